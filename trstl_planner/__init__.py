@@ -1,0 +1,1 @@
+"""Plan and monitor multi-robot STL missions for the most tolerance of timing error."""

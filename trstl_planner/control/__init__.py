@@ -1,0 +1,1 @@
+"""The receding horizon, tracking and the simulated world, with no ROS."""

@@ -1,0 +1,1 @@
+"""A sparse model, and the solvers behind one status table."""

@@ -1,0 +1,1 @@
+"""A mission file to a checked, immutable `Mission`."""

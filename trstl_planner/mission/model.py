@@ -1,0 +1,73 @@
+"""A mission as the rest of the package sees it: checked and immutable."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from trstl_planner.logic.tree import STEP_TOLERANCE, And, Comparison, Formula
+from trstl_planner.world.agents import Agent, signal_names
+from trstl_planner.world.shapes import Shape
+
+Kind = Literal["async", "sync", "spatial"]
+Shift = Literal["late", "early", "both"]
+
+
+@dataclass(frozen=True)
+class Objective:
+    """What to maximise. `minimum` is in seconds, or in the signals' units for `spatial`."""
+
+    kind: Kind = "async"
+    shift: Shift = "late"
+    minimum: float = 0.0
+    margin: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Mission:
+    """Agents, a map and tasks that must all hold. Every mapping keeps the file's order.
+
+    Each constraint is convex: its relations are `>=` or `==`, and any `abs` has a negative weight.
+    """
+
+    dt: float
+    horizon: float
+    agents: Mapping[str, Agent]
+    tasks: Mapping[str, Formula]
+    regions: Mapping[str, Shape] = field(default_factory=dict)
+    obstacles: Mapping[str, Shape] = field(default_factory=dict)
+    workspace: Shape | None = None
+    constraints: tuple[Comparison, ...] = ()
+    objective: Objective = Objective()
+    source: str | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def formula(self) -> Formula:
+        """All the tasks as one formula."""
+        tasks = tuple(self.tasks.values())
+        return tasks[0] if len(tasks) == 1 else And(tasks)
+
+    @cached_property
+    def signals(self) -> tuple[str, ...]:
+        """The columns of a trajectory: agent by agent, states and then inputs."""
+        return tuple(name for agent in self.agents.values() for name in signal_names(agent))
+
+    @cached_property
+    def _first_columns(self) -> dict[str, int]:
+        index = {name: column for column, name in enumerate(self.signals)}
+        return {name: index[signal_names(agent)[0]] for name, agent in self.agents.items()}
+
+    def state_columns(self, agent: str) -> slice:
+        first = self._first_columns[agent]
+        return slice(first, first + len(self.agents[agent].states))
+
+    def input_columns(self, agent: str) -> slice:
+        first = self.state_columns(agent).stop
+        return slice(first, first + len(self.agents[agent].inputs))
+
+    def steps(self, seconds: float) -> int:
+        """The whole steps that fit in a time."""
+        return int(seconds / self.dt + STEP_TOLERANCE)

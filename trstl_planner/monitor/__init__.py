@@ -1,0 +1,1 @@
+"""Traces and their readers; verdicts, robustness and explanations."""

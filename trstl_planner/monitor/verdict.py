@@ -1,0 +1,73 @@
+"""What the monitor says about a trace. Times and temporal robustness are in seconds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The task, predicate and instant that set a measure. `time` counts from the first sample."""
+
+    task: str
+    predicate: str
+    time: float
+    #: The signals that the predicate reads, at that time.
+    where: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A robustness, which may be infinite, or NaN if the trace is too short to give one."""
+
+    value: float
+    #: An end of the trace limited the value, so a longer trace could show another.
+    is_bound: bool = False
+    limit: Limit | None = None
+
+
+@dataclass(frozen=True)
+class Robustness:
+    sync_early: Measure
+    sync_late: Measure
+    sync_both: Measure
+    async_early: Measure
+    async_late: Measure
+    async_both: Measure
+    spatial: Measure
+
+    def of(self, kind: str, shift: str) -> Measure:
+        """The measure that an objective of this kind and shift maximises."""
+        measure: Measure = getattr(self, kind if kind == "spatial" else f"{kind}_{shift}")
+        return measure
+
+
+@dataclass(frozen=True)
+class TaskVerdict:
+    satisfied: bool | None
+    robustness: Robustness
+
+
+@dataclass(frozen=True)
+class Clearance:
+    """The least gap, in metres, between an agent's body and anything else. Below 0 is contact."""
+
+    distance: float
+    agent: str
+    #: Another agent, an obstacle, or "workspace".
+    other: str
+    time: float
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`satisfied` is None if the trace is too short to decide, and False after a collision."""
+
+    satisfied: bool | None
+    robustness: Robustness
+    tasks: Mapping[str, TaskVerdict]
+    #: When and where the formula was violated.
+    violation: Limit | None = None
+    #: None unless a mission gave something to collide with.
+    clearance: Clearance | None = None

@@ -1,0 +1,1 @@
+"""Thin nodes around `control`: the only importer of rclpy."""

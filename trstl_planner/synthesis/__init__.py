@@ -1,0 +1,1 @@
+"""The encodings, and the search for the best plan."""

@@ -1,0 +1,84 @@
+"""What goes into the planner besides the mission, and what comes out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from trstl_planner.arrays import Floats
+from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.verdict import Verdict
+
+Status = Literal["optimal", "feasible", "infeasible", "timeout"]
+Encoding = Literal["levels", "paper"]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The best objective so far (None before the first plan) and the bound on it."""
+
+    objective: float | None
+    upper_bound: float
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to plan."""
+
+    encoding: Encoding = "levels"
+    #: "highs" calls HiGHS directly. Any other name goes through PuLP ("pulp-highs", "cbc", ...).
+    solver: str = "highs"
+    #: Seconds of wall time, model building included. None means the encoding's default.
+    time_limit: float | None = None
+    #: How long a plan to make, in seconds, in place of the mission's own length.
+    duration: float | None = None
+    #: False gives the least-effort plan that merely satisfies the mission.
+    maximise: bool = True
+    progress: Callable[[Progress], None] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The result of planning a whole mission. It has a trace if `status` is optimal or feasible.
+
+    `objective` and `upper_bound` are in seconds, or in the signals' units for `spatial`.
+    """
+
+    status: Status
+    objective: float | None
+    upper_bound: float | None
+    solve_time: float
+    trace: Trace | None = None
+    verdict: Verdict | None = None
+    #: Sentences for the user: why it is infeasible, or that the horizon capped the objective.
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A checked plan from some step of a running mission, which ends with the robots at rest."""
+
+    start: int
+    #: One row a step from `start`, over `Mission.signals`.
+    rows: Floats
+    #: The objective's value for what is still to be done, in seconds.
+    robustness: float
+    #: The tasks that this course does not meet in full.
+    lost: tuple[str, ...] = ()
+    #: The planner's own notes for its next call. They can be pickled.
+    memo: object = None
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """Where a running mission stands."""
+
+    #: The step to plan from.
+    step: int
+    #: Rows over `Mission.signals`, the last of them at `step`. That row's inputs are ignored.
+    history: Floats
+    previous: Course | None = None
+    #: Agents that cannot be commanded. Each is taken to rest at its position in the last row,
+    #: and the others stay this many metres further from it than usual.
+    silent: Mapping[str, float] = field(default_factory=dict)

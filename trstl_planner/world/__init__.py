@@ -1,0 +1,1 @@
+"""Shapes, their half-planes, and the agents' dynamics."""
