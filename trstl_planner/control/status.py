@@ -1,0 +1,78 @@
+"""What the controller gives out: commands for the robots, and a status for people."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+
+from trstl_planner.arrays import Floats
+from trstl_planner.control.timing import ReplanTime
+from trstl_planner.synthesis.results import Course
+
+
+class State(Enum):
+    #: Not started yet.
+    IDLE = "idle"
+    #: Started, but short of measurements or of the first plan. The mission's clock stands still.
+    WAITING = "waiting"
+    RUNNING = "running"
+    #: The mission's clock runs, but there is no safe plan to follow until the next one comes.
+    BRAKING = "braking"
+    FINISHED = "finished"
+    STOPPED = "stopped"
+    #: The mission cannot be met from where the robots stand, so they have not set off.
+    INFEASIBLE = "infeasible"
+    #: The first plan could not be made, because the solver keeps failing.
+    FAILED = "failed"
+
+
+@dataclass(frozen=True, eq=False)
+class Command:
+    """One agent's orders, in the mission's frame.
+
+    A model agent has its inputs in `acceleration`, and no set-point.
+    """
+
+    #: To hold until the next command, feedback included.
+    acceleration: Floats
+    #: The set-point for now. None for an agent that is silent, since its place is not known.
+    position: Floats | None
+    velocity: Floats
+    #: The acceleration that goes with the set-point, for a robot that closes its own loop.
+    feedforward: Floats
+    #: The velocity to ask of a base that takes velocities, feedback included.
+    drive: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Tick:
+    state: State
+    commands: Mapping[str, Command]
+    #: The mission's step, which goes on counting after the last. None if its clock is not running.
+    step: int | None = None
+    #: The time of step 0, on the caller's clock.
+    started_at: float | None = None
+    #: The course that was taken up in this tick, if one was.
+    new_course: Course | None = None
+
+
+@dataclass(frozen=True)
+class Status:
+    state: State
+    #: One sentence on why the controller is in this state.
+    message: str
+    step: int | None
+    #: Of the newest course, for what is still to be done.
+    robustness: float | None
+    lost: tuple[str, ...]
+    silent: tuple[str, ...]
+    #: Agents further from their course than the tolerance.
+    off_course: tuple[str, ...]
+    #: What is wrong, or was a moment ago, with each agent's measurements.
+    faults: Mapping[str, str]
+    replan_time: ReplanTime
+    solver_restarts: int
+    #: Why the last replan failed, if it did.
+    solver_error: str | None
+    clock_jumps: int
