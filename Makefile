@@ -1,0 +1,36 @@
+# Every target sets up what it needs in .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench clean
+
+demo: $(VENV)/.has-ros
+	$(BIN)/trstl run campus
+
+test: $(VENV)/.has-ros $(VENV)/.has-dev
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.has-ros $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf $(VENV) build dist install log *.egg-info
+
+# A sourced ROS install is used as it is, with the system's packages. Without one, ROS comes as wheels.
+$(BIN)/pip:
+	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
+
+$(VENV)/.has-ros: setup.py | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable "$(if $(ROS_DISTRO),.,.[ros])"
+	touch $@
+
+$(VENV)/.has-%: setup.py | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@

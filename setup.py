@@ -1,0 +1,72 @@
+"""One build script for both colcon and pip. The name, version and people come from package.xml."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+MANIFEST = ElementTree.parse("package.xml")
+NAME = MANIFEST.findtext("name")
+MESSAGES = ["diagnostic", "geometry", "nav", "trajectory", "visualization"]
+
+
+def ros_wheels(prefix):
+    """ROS 2 itself as wheels, for a machine with no ROS install."""
+    messages = [f"{prefix}-{kind}-msgs" for kind in MESSAGES]
+    return [f"{prefix}-rclpy[fastrtps]", f"{prefix}-std-srvs", *messages]
+
+
+def shared(folder):
+    """Every file below `folder`, bound for the same place below share/."""
+    files = sorted(p for p in Path(folder).rglob("*.*") if "__pycache__" not in p.parts)
+    return [(f"share/{NAME}/{path.parent.as_posix()}", [path.as_posix()]) for path in files]
+
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    maintainer=MANIFEST.findtext("maintainer"),
+    maintainer_email=MANIFEST.find("maintainer").get("email"),
+    license=MANIFEST.findtext("license"),
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={"": ["py.typed", "*.json", "*.html", "*.css", "*.js", "assets/*"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        # Where `ros2 run` looks. pip ignores the usual redirect of console scripts to there.
+        (f"lib/{NAME}", ["scripts/planner", "scripts/simulator", "scripts/monitor"]),
+        *shared("launch"),
+        *shared("config"),
+    ],
+    entry_points={"console_scripts": [f"trstl = {NAME}.cli.main:main"]},
+    install_requires=[
+        "highspy>=1.8",
+        "matplotlib>=3.6",
+        "numpy>=1.26",
+        "pillow>=9",
+        "pulp>=2.8",
+        "pyyaml>=6",
+        "rosbags>=0.10",
+        "shapely>=2.0",
+    ],
+    extras_require={
+        "ros": ros_wheels("ros"),
+        "ros-jazzy": ros_wheels("ros-jazzy"),
+        "dev": [
+            "colcon-common-extensions",
+            "hypothesis",
+            "import-linter",
+            "jsonschema",
+            "mypy~=2.5.0",
+            "pytest",
+            "pytest-timeout",
+            "ruff~=0.17.8",
+            "selenium",
+            "types-PyYAML",
+            "types-shapely",
+        ],
+        "bench": ["rtamt"],
+    },
+)
