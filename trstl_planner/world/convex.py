@@ -162,8 +162,7 @@ def _cover(hull: Cell, walls: _Walls, polygon: shapely.Geometry, *, inside: bool
     wanted = shapely.intersects_xy(polygon, centres[:, 0], centres[:, 1]) == inside
     grown: list[Cell] = []
     for seed in sorted(compress(cells, wanted), key=lambda cell: -cell.polygon.area):
-        is_rounding = seed.polygon.area <= 2 * walls.tolerance * seed.polygon.length
-        if not is_rounding and not _is_covered(seed, grown, walls.tolerance):
+        if not _is_covered(seed, grown, walls.tolerance):
             grown.append(_grow(seed, hull, walls))
     for piece in sorted(grown, key=lambda cell: cell.polygon.area):
         others = [other for other in grown if other is not piece]
@@ -211,11 +210,11 @@ def _grow(seed: Cell, hull: Cell, walls: _Walls) -> Cell:
 
 
 def _is_covered(cell: Cell, others: Sequence[Cell], tolerance: float) -> bool:
+    """Whether the others leave nothing of the cell but slivers as thin as rounding."""
     polygons = np.array([other.polygon for other in others], dtype=object)
     near = polygons[shapely.intersects(cell.polygon, polygons)]
-    if not len(near):
-        return False
-    return bool(cell.polygon.difference(shapely.union_all(near)).buffer(-tolerance).is_empty)
+    left = shapely.get_parts(cell.polygon - shapely.union_all(near) if len(near) else cell.polygon)
+    return bool(np.all(shapely.area(left) <= 2 * tolerance * shapely.length(left)))
 
 
 def distances_to_edges(points: Floats, edges: Floats) -> Floats:
