@@ -1,0 +1,236 @@
+"""Text to a formula.
+
+    formula := operand (infix [interval] operand)*
+    operand := (prefix [interval])* atom
+    atom    := "(" formula ")" | true | false | (agent | team) [not] in region | comparison
+
+Tightest first, the infixes are until (with unless and since), and, or, implies, iff.
+"""
+
+from __future__ import annotations
+
+import decimal
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from trstl_planner.errors import InputError, did_you_mean
+from trstl_planner.logic import spellings, tree
+from trstl_planner.logic.arithmetic import EXACT, Arithmetic
+from trstl_planner.logic.cursor import Cursor, Mention
+from trstl_planner.logic.intervals import parse_interval
+from trstl_planner.logic.lexer import Token
+from trstl_planner.logic.limits import check_depth
+from trstl_planner.logic.tree import Formula, Interval
+
+_WINDOWS = {
+    "always": tree.Always,
+    "eventually": tree.Eventually,
+    "historically": tree.Historically,
+    "once": tree.Once,
+}
+_UNTILS = {"until": tree.Until, "unless": tree.Unless, "since": tree.Since}
+_LOOSEST_FIRST = ("iff", "implies", "or", "and")
+_INFIXES = (*spellings.CONNECTIVES, *spellings.TEMPORAL_INFIXES)
+#: What follows a value, and never a formula.
+_AFTER_VALUE = (*spellings.COMPARISONS, *spellings.ARITHMETIC, "in", "not_in")
+
+
+@dataclass(frozen=True)
+class Located:
+    """A formula, with the offset in its text of each name and each interval."""
+
+    formula: Formula
+    names: tuple[Mention, ...]
+    intervals: tuple[tuple[Interval, int], ...]
+
+
+@dataclass(frozen=True)
+class _Operator:
+    name: str
+    token: Token
+    interval: Interval
+
+
+def parse(text: str, signals: Iterable[str] = ()) -> Formula:
+    """The formula that the text spells, or an `InputError` with the line and column.
+
+    `signals` are the names that are known to exist, such as a trace's columns. They only settle
+    whether `battery-level` is a name or a subtraction: a name that is not among them is no error.
+    """
+    return parse_located(text, signals).formula
+
+
+def parse_located(text: str, signals: Iterable[str] = ()) -> Located:
+    """As `parse`, for a caller that checks the names and intervals and must point at them."""
+    with decimal.localcontext(EXACT):
+        return _Parser(Cursor(text, signals)).whole()
+
+
+class _Parser:
+    def __init__(self, cursor: Cursor) -> None:
+        self._cursor = cursor
+        self._intervals: list[tuple[Interval, int]] = []
+
+    def whole(self) -> Located:
+        cursor = self._cursor
+        first = cursor.peek()
+        if first.kind == "end":
+            raise cursor.error("The formula is empty.")
+        formula = self._formula()
+        if cursor.peek().kind == ")":
+            raise cursor.error("This ')' closes nothing.")
+        if cursor.peek().kind != "end":
+            raise self._not_an_infix("the end of the formula")
+        try:
+            check_depth(formula)
+        except InputError as error:
+            raise cursor.error(error.cause, first) from None
+        return Located(formula, tuple(cursor.mentions), tuple(self._intervals))
+
+    def _not_an_infix(self, alternative: str) -> InputError:
+        token, previous = self._cursor.peek(), self._cursor.previous
+        hint = did_you_mean(token.text, _INFIXES) if token.kind == "word" else ""
+        if not hint and previous.kind == "number" and token.kind in ("word", "("):
+            hint = " To multiply, write '*'. Values take no units."
+        if token.text == ",":
+            hint = " Join formulas with 'and', and write decimals with a point."
+        return self._cursor.unexpected(f"an operator such as 'and', or {alternative}", hint)
+
+    def _formula(self) -> Formula:
+        operands = [self._operand()]
+        infixes = []
+        while self._cursor.peek().operator in (*_INFIXES, "|"):
+            infixes.append(self._operator())
+            operands.append(self._operand())
+        return self._group(operands, infixes, _LOOSEST_FIRST)
+
+    def _operator(self) -> _Operator:
+        token = self._cursor.take()
+        name = "or" if token.kind == "|" else str(token.operator)
+        if name not in _WINDOWS and name not in _UNTILS:
+            if self._cursor.peek().kind == "[":
+                raise self._cursor.error(f"'{token.text}' takes no interval.")
+            return _Operator(name, token, Interval())
+        following = self._cursor.peek()
+        interval = parse_interval(self._cursor)
+        is_written = self._cursor.previous is not token
+        self._intervals.append((interval, following.start if is_written else token.start))
+        return _Operator(name, token, interval)
+
+    def _group(
+        self, operands: list[Formula], infixes: list[_Operator], levels: tuple[str, ...]
+    ) -> Formula:
+        """Split the row of operands at its loosest operator, and group each part in turn."""
+        if not infixes:
+            return operands[0]
+        if not levels:
+            self._refuse_chain(infixes)
+            return _UNTILS[infixes[0].name](infixes[0].interval, *operands)
+        cuts = [index for index, infix in enumerate(infixes) if infix.name == levels[0]]
+        parts = [
+            self._group(operands[start + 1 : end + 1], infixes[start + 1 : end], levels[1:])
+            for start, end in zip([-1, *cuts], [*cuts, len(infixes)], strict=True)
+        ]
+        if not cuts:
+            return parts[0]
+        if levels[0] == "implies":
+            self._refuse_chain([infixes[cut] for cut in cuts])
+            return tree.Implies(*parts)
+        if levels[0] == "iff":
+            return functools.reduce(tree.Iff, parts)
+        return (tree.Or if levels[0] == "or" else tree.And)(tuple(parts))
+
+    def _refuse_chain(self, infixes: list[_Operator]) -> None:
+        if len(infixes) > 1:
+            one, two = (infix.token.text for infix in infixes[:2])
+            raise self._cursor.error(
+                "Tools group this chain differently, so it needs parentheses: "
+                f"write (a {one} b) {two} c, or a {one} (b {two} c).",
+                infixes[1].token,
+            )
+
+    def _operand(self) -> Formula:
+        prefixes = []
+        while self._at_prefix():
+            prefixes.append(self._operator())
+        formula = self._atom()
+        for prefix in reversed(prefixes):
+            if prefix.name in _WINDOWS:
+                formula = _WINDOWS[prefix.name](prefix.interval, formula)
+            else:
+                formula = tree.Not(formula) if prefix.name == "not" else tree.Next(formula)
+        return formula
+
+    def _at_prefix(self) -> bool:
+        """Whether this is a unary operator, and not a signal that is spelt like one (`F > 0`)."""
+        cursor = self._cursor
+        token, following = cursor.peek(), cursor.peek(1)
+        if token.operator not in spellings.PREFIXES:
+            return False
+        if token.kind != "word":
+            return True
+        if following.kind in ("+", "-"):
+            # `G -1 <= x` has a sign, and `G - 1 <= x` and `G-1 <= x` have a subtraction.
+            is_sign = token.end < following.start and following.end == cursor.peek(2).start
+            return token.text not in cursor.signals and (is_sign or token.operator == "not")
+        if token.text in ("f", "g"):
+            return following.kind in ("[", "(")
+        return following.kind not in _AFTER_VALUE
+
+    def _atom(self) -> Formula:
+        cursor = self._cursor
+        token, following = cursor.peek(), cursor.peek(1)
+        if token.kind == "(" and cursor.after_bracket().kind not in _AFTER_VALUE:
+            cursor.take()
+            formula = self._formula()
+            if cursor.peek().kind == "end":
+                raise cursor.error("This '(' is never closed.", token)
+            if not cursor.accept(")"):
+                raise self._not_an_infix("')'")
+            return formula
+        if token.operator in ("true", "false") and following.kind not in _AFTER_VALUE:
+            return tree.Constant(cursor.take().operator == "true")
+        if token.operator in spellings.TEAMS and following.kind == "(":
+            return self._team()
+        is_membership = following.kind in ("in", "not_in") and cursor.peek(2).kind not in ("[", "(")
+        if token.kind == "name" and is_membership:
+            agent, is_inside = cursor.name("agent"), cursor.take().kind == "in"
+            predicate = tree.InRegion(agent, cursor.name("region"))
+            return predicate if is_inside else tree.Not(predicate)
+        if token.kind not in ("word", "name", "number", "(", "+", "-", "|"):
+            raise cursor.unexpected("a formula, such as 'x > 0' or 'uav1 in Pad'")
+        return Arithmetic(cursor).comparison()
+
+    def _team(self) -> Formula:
+        cursor = self._cursor
+        team = cursor.take()
+        cursor.take()
+        size = cursor.take() if team.operator == "at_least" else None
+        if size:
+            if not (size.text.isdecimal() and len(size.text) < 10):
+                raise cursor.error("'at_least' starts with a count: at_least(2, a, b, c).", size)
+            cursor.expect("',' and the agents", ",")
+        agents = self._members()
+        count = int(size.text) if size else 1 if team.operator == "any" else len(agents)
+        if not 1 <= count <= len(agents):
+            cause = f"The count must be from 1 to {len(agents)}, the size of the team."
+            raise cursor.error(cause, size)
+        is_inside = cursor.expect("'in' and a region after the team", "in", "not_in").kind == "in"
+        region = cursor.name("region")
+        members = tuple(tree.InRegion(agent, region) for agent in agents)
+        if is_inside:
+            return tree.AtLeast(count, members)
+        # At least k of n are outside just when fewer than n − k + 1 are inside.
+        return tree.Not(tree.AtLeast(len(members) - count + 1, members))
+
+    def _members(self) -> list[str]:
+        cursor = self._cursor
+        agents: dict[str, None] = {}
+        while not agents or cursor.accept(","):
+            agent = cursor.name("agent")
+            if agent in agents:
+                raise cursor.error(f"'{agent}' is in this team twice.", cursor.previous)
+            agents[agent] = None
+        cursor.expect("',' or ')' in the list of agents", ")")
+        return list(agents)
