@@ -1,0 +1,65 @@
+"""HiGHS, called directly with arrays: going through PuLP costs more than most of our solves."""
+
+from __future__ import annotations
+
+import math
+
+import highspy
+import numpy as np
+
+from trstl_planner.errors import SolverError
+from trstl_planner.milp.model import Matrices
+from trstl_planner.milp.outcome import Limits, Solution
+
+_Status = highspy.HighsModelStatus
+_STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit)
+# Every model that we build has a bounded cost, so the second of these means the first.
+_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+
+
+def solve(matrices: Matrices, limits: Limits) -> Solution:
+    highs = _load(matrices, limits)
+    highs.run()
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status in _INFEASIBLE:
+        return Solution("infeasible", bound=math.inf)
+    if status != _Status.kOptimal and status not in _STOPPED:
+        raise SolverError(f"HiGHS stopped with the status '{highs.modelStatusToString(status)}'.")
+    values = np.array(highs.getSolution().col_value)
+    if status == _Status.kOptimal:
+        return Solution("optimal", values, info.objective_function_value)
+    bound = info.mip_dual_bound if matrices.integer.any() else -math.inf
+    if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+        return Solution("feasible", values, bound)
+    return Solution("unknown", bound=bound)
+
+
+def _load(matrices: Matrices, limits: Limits) -> highspy.Highs:
+    highs = highspy.Highs()
+    # `threads` is left alone: HiGHS fails every solve after it changes within a process.
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("time_limit", float(limits.seconds))
+    if matrices.integer.any():
+        highs.setOptionValue("mip_feasibility_tolerance", 1e-7)
+        if limits.nodes is not None:
+            highs.setOptionValue("mip_max_nodes", limits.nodes)
+    status = highs.passModel(
+        len(matrices.cost),
+        len(matrices.row_lower),
+        len(matrices.weights),
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+        matrices.cost,
+        matrices.lower,
+        matrices.upper,
+        matrices.row_lower,
+        matrices.row_upper,
+        matrices.starts.astype(np.int32),
+        matrices.columns.astype(np.int32),
+        matrices.weights,
+        matrices.integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the model: its numbers may be too large.")
+    return highs
