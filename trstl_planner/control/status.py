@@ -34,8 +34,9 @@ class Command:
     A model agent has its inputs in `acceleration`, and no set-point.
     """
 
-    #: To hold until the next command, feedback included.
-    acceleration: Floats
+    #: To hold until the next command, feedback included. None once a silent agent should have
+    #: stopped: zero would keep up whatever speed it has left, whereas no command makes it brake.
+    acceleration: Floats | None
     #: The set-point for now. None for an agent that is silent, since its place is not known.
     position: Floats | None
     velocity: Floats
@@ -66,6 +67,8 @@ class Status:
     #: Of the newest course, for what is still to be done.
     robustness: float | None
     lost: tuple[str, ...]
+    #: Why the first course fell short of the mission, if it did.
+    shortfall: str | None
     silent: tuple[str, ...]
     #: Agents further from their course than the tolerance.
     off_course: tuple[str, ...]

@@ -108,6 +108,12 @@ class World:
         """The agent's states: for a double integrator, its position and then its velocity."""
         return self._bodies[agent].state.copy()
 
+    def share_awake(self, agent: str) -> float:
+        """For what share of the coming step the agent will act on its commands."""
+        body = self._bodies[agent]
+        share = round(min(max((self.time - body.delay) / self._dt + 1, 0.0), 1.0), 6)
+        return share if isinstance(body.agent, DoubleIntegrator) else math.floor(share)
+
     def command(self, agent: str, inputs: Floats) -> None:
         """Hold these inputs from now on, cut to the agent's limit. NaN counts as no command."""
         body = self._bodies[agent]

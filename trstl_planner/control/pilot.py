@@ -1,0 +1,241 @@
+"""Following a course, and leaving it when following it has become unsafe.
+
+A course is checked for robots that are on it. Once they are not, or an agent has fallen silent,
+feedback leads along paths that nobody has checked. So the pilot goes on only while it has a way
+out: a manoeuvre that, flown from the measured states, brings every robot to rest without contact.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from trstl_planner.arrays import Floats
+from trstl_planner.control import motion
+from trstl_planner.control.guard import Guard
+from trstl_planner.control.limits import InputLimits
+from trstl_planner.control.settings import Settings
+from trstl_planner.control.status import Command
+from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.results import Course
+from trstl_planner.world.agents import DoubleIntegrator
+
+#: Metres of deviation that are only rounding, and m/s of speed.
+_EXACT = 1e-7
+#: A way out that begins with this many steps on the course is given up while there is room to spare.
+_GRACE = 2
+#: The most steps of braking that are simulated, which bounds the work that a wild speed can cause.
+_LONGEST_STOP = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The agents' states, `phase` seconds into a step."""
+
+    step: int
+    phase: float
+    states: Mapping[str, Floats]
+    #: For each silent agent, how far it may be from its state here.
+    silent: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class _Manoeuvre:
+    """`followers` keep to the course for `steps` and then brake. The rest brake at once."""
+
+    followers: frozenset[str]
+    steps: int
+
+
+class Pilot:
+    """Turns a course and the measured states into commands, one every `period` seconds."""
+
+    def __init__(self, mission: Mission, settings: Settings, period: float) -> None:
+        self._mission = mission
+        self._settings = settings
+        self._period = period
+        self._guard = Guard(mission)
+        self._limits = InputLimits(mission)
+        self.course: Course | None = None
+        self._followers: frozenset[str] = frozenset()
+        self._known_silent: frozenset[str] = frozenset()
+        self._parked: dict[str, Floats] = {}
+
+    def follow(self, course: Course, silent: Collection[str]) -> None:
+        """Take up a course that was planned around these silent agents."""
+        self.course = course
+        self._known_silent = frozenset(silent)
+        self._followers = frozenset(self._mission.agents) - self._known_silent
+
+    def abandon(self) -> None:
+        self.course = None
+        self._followers = frozenset()
+
+    def deviations(self, course: Course, now: Snapshot) -> dict[str, float]:
+        """How far from a course each agent is that can be seen, in metres."""
+        return {
+            name: motion.deviation(
+                agent,
+                now.states[name],
+                self._reference(course, name, now.step, now.phase)[0],
+                self._mission.dt,
+            )
+            for name, agent in self._mission.agents.items()
+            if name not in now.silent
+        }
+
+    def review(self, now: Snapshot, stopping: bool) -> frozenset[str]:
+        """Decide who goes on following the course, and return the agents that are far off it.
+
+        With `stopping`, everyone brakes as soon as braking touches nothing.
+        """
+        if self.course is None or now.step >= self.course.start + len(self.course.rows):
+            self.abandon()
+            return frozenset()
+        self._followers -= frozenset(now.silent)
+        deviations = self.deviations(self.course, now)
+        strays = frozenset(n for n, far in deviations.items() if far > self._settings.tolerance)
+        as_planned = self._known_silent.issuperset(now.silent) and all(
+            far <= _EXACT for far in deviations.values()
+        )
+        if stopping or not as_planned:
+            self._followers = self._choose(self._manoeuvres(strays, stopping), now, strays)
+        if not self._followers:
+            self.abandon()
+        return strays
+
+    def _manoeuvres(self, strays: frozenset[str], stopping: bool) -> list[_Manoeuvre]:
+        """The ways out, the most wanted first."""
+        assert self.course is not None
+        halt = _Manoeuvre(frozenset(), 0)
+        teams = (self._followers, self._followers - strays)
+        ways = [_Manoeuvre(t, n) for t in teams if t for n in (_GRACE, len(self.course.rows))]
+        return list(dict.fromkeys([halt, *ways] if stopping else [*ways, halt]))
+
+    def _choose(
+        self, manoeuvres: list[_Manoeuvre], now: Snapshot, strays: frozenset[str]
+    ) -> frozenset[str]:
+        """The followers of the first manoeuvre that touches nothing, or else of the least bad.
+
+        A stray may be stuck, so a manoeuvre has to be clear whether the strays obey or stop.
+        """
+        if not self._guard.is_needed:
+            return manoeuvres[0].followers
+        overlaps: dict[_Manoeuvre, float] = {}
+        worst = {}
+        for manoeuvre in manoeuvres:
+            cases = (manoeuvre, _Manoeuvre(manoeuvre.followers - strays, manoeuvre.steps))
+            for case in cases:
+                if case not in overlaps:
+                    rows = self._fly(case, now, None)
+                    overlaps[case] = self._guard.overlap(rows, now.phase, now.silent)
+            worst[manoeuvre] = max(overlaps[case] for case in cases)
+            if worst[manoeuvre] == 0:
+                break
+        return min(worst, key=worst.__getitem__).followers
+
+    def forecast(self, now: Snapshot, steps: int) -> Floats:
+        """The rows from this step to `steps` later, if the robots do as they will be told."""
+        return self._fly(_Manoeuvre(self._followers, steps), now, steps)
+
+    def _fly(self, manoeuvre: _Manoeuvre, now: Snapshot, steps: int | None) -> Floats:
+        """Simulate a manoeuvre for so many steps, or with None until everyone is at rest."""
+        mission, course = self._mission, self.course
+        left = 0 if course is None else course.start + len(course.rows) - now.step
+        following = min(manoeuvre.steps, left)
+        states, phase = dict(now.states), now.phase
+        rows = []
+        for ahead in range(following + _LONGEST_STOP if steps is None else steps):
+            followers = manoeuvre.followers if ahead < following else frozenset()
+            if steps is None and rows and not followers and self.are_at_rest(states, _EXACT):
+                break
+            held = mission.dt - phase
+            inputs = self._inputs(followers, states, now.step + ahead, phase, held)
+            rows.append(self.row(states, inputs))
+            for name in mission.agents.keys() - now.silent.keys():
+                states[name] = mission.agents[name].advance(states[name], inputs[name], held)
+            phase = 0.0
+        return np.array([*rows, self.row(states, {})])
+
+    def are_at_rest(self, states: Mapping[str, Floats], speed: float) -> bool:
+        return all(
+            math.hypot(*state[agent.dimensions :]) <= speed
+            for name, state in states.items()
+            if isinstance(agent := self._mission.agents[name], DoubleIntegrator)
+        )
+
+    def row(self, states: Mapping[str, Floats], inputs: Mapping[str, Floats]) -> Floats:
+        """States and inputs side by side, over the mission's signals. Missing inputs are 0."""
+        row = np.zeros(len(self._mission.signals))
+        for name, state in states.items():
+            row[self._mission.state_columns(name)] = state
+        for name, values in inputs.items():
+            row[self._mission.input_columns(name)] = values
+        return row
+
+    def _reference(
+        self, course: Course, name: str, step: int, phase: float
+    ) -> tuple[Floats, Floats]:
+        """The state and the inputs that a course has for an agent, part-way into a step."""
+        agent = self._mission.agents[name]
+        row = course.rows[step - course.start]
+        state = row[self._mission.state_columns(name)]
+        inputs = row[self._mission.input_columns(name)]
+        if phase and isinstance(agent, DoubleIntegrator):
+            state = agent.advance(state, inputs, phase)
+        return state, inputs
+
+    def _inputs(
+        self,
+        followers: frozenset[str],
+        states: Mapping[str, Floats],
+        step: int,
+        phase: float,
+        held: float,
+    ) -> dict[str, Floats]:
+        """Inputs to hold for `held` seconds. A model gets no feedback but the next replan."""
+        planned, wanted = {}, {}
+        for name, state in states.items():
+            agent = self._mission.agents[name]
+            if self.course is None or name not in followers:
+                planned[name] = wanted[name] = motion.braking_input(agent, state, held)
+                continue
+            reference, planned[name] = self._reference(self.course, name, step, phase)
+            wanted[name] = planned[name]
+            if isinstance(agent, DoubleIntegrator):
+                pull = motion.feedback(agent, state, reference, held, self._settings.response)
+                wanted[name] = motion.within_limits(agent, state, planned[name] + pull, held)
+        return self._limits.restrain(states, planned, wanted) if followers else wanted
+
+    def commands(self, now: Snapshot) -> dict[str, Command]:
+        """A command for each agent in the snapshot, where a silent one has its likeliest state."""
+        inputs = self._inputs(self._followers, now.states, now.step, now.phase, self._period)
+        return {name: self._command(name, now, inputs[name]) for name in now.states}
+
+    def _command(self, name: str, now: Snapshot, inputs: Floats) -> Command:
+        agent = self._mission.agents[name]
+        if not isinstance(agent, DoubleIntegrator):
+            return Command(inputs, None, np.zeros(0), inputs, np.zeros(0))
+        position, velocity = np.split(now.states[name], 2)
+        still = np.zeros_like(velocity)
+        if name in now.silent:
+            stopped = math.hypot(*velocity) <= _EXACT
+            return Command(None if stopped else inputs, None, still, still, still)
+        drive = velocity + inputs * self._period
+        if self.course is not None and name in self._followers:
+            self._parked.pop(name, None)
+            state, planned = self._reference(self.course, name, now.step, now.phase)
+            return Command(inputs, state[: len(still)], state[len(still) :], planned, drive)
+        if math.hypot(*drive) > _EXACT:
+            return Command(inputs, position, velocity, inputs, drive)
+        return Command(inputs, self._park(name, position), still, still, still)
+
+    def _park(self, name: str, position: Floats) -> Floats:
+        """A fixed set-point for a robot at rest, which would drift after one that followed it."""
+        spot = self._parked.get(name)
+        if spot is None or math.dist(spot, position) > self._settings.tolerance:
+            spot = self._parked[name] = position
+        return spot

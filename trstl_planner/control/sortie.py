@@ -1,0 +1,81 @@
+"""A mission under way: its clock, its history, and the replan at each step."""
+
+from __future__ import annotations
+
+from trstl_planner.control.dispatcher import Dispatcher
+from trstl_planner.control.history import History
+from trstl_planner.control.pilot import Pilot, Snapshot
+from trstl_planner.synthesis.results import Course, Situation
+
+
+class Sortie:
+    """One attempt at a mission, from the moment that its first course is ready."""
+
+    def __init__(
+        self, dispatcher: Dispatcher, pilot: Pilot, first: Course, now: float, tolerance: float
+    ) -> None:
+        self._dispatcher = dispatcher
+        self._pilot = pilot
+        self._tolerance = tolerance
+        self.started_at = now
+        self.history = History(dispatcher.solver.memory)
+        #: The course last taken up, even if the pilot has since left it.
+        self.course = first
+        self.strays: frozenset[str] = frozenset()
+        self._upcoming: tuple[Course, frozenset[str]] | None = (first, frozenset())
+
+    @property
+    def is_over(self) -> bool:
+        end = self._dispatcher.solver.end
+        return end is not None and self.history.step >= end
+
+    def steer(self, now: Snapshot, stopping: bool) -> Course | None:
+        """Do a step's planning. Returns the course that it took up, if any."""
+        if stopping:
+            self.strays = self._pilot.review(now, stopping=True)
+            return None
+        taken = self._take_up(now)
+        if taken is None and self._dispatcher.lead == 0:
+            self._ask(now)
+            taken = self._take_up(now)
+        self.strays = self._pilot.review(now, stopping=False)
+        if self._dispatcher.lead > 0:
+            self._ask(now)
+        return taken
+
+    def _ask(self, now: Snapshot) -> None:
+        """Ask for a course from where the robots will be when it is ready."""
+        lead, end = self._dispatcher.lead, self._dispatcher.solver.end
+        if self._dispatcher.is_busy or self._upcoming is not None:
+            return
+        if end is not None:
+            lead = min(lead, end - 1 - now.step)
+        if lead >= self._dispatcher.solver.lead:
+            rows = self.history.followed_by(self._pilot.forecast(now, lead))
+            situation = Situation(now.step + lead, rows, self.course, now.silent)
+            self._dispatcher.ask(situation, now.step)
+
+    def _take_up(self, now: Snapshot) -> Course | None:
+        if collected := self._dispatcher.collect(now.step):
+            request, answer = collected
+            if answer.course is not None:
+                self._upcoming = (answer.course, request.silent)
+        if self._upcoming is None or self._upcoming[0].start > now.step:
+            return None
+        (course, silent), self._upcoming = self._upcoming, None
+        if course.start < now.step and not self._is_still_valid(course, now):
+            return None
+        self.course = course
+        self._pilot.follow(course, silent)
+        return course
+
+    def _is_still_valid(self, late: Course, now: Snapshot) -> bool:
+        """Whether the robots are on a late course, or at least as near it as the one they follow."""
+
+        def distance(course: Course | None) -> float | None:
+            if course is None or now.step >= course.start + len(course.rows):
+                return None
+            return max(self._pilot.deviations(course, now).values(), default=0.0)
+
+        far = distance(late)
+        return far is not None and far <= max(self._tolerance, distance(self._pilot.course) or 0.0)
