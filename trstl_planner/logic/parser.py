@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import decimal
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from trstl_planner.errors import InputError, did_you_mean
@@ -23,13 +23,17 @@ from trstl_planner.logic.lexer import Token
 from trstl_planner.logic.limits import check_depth
 from trstl_planner.logic.tree import Formula, Interval
 
-_WINDOWS = {
+_WINDOWS: dict[str, Callable[[Interval, Formula], Formula]] = {
     "always": tree.Always,
     "eventually": tree.Eventually,
     "historically": tree.Historically,
     "once": tree.Once,
 }
-_UNTILS = {"until": tree.Until, "unless": tree.Unless, "since": tree.Since}
+_UNTILS: dict[str, Callable[[Interval, Formula, Formula], Formula]] = {
+    "until": tree.Until,
+    "unless": tree.Unless,
+    "since": tree.Since,
+}
 _LOOSEST_FIRST = ("iff", "implies", "or", "and")
 _INFIXES = (*spellings.CONNECTIVES, *spellings.TEMPORAL_INFIXES)
 #: What follows a value, and never a formula.

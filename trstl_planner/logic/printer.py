@@ -74,6 +74,8 @@ def _comparison(comparison: tree.Comparison, written: str) -> str:
     first, *others = comparison.relations
     if not others:
         return _relation(first)
+    if len(others) == 1 and (between := _between(first, others[0])):
+        return between
     # Each link of a chain a ≥ b ≥ c says that one side less the next is at least zero.
     text, side = f"{_expression(first.expression)} {first.operator} 0", "0"
     for relation in others:
@@ -82,16 +84,30 @@ def _comparison(comparison: tree.Comparison, written: str) -> str:
     return text
 
 
+def _between(lower: tree.Relation, upper: tree.Relation) -> str | None:
+    """`0 < x <= 3`, if the two relations bound one expression from below and from above."""
+    middle = _scaled(lower.expression, 1.0)
+    if middle != _scaled(upper.expression, -1.0) or {lower.operator, upper.operator} - {*_TURNED}:
+        return None
+    low, high = _number(-lower.expression.constant), _number(upper.expression.constant)
+    return f"{low} {_TURNED[lower.operator]} {_expression(middle)} {_TURNED[upper.operator]} {high}"
+
+
+def _scaled(expression: Expression, sign: float) -> Expression:
+    """The expression or its negative, less the constant."""
+    return Expression(
+        tuple((name, sign * weight) for name, weight in expression.terms),
+        absolutes=tuple((inner, sign * weight) for inner, weight in expression.absolutes),
+    )
+
+
 def _relation(relation: tree.Relation) -> str:
     """The signals on the left, the first of them positive, and the constant on the right."""
     expression = relation.expression
     weights = [weight for _, weight in (*expression.terms, *expression.absolutes)]
     is_turned = bool(weights) and weights[0] < 0 and relation.operator in _TURNED
     sign = -1.0 if is_turned else 1.0
-    left = Expression(
-        tuple((name, sign * weight) for name, weight in expression.terms),
-        absolutes=tuple((inner, sign * weight) for inner, weight in expression.absolutes),
-    )
+    left = _scaled(expression, sign)
     operator = _TURNED[relation.operator] if is_turned else relation.operator
     return f"{_expression(left)} {operator} {_number(-sign * expression.constant)}"
 
