@@ -1,0 +1,174 @@
+"""The flags that commands share. Each value is checked as it is parsed, before any work."""
+
+from __future__ import annotations
+
+import math
+import os
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
+from pathlib import Path
+
+
+def finite(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        raise ArgumentTypeError(f"'{text}' is not a number") from None
+    if not math.isfinite(value):
+        raise ArgumentTypeError(f"'{text}' is not a finite number")
+    return value
+
+
+def not_negative(text: str) -> float:
+    value = finite(text)
+    if value < 0:
+        raise ArgumentTypeError(f"must be 0 or more, not {text}")
+    return value
+
+
+def positive(text: str) -> float:
+    value = finite(text)
+    if value <= 0:
+        raise ArgumentTypeError(f"must be more than 0, not {text}")
+    return value
+
+
+def whole(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise ArgumentTypeError(f"must be a whole number, {least} or more, not '{text}'")
+        return int(text)
+
+    return parse
+
+
+def agent_delay(text: str) -> tuple[str, float]:
+    agent, _, seconds = text.rpartition("=")
+    if not agent.strip():
+        raise ArgumentTypeError(f"'{text}' is not AGENT=SECONDS, such as uav2=0.2")
+    return agent.strip(), not_negative(seconds)
+
+
+def output_file(*suffixes: str) -> Callable[[str], Path]:
+    """A path that can be written, which ends in one of `suffixes` if any are given."""
+
+    def parse(text: str) -> Path:
+        path = Path(os.path.expanduser(text))
+        if os.path.isdir(path) or text.endswith(os.sep):
+            raise ArgumentTypeError(f"'{text}' is a folder: give a file name")
+        if suffixes and path.suffix.lower() not in suffixes:
+            raise ArgumentTypeError(f"'{text}' must end in {' or '.join(suffixes)}")
+        if not os.path.isdir(path.parent):
+            raise ArgumentTypeError(f"cannot write '{text}': there is no folder '{path.parent}'")
+        if not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
+            raise ArgumentTypeError(f"cannot write '{text}': permission denied")
+        return path
+
+    return parse
+
+
+def add_mission(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "mission", metavar="MISSION", help="a mission file, or the name of a shipped example"
+    )
+
+
+def add_objective(parser: ArgumentParser, *, margin: bool = True) -> None:
+    """`--kind`, `--shift`, `--minimum` and `--margin`, which `inputs.mission_from` applies."""
+    group = parser.add_argument_group("objective (in place of the mission's)")
+    group.add_argument(
+        "--kind",
+        choices=("async", "sync", "spatial"),
+        help="tolerate a shift of each robot, one common shift, or error in space",
+    )
+    group.add_argument("--shift", choices=("late", "early", "both"), help="which way in time")
+    group.add_argument(
+        "--minimum", type=not_negative, metavar="S", help="less robustness than this is infeasible"
+    )
+    if margin:
+        group.add_argument(
+            "--margin",
+            type=not_negative,
+            metavar="METRES",
+            help="every predicate that the plan relies on holds by this much",
+        )
+
+
+def add_solver(parser: ArgumentParser) -> None:
+    """`--encoding`, `--solver` and `--time-limit`, which `inputs.options_from` reads."""
+    group = parser.add_argument_group("solver")
+    group.add_argument(
+        "--encoding",
+        choices=("levels", "paper"),
+        default="levels",
+        help="the fast level sets (default), or the paper's own MILP",
+    )
+    group.add_argument(
+        "--solver",
+        default="highs",
+        metavar="NAME",
+        help="highs (default), or one that PuLP reaches: pulp-highs, cbc, scip, gurobi, cplex",
+    )
+    group.add_argument(
+        "--time-limit",
+        type=positive,
+        metavar="S",
+        help="stop planning after this long, with the best plan so far",
+    )
+
+
+def add_duration(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--duration",
+        type=positive,
+        metavar="S",
+        help="how long to go on, in place of the mission's own length",
+    )
+
+
+def add_seed(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--seed", type=whole(0), default=0, metavar="N", help="for the random draws (default 0)"
+    )
+
+
+def add_flight(parser: ArgumentParser) -> None:
+    """`--delay` (see `inputs.delays_from`), `--noise`, `--seed` and `--duration`."""
+    parser.add_argument(
+        "--delay",
+        type=agent_delay,
+        action="append",
+        default=[],
+        metavar="AGENT=S",
+        help="this agent starts S seconds late; repeat it for others",
+    )
+    parser.add_argument(
+        "--noise",
+        type=not_negative,
+        default=0.0,
+        metavar="METRES",
+        help="the standard deviation of a push on each position, each step",
+    )
+    add_seed(parser)
+    add_duration(parser)
+
+
+def add_outputs(parser: ArgumentParser, *, out: str | None = None, pictures: bool = True) -> None:
+    """`--json`; `--out` if `out` says what it holds; `--report` and `--figure` with `pictures`."""
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print one JSON object and no more")
+    if out:
+        group.add_argument("--out", type=output_file(), metavar="FILE.csv", help=f"write {out}")
+    if pictures:
+        group.add_argument(
+            "--report",
+            type=output_file(),
+            metavar="FILE.html",
+            help="write one page that works offline",
+        )
+        group.add_argument(
+            "--figure",
+            type=output_file(".png", ".svg", ".pdf"),
+            metavar="FILE",
+            help="write a figure, as .png, .svg or .pdf",
+        )

@@ -1,0 +1,130 @@
+"""The entry point: parse the flags, run one command, print its answer, give its exit status.
+
+A command is a module with a `SUMMARY`, `configure(parser)` and `execute(args) -> Outcome`. Every
+command is imported to build the parser, so each imports what is heavy inside `execute`.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from trstl_planner.cli.outcome import Exit, Outcome, to_json
+from trstl_planner.cli.terminal import stdout_reserved, write
+from trstl_planner.errors import InputError, TrstlError, did_you_mean
+
+COMMANDS = ("plan", "simulate", "tradeoff")
+
+_DESCRIPTION = "Plan and monitor multi-robot STL missions for the most tolerance of timing error."
+_EPILOG = """\
+Try:  trstl plan campus --report campus.html
+Exit status: 0 satisfied, 1 violated or infeasible, 2 bad input, 3 undecided."""
+
+
+class _Parser(argparse.ArgumentParser):
+    """A parser whose complaints take the same road as any other bad input."""
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message.rstrip('.')}. See '{self.prog} --help'.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        args = _parse(words)
+        with stdout_reserved():
+            outcome: Outcome = args.execute(args)
+    except SystemExit as stop:  # argparse ends --help and --version this way
+        return int(stop.code or 0)
+    except (Exception, KeyboardInterrupt) as error:
+        outcome = _failure(error)
+        write(sys.stderr, f"trstl: {outcome.text}")
+        if "--json" in words:
+            write(sys.stdout, to_json(outcome.data))
+    else:
+        write(sys.stdout, to_json(outcome.data) if args.json else outcome.text)
+    return int(outcome.status)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="trstl",
+        description=_DESCRIPTION,
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
+    commands.required = True
+    for name in COMMANDS:
+        module = importlib.import_module(f"trstl_planner.cli.{name}")
+        command = commands.add_parser(
+            name, help=module.SUMMARY, description=module.__doc__, allow_abbrev=False
+        )
+        module.configure(command)
+        command.set_defaults(execute=module.execute, parser=command)
+    return parser
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    if words and not words[0].startswith("-") and words[0] not in COMMANDS:
+        hint = did_you_mean(words[0], COMMANDS) or " See 'trstl --help'."
+        raise InputError(f"there is no command '{words[0]}'.{hint}")
+    args, unknown = build_parser().parse_known_args(_with_spec_joined(words))
+    if unknown:
+        flags = [word for word in args.parser.format_usage().replace("]", " ").split("[")]
+        known = [flag.split()[0] for flag in flags if flag.startswith("--")]
+        hint = did_you_mean(unknown[0].partition("=")[0], known)
+        hint = hint or f" See 'trstl {args.command} --help'."
+        raise InputError(f"'{args.command}' does not take '{unknown[0]}'.{hint}")
+    _refuse_overwriting(args)
+    return args
+
+
+def _with_spec_joined(words: list[str]) -> list[str]:
+    """Join `--spec` to its value, since argparse would take the formula `-x>0` for a flag."""
+    joined: list[str] = []
+    for word in words:
+        if joined and joined[-1] == "--spec" and not word.startswith("--"):
+            joined[-1] = f"--spec={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _refuse_overwriting(args: argparse.Namespace) -> None:
+    """Refuse an output that is also an input or another output. Only outputs are `Path`s."""
+    read = (name for name in ("mission", "trace") if getattr(args, name, None))
+    taken = {os.path.realpath(getattr(args, name)): f"the {name}" for name in read}
+    for name, path in vars(args).items():
+        if not isinstance(path, Path) or (os.path.exists(path) and not os.path.isfile(path)):
+            continue
+        owner = taken.setdefault(os.path.realpath(path), f"--{name}")
+        if owner != f"--{name}":
+            raise InputError(f"--{name} would overwrite {owner}: give another name", str(path))
+
+
+def _failure(error: BaseException) -> Outcome:
+    """A failure never exits with 1, which would say that the mission was violated."""
+    if isinstance(error, KeyboardInterrupt):
+        return Outcome(Exit.INTERRUPTED, {"error": "interrupted"}, "interrupted")
+    if isinstance(error, InputError):
+        place = {"file": error.file, "line": error.line, "column": error.column}
+        return Outcome(Exit.BAD_INPUT, {"error": str(error), **place}, f"error: {error}")
+    if isinstance(error, TrstlError):
+        message = str(error)
+    elif isinstance(error, MemoryError):
+        message = "out of memory"
+    elif os.environ.get("TRSTL_TRACEBACK"):
+        raise error
+    else:
+        message = (
+            f"a fault in trstl itself ({type(error).__name__}: {error}). "
+            "Run again with TRSTL_TRACEBACK=1, and report what it prints."
+        )
+    return Outcome(Exit.UNDECIDED, {"error": message}, f"error: {message}")

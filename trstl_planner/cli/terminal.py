@@ -1,0 +1,89 @@
+"""The standard streams: the answer alone on stdout, and everything else on stderr."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import TextIO
+
+_STDOUT, _STDERR = 1, 2
+_ERASE_LINE = "\r\x1b[K"
+_REDRAW_SECONDS = 0.5
+
+
+def write(stream: TextIO | None, text: str) -> None:
+    """Write a line, whatever the stream's encoding, and whether or not anyone still reads it."""
+    if stream is None:
+        return
+    encoding = stream.encoding or "utf-8"
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except BrokenPipeError:
+        # Python flushes once more as it exits, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        write(sys.stderr, f"trstl: warning: {warning}")
+
+
+@contextlib.contextmanager
+def stdout_reserved() -> Iterator[None]:
+    """Send to stderr whatever Python, a solver's C library or a child process prints meanwhile."""
+    if sys.stdout is None or sys.stderr is None:
+        yield
+        return
+    sys.stdout.flush()
+    saved = os.dup(_STDOUT)
+    os.dup2(_STDERR, _STDOUT)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _flush_c_streams()
+        os.dup2(saved, _STDOUT)
+        os.close(saved)
+
+
+def _flush_c_streams() -> None:
+    if os.name == "posix":
+        import ctypes
+
+        ctypes.CDLL(None).fflush(None)
+
+
+@contextlib.contextmanager
+def progress(activity: str) -> Iterator[Callable[[str], None]]:
+    """Keep a line with the time so far on a terminal. What it yields sets the line's detail.
+
+    A thread draws the line, so that the clock runs during a long solve. Quick work shows nothing.
+    """
+    detail = ""
+
+    def update(text: str) -> None:
+        nonlocal detail
+        detail = f": {text}"
+
+    if sys.stderr is None or not sys.stderr.isatty():
+        yield update
+        return
+    started, finished = time.monotonic(), threading.Event()
+
+    def draw() -> None:
+        while not finished.wait(_REDRAW_SECONDS):
+            line = f"{activity}, {time.monotonic() - started:.0f} s{detail}"
+            print(_ERASE_LINE + line, end="", file=sys.stderr, flush=True)
+
+    drawer = threading.Thread(target=draw, daemon=True)
+    drawer.start()
+    try:
+        yield update
+    finally:
+        finished.set()
+        drawer.join()
+        print(_ERASE_LINE, end="", file=sys.stderr, flush=True)
