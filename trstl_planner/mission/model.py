@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Literal
 
 from trstl_planner.logic.tree import STEP_TOLERANCE, And, Comparison, Formula
@@ -43,6 +44,8 @@ class Mission:
     objective: Objective = Objective()
     source: str | None = None
     warnings: tuple[str, ...] = ()
+    #: The GeoJSON files, maps and images that it was read from, besides `source`.
+    files: tuple[Path, ...] = ()
 
     @property
     def formula(self) -> Formula:

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from shapely import MultiPolygon, Polygon
 
 from trstl_planner.arrays import Bools, Floats
@@ -61,9 +62,9 @@ class Shape:
     ) -> Shape:
         """An exact circle, which is an upright cylinder in 3-D."""
         if len(center) != 2 or not all(map(math.isfinite, center)):
-            raise InputError("a circle's center is two finite numbers, [x, y].")
+            raise InputError("A circle's center is two finite numbers, [x, y].")
         if not 0 < radius < math.inf:
-            raise InputError(f"a circle's radius must be above 0, not {radius:g}.")
+            raise InputError(f"A circle's radius must be above 0, not {radius:g}.")
         return cls(Disc((float(center[0]), float(center[1])), float(radius)), _span("z", z))
 
     @classmethod
@@ -185,11 +186,21 @@ def _span(axis: str, ends: Sequence[float] | None) -> Span | None:
     if ends is None:
         return None
     if len(ends) != 2:
-        raise InputError(f"{axis} is two numbers, [low, high].")
+        raise InputError(f"A span of {axis} is two numbers, [low, high].")
     low, high = float(ends[0]), float(ends[1])
     if not low < high:
-        raise InputError(f"{axis} must run from low to high, and [{low:g}, {high:g}] does not.")
+        raise InputError(
+            f"The span of {axis} must run from low to high, and [{low:g}, {high:g}] does not."
+        )
     return None if (low, high) == ENDLESS else (low, high)
+
+
+def simple_parts(geometry: shapely.Geometry) -> NDArray[np.object_]:
+    """The points, lines and polygons that a geometry is made of, in the plane."""
+    parts = shapely.get_parts(shapely.force_2d(geometry))
+    while np.any(shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT):
+        parts = shapely.get_parts(parts)
+    return parts[~shapely.is_empty(parts)]
 
 
 def _checked(geometry: shapely.Geometry) -> Polygon | MultiPolygon:
@@ -198,18 +209,15 @@ def _checked(geometry: shapely.Geometry) -> Polygon | MultiPolygon:
     Each part must be valid by itself. Parts that touch or overlap are joined.
     """
     if not isinstance(geometry, shapely.Geometry):
-        raise InputError(f"expected a Shapely geometry, not {type(geometry).__name__}.")
-    parts = shapely.get_parts(shapely.force_2d(geometry))
-    while np.any(shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT):
-        parts = shapely.get_parts(parts)
-    parts = parts[~shapely.is_empty(parts)]
+        raise InputError(f"Expected a Shapely geometry, not {type(geometry).__name__}.")
+    parts = simple_parts(geometry)
     if not len(parts):
-        raise InputError("the shape is empty.")
+        raise InputError("The shape is empty.")
     for part in parts:
         if not isinstance(part, Polygon):
-            raise InputError(f"a {part.geom_type} has no area. Give it a width, or use a polygon.")
+            raise InputError(f"A {part.geom_type} has no area. Give it a width, or use a polygon.")
         if not part.is_valid:
-            raise InputError(f"the polygon is not valid: {_fault(part)}.")
+            raise InputError(f"The polygon is not valid: {_fault(part)}.")
     joined = parts[0] if len(parts) == 1 else shapely.union_all(parts)
     return shapely.normalize(joined)  # type: ignore[return-value]
 

@@ -1,0 +1,177 @@
+"""The formulas of a mission: parsed, and checked against its names and its step."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+from trstl_planner.errors import InputError, did_you_mean
+from trstl_planner.logic import inspect, tree
+from trstl_planner.logic.lexer import position
+from trstl_planner.logic.limits import check_depth
+from trstl_planner.logic.parser import parse_located
+from trstl_planner.logic.printer import show, show_interval
+from trstl_planner.logic.tree import Comparison, Expression, Formula, Interval, Relation
+from trstl_planner.mission import limits
+from trstl_planner.mission.model import Mission
+from trstl_planner.mission.nodes import Node
+from trstl_planner.world.agents import Agent, signal_names
+from trstl_planner.world.shapes import Shape
+
+
+@dataclass(frozen=True)
+class Written:
+    """A formula with its names, as (kind, name, offset), and its intervals, as (interval, offset).
+
+    The offsets are None for a formula that was given as a tree.
+    """
+
+    formula: Formula
+    names: tuple[tuple[str, str, int | None], ...]
+    intervals: tuple[tuple[Interval, int | None], ...]
+
+
+def parse_node(node: Node, signals: Collection[str]) -> Written:
+    if not isinstance(node.value, str):
+        with node.blamed():
+            check_depth(node.value)
+        parts = list(inspect.walk(node.value))
+        timed = (p.interval for p in parts if isinstance(p, (*inspect.FUTURE, *inspect.PAST)))
+        names = tuple((kind, name, None) for part in parts for kind, name in _names_in(part))
+        return Written(node.value, names, tuple((interval, None) for interval in timed))
+    try:
+        located = parse_located(node.value, signals)
+    except InputError as error:
+        lines = node.value.split("\n")[: (error.line or 1) - 1]
+        offset = sum(len(line) + 1 for line in lines) + (error.column or 1) - 1
+        raise node.error(error.cause, offset) from None
+    mentions = tuple((m.kind, m.name, m.offset) for m in located.names)
+    return Written(located.formula, mentions, located.intervals)
+
+
+def _names_in(formula: Formula) -> Iterator[tuple[str, str]]:
+    if isinstance(formula, tree.InRegion):
+        yield from (("agent", formula.agent), ("region", formula.region))
+    elif isinstance(formula, Comparison):
+        yield from (("signal", name) for name in inspect.signals(formula))
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """What a mission's formulas may speak of."""
+
+    dt: float
+    agents: Mapping[str, Agent]
+    regions: Mapping[str, Shape]
+    obstacles: Collection[str] = ()
+
+    @cached_property
+    def signals(self) -> dict[str, str]:
+        """Each signal's agent."""
+        return {s: name for name, agent in self.agents.items() for s in signal_names(agent)}
+
+    def read(self, node: Node) -> Formula:
+        written = parse_node(node, self.signals)
+        for kind, name, offset in written.names:
+            if fault := getattr(self, f"_{kind}_fault")(name):
+                raise node.error(fault, offset)
+        for interval, offset in written.intervals:
+            if fault := self._interval_fault(interval):
+                raise node.error(fault, offset)
+        with node.blamed():
+            limits.LOOKAHEAD.check(inspect.lookahead(written.formula, self.dt))
+        return written.formula
+
+    def _agent_fault(self, name: str) -> str | None:
+        if name not in self.agents:
+            swapped = " It is a region: write AGENT in REGION." if name in self.regions else ""
+            return f"Unknown agent '{name}'.{swapped or _suggest(name, self.agents, 'agents')}"
+        if self.agents[name].dimensions == 0:
+            return f"'{name}' has no position to be in a region: its model has no state called x."
+        return None
+
+    def _region_fault(self, name: str) -> str | None:
+        if name in self.regions:
+            return None
+        if name in self.obstacles:
+            return f"'{name}' is an obstacle, which is always avoided. Formulas name regions only."
+        return f"Unknown region '{name}'.{_suggest(name, self.regions, 'regions')}"
+
+    def _signal_fault(self, name: str) -> str | None:
+        if name in self.signals:
+            return None
+        owner = name if name in self.agents else name.rpartition(".")[0]
+        if owner in self.agents:
+            own = ", ".join(signal_names(self.agents[owner]))
+            return f"Unknown signal '{name}'. The signals of {owner} are {own}."
+        qualified = next((s for s in self.signals if s.endswith(f".{name}")), name)
+        return f"Unknown signal '{name}'.{_suggest(qualified, self.signals, 'signals')}"
+
+    def _interval_fault(self, interval: Interval) -> str | None:
+        furthest = interval.low if interval.high == float("inf") else interval.high
+        try:
+            limits.LOOKAHEAD.check(furthest / self.dt)
+        except InputError as error:
+            return error.cause
+        first, last = interval.steps(self.dt)
+        if first < 0:
+            return f"The interval {show_interval(interval)} starts below zero."
+        if last is not None and last < first:
+            return (
+                f"The interval {show_interval(interval)} holds no sample, since they are "
+                f"{self.dt:g} s apart. Widen it, or make dt smaller."
+            )
+        return None
+
+
+def read_formula(text: str, mission: Mission) -> Formula:
+    """A further formula over a mission's agents and regions, checked as its own tasks were."""
+    words = Vocabulary(mission.dt, mission.agents, mission.regions, mission.obstacles)
+    return words.read(Node(text, locate=partial(position, text)))
+
+
+def _suggest(name: str, known: Collection[str], plural: str) -> str:
+    if not known:
+        return f" The mission has no {plural}."
+    return did_you_mean(name, known) or (
+        f" The {plural} are {', '.join(known)}." if len(known) <= 12 else ""
+    )
+
+
+def convex_comparisons(formula: Formula, node: Node) -> list[Comparison]:
+    """The comparisons of a conjunction, each of which must describe a convex set."""
+    if isinstance(formula, tree.And):
+        return [c for operand in formula.operands for c in convex_comparisons(operand, node)]
+    if not isinstance(formula, Comparison):
+        raise node.error(
+            "Only linear comparisons, joined by 'and', can stand here. Regions, 'or', 'not' and "
+            "temporal operators belong in spec."
+        )
+    if not all(map(_is_convex, formula.relations)):
+        raise node.error(
+            f"'{show(formula)}' is not a convex condition: here abs() can only be bounded from "
+            "above and cannot be nested, and '!=' cannot be used. Such a condition belongs in spec."
+        )
+    return [formula]
+
+
+def _is_convex(relation: Relation) -> bool:
+    absolutes = relation.expression.absolutes
+    if relation.operator in ("==", "!="):
+        return relation.operator == "==" and not absolutes
+    return all(weight <= 0 and not inner.absolutes for inner, weight in absolutes)
+
+
+def closed(comparison: Comparison) -> Comparison:
+    """With `>=` for `>`, since a solver cannot keep a strict inequality."""
+    relations = (
+        Relation(r.expression, ">=") if r.operator == ">" else r for r in comparison.relations
+    )
+    return replace(comparison, relations=tuple(relations))
+
+
+def value_of(expression: Expression, values: Mapping[str, float]) -> float:
+    linear = sum(weight * values[name] for name, weight in expression.terms)
+    bent = sum(weight * abs(value_of(inner, values)) for inner, weight in expression.absolutes)
+    return expression.constant + linear + bent

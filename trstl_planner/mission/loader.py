@@ -1,0 +1,128 @@
+"""A mission file, its text or a Python mapping to a checked `Mission`."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from trstl_planner.files import PathLike
+from trstl_planner.logic.inspect import predicates
+from trstl_planner.logic.tree import Comparison, InRegion
+from trstl_planner.mission import layout, limits
+from trstl_planner.mission.agents import read_agents
+from trstl_planner.mission.fields import Number
+from trstl_planner.mission.formulas import Vocabulary, closed, convex_comparisons
+from trstl_planner.mission.model import Mission, Objective
+from trstl_planner.mission.nodes import Node, from_python
+from trstl_planner.mission.scene import read_scene
+from trstl_planner.mission.sources import read_source
+from trstl_planner.mission.starts import check_constraint, check_starts, starting_values
+from trstl_planner.mission.yaml_nodes import from_yaml
+
+
+def load_mission(path: PathLike) -> Mission:
+    """The mission in a YAML file, or an InputError that gives the line and the column."""
+    return parse_mission(read_source(path), path)
+
+
+def parse_mission(text: str, source: PathLike | None = None) -> Mission:
+    """The mission in a text. `source` names it in errors, and paths in it are relative to that."""
+    return _mission(from_yaml(text, None if source is None else os.fspath(source)))
+
+
+def build_mission(mapping: Mapping[str, Any]) -> Mission:
+    """The mission with these keys, which are the file's.
+
+    A shape may be a Shapely geometry or a `Shape`, numbers may be NumPy arrays, and a formula may
+    be a tree. Paths are relative to the working directory.
+    """
+    return _mission(from_python(mapping))
+
+
+def _mission(document: Node) -> Mission:
+    _check_header(document)
+    root = layout.MISSION.read(document)
+    mission = Mission(root.get("dt"), root.get("horizon"), read_agents(root["agents"].value), {})
+    _check_horizon(mission, root["horizon"])
+    scene = read_scene(root, Path(root.file or "").parent)
+    words = Vocabulary(mission.dt, mission.agents, scene.regions, scene.obstacles)
+    tasks = _task_nodes(root["spec"])
+    constraints = list(_constraints(root, words))
+    mission = replace(
+        mission,
+        tasks={name: words.read(node) for name, node in tasks.items()},
+        regions=scene.regions,
+        obstacles=scene.obstacles,
+        workspace=scene.workspace,
+        constraints=tuple(map(closed, constraints)),
+        objective=Objective(**root.get("objective", {})),
+        source=root.file,
+        files=tuple(dict.fromkeys(scene.files)),
+    )
+    check_starts(mission, root["agents"].value, scene.hints)
+    warnings = [*scene.warnings, *_check_dimensions(mission, tasks)]
+    if mission.constraints != tuple(constraints):
+        warnings.append("A strict constraint ('<' or '>') is read as '<=' or '>='.")
+    return replace(mission, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _check_header(document: Node) -> None:
+    """What must be said before any key is called unknown."""
+    if document.value is None:
+        raise document.error("The mission is empty. It needs dt, horizon, agents and spec.")
+    if not isinstance(document.value, dict):
+        return
+    if "image" in document and "resolution" in document:
+        raise document.error("This is a Nav2 map. Name it in a mission, under the key 'map'.")
+    if document.get("version") is not None:
+        version = Number().read(document["version"])
+        if version.value != layout.VERSION:
+            raise version.error(
+                f"This release reads format version {layout.VERSION}, not {version.value:g}. "
+                "A later format needs a later trstl_planner."
+            )
+
+
+def _check_horizon(mission: Mission, node: Node) -> None:
+    with node.blamed():
+        limits.HORIZON.check(mission.horizon / mission.dt - 0.5)
+        limits.SAMPLES.check(mission.steps(mission.horizon) * len(mission.signals))
+    if mission.steps(mission.horizon) < 1:
+        raise node.error(f"It must hold at least one step, and dt is {mission.dt:g} s.")
+
+
+def _task_nodes(spec: Node) -> dict[str, Node]:
+    if isinstance(spec.value, dict):
+        return spec.value
+    if isinstance(spec.value, list):
+        return {f"task{number}": node for number, node in enumerate(spec.value, 1)}
+    return {"spec": spec}
+
+
+def _constraints(root: Node, words: Vocabulary) -> Iterator[Comparison]:
+    values = starting_values(words.agents)
+    for node in root["constraints"].items() if "constraints" in root else ():
+        for comparison in convex_comparisons(words.read(node), node):
+            check_constraint(comparison, values, node)
+            yield comparison
+
+
+def _check_dimensions(mission: Mission, nodes: Mapping[str, Node]) -> Iterator[str]:
+    """Refuse a region that says nothing about an agent, and warn where a 1-D agent ignores y."""
+    for task, formula in mission.tasks.items():
+        for predicate in (p for p in predicates(formula) if isinstance(p, InRegion)):
+            agent, region = mission.agents[predicate.agent], mission.regions[predicate.region]
+            bounds = region.bounds
+            spans = (bounds[0::2], bounds[1::2], region.z or ())
+            is_limited = [any(map(math.isfinite, span)) for span in spans]
+            if any(is_limited) and not any(is_limited[: agent.dimensions]):
+                raise nodes[task].error(
+                    f"'{agent.name}' moves in {agent.dimensions}-D, and the region "
+                    f"'{predicate.region}' limits none of its axes."
+                )
+            if agent.dimensions == 1 and is_limited[1]:
+                yield f"'{agent.name}' moves along x only, so y in '{predicate.region}' is ignored."

@@ -1,0 +1,15 @@
+"""The mission file's JSON Schema, for editors."""
+
+from __future__ import annotations
+
+from trstl_planner.mission.fields import Schema
+from trstl_planner.mission.layout import MISSION
+
+
+def json_schema() -> Schema:
+    """The keys and their types. Formulas, geometry and keys that go together are the loader's job."""
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "trstl_planner mission",
+        **MISSION.schema(),
+    }
