@@ -25,7 +25,7 @@ from trstl_planner.world.agents import DoubleIntegrator
 
 #: Metres of deviation that are only rounding, and m/s of speed.
 _EXACT = 1e-7
-#: A way out that begins with this many steps on the course is given up while there is room to spare.
+#: Steps on the course before braking, in a way out. One is needed, and the other is room to spare.
 _GRACE = 2
 #: The most steps of braking that are simulated, which bounds the work that a wild speed can cause.
 _LONGEST_STOP = 1000
@@ -147,7 +147,7 @@ class Pilot:
         left = 0 if course is None else course.start + len(course.rows) - now.step
         following = min(manoeuvre.steps, left)
         states, phase = dict(now.states), now.phase
-        rows = []
+        rows: list[Floats] = []
         for ahead in range(following + _LONGEST_STOP if steps is None else steps):
             followers = manoeuvre.followers if ahead < following else frozenset()
             if steps is None and rows and not followers and self.are_at_rest(states, _EXACT):

@@ -70,7 +70,7 @@ class Sortie:
         return course
 
     def _is_still_valid(self, late: Course, now: Snapshot) -> bool:
-        """Whether the robots are on a late course, or at least as near it as the one they follow."""
+        """Whether the robots are on a late course, or no further from it than from their own."""
 
         def distance(course: Course | None) -> float | None:
             if course is None or now.step >= course.start + len(course.rows):

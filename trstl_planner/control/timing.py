@@ -24,7 +24,7 @@ class ReplanTime:
 
 
 class Histogram:
-    """Durations in logarithmic bins, so that an endless run takes no more memory than a short one."""
+    """Durations in logarithmic bins, so that memory does not grow with the run."""
 
     def __init__(self) -> None:
         self._bins: Counter[int] = Counter()

@@ -16,7 +16,7 @@ from multiprocessing.connection import Connection
 from trstl_planner.control.solver import Answer, InlineSolver
 
 _PR_SET_PDEATHSIG = 1
-#: Commands matter more than plans, so the solver yields the processor to the process that sends them.
+#: Commands matter more than plans, so the solver gives way to the process that sends them.
 _NICENESS = 2
 
 
