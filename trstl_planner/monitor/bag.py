@@ -48,6 +48,8 @@ class BagLog(Log):
         if not signals:
             signals = tuple(s for s in self.signals if s.rpartition(".")[2] in _POSITION)
             optional = self.signals
+        fleet = tuple({name.rpartition(".")[0] for name in (*signals, *optional)})
+        self._topics = replace(self._topics, fleet=fleet)
         requests = list(self._requests(signals, optional, warnings))
         if not requests:
             raise self._topics.missing("")

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.monitor.bag_messages import ACCELERATION, ODOMETRY, POSES
+from trstl_planner.monitor.topic_names import topic_names
 
 #: Poses that say where a robot should be, not where it is.
 _WISHES = re.compile("goal|target|setpoint|initial|desired|reference|waypoint|cmd|command")
@@ -21,6 +21,8 @@ class Topics:
     types: Mapping[str, str]
     #: The topic that the user named for an agent.
     chosen: Mapping[str, str]
+    #: All the agents asked for, since the topic of `r-1` depends on whether there is an `r_1`.
+    fleet: tuple[str, ...] = ()
 
     @property
     def measured(self) -> list[str]:
@@ -46,9 +48,9 @@ class Topics:
                 hint = did_you_mean(topic, self.measured)
                 raise InputError(f"The bag has no odometry or poses on {topic}.{hint}", self.file)
             return topic
-        found = _of_agent(agent, self.measured)
+        found = self._of_agent(agent, self.measured)
         odometry = [topic for topic in found if self.types[topic] == ODOMETRY]
-        best = _of_agent(agent, odometry, "odom") or odometry or found
+        best = self._of_agent(agent, odometry, "odom") or odometry or found
         if len(best) > 1:
             raise InputError(
                 f"'{agent}' could be any of {', '.join(best)}. "
@@ -65,7 +67,7 @@ class Topics:
             if kind == ACCELERATION and topic.rpartition("/")[2] == "cmd_accel"
         ]
         beside = (self.state(agent) or "?/").rpartition("/")[0] + "/cmd_accel"
-        found = [beside] if beside in commands else _of_agent(agent, commands)
+        found = [beside] if beside in commands else self._of_agent(agent, commands)
         return found[0] if len(found) == 1 else None
 
     def missing(self, agent: str) -> InputError:
@@ -82,20 +84,13 @@ class Topics:
             self.file,
         )
 
-
-def _of_agent(agent: str, topics: Iterable[str], last: str = "") -> list[str]:
-    """The topics with the agent's name in their path, followed by `last` alone if that is given."""
-    paths = {topic: "/" + topic.strip("/") + "/" for topic in topics}
-    if not agent:
-        return [t for t, path in paths.items() if re.fullmatch(f"/{last or '[^/]+'}/", path)]
-    for name in (agent.strip("/"), _topic_spelling(agent)):
-        pattern = f"/{re.escape(name)}/" + (f"{last}/$" if last else "")
-        if found := [topic for topic, path in paths.items() if re.search(pattern, path)]:
-            return found
-    return []
-
-
-def _topic_spelling(name: str) -> str:
-    """A topic has no accents or hyphens, so `drône-1` flies as `drone_1`."""
-    letters = (c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    return re.sub("[^A-Za-z0-9]+", "_", "".join(letters))
+    def _of_agent(self, agent: str, topics: Iterable[str], last: str = "") -> list[str]:
+        """The topics with the agent in their path, followed by `last` alone if that is given."""
+        paths = {topic: "/" + topic.strip("/") + "/" for topic in topics}
+        if not agent:
+            return [t for t, path in paths.items() if re.fullmatch(f"/{last or '[^/]+'}/", path)]
+        for name in (agent.strip("/"), topic_names({agent, *self.fleet})[agent]):
+            pattern = f"/{re.escape(name)}/" + (f"{last}/$" if last else "")
+            if found := [topic for topic, path in paths.items() if re.search(pattern, path)]:
+                return found
+        return []
