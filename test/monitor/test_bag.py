@@ -112,6 +112,7 @@ def test_a_topic_can_be_chosen(read):
     with pytest.raises(InputError, match="--topic a=/left/a/odom"):
         read(both)
     assert read(both, topics={"a": "right/a/odom"}).signals["a.x"][-1] == 2
+    assert "not used" in read({"/a/odom": moving()}, topics={"b": "/a/odom"}).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -135,6 +136,7 @@ def test_a_fault_is_named(read, messages, signal, words):
     ("messages", "last", "words"),
     [
         (moving(times=TIMES[[0, 2, 1, *range(3, 11)]]), 1, "out of order"),
+        ([*moving(), odometry(1, [9])], 1, "repeated time"),
         ([odometry(None, [time]) for time in TIMES], 1, "no stamps"),
         ([pose(time, [time], "odom") for time in TIMES], 1, "different frames"),
         (moving(times=TIMES[:6]), 0.5, "stops 0.5 s before"),

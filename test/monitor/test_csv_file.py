@@ -88,6 +88,8 @@ def test_accented_names_are_found_in_any_encoding(read, encoding):
         ('time,x,note\n0,1,"oops\n1,2,\n2,3,\n', 2, "not closed"),
         ("time,x\n01/02/2024 23:59:59,1\n02/02/2024 00:00:00,1\n", 3, "month first"),
         (table(0, 1, 0.5), 4, "backwards"),
+        (table(0, 1e300), 3, "too large"),
+        (table(0, 1e-320), 3, "repeated"),
         (table(0, 1, 1), 4, "repeated"),
         (table(0, 1, 2, 9, 10), 5, "gap of 7 s"),
     ],
@@ -138,6 +140,12 @@ def test_jitter_gives_back_the_step_and_the_values(read, step, count):
     trace = read(table(*(1.7e9 + step * (np.arange(count) + jitter))))
     assert trace.times == pytest.approx(step * np.arange(count), abs=1e-9)
     assert trace.signals["x"].tolist() == list(range(count))
+
+
+@pytest.mark.parametrize("step", [1 / 3, 0.1234567, 1e-5])
+def test_even_stamps_are_kept_to_the_last_digit(read, step):
+    times = np.round(step * np.arange(20), 9).tolist()
+    assert read(table(*times)).times.tolist() == times
 
 
 def test_a_log_at_another_rate_is_put_on_the_step_asked_for(read):

@@ -80,9 +80,9 @@ class Arithmetic:
 
     def _range(self, value: Sum, first: Token) -> tuple[Relation, ...]:
         cursor = self._cursor
-        opener = cursor.expect("a range such as [0, 1], since this is a value", "[", "(")
-        if cursor.peek(1).kind == ")":
-            raise cursor.error("A region's name takes no parentheses.", opener)
+        if not cursor.at_list():
+            raise cursor.error("Write 'uav1 in Pad' for one agent and region, or 'x in [0, 1]'.")
+        opener = cursor.expect("a range such as [0, 1]", "[", "(")
         low = self._sum()
         cursor.expect("',' between the ends of the range", ",")
         high = self._sum()
@@ -174,6 +174,8 @@ class Arithmetic:
             raise cursor.unexpected("a signal or a number")
         if cursor.peek(1).kind == "(":
             hint = did_you_mean(token.text, (*PREFIXES, *TEAMS, "abs"))
+            if token.operator in (*PREFIXES, *TEAMS):
+                hint = " A formula is not a value, and nor is f(x): predicates are linear."
             raise cursor.error(
                 f"'{token.text}' is no operator that can stand here."
                 + (hint or " Predicates are linear, and the only function is abs.")

@@ -57,9 +57,9 @@ class Cursor:
     def previous(self) -> Token:
         return self._tokens[self._index - 1]
 
-    def after_bracket(self) -> Token:
+    def after_bracket(self, ahead: int = 0) -> Token:
         """The token after the bracket that closes this one, or the end if none does."""
-        return self._tokens[self._closers.get(self._index, -2) + 1]
+        return self._tokens[self._closers.get(self._index + ahead, -2) + 1]
 
     def at_list(self) -> bool:
         """Whether this is a bracket that holds a comma of its own."""

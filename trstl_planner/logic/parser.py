@@ -82,6 +82,8 @@ class _Parser:
         if first.kind == "end":
             raise cursor.error("The formula is empty.")
         formula = self._formula()
+        if cursor.peek().text == ";" and cursor.peek(1).kind == "end":  # As RTAMT ends a formula.
+            cursor.take()
         if cursor.peek().kind == ")":
             raise cursor.error("This ')' closes nothing.")
         if cursor.peek().kind != "end":
@@ -97,6 +99,8 @@ class _Parser:
         hint = did_you_mean(token.text, _INFIXES) if token.kind == "word" else ""
         if not hint and previous.kind == "number" and token.kind in ("word", "("):
             hint = " To multiply, write '*'. Values take no units."
+        if token.text.lower() == "xor":
+            hint = " Write 'a xor b' as 'not (a iff b)'."
         if token.text == ",":
             hint = " Join formulas with 'and', and write decimals with a point."
         return self._cursor.unexpected(f"an operator such as 'and', or {alternative}", hint)
@@ -174,12 +178,13 @@ class _Parser:
             return False
         if token.kind != "word":
             return True
-        if following.kind in ("+", "-"):
+        if following.kind == "-":
             # `G -1 <= x` has a sign, and `G - 1 <= x` and `G-1 <= x` have a subtraction.
             is_sign = token.end < following.start and following.end == cursor.peek(2).start
             return token.text not in cursor.signals and (is_sign or token.operator == "not")
         if token.text in ("f", "g"):
-            return following.kind in ("[", "(")
+            is_call = following.kind == "(" and cursor.after_bracket(1).kind in _AFTER_VALUE
+            return following.kind in ("[", "(") and not is_call
         return following.kind not in _AFTER_VALUE
 
     def _atom(self) -> Formula:

@@ -50,6 +50,8 @@ class BagLog(Log):
             optional = self.signals
         fleet = tuple({name.rpartition(".")[0] for name in (*signals, *optional)})
         self._topics = replace(self._topics, fleet=fleet)
+        for agent in sorted(self.options.topics.keys() - fleet):
+            warnings.append(f"--topic {agent}=... is not used.{did_you_mean(agent, fleet)}")
         requests = list(self._requests(signals, optional, warnings))
         if not requests:
             raise self._topics.missing("")

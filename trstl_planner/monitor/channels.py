@@ -13,6 +13,8 @@ from trstl_planner.errors import InputError
 _NOTED_GAP = 1.75
 #: An interval this many times as long as nine in ten of the others is refused.
 _REFUSED_GAP = 3.5
+#: In seconds: stamps closer than the first are one time, and one past the second is a mistake.
+_INSTANT, _LATEST = 1e-15, 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,17 +52,21 @@ class Channel:
 
 
 def in_order(channel: Channel, warnings: list[str]) -> Channel:
-    """The channel with increasing stamps. Only a sample that was logged twice is dropped."""
+    """The channel with increasing stamps. Of samples at one time, the first is kept."""
+    if (huge := np.flatnonzero(np.abs(channel.stamps) > _LATEST)).size:
+        raise channel.error(int(huge[0]), "The time is too large for seconds. See --time-unit.")
     intervals = np.diff(channel.stamps)
     if (backwards := np.flatnonzero(intervals < 0)).size:
         first = int(backwards[0])
         raise channel.error(
             first + 1, f"Time runs backwards, by {-intervals[first]:.6g} s from the sample before."
         )
-    repeats = np.flatnonzero(intervals == 0) + 1
+    repeats = np.flatnonzero(intervals < _INSTANT) + 1
     if not repeats.size:
         return channel
-    for name, values in channel.signals.items():
+    # Drivers repeat a stamp now and then, and a bag cannot be edited as a CSV file can.
+    is_rare_in_bag = channel.topic and repeats.size < len(channel.stamps) / 10
+    for name, values in () if is_rare_in_bag else channel.signals.items():
         now, before = values[repeats], values[repeats - 1]
         if (differing := repeats[(now != before) & ~(np.isnan(now) & np.isnan(before))]).size:
             raise channel.error(
@@ -69,9 +75,9 @@ def in_order(channel: Channel, warnings: list[str]) -> Channel:
                 "Are the stamps rounded too coarsely?",
             )
     warnings.append(
-        f"Dropped {repeats.size} repeated sample(s), the first at {channel.place(repeats[0])}."
+        f"Dropped {repeats.size} sample(s) with a repeated time, from {channel.place(repeats[0])}."
     )
-    return channel.select(np.concatenate([[True], intervals > 0]))
+    return channel.select(np.concatenate([[True], intervals >= _INSTANT]))
 
 
 def usual_gap_limit(channel: Channel) -> float:

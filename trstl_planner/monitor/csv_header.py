@@ -16,8 +16,8 @@ HEAD_LINES = 500
 SPACES = " "
 _DELIMITERS = (",", ";", "\t", "|", SPACES)
 _TIME_NAMES = (
-    *("time", "timestamp", "time stamp", "t", "stamp", "datetime", "date time", "date/time"),
-    *("elapsed", "elapsed time", "seconds", "secs", "sec", "date"),
+    *("time", "timestamp", "time stamp", "stamp", "datetime", "date time", "date/time"),
+    *("t", "elapsed", "elapsed time", "seconds", "secs", "sec", "date"),
 )
 _TIME_UNITS = {
     spelling: spellings.split()[0]

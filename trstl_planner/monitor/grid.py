@@ -117,15 +117,17 @@ def _straightened(stamps: Floats, dt: float | None, warnings: list[str]) -> Floa
     def jitter(step: float) -> float:
         return float(np.ptp(elapsed - step * index)) / 2
 
-    noise = 4 * float(np.spacing(np.abs(stamps).max()))
-    allowed = min(3 * jitter(fitted) + noise, _JITTER * fitted)
+    exact = min(1e-9, 1e-6 * fitted)
+    allowed = min(3 * jitter(fitted) + _ROUNDING * fitted, _JITTER * fitted)
     if dt is not None and jitter(dt) <= max(allowed, dt / 10):
         step = dt
+    elif jitter(fitted) <= exact:
+        step = fitted
     else:
         step = next((step for step in _roundings(fitted) if jitter(step) <= allowed), 0.0)
     if not step:
         return None
-    if jitter(step) <= min(noise, 1e-9 * step):
+    if jitter(step) <= exact:
         return stamps
     if jitter(step) > _ROUNDING * step:
         warnings.append(
