@@ -14,6 +14,7 @@ import numpy as np
 import shapely
 import shapely.geometry
 from shapely.errors import ShapelyError
+from shapely.geometry.base import BaseGeometry
 
 from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError
@@ -45,7 +46,7 @@ class _Entry:
 
     place: Node
     properties: Mapping[str, Any]
-    geometry: shapely.Geometry
+    geometry: BaseGeometry
 
     def read(self, key: str, kind: Field) -> Any:
         """A property, or None if it is absent or blank, as GIS tools leave an unused one."""
@@ -141,7 +142,8 @@ def _entry(feature: Any, number: int, name_property: str, root: Node) -> _Entry:
 def _is_only_a_mark(entry: _Entry) -> bool:
     """Whether it is a label or a route, such as maps hold beside their areas."""
     has_size = entry.read("radius", layout.POSITIVE) or entry.read("width", layout.POSITIVE)
-    return entry.geometry.is_empty or (shapely.get_dimensions(entry.geometry) < 2 and not has_size)
+    is_thin = bool(shapely.get_dimensions(entry.geometry) < 2)
+    return entry.geometry.is_empty or (is_thin and not has_size)
 
 
 def _shape(entry: _Entry, origin: Sequence[float] | None) -> Shape:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 from shapely.affinity import affine_transform
+from shapely.geometry.base import BaseGeometry
 
 from trstl_planner.arrays import Bools, Floats
 from trstl_planner.errors import InputError
@@ -54,14 +55,15 @@ class Grid:
     warnings: tuple[str, ...]
 
     @property
-    def extent(self) -> shapely.Geometry:
+    def extent(self) -> BaseGeometry:
         return self._placed(shapely.box(0, 0, self.blocked.shape[1], self.blocked.shape[0]))
 
-    def obstacles(self, tolerance: float) -> shapely.Geometry:
+    def obstacles(self, tolerance: float) -> BaseGeometry:
         """Simple polygons that contain every blocked cell. `tolerance` is in metres."""
-        return self._placed(blocked_polygons(self.blocked, tolerance / self.resolution))
+        cells = round(tolerance / self.resolution, 6)
+        return self._placed(blocked_polygons(self.blocked, cells))
 
-    def _placed(self, cells: shapely.Geometry) -> shapely.Geometry:
+    def _placed(self, cells: BaseGeometry) -> BaseGeometry:
         x, y, yaw = self.origin
         cos, sin = (self.resolution * round(f(yaw), 15) for f in (math.cos, math.sin))
         placed = affine_transform(cells, [cos, -sin, sin, cos, x, y])

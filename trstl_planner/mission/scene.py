@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from trstl_planner.errors import InputError
 from trstl_planner.mission import layout, limits
@@ -95,8 +96,8 @@ def _add_map(scene: Scene, entry: Node, folder: Path) -> None:
     )
 
 
-def _check_corners(blocked: shapely.Geometry) -> None:
+def _check_corners(blocked: BaseGeometry) -> None:
     try:
-        limits.CORNERS.check(shapely.get_num_coordinates(blocked))
+        limits.CORNERS.check(int(shapely.get_num_coordinates(blocked)))
     except InputError as error:
         raise InputError(f"{error.cause} Raise the tolerance, or crop the map.") from None

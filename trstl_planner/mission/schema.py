@@ -7,7 +7,7 @@ from trstl_planner.mission.layout import MISSION
 
 
 def json_schema() -> Schema:
-    """The keys and their types. Formulas, geometry and keys that go together are the loader's job."""
+    """Keys and types. Only the loader checks formulas, geometry and sizes that must agree."""
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "trstl_planner mission",

@@ -22,7 +22,7 @@ def read_source(path: PathLike) -> str:
 
 
 def referenced_file(node: Node, folder: Path) -> Path:
-    """The existing file that a node names, relative to `folder`. Windows' slashes are understood."""
+    """The existing file that a node names, relative to `folder`. Either slash will do."""
     written = os.path.expanduser(node.value.strip().replace("\\", "/"))
     path = Path(os.path.abspath(folder / written))
     if not os.path.isfile(path):

@@ -3,7 +3,7 @@
 Lengths are in cells, and cell [row, column] is the square from (column, row) to one more of each.
 A clean map keeps its exact outline. On a ragged one, free space only ever shrinks: cracks no wider
 than the tolerance are filled, and each stretch of wall that fits in a strip of that width becomes
-the strip's free side. A door post is a furthest point of its stretch, so doorways keep their width.
+the strip's free side. A passage narrows by about the tolerance on each side, at worst.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 from shapely import Polygon
+from shapely.geometry.base import BaseGeometry
 from shapely.geometry.polygon import orient
 
 from trstl_planner.arrays import Bools, Floats
@@ -22,19 +23,20 @@ from trstl_planner.world.convex import distances_to_edges
 
 #: An outline with no more corners than this is simple enough as it is.
 SIMPLE_CORNERS = 200
-#: A patch of free space that is cut off, and smaller than a square of this many tolerances, is noise.
+#: Free space that is cut off, and smaller than a square of this many tolerances, is noise.
 _PATCH_SIDE = 5
 #: How far a slanted wall stands off the cells, so that rounding cannot put a corner through it.
 _STAND_OFF = 1e-6
 
 
-def blocked_polygons(blocked: Bools, tolerance: float) -> shapely.Geometry:
+def blocked_polygons(blocked: Bools, tolerance: float) -> BaseGeometry:
     """The polygons, which may be none."""
     free = _outline(~blocked)
     if tolerance > 0 and shapely.get_num_coordinates(free).sum() > SIMPLE_CORNERS:
-        rooms = _outline(_opened(~blocked, math.floor(tolerance + 1e-9) + 1))
+        rooms = _outline(_opened(~blocked, math.floor(tolerance) + 1))
         smallest = min((_PATCH_SIDE * tolerance) ** 2, max((r.area for r in rooms), default=0))
-        free = [_straightened(room, tolerance) for room in rooms if room.area >= smallest]
+        kept = (_straightened(room, tolerance) for room in rooms if room.area >= smallest)
+        free = [part for parts in kept for part in parts]
     extent = shapely.box(0, 0, blocked.shape[1], blocked.shape[0])
     return (extent - shapely.union_all(free)).simplify(0) if free else extent
 
@@ -60,7 +62,7 @@ def _outline(cells: Bools) -> list[Polygon]:
     edges = np.concatenate([_level_edges(cells), _level_edges(cells.T)[..., ::-1]])
     if not len(edges):
         return []
-    faces = shapely.get_parts(shapely.polygonize(shapely.linestrings(edges)))
+    faces = shapely.get_parts(shapely.polygonize(np.asarray(shapely.linestrings(edges))))
     inner = shapely.get_coordinates(shapely.point_on_surface(faces)).astype(int)
     return list(faces[cells[inner[:, 1], inner[:, 0]]])
 
@@ -74,15 +76,15 @@ def _level_edges(cells: Bools) -> Floats:
     return np.column_stack([starts, rows, ends, rows]).reshape(-1, 2, 2).astype(float)
 
 
-def _straightened(room: Polygon, tolerance: float) -> shapely.Geometry:
-    """A simpler polygon within the room. The last intersection is what guarantees that."""
+def _straightened(room: Polygon, tolerance: float) -> list[Polygon]:
+    """Simpler polygons within the room. The last intersection is what guarantees that."""
     room = orient(room)
     shell, *holes = (
         _straightened_ring(shapely.get_coordinates(ring), tolerance)
         for ring in (room.exterior, *room.interiors)
     )
     parts = shapely.get_parts((shell - shapely.union_all(holes) if holes else shell) & room)
-    return shapely.union_all(parts[shapely.area(parts) >= min(tolerance**2, room.area)])
+    return list(parts[shapely.area(parts) >= min(tolerance**2, room.area)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,9 +113,11 @@ class _Wall:
                 )
         return None
 
-    def joint(self, following: _Wall, reach: float) -> list[Floats]:
+    def joint(self, following: _Wall, tolerance: float) -> list[Floats]:
         """Where the two lines cross if that is near, or else a step from one to the other."""
         turn = _cross(self.direction, following.direction)
+        # Round a door post, the sharper the turn, the further a crossing would jut into the way.
+        reach = tolerance * (2 if turn > 0 else 1 + self.direction @ following.direction)
         if abs(turn) > 1e-9:
             beyond = _cross(following.start - self.end, following.direction) / turn
             crossing = self.end + beyond * self.direction
@@ -126,7 +130,7 @@ def _cross(a: Floats, b: Floats) -> float:
     return float(a[0] * b[1] - a[1] * b[0])
 
 
-def _straightened_ring(ring: Floats, tolerance: float) -> shapely.Geometry:
+def _straightened_ring(ring: Floats, tolerance: float) -> BaseGeometry:
     """The area within a ring whose walls have moved towards the free space on their left."""
     points = ring[:-1]
     first = int(np.argmin(points.sum(axis=1)))
@@ -135,7 +139,7 @@ def _straightened_ring(ring: Floats, tolerance: float) -> shapely.Geometry:
     points = np.vstack([points, points[:1]])
     cuts = _cuts(points, sorted({0, *extremes.tolist(), len(points) - 1}), tolerance)
     walls = [w for a, b in pairwise(cuts) if (w := _Wall.along(points[a : b + 1], tolerance))]
-    corners = [c for a, b in pairwise([*walls, walls[0]]) for c in a.joint(b, 2 * tolerance)]
+    corners = [c for a, b in pairwise([*walls, walls[0]]) for c in a.joint(b, tolerance)]
     if len(corners) < 3:
         return Polygon(ring)
     parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(Polygon(corners))))
