@@ -15,6 +15,9 @@ class Limit:
     time: float
     #: The signals that the predicate reads, at that time.
     where: Mapping[str, float] = field(default_factory=dict)
+    #: For a temporal measure, how far in time the predicate keeps the value that it has at `time`.
+    #: The gap between the two is the robustness.
+    edge: float | None = None
 
 
 @dataclass(frozen=True)

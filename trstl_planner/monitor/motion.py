@@ -1,0 +1,155 @@
+"""The true motion between samples: one parabola a step."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from trstl_planner.arrays import Floats, Ints
+from trstl_planner.monitor import polynomials
+from trstl_planner.monitor.predicates import column
+from trstl_planner.monitor.timeline import elapsed
+from trstl_planner.monitor.trace import Trace
+from trstl_planner.world.agents import AXES, Agent, LinearSystem
+
+#: A time this close to a sample's, in steps, is that sample's.
+_SNAP = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """Over step k, at u from 0 to 1, the point is (1 − u)·p[k] + u·p[k + 1] − u(1 − u)·bows[k].
+
+    With a bow of Δv·Δt/2 that is exact for a double integrator. It passes through every sample
+    even if noise has pushed them. The last two axes are time and the coordinates; a fleet has one
+    more before them.
+    """
+
+    times: Floats
+    points: Floats
+    bows: Floats
+
+    @cached_property
+    def curves(self) -> Floats:
+        """Each step as a polynomial in u."""
+        start = self.points[..., :-1, :]
+        return np.array([start, self.points[..., 1:, :] - start - self.bows, self.bows])
+
+    @cached_property
+    def boxes(self) -> tuple[Floats, Floats]:
+        """The least and the greatest of each coordinate over each step."""
+        start, end = self.points[..., :-1, :], self.points[..., 1:, :]
+        turn = polynomials.value(self.curves, polynomials.roots(slope_of(self.curves))[0])
+        return np.minimum(np.minimum(start, end), turn), np.maximum(np.maximum(start, end), turn)
+
+    def at(self, times: Floats) -> Floats:
+        """Where it is. It waits at its first sample, and stays at its last."""
+        step, u = locate(self.times, times)
+        inner = np.minimum(step, len(self.times) - 2)
+        start, u = self.points[..., step, :], u[:, None]
+        chord = self.points[..., inner + 1, :] - start
+        return start + u * (chord - (1 - u) * self.bows[..., inner, :])
+
+    def time_of(self, step: Ints | int, u: Floats | float) -> Floats:
+        return self.times[step] + u * (self.times[step + 1] - self.times[step])
+
+
+def slope_of(curves: Floats) -> Floats:
+    return np.array([curves[1], 2 * curves[2]])
+
+
+def locate(samples: Floats, times: Floats) -> tuple[Ints, Floats]:
+    """The last sample at or before each time, and the share of the following step that has run."""
+    place = np.interp(times, samples, np.arange(len(samples)))
+    step = np.floor(place + _SNAP).astype(np.int64)
+    share = place - step
+    return step, np.where(share < _SNAP, 0.0, share)
+
+
+def signal_motion(trace: Trace, names: Sequence[str], agent: Agent | None = None) -> Motion:
+    """The signals' motion. A position that has a velocity beside it bows; the rest are chords."""
+    times = elapsed(trace)
+    points = np.array([column(trace, name) for name in names]).T
+    if len(times) == 1:
+        return Motion(np.array([0.0, 1.0]), points.repeat(2, axis=0), np.zeros_like(points))
+    bows = np.zeros_like(points[1:])
+    for place, name in enumerate(names):
+        owner, _, axis = name.rpartition(".")
+        speed = f"{owner}.v{axis}"
+        if axis in AXES and speed in trace.signals and not isinstance(agent, LinearSystem):
+            speeds = column(trace, speed)
+            bows[:, place] = (speeds[1:] - speeds[:-1]) * (times[1:] - times[:-1]) / 2
+    return Motion(times, points, bows)
+
+
+def motion_of(trace: Trace, agents: Sequence[Agent]) -> Motion:
+    """The positions of a fleet whose agents have the same number of dimensions."""
+    each = [
+        signal_motion(trace, [f"{agent.name}.{axis}" for axis in AXES[: agent.dimensions]], agent)
+        for agent in agents
+    ]
+    return Motion(
+        each[0].times, np.array([m.points for m in each]), np.array([m.bows for m in each])
+    )
+
+
+def is_held(name: str, agent: Agent | None) -> bool:
+    """Whether the signal is an input, which keeps its value over a step."""
+    inputs = agent.inputs if agent else ("ax", "ay", "az")
+    return "." in name and name.rpartition(".")[2] in inputs
+
+
+def delayed(fleet: Motion, delays: Sequence[Floats]) -> Motion:
+    """The fleet with each agent late by its own delay, which is linear between the samples.
+
+    It runs on until the last agent has finished. Steps are cut wherever any agent passes one of its
+    samples, so each is still one parabola.
+    """
+    overrun = max(0.0, *(delay[-1] for delay in delays))
+    times = np.append(fleet.times, fleet.times[-1] + overrun) if overrun else fleet.times
+    clocks = [times - np.pad(delay, (0, len(times) - len(delay)), "edge") for delay in delays]
+    knots = np.concatenate([times, *(_passes(times, clock) for clock in clocks)])
+    knots = np.unique(knots.round(12))
+    halves = np.interp(np.arange(2 * len(knots) - 1) / 2, np.arange(len(knots)), knots)
+    places = np.array(
+        [
+            Motion(fleet.times, points, bows).at(np.interp(halves, times, clock))
+            for points, bows, clock in zip(fleet.points, fleet.bows, clocks, strict=True)
+        ]
+    )
+    points, middles = places[:, ::2], places[:, 1::2]
+    return Motion(knots, points, 2 * (points[:, :-1] + points[:, 1:]) - 4 * middles)
+
+
+def _passes(times: Floats, clock: Floats) -> Floats:
+    """When a clock, read at `times` and linear between them, shows one of those times."""
+    first = np.searchsorted(times, np.minimum(clock[:-1], clock[1:]), side="right")
+    counts = np.maximum(np.searchsorted(times, np.maximum(clock[:-1], clock[1:])) - first, 0)
+    step = np.arange(len(counts)).repeat(counts)
+    shown = times[first[step] + np.arange(len(step)) - (counts.cumsum() - counts)[step]]
+    share = (shown - clock[step]) / (clock[step + 1] - clock[step])
+    return times[step] + share * (times[step + 1] - times[step])
+
+
+def box_gap(first: tuple[Floats, Floats], second: tuple[Floats, Floats]) -> Floats:
+    """The distance between boxes, each given by its lower and upper corner. 0 if they meet."""
+    apart = np.maximum(np.maximum(first[0] - second[1], second[0] - first[1]), 0.0)
+    return length(apart)
+
+
+def length(vectors: Floats) -> Floats:
+    return np.sqrt(dot(vectors, vectors))
+
+
+def dot(first: Floats, second: Floats) -> Floats:
+    result: Floats = np.einsum("...i,...i->...", first, second)
+    return result
+
+
+def grouped(boxes: tuple[Floats, Floats], size: int) -> tuple[Floats, Floats]:
+    """One box around every `size` consecutive boxes."""
+    firsts = np.arange(0, boxes[0].shape[-2], size)
+    return np.minimum.reduceat(boxes[0], firsts, -2), np.maximum.reduceat(boxes[1], firsts, -2)
