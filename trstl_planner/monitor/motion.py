@@ -47,11 +47,14 @@ class Motion:
 
     def at(self, times: Floats) -> Floats:
         """Where it is. It waits at its first sample, and stays at its last."""
-        step, u = locate(self.times, times)
+        step, share = locate(self.times, times)
         inner = np.minimum(step, len(self.times) - 2)
-        start, u = self.points[..., step, :], u[:, None]
-        chord = self.points[..., inner + 1, :] - start
-        return start + u * (chord - (1 - u) * self.bows[..., inner, :])
+        return self.within(inner, share + (step - inner))
+
+    def within(self, step: Ints, share: Floats) -> Floats:
+        """Where it is when a share of a step has run. At a sample it is exactly that sample."""
+        start, end, u = self.points[..., step, :], self.points[..., step + 1, :], share[:, None]
+        return np.where(u == 1, end, start + u * (end - start - (1 - u) * self.bows[..., step, :]))
 
     def time_of(self, step: Ints | int, u: Floats | float) -> Floats:
         return self.times[step] + u * (self.times[step + 1] - self.times[step])

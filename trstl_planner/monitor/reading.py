@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from functools import reduce
+from typing import Any
+
+import numpy as np
 
 from trstl_planner.logic import inspect, tree
 from trstl_planner.logic.printer import show
@@ -13,7 +16,7 @@ from trstl_planner.monitor import recursion
 from trstl_planner.monitor.explain import cause
 from trstl_planner.monitor.recursion import Ends, Recursion
 from trstl_planner.monitor.signals import SIDES, Side, Signal
-from trstl_planner.monitor.timeline import Timeline
+from trstl_planner.monitor.timeline import Number, Timeline
 from trstl_planner.monitor.verdict import Limit, Measure, Robustness, TaskVerdict, Verdict
 
 ENDLESS = (True, True)
@@ -43,9 +46,17 @@ def as_verdict(value: float) -> bool | None:
     return None if value == 0 else value > 0
 
 
-def in_seconds(timeline: Timeline, run: float) -> float:
+def in_seconds(timeline: Timeline, run: Number) -> Number:
     """From χ·(1 + ticks) to χ·seconds."""
-    return timeline.seconds(run - math.copysign(1, run))
+    return timeline.seconds(run - np.sign(run))
+
+
+def exceeds(timeline: Timeline, uncut: Number, value: Number) -> Any:
+    """Whether a robustness would be larger in size, were no run cut by an end of the trace.
+
+    Continuous time rounds each crossing, which may add up to a few ticks.
+    """
+    return abs(uncut) > abs(value) + 16 * timeline.tick * timeline.continuous
 
 
 class Reading:
@@ -121,7 +132,7 @@ class Reading:
             if kind == "spatial":
                 return lowest
             uncut = min(self._uncut[name, side] for name in names)
-            return Measure(lowest.value, self._exceeds(uncut, lowest.value), lowest.limit)
+            return Measure(lowest.value, exceeds(self.timeline, uncut, lowest.value), lowest.limit)
 
         return Robustness(
             *(self._sync(truths, side) for side in SIDES),
@@ -178,11 +189,7 @@ class Reading:
             runs = recursion.asynchronous(timeline, self.ends, formula, side, ENDLESS)
             uncut = in_seconds(timeline, runs.value(formula, self.tick))
         self._uncut[name, side] = uncut
-        return Measure(value, self._exceeds(uncut, value), limit)
-
-    def _exceeds(self, uncut: float, value: float) -> bool:
-        """Continuous time rounds each crossing, which may add up to a few ticks."""
-        return abs(uncut) > abs(value) + 16 * self.timeline.tick * self.timeline.continuous
+        return Measure(value, exceeds(self.timeline, uncut, value), limit)
 
     def _spatial(self, name: str) -> Measure:
         margins = recursion.spatial(self.timeline, self.ends)

@@ -13,6 +13,9 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Literal
 
+import numpy as np
+
+from trstl_planner.arrays import Floats, Ints
 from trstl_planner.logic import inspect, tree
 from trstl_planner.logic.tree import Formula, Predicate
 from trstl_planner.monitor.signals import Side, Signal, Window, ranked, throughout, until
@@ -66,6 +69,13 @@ class Recursion:
     def value(self, formula: Formula, tick: int) -> float:
         value = self.signal(formula, tick, tick).at(tick)
         return value * math.inf if 0 < self.longest < abs(value) else value
+
+    def values(self, formula: Formula, ticks: Ints) -> Floats:
+        """`value` at several ticks, which are in order."""
+        values = self.signal(formula, int(ticks[0]), int(ticks[-1])).read(ticks)
+        if self.longest:
+            values[np.abs(values) > self.longest] *= np.inf
+        return values
 
     def signal(self, formula: Formula, start: int, stop: int) -> Signal:
         """The formula's value from `start` to `stop`, which must be times at which it exists."""

@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from fractions import Fraction
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from trstl_planner.world.shapes import Shape
 NO_END = 10**30
 #: How far, in steps, a stamp may lie from its place on an even grid.
 _JITTER = 0.25
+Number = TypeVar("Number", float, Floats)
 
 
 class Timeline(ABC):
@@ -94,9 +96,12 @@ class Timeline(ABC):
             self._reaches[id(formula)] = formula, back, ahead  # Holding it keeps its id unique.
         return self._reaches[id(formula)][1:]
 
-    def seconds(self, ticks: float) -> float:
+    def seconds(self, ticks: Number) -> Number:
         """Rounded to the nanosecond, so that three steps of 0.1 s are 0.3 s."""
-        return round(ticks * self.tick, 9 if self.tick > 1e-6 else 15) + 0.0
+        seconds, digits = ticks * self.tick, 9 if self.continuous or self.tick > 1e-6 else 15
+        if isinstance(seconds, np.ndarray):
+            return seconds.round(digits) + 0.0
+        return round(float(seconds), digits) + 0.0
 
     def to_ticks(self, seconds: float, what: str) -> int:
         """A time that must be a whole number of steps, if time is discrete."""
