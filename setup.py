@@ -48,14 +48,14 @@ setup(
         "pillow>=9",
         "pulp>=2.8",
         "pyyaml>=6",
-        "rosbags>=0.10",
+        "rosbags>=0.11",
         "shapely>=2.0",
     ],
     extras_require={
         "ros": ros_wheels("ros"),
         "ros-jazzy": ros_wheels("ros-jazzy"),
         "dev": [
-            "colcon-common-extensions",
+            "colcon-ros",
             "hypothesis",
             "import-linter",
             "jsonschema",

@@ -1,0 +1,15 @@
+# Parameters for planner.launch.py. Copy this file, edit it, and pass it as params_file:=FILE.
+/**:
+  ros__parameters:
+    frame_id: map         # odometry in any other frame is refused
+    twist_frame: body     # world, for drivers that do not send the twist in the child frame
+    stale_after: 0.5      # seconds without good odometry after which an agent is silent
+
+/**/planner:
+  ros__parameters:
+    autostart: false      # real robots wait for the planner/start service
+    cmd_vel: none         # twist_stamped or twist, for holonomic bases
+    command_timeout: 0.3  # seconds for which the robots hold a command before they brake
+    max_period: 0.05      # the most seconds between commands
+    response: 0.2         # the feedback's time constant, in seconds
+    tolerance: 0.1        # metres off course beyond which a robot is not trusted to follow it

@@ -1,0 +1,46 @@
+"""Start a node's process. Signals are caught before anything heavy is imported."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import signal
+import sys
+import threading
+from dataclasses import dataclass
+
+NODES = ("planner", "simulator", "monitor")
+#: With this flag a node ends when its standard input does, so it cannot outlive its parent.
+TETHERED = "--tethered"
+
+
+@dataclass
+class Interrupt:
+    """Whether the process has been asked to end. Asking twice does not cut the braking short."""
+
+    requested: bool = False
+
+    def request(self, *_: object) -> None:
+        self.requested = True
+
+
+def main(name: str) -> int:
+    """Run the node of this name until it is done or interrupted, and give its exit status."""
+    interrupt = Interrupt()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            signal.signal(number, interrupt.request)
+    if TETHERED in sys.argv:
+        threading.Thread(target=_await_end_of_input, args=(interrupt,), daemon=True).start()
+    try:
+        module = importlib.import_module(f"trstl_planner.ros.{name}")
+    except ImportError as error:
+        print(f"{name}: {error}. Source a ROS 2 install, or add the 'ros' extra.", file=sys.stderr)
+        return 3
+    return int(getattr(module, name.capitalize()).run(interrupt))
+
+
+def _await_end_of_input(interrupt: Interrupt) -> None:
+    while os.read(0, 1024):
+        pass
+    interrupt.request()

@@ -1,0 +1,229 @@
+"""Every node's parameters, with their defaults, descriptions and checks. It needs no rclpy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import Field, dataclass, field, fields, replace
+from typing import Any, cast
+
+from trstl_planner.control.settings import Settings
+from trstl_planner.errors import InputError, did_you_mean
+from trstl_planner.mission.model import Objective
+from trstl_planner.synthesis.results import Encoding, Options
+
+#: For `minimum` and `margin`: keep what the mission file says.
+UNSET = -1.0
+#: What the nodes of a simulation agree on, so that a busy machine delays the flight's messages but
+#: does not change the flight. Odometry may lag by the patience, so staleness has to allow more.
+_SIMULATION = {"patience": 1.0, "stale_after": 3.0, "wait_for_monitor": True}
+
+
+def _parameter(
+    default: Any, text: str, *, choices: Sequence[str] = (), least: float | None = None
+) -> Any:
+    """A number must be above 0, or at least `least` if that is given."""
+    return field(default=default, metadata={"text": text, "choices": choices, "least": least})
+
+
+@dataclass(frozen=True)
+class CommonParameters:
+    mission: str = _parameter("", "A mission file, or the name of a shipped example.")
+    frame_id: str = _parameter("map", "The frame of the mission's map. Odometry must be in it.")
+    twist_frame: str = _parameter(
+        "body",
+        "The frame of odometry's twist: the child frame, as the message defines, or the world.",
+        choices=("body", "world"),
+    )
+
+
+@dataclass(frozen=True)
+class ListenerParameters(CommonParameters):
+    stale_after: float = _parameter(
+        Settings.stale_after, "Seconds without good odometry after which an agent is silent."
+    )
+    duration: float = _parameter(0.0, "Seconds to go on. 0 is the mission's own length.", least=0)
+
+
+@dataclass(frozen=True)
+class PlannerParameters(ListenerParameters):
+    autostart: bool = _parameter(True, "Set off once every agent is heard, with no call to start.")
+    wait_for_monitor: bool = _parameter(False, "Do not autostart until a monitor is listening.")
+    kind: str = _parameter(
+        "", "In place of the objective's kind.", choices=("", "async", "sync", "spatial")
+    )
+    shift: str = _parameter(
+        "", "In place of the objective's shift.", choices=("", "late", "early", "both")
+    )
+    minimum: float = _parameter(UNSET, "In place of the objective's, unless below 0.", least=UNSET)
+    margin: float = _parameter(UNSET, "In place of the objective's, unless below 0.", least=UNSET)
+    encoding: str = _parameter("levels", "The MILP encoding.", choices=("levels", "paper"))
+    solver: str = _parameter("highs", "highs, or a solver that PuLP reaches.")
+    time_limit: float = _parameter(0.0, "Seconds for the first plan. 0 is the default.", least=0)
+    cmd_vel: str = _parameter(
+        "none",
+        "Publish AGENT/cmd_vel as this message.",
+        choices=("none", "twist_stamped", "twist"),
+    )
+    command_timeout: float = _parameter(
+        Settings.command_timeout, "Seconds for which the robots hold a command before they brake."
+    )
+    max_period: float = _parameter(Settings.max_period, "The most seconds between commands.")
+    response: float = _parameter(Settings.response, "The feedback's time constant, in seconds.")
+    tolerance: float = _parameter(
+        Settings.tolerance, "Metres off course beyond which a robot is not trusted to follow it."
+    )
+    allow_partial: bool = _parameter(
+        Settings.allow_partial, "Set off on the other tasks when some cannot be met."
+    )
+
+    def objective(self, of_mission: Objective) -> Objective:
+        given = {item.name: getattr(self, item.name) for item in fields(Objective)}
+        kept = {k: v for k, v in given.items() if (bool(v) if isinstance(v, str) else v >= 0)}
+        return replace(of_mission, **kept)
+
+    def options(self) -> Options:
+        return Options(
+            encoding=cast(Encoding, self.encoding),
+            solver=self.solver,
+            time_limit=self.time_limit or None,
+            duration=self.duration or None,
+        )
+
+    def settings(self) -> Settings:
+        names = (item.name for item in fields(Settings) if hasattr(self, item.name))
+        return Settings(**{name: getattr(self, name) for name in names})
+
+
+@dataclass(frozen=True)
+class SimulatorParameters(CommonParameters):
+    agents: tuple[str, ...] = _parameter((), "The agents to simulate here. Empty is all of them.")
+    delays: tuple[str, ...] = _parameter((), "Late starts, each as AGENT=SECONDS.")
+    noise: float = _parameter(
+        0.0, "The standard deviation, in metres, of a push on each position, each step.", least=0
+    )
+    seed: int = _parameter(0, "For the pushes.", least=0)
+    yaw: float = _parameter(0.0, "The heading of every agent, in radians.", least=-math.inf)
+    rate: float = _parameter(50.0, "The most odometry messages a second, besides one each step.")
+    reliability: str = _parameter(
+        "reliable", "The QoS of the odometry.", choices=("reliable", "best_effort")
+    )
+    command_timeout: float = _parameter(
+        Settings.command_timeout, "Seconds for which an agent holds a command before it brakes."
+    )
+    patience: float = _parameter(
+        0.15, "Seconds to wait for a command, so that it acts at its stamp. 0: on arrival.", least=0
+    )
+    time_scale: float = _parameter(
+        0.0, "Publish /clock at this many times real time. 0 publishes none.", least=0
+    )
+
+
+@dataclass(frozen=True)
+class MonitorParameters(ListenerParameters):
+    autostart: bool = _parameter(
+        True, "While there is no planner, start the mission's clock at the first odometry."
+    )
+    out: str = _parameter("", "Record the flight, with its inputs, in this CSV file.")
+    summary: str = _parameter("", "Write how the flight ended to this JSON file.")
+    exit_when_done: bool = _parameter(False, "Exit after one flight, with the verdict's status.")
+
+
+PARAMETERS: dict[str, type[CommonParameters]] = {
+    "planner": PlannerParameters,
+    "simulator": SimulatorParameters,
+    "monitor": MonitorParameters,
+}
+
+
+def for_node(node: str, given: Mapping[str, object]) -> dict[str, object]:
+    """Those of the values that the node takes, checked, and in types that ROS can carry."""
+    values = {}
+    for item in fields(PARAMETERS[node]):
+        if given.get(item.name) is not None:
+            value = checked(item, given[item.name])
+            values[item.name] = ",".join(value) if isinstance(value, tuple) else value
+    return values
+
+
+def described(nodes: Sequence[str]) -> dict[str, str]:
+    """The description of each parameter that any of these nodes takes, as the first gives it."""
+    texts: dict[str, str] = {}
+    for item in (item for node in nodes for item in fields(PARAMETERS[node])):
+        texts.setdefault(item.name, item.metadata["text"])
+    return texts
+
+
+def for_simulation(given: Mapping[str, object]) -> dict[str, dict[str, object]]:
+    """Each node's parameters for a simulation, from one set of values."""
+    nodes = {node: for_node(node, {**_SIMULATION, **given}) for node in PARAMETERS}
+    nodes["monitor"]["autostart"] = False
+    if nodes["simulator"].get("time_scale"):
+        nodes["planner"]["use_sim_time"] = nodes["monitor"]["use_sim_time"] = True
+    return nodes
+
+
+def checked(parameter: Field[Any], value: object) -> Any:
+    """The value as the parameter's type. It may come as text, as launch arguments do."""
+    try:
+        return _READERS[type(parameter.default)](parameter, value)
+    except ValueError as error:
+        raise InputError(f"Parameter '{parameter.name}' is {value!r}, but {error}") from None
+
+
+def parse_delays(entries: Sequence[str]) -> dict[str, float]:
+    delays = {}
+    for entry in entries:
+        try:
+            agent, seconds = map(str.strip, entry.rsplit("=", 1))
+            delays[agent] = float(seconds)
+        except ValueError:
+            raise InputError(f"The delay '{entry}' is not AGENT=SECONDS, as in uav2=0.2.") from None
+    if len(delays) < len(entries):
+        raise InputError(f"An agent has two delays in '{', '.join(entries)}'.")
+    return delays
+
+
+def _text(parameter: Field[Any], value: object) -> str:
+    choices = parameter.metadata["choices"]
+    if choices and value not in choices:
+        hint = did_you_mean(str(value), choices)
+        raise ValueError(f"must be one of: {', '.join(filter(None, choices))}.{hint}")
+    if not isinstance(value, str):
+        raise ValueError("must be text.")
+    return value
+
+
+def _truth(_: Field[Any], value: object) -> bool:
+    if str(value).lower() not in ("true", "false"):
+        raise ValueError("must be true or false.")
+    return str(value).lower() == "true"
+
+
+def _number(parameter: Field[Any], value: object) -> float:
+    try:
+        number = float(str(value))
+    except ValueError:
+        number = math.nan
+    least = parameter.metadata["least"]
+    if not math.isfinite(number):
+        raise ValueError("must be a finite number.")
+    if number <= 0 if least is None else number < least:
+        raise ValueError("must be above 0." if least is None else f"must be {least:g} or more.")
+    return number
+
+
+def _whole(_: Field[Any], value: object) -> int:
+    if not str(value).isdecimal():
+        raise ValueError("must be a whole number, 0 or more.")
+    return int(str(value))
+
+
+def _list(_: Field[Any], value: object) -> tuple[str, ...]:
+    items = value.split(",") if isinstance(value, str) else value
+    if not isinstance(items, (list, tuple)) or not all(isinstance(item, str) for item in items):
+        raise ValueError("must be a list of text, or text with commas.")
+    return tuple(item.strip() for item in items if item.strip())
+
+
+_READERS = {str: _text, bool: _truth, float: _number, int: _whole, tuple: _list}

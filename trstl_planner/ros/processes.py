@@ -1,0 +1,192 @@
+"""Fly a simulation as three node processes, with no launch tools. It needs no rclpy itself."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import importlib.util
+import json
+import os
+import random
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from trstl_planner.control.simulate import Flight
+from trstl_planner.control.status import State
+from trstl_planner.control.timing import ReplanTime
+from trstl_planner.errors import TrstlError
+from trstl_planner.mission.model import Mission
+from trstl_planner.monitor.csv_file import read_csv
+from trstl_planner.monitor.judge import judge
+from trstl_planner.ros.entry import TETHERED
+from trstl_planner.ros.parameters import for_simulation
+
+#: The domains whose ports lie below Linux's ephemeral ones, less 0, which everyone has by default.
+_DOMAINS = range(1, 102)
+#: DDS gives a domain 250 ports from 7400 + 250 × its number. Discovery takes +0 and +10 first.
+_FIRST_PORT, _PORTS = 7400, 250
+_DISCOVERY_PORTS, _CLAIM_PORT = (0, 10, 12, 14), 249
+#: Settings that would lead discovery beyond this machine, or that contradict ours.
+_OUTWARD = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY")
+_PROFILES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE", "CYCLONEDDS_URI")
+#: Seconds: between looks at the processes, and for one to end when it is asked to.
+_POLL, _PARTING = 0.1, 30.0
+
+
+def require_ros() -> None:
+    if importlib.util.find_spec("rclpy") is None:
+        raise TrstlError(
+            "ROS 2 is not installed. Source your ROS install, or add the 'ros' extra "
+            "(pip install \".[ros]\" in the project's folder). 'trstl simulate' needs no ROS."
+        )
+
+
+@contextlib.contextmanager
+def free_domain() -> Iterator[int]:
+    """A domain that nothing on this machine uses. A bound port keeps other runs off it."""
+    for domain in random.SystemRandom().sample(_DOMAINS, len(_DOMAINS)):
+        first = _FIRST_PORT + _PORTS * domain
+        try:
+            claim = _bound(first + _CLAIM_PORT)
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE:
+                raise TrstlError(f"ROS cannot use the loopback interface: {error}.") from None
+            continue
+        with claim:
+            if all(_is_free(first + offset) for offset in _DISCOVERY_PORTS):
+                yield domain
+                return
+    raise TrstlError("Every ROS domain on this machine is in use.")
+
+
+def _bound(port: int) -> socket.socket:
+    claim = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    try:
+        claim.bind(("127.0.0.1", port))
+    except OSError:
+        claim.close()
+        raise
+    return claim
+
+
+def _is_free(port: int) -> bool:
+    with contextlib.suppress(OSError), _bound(port):
+        return True
+    return False
+
+
+def local_environment(domain: int) -> dict[str, str]:
+    """This process's environment, for nodes that must find each other and nothing else."""
+    kept = {key: value for key, value in os.environ.items() if key not in _OUTWARD + _PROFILES}
+    return {**kept, "ROS_DOMAIN_ID": str(domain), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+
+
+def node_command(node: str, parameters: Mapping[str, object], file: Path) -> list[str]:
+    """The command for a node that ends with its standard input. The parameters go in `file`."""
+    document = {"/**": {"ros__parameters": dict(parameters)}}
+    file.write_text(yaml.dump(document, Dumper=_Dumper, allow_unicode=True), encoding="utf-8")
+    module = [sys.executable, "-m", "trstl_planner.ros", node, TETHERED]
+    return [*module, "--ros-args", "--params-file", str(file)]
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes all text, since ROS would read a mission called `y` or `1e3` as something else."""
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style='"')
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
+
+
+def fly(
+    mission: Mission,
+    parameters: Mapping[str, object],
+    environment: Mapping[str, str],
+    verbose: bool = False,
+) -> tuple[Flight, bool]:
+    """Run the nodes until the monitor has its verdict. True if Ctrl-C cut the flight short."""
+    with tempfile.TemporaryDirectory(prefix="trstl-") as name:
+        folder = Path(name)
+        out, summary = folder / "flight.csv", folder / "summary.json"
+        given = {**parameters, "out": str(out), "summary": str(summary), "exit_when_done": True}
+        environment = {"ROS_LOG_DIR": name, **environment}
+        nodes: dict[str, subprocess.Popen[bytes]] = {}
+        interrupted = False
+        try:
+            for node, values in for_simulation(given).items():
+                command = node_command(node, values, folder / f"{node}.yaml")
+                nodes[node] = _start(command, environment, None if verbose else folder / node)
+            _await_monitor(nodes, summary, folder)
+        except KeyboardInterrupt:
+            interrupted = True
+        finally:
+            _end(nodes)
+        if not summary.exists():
+            raise KeyboardInterrupt
+        return _flight(mission, out, json.loads(summary.read_text())), interrupted
+
+
+def _start(
+    command: list[str], environment: Mapping[str, str], log: Path | None
+) -> subprocess.Popen[bytes]:
+    """In a session of its own, so that the nodes end in order and not all on the same Ctrl-C."""
+    with open(log, "wb") if log else contextlib.nullcontext() as output:
+        return subprocess.Popen(
+            command,
+            env=environment,
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+
+
+def _await_monitor(nodes: Mapping[str, subprocess.Popen[bytes]], summary: Path, logs: Path) -> None:
+    while True:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            nodes["monitor"].wait(_POLL)
+        ended = [name for name, process in nodes.items() if process.poll() is not None]
+        if summary.exists():
+            return
+        for name in ended:
+            log = logs / name
+            lines = log.read_text(errors="replace").splitlines() if log.exists() else []
+            last = f": {lines[-1].split(']: ', 1)[-1]}" if lines else "."
+            raise TrstlError(f"The {name} node ended with status {nodes[name].returncode}{last}")
+
+
+def _end(nodes: Mapping[str, subprocess.Popen[bytes]]) -> None:
+    """One after another, so that the simulator is still there while the planner brakes."""
+    for process in nodes.values():
+        assert process.stdin is not None
+        process.stdin.close()
+        try:
+            process.wait(_PARTING)
+        except (subprocess.TimeoutExpired, KeyboardInterrupt):
+            process.send_signal(signal.SIGKILL)
+            process.wait()
+
+
+def _flight(mission: Mission, out: Path, summary: dict[str, Any]) -> Flight:
+    """The flight that the monitor recorded."""
+    state = State(summary["planner"])
+    if summary["doubt"] or state is State.FAILED:
+        raise TrstlError(summary["sentence"])
+    if not out.exists():
+        return Flight(
+            None, None, infeasible=state is State.INFEASIBLE, notes=(summary["sentence"],)
+        )
+    trace = read_csv(out, mission.signals, dt=mission.dt)
+    verdict = judge(mission, trace)
+    lost = tuple(name for name in summary["lost"] if not verdict.tasks[name].satisfied)
+    notes = tuple(f"Task '{name}' was given up." for name in lost)
+    return Flight(trace, verdict, ReplanTime(**summary["replan_time"]), lost, notes=notes)

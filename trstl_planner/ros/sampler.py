@@ -1,0 +1,83 @@
+"""Odometry at any rate to states at the mission's steps. It needs no rclpy. Times are in ns."""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from trstl_planner.arrays import Floats
+from trstl_planner.mission.model import Mission
+
+Point = tuple[int, Floats]
+#: Stamps this close to an instant are that instant: they differ by rounding alone.
+_SAME = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    #: Over the mission's signals, with the inputs at 0.
+    row: Floats
+    #: The agents whose state is a guess, since their odometry has a gap here.
+    unseen: tuple[str, ...]
+
+
+class Sampler:
+    """Keeps each agent's recent states. It goes by their stamps alone, never by a clock."""
+
+    def __init__(self, mission: Mission, stale_after: float) -> None:
+        self._mission = mission
+        self._longest_gap = round(stale_after * 1e9)
+        self._tracks: dict[str, deque[Point]] = {name: deque() for name in mission.agents}
+
+    def add(self, agent: str, stamp: int, state: Floats) -> bool:
+        """False if it is out of order, and so left out."""
+        track = self._tracks[agent]
+        if not track or stamp > track[-1][0]:
+            track.append((stamp, state))
+        return stamp == track[-1][0]
+
+    @property
+    def newest(self) -> int:
+        return max((track[-1][0] for track in self._tracks.values() if track), default=0)
+
+    def first_with_all(self) -> int | None:
+        """The earliest instant at which every agent has been seen."""
+        tracks = self._tracks.values()
+        return max(track[0][0] for track in tracks) if all(tracks) else None
+
+    def forget_before(self, instant: int) -> None:
+        for track in self._tracks.values():
+            while len(track) > 1 and track[1][0] <= instant:
+                track.popleft()
+
+    def sample(self, instant: int) -> Sample | None:
+        """None until every agent is heard past the instant, or is given up for silent."""
+        overdue = self.newest > instant + self._longest_gap
+        row, unseen = np.zeros(len(self._mission.signals)), []
+        for name, track in self._tracks.items():
+            before = next((p for p in reversed(track) if p[0] <= instant + _SAME), None)
+            after = next((p for p in track if p[0] >= instant - _SAME), None)
+            if after is None and not overdue:
+                return None
+            if before and after:
+                state = _between(before, after, instant)
+            else:
+                state = (before or after or (0, self._mission.agents[name].initial_state))[1]
+            if not (before and after) or after[0] - before[0] > self._longest_gap:
+                unseen.append(name)
+            row[self._mission.state_columns(name)] = state
+        return Sample(row, tuple(unseen))
+
+
+def _between(before: Point, after: Point, instant: int) -> Floats:
+    """The state between two others. It is exact under a constant acceleration."""
+    if after[0] <= before[0]:
+        return before[1]
+    span = (after[0] - before[0]) / 1e9
+    share = (instant - before[0]) / 1e9 / span
+    state = before[1] + share * (after[1] - before[1])
+    half = len(state) // 2
+    state[:half] -= share * (1 - share) * span / 2 * (after[1] - before[1])[half:]
+    return state
