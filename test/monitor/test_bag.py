@@ -79,6 +79,13 @@ def test_poses_give_a_velocity_only_when_it_is_needed(read):
     assert read(topics, ["a.vx"]).signals["a.vx"] == pytest.approx([2] * 11)
 
 
+def test_what_is_not_needed_cannot_spoil_a_trace(read):
+    unknown = [odometry(time, [time], [math.nan]) for time in TIMES]
+    trace = read({"/a/odom": unknown, "/b/odom": moving()[5:]}, ["a.x"], ["a.vx", "b.x"])
+    assert (list(trace.signals), len(trace)) == (["a.x"], len(TIMES))
+    assert "'a.vx' is left out" in trace.warnings[0]
+
+
 def test_commands_are_held_and_the_first_is_pointed_out(read):
     commands = [command(0.4, [1]), command(0.65, [-1]), command(0.9, [0.5])]
     trace = read({"/a/odom": moving(), "/a/cmd_accel": commands}, ["a.x", "a.ax"])

@@ -169,6 +169,13 @@ def test_with_no_signals_named_a_bad_cell_is_nan_and_reported(read):
     assert "line 3" in trace.warnings[0]
 
 
+def test_junk_in_an_optional_column_costs_only_that_column(tmp_path):
+    (tmp_path / "log.csv").write_text("time,x,v,w\n0,1,2,3\n1,4,n/a,5\n")
+    trace = read_csv(tmp_path / "log.csv", ["x"], ["v", "w"])
+    assert list(trace.signals) == ["x", "w"]
+    assert trace.warnings == ("'v' is left out: it has no number on line 3.",)
+
+
 def test_a_written_trace_reads_back_exactly_and_its_names_stay_text(tmp_path):
     names = ["=1+1", "'=1+1", "-x", "@a", "<script>", 'a,"b"', "a;=b", "drône.x", "t", "time"]
     rows = np.random.default_rng(0).normal(size=(50, len(names))) * 1e-7

@@ -92,6 +92,8 @@ class BagLog(Log):
         owners: dict[str, str] = {}
         for agent, fields in agents.items():
             needed = {field for field, name in fields.items() if name in signals}
+            if not needed:
+                continue  # Its gaps, and when it starts and stops, are nothing to the verdict.
             if ordered := {field: fields[field] for field in _COMMAND if field in needed}:
                 if not (topic := self._topics.command(agent)):
                     cause = f"The bag has no cmd_accel for '{agent}', which gives its acceleration."
@@ -139,9 +141,11 @@ class BagLog(Log):
             bad = np.flatnonzero(~np.isfinite(channel.signals[field]))
             if not bad.size:
                 signals[name] = channel.signals[field]
-            elif name in needed or field in _POSITION:
+            elif name in needed:
                 why = ", or the orientation is no rotation" if field in _VELOCITY else ""
                 raise channel.error(int(bad[0]), f"'{name}' is NaN or infinite{why}.")
+            else:
+                warnings.append(f"'{name}' is left out: it is NaN at {channel.place(bad[0])}.")
         return replace(channel, signals=signals)
 
 

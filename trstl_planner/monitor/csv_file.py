@@ -11,7 +11,7 @@ from typing import TextIO
 
 import numpy as np
 
-from trstl_planner.arrays import Floats, Ints
+from trstl_planner.arrays import Floats
 from trstl_planner.files import PathLike, open_atomic, open_text, read_text
 from trstl_planner.monitor.channels import Channel
 from trstl_planner.monitor.csv_header import HEAD_LINES, escaped, find_header
@@ -54,12 +54,17 @@ class CsvLog(Log):
                 columns[name] = column
             elif name in (signals or ()):
                 raise header.missing(name)
-        reader = RowReader(header, list(columns.values()), self.options.decimal, signals is None)
+        needed = [columns[name] for name in signals or ()]
+        reader = RowReader(header, list(columns.values()), needed, self.options.decimal)
         with self._open() as stream:
             (stamps, *values), lines = reader.read(stream, warnings)
         read = dict(zip(columns, values, strict=True))
-        if signals is None:
-            warnings.extend(_holes(read, lines))
+        for name in columns:
+            if signals is None and (holes := lines[np.isnan(read[name])]).size:
+                warnings.append(f"'{name}' is NaN in {holes.size} row(s), from line {holes[0]}.")
+            elif signals is not None and (holes := lines[~np.isfinite(read[name])]).size:
+                warnings.append(f"'{name}' is left out: it has no number on line {holes[0]}.")
+                del read[name]
         if reader.has_dates:
             return [Channel(self.file, np.round(stamps - stamps[0], 9), read, lines)]
         return [Channel(self.file, self._seconds(stamps, warnings), read, lines)]
@@ -75,12 +80,6 @@ class CsvLog(Log):
             warnings.append(f"The stamps are taken to be {epoch} since 1970. See --time-unit.")
         # A float holds such a stamp to a quarter of a microsecond: what is finer is noise.
         return np.round((stamps - stamps[0]) / PER_SECOND[epoch], 6)
-
-
-def _holes(signals: dict[str, Floats], lines: Ints) -> Iterator[str]:
-    for name, values in signals.items():
-        if (holes := lines[np.isnan(values)]).size:
-            yield f"'{name}' has no number in {holes.size} row(s), the first on line {holes[0]}."
 
 
 def read_csv(

@@ -9,7 +9,7 @@ from __future__ import annotations
 import csv
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import TextIO
 
 import numpy as np
@@ -27,16 +27,16 @@ Block = tuple[list[Floats], Ints]
 
 
 class RowReader:
-    """Reads the time column and then `columns`. If `lenient`, a bad value is NaN, not an error."""
+    """Reads the time column and then `columns`. A bad value is an error if `needed`, else NaN."""
 
     def __init__(
-        self, header: Header, columns: Sequence[int], decimal: str | None, lenient: bool
+        self, header: Header, columns: Sequence[int], needed: Collection[int], decimal: str | None
     ) -> None:
         self._header = header
         self._columns = [header.time_column, *columns]
         self._decimal = decimal or "."
         self._is_decimal_given = decimal is not None
-        self._lenient = lenient
+        self._needed = {header.time_column, *needed}
         self._rows = 0
         self._calendar: csv_cells.Calendar | None = None
         self._short_line: int | None = None
@@ -51,10 +51,11 @@ class RowReader:
         while lines := stream.readlines(_BLOCK_CHARACTERS):
             if not self._rows:
                 self._learn_conventions(lines[:_SAMPLE_ROWS])
-            if (values := self._plain_block(lines)) is not None:
-                blocks.append((values, np.arange(done + 1, done + len(lines) + 1)))
+            filled = np.flatnonzero([line != "\n" for line in lines])
+            if (values := self._plain_block(lines, len(filled))) is not None:
+                blocks.append((values, done + 1 + filled))
                 done += len(lines)
-                self._rows += len(lines)
+                self._rows += len(filled)
             else:
                 block, done = self._careful_block(lines, stream, done)
                 blocks.append(block)
@@ -76,8 +77,8 @@ class RowReader:
             used = (cells[i] for cells in sample for i in self._columns if i < len(cells))
             self._decimal = csv_cells.decimal_mark(used, header.delimiter)
 
-    def _plain_block(self, lines: list[str]) -> list[Floats] | None:
-        """The block's columns, if every line is a whole row and every used cell a finite number."""
+    def _plain_block(self, lines: list[str], rows: int) -> list[Floats] | None:
+        """The block's columns, if each of its rows is whole and every needed cell a finite number."""
         header, text = self._header, "".join(lines)
         if text.count('"') % 2 or not text.strip() or "\n# " in f"\n{text}":
             return None
@@ -100,10 +101,9 @@ class RowReader:
             )
         except ValueError:
             return None
-        values = [table[f"c{column}"].copy() for column in self._columns]
-        checked = values[:1] if self._lenient else values
-        is_whole = len(table) == len(lines) and all(np.isfinite(v).all() for v in checked)
-        return values if is_whole else None
+        if len(table) != rows or not all(np.isfinite(table[f"c{i}"]).all() for i in self._needed):
+            return None
+        return [table[f"c{column}"].copy() for column in self._columns]
 
     def _careful_block(self, lines: list[str], rest: TextIO, done: int) -> tuple[Block, int]:
         """The block, and the lines done after it: a quoted cell may run on past its end."""
@@ -157,7 +157,7 @@ class RowReader:
         if not any(cell.strip() for cell in cells[len(names) :]):
             return
         last = len(names) - 1
-        if (last in self._columns and not self._lenient) or csv_cells.is_value(cells[last]):
+        if last in self._needed or csv_cells.is_value(cells[last]):
             raise InputError(
                 f"This row has {len(cells)} cells, and the header has {len(names)}. "
                 "A value that holds the delimiter, such as a decimal comma, needs quotes.",
@@ -175,7 +175,7 @@ class RowReader:
             fault = None if math.isfinite(value) else f"holds '{cell.strip()}', not a finite number"
         except ValueError as error:
             value, fault = math.nan, str(error)
-        if fault and (is_time or not self._lenient):
+        if fault and column in self._needed:
             cause = f"In data row {self._rows}, '{header.names[column]}' {fault}."
             raise InputError(cause, header.file, line, column + 1)
         return value

@@ -38,9 +38,9 @@ class Log(ABC):
         dt: float | None = None,
         continuous: bool = False,
     ) -> Trace:
-        """The trace of `signals`, and of those `optional` ones that the log has.
+        """The trace of `signals`, and of those `optional` ones that the log has in full.
 
-        A value of theirs that is not a finite number is an error, and the rest of the log may hold
+        A value of `signals` that is not a finite number is an error; the rest of the log may hold
         anything. With no `signals` all are read, and a CSV cell that is no number becomes NaN.
         The samples are `dt` apart (inferred if None), or at their own stamps if `continuous`.
         Whatever was repaired or assumed on the way is in the trace's `warnings`.
