@@ -115,5 +115,5 @@ def _edges(outline: Outline) -> tuple[Floats, Floats, shapely.STRtree]:
     joined = (ring[1:] == ring[:-1]) & (points[1:] != points[:-1]).any(axis=1)
     starts, ends = points[:-1][joined], points[1:][joined]
     along = (ends - starts) / length(ends - starts)[:, None]
-    tree = shapely.STRtree(shapely.linestrings(np.stack([starts, ends], axis=1)))
+    tree = shapely.STRtree(np.asarray(shapely.linestrings(np.stack([starts, ends], axis=1))))
     return starts, along[:, ::-1] * [1, -1], tree

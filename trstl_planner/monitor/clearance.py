@@ -110,7 +110,8 @@ class _Search:
             boxes = lower[agents, steps], upper[agents, steps]
             keep = floors(boxes, corners[place], fleet.radii[agents]) < self.ceiling
             if keep.any():
-                self._shape(fleet, *shapes[place], agents[keep], steps[keep], inside=False)
+                name, shape = shapes[place]
+                self._shape(fleet, name, shape, agents[keep], steps[keep], inside=False)
 
     def _shape(
         self, fleet: Fleet, name: str, shape: Shape, agents: Ints, steps: Ints, inside: bool = True

@@ -98,7 +98,7 @@ class Instants(Timeline):
 
     def _path(self, predicate: InRegion) -> Motion:
         points = predicates.positions(self.trace, predicate.agent)
-        return Motion(self.ticks * TICK, points, np.zeros_like(points[1:]))
+        return Motion(self.ticks.astype(float) * TICK, points, np.zeros_like(points[1:]))
 
 
 def stamps(trace: Trace) -> Ints:

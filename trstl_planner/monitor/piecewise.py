@@ -113,11 +113,13 @@ class Piecewise:
     def runs(self, side: Side, start: int, stop: int, endless: tuple[bool, bool]) -> Piecewise:
         if side == "both":
             early, late = (self.runs(s, start, stop, endless) for s in SIDES[:2])
-            # The one nearer to 0 is the middle one of the two and χ.
-            return ranked([early, late, self.over(start, stop)], 2)
+            # The one nearer to 0 is the middle one of the two and 0.
+            zero = Piecewise.through(np.array([start]), np.zeros(1)).over(start, stop)
+            return ranked([early, late, zero], 2)
         if side == "late":
             return self.mirrored().runs("early", -stop, -start, endless[::-1]).mirrored()
         whole = self.over(min(start, self.start), max(stop, self.stop))
+        whole = Piecewise(whole.knots, np.sign(whole.values))
         # In time order: a knot, the stretch after it, the next knot, and so on.
         truth = whole.values[AT:].T.ravel()[:-1]
         reaches = whole.knots.repeat(2)[1:].astype(float)
@@ -137,7 +139,10 @@ class Piecewise:
 
     def points(self, start: int, stop: int) -> tuple[Ints, Floats]:
         part = self.over(start, stop)
-        return (part.knots[:, None] + [-1, 0, 1]).ravel()[1:-1], part.values.T.ravel()[1:-1]
+        ticks, values = part.knots[:, None] + np.arange(-1, 2), part.values.T
+        # A limit that differs from the value at its knot stands a tick to that side.
+        shown = (values != values[:, AT, None]) | (ticks == part.knots[:, None])
+        return ticks[shown], values[shown]
 
     def simplified(self) -> Piecewise:
         """Without the knots at which nothing happens."""

@@ -61,7 +61,7 @@ def _eigenvalues(polynomials: Floats) -> Floats:
     companion = np.zeros((count, degree, degree))
     companion[:, 1:, :-1] = np.eye(degree - 1)
     companion[:, 0] = -(scaled[-2::-1] / leading).T
-    return np.linalg.eigvals(companion).real.T
+    return np.asarray(np.linalg.eigvals(companion).real.T, dtype=float)
 
 
 def _polished(polynomials: Floats, found: Floats) -> Floats:

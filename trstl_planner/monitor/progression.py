@@ -17,7 +17,7 @@ from trstl_planner.logic.tree import Formula
 
 
 class Duty(NamedTuple):
-    """A subformula, by number, must hold (or fail) from the next sample, with its window in steps."""
+    """A subformula, by number, must hold (or fail) at the next sample. Windows are in steps."""
 
     node: int
     holds: bool
@@ -46,12 +46,15 @@ class Progression:
             id(node): Duty(number, True, *_window(node, dt))
             for number, node in enumerate(self.nodes)
         }
+        self._unrolled: dict[Duty, Remainder] = {}
         self.remainder: Remainder = self._duties[id(formula)]
 
     def advance(self, letter: Letter) -> None:
         """Takes one more sample into account."""
-        self._letter, self._unrolled = letter, {}
+        self._letter = letter
         self.remainder = _absorbed(self._advanced(self.remainder), {})
+        self._unrolled.clear()
+        del self._letter
 
     def value(self, of_duty: Callable[[Duty], float]) -> float:
         """The remainder's three-valued truth, given that of each duty."""
@@ -116,7 +119,7 @@ class Progression:
         return join(isinstance(formula, tree.Always) == holds, [self._now(right, holds), later])
 
     def _join(self, every: bool, parts: Iterable[Remainder]) -> Remainder:
-        """A junction in which, of duties that differ only in their deadline, the decisive one stays."""
+        """A junction. Of duties that differ only in their deadline, the decisive one stays."""
         joined = _flat(every, parts)
         if not isinstance(joined, Junction) or joined.every != every:
             return joined

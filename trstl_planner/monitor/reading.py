@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import reduce
 from typing import Any
 
@@ -44,6 +44,12 @@ def conjunction(truths: list[Signal]) -> Signal:
 
 def as_verdict(value: float) -> bool | None:
     return None if value == 0 else value > 0
+
+
+def overall(verdicts: Iterable[bool | None]) -> bool | None:
+    """The verdict on tasks that must all hold."""
+    found = set(verdicts)
+    return False if False in found else None if None in found else True
 
 
 def in_seconds(timeline: Timeline, run: Number) -> Number:
@@ -94,9 +100,8 @@ class Reading:
                 tasks[name] = self._task(name, truths[name])
             else:
                 tasks[name] = TaskVerdict(self.satisfied(formula), UNKNOWN)
-        outcomes = [task.satisfied for task in tasks.values()]
         return Verdict(
-            False if False in outcomes else None if None in outcomes else True,
+            overall(task.satisfied for task in tasks.values()),
             self._overall(tasks, truths) if len(truths) == len(tasks) else UNKNOWN,
             tasks,
             self._violation([name for name, task in tasks.items() if task.satisfied is False]),
@@ -161,10 +166,10 @@ class Reading:
         """The predicate whose change ends the run of the whole formula."""
         onwards = 1 if side == "early" else -1
         after = self.tick + onwards * run
-        if whole.at(after) == whole.at(self.tick):
+        if whole.at(after) * whole.at(self.tick) > 0:
             after += onwards
         for name, truth in truths.items():
-            if truth.at(after) != truth.at(after - onwards):
+            if truth.at(after) * truth.at(after - onwards) < 0:
                 # Just past the flip, the predicate that caused it has the shortest run backwards.
                 formula = self.tasks[name]
                 back: Side = "late" if side == "early" else "early"

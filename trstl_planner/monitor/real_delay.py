@@ -90,7 +90,7 @@ class _Runs:
         self.side = mission.objective.shift
 
     def leaf(self, predicate: Predicate, start: int, stop: int) -> Sampled:
-        """χ·(1 + steps), as in `Signal.runs`. Before the start the agents wait, whatever the delay."""
+        """χ·(1 + steps), as in `Signal.runs`. Before the start, the agents wait."""
         steps = np.arange(start, stop + 1)
         rows = np.maximum(steps, 0)
         times = self.times[rows] + (steps - rows) * self.timeline.tick
@@ -183,7 +183,7 @@ class _Runs:
 
 
 def _outcomes(operator: str, low: Floats, high: Floats) -> tuple[Bools, Bools]:
-    """Whether `value operator 0` holds for every value in a range, and whether it holds for none."""
+    """Whether `value operator 0` holds for every value in a range, and whether for none."""
     if operator in (">=", ">"):
         return predicates.HOLDS[operator](low, 0.0), ~predicates.HOLDS[operator](high, 0.0)
     zero, apart = (low == 0) & (high == 0), (low > 0) | (high < 0)

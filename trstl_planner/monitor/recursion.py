@@ -159,13 +159,16 @@ def up_to(window: Window) -> Window:
 
 def truth(timeline: Timeline, ends: Ends) -> Recursion:
     """χ. With an open end it is three-valued: 0 where samples yet to come would decide."""
-    beyond = 0 if ends.after == "open" else None
-    return Recursion(timeline, ends, lambda p, *span: timeline.truth(p).over(*span, beyond), True)
+    return Recursion(timeline, ends, _extended(timeline.truth, ends), is_truth=True)
 
 
 def spatial(timeline: Timeline, ends: Ends) -> Recursion:
+    return Recursion(timeline, ends, _extended(timeline.margin, ends))
+
+
+def _extended(signal: Callable[[Predicate], Signal], ends: Ends) -> Leaf:
     beyond = 0 if ends.after == "open" else None
-    return Recursion(timeline, ends, lambda p, *span: timeline.margin(p).over(*span, beyond))
+    return lambda predicate, start, stop: signal(predicate).over(start, stop, beyond)
 
 
 def asynchronous(

@@ -1,7 +1,7 @@
 """What the recursion over a formula needs from a signal, in discrete or continuous time.
 
 Time is counted in whole ticks from the first sample: steps in discrete time, nanoseconds in
-continuous time. A truth value is +1, −1, or 0 where the samples do not tell.
+continuous time. A truth value is positive, negative, or 0 where the samples do not tell.
 """
 
 from __future__ import annotations
