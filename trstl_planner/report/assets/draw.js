@@ -1,0 +1,74 @@
+// Small helpers for building elements. Users' text only ever becomes a text node or an attribute.
+
+const byId = (id) => document.getElementById(id);
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const range = (count) => Array.from({ length: count }, (_, index) => index);
+const percent = (share) => `${100 * share}%`;
+const number = (value) => String(Number(value.toPrecision(9))).replace("-", "−");
+const seconds = (value) => `${number(Number(value.toFixed(3)))} s`;
+
+function assign(element, attributes) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  return element;
+}
+
+function html(tag, attributes = {}, ...children) {
+  const element = assign(document.createElement(tag), attributes);
+  element.append(...children);
+  return element;
+}
+
+function svg(tag, attributes = {}, ...children) {
+  const element = assign(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes);
+  element.append(...children);
+  return element;
+}
+
+function show(element, isShown) {
+  element.toggleAttribute("hidden", !isShown);
+}
+
+/** The linear map that takes one span to another. */
+function scale([low, high], [from, to]) {
+  return (value) => from + ((value - low) / (high - low || 1)) * (to - from);
+}
+
+/** Round values within a span: about `count` of them at the most. */
+function ticks([low, high], count) {
+  if (!(high > low)) return [low];
+  const rough = (high - low) / Math.max(count, 2);
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+  const first = Math.ceil(low / step - 1e-9);
+  return range(Math.floor(high / step + 1e-9) - first + 1).map((i) => (first + i) * step);
+}
+
+function polyline(points) {
+  return points.map(([x, y], i) => `${i ? "L" : "M"}${x.toFixed(1)} ${y.toFixed(1)}`).join("");
+}
+
+/** The room, in pixels, that the labels of a vertical axis need. */
+function gutter(values) {
+  return 10 + 7 * Math.max(2, ...values.map((value) => number(value).length));
+}
+
+/** Tick labels along the bottom and the left of a plot, whose scales are `x` and `y`. */
+function axisLabels({ x, y, xTicks, yTicks, left, bottom, unit }) {
+  const suffix = (i) => (i === xTicks.length - 1 ? ` ${unit}` : "");
+  const under = (value, i) =>
+    svg("text", { x: x(value), y: bottom + 14, "text-anchor": "middle" }, number(value) + suffix(i));
+  const beside = (value) =>
+    svg("text", { x: left - 6, y: y(value) + 4, "text-anchor": "end" }, number(value));
+  return [...xTicks.map(under), ...yTicks.map(beside)];
+}
+
+/** The last index at which the sorted `values` are at most `value`, or 0. */
+function indexAt(values, value) {
+  let [low, high] = [0, values.length - 1];
+  while (low < high) {
+    const middle = (low + high + 1) >> 1;
+    if (values[middle] <= value) low = middle;
+    else high = middle - 1;
+  }
+  return low;
+}

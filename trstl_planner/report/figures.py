@@ -1,0 +1,169 @@
+"""Figures for papers, as PNG, SVG or PDF by the file's name. One input gives the same bytes."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+
+from trstl_planner.errors import InputError
+from trstl_planner.files import PathLike, write_atomic
+from trstl_planner.monitor.series import series
+from trstl_planner.report import charts, lanes, plots, scene
+from trstl_planner.report.charts import Chart
+from trstl_planner.report.formats import figure_format
+from trstl_planner.report.subject import Subject, Tradeoff, colour
+
+if TYPE_CHECKING:
+    from trstl_planner.monitor.stress import Stress
+
+#: A band of a figure: its height in inches, and what draws it.
+Band = tuple[float, Callable[[SubFigure], None]]
+
+#: Inches: the text width of a two-column paper.
+_WIDTH = 7.0
+_MAX_SIGNALS = 8
+_MAX_LANES = 120
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # A name such as $x$ is text.
+    "font.size": 8,
+    "text.color": plots.INK,
+    "axes.labelcolor": plots.SOFT,
+    "axes.edgecolor": plots.SOFT,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "xtick.color": plots.SOFT,
+    "ytick.color": plots.SOFT,
+    "xtick.labelsize": 7.5,
+    "ytick.labelsize": 7.5,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "trstl",
+}
+_UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def write_overview(path: PathLike, subject: Subject) -> None:
+    """The map with the agents' paths, or the signals where there is no map, above the timeline."""
+    bands = [_view_band(subject, view) for view in scene.views(subject)]
+    tasks = lanes.tasks_of(subject)
+    signals = [] if bands or subject.trace is None else charts.signal_charts(subject)
+    bands.append(_time_band(subject, signals, tasks))
+    write_atomic(path, _image(bands, figure_format(path)))
+
+
+def write_signals(path: PathLike, subject: Subject, shift: str = "early") -> None:
+    """The signals and the timeline, above the sync and the async robustness at every time."""
+    write_atomic(path, signals_image(subject, figure_format(path), shift))
+
+
+def write_stress(path: PathLike, stress: Stress) -> None:
+    """The share of runs that succeed, by size of delay."""
+    _write_chart(path, charts.stress_chart(stress))
+
+
+def write_tradeoff(path: PathLike, points: Tradeoff) -> None:
+    """The temporal robustness that each margin leaves."""
+    _write_chart(path, charts.tradeoff_chart(points))
+
+
+def signals_image(subject: Subject, form: str, shift: str = "early") -> bytes:
+    """The content of the file that `write_signals` writes."""
+    band = _time_band(
+        subject,
+        charts.signal_charts(subject),
+        lanes.tasks_of(subject),
+        _robustness_chart(subject, shift),
+    )
+    return _image([band], form)
+
+
+def _write_chart(path: PathLike, chart: Chart) -> None:
+    band: Band = 3.0, lambda area: plots.draw_chart(area.subplots(), chart)
+    write_atomic(path, _image([band], figure_format(path), width=5.5))
+
+
+def _robustness_chart(subject: Subject, shift: str) -> Chart:
+    timeline = subject.timeline
+    if timeline is None:
+        raise InputError("A figure of robustness over time needs a trace.")
+    measures = series(
+        subject.tasks,
+        timeline.trace,
+        timeline.regions,
+        before=subject.before,
+        after=subject.after,
+        continuous=timeline.continuous,
+        dt=subject.step or None,
+    ).signals
+    lines = tuple(
+        charts.over_time(
+            f"{kind} {shift} ({symbol})",
+            subject.times,
+            np.nan_to_num(measures[f"{kind}_{shift}"], nan=np.nan, posinf=np.nan, neginf=np.nan),
+            colour(index),
+        )
+        for index, (kind, symbol) in enumerate([("async", "θ"), ("sync", "η")])
+    )
+    return Chart("robustness (s)", lines, y_includes=(0.0,))
+
+
+def _view_band(subject: Subject, view: scene.View) -> Band:
+    (west, east), (south, north) = view.spans
+    height = (_WIDTH - 0.6) * (north - south) / (east - west) if view.is_to_scale else 2.0
+    most = 3.6 if view.axes == ("x", "y") else 2.6
+    return min(height, most) + 0.45, lambda area: plots.draw_view(area.subplots(), subject, view)
+
+
+def _time_band(
+    subject: Subject, signals: Sequence[Chart], tasks: Sequence[lanes.Task], *below: Chart
+) -> Band:
+    """Charts and the timeline on one time axis. A heading says what did not fit."""
+    counts = np.cumsum([len(task.lanes) for task in tasks])
+    shown = tasks[: max(int((counts <= _MAX_LANES).sum()), 1)]
+    rows = min(sum(len(task.lanes) for task in shown), _MAX_LANES)
+    panels: list[tuple[float, Callable[[Axes], None]]] = [
+        *((0.9, partial(plots.draw_chart, chart=chart)) for chart in signals[:_MAX_SIGNALS]),
+        (0.17 * rows + 0.1, partial(plots.draw_timeline, subject=subject, tasks=shown)),
+        *((1.6, partial(plots.draw_chart, chart=chart)) for chart in below),
+    ]
+    heights = [height for height, _ in panels]
+    omitted = [
+        f"The first {most} of {len(found)} {what} are shown."
+        for what, found, most in (("signals", signals, _MAX_SIGNALS), ("tasks", tasks, len(shown)))
+        if len(found) > most
+    ]
+
+    def draw(area: SubFigure) -> None:
+        grid = area.subplots(len(panels), sharex=True, squeeze=False, height_ratios=heights)
+        for axes, (_, draw_panel) in zip(grid[:, 0], panels, strict=True):
+            draw_panel(axes)
+            axes.label_outer()
+        if omitted:
+            area.suptitle(" ".join(omitted), fontsize=8)
+
+    return sum(heights) + 0.1 * len(panels) + 0.4, draw
+
+
+def _image(bands: Sequence[Band], form: str, width: float = _WIDTH) -> bytes:
+    """Drawn without pyplot and in a style of its own, so a user's settings play no part."""
+    heights = [height for height, _ in bands]
+    image = io.BytesIO()
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("once", "Glyph .* missing")
+        figure = Figure(figsize=(width, sum(heights)), layout="constrained")
+        areas = figure.subfigures(len(bands), squeeze=False, height_ratios=heights)
+        for area, (_, draw) in zip(areas[:, 0], bands, strict=True):
+            draw(area)
+        figure.savefig(image, format=form, dpi=200, metadata=_UNDATED.get(form))
+    return image.getvalue()

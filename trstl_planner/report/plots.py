@@ -1,0 +1,180 @@
+"""Drawing a view, a timeline or a chart on Matplotlib axes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle, PathPatch
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+
+from trstl_planner.report.charts import Chart
+from trstl_planner.report.lanes import Lane, Task, stretches
+from trstl_planner.report.scene import Patch, View, motion_of
+from trstl_planner.report.subject import Subject
+from trstl_planner.world.agents import AXES, Agent
+
+INK, SOFT, LINE, ALARM = "#1b2430", "#5b6675", "#dde2e9", "#d23434"
+_WINDOW, _FLOOR = "#fbe9b7", "#f8fafc"
+_FILLS = {
+    "workspace": (_FLOOR, "#8a94a3"),
+    "region": ("#2a9d8f22", "#2a9d8faa"),
+    "obstacle": ("#9aa3b0", "none"),
+}
+_HALO = [withStroke(linewidth=2, foreground=_FLOOR)]
+_MAX_PATH = 20_000
+_MAX_LABEL = 36
+
+
+def shortened(text: str, length: int = _MAX_LABEL) -> str:
+    """One line that cannot squeeze the axes out of a figure."""
+    text = " ".join(text.split())
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def draw_view(axes: Axes, subject: Subject, view: View) -> None:
+    """The shapes, and each agent's path from a disc at its start to a ring at its end."""
+    for patch in view.patches:
+        _draw_patch(axes, patch)
+    for agent in view.agents:
+        _draw_path(axes, subject, view, agent)
+    across, up = (f"{axis} ({'s' if axis == 'time' else 'm'})" for axis in view.axes)
+    axes.set(xlim=view.spans[0], ylim=view.spans[1], xlabel=across, ylabel=up)
+    axes.set_aspect("equal" if view.is_to_scale else "auto")
+    axes.spines[:].set_visible(False)
+    axes.tick_params(length=0)
+    if not any(patch.role == "workspace" for patch in view.patches):
+        axes.set_facecolor(_FLOOR)
+
+
+def _draw_patch(axes: Axes, patch: Patch) -> None:
+    outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in patch.rings))
+    fill, edge = _FILLS[patch.role]
+    axes.add_patch(PathPatch(outline, facecolor=fill, edgecolor=edge, linewidth=0.8))
+    if patch.role == "region":
+        x, y = patch.anchor
+        axes.annotate(
+            shortened(patch.name),
+            (x, y + patch.room[1] / 2 * patch.is_convex),
+            (0, -2),
+            textcoords="offset points",
+            ha="center",
+            va="top" if patch.is_convex else "center",
+            color="#17665d",
+            fontsize=7,
+            path_effects=_HALO,
+            zorder=4,
+        )
+
+
+def _draw_path(axes: Axes, subject: Subject, view: View, agent: Agent) -> None:
+    colour = subject.colour_of(agent.name)
+    times = np.linspace(0, subject.times[-1], min(8 * len(subject.times), _MAX_PATH))
+    places = motion_of(subject, agent).at(times)
+    x, y = (times if axis == "time" else places[:, AXES.index(axis)] for axis in view.axes)
+    axes.plot(x, y, color=colour, linewidth=1.4, solid_capstyle="round")
+    axes.plot(x[-1], y[-1], "o", color=colour, markerfacecolor="white", markersize=4.5, zorder=3)
+    axes.plot(x[0], y[0], "o", color=colour, markersize=5, zorder=3)
+    radius = agent.radius * view.is_to_scale
+    axes.add_patch(Circle((x[0], y[0]), radius, color=colour, linewidth=0, zorder=3))
+    axes.annotate(
+        shortened(agent.name),
+        (x[0], y[0] - radius),
+        (0, -4),
+        textcoords="offset points",
+        ha="center" if view.is_to_scale else "left",
+        va="top",
+        color=colour,
+        fontsize=7.5,
+        fontweight="bold",
+        path_effects=_HALO,
+        zorder=5,
+    )
+
+
+def draw_timeline(axes: Axes, subject: Subject, tasks: Sequence[Task]) -> None:
+    """A row for each lane, with its predicate on the left, and its task's slack on the right."""
+    lanes = [lane for task in tasks for lane in task.lanes]
+    for row, lane in enumerate(lanes):
+        _draw_lane(axes, subject, lane, row)
+    firsts = np.cumsum([0, *(len(task.lanes) for task in tasks)])
+    for task, (first, end) in zip(tasks, pairwise(firsts), strict=True):
+        if first == end:
+            continue
+        if first:
+            axes.axhline(first - 0.5, color=LINE, linewidth=0.7)
+        result = {True: task.slack or "holds", False: "violated", None: ""}[task.satisfied]
+        axes.annotate(
+            ": ".join(filter(None, [shortened(task.name, 24), result])),
+            (1.015, (first + end - 1) / 2),
+            xycoords=axes.get_yaxis_transform(),
+            va="center",
+            fontsize=7.5,
+            color=ALARM if task.satisfied is False else INK,
+            fontweight="bold" if task.is_limiting else "normal",
+        )
+    axes.set_yticks(range(len(lanes)), [shortened(lane.label) for lane in lanes])
+    axes.set(xlim=(0, subject.duration), ylim=(max(len(lanes), 1) - 0.5, -0.5), xlabel="time (s)")
+    axes.spines["left"].set_visible(False)
+    axes.tick_params(axis="y", length=0)
+
+
+def _draw_lane(axes: Axes, subject: Subject, lane: Lane, row: int) -> None:
+    for spans, height, colour in (
+        (lane.windows, 0.84, _WINDOW),
+        (stretches(subject, lane), 0.42, lane.colour),
+    ):
+        bars = [(low, high - low) for low, high in spans]
+        axes.broken_barh(bars, (row - height / 2, height), color=colour, linewidth=0.3)
+
+    def shown(time: float) -> float:
+        return min(max(time, 0.0), subject.duration)
+
+    if lane.limit:
+        time, edge = lane.limit.time, lane.limit.edge
+        if edge is not None and math.isfinite(edge):
+            axes.plot([shown(time), shown(edge)], [row, row], color=INK, linewidth=1)
+        axes.plot(shown(time), row, "D", color=INK, markersize=3, clip_on=False)
+    if lane.violation:
+        time = shown(lane.violation.time)
+        axes.plot(time, row, "X", color=ALARM, mec="white", markersize=9, clip_on=False)
+
+
+def draw_chart(axes: Axes, chart: Chart) -> None:
+    for level in chart.levels:
+        axes.axhline(level, color=ALARM, linewidth=0.8, linestyle=(0, (5, 4)))
+    for place, line in enumerate(chart.lines):
+        axes.plot(
+            line.x,
+            line.y,
+            color=line.colour,
+            label=line.label,
+            linewidth=1.4,
+            drawstyle="steps-post" if line.style == "steps" else "default",
+            marker="o" if line.style == "dots" else "",
+            markersize=3.5,
+            zorder=3 - place / len(chart.lines),
+        )
+    for x, label in chart.marks:
+        axes.axvline(x, color=INK, linewidth=0.8, linestyle=":")
+        axes.annotate(
+            label,
+            (x, 0.03),
+            (-3, 0),
+            xycoords=axes.get_xaxis_transform(),
+            textcoords="offset points",
+            ha="right",
+            va="bottom",
+            rotation=90,
+            color=SOFT,
+        )
+    axes.update_datalim([(0, y) for y in chart.y_includes], updatex=False)
+    axes.autoscale_view()
+    axes.set(xlabel=chart.x_label, ylabel=shortened(chart.title))
+    axes.grid(axis="y", color=LINE, linewidth=0.6)
+    if len(chart.lines) > 1:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)

@@ -1,0 +1,173 @@
+"""A mission's map as flat views, ready to draw on a page or in a figure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import shapely
+from shapely.geometry.polygon import orient
+
+from trstl_planner.arrays import Floats
+from trstl_planner.mission.model import Mission
+from trstl_planner.monitor.motion import Motion, signal_motion
+from trstl_planner.monitor.trace import Trace
+from trstl_planner.report.subject import Subject
+from trstl_planner.world.agents import AXES, Agent
+from trstl_planner.world.polytope import ENDLESS, Span
+from trstl_planner.world.shapes import Shape
+
+Role = Literal["workspace", "region", "obstacle"]
+#: The share of a view's size that is left free around what it shows.
+_PADDING = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """One shape in one view. Outer rings run anticlockwise, and holes clockwise."""
+
+    name: str
+    role: Role
+    rings: tuple[Floats, ...]
+    #: A point well inside, for the name.
+    anchor: tuple[float, float]
+    #: The width and height of the part that holds the anchor.
+    room: tuple[float, float]
+    #: Whether that part is convex, so that a name can use its whole room.
+    is_convex: bool
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The map along two axes: ("x", "y"), ("x", "z"), or ("time", "x") for agents on a line."""
+
+    title: str
+    axes: tuple[str, str]
+    spans: tuple[Span, Span]
+    patches: tuple[Patch, ...]
+    agents: tuple[Agent, ...]
+
+    @property
+    def is_to_scale(self) -> bool:
+        return self.axes[0] != "time"
+
+
+def views(subject: Subject) -> tuple[View, ...]:
+    """Every view in which some agent has a position."""
+    mission = subject.mission
+    if mission is None:
+        return ()
+    is_solid = any(agent.dimensions == 3 for agent in mission.agents.values())
+    wanted = (
+        ("From above" if is_solid else "Map", ("x", "y"), (2, 3)),
+        ("From the side", ("x", "z"), (3,)),
+        ("Position over time", ("time", "x"), (1,)),
+    )
+    found = []
+    for title, axes, dimensions in wanted:
+        agents = tuple(
+            agent
+            for agent in mission.agents.values()
+            if agent.dimensions in dimensions and is_located(subject, agent)
+        )
+        if agents:
+            spans = _spans(subject, mission, axes, agents)
+            found.append(View(title, axes, spans, _patches(mission, axes, spans), agents))
+    return tuple(found)
+
+
+def position_signals(agent: Agent) -> list[str]:
+    return [f"{agent.name}.{axis}" for axis in AXES[: agent.dimensions]]
+
+
+def is_located(subject: Subject, agent: Agent) -> bool:
+    """Whether the agent has a position. A log may leave out one that nothing asks about."""
+    return agent.dimensions > 0 and all(n in subject.signals for n in position_signals(agent))
+
+
+def motion_of(subject: Subject, agent: Agent) -> Motion:
+    return signal_motion(Trace(subject.times, subject.signals), position_signals(agent), agent)
+
+
+def _shapes(mission: Mission) -> Iterator[tuple[str, Role, Shape]]:
+    """In the order of drawing."""
+    if mission.workspace is not None:
+        yield "workspace", "workspace", mission.workspace
+    yield from ((name, "region", shape) for name, shape in mission.regions.items())
+    yield from ((name, "obstacle", shape) for name, shape in mission.obstacles.items())
+
+
+def _spans(
+    subject: Subject, mission: Mission, axes: tuple[str, str], agents: tuple[Agent, ...]
+) -> tuple[Span, Span]:
+    across, up = (
+        (0.0, subject.duration) if axis == "time" else _extent(subject, mission, axis, agents)
+        for axis in axes
+    )
+    if axes[0] == "time":
+        return across, _widened(up, _PADDING * (up[1] - up[0]) or 1.0)
+    size = max(across[1] - across[0], up[1] - up[0]) or 1.0
+
+    def padded(span: Span) -> Span:
+        """A motion along one axis still gets a strip that can be seen."""
+        return _widened(span, max(_PADDING * size, (size / 6 - (span[1] - span[0])) / 2))
+
+    return padded(across), padded(up)
+
+
+def _widened(span: Span, by: float) -> Span:
+    return span[0] - by, span[1] + by
+
+
+def _extent(subject: Subject, mission: Mission, axis: str, agents: tuple[Agent, ...]) -> Span:
+    """The least span that holds the bodies and the shapes' finite ends, within the workspace."""
+    ends = [end for _, _, shape in _shapes(mission) for end in _reach(shape, axis)]
+    limits = ENDLESS if mission.workspace is None else _reach(mission.workspace, axis)
+    values = [end for end in ends if np.isfinite(end) and limits[0] <= end <= limits[1]]
+    for agent in agents:
+        path = subject.signals[f"{agent.name}.{axis}"]
+        values += [path.min() - agent.radius, path.max() + agent.radius]
+    return float(min(values)), float(max(values))
+
+
+def _reach(shape: Shape, axis: str) -> Span:
+    if axis == "z":
+        return shape.z or ENDLESS
+    index = AXES.index(axis)
+    return shape.bounds[index], shape.bounds[index + 2]
+
+
+def _patches(
+    mission: Mission, axes: tuple[str, str], spans: tuple[Span, Span]
+) -> tuple[Patch, ...]:
+    patches = []
+    for name, role, shape in _shapes(mission):
+        parts = shapely.get_parts(_seen(shape, axes, spans))
+        areas = [orient(part) for part in parts if part.area > 0]
+        if areas:
+            patches.append(_patch(name, role, areas))
+    return tuple(patches)
+
+
+def _seen(shape: Shape, axes: tuple[str, str], spans: tuple[Span, Span]) -> shapely.Geometry:
+    """The shape's shadow on a view, cut to the view's frame."""
+    frame = shapely.box(spans[0][0], spans[1][0], spans[0][1], spans[1][1])
+    if axes == ("x", "y"):
+        return shape.footprint.intersection(frame)
+    boxes = []
+    for along in shape.outline.shadow():
+        reach = {"x": along, "z": shape.z or ENDLESS, "time": ENDLESS}
+        across, up = (np.clip(reach[axis], *span) for axis, span in zip(axes, spans, strict=True))
+        boxes.append(shapely.box(across[0], up[0], across[1], up[1]))
+    return shapely.GeometryCollection(boxes)
+
+
+def _patch(name: str, role: Role, areas: list[shapely.Polygon]) -> Patch:
+    rings = tuple(np.array(ring.coords) for a in areas for ring in (a.exterior, *a.interiors))
+    largest = max(areas, key=lambda area: area.area)
+    west, south, east, north = largest.bounds
+    is_convex = bool(largest.area > 0.99 * largest.convex_hull.area)
+    point = largest.centroid if is_convex else largest.representative_point()
+    return Patch(name, role, rings, (point.x, point.y), (east - west, north - south), is_convex)

@@ -1,0 +1,135 @@
+"""What a page or a figure is about."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from trstl_planner.arrays import Floats
+from trstl_planner.logic import inspect
+from trstl_planner.logic.tree import Formula, Predicate
+from trstl_planner.mission.model import Mission, Objective
+from trstl_planner.monitor.judge import as_flown, step_for
+from trstl_planner.monitor.offline import timeline_of
+from trstl_planner.monitor.predicates import signals_read
+from trstl_planner.monitor.shifts import owner_of
+from trstl_planner.monitor.timeline import Timeline, elapsed
+from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.verdict import Verdict
+from trstl_planner.world.shapes import Shape
+
+if TYPE_CHECKING:
+    from trstl_planner.monitor.stress import Stress
+    from trstl_planner.synthesis.results import Plan
+
+#: Each margin that was tried, and the plan for it.
+Tradeoff = Sequence[tuple[float, "Plan"]]
+#: Rows of cells, of which the first is the header.
+Table = Sequence[Sequence[str]]
+
+#: Red and purple are left out: they stand for a broken task and a collision.
+COLOURS = (
+    "#2f6fdb", "#e8820c", "#1a9e77", "#d659a4", "#8c6239",
+    "#17a8c9", "#94a313", "#6b6fd6", "#c9a227", "#5f7d8c",
+)  # fmt: skip
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """Any of a mission, a trace and results. A report shows the parts that are given."""
+
+    title: str
+    tasks: Mapping[str, Formula] = field(default_factory=dict)
+    mission: Mission | None = None
+    trace: Trace | None = None
+    verdict: Verdict | None = None
+    #: For tasks that have no mission.
+    regions: Mapping[str, Shape] = field(default_factory=dict)
+    #: How the verdict was reached: see `monitor.offline.evaluate`.
+    at: float = 0.0
+    before: str = "hold"
+    after: str = "cut"
+    continuous: bool = False
+    #: The planner's status.
+    status: str | None = None
+    #: The promise, and then its caveats and any notes.
+    sentences: tuple[str, ...] = ()
+    facts: Mapping[str, str] = field(default_factory=dict)
+    stress: Stress | None = None
+    tradeoff: Tradeoff | None = None
+    table: Table = ()
+    #: Further subjects by caption. A page shows the signals of each, and its robustness over time.
+    pictures: Mapping[str, Subject] = field(default_factory=dict)
+
+    @property
+    def objective(self) -> Objective:
+        return self.mission.objective if self.mission else Objective()
+
+    @cached_property
+    def timeline(self) -> Timeline | None:
+        """The trace just as the monitor read it."""
+        if self.trace is None:
+            return None
+        if self.mission is None:
+            return timeline_of(self.trace, self.regions, self.continuous, None)
+        trace = as_flown(self.mission, self.trace)
+        step = step_for(self.mission, trace)
+        return timeline_of(trace, self.mission.regions, self.continuous, step)
+
+    @cached_property
+    def times(self) -> Floats:
+        """Each sample's time since the first. With no trace there is only the start."""
+        return np.zeros(1) if self.trace is None else elapsed(self.trace)
+
+    @cached_property
+    def signals(self) -> Mapping[str, Floats]:
+        """The trace's signals or, with no trace, the agents' first states."""
+        if self.timeline is not None:
+            return self.timeline.trace.signals
+        return {
+            f"{name}.{state}": np.array([value])
+            for name, agent in (self.mission.agents if self.mission else {}).items()
+            for state, value in zip(agent.states, agent.initial_state, strict=True)
+        }
+
+    @property
+    def step(self) -> float:
+        """The seconds between samples, or 0 in continuous time."""
+        if self.timeline is not None:
+            return 0.0 if self.timeline.continuous else self.timeline.tick
+        return self.mission.dt if self.mission else 0.0
+
+    @cached_property
+    def duration(self) -> float:
+        """The seconds to show: the trace's, or else as far as the mission looks."""
+        if self.trace is None and self.mission is not None:
+            ahead = inspect.lookahead(self.mission.formula, self.step) * self.step
+            return max(self.mission.horizon, ahead)
+        return float(self.times[-1]) or 1.0
+
+    @cached_property
+    def predicates(self) -> tuple[Predicate, ...]:
+        found = (p for formula in self.tasks.values() for p in inspect.predicates(formula))
+        return tuple(dict.fromkeys(found))
+
+    @cached_property
+    def owners(self) -> tuple[str, ...]:
+        """Whatever can be late by itself: the agents, or the sources of the signals in use."""
+        agents = self.mission.agents if self.mission else ()
+        read = (owner for p in self.predicates for owner in self.owners_of(p))
+        return tuple(dict.fromkeys([*agents, *read]))
+
+    def owners_of(self, predicate: Predicate) -> tuple[str, ...]:
+        names = signals_read(Trace(self.times, self.signals), predicate)
+        return tuple(dict.fromkeys(map(owner_of, names)))
+
+    def colour_of(self, owner: str) -> str:
+        return colour(self.owners.index(owner))
