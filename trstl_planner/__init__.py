@@ -1,1 +1,84 @@
-"""Plan and monitor multi-robot STL missions for the most tolerance of timing error."""
+"""Plan and monitor multi-robot STL missions for the most tolerance of timing error.
+
+The names in `__all__` are the Python API; the modules below may change. Times are in seconds and
+lengths in metres. Bad input raises `InputError`, and a solver's failure `SolverError`. A mission
+that cannot be met is a result, not an exception.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from trstl_planner.api.judging import (
+        evaluate,
+        evaluate_over_time,
+        guarantee,
+        online_monitor,
+        stress,
+    )
+    from trstl_planner.api.planning import (
+        build_mission,
+        load_mission,
+        plan,
+        simulate,
+        tradeoff,
+        with_objective,
+    )
+    from trstl_planner.api.reports import write_report
+    from trstl_planner.api.traces import make_trace, read_trace, shift, write_trace
+    from trstl_planner.control.simulate import Flight
+    from trstl_planner.errors import InputError, SolverError, TrstlError
+    from trstl_planner.mission.model import Mission
+    from trstl_planner.monitor.online import OnlineMonitor
+    from trstl_planner.monitor.promise import Promise
+    from trstl_planner.monitor.stress import Stress
+    from trstl_planner.monitor.trace import Trace
+    from trstl_planner.monitor.verdict import Verdict
+    from trstl_planner.synthesis.results import Plan
+
+__all__ = [
+    "Flight",
+    "InputError",
+    "Mission",
+    "OnlineMonitor",
+    "Plan",
+    "Promise",
+    "SolverError",
+    "Stress",
+    "Trace",
+    "TrstlError",
+    "Verdict",
+    "build_mission",
+    "evaluate",
+    "evaluate_over_time",
+    "guarantee",
+    "load_mission",
+    "make_trace",
+    "online_monitor",
+    "plan",
+    "read_trace",
+    "shift",
+    "simulate",
+    "stress",
+    "tradeoff",
+    "with_objective",
+    "write_report",
+    "write_trace",
+]
+
+#: Where the names are looked for, the quickest to import first.
+_HOMES = ("errors", "api.traces", "api.judging", "api.planning", "api.reports")
+
+
+def __getattr__(name: str) -> object:
+    """Import on first use, so that the command starts fast and a monitor loads no solver."""
+    if name in __all__:
+        for home in _HOMES:
+            module = importlib.import_module(f"{__name__}.{home}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -6,9 +6,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 
-from trstl_planner.cli.text import paragraphs, table
-from trstl_planner.mission.model import Objective
-from trstl_planner.monitor.promise import Promise, amount
+from trstl_planner.cli.text import Rows, paragraphs, table
+from trstl_planner.mission.model import Mission, Objective
+from trstl_planner.monitor.promise import Promise, amount, promise
+from trstl_planner.monitor.trace import Trace
 from trstl_planner.monitor.verdict import Clearance, Limit, Measure, Robustness, Verdict
 
 _KINDS = ("sync", "async")
@@ -29,6 +30,11 @@ class Answer:
     verdict: Verdict
     promised: Promise
     objective: Objective
+
+    @classmethod
+    def about(cls, mission: Mission, trace: Trace, verdict: Verdict) -> Answer:
+        promised = promise(verdict, mission.objective, mission.tasks, mission=mission, trace=trace)
+        return cls(verdict, promised, mission.objective)
 
     @property
     def sentences(self) -> tuple[str, ...]:
@@ -57,7 +63,7 @@ class Answer:
     def text(self, facts: Mapping[str, str], notes: tuple[str, ...] = ()) -> str:
         """The command's own `facts` and the verdict's, the tables, and last the promise."""
         rows = list({**facts, **self._facts()}.items())
-        tables = (rows, _robustness_rows(self.verdict.robustness), self._task_rows())
+        tables: list[Rows] = [rows, _robustness_rows(self.verdict.robustness), self._task_rows()]
         return paragraphs(*map(table, tables), (*self.sentences, *notes))
 
     def _headline(self, robustness: Robustness) -> Measure:

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 import os
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import ArgumentParser, ArgumentTypeError, _ArgumentGroup
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 def finite(text: str) -> float:
@@ -42,11 +45,22 @@ def whole(least: int) -> Callable[[str], int]:
     return parse
 
 
-def agent_delay(text: str) -> tuple[str, float]:
-    agent, _, seconds = text.rpartition("=")
-    if not agent.strip():
-        raise ArgumentTypeError(f"'{text}' is not AGENT=SECONDS, such as uav2=0.2")
-    return agent.strip(), not_negative(seconds)
+def typed(word: str) -> str:
+    """The word as it was typed, even where the locale told Python that arguments are ASCII."""
+    is_undecoded = any("\udc80" <= letter <= "\udcff" for letter in word)
+    return os.fsencode(word).decode("utf-8", "replace") if is_undecoded else word
+
+
+def pair(form: str, value: Callable[[str], T]) -> Callable[[str], tuple[str, T]]:
+    """NAME=VALUE. `form` is an example, for the message."""
+
+    def parse(text: str) -> tuple[str, T]:
+        name, _, given = (part.strip() for part in typed(text).rpartition("="))
+        if not name or not given:
+            raise ArgumentTypeError(f"'{text}' is not {form}")
+        return name, value(given)
+
+    return parse
 
 
 def output_file(*suffixes: str) -> Callable[[str], Path]:
@@ -67,21 +81,36 @@ def output_file(*suffixes: str) -> Callable[[str], Path]:
     return parse
 
 
+def output_folder(text: str) -> Path:
+    """A folder that can be written in, or that can be made in one that can."""
+    path = Path(os.path.expanduser(text))
+    existing = path if os.path.exists(path) else path.parent
+    if not os.path.isdir(existing):
+        raise ArgumentTypeError(f"'{existing}' is not a folder")
+    if not os.access(existing, os.W_OK):
+        raise ArgumentTypeError(f"cannot write in '{existing}': permission denied")
+    return path
+
+
 def add_mission(parser: ArgumentParser) -> None:
     parser.add_argument(
         "mission", metavar="MISSION", help="a mission file, or the name of a shipped example"
     )
 
 
-def add_objective(parser: ArgumentParser, *, margin: bool = True) -> None:
-    """`--kind`, `--shift`, `--minimum` and `--margin`, which `inputs.mission_from` applies."""
-    group = parser.add_argument_group("objective (in place of the mission's)")
+def add_measure(group: _ArgumentGroup) -> None:
     group.add_argument(
         "--kind",
         choices=("async", "sync", "spatial"),
         help="tolerate a shift of each robot, one common shift, or error in space",
     )
     group.add_argument("--shift", choices=("late", "early", "both"), help="which way in time")
+
+
+def add_objective(parser: ArgumentParser, *, margin: bool = True) -> None:
+    """`--kind`, `--shift`, `--minimum` and `--margin`, which `inputs.mission_from` applies."""
+    group = parser.add_argument_group("objective (in place of the mission's)")
+    add_measure(group)
     group.add_argument(
         "--minimum", type=not_negative, metavar="S", help="less robustness than this is infeasible"
     )
@@ -136,7 +165,7 @@ def add_flight(parser: ArgumentParser) -> None:
     """`--delay` (see `inputs.delays_from`), `--noise`, `--seed` and `--duration`."""
     parser.add_argument(
         "--delay",
-        type=agent_delay,
+        type=pair("AGENT=SECONDS, such as uav2=0.2", not_negative),
         action="append",
         default=[],
         metavar="AGENT=S",
@@ -153,19 +182,22 @@ def add_flight(parser: ArgumentParser) -> None:
     add_duration(parser)
 
 
-def add_outputs(parser: ArgumentParser, *, out: str | None = None, pictures: bool = True) -> None:
-    """`--json`; `--out` if `out` says what it holds; `--report` and `--figure` with `pictures`."""
+def add_outputs(
+    parser: ArgumentParser, *, out: str | None = None, report: bool = True, figure: bool = True
+) -> None:
+    """`--json`, `--report` and `--figure`, and `--out` if `out` says what that file holds."""
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print one JSON object and no more")
     if out:
         group.add_argument("--out", type=output_file(), metavar="FILE.csv", help=f"write {out}")
-    if pictures:
+    if report:
         group.add_argument(
             "--report",
             type=output_file(),
             metavar="FILE.html",
             help="write one page that works offline",
         )
+    if figure:
         group.add_argument(
             "--figure",
             type=output_file(".png", ".svg", ".pdf"),

@@ -8,13 +8,14 @@ from dataclasses import fields, replace
 from trstl_planner.cli.terminal import warn
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.mission.examples import find_mission
-from trstl_planner.mission.loader import load_mission
 from trstl_planner.mission.model import Mission, Objective
 from trstl_planner.synthesis.results import Options
 
 
 def mission_from(args: Namespace) -> Mission:
     """The mission that `args.mission` names, with the objective's flags applied."""
+    from trstl_planner.mission.loader import load_mission
+
     mission = load_mission(find_mission(args.mission))
     warn(mission.warnings)
     return replace(mission, objective=objective_from(args, mission.objective))
@@ -26,6 +27,9 @@ def objective_from(args: Namespace, objective: Objective) -> Objective:
 
 
 def options_from(args: Namespace) -> Options:
+    from trstl_planner.milp.solve import check_solver
+
+    check_solver(args.solver)
     return Options(
         encoding=args.encoding,
         solver=args.solver,
@@ -42,6 +46,6 @@ def delays_from(args: Namespace, mission: Mission) -> dict[str, float]:
             hint = did_you_mean(agent, mission.agents)
             raise InputError(f"--delay: the mission has no agent '{agent}'.{hint}")
         if agent in delays:
-            raise InputError(f"--delay: '{agent}' is given twice")
+            raise InputError(f"--delay: '{agent}' is given twice.")
         delays[agent] = seconds
     return delays

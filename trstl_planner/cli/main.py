@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import importlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,7 +19,18 @@ from trstl_planner.cli.outcome import Exit, Outcome, to_json
 from trstl_planner.cli.terminal import stdout_reserved, write
 from trstl_planner.errors import InputError, TrstlError, did_you_mean
 
-COMMANDS = ("plan", "simulate", "tradeoff")
+COMMANDS = (
+    "plan",
+    "simulate",
+    "run",
+    "monitor",
+    "stress",
+    "tradeoff",
+    "check",
+    "examples",
+    "schema",
+    "reproduce",
+)
 
 _DESCRIPTION = "Plan and monitor multi-robot STL missions for the most tolerance of timing error."
 _EPILOG = """\
@@ -31,6 +43,19 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message.rstrip('.')}. See '{self.prog} --help'.")
+
+
+class _Version(argparse.Action):
+    """Looks the version up only when asked, since that is slow."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
+        from importlib import metadata
+
+        try:
+            write(sys.stdout, f"trstl {metadata.version('trstl_planner')}")
+        except metadata.PackageNotFoundError:
+            write(sys.stdout, "trstl (not installed, so of no known version)")
+        parser.exit()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -59,6 +84,7 @@ def build_parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
     commands.required = True
     for name in COMMANDS:
@@ -74,11 +100,10 @@ def build_parser() -> argparse.ArgumentParser:
 def _parse(words: list[str]) -> argparse.Namespace:
     if words and not words[0].startswith("-") and words[0] not in COMMANDS:
         hint = did_you_mean(words[0], COMMANDS) or " See 'trstl --help'."
-        raise InputError(f"there is no command '{words[0]}'.{hint}")
+        raise InputError(f"There is no command '{words[0]}'.{hint}")
     args, unknown = build_parser().parse_known_args(_with_spec_joined(words))
     if unknown:
-        flags = [word for word in args.parser.format_usage().replace("]", " ").split("[")]
-        known = [flag.split()[0] for flag in flags if flag.startswith("--")]
+        known = re.findall(r"--[\w-]+", args.parser.format_usage())
         hint = did_you_mean(unknown[0].partition("=")[0], known)
         hint = hint or f" See 'trstl {args.command} --help'."
         raise InputError(f"'{args.command}' does not take '{unknown[0]}'.{hint}")
@@ -106,7 +131,7 @@ def _refuse_overwriting(args: argparse.Namespace) -> None:
             continue
         owner = taken.setdefault(os.path.realpath(path), f"--{name}")
         if owner != f"--{name}":
-            raise InputError(f"--{name} would overwrite {owner}: give another name", str(path))
+            raise InputError(f"--{name} would overwrite {owner}. Give another name.", str(path))
 
 
 def _failure(error: BaseException) -> Outcome:

@@ -12,7 +12,6 @@ from trstl_planner.cli.outcome import Exit, Outcome
 from trstl_planner.cli.text import paragraphs, table
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.csv_file import write_csv
-from trstl_planner.monitor.promise import promise
 from trstl_planner.monitor.trace import Trace
 from trstl_planner.monitor.verdict import Verdict
 
@@ -31,8 +30,7 @@ def trajectory_outcome(
     notes: tuple[str, ...],
 ) -> Outcome:
     """The answer for a planned or flown trajectory, after the command's own `data` and `facts`."""
-    promised = promise(verdict, mission.objective, mission.tasks, mission=mission, trace=trace)
-    answer = Answer(verdict, promised, mission.objective)
+    answer = Answer.about(mission, trace, verdict)
     if args.out:
         write_csv(args.out, trace)
     sentences = (*answer.sentences, *notes)

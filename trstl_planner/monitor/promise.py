@@ -9,15 +9,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from trstl_planner.logic.inspect import predicates, signals
 from trstl_planner.logic.printer import show
-from trstl_planner.logic.tree import Comparison, Formula
+from trstl_planner.logic.tree import And, Formula
 from trstl_planner.mission.model import Mission, Objective
-from trstl_planner.monitor.clearance import separation_slack
+from trstl_planner.monitor.fleet import fleets
+from trstl_planner.monitor.real_delay import coupling_predicates, real_delay_tolerance
+from trstl_planner.monitor.separation import real_separation_slack, separation_slack
+from trstl_planner.monitor.timeline import fits
 from trstl_planner.monitor.trace import Trace
 from trstl_planner.monitor.verdict import Clearance, Measure, Verdict
 
@@ -25,6 +27,7 @@ from trstl_planner.monitor.verdict import Clearance, Measure, Verdict
 By = Literal["agent", "predicate", "common"]
 
 _DIRECTIONS = {"late": "late", "early": "early", "both": "early or late"}
+_PER_PREDICATE = "The guarantee is per predicate, not per agent, since {}."
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,18 @@ class Promise:
     by: By | None = None
     #: An end of the trace limited the figure.
     is_bound: bool = False
+    #: The seconds of delay of any size, constant or varying, that each agent may have.
+    real_delay: float | None = None
     #: Further sentences, on what the first one leaves out.
+    caveats: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Cover:
+    """What a measure covers, for how many seconds, and why not more."""
+
+    by: By
+    seconds: float
     caveats: tuple[str, ...] = ()
 
 
@@ -51,8 +65,14 @@ def promise(
     *,
     mission: Mission | None = None,
     trace: Trace | None = None,
+    at: float = 0.0,
+    before: str = "hold",
+    continuous: bool = False,
 ) -> Promise:
-    """What the objective's measure promises. A `mission` needs its `trace`, for the separation."""
+    """What the objective's measure promises. Only a mission with its trace tells of robots.
+
+    The last three arguments are those that the verdict was reached with.
+    """
     subject = "The formula" if mission is None else "The mission"
     if verdict.satisfied is None:
         return Promise(f"{subject} is undecided: the trace ends before its samples settle it.")
@@ -64,24 +84,22 @@ def promise(
     if objective.kind == "spatial":
         return Promise(f"{subject} holds, {_spatial(measure)}.")
 
-    by, seconds, caveats = _cover(measure.value, objective, tasks, mission, trace)
-    is_bound = measure.is_bound and seconds == measure.value
+    cover = _Cover("common" if objective.kind == "sync" else "predicate", measure.value)
+    real, caveats = None, []
+    if mission is not None and trace is not None:
+        mission = replace(mission, objective=objective, tasks=tasks, dt=_mean_step(mission, trace))
+        if objective.kind == "async":
+            cover = _by_agent(measure.value, mission, trace, continuous)
+        if at == 0 and before == "hold" and not continuous:
+            real = real_delay_tolerance(mission, trace)
+            real = real if real >= 0 else None
+        if real is not None:
+            caveats.append(_real_delay(real, mission))
+    is_bound = measure.is_bound and cover.seconds == measure.value
     if is_bound:
         caveats.append("An end of the trace limits this figure, so a longer one may show more.")
-    tolerance = _tolerance(by, seconds, objective.shift, mission)
-    return Promise(f"{subject} holds, {tolerance}.", seconds, by, is_bound, tuple(caveats))
-
-
-def coupling(formulas: Iterable[Formula], mission: Mission) -> Comparison | None:
-    """The first predicate that reads more than one agent, if there is one."""
-    owners = {
-        signal: name
-        for name in mission.agents
-        for columns in (mission.state_columns(name), mission.input_columns(name))
-        for signal in mission.signals[columns]
-    }
-    found = (p for formula in formulas for p in predicates(formula) if isinstance(p, Comparison))
-    return next((p for p in found if len({owners.get(s, s) for s in signals(p)}) > 1), None)
+    sentence = f"{subject} holds, {_tolerance(cover, objective.shift, mission)}."
+    return Promise(sentence, cover.seconds, cover.by, is_bound, real, (*caveats, *cover.caveats))
 
 
 def amount(value: float) -> str:
@@ -121,50 +139,63 @@ def _spatial(measure: Measure) -> str:
     )
 
 
-def _cover(
-    seconds: float,
-    objective: Objective,
-    tasks: Mapping[str, Formula],
-    mission: Mission | None,
-    trace: Trace | None,
-) -> tuple[By, float, list[str]]:
-    """What the measure covers, for how many seconds, and why not more."""
-    if objective.kind == "sync":
-        return "common", seconds, []
-    if mission is None or trace is None:
-        return "predicate", seconds, []
-    if coupled := coupling(tasks.values(), mission):
-        caveat = (
-            f"The guarantee is per predicate, not per agent, since '{show(coupled)}' "
-            "reads more than one agent."
-        )
-        return "predicate", seconds, [caveat]
-    caveats = []
-    if shared := coupling(mission.constraints, mission):
-        caveats.append(f"The constraint '{show(shared)}' couples agents, and holds on time only.")
-    slack = separation_slack(mission, trace, objective.shift)
-    if slack < seconds - mission.dt / 2:
-        tasks_alone = "any shift" if math.isinf(seconds) else f"{amount(seconds)} s"
-        caveats.append(f"The tasks alone tolerate {tasks_alone}, but robots could then collide.")
-        seconds = max(slack, 0.0)
-    return "agent", seconds, caveats
+def _mean_step(mission: Mission, trace: Trace) -> float:
+    """The mission's step, unless the trace was logged at a rate of its own."""
+    if fits(trace, mission.dt):
+        return mission.dt
+    return float(trace.times[-1] - trace.times[0]) / (len(trace) - 1)
 
 
-def _tolerance(by: By, seconds: float, shift: str, mission: Mission | None) -> str:
+def _by_agent(seconds: float, mission: Mission, trace: Trace, continuous: bool) -> _Cover:
+    """How much of an async robustness carries over from predicates to agents."""
+    if coupled := coupling_predicates(mission.formula):
+        reason = f"'{show(coupled[0])}' reads more than one agent"
+        return _Cover("predicate", seconds, (_PER_PREDICATE.format(reason),))
+    if not fits(trace, mission.dt) and any(f.can_collide for f in fleets(mission, trace)):
+        reason = "separation under delay is worked out on evenly spaced samples only"
+        return _Cover("predicate", seconds, (_PER_PREDICATE.format(reason),))
+    caveats = [
+        f"The constraint '{show(shared)}' couples agents, and is kept only if they are in step."
+        for shared in coupling_predicates(And(mission.constraints))[:1]
+    ]
+    separation = real_separation_slack if continuous else separation_slack
+    slack = max(separation(mission, trace, mission.objective.shift), 0.0)
+    if slack < seconds and not math.isclose(slack, seconds):
+        alone = "any shift" if math.isinf(seconds) else f"{amount(seconds)} s"
+        caveats.append(f"The tasks alone tolerate {alone}, but robots could then collide.")
+        seconds = slack
+    return _Cover("agent", seconds, tuple(caveats))
+
+
+def _tolerance(cover: _Cover, shift: str, mission: Mission | None) -> str:
     direction = _DIRECTIONS[shift]
-    if seconds == 0:
-        return f"but with no slack: being {direction} at all may break it"
-    if math.isinf(seconds):
+    if cover.seconds == 0:
+        return f"but with no slack: being {direction} may break it"
+    if math.isinf(cover.seconds):
         how = f"{direction} by any amount"
     else:
-        how = f"up to {amount(seconds)} s {direction}"
-    if by == "predicate":
+        how = f"up to {amount(cover.seconds)} s {direction}"
+    if cover.by == "predicate":
         return f"and each predicate may be {how}"
     if mission is None:
         return f"and the signals may be {how}, all by the same amount"
-    noun = "robot" if all(agent.dimensions for agent in mission.agents.values()) else "agent"
-    if len(mission.agents) == 1:
-        return f"and the {noun} may be {how}"
-    if by == "common":
-        return f"and the {noun}s may be {how}, all by the same amount"
-    return f"and each {noun} may be {how}"
+    if cover.by == "common" and len(mission.agents) > 1:
+        return f"and the {_noun(mission)}s may be {how}, all by the same amount"
+    return f"and {_each(mission)} may be {how}"
+
+
+def _real_delay(seconds: float, mission: Mission) -> str:
+    extent = "without limit" if math.isinf(seconds) else f"up to {amount(seconds)} s"
+    covered = f"is tolerated {extent}" if seconds else "is not covered"
+    return (
+        f"That counts whole steps of {mission.dt:.6g} s. A shift of any size, steady or varying, "
+        f"of {_each(mission)} on its own {covered}."
+    )
+
+
+def _noun(mission: Mission) -> str:
+    return "robot" if all(agent.dimensions for agent in mission.agents.values()) else "agent"
+
+
+def _each(mission: Mission) -> str:
+    return f"{'each' if len(mission.agents) > 1 else 'the'} {_noun(mission)}"

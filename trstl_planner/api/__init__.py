@@ -1,0 +1,1 @@
+"""The Python API. Users import its names from `trstl_planner` itself."""

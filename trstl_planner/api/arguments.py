@@ -1,0 +1,49 @@
+"""From what users pass to what the packages below take."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping
+
+from shapely.geometry.base import BaseGeometry
+
+from trstl_planner.errors import InputError
+from trstl_planner.logic.parser import parse
+from trstl_planner.logic.tree import Formula
+from trstl_planner.mission.model import Mission
+from trstl_planner.monitor.judge import as_flown, step_for
+from trstl_planner.monitor.trace import Trace
+from trstl_planner.world.shapes import Shape
+
+#: A mission, one formula, or named formulas that must all hold.
+Spec = Mission | str | Mapping[str, str]
+Regions = Mapping[str, BaseGeometry]
+
+
+def problem_of(
+    spec: Spec, regions: Regions | None, trace: Trace
+) -> tuple[Mapping[str, Formula], Mapping[str, Shape], Trace, float | None]:
+    """The tasks, the regions, the trace and its step, as the monitor takes them."""
+    if not isinstance(trace, Trace):
+        raise InputError(f"A Trace is needed, not {type(trace).__name__}. See make_trace.")
+    tasks, shapes = tasks_of(spec, regions, trace.signals)
+    if isinstance(spec, Mission):
+        return tasks, shapes, as_flown(spec, trace), step_for(spec, trace)
+    return tasks, shapes, trace, None
+
+
+def tasks_of(
+    spec: Spec, regions: Regions | None, signals: Iterable[str]
+) -> tuple[Mapping[str, Formula], Mapping[str, Shape]]:
+    if isinstance(spec, Mission):
+        if regions:
+            raise InputError("A mission has its own regions, so leave `regions` out.")
+        return spec.tasks, spec.regions
+    texts = {"spec": spec} if isinstance(spec, str) else spec
+    tasks = {name: parse(text, tuple(signals)) for name, text in texts.items()}
+    return tasks, {name: Shape.of(region) for name, region in (regions or {}).items()}
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)

@@ -1,0 +1,104 @@
+"""Verdicts, guarantees and stress tests."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from trstl_planner.api.arguments import Regions, Spec, problem_of, tasks_of
+from trstl_planner.errors import InputError
+from trstl_planner.logic.parser import parse
+from trstl_planner.logic.tree import Comparison, InRegion, Predicate
+from trstl_planner.mission.model import Mission
+from trstl_planner.monitor import offline, series, shifts
+from trstl_planner.monitor import stress as replays
+from trstl_planner.monitor.judge import as_flown, judge
+from trstl_planner.monitor.offline import After, Before
+from trstl_planner.monitor.online import OnlineMonitor
+from trstl_planner.monitor.promise import By, Promise, promise
+from trstl_planner.monitor.stress import TRIALS, Stress
+from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.verdict import Verdict
+
+
+def evaluate(
+    spec: Spec,
+    trace: Trace,
+    *,
+    regions: Regions | None = None,
+    at: float = 0.0,
+    before: Before = "hold",
+    after: After = "cut",
+    continuous: bool = False,
+    predicate_delays: Mapping[str, float] | None = None,
+) -> Verdict:
+    """The verdict and every measure, `at` seconds after the first sample.
+
+    With a mission, a collision is a failure. `predicate_delays` makes the predicates with these
+    texts late by their own amounts; it moves no robot, so the tasks alone are then judged.
+    """
+    tasks, shapes, trace, dt = problem_of(spec, regions, trace)
+    how: dict[str, Any] = {"at": at, "before": before, "after": after, "continuous": continuous}
+    if predicate_delays:
+        delays = {_predicate(text, trace): delay for text, delay in predicate_delays.items()}
+        return shifts.evaluate_shifted(tasks, trace, delays, shapes, dt=dt, **how)
+    if isinstance(spec, Mission):
+        return judge(spec, trace, **how)
+    return offline.evaluate(tasks, trace, shapes, **how)
+
+
+def evaluate_over_time(
+    spec: Spec,
+    trace: Trace,
+    *,
+    regions: Regions | None = None,
+    before: Before = "hold",
+    after: After = "cut",
+    continuous: bool = False,
+) -> Trace:
+    """The tasks' verdict and measures at every sample, as `trstl monitor --out` writes them."""
+    tasks, shapes, trace, dt = problem_of(spec, regions, trace)
+    return series.series(
+        tasks, trace, shapes, before=before, after=after, continuous=continuous, dt=dt
+    )
+
+
+def online_monitor(
+    spec: Spec, *, dt: float | None = None, regions: Regions | None = None
+) -> OnlineMonitor:
+    """A monitor of the tasks, to `feed` a sample every `dt` (by default the mission's step)."""
+    if dt is None and isinstance(spec, Mission):
+        dt = spec.dt
+    if dt is None or not 0 < dt < math.inf:
+        raise InputError(f"dt, the time between samples, must be above 0 s, not {dt}.")
+    return OnlineMonitor(*tasks_of(spec, regions, ()), dt)
+
+
+def guarantee(mission: Mission, trace: Trace) -> Promise:
+    """What the mission's objective promises of this trajectory, as a sentence and as numbers."""
+    verdict, trace = judge(mission, trace), as_flown(mission, trace)
+    return promise(verdict, mission.objective, mission.tasks, mission=mission, trace=trace)
+
+
+def stress(
+    mission: Mission,
+    trace: Trace,
+    *,
+    by: By | None = None,
+    baseline: Trace | None = None,
+    max_delay: float | None = None,
+    trials: int = TRIALS,
+    seed: int = 0,
+) -> Stress:
+    """Replay a trajectory under many delays, as `trstl stress` does, beside a `baseline` one."""
+    return replays.stress(
+        mission, trace, by=by, baseline=baseline, max_delay=max_delay, trials=trials, seed=seed
+    )
+
+
+def _predicate(text: str, trace: Trace) -> Predicate:
+    formula = parse(text, tuple(trace.signals))
+    if not isinstance(formula, (Comparison, InRegion)):
+        raise InputError(f"'{text}' is not a single predicate.")
+    return formula

@@ -1,0 +1,135 @@
+"""The work of `trstl monitor`: read what the formulas need from a log, and judge it."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from trstl_planner.cli.answers import Answer
+from trstl_planner.cli.inputs import mission_from, objective_from
+from trstl_planner.cli.outcome import Exit, Outcome
+from trstl_planner.cli.results import write_pictures
+from trstl_planner.cli.terminal import progress, warn
+from trstl_planner.cli.text import count
+from trstl_planner.errors import InputError
+from trstl_planner.logic import inspect
+from trstl_planner.logic.parser import parse
+from trstl_planner.logic.tree import Comparison, Formula
+from trstl_planner.mission.model import Mission, Objective
+from trstl_planner.monitor.csv_file import write_csv
+from trstl_planner.monitor.judge import as_flown, judge, step_for
+from trstl_planner.monitor.log_options import LogOptions
+from trstl_planner.monitor.offline import evaluate
+from trstl_planner.monitor.promise import promise
+from trstl_planner.monitor.readers import open_log
+from trstl_planner.monitor.series import series
+from trstl_planner.monitor.trace import Trace
+from trstl_planner.world.agents import AXES, signal_names
+
+
+def judge_log(args: Namespace) -> Outcome:
+    mission = None if args.mission is None else _mission_with_spec(args)
+    with progress("reading the log"):
+        tasks, trace = _read(args, mission)
+    warn(trace.warnings)
+    how = {"before": args.before, "after": args.after, "continuous": args.continuous}
+    with progress("judging"):
+        if mission is None:
+            objective = objective_from(args, Objective())
+            verdict = evaluate(tasks, trace, at=args.at, dt=args.dt, **how)
+        else:
+            objective, trace = mission.objective, as_flown(mission, trace)
+            verdict = judge(mission, trace, at=args.at, **how)
+        promised = promise(
+            verdict,
+            objective,
+            tasks,
+            mission=mission,
+            trace=trace,
+            at=args.at,
+            before=args.before,
+            continuous=args.continuous,
+        )
+        if args.out:
+            regions, dt = (mission.regions, step_for(mission, trace)) if mission else ({}, args.dt)
+            write_csv(args.out, series(tasks, trace, regions, dt=dt, **how))
+    answer = Answer(verdict, promised, objective)
+    facts = {"trace": f"{count(len(trace), 'sample')} over {trace.times[-1] - trace.times[0]:g} s"}
+    write_pictures(
+        args,
+        mission,
+        title=Path(args.trace).name,
+        tasks=tasks,
+        trace=trace,
+        verdict=verdict,
+        at=args.at,
+        sentences=(*answer.sentences, *trace.warnings),
+        facts=facts,
+        **how,
+    )
+    return Outcome(Exit.of(verdict.satisfied), answer.data(), answer.text(facts))
+
+
+def _mission_with_spec(args: Namespace) -> Mission:
+    from trstl_planner.mission.formulas import read_formula
+
+    mission = mission_from(args)
+    if args.spec is None:
+        return mission
+    return replace(mission, tasks=_spec(lambda: read_formula(args.spec, mission)))
+
+
+def _spec(read: Callable[[], Formula]) -> Mapping[str, Formula]:
+    try:
+        return {"spec": read()}
+    except InputError as error:
+        raise InputError(error.cause, "--spec", error.line, error.column) from None
+
+
+def _read(args: Namespace, mission: Mission | None) -> tuple[Mapping[str, Formula], Trace]:
+    options = LogOptions(
+        time_column=args.time_column,
+        time_unit=args.time_unit,
+        decimal=args.decimal,
+        max_gap=args.max_gap,
+        topics=dict(args.topic),
+        twist_frame=args.twist_frame,
+    )
+    log = open_log(args.trace, options)
+    tasks = mission.tasks if mission else _spec(lambda: parse(args.spec, log.signals))
+    needed = _needed(tasks, mission)
+    optional = _helpful(mission, shown=bool(args.report or args.figure)) if mission else []
+    dt = args.dt or (mission.dt if mission else None)
+    return tasks, log.read(needed, optional, dt=dt, continuous=args.continuous)
+
+
+def _needed(tasks: Mapping[str, Formula], mission: Mission | None) -> list[str]:
+    """What the predicates read, and the position of every agent that could touch something."""
+    names: list[str] = []
+    placed = []
+    for predicate in (p for formula in tasks.values() for p in inspect.predicates(formula)):
+        if isinstance(predicate, Comparison):
+            names += inspect.signals(predicate)
+        elif mission is None:
+            cause = f"'{predicate.region}' is a region, and only a mission defines regions."
+            raise InputError(f"{cause} Add --mission FILE.", "--spec")
+        else:
+            placed.append(mission.agents[predicate.agent])
+    if mission is not None:
+        agents = list(mission.agents.values())
+        has_bodies = len(agents) > 1 and any(agent.radius for agent in agents)
+        if has_bodies or mission.obstacles or mission.workspace is not None:
+            placed = agents
+        names += [f"{agent.name}.{axis}" for agent in placed for axis in AXES[: agent.dimensions]]
+    return list(dict.fromkeys(names))
+
+
+def _helpful(mission: Mission, shown: bool) -> list[str]:
+    """States give the motion between samples. Inputs only show in a picture."""
+    return [
+        name
+        for agent in mission.agents.values()
+        for name in signal_names(agent)[: None if shown else len(agent.states)]
+    ]

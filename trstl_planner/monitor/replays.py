@@ -1,0 +1,87 @@
+"""One trajectory, ready to be replayed under many delays. Delays here are counted in steps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trstl_planner.arrays import Floats
+from trstl_planner.logic import inspect
+from trstl_planner.logic.printer import show
+from trstl_planner.logic.tree import Eventually, Interval
+from trstl_planner.mission.model import Mission
+from trstl_planner.monitor.judge import as_flown, judge
+from trstl_planner.monitor.promise import By, in_contact, promise
+from trstl_planner.monitor.reading import Reading
+from trstl_planner.monitor.recursion import Ends
+from trstl_planner.monitor.shifts import replay
+from trstl_planner.monitor.timeline import Steps
+from trstl_planner.monitor.trace import Trace
+
+
+@dataclass(frozen=True)
+class Result:
+    success: bool
+    collision: bool
+
+
+class Replays:
+    """`movers` are what gets a delay of its own: the agents, the predicates, or "all"."""
+
+    def __init__(self, mission: Mission, trace: Trace, by: By) -> None:
+        self.by = by
+        self.dt = mission.dt
+        self.shift = mission.objective.shift
+        self.steps = len(trace) - 1
+        self._mission, self._trace = _with_history(mission, as_flown(mission, trace))
+        self._predicates = inspect.predicates(mission.formula)
+        self.movers = {
+            "agent": tuple(mission.agents),
+            "predicate": tuple(map(show, self._predicates)),
+            "common": ("all",),
+        }[by] or ("all",)
+
+        verdict = judge(mission, trace)
+        self._touches = in_contact(verdict.clearance)
+        objective = replace(mission.objective, kind="sync" if by == "common" else "async")
+        promised = promise(verdict, objective, mission.tasks, mission=mission, trace=trace)
+        #: The seconds that are promised for whole steps, and for delays of any size.
+        self.guarantee = promised.seconds if promised.by == by else None
+        self.real_guarantee = promised.real_delay
+        if by == "predicate" and promised.seconds is not None:
+            self.guarantee = verdict.robustness.of("async", self.shift).value
+
+    @property
+    def samples(self) -> int:
+        """How many values a varying delay has."""
+        return len(self._trace)
+
+    def run(self, delays: Floats) -> Result:
+        """One replay. Each mover has a number, or a row with a number for each sample."""
+        mission = self._mission
+        if self.by == "predicate":
+            timeline = Steps(self._trace, mission.regions, mission.dt)
+            for predicate, steps in zip(self._predicates, delays, strict=False):
+                timeline.delay(predicate, int(steps))
+            holds = Reading({}, timeline, Ends(), 0).satisfied(mission.formula)
+            return Result(bool(holds) and not self._touches, self._touches)
+        each = np.broadcast_to(delays * mission.dt, (len(mission.agents), *delays.shape[1:]))
+        holds, clearance = replay(
+            mission, self._trace, dict(zip(mission.agents, each, strict=True))
+        )
+        return Result(bool(holds), in_contact(clearance))
+
+
+def _with_history(mission: Mission, trace: Trace) -> tuple[Mission, Trace]:
+    """The same problem, with room for what an early shift moves to before the start.
+
+    Only an operator that looks back can see that part, which a shifted trace would lose.
+    """
+    looks_back = any(isinstance(f, inspect.PAST) for f in inspect.walk(mission.formula))
+    if not looks_back or mission.objective.shift == "late":
+        return mission, trace
+    names, start = list(trace.signals), len(trace) * mission.dt
+    rows = np.pad(trace.rows(names), ((len(trace), 0), (0, 0)), "edge")
+    at_start = Eventually(Interval(start, start), mission.formula)
+    return replace(mission, tasks={"spec": at_start}), Trace.from_rows(names, rows, mission.dt)
