@@ -30,6 +30,11 @@ def test_what_is_not_text_is_refused(tmp_path, content, words):
         read_text(tmp_path / "file")
 
 
+def test_a_stray_byte_spoils_only_itself(tmp_path):
+    (tmp_path / "file").write_bytes("drône: a\0".encode() + b"\xff b")
+    assert read_text(tmp_path / "file") == "drône: a\0\ufffd b"
+
+
 def test_a_wrong_path_is_explained(tmp_path):
     (tmp_path / "mission.yaml").touch()
     with pytest.raises(InputError, match=r"Did you mean 'mission\.yaml'"):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import io
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,6 +26,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PACKED = {b"PK\x03\x04": "a spreadsheet or ZIP archive", b"\x1f\x8b": "a gzip archive"}
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 _BLOCK = 1 << 20
 
 
@@ -42,8 +44,8 @@ def open_text(path: PathLike) -> Iterator[TextIO]:
             raw = source if source.seekable() else io.BytesIO(source.read())
             encoding = _encoding_of(raw, str(path))
             raw.seek(0)
-            # Five bytes mean nothing in the legacy code page, but do in its neighbours.
-            errors = "replace" if encoding == LEGACY_ENCODING else "strict"
+            # A stray byte becomes U+FFFD: harmless in a note, and refused in a number or a formula.
+            errors = "replace" if encoding in ("utf-8-sig", LEGACY_ENCODING) else "strict"
             with io.TextIOWrapper(raw, encoding, errors) as stream:
                 yield stream
     except UnicodeError as error:
@@ -60,25 +62,26 @@ def _encoding_of(raw: BinaryIO, file: str) -> str:
     for magic, kind in _PACKED.items():
         if head.startswith(magic):
             raise InputError(f"This is {kind}, not text. Unpack it, or save it as text.", file)
-    if b"\0" in head:
-        # UTF-16 with no mark: in mostly Latin text, every other byte is zero.
-        even, odd = head[0::2].count(0), head[1::2].count(0)
-        if max(even, odd) < len(head) / 4 or min(even, odd) > len(head) / 40:
-            raise InputError("This is a binary file, not text.", file)
+    # UTF-16 with no mark: in mostly Latin text, every other byte is zero.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 40:
         return "utf-16-le" if odd > even else "utf-16-be"
+    if len(_CONTROL.findall(head)) > 2 + len(head) / 20:
+        raise InputError("This is a binary file, not text.", file)
     return "utf-8-sig" if head.startswith(codecs.BOM_UTF8) or _is_utf8(raw) else LEGACY_ENCODING
 
 
 def _is_utf8(raw: BinaryIO) -> bool:
+    """Whether most of what is not ASCII is UTF-8, which text in a code page hardly ever is."""
     raw.seek(0)
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        while block := raw.read(_BLOCK):
-            decoder.decode(block)
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return False
-    return True
+    decoder = codecs.getincrementaldecoder("utf-8")("replace")
+    beyond_ascii = broken = 0
+    while block := raw.read(_BLOCK):
+        if not block.isascii():
+            text = decoder.decode(block)
+            beyond_ascii += len(text) - len(text.encode("ascii", "ignore"))
+            broken += text.count("\ufffd")
+    return 2 * broken <= beyond_ascii
 
 
 def _why_unreadable(path: Path, error: OSError) -> str:

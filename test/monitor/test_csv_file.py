@@ -45,7 +45,8 @@ SAVED = {
     "a trailing delimiter": "time,x\n0,1.5,\n0.5,-2,\n1,1234.5,\n",
     "unused junk": 'time,y,x,note\n0,NaN,1.5,"a\nb"\n0.5,#N/A,-2,one, two\n1,,1234.5,5" é\n',
     "a unit in the header": "Time [ms],x\n0,1.5\n500,-2\n1000,1234.5\n",
-    "a row of units": "time,x\nms,m\n0,1.5\n500,-2\n1000,1234.5\n",
+    "named months": "t,x\n1 Mar 2024 1:00:00,1.5\n1 Mar 2024 1:00:00.5,-2\n"
+    "1 Mar 2024 1:00:01,1234.5\n",
     "epoch seconds": "timestamp,x\n1700000000.1,1.5\n1700000000.6,-2\n1700000001.1,1234.5\n",
     "ISO dates": "t,x\n2023-12-31T23:59:59.5Z,1.5\n2024-01-01 01:00:00+01:00,-2\n"
     "2024-01-01T00:00:00.500Z,1234.5\n",
@@ -122,6 +123,8 @@ def test_options_settle_what_the_file_does_not(read):
         (table(0, 1, 2, 4, 5), [0, 1, 2, 3, 4, 5], [0, 1, 2, 2.5, 3, 4], "gap"),
         ("time,x\n0,5\n1,6\n1,6\n2,7\n", [0, 1, 2], [5, 6, 7], "repeated"),
         (table(17 * 10**17, 17 * 10**17 + 10**8), [0, 0.1], [0, 1], "ns since 1970"),
+        ("time,x\nms,m\n0,5\n500,6\n", [0, 0.5], [5, 6], "units"),
+        ("time,x\n-,m\n0,5\n", [0], [5], "units"),
         ("time,x [mm]\n0,5\n", [0], [5], "its own unit"),
         ("time,x,note\n0,5\n", [0], [5], "fewer cells"),
     ],

@@ -48,6 +48,8 @@ class CsvLog(Log):
         self, signals: tuple[str, ...] | None, optional: tuple[str, ...], warnings: list[str]
     ) -> list[Channel]:
         header = self._header
+        if header.skip > header.line:
+            warnings.append(f"Line {header.skip} is taken for units. Only the time is converted.")
         columns = {}
         for name in dict.fromkeys((*(self.signals if signals is None else signals), *optional)):
             if (column := header.find(name, warnings)) is not None:

@@ -154,8 +154,9 @@ def _with_units_row(header: Header, lines: Sequence[str]) -> tuple[Header, str]:
         if is_filler(line, cells):
             continue
         cell = cells[header.time_column] if header.time_column < len(cells) else ""
-        unit = _TIME_UNITS.get(cell.strip(" ()[]").casefold())
-        if not unit or header.skip > header.line or any(map(is_value, cells)):
+        unit = cell.strip(" ()[]").casefold()
+        is_units = unit in (*_TIME_UNITS, "", "-") and not any(map(is_value, cells))
+        if not is_units or header.skip > header.line:
             return header, cell
-        header = replace(header, time_unit=unit, skip=number)
+        header = replace(header, time_unit=_TIME_UNITS.get(unit, header.time_unit), skip=number)
     return header, ""

@@ -78,7 +78,7 @@ class RowReader:
             self._decimal = csv_cells.decimal_mark(used, header.delimiter)
 
     def _plain_block(self, lines: list[str], rows: int) -> list[Floats] | None:
-        """The block's columns, if each of its rows is whole and every needed cell a finite number."""
+        """The block's columns, if each row is whole and every needed cell a finite number."""
         header, text = self._header, "".join(lines)
         if text.count('"') % 2 or not text.strip() or "\n# " in f"\n{text}":
             return None
