@@ -13,6 +13,7 @@ from trstl_planner.control.motion import position_indices
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.clearance import least_clearance
 from trstl_planner.monitor.trace import Trace
+from trstl_planner.world.agents import Agent
 from trstl_planner.world.shapes import Shape
 
 #: Metres of overlap that are only rounding.
@@ -24,11 +25,15 @@ class Guard:
 
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
-        self._has_bodies = any(agent.radius > 0 for agent in mission.agents.values())
-        #: False if the mission has nothing to collide with.
-        self.is_needed = (
-            self._has_bodies or bool(mission.obstacles) or mission.workspace is not None
+        has_map = bool(mission.obstacles) or mission.workspace is not None
+        fleets = (
+            {name: agent for name, agent in mission.agents.items() if agent.dimensions == count}
+            for count in (1, 2, 3)
         )
+        #: Only agents with the same number of dimensions can meet.
+        self._fleets = [fleet for fleet in fleets if fleet and (has_map or _has_bodies(fleet))]
+        #: False if the mission has nothing to collide with.
+        self.is_needed = bool(self._fleets)
 
     def overlap(self, rows: Floats, phase: float, silent: Mapping[str, float]) -> float:
         """How many metres deeper into anything the motion leads than it starts. 0 if it is clear.
@@ -36,46 +41,45 @@ class Guard:
         The first row is `phase` seconds into a step, and the others are at the steps after it.
         A robot that has been pushed into contact must be free to leave, hence "deeper".
         """
-        mission = self._without(silent, rows[0]) if silent else self._mission
-        times = np.maximum(np.arange(len(rows)) * mission.dt, phase)
-        depth = self._depth(mission, times, rows)
-        if depth > _ROUNDING:
-            depth -= self._depth(mission, times[:1], rows[:1])
-        return depth if depth > _ROUNDING else 0.0
+        times = np.maximum(np.arange(len(rows)) * self._mission.dt, phase)
+        worst = 0.0
+        for fleet in self._fleets:
+            scene = self._scene(fleet, silent, rows[0])
+            depth = self._depth(scene, times, rows)
+            if depth > _ROUNDING:
+                worst = max(worst, depth - self._depth(scene, times[:1], rows[:1]))
+        return worst if worst > _ROUNDING else 0.0
 
-    def _depth(self, mission: Mission, times: Floats, rows: Floats) -> float:
+    def _depth(self, scene: Mission, times: Floats, rows: Floats) -> float:
         trace = Trace(times, dict(zip(self._mission.signals, rows.T, strict=True)))
-        clearance = least_clearance(mission, trace)
+        clearance = least_clearance(scene, trace)
         return 0.0 if clearance is None else max(0.0, -clearance.distance)
 
-    def _without(self, silent: Mapping[str, float], row: Floats) -> Mission:
-        """The mission with an obstacle in place of each silent agent.
+    def _scene(
+        self, fleet: Mapping[str, Agent], silent: Mapping[str, float], row: Floats
+    ) -> Mission:
+        """The mission for one fleet, with an obstacle in place of each silent agent.
 
-        It is shrunk where another robot already stands within it, since that overlap would hide
-        any lesser one.
+        The obstacle is shrunk where another robot already stands within it, since that overlap
+        would hide any lesser one.
         """
         mission = self._mission
-        places = {
-            name: row[mission.state_columns(name)][position_indices(agent)]
-            for name, agent in mission.agents.items()
-            if agent.dimensions
-        }
-        heard = {name: agent for name, agent in mission.agents.items() if name not in silent}
+
+        def place(name: str) -> Floats:
+            return row[mission.state_columns(name)][position_indices(fleet[name])]
+
+        heard = {name: agent for name, agent in fleet.items() if name not in silent}
         obstacles = dict(mission.obstacles)
-        for name in silent.keys() & places.keys() if self._has_bodies else ():
-            room = [
-                _apart(places[name], places[other]) - heard[other].radius
-                for other in heard.keys() & places.keys()
-            ]
-            body = mission.agents[name].radius
+        for name in fleet.keys() - heard.keys() if _has_bodies(fleet) else ():
+            room = [math.dist(place(name), place(other)) - heard[other].radius for other in heard]
+            body = fleet[name].radius
             radius = max(min([body + silent[name], *room]), body, _ROUNDING)
-            obstacles[f"silent agent {name}"] = _around(places[name], radius)
+            obstacles[f"silent agent {name}"] = _around(place(name), radius)
         return dataclasses.replace(mission, agents=heard, obstacles=obstacles)
 
 
-def _apart(one: Floats, other: Floats) -> float:
-    """The distance along the axes that both have."""
-    return math.hypot(*(a - b for a, b in zip(one, other, strict=False)))
+def _has_bodies(fleet: Mapping[str, Agent]) -> bool:
+    return len(fleet) > 1 and any(agent.radius > 0 for agent in fleet.values())
 
 
 def _around(centre: Floats, radius: float) -> Shape:

@@ -60,7 +60,7 @@ def simulate(
     """
     options = options or Options()
     world = World(mission, delays=delays, noise=noise, seed=seed, timeout=math.inf)
-    end = _last_step(mission, options.duration if duration is None else duration)
+    end = last_step(mission, options.duration if duration is None else duration)
     settings = Settings(max_period=mission.dt, allow_partial=True)
     controller = Controller(InlineSolver(mission, options, end), settings)
     rows, diary = [], _Diary(mission.dt)
@@ -144,13 +144,14 @@ def replay(
     return Flight(trace, judge(mission, trace))
 
 
-def _last_step(mission: Mission, duration: float | None) -> int:
+def last_step(mission: Mission, duration: float | None) -> int:
+    """The last step of a run that has to end."""
     if duration is not None and not 0 < duration < math.inf:
         raise InputError(f"The duration must be a finite time above 0 s, not {duration}.")
     end = run_length(mission, duration)
     if end is None:
         raise InputError(
-            "This mission has no end, so say how many seconds to simulate with --duration.",
+            "This mission has no end, so say how many seconds to fly with --duration.",
             mission.source,
         )
     return end
