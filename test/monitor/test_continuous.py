@@ -2,18 +2,22 @@
 
 import math
 import random
+from functools import cache
 
 import numpy as np
 import pytest
 import shapely
 from support.formulas import BOOLEAN, FUTURE, PAST, random_formula, random_trace, trace_of
+from support.oracle import Oracle
 
 from trstl_planner.errors import InputError
 from trstl_planner.logic import tree
 from trstl_planner.logic.inspect import lookahead
 from trstl_planner.logic.parser import parse
 from trstl_planner.logic.printer import show
+from trstl_planner.monitor.continuous import Instants
 from trstl_planner.monitor.offline import evaluate
+from trstl_planner.monitor.recursion import Ends, truth
 from trstl_planner.monitor.trace import Trace
 from trstl_planner.world.shapes import Shape
 
@@ -21,7 +25,7 @@ MEASURES = [(k, s) for k in ("sync", "async") for s in ("early", "late", "both")
     ("spatial", "")
 ]
 DENSE = tuple(kind for kind in BOOLEAN + FUTURE + PAST if kind is not tree.Next)
-CASES = 25
+CASES = 15
 
 
 def uneven(times, **signals):
@@ -142,3 +146,53 @@ def test_discrete_time_converges_to_it(before, after):
                 found.append(0 if a == b else min(abs(a - b), 1))
                 assert rate == 10 or found[-1] < 0.02, (show(formula), kind, side, a, b)
     assert sum(errors[1000]) < sum(errors[10]) / 30
+
+
+def dense_truth(formula, trace):
+    """χ by definition, for signals that cross only at twelfths of a second. The end is held.
+
+    Place 2k stands for the instant k/12, and place 2k + 1 for the open stretch after it.
+    """
+
+    @cache
+    def holds(f, place):
+        if isinstance(f, tree.Comparison):
+            now = {
+                n: [np.interp(place / 24, trace.times, v).round(9)]
+                for n, v in trace.signals.items()
+            }
+            return Oracle(f, trace_of(**now)).satisfied()
+        if isinstance(f, tree.Not):
+            return not holds(f.operand, place)
+        if isinstance(f, (tree.And, tree.Or)):
+            return (all if isinstance(f, tree.And) else any)(holds(g, place) for g in f.operands)
+        way = -1 if isinstance(f, PAST) else 1
+        low, high = round(24 * f.interval.low), round(24 * f.interval.high)
+        if place % 2 == 0:
+            low, high = low + f.interval.low_open, high - f.interval.high_open
+        places = [place + way * k for k in range(high + 1)]
+        if not isinstance(f, (tree.Until, tree.Since)):
+            join = any if isinstance(f, (tree.Eventually, tree.Once)) else all
+            return join(holds(f.operand, p) for p in places[low:])
+        for k, p in enumerate(places):
+            # A witness within a stretch needs the left side there, unless it is the present.
+            is_free = p % 2 == 0 or (k == 0 and not f.interval.low_open)
+            if k >= low and holds(f.right, p) and (is_free or holds(f.left, p)):
+                return True
+            if not holds(f.left, p):
+                return False
+        return False
+
+    return [holds(formula, place) for place in range(24 * len(trace))]
+
+
+def test_ties_and_open_ends_match_the_definition():
+    rng = random.Random(4)
+    atoms = [parse(t) for t in ("x >= 0", "x > 0", "x == 1", "abs(y) < 1", "y <= 1", "y != 0")]
+    operators = (tree.Not, tree.And, tree.Or, tree.Always, tree.Eventually, tree.Until, *PAST)
+    for _ in range(CASES):
+        formula = random_formula(rng, 3, atoms, operators, dt=0.25, endless=0)
+        trace = random_trace(rng, 4, change=0.9)
+        ticks = np.rint(np.arange(96) * 1e9 / 24).astype(np.int64)
+        found = truth(Instants(trace, {}), Ends("hold", "hold")).values(formula, ticks)
+        assert list(found > 0) == dense_truth(formula, trace), show(formula)

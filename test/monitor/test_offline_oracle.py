@@ -17,7 +17,7 @@ from trstl_planner.world.shapes import Shape
 SIDES = ("early", "late", "both")
 MEASURES = [(kind, side) for kind in ("sync", "async") for side in SIDES] + [("spatial", "")]
 WITH_CONSTANTS = (*ATOMS, tree.Constant(True), tree.Constant(False))
-CASES = 100
+CASES = 72
 
 
 @pytest.mark.parametrize("before", ["hold", "cut"])

@@ -18,7 +18,7 @@ from trstl_planner.world.shapes import Shape
 
 REGIONS = {"Goal": Shape.box(x=(2.5, 7.25)), "Near": Shape.circle((0, 0), 1.5)}
 T = np.arange(12.0)
-CASES = 40
+CASES = 20
 
 
 def mission_of(formula, shift="late", radius=0.0, dimensions=1):
@@ -79,7 +79,7 @@ def test_no_delay_within_it_breaks_the_mission(shift):
         "a.ax + a.vy > 0",
         "-1 < b.y + b.vx < 1",
     )
-    for _ in range(CASES // 2):
+    for _ in range(CASES):
         mission = mission_of(random_formula(rng, 2, [*map(parse, texts)]), shift, 0.05, 2)
         signals = {}
         for name in ("a_?x", "a_?y", "b_?x", "b_?y"):

@@ -76,7 +76,7 @@ def real_delay_tolerance(mission: Mission, trace: Trace) -> float:
     seconds = real_separation_slack(mission, trace, shift, (steps - 1) * timeline.tick)
     if math.isinf(seconds):
         return seconds
-    return max(round(math.floor(seconds / _GRAIN - 0.01) * _GRAIN, 6), 0.0)
+    return max(round(math.floor(seconds / _GRAIN - 0.5) * _GRAIN, 6), 0.0)
 
 
 class _Runs:

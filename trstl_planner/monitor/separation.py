@@ -12,6 +12,7 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.monitor import polynomials
 from trstl_planner.monitor.fleet import TOUCH, Fleet, closest_in_step, fleets, near_cells
 from trstl_planner.monitor.motion import Motion, dot, length
+from trstl_planner.monitor.timeline import fits, step_of
 from trstl_planner.monitor.trace import Trace
 
 #: The real slack is found to within this share of a step, unless a limit below stops the search.
@@ -32,7 +33,7 @@ def separation_slack(mission: Mission, trace: Trace, shift: str) -> float:
             steps = min(steps, _least_offset(_resting(fleet, waits=shift != "early")))
     if steps in (0, math.inf):
         return steps or -math.inf
-    return round((steps - 1) // (2 if shift == "both" else 1) * mission.dt, 9)
+    return round((steps - 1) // (2 if shift == "both" else 1) * _step(mission, trace), 9)
 
 
 def real_separation_slack(
@@ -43,12 +44,18 @@ def real_separation_slack(
     That is the least |t − s| at which one body at time t meets another at time s, or half of it
     under `both`. The result is never above the true figure, nor above `enough`.
     """
-    sides = 2 if shift == "both" else 1
-    lag = enough * sides / mission.dt
-    for fleet in fleets(mission, trace):
-        if fleet.can_collide:
-            lag = _least_lag(fleet, lag)
-    return max(lag, 0.0) * mission.dt / sides
+    moving = [fleet for fleet in fleets(mission, trace) if fleet.can_collide]
+    if not moving:
+        return enough
+    seconds_a_step = _step(mission, trace) / (2 if shift == "both" else 1)
+    lag = enough / seconds_a_step
+    for fleet in moving:
+        lag = _least_lag(fleet, lag)
+    return max(lag, 0.0) * seconds_a_step
+
+
+def _step(mission: Mission, trace: Trace) -> float:
+    return mission.dt if fits(trace, mission.dt) else step_of(trace)
 
 
 def _resting(fleet: Fleet, waits: bool) -> Fleet:
