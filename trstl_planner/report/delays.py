@@ -148,6 +148,7 @@ def _stops(subject: Subject, timeline: Timeline, promised: int, hits_map: bool) 
     formulas = subject.tasks.values()
     reach = max(sum(timeline.reach(formula)) for formula in formulas)
     span = timeline.last if any(map(inspect.is_open_ended, formulas)) else reach
+    promised = promised if promised < timeline.last else 0  # It has no end to go beyond.
     most = min(max(span // 2, 2 * promised, 10), max(8 * promised, 60), timeline.last)
     stride = math.ceil(most / _MAX_STOPS)
     most -= most % stride

@@ -97,7 +97,7 @@ def _slack(measure: Measure, kind: str, shift: str) -> str:
     if kind == "spatial":
         return f"margin {in_words(measure, '')}"
     if math.isinf(measure.value):
-        return f"any amount {_SIDES[shift]}"
+        return "unlimited slack"
     least = "at least " if measure.is_bound else ""
     return f"slack {least}{amount(measure.value)} s {_SIDES[shift]}"
 

@@ -10,7 +10,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, PathPatch
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 
 from trstl_planner.report.charts import Chart
 from trstl_planner.report.lanes import Lane, Task, stretches
@@ -25,14 +24,15 @@ _FILLS = {
     "region": ("#2a9d8f22", "#2a9d8faa"),
     "obstacle": ("#9aa3b0", "none"),
 }
-_HALO = [withStroke(linewidth=2, foreground=_FLOOR)]
+#: Behind a name. An outline would turn the text into paths, which cannot be searched or edited.
+_BACKING = {"facecolor": "#ffffffa0", "edgecolor": "none", "boxstyle": "round,pad=0.1"}
 _MAX_PATH = 20_000
 _MAX_LABEL = 36
 
 
 def shortened(text: str, length: int = _MAX_LABEL) -> str:
     """One line that cannot squeeze the axes out of a figure."""
-    text = " ".join(text.split())
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
@@ -66,7 +66,7 @@ def _draw_patch(axes: Axes, patch: Patch) -> None:
             va="top" if patch.is_convex else "center",
             color="#17665d",
             fontsize=7,
-            path_effects=_HALO,
+            bbox=_BACKING,
             zorder=4,
         )
 
@@ -91,7 +91,7 @@ def _draw_path(axes: Axes, subject: Subject, view: View, agent: Agent) -> None:
         color=colour,
         fontsize=7.5,
         fontweight="bold",
-        path_effects=_HALO,
+        bbox=_BACKING,
         zorder=5,
     )
 

@@ -58,6 +58,8 @@ class Subject:
     before: str = "hold"
     after: str = "cut"
     continuous: bool = False
+    #: The measure to put first, if it is not the mission's objective.
+    measure: Objective | None = None
     #: The planner's status.
     status: str | None = None
     #: The promise, and then its caveats and any notes.
@@ -71,7 +73,7 @@ class Subject:
 
     @property
     def objective(self) -> Objective:
-        return self.mission.objective if self.mission else Objective()
+        return self.measure or (self.mission.objective if self.mission else Objective())
 
     @cached_property
     def timeline(self) -> Timeline | None:

@@ -25,15 +25,25 @@ class ChartView {
     const left = Math.max(gutter(yTicks), 38);
     const x = (this.x = scale(across, [left, width - 14]));
     const y = (this.y = scale(up, [bottom - 5, 8]));
-    const rule = (style, value) => svg("path", { class: style, d: `M${left} ${y(value)}H${width - 14}` });
+    const rule = (style, value) =>
+      svg("path", { class: style, d: `M${left} ${y(value)}H${width - 14}` });
 
-    const root = svg("svg", { width, height: bottom + (isTimed ? 18 : 36), role: "img", "aria-label": chart.title });
+    const root = svg("svg", {
+      width,
+      height: bottom + (isTimed ? 18 : 36),
+      role: "img",
+      "aria-label": chart.title,
+    });
     const xTicks = ticks(across, width / 65);
     root.append(...axisLabels({ x, y, xTicks, yTicks, left, bottom, unit: isTimed ? "s" : "" }));
-    root.append(...yTicks.map((value) => rule("grid", value)), ...chart.levels.map((value) => rule("bound", value)));
+    root.append(
+      ...yTicks.map((value) => rule("grid", value)),
+      ...chart.levels.map((value) => rule("bound", value)),
+    );
     // The first line matters most, so it is drawn last.
     this.paths = chart.lines.map(({ colour }) => svg("path", { class: "series", stroke: colour }));
-    for (let i = chart.lines.length - 1; i >= 0; i--) root.append(this.paths[i], ...this.dots(chart.lines[i]));
+    for (let i = chart.lines.length - 1; i >= 0; i--)
+      root.append(this.paths[i], ...this.dots(chart.lines[i]));
     root.append(...chart.marks.flatMap(([at, label]) => this.mark(x(at), label, bottom, width)));
     this.playhead = svg("line", { class: "playhead", y1: 4, y2: bottom });
     const caption = { x: (left + width) / 2, y: bottom + 32, "text-anchor": "middle" };
@@ -54,7 +64,11 @@ class ChartView {
   dots({ x, y, colour, style }) {
     const dot = (i) => {
       const place = { cx: this.x(x[i]), cy: this.y(y[i]), r: 3.5, fill: colour };
-      return svg("circle", place, svg("title", {}, `${number(x[i])}: ${number(Number(y[i].toPrecision(4)))}`));
+      return svg(
+        "circle",
+        place,
+        svg("title", {}, `${number(x[i])}: ${number(Number(y[i].toPrecision(4)))}`),
+      );
     };
     return style === "dots" ? range(x.length).map(dot) : [];
   }
@@ -72,9 +86,12 @@ class ChartView {
     this.delay = delay;
     const end = this.chart.owner === null ? Infinity : this.data.duration;
     this.chart.lines.forEach(({ x, y, style }, index) => {
-      const shown = range(x.length).filter((i) => Number.isFinite(y[i]) && x[i] + delay >= 0 && x[i] + delay <= end);
+      const shown = range(x.length).filter(
+        (i) => Number.isFinite(y[i]) && x[i] + delay >= 0 && x[i] + delay <= end,
+      );
       const points = shown.map((i) => [this.x(x[i] + delay), this.y(y[i])]);
-      const stairs = () => points.flatMap((point, i) => (i ? [[point[0], points[i - 1][1]], point] : [point]));
+      const stairs = () =>
+        points.flatMap((point, i) => (i ? [[point[0], points[i - 1][1]], point] : [point]));
       assign(this.paths[index], { d: polyline(style === "steps" ? stairs() : points) });
     });
   }

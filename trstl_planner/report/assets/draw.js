@@ -56,7 +56,11 @@ function gutter(values) {
 function axisLabels({ x, y, xTicks, yTicks, left, bottom, unit }) {
   const suffix = (i) => (i === xTicks.length - 1 ? ` ${unit}` : "");
   const under = (value, i) =>
-    svg("text", { x: x(value), y: bottom + 14, "text-anchor": "middle" }, number(value) + suffix(i));
+    svg(
+      "text",
+      { x: x(value), y: bottom + 14, "text-anchor": "middle" },
+      number(value) + suffix(i),
+    );
   const beside = (value) =>
     svg("text", { x: left - 6, y: y(value) + 4, "text-anchor": "end" }, number(value));
   return [...xTicks.map(under), ...yTicks.map(beside)];

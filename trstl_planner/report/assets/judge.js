@@ -51,7 +51,8 @@ class Judge {
       for (const [inner, weight] of absolutes) total += weight * Math.abs(value(inner, step));
       return total + constant;
     };
-    const holds = (step) => relations[index].every(([sum, op]) => COMPARISONS[op](value(sum, step)));
+    const holds = (step) =>
+      relations[index].every(([sum, op]) => COMPARISONS[op](value(sum, step)));
     return this.truths(`${index}:${owners.map((owner) => delays[owner])}`, () =>
       this.scheduled[index].map((_, step, truth) =>
         relations[index] ? (holds(step) ? 1 : -1) : truth[source(step, owners[0])],
@@ -71,7 +72,9 @@ class Judge {
 
   taskValue(task, delays) {
     return this.results(`task ${task}:${this.taskOwners[task].map((owner) => delays[owner])}`, () =>
-      Math.min(...this.parts(task, delays).map(([node, logic]) => logic.value(node, this.model.at))),
+      Math.min(
+        ...this.parts(task, delays).map(([node, logic]) => logic.value(node, this.model.at)),
+      ),
     );
   }
 

@@ -35,7 +35,9 @@ class Logic {
       case "predicate": {
         const truth = this.truths[node.index];
         const known = this.after === "open" ? this.last : Infinity;
-        return values.map((_, i) => (start + i > known ? 0 : truth[clamp(start + i, 0, this.last)]));
+        return values.map((_, i) =>
+          start + i > known ? 0 : truth[clamp(start + i, 0, this.last)],
+        );
       }
       case "not":
         return operands()[0].map((value) => -value);
@@ -65,7 +67,9 @@ class Logic {
     const [from, to] = node.past ? [-stop, -start] : [start, stop];
     // The operands end at the edge if the trace is cut, and otherwise no longer change beyond it.
     const edge = node.past
-      ? (isCut ? 0 : node.ahead + 1)
+      ? isCut
+        ? 0
+        : node.ahead + 1
       : this.last + (isCut ? -node.ahead : node.back + 1);
     const width = node.last ?? Infinity;
     const end = Math.min(to + width, Math.max(edge, from));

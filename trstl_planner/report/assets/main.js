@@ -5,7 +5,9 @@ const PLAY_SECONDS = [6, 20];
 
 function unpack(_, value) {
   if (typeof value?.float64 !== "string") return value;
-  return new Float64Array(Uint8Array.from(atob(value.float64), (byte) => byte.charCodeAt(0)).buffer);
+  return new Float64Array(
+    Uint8Array.from(atob(value.float64), (byte) => byte.charCodeAt(0)).buffer,
+  );
 }
 
 class Report {
@@ -51,8 +53,12 @@ class Report {
     const timeline = new TimelineView(byId("tasks"), data, this.judge);
     const plots = data.sections.flatMap((section) => drawSection(charts, data, section));
     const width = map.clientWidth - 2 * parseFloat(getComputedStyle(map).paddingLeft);
-    const height = clamp(window.innerHeight - 300, 340, 620) / Math.sqrt(data.views.length * 1.2 - 0.2);
-    this.views = [timeline, ...plots, ...data.views.map((view) => new MapView(map, data, view, width, height))];
+    const height = clamp(window.innerHeight - 440, 380, 560) / Math.sqrt(data.views.length);
+    this.views = [
+      timeline,
+      ...plots,
+      ...data.views.map((view) => new MapView(map, data, view, width, height)),
+    ];
   }
 
   /** Judges the delays, and goes to the first failure so that the map shows it. */
@@ -68,7 +74,8 @@ class Report {
     const first = Math.min(...[...breaches, ...outcome.collisions].map(({ time }) => time));
     if (!this.isPlaying && Number.isFinite(first)) this.time = first;
     // At the start nobody has moved yet, so a delay would show nothing there.
-    else if (!this.isPlaying && this.time === 0 && delays.some(Boolean)) this.time = data.duration / 3;
+    else if (!this.isPlaying && this.time === 0 && delays.some(Boolean))
+      this.time = data.duration / 3;
     this.sliders?.setOutcome(this.outcome);
     this.render();
   }
@@ -78,7 +85,9 @@ class Report {
     const lane = this.data.tasks[task].lanes.find(({ violation }) => violation);
     if (!lane || delays.some(Boolean)) return this.judge ? [this.judge.breach(task, delays)] : [];
     const { holdsAtFirst, changes } = this.data.predicates[lane.predicate];
-    const flips = changes.filter((tick) => tick <= Math.round(lane.violation.time / this.data.tick));
+    const flips = changes.filter(
+      (tick) => tick <= Math.round(lane.violation.time / this.data.tick),
+    );
     const holds = holdsAtFirst === (flips.length % 2 === 0);
     return [{ task, predicate: lane.predicate, holds, time: lane.violation.time }];
   }

@@ -25,7 +25,7 @@ class MapView {
 
   frame(width, height) {
     const [across, up] = this.view.spans;
-    const left = gutter(ticks(up, 5));
+    const left = gutter(ticks(up, 7));
     let [wide, tall] = [width - left - 12, Math.min(height - 22, this.isToScale ? Infinity : 300)];
     if (this.isToScale) {
       const zoom = Math.min(wide / (across[1] - across[0]), tall / (up[1] - up[0]));
@@ -39,14 +39,15 @@ class MapView {
     if (!this.view.patches.some((patch) => patch.role === "workspace")) {
       this.root.append(svg("rect", { class: "floor", x: left, y: 2, width: wide, height: tall }));
     }
-    const [xTicks, yTicks] = [ticks(across, wide / (left + 36)), ticks(up, Math.min(tall / 40, 5))];
+    const [xTicks, yTicks] = [ticks(across, wide / (left + 36)), ticks(up, Math.min(tall / 36, 7))];
     const unit = this.isToScale ? "m" : "s";
     this.root.append(...axisLabels({ ...this, xTicks, yTicks, left, bottom: tall + 2, unit }));
   }
 
   /** Draws a shape, and returns its name's element if there is room for one. */
   patch({ name, role, rings, anchor, room, is_convex: isConvex }) {
-    const corners = (ring) => range(ring.length / 2).map((i) => [this.x(ring[2 * i]), this.y(ring[2 * i + 1])]);
+    const corners = (ring) =>
+      range(ring.length / 2).map((i) => [this.x(ring[2 * i]), this.y(ring[2 * i + 1])]);
     const d = rings.map((ring) => `${polyline(corners(ring))}Z`).join("");
     const shape = svg("path", { class: role, d }, svg("title", {}, name));
     this.root.append(shape);
@@ -57,7 +58,8 @@ class MapView {
     if (role === "workspace" || isHidden) return [];
     const x = Math.min(this.x(anchor[0]), this.right - needed / 2);
     // A region's name goes at its top, since robots make for its middle.
-    const y = role === "region" && isConvex ? this.y(anchor[1]) - tall / 2 + 12 : this.y(anchor[1]) + 4;
+    const y =
+      role === "region" && isConvex ? this.y(anchor[1]) - tall / 2 + 12 : this.y(anchor[1]) + 4;
     const style = role === "region" ? "region-name halo" : "obstacle-name";
     return [svg("text", { class: style, x, y, "text-anchor": "middle" }, name)];
   }
@@ -65,14 +67,20 @@ class MapView {
   robot(owner) {
     const { name, colour, body } = this.data.owners[owner];
     const r = Math.max(this.isToScale ? body.radius * this.zoom : 0, 5);
+    const fits = 2 * r > 1.3 * LETTER_WIDTH * name.length + 6;
     return {
       owner,
       r,
+      drop: fits ? 4 : r + 12,
       route: svg("path", { class: "route", stroke: colour }),
       trail: svg("path", { class: "trail", stroke: colour }),
       ghost: svg("circle", { class: "ghost", r, stroke: colour }),
       disc: svg("circle", { class: "body", r, fill: colour }, svg("title", {}, name)),
-      name: svg("text", { class: "robot-name halo", "text-anchor": "middle" }, name),
+      name: svg(
+        "text",
+        { class: `robot-name ${fits ? "within" : "halo"}`, "text-anchor": "middle" },
+        name,
+      ),
     };
   }
 
@@ -85,8 +93,11 @@ class MapView {
 
   path(owner, from, to, delay) {
     const samples = this.data.owners[owner].body.times.length;
-    const count = Math.ceil((Math.min(8 * samples, ROUTE_POINTS) * (to - from)) / this.data.duration) || 1;
-    return polyline(range(count + 1).map((i) => this.place(owner, from + ((to - from) * i) / count, delay)));
+    const count =
+      Math.ceil((Math.min(8 * samples, ROUTE_POINTS) * (to - from)) / this.data.duration) || 1;
+    return polyline(
+      range(count + 1).map((i) => this.place(owner, from + ((to - from) * i) / count, delay)),
+    );
   }
 
   /** Shows the delays, and marks what they break. */
@@ -97,24 +108,31 @@ class MapView {
     }
     const blamed = breaches.map(({ predicate }) => this.data.predicates[predicate]);
     for (const [name, shape] of this.regions) {
-      shape.classList.toggle("blamed", blamed.some((predicate) => predicate?.region === name));
+      shape.classList.toggle(
+        "blamed",
+        blamed.some((predicate) => predicate?.region === name),
+      );
     }
     const ring = (tone, owners, time) => {
       const robots = this.robots.filter((robot) => owners.includes(robot.owner));
       if (!robots.length) return [];
       const places = robots.map(({ owner }) => this.place(owner, time, lateness[owner]));
-      const [cx, cy] = [0, 1].map((axis) => places.reduce((sum, p) => sum + p[axis], 0) / places.length);
+      const [cx, cy] = [0, 1].map(
+        (axis) => places.reduce((sum, p) => sum + p[axis], 0) / places.length,
+      );
       const r = robots.reduce((sum, robot) => sum + robot.r, 7);
       return [svg("circle", { class: `alarm ${tone}`, cx, cy, r })];
     };
     this.alarms.replaceChildren(
       ...collisions.flatMap(({ owners, time }) => ring("collides", owners, time)),
-      ...breaches.flatMap(({ time }, i) => (blamed[i]?.owners ?? []).flatMap((o) => ring("breaks", [o], time))),
+      ...breaches.flatMap(({ time }, i) =>
+        (blamed[i]?.owners ?? []).flatMap((o) => ring("breaks", [o], time)),
+      ),
     );
   }
 
   setTime(time, lateness) {
-    for (const { owner, r, trail, ghost, disc, name } of this.robots) {
+    for (const { owner, drop, trail, ghost, disc, name } of this.robots) {
       const [cx, cy] = this.place(owner, time, lateness[owner]);
       const [ghostX, ghostY] = this.place(owner, time, 0);
       const since = Math.max(time - TRAIL * this.data.duration, 0);
@@ -122,7 +140,7 @@ class MapView {
       assign(ghost, { cx: ghostX, cy: ghostY });
       show(ghost, lateness[owner] !== 0);
       assign(disc, { cx, cy });
-      assign(name, { x: cx, y: cy + r + 12 });
+      assign(name, { x: cx, y: cy + drop });
     }
   }
 }

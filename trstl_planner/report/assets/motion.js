@@ -4,7 +4,9 @@
 function positionAt({ times, points, bows }, time) {
   const step = Math.min(indexAt(times, time), times.length - 2);
   const u = clamp((time - times[step]) / (times[step + 1] - times[step]), 0, 1);
-  return points.map((p, axis) => p[step] + u * (p[step + 1] - p[step] - (1 - u) * bows[axis][step]));
+  return points.map(
+    (p, axis) => p[step] + u * (p[step + 1] - p[step] - (1 - u) * bows[axis][step]),
+  );
 }
 
 /** One axis of a step, as the coefficients of a polynomial in u. */
@@ -19,7 +21,11 @@ function firstWithin(curve, reach, halvings = 24) {
   const sum = (term) => curve.reduce((total, axis) => total + term(axis), 0);
   if (sum(([a]) => a * a) < reach * reach) return 0;
   // The curve is never further from its chord than a quarter of its bow.
-  const nearest = clamp(-sum(([a, b, c]) => a * (b + c)) / (sum(([, b, c]) => (b + c) ** 2) || 1), 0, 1);
+  const nearest = clamp(
+    -sum(([a, b, c]) => a * (b + c)) / (sum(([, b, c]) => (b + c) ** 2) || 1),
+    0,
+    1,
+  );
   const toChord = Math.sqrt(sum(([a, b, c]) => (a + nearest * (b + c)) ** 2));
   if (toChord - Math.sqrt(sum(([, , c]) => c * c)) / 4 >= reach) return null;
   if (!halvings) return nearest;

@@ -12,7 +12,9 @@ class Sliders {
     const everyone = range(data.owners.length);
     this.delays = everyone.map(() => 0);
     this.stops = range((most - least) / stride + 1).map((i) => least + i * stride);
-    this.rows = data.owners.map(({ name, colour }, i) => this.row(name, colour, [i], guarantee?.each));
+    this.rows = data.owners.map(({ name, colour }, i) =>
+      this.row(name, colour, [i], guarantee?.each),
+    );
     if (everyone.length > 1) this.rows.push(this.row("all together", null, everyone, guarantee));
     byId("sliders").append(...this.rows.map(({ element }) => element));
 
@@ -20,8 +22,12 @@ class Sliders {
     byId("question").textContent = `What if ${noun} is ${least < 0 ? "early or late" : "late"}?`;
     byId("reset").addEventListener("click", () => this.set(everyone, 0));
     show(byId("collides-key"), this.model.canCollide || this.model.contacts.length > 0);
+    show(byId("ghost-key"), data.views.length > 0);
     show(byId("guarantee-key"), Boolean(guarantee));
-    show(byId("undecided-key"), this.model.tasks.flat().some(({ after }) => after === "open"));
+    show(
+      byId("undecided-key"),
+      this.model.tasks.flat().some(({ after }) => after === "open"),
+    );
     this.refresh();
   }
 
@@ -48,7 +54,13 @@ class Sliders {
       label.prepend(html("i"));
       label.firstChild.style.background = colour;
     }
-    const element = html("div", { class: colour ? "slider" : "slider together" }, label, rail, output);
+    const element = html(
+      "div",
+      { class: colour ? "slider" : "slider together" },
+      label,
+      rail,
+      output,
+    );
     return { owners, element, input, track, output };
   }
 
@@ -67,12 +79,17 @@ class Sliders {
       const delay = this.delays[owners[0]];
       const isOne = owners.every((owner) => this.delays[owner] === delay);
       const size = seconds(Math.abs(delay) * this.data.step);
-      output.textContent = !isOne ? "mixed" : delay ? `${size} ${delay > 0 ? "late" : "early"}` : "on time";
+      output.textContent = !isOne
+        ? "mixed"
+        : delay
+          ? `${size} ${delay > 0 ? "late" : "early"}`
+          : "on time";
       input.value = isOne ? delay : 0;
       assign(input, { "aria-valuetext": output.textContent });
       element.classList.toggle("moved", isOne && delay !== 0);
     }
     byId("reset").disabled = !this.delays.some(Boolean);
+    show(byId("schedule-key"), this.delays.some(Boolean));
     clearTimeout(this.timer);
     this.work(this.painting());
   }
@@ -91,8 +108,10 @@ class Sliders {
       const bands = [];
       for (const delay of this.stops) {
         const { tone } = this.judge.outcome(this.moved(owners, delay));
-        const [from, to] = [-0.5, 0.5].map((side) => percent(this.share(delay + side * this.model.stride)));
-        bands.push(`var(--${tone}) ${from} ${to}`);
+        const [from, to] = [-0.5, 0.5].map((side) =>
+          percent(this.share(delay + side * this.model.stride)),
+        );
+        bands.push(`var(--${tone === "holds" ? "safe" : tone}) ${from} ${to}`);
         yield;
       }
       track.style.background = `linear-gradient(to right, ${bands})`;
@@ -112,26 +131,39 @@ class Sliders {
     if (failures.length) {
       title = `${subject} fails at ${seconds(Number(failures[0][0].toFixed(2)))}`;
       lines = failures.slice(0, MAX_LINES).map(([, line]) => line);
-      if (failures.length > MAX_LINES) lines[MAX_LINES - 1] = `And ${failures.length - MAX_LINES + 1} more.`;
+      if (failures.length > MAX_LINES)
+        lines[MAX_LINES - 1] = `And ${failures.length - MAX_LINES + 1} more.`;
     } else if (tone === "holds") {
       title = isMoved ? `${subject} still holds` : `On schedule, ${subject.toLowerCase()} holds`;
-      lines = [isMoved ? this.describeSuccess() : "Drag a slider. Its colours show what would happen there, given the others."];
+      lines = [
+        isMoved
+          ? this.describeSuccess()
+          : "Drag a slider. Its colours show what would happen there, given the others.",
+      ];
     }
     assign(byId("outcome"), { class: tone });
-    byId("outcome").replaceChildren(html("strong", {}, title), ...lines.map((line) => html("div", {}, line)));
+    byId("outcome").replaceChildren(
+      html("strong", {}, title),
+      ...lines.map((line) => html("div", {}, line)),
+    );
   }
 
   describeSuccess() {
     const { guarantee } = this.model;
     if (!guarantee) return "Every task is met under these delays.";
-    const fits = (delay) => !delay || (Math.abs(delay) <= guarantee.steps && guarantee[delay > 0 ? "late" : "early"]);
-    const isCovered = this.delays.every(fits) && (guarantee.each || new Set(this.delays).size === 1);
-    return isCovered ? "These delays are within the guarantee." : "These delays are beyond the guarantee, so others like them may fail.";
+    const fits = (delay) =>
+      !delay || (Math.abs(delay) <= guarantee.steps && guarantee[delay > 0 ? "late" : "early"]);
+    const isCovered =
+      this.delays.every(fits) && (guarantee.each || new Set(this.delays).size === 1);
+    return isCovered
+      ? "These delays are within the guarantee."
+      : "These delays are beyond the guarantee, so others like them may fail.";
   }
 
   describeCollision({ owners, other, time }) {
     const [first, second] = owners.map((owner) => this.data.owners[owner].name);
-    const what = other === "workspace" ? "leaves the workspace" : `collides with ${second ?? other}`;
+    const what =
+      other === "workspace" ? "leaves the workspace" : `collides with ${second ?? other}`;
     return `${first} ${what} at ${seconds(Number(time.toFixed(2)))}.`;
   }
 

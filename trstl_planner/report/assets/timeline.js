@@ -9,7 +9,8 @@ function stretches(data, holdsAtFirst, changes) {
   const spans = [];
   for (let i = holdsAtFirst ? 0 : 1; i + 1 < edges.length; i += 2) {
     const previous = spans.at(-1);
-    if (previous && edges[i] - previous[1] < data.duration / (20 * LANE)) previous[1] = edges[i + 1];
+    if (previous && edges[i] - previous[1] < data.duration / (20 * LANE))
+      previous[1] = edges[i + 1];
     else spans.push([edges[i], edges[i + 1]]);
   }
   return spans;
@@ -38,7 +39,8 @@ class TimelineView {
 
   boxes(spans, top, height) {
     const x = (time) => (clamp(time / this.data.duration, 0, 1) * LANE).toFixed(2);
-    const box = ([from, to]) => `M${x(from)} ${top}H${Math.max(x(to), Number(x(from)) + 1)}v${height}H${x(from)}Z`;
+    const box = ([from, to]) =>
+      `M${x(from)} ${top}H${Math.max(x(to), Number(x(from)) + 1)}v${height}H${x(from)}Z`;
     return spans.map(box).join("");
   }
 
@@ -57,7 +59,13 @@ class TimelineView {
     const slack = svg("path", { fill: "currentColor" });
     const windows = svg("path", { class: "window", d: this.boxes(lane.windows, 1, 20) });
     const canvas = svg("svg", { viewBox: `0 0 ${LANE} 22`, preserveAspectRatio: "none" });
-    canvas.append(svg("path", { class: "grid", d: `M0 11H${LANE}` }), windows, schedule, bar, slack);
+    canvas.append(
+      svg("path", { class: "grid", d: `M0 11H${LANE}` }),
+      windows,
+      schedule,
+      bar,
+      slack,
+    );
     const marks = html("div");
     const element = html("div", { class: "lane" }, canvas, marks);
     if (this.data.tick) {
@@ -80,14 +88,18 @@ class TimelineView {
   }
 
   setOutcome({ delays, values, breaches }) {
-    const isMoved = ({ predicate }) => this.data.predicates[predicate].owners.some((o) => delays[o]);
+    const isMoved = ({ predicate }) =>
+      this.data.predicates[predicate].owners.some((o) => delays[o]);
     this.tasks.forEach(({ task, badge, lanes }, index) => {
       const isOnSchedule = !task.lanes.some(isMoved);
       const breach = breaches.find((found) => found.task === index);
       const tone = toneOf(values[index]);
       let words = breach ? `breaks at ${seconds(breach.time)}` : tone;
-      if (isOnSchedule && task.slack) words = task.slack + (task.isLimiting ? " · limiting task" : "");
-      assign(badge, { class: `badge ${tone}${isOnSchedule && task.isLimiting ? " limiting" : ""}` });
+      if (isOnSchedule && task.slack)
+        words = task.slack + (task.isLimiting ? " · limiting task" : "");
+      assign(badge, {
+        class: `badge ${tone}${isOnSchedule && task.isLimiting ? " limiting" : ""}`,
+      });
       badge.textContent = this.data.tick ? words : "";
 
       for (const { lane, bar, schedule, slack, marks } of lanes) {
@@ -98,7 +110,8 @@ class TimelineView {
         assign(slack, { d: this.boxes(between, 10, 2) });
         marks.replaceChildren();
         if (limit) marks.append(this.mark("limit", limit.time));
-        if (breach?.predicate === lane.predicate) marks.append(this.mark("cross", breach.time, "×"));
+        if (breach?.predicate === lane.predicate)
+          marks.append(this.mark("cross", breach.time, "×"));
       }
     });
   }

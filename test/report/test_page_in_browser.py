@@ -1,0 +1,153 @@
+"""The page as a reader uses it."""
+
+from dataclasses import replace
+
+import pytest
+from support import subjects
+from support.formulas import trace_of
+
+from trstl_planner.mission.loader import parse_mission
+from trstl_planner.report.subject import Subject
+
+
+def middle(browser, selector):
+    box = browser.run("return arguments[0].getBoundingClientRect()", browser.find(selector))
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def wait_for(browser, condition):
+    script = f"const poll = () => ({condition} ? arguments[0]() : setTimeout(poll, 20)); poll()"
+    browser.driver.execute_async_script(script)
+
+
+def outcome(browser):
+    return browser.texts("#outcome > *")
+
+
+def test_a_delay_breaks_a_task_one_step_beyond_its_slack(browser):
+    browser.open(subjects.junction())
+    assert browser.texts(".task .badge") == ["slack 5.5 s late", "slack 1.5 s late · limiting task"]
+    browser.find("[aria-label='Delay of b']").send_keys("\ue014" * 3)  # The right arrow.
+    assert outcome(browser) == ["The mission still holds", "These delays are within the guarantee."]
+    browser.find("[aria-label='Delay of b']").send_keys("\ue014")
+    assert outcome(browser) == [
+        "The mission fails at 14 s",
+        "Task north: “b in North” is false at 14 s.",
+    ]
+    assert browser.texts(".task .badge")[1] == "breaks at 14 s"
+    assert browser.texts(".region.blamed") == ["North"]
+    assert browser.texts("#clock") == ["14.00 s"]
+    browser.find("#reset").click()
+    assert outcome(browser)[0] == "On schedule, the mission holds"
+    assert browser.texts(".blamed, .alarm, .cross") == []
+
+
+def test_a_delay_shows_which_robots_collide_and_where(browser):
+    browser.open(subjects.junction())
+    browser.delay("a", 4)
+    assert outcome(browser) == ["The mission fails at 7.25 s", "a collides with b at 7.25 s."]
+    x, y = middle(browser, ".alarm.collides")
+    assert middle(browser, ".body") == pytest.approx(
+        (x, y - browser.find(".body").rect["width"] / 2), abs=2
+    )
+    browser.delay("a", 10)
+    assert outcome(browser)[1].startswith("These delays are beyond the guarantee")
+
+
+def test_a_late_robot_is_where_it_would_have_been_earlier(browser):
+    browser.open(subjects.junction())
+    browser.slide("#time", 3)
+    earlier = middle(browser, ".body")
+    browser.slide("#time", 4)
+    on_time = middle(browser, ".body")
+    browser.delay("a", 2)
+    assert on_time[0] > earlier[0] + 10
+    assert middle(browser, ".body") == pytest.approx(earlier, abs=0.1)
+    assert middle(browser, "circle.ghost") == pytest.approx(on_time, abs=0.1)
+
+
+def test_a_track_shows_what_each_delay_would_do_given_the_others(browser):
+    def tones():
+        wait_for(browser, "document.querySelector('#sliders[aria-busy=false]')")
+        bands = browser.run("return document.querySelector('.track').style.background")
+        return "".join(band[0] for band in bands.split("var(--")[1:])
+
+    browser.open(subjects.junction())
+    assert tones() == "sssscccccsssbbbbb"  # safe, collides, breaks
+    browser.delay("b", 2)
+    assert tones() == "sssssscccccsbbbbb"
+
+
+def test_play_moves_the_robots_and_stops_at_the_end(browser):
+    browser.open(subjects.junction())
+    start = middle(browser, ".body")
+    browser.slide("#time", 15.8)
+    browser.find("#play").click()
+    wait_for(browser, "report.time === 16")
+    assert browser.texts("#play, #clock") == ["Play", "16.00 s"]
+    assert middle(browser, ".body")[0] > start[0] + 100
+
+
+def test_a_contact_with_the_map_moves_with_the_delay(browser):
+    mission = subjects.junction().mission
+    browser.open(subjects.flown(mission, {"a": subjects.dash([0.5, 0.75], 12)}))
+    assert "a collides with Pillar at 4.25 s." in outcome(browser)
+    browser.delay("a", 2)
+    assert "a collides with Pillar at 5.25 s." in outcome(browser)
+
+
+def test_names_stay_text(browser):
+    script, image, _ = subjects.HOSTILE
+    subject = subjects.hostile()
+    browser.open(replace(subject, sentences=(image,), facts={image: script}, table=[[image]] * 2))
+    browser.delay("__proto__", 4)
+    assert browser.driver.title.startswith(script)
+    assert outcome(browser)[1].startswith(f"Task {image}:")
+    assert script in browser.texts(".region-name")
+    assert len(browser.texts("script")) == 2
+    assert browser.texts("img") == browser.errors() == []
+
+
+@pytest.mark.parametrize("make", [subjects.mixed, subjects.fleet, subjects.hostile])
+def test_nothing_sticks_out_of_a_phone(browser, make):
+    subject = make()
+    browser.open(subject, width=360)
+    assert browser.run("return document.documentElement.scrollWidth") <= 360
+    assert len(browser.texts(".slider:not(.together)")) == len(subject.mission.agents)
+
+
+def test_every_kind_of_agent_is_shown_and_follows_a_resize(browser):
+    browser.open(subjects.mixed())
+    assert browser.texts(".robot-name") == ["rover", "drone", "drone", "cart"]
+    assert {"tank.level", "tank.flow"} < set(browser.texts(".panel h3"))
+    browser.resize(400)
+    wait_for(browser, "document.querySelector('#map svg').clientWidth < 400")
+    assert browser.errors() == []
+
+
+def test_a_long_log_keeps_its_sliders(browser):
+    browser.open(subjects.long_log(60_000))
+    browser.delay("speed", 5)
+    assert outcome(browser)[0] == "The formula still holds"
+
+
+def test_continuous_time_has_a_timeline_and_says_why_it_has_no_sliders(browser):
+    trace = trace_of(x=[0, 2, 2, 0])
+    browser.open(subjects.monitored({"spec": "always[0, 3] (x < 1)"}, trace, continuous=True))
+    assert not browser.find("#delays").is_displayed()
+    assert "discrete time" in browser.find("header").text
+    assert browser.texts(".task .badge")[0].startswith("breaks at 0.5")
+
+
+def test_a_mission_with_no_trace_shows_its_map_and_its_windows(browser):
+    mission = parse_mission("""
+        dt: 1
+        horizon: 4
+        regions: {Goal: {x: [5, 6], y: [0, 1]}}
+        agents: {a: {start: [0, 0], max_accel: 0.1}}
+        spec: eventually[2, 4] (a in Goal)
+    """)
+    browser.open(Subject("too far", mission.tasks, mission, status="infeasible"))
+    assert browser.texts("#verdict, .region-name, .robot-name") == ["infeasible", "Goal", "a"]
+    assert browser.find(".lane .window").is_displayed()
+    assert not browser.find("#player").is_displayed()

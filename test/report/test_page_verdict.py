@@ -1,0 +1,122 @@
+"""The page judges delays with a script of its own, which must agree with the monitor."""
+
+import itertools
+import random
+from collections import Counter
+
+import numpy as np
+from support import subjects
+from support.formulas import random_formula, random_trace
+
+from trstl_planner.logic.parser import parse
+from trstl_planner.mission.loader import build_mission
+from trstl_planner.monitor.offline import ends_of, timeline_of
+from trstl_planner.monitor.reading import Reading
+from trstl_planner.monitor.shifts import replay, shift_by_agent
+from trstl_planner.report.page_data import page_json
+
+#: For each page's data and each set of delays: the tasks' values, the tone, and the breaches.
+JUDGE = """
+    return arguments[0].map(([text, trials]) => {
+        const judge = new Judge(JSON.parse(text, unpack));
+        return trials.map((delays) => {
+            const { values, tone } = judge.outcome(delays);
+            const breaches = values.map((v, task) => (v < 0 ? judge.breach(task, delays) : null));
+            return { values, tone, breaches };
+        });
+    });
+"""
+VALUES = {True: 1, None: 0, False: -1}
+
+
+def in_browser(browser, cases):
+    browser.open(subjects.junction())
+    return browser.run(JUDGE, [(page_json(subject), trials) for subject, trials in cases])
+
+
+def random_log(rng):
+    trace = random_trace(rng, rng.randint(2, 18), dt=0.1)
+    how = {
+        "at": 0.1 * rng.choice([0, rng.randrange(len(trace))]),
+        "before": rng.choice(["hold", "cut"]),
+        "after": rng.choice(["cut", "cut", "hold"]),
+    }
+    tasks = {f"task{i}": random_formula(rng, rng.randint(1, 4), dt=0.1) for i in range(2)}
+    return subjects.monitored(tasks, trace, **how)
+
+
+def test_random_formulas_under_random_delays_get_the_monitors_verdict(browser):
+    rng, seen = random.Random(7), Counter()
+    logs = [random_log(rng) for _ in range(80)]
+    cases = [(s, [[rng.randint(-6, 6) for _ in s.owners] for _ in range(6)]) for s in logs]
+    for (log, trials), results in zip(cases, in_browser(browser, cases), strict=True):
+        for steps, result in zip(trials, results, strict=True):
+            delays = dict(zip(log.owners, 0.1 * np.array(steps), strict=True))
+            timeline = timeline_of(shift_by_agent(log.trace, delays), {}, False, 0.1)
+            ends = ends_of(log.before, log.after)
+            reading = Reading(log.tasks, timeline, ends, round(log.at / 0.1))
+            expected = [VALUES[reading.satisfied(formula)] for formula in log.tasks.values()]
+            assert result["values"] == expected, (log, delays)
+            seen.update(expected)
+    assert min(seen[value] for value in VALUES.values()) > 20
+
+
+def random_flight(rng):
+    dimensions = rng.choice([1, 2, 2, 3])
+    agents = {
+        name: {
+            "start": [2.0 * place, *(rng.uniform(-0.5, 0.5) for _ in range(dimensions - 1))],
+            "max_accel": 9,
+            "radius": rng.choice([0, 0.2, 0.5]),
+        }
+        for place, name in enumerate("abc")
+    }
+    mission = build_mission(
+        {
+            "dt": 0.5,
+            "horizon": 4,
+            "regions": {"Home": {"x": [-1.5, 1.5]}},
+            "agents": agents,
+            "spec": random_formula(
+                rng, 2, [*map(parse, ["a in Home", "b.x - a.x > 1", "c.vx <= 0"])], dt=0.5
+            ),
+        }
+    )
+    pushes = {n: [[rng.gauss(0, 1.5) for _ in range(dimensions)] for _ in range(8)] for n in agents}
+    return subjects.flown(mission, pushes)
+
+
+def test_collisions_between_samples_are_those_that_the_monitor_finds(browser):
+    rng, seen = random.Random(3), Counter()
+    flights = [random_flight(rng) for _ in range(16)]
+    cases = [(s, [[rng.randint(-3, 5) for _ in s.owners] for _ in range(6)]) for s in flights]
+    cases.append((subjects.junction(), list(itertools.product(range(0, 15, 2), [0, 3, 4]))))
+    for (flight, trials), results in zip(cases, in_browser(browser, cases), strict=True):
+        for steps, result in zip(trials, results, strict=True):
+            delays = dict(zip(flight.owners, 0.5 * np.array(steps), strict=True))
+            satisfied, gap = replay(flight.mission, flight.trace, delays)
+            tone = {True: "holds", None: "undecided", False: "breaks"}[satisfied]
+            assert result["tone"] == ("collides" if gap and gap.distance < 0 else tone), delays
+            seen[result["tone"]] += 1
+    assert min(seen[tone] for tone in ("holds", "breaks", "collides")) > 10
+
+
+def test_a_breach_is_put_at_the_first_lapse_or_at_the_missed_deadline(browser):
+    expected = {
+        "always[1, 6] (x > 0)": ("x > 0", False, 3),
+        "eventually[0, 4] (y > 0)": ("y > 0", False, 4),
+        "(x > 0) until[0, 6] (y > 0)": ("x > 0", False, 3),
+        "(x > 0) until[0, 2] (y > 0)": ("y > 0", False, 2),
+        "always[0, 7] not (y > 0)": ("y > 0", True, 6),
+        "always[0, 7] (y > 0 implies once[1, 2] (x > 0))": ("y > 0", True, 6),
+        "always[0, 7] (x <= 0 implies eventually[0, 1] (y > 0))": ("y > 0", False, 4),
+    }
+    trace = subjects.Trace(
+        np.arange(9.0), {"x": 1.0 * (np.arange(9) < 3), "y": 1.0 * (np.arange(9) > 5)}
+    )
+    log = subjects.monitored({text: text for text in expected}, trace)
+    [[result]] = in_browser(browser, [(log, [[0, 0]])])
+    found = [
+        (log.predicates[b["predicate"]].text, b["holds"], b["time"]) for b in result["breaches"]
+    ]
+    assert found == list(expected.values())
