@@ -1,0 +1,131 @@
+"""Sentences that say why a mission is infeasible, or what held its optimum down."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from trstl_planner.logic.printer import show
+from trstl_planner.logic.tree import InRegion, Not
+from trstl_planner.mission.model import Mission
+from trstl_planner.monitor.verdict import Verdict
+from trstl_planner.synthesis.budget import Budget
+from trstl_planner.synthesis.fleet import Fleet
+from trstl_planner.synthesis.levels import Levels
+from trstl_planner.synthesis.normal_form import Literal
+from trstl_planner.synthesis.problem import Problem
+from trstl_planner.synthesis.search import Search
+from trstl_planner.synthesis.travel import Travel
+
+#: The most seconds to spend on finding a reason.
+_PATIENCE = 20.0
+#: How many sets of tasks to try in search of a smaller conflict.
+_MOST_SETS = 200
+
+
+def why_infeasible(problem: Problem, budget: Budget) -> tuple[str, ...]:
+    budget = Budget.of(budget.solver, min(0.8 * budget.left, _PATIENCE))
+    if problem.margin > 0 and _feasible(replace(problem, margin=0.0), budget.share(0.3)):
+        return (
+            f"The mission can be met, but not with a margin of {problem.margin:g}. Lower 'margin'.",
+        )
+    tasks = _conflict(problem, budget)
+    if not tasks:
+        return (
+            "No motion keeps to the limits, the constraints and the map, even with no task. "
+            "Check each agent's start and velocity against them.",
+        )
+    if len(tasks) > 1:
+        return (f"The tasks {_listed(tasks)} cannot all be met together.",)
+    reasons = tuple(_out_of_reach(_with(problem, tasks)))
+    return (f"The task {_listed(tasks)} cannot be met, even alone.", *reasons)
+
+
+def why_below_minimum(mission: Mission, best: float, upper: float) -> tuple[str, ...]:
+    unit = "" if mission.objective.kind == "spatial" else " s"
+    most = f"is {upper:g}{unit}" if best == upper else f"is at most {upper:g}{unit}"
+    minimum = f"{mission.objective.minimum:g}{unit}"
+    return (f"The best robustness there is {most}, which is below the 'minimum' of {minimum}.",)
+
+
+def caveats(problem: Problem, verdict: Verdict, objective: float) -> tuple[str, ...]:
+    mission = problem.mission
+    measure = verdict.robustness.of(mission.objective.kind, mission.objective.shift)
+    if not measure.is_bound or mission.objective.kind == "spatial" or measure.value > objective:
+        return ()
+    return (
+        f"The plan's end at {problem.last * mission.dt:g} s caps this robustness, not the robots. "
+        "A longer 'horizon', or an end to each interval, may show more.",
+    )
+
+
+def _with(problem: Problem, tasks: Sequence[str]) -> Problem:
+    return replace(problem, goals=tuple(goal for goal in problem.goals if goal.task in tasks))
+
+
+def _feasible(problem: Problem, budget: Budget) -> bool | None:
+    optimum = Search(Fleet(replace(problem, top=0))).run(budget)
+    return True if optimum.level >= 0 else False if optimum.upper < 0 else None
+
+
+def _conflict(problem: Problem, budget: Budget) -> Sequence[str]:
+    """A set of tasks that is proven infeasible: a smallest one, as far as time allows."""
+
+    def conflicts(tasks: Sequence[str]) -> bool:
+        return not budget.spent and _feasible(_with(problem, tasks), budget.share(0.3)) is False
+
+    names = kept = list(problem.mission.tasks)
+    for name in reversed(names):
+        if conflicts(fewer := [other for other in kept if other != name]):
+            kept = fewer
+    # No task can be left out of that set, but another set may be smaller still.
+    for size in range(1, len(kept)):
+        if math.comb(len(names), size) <= _MOST_SETS:
+            for tasks in combinations(names, size):
+                if not set(tasks) <= set(kept) and conflicts(tasks):
+                    return tasks
+    return kept
+
+
+def _out_of_reach(problem: Problem) -> Iterator[str]:
+    """Each condition that cannot come true by the time that the task needs it."""
+    mission, steps = problem.mission, np.arange(problem.last + 1)
+    # A longer view shows how late the agent would be.
+    travel = Travel(further := Problem.whole(mission, 4 * problem.last + 100))
+    anything = {literal: np.ones(len(steps), dtype=bool) for literal in problem.forms}
+
+    def met(literal: Literal, start: int) -> bool:
+        levels = Levels(problem, {**anything, literal: steps >= start})
+        return all(levels.of_instances(goal).min(initial=0) >= 0 for goal in problem.goals)
+
+    for literal in problem.forms:
+        twin = next(lit for lit in further.forms if vars(lit) == vars(literal))
+        soonest = max(travel.soonest(twin), int(np.argmax([*further.possible[twin], True])))
+        if not met(literal, 0) or met(literal, soonest):
+            continue
+        latest = max(start for start in range(min(soonest, len(steps))) if met(literal, start))
+        yield _too_late(literal, mission.dt, latest, soonest if soonest <= further.last else None)
+
+
+def _too_late(literal: Literal, dt: float, latest: int, soonest: int | None) -> str:
+    predicate = literal.predicate
+    if isinstance(predicate, InRegion):
+        verb = "reach" if literal.positive else "leave"
+        what = f"'{predicate.agent}' cannot {verb} '{predicate.region}'"
+    else:
+        what = f"'{show(predicate if literal.positive else Not(predicate))}' cannot hold"
+    if soonest is None:
+        return f"{what} at all."
+    return (
+        f"{what} by {latest * dt:g} s: that takes at least {soonest * dt:g} s, "
+        f"which is {(soonest - latest) * dt:g} s too long."
+    )
+
+
+def _listed(names: Iterable[str]) -> str:
+    *others, last = (f"'{name}'" for name in names)
+    return f"{', '.join(others)} and {last}" if others else last

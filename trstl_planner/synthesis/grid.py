@@ -1,0 +1,151 @@
+"""The map as a grid of cells. A set of cells is one Python integer, so a wavefront is a few shifts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
+from itertools import product
+
+import numpy as np
+
+from trstl_planner.arrays import Bools, Floats
+from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.reach import room
+from trstl_planner.synthesis.safety import obstacle_pieces
+from trstl_planner.world.agents import Agent
+from trstl_planner.world.polytope import Polytope
+
+_CELLS = {1: 1_000, 2: 40_000, 3: 120_000}
+
+
+class Grid:
+    """Where the centre of an agent of some radius can be. The outermost cells are never free."""
+
+    def __init__(
+        self,
+        lower: tuple[float, ...],
+        upper: tuple[float, ...],
+        pieces: tuple[Polytope, ...],
+        radius: float,
+    ) -> None:
+        extent = np.maximum(np.subtract(upper, lower), 1e-6)
+        dimensions = len(extent)
+        self.cell = float((np.prod(extent) / _CELLS[dimensions]) ** (1 / dimensions))
+        self.cell = max(self.cell, float(extent.max()) / 2000)
+        self.shape = np.ceil(extent / self.cell).astype(np.int64) + 2
+        self.origin = np.add(lower, upper) / 2 - self.shape * (self.cell / 2)
+        self._strides = [int(np.prod(self.shape[axis + 1 :])) for axis in range(dimensions)]
+        self._pieces, self._radius = pieces, radius
+        self._rings: dict[int, list[int]] = {}
+
+    @cached_property
+    def centres(self) -> Floats:
+        indices = np.indices(tuple(self.shape)).reshape(len(self.shape), -1).T
+        return np.asarray(self.origin + (indices + 0.5) * self.cell)
+
+    @cached_property
+    def free(self) -> int:
+        """The cells whose centre is clear, with thin walls made a cell thick."""
+        return self._outside(lambda half: np.maximum(self._radius, 1.01 * half))
+
+    @cached_property
+    def passable(self) -> int:
+        """The cells that are not wholly blocked: every true path stays within them."""
+        return self._outside(lambda half: self._radius - half)
+
+    def _outside(self, padding) -> int:  # type: ignore[no-untyped-def]
+        clear = np.zeros(tuple(self.shape), dtype=bool)
+        clear[(slice(1, -1),) * len(self.shape)] = True
+        centres = self.centres.reshape(*self.shape, -1)
+        for piece in self._pieces:
+            pad = 2 * (self._radius + self.cell)
+            low, high = self.indices(piece.lower - pad), self.indices(piece.upper + pad)
+            near = tuple(slice(a, b + 1) for a, b in zip(low, high, strict=True))
+            limits = piece.offsets + padding(np.abs(piece.normals).sum(axis=1) * self.cell / 2)
+            clear[near] &= np.any(centres[near] @ piece.normals.T > limits, axis=-1)
+        return self.pack(clear.ravel())
+
+    @staticmethod
+    def pack(mask: Bools) -> int:
+        return int.from_bytes(np.packbits(mask, bitorder="little").tobytes(), "little")
+
+    def unpack(self, cells: int) -> Bools:
+        count = len(self.centres)
+        raw = np.frombuffer(cells.to_bytes((count + 7) // 8, "little"), dtype=np.uint8)
+        return np.unpackbits(raw, count=count, bitorder="little").astype(bool)
+
+    def indices(self, points: Floats) -> list:  # type: ignore[type-arg]
+        """Each point's cell, axis by axis. Points outside go to the nearest inner cell."""
+        scaled = np.clip(np.floor((points - self.origin) / self.cell), 1, self.shape - 2)
+        return list(scaled.astype(np.int64).tolist())
+
+    def number(self, point: Floats) -> int:
+        return sum(i * stride for i, stride in zip(self.indices(point), self._strides, strict=True))
+
+    @cached_property
+    def _below(self) -> list[list[int]]:
+        """For each axis and k: the cells whose index along the axis is below k."""
+        indices = np.indices(tuple(self.shape)).reshape(len(self.shape), -1)
+        return [
+            [self.pack(i < k) for k in range(n + 1)]
+            for i, n in zip(indices, self.shape, strict=True)
+        ]
+
+    def block(self, low: Sequence[int], high: Sequence[int]) -> int:
+        """The cells from the indices `low` to `high`."""
+        cells = -1
+        for below, a, b in zip(self._below, low, high, strict=True):
+            cells &= below[b + 1] ^ below[min(a, b + 1)]
+        return cells
+
+    def touching(self, lower: Floats, upper: Floats) -> int:
+        return self.block(self.indices(lower), self.indices(upper))
+
+    def grow(self, cells: int) -> int:
+        """The cells and their neighbours, diagonal ones too: one move at per-axis speed."""
+        for stride in self._strides:
+            cells |= cells << stride | cells >> stride
+        return cells
+
+    @cached_property
+    def moves(self) -> list[int]:
+        """What one move adds to a cell's number: staying first, then straight, then diagonal."""
+        ways = sorted(product((0, 1, -1), repeat=len(self.shape)), key=np.count_nonzero)
+        return [int(np.dot(way, self._strides)) for way in ways]
+
+    def distance(self, source: int, target: int) -> float:
+        """No path round the obstacles is shorter, in the largest-axis norm. It may be infinite."""
+        if source not in self._rings:
+            if len(self._rings) >= 64:
+                self._rings.clear()
+            self._rings[source] = list(self._spread(source))
+        rings = self._rings[source]
+        if not rings or not target & self.passable:
+            return 0.0
+        moves = next((n for n, reached in enumerate(rings) if reached & target), math.inf)
+        return max(0.0, (moves - 1) * self.cell)
+
+    def _spread(self, source: int) -> Iterator[int]:
+        previous, reached = 0, source & self.passable
+        while reached != previous:
+            yield reached
+            previous, reached = reached, self.grow(reached) & self.passable
+
+
+_shared_grid = lru_cache(maxsize=16)(Grid)
+
+
+@lru_cache(maxsize=256)
+def grid_for(mission: Mission, agent: Agent) -> Grid:
+    """A grid over the workspace or, where that has no end, over all that the mission names."""
+    d, pieces = agent.dimensions, obstacle_pieces(mission, agent.dimensions)
+    regions = [piece for shape in mission.regions.values() for piece in shape.cover(d)]
+    start = [agent.start[agent.states.index(axis)] for axis in "xyz"[:d]]
+    corners = np.array([start, *(end for p in (*pieces, *regions) for end in (p.lower, p.upper))])
+    corners = np.where(np.isfinite(corners), corners, start)
+    pad = 0.2 * float(np.ptp(corners, axis=0).max()) + 6 * agent.radius + 1e-3
+    lower, upper = room(mission, agent)
+    lower = np.where(np.isfinite(lower), lower, np.minimum(corners.min(axis=0), upper) - pad)
+    upper = np.where(np.isfinite(upper), upper, np.maximum(corners.max(axis=0), lower) + pad)
+    return _shared_grid(tuple(lower), tuple(upper), pieces, agent.radius)

@@ -1,0 +1,217 @@
+"""One replan of a running mission, from the measured states, with the past fixed.
+
+The cheapest means that works is used. The last course is steered back onto, or fitted anew with its
+choices kept. A higher level is then tried, unless travel times rule it out. Only when the old level
+is gone does the whole search run. If not even level 0 is left, the robots first get clear of any
+hazard that they cannot avoid, and then as few tasks as possible are given up.
+
+New plans keep the mission's margin. A plan that is under way may use it up, as that is its purpose.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from trstl_planner.arrays import Floats
+from trstl_planner.errors import InputError
+from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis import resume
+from trstl_planner.synthesis.budget import Budget
+from trstl_planner.synthesis.fleet import Candidate, Fleet
+from trstl_planner.synthesis.length import run_length
+from trstl_planner.synthesis.levels import instances
+from trstl_planner.synthesis.motion import coasting
+from trstl_planner.synthesis.normal_form import sight
+from trstl_planner.synthesis.outlook import Outlook
+from trstl_planner.synthesis.planner import best_trajectory, seconds
+from trstl_planner.synthesis.problem import Problem
+from trstl_planner.synthesis.results import Course, Options, Situation
+from trstl_planner.synthesis.search import Search
+
+__all__ = ["Replanner", "run_length"]
+
+#: Branch-and-bound nodes for each MILP: a replan must end, and alike on every machine.
+_NODES = 300
+#: The berth that a course must keep from hazards, and that a new one is given, in disturbances.
+_KEPT_BERTH, _NEW_BERTH = 3.5, 5.0
+#: After a failed try at a higher level, the pause before the next doubles up to this many steps.
+_LONGEST_PAUSE = 16
+
+
+@dataclass(frozen=True)
+class _Memo:
+    level: int = 0
+    #: The last step in view, and the silent agents, when the course was made.
+    context: tuple[int, frozenset[str]] | None = None
+    excused: Mapping[str, int] = field(default_factory=dict)
+    #: The share of the usual berth that the map has room for.
+    berth: float = 1.0
+    #: When to try for a higher level next, and the pause that led there.
+    retry: int = 0
+    pause: int = 1
+
+
+class Replanner:
+    """It keeps no state, so that a new one can take over from a solver that died."""
+
+    def __init__(self, mission: Mission, options: Options, end: int | None) -> None:
+        if options.encoding == "paper":
+            raise InputError(
+                "the closed loop needs --encoding levels: the paper's plans a whole mission once."
+            )
+        self._mission, self._options = mission, options
+        self._outlook = Outlook(mission, end)
+
+    @property
+    def memory(self) -> int | None:
+        """How many rows of history a replan needs. None is all of them."""
+        return self._outlook.memory
+
+    def replan(self, situation: Situation, time_limit: float | None = None) -> Course | None:
+        """A checked course, or None if none was found in the time."""
+        budget = Budget.of(self._options.solver, time_limit, _NODES)
+        return _Replan(self._outlook, self._options, situation, budget).course()
+
+
+class _Replan:
+    def __init__(
+        self, outlook: Outlook, options: Options, situation: Situation, budget: Budget
+    ) -> None:
+        self._outlook, self._options = outlook, options
+        self._situation, self._budget = situation, budget
+        previous = situation.previous
+        memo = previous.memo if previous and isinstance(previous.memo, _Memo) else _Memo()
+        context = outlook.last(situation.step), frozenset(situation.silent)
+        self._memo = memo if memo.context == context else _Memo(memo.level, context)
+        self._all = outlook.problem(situation, {})
+        self._noise = resume.disturbance(self._all)
+
+    def course(self) -> Course | None:
+        previous, step = self._situation.previous, self._situation.step
+        guide = None if previous is None else resume.continued(self._all, previous, step)
+        kept = None if guide is None else self._keep(guide)
+        best = self._start_over(guide) if kept is None else self._improve(kept)
+        return None if best is None else self._course(best)
+
+    def _problem(self, new: bool) -> Problem:
+        excused, objective = self._memo.excused, self._all.mission.objective
+        problem = self._outlook.problem(self._situation, excused) if excused else self._all
+        berth = self._noise * self._memo.berth * (_NEW_BERTH if new else _KEPT_BERTH)
+        top = problem.top if self._options.maximise else 0
+        return replace(problem, margin=objective.margin if new else 0.0, berth=berth, top=top)
+
+    def _keep(self, guide: Floats) -> Candidate | None:
+        """The last course from here, if it still reaches its level."""
+        problem = self._problem(new=False)
+        self._kept = Fleet(problem, problem.mission.objective.margin + self._noise)
+        level = min(self._memo.level, problem.top)
+        trajectory = resume.tracked(problem, guide)
+        if trajectory is None or self._kept.judged(trajectory).level < level:
+            trajectory = self._kept.refit(level, guide, self._budget)
+        return None if trajectory is None else Candidate(trajectory, level)
+
+    def _improve(self, kept: Candidate) -> Candidate:
+        memo, step = self._memo, self._situation.step
+        if step < memo.retry:
+            return kept
+        pause = min(2 * memo.pause, _LONGEST_PAUSE)
+        if memo.excused:
+            self._memo = replace(memo, excused={})
+            if (whole := self._search(self._problem(new=True), None, thorough=False)) is not None:
+                return whole
+            self._memo = memo
+        problem = self._problem(new=True)
+        fleet = self._kept if problem.margin == problem.berth == 0 else Fleet(problem)
+        if not memo.excused and fleet.refuted(kept.level + 1):
+            return kept
+        search = Search(fleet)
+        search.best = kept
+        search.bound(self._budget)
+        search.guess(self._budget.share(0.7))
+        self._memo = replace(memo, retry=step + pause, pause=pause)
+        if search.best is kept:
+            return kept
+        self._memo = replace(memo, retry=step + 2, pause=1)
+        return Candidate(fleet.polish(search.best, self._budget), search.level)
+
+    def _start_over(self, guide: Floats | None) -> Candidate | None:
+        self._memo = replace(self._memo, retry=self._situation.step + 2, pause=1)
+        if guide is not None and (best := self._search(self._problem(True), guide, thorough=False)):
+            return best
+        steps, evasion = Fleet(self._all).evade(
+            coasting(self._all) if guide is None else guide, self._budget
+        )
+        if self._all.now + steps > self._all.last:
+            return None if self._budget.spent else Candidate(evasion, 0)
+        for problem in self._easier(evasion[: self._all.now + steps + 1]):
+            if (best := self._search(problem, guide, thorough=True)) is not None:
+                return best
+            if self._budget.spent:
+                return None
+        return Candidate(evasion, 0)
+
+    def _easier(self, history: Floats) -> Iterator[Problem]:
+        """Problems that ask less and less. The memo follows, so that later replans ask the same."""
+        new = self._problem(new=True)
+        yield replace(new, history=history)
+        if new.berth > 0:
+            self._memo = replace(self._memo, berth=self._memo.berth / 2)
+        if new.margin > 0 or new.berth > 0:
+            yield replace(new, history=history, margin=0.0, berth=0.0)
+        self._memo = replace(self._memo, excused=self._excuses(history))
+        yield replace(self._problem(new=False), history=history, berth=0.0)
+
+    def _excuses(self, history: Floats) -> dict[str, int]:
+        """Take the tasks up again in order, each from the first step at which that works."""
+        step, beyond = self._situation.step, self._outlook.last(self._situation.step) + 1
+        excused = dict.fromkeys(self._all.mission.tasks, beyond)
+        for task in excused:
+            goals = [goal for goal in self._all.goals if goal.task == task]
+            recurs = [goal for goal in goals if goal.to_end or goal.first < goal.last]
+            oldest = max(0, step - max((sight(goal.node) for goal in recurs), default=0))
+            starts = (
+                [oldest + 2**k for k in range(1, (beyond - oldest).bit_length())] if recurs else []
+            )
+            for start in (0, *starts, beyond):
+                excused[task] = start
+                problem = replace(
+                    self._outlook.problem(self._situation, excused), history=history, top=0
+                )
+                if start == beyond or Search(Fleet(problem)).run(self._budget).level >= 0:
+                    break
+        return {task: start for task, start in excused.items() if start > 0}
+
+    def _search(self, problem: Problem, guide: Floats | None, thorough: bool) -> Candidate | None:
+        if self._situation.previous is None:
+            optimum = best_trajectory(problem, self._budget)
+            return (
+                None if optimum.trajectory is None else Candidate(optimum.trajectory, optimum.level)
+            )
+        fleet = Fleet(problem)
+        search, budget = Search(fleet), self._budget.share(0.8)
+        search.bound(budget)
+        search.guess(budget)
+        if search.best is None and thorough:
+            search.upper = min(search.upper, 0)
+            search.prove(budget)
+        if search.best is None:
+            return None
+        return Candidate(fleet.polish(search.best, self._budget), search.level)
+
+    def _course(self, best: Candidate) -> Course:
+        problem, level, lost = self._all, best.level, set()
+        for goal, levels in Fleet(problem).reached(best.trajectory).items():
+            pending = levels[max(0, problem.now - sight(goal.node) - instances(problem, goal)[0]) :]
+            level = int(np.min(pending, where=pending >= 0, initial=level))
+            if np.any(levels < 0):
+                lost.add(goal.task)
+        return Course(
+            self._situation.step,
+            best.trajectory[problem.now :],
+            seconds(problem, level),
+            tuple(task for task in problem.mission.tasks if task in lost),
+            replace(self._memo, level=best.level),
+        )

@@ -1,0 +1,75 @@
+"""Many independent teams, planned on all the cores."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from trstl_planner.synthesis.budget import Budget
+from trstl_planner.synthesis.fleet import Fleet
+from trstl_planner.synthesis.levels import VIOLATED
+from trstl_planner.synthesis.problem import Problem
+from trstl_planner.synthesis.search import Optimum
+from trstl_planner.synthesis.split import Group, columns_of, part_of, zones_of
+
+Optimiser = Callable[[Problem, Budget], Optimum]
+
+#: With fewer agents or zones than this, starting processes costs more than it saves.
+_FEWEST = 6
+_job: Callable[[int], Optimum]
+
+
+def by_zones(problem: Problem, budget: Budget, optimise: Optimiser) -> Optimum | None:
+    """Give each zone its own optimum. None if there are few zones, or their plans collide."""
+    if len(problem.mission.agents) < _FEWEST or len(zones := zones_of(problem)) < _FEWEST:
+        return None
+    workers = _workers()
+
+    def job(index: int) -> Optimum:
+        # Most zones need little of their share, so each may take several.
+        share = min(1.0, 4 * workers / (len(zones) - index))
+        return optimise(part_of(problem, zones[index]), budget.share(share))
+
+    return _assembled(problem, zones, _map(job, len(zones), workers))
+
+
+def _assembled(problem: Problem, zones: Sequence[Group], optima: list[Optimum]) -> Optimum | None:
+    level, upper = min(o.level for o in optima), min(o.upper for o in optima)
+    if level == VIOLATED:
+        return Optimum(None, level, upper)
+    trajectory = np.empty((problem.size, len(problem.mission.signals)))
+    for zone, optimum in zip(zones, optima, strict=True):
+        trajectory[:, columns_of(problem.mission, zone)] = optimum.trajectory
+    fleet = Fleet(problem)
+    if fleet.crowded and fleet.judged(trajectory).level < level:
+        return None
+    return Optimum(trajectory, level, upper)
+
+
+def _workers() -> int:
+    """Forking is cheap and asks nothing of the caller's script, but is safe only without threads."""
+    alone = threading.active_count() == 1 and not multiprocessing.current_process().daemon
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" and alone else 1
+
+
+def _map(job: Callable[[int], Optimum], count: int, workers: int) -> list[Optimum]:
+    if workers == 1:
+        return [job(index) for index in range(count)]
+    with multiprocessing.get_context("fork").Pool(workers, _adopt, (job,)) as pool:
+        return pool.map(_run, range(count), chunksize=1)
+
+
+def _adopt(job: Callable[[int], Optimum]) -> None:
+    global _job
+    _job = job
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _run(index: int) -> Optimum:
+    return _job(index)
