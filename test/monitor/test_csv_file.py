@@ -9,7 +9,7 @@ from trstl_planner.errors import InputError
 from trstl_planner.monitor import csv_rows
 from trstl_planner.monitor.csv_file import read_csv, write_csv
 from trstl_planner.monitor.log_options import LogOptions
-from trstl_planner.monitor.readers import open_log
+from trstl_planner.monitor.readers import open_log, read_trace
 from trstl_planner.monitor.trace import Trace
 
 
@@ -18,7 +18,9 @@ def read(tmp_path):
     def read(text, signals=("x",), encoding="utf-8", dt=None, continuous=False, **options):
         path = tmp_path / "log.csv"
         path.write_bytes(text.encode(encoding))
-        return read_csv(path, signals, dt=dt, continuous=continuous, options=LogOptions(**options))
+        return read_trace(
+            path, signals, dt=dt, continuous=continuous, options=LogOptions(**options)
+        )
 
     return read
 
@@ -174,7 +176,7 @@ def test_with_no_signals_named_a_bad_cell_is_nan_and_reported(read):
 
 def test_junk_in_an_optional_column_costs_only_that_column(tmp_path):
     (tmp_path / "log.csv").write_text("time,x,v,w\n0,1,2,3\n1,4,n/a,5\n")
-    trace = read_csv(tmp_path / "log.csv", ["x"], ["v", "w"])
+    trace = read_trace(tmp_path / "log.csv", ["x"], ["v", "w"])
     assert list(trace.signals) == ["x", "w"]
     assert trace.warnings == ("'v' is left out: it has no number on line 3.",)
 

@@ -85,16 +85,10 @@ class CsvLog(Log):
 
 
 def read_csv(
-    path: PathLike,
-    signals: Iterable[str] | None = None,
-    optional: Iterable[str] = (),
-    *,
-    dt: float | None = None,
-    continuous: bool = False,
-    options: LogOptions = DEFAULTS,
+    path: PathLike, signals: Iterable[str] | None = None, *, dt: float | None = None
 ) -> Trace:
-    """A CSV file's trace. `Log.read` describes the arguments."""
-    return CsvLog(path, options).read(signals, optional, dt=dt, continuous=continuous)
+    """A CSV file's trace. `readers.read_trace` offers every other choice."""
+    return CsvLog(path).read(signals, dt=dt)
 
 
 def write_csv(path: PathLike, trace: Trace) -> None:
