@@ -20,13 +20,25 @@ Spec = Mission | str | Mapping[str, str]
 Regions = Mapping[str, BaseGeometry]
 
 
+def a_mission(given: object) -> Mission:
+    if not isinstance(given, Mission):
+        hint = "See load_mission and build_mission."
+        raise InputError(f"A Mission is needed, not {type(given).__name__}. {hint}")
+    return given
+
+
+def a_trace(given: object) -> Trace:
+    if not isinstance(given, Trace):
+        hint = "Check the plan's status." if given is None else "See make_trace and read_trace."
+        raise InputError(f"A Trace is needed, not {type(given).__name__}. {hint}")
+    return given
+
+
 def problem_of(
     spec: Spec, regions: Regions | None, trace: Trace
 ) -> tuple[Mapping[str, Formula], Mapping[str, Shape], Trace, float | None]:
     """The tasks, the regions, the trace and its step, as the monitor takes them."""
-    if not isinstance(trace, Trace):
-        raise InputError(f"A Trace is needed, not {type(trace).__name__}. See make_trace.")
-    tasks, shapes = tasks_of(spec, regions, trace.signals)
+    tasks, shapes = tasks_of(spec, regions, a_trace(trace).signals)
     if isinstance(spec, Mission):
         return tasks, shapes, as_flown(spec, trace), step_for(spec, trace)
     return tasks, shapes, trace, None

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from trstl_planner.api.arguments import Regions, Spec, problem_of, tasks_of
+from trstl_planner.api.arguments import Regions, Spec, a_mission, a_trace, problem_of, tasks_of
 from trstl_planner.errors import InputError
 from trstl_planner.logic.parser import parse
 from trstl_planner.logic.tree import Comparison, InRegion, Predicate
@@ -77,7 +77,7 @@ def online_monitor(
 
 def guarantee(mission: Mission, trace: Trace) -> Promise:
     """What the mission's objective promises of this trajectory, as a sentence and as numbers."""
-    verdict, trace = judge(mission, trace), as_flown(mission, trace)
+    verdict, trace = judge(a_mission(mission), a_trace(trace)), as_flown(mission, trace)
     return promise(verdict, mission.objective, mission.tasks, mission=mission, trace=trace)
 
 
@@ -92,6 +92,7 @@ def stress(
     seed: int = 0,
 ) -> Stress:
     """Replay a trajectory under many delays, as `trstl stress` does, beside a `baseline` one."""
+    mission, trace = a_mission(mission), a_trace(trace)
     return replays.stress(
         mission, trace, by=by, baseline=baseline, max_delay=max_delay, trials=trials, seed=seed
     )

@@ -7,11 +7,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any, get_args
 
-from trstl_planner.api.arguments import warn
+from trstl_planner.api.arguments import a_mission, warn
 from trstl_planner.control import simulate as closed_loop
 from trstl_planner.control.simulate import Flight
 from trstl_planner.errors import InputError
 from trstl_planner.files import PathLike
+from trstl_planner.milp.solve import check_solver
 from trstl_planner.mission import layout, loader
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.model import Kind, Mission, Objective, Shift
@@ -45,7 +46,9 @@ def with_objective(
 ) -> Mission:
     """A copy of the mission with these parts of its objective replaced."""
     given = {"kind": kind, "shift": shift, "minimum": minimum, "margin": margin}
-    merged = asdict(mission.objective) | {k: v for k, v in given.items() if v is not None}
+    merged = asdict(a_mission(mission).objective) | {
+        k: v for k, v in given.items() if v is not None
+    }
     checked = layout.OBJECTIVE.read(from_python(merged))
     return replace(mission, objective=Objective(**{key: checked.get(key) for key in merged}))
 
@@ -61,7 +64,7 @@ def plan(
 ) -> Plan:
     """The best open-loop plan or, without `maximise`, the least effort that meets the mission."""
     options = replace(_options(encoding, solver, time_limit, duration), maximise=maximise)
-    return planner.plan(mission, options)
+    return planner.plan(a_mission(mission), options)
 
 
 def tradeoff(
@@ -76,7 +79,8 @@ def tradeoff(
     """Each margin with its best plan. By default they run from 0 to the most that is possible."""
     if margins is not None:
         margins = [with_objective(mission, margin=margin).objective.margin for margin in margins]
-    return margin_tradeoff(mission, _options(encoding, solver, time_limit, duration), margins)
+    options = _options(encoding, solver, time_limit, duration)
+    return margin_tradeoff(a_mission(mission), options, margins)
 
 
 def simulate(
@@ -92,7 +96,7 @@ def simulate(
 ) -> Flight:
     """Fly the closed loop. Agents in `delays` start late, and `noise` pushes them at every step."""
     options = _options(encoding, solver, time_limit, duration)
-    return closed_loop.simulate(mission, options, delays=delays, noise=noise, seed=seed)
+    return closed_loop.simulate(a_mission(mission), options, delays=delays, noise=noise, seed=seed)
 
 
 def _options(
@@ -103,4 +107,5 @@ def _options(
     for name, seconds in (("time_limit", time_limit), ("duration", duration)):
         if seconds is not None and not 0 < seconds < math.inf:
             raise InputError(f"{name} must be a finite time above 0 s, not {seconds}.")
+    check_solver(solver)
     return Options(encoding, solver, time_limit, duration)

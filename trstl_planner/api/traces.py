@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trstl_planner.api.arguments import warn
+from trstl_planner.api.arguments import a_trace, warn
 from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError
 from trstl_planner.files import PathLike
@@ -53,7 +53,7 @@ def read_trace(
 
 def write_trace(path: PathLike, trace: Trace) -> None:
     """Write a CSV file that reads back exactly."""
-    csv_file.write_csv(path, trace)
+    csv_file.write_csv(path, a_trace(trace))
 
 
 def shift(
@@ -65,8 +65,8 @@ def shift(
     """
     agents = mission.agents if mission else {}
     if isinstance(delay, Mapping):
-        return shifts.shift_by_agent(trace, delay, agents)
-    return shifts.shift(trace, delay, agents)
+        return shifts.shift_by_agent(a_trace(trace), delay, agents)
+    return shifts.shift(a_trace(trace), delay, agents)
 
 
 def _column(what: str, values: ArrayLike) -> Floats:

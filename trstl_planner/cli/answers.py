@@ -139,14 +139,18 @@ def _robustness_rows(robustness: Robustness) -> list[tuple[str, ...]]:
 def _limit_data(limit: Limit | None) -> dict[str, object] | None:
     if limit is None:
         return None
-    place = {"time": limit.time, "where": dict(limit.where)}
+    place = {"time": limit.time, "edge": limit.edge, "where": dict(limit.where)}
     return {"task": limit.task, "predicate": limit.predicate, **place}
 
 
 def _limit_text(limit: Limit, task_count: int) -> str:
     task = f"task '{limit.task}': " if task_count > 1 else ""
-    where = ", ".join(f"{name} = {value:.4g}" for name, value in limit.where.items())
-    return f"{task}'{limit.predicate}' at {amount(limit.time)} s" + (f" ({where})" if where else "")
+    text = f"{task}'{limit.predicate}' at {amount(limit.time)} s"
+    if limit.edge is not None and limit.edge != limit.time:
+        since = "since" if limit.edge < limit.time else "until"
+        return f"{text}, unchanged only {since} {amount(limit.edge)} s"
+    where = ", ".join(f"{name} = {value:.6g}" for name, value in limit.where.items())
+    return f"{text} ({where})" if where else text
 
 
 def _clearance_text(clearance: Clearance) -> str:

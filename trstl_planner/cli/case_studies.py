@@ -113,7 +113,15 @@ def campus(options: Options) -> Study:
 def _judged(text: str, trace: Trace, regions: Mapping[str, Shape] = NO_REGIONS) -> Subject:
     tasks = {"spec": parse(text)}
     verdict = evaluate(tasks, trace, regions, before="cut")
-    return Subject(text, tasks, trace=trace, verdict=verdict, regions=regions, before="cut")
+    return Subject(
+        text,
+        tasks,
+        trace=trace,
+        verdict=verdict,
+        regions=regions,
+        before="cut",
+        measure=Objective(shift="early"),
+    )
 
 
 def _measures(subject: Subject, published: tuple[int, int], text: str) -> Iterator[Value]:

@@ -107,20 +107,19 @@ def add_measure(group: _ArgumentGroup) -> None:
     group.add_argument("--shift", choices=("late", "early", "both"), help="which way in time")
 
 
-def add_objective(parser: ArgumentParser, *, margin: bool = True) -> None:
+def add_objective(parser: ArgumentParser) -> None:
     """`--kind`, `--shift`, `--minimum` and `--margin`, which `inputs.mission_from` applies."""
     group = parser.add_argument_group("objective (in place of the mission's)")
     add_measure(group)
     group.add_argument(
         "--minimum", type=not_negative, metavar="S", help="less robustness than this is infeasible"
     )
-    if margin:
-        group.add_argument(
-            "--margin",
-            type=not_negative,
-            metavar="METRES",
-            help="every predicate that the plan relies on holds by this much",
-        )
+    group.add_argument(
+        "--margin",
+        type=not_negative,
+        metavar="METRES",
+        help="every predicate that the plan relies on holds by this much",
+    )
 
 
 def add_solver(parser: ArgumentParser) -> None:

@@ -62,6 +62,7 @@ def judge_log(args: Namespace) -> Outcome:
         mission,
         title=Path(args.trace).name,
         tasks=tasks,
+        measure=objective,
         trace=trace,
         verdict=verdict,
         at=args.at,

@@ -98,7 +98,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
-    if words and not words[0].startswith("-") and words[0] not in COMMANDS:
+    if not words:
+        raise InputError(f"Give a command.\n\n{build_parser().format_help().rstrip()}")
+    if not words[0].startswith("-") and words[0] not in COMMANDS:
         hint = did_you_mean(words[0], COMMANDS) or " See 'trstl --help'."
         raise InputError(f"There is no command '{words[0]}'.{hint}")
     args, unknown = build_parser().parse_known_args(_with_spec_joined(words))

@@ -51,7 +51,7 @@ def empty_outcome(
     notes: tuple[str, ...],
 ) -> Outcome:
     """The answer where there is no trajectory. `notes` say why."""
-    write_pictures(args, mission, sentences=notes, facts=facts)
+    write_pictures(args, mission, status=data.get("status"), sentences=notes, facts=facts)
     unwritten = [f"{args.out} was not written."] if getattr(args, "out", None) else []
     text = paragraphs(table(list(facts.items())), [*notes, *unwritten])
     return Outcome(status, {**data, **NO_VERDICT, "notes": notes}, text)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from trstl_planner.cli import flags
@@ -26,7 +27,7 @@ def configure(parser: ArgumentParser) -> None:
         help="the margins to try (default: from 0 to the most that the mission allows)",
     )
     flags.add_duration(parser)
-    flags.add_objective(parser, margin=False)
+    flags.add_measure(parser.add_argument_group("the measure to maximise"))
     flags.add_solver(parser)
     flags.add_outputs(parser)
 
@@ -36,9 +37,11 @@ def execute(args: Namespace) -> Outcome:
     from trstl_planner.cli.answers import measure_name, quantity
     from trstl_planner.synthesis.tradeoff import margin_tradeoff
 
+    if args.kind == "spatial":
+        raise InputError("The trade is against a temporal measure: give --kind async or sync.")
     mission = inputs.mission_from(args)
     if mission.objective.kind == "spatial":
-        raise InputError("The trade is against a temporal measure: give --kind async or sync.")
+        mission = replace(mission, objective=replace(mission.objective, kind="async"))
     with planning.watched(mission, inputs.options_from(args), "planning each margin") as options:
         points = margin_tradeoff(mission, options, args.margins)
     rows = [("margin", measure_name(mission.objective), "status")]

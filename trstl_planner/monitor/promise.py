@@ -97,7 +97,7 @@ def promise(
             caveats.append(_real_delay(real, mission))
     is_bound = measure.is_bound and cover.seconds == measure.value
     if is_bound:
-        caveats.append("An end of the trace limits this figure, so a longer one may show more.")
+        caveats.insert(0, "An end of the trace limits that figure: a longer one may show more.")
     sentence = f"{subject} holds, {_tolerance(cover, objective.shift, mission)}."
     return Promise(sentence, cover.seconds, cover.by, is_bound, real, (*caveats, *cover.caveats))
 
@@ -185,11 +185,11 @@ def _tolerance(cover: _Cover, shift: str, mission: Mission | None) -> str:
 
 
 def _real_delay(seconds: float, mission: Mission) -> str:
-    extent = "without limit" if math.isinf(seconds) else f"up to {amount(seconds)} s"
-    covered = f"is tolerated {extent}" if seconds else "is not covered"
+    own = f" and each {_noun(mission)}'s own" if len(mission.agents) > 1 else ""
+    figure = "there is no limit" if math.isinf(seconds) else f"the limit is {amount(seconds)} s"
     return (
-        f"That counts whole steps of {mission.dt:.6g} s. A shift of any size, steady or varying, "
-        f"of {_each(mission)} on its own {covered}."
+        f"That counts whole steps of {mission.dt:.6g} s. "
+        f"For shifts of any size, steady or varying{own}, {figure}."
     )
 
 

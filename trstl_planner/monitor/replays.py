@@ -7,16 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.errors import InputError
 from trstl_planner.logic import inspect
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import Eventually, Interval
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.judge import as_flown, judge
+from trstl_planner.monitor.offline import satisfies
 from trstl_planner.monitor.promise import By, in_contact, promise
 from trstl_planner.monitor.reading import Reading
 from trstl_planner.monitor.recursion import Ends
 from trstl_planner.monitor.shifts import replay
-from trstl_planner.monitor.timeline import Steps
+from trstl_planner.monitor.timeline import Steps, fits
 from trstl_planner.monitor.trace import Trace
 
 
@@ -30,6 +32,8 @@ class Replays:
     """`movers` are what gets a delay of its own: the agents, the predicates, or "all"."""
 
     def __init__(self, mission: Mission, trace: Trace, by: By) -> None:
+        if not fits(trace, mission.dt):
+            raise InputError(f"The samples must be the mission's step, {mission.dt:g} s, apart.")
         self.by = by
         self.dt = mission.dt
         self.shift = mission.objective.shift
@@ -59,18 +63,31 @@ class Replays:
 
     def run(self, delays: Floats) -> Result:
         """One replay. Each mover has a number, or a row with a number for each sample."""
-        mission = self._mission
         if self.by == "predicate":
-            timeline = Steps(self._trace, mission.regions, mission.dt)
-            for predicate, steps in zip(self._predicates, delays, strict=False):
-                timeline.delay(predicate, int(steps))
-            holds = Reading({}, timeline, Ends(), 0).satisfied(mission.formula)
-            return Result(bool(holds) and not self._touches, self._touches)
-        each = np.broadcast_to(delays * mission.dt, (len(mission.agents), *delays.shape[1:]))
-        holds, clearance = replay(
-            mission, self._trace, dict(zip(mission.agents, each, strict=True))
-        )
+            return self._on_the_same_paths(self._holds_by_predicate(delays))
+        if self.by == "common" and delays.ndim == 1 and float(delays[0]).is_integer():
+            return self._on_the_same_paths(self._holds_in_step(int(delays[0])))
+        agents = self._mission.agents
+        each = np.broadcast_to(delays * self.dt, (len(agents), *delays.shape[1:]))
+        holds, clearance = replay(self._mission, self._trace, dict(zip(agents, each, strict=True)))
         return Result(bool(holds), in_contact(clearance))
+
+    def _on_the_same_paths(self, holds: bool | None) -> Result:
+        return Result(bool(holds) and not self._touches, self._touches)
+
+    def _holds_by_predicate(self, delays: Floats) -> bool | None:
+        timeline = Steps(self._trace, self._mission.regions, self.dt)
+        for predicate, steps in zip(self._predicates, delays, strict=False):
+            timeline.delay(predicate, int(steps))
+        return Reading({}, timeline, Ends(), 0).satisfied(self._mission.formula)
+
+    def _holds_in_step(self, steps: int) -> bool | None:
+        """A common shift moves the trace's end too, where an operator with no interval stops."""
+        formula, names = self._mission.formula, list(self._trace.signals)
+        length = max(self.samples + steps, inspect.lookahead(formula, self.dt) + 1)
+        rows = self._trace.rows(names).take(np.arange(length) - steps, axis=0, mode="clip")
+        shifted = Trace.from_rows(names, rows, self.dt)
+        return satisfies(formula, shifted, self._mission.regions, self.dt)
 
 
 def _with_history(mission: Mission, trace: Trace) -> tuple[Mission, Trace]:

@@ -1,0 +1,154 @@
+"""The Python API, through the names that users import."""
+
+import inspect
+import math
+
+import numpy as np
+import pytest
+from shapely import Point, box
+from support.command import CART, DATA, finish, saved, start_python
+
+import trstl_planner as trstl
+
+SOLVING = "encoding solver time_limit duration"
+ENDS = "before after continuous"
+#: Each function's positional parameters, and after the star its keywords. Only ever add to this.
+FUNCTIONS = {
+    "load_mission": "source *",
+    "build_mission": "description *",
+    "with_objective": "mission * kind shift minimum margin",
+    "plan": f"mission * {SOLVING} maximise",
+    "tradeoff": f"mission * margins {SOLVING}",
+    "simulate": f"mission * delays noise seed {SOLVING}",
+    "make_trace": "times signals *",
+    "read_trace": "path * signals dt continuous time_column time_unit decimal max_gap topics "
+    "twist_frame",
+    "write_trace": "path trace *",
+    "shift": "trace delay * mission",
+    "evaluate": f"spec trace * regions at {ENDS} predicate_delays",
+    "evaluate_over_time": f"spec trace * regions {ENDS}",
+    "online_monitor": "spec * dt regions",
+    "guarantee": "mission trace *",
+    "stress": "mission trace * by baseline max_delay trials seed",
+    "write_report": "path spec trace * regions continuous stress",
+}
+TYPES = {"Flight", "Mission", "OnlineMonitor", "Plan", "Promise", "Stress", "Trace", "Verdict"}
+ERRORS = {"InputError", "SolverError", "TrstlError"}
+RAMP = trstl.make_trace(range(6), {"a.x": range(6), "a.y": np.zeros(6)})
+
+
+@pytest.fixture(scope="module")
+def mission():
+    return trstl.build_mission(
+        {
+            "dt": 0.5,
+            "horizon": 5,
+            "regions": {"Goal": box(1.9, -1, 3, 1)},
+            "agents": {"cart": {"start": np.zeros(2), "max_accel": 1}},
+            "spec": "always[4, 5] (cart in Goal)",
+        }
+    )
+
+
+def test_the_surface_is_pinned():
+    assert set(trstl.__all__) == {*FUNCTIONS, *TYPES, *ERRORS} <= set(dir(trstl))
+    assert all(inspect.isclass(getattr(trstl, name)) for name in TYPES | ERRORS)
+    for name, expected in FUNCTIONS.items():
+        function = getattr(trstl, name)
+        parameters = inspect.signature(function).parameters.values()
+        positional = [p.name for p in parameters if p.kind is not p.KEYWORD_ONLY]
+        keywords = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+        assert [*positional, "*", *keywords] == expected.split()
+        assert function.__doc__
+    assert not hasattr(trstl, "replace")
+
+
+def test_a_monitor_loads_no_solver():
+    script = "import sys; from trstl_planner import evaluate; print('highspy' in sys.modules)"
+    assert finish(start_python("-c", script)).out == "False\n"
+
+
+def test_plan_shift_and_stress_agree_on_the_guarantee(mission):
+    trace = trstl.plan(mission).trace
+    assert trstl.guarantee(mission, trace).seconds == 2
+    assert trstl.evaluate(mission, trstl.shift(trace, {"cart": 2})).satisfied
+    assert not trstl.evaluate(mission, trstl.shift(trace, 2.5)).satisfied
+    assert trstl.stress(mission, trace, trials=5).curves[0].first_failure.delay == 2.5
+    assert trstl.plan(mission, maximise=False).verdict.robustness.async_late.value < 2
+
+
+def test_with_objective_leaves_the_original(mission):
+    assert trstl.plan(trstl.with_objective(mission, margin=np.float32(0.25))).objective == 1.5
+    assert mission.objective.margin == 0
+    assert [p.objective for _, p in trstl.tradeoff(mission, margins=np.array([0, 0.25]))] == [
+        2,
+        1.5,
+    ]
+
+
+def test_simulate(mission):
+    assert trstl.simulate(mission, delays={"cart": 1}).verdict.satisfied
+    assert trstl.simulate(mission, delays={"cart": 3}).lost == ("spec",)
+
+
+def test_regions_are_shapely_geometries():
+    regions = {"Pad": Point(3, 0).buffer(1.5)}
+    tasks = {"land": "always[3, 3] (a in Pad)", "start": "a.x <= 0"}
+    assert trstl.evaluate(tasks, RAMP, regions=regions).robustness.async_late.value == 1
+    exact = trstl.evaluate(tasks, RAMP, regions=regions, continuous=True)
+    assert exact.robustness.async_late.value == pytest.approx(1.5)
+    over_time = trstl.evaluate_over_time("a in Pad", RAMP, regions=regions)
+    assert over_time.signals["satisfied"].tolist() == [0, 0, 1, 1, 1, 0]
+
+
+def test_a_predicate_is_delayed_by_its_text():
+    spec = "always[3, 3] (a.x >= 2 and a.x <= 4)"
+    assert trstl.evaluate(spec, RAMP, predicate_delays={"a.x>=2": 1, "a.x <= 4": 3}).satisfied
+    assert not trstl.evaluate(spec, RAMP, predicate_delays={"a.x >= 2": 2}).satisfied
+
+
+def test_online():
+    monitor = trstl.online_monitor("eventually[2,2] (x > 0)", dt=1)
+    assert [monitor.feed({"x": x}) for x in (-1, -1, 4)] == [None, None, True]
+
+
+def test_a_trace_reads_back_exactly(tmp_path):
+    trace = trstl.read_trace(DATA / "sines.csv")
+    trstl.write_trace(tmp_path / "copy.csv", trace)
+    assert (trstl.read_trace(tmp_path / "copy.csv").signals["x2"] == trace.signals["x2"]).all()
+
+
+def test_warnings_are_pythons(tmp_path):
+    with pytest.warns(UserWarning, match="strict constraint"):
+        trstl.load_mission(saved(tmp_path, CART + "constraints: [cart.vx < 2]\n"))
+
+
+def test_a_report_carries_the_promise(tmp_path):
+    trstl.write_report(tmp_path / "page.html", "always[3, 4] (a.x >= 1)", RAMP)
+    assert "up to 2 s late" in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda m: trstl.with_objective(m, kind="asynch"), "async"),
+        (lambda m: trstl.with_objective(m, margin=-1), "margin"),
+        (lambda m: trstl.plan(m, encoding="fast"), "encoding"),
+        (lambda m: trstl.plan(m, solver="nonesuch"), "nonesuch"),
+        (lambda m: trstl.plan("campus"), "load_mission"),
+        (lambda m: trstl.simulate(m, time_limit=math.nan), "time_limit"),
+        (lambda m: trstl.evaluate(m, None), "Trace"),
+        (lambda m: trstl.guarantee(m, None), "Trace"),
+        (lambda m: trstl.stress(m, None), "Trace"),
+        (lambda m: trstl.evaluate(m, RAMP, regions={"A": box(0, 0, 1, 1)}), "own regions"),
+        (lambda m: trstl.evaluate("a.x > 0", RAMP, predicate_delays={"not a.x > 0": 1}), "single"),
+        (lambda m: trstl.online_monitor("x > 0"), "dt"),
+        (lambda m: trstl.make_trace([0, 1], {"x": [1]}), "1 values for 2 times"),
+        (lambda m: trstl.make_trace([1, 0], {"x": [1, 2]}), "increase"),
+        (lambda m: trstl.make_trace([0], {"x": ["one"]}), "numbers"),
+        (lambda m: trstl.make_trace([0], {"x": [[1, 2]]}), "shape"),
+    ],
+)
+def test_bad_input(mission, call, message):
+    with pytest.raises(trstl.InputError, match=message):
+        call(mission)

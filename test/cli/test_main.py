@@ -1,0 +1,187 @@
+"""What all commands share: flags, JSON, failures and the standard streams."""
+
+import json
+import math
+import os
+import pty
+import signal
+import subprocess
+
+import pytest
+from support.command import CART, DATA, finish, saved, start_python, trstl
+
+from trstl_planner.cli import check
+from trstl_planner.cli.main import COMMANDS
+from trstl_planner.cli.outcome import to_json
+from trstl_planner.errors import SolverError
+
+SINES = DATA / "sines.csv"
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help_and_json(command):
+    result = trstl(command, "--help")
+    assert result.status == 0
+    assert "--json" in result.out
+    assert command in trstl("--help").out
+
+
+def test_json_is_strict_and_free_of_rounding_dust():
+    data = {"a": [3 * 0.1, math.inf, -math.inf, math.nan], "b": (-0.0, -1e-30, 7, True)}
+    assert to_json(data) == '{"a": [0.3, "inf", "-inf", null], "b": [0.0, -1e-30, 7, true]}'
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("plna campus", "Did you mean 'plan'?"),
+        ("plan", "MISSION"),
+        ("plan campsu", "Did you mean 'campus'?"),
+        ("plan campus --sovler cbc", "Did you mean '--solver'?"),
+        ("plan campus --noise 1", "does not take '--noise'"),
+        ("plan campus --kind fast", "invalid choice"),
+        ("plan campus --solver nonesuch", "nonesuch"),
+        ("plan campus --time-limit 0", "more than 0"),
+        ("plan campus --time-limit nan", "finite"),
+        ("plan campus --margin -1", "0 or more"),
+        ("plan campus --minimum soon", "not a number"),
+        ("plan campus --out missing/plan.csv", "no folder 'missing'"),
+        ("plan campus --out .", "is a folder"),
+        ("plan campus --out same --report ./same", "would overwrite --out"),
+        ("plan campus --figure plan.gif", ".png or .svg or .pdf"),
+        ("plan campus --export plan.txt", ".lp or .mps"),
+        ("simulate campus --delay uav2", "AGENT=SECONDS"),
+        ("simulate campus --delay uav2=-1", "0 or more"),
+        ("simulate campus --delay uav3=1", "no agent 'uav3'"),
+        ("simulate campus --delay uav2=1 --delay uav2=2", "twice"),
+        ("simulate campus --seed -1", "whole number"),
+        ("simulate patrol", "--duration"),
+        ("stress campus --trials 0", "1 or more"),
+        ("tradeoff campus --margins 0,x", "not a number"),
+        ("tradeoff campus --kind spatial", "temporal"),
+        ("reproduce --figures missing/deeper", "not a folder"),
+        ("monitor log.csv", "--spec TEXT or --mission FILE"),
+        ("monitor log.csv --spec x>0", "no such file"),
+    ],
+)
+def test_bad_input_exits_with_2_and_says_why(words, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = trstl(*words.split(), "--json")
+    assert result.status == 2
+    assert message in result.json["error"]
+    assert result.err == f"trstl: error: {result.json['error']}\n"
+    assert not list(tmp_path.iterdir())
+
+
+def test_no_command_shows_the_help():
+    result = trstl()
+    assert (result.status, result.out) == (2, "")
+    assert "simulate" in result.err
+
+
+def test_an_error_in_json_has_its_place(tmp_path):
+    path = saved(tmp_path, CART.replace("in Goal", "in Gaol"))
+    error = trstl("check", path, "--json").json
+    assert (error["file"], error["line"], error["column"]) == (str(path), 7, 29)
+
+
+def test_an_input_is_never_overwritten(tmp_path):
+    log = saved(tmp_path, "time,x\n0,1\n1,1\n", "log.csv")
+    assert trstl("monitor", log, "--spec", "x > 0", "--out", log).status == 2
+    assert log.read_text() == "time,x\n0,1\n1,1\n"
+
+
+@pytest.mark.parametrize(
+    ("error", "status"),
+    [
+        (SolverError("it died"), 3),
+        (MemoryError(), 3),
+        (KeyError("x"), 3),
+        (KeyboardInterrupt(), 130),
+    ],
+)
+def test_no_failure_reads_as_a_violation(error, status, monkeypatch):
+    def fail(_):
+        raise error
+
+    monkeypatch.delenv("TRSTL_TRACEBACK", raising=False)
+    monkeypatch.setattr(check, "execute", fail)
+    result = trstl("check", "campus", "--json")
+    assert result.status == status
+    assert result.json["error"] in result.err
+    assert "Traceback" not in result.err
+
+
+def test_what_a_library_prints_does_not_reach_stdout():
+    script = """
+import ctypes, os, sys
+from trstl_planner.cli import check, main, outcome
+def execute(_):
+    print("from Python")
+    os.system("echo from a child")
+    ctypes.CDLL(None).printf(b"from C")
+    return outcome.Outcome(outcome.Exit.DONE, {"a": 1}, "")
+check.execute = execute
+sys.exit(main.main(["check", "campus", "--json"]))
+"""
+    result = finish(start_python("-c", script))
+    assert result.json == {"a": 1}
+    assert all(f"from {who}" in result.err for who in ("Python", "a child", "C"))
+
+
+@pytest.mark.parametrize(
+    ("words", "absent"),
+    [
+        (["--help"], {"numpy"}),
+        (
+            ["monitor", str(SINES), "--spec", "x1 >= 0"],
+            {"highspy", "matplotlib", "rosbags", "yaml"},
+        ),
+    ],
+)
+def test_quick_commands_import_nothing_heavy(words, absent):
+    script = f"""
+import json, sys
+from trstl_planner.cli.main import main
+assert main({words!r}) == 0
+print(json.dumps(list(sys.modules)), file=sys.stderr)
+"""
+    assert not absent & set(json.loads(finish(start_python("-c", script)).err))
+
+
+def test_a_closed_pipe_gives_no_traceback():
+    reader, writer = os.pipe()
+    os.close(reader)
+    result = finish(start_python("-m", "trstl_planner", "examples", stdout=writer))
+    os.close(writer)
+    assert (result.status, result.err) == (0, "")
+
+
+def test_names_survive_an_ascii_locale(tmp_path):
+    log = saved(tmp_path, "time,é\n0,-1\n1,1\n", "log.csv")
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    words = ("-m", "trstl_planner", "monitor", log, "--spec", "é > 0")
+    result = finish(start_python(*words, env=ascii_only))
+    assert (result.status, result.err) == (1, "")
+    assert "\\xe9 > 0" in result.out
+
+
+def test_a_terminal_shows_progress_and_ctrl_c_stops_the_work():
+    screen, terminal = pty.openpty()
+    words = ("-m", "trstl_planner", "plan", "relay", "--encoding", "paper", "--json")
+    with start_python(*words, stderr=terminal) as process:
+        os.close(terminal)
+        shown = b""
+        while b"planning, 1 s" not in shown:
+            shown += os.read(screen, 1024)
+        process.send_signal(signal.SIGINT)
+        try:
+            out, _ = process.communicate(timeout=30)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            raise
+    shown += os.read(screen, 65536)
+    os.close(screen)
+    assert process.returncode == 130
+    assert json.loads(out) == {"error": "interrupted"}
+    assert b"Traceback" not in shown

@@ -1,0 +1,126 @@
+"""The commands that plan: `plan`, `simulate`, `stress`, `tradeoff` and `reproduce`."""
+
+import pytest
+from support.command import CART, saved, trstl
+
+IMPOSSIBLE = CART.replace("always[4, 5]", "always[1, 5]")
+
+
+@pytest.fixture
+def cart(tmp_path):
+    return saved(tmp_path, CART)
+
+
+@pytest.mark.parametrize(
+    ("kind", "shift", "optimum"),
+    [
+        ("sync", "early", 1.0),
+        ("async", "early", 0.4),
+        ("sync", "late", 0.9),
+        ("async", "late", 0.3),
+    ],
+)
+def test_campus_optima_and_the_monitor_agrees(kind, shift, optimum, tmp_path):
+    out, objective = tmp_path / "plan.csv", ("--kind", kind, "--shift", shift)
+    planned = trstl("plan", "campus", *objective, "--out", out, "--json")
+    assert (planned.status, planned.err) == (0, "")
+    assert f'"status": "optimal", "objective": {optimum}, "upper_bound": {optimum},' in planned.out
+    assert planned.json["solve_time"] > 0
+    assert planned.json["guarantee"]["seconds"] == optimum
+    judged = trstl("monitor", out, "--mission", "campus", "--json")
+    assert judged.status == 0
+    assert judged.json["robustness"] == planned.json["robustness"]
+    assert judged.json["robustness"][kind][shift] == optimum
+
+
+def test_the_plan_for_people_and_its_files(cart, tmp_path):
+    files = {flag: tmp_path / name for flag, name in (("--report", "p.html"), ("--export", "p.lp"))}
+    result = trstl("plan", cart, *(word for pair in files.items() for word in pair))
+    assert "the robot may be up to 2 s late" in result.out
+    assert "the robot may be up to 2 s late" in files["--report"].read_text()
+    assert "subject to" in files["--export"].read_text().lower()
+
+
+def test_margin_minimum_and_duration(cart, tmp_path):
+    assert trstl("plan", cart, "--margin", 0.3, "--json").json["objective"] == 1.5
+    assert trstl("plan", cart, "--minimum", 2.5).status == 1
+    trstl("plan", cart, "--duration", 7, "--out", tmp_path / "plan.csv")
+    assert (tmp_path / "plan.csv").read_text().splitlines()[-1].startswith("7.0,")
+
+
+@pytest.mark.parametrize("command", ["plan", "stress"])
+def test_infeasible_says_why(command, tmp_path):
+    result = trstl(command, saved(tmp_path, IMPOSSIBLE), "--json")
+    assert (result.status, result.json["status"]) == (1, "infeasible")
+    assert result.json["objective"] is result.json["satisfied"] is None
+    assert any("Goal" in note for note in result.json["notes"])
+
+
+def test_out_of_time_is_undecided(tmp_path):
+    result = trstl("plan", "warehouse", "--time-limit", 1e-9, "--out", tmp_path / "o", "--json")
+    assert (result.status, result.json["status"]) == (3, "timeout")
+    assert not (tmp_path / "o").exists()
+
+
+def test_simulate_is_the_same_for_the_same_seed(cart, tmp_path):
+    def flown(seed):
+        out = tmp_path / "flight.csv"
+        words = ("--noise", 0.01, "--margin", 0.2, "--delay", "cart=0.5", "--seed", seed)
+        result = trstl("simulate", cart, *words, "--out", out, "--json")
+        assert (result.status, result.json["satisfied"]) == (0, True)
+        assert {"median", "p99", "max"} <= set(result.json["replan_time"])
+        return out.read_text()
+
+    assert flown(1) == flown(1) != flown(2)
+
+
+def test_simulate_fails_when_too_late_or_infeasible(cart, tmp_path):
+    late = trstl("simulate", cart, "--delay", "cart=3")
+    assert late.status == 1
+    assert "violated" in late.out
+    assert trstl("simulate", cart, "--minimum", 4).status == 1
+
+
+@pytest.mark.parametrize("kind", ["async", "sync"])
+@pytest.mark.parametrize("shift", ["late", "early", "both"])
+def test_campus_fails_beyond_the_guarantee_and_never_within(kind, shift):
+    result = trstl("stress", "campus", "--kind", kind, "--shift", shift, "--trials", 15, "--json")
+    found = result.json["stress"]
+    assert (result.status, found["refuted"]) == (0, False)
+    assert found["by"] == {"async": "agent", "sync": "common"}[kind]
+    assert found["curves"]["whole_steps"]["guarantee"] == result.json["objective"]
+    for curve in found["curves"].values():
+        assert all(p["share"] == 1 for p in curve["points"] if p["delay"] <= curve["guarantee"])
+    assert found["curves"]["whole_steps"]["first_failure"]["delay"] > result.json["objective"]
+    assert found["curves"]["baseline"]["guarantee"] < result.json["objective"]
+
+
+def test_stress_for_people(cart, tmp_path):
+    result = trstl("stress", cart, "--trials", 5, "--figure", tmp_path / "curve.svg")
+    assert "No replay failed within the guarantee." in result.out
+    assert "cart 2.5 s late (a task fails)" in result.out
+    assert "<svg" in (tmp_path / "curve.svg").read_text()
+
+
+def test_tradeoff(cart):
+    result = trstl("tradeoff", cart, "--margins", "0.3,0,1", "--json")
+    found = [(p["margin"], p["objective"], p["status"]) for p in result.json["points"]]
+    assert found == [(0, 2, "optimal"), (0.3, 1.5, "optimal"), (1, None, "infeasible")]
+    assert result.status == 0
+    assert trstl("tradeoff", cart, "--margins", "1").status == 1
+
+
+def test_reproduce_computes_the_published_numbers(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    saved(tmp_path, CART, "campus")
+    result = trstl("reproduce", "--json")
+    computed = [[v["computed"] for v in s["values"]] for s in result.json["case_studies"]]
+    assert computed == [[7, 7, -70, -6, 6, 6, 21, 10], [31, 1, True, False], [10, 4]]
+    assert (result.status, result.json["reproduced"]) == (0, True)
+    assert "HUP and Smilow" in result.json["case_studies"][2]["note"]
+
+
+def test_reproduce_does_not_pass_off_an_unproven_optimum():
+    result = trstl("reproduce", "--time-limit", 1e-9)
+    assert result.status == 3
+    assert "unknown" in result.out
