@@ -112,7 +112,11 @@ class Controller:
     ) -> None:
         """Take an agent's states as they were at `stamp`. A faulty measurement is only reported."""
         self._watch_clock(now)
-        self._sensors[agent].measure(state, stamp, now, frame)
+        sensor = self._sensors[agent]
+        before = sensor.stamp
+        sensor.measure(state, stamp, now, frame)
+        if self._sortie is not None and sensor.stamp > before:
+            self._sortie.confirm(agent, sensor, before)
 
     def reject(self, agent: str, fault: str, now: float) -> None:
         """Report a measurement that was too faulty to pass on."""
@@ -146,10 +150,11 @@ class Controller:
         """
         self._watch_clock(now)
         self._now = now
-        if self._state is State.WAITING and self._pilot.course is None:
-            self._sortie = None
+        if self._pilot.course is None:
             self._change_mission()
-            self._seek_first_course(now)
+            if self._state is State.WAITING:
+                self._sortie = None
+                self._seek_first_course(now)
         if self._sortie is not None:
             return self._fly(self._sortie, now)
         return Tick(self._state, self._command(self._snapshot(0, 0.0, now, now), now, now))
@@ -200,7 +205,8 @@ class Controller:
         if is_new_step:
             began = self._snapshot(step, 0.0, due - part * self.period, now)
             sortie.history.add(step, self._pilot.row(began.states, {}))
-            self._forget_guesses(sortie, began)
+            for name in began.silent:
+                sortie.doubt(name, self._sensors[name])
             taken = sortie.steer(began, stopping)
         snapshot = self._snapshot(step, part * self.period, due, now)
         if not is_new_step and (stopping or snapshot.silent.keys() != self._silent):
@@ -208,22 +214,11 @@ class Controller:
         self._silent = frozenset(snapshot.silent)
         commands = self._command(snapshot, due, now)
         if is_new_step:
-            for name, command in commands.items():
-                if command.acceleration is not None:
-                    columns = self.mission.input_columns(name)
-                    sortie.history.rewrite(step, columns, command.acceleration)
+            sortie.note_commands(commands)
         if stopping:
             return Tick(self._state, commands)
         self._report_progress(sortie)
         return Tick(self._state, commands, step, sortie.started_at, taken)
-
-    def _forget_guesses(self, sortie: Sortie, snapshot: Snapshot) -> None:
-        """A silent agent gets no credit for where it should have gone since it was last seen."""
-        for name in snapshot.silent:
-            sensor = self._sensors[name]
-            assert sensor.seen is not None
-            since = math.floor((sensor.stamp - sortie.started_at) / self.mission.dt + _EARLY) + 1
-            sortie.history.rewrite(since, self.mission.state_columns(name), sensor.seen)
 
     def _report_progress(self, sortie: Sortie) -> None:
         if sortie.is_over:

@@ -25,9 +25,9 @@ class History:
             self._rows.append(row + (last - row) * (behind / gap))
         self.step = step
 
-    def rewrite(self, since: int, columns: slice, values: Floats) -> None:
-        """Set some signals in every row from step `since` on."""
-        for behind in range(min(self.step - since + 1, len(self._rows))):
+    def rewrite(self, first: int, last: int, columns: slice, values: Floats) -> None:
+        """Set some signals at the steps from `first` to `last`, as far as those are kept."""
+        for behind in range(max(self.step - last, 0), min(self.step - first + 1, len(self._rows))):
             self._rows[-1 - behind][columns] = values
 
     def followed_by(self, forecast: Floats) -> Floats:

@@ -22,6 +22,13 @@ def braking_input(agent: Agent, state: Floats, dt: float) -> Floats:
     return np.zeros(len(agent.inputs))
 
 
+def standing(agent: Agent, state: Floats) -> Floats:
+    """The state without its velocity."""
+    if isinstance(agent, DoubleIntegrator):
+        return np.concatenate([state[: agent.dimensions], np.zeros(agent.dimensions)])
+    return state
+
+
 def brake_for(agent: DoubleIntegrator, state: Floats, seconds: float) -> Floats:
     """The exact state after braking at the limit for a time, which may be infinite."""
     position, velocity = np.split(state, 2)

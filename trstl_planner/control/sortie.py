@@ -2,9 +2,16 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
+
 from trstl_planner.control.dispatcher import Dispatcher
 from trstl_planner.control.history import History
+from trstl_planner.control.motion import standing
 from trstl_planner.control.pilot import Pilot, Snapshot
+from trstl_planner.control.sensors import Sensor
+from trstl_planner.control.status import Command
+from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.synthesis.results import Course, Situation
 
 
@@ -15,6 +22,7 @@ class Sortie:
         self, dispatcher: Dispatcher, pilot: Pilot, first: Course, now: float, tolerance: float
     ) -> None:
         self._dispatcher = dispatcher
+        self._mission = dispatcher.solver.mission
         self._pilot = pilot
         self._tolerance = tolerance
         self.started_at = now
@@ -22,12 +30,39 @@ class Sortie:
         #: The course last taken up, even if the pilot has since left it.
         self.course = first
         self.strays: frozenset[str] = frozenset()
+        self._doubted: dict[str, int] = {}
         self._upcoming: tuple[Course, frozenset[str]] | None = (first, frozenset())
 
     @property
     def is_over(self) -> bool:
         end = self._dispatcher.solver.end
         return end is not None and self.history.step >= end
+
+    def confirm(self, agent: str, sensor: Sensor, before: float) -> None:
+        """Correct a row that was reckoned from a measurement at `before`, now that one from after
+        it has come. A robot that ignores its commands would otherwise seem to have moved."""
+        step = self._step_at(sensor.stamp)
+        if step > self._step_at(before) and step <= self.history.step:
+            state = sensor.estimate(self.started_at + step * self._mission.dt)
+            self.history.rewrite(step, step, self._mission.state_columns(agent), state)
+
+    def doubt(self, agent: str, sensor: Sensor) -> None:
+        """A silent agent gets no credit for where it should have gone since it was last seen."""
+        assert sensor.seen is not None
+        state = standing(self._mission.agents[agent], sensor.seen)
+        first = max(self._step_at(sensor.stamp) + 1, self._doubted.get(agent, 0))
+        self.history.rewrite(first, self.history.step, self._mission.state_columns(agent), state)
+        self._doubted[agent] = self.history.step
+
+    def note_commands(self, commands: Mapping[str, Command]) -> None:
+        step = self.history.step
+        for name, command in commands.items():
+            if command.acceleration is not None:
+                columns = self._mission.input_columns(name)
+                self.history.rewrite(step, step, columns, command.acceleration)
+
+    def _step_at(self, time: float) -> int:
+        return math.floor((time - self.started_at) / self._mission.dt + STEP_TOLERANCE)
 
     def steer(self, now: Snapshot, stopping: bool) -> Course | None:
         """Do a step's planning. Returns the course that it took up, if any."""

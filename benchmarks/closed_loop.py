@@ -1,0 +1,123 @@
+"""The closed loop: how fast it replans, whether it stays flat, and what it survives.
+
+`python -m benchmarks.closed_loop [SCALE]` runs this part alone, at a share of its full size.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from trstl_planner.arrays import Floats
+from trstl_planner.control.controller import Controller
+from trstl_planner.control.settings import Settings
+from trstl_planner.control.simulate import lockstep, replay, simulate
+from trstl_planner.control.solver import InlineSolver
+from trstl_planner.control.status import Status
+from trstl_planner.control.world import World
+from trstl_planner.mission.examples import find_mission
+from trstl_planner.mission.loader import load_mission
+from trstl_planner.mission.model import Mission, Objective
+from trstl_planner.monitor.judge import judge
+from trstl_planner.monitor.trace import Trace
+from trstl_planner.synthesis.planner import plan
+from trstl_planner.synthesis.replanner import run_length
+from trstl_planner.synthesis.results import Options
+
+NOISE = 0.01
+SEEDS = 100
+PATROL_STEPS = 10_000
+
+
+def run(scale: float = 1.0) -> None:
+    """Print one Markdown table."""
+    campus = load_mission(find_mission("campus"))
+    late = dataclasses.replace(campus, objective=Objective(shift="late", margin=0.1))
+    seeds = math.ceil(SEEDS * scale)
+    print("| closed loop | measure | result |\n|---|---|---|")
+    replan_times("campus, undisturbed", campus, 0.0, math.ceil(seeds / 10))
+    replan_times(f"campus, noise {NOISE} m", campus, NOISE, math.ceil(seeds / 10))
+    replan_times(f"campus, late, margin 0.1, noise {NOISE} m", late, NOISE, math.ceil(seeds / 10))
+    patrol(math.ceil(PATROL_STEPS * scale))
+    survival(late, seeds)
+
+
+def replan_times(label: str, mission: Mission, noise: float, runs: int) -> None:
+    """The wall time of whole steps, which is a replan and the controller's own work."""
+    seconds = []
+    for seed in range(runs):
+        stamps = [
+            time.perf_counter() for _ in _fly(mission, run_length(mission, None), noise, seed)
+        ]
+        seconds += np.diff(stamps).tolist()
+    figures = " / ".join(f"{1000 * value:.1f}" for value in np.percentile(seconds, [50, 99, 100]))
+    _row(label, f"a step's median / p99 / max, of {len(seconds)}", f"{figures} ms")
+
+
+def patrol(steps: int) -> None:
+    """The second tenth of an endless run beside the last. The first tenth is left to warm up."""
+    mission = load_mission(find_mission("patrol"))
+    rows = np.ones((steps + 1, len(mission.signals)))
+    clock, memory = np.ones(steps + 1), np.ones(steps + 1)
+    for step, (row, _) in zip(range(steps + 1), _fly(mission, None, NOISE, 0), strict=False):
+        rows[step], clock[step], memory[step] = row, time.process_time(), _resident_megabytes()
+    tenth = steps // 10
+    parts = (slice(tenth, 2 * tenth), slice(steps - tenth, steps))
+    label = f"patrol, {steps:,} steps, noise {NOISE} m"
+    for measure, values, unit in (
+        ("mean CPU time a step", 1000 * np.diff(clock), "ms"),
+        ("resident memory", memory, "MB"),
+    ):
+        early, late = (values[part].mean() for part in parts)
+        result = f"{early:.1f} / {late:.1f} {unit} ({late / early - 1:+.1%})"
+        _row(label, f"{measure}, second / last tenth", result)
+    verdict = judge(mission, Trace.from_rows(mission.signals, rows, mission.dt))
+    _row(label, "satisfied", "yes" if verdict.satisfied else "no")
+
+
+def survival(mission: Mission, seeds: int) -> None:
+    """Each agent starts late by any amount up to the plan's guarantee, whole steps or not."""
+    best = plan(mission)
+    assert best.trace is not None and best.objective is not None
+    closed = opened = 0
+    for seed in range(seeds):
+        drawn = np.random.default_rng(seed).uniform(0, best.objective, len(mission.agents))
+        delays = dict(zip(mission.agents, drawn.tolist(), strict=True))
+        flights = (
+            simulate(mission, delays=delays, noise=NOISE, seed=seed),
+            replay(mission, best.trace, delays=delays, noise=NOISE, seed=seed),
+        )
+        met = [bool(flight.verdict and flight.verdict.satisfied) for flight in flights]
+        closed, opened = closed + met[0], opened + met[1]
+    label = f"campus, late, margin 0.1, noise {NOISE} m, delays up to {best.objective:g} s"
+    _row(label, "seeds satisfied, closed loop", f"{closed} of {seeds}")
+    _row(label, "seeds satisfied, open-loop replay", f"{opened} of {seeds}")
+
+
+def _fly(
+    mission: Mission, end: int | None, noise: float, seed: int
+) -> Iterator[tuple[Floats, Status]]:
+    controller = Controller(InlineSolver(mission, Options(), end), Settings(max_period=mission.dt))
+    return lockstep(controller, World(mission, noise=noise, seed=seed, timeout=math.inf))
+
+
+def _resident_megabytes() -> float:
+    """NaN on a system without /proc."""
+    statm = Path("/proc/self/statm")
+    pages = int(statm.read_text().split()[1]) if statm.exists() else math.nan
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def _row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    run(*map(float, sys.argv[1:2]))
