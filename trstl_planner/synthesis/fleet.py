@@ -74,6 +74,10 @@ class Fleet:
         levels = (t.level_of(parts[i], _without(bodies, i)) for i, t in enumerate(self.teams))
         return Candidate(trajectory, min(levels))
 
+    def keeps(self, margin: float, candidate: Candidate) -> bool:
+        pairs = zip(self.teams, self._parts(candidate.trajectory).values(), strict=True)
+        return margin == 0 or all(team.keeps(margin, candidate.level, part) for team, part in pairs)
+
     def guess(self, level: int, budget: Budget, hint: Floats | None = None) -> Floats | None:
         """A trajectory at the level from linear programs alone. None proves nothing."""
         hints = {} if hint is None else self._parts(hint)

@@ -46,6 +46,8 @@ class Problem:
     silent: Mapping[str, float] = field(default_factory=dict)
     #: Extra metres to keep from every hazard, once there has been time to gain them.
     berth: float = 0.0
+    #: Acceleration that the plan must leave to feedback, up to a fifth of what each robot has.
+    reserve: float = 0.0
 
     @classmethod
     def whole(cls, mission: Mission, last: int) -> Problem:
@@ -63,8 +65,12 @@ class Problem:
     def now(self) -> int:
         return len(self.history) - 1
 
+    def ramp(self, steps: Ints) -> Floats:
+        """From 0 for the next step, which is all but settled, to 1 once there is time to steer."""
+        return np.clip((steps - self.now - 1) / 3, 0.0, 1.0)
+
     def berth_at(self, steps: Ints) -> Floats:
-        return self.berth * np.clip((steps - self.now - 1) / 3, 0.0, 1.0)
+        return self.berth * self.ramp(steps)
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
@@ -72,6 +78,12 @@ class Problem:
         mission, now = self.mission, self.now
         ahead = reachable(mission, self.history[now], self.last - now, self.size - now)
         lower, upper = (np.concatenate([self.history[:now], part]) for part in ahead)
+        for name, agent in mission.agents.items():
+            if self.reserve and isinstance(agent, DoubleIntegrator):
+                most = max(agent.max_accel - self.reserve, 0.8 * agent.max_accel)
+                for ends in (lower, upper):
+                    pushes = ends[now:, mission.input_columns(name)]
+                    pushes.clip(-most, most, out=pushes)
         for name in self.silent:
             states, inputs = mission.state_columns(name), mission.input_columns(name)
             lower[now:, states] = upper[now:, states] = self.history[now, states]

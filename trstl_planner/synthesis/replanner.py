@@ -5,13 +5,15 @@ choices kept. A higher level is then tried, unless travel times rule it out. Onl
 is gone does the whole search run. If not even level 0 is left, the robots first get clear of any
 hazard that they cannot avoid, and then as few tasks as possible are given up.
 
-New plans keep the mission's margin. A plan that is under way may use it up, as that is its purpose.
+New plans keep the mission's margin, or more if the robots are seen to be pushed about. A plan that
+is under way may use half of that up. Past that point the margin comes before the level.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +39,8 @@ __all__ = ["Replanner", "run_length"]
 _NODES = 300
 #: The berth that a course must keep from hazards, and that a new one is given, in disturbances.
 _KEPT_BERTH, _NEW_BERTH = 3.5, 5.0
+#: A new course leaves feedback the acceleration that undoes this many disturbances in a step.
+_RESERVE = 2.0
 #: After a failed try at a higher level, the pause before the next doubles up to this many steps.
 _LONGEST_PAUSE = 16
 
@@ -88,6 +92,9 @@ class _Replan:
         self._memo = memo if memo.context == context else _Memo(memo.level, context)
         self._all = outlook.problem(situation, {})
         self._noise = resume.disturbance(self._all)
+        self._margin = max(self._all.mission.objective.margin, _NEW_BERTH * self._noise)
+        #: Whether the kept course still has half of its margin.
+        self._roomy = False
 
     def course(self) -> Course | None:
         previous, step = self._situation.previous, self._situation.step
@@ -97,61 +104,63 @@ class _Replan:
         return None if best is None else self._course(best)
 
     def _problem(self, new: bool) -> Problem:
-        excused, objective = self._memo.excused, self._all.mission.objective
+        """What a new plan must meet, or the least that one under way must."""
+        excused, noise = self._memo.excused, self._noise
         problem = self._outlook.problem(self._situation, excused) if excused else self._all
-        berth = self._noise * self._memo.berth * (_NEW_BERTH if new else _KEPT_BERTH)
-        top = problem.top if self._options.maximise else 0
-        return replace(problem, margin=objective.margin if new else 0.0, berth=berth, top=top)
+        berth = noise * self._memo.berth * (_NEW_BERTH if new else _KEPT_BERTH)
+        problem = replace(problem, berth=berth, top=problem.top if self._options.maximise else 0)
+        reserve = _RESERVE * noise / problem.mission.dt**2
+        return replace(problem, margin=self._margin, reserve=reserve) if new else problem
+
+    @cached_property
+    def _bare(self) -> Fleet:
+        return Fleet(self._problem(new=False), extra=self._margin)
 
     def _keep(self, guide: Floats) -> Candidate | None:
         """The last course from here, if it still reaches its level."""
-        problem = self._problem(new=False)
-        self._kept = Fleet(problem, problem.mission.objective.margin + self._noise)
-        level = min(self._memo.level, problem.top)
-        trajectory = resume.tracked(problem, guide)
-        if trajectory is None or self._kept.judged(trajectory).level < level:
-            trajectory = self._kept.refit(level, guide, self._budget)
-        return None if trajectory is None else Candidate(trajectory, level)
+        fleet = self._bare
+        level = min(self._memo.level, fleet.problem.top)
+        trajectory = resume.tracked(fleet.problem, guide)
+        if trajectory is not None and fleet.judged(trajectory).level >= level:
+            self._roomy = fleet.keeps(self._margin / 2, Candidate(trajectory, level))
+            if self._roomy:
+                return Candidate(trajectory, level)
+        if (trajectory := fleet.refit(level, guide, self._budget)) is None:
+            return None
+        self._roomy = fleet.keeps(self._margin / 2, Candidate(trajectory, level))
+        return Candidate(trajectory, level)
 
     def _improve(self, kept: Candidate) -> Candidate:
+        """Try for what the kept course lacks: the tasks given up, its margin, or a higher level."""
         memo, step = self._memo, self._situation.step
         if step < memo.retry:
             return kept
-        pause = min(2 * memo.pause, _LONGEST_PAUSE)
+        better = None
         if memo.excused:
             self._memo = replace(memo, excused={})
-            if (whole := self._search(self._problem(new=True), None, thorough=False)) is not None:
-                return whole
-            self._memo = memo
-        problem = self._problem(new=True)
-        fleet = self._kept if problem.margin == problem.berth == 0 else Fleet(problem)
-        if not memo.excused and fleet.refuted(kept.level + 1):
-            return kept
-        search = Search(fleet)
-        search.best = kept
-        search.bound(self._budget)
-        search.guess(self._budget.share(0.7))
-        self._memo = replace(memo, retry=step + pause, pause=pause)
-        if search.best is kept:
-            return kept
-        self._memo = replace(memo, retry=step + 2, pause=1)
-        return Candidate(fleet.polish(search.best, self._budget), search.level)
+            better = self._search(self._problem(new=True))
+            self._memo = memo if better is None else self._memo
+        if better is None:
+            problem = self._problem(new=True)
+            fleet = self._bare if self._margin == 0 else Fleet(problem)
+            if self._roomy and not memo.excused and fleet.refuted(kept.level + 1):
+                return kept
+            better = self._climb(fleet, kept if self._roomy else None)
+        pause = 1 if better else min(2 * memo.pause, _LONGEST_PAUSE)
+        self._memo = replace(self._memo, retry=step + pause, pause=pause)
+        return better or kept
 
     def _start_over(self, guide: Floats | None) -> Candidate | None:
         self._memo = replace(self._memo, retry=self._situation.step + 2, pause=1)
-        if guide is not None and (best := self._search(self._problem(True), guide, thorough=False)):
+        if guide is not None and (best := self._search(self._problem(new=True))):
             return best
-        steps, evasion = Fleet(self._all).evade(
-            coasting(self._all) if guide is None else guide, self._budget
-        )
-        if self._all.now + steps > self._all.last:
-            return None if self._budget.spent else Candidate(evasion, 0)
-        for problem in self._easier(evasion[: self._all.now + steps + 1]):
-            if (best := self._search(problem, guide, thorough=True)) is not None:
-                return best
-            if self._budget.spent:
-                return None
-        return Candidate(evasion, 0)
+        guide = coasting(self._all) if guide is None else guide
+        steps, evasion = Fleet(self._all).evade(guide, self._budget)
+        if self._all.now + steps <= self._all.last:
+            for problem in self._easier(evasion[: self._all.now + steps + 1]):
+                if (best := self._search(problem, thorough=True)) is not None:
+                    return best
+        return None if self._budget.spent else Candidate(evasion, 0)
 
     def _easier(self, history: Floats) -> Iterator[Problem]:
         """Problems that ask less and less. The memo follows, so that later replans ask the same."""
@@ -160,8 +169,9 @@ class _Replan:
         if new.berth > 0:
             self._memo = replace(self._memo, berth=self._memo.berth / 2)
         if new.margin > 0 or new.berth > 0:
-            yield replace(new, history=history, margin=0.0, berth=0.0)
-        self._memo = replace(self._memo, excused=self._excuses(history))
+            yield replace(new, history=history, margin=0.0, berth=0.0, reserve=0.0)
+        if not self._budget.spent:
+            self._memo = replace(self._memo, excused=self._excuses(history))
         yield replace(self._problem(new=False), history=history, berth=0.0)
 
     def _excuses(self, history: Floats) -> dict[str, int]:
@@ -184,22 +194,40 @@ class _Replan:
                     break
         return {task: start for task, start in excused.items() if start > 0}
 
-    def _search(self, problem: Problem, guide: Floats | None, thorough: bool) -> Candidate | None:
-        if self._situation.previous is None:
-            optimum = best_trajectory(problem, self._budget)
-            return (
-                None if optimum.trajectory is None else Candidate(optimum.trajectory, optimum.level)
-            )
-        fleet = Fleet(problem)
+    def _search(self, problem: Problem, thorough: bool = False) -> Candidate | None:
+        if self._budget.spent:
+            return None
+        if self._situation.previous is not None:
+            return self._climb(Fleet(problem), None, thorough)
+        optimum = best_trajectory(problem, self._budget)
+        if optimum.trajectory is None:
+            return None
+        return self._without_margin(problem, Candidate(optimum.trajectory, optimum.level))
+
+    def _climb(
+        self, fleet: Fleet, floor: Candidate | None, thorough: bool = False
+    ) -> Candidate | None:
+        """A polished plan above the floor. Guesses must do, unless they find no plan at all."""
         search, budget = Search(fleet), self._budget.share(0.8)
+        search.best = floor
         search.bound(budget)
         search.guess(budget)
         if search.best is None and thorough:
             search.upper = min(search.upper, 0)
             search.prove(budget)
-        if search.best is None:
+        if search.best is None or search.best is floor:
             return None
-        return Candidate(fleet.polish(search.best, self._budget), search.level)
+        polished = Candidate(fleet.polish(search.best, self._budget), search.level)
+        best = self._without_margin(fleet.problem, polished)
+        return best if best and (floor is None or best.level > floor.level) else None
+
+    def _without_margin(self, problem: Problem, best: Candidate) -> Candidate | None:
+        """A problem with a margin does not ask for what can be had only without one. This does."""
+        if problem.margin == 0:
+            return best
+        bare = Fleet(replace(problem, margin=0.0, reserve=0.0))
+        level = min(best.level, bare.judged(best.trajectory).level)
+        return Candidate(best.trajectory, level) if level >= 0 else None
 
     def _course(self, best: Candidate) -> Course:
         problem, level, lost = self._all, best.level, set()

@@ -145,6 +145,15 @@ class Team:
         root = self.graph(level)
         return () if isinstance(root, bool) else relied_on(root, self.problem.slacks(trajectory))
 
+    def keeps(self, margin: float, level: int, trajectory: Floats) -> bool:
+        """Whether what the level relies on holds by a margin, once there is time to steer."""
+        slacks = self.problem.slacks(trajectory)
+        wanted = margin * self.problem.ramp(np.arange(self.problem.last + 1)) - TOLERANCE
+        return all(
+            np.all((slacks[stay.literal] >= wanted)[stay.first : stay.last + 1])
+            for stay in self.stays_of(level, trajectory)
+        )
+
     def guess(
         self, level: int, budget: Budget, others: Sequence[Body] = (), hint: Floats | None = None
     ) -> Floats | None:
