@@ -126,7 +126,9 @@ def test_a_formula_needs_no_quotes(formula):
 def test_encodings_and_line_ends(tmp_path, encoding, line_end):
     written = text(regions="{Café: {x: [0, 1]}}", spec="a in Café").replace("\n", line_end)
     (tmp_path / "m.yaml").write_bytes(written.encode(encoding))
-    assert load_mission(tmp_path / "m.yaml").formula == parse("a in Café")
+    mission = load_mission(tmp_path / "m.yaml")
+    assert mission.formula == parse("a in Café")
+    assert ["gives 'Café'" in w for w in mission.warnings] == [True] * (encoding == "cp1252")
 
 
 def test_anchors_and_merges_share_settings():
@@ -166,6 +168,7 @@ FAULTS = [
     ({"dt": "‸.nan"}, "Expected a number"),
     ({"dt": "‸1e999"}, "finite"),
     ({"dt": "‸*step"}, "anchor"),
+    ({'‸"\\e[0m"': "1"}, "Unknown key '\\x1b[0m'"),
     ({"dt": "1‸\x07"}, "U+0007"),
     ({"version": "‸2", "new_key": "1"}, "format version 1, not 2"),
     ({"objective": "{kind: ‸asynch}"}, "Did you mean 'async'?"),

@@ -149,12 +149,21 @@ def test_an_obstacle_is_gone_round_by_both_encodings_alike():
 @pytest.mark.parametrize("name", ["model.lp", "model.mps"])
 def test_the_exported_model_has_the_same_optimum(tmp_path, name):
     mission = following()
-    write_model(tmp_path / name, paper.whole_model(Problem.whole(mission, 8)))
+    write_model(tmp_path / name, paper.build(Problem.whole(mission, 8)).model)
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.readModel(str(tmp_path / name))
     highs.run()
     assert -highs.getInfo().objective_function_value == pytest.approx(plan(mission).objective)
+
+
+@pytest.mark.parametrize("kind", ["async", "sync"])
+def test_in_a_running_mission_a_tight_moment_in_the_past_excuses_no_other(kind):
+    mission = walker("always[1, 1] (w.x <= -1) and always[7, 8] (w.x >= 3)", kind=kind)
+    history = np.array([[0.0, -1], [-1, 0]])
+    problem = replace(Problem.whole(mission, 10), history=history, running=True)
+    optimum = paper.optimise(problem, Budget())
+    assert (optimum.level, optimum.upper) == (2, 2)
 
 
 def test_with_no_time_there_is_no_plan_and_no_claim():

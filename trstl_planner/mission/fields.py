@@ -256,7 +256,8 @@ class Record(Field):
             hint = " A colon and a space go between a key and its value."
         elif name.isdecimal():
             hint = " Write decimals with a point."
-        return f"Unknown key '{name}'.{hint or f' The keys here are {_listed(self.keys)}.'}"
+        known = f" The keys here are {', '.join(self.keys)}."
+        return f"Unknown key '{name}'.{hint or known}"
 
     def schema(self) -> Schema:
         properties = {
@@ -287,7 +288,3 @@ class Either(Field):
 
     def schema(self) -> Schema:
         return {"anyOf": [option.schema() for option in self.options]}
-
-
-def _listed(keys: Mapping[str, Key]) -> str:
-    return ", ".join(keys)

@@ -61,12 +61,12 @@ def read_geojson(
 ) -> tuple[list[Feature], list[str]]:
     """The features and any warnings. Features with the same role and name become one shape."""
     root = Node(None, str(path))
-    written = enumerate(_features(_parse(path), root), 1)
+    text, warnings = read_source(path)
+    written = enumerate(_features(_parse(text, path), root), 1)
     entries = [_entry(feature, number, name_property, root) for number, feature in written]
     if origin is None:
         _refuse_degrees(entries, root)
     groups: dict[tuple[str, str], list[Shape]] = {}
-    warnings = []
     for number, entry in enumerate(entries, 1):
         own_role, name = entry.read("role", layout.ROLE) or role, entry.read(name_property, Name())
         if own_role == "region" and name is None:
@@ -85,7 +85,7 @@ def read_geojson(
     return features, warnings
 
 
-def _parse(path: Path) -> Any:
+def _parse(text: str, path: Path) -> Any:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         entries: dict[str, Any] = {}
         for key, value in pairs:
@@ -93,7 +93,8 @@ def _parse(path: Path) -> Any:
                 raise InputError(f"The key '{key}' is repeated in one object.", str(path))
         return entries
 
-    text = read_source(path)
+    if not text.strip():
+        raise InputError("The file is empty.", str(path))
     try:
         return json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
@@ -127,14 +128,14 @@ def _entry(feature: Any, number: int, name_property: str, root: Node) -> _Entry:
     if name in (None, ""):
         name = properties[name_property.lower()] = feature.get("id")
     if name is not None:
-        place = Node(None, root.file, f"feature {number} ('{name}')")
+        place = Node(None, root.file, f"feature {number} ({name!r})")
     if "geometry" not in feature:
         raise place.error("It has no 'geometry'.")
     try:
         with np.errstate(invalid="ignore"):
             geometry = shapely.geometry.shape(feature["geometry"] or {"type": "GeometryCollection"})
     except (ShapelyError, ValueError, TypeError, LookupError, AttributeError, OverflowError) as why:
-        cause = f"Its geometry needs a known 'type', and 'coordinates' that fit it ({why})."
+        cause = f"Its geometry needs a known 'type', and finite 'coordinates' to fit ({why})."
         raise place.error(cause) from None
     return _Entry(place, properties, geometry)
 

@@ -26,7 +26,9 @@ from trstl_planner.mission.yaml_nodes import from_yaml
 
 def load_mission(path: PathLike) -> Mission:
     """The mission in a YAML file, or an InputError that gives the line and the column."""
-    return parse_mission(read_source(path), path)
+    text, warnings = read_source(path)
+    mission = parse_mission(text, path)
+    return replace(mission, warnings=(*warnings, *mission.warnings))
 
 
 def parse_mission(text: str, source: PathLike | None = None) -> Mission:

@@ -77,7 +77,7 @@ class Grid:
 def read_map(path: Path) -> Grid:
     if path.suffix.lower() in (".pgm", ".png", ".bmp"):
         raise InputError("This is the map's image. Name the YAML file beside it.", str(path))
-    root = _MAP.read(from_yaml(read_source(path), str(path)))
+    root = _MAP.read(from_yaml(read_source(path)[0], str(path)))
     if root.get("free_thresh") > root.get("occupied_thresh"):
         raise root["free_thresh"].error("It must not be above occupied_thresh.")
     image = referenced_file(root["image"], path.parent)

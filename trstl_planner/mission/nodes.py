@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -73,7 +74,9 @@ class Node:
 
     def _error(self, cause: str, position: Position | None) -> InputError:
         line, column = position or (None, None)
-        return InputError(f"{self.path}: {cause}" if self.path else cause, self.file, line, column)
+        text = f"{self.path}: {cause}" if self.path else cause
+        printable = re.sub("[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+        return InputError(printable, self.file, line, column)
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

@@ -4,21 +4,34 @@ from __future__ import annotations
 
 import glob
 import os
+import re
 from pathlib import Path
 
 from trstl_planner.errors import did_you_mean
-from trstl_planner.files import PathLike, open_text
+from trstl_planner.files import LEGACY_ENCODING, PathLike, open_text
 from trstl_planner.mission import limits
 from trstl_planner.mission.nodes import Node
 
 
-def read_source(path: PathLike) -> str:
-    """The file's text. Reading stops at the limit, however long the file is."""
+def read_source(path: PathLike) -> tuple[str, list[str]]:
+    """The file's text, and any warnings. Reading stops at the limit, however long the file is."""
     with open_text(path) as stream:
         text = stream.read(limits.FILE_SIZE.most + 1)
+        is_guessed = stream.encoding == LEGACY_ENCODING
     with Node(None, os.fspath(path)).blamed():
         limits.FILE_SIZE.check(len(text))
-    return text
+    # A comment may be in any code page, since nothing reads it.
+    odd = (
+        re.search(r"^[^#\n]*?(\w{0,20}[^\x00-\x7f]\w{0,20})", text, re.MULTILINE)
+        if is_guessed
+        else None
+    )
+    if odd is None:
+        return text, []
+    return text, [
+        f"{Path(path).name} is not in UTF-8, so it was read as Windows-1252, which gives "
+        f"'{odd[1]}'. If that is wrong, save the file as UTF-8."
+    ]
 
 
 def referenced_file(node: Node, folder: Path) -> Path:

@@ -180,6 +180,8 @@ def _explained(error: yaml.MarkedYAMLError, text: str, file: str | None) -> Inpu
     written = "".join(text.split("\n")[line - 1 : line])
     if "\t" in written[: len(written) - len(written.lstrip())]:
         hint = "Indent with spaces, not tabs."
+    elif written.startswith("```"):
+        hint = "Remove the ``` lines, which are Markdown."
     elif "flow" in (error.context or "") and error.context_mark:
         opened = _position(error.context_mark)
         hint = (

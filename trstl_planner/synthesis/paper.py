@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
-from trstl_planner.milp.model import Model
+from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.milp.solve import DIRECT
 from trstl_planner.synthesis.budget import Budget
 from trstl_planner.synthesis.encode import add_contacts
@@ -59,11 +59,13 @@ def optimise(problem: Problem, budget: Budget) -> Optimum:
     return best
 
 
-def whole_model(problem: Problem, least: int = 0) -> Model:
+def build(problem: Problem) -> Motion:
     """The MILP with every hazard in it, for export. It minimises minus the robustness, in steps."""
     team = Team(problem)
     contacts = _all_contacts(team, separation_steps(problem.mission, problem.top))
-    return _model(team, least, problem.top, contacts, Budget())[0].model
+    steps = problem.mission.objective.minimum / problem.mission.dt
+    least = math.ceil(min(steps, problem.size) - STEP_TOLERANCE)
+    return _model(team, least, problem.top, contacts, Budget())[0]
 
 
 def _improved(
