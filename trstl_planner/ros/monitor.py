@@ -7,8 +7,10 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import time
 from dataclasses import asdict, replace
+from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
@@ -38,6 +40,8 @@ class Monitor(LoopNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._given = given = self.declare_all(MonitorParameters)
+        for path in filter(None, (given.out, given.summary)):
+            _check_writable(path)
         self._feeds = Feeds(self, given, self._on_odometry)
         self._mission: Mission | None = None
         self._sampler: Sampler | None = None
@@ -74,7 +78,7 @@ class Monitor(LoopNode):
 
     def _watch_clock(self) -> int:
         now = self.now()
-        if now < self._seen - self._given.stale_after * NANO and self._mission:
+        if self._mission and now < self._seen - self._mission.dt * NANO:
             self._conclude()
             self._sampler = Sampler(self._mission, self._given.stale_after)
             if self._bulletin is None:
@@ -199,6 +203,14 @@ class Monitor(LoopNode):
         level = ERROR if satisfied is False else WARN if is_unsure else OK
         warning = f" Note: {'; '.join(troubles)}." if troubles else ""
         return [status("verdict", level, text + warning, values)]
+
+
+def _check_writable(path: str) -> None:
+    """Find out now, and not when the flight is over."""
+    target = Path(path).absolute()
+    nearest = next(place for place in (target, *target.parents) if os.path.exists(place))
+    if nearest.is_dir() == (nearest == target) or not os.access(nearest, os.W_OK):
+        raise InputError("The monitor cannot write a file here.", path)
 
 
 def _finite_or_text(value: float | None) -> float | str | None:

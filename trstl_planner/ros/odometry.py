@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -11,17 +12,18 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import Point, Quaternion, Vector3
 from nav_msgs.msg import Odometry
-from rclpy.node import Node
 
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.topic_names import topic_names
-from trstl_planner.ros.node import HEARING, from_stamp, header
+from trstl_planner.ros.node import HEARING, LoopNode, from_stamp, header
 from trstl_planner.ros.parameters import CommonParameters
 from trstl_planner.world.agents import Agent
 
 #: How far from 1 a quaternion's length may be. Rounding is normalised away; more is a fault.
 _LENGTH_TOLERANCE = 0.1
+#: Seconds of wall time for which a message may be on its way.
+_IN_TRANSIT = 1.0
 
 
 def in_space(values: Floats, rest: Floats | None = None) -> list[float]:
@@ -97,13 +99,14 @@ class Feeds:
     """A subscription to each agent's odometry, which hands on what it reads."""
 
     def __init__(
-        self, node: Node, given: CommonParameters, receive: Callable[[str, Reading], None]
+        self, node: LoopNode, given: CommonParameters, receive: Callable[[str, Reading], None]
     ) -> None:
         self._node = node
         self._given = given
         self._receive = receive
         self._subscriptions: dict[str, Any] = {}
         self._agents: dict[str, Agent] = {}
+        self._seen, self._wary_until = 0, 0.0
 
     def follow(self, mission: Mission) -> None:
         """Listen to this mission's agents. Topics that the last one had stay connected."""
@@ -117,9 +120,18 @@ class Feeds:
             )
 
     def _on_message(self, token: str, message: Odometry) -> None:
-        if agent := self._agents.get(token):
+        agent = self._agents.get(token)
+        if agent and not self._predates_jump(from_stamp(message.header.stamp)):
             frame, twist_frame = self._given.frame_id, self._given.twist_frame
             self._receive(agent.name, read_odometry(message, agent.dimensions, frame, twist_frame))
+
+    def _predates_jump(self, stamp: int) -> bool:
+        """Messages still on their way when the clock goes back would pass for news later on."""
+        now, wall = self._node.now(), time.monotonic()
+        if now < self._seen:
+            self._wary_until = wall + _IN_TRANSIT
+        self._seen = now
+        return wall < self._wary_until and stamp > now
 
 
 def in_body_frame(velocity: Floats, orientation: Quaternion) -> Floats:

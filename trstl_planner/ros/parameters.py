@@ -112,7 +112,7 @@ class SimulatorParameters(CommonParameters):
         Settings.command_timeout, "Seconds for which an agent holds a command before it brakes."
     )
     patience: float = _parameter(
-        0.15, "Seconds to wait for a command, so that it acts at its stamp. 0: on arrival.", least=0
+        0.2, "Seconds to wait for a command, so that it acts at its stamp. 0: on arrival.", least=0
     )
     time_scale: float = _parameter(
         0.0, "Publish /clock at this many times real time. 0 publishes none.", least=0

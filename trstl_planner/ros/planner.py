@@ -234,6 +234,8 @@ class Planner(LoopNode):
             unheard = [name for name, out in self._outputs.items() if out.latest is None]
             awaited = f"the odometry of {', '.join(unheard)}" if unheard else "subscribers"
             status, message = replace(status, state=State.WAITING), f"Waiting for {awaited}."
+        elif status.state is State.IDLE:
+            message += f" Call {self.get_fully_qualified_name()}/start to set off."
         more = {"mission": self._mission.source, "solver_pid": self._solver.pid}
         summary = diagnostics.of_planner(status, message, self._mission.dt, more)
         if summary.message != self._logged:

@@ -41,7 +41,7 @@ class Playback:
 
     def receive(self, agent: str, stamp: int, acceleration: Floats, now: int) -> None:
         """A command with no stamp, or one from a clock that is far ahead, counts as sent now."""
-        if stamp <= 0 or stamp > now + self._patience:
+        if not (self._patience and 0 < stamp <= now + self._patience):
             stamp = now
         stamp = max(stamp, self.reached, self._newest[agent])
         self._newest[agent] = stamp

@@ -39,15 +39,17 @@ class PacedClock:
         wall = time.monotonic()
         if wall - self._turned < _CLOCK_PERIOD:
             return False
-        # Nothing can hold the clock for the first command, so until then it does not hurry.
-        scale = min(self._scale, 1.0) if playback.started_at is None else self._scale
-        wanted = self.time + round((wall - self._turned) * scale * NANO)
-        self._turned = wall
+        passed, self._turned = (wall - self._turned) * NANO, wall
+        if playback.started_at is None:
+            # Nothing can hold the clock for the first command, so until then it does not hurry.
+            self.time += round(passed * min(self._scale, 1.0))
+            return True
         if self.time < playback.horizon:
             self._free = wall
-        if self.time <= playback.horizon and wall - self._free < _CLOCK_HOLD:
-            wanted = min(wanted, playback.horizon)
-        self.time = wanted
+        is_held = self.time <= playback.horizon and wall - self._free < _CLOCK_HOLD
+        self.time += round(passed * self._scale)
+        if is_held:
+            self.time = min(self.time, playback.horizon)
         return True
 
 

@@ -1,0 +1,83 @@
+import gc
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from trstl_planner.mission.loader import build_mission
+from trstl_planner.ros.sampler import Sampler
+from trstl_planner.ros.watch import Watch
+
+EPOCH = 1_800_000_000 * 10**9
+
+
+def watch(spec, times, *, end=20, radius=0.0, silent=lambda time: False):
+    """Agent a speeds up at 2 m/s² from the origin, towards b, which rests at 3 m."""
+    agents = {
+        "a": {"start": [0], "max_accel": 2, "radius": radius},
+        "b": {"start": [3], "max_accel": 2, "radius": radius},
+    }
+    mission = build_mission({"dt": 0.1, "horizon": 2, "agents": agents, "spec": spec})
+    sampler, flight = Sampler(mission, 0.5), Watch(mission, EPOCH, end, record=False)
+    for time in times:
+        stamp = EPOCH + round(time * 1e9)
+        if not silent(time):
+            sampler.add("a", stamp, np.array([time**2, 2 * time]))
+        sampler.add("b", stamp, np.array([3.0, 0.0]))
+        flight.catch_up(sampler)
+    return flight
+
+
+UNEVEN = np.round(np.cumsum(np.random.default_rng(1).uniform(0.01, 0.17, 40)) - 0.3, 6)
+
+
+def test_uneven_odometry_gives_the_true_states_and_inputs_at_the_steps():
+    flight = watch("eventually[0, 2] (a.x >= 1)", UNEVEN)
+    trace = flight.trace()
+    assert flight.is_over and len(trace) == 21
+    assert trace.signals["a.x"] == pytest.approx(trace.times**2, abs=1e-9)
+    assert set(trace.signals["a.ax"]) == {2.0}
+    assert flight.finding().satisfied is True
+
+
+def test_a_gap_leaves_the_mission_undecided():
+    flight = watch("always[0, 2] (a.x >= -1)", UNEVEN, silent=lambda time: 0.5 < time < 1.5)
+    assert flight.is_over and flight.satisfied is None
+    assert flight.finding().satisfied is None
+    assert "no odometry of a at" in flight.finding().sentence
+
+
+def test_a_failure_before_a_gap_stands():
+    flight = watch("always[0, 2] (a.x <= 0.1)", UNEVEN, silent=lambda time: time > 1)
+    assert flight.finding().satisfied is False
+
+
+def test_a_monitor_that_missed_the_start_gives_no_verdict():
+    flight = watch("always[0, 2] (a.x >= -1)", UNEVEN + 1)
+    assert flight.is_over and flight.trace() is None
+    assert "from the mission's start" in flight.finding().sentence
+
+
+def test_a_collision_fails_the_mission_as_it_happens():
+    flight = watch("always (a.x >= -1)", UNEVEN, end=None, radius=0.2)
+    assert flight.satisfied is False
+    assert flight.clearance.distance < 0
+
+
+def test_an_endless_flight_takes_flat_memory():
+    used = {}
+
+    def note(time):
+        if round(time * 10) in (200, 600):
+            gc.collect()
+            used[round(time)] = tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        flight = watch(
+            "always eventually[0, 1] (b.x >= 0)", np.arange(601) / 10, end=None, silent=note
+        )
+    finally:
+        tracemalloc.stop()
+    assert flight.steps == 600
+    assert used[60] - used[20] < 400 * 8 * len(flight.mission.signals)
