@@ -162,8 +162,8 @@ def test_in_a_running_mission_a_tight_moment_in_the_past_excuses_no_other(kind):
     mission = walker("always[1, 1] (w.x <= -1) and always[7, 8] (w.x >= 3)", kind=kind)
     history = np.array([[0.0, -1], [-1, 0]])
     problem = replace(Problem.whole(mission, 10), history=history, running=True)
-    optimum = paper.optimise(problem, Budget())
-    assert (optimum.level, optimum.upper) == (2, 2)
+    # The first goal had no slack, yet the second is met as early as it can be.
+    assert paper.optimise(problem, Budget()).trajectory[5, 0] == pytest.approx(3)
 
 
 def test_with_no_time_there_is_no_plan_and_no_claim():
