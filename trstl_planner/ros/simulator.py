@@ -59,6 +59,7 @@ class Simulator(LoopNode):
         self._given = given = self.declare_all(SimulatorParameters)
         self._mission = open_mission(given.mission)
         self._own_clock: PacedClock | None = None
+        self._seen = self._published = 0
         self._reset()
         self._tokens = topic_names(self._mission.agents)
         self._refused: dict[str, str] = {}
@@ -127,7 +128,7 @@ class Simulator(LoopNode):
         )
         if given.time_scale:
             self._own_clock = PacedClock(given.time_scale)
-        self._seen: int = self.now()
+        self._seen = self.now()
         self._playback: Playback = Playback(world, self._mission.dt, given.patience, self._seen)
         self._published = 0
 
