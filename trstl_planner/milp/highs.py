@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import highspy
 import numpy as np
@@ -15,11 +16,21 @@ _Status = highspy.HighsModelStatus
 _STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit)
 # Every model that we build has a bounded cost, so the second of these means the first.
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+#: Our linear programs are small and well scaled, and solve in under half the time like this.
+_QUICK_LP: Mapping[str, str | int] = {
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+}
+_CAREFUL: Mapping[str, str | int] = {"presolve": "choose", "simplex_scale_strategy": 2}
 
 
 def solve(matrices: Matrices, limits: Limits) -> Solution:
     highs = _load(matrices, limits)
-    highs.run()
+    if not matrices.integer.any():
+        _run_with(highs, _QUICK_LP)
+    if highs.getModelStatus() not in (_Status.kOptimal, _Status.kTimeLimit):
+        _run_with(highs, _CAREFUL)
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in _INFEASIBLE:
         return Solution("infeasible", bound=math.inf)
@@ -32,6 +43,13 @@ def solve(matrices: Matrices, limits: Limits) -> Solution:
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
         return Solution("feasible", values, bound)
     return Solution("unknown", bound=bound)
+
+
+def _run_with(highs: highspy.Highs, options: Mapping[str, str | int]) -> None:
+    highs.clearSolver()
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    highs.run()
 
 
 def _load(matrices: Matrices, limits: Limits) -> highspy.Highs:

@@ -24,11 +24,11 @@ def export_model(
     """
     problem = Problem.whole(mission, plan_length(mission, options.duration))
     if options.encoding == "paper":
-        write_model(paper.build(problem).model, path)
+        write_model(path, paper.build(problem).model)
         return
     asked = mission.objective.minimum if plan.objective is None else plan.objective
     if mission.objective.kind == "spatial":
         problem, level = replace(problem, margin=max(min(asked, 1e6) - 1e-6, problem.margin)), 0
     else:
         level = mission.steps(min(asked, problem.size * mission.dt))
-    write_model(Team(problem).whole_model(level).model, path)
+    write_model(path, Team(problem).whole_model(level).model)
