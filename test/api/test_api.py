@@ -43,7 +43,7 @@ def mission():
         {
             "dt": 0.5,
             "horizon": 5,
-            "regions": {"Goal": box(1.9, -1, 3, 1)},
+            "regions": {"Goal": box(1.9, -1, 9, 1)},
             "agents": {"cart": {"start": np.zeros(2), "max_accel": 1}},
             "spec": "always[4, 5] (cart in Goal)",
         }

@@ -103,11 +103,11 @@ def test_stress_for_people(cart, tmp_path):
 
 
 def test_tradeoff(cart):
-    result = trstl("tradeoff", cart, "--margins", "0.3,0,1", "--json")
+    result = trstl("tradeoff", cart, "--margins", "0.3,0,9", "--json")
     found = [(p["margin"], p["objective"], p["status"]) for p in result.json["points"]]
-    assert found == [(0, 2, "optimal"), (0.3, 1.5, "optimal"), (1, None, "infeasible")]
+    assert found == [(0, 2, "optimal"), (0.3, 1.5, "optimal"), (9, None, "infeasible")]
     assert result.status == 0
-    assert trstl("tradeoff", cart, "--margins", "1").status == 1
+    assert trstl("tradeoff", cart, "--margins", "9").status == 1
 
 
 def test_reproduce_computes_the_published_numbers(tmp_path, monkeypatch):

@@ -46,7 +46,7 @@ def test_the_real_delay_stands_beside_whole_steps():
     assert (promised.seconds, promised.by) == (7, "agent")
     assert promised.real_delay == pytest.approx(7.5, abs=1e-4)
     assert "whole steps of 1 s" in promised.caveats[0]
-    assert "the limit is 7.499 s" in promised.caveats[0]
+    assert "the guarantee is 7.499 s" in promised.caveats[0]
 
 
 @pytest.mark.parametrize("how", [{"at": 1}, {"before": "cut"}, {"continuous": True}])

@@ -19,7 +19,7 @@ CART = """\
 dt: 0.5
 horizon: 5
 regions:
-  Goal: {x: [1.9, 3]}
+  Goal: {x: [1.9, 9]}
 agents:
   cart: {start: [0], max_accel: 1}
 spec: always[4, 5] (cart in Goal)

@@ -26,11 +26,11 @@ def stress_outcome(args: Namespace, mission: Mission, plan: Plan, stress: Stress
     """Failures beyond the guarantee are expected. Only one within it exits with 1."""
     assert plan.trace is not None and plan.verdict is not None
     answer = Answer.about(mission, plan.trace, plan.verdict)
-    refuted = any(curve.refuted for curve in stress.curves)
+    refuted, notes = any(curve.refuted for curve in stress.curves), planning.plan_notes(plan)
     facts = planning.plan_facts(mission, plan) | {
         "shifted": f"{_MOVERS[stress.by]}, {stress.shift}"
     }
-    sentences = (*answer.sentences, *_findings(stress), *plan.notes)
+    sentences = (*answer.sentences, *_findings(stress), *notes)
     results.write_pictures(
         args,
         mission,
@@ -44,7 +44,7 @@ def stress_outcome(args: Namespace, mission: Mission, plan: Plan, stress: Stress
     data = {
         **planning.plan_data(plan),
         **answer.data(),
-        "notes": plan.notes,
+        "notes": notes,
         "stress": {"by": stress.by, "shift": stress.shift, "refuted": refuted, "curves": curves},
     }
     text = paragraphs(table(list(facts.items())), table(_rows(stress)), sentences)

@@ -39,5 +39,5 @@ def execute(args: Namespace) -> Outcome:
         return planning.no_plan_outcome(args, mission, found)
     data, facts = planning.plan_data(found), planning.plan_facts(mission, found)
     return results.trajectory_outcome(
-        args, mission, found.trace, found.verdict, data, facts, found.notes
+        args, mission, found.trace, found.verdict, data, facts, planning.plan_notes(found)
     )

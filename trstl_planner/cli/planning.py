@@ -15,6 +15,8 @@ from trstl_planner.cli.text import wall_time
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.results import Options, Plan, Progress
 
+_UNPROVEN = "This plan is not proven the best. A longer --time-limit may show more."
+
 
 @contextmanager
 def watched(mission: Mission, options: Options, activity: str = "planning") -> Iterator[Options]:
@@ -46,6 +48,10 @@ def plan_facts(mission: Mission, plan: Plan) -> dict[str, str]:
     if plan.status in ("feasible", "timeout") and plan.upper_bound is not None:
         facts["upper bound"] = quantity(plan.upper_bound, unit)
     return {**facts, "solve time": wall_time(plan.solve_time)}
+
+
+def plan_notes(plan: Plan) -> tuple[str, ...]:
+    return (*plan.notes, *([_UNPROVEN] if plan.status == "feasible" else []))
 
 
 def no_plan_outcome(args: Namespace, mission: Mission, plan: Plan) -> Outcome:

@@ -186,7 +186,7 @@ def _tolerance(cover: _Cover, shift: str, mission: Mission | None) -> str:
 
 def _real_delay(seconds: float, mission: Mission) -> str:
     own = f" and each {_noun(mission)}'s own" if len(mission.agents) > 1 else ""
-    figure = "there is no limit" if math.isinf(seconds) else f"the limit is {amount(seconds)} s"
+    figure = "there is no limit" if math.isinf(seconds) else f"the guarantee is {amount(seconds)} s"
     return (
         f"That counts whole steps of {mission.dt:.6g} s. "
         f"For shifts of any size, steady or varying{own}, {figure}."
