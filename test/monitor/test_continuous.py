@@ -116,6 +116,13 @@ def test_a_region_that_lies_between_two_samples(shape, enters, leaves, deepest):
     assert continuous("(a not in R) until (a in R)", trace, {"R": shape}).satisfied
 
 
+@pytest.mark.parametrize("end", [1.1, 1.7, 2, 2.3, 3.9])
+def test_one_crossing_is_one_instant_however_it_is_written(end):
+    trace = trace_of(x=[-0.9, end])
+    assert continuous("(abs(x) < 1) until (x >= 1)", trace).satisfied
+    assert continuous("always (abs(x) < 1 iff 3 * x < 3)", trace).satisfied
+
+
 def test_grazing_a_corner_is_a_visit():
     trace, regions = uneven([0, 3], a_x=[0, 2], a_y=[2, 0]), {"R": Shape.box((1, 2), (1, 2))}
     assert continuous("always (a not in R)", trace, regions).violation.time == 1.5

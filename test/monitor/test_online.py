@@ -64,6 +64,7 @@ def test_each_task_has_its_own_verdict():
     "text",
     [
         "always eventually[0, 20] (x > 0)",
+        "always (always[0, 100] (x > -1) or always[0, 100] (y < 1))",
         "always (x > 0 implies eventually (y > 0))",
         "(always (y < 1)) until (eventually (y > 1))",
         "always ((eventually (y > 0)) until (x > 0 and always (y < 5)))",

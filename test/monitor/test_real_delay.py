@@ -55,6 +55,14 @@ def test_a_predicate_over_two_agents_gets_a_figure_for_each_agent():
     assert [show(predicate) for predicate in found] == ["a.x - b.x >= 1"]
 
 
+def test_past_operators_see_what_an_early_agent_did_before_the_start():
+    mission = mission_of("historically[2, 3] (a.x <= 0.5)", "early")
+    trace = trace_of(a_x=T, b_x=T)
+    assert judge(mission, trace).robustness.async_early.value == 2
+    assert [replay(mission, trace, {"a": -steps})[0] for steps in (2, 3)] == [True, False]
+    assert real_delay_tolerance(mission, trace) == pytest.approx(0.5, abs=1e-5)
+
+
 def test_separation_limits_it():
     trace = trace_of(a_x=T + 1.5, b_x=T)
     assert real_delay_tolerance(mission_of("true"), trace) == math.inf

@@ -11,7 +11,7 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.errors import InputError
 from trstl_planner.logic.printer import show_interval
-from trstl_planner.logic.tree import Expression, InRegion, Interval, Predicate
+from trstl_planner.logic.tree import Expression, InRegion, Interval, Predicate, Relation
 from trstl_planner.monitor import predicates
 from trstl_planner.monitor.approach import critical_points
 from trstl_planner.monitor.motion import Motion, length
@@ -73,28 +73,55 @@ class Instants(Timeline):
             shape = predicates.region_of(predicate, self.regions)
             return region_truth(shape, self._path(predicate), self.ticks)
         predicates.holds(self.trace, predicate, self.regions)  # It checks the arithmetic.
-        truths = (self._line(r.expression).compared(r.operator) for r in predicate.relations)
-        return reduce(Piecewise.minimum, truths)
+        return reduce(Piecewise.minimum, map(self._relation_truth, predicate.relations))
 
     def _margin(self, predicate: Predicate) -> Piecewise:
         if isinstance(predicate, InRegion):
             shape = predicates.region_of(predicate, self.regions)
             return _region_depth(shape, self._path(predicate), self.ticks)
-        margins = []
-        for relation in predicate.relations:
-            line = self._line(relation.expression)
-            if relation.operator in ("==", "!="):
-                line = line.maximum(-line) if relation.operator == "!=" else line.minimum(-line)
-            margins.append(line)
-        return reduce(Piecewise.minimum, margins)
+        return reduce(Piecewise.minimum, map(self._relation_margin, predicate.relations))
 
-    def _line(self, expression: Expression) -> Piecewise:
-        linear = sum(w * predicates.column(self.trace, name) for name, w in expression.terms)
-        line = Piecewise.through(self.ticks, linear + np.zeros(len(self.ticks)))
+    def _relation_truth(self, relation: Relation) -> Piecewise:
+        times, values = self._line(relation.expression)
+        knots, kept, last = self._rounded(times, values)
+        sides = values[kept], values[last[:-1]] + values[last[:-1] + 1]
+        at, between = (2.0 * predicates.HOLDS[relation.operator](v, 0.0) - 1 for v in sides)
+        return Piecewise.steps(knots, at, between).simplified()
+
+    def _relation_margin(self, relation: Relation) -> Piecewise:
+        times, values = self._line(relation.expression)
+        knots, kept, _ = self._rounded(times, values)
+        return Piecewise.through(knots, predicates.margin_of(relation.operator, values[kept]))
+
+    def _line(self, expression: Expression) -> tuple[Floats, Floats]:
+        """Its corners and its zeros. Times stay unrounded, so that equal crossings round alike."""
+        times = self.ticks.astype(float)
+        values = np.zeros(len(times))
+        for name, weight in expression.terms:
+            values += weight * predicates.column(self.trace, name)
         for inner, weight in expression.absolutes:
-            inside = self._line(inner)
-            line = line.plus(inside.maximum(-inside), weight)
-        return Piecewise(line.knots, line.values + expression.constant)
+            corners, inside = self._line(inner)
+            both = np.union1d(times, corners)
+            sizes = np.interp(both, corners, np.abs(inside))
+            times, values = both, np.interp(both, times, values) + weight * sizes
+        values += expression.constant
+        cells = np.flatnonzero(np.sign(values[:-1]) * np.sign(values[1:]) < 0)
+        start, end = times[cells], times[cells + 1]
+        zeros = start + (end - start) * (values[cells] / (values[cells] - values[cells + 1]))
+        zeros = np.clip(zeros, np.nextafter(start, end), np.nextafter(end, start))
+        return np.insert(times, cells + 1, zeros), np.insert(values, cells + 1, 0.0)
+
+    def _rounded(self, times: Floats, values: Floats) -> tuple[Ints, Ints, Ints]:
+        """Whole ticks for the times and, for each, which time stands for it and which is its last.
+
+        A time between two samples stays between them. Of times that share a tick, a zero stands.
+        """
+        step = np.searchsorted(self.ticks, times, "right") - 1
+        start, end = self.ticks[step], self.ticks[np.minimum(step + 1, len(self.ticks) - 1)]
+        inner = np.clip(np.rint(times).astype(np.int64), start + 1, end - 1)
+        ticks = np.where(times == start, start, inner)
+        last = np.flatnonzero(np.append(ticks[1:] > ticks[:-1], True))
+        return ticks[last], np.lexsort((values == 0, ticks))[last], last
 
     def _path(self, predicate: InRegion) -> Motion:
         points = predicates.positions(self.trace, predicate.agent)

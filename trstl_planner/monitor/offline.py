@@ -62,10 +62,10 @@ def measure(
 
 
 def satisfies(
-    formula: Formula, trace: Trace, regions: Mapping[str, Shape], dt: float
+    formula: Formula, trace: Trace, regions: Mapping[str, Shape], dt: float, row: int = 0
 ) -> bool | None:
-    """The verdict alone, at the first sample and with the default ends."""
-    return Reading({}, Steps(trace, regions, dt), Ends(), 0).satisfied(formula)
+    """The verdict alone, at one sample and with the default ends."""
+    return Reading({}, Steps(trace, regions, dt), Ends(), row).satisfied(formula)
 
 
 def named(tasks: Tasks) -> Mapping[str, Formula]:

@@ -13,7 +13,7 @@ from trstl_planner.logic import inspect, tree
 from trstl_planner.logic.tree import Formula, Interval, Predicate
 from trstl_planner.monitor import predicates
 from trstl_planner.monitor.offline import Tasks, named
-from trstl_planner.monitor.progression import Duty, Progression
+from trstl_planner.monitor.progression import Duty, Progression, read_whole
 from trstl_planner.monitor.reading import as_verdict, overall
 from trstl_planner.monitor.recent import Recent
 from trstl_planner.monitor.trace import Trace
@@ -60,17 +60,19 @@ class OnlineMonitor:
 class _Task:
     """One formula, rewritten by each sample.
 
-    Without past operators or constants, every duty that remains is unknown. With them, the latest
-    samples may already decide a duty, and the rewriting waits until past operators are settled.
+    The rewriting runs behind the stream, until the subformulas that it reads whole are settled, and
+    the latest samples then tell which duties are already decided. With no such subformula and no
+    constant it does not run behind, and every duty that remains is unknown.
     """
 
     def __init__(self, formula: Formula, dt: float) -> None:
         self.verdict: bool | None = None
         self._dt = dt
         self._progression = Progression(formula, dt)
-        recent = Recent(formula, dt)
-        foreseen = any(isinstance(f, (*inspect.PAST, tree.Constant)) for f in inspect.walk(formula))
-        self._recent = recent if foreseen else None
+        whole = list(read_whole(formula))
+        recent = Recent(formula, dt, whole)  # This also checks the intervals.
+        has_constant = any(isinstance(node, tree.Constant) for node in inspect.walk(formula))
+        self._recent = recent if whole or has_constant else None
 
     def feed(self, truths: Mapping[Predicate, bool]) -> None:
         progression, recent = self._progression, self._recent

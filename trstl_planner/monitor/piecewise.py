@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
-from trstl_planner.monitor.predicates import HOLDS
 from trstl_planner.monitor.scans import range_max, until_scan
 from trstl_planner.monitor.signals import SIDES, Side, Window, ranked
 
@@ -47,24 +46,12 @@ class Piecewise:
     def __neg__(self) -> Piecewise:
         return Piecewise(self.knots, -self.values)
 
-    def plus(self, other: Piecewise, weight: float) -> Piecewise:
-        knots = np.union1d(self.knots, other.knots)
-        return Piecewise(knots, self._on(knots) + weight * other._on(knots))
-
     def maximum(self, other: Piecewise) -> Piecewise:
         first, second = _uncrossed(self, other)
         return Piecewise(first.knots, np.maximum(first.values, second.values)).simplified()
 
     def minimum(self, other: Piecewise) -> Piecewise:
         return -(-self).maximum(-other)
-
-    def compared(self, operator: str) -> Piecewise:
-        """The truth of `self operator 0`, for a signal with no jumps."""
-        ends = np.unique(self.knots[[0, -1]])
-        cut, _ = _uncrossed(self, Piecewise.through(ends, np.zeros(len(ends))))
-        at, between = cut.values[AT], cut.values[RIGHT, :-1] + cut.values[LEFT, 1:]
-        truths = (np.where(HOLDS[operator](v, 0.0), 1.0, -1.0) for v in (at, between))
-        return Piecewise.steps(cut.knots, *truths).simplified()
 
     def mirrored(self) -> Piecewise:
         return Piecewise(-self.knots[::-1], self.values[::-1, ::-1])
@@ -152,9 +139,7 @@ class Piecewise:
                 self.knots
             )
         keep = (left != at) | (at != right)
-        # A knot at 0 stays: a comparison must find that value exactly.
         keep[1:-1] |= np.abs(np.diff(slopes)) > 1e-12 * np.abs(slopes[1:])
-        keep[1:-1] |= (at[1:-1] == 0) & (slopes[1:] != 0)
         keep[[0, -1]] = True
         return Piecewise(self.knots[keep], self.values[:, keep])
 

@@ -78,14 +78,17 @@ def holds(trace: Trace, predicate: Predicate, regions: Mapping[str, Shape]) -> B
 
 
 def margin(trace: Trace, predicate: Predicate, regions: Mapping[str, Shape]) -> Floats:
-    """The spatial robustness. For `==` it is minus the difference's size, and for `!=` its size."""
+    """The predicate's spatial robustness."""
     if isinstance(predicate, InRegion):
         return region_of(predicate, regions).signed_distance(positions(trace, predicate.agent))
-    margins = (
-        -np.abs(value) if operator == "==" else np.abs(value) if operator == "!=" else value
-        for operator, value in _sides(trace, predicate)
-    )
-    return reduce(np.minimum, margins)
+    return reduce(np.minimum, (margin_of(op, values) for op, values in _sides(trace, predicate)))
+
+
+def margin_of(operator: str, values: Floats) -> Floats:
+    """For `value == 0` it is minus the value's size, and for `!=` its size."""
+    if operator in ("==", "!="):
+        return np.abs(values) if operator == "!=" else -np.abs(values)
+    return values
 
 
 def _sides(trace: Trace, comparison: Comparison) -> list[tuple[str, Floats]]:

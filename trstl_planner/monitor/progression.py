@@ -1,15 +1,15 @@
 """What a formula still asks of the future, rewritten one sample at a time.
 
 The remainder is a combination by `and` and `or` of duties: future operators with what is left of
-their windows. It is kept small by merging duties that differ only in their deadline, and by never
-asking, inside one part, what the parts around it have settled. So no duty occurs twice on a path
-from the top, and since a formula has finitely many duties, its size is bounded by the formula.
+their windows. It never asks, inside one part, what the parts around it have settled. So no duty
+occurs twice on a path from the top, and since a formula has finitely many duties, the remainder's
+size is bounded by the formula.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from trstl_planner.logic import inspect, tree
@@ -33,8 +33,22 @@ class Junction(NamedTuple):
 
 
 Remainder = bool | Duty | Junction
-#: The truth, at the present sample, of a predicate or of a past operator.
+#: The truth, at the present sample, of a predicate or of a subformula that is read whole.
 Letter = Callable[[Formula], bool]
+
+
+def read_whole(formula: Formula, nested: bool = False) -> Iterator[Formula]:
+    """The subformulas that are not rewritten: past operators, and nested ones that have an end.
+
+    Rewriting those would leave a duty for each sample of the window. Arrays do that work faster.
+    """
+    is_future = isinstance(formula, inspect.FUTURE)
+    is_past = isinstance(formula, inspect.PAST)
+    if is_past or (nested and is_future and not inspect.is_open_ended(formula)):
+        yield formula
+    else:
+        for child in inspect.children(formula):
+            yield from read_whole(child, nested or is_future)
 
 
 class Progression:
@@ -46,6 +60,7 @@ class Progression:
             id(node): Duty(number, True, *_window(node, dt))
             for number, node in enumerate(self.nodes)
         }
+        self._whole = {self._duties[id(node)].node for node in read_whole(formula)}
         self._unrolled: dict[Duty, Remainder] = {}
         self.remainder: Remainder = self._duties[id(formula)]
 
@@ -70,7 +85,7 @@ class Progression:
 
     def _advanced(self, part: Remainder) -> Remainder:
         if isinstance(part, Junction):
-            return self._join(part.every, map(self._advanced, part.parts))
+            return _flat(part.every, map(self._advanced, part.parts))
         if isinstance(part, bool):
             return part
         if part not in self._unrolled:
@@ -82,8 +97,8 @@ class Progression:
 
     def _unroll(self, duty: Duty) -> Remainder:
         """A duty at this sample, as duties from the next. To fail swaps `and` with `or`."""
-        formula, holds, join = self.nodes[duty.node], duty.holds, self._join
-        if isinstance(formula, (tree.Comparison, tree.InRegion, *inspect.PAST)):
+        formula, holds = self.nodes[duty.node], duty.holds
+        if isinstance(formula, (tree.Comparison, tree.InRegion)) or duty.node in self._whole:
             return self._letter(formula) == holds
         if isinstance(formula, inspect.FUTURE):
             return self._future(formula, duty)
@@ -97,41 +112,27 @@ class Progression:
             return self._now(formula.operand, not holds)
         if isinstance(formula, (tree.And, tree.Or)):
             parts = (self._now(operand, holds) for operand in formula.operands)
-            return join(isinstance(formula, tree.And) == holds, parts)
-        ways = [(formula.left, formula.right), (formula.right, formula.left)]
+            return _flat(isinstance(formula, tree.And) == holds, parts)
+        left, right = inspect.children(formula)
+        ways = [(left, right), (right, left)]
         implied = (
-            join(not holds, [self._now(premise, not holds), self._now(outcome, holds)])
+            _flat(not holds, [self._now(premise, not holds), self._now(outcome, holds)])
             for premise, outcome in ways[: 1 + isinstance(formula, tree.Iff)]
         )
-        return join(holds, implied)
+        return _flat(holds, implied)
 
     def _future(self, formula: Formula, duty: Duty) -> Remainder:
-        holds, join = duty.holds, self._join
+        holds = duty.holds
         lasting = isinstance(formula, (tree.Always, tree.Unless))
         later: Remainder = lasting == holds
         if duty.last > 0:
             later = Duty(duty.node, holds, max(duty.first - 1, 0), duty.last - 1)
         *left, right = inspect.children(formula)
         if left:
-            later = join(holds, [self._now(left[0], holds), later])
+            later = _flat(holds, [self._now(left[0], holds), later])
         if duty.first:
             return later
-        return join(isinstance(formula, tree.Always) == holds, [self._now(right, holds), later])
-
-    def _join(self, every: bool, parts: Iterable[Remainder]) -> Remainder:
-        """A junction. Of duties that differ only in their deadline, the decisive one stays."""
-        joined = _flat(every, parts)
-        if not isinstance(joined, Junction) or joined.every != every:
-            return joined
-        kept: dict[object, Remainder] = {}
-        for part in joined.parts:
-            key = part[:3] if isinstance(part, Duty) else part
-            rival = kept.setdefault(key, part)
-            if isinstance(part, Duty) and isinstance(rival, Duty) and rival is not part:
-                lasting = isinstance(self.nodes[part.node], (tree.Always, tree.Unless))
-                longer_is_harder = lasting == part.holds
-                kept[key] = (max if longer_is_harder == every else min)(rival, part)
-        return joined if len(kept) == len(joined.parts) else _flat(every, kept.values())
+        return _flat(isinstance(formula, tree.Always) == holds, [self._now(right, holds), later])
 
 
 def _window(formula: Formula, dt: float) -> tuple[int, float]:

@@ -17,7 +17,7 @@ from functools import reduce
 
 import numpy as np
 
-from trstl_planner.arrays import Bools, Floats
+from trstl_planner.arrays import Bools, Floats, Ints
 from trstl_planner.logic import inspect
 from trstl_planner.logic.tree import Comparison, Expression, Formula, InRegion, Predicate
 from trstl_planner.mission.model import Mission
@@ -29,7 +29,7 @@ from trstl_planner.monitor.motion import Motion, is_held, locate, motion_of, sig
 from trstl_planner.monitor.offline import timeline_of
 from trstl_planner.monitor.polynomials import roots, slope
 from trstl_planner.monitor.reading import ENDLESS, last_tick
-from trstl_planner.monitor.recursion import Ends, Recursion, longest_run
+from trstl_planner.monitor.recursion import Ends, Recursion
 from trstl_planner.monitor.sampled import Sampled
 from trstl_planner.monitor.scans import range_max
 from trstl_planner.monitor.separation import real_separation_slack
@@ -68,7 +68,11 @@ def real_delay_tolerance(mission: Mission, trace: Trace) -> float:
     if last_tick(timeline, ends, formula) < 0:
         return math.nan
     runs = _Runs(mission, timeline)
-    run = Recursion(timeline, ends, runs.leaf, longest=longest_run(timeline, formula))
+    run = Recursion(
+        timeline,
+        ends,
+        runs.leaf,
+    )
     steps = run.value(formula, 0)
     if steps < 0:
         return -math.inf
@@ -90,26 +94,24 @@ class _Runs:
         self.side = mission.objective.shift
 
     def leaf(self, predicate: Predicate, start: int, stop: int) -> Sampled:
-        """χ·(1 + steps), as in `Signal.runs`. Before the start, the agents wait."""
-        steps = np.arange(start, stop + 1)
-        rows = np.maximum(steps, 0)
-        times = self.times[rows] + (steps - rows) * self.timeline.tick
+        """χ·(1 + steps), as in `Signal.runs`. No credit is taken for waiting before the start."""
+        rows = np.maximum(np.arange(start, stop + 1), 0)
+        times = self.times[rows]
         truth = self.timeline.truth(predicate).read(rows)
         if isinstance(predicate, InRegion):
-            seconds = self._region(predicate, times)
+            seconds = self._region(predicate, rows)
         else:
             seconds = self._comparison(predicate, times, truth > 0)
         if self.side != "late":
             seconds = np.minimum(seconds, self.times[-1] - times)
         return Sampled(start, truth * (1 + seconds / self.timeline.tick))
 
-    def _region(self, predicate: InRegion, times: Floats) -> Floats:
+    def _region(self, predicate: InRegion, rows: Ints) -> Floats:
         fleet = motion_of(self.trace, [self.mission.agents[predicate.agent]])
         path = Motion(fleet.times, fleet.points[0], fleet.bows[0])
         shape = predicates.region_of(predicate, self.mission.regions)
         samples = stamps(self.trace)
-        ticks = np.rint(times / TICK).astype(np.int64)
-        ticks[times >= 0] = samples[np.searchsorted(self.times, times[times >= 0])]
+        ticks = samples[rows]
         runs = region_truth(shape, path, samples).runs(self.side, ticks[0], ticks[-1], ENDLESS)
         return (np.abs(runs.read(ticks)) - 1) * TICK
 
@@ -124,7 +126,7 @@ class _Runs:
             always = reduce(np.logical_and, (always for always, _ in found))
             return np.where(holds, always, reduce(np.logical_or, (never for _, never in found)))
 
-        longest = self.times[-1] - min(times[0], 0.0) + self.timeline.tick
+        longest = self.times[-1] + self.timeline.tick
         low = np.zeros(len(times))
         for halvings in range(1, math.ceil(math.log2(longest / _GRAIN)) + 6):
             tried = low + longest / 2**halvings

@@ -1,9 +1,9 @@
-"""Three-valued truth over the latest samples of a stream, for formulas that look into the past."""
+"""Three-valued truth over the latest samples of a stream, for the online monitor."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -22,14 +22,14 @@ class Recent(Recursion):
     A past operator with no end would read them all. Its own settled values stand in for the rest.
     """
 
-    def __init__(self, formula: Formula, dt: float) -> None:
+    def __init__(self, formula: Formula, dt: float, awaited: Sequence[Formula]) -> None:
         timeline = Steps(Trace(np.zeros(1), {}), {}, dt)
         timeline.last = -1
         super().__init__(timeline, Ends("hold", "open"), self._predicate, is_truth=True)
         past = [node for node in inspect.walk(formula) if isinstance(node, inspect.PAST)]
-        #: How many samples later every past operator's value is settled.
-        self.lag: float = max((timeline.reach(node)[1] for node in past), default=0)
-        if any(inspect.is_open_ended(node) for node in past):
+        #: How many samples later the awaited subformulas' values are settled.
+        self.lag: float = max((timeline.reach(node)[1] for node in awaited), default=0)
+        if any(inspect.is_open_ended(node) for node in awaited):
             self.lag = math.inf
         self._span = timeline.reach(formula)[0] + self.lag + 3
         self._endless = [node for node in past if math.isinf(node.interval.high)]

@@ -1,12 +1,14 @@
 """Moving a trace in time: all of it, each agent, or each predicate. A positive delay is late.
 
-The result keeps the trace's times. A late signal waits at its first sample, and an early one stays
-at its last. A delay need not be a whole number of steps: positions then follow the true motion
-between samples, inputs are held over their step, and other signals are joined linearly.
+The result keeps the trace's times, so what is pushed past an end is lost. A late signal waits at
+its first sample, and an early one stays at its last. A delay need not be a whole number of steps:
+positions then follow the true motion between samples, inputs are held over their step, and other
+signals are joined linearly.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
@@ -89,9 +91,8 @@ def replay(
     The tasks are judged at the trace's samples. Contact is sought on the delayed motion itself,
     which the shifted samples would only approximate, and until the last agent has finished.
     """
-    shifted = shift_by_agent(trace, delays, mission.agents)
-    satisfied = offline.satisfies(mission.formula, shifted, mission.regions, mission.dt)
     each = {name: _per_sample(trace, delay) for name, delay in delays.items()}
+    satisfied = _holds_delayed(mission, trace, each)
     none = np.zeros(len(trace))
     moving = (
         replace(fleet, motion=delayed(fleet.motion, [each.get(n, none) for n in fleet.names]))
@@ -99,6 +100,20 @@ def replay(
     )
     clearance = clearance_of(mission, moving)
     return False if clearance and clearance.distance < 0 else satisfied, clearance
+
+
+def _holds_delayed(mission: Mission, trace: Trace, delays: Mapping[str, Floats]) -> bool | None:
+    """An agent that starts early has moved before the start, which past operators must see."""
+    lead = 0
+    if any(isinstance(node, inspect.PAST) for node in inspect.walk(mission.formula)):
+        earliest = min((delay[0] for delay in delays.values()), default=0.0)
+        lead = math.ceil(max(-earliest, 0.0) / mission.dt)
+    if lead:
+        times = np.append(np.arange(-lead, 0) * mission.dt, elapsed(trace))
+        trace = Trace(times, {n: np.pad(v, (lead, 0), "edge") for n, v in trace.signals.items()})
+        delays = {name: np.pad(delay, (lead, 0), "edge") for name, delay in delays.items()}
+    shifted = shift_by_agent(trace, delays, mission.agents)
+    return offline.satisfies(mission.formula, shifted, mission.regions, mission.dt, lead)
 
 
 def owner_of(signal: str) -> str:
