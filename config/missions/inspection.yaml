@@ -5,14 +5,14 @@ workspace: {x: [0, 16], y: [0, 10], z: [0, 10]}
 regions:
   Antenna: {x: [13.4, 15.2], y: [6.2, 8.2], z: [7, 9]}
   Footing: {x: [11, 13], y: [3.8, 5.6], z: [1, 2.5]}
-  Roof: {x: [6, 8], y: [2, 4], z: [4.6, 6]}
-  Pad_1: {center: [1.5, 7.5], radius: 0.9, z: [0, 0.8]}
-  Pad_2: {center: [1.5, 2.5], radius: 0.9, z: [0, 0.8]}
+  Roof: {x: [6, 8], y: [1.2, 3.2], z: [4.6, 6]}
+  Pad_1: {center: [4, 8.2], radius: 1.1, z: [0, 0.8]}
+  Pad_2: {center: [1.5, 2.5], radius: 1.1, z: [0, 0.8]}
 obstacles:
   Hall: {x: [5, 9], y: [1, 6], z: [0, 4]}
   Mast: {x: [11.5, 12.5], y: [6.7, 7.7], z: [0, 9]}
 agents:
-  uav1: {start: [1.5, 7.5, 0.5], max_accel: 2, max_speed: 2, radius: 0.3}
+  uav1: {start: [4, 8.2, 0.5], max_accel: 2, max_speed: 2, radius: 0.3}
   uav2: {start: [1.5, 2.5, 0.5], max_accel: 2, max_speed: 2, radius: 0.3}
 spec:
   antenna: eventually[0, 12] always[0, 2] (uav1 in Antenna)

@@ -1,6 +1,6 @@
 # A guard circles a depot to check the gate and the store, and stops to recharge on every round.
 dt: 0.5
-horizon: 36
+horizon: 40
 workspace: {x: [0, 12], y: [0, 8]}
 regions:
   Gate: {x: [9.5, 12], y: [0, 2.5]}
@@ -11,7 +11,7 @@ obstacles:
 agents:
   guard: {start: [5, 1], max_accel: 2, max_speed: 2, radius: 0.25}
 spec:
-  gate: always[0, 14] eventually[0, 20] (guard in Gate)
-  store: always[0, 14] eventually[0, 20] (guard in Store)
-  recharge: always[0, 14] eventually[0, 20] always[0, 2] (guard in Charger)
+  gate: always[0, 22] eventually[0, 18] (guard in Gate)
+  store: always[0, 22] eventually[0, 18] (guard in Store)
+  recharge: always[0, 20] eventually[0, 18] always[0, 2] (guard in Charger)
 objective: {kind: async, shift: late, margin: 0.1}

@@ -27,10 +27,10 @@ agents:
   amr5: {start: [11, 1], max_accel: 1.5, max_speed: 1.5, radius: 0.3}
   amr6: {start: [17, 10], max_accel: 1.5, max_speed: 1.5, radius: 0.3}
 spec:
+  rush: eventually[0, 8] (amr4 in Shelf_C) and always[22, 30] (amr4 in Returns)
   order_1: eventually[0, 10] (amr1 in Shelf_A) and always[28, 30] (amr1 in Dock_1)
   order_2: eventually[0, 10] (amr2 in Shelf_B) and always[28, 30] (amr2 in Dock_2)
   restock: always[26, 30] (amr3 in Restock)
-  rush: eventually[0, 8] (amr4 in Shelf_C) and always[22, 30] (amr4 in Returns)
   pack: eventually[0, 10] (amr5 in Shelf_D) and always[20, 30] (amr5 in Packing)
   charge: always[10, 30] (amr6 in Charger)
 objective: {kind: async, shift: late, margin: 0.1}

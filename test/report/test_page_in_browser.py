@@ -76,6 +76,8 @@ def test_a_track_shows_what_each_delay_would_do_given_the_others(browser):
     assert tones() == "sssscccccsssbbbbb"  # safe, collides, breaks
     browser.delay("b", 2)
     assert tones() == "sssssscccccsbbbbb"
+    browser.delay("b", 16)  # That breaks b's task, which is none of a's doing.
+    assert tones() == "ssssssssssssbbbbb"
 
 
 def test_play_moves_the_robots_and_stops_at_the_end(browser):

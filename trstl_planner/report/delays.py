@@ -129,7 +129,15 @@ def _guarantee(subject: Subject, timeline: Timeline) -> dict[str, Any] | None:
     objective, tasks = subject.objective, subject.tasks
     if subject.verdict is None:
         return None
-    made = promise(subject.verdict, objective, tasks, mission=subject.mission, trace=timeline.trace)
+    made = promise(
+        subject.verdict,
+        objective,
+        tasks,
+        mission=subject.mission,
+        trace=timeline.trace,
+        at=subject.at,
+        before=subject.before,
+    )
     # A common shift also moves the end of the run, which a slider leaves where it is.
     moves_end = made.by == "common" and any(map(inspect.is_open_ended, tasks.values()))
     if not made.seconds or moves_end:

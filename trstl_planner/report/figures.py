@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import io
-import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ from matplotlib.figure import Figure, SubFigure
 
 from trstl_planner.errors import InputError
 from trstl_planner.files import PathLike, write_atomic
+from trstl_planner.mission.model import Objective, Shift
 from trstl_planner.monitor.series import series
 from trstl_planner.report import charts, lanes, plots, scene
 from trstl_planner.report.charts import Chart
@@ -62,7 +63,7 @@ def write_overview(path: PathLike, subject: Subject) -> None:
     write_atomic(path, _image(bands, figure_format(path)))
 
 
-def write_signals(path: PathLike, subject: Subject, shift: str = "early") -> None:
+def write_signals(path: PathLike, subject: Subject, shift: Shift = "early") -> None:
     """The signals and the timeline, above the sync and the async robustness at every time."""
     write_atomic(path, signals_image(subject, figure_format(path), shift))
 
@@ -77,8 +78,9 @@ def write_tradeoff(path: PathLike, points: Tradeoff) -> None:
     _write_chart(path, charts.tradeoff_chart(points))
 
 
-def signals_image(subject: Subject, form: str, shift: str = "early") -> bytes:
+def signals_image(subject: Subject, form: str, shift: Shift = "early") -> bytes:
     """The content of the file that `write_signals` writes."""
+    subject = replace(subject, measure=Objective(shift=shift))
     band = _time_band(
         subject,
         charts.signal_charts(subject),
@@ -93,7 +95,7 @@ def _write_chart(path: PathLike, chart: Chart) -> None:
     write_atomic(path, _image([band], figure_format(path), width=5.5))
 
 
-def _robustness_chart(subject: Subject, shift: str) -> Chart:
+def _robustness_chart(subject: Subject, shift: Shift) -> Chart:
     timeline = subject.timeline
     if timeline is None:
         raise InputError("A figure of robustness over time needs a trace.")
@@ -120,9 +122,13 @@ def _robustness_chart(subject: Subject, shift: str) -> Chart:
 
 def _view_band(subject: Subject, view: scene.View) -> Band:
     (west, east), (south, north) = view.spans
-    height = (_WIDTH - 0.6) * (north - south) / (east - west) if view.is_to_scale else 2.0
-    most = 3.6 if view.axes == ("x", "y") else 2.6
-    return min(height, most) + 0.45, lambda area: plots.draw_view(area.subplots(), subject, view)
+    width, height = _WIDTH - 0.6, 2.0
+    if view.is_to_scale:
+        shape = (north - south) / (east - west)
+        height = min(width * shape, 3.6 if view.axes == ("x", "y") else 2.8)
+        width = height / shape
+    inches = width, height
+    return height + 0.45, lambda area: plots.draw_view(area.subplots(), subject, view, inches)
 
 
 def _time_band(
@@ -159,8 +165,7 @@ def _image(bands: Sequence[Band], form: str, width: float = _WIDTH) -> bytes:
     """Drawn without pyplot and in a style of its own, so a user's settings play no part."""
     heights = [height for height, _ in bands]
     image = io.BytesIO()
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("once", "Glyph .* missing")
+    with matplotlib.style.context(["default", _STYLE]):
         figure = Figure(figsize=(width, sum(heights)), layout="constrained")
         areas = figure.subfigures(len(bands), squeeze=False, height_ratios=heights)
         for area, (_, draw) in zip(areas[:, 0], bands, strict=True):

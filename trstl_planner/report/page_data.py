@@ -63,7 +63,9 @@ def _owner(subject: Subject, name: str, is_exact: bool) -> dict[str, Any]:
 
 def _view(subject: Subject, view: scene.View) -> dict[str, Any]:
     return {
-        **vars(view),
+        "title": view.title,
+        "axes": view.axes,
+        "spans": view.spans,
         "agents": [subject.owners.index(agent.name) for agent in view.agents],
         "patches": [vars(patch) for patch in view.patches],
     }

@@ -5,28 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, PathPatch
 from matplotlib.path import Path
 
+from trstl_planner.arrays import Floats
 from trstl_planner.report.charts import Chart
+from trstl_planner.report.labels import Labels, size_of
 from trstl_planner.report.lanes import Lane, Task, stretches
-from trstl_planner.report.scene import Patch, View, motion_of
+from trstl_planner.report.scene import Patch, View
 from trstl_planner.report.subject import Subject
-from trstl_planner.world.agents import AXES, Agent
 
 INK, SOFT, LINE, ALARM = "#1b2430", "#5b6675", "#dde2e9", "#d23434"
 _WINDOW, _FLOOR = "#fbe9b7", "#f8fafc"
 _FILLS = {
     "workspace": (_FLOOR, "#8a94a3"),
     "region": ("#2a9d8f22", "#2a9d8faa"),
-    "obstacle": ("#9aa3b0", "none"),
+    "obstacle": ("#b3bbc7", "none"),
 }
-#: Behind a name. An outline would turn the text into paths, which cannot be searched or edited.
-_BACKING = {"facecolor": "#ffffffa0", "edgecolor": "none", "boxstyle": "round,pad=0.1"}
-_MAX_PATH = 20_000
 _MAX_LABEL = 36
 
 
@@ -36,64 +35,55 @@ def shortened(text: str, length: int = _MAX_LABEL) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
-def draw_view(axes: Axes, subject: Subject, view: View) -> None:
-    """The shapes, and each agent's path from a disc at its start to a ring at its end."""
+def draw_view(axes: Axes, subject: Subject, view: View, inches: tuple[float, float]) -> None:
+    """The shapes, and each agent's path from a disc at its start to a ring at its end.
+
+    `inches` is about the size that the axes will have.
+    """
     for patch in view.patches:
-        _draw_patch(axes, patch)
-    for agent in view.agents:
-        _draw_path(axes, subject, view, agent)
+        outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in patch.rings))
+        fill, edge = _FILLS[patch.role]
+        axes.add_patch(PathPatch(outline, facecolor=fill, edgecolor=edge, linewidth=0.8))
+    for agent, path in zip(view.agents, view.paths, strict=True):
+        _draw_path(axes, path, agent.radius * view.is_to_scale, subject.colour_of(agent.name))
+    zoom = 72 * np.array(inches) / np.ptp(view.spans, axis=1)
+    _draw_names(Labels(axes, zoom, np.vstack(view.paths)), subject, view)
     across, up = (f"{axis} ({'s' if axis == 'time' else 'm'})" for axis in view.axes)
     axes.set(xlim=view.spans[0], ylim=view.spans[1], xlabel=across, ylabel=up)
     axes.set_aspect("equal" if view.is_to_scale else "auto")
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)
+    axes.locator_params(steps=[1, 2, 5, 10])
     if not any(patch.role == "workspace" for patch in view.patches):
         axes.set_facecolor(_FLOOR)
 
 
-def _draw_patch(axes: Axes, patch: Patch) -> None:
-    outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in patch.rings))
-    fill, edge = _FILLS[patch.role]
-    axes.add_patch(PathPatch(outline, facecolor=fill, edgecolor=edge, linewidth=0.8))
-    if patch.role == "region":
-        x, y = patch.anchor
-        axes.annotate(
-            shortened(patch.name),
-            (x, y + patch.room[1] / 2 * patch.is_convex),
-            (0, -2),
-            textcoords="offset points",
-            ha="center",
-            va="top" if patch.is_convex else "center",
-            color="#17665d",
-            fontsize=7,
-            bbox=_BACKING,
-            zorder=4,
-        )
+def _draw_path(axes: Axes, path: Floats, radius: float, colour: str) -> None:
+    axes.plot(*path.T, color=colour, linewidth=1.4, solid_capstyle="round")
+    ends: dict[str, Any] = {"color": colour, "marker": "o", "zorder": 3, "clip_on": False}
+    axes.plot(*path[-1], markerfacecolor="white", markersize=4.5, **ends)
+    axes.plot(*path[0], markersize=5, **ends)
+    axes.add_patch(Circle(tuple(path[0]), radius, color=colour, linewidth=0, zorder=3))
 
 
-def _draw_path(axes: Axes, subject: Subject, view: View, agent: Agent) -> None:
-    colour = subject.colour_of(agent.name)
-    times = np.linspace(0, subject.times[-1], min(8 * len(subject.times), _MAX_PATH))
-    places = motion_of(subject, agent).at(times)
-    x, y = (times if axis == "time" else places[:, AXES.index(axis)] for axis in view.axes)
-    axes.plot(x, y, color=colour, linewidth=1.4, solid_capstyle="round")
-    axes.plot(x[-1], y[-1], "o", color=colour, markerfacecolor="white", markersize=4.5, zorder=3)
-    axes.plot(x[0], y[0], "o", color=colour, markersize=5, zorder=3)
-    radius = agent.radius * view.is_to_scale
-    axes.add_patch(Circle((x[0], y[0]), radius, color=colour, linewidth=0, zorder=3))
-    axes.annotate(
-        shortened(agent.name),
-        (x[0], y[0] - radius),
-        (0, -4),
-        textcoords="offset points",
-        ha="center" if view.is_to_scale else "left",
-        va="top",
-        color=colour,
-        fontsize=7.5,
-        fontweight="bold",
-        bbox=_BACKING,
-        zorder=5,
-    )
+def _draw_names(labels: Labels, subject: Subject, view: View) -> None:
+    """Regions come first, then agents, and then the obstacles that have room for their name."""
+
+    def fits(patch: Patch) -> bool:
+        return all(size_of(patch.name) < patch.room * labels.zoom)
+
+    for patch in (patch for patch in view.patches if patch.role == "region"):
+        inwards = {"top": -6, "center": 0, "bottom": 6}[patch.align]
+        offsets = [(0, inwards)] if fits(patch) else [(0, -inwards), (0, inwards)]
+        labels.place(shortened(patch.name), np.array(patch.anchor), offsets, color="#17665d")
+    for agent, path in zip(view.agents, view.paths, strict=True):
+        name, body = shortened(agent.name), agent.radius * labels.zoom[0] * view.is_to_scale
+        x, y = size_of(name) / 2 + max(body, 2.5) + (3, 1)
+        around = [(0, -y), (0, y), (x, 0), (-x, 0)] if view.is_to_scale else [(x, -y), (x, y)]
+        labels.place(name, path[0], around, color=subject.colour_of(agent.name), fontweight="bold")
+    for patch in view.patches:
+        if patch.role == "obstacle" and fits(patch):
+            labels.place(shortened(patch.name), np.array(patch.anchor), [(0, 0)], color=SOFT)
 
 
 def draw_timeline(axes: Axes, subject: Subject, tasks: Sequence[Task]) -> None:
@@ -163,7 +153,7 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
         axes.axvline(x, color=INK, linewidth=0.8, linestyle=":")
         axes.annotate(
             label,
-            (x, 0.03),
+            (x, 0.15),
             (-3, 0),
             xycoords=axes.get_xaxis_transform(),
             textcoords="offset points",

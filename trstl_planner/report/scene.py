@@ -22,6 +22,7 @@ from trstl_planner.world.shapes import Shape
 Role = Literal["workspace", "region", "obstacle"]
 #: The share of a view's size that is left free around what it shows.
 _PADDING = 0.03
+_MAX_PATH = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +32,11 @@ class Patch:
     name: str
     role: Role
     rings: tuple[Floats, ...]
-    #: A point well inside, for the name.
+    #: Where the name goes, and which edge of the text lies there.
     anchor: tuple[float, float]
-    #: The width and height of the part that holds the anchor.
+    align: Literal["top", "center", "bottom"]
+    #: The width and height that the name has to itself. Zero in a concave shape.
     room: tuple[float, float]
-    #: Whether that part is convex, so that a name can use its whole room.
-    is_convex: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,8 @@ class View:
     spans: tuple[Span, Span]
     patches: tuple[Patch, ...]
     agents: tuple[Agent, ...]
+    #: Each agent's motion, as points along the two axes.
+    paths: tuple[Floats, ...]
 
     @property
     def is_to_scale(self) -> bool:
@@ -74,7 +76,9 @@ def views(subject: Subject) -> tuple[View, ...]:
         )
         if agents:
             spans = _spans(subject, mission, axes, agents)
-            found.append(View(title, axes, spans, _patches(mission, axes, spans), agents))
+            paths = tuple(_path(subject, agent, axes) for agent in agents)
+            patches = tuple(_patches(mission, axes, spans, np.vstack(paths)))
+            found.append(View(title, axes, spans, patches, agents, paths))
     return tuple(found)
 
 
@@ -91,12 +95,18 @@ def motion_of(subject: Subject, agent: Agent) -> Motion:
     return signal_motion(Trace(subject.times, subject.signals), position_signals(agent), agent)
 
 
+def _path(subject: Subject, agent: Agent, axes: tuple[str, str]) -> Floats:
+    times = np.linspace(0, subject.times[-1], min(8 * len(subject.times), _MAX_PATH))
+    places = motion_of(subject, agent).at(times)
+    return np.column_stack([times if a == "time" else places[:, AXES.index(a)] for a in axes])
+
+
 def _shapes(mission: Mission) -> Iterator[tuple[str, Role, Shape]]:
     """In the order of drawing."""
     if mission.workspace is not None:
         yield "workspace", "workspace", mission.workspace
-    yield from ((name, "region", shape) for name, shape in mission.regions.items())
     yield from ((name, "obstacle", shape) for name, shape in mission.obstacles.items())
+    yield from ((name, "region", shape) for name, shape in mission.regions.items())
 
 
 def _spans(
@@ -140,15 +150,12 @@ def _reach(shape: Shape, axis: str) -> Span:
 
 
 def _patches(
-    mission: Mission, axes: tuple[str, str], spans: tuple[Span, Span]
-) -> tuple[Patch, ...]:
-    patches = []
+    mission: Mission, axes: tuple[str, str], spans: tuple[Span, Span], visited: Floats
+) -> Iterator[Patch]:
     for name, role, shape in _shapes(mission):
         parts = shapely.get_parts(_seen(shape, axes, spans))
-        areas = [orient(part) for part in parts if part.area > 0]
-        if areas:
-            patches.append(_patch(name, role, areas))
-    return tuple(patches)
+        if areas := [orient(part) for part in parts if part.area > 0]:
+            yield _patch(name, role, areas, visited)
 
 
 def _seen(shape: Shape, axes: tuple[str, str], spans: tuple[Span, Span]) -> shapely.Geometry:
@@ -164,10 +171,22 @@ def _seen(shape: Shape, axes: tuple[str, str], spans: tuple[Span, Span]) -> shap
     return shapely.GeometryCollection(boxes)
 
 
-def _patch(name: str, role: Role, areas: list[shapely.Polygon]) -> Patch:
+def _patch(name: str, role: Role, areas: list[shapely.Polygon], visited: Floats) -> Patch:
+    """A region's name goes at its top, or at its bottom if the paths leave more room there."""
     rings = tuple(np.array(ring.coords) for a in areas for ring in (a.exterior, *a.interiors))
-    largest = max(areas, key=lambda area: area.area)
-    west, south, east, north = largest.bounds
-    is_convex = bool(largest.area > 0.99 * largest.convex_hull.area)
-    point = largest.centroid if is_convex else largest.representative_point()
-    return Patch(name, role, rings, (point.x, point.y), (east - west, north - south), is_convex)
+    area = max(areas, key=lambda area: area.area)
+    if area.area < 0.99 * area.convex_hull.area:
+        inside = area.representative_point()
+        return Patch(name, role, rings, (inside.x, inside.y), "center", (0.0, 0.0))
+    west, south, east, north = area.bounds
+    x, y, room = area.centroid.x, area.centroid.y, (east - west, north - south)
+    if role != "region":
+        return Patch(name, role, rings, (x, y), "center", room)
+    # A shape that does not fill its box is too narrow at the very top.
+    reach = room[1] / 2 * area.area / (room[0] * room[1])
+    above, below = (
+        (np.abs(visited - (x, y + 0.8 * side)) / room).max(axis=1).min() for side in (reach, -reach)
+    )
+    if above < min(below, 0.3):
+        return Patch(name, role, rings, (x, y - reach), "bottom", room)
+    return Patch(name, role, rings, (x, y + reach), "top", room)

@@ -29,18 +29,18 @@ def facts(subject: Subject) -> dict[str, str]:
         kind, shift = subject.objective.kind, subject.objective.shift
         measure = verdict.robustness.of(kind, shift)
         if kind == "spatial":
-            found["Spatial robustness"] = in_words(measure, "")
+            found["spatial robustness"] = in_words(measure, "")
         else:
-            found[f"Robustness, {kind} {shift}"] = in_words(measure)
+            found[f"robustness, {kind} {shift}"] = in_words(measure)
         if verdict.violation:
-            found["First violation"] = _place(verdict.violation)
+            found["first violation"] = _place(verdict.violation)
         elif measure.limit:
-            found["Limited by"] = _place(measure.limit)
+            found["limited by"] = _place(measure.limit)
         if gap := verdict.clearance:
             between = f"{gap.agent} to {gap.other} at {gap.time:.2f} s"
-            found["Least clearance"] = f"{amount(gap.distance)} m, {between}"
+            found["least clearance"] = f"{amount(gap.distance)} m, {between}"
         if subject.status:
-            found["Plan"] = subject.status
+            found["status"] = subject.status
     return {**found, **subject.facts}
 
 

@@ -93,7 +93,7 @@ class Judge {
   }
 
   /** Every contact, the earliest first. `other` names a part of the map. */
-  collisions(delays) {
+  collisions(delays, only) {
     const { owners, step } = this.data;
     const found = this.model.contacts.map(({ owner, other, time }) => ({
       owners: [owner],
@@ -102,24 +102,28 @@ class Judge {
     }));
     const bodies = this.model.canCollide ? range(owners.length).filter((i) => owners[i].body) : [];
     for (const i of bodies) {
-      for (const j of bodies.filter((other) => other > i)) {
+      for (const j of bodies.filter((j) => j > i && involves([i, j], only))) {
         const when = this.results(`${i},${j}:${delays[i]},${delays[j]}`, () =>
           firstContact(owners[i].body, delays[i], owners[j].body, delays[j], this.model.touch),
         );
         if (when !== null) found.push({ owners: [i, j], time: when * step });
       }
     }
-    return found.sort((a, b) => a.time - b.time);
+    return found.filter(({ owners }) => involves(owners, only)).sort((a, b) => a.time - b.time);
   }
 
-  /** Each task's value, the contacts, and the two in a word. */
-  outcome(delays) {
-    const values = this.data.tasks.map((_, task) => this.taskValue(task, delays));
-    const collisions = this.collisions(delays);
+  /** Each task's value, the contacts, and the two in a word. `owner` keeps only its own. */
+  outcome(delays, owner = null) {
+    const values = this.taskOwners.map((owners, task) =>
+      involves(owners, owner) ? this.taskValue(task, delays) : 1,
+    );
+    const collisions = this.collisions(delays, owner);
     const tone = collisions.length ? "collides" : toneOf(Math.min(...values));
     return { values, collisions, tone };
   }
 }
+
+const involves = (owners, owner) => owner === null || owners.includes(owner);
 
 function toneOf(value) {
   return ["breaks", "undecided", "holds"][value + 1];

@@ -5,6 +5,15 @@ const ROUTE_POINTS = 1500;
 const TRAIL = 0.12;
 const LETTER_WIDTH = 6.2;
 
+/** Takes the room for a name centred at one of the places, and returns that place, if any is free. */
+function claim(taken, width, places) {
+  const isFree = ([x, y]) =>
+    taken.every((box) => Math.abs(box.x - x) > (box.width + width) / 2 || Math.abs(box.y - y) > 11);
+  const place = places.find(isFree);
+  if (place) taken.push({ x: place[0], y: place[1], width });
+  return place;
+}
+
 class MapView {
   /** Draws into `parent`, within the given width and height in pixels. */
   constructor(parent, data, view, width, height) {
@@ -13,7 +22,10 @@ class MapView {
     this.root = svg("svg", { role: "img", "aria-label": view.title });
     this.frame(width, height);
     this.regions = new Map();
-    const names = view.patches.flatMap((patch) => this.patch(patch));
+    for (const patch of view.patches) this.patch(patch);
+    // Regions are drawn last, and have the first choice of room for their names.
+    this.named = [];
+    const names = [...view.patches].reverse().flatMap((patch) => this.name(patch));
     this.robots = view.agents.map((owner) => this.robot(owner));
     this.alarms = svg("g");
     const layer = (part) => this.robots.map((robot) => robot[part]);
@@ -44,22 +56,24 @@ class MapView {
     this.root.append(...axisLabels({ ...this, xTicks, yTicks, left, bottom: tall + 2, unit }));
   }
 
-  /** Draws a shape, and returns its name's element if there is room for one. */
-  patch({ name, role, rings, anchor, room, is_convex: isConvex }) {
+  patch({ name, role, rings }) {
     const corners = (ring) =>
       range(ring.length / 2).map((i) => [this.x(ring[2 * i]), this.y(ring[2 * i + 1])]);
     const d = rings.map((ring) => `${polyline(corners(ring))}Z`).join("");
     const shape = svg("path", { class: role, d }, svg("title", {}, name));
     this.root.append(shape);
     if (role === "region") this.regions.set(name, shape);
+  }
+
+  /** A shape's name, if there is room for it. */
+  name({ name, role, anchor, align, room }) {
     const [wide, tall] = [this.x(room[0]) - this.x(0), room[1] * this.zoom];
     const needed = LETTER_WIDTH * name.length;
-    const isHidden = role === "obstacle" && (!isConvex || wide < needed || tall < 13);
+    const isHidden = role === "obstacle" && (wide < needed || tall < 13);
     if (role === "workspace" || isHidden) return [];
     const x = Math.min(this.x(anchor[0]), this.right - needed / 2);
-    // A region's name goes at its top, since robots make for its middle.
-    const y =
-      role === "region" && isConvex ? this.y(anchor[1]) - tall / 2 + 12 : this.y(anchor[1]) + 4;
+    const y = this.y(anchor[1]) + { top: 12, center: 4, bottom: -4 }[align];
+    if (!claim(this.named, needed, [[x, y]])) return [];
     const style = role === "region" ? "region-name halo" : "obstacle-name";
     return [svg("text", { class: style, x, y, "text-anchor": "middle" }, name)];
   }
@@ -71,7 +85,7 @@ class MapView {
     return {
       owner,
       r,
-      drop: fits ? 4 : r + 12,
+      fits,
       route: svg("path", { class: "route", stroke: colour }),
       trail: svg("path", { class: "trail", stroke: colour }),
       ghost: svg("circle", { class: "ghost", r, stroke: colour }),
@@ -113,6 +127,9 @@ class MapView {
         blamed.some((predicate) => predicate?.region === name),
       );
     }
+    const involved = [...collisions, ...blamed].flatMap((failure) => failure?.owners ?? []);
+    const rank = ({ owner }) => 2 * involved.includes(owner) + (lateness[owner] !== 0);
+    this.robots.sort((a, b) => rank(b) - rank(a) || a.owner - b.owner);
     const ring = (tone, owners, time) => {
       const robots = this.robots.filter((robot) => owners.includes(robot.owner));
       if (!robots.length) return [];
@@ -131,8 +148,10 @@ class MapView {
     );
   }
 
+  /** In a crowd, the robots that fail or are late have the first choice of room for their names. */
   setTime(time, lateness) {
-    for (const { owner, drop, trail, ghost, disc, name } of this.robots) {
+    const taken = [];
+    for (const { owner, r, fits, trail, ghost, disc, name } of this.robots) {
       const [cx, cy] = this.place(owner, time, lateness[owner]);
       const [ghostX, ghostY] = this.place(owner, time, 0);
       const since = Math.max(time - TRAIL * this.data.duration, 0);
@@ -140,7 +159,12 @@ class MapView {
       assign(ghost, { cx: ghostX, cy: ghostY });
       show(ghost, lateness[owner] !== 0);
       assign(disc, { cx, cy });
-      assign(name, { x: cx, y: cy + drop });
+      const width = 1.2 * LETTER_WIDTH * name.textContent.length;
+      const around = (fits ? [4] : [r + 12, -r - 4]).map((drop) => [cx, cy + drop]);
+      const clearOfShapes = around.filter((place) => claim([...this.named], width, [place]));
+      const place = claim(taken, width, [...clearOfShapes, ...around]);
+      show(name, Boolean(place));
+      if (place) assign(name, { x: place[0], y: place[1] });
     }
   }
 }

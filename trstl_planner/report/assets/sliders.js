@@ -1,4 +1,4 @@
-// The delay sliders. Each track is coloured by what would happen if its thumb were moved there.
+// The delay sliders. A track's colours show what its owner would break there, given the others.
 
 /** Milliseconds of colouring between two chances for the browser to answer the user. */
 const PAINT_SLICE = 12;
@@ -107,7 +107,10 @@ class Sliders {
     for (const { owners, track } of this.rows) {
       const bands = [];
       for (const delay of this.stops) {
-        const { tone } = this.judge.outcome(this.moved(owners, delay));
+        const { tone } = this.judge.outcome(
+          this.moved(owners, delay),
+          owners.length > 1 ? null : owners[0],
+        );
         const [from, to] = [-0.5, 0.5].map((side) =>
           percent(this.share(delay + side * this.model.stride)),
         );
@@ -138,7 +141,7 @@ class Sliders {
       lines = [
         isMoved
           ? this.describeSuccess()
-          : "Drag a slider. Its colours show what would happen there, given the others.",
+          : "Drag a slider. Its colours show what it would break, given the other sliders.",
       ];
     }
     assign(byId("outcome"), { class: tone });
