@@ -28,6 +28,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
 
 $(VENV)/.has-ros: setup.py | $(BIN)/pip
+	@echo "Installing into $(VENV). The first time takes a minute or two."
 	$(BIN)/pip install --quiet --editable "$(if $(ROS_DISTRO),.,.[ros])"
 	touch $@
 
