@@ -43,7 +43,8 @@ def region(keys):
 
 def test_the_frozen_sample_of_version_1_keeps_its_meaning():
     mission = load_mission(FROZEN / "mission.yaml")
-    assert (mission.dt, mission.horizon, mission.warnings) == (0.5, 6, ())
+    assert (mission.dt, mission.horizon) == (0.5, 6)
+    assert ["not kept apart" in warning for warning in mission.warnings] == [True]
     assert mission.objective == Objective("sync", "early", 0.5, 0.05)
     assert mission.workspace == Shape.box([0, 12], [0, 12], [0, 8])
     areas = {name: round(shape.footprint.area, 2) for name, shape in mission.regions.items()}
@@ -206,7 +207,9 @@ FAULTS = [
         "0.5 m from the edge of the obstacle 'W'",
     ),
     (
-        {"agents": "{a: {start: [0, 0], max_accel: 1, radius: 2}, b: {start: ‸[1], max_accel: 1}}"},
+        {
+            "agents": "{a: {start: [0, 0], max_accel: 1, radius: 2}, b: {start: ‸[1, 0], max_accel: 1}}"
+        },
         "'b' overlaps 'a'",
     ),
     (tank(start="‸[0, 0]"), "one number for each state"),

@@ -40,8 +40,8 @@ _NODE_LIMITS = {"HiGHS": "mip_max_nodes", "GUROBI": "NodeLimit"}
 _NODE_LIMITS |= dict.fromkeys(("PULP_CBC_CMD", "COIN_CMD", "SCIP_PY", "SCIP_CMD"), "maxNodes")
 #: How far a point may miss a row, relative to the size of its terms. CBC prints eight digits.
 _TOLERANCE = 1e-5
-#: The share of the time that the solver is given. The rest is for passing the answer back.
-_SHARE = 0.9
+#: The share of the time, and the most seconds, that are kept for passing the answer back.
+_KEPT_SHARE, _KEPT_SECONDS = 0.1, 2.0
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,9 @@ def solve(matrices: Matrices, name: str, limits: Limits) -> Solution:
     problem, variables = _problem(matrices)
     built = time.monotonic()
     # The wrapper takes about as long to load the model as it took to build.
-    seconds = _SHARE * limits.seconds - 2 * (built - began)
+    seconds = (
+        limits.seconds - min(_KEPT_SHARE * limits.seconds, _KEPT_SECONDS) - 2 * (built - began)
+    )
     if seconds <= 0:
         return Solution("unknown")
     report = _run(problem, _solver(own, replace(limits, seconds=seconds)), name)

@@ -114,7 +114,10 @@ def _constraints(root: Node, words: Vocabulary) -> Iterator[Comparison]:
 
 
 def _check_dimensions(mission: Mission, nodes: Mapping[str, Node]) -> Iterator[str]:
-    """Refuse a region that says nothing about an agent, and warn where a 1-D agent ignores y."""
+    """Refuse a region that says nothing about an agent, and warn of what dimensions leave out."""
+    placed = [agent for agent in mission.agents.values() if agent.dimensions]
+    if len({agent.dimensions for agent in placed}) > 1 and any(agent.radius for agent in placed):
+        yield "Agents that move in different numbers of dimensions are not kept apart."
     for task, formula in mission.tasks.items():
         for predicate in (p for p in predicates(formula) if isinstance(p, InRegion)):
             agent, region = mission.agents[predicate.agent], mission.regions[predicate.region]

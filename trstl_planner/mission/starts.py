@@ -37,7 +37,8 @@ def check_starts(mission: Mission, nodes: Mapping[str, Node], hints: Mapping[str
         for name in (names[i] for i in np.flatnonzero(gaps.max(axis=1) <= agent.radius)):
             room = -mission.obstacles[name].signed_distance(point[None])[0]
             _check_room(agent, node, room, f"obstacle '{name}'", hints.get(name, ""))
-    _check_apart(placed, nodes)
+    for dimensions in range(1, len(AXES) + 1):
+        _check_apart([agent for agent in placed if agent.dimensions == dimensions], nodes)
     for agent in mission.agents.values():
         if isinstance(agent, LinearSystem):
             _check_has_mode(agent, nodes[agent.name]["start"])
@@ -55,12 +56,10 @@ def _check_room(agent: Agent, node: Node, room: float, what: str, hint: str = ""
 
 
 def _check_apart(agents: list[Agent], nodes: Mapping[str, Node]) -> None:
-    """Two agents are compared on the axes that both have."""
-    points = np.full((len(agents), len(AXES)), np.nan)
+    points = np.array([start_position(agent) for agent in agents])
     radii = np.array([agent.radius for agent in agents])
     for i, agent in enumerate(agents):
-        points[i, : agent.dimensions] = start_position(agent)
-        distances = np.sqrt(np.nansum((points[:i] - points[i]) ** 2, axis=1))
+        distances = np.linalg.norm(points[:i] - points[i], axis=1)
         if len(near := np.flatnonzero(distances < radii[:i] + agent.radius - _ROUNDING)):
             other = agents[near[0]]
             raise nodes[agent.name]["start"].error(

@@ -44,7 +44,7 @@ def optimise(problem: Problem, budget: Budget) -> Optimum:
             motion, level = _model(team, best.level + 1, best.upper, contacts, budget)
         except OutOfTime:
             break
-        solution = budget.share(0.95).solve(motion.model)
+        solution = budget.share(0.98).solve(motion.model)
         bound = math.floor(np.clip(1e-4 - solution.bound, best.level, best.upper))
         best = replace(best, upper=bound)
         if solution.values is None:

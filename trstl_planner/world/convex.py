@@ -10,13 +10,14 @@ polygon gives boxes, and the union is exact up to rounding.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from shapely import MultiPolygon, Polygon
 from shapely.geometry.polygon import orient
 
@@ -131,10 +132,16 @@ class _Walls:
     @classmethod
     def within(cls, hull: Cell, edges: Floats) -> _Walls:
         tolerance = max(1e-9, 32 * float(np.spacing(np.abs(edges).max())))
-        walls = cls(edges, np.array([_face_along(edge) for edge in edges]), tolerance)
-        for face in hull.faces:
-            walls = walls.cut(face)
-        return walls
+        # An edge lies along the hull if its middle lies on the face in that direction.
+        corners, middles = np.array(hull.corners), edges.mean(axis=1)
+        centre = corners.mean(axis=0)
+        turns, directions = (
+            np.arctan2(*(points - centre).T[::-1]) for points in (corners, middles)
+        )
+        order = np.argsort(turns)
+        facing = np.array(hull.faces)[order[np.searchsorted(turns[order], directions) - 1]]
+        edges = edges[facing[:, 2] - np.sum(facing[:, :2] * middles, axis=1) > tolerance]
+        return cls(edges, np.array([_face_along(edge) for edge in edges]), tolerance)
 
     def cut(self, face: Face) -> _Walls:
         """What lies within the half-plane, and not merely on its line."""
@@ -161,14 +168,16 @@ def _cover(hull: Cell, walls: _Walls, polygon: shapely.Geometry, *, inside: bool
     centres = np.array([np.mean(cell.corners, axis=0) for cell in cells])
     wanted = shapely.intersects_xy(polygon, centres[:, 0], centres[:, 1]) == inside
     grown: list[Cell] = []
+    polygons = np.full(len(cells), None, dtype=object)
     for seed in sorted(compress(cells, wanted), key=lambda cell: -cell.polygon.area):
-        if not _is_covered(seed, grown, walls.tolerance):
+        if not _is_covered(seed.polygon, polygons[: len(grown)], walls.tolerance):
             grown.append(_grow(seed, hull, walls))
-    for piece in sorted(grown, key=lambda cell: cell.polygon.area):
-        others = [other for other in grown if other is not piece]
-        if _is_covered(piece, others, walls.tolerance):
-            grown = others
-    return grown
+            polygons[len(grown) - 1] = grown[-1].polygon
+    polygons, kept = polygons[: len(grown)], np.ones(len(grown), dtype=bool)
+    for i in np.argsort(shapely.area(polygons), kind="stable"):
+        kept[i] = False
+        kept[i] = not _is_covered(polygons[i], polygons[kept], walls.tolerance)
+    return list(compress(grown, kept))
 
 
 def _partition(hull: Cell, walls: _Walls) -> Iterator[Cell]:
@@ -209,12 +218,22 @@ def _grow(seed: Cell, hull: Cell, walls: _Walls) -> Cell:
     return cell
 
 
-def _is_covered(cell: Cell, others: Sequence[Cell], tolerance: float) -> bool:
-    """Whether the others leave nothing of the cell but slivers as thin as rounding."""
-    polygons = np.array([other.polygon for other in others], dtype=object)
-    near = polygons[shapely.intersects(cell.polygon, polygons)]
-    left = shapely.get_parts(cell.polygon - shapely.union_all(near) if len(near) else cell.polygon)
-    return bool(np.all(shapely.area(left) <= 2 * tolerance * shapely.length(left)))
+def _is_covered(polygon: Polygon, others: NDArray[np.object_], tolerance: float) -> bool:
+    """Whether the others leave nothing of the polygon but slivers as thin as rounding."""
+    pending = [(polygon, others)]
+    while pending:
+        part, others = pending.pop()
+        if part.area <= 2 * tolerance * part.length:
+            continue
+        # The centroid comes first, since the other point may fall in a sliver at the part's side.
+        centroid = part.centroid
+        probe = centroid if part.contains(centroid) else part.point_on_surface()
+        over = np.flatnonzero(shapely.intersects(probe, others))
+        if not len(over):
+            return False
+        rest = np.delete(others, over[0])
+        pending += [(left, rest) for left in shapely.get_parts(part - others[over[0]])]
+    return True
 
 
 def distances_to_edges(points: Floats, edges: Floats) -> Floats:

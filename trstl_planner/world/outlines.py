@@ -23,6 +23,8 @@ CIRCLE_GAP = 0.02
 #: choice costs a binary variable, so the outer polygon has fewer sides.
 INNER_SIDES = (16, 32, 64)
 OUTER_SIDES = (8, 16, 32)
+#: By how much, in metres, a piece may fall short of its margin.
+_ROUNDING = 1e-8
 
 Enclosure = tuple[Polytope, tuple[Polytope, ...]]
 
@@ -156,7 +158,7 @@ class Area:
 
     def inside(self, margin: float) -> tuple[Polytope, ...]:
         """Shrinking comes before cutting, so that the margin opens no gaps between pieces."""
-        core = self._eroded(margin) if margin > 0 else self.footprint
+        core = self._eroded(margin) if margin > _ROUNDING else self.footprint
         return () if core.is_empty else tuple(cell.polytope() for cell in convex.pieces(core))
 
     def cover(self) -> tuple[Polytope, ...]:
@@ -173,7 +175,7 @@ class Area:
         while True:
             core = self.footprint.buffer(-depth, join_style="mitre", mitre_limit=1.5)
             if core.is_empty or (
-                core.distance(self.footprint.boundary) >= margin - 1e-8
+                core.distance(self.footprint.boundary) >= margin - _ROUNDING
                 and self.footprint.covers(core.point_on_surface())
             ):
                 return core
