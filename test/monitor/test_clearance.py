@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
+import shapely.affinity
 from support.formulas import trace_of
 
 from trstl_planner.logic.parser import parse
@@ -16,6 +17,7 @@ from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.separation import real_separation_slack
 from trstl_planner.monitor.shifts import replay
 from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.verdict import Clearance
 from trstl_planner.world.agents import DoubleIntegrator
 from trstl_planner.world.shapes import Shape
 
@@ -126,6 +128,19 @@ def test_points_and_agents_of_other_dimensions_have_nothing_to_touch():
 def test_one_sample_has_a_clearance():
     trace = trace_of(a_x=[0], a_y=[0], b_x=[3], b_y=[4])
     assert least_clearance(mission_of({"a": 1, "b": 0.5}), trace).distance == 3.5
+    mission = mission_of({"a": 1, "b": 0.5}, obstacles={"Post": Shape.circle((0, 3), 1)})
+    assert judge(mission, trace).clearance == Clearance(1, "a", "Post", 0)
+    assert replay(mission, trace, {"a": 0.3})[0]
+
+
+def test_map_coordinates_neither_hide_nor_invent_a_contact():
+    east, north = 500_000.0, 5_000_000.0
+    wall = shapely.affinity.translate(shapely.Polygon([(0, 0), (4, 3), (4, -1)]), east, north)
+    mission = mission_of({"a": 0.5}, obstacles={"Wall": Shape.of(wall)})
+    for gap in (1e-6, -1e-6):
+        x, y = np.array([[-4, 8], [-3, 6]]) + (0.5 + gap) * np.array([[-0.6], [0.8]])
+        found = least_clearance(mission, trace_of(a_x=east + x, a_y=north + y))
+        assert found.distance == pytest.approx(gap, abs=1e-8)
 
 
 def test_a_ground_robot_ignores_the_height_in_its_log():

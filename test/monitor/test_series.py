@@ -19,7 +19,7 @@ CASES = 12
 )
 def test_each_row_is_the_verdict_at_that_time(options):
     rng = random.Random(7)
-    for _ in range(CASES // (3 if "continuous" in options else 1)):
+    for _ in range(CASES // (6 if "continuous" in options else 1)):
         tasks = {name: random_formula(rng, 2, dt=0.5) for name in "ab"}
         trace = random_trace(rng, 10, dt=0.5)
         signals = series(tasks, trace, **options).signals

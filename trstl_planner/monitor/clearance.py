@@ -61,6 +61,7 @@ class _Search:
         return math.inf if self.least is None else self.least.distance - _BETTER
 
     def offer(self, found: Clearance, rounding: float = TOUCH) -> None:
+        found = replace(found, time=round(found.time, 9))
         if -rounding <= found.distance <= 0:
             found = replace(found, distance=0.0)
         if found.distance < (math.inf if self.least is None else self.least.distance):

@@ -58,11 +58,11 @@ class Instants(Timeline):
         endless = math.isinf(interval.high)
         if (interval.low if endless else interval.high) > MAX_SECONDS:
             limit = f"{MAX_SECONDS:g} s, the limit in continuous time"
-            raise InputError(f"the interval {show_interval(interval)} reaches past {limit}.")
+            raise InputError(f"The interval {show_interval(interval)} reaches past {limit}.")
         first = round(interval.low / TICK)
         last = NO_END if endless else round(interval.high / TICK)
         if last < first + (interval.low_open or interval.high_open):
-            raise InputError(f"the interval {show_interval(interval)} is empty.")
+            raise InputError(f"The interval {show_interval(interval)} is empty.")
         return Window(first, last, interval.low_open, interval.high_open)
 
     def constant(self, value: float, is_truth: bool) -> Piecewise:
@@ -132,13 +132,13 @@ def stamps(trace: Trace) -> Ints:
     """The samples' times in ticks. Epoch times are good to a microsecond, and are read as that."""
     times = elapsed(trace)
     if times[-1] > MAX_SECONDS:
-        cause = f"the trace lasts over {MAX_SECONDS:g} s, the limit in continuous time."
+        cause = f"The trace lasts over {MAX_SECONDS:g} s, the limit in continuous time."
         raise InputError(cause, trace.source)
     precision = np.spacing(float(max(abs(trace.times[0]), abs(trace.times[-1]))))
     unit = 10 ** max(math.ceil(math.log10(2 * precision / TICK)), 0)
     ticks = np.rint(times / (TICK * unit)).astype(np.int64) * unit
     if not (apart := np.diff(ticks) > 0).all():
-        cause = f"row {apart.argmin() + 2} of the samples is too close in time to the one before."
+        cause = f"Row {apart.argmin() + 2} of the samples is too close in time to the one before."
         raise InputError(cause, trace.source)
     return ticks
 

@@ -56,7 +56,7 @@ def as_flown(mission: Mission, trace: Trace) -> Trace:
     An agent that is asked about a region must have all of its axes.
     """
     for predicate in inspect.predicates(mission.formula):
-        if isinstance(predicate, InRegion):
+        if isinstance(predicate, InRegion) and predicate.agent in mission.agents:
             for axis in AXES[: mission.agents[predicate.agent].dimensions]:
                 column(trace, f"{predicate.agent}.{axis}")
     spare = {

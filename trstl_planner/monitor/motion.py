@@ -76,8 +76,8 @@ def signal_motion(trace: Trace, names: Sequence[str], agent: Agent | None = None
     """The signals' motion. A position that has a velocity beside it bows; the rest are chords."""
     times = elapsed(trace)
     points = np.array([column(trace, name) for name in names]).T
-    if len(times) == 1:
-        return Motion(np.array([0.0, 1.0]), points.repeat(2, axis=0), np.zeros_like(points))
+    if len(times) == 1:  # It rests for one step, too short to show in any time that is reported.
+        return Motion(np.array([0.0, 1e-10]), points.repeat(2, axis=0), np.zeros_like(points))
     bows = np.zeros_like(points[1:])
     for place, name in enumerate(names):
         owner, _, axis = name.rpartition(".")

@@ -72,7 +72,7 @@ def named(tasks: Tasks) -> Mapping[str, Formula]:
     if not isinstance(tasks, Mapping):
         return {"spec": tasks}
     if not tasks:
-        raise InputError("there is no task to judge.")
+        raise InputError("There is no task to judge.")
     return tasks
 
 
@@ -95,15 +95,15 @@ def timeline_of(
         return Steps(trace, regions, step_of(trace))
     timeline = Steps(trace, regions, dt)
     if not fits(trace, dt):
-        raise InputError(f"the samples are {step_of(trace):g} s apart, not {dt:g} s.", trace.source)
+        raise InputError(f"The samples are {step_of(trace):g} s apart, not {dt:g} s.", trace.source)
     return timeline
 
 
 def read(tasks: Tasks, timeline: Timeline, at: float, before: str, after: str) -> Reading:
-    tick = timeline.to_ticks(at, "the time to judge at")
+    tick = timeline.to_ticks(at, "The time to judge at")
     if not 0 <= tick <= timeline.last:
         raise InputError(
-            f"the time to judge at ({at:g} s) is outside the trace, which lasts "
+            f"The time to judge at ({at:g} s) is outside the trace, which lasts "
             f"{timeline.seconds(timeline.last):g} s. It counts from the first sample.",
             timeline.trace.source,
         )

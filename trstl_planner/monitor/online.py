@@ -53,7 +53,7 @@ class OnlineMonitor:
     def _holds(self, row: Trace, predicate: Predicate) -> bool:
         for name in predicates.signals_read(row, predicate):
             if name in row.signals and not math.isfinite(value := row.signals[name][0]):
-                raise InputError(f"signal '{name}' is {value} in sample {self._count + 1}.")
+                raise InputError(f"Signal '{name}' is {value} in sample {self._count + 1}.")
         return bool(predicates.holds(row, predicate, self._regions)[0])
 
 

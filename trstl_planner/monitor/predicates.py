@@ -29,12 +29,12 @@ def column(trace: Trace, name: str) -> Floats:
     """A signal of the trace, which must be there and hold only finite numbers."""
     if name not in trace.signals:
         hint = did_you_mean(name, trace.signals)
-        raise InputError(f"the trace has no signal '{name}'.{hint}", trace.source)
+        raise InputError(f"The trace has no signal '{name}'.{hint}", trace.source)
     values = np.asarray(trace.signals[name], dtype=float)
     if values.shape != (len(trace),):
-        cause = f"signal '{name}' has {values.size} values for {len(trace)} times."
+        cause = f"Signal '{name}' has {values.size} values for {len(trace)} times."
         raise InputError(cause, trace.source)
-    _require_finite(trace, f"signal '{name}'", values)
+    _require_finite(trace, f"Signal '{name}'", values)
     return values
 
 
@@ -66,7 +66,7 @@ def positions(trace: Trace, agent: str) -> Floats:
 def region_of(predicate: InRegion, regions: Mapping[str, Shape]) -> Shape:
     if predicate.region not in regions:
         hint = did_you_mean(predicate.region, regions) if regions else " A mission defines regions."
-        raise InputError(f"there is no region '{predicate.region}'.{hint}")
+        raise InputError(f"There is no region '{predicate.region}'.{hint}")
     return Shape.of(regions[predicate.region])
 
 
@@ -97,7 +97,7 @@ def _sides(trace: Trace, comparison: Comparison) -> list[tuple[str, Floats]]:
         sides = [(r.operator, _value(trace, r.expression)) for r in comparison.relations]
     for _, values in sides:
         if not np.isfinite(values).all():
-            _require_finite(trace, f"the arithmetic in '{show(comparison)}'", values)
+            _require_finite(trace, f"The arithmetic in '{show(comparison)}'", values)
     return list(sides)
 
 

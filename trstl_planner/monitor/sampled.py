@@ -98,6 +98,6 @@ class Sampled:
     def _check_extension(self, start: int, stop: int) -> None:
         if stop - start > 3 * len(self.values) + MAX_HELD_SAMPLES:
             raise InputError(
-                f"the formula's windows reach more than {MAX_HELD_SAMPLES:,} samples beyond the "
+                f"The formula's windows reach more than {MAX_HELD_SAMPLES:,} samples beyond the "
                 "trace, which is the limit. Leave an interval out to make it endless."
             )

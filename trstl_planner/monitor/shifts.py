@@ -54,7 +54,7 @@ def shift_by_agent(
     signals = dict(trace.signals)
     for agent, delay in delays.items():
         if agent not in owned:
-            raise InputError(f"the trace has no agent '{agent}'.{did_you_mean(agent, owned)}")
+            raise InputError(f"The trace has no agent '{agent}'.{did_you_mean(agent, owned)}")
         signals.update(_shifted(trace, owned[agent], delay, agents))
     return replace(trace, signals=signals)
 
@@ -79,7 +79,7 @@ def evaluate_shifted(
         if predicate not in known:
             hint = did_you_mean(text, map(show, known))
             raise InputError(f"'{text}' is not a predicate of the formula.{hint}")
-        timeline.delay(predicate, timeline.to_ticks(delay, f"the delay of '{text}'"))
+        timeline.delay(predicate, timeline.to_ticks(delay, f"The delay of '{text}'"))
     return offline.read(tasks, timeline, at, before, after).verdict()
 
 
@@ -140,5 +140,5 @@ def _shifted(
 def _per_sample(trace: Trace, delay: Delay) -> Floats:
     delays = np.asarray(delay, dtype=float)
     if delays.shape not in ((), (len(trace),)) or not np.isfinite(delays).all():
-        raise InputError(f"a delay is a finite number of seconds, or {len(trace)}: one a sample.")
+        raise InputError(f"A delay is a finite number of seconds, or {len(trace)}: one a sample.")
     return np.broadcast_to(delays, len(trace))

@@ -39,7 +39,7 @@ class Timeline(ABC):
 
     def __init__(self, trace: Trace, regions: Mapping[str, Shape]) -> None:
         if not len(trace):
-            raise InputError("the trace has no samples.", trace.source)
+            raise InputError("The trace has no samples.", trace.source)
         self.trace = trace
         self.regions = regions
         self._truths: dict[Predicate, Signal] = {}
@@ -152,7 +152,7 @@ class Steps(Timeline):
         first, last = interval.steps(self.tick)
         if last is not None and last < first:
             raise InputError(
-                f"the interval {show_interval(interval)} holds no sample, "
+                f"The interval {show_interval(interval)} holds no sample, "
                 f"since samples are {self.tick:g} s apart."
             )
         return Window(first, NO_END if last is None else last)
@@ -171,14 +171,14 @@ class Steps(Timeline):
 def elapsed(trace: Trace) -> Floats:
     """Each sample's time since the first. Times must increase."""
     if not len(trace):
-        raise InputError("the trace has no samples.", trace.source)
+        raise InputError("The trace has no samples.", trace.source)
     times = np.asarray(trace.times, dtype=float)
     if not (finite := np.isfinite(times)).all():
         row = int(finite.argmin()) + 1
-        raise InputError(f"the time in row {row} of the samples is not a number.", trace.source)
+        raise InputError(f"The time in row {row} of the samples is not a number.", trace.source)
     if not (forwards := times[1:] > times[:-1]).all():
         row = int(forwards.argmin()) + 2
-        raise InputError(f"time does not increase in row {row} of the samples.", trace.source)
+        raise InputError(f"Time does not increase in row {row} of the samples.", trace.source)
     return times - times[0]
 
 
@@ -191,7 +191,7 @@ def step_of(trace: Trace) -> float:
     """The time between samples: the simplest fraction that their stamps allow, such as 1/30."""
     times = elapsed(trace)
     if len(times) == 1:
-        raise InputError("one sample does not show the step between samples.", trace.source)
+        raise InputError("One sample does not show the step between samples.", trace.source)
     mean = float(times[-1]) / (len(times) - 1)
     jitter = float(_off_grid(times, mean).max())
     if jitter > _JITTER * mean:
@@ -199,7 +199,7 @@ def step_of(trace: Trace) -> float:
         usual = np.median(gaps)
         row = int(np.abs(gaps - usual).argmax())
         raise InputError(
-            f"the samples are not evenly spaced: row {row + 2} comes {gaps[row]:g} s after the one "
+            f"The samples are not evenly spaced: row {row + 2} comes {gaps[row]:g} s after the one "
             f"before, and the usual step is {usual:g} s. Use continuous time (--continuous).",
             trace.source,
         )
