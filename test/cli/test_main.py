@@ -46,6 +46,7 @@ def test_json_is_strict_and_free_of_rounding_dust():
         ("plan campus --margin -1", "0 or more"),
         ("plan campus --minimum soon", "not a number"),
         ("plan campus --out missing/plan.csv", "no folder 'missing'"),
+        ("plan campus --out /dev/stdout", "stdout carries"),
         ("plan campus --out .", "is a folder"),
         ("plan campus --out same --report ./same", "would overwrite --out"),
         ("plan campus --figure plan.gif", ".png or .svg or .pdf"),
@@ -155,6 +156,14 @@ def test_a_closed_pipe_gives_no_traceback():
     result = finish(start_python("-m", "trstl_planner", "examples", stdout=writer))
     os.close(writer)
     assert (result.status, result.err) == (0, "")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no /dev/full")
+def test_a_full_disk_is_not_taken_for_a_verdict():
+    with open("/dev/full", "w") as full:
+        result = finish(start_python("-m", "trstl_planner", "examples", stdout=full))
+    assert result.status == 2
+    assert result.err == "trstl: error: The answer could not be written to stdout.\n"
 
 
 def test_names_survive_an_ascii_locale(tmp_path):

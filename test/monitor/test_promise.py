@@ -62,8 +62,9 @@ def test_a_predicate_over_two_agents_is_promised_per_predicate():
     assert promised.real_delay == pytest.approx(0.5, abs=1e-4)
 
 
-def test_a_constraint_over_two_agents_is_not_promised():
-    assert "couples agents" in said(constraints=["a.x - b.y >= 1"]).caveats[-1]
+@pytest.mark.parametrize("kind", ["async", "sync"])
+def test_a_constraint_over_two_agents_is_not_promised(kind):
+    assert "couples agents" in said(constraints=["a.x - b.y >= 1"], kind=kind).caveats[-1]
 
 
 def test_separation_caps_a_promise_per_agent_but_not_a_common_one():

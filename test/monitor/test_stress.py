@@ -1,14 +1,18 @@
 """Stress tests of trajectories whose failures can be worked out by hand."""
 
 import itertools
+import random
 from collections import Counter
 
 import numpy as np
 import pytest
+from support.formulas import random_formula, random_trace
 
 from trstl_planner.errors import InputError
+from trstl_planner.logic.parser import parse
 from trstl_planner.mission.loader import build_mission
 from trstl_planner.monitor.delays import Combinations
+from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.stress import Curve, Failure, stress
 from trstl_planner.monitor.trace import Trace
 
@@ -48,10 +52,10 @@ def test_a_sample_is_uniform():
 
 @pytest.mark.parametrize("shift", ["late", "early", "both"])
 def test_real_delays_have_their_size_and_never_turn_time_back(shift):
-    combinations, random = Combinations(3, shift), np.random.default_rng(0)
-    varying = np.array([combinations.varying(4, 30, random) for _ in range(50)])
+    combinations, rng = Combinations(3, shift), np.random.default_rng(0)
+    varying = np.array([combinations.varying(4, 30, rng) for _ in range(50)])
     assert 0 < abs(np.diff(varying)).max() <= 1
-    for delays in (varying.reshape(50, -1), combinations.real(4, 50, random)):
+    for delays in (varying.reshape(50, -1), combinations.real(4, 50, rng)):
         assert (np.ceil(abs(delays).max(axis=1)) == 4).all()
         assert ((delays > 0).any(), (delays < 0).any()) == (shift != "early", shift != "late")
 
@@ -117,6 +121,27 @@ def test_a_baseline_has_its_own_guarantee():
     slower = Trace(T, {**TRACE.signals, "b.y": T - 8})
     curve = stress(crossing(), TRACE, baseline=slower, max_delay=1, trials=5).curves[-1]
     assert (curve.name, curve.guarantee, curve.points[1].share) == ("baseline", 0, 1 / 3)
+
+
+@pytest.mark.parametrize("shift", ["late", "early", "both"])
+def test_no_replay_of_a_random_mission_refutes_its_guarantee(shift):
+    rng, tried = random.Random(shift), 0
+    atoms = [parse(text) for text in ("a.x >= 0", "b.x < 1", "abs(b.x) <= 1", "a.x - b.x > -1")]
+    agents = {name: {"start": [0], "max_accel": 1} for name in "ab"}
+    while tried < 4:
+        keys = {"spec": random_formula(rng, 2, atoms), "objective": {"shift": shift}}
+        mission = build_mission({"dt": 1, "horizon": 20, "agents": agents, **keys})
+        trace = random_trace(rng, 16, ("a.x", "b.x"), change=0.2)
+        if judge(mission, trace).satisfied:
+            tried += 1
+            for by in ("agent", "common", "predicate"):
+                curves = stress(mission, trace, by=by, max_delay=3, trials=7).curves
+                assert not any(curve.refuted for curve in curves), (
+                    by,
+                    mission.tasks,
+                    trace,
+                    curves,
+                )
 
 
 def test_a_failure_within_the_guarantee_refutes_it():

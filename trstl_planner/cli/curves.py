@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from trstl_planner.cli import planning, results
 from trstl_planner.cli.answers import Answer, quantity
@@ -25,7 +25,11 @@ _MOST_MOVERS_NAMED = 6
 def stress_outcome(args: Namespace, mission: Mission, plan: Plan, stress: Stress) -> Outcome:
     """Failures beyond the guarantee are expected. Only one within it exits with 1."""
     assert plan.trace is not None and plan.verdict is not None
-    answer = Answer.about(mission, plan.trace, plan.verdict)
+    if mission.objective.kind == "spatial":  # Delays test what the plan promises about time.
+        timed = replace(mission, objective=replace(mission.objective, kind="async"))
+    else:
+        timed = mission
+    answer = Answer.about(timed, plan.trace, plan.verdict)
     refuted, notes = any(curve.refuted for curve in stress.curves), planning.plan_notes(plan)
     facts = planning.plan_facts(mission, plan) | {
         "shifted": f"{_MOVERS[stress.by]}, {stress.shift}"
@@ -95,7 +99,7 @@ def _findings(stress: Stress) -> Iterator[str]:
 
 def _failure_text(failure: Failure) -> str:
     shifts = [
-        f"{mover} {quantity(abs(delay))} {'late' if delay > 0 else 'early'}"
+        f"{repr(mover) if ' ' in mover else mover} {quantity(abs(delay))} {'late' if delay > 0 else 'early'}"
         for mover, delay in failure.delays.items()
         if delay
     ]

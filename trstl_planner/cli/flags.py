@@ -9,6 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from trstl_planner.cli.terminal import is_stdout
+
 T = TypeVar("T")
 
 
@@ -70,6 +72,8 @@ def output_file(*suffixes: str) -> Callable[[str], Path]:
         path = Path(os.path.expanduser(text))
         if os.path.isdir(path) or text.endswith(os.sep):
             raise ArgumentTypeError(f"'{text}' is a folder: give a file name")
+        if text == "-" or is_stdout(path):
+            raise ArgumentTypeError("stdout carries the command's answer: give a file name")
         if suffixes and path.suffix.lower() not in suffixes:
             raise ArgumentTypeError(f"'{text}' must end in {' or '.join(suffixes)}")
         if not os.path.isdir(path.parent):

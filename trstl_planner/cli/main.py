@@ -71,8 +71,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         write(sys.stderr, f"trstl: {outcome.text}")
         if "--json" in words:
             write(sys.stdout, to_json(outcome.data))
-    else:
-        write(sys.stdout, to_json(outcome.data) if args.json else outcome.text)
+        return int(outcome.status)
+    if not write(sys.stdout, to_json(outcome.data) if args.json else outcome.text):
+        write(sys.stderr, "trstl: error: The answer could not be written to stdout.")
+        return int(Exit.BAD_INPUT)
     return int(outcome.status)
 
 

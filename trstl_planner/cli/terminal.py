@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import TextIO
 
 _STDOUT, _STDERR = 1, 2
@@ -15,16 +16,26 @@ _ERASE_LINE = "\r\x1b[K"
 _REDRAW_SECONDS = 0.5
 
 
-def write(stream: TextIO | None, text: str) -> None:
-    """Write a line, whatever the stream's encoding, and whether or not anyone still reads it."""
+def write(stream: TextIO | None, text: str) -> bool:
+    """Write a line in any encoding. False means that it was lost to a reader who wanted it."""
     if stream is None:
-        return
+        return True
     encoding = stream.encoding or "utf-8"
     try:
         print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
-    except BrokenPipeError:
+    except OSError as error:
         # Python flushes once more as it exits, and would complain then.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return isinstance(error, BrokenPipeError)
+    return True
+
+
+def is_stdout(path: Path) -> bool:
+    """Whether the path is where the answer is going, unless that is nowhere."""
+    try:
+        return os.path.samestat(path.stat(), os.fstat(_STDOUT)) and not path.samefile(os.devnull)
+    except OSError:
+        return False
 
 
 def warn(warnings: Iterable[str]) -> None:

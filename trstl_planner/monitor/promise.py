@@ -95,11 +95,12 @@ def promise(
             real = real if real >= 0 else None
         if real is not None:
             caveats.append(_real_delay(real, mission))
+        caveats += [*cover.caveats, *_shared_constraint(mission)]
     is_bound = measure.is_bound and cover.seconds == measure.value
     if is_bound:
         caveats.insert(0, "An end of the trace limits that figure: a longer one may show more.")
     sentence = f"{subject} holds, {_tolerance(cover, objective.shift, mission)}."
-    return Promise(sentence, cover.seconds, cover.by, is_bound, real, (*caveats, *cover.caveats))
+    return Promise(sentence, cover.seconds, cover.by, is_bound, real, tuple(caveats))
 
 
 def amount(value: float) -> str:
@@ -154,17 +155,20 @@ def _by_agent(seconds: float, mission: Mission, trace: Trace, continuous: bool) 
     if not fits(trace, mission.dt) and any(f.can_collide for f in fleets(mission, trace)):
         reason = "separation under delay is worked out on evenly spaced samples only"
         return _Cover("predicate", seconds, (_PER_PREDICATE.format(reason),))
-    caveats = [
-        f"The constraint '{show(shared)}' couples agents, and is kept only if they are in step."
-        for shared in coupling_predicates(And(mission.constraints))[:1]
-    ]
     separation = real_separation_slack if continuous else separation_slack
     slack = max(separation(mission, trace, mission.objective.shift), 0.0)
     if slack < seconds and not math.isclose(slack, seconds):
         alone = "any shift" if math.isinf(seconds) else f"{amount(seconds)} s"
-        caveats.append(f"The tasks alone tolerate {alone}, but robots could then collide.")
-        seconds = slack
-    return _Cover("agent", seconds, tuple(caveats))
+        caveat = f"The tasks alone tolerate {alone}, but robots could then collide."
+        return _Cover("agent", slack, (caveat,))
+    return _Cover("agent", seconds)
+
+
+def _shared_constraint(mission: Mission) -> list[str]:
+    return [
+        f"The constraint '{show(shared)}' couples agents, and is kept only if they are in step."
+        for shared in coupling_predicates(And(mission.constraints))[:1]
+    ]
 
 
 def _tolerance(cover: _Cover, shift: str, mission: Mission | None) -> str:
