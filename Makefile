@@ -1,6 +1,7 @@
-# Every target sets up what it needs in .venv.
+# Every target sets up what it needs in .venv. A sourced ROS install gets an environment of its own,
+# such as .venv-jazzy, so that the ROS wheels of another never shadow it.
 PYTHON ?= python3
-VENV ?= .venv
+VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
 
 .PHONY: demo test lint bench clean
