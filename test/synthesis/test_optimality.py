@@ -23,6 +23,7 @@ from trstl_planner.milp.solve import solve
 from trstl_planner.mission.loader import build_mission
 from trstl_planner.monitor.offline import measure
 from trstl_planner.synthesis.budget import Budget
+from trstl_planner.synthesis.exact import decide
 from trstl_planner.synthesis.planner import plan, seconds
 from trstl_planner.synthesis.problem import Problem
 from trstl_planner.synthesis.results import Options
@@ -69,7 +70,7 @@ def check(mission, best, solver):
     # Most of these need no MILP, so ask it directly too.
     team = Team(Problem.whole(mission, STEPS))
     for level in range(min(team.problem.top, 3) + 1):
-        answer = team.solve(level, Budget(solver))
+        answer = decide(team, level, Budget(solver))
         reachable = best is not None and best >= seconds(team.problem, level)
         assert (answer.trajectory is not None, answer.impossible) == (reachable, not reachable)
 

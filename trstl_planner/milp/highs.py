@@ -22,6 +22,17 @@ _QUICK_LP: Mapping[str, str | int] = {
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
 }
+#: Our MILPs ask only for a feasible point, and come here when cheaper guesses have failed.
+#: Releases of HiGHS that lack one of these options pass over it.
+_LEAN_MIP: Mapping[str, bool | int] = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_detect_symmetry": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+}
 _CAREFUL: Mapping[str, str | int] = {"presolve": "choose", "simplex_scale_strategy": 2}
 
 
@@ -59,6 +70,8 @@ def _load(matrices: Matrices, limits: Limits) -> highspy.Highs:
     highs.setOptionValue("time_limit", float(limits.seconds))
     if matrices.integer.any():
         highs.setOptionValue("mip_feasibility_tolerance", 1e-7)
+        for name, value in _LEAN_MIP.items():
+            highs.setOptionValue(name, value)
         if limits.nodes is not None:
             highs.setOptionValue("mip_max_nodes", limits.nodes)
     status = highs.passModel(

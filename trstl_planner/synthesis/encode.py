@@ -31,12 +31,10 @@ from trstl_planner.synthesis.schedule import Schedule
 Demand = defaultdict[int, set[int]]
 
 
-def add_goals(motion: Motion, root: Need, schedule: Schedule) -> None:
-    model = motion.model
+def add_goals(motion: Motion, schedule: Schedule) -> None:
+    model, root = motion.model, schedule.options[-1]
     one = int(model.add_variables(1, 1.0, 1.0)[0])
-    conflicts = schedule.conflicts()
-    allowed = 1.0 if conflicts is None else ~(np.diag(conflicts) | conflicts[-1])[:-1]
-    options = model.add_integers(len(schedule.options) - 1, 0.0, allowed)
+    options = model.add_integers(len(schedule.options) - 1, 0.0, ~schedule.ruled_out[:-1])
     covers: dict[Cover, Demand] = defaultdict(lambda: defaultdict(set))
     atoms: dict[Literal, dict[int, Demand]] = defaultdict(dict)
 
@@ -61,8 +59,8 @@ def add_goals(motion: Motion, root: Need, schedule: Schedule) -> None:
         certain = motion.problem.certain[literal]
         switches = {t: _switch(model, d, one) for t, d in steps.items() if not certain[t]}
         add_literal(motion, motion.problem.forms[literal], switches, one)
-    if conflicts is not None:
-        _add_conflicts(model, options, groups, conflicts)
+    if schedule.facts is not None:
+        _add_conflicts(model, options, groups, schedule.facts)
 
 
 def _switch(model: Model, demand: Demand, one: int) -> int:

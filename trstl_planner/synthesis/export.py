@@ -8,6 +8,7 @@ from dataclasses import replace
 from trstl_planner.milp.export import write_model
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis import paper
+from trstl_planner.synthesis.exact import whole_model
 from trstl_planner.synthesis.length import plan_length
 from trstl_planner.synthesis.problem import Problem
 from trstl_planner.synthesis.results import Options, Plan
@@ -31,4 +32,4 @@ def export_model(
         problem, level = replace(problem, margin=max(min(asked, 1e6) - 1e-6, problem.margin)), 0
     else:
         level = mission.steps(min(asked, problem.size * mission.dt))
-    write_model(path, Team(problem).whole_model(level).model)
+    write_model(path, whole_model(Team(problem), level).model)

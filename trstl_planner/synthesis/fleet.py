@@ -16,13 +16,18 @@ import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.synthesis.budget import Budget
+from trstl_planner.synthesis.exact import Answer, decide
 from trstl_planner.synthesis.fit import Style
+from trstl_planner.synthesis.gates import queues
 from trstl_planner.synthesis.goals import Goal
+from trstl_planner.synthesis.guess import guess, nudge
 from trstl_planner.synthesis.motion import coasting
+from trstl_planner.synthesis.polish import evade, polish, refit
 from trstl_planner.synthesis.problem import Problem
-from trstl_planner.synthesis.safety import Body
+from trstl_planner.synthesis.safety import Body, separation_steps
 from trstl_planner.synthesis.split import columns_of, part_of, teams_of
-from trstl_planner.synthesis.team import Answer, Team
+from trstl_planner.synthesis.team import Team, ceiling
+from trstl_planner.synthesis.tube import Anchor, anchors_of
 from trstl_planner.world.agents import DoubleIntegrator
 
 #: How many orders of the teams a guess tries.
@@ -58,15 +63,23 @@ class Fleet:
     def _has_work(team: Team) -> bool:
         return bool(team.problem.goals and team.alone.moving)
 
-    def ceiling(self, budget: Budget) -> int:
+    def ceiling(self, budget: Budget, thorough: bool = True) -> int:
         """A level above which there is surely no trajectory. It needs no solver."""
         highest = self.problem.top
         for team in sorted(self.teams, key=lambda t: t.first_bound):
-            highest = team.ceiling(budget, highest)
-        return highest
+            highest = ceiling(team.refuted, min(highest, team.first_bound), budget)
+        return ceiling(self._jams, highest, budget) if thorough and self.crowded else highest
 
     def refuted(self, level: int) -> bool:
         return level > self.problem.top or any(team.refuted(level) for team in self.teams)
+
+    def _jams(self, level: int) -> bool:
+        """Whether the robots cannot all get through some doorway in time."""
+        anchors: dict[str, list[Anchor]] = {}
+        for team in self.teams:
+            anchors |= anchors_of(team.problem, team.schedule(level))
+        apart = separation_steps(self.problem.mission, level)
+        return any(queue.is_impossible() for queue in queues(self.problem, anchors, apart))
 
     def judged(self, trajectory: Floats) -> Candidate:
         parts = self._parts(trajectory)
@@ -100,12 +113,10 @@ class Fleet:
         bodies = {i: self._leaving(team) for i, team in enumerate(self.teams) if self.crowded}
         for i in self._order:
             team, others = self.teams[i], _without(bodies, i)
-            known = [hints.get(i), self._latest.get(i)] if keep else []
-            found = next(
-                (k for k in known if k is not None and team.level_of(k, others) >= level), None
-            )
+            known = [k for k in (hints.get(i), self._latest.get(i)) if keep and k is not None]
+            found = next((k for k in known if team.meets(level, k, team.safety(others))), None)
             if found is None:
-                found = team.guess(level, budget, others, hints.get(i))
+                found = guess(team, level, budget, others, hints.get(i))
             if found is None:
                 break
             placed[i] = self._latest[i] = found
@@ -152,25 +163,34 @@ class Fleet:
             self._joined[group] = Team(part_of(self.problem, self._names(group)), self._extra)
         team, own = self._joined[group], None if hint is None else hint[:, self._columns_of(group)]
         for known in (own, self._latest.get(min(group)) if len(group) == 1 else None):
-            if known is not None and team.level_of(known) >= level:
+            if known is not None and team.meets(level, known, team.alone):
                 return Answer(known)
         if self.crowded and len(group) < len(self.teams):
             guessed = Fleet(team.problem, self._extra).guess(level, budget, own)
             if guessed is not None:
                 return Answer(guessed)
-        return team.solve(level, budget, own)
+        if own is not None and team.alone.has_contacts and not team.refuted(level):
+            nudged = nudge(team, level, own, team.alone, budget.share(0.3))
+            if nudged is not None:
+                return Answer(nudged)
+        return decide(team, level, budget)
 
     def _collision(
         self, parts: dict[int, Floats], groups: dict[int, frozenset[int]], level: int
     ) -> tuple[int, int] | None:
         """Two teams that collide at the level, from the smallest groups that have any."""
         bodies = self._bodies(parts)
+
+        def collides(i: int, others: Sequence[Body]) -> bool:
+            team = self.teams[i]
+            return team.safe_level(parts[i], team.safety(others), level) < level
+
         pairs = [
             (i, j)
             for i in bodies
-            if not self.teams[i].is_clear(parts[i], _without(bodies, i), level)
+            if collides(i, _without(bodies, i))
             for j in bodies
-            if groups[i] != groups[j] and not self.teams[i].is_clear(parts[i], bodies[j], level)
+            if groups[i] != groups[j] and collides(i, bodies[j])
         ]
         return min(pairs, key=lambda p: len(groups[p[0]]) + len(groups[p[1]]), default=None)
 
@@ -180,7 +200,7 @@ class Fleet:
         bodies = self._bodies(parts)
         for done, i in enumerate(reversed(self._order)):
             share = budget.share(min(1.0, 2 / (len(self.teams) - done)))
-            parts[i] = self.teams[i].polish(best.level, parts[i], share, _without(bodies, i))
+            parts[i] = polish(self.teams[i], best.level, parts[i], share, _without(bodies, i))
             bodies.update(self._bodies({i: parts[i]}))
         return self._whole(parts)
 
@@ -191,7 +211,8 @@ class Fleet:
         parts = self._parts(guide)
         bodies = self._bodies(parts)
         for i in self._order:
-            fitted = self.teams[i].refit(level, parts[i], budget, _without(bodies, i), style)
+            safety = self.teams[i].safety(_without(bodies, i))
+            fitted = refit(self.teams[i], level, parts[i], budget, safety, style)
             if fitted is None:
                 return None
             parts[i] = fitted
@@ -205,7 +226,8 @@ class Fleet:
         # A team that found no way may have one once the others have moved.
         for i in (*self._order, *self._order):
             if steps.get(i) != 0:
-                steps[i], parts[i] = self.teams[i].evade(guides[i], budget, _without(bodies, i))
+                safety = self.teams[i].safety(_without(bodies, i))
+                steps[i], parts[i] = evade(safety, guides[i], budget)
                 bodies.update(self._bodies({i: parts[i]}))
         return max(steps.values()), self._whole(parts)
 

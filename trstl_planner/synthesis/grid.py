@@ -1,11 +1,13 @@
-"""The map as a grid of cells. A set of cells is one Python integer, so a wavefront is a few shifts."""
+"""The map as a grid. A set of cells is one Python integer, so a wavefront is a few shifts."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +40,11 @@ class Grid:
         self._strides = [int(np.prod(self.shape[axis + 1 :])) for axis in range(dimensions)]
         self._pieces, self._radius = pieces, radius
         self._rings: dict[int, list[int]] = {}
+        # What one move adds to a cell's number: staying first, then straight, then diagonal.
+        ways = sorted(product((0, 1, -1), repeat=dimensions), key=np.count_nonzero)
+        self._moves = [int(np.dot(way, self._strides)) for way in ways]
+        self._furthest = sum(self._strides)
+        self._neighbourhood = (1 << 2 * self._furthest + 1) - 1
 
     @cached_property
     def centres(self) -> Floats:
@@ -54,7 +61,7 @@ class Grid:
         """The cells that are not wholly blocked: every true path stays within them."""
         return self._outside(lambda half: self._radius - half)
 
-    def _outside(self, padding) -> int:  # type: ignore[no-untyped-def]
+    def _outside(self, padding: Callable[[Floats], Floats]) -> int:
         clear = np.zeros(tuple(self.shape), dtype=bool)
         clear[(slice(1, -1),) * len(self.shape)] = True
         centres = self.centres.reshape(*self.shape, -1)
@@ -75,7 +82,7 @@ class Grid:
         raw = np.frombuffer(cells.to_bytes((count + 7) // 8, "little"), dtype=np.uint8)
         return np.unpackbits(raw, count=count, bitorder="little").astype(bool)
 
-    def indices(self, points: Floats) -> list:  # type: ignore[type-arg]
+    def indices(self, points: Floats) -> list[Any]:
         """Each point's cell, axis by axis. Points outside go to the nearest inner cell."""
         scaled = np.clip(np.floor((points - self.origin) / self.cell), 1, self.shape - 2)
         return list(scaled.astype(np.int64).tolist())
@@ -108,29 +115,78 @@ class Grid:
             cells |= cells << stride | cells >> stride
         return cells
 
-    @cached_property
-    def moves(self) -> list[int]:
-        """What one move adds to a cell's number: staying first, then straight, then diagonal."""
-        ways = sorted(product((0, 1, -1), repeat=len(self.shape)), key=np.count_nonzero)
-        return [int(np.dot(way, self._strides)) for way in ways]
+    def spread(self, source: int, closed: int = 0) -> Iterator[int]:
+        """The passable cells within 0, 1, 2, … moves of the source, until no more are."""
+        allowed = self.passable & ~closed
+        previous, reached = 0, source & allowed
+        while reached != previous:
+            yield reached
+            previous, reached = reached, self.grow(reached) & allowed
+
+    def _rings_of(self, source: int) -> list[int]:
+        if source not in self._rings:
+            if len(self._rings) >= 64:
+                del self._rings[next(iter(self._rings))]
+            self._rings[source] = list(self.spread(source))
+        return self._rings[source]
+
+    def _moves_to(self, source: int, target: int) -> int:
+        return bisect_left(self._rings_of(source), True, key=lambda ring: bool(ring & target))
 
     def distance(self, source: int, target: int) -> float:
         """No path round the obstacles is shorter, in the largest-axis norm. It may be infinite."""
-        if source not in self._rings:
-            if len(self._rings) >= 64:
-                self._rings.clear()
-            self._rings[source] = list(self._spread(source))
-        rings = self._rings[source]
-        if not rings or not target & self.passable:
+        if not source & self.passable or not target & self.passable:
             return 0.0
-        moves = next((n for n, reached in enumerate(rings) if reached & target), math.inf)
-        return max(0.0, (moves - 1) * self.cell)
+        moves = self._moves_to(source, target)
+        return math.inf if moves == len(self._rings_of(source)) else max(moves - 1, 0) * self.cell
 
-    def _spread(self, source: int) -> Iterator[int]:
-        previous, reached = 0, source & self.passable
-        while reached != previous:
-            yield reached
-            previous, reached = reached, self.grow(reached) & self.passable
+    def within(self, source: int, distance: float) -> int:
+        """Every cell that a path of that length from the source can end in."""
+        rings = self._rings_of(source) or [self.passable]
+        return rings[min(math.ceil(distance / self.cell), len(rings) - 1)]
+
+    def shortest_path(self, source: int, target: int) -> list[int]:
+        rings, moves = self._rings_of(source), self._moves_to(source, target)
+        if moves == len(rings):
+            return []
+        return self.back((rings[moves] & target).bit_length() - 1, rings[:moves])
+
+    def back(self, cell: int, fronts: Sequence[int]) -> list[int]:
+        """The cell, and then a way back from it through each front, the last one first."""
+        path = [cell]
+        for front in reversed(fronts):
+            near = front >> max(path[-1] - self._furthest, 0) & self._neighbourhood
+            place = min(path[-1], self._furthest)
+            path.append(next(path[-1] + move for move in self._moves if near >> place + move & 1))
+        return path
+
+    def lines_through(self, cell: int, most: int) -> Iterator[int]:
+        """The lines of passable cells along an axis, from wall to wall, that are short enough."""
+        passable = self._passable_mask
+        for stride in self._strides:
+            low = high = cell
+            while high - low < most * stride and passable[high + stride]:
+                high += stride
+            while high - low < most * stride and passable[low - stride]:
+                low -= stride
+            if high - low < most * stride:
+                yield sum(1 << number for number in range(low, high + 1, stride))
+
+    @cached_property
+    def _passable_mask(self) -> Bools:
+        return self.unpack(self.passable)
+
+    def extent(self, cells: int) -> tuple[Floats, Floats]:
+        """The box around some cells, in metres."""
+        low = [bisect_left(b, True, key=lambda m: bool(cells & m)) - 1 for b in self._below]
+        high = [bisect_left(b, True, key=lambda m: cells & m == cells) for b in self._below]
+        return self.origin + np.multiply(low, self.cell), self.origin + np.multiply(high, self.cell)
+
+
+def has_detours(mission: Mission, agent: Agent) -> bool:
+    """Whether there are obstacles, in a workspace whose grid holds every path round them."""
+    pieces = obstacle_pieces(mission, agent.dimensions)
+    return bool(pieces) and bool(np.isfinite(room(mission, agent)).all())
 
 
 _shared_grid = lru_cache(maxsize=16)(Grid)

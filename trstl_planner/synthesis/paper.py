@@ -21,6 +21,7 @@ from trstl_planner.synthesis.levels import VIOLATED
 from trstl_planner.synthesis.motion import Motion, build_motion, coasting
 from trstl_planner.synthesis.paper_algebra import TRUE, Gates, OutOfTime, Term
 from trstl_planner.synthesis.paper_rows import add_robustness
+from trstl_planner.synthesis.polish import refit
 from trstl_planner.synthesis.problem import Problem
 from trstl_planner.synthesis.safety import NO_CONTACTS, obstacle_pieces, separation_steps
 from trstl_planner.synthesis.search import Optimum
@@ -76,7 +77,10 @@ def _improved(
     A solver meets rows only to its tolerance, so a linear program first mends one that falls short.
     """
     level = team.level_of(trajectory)
-    if level < claimed and (mended := team.refit(claimed, trajectory, budget)) is not None:
+    if (
+        level < claimed
+        and (mended := refit(team, claimed, trajectory, budget, team.alone)) is not None
+    ):
         trajectory, level = mended, team.level_of(mended)
     return Optimum(trajectory, level, max(best.upper, level)) if level > best.level else best
 

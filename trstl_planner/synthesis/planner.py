@@ -14,12 +14,12 @@ from trstl_planner.monitor.clearance import separation_slack
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.trace import Trace
 from trstl_planner.monitor.verdict import Verdict
-from trstl_planner.synthesis import diagnose
+from trstl_planner.synthesis import diagnose, paper
 from trstl_planner.synthesis.budget import Budget
 from trstl_planner.synthesis.fleet import Candidate, Fleet
 from trstl_planner.synthesis.length import plan_length
 from trstl_planner.synthesis.problem import Problem
-from trstl_planner.synthesis.results import Options, Plan, Progress, Status
+from trstl_planner.synthesis.results import Encoding, Options, Plan, Progress, Status
 from trstl_planner.synthesis.search import Observer, Optimum, Search
 from trstl_planner.synthesis.spatial import widest
 from trstl_planner.synthesis.zones import by_zones
@@ -75,10 +75,7 @@ def _optimise(problem: Problem, options: Options, budget: Budget) -> _Claim:
             best = seconds(problem, level) if level >= 0 else None
             options.progress(Progress(best, seconds(problem, max(upper, 0))))
 
-    if options.encoding == "paper":
-        optimum = _by_paper(asked, budget)
-    else:
-        optimum = best_trajectory(asked, budget, observer)
+    optimum = best_trajectory(asked, budget, options.encoding, observer)
     return _Claim(
         optimum.trajectory, seconds(problem, optimum.level), seconds(problem, optimum.upper)
     )
@@ -90,20 +87,18 @@ def seconds(problem: Problem, level: int) -> float:
     return round(level * problem.mission.dt, 9)
 
 
-def best_trajectory(problem: Problem, budget: Budget, observer: Observer | None = None) -> Optimum:
-    """Both stages, by level sets."""
+def best_trajectory(
+    problem: Problem, budget: Budget, encoding: Encoding, observer: Observer | None = None
+) -> Optimum:
+    """Both stages."""
+    if encoding == "paper":
+        return _polished(Fleet(problem), paper.optimise(problem, budget.share(0.95)), budget)
     return by_zones(problem, budget.share(0.9), _by_levels) or _by_levels(problem, budget, observer)
 
 
 def _by_levels(problem: Problem, budget: Budget, observer: Observer | None = None) -> Optimum:
     fleet = Fleet(problem)
     return _polished(fleet, Search(fleet, observer).run(budget.share(_SEARCH_SHARE)), budget)
-
-
-def _by_paper(problem: Problem, budget: Budget) -> Optimum:
-    from trstl_planner.synthesis import paper
-
-    return _polished(Fleet(problem), paper.optimise(problem, budget.share(0.95)), budget)
 
 
 def _polished(fleet: Fleet, optimum: Optimum, budget: Budget) -> Optimum:

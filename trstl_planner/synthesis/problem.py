@@ -17,7 +17,7 @@ from trstl_planner.monitor.trace import Trace
 from trstl_planner.synthesis.forms import TOLERANCE, Form, form_of
 from trstl_planner.synthesis.goals import Goal, goals_of
 from trstl_planner.synthesis.normal_form import Literal, descendants, sight
-from trstl_planner.synthesis.reach import reachable, room
+from trstl_planner.synthesis.reach import narrowed, reachable, room
 from trstl_planner.world.agents import DoubleIntegrator
 
 
@@ -48,6 +48,8 @@ class Problem:
     berth: float = 0.0
     #: Acceleration that the plan must leave to feedback, up to a fifth of what each robot has.
     reserve: float = 0.0
+    #: Bounds on the trajectory that are narrower than the agents' own.
+    tube: tuple[Floats, Floats] | None = None
 
     @classmethod
     def whole(cls, mission: Mission, last: int) -> Problem:
@@ -76,7 +78,10 @@ class Problem:
     def bounds(self) -> tuple[Floats, Floats]:
         """The least and greatest trajectory, signal by signal."""
         mission, now = self.mission, self.now
-        ahead = reachable(mission, self.history[now], self.last - now, self.size - now)
+        if self.tube is None:
+            ahead = reachable(mission, self.history[now], self.last - now, self.size - now)
+        else:
+            ahead = narrowed(mission, self.tube[0][now:], self.tube[1][now:])
         lower, upper = (np.concatenate([self.history[:now], part]) for part in ahead)
         for name, agent in mission.agents.items():
             if self.reserve and isinstance(agent, DoubleIntegrator):

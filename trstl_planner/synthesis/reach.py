@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +17,7 @@ from trstl_planner.synthesis.normal_form import Literal
 from trstl_planner.world.agents import Agent, DoubleIntegrator, LinearSystem
 
 _FAR = 1e9
+_LAGS = (1, 2, 3, 5, 8, 13)
 
 
 @lru_cache(maxsize=256)
@@ -53,7 +55,47 @@ def reachable(mission: Mission, start: Floats, last: int, size: int) -> tuple[Fl
         else:
             _iterate(agent, lower[: last + 1, own], upper[: last + 1, own])
             lower[last + 1 :, own], upper[last + 1 :, own] = lower[last, own], upper[last, own]
-    # Bounds that cross by a rounding error describe one point.
+    return _uncrossed(lower, upper)
+
+
+def narrowed(mission: Mission, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """What bounds on the robots' positions imply for the steps before and after them."""
+    lower, upper = lower.copy(), upper.copy()
+    for name, agent in mission.agents.items():
+        if isinstance(agent, DoubleIntegrator):
+            d, own = agent.dimensions, mission.state_columns(name)
+            top, speed = _both_ways(lower[:, own], upper[:, own], d)
+            for _ in range(2):
+                _forwards(top, speed, agent.max_accel, mission.dt, _LAGS)
+                # Backwards in time, the speed along x is the speed along −x.
+                speed = np.roll(speed, d, axis=1)
+                _forwards(top[::-1], speed[::-1], agent.max_accel, mission.dt, _LAGS)
+                speed = np.roll(speed, d, axis=1)
+            upper[:, own] = np.hstack([top[:, :d], speed[:, :d]])
+            lower[:, own] = -np.hstack([top[:, d:], speed[:, d:]])
+    return _uncrossed(lower, upper)
+
+
+def _both_ways(lower: Floats, upper: Floats, d: int) -> tuple[Floats, Floats]:
+    """Upper bounds on positions and on speeds, along +x, +y, …, and then −x, −y, …."""
+    top = np.hstack([upper[:, :d], -lower[:, :d]])
+    return top, np.hstack([upper[:, d : 2 * d], -lower[:, d : 2 * d]])
+
+
+def _forwards(top: Floats, speed: Floats, a: float, dt: float, lags: Sequence[int]) -> None:
+    """Tighten the bounds that `_both_ways` gives, in place."""
+    for lag in lags:
+        # Too high a speed would carry the robot past a later bound, however hard it braked.
+        way = top[lag:] + np.roll(top, top.shape[1] // 2, axis=1)[:-lag]
+        speed[:-lag] = np.minimum(speed[:-lag], way / (lag * dt) + a * lag * dt / 2)
+    gain = a * dt * np.arange(len(top))[:, None]
+    speed[:] = np.minimum.accumulate(speed - gain) + gain
+    travel = np.cumsum(speed, axis=0) * dt - (speed + speed[0]) * (dt / 2)
+    top[:] = np.minimum.accumulate(top - travel) + travel
+
+
+def _uncrossed(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Bounds that cross by a rounding error describe one point."""
     touching = (lower > upper) & (lower < upper + 1e-9)
     return np.where(touching, upper, lower), upper
 
@@ -84,19 +126,16 @@ def _constrained(mission: Mission) -> tuple[Floats, Floats]:
 def _integrate(
     agent: DoubleIntegrator, dt: float, lower: Floats, upper: Floats, stops: bool
 ) -> None:
-    """Tighten a double integrator's bounds in place. Lower bounds are upper ones of −x."""
+    """Tighten a double integrator's bounds in place."""
     d, a = agent.dimensions, agent.max_accel
     gain = a * dt * np.arange(len(lower))[:, None]
-    top = np.concatenate([upper[:, :d], -lower[:, :d]], axis=1)
-    speed = np.concatenate([upper[:, d : 2 * d], -lower[:, d : 2 * d]], axis=1)
+    top, speed = _both_ways(lower, upper, d)
     # An agent measured above its speed limit may take the time that it needs to slow down.
     shed = gain / (2 if agent.round_limits else 1)
     speed[1:] = np.minimum(speed, np.maximum(agent.max_speed, speed[0] - shed))[1:]
     if stops:
         speed[1:] = np.minimum(speed, gain[::-1])[1:]
-    speed = np.minimum.accumulate(speed - gain) + gain
-    travel = np.cumsum(speed, axis=0) * dt - (speed + speed[0]) * (dt / 2)
-    top = np.minimum.accumulate(top - travel) + travel
+    _forwards(top, speed, a, dt, lags=())
     upper[:, :d], lower[:, :d] = top[:, :d], -top[:, d:]
     upper[:, d : 2 * d], lower[:, d : 2 * d] = speed[:, :d], -speed[:, d:]
     upper[:, 2 * d :] = np.minimum(upper[:, 2 * d :], a)

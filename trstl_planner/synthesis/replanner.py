@@ -18,7 +18,6 @@ from functools import cached_property
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.errors import InputError
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis import resume
 from trstl_planner.synthesis.budget import Budget
@@ -62,11 +61,7 @@ class Replanner:
     """It keeps no state, so that a new one can take over from a solver that died."""
 
     def __init__(self, mission: Mission, options: Options, end: int | None) -> None:
-        if options.encoding == "paper":
-            raise InputError(
-                "the closed loop needs --encoding levels: the paper's plans a whole mission once."
-            )
-        self._mission, self._options = mission, options
+        self._options = options
         self._outlook = Outlook(mission, end)
 
     @property
@@ -76,7 +71,8 @@ class Replanner:
 
     def replan(self, situation: Situation, time_limit: float | None = None) -> Course | None:
         """A checked course, or None if none was found in the time."""
-        budget = Budget.of(self._options.solver, time_limit, _NODES)
+        nodes = _NODES if self._options.encoding == "levels" else None
+        budget = Budget.of(self._options.solver, time_limit, nodes)
         return _Replan(self._outlook, self._options, situation, budget).course()
 
 
@@ -145,7 +141,11 @@ class _Replan:
             fleet = self._bare if self._margin == 0 else Fleet(problem)
             if self._roomy and not memo.excused and fleet.refuted(kept.level + 1):
                 return kept
-            better = self._climb(fleet, kept if self._roomy else None)
+            floor = kept if self._roomy else None
+            by_levels = self._options.encoding == "levels"
+            better = self._climb(fleet, floor) if by_levels else self._search(problem)
+            if better and floor and better.level <= floor.level:
+                better = None
         pause = 1 if better else min(2 * memo.pause, _LONGEST_PAUSE)
         self._memo = replace(self._memo, retry=step + pause, pause=pause)
         return better or kept
@@ -197,9 +197,9 @@ class _Replan:
     def _search(self, problem: Problem, thorough: bool = False) -> Candidate | None:
         if self._budget.spent:
             return None
-        if self._situation.previous is not None:
+        if self._situation.previous is not None and self._options.encoding == "levels":
             return self._climb(Fleet(problem), None, thorough)
-        optimum = best_trajectory(problem, self._budget)
+        optimum = best_trajectory(problem, self._budget, self._options.encoding)
         if optimum.trajectory is None:
             return None
         return self._without_margin(problem, Candidate(optimum.trajectory, optimum.level))
@@ -210,7 +210,7 @@ class _Replan:
         """A polished plan above the floor. Guesses must do, unless they find no plan at all."""
         search, budget = Search(fleet), self._budget.share(0.8)
         search.best = floor
-        search.bound(budget)
+        search.bound(budget, thorough=False)
         search.guess(budget)
         if search.best is None and thorough:
             search.upper = min(search.upper, 0)
@@ -218,8 +218,7 @@ class _Replan:
         if search.best is None or search.best is floor:
             return None
         polished = Candidate(fleet.polish(search.best, self._budget), search.level)
-        best = self._without_margin(fleet.problem, polished)
-        return best if best and (floor is None or best.level > floor.level) else None
+        return self._without_margin(fleet.problem, polished)
 
     def _without_margin(self, problem: Problem, best: Candidate) -> Candidate | None:
         """A problem with a margin does not ask for what can be had only without one. This does."""

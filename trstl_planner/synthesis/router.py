@@ -21,24 +21,34 @@ from trstl_planner.synthesis.safety import Body, Safety
 from trstl_planner.world.agents import DoubleIntegrator
 
 
-def route(safety: Safety, stays: Sequence[Stay], apart: int, pace: float) -> Floats | None:
-    """Positions for each robot in turn, hurrying at `pace` times its speed. None if one is stuck."""
-    problem = safety.problem
-    guide = coasting(problem)
-    routed = [i for i in range(len(safety.agents)) if i not in safety.moving]
-    for i in safety.moving:
-        agent = safety.agents[i]
-        if isinstance(agent, DoubleIntegrator):
-            grid, bodies = grid_for(problem.mission, agent), safety.bodies(guide)
-            around = [*(bodies[j] for j in routed), *safety.others]
-            busy = _occupied(grid, problem, agent, around, apart)
-            path = _path(grid, problem, agent, _allowed(grid, problem, agent, stays), busy, pace)
+class Router:
+    def __init__(self, safety: Safety, stays: Sequence[Stay], apart: int) -> None:
+        self._safety, self._apart = safety, apart
+        self._resting = coasting(safety.problem)
+        held = [b for i, b in enumerate(safety.bodies(self._resting)) if i not in safety.moving]
+        self._robots = []
+        for i in safety.moving:
+            if isinstance(agent := safety.agents[i], DoubleIntegrator):
+                grid = grid_for(safety.problem.mission, agent)
+                busy = _occupied(grid, safety.problem, agent, [*held, *safety.others], apart)
+                allowed = _allowed(grid, safety.problem, agent, stays)
+                self._robots.append((i, agent, grid, allowed, busy))
+
+    def route(self, pace: float) -> Floats | None:
+        """Positions for each robot in turn, hurrying at a share of its speed. None if stuck."""
+        problem, guide = self._safety.problem, self._resting.copy()
+        routed: list[Body] = []
+        for i, agent, grid, allowed, busy in self._robots:
+            if routed:
+                more = _occupied(grid, problem, agent, routed, self._apart)
+                busy = [ours | theirs for ours, theirs in zip(busy, more, strict=True)]
+            path = _path(grid, problem, agent, allowed, busy, pace)
             if path is None:
                 return None
             moved = np.hstack([path, np.zeros_like(path)])
             guide[problem.now + 1 :, problem.mission.state_columns(agent.name)] = moved
-        routed.append(i)
-    return guide
+            routed.append(self._safety.bodies(guide)[i])
+        return guide
 
 
 def _allowed(
@@ -120,8 +130,7 @@ def _path(
     path = []
     for front in reversed(fronts):
         path.append(cell)
-        for earlier in reversed(front[:-1]):
-            cell = next(cell + move for move in grid.moves if earlier >> cell + move & 1)
+        cell = grid.back(cell, front[:-1])[-1]
     centres = grid.centres[path[::-1]]
     return np.where(np.equal(path[::-1], start)[:, None], place, centres)
 

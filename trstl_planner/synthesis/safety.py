@@ -16,13 +16,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis.forms import position_columns
+from trstl_planner.synthesis.forms import greatest, position_columns
 from trstl_planner.synthesis.motion import Motion
 from trstl_planner.synthesis.problem import Problem
 from trstl_planner.world.agents import DoubleIntegrator
@@ -44,6 +44,15 @@ class Body:
     dimensions: int
     #: Control points in 3-D, (size + 1, 4, 3). Entry s + 1 is step s, and entry 0 the wait before.
     points: Floats
+
+    @cached_property
+    def boxes(self) -> tuple[Floats, Floats]:
+        """The corners of a box around each step."""
+        return self.points.min(axis=1), self.points.max(axis=1)
+
+    @cached_property
+    def extent(self) -> tuple[Floats, Floats]:
+        return self.boxes[0].min(axis=0), self.boxes[1].max(axis=0)
 
 
 def separation_steps(mission: Mission, level: int) -> int:
@@ -82,10 +91,15 @@ class Safety:
         known = problem.history[np.minimum(np.arange(problem.size), problem.now)]
         self._fixed = [*self.bodies(known), *others]
         self._walls = {i: self._wall_faces(i) for i in self.moving}
-
-    @property
-    def has_contacts(self) -> bool:
-        return any(len(self._walls[i][0]) or self._neighbours(i) for i in self.moving)
+        self._extents = [body.extent for body in others]
+        dimensions = np.array([body.dimensions for body in self._fixed])
+        self._can_meet = (dimensions[:count, None] == dimensions) & (
+            self.radii[:count, None] + self.radii > 0
+        )
+        np.fill_diagonal(self._can_meet, False)
+        self.has_contacts = any(
+            len(self._walls[i][0]) or self._can_meet[i].any() for i in self.moving
+        )
 
     def stride(self, trajectory: Floats) -> float:
         """The longest way that any agent goes along an axis in one step."""
@@ -113,38 +127,55 @@ class Safety:
 
     def near(self, trajectory: Floats, apart: int, within: float) -> tuple[Ints, Floats]:
         """The contacts that the trajectory clears by less than `within`, and by how much."""
-        now, size = self.problem.now, self.problem.size
-        bodies = [*self.bodies(trajectory), *self.others]
-        steps = np.arange(now, size)
-        apart, berth = min(apart, size), self.problem.berth
-        lows, highs = [b.points.min(axis=1) for b in bodies], [b.points.max(axis=1) for b in bodies]
-        found = [NO_CONTACTS]
-        for i in self.moving:
-            low, high = lows[i][now + 1 :, None], highs[i][now + 1 :, None]
-            normals, limits = self._walls[i]
-            if len(normals):
-                gaps = (bodies[i].points[now + 1 :] @ normals.reshape(-1, 3).T).min(axis=1)
-                best = (gaps.reshape(-1, *limits.shape) - limits).max(axis=-1)
-                step, piece = np.nonzero(best < within + berth)
-                found.append(np.column_stack([step * 0 + i, step + now, -1 - piece, step * 0]))
-            for j in self._neighbours(i):
-                reach = self.radii[i] + self.radii[j] + within + berth + GAP
-                if np.any(
-                    np.maximum(lows[j].min(0) - high.max(0), low.min(0) - highs[j].max(0)) > reach
-                ):
-                    continue
-                theirs = steps[:, None] + np.arange(-apart, apart + 1)
-                # A pair of free steps belongs to the earlier of its two agents.
-                stop = now if j < i and j in self.moving else size
-                valid = (theirs >= -1) & (theirs < stop)
-                theirs = np.clip(theirs, -1, size - 1)
-                boxes = np.maximum(lows[j][theirs + 1] - high, low - highs[j][theirs + 1])
-                step, offset = np.nonzero(valid & (boxes.max(axis=-1) < reach))
-                pairs = [step * 0 + i, step + now, step * 0 + j, theirs[step, offset]]
-                found.append(np.column_stack(pairs))
-        contacts = np.concatenate(found)
+        if not self.has_contacts:
+            return NO_CONTACTS, np.zeros(0)
+        contacts = self._overlapping([b.boxes for b in self.bodies(trajectory)], apart, within)
         gaps = self.gaps(contacts, trajectory).max(axis=1, initial=-math.inf)
         return contacts[gaps < within], gaps[gaps < within]
+
+    def possible(self, bounds: tuple[Floats, Floats], apart: int) -> Ints:
+        """Every contact that some trajectory within the bounds might break."""
+        if not self.has_contacts:
+            return NO_CONTACTS
+        ends = np.minimum(np.arange(-1, self.problem.size)[:, None] + _ENDS, self.problem.size - 1)
+        boxes = []
+        for columns, factors in zip(self._columns, self._factors, strict=True):
+            lower, upper = (b[:, columns][ends.clip(0)].clip(-1e12, 1e12) for b in bounds)
+            low, high = -greatest(-factors, lower, upper), greatest(factors, lower, upper)
+            boxes.append((low.min(axis=1), high.max(axis=1)))
+        return self._overlapping(boxes, apart, 0.0)
+
+    def _overlapping(self, own: list[tuple[Floats, Floats]], apart: int, within: float) -> Ints:
+        """The contacts that boxes around each step do not clear by `within`."""
+        now, size, within = self.problem.now, self.problem.size, within + self.problem.berth
+        boxes = [*own, *(body.boxes for body in self.others)]
+        overall = np.array(
+            [(low.min(axis=0), high.max(axis=0)) for low, high in own] + self._extents
+        )
+        theirs = np.arange(now, size)[:, None] + np.arange(-min(apart, size), min(apart, size) + 1)
+        rows = theirs.clip(-1, size - 1) + 1
+        found = [NO_CONTACTS]
+        for i in self.moving:
+            low, high = (ends[now + 1 :] for ends in boxes[i])
+            normals, limits = self._walls[i]
+            flat = normals.reshape(-1, 3).T
+            gaps = (low @ flat.clip(min=0) + high @ flat.clip(max=0)).reshape(
+                len(low), *limits.shape
+            )
+            step, piece = np.nonzero((gaps - limits).max(axis=-1) < within)
+            found.append(np.column_stack([step * 0 + i, step + now, -1 - piece, step * 0]))
+            reach = self.radii[i] + self.radii + within + GAP
+            spaces = np.maximum(overall[:, 0] - overall[i, 1], overall[i, 0] - overall[:, 1])
+            for j in np.flatnonzero(self._can_meet[i] & (spaces.max(axis=1) < reach)):
+                # A pair of free steps belongs to the earlier of its two agents.
+                valid = (theirs >= -1) & (theirs < (now if j < i and j in self.moving else size))
+                space = np.maximum(
+                    boxes[j][0][rows] - high[:, None], low[:, None] - boxes[j][1][rows]
+                )
+                step, offset = np.nonzero(valid & (space.max(axis=-1) < reach[j]))
+                pairs = [step * 0 + i, step + now, step * 0 + j, theirs[step, offset]]
+                found.append(np.column_stack(pairs))
+        return np.concatenate(found)
 
     def broken(self, trajectory: Floats, apart: int) -> Ints:
         """The contacts that the trajectory does not clear."""
@@ -232,15 +263,6 @@ class Safety:
                 ours, far = self._pair_faces(i, j)
             normals[chosen, : far.shape[-1]], limits[chosen, : far.shape[-1]] = ours, far
         return normals, limits
-
-    def _neighbours(self, i: int) -> list[int]:
-        return [
-            j
-            for j, body in enumerate(self._fixed)
-            if j != i
-            and body.dimensions == self.agents[i].dimensions
-            and self.radii[i] + body.radius > 0
-        ]
 
     def _position(self, body: int) -> Floats:
         return np.asarray(self._fixed[body].points[self.problem.now + 1, 0])

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class Schedule:
         small = max(len(stays), len(self.options)) <= _MOST_OPTIONS
         self._journeys = travel.journeys(list(stays)) if small else None
 
-    def conflicts(self, stretch: float = 1.0) -> Bools | None:
+    def conflicts(self, stretch: float) -> Bools | None:
         """Which options exclude which. One that cannot hold at all excludes itself."""
         if self._journeys is None:
             return None
@@ -77,9 +78,21 @@ class Schedule:
         rows = np.logical_or.reduceat(padded[members], starts, axis=0)
         return np.asarray(np.logical_or.reduceat(rows.T[members], starts, axis=0))
 
+    @cached_property
+    def facts(self) -> Bools | None:
+        """The conflicts that hold with no time to spare."""
+        return self.conflicts(1.0)
+
+    @cached_property
+    def ruled_out(self) -> Bools:
+        """The options that cannot hold, or not together with all that must."""
+        if self.facts is None:
+            return np.zeros(len(self.options), dtype=bool)
+        return np.asarray(np.diag(self.facts) | self.facts[-1])
+
     def find(self, stretch: float, nodes: int, liking: Mapping[Need, float] | None = None) -> Found:
         """Search depth first, through at most `nodes` dead ends, trying liked options first."""
-        conflicts = self.conflicts(stretch)
+        conflicts = self.facts if stretch == 1.0 else self.conflicts(stretch)
         if conflicts is None:
             return Found(None)
         likes = [liking[option] if liking else 0.0 for option in self.options]

@@ -53,8 +53,8 @@ class Search:
             self.best = judged
             self._report()
 
-    def bound(self, budget: Budget) -> None:
-        self.upper = min(self.upper, self.fleet.ceiling(budget))
+    def bound(self, budget: Budget, thorough: bool = True) -> None:
+        self.upper = min(self.upper, self.fleet.ceiling(budget, thorough))
         self._report()
 
     def guess(self, budget: Budget, hint: Floats | None = None) -> None:

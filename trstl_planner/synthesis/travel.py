@@ -11,11 +11,10 @@ import numpy as np
 from trstl_planner.arrays import Bools, Floats, Ints
 from trstl_planner.synthesis.forms import position_columns
 from trstl_planner.synthesis.graph import Stay
-from trstl_planner.synthesis.grid import grid_for
+from trstl_planner.synthesis.grid import grid_for, has_detours
 from trstl_planner.synthesis.normal_form import Literal
 from trstl_planner.synthesis.problem import Problem
 from trstl_planner.synthesis.reach import room
-from trstl_planner.synthesis.safety import obstacle_pieces
 from trstl_planner.world.agents import DoubleIntegrator
 
 _UNRELATED = -(1 << 20)
@@ -143,11 +142,7 @@ class Travel:
         if agent.name not in self._detours:
             table = self._detours[agent.name] = np.zeros((count + 1, count))
             columns = position_columns(mission, agent.name)
-            # Only a workspace with an end holds every path that an agent might take.
-            if (
-                obstacle_pieces(mission, agent.dimensions)
-                and np.isfinite(room(mission, agent)).all()
-            ):
+            if has_detours(mission, agent):
                 grid, here = grid_for(mission, agent), self._problem.history[-1, columns]
                 own = np.flatnonzero(self._confines(agent.name)).tolist()
                 cells = {

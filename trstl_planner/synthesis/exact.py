@@ -1,0 +1,104 @@
+"""Deciding a level with the MILP."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trstl_planner.arrays import Floats, Ints
+from trstl_planner.synthesis import tube
+from trstl_planner.synthesis.budget import Budget
+from trstl_planner.synthesis.encode import add_contacts, add_goals
+from trstl_planner.synthesis.fit import merged
+from trstl_planner.synthesis.gates import queues
+from trstl_planner.synthesis.graph import Term, ground
+from trstl_planner.synthesis.motion import Motion, build_motion
+from trstl_planner.synthesis.polish import refit
+from trstl_planner.synthesis.problem import Problem
+from trstl_planner.synthesis.safety import Safety, separation_steps
+from trstl_planner.synthesis.schedule import Schedule
+from trstl_planner.synthesis.team import Team
+
+#: Up to this many contacts go into a model at once. Any more are added as answers break them.
+_FEW_CONTACTS = 700
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A trajectory at the level, or none: `impossible` says whether that is proven."""
+
+    trajectory: Floats | None = None
+    impossible: bool = False
+
+
+def decide(team: Team, level: int, budget: Budget) -> Answer:
+    """Search all that the goals allow. Where robots must queue, take one order at a time."""
+    if team.refuted(level):
+        return Answer(impossible=True)
+    problem = team.problem
+    anchors = tube.anchors_of(problem, team.schedule(level))
+    found = (q.orders() for q in queues(problem, anchors, separation_steps(problem.mission, level)))
+    orders = min((orders for orders in found if orders is not None), key=len, default=[{}])
+    impossible = True
+    for done, order in enumerate(orders):
+        queued = {
+            name: [*own, *([order[name]] if name in order else [])] for name, own in anchors.items()
+        }
+        share = budget.share(min(1.0, 3 / (len(orders) - done)))
+        answer = within(team, level, tube.through(problem, queued), team.alone, share)
+        if answer.trajectory is not None:
+            return answer
+        impossible &= answer.impossible
+    return Answer(impossible=impossible)
+
+
+def within(team: Team, level: int, narrow: Problem, safety: Safety, budget: Budget) -> Answer:
+    """Decide the level within the bounds of `narrow`, which is the team's problem in a tube."""
+    if np.any(narrow.bounds[0] > narrow.bounds[1]):
+        return Answer(impossible=True)
+    root = ground(narrow, narrow.possible, team.asked(level))
+    if root is False:
+        return Answer(impossible=True)
+    schedule, apart = _schedule(team, root), separation_steps(narrow.mission, level)
+    contacts = safety.possible(narrow.bounds, apart)
+    if len(contacts) > _FEW_CONTACTS:
+        contacts = contacts[contacts[:, 2] < 0]
+        contacts = contacts[: len(contacts) if len(contacts) <= _FEW_CONTACTS else 0]
+    while not budget.spent:
+        motion = _model(narrow, schedule, safety, contacts)
+        solution = budget.solve(motion.model)
+        if solution.values is None:
+            return Answer(impossible=solution.outcome == "infeasible")
+        trajectory = motion.trajectory(solution.values)
+        if team.meets(level, trajectory, safety):
+            return Answer(trajectory)
+        if (mended := refit(team, level, trajectory, budget, safety, "follow")) is not None:
+            return Answer(mended)
+        known = len(contacts)
+        contacts = merged(contacts, safety.around(safety.broken(trajectory, apart)))
+        if len(contacts) == known:
+            break
+    return Answer()
+
+
+def whole_model(team: Team, level: int) -> Motion:
+    """The level's MILP with every contact in it."""
+    problem, root = team.problem, team.graph(level)
+    contacts = team.alone.possible(problem.bounds, separation_steps(problem.mission, level))
+    motion = _model(problem, team.schedule(level), team.alone, contacts)
+    if root is False:
+        motion.model.add_rows(motion.model.add_variables(1, 0.0, 0.0)[None], 1.0, lower=1.0)
+    return motion
+
+
+def _schedule(team: Team, root: Term) -> Schedule | None:
+    return None if isinstance(root, bool) else Schedule(root, team.travel)
+
+
+def _model(problem: Problem, schedule: Schedule | None, safety: Safety, contacts: Ints) -> Motion:
+    motion = build_motion(problem)
+    if schedule is not None:
+        add_goals(motion, schedule)
+    add_contacts(motion, safety, contacts)
+    return motion
