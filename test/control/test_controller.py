@@ -144,22 +144,23 @@ def test_stop_brakes_and_start_flies_the_mission_afresh():
     assert rig.ticks[-1].step < 2
 
 
-def test_a_stop_does_not_brake_into_a_wall():
-    mission = """
+def test_a_stop_is_put_off_only_for_the_robot_that_would_brake_into_a_wall():
+    # Braking each axis in full would bend a's path, off the line that it is kept to.
+    rig = rig_for("""
     dt: 0.5
     horizon: 8
-    obstacles: {Wall: {polygon: [[0, 0.3], [30, 15.3], [0, 15.3]]}}
-    agents: {a: {start: [0, 0], velocity: [0, 0], max_accel: 1}}
+    obstacles: {Wall: {polygon: [[0, -0.3], [40, 19.7], [40, -1]]}}
+    agents:
+      a: {start: [0, 0], max_accel: 1}
+      b: {start: [0, 9], max_accel: 1}
     constraints: [a.x == 2 * a.y]
-    spec: always[7.5, 8] (a.x >= 14)
-    """
-    # Braking each axis in full would bend the path: away from this wall, but into its mirror image.
-    rig = rig_for(
-        mission.replace("[[0, 0.3], [30, 15.3], [0, 15.3]]", "[[0, -0.3], [40, 19.7], [40, -1]]")
-    )
+    spec: always[7.5, 8] (a.x >= 14 and b.y >= 23)
+    """)
     rig.run(3.5)
-    assert rig.speed("a") > 2
     rig.controller.stop()
+    commands = rig.tick().commands
+    assert commands["a"].acceleration[0] > 0
+    assert commands["b"].acceleration[1] == -1
     rig.run(15)
     assert rig.controller.at_rest
     assert clearance(rig) >= 0
@@ -232,6 +233,26 @@ def test_a_stuck_robot_is_not_run_into_while_there_is_no_fresh_plan():
     assert rig.run(10).state is State.BRAKING
     assert clearance(rig) >= 0
     assert rig.speed("a") == 0
+
+
+def test_a_stuck_robot_is_not_run_into_on_fresh_plans_that_expect_it_to_leave():
+    rig = rig_for(
+        """
+        dt: 0.5
+        horizon: 6
+        agents:
+          a: {start: [0], max_accel: 1, max_speed: 1, radius: 0.4}
+          b: {start: [1.5], max_accel: 8, radius: 0.4}
+          c: {start: [-2], max_accel: 1, max_speed: 1, radius: 0.4}
+        spec:
+          a: always[5.5, 6] (a.x >= 4)
+          c: always[5.5, 6] (c.x <= -6)
+        """,
+        delays={"b": 99},
+    )
+    verdict = rig.finish()
+    assert verdict.clearance.distance >= 0
+    assert verdict.tasks["c"].satisfied
 
 
 def test_a_robot_pushed_behind_a_wall_is_not_dragged_through_it():

@@ -84,6 +84,13 @@ def test_a_silent_agent_stays_within_its_whereabouts(commands, data):
         world.advance(0.1)
 
 
+def test_a_robot_that_ignores_its_commands_is_noticed_until_it_obeys(sensor):
+    for now, speed, obeys in ((10.1, 1.0, False), (10.2, 1.0, False), (10.3, 1.1, True)):
+        sensor.note_command(np.array([1.0, 0]), now - 0.1)
+        sensor.measure([0, 0, speed, 0], now, now, "map")
+        assert sensor.obeys is obeys
+
+
 def test_settings_are_checked():
     with pytest.raises(InputError, match="stale_after"):
         Settings(stale_after=0)

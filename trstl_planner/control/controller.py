@@ -77,8 +77,8 @@ class Controller:
         self._enter(State.WAITING, "Waiting for the first plan.")
 
     def stop(self) -> None:
-        """End the mission, and brake. Where braking would hit something, the robots first follow
-        their course until it no longer would."""
+        """End the mission, and brake. Where braking would hit something, a robot first follows
+        its course until it no longer would."""
         self._dispatcher.cancel()
         self._enter(State.STOPPED, "Stopped on request.")
 
@@ -237,7 +237,8 @@ class Controller:
             elif sensor.seen is not None:
                 whereabouts = sensor.whereabouts(now)
                 states[name], silent[name] = whereabouts.state, whereabouts.spread
-        return Snapshot(step, phase, states, silent)
+        stuck = frozenset(n for n in states.keys() - silent.keys() if not self._sensors[n].obeys)
+        return Snapshot(step, phase, states, silent, stuck)
 
     def _command(self, snapshot: Snapshot, time: float, now: float) -> dict[str, Command]:
         reckoned = {name: self._sensors[name].estimate(time) for name in snapshot.silent}

@@ -20,6 +20,17 @@ from trstl_planner.world.shapes import Shape
 _ROUNDING = 1e-6
 
 
+@dataclasses.dataclass(frozen=True)
+class Overlap:
+    #: In metres.
+    depth: float
+    #: The agent, and the other agent or the shape that it meets.
+    parties: frozenset[str]
+
+
+CLEAR = Overlap(0.0, frozenset())
+
+
 class Guard:
     """Judges motions as the monitor will: by the true shapes, between the samples too."""
 
@@ -35,25 +46,29 @@ class Guard:
         #: False if the mission has nothing to collide with.
         self.is_needed = bool(self._fleets)
 
-    def overlap(self, rows: Floats, phase: float, silent: Mapping[str, float]) -> float:
-        """How many metres deeper into anything the motion leads than it starts. 0 if it is clear.
+    def overlap(self, rows: Floats, phase: float, silent: Mapping[str, float]) -> Overlap:
+        """How much deeper into anything the motion leads than it starts.
 
         The first row is `phase` seconds into a step, and the others are at the steps after it.
         A robot that has been pushed into contact must be free to leave, hence "deeper".
         """
         times = np.maximum(np.arange(len(rows)) * self._mission.dt, phase)
-        worst = 0.0
+        worst = CLEAR
         for fleet in self._fleets:
             scene = self._scene(fleet, silent, rows[0])
-            depth = self._depth(scene, times, rows)
-            if depth > _ROUNDING:
-                worst = max(worst, depth - self._depth(scene, times[:1], rows[:1]))
-        return worst if worst > _ROUNDING else 0.0
+            found = self._deepest(scene, times, rows)
+            if found is not CLEAR:
+                gain = found.depth - self._deepest(scene, times[:1], rows[:1]).depth
+                if gain > max(worst.depth, _ROUNDING):
+                    worst = Overlap(gain, found.parties)
+        return worst
 
-    def _depth(self, scene: Mission, times: Floats, rows: Floats) -> float:
+    def _deepest(self, scene: Mission, times: Floats, rows: Floats) -> Overlap:
         trace = Trace(times, dict(zip(self._mission.signals, rows.T, strict=True)))
         clearance = least_clearance(scene, trace)
-        return 0.0 if clearance is None else max(0.0, -clearance.distance)
+        if clearance is None or clearance.distance >= -_ROUNDING:
+            return CLEAR
+        return Overlap(-clearance.distance, frozenset((clearance.agent, clearance.other)))
 
     def _scene(
         self, fleet: Mapping[str, Agent], silent: Mapping[str, float], row: Floats

@@ -15,7 +15,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.control import motion
-from trstl_planner.control.guard import Guard
+from trstl_planner.control.guard import CLEAR, Guard, Overlap
 from trstl_planner.control.limits import InputLimits
 from trstl_planner.control.settings import Settings
 from trstl_planner.control.status import Command
@@ -40,6 +40,8 @@ class Snapshot:
     states: Mapping[str, Floats]
     #: For each silent agent, how far it may be from its state here.
     silent: Mapping[str, float]
+    #: The agents that can be seen, but do not act on their commands.
+    stuck: frozenset[str]
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,9 @@ class _Manoeuvre:
 
     followers: frozenset[str]
     steps: int
+
+
+_HALT = _Manoeuvre(frozenset(), 0)
 
 
 class Pilot:
@@ -88,54 +93,69 @@ class Pilot:
         }
 
     def review(self, now: Snapshot, stopping: bool) -> frozenset[str]:
-        """Decide who goes on following the course, and return the agents that are far off it.
+        """Decide who goes on following the course, and return the strays: the agents that
+        are far off it, or stuck.
 
-        With `stopping`, everyone brakes as soon as braking touches nothing.
+        With `stopping`, each agent brakes as soon as that touches nothing.
         """
         if self.course is None or now.step >= self.course.start + len(self.course.rows):
             self.abandon()
             return frozenset()
         self._followers -= frozenset(now.silent)
         deviations = self.deviations(self.course, now)
-        strays = frozenset(n for n, far in deviations.items() if far > self._settings.tolerance)
-        as_planned = self._known_silent.issuperset(now.silent) and all(
-            far <= _EXACT for far in deviations.values()
+        far = frozenset(n for n, metres in deviations.items() if metres > self._settings.tolerance)
+        strays = far | now.stuck
+        as_planned = (
+            not strays
+            and self._known_silent.issuperset(now.silent)
+            and all(metres <= _EXACT for metres in deviations.values())
         )
-        if stopping or not as_planned:
-            self._followers = self._choose(self._manoeuvres(strays, stopping), now, strays)
+        length = len(self.course.rows)
+        if stopping and (team := self._must_go_on(length, now, strays)) is not None:
+            self._followers = team
+        elif not as_planned:
+            self._followers = self._may_go_on(length, now, strays)
         if not self._followers:
             self.abandon()
         return strays
 
-    def _manoeuvres(self, strays: frozenset[str], stopping: bool) -> list[_Manoeuvre]:
-        """The ways out, the most wanted first."""
-        assert self.course is not None
-        halt = _Manoeuvre(frozenset(), 0)
-        teams = (self._followers, self._followers - strays)
-        ways = [_Manoeuvre(t, n) for t in teams if t for n in (_GRACE, len(self.course.rows))]
-        return list(dict.fromkeys([halt, *ways] if stopping else [*ways, halt]))
+    def _must_go_on(
+        self, length: int, now: Snapshot, strays: frozenset[str]
+    ) -> frozenset[str] | None:
+        """The agents that cannot brake yet, if the rest can. None if no such split is found."""
+        team: frozenset[str] = frozenset()
+        while (risk := self._risk(_Manoeuvre(team, length), now, strays)) is not CLEAR:
+            needed = (risk.parties & self._followers) - team
+            if not needed:
+                return None
+            team |= needed
+        return team
 
-    def _choose(
-        self, manoeuvres: list[_Manoeuvre], now: Snapshot, strays: frozenset[str]
-    ) -> frozenset[str]:
-        """The followers of the first manoeuvre that touches nothing, or else of the least bad.
+    def _may_go_on(self, length: int, now: Snapshot, strays: frozenset[str]) -> frozenset[str]:
+        """The agents that may go on: those that would meet trouble are stopped, one by one, until
+        the rest have a way out. If no manoeuvre is clear, the least bad one decides."""
+        team, depths = self._followers, {}
+        while team:
+            for steps in (_GRACE, length):
+                risk = self._risk(_Manoeuvre(team, steps), now, strays)
+                if risk is CLEAR:
+                    return team
+                depths[_Manoeuvre(team, steps)] = risk.depth
+            # A stray is stopped last, since only a command can show that it is back.
+            involved = risk.parties & team
+            team -= involved - strays or involved or team
+        depths[_HALT] = self._risk(_HALT, now, strays).depth
+        return min(depths, key=depths.__getitem__).followers
 
-        A stray may be stuck, so a manoeuvre has to be clear whether the strays obey or stop.
-        """
+    def _risk(self, manoeuvre: _Manoeuvre, now: Snapshot, strays: frozenset[str]) -> Overlap:
+        """The worst that a manoeuvre leads to, whether the strays obey or stop where they are."""
         if not self._guard.is_needed:
-            return manoeuvres[0].followers
-        overlaps: dict[_Manoeuvre, float] = {}
-        worst = {}
-        for manoeuvre in manoeuvres:
-            cases = (manoeuvre, _Manoeuvre(manoeuvre.followers - strays, manoeuvre.steps))
-            for case in cases:
-                if case not in overlaps:
-                    rows = self._fly(case, now, None)
-                    overlaps[case] = self._guard.overlap(rows, now.phase, now.silent)
-            worst[manoeuvre] = max(overlaps[case] for case in cases)
-            if worst[manoeuvre] == 0:
-                break
-        return min(worst, key=worst.__getitem__).followers
+            return CLEAR
+        cases = dict.fromkeys(
+            [manoeuvre, _Manoeuvre(manoeuvre.followers - strays, manoeuvre.steps)]
+        )
+        risks = (self._guard.overlap(self._fly(c, now, None), now.phase, now.silent) for c in cases)
+        return max(risks, key=lambda risk: risk.depth)
 
     def forecast(self, now: Snapshot, steps: int) -> Floats:
         """The rows from this step to `steps` later, if the robots do as they will be told."""

@@ -17,6 +17,8 @@ from trstl_planner.world.agents import Agent, DoubleIntegrator
 FAULT_LINGERS = 3.0
 #: How many points stand for each stretch of the path that a silent agent may have taken.
 _PATH_POINTS = 5
+#: A robot obeys if it makes this share of a commanded change of at least this many m/s.
+_OBEDIENT, _NOTICEABLE = 0.25, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,9 @@ class Sensor:
         self._sent: deque[tuple[float, Floats]] = deque()
         self._fault = (-math.inf, "")
         self._whereabouts: Whereabouts | None = None
+        #: False while the robot does not act on its commands: it is late, or stuck.
+        self.obeys = True
+        self._changes = np.zeros((2, agent.dimensions))
         if earlier is not None and earlier._agent.states == agent.states:
             self.stamp, self.seen = earlier.stamp, earlier.seen
             self._anchor, self._sent = earlier._anchor, earlier._sent
@@ -50,9 +55,26 @@ class Sensor:
         if fault := self._fault_in(state, stamp, now, frame):
             self.reject(fault, now)
             return
+        self._watch_response(state, stamp)
         self.stamp, self.seen = stamp, state
         self._anchor = (stamp, state)
         self._whereabouts = None
+
+    def _watch_response(self, state: Floats, stamp: float) -> None:
+        """Set the change in velocity beside the one commanded, once that is large enough to see."""
+        agent = self._agent
+        if self.seen is None or not isinstance(agent, DoubleIntegrator):
+            return
+        if self.is_silent(stamp) and self._whereabouts is not None:
+            self._changes[:] = 0.0
+            return
+        self._changes += (np.array([self.estimate(stamp), state]) - self.seen)[
+            :, agent.dimensions :
+        ]
+        asked, made = self._changes
+        if math.hypot(*asked) >= min(_NOTICEABLE, agent.max_speed / 4):
+            self.obeys = bool(made @ asked >= _OBEDIENT * (asked @ asked))
+            self._changes[:] = 0.0
 
     def _fault_in(self, state: Floats, stamp: float, now: float, frame: str | None) -> str | None:
         wanted = self._settings.frame

@@ -70,7 +70,7 @@ class Status:
     #: Why the first course fell short of the mission, if it did.
     shortfall: str | None
     silent: tuple[str, ...]
-    #: Agents further from their course than the tolerance.
+    #: Agents that are further from their course than the tolerance, or ignore their commands.
     off_course: tuple[str, ...]
     #: What is wrong, or was a moment ago, with each agent's measurements.
     faults: Mapping[str, str]
