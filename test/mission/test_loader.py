@@ -208,7 +208,8 @@ FAULTS = [
     ),
     (
         {
-            "agents": "{a: {start: [0, 0], max_accel: 1, radius: 2}, b: {start: ‸[1, 0], max_accel: 1}}"
+            "agents": "{a: {start: [0, 0], max_accel: 1, radius: 2},"
+            " b: {start: ‸[1, 0], max_accel: 1}}"
         },
         "'b' overlaps 'a'",
     ),

@@ -33,6 +33,12 @@ def test_two_ragged_rooms_become_few_pieces_and_keep_their_door(angle):
     assert polygons.distance(route) > 6
 
 
+def test_a_slanted_wall_one_cell_thick_is_a_few_pieces():
+    blocked = np.pad(np.eye(100, dtype=bool), 10)
+    for wall in (blocked, blocked[::-1]):
+        assert len(Shape.from_geometry(blocked_polygons(wall, 3)).cover(2)) <= 3
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_every_blocked_cell_of_a_random_map_is_contained(seed):
     rng = np.random.default_rng(seed)

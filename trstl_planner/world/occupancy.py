@@ -33,12 +33,21 @@ def blocked_polygons(blocked: Bools, tolerance: float) -> BaseGeometry:
     """The polygons, which may be none."""
     free = _outline(~blocked)
     if tolerance > 0 and shapely.get_num_coordinates(free).sum() > SIMPLE_CORNERS:
-        rooms = _outline(_opened(~blocked, math.floor(tolerance) + 1))
+        solid = _bridged(blocked) if tolerance >= 1 else blocked
+        rooms = _outline(_opened(~solid, math.floor(tolerance) + 1))
         smallest = min((_PATCH_SIDE * tolerance) ** 2, max((r.area for r in rooms), default=0))
         kept = (_straightened(room, tolerance) for room in rooms if room.area >= smallest)
         free = [part for parts in kept for part in parts]
     extent = shapely.box(0, 0, blocked.shape[1], blocked.shape[0])
     return (extent - shapely.union_all(free)).simplify(0) if free else extent
+
+
+def _bridged(cells: Bools) -> Bools:
+    """With a cell between any two that touch at a corner, so that a thin slanted wall is one."""
+    bridged = cells.copy()
+    bridged[:-1, 1:] |= cells[:-1, :-1] & cells[1:, 1:] & ~cells[1:, :-1]
+    bridged[:-1, :-1] |= cells[:-1, 1:] & cells[1:, :-1] & ~cells[1:, 1:]
+    return bridged
 
 
 def _opened(cells: Bools, side: int) -> Bools:
