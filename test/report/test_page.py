@@ -50,6 +50,11 @@ def test_a_very_long_log_makes_a_small_page_that_keeps_its_spike():
     assert line.y.max() == 2.5
 
 
+def test_a_flight_of_one_sample_has_nothing_to_delay():
+    mission = replace(subjects.junction().mission, horizon=0)
+    assert delays_of(subjects.flown(mission, {})) is None
+
+
 def test_the_guarantee_is_marked_on_each_slider_only_where_it_holds_for_each():
     junction = subjects.junction()
     in_step = replace(junction, measure=Objective("sync"))

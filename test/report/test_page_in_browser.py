@@ -78,6 +78,7 @@ def test_a_track_shows_what_each_delay_would_do_given_the_others(browser):
     assert tones() == "sssssscccccsbbbbb"
     browser.delay("b", 16)  # That breaks b's task, which is none of a's doing.
     assert tones() == "ssssssssssssbbbbb"
+    assert browser.texts(".void .name") == ["a"]
 
 
 def test_play_moves_the_robots_and_stops_at_the_end(browser):
@@ -129,7 +130,7 @@ def test_every_kind_of_agent_is_shown_and_follows_a_resize(browser):
 
 def test_a_long_log_keeps_its_sliders(browser):
     browser.open(subjects.long_log(60_000))
-    browser.delay("speed", 5)
+    browser.delay("speed", 6)
     assert outcome(browser)[0] == "The formula still holds"
 
 

@@ -21,8 +21,10 @@ from trstl_planner.report.subject import Subject
 
 #: The most numbers that a page carries in full, which makes about 6 MB.
 MAX_VALUES = 600_000
-#: The most stops on either side of a slider.
+#: The most stops on either side of a slider. The page judges the whole trace at each of them, so
+#: a long trace gets only as many as make `_MAX_WORK` samples.
 _MAX_STOPS = 100
+_MAX_WORK = 2_000_000
 
 
 def obstacle_to_sliders(subject: Subject) -> str | None:
@@ -45,7 +47,9 @@ def can_collide(subject: Subject) -> bool:
 def delay_data(subject: Subject) -> dict[str, Any] | None:
     """Times are in steps. None if there is nothing to delay."""
     timeline = subject.timeline
-    if not (timeline and subject.verdict and subject.owners) or obstacle_to_sliders(subject):
+    if not (timeline and timeline.last and subject.verdict and subject.owners):
+        return None
+    if obstacle_to_sliders(subject):
         return None
     at = timeline.to_ticks(subject.at, "the time to judge at")
     indices = {predicate: index for index, predicate in enumerate(subject.predicates)}
@@ -158,7 +162,7 @@ def _stops(subject: Subject, timeline: Timeline, promised: int, hits_map: bool) 
     span = timeline.last if any(map(inspect.is_open_ended, formulas)) else reach
     promised = promised if promised < timeline.last else 0  # It has no end to go beyond.
     most = min(max(span // 2, 2 * promised, 10), max(8 * promised, 60), timeline.last)
-    stride = math.ceil(most / _MAX_STOPS)
+    stride = math.ceil(most / min(_MAX_STOPS, _MAX_WORK // timeline.last))
     most -= most % stride
     # An early start could skip a contact with the map, and the page does not search for those.
     is_late_only = hits_map or (subject.mission is not None and subject.objective.shift == "late")

@@ -47,6 +47,7 @@ _STYLE: dict[Any, Any] = {
     "xtick.labelsize": 7.5,
     "ytick.labelsize": 7.5,
     "legend.frameon": False,
+    "legend.fontsize": 7.5,
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
     "svg.fonttype": "none",
     "svg.hashsalt": "trstl",
@@ -56,16 +57,12 @@ _UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"Creation
 
 def write_overview(path: PathLike, subject: Subject) -> None:
     """The map with the agents' paths, or the signals where there is no map, above the timeline."""
-    bands = [_view_band(subject, view) for view in scene.views(subject)]
-    tasks = lanes.tasks_of(subject)
-    signals = [] if bands or subject.trace is None else charts.signal_charts(subject)
-    bands.append(_time_band(subject, signals, tasks))
-    write_atomic(path, _image(bands, figure_format(path)))
+    write_atomic(path, _overview_image(subject, figure_format(path)))
 
 
 def write_signals(path: PathLike, subject: Subject, shift: Shift = "early") -> None:
     """The signals and the timeline, above the sync and the async robustness at every time."""
-    write_atomic(path, signals_image(subject, figure_format(path), shift))
+    write_atomic(path, _signals_image(subject, figure_format(path), shift))
 
 
 def write_stress(path: PathLike, stress: Stress) -> None:
@@ -78,8 +75,20 @@ def write_tradeoff(path: PathLike, points: Tradeoff) -> None:
     _write_chart(path, charts.tradeoff_chart(points))
 
 
-def signals_image(subject: Subject, form: str, shift: Shift = "early") -> bytes:
-    """The content of the file that `write_signals` writes."""
+def picture(subject: Subject) -> bytes:
+    """An SVG image for a page: a mission's overview, or else the signals."""
+    if subject.mission is not None:
+        return _overview_image(subject, "svg")
+    return _signals_image(subject, "svg", subject.measure.shift if subject.measure else "early")
+
+
+def _overview_image(subject: Subject, form: str) -> bytes:
+    bands = [_view_band(subject, view) for view in scene.views(subject)]
+    signals = [] if bands or subject.trace is None else charts.signal_charts(subject)
+    return _image([*bands, _time_band(subject, signals, lanes.tasks_of(subject))], form)
+
+
+def _signals_image(subject: Subject, form: str, shift: Shift) -> bytes:
     subject = replace(subject, measure=Objective(shift=shift))
     band = _time_band(
         subject,
@@ -158,7 +167,7 @@ def _time_band(
         if omitted:
             area.suptitle(" ".join(omitted), fontsize=8)
 
-    return sum(heights) + 0.1 * len(panels) + 0.4, draw
+    return sum(heights) + 0.1 * len(panels) + 0.6, draw
 
 
 def _image(bands: Sequence[Band], form: str, width: float = _WIDTH) -> bytes:

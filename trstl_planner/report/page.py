@@ -85,13 +85,13 @@ def _table(table: Table) -> str:
 def _pictures(subject: Subject) -> str:
     if not subject.pictures:
         return ""
-    from trstl_planner.report.figures import signals_image
+    from trstl_planner.report.figures import picture
 
     return "".join(
         _card(
             caption,
             f'<img alt="{escape(caption)}" src="data:image/svg+xml;base64,'
-            f'{_base64(signals_image(shown, "svg"))}">',
+            f'{_base64(picture(shown))}">',
         )
         for caption, shown in subject.pictures.items()
     )

@@ -8,14 +8,16 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle, PathPatch
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, PathPatch, Rectangle
 from matplotlib.path import Path
 
 from trstl_planner.arrays import Floats
 from trstl_planner.report.charts import Chart
 from trstl_planner.report.labels import Labels, size_of
-from trstl_planner.report.lanes import Lane, Task, stretches
+from trstl_planner.report.lanes import SHARED_COLOUR, Lane, Task, stretches
 from trstl_planner.report.scene import Patch, View
 from trstl_planner.report.subject import Subject
 
@@ -26,6 +28,7 @@ _FILLS = {
     "region": ("#2a9d8f22", "#2a9d8faa"),
     "obstacle": ("#b3bbc7", "none"),
 }
+_ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
 _MAX_LABEL = 36
 
 
@@ -111,6 +114,12 @@ def draw_timeline(axes: Axes, subject: Subject, tasks: Sequence[Task]) -> None:
     axes.set(xlim=(0, subject.duration), ylim=(max(len(lanes), 1) - 0.5, -0.5), xlabel="time (s)")
     axes.spines["left"].set_visible(False)
     axes.tick_params(axis="y", length=0)
+    key: list[Artist] = [Rectangle((0, 0), 1, 1, color=_WINDOW, label="the task's window")]
+    if subject.trace is not None:
+        key.append(Line2D([], [], color=SHARED_COLOUR, linewidth=4, label="holds"))
+    if any(lane.limit for lane in lanes):
+        key.append(Line2D([], [], color=INK, linewidth=1, marker="D", ms=3, label="slack"))
+    axes.legend(handles=key, ncols=len(key), **_ABOVE)
 
 
 def _draw_lane(axes: Axes, subject: Subject, lane: Lane, row: int) -> None:
@@ -167,4 +176,4 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
     axes.set(xlabel=chart.x_label, ylabel=shortened(chart.title))
     axes.grid(axis="y", color=LINE, linewidth=0.6)
     if len(chart.lines) > 1:
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)
+        axes.legend(ncols=2, **_ABOVE)

@@ -185,7 +185,8 @@ def _patch(name: str, role: Role, areas: list[shapely.Polygon], visited: Floats)
     # A shape that does not fill its box is too narrow at the very top.
     reach = room[1] / 2 * area.area / (room[0] * room[1])
     above, below = (
-        (np.abs(visited - (x, y + 0.8 * side)) / room).max(axis=1).min() for side in (reach, -reach)
+        (np.abs(visited - (x, y + 0.8 * side)) / room / (1.5, 1)).max(axis=1).min()
+        for side in (reach, -reach)
     )
     if above < min(below, 0.3):
         return Patch(name, role, rings, (x, y - reach), "bottom", room)

@@ -68,7 +68,7 @@ class Subject:
     stress: Stress | None = None
     tradeoff: Tradeoff | None = None
     table: Table = ()
-    #: Further subjects by caption. A page shows the signals of each, and its robustness over time.
+    #: Further subjects by caption. A page shows a figure of each.
     pictures: Mapping[str, Subject] = field(default_factory=dict)
 
     @property

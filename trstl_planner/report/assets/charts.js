@@ -90,6 +90,9 @@ class ChartView {
         (i) => Number.isFinite(y[i]) && x[i] + delay >= 0 && x[i] + delay <= end,
       );
       const points = shown.map((i) => [this.x(x[i] + delay), this.y(y[i])]);
+      // A late signal waits at its first value, and an early one stays at its last.
+      if (style === "line" && delay > 0) points.unshift([this.x(0), this.y(y[0])]);
+      if (style === "line" && delay < 0) points.push([this.x(end), this.y(y.at(-1))]);
       const stairs = () =>
         points.flatMap((point, i) => (i ? [[point[0], points[i - 1][1]], point] : [point]));
       assign(this.paths[index], { d: polyline(style === "steps" ? stairs() : points) });

@@ -5,7 +5,7 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const range = (count) => Array.from({ length: count }, (_, index) => index);
 const percent = (share) => `${100 * share}%`;
 const number = (value) => String(Number(value.toPrecision(9))).replace("-", "−");
-const seconds = (value) => `${number(Number(value.toFixed(3)))} s`;
+const seconds = (value) => `${number(Number(value.toFixed(6)))} s`;
 
 function assign(element, attributes) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);

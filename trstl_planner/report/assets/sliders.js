@@ -4,6 +4,8 @@
 const PAINT_SLICE = 12;
 const MAX_LINES = 3;
 
+const contactTime = (time) => Number(time.toFixed(2));
+
 class Sliders {
   /** `onChange` gets the delays in steps, one for each owner. */
   constructor(data, judge, onChange) {
@@ -36,14 +38,14 @@ class Sliders {
     return clamp((delay - least) / (most - least), 0, 1);
   }
 
-  row(name, colour, owners, isGuaranteed) {
+  row(name, colour, owners, hasBracket) {
     const { least, most, stride, guarantee } = this.model;
     const limits = { min: least, max: most, step: stride, value: 0 };
     const input = html("input", { type: "range", ...limits, "aria-label": `Delay of ${name}` });
     input.addEventListener("input", () => this.set(owners, Number(input.value)));
     const [track, output] = [html("div", { class: "track" }), html("output")];
     const rail = html("div", { class: "rail" }, track, input);
-    if (isGuaranteed) {
+    if (hasBracket) {
       const bracket = html("div", { class: "bracket" });
       bracket.style.left = percent(this.share(guarantee.early ? -guarantee.steps : 0));
       bracket.style.right = percent(1 - this.share(guarantee.late ? guarantee.steps : 0));
@@ -87,6 +89,8 @@ class Sliders {
       input.value = isOne ? delay : 0;
       assign(input, { "aria-valuetext": output.textContent });
       element.classList.toggle("moved", isOne && delay !== 0);
+      // A bracket promises nothing once another slider has left its own.
+      element.classList.toggle("void", !this.isGuaranteed(this.moved(owners, 0)));
     }
     byId("reset").disabled = !this.delays.some(Boolean);
     show(byId("schedule-key"), this.delays.some(Boolean));
@@ -124,7 +128,10 @@ class Sliders {
   /** Says what the delays do: the failures in the order in which they happen. */
   setOutcome({ tone, collisions, breaches }) {
     const failures = [
-      ...collisions.map((collision) => [collision.time, this.describeCollision(collision)]),
+      ...collisions.map((collision) => [
+        contactTime(collision.time),
+        this.describeCollision(collision),
+      ]),
       ...breaches.map((breach) => [breach.time, this.describeBreach(breach)]),
     ].sort((a, b) => a[0] - b[0]);
     const subject = this.data.hasMission ? "The mission" : "The formula";
@@ -132,7 +139,7 @@ class Sliders {
     let title = `${subject} is undecided`;
     let lines = ["The trace ends before its samples settle it."];
     if (failures.length) {
-      title = `${subject} fails at ${seconds(Number(failures[0][0].toFixed(2)))}`;
+      title = `${subject} fails at ${seconds(failures[0][0])}`;
       lines = failures.slice(0, MAX_LINES).map(([, line]) => line);
       if (failures.length > MAX_LINES)
         lines[MAX_LINES - 1] = `And ${failures.length - MAX_LINES + 1} more.`;
@@ -151,14 +158,17 @@ class Sliders {
     );
   }
 
-  describeSuccess() {
+  isGuaranteed(delays) {
     const { guarantee } = this.model;
-    if (!guarantee) return "Every task is met under these delays.";
+    if (!guarantee) return false;
     const fits = (delay) =>
       !delay || (Math.abs(delay) <= guarantee.steps && guarantee[delay > 0 ? "late" : "early"]);
-    const isCovered =
-      this.delays.every(fits) && (guarantee.each || new Set(this.delays).size === 1);
-    return isCovered
+    return delays.every(fits) && (guarantee.each || new Set(delays).size === 1);
+  }
+
+  describeSuccess() {
+    if (!this.model.guarantee) return "Every task is met under these delays.";
+    return this.isGuaranteed(this.delays)
       ? "These delays are within the guarantee."
       : "These delays are beyond the guarantee, so others like them may fail.";
   }
@@ -167,7 +177,7 @@ class Sliders {
     const [first, second] = owners.map((owner) => this.data.owners[owner].name);
     const what =
       other === "workspace" ? "leaves the workspace" : `collides with ${second ?? other}`;
-    return `${first} ${what} at ${seconds(Number(time.toFixed(2)))}.`;
+    return `${first} ${what} at ${seconds(contactTime(time))}.`;
   }
 
   describeBreach({ task, predicate, holds, time }) {
