@@ -5,7 +5,6 @@ import math
 import os
 import pty
 import signal
-import subprocess
 
 import pytest
 from support.command import CART, DATA, finish, saved, start_python, trstl
@@ -175,22 +174,40 @@ def test_names_survive_an_ascii_locale(tmp_path):
     assert "\\xe9 > 0" in result.out
 
 
+def test_ctrl_c_stops_a_library_that_does_not_return():
+    script = """
+import hashlib, os, signal, sys, threading
+from trstl_planner.cli import check, main
+def execute(_):
+    threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+    hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
+check.execute = execute
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.exit(main.main(["check", "campus", "--json"]))
+"""
+    result = finish(start_python("-c", script))
+    assert (result.status, result.json) == (130, {"error": "interrupted"})
+
+
 def test_a_terminal_shows_progress_and_ctrl_c_stops_the_work():
     screen, terminal = pty.openpty()
-    words = ("-m", "trstl_planner", "plan", "relay", "--encoding", "paper", "--json")
+    # A shell starts background jobs with Ctrl-C ignored, which children inherit.
+    script = """
+import signal, sys
+from trstl_planner.cli.main import main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.exit(main())
+"""
+    words = ("-c", script, "plan", "relay", "--encoding", "paper", "--json")
     with start_python(*words, stderr=terminal) as process:
         os.close(terminal)
         shown = b""
-        while b"planning, 1 s" not in shown:
+        while b"planning, " not in shown:
             shown += os.read(screen, 1024)
         process.send_signal(signal.SIGINT)
-        try:
-            out, _ = process.communicate(timeout=30)
-        except subprocess.TimeoutExpired:
-            process.kill()
-            raise
+        result = finish(process)
     shown += os.read(screen, 65536)
     os.close(screen)
-    assert process.returncode == 130
-    assert json.loads(out) == {"error": "interrupted"}
+    assert result.status == 130
+    assert result.json == {"error": "interrupted"}
     assert b"Traceback" not in shown

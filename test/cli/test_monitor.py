@@ -3,6 +3,7 @@
 import csv
 
 import pytest
+from support.bags import odometry, pose, write_bag
 from support.command import DATA, saved, trstl
 
 SINES, TWO = DATA / "sines.csv", DATA / "two_predicates.csv"
@@ -126,3 +127,17 @@ def test_spec_replaces_a_missions_tasks(tmp_path):
     words = ("monitor", pair_log(tmp_path, 2), "--mission", saved(tmp_path, PAIR))
     assert trstl(*words, "--spec", "a in Right").status == 1
     assert "Did you mean 'Right'?" in trstl(*words, "--spec", "a in Rihgt").err
+
+
+def test_a_bag_is_judged_like_the_same_csv(tmp_path):
+    topics = {
+        "/a/odom": [odometry(t / 4, (t / 4, 0, 0.1), (1, 0)) for t in range(17)],
+        "/b/pose": [pose(t / 2, (2, 2)) for t in range(9)],
+    }
+    write_bag(tmp_path / "bag", topics)
+    words = ("--mission", saved(tmp_path, PAIR), "--json")
+    bag, csv_file = (
+        trstl("monitor", log, *words) for log in (tmp_path / "bag", pair_log(tmp_path, 2))
+    )
+    assert (bag.status, bag.json["guarantee"]["seconds"]) == (0, 1)
+    assert bag.json["robustness"] == csv_file.json["robustness"]

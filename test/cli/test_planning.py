@@ -98,7 +98,7 @@ def test_campus_fails_beyond_the_guarantee_and_never_within(kind, shift):
 def test_stress_for_people(cart, tmp_path):
     result = trstl("stress", cart, "--trials", 5, "--figure", tmp_path / "curve.svg")
     assert "No replay failed within the guarantee." in result.out
-    assert "cart 2.5 s late (a task fails)" in result.out
+    assert "'cart' 2.5 s late (a task fails)" in result.out
     assert "<svg" in (tmp_path / "curve.svg").read_text()
 
 

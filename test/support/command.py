@@ -61,7 +61,10 @@ def start_python(*words, env=(), **options):
 
 def finish(process):
     with process:
-        out, err = process.communicate(timeout=120)
+        try:
+            out, err = process.communicate(timeout=120)
+        finally:
+            process.kill()
     return Finished(process.returncode, out, err)
 
 

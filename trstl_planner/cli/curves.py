@@ -99,7 +99,7 @@ def _findings(stress: Stress) -> Iterator[str]:
 
 def _failure_text(failure: Failure) -> str:
     shifts = [
-        f"{repr(mover) if ' ' in mover else mover} {quantity(abs(delay))} {'late' if delay > 0 else 'early'}"
+        f"'{mover}' {quantity(abs(delay))} {'late' if delay > 0 else 'early'}"
         for mover, delay in failure.delays.items()
         if delay
     ]

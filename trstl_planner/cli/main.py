@@ -11,10 +11,11 @@ import importlib
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import NoReturn, TextIO
 
+from trstl_planner.cli.interrupt import when_deaf
 from trstl_planner.cli.outcome import Exit, Outcome, to_json
 from trstl_planner.cli.terminal import stdout_reserved, write
 from trstl_planner.errors import InputError, TrstlError, did_you_mean
@@ -62,16 +63,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         args = _parse(words)
-        with stdout_reserved():
-            outcome: Outcome = args.execute(args)
+        outcome = _execute(args)
     except SystemExit as stop:  # argparse ends --help and --version this way
         return int(stop.code or 0)
     except (Exception, KeyboardInterrupt) as error:
-        outcome = _failure(error)
-        write(sys.stderr, f"trstl: {outcome.text}")
-        if "--json" in words:
-            write(sys.stdout, to_json(outcome.data))
-        return int(outcome.status)
+        return _fail(error, sys.stdout if "--json" in words else None)
     if not write(sys.stdout, to_json(outcome.data) if args.json else outcome.text):
         write(sys.stderr, "trstl: error: The answer could not be written to stdout.")
         return int(Exit.BAD_INPUT)
@@ -97,6 +93,20 @@ def build_parser() -> argparse.ArgumentParser:
         module.configure(command)
         command.set_defaults(execute=module.execute, parser=command)
     return parser
+
+
+def _execute(args: argparse.Namespace) -> Outcome:
+    execute: Callable[[argparse.Namespace], Outcome] = args.execute
+    with stdout_reserved() as stdout:
+        if args.command == "run":  # It solves in other processes, and must be left to stop them.
+            return execute(args)
+
+        def give_up() -> None:
+            write(sys.stderr, "")  # Ends the line of progress.
+            os._exit(_fail(KeyboardInterrupt(), stdout if args.json else None))
+
+        with when_deaf(give_up):
+            return execute(args)
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
@@ -136,6 +146,13 @@ def _refuse_overwriting(args: argparse.Namespace) -> None:
         owner = taken.setdefault(os.path.realpath(path), f"--{name}")
         if owner != f"--{name}":
             raise InputError(f"--{name} would overwrite {owner}. Give another name.", str(path))
+
+
+def _fail(error: BaseException, json_stream: TextIO | None) -> int:
+    outcome = _failure(error)
+    write(sys.stderr, f"trstl: {outcome.text}")
+    write(json_stream, to_json(outcome.data))
+    return int(outcome.status)
 
 
 def _failure(error: BaseException) -> Outcome:

@@ -44,21 +44,23 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 @contextlib.contextmanager
-def stdout_reserved() -> Iterator[None]:
-    """Send to stderr whatever Python, a solver's C library or a child process prints meanwhile."""
+def stdout_reserved() -> Iterator[TextIO | None]:
+    """Send to stderr whatever Python, a solver's C library or a child process prints meanwhile.
+
+    What it yields still writes to the real stdout.
+    """
     if sys.stdout is None or sys.stderr is None:
-        yield
+        yield sys.stdout
         return
     sys.stdout.flush()
-    saved = os.dup(_STDOUT)
-    os.dup2(_STDERR, _STDOUT)
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            yield
-    finally:
-        _flush_c_streams()
-        os.dup2(saved, _STDOUT)
-        os.close(saved)
+    with open(os.dup(_STDOUT), "w", encoding="utf-8") as real:
+        os.dup2(_STDERR, _STDOUT)
+        try:
+            with contextlib.redirect_stdout(sys.stderr):
+                yield real
+        finally:
+            _flush_c_streams()
+            os.dup2(real.fileno(), _STDOUT)
 
 
 def _flush_c_streams() -> None:
