@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,12 +17,14 @@ from trstl_planner.synthesis.graph import Term, ground
 from trstl_planner.synthesis.motion import Motion, build_motion
 from trstl_planner.synthesis.polish import refit
 from trstl_planner.synthesis.problem import Problem
-from trstl_planner.synthesis.safety import Safety, separation_steps
+from trstl_planner.synthesis.safety import NO_CONTACTS, Safety, separation_steps
 from trstl_planner.synthesis.schedule import Schedule
 from trstl_planner.synthesis.team import Team
 
 #: Up to this many contacts go into a model at once. Any more are added as answers break them.
-_FEW_CONTACTS = 700
+_FEW_WALLS, _FEW_PAIRS = 700, 60
+#: An answer that breaks up to this many contacts for each lag is worth a linear program.
+_MENDABLE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,8 @@ def decide(team: Team, level: int, budget: Budget) -> Answer:
         return Answer(impossible=True)
     problem = team.problem
     anchors = tube.anchors_of(problem, team.schedule(level))
-    found = (q.orders() for q in queues(problem, anchors, separation_steps(problem.mission, level)))
+    apart = separation_steps(problem.mission, level)
+    found = (queue.orders() for queue in queues(problem, anchors, apart))
     orders = min((orders for orders in found if orders is not None), key=len, default=[{}])
     impossible = True
     for done, order in enumerate(orders):
@@ -46,14 +50,33 @@ def decide(team: Team, level: int, budget: Budget) -> Answer:
             name: [*own, *([order[name]] if name in order else [])] for name, own in anchors.items()
         }
         share = budget.share(min(1.0, 3 / (len(orders) - done)))
-        answer = within(team, level, tube.through(problem, queued), team.alone, share)
+        narrow, seeds = tube.through(problem, queued), _handovers(team.alone, order, apart)
+        answer = within(team, level, narrow, team.alone, share, seeds)
         if answer.trajectory is not None:
             return answer
         impossible &= answer.impossible
     return Answer(impossible=impossible)
 
 
-def within(team: Team, level: int, narrow: Problem, safety: Safety, budget: Budget) -> Answer:
+def _handovers(safety: Safety, order: dict[str, tube.Anchor], apart: int) -> Ints:
+    """The contacts that hold up a queue: each robot at its latest against the next at its earliest."""
+    index = {agent.name: i for i, agent in enumerate(safety.agents)}
+    rows = [
+        (index[ahead], step, index[behind], step + apart)
+        for ahead, behind in pairwise(sorted(order, key=lambda name: order[name].first))
+        for step in range(int(order[ahead].first), int(order[ahead].last) + 2)
+    ]
+    return safety.around(np.array(rows, dtype=np.int64).reshape(-1, 4))
+
+
+def within(
+    team: Team,
+    level: int,
+    narrow: Problem,
+    safety: Safety,
+    budget: Budget,
+    seeds: Ints = NO_CONTACTS,
+) -> Answer:
     """Decide the level within the bounds of `narrow`, which is the team's problem in a tube."""
     if np.any(narrow.bounds[0] > narrow.bounds[1]):
         return Answer(impossible=True)
@@ -62,9 +85,9 @@ def within(team: Team, level: int, narrow: Problem, safety: Safety, budget: Budg
         return Answer(impossible=True)
     schedule, apart = _schedule(team, root), separation_steps(narrow.mission, level)
     contacts = safety.possible(narrow.bounds, apart)
-    if len(contacts) > _FEW_CONTACTS:
-        contacts = contacts[contacts[:, 2] < 0]
-        contacts = contacts[: len(contacts) if len(contacts) <= _FEW_CONTACTS else 0]
+    walls = contacts[:, 2] < 0
+    contacts = contacts[np.where(walls, walls.sum() <= _FEW_WALLS, (~walls).sum() <= _FEW_PAIRS)]
+    contacts = merged(contacts, seeds)
     while not budget.spent:
         motion = _model(narrow, schedule, safety, contacts)
         solution = budget.solve(motion.model)
@@ -73,13 +96,28 @@ def within(team: Team, level: int, narrow: Problem, safety: Safety, budget: Budg
         trajectory = motion.trajectory(solution.values)
         if team.meets(level, trajectory, safety):
             return Answer(trajectory)
-        if (mended := refit(team, level, trajectory, budget, safety, "follow")) is not None:
+        broken, known = safety.broken(trajectory, apart), len(contacts)
+        mendable = len(broken) <= _MENDABLE * (apart + 1)
+        if (
+            mendable
+            and (mended := refit(team, level, trajectory, budget, safety, "follow")) is not None
+        ):
             return Answer(mended)
-        known = len(contacts)
-        contacts = merged(contacts, safety.around(safety.broken(trajectory, apart)))
+        contacts = merged(contacts, safety.around(_telling(broken)))
         if len(contacts) == known:
             break
     return Answer()
+
+
+def _telling(broken: Ints) -> Ints:
+    """Of the contacts of two agents, those at the ends and the middle of their range of lags."""
+    kept = broken[:, 2] < 0
+    lags = broken[:, 1] - broken[:, 3]
+    for agent, other in np.unique(broken[~kept][:, [0, 2]], axis=0):
+        pair = (broken[:, 0] == agent) & (broken[:, 2] == other)
+        own = np.unique(lags[pair])
+        kept |= pair & np.isin(lags, own[[0, len(own) // 2, -1]])
+    return broken[kept]
 
 
 def whole_model(team: Team, level: int) -> Motion:

@@ -10,8 +10,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import combinations, islice
+from operator import or_
 
 import numpy as np
 
@@ -43,7 +44,10 @@ class _Crossing:
 
 @dataclass(frozen=True, eq=False)
 class Queue:
-    """Each robot is at its gate at some time in its anchor, and any two times are `gap` apart."""
+    """Each robot is at its gate at some time in its anchor, and any two times are `gap` apart.
+
+    An anchor's two sides are where the robot is before it first crosses, and after it last does.
+    """
 
     anchors: dict[str, Anchor]
     gap: float
@@ -55,6 +59,12 @@ class Queue:
             if any(first + k * self.gap > last + 1e-9 for k, last in enumerate(deadlines)):
                 return True
         return False
+
+    def _is_full(self) -> bool:
+        """Whether there is no time for a robot to cross, let another through, and cross again."""
+        anchors = self.anchors.values()
+        span = max(a.last for a in anchors) - min(a.first for a in anchors)
+        return span < len(anchors) * self.gap
 
     def orders(self) -> list[dict[str, Anchor]] | None:
         """The anchors that each possible order leaves. None if there are too many."""
@@ -76,7 +86,9 @@ class Queue:
             for name, first in reversed(ahead):
                 anchor = self.anchors[name]
                 last = min(anchor.last, last - self.gap)
-                narrowed[name] = Anchor(anchor.lower, anchor.upper, first, last)
+                (near, since, _), (far, _, until) = anchor.sides
+                sides = [(near, since, first), (far, last, until)][: 2 if self._is_full() else 1]
+                narrowed[name] = Anchor(anchor.lower, anchor.upper, first, last, tuple(sides))
             yield narrowed
 
 
@@ -160,7 +172,6 @@ def _dwell(problem: Problem, group: Sequence[_Crossing]) -> float:
     return float(2 * (close.sum() - 1) * cells)
 
 
-@lru_cache(maxsize=256)
 def _stride(problem: Problem, agent: str) -> float:
     """The longest way in a step, at the robot's top speed."""
     columns = problem.mission.state_columns(agent)
@@ -185,8 +196,16 @@ def _window(problem: Problem, crossings: Sequence[_Crossing], cut: _Cut) -> Anch
         early = int(np.searchsorted(gone, ends[0], side="right")) - 1
         late = min(int(np.searchsorted(gone, ends[1])), problem.size - 1)
         first = max(early + (ends[0] - gone[early]) / stride, crossing.before.first)
-        windows.append(Anchor(*cut.boxes[0], first, late - (gone[late] - ends[1]) / stride))
+        last = late - (gone[late] - ends[1]) / stride
+        near = _side(grid, source, cut.cells), crossing.before.last, first
+        far = _side(grid, target, cut.cells), last, crossing.after.first
+        windows.append(Anchor(cut.boxes[0, 0], cut.boxes[0, 1], first, last, (near, far)))
     return min(windows, key=lambda window: window.last - window.first, default=None)
+
+
+@lru_cache(maxsize=512)
+def _side(grid: Grid, source: int, cut: int) -> int:
+    return reduce(or_, grid.spread(source, cut), cut)
 
 
 @lru_cache(maxsize=512)

@@ -29,6 +29,8 @@ class Anchor:
     upper: Floats
     first: float
     last: float
+    #: Cells of its grid that it keeps to, each between two times.
+    sides: tuple[tuple[int, float, float], ...] = ()
 
 
 Anchors = Mapping[str, Sequence[Anchor]]
@@ -123,6 +125,8 @@ def _go_round(
         cells = grid.passable
         for source, distance in zip(sources, reach[step].tolist(), strict=True):
             cells &= grid.within(source, distance)
+        for side, since, until in (side for anchor in anchors for side in anchor.sides):
+            cells &= side if since <= step <= until else -1
         west, east = grid.extent(cells) if cells else (grid.origin + 1.0, grid.origin)
         low[step], high[step] = np.maximum(low[step], west), np.minimum(high[step], east)
 
