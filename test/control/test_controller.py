@@ -97,7 +97,7 @@ def test_a_plan_starts_from_where_the_robots_will_be(lag):
     for situation in rig.solver.situations:
         assert situation.history[-1, :2] == pytest.approx(flown[situation.step], abs=1e-6)
     steps = [situation.step for situation in rig.solver.situations]
-    assert steps[3] - steps[2] == lag
+    assert steps[4] - steps[3] == lag
 
 
 def test_a_late_plan_is_used_if_the_robots_are_on_it_and_dropped_if_not():
@@ -230,7 +230,7 @@ def test_a_stuck_robot_is_not_run_into_while_there_is_no_fresh_plan():
     rig = rig_for(JUNCTION, delays={"b": 99})
     rig.solver.submit = _only_once(rig.solver)
     assert rig.run(2).off_course == ("b",)
-    assert rig.run(10).state is State.BRAKING
+    assert rig.run(10).held_back == ("a",)
     assert clearance(rig) >= 0
     assert rig.speed("a") == 0
 

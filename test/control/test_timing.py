@@ -28,10 +28,18 @@ def test_a_replan_with_no_plan_gets_ever_longer_and_then_recovers():
     pace = Pace(0.2, 1.0, lead=1)
     for _ in range(7):
         pace.record(pace.limit, round(pace.limit / 0.1), cut_off=True, planned=False)
-    assert (pace.limit, pace.lead) == (25.6, 256)
+    assert (pace.limit, pace.lead) == (25.6, 128)
     for _ in range(5):
         pace.record(0.01, 1, cut_off=False, planned=True)
     assert (pace.limit, pace.lead) == (0.2, 1)
+
+
+def test_the_lead_follows_the_usual_lag_and_not_one_outlier():
+    pace, leads = Pace(0.2, 1.0, lead=1), []
+    for lag in (1, 30, 1, 30, 30, 1):
+        pace.record(0.01, lag, cut_off=False, planned=True)
+        leads.append(pace.lead)
+    assert leads == [1, 1, 1, 30, 30, 2]
 
 
 def test_improving_a_plan_is_given_only_so_long():

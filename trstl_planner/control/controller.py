@@ -192,7 +192,7 @@ class Controller:
             tolerance = self._settings.tolerance
             self._sortie = Sortie(self._dispatcher, self._pilot, course, now, tolerance)
             self._has_flown = True
-            self._report_progress(self._sortie)
+            self._enter(State.RUNNING, "Setting off.")
 
     def _fly(self, sortie: Sortie, now: float) -> Tick:
         count = math.floor((now - sortie.started_at) / self.period + _EARLY)
@@ -225,6 +225,8 @@ class Controller:
             self._enter(State.FINISHED, "The mission's time is up.")
         elif self._pilot.course is None:
             self._enter(State.BRAKING, "Braking until there is a safe plan to follow.")
+        elif held := self._pilot.held_back(self._silent):
+            self._enter(State.RUNNING, f"Following the plan, but holding back {', '.join(held)}.")
         else:
             self._enter(State.RUNNING, "Following the plan.")
 
@@ -260,6 +262,7 @@ class Controller:
 
     def status(self, now: float) -> Status:
         sortie, dispatcher = self._sortie, self._dispatcher
+        flying = self._state in (State.RUNNING, State.BRAKING)
         faults = {name: sensor.fault(now) for name, sensor in self._sensors.items()}
         return Status(
             state=self._state,
@@ -270,6 +273,7 @@ class Controller:
             lost=sortie.course.lost if sortie else (),
             silent=tuple(name for name, sensor in self._sensors.items() if sensor.is_silent(now)),
             off_course=tuple(sorted(sortie.strays)) if sortie else (),
+            held_back=self._pilot.held_back(self._silent) if flying else (),
             faults={name: fault for name, fault in faults.items() if fault},
             replan_time=dispatcher.times.summary(),
             solver_restarts=dispatcher.solver.restarts,

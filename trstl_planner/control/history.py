@@ -25,6 +25,10 @@ class History:
             self._rows.append(row + (last - row) * (behind / gap))
         self.step = step
 
+    def forget(self) -> None:
+        """Keep nothing but the newest row from now on, since no more replans will be made."""
+        self._rows = deque(self._rows, maxlen=1)
+
     def rewrite(self, first: int, last: int, columns: slice, values: Floats) -> None:
         """Set some signals at the steps from `first` to `last`, as far as those are kept."""
         for behind in range(max(self.step - last, 0), min(self.step - first + 1, len(self._rows))):

@@ -79,6 +79,12 @@ class Pilot:
         self.course = None
         self._followers = frozenset()
 
+    def held_back(self, silent: Collection[str]) -> tuple[str, ...]:
+        """The agents that could be commanded, but are not following a course."""
+        return tuple(
+            n for n in self._mission.agents if n not in self._followers and n not in silent
+        )
+
     def deviations(self, course: Course, now: Snapshot) -> dict[str, float]:
         """How far from a course each agent is that can be seen, in metres."""
         return {

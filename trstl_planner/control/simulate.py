@@ -164,14 +164,14 @@ class _Diary:
         self._dt = dt
         #: The step at which each task was first given up.
         self.lost: dict[str, int] = {}
-        self._braking: list[int] = []
+        self._held: dict[str, list[int]] = {}
         self._errors: dict[str, int] = {}
 
     def note(self, step: int, status: Status) -> None:
         for name in status.lost:
             self.lost.setdefault(name, step)
-        if status.state is State.BRAKING:
-            self._braking.append(step)
+        for name in status.held_back:
+            self._held.setdefault(name, []).append(step)
         if status.solver_error:
             self._errors.setdefault(status.solver_error, step)
 
@@ -179,10 +179,10 @@ class _Diary:
         for name in lost:
             if self.lost[name] or not infeasible:
                 yield f"Task '{name}' was given up at {self._time(self.lost[name])}."
-        if self._braking:
+        for name, steps in self._held.items():
             yield (
-                f"With no safe plan to follow, the robots braked for "
-                f"{self._time(len(self._braking))} in all, first at {self._time(self._braking[0])}."
+                f"With no safe plan to follow, '{name}' was held back for "
+                f"{self._time(len(steps))} in all, first at {self._time(steps[0])}."
             )
         for error, step in self._errors.items():
             yield f"The solver failed at {self._time(step)}: {error}"

@@ -66,6 +66,8 @@ class Sortie:
 
     def steer(self, now: Snapshot, stopping: bool) -> Course | None:
         """Do a step's planning. Returns the course that it took up, if any."""
+        if stopping or self.is_over:
+            self.history.forget()
         if stopping:
             self.strays = self._pilot.review(now, stopping=True)
             return None

@@ -72,6 +72,8 @@ class Status:
     silent: tuple[str, ...]
     #: Agents that are further from their course than the tolerance, or ignore their commands.
     off_course: tuple[str, ...]
+    #: Agents that are kept braking, for want of a safe way to follow the course.
+    held_back: tuple[str, ...]
     #: What is wrong, or was a moment ago, with each agent's measurements.
     faults: Mapping[str, str]
     replan_time: ReplanTime

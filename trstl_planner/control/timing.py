@@ -65,7 +65,10 @@ class Pace:
 
     @property
     def lead(self) -> int:
-        return max(self._lags)
+        """One slow replan is no reason to plan far ahead, and one quick replan is reason to stop:
+        a long lead slows every reaction, whereas a late answer is often still of use."""
+        second_longest = sorted(self._lags)[-2:][0]
+        return min(second_longest, 2 * self._lags[-1])
 
     def record(self, seconds: float, lag: int, *, cut_off: bool, planned: bool) -> None:
         """Note a replan that took `seconds` of wall time and `lag` of the mission's steps."""
