@@ -144,15 +144,15 @@ def test_the_guard_keeps_up_its_rounds_and_recharges():
 
 def test_the_drones_hover_at_each_viewpoint_and_land():
     run = flown("inspection")
-    assert run.visits("uav1", "Antenna", 0, 12, stay=2)
-    assert run.visits("uav2", "Roof", 0, 8, stay=1)
-    assert run.visits("uav2", "Footing", 8, 16, stay=1)
-    assert run.stays("uav1", "Pad_1", 25, 26)
-    assert run.stays("uav2", "Pad_2", 25, 26)
+    assert run.visits("uav1", "Antenna", 0, 10, stay=2)
+    assert run.visits("uav2", "Roof", 0, 6, stay=1)
+    assert run.visits("uav2", "Footing", 6, 13, stay=1)
+    assert run.stays("uav1", "Pad_1", 21, 22)
+    assert run.stays("uav2", "Pad_2", 21, 22)
 
 
 def test_the_courier_collects_delivers_and_docks():
     run = flown("office")
-    assert run.visits("courier", "Mail_room", 0, 9, stay=1)
-    assert run.visits("courier", "Desk", 10, 21, stay=1)
-    assert run.stays("courier", "Dock", 31, 32)
+    assert run.visits("courier", "Mail_room", 0, 7, stay=1)
+    assert run.visits("courier", "Desk", 10, 18, stay=1)
+    assert run.stays("courier", "Dock", 27, 28)

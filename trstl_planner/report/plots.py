@@ -29,6 +29,7 @@ _FILLS = {
     "obstacle": ("#b3bbc7", "none"),
 }
 _ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+_ROUND = [1, 2, 5, 10]
 _MAX_LABEL = 36
 
 
@@ -56,7 +57,7 @@ def draw_view(axes: Axes, subject: Subject, view: View, inches: tuple[float, flo
     axes.set_aspect("equal" if view.is_to_scale else "auto")
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)
-    axes.locator_params(steps=[1, 2, 5, 10])
+    axes.locator_params(steps=_ROUND)
     if not any(patch.role == "workspace" for patch in view.patches):
         axes.set_facecolor(_FLOOR)
 
@@ -72,12 +73,12 @@ def _draw_path(axes: Axes, path: Floats, radius: float, colour: str) -> None:
 def _draw_names(labels: Labels, subject: Subject, view: View) -> None:
     """Regions come first, then agents, and then the obstacles that have room for their name."""
 
-    def fits(patch: Patch) -> bool:
-        return all(size_of(patch.name) < patch.room * labels.zoom)
+    def fits(patch: Patch, lines: int = 1) -> bool:
+        return all(size_of(patch.name) * (1, lines) < patch.room * labels.zoom)
 
     for patch in (patch for patch in view.patches if patch.role == "region"):
         inwards = {"top": -6, "center": 0, "bottom": 6}[patch.align]
-        offsets = [(0, inwards)] if fits(patch) else [(0, -inwards), (0, inwards)]
+        offsets = [(0, inwards)] if fits(patch, lines=2) else [(0, -inwards), (0, inwards)]
         labels.place(shortened(patch.name), np.array(patch.anchor), offsets, color="#17665d")
     for agent, path in zip(view.agents, view.paths, strict=True):
         name, body = shortened(agent.name), agent.radius * labels.zoom[0] * view.is_to_scale
@@ -113,6 +114,7 @@ def draw_timeline(axes: Axes, subject: Subject, tasks: Sequence[Task]) -> None:
     axes.set_yticks(range(len(lanes)), [shortened(lane.label) for lane in lanes])
     axes.set(xlim=(0, subject.duration), ylim=(max(len(lanes), 1) - 0.5, -0.5), xlabel="time (s)")
     axes.spines["left"].set_visible(False)
+    axes.locator_params(axis="x", steps=_ROUND)
     axes.tick_params(axis="y", length=0)
     key: list[Artist] = [Rectangle((0, 0), 1, 1, color=_WINDOW, label="the task's window")]
     if subject.trace is not None:
