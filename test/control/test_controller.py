@@ -7,7 +7,8 @@ from support.loop import Rig, SlowSolver
 from trstl_planner.control.controller import Controller
 from trstl_planner.control.settings import Settings
 from trstl_planner.control.status import State
-from trstl_planner.mission.loader import parse_mission
+from trstl_planner.mission.examples import find_mission
+from trstl_planner.mission.loader import load_mission, parse_mission
 from trstl_planner.monitor.clearance import least_clearance
 
 ERRAND = """
@@ -69,7 +70,7 @@ def test_a_first_plan_for_a_robot_that_has_since_moved_is_made_again():
     rig = rig_for(ERRAND, lag=2)
     rig.tick()
     rig.world.push("a", [1])
-    assert "stand still" in rig.run(0.5).message
+    assert rig.run(0.5).state is State.WAITING
     rig.run(1)
     assert rig.ticks[-1].new_course.rows[0, 0] == 1
 
@@ -253,6 +254,15 @@ def test_a_stuck_robot_is_not_run_into_on_fresh_plans_that_expect_it_to_leave():
     verdict = rig.finish()
     assert verdict.clearance.distance >= 0
     assert verdict.tasks["c"].satisfied
+
+
+def test_with_no_fresh_plan_a_late_robot_flies_its_own_path_late():
+    mission = load_mission(find_mission("thin_wall"))
+    rig = Rig(SlowSolver(mission), delays={"rover": 4})
+    rig.solver.submit = _only_once(rig.solver)
+    assert rig.finish().satisfied
+    planned = rig.ticks[0].new_course.rows[:23, :2]
+    assert rig.trace.rows(["rover.x", "rover.y"])[8:] == pytest.approx(planned, abs=1e-3)
 
 
 def test_a_robot_pushed_behind_a_wall_is_not_dragged_through_it():

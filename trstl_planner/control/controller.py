@@ -8,13 +8,15 @@ import math
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.control.dispatcher import Dispatcher
-from trstl_planner.control.pilot import Pilot, Snapshot
+from trstl_planner.control.dispatcher import Dispatcher, Request
+from trstl_planner.control.pilot import Pilot
 from trstl_planner.control.sensors import Sensor
 from trstl_planner.control.settings import Settings
+from trstl_planner.control.snapshot import Snapshot
 from trstl_planner.control.solver import Answer, Solver
 from trstl_planner.control.sortie import Sortie
 from trstl_planner.control.status import Command, State, Status, Tick
+from trstl_planner.control.track import Track
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.results import Course, Situation
@@ -27,6 +29,7 @@ _LEAP = 3600.0
 _ATTEMPTS = 3
 #: The speed in m/s below which a measured robot is at rest.
 _REST = 0.02
+_WAITING = "Waiting for a first plan from where the robots stand."
 _UNDER_WAY = (State.WAITING, State.RUNNING, State.BRAKING)
 
 
@@ -74,7 +77,7 @@ class Controller:
 
     def _prepare(self) -> None:
         self._dispatcher.cancel()
-        self._enter(State.WAITING, "Waiting for the first plan.")
+        self._enter(State.WAITING, _WAITING)
 
     def stop(self) -> None:
         """End the mission, and brake. Where braking would hit something, a robot first follows
@@ -93,7 +96,7 @@ class Controller:
         if self._state not in (State.IDLE, State.STOPPED):
             self._prepare()
         fleet = (self.mission.signals, self.mission.dt)
-        if self._pilot.course is None or (solver.mission.signals, solver.mission.dt) != fleet:
+        if self._pilot.track is None or (solver.mission.signals, solver.mission.dt) != fleet:
             self._change_mission()
 
     def _change_mission(self) -> None:
@@ -150,7 +153,7 @@ class Controller:
         """
         self._watch_clock(now)
         self._now = now
-        if self._pilot.course is None:
+        if self._pilot.track is None:
             self._change_mission()
             if self._state is State.WAITING:
                 self._sortie = None
@@ -166,33 +169,39 @@ class Controller:
             self._enter(State.WAITING, f"Waiting for measurements of {', '.join(unseen)}.")
             return
         if not self._dispatcher.is_busy:
-            self._dispatcher.ask(Situation(0, self._pilot.forecast(snapshot, 0)), None)
-            if self._message.startswith("Waiting for measurements"):
-                self._enter(State.WAITING, "Waiting for the first plan.")
-        if collected := self._dispatcher.collect(None):
-            self._consider(collected[1], snapshot, now)
+            rows = self._pilot.forecast(snapshot, 0)
+            self._dispatcher.ask(Request(Situation(0, rows), rows[:0], is_first=True))
+        self._enter(State.WAITING, _WAITING)
+        if collected := self._dispatcher.collect(0):
+            request, answer = collected
+            if answer.course is None:
+                self._give_up_if_final(answer)
+            else:
+                track = Track(self.mission, answer.course, request.approach, frozenset())
+                self._set_off(track, snapshot, now)
 
-    def _consider(self, answer: Answer, snapshot: Snapshot, now: float) -> None:
-        """Set off on the first course, or else say why not."""
-        course, limit = answer.course, self._dispatcher.solver.options.time_limit
-        if course is None:
-            if self._dispatcher.failures >= _ATTEMPTS:
-                self._enter(State.FAILED, f"There is no first plan: {answer.error}")
-            elif answer.cut_off and limit is not None:
-                self._enter(State.FAILED, f"No plan was found within the limit of {limit:g} s.")
-            elif not answer.cut_off and not answer.error:
-                self._enter(State.INFEASIBLE, "No safe plan starts from where the robots are.")
-        elif max(self._pilot.deviations(course, snapshot).values()) > self._settings.tolerance:
-            self._enter(State.WAITING, "Waiting for the robots to stand still.")
-        else:
-            self._shortfall = _shortfall(self.mission, course)
-            if self._shortfall and not self._settings.allow_partial:
-                self._enter(State.INFEASIBLE, self._shortfall)
-                return
-            tolerance = self._settings.tolerance
-            self._sortie = Sortie(self._dispatcher, self._pilot, course, now, tolerance)
-            self._has_flown = True
-            self._enter(State.RUNNING, "Setting off.")
+    def _give_up_if_final(self, answer: Answer) -> None:
+        """A first request that gave no course is made again, unless that would change nothing."""
+        limit = self._dispatcher.solver.options.time_limit
+        if self._dispatcher.failures >= _ATTEMPTS:
+            self._enter(State.FAILED, f"There is no first plan: {answer.error}")
+        elif answer.cut_off and limit is not None:
+            self._enter(State.FAILED, f"No plan was found within the limit of {limit:g} s.")
+        elif not answer.cut_off and not answer.error:
+            self._enter(State.INFEASIBLE, "No safe plan starts from where the robots are.")
+
+    def _set_off(self, track: Track, snapshot: Snapshot, now: float) -> None:
+        """Start the mission's clock, unless the robots have moved since the plan was asked for."""
+        tolerance = self._settings.tolerance
+        if max(track.align(snapshot, tolerance).values()) > tolerance:
+            return
+        self._shortfall = _shortfall(self.mission, track.course)
+        if self._shortfall and not self._settings.allow_partial:
+            self._enter(State.INFEASIBLE, self._shortfall)
+            return
+        self._sortie = Sortie(self._dispatcher, self._pilot, track, now, tolerance)
+        self._has_flown = True
+        self._enter(State.RUNNING, "Setting off.")
 
     def _fly(self, sortie: Sortie, now: float) -> Tick:
         count = math.floor((now - sortie.started_at) / self.period + _EARLY)
@@ -223,7 +232,7 @@ class Controller:
     def _report_progress(self, sortie: Sortie) -> None:
         if sortie.is_over:
             self._enter(State.FINISHED, "The mission's time is up.")
-        elif self._pilot.course is None:
+        elif self._pilot.track is None:
             self._enter(State.BRAKING, "Braking until there is a safe plan to follow.")
         elif held := self._pilot.held_back(self._silent):
             self._enter(State.RUNNING, f"Following the plan, but holding back {', '.join(held)}.")
@@ -258,7 +267,7 @@ class Controller:
         """Whether every robot has stopped, as far as can be told."""
         now = self._now or 0.0
         states = {n: s.estimate(now) for n, s in self._sensors.items() if s.seen is not None}
-        return self._pilot.course is None and self._pilot.are_at_rest(states, _REST)
+        return self._pilot.track is None and self._pilot.are_at_rest(states, _REST)
 
     def status(self, now: float) -> Status:
         sortie, dispatcher = self._sortie, self._dispatcher

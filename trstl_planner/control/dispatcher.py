@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from trstl_planner.arrays import Floats
 from trstl_planner.control.solver import Answer, Solver
 from trstl_planner.control.timing import Histogram, Pace
 from trstl_planner.synthesis.results import Situation
@@ -16,11 +17,12 @@ _LEAST_STEPS = 2
 _PATIENCE = 0.25
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Request:
-    #: The step at which it was made. None for the first plan, which precedes step 0.
-    asked_at: int | None
-    silent: frozenset[str]
+    situation: Situation
+    #: The rows forecast from the step at which it was made, up to the one that it plans from.
+    approach: Floats
+    is_first: bool = False
 
 
 class Dispatcher:
@@ -46,17 +48,18 @@ class Dispatcher:
         """How many steps from now the next answer should be here."""
         return self._pace.lead
 
-    def ask(self, situation: Situation, step: int | None) -> None:
-        self._request = Request(step, frozenset(situation.silent))
+    def ask(self, request: Request) -> None:
+        self._request = request
         self.is_busy = True
-        self.solver.submit(situation, self._first_limit if step is None else self._pace.limit)
+        limit = self._first_limit if request.is_first else self._pace.limit
+        self.solver.submit(request.situation, limit)
 
     def cancel(self) -> None:
         """Ignore the answer that is on its way."""
         self._request = None
         self.failures = 0
 
-    def collect(self, step: int | None) -> tuple[Request, Answer] | None:
+    def collect(self, step: int) -> tuple[Request, Answer] | None:
         answer = self.solver.poll()
         if answer is None:
             return None
@@ -66,11 +69,11 @@ class Dispatcher:
         self.error = answer.error
         self.failures = self.failures + 1 if answer.error else 0
         planned = answer.course is not None
-        if request.asked_at is None or step is None:
+        if request.is_first:
             if answer.cut_off and not planned and self.solver.options.time_limit is None:
                 self._first_limit *= 2
         elif answer.cut_off or not answer.error:
             self.times.add(answer.seconds)
-            lag = step - request.asked_at
+            lag = step - request.situation.step + len(request.approach)
             self._pace.record(answer.seconds, lag, cut_off=answer.cut_off, planned=planned)
         return request, answer

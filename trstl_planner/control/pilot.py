@@ -18,9 +18,10 @@ from trstl_planner.control import motion
 from trstl_planner.control.guard import CLEAR, Guard, Overlap
 from trstl_planner.control.limits import InputLimits
 from trstl_planner.control.settings import Settings
+from trstl_planner.control.snapshot import Snapshot
 from trstl_planner.control.status import Command
+from trstl_planner.control.track import Track
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis.results import Course
 from trstl_planner.world.agents import DoubleIntegrator
 
 #: Metres of deviation that are only rounding, and m/s of speed.
@@ -29,19 +30,6 @@ _EXACT = 1e-7
 _GRACE = 2
 #: The most steps of braking that are simulated, which bounds the work that a wild speed can cause.
 _LONGEST_STOP = 1000
-
-
-@dataclass(frozen=True, eq=False)
-class Snapshot:
-    """The agents' states, `phase` seconds into a step."""
-
-    step: int
-    phase: float
-    states: Mapping[str, Floats]
-    #: For each silent agent, how far it may be from its state here.
-    silent: Mapping[str, float]
-    #: The agents that can be seen, but do not act on their commands.
-    stuck: frozenset[str]
 
 
 @dataclass(frozen=True)
@@ -64,19 +52,16 @@ class Pilot:
         self._period = period
         self._guard = Guard(mission)
         self._limits = InputLimits(mission)
-        self.course: Course | None = None
+        self.track: Track | None = None
         self._followers: frozenset[str] = frozenset()
-        self._known_silent: frozenset[str] = frozenset()
         self._parked: dict[str, Floats] = {}
 
-    def follow(self, course: Course, silent: Collection[str]) -> None:
-        """Take up a course that was planned around these silent agents."""
-        self.course = course
-        self._known_silent = frozenset(silent)
-        self._followers = frozenset(self._mission.agents) - self._known_silent
+    def follow(self, track: Track) -> None:
+        self.track = track
+        self._followers = frozenset(self._mission.agents) - track.silent
 
     def abandon(self) -> None:
-        self.course = None
+        self.track = None
         self._followers = frozenset()
 
     def held_back(self, silent: Collection[str]) -> tuple[str, ...]:
@@ -85,38 +70,25 @@ class Pilot:
             n for n in self._mission.agents if n not in self._followers and n not in silent
         )
 
-    def deviations(self, course: Course, now: Snapshot) -> dict[str, float]:
-        """How far from a course each agent is that can be seen, in metres."""
-        return {
-            name: motion.deviation(
-                agent,
-                now.states[name],
-                self._reference(course, name, now.step, now.phase)[0],
-                self._mission.dt,
-            )
-            for name, agent in self._mission.agents.items()
-            if name not in now.silent
-        }
-
     def review(self, now: Snapshot, stopping: bool) -> frozenset[str]:
         """Decide who goes on following the course, and return the strays: the agents that
         are far off it, or stuck.
 
         With `stopping`, each agent brakes as soon as that touches nothing.
         """
-        if self.course is None or now.step >= self.course.start + len(self.course.rows):
+        track, tolerance = self.track, self._settings.tolerance
+        distances = {} if track is None else track.align(now, tolerance)
+        if track is None or now.step >= track.end:
             self.abandon()
             return frozenset()
         self._followers -= frozenset(now.silent)
-        deviations = self.deviations(self.course, now)
-        far = frozenset(n for n, metres in deviations.items() if metres > self._settings.tolerance)
-        strays = far | now.stuck
+        strays = now.stuck | {name for name, metres in distances.items() if metres > tolerance}
         as_planned = (
-            not strays
-            and self._known_silent.issuperset(now.silent)
-            and all(metres <= _EXACT for metres in deviations.values())
+            not (strays or track.delays)
+            and track.silent.issuperset(now.silent)
+            and max(distances.values(), default=0.0) <= _EXACT
         )
-        length = len(self.course.rows)
+        length = track.end - now.step
         if stopping and (team := self._must_go_on(length, now, strays)) is not None:
             self._followers = team
         elif not as_planned:
@@ -169,9 +141,8 @@ class Pilot:
 
     def _fly(self, manoeuvre: _Manoeuvre, now: Snapshot, steps: int | None) -> Floats:
         """Simulate a manoeuvre for so many steps, or with None until everyone is at rest."""
-        mission, course = self._mission, self.course
-        left = 0 if course is None else course.start + len(course.rows) - now.step
-        following = min(manoeuvre.steps, left)
+        mission = self._mission
+        following = 0 if self.track is None else min(manoeuvre.steps, self.track.end - now.step)
         states, phase = dict(now.states), now.phase
         rows: list[Floats] = []
         for ahead in range(following + _LONGEST_STOP if steps is None else steps):
@@ -202,18 +173,6 @@ class Pilot:
             row[self._mission.input_columns(name)] = values
         return row
 
-    def _reference(
-        self, course: Course, name: str, step: int, phase: float
-    ) -> tuple[Floats, Floats]:
-        """The state and the inputs that a course has for an agent, part-way into a step."""
-        agent = self._mission.agents[name]
-        row = course.rows[step - course.start]
-        state = row[self._mission.state_columns(name)]
-        inputs = row[self._mission.input_columns(name)]
-        if phase and isinstance(agent, DoubleIntegrator):
-            state = agent.advance(state, inputs, phase)
-        return state, inputs
-
     def _inputs(
         self,
         followers: frozenset[str],
@@ -226,10 +185,10 @@ class Pilot:
         planned, wanted = {}, {}
         for name, state in states.items():
             agent = self._mission.agents[name]
-            if self.course is None or name not in followers:
+            if self.track is None or name not in followers:
                 planned[name] = wanted[name] = motion.braking_input(agent, state, held)
                 continue
-            reference, planned[name] = self._reference(self.course, name, step, phase)
+            reference, planned[name] = self.track.reference(name, step, phase)
             wanted[name] = planned[name]
             if isinstance(agent, DoubleIntegrator):
                 pull = motion.feedback(agent, state, reference, held, self._settings.response)
@@ -251,9 +210,9 @@ class Pilot:
             stopped = math.hypot(*velocity) <= _EXACT
             return Command(None if stopped else inputs, None, still, still, still)
         drive = velocity + inputs * self._period
-        if self.course is not None and name in self._followers:
+        if self.track is not None and name in self._followers:
             self._parked.pop(name, None)
-            state, planned = self._reference(self.course, name, now.step, now.phase)
+            state, planned = self.track.reference(name, now.step, now.phase)
             return Command(inputs, state[: len(still)], state[len(still) :], planned, drive)
         if math.hypot(*drive) > _EXACT:
             return Command(inputs, position, velocity, inputs, drive)

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from trstl_planner.control.dispatcher import Dispatcher
+from trstl_planner.control.dispatcher import Dispatcher, Request
 from trstl_planner.control.history import History
 from trstl_planner.control.motion import standing
-from trstl_planner.control.pilot import Pilot, Snapshot
+from trstl_planner.control.pilot import Pilot
 from trstl_planner.control.sensors import Sensor
+from trstl_planner.control.snapshot import Snapshot
 from trstl_planner.control.status import Command
+from trstl_planner.control.track import Track
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.synthesis.results import Course, Situation
 
@@ -19,7 +21,7 @@ class Sortie:
     """One attempt at a mission, from the moment that its first course is ready."""
 
     def __init__(
-        self, dispatcher: Dispatcher, pilot: Pilot, first: Course, now: float, tolerance: float
+        self, dispatcher: Dispatcher, pilot: Pilot, first: Track, now: float, tolerance: float
     ) -> None:
         self._dispatcher = dispatcher
         self._mission = dispatcher.solver.mission
@@ -28,10 +30,10 @@ class Sortie:
         self.started_at = now
         self.history = History(dispatcher.solver.memory)
         #: The course last taken up, even if the pilot has since left it.
-        self.course = first
+        self.course = first.course
         self.strays: frozenset[str] = frozenset()
         self._doubted: dict[str, int] = {}
-        self._upcoming: tuple[Course, frozenset[str]] | None = (first, frozenset())
+        self._upcoming: Track | None = first
 
     @property
     def is_over(self) -> bool:
@@ -88,31 +90,31 @@ class Sortie:
         if end is not None:
             lead = min(lead, end - 1 - now.step)
         if lead >= self._dispatcher.solver.lead:
-            rows = self.history.followed_by(self._pilot.forecast(now, lead))
+            forecast = self._pilot.forecast(now, lead)
+            rows = self.history.followed_by(forecast)
             situation = Situation(now.step + lead, rows, self.course, now.silent)
-            self._dispatcher.ask(situation, now.step)
+            self._dispatcher.ask(Request(situation, forecast[:-1]))
 
     def _take_up(self, now: Snapshot) -> Course | None:
         if collected := self._dispatcher.collect(now.step):
             request, answer = collected
             if answer.course is not None:
-                self._upcoming = (answer.course, request.silent)
-        if self._upcoming is None or self._upcoming[0].start > now.step:
+                silent = frozenset(request.situation.silent)
+                self._upcoming = Track(self._mission, answer.course, request.approach, silent)
+        if self._upcoming is None or self._upcoming.course.start > now.step:
             return None
-        (course, silent), self._upcoming = self._upcoming, None
-        if course.start < now.step and not self._is_still_valid(course, now):
+        track, self._upcoming = self._upcoming, None
+        if track.course.start < now.step and not self._is_still_valid(track, now):
             return None
-        self.course = course
-        self._pilot.follow(course, silent)
-        return course
+        self.course = track.course
+        self._pilot.follow(track)
+        return track.course
 
-    def _is_still_valid(self, late: Course, now: Snapshot) -> bool:
+    def _is_still_valid(self, late: Track, now: Snapshot) -> bool:
         """Whether the robots are on a late course, or no further from it than from their own."""
 
-        def distance(course: Course | None) -> float | None:
-            if course is None or now.step >= course.start + len(course.rows):
-                return None
-            return max(self._pilot.deviations(course, now).values(), default=0.0)
+        def distance(track: Track | None) -> float:
+            distances = {} if track is None else track.align(now, self._tolerance)
+            return max([self._tolerance, *distances.values()])
 
-        far = distance(late)
-        return far is not None and far <= max(self._tolerance, distance(self._pilot.course) or 0.0)
+        return distance(late) <= distance(self._pilot.track) and now.step < late.end
