@@ -56,6 +56,11 @@ def solve(matrices: Matrices, limits: Limits) -> Solution:
     return Solution("unknown", bound=bound)
 
 
+def release_threads() -> None:
+    """End HiGHS's worker threads, which a forked process would wait for in vain."""
+    highspy.Highs.resetGlobalScheduler(True)
+
+
 def _run_with(highs: highspy.Highs, options: Mapping[str, str | int]) -> None:
     highs.clearSolver()
     for name, value in options.items():

@@ -11,6 +11,15 @@ from trstl_planner.milp.outcome import Limits, Solution
 from trstl_planner.milp.solve import solve
 
 
+class OutOfTime(Exception):
+    """The deadline passed while a model was being built."""
+
+
+def check_time(deadline: float) -> None:
+    if time.monotonic() > deadline:
+        raise OutOfTime
+
+
 @dataclass(frozen=True)
 class Budget:
     solver: str = "highs"
@@ -18,6 +27,8 @@ class Budget:
     deadline: float = math.inf
     #: Branch-and-bound nodes for each solve, where the answer must not depend on the machine.
     nodes: int | None = None
+    #: Only the likeliest guesses are worth making.
+    hasty: bool = False
 
     @classmethod
     def of(cls, solver: str, seconds: float | None, nodes: int | None = None) -> Budget:

@@ -95,7 +95,7 @@ class Fleet:
         """A trajectory at the level from linear programs alone. None proves nothing."""
         hints = {} if hint is None else self._parts(hint)
         tried: set[tuple[int, ...]] = set()
-        while len(tried) < _ORDERS and tuple(self._order) not in tried:
+        while len(tried) < (2 if budget.hasty else _ORDERS) and tuple(self._order) not in tried:
             tried.add(tuple(self._order))
             placed = self._place(level, budget, hints, keep=len(tried) == 1)
             if len(placed) == len(self.teams):

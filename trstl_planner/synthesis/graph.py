@@ -6,6 +6,7 @@ must hold at r + 1 shifts. So everything here is asked to hold over a *range* of
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -13,6 +14,7 @@ from itertools import groupby
 import numpy as np
 
 from trstl_planner.arrays import Bools, Ints
+from trstl_planner.synthesis.budget import check_time
 from trstl_planner.synthesis.goals import Goal
 from trstl_planner.synthesis.levels import instances, spread
 from trstl_planner.synthesis.normal_form import Chain, Junction, Literal, Node, Window
@@ -84,7 +86,7 @@ class _Grounder:
     def __init__(self, problem: Problem, possible: Mapping[Literal, Bools]) -> None:
         self._problem = problem
         self._failures = {lit: [0, *np.cumsum(~ok).tolist()] for lit, ok in possible.items()}
-        self._open = {lit: np.flatnonzero(~ok) for lit, ok in problem.certain.items()}
+        self._open = {lit: np.flatnonzero(~ok).tolist() for lit, ok in problem.certain.items()}
         self._terms: dict[tuple[Node, int, int, int], Term] = {}
         self._stays: dict[tuple[Literal, int, int], Stay] = {}
 
@@ -108,6 +110,7 @@ class _Grounder:
         key = (node, max(first, earliest), max(last, earliest), level)
         term = self._terms.get(key)
         if term is None:
+            check_time(self._problem.deadline)
             term = self._terms[key] = self._build(*key)
         return term
 
@@ -135,11 +138,13 @@ class _Grounder:
         if self._failures[literal][last + 1] > self._failures[literal][first]:
             return False
         undecided = self._open[literal]
-        begin, stop = undecided.searchsorted((first, last + 1))
+        begin, stop = bisect_left(undecided, first), bisect_left(undecided, last + 1)
         if begin == stop:
             return True
-        key = (literal, int(undecided[begin]), int(undecided[stop - 1]))
-        return self._stays.setdefault(key, Stay(*key))
+        key = (literal, undecided[begin], undecided[stop - 1])
+        if key not in self._stays:
+            self._stays[key] = Stay(*key)
+        return self._stays[key]
 
     def _window(self, node: Window, first: int, last: int, level: int) -> Term:
         earliest, end = self._problem.earliest, self._problem.end

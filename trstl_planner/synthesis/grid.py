@@ -19,6 +19,7 @@ from trstl_planner.world.agents import Agent
 from trstl_planner.world.polytope import Polytope
 
 _CELLS = {1: 1_000, 2: 40_000, 3: 120_000}
+_FINER = 12
 
 
 class Grid:
@@ -33,8 +34,10 @@ class Grid:
     ) -> None:
         extent = np.maximum(np.subtract(upper, lower), 1e-6)
         dimensions = len(extent)
-        self.cell = float((np.prod(extent) / _CELLS[dimensions]) ** (1 / dimensions))
-        self.cell = max(self.cell, float(extent.max()) / 2000)
+        usual = float((np.prod(extent) / _CELLS[dimensions]) ** (1 / dimensions))
+        # A large map gets more cells, up to a point, so that they still resolve its doors.
+        finest = max(usual / _FINER ** (1 / dimensions), float(extent.max()) / 2000)
+        self.cell = max(min(usual, radius / 2.5 if radius and dimensions == 2 else usual), finest)
         self.shape = np.ceil(extent / self.cell).astype(np.int64) + 2
         self.origin = np.add(lower, upper) / 2 - self.shape * (self.cell / 2)
         self._strides = [int(np.prod(self.shape[axis + 1 :])) for axis in range(dimensions)]

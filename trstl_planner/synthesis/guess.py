@@ -26,7 +26,7 @@ _DEAD_ENDS, _NODES = 30, 60
 #: Guesses allow this much more time for each journey than it must take, where they can.
 _STRETCHES = (1.15, 1.4, 2.0, 3.0)
 #: Shares of a robot's top speed. Its inertia makes the last one too quick for any sharp turn.
-_PACES = (0.45, 0.6, 0.7, 0.8, 0.9, 1.0)
+_PACES = (0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 1.0)
 _HURRIED = 0.8
 
 
@@ -48,7 +48,7 @@ def guess(
             if (found := settle(team, fit, level, guide, budget)) is not None:
                 team.polished = (level, found) if convex else None
                 return found
-            if budget.spent:
+            if budget.spent or budget.hasty:
                 return None
             first_route = guide if first_route is None and not convex else first_route
     return None if first_route is None else nudge(team, level, first_route, safety, budget)
@@ -87,5 +87,5 @@ def _choices(team: Team, level: int, hint: Floats) -> Iterator[tuple[Stay, ...]]
             if (stays := schedule.find(stretch, _DEAD_ENDS, liking).stays) is None:
                 break
             found.append(stays)
-    tried = dict.fromkeys([*found[::-1][:2], team.tightest(level).stays])
-    yield from (stays for stays in tried if stays is not None)
+    tightest = team.tightest(level).stays
+    yield from dict.fromkeys([*found[::-1][:2], tightest or team.stays_of(level, hint)])

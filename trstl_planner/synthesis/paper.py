@@ -14,16 +14,16 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.milp.solve import DIRECT
-from trstl_planner.synthesis.budget import Budget
+from trstl_planner.synthesis.budget import Budget, OutOfTime
 from trstl_planner.synthesis.encode import add_contacts
 from trstl_planner.synthesis.fit import merged
 from trstl_planner.synthesis.levels import VIOLATED
-from trstl_planner.synthesis.motion import Motion, build_motion, coasting
-from trstl_planner.synthesis.paper_algebra import TRUE, Gates, OutOfTime, Term
+from trstl_planner.synthesis.motion import Motion, build_motion
+from trstl_planner.synthesis.paper_algebra import TRUE, Gates, Term
 from trstl_planner.synthesis.paper_rows import add_robustness
 from trstl_planner.synthesis.polish import refit
 from trstl_planner.synthesis.problem import Problem
-from trstl_planner.synthesis.safety import NO_CONTACTS, obstacle_pieces, separation_steps
+from trstl_planner.synthesis.safety import NO_CONTACTS, separation_steps
 from trstl_planner.synthesis.search import Optimum
 from trstl_planner.synthesis.team import Team
 
@@ -63,7 +63,7 @@ def optimise(problem: Problem, budget: Budget) -> Optimum:
 def build(problem: Problem) -> Motion:
     """The MILP with every hazard in it, for export. It minimises minus the robustness, in steps."""
     team = Team(problem)
-    contacts = _all_contacts(team, separation_steps(problem.mission, problem.top))
+    contacts = team.alone.possible(problem.bounds, separation_steps(problem.mission, problem.top))
     steps = problem.mission.objective.minimum / problem.mission.dt
     least = math.ceil(min(steps, problem.size) - STEP_TOLERANCE)
     return _model(team, least, problem.top, contacts, Budget())[0]
@@ -85,16 +85,9 @@ def _improved(
     return Optimum(trajectory, level, max(best.upper, level)) if level > best.level else best
 
 
-def _all_contacts(team: Team, apart: int) -> Ints:
-    return team.alone.near(coasting(team.problem), apart, math.inf)[0]
-
-
 def _first_contacts(team: Team) -> Ints:
-    problem, agents = team.problem, team.alone.agents
-    pieces = sum(len(obstacle_pieces(problem.mission, agent.dimensions)) for agent in agents)
-    pairs = len(agents) * sum(agent.radius > 0 for agent in agents) // 2
-    count = (pieces + pairs) * (problem.size - problem.now)
-    return _all_contacts(team, 0) if count <= _FEW_CONTACTS else NO_CONTACTS
+    contacts = team.alone.possible(team.problem.bounds, 0)
+    return contacts if len(contacts) <= _FEW_CONTACTS else NO_CONTACTS
 
 
 def _model(team: Team, least: int, most: int, contacts: Ints, budget: Budget) -> tuple[Motion, int]:

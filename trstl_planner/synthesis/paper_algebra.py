@@ -7,12 +7,12 @@ Only choices are integer variables: a gate's output is continuous, and whole whe
 from __future__ import annotations
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from trstl_planner.milp.model import Model
+from trstl_planner.synthesis.budget import check_time
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,6 @@ def total(terms: Sequence[Term]) -> Term:
     return Term(weights, constant, sum(t.low for t in terms), sum(t.high for t in terms))
 
 
-class OutOfTime(Exception):
-    """The deadline passed while the model was being built."""
-
-
 class Gates:
     def __init__(self, model: Model, deadline: float = math.inf) -> None:
         self._model = model
@@ -83,8 +79,7 @@ class Gates:
 
     def require(self, term: Term, *, exactly: bool = False) -> None:
         """The row term ≥ 0, or term = 0."""
-        if time.monotonic() > self._deadline:
-            raise OutOfTime
+        check_time(self._deadline)
         if term.low >= 0 and not exactly:
             return
         weights: defaultdict[int, float] = defaultdict(float)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from trstl_planner.arrays import Floats
@@ -15,7 +16,7 @@ from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.trace import Trace
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.synthesis import diagnose, paper
-from trstl_planner.synthesis.budget import Budget
+from trstl_planner.synthesis.budget import Budget, OutOfTime
 from trstl_planner.synthesis.fleet import Candidate, Fleet
 from trstl_planner.synthesis.length import plan_length
 from trstl_planner.synthesis.problem import Problem
@@ -48,6 +49,7 @@ def plan(mission: Mission, options: Options = DEFAULT_OPTIONS) -> Plan:
     limit = TIME_LIMITS[options.encoding] if options.time_limit is None else options.time_limit
     budget = Budget.of(options.solver, limit)
     problem = Problem.whole(mission, plan_length(mission, options.duration))
+    problem = replace(problem, deadline=budget.share(0.95).deadline)
     for margin in (problem.margin, problem.margin + _ROUNDING):
         claim = _optimise(replace(problem, margin=margin), options, budget)
         result = _conclude(problem, claim, options, budget)
@@ -105,7 +107,9 @@ def _polished(fleet: Fleet, optimum: Optimum, budget: Budget) -> Optimum:
     if optimum.trajectory is None:
         return optimum
     best = Candidate(optimum.trajectory, optimum.level)
-    return replace(optimum, trajectory=fleet.polish(best, budget.share(_POLISH_SHARE)))
+    with suppress(OutOfTime):
+        return replace(optimum, trajectory=fleet.polish(best, budget.share(_POLISH_SHARE)))
+    return optimum
 
 
 def _spatial(problem: Problem, options: Options, budget: Budget) -> _Claim:

@@ -50,6 +50,8 @@ class Problem:
     reserve: float = 0.0
     #: Bounds on the trajectory that are narrower than the agents' own.
     tube: tuple[Floats, Floats] | None = None
+    #: When to abandon the building of a model, on the clock of `time.monotonic`.
+    deadline: float = math.inf
 
     @classmethod
     def whole(cls, mission: Mission, last: int) -> Problem:

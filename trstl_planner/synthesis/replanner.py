@@ -12,6 +12,7 @@ is under way may use half of that up. Past that point the margin comes before th
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -20,7 +21,7 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis import resume
-from trstl_planner.synthesis.budget import Budget
+from trstl_planner.synthesis.budget import Budget, OutOfTime
 from trstl_planner.synthesis.fleet import Candidate, Fleet
 from trstl_planner.synthesis.length import run_length
 from trstl_planner.synthesis.levels import instances
@@ -40,6 +41,8 @@ _NODES = 300
 _KEPT_BERTH, _NEW_BERTH = 3.5, 5.0
 #: A new course leaves feedback the acceleration that undoes this many disturbances in a step.
 _RESERVE = 2.0
+#: A course that only touches a boundary is lost to the first rounding error.
+_LEAST_MARGIN = 1e-3
 #: After a failed try at a higher level, the pause before the next doubles up to this many steps.
 _LONGEST_PAUSE = 16
 
@@ -55,6 +58,8 @@ class _Memo:
     #: When to try for a higher level next, and the pause that led there.
     retry: int = 0
     pause: int = 1
+    #: The level to try for next, while a bisection is under way.
+    aim: int | None = None
 
 
 class Replanner:
@@ -73,7 +78,9 @@ class Replanner:
         """A checked course, or None if none was found in the time."""
         nodes = _NODES if self._options.encoding == "levels" else None
         budget = Budget.of(self._options.solver, time_limit, nodes)
-        return _Replan(self._outlook, self._options, situation, budget).course()
+        with suppress(OutOfTime):
+            return _Replan(self._outlook, self._options, situation, budget).course()
+        return None
 
 
 class _Replan:
@@ -88,7 +95,9 @@ class _Replan:
         self._memo = memo if memo.context == context else _Memo(memo.level, context)
         self._all = outlook.problem(situation, {})
         self._noise = resume.disturbance(self._all)
-        self._margin = max(self._all.mission.objective.margin, _NEW_BERTH * self._noise)
+        self._margin = max(
+            self._all.mission.objective.margin, _NEW_BERTH * self._noise, _LEAST_MARGIN
+        )
         #: Whether the kept course still has half of its margin.
         self._roomy = False
 
@@ -106,7 +115,11 @@ class _Replan:
         berth = noise * self._memo.berth * (_NEW_BERTH if new else _KEPT_BERTH)
         problem = replace(problem, berth=berth, top=problem.top if self._options.maximise else 0)
         reserve = _RESERVE * noise / problem.mission.dt**2
-        return replace(problem, margin=self._margin, reserve=reserve) if new else problem
+        if not new:
+            return problem
+        return replace(
+            problem, margin=self._margin, reserve=reserve, deadline=self._budget.deadline
+        )
 
     @cached_property
     def _bare(self) -> Fleet:
@@ -132,26 +145,46 @@ class _Replan:
         if step < memo.retry:
             return kept
         better = None
-        if memo.excused:
-            self._memo = replace(memo, excused={})
-            better = self._search(self._problem(new=True))
-            self._memo = memo if better is None else self._memo
-        if better is None:
-            problem = self._problem(new=True)
-            fleet = self._bare if self._margin == 0 else Fleet(problem)
-            if self._roomy and not memo.excused and fleet.refuted(kept.level + 1):
-                return kept
-            floor = kept if self._roomy else None
-            by_levels = self._options.encoding == "levels"
-            better = self._climb(fleet, floor) if by_levels else self._search(problem)
-            if better and floor and better.level <= floor.level:
-                better = None
+        with suppress(OutOfTime):
+            if memo.excused:
+                self._memo = replace(memo, excused={})
+                better = self._search(self._problem(new=True))
+                self._memo = memo if better is None else self._memo
+            if better is None and not self._roomy:
+                better = self._search(self._problem(new=True))
+            elif better is None:
+                better = self._raise(kept)
+                if not memo.excused and self._memo.aim is not None:
+                    return better or kept
         pause = 1 if better else min(2 * memo.pause, _LONGEST_PAUSE)
-        self._memo = replace(self._memo, retry=step + pause, pause=pause)
+        self._memo = replace(
+            self._memo if better else memo, retry=step + pause, pause=pause, aim=None
+        )
         return better or kept
 
+    def _raise(self, kept: Candidate) -> Candidate | None:
+        """One guess at a higher level. The bisection goes on over the next replans."""
+        if self._bare.refuted(kept.level + 1):
+            self._memo = replace(self._memo, aim=kept.level)
+            return None
+        fleet, aim = Fleet(self._problem(new=True)), self._memo.aim
+        if aim is None or aim <= kept.level:
+            aim = fleet.ceiling(self._budget, thorough=False)
+        better = None
+        if aim > kept.level and self._options.encoding == "paper":
+            better, aim = self._search(fleet.problem), kept.level
+        elif aim > kept.level:
+            found = fleet.guess(aim, replace(self._budget.share(0.7), hasty=True), kept.trajectory)
+            better = None if found is None else self._finished(fleet, fleet.judged(found))
+        lower = (kept.level + aim) // 2
+        if better and better.level > kept.level:
+            self._memo = replace(self._memo, aim=better.level, pause=1)
+            return better
+        self._memo = replace(self._memo, aim=lower if lower > kept.level else None)
+        return None
+
     def _start_over(self, guide: Floats | None) -> Candidate | None:
-        self._memo = replace(self._memo, retry=self._situation.step + 2, pause=1)
+        self._memo = replace(self._memo, retry=self._situation.step + 1, pause=1, aim=None)
         if guide is not None and (best := self._search(self._problem(new=True))):
             return best
         guide = coasting(self._all) if guide is None else guide
@@ -168,8 +201,7 @@ class _Replan:
         yield replace(new, history=history)
         if new.berth > 0:
             self._memo = replace(self._memo, berth=self._memo.berth / 2)
-        if new.margin > 0 or new.berth > 0:
-            yield replace(new, history=history, margin=0.0, berth=0.0, reserve=0.0)
+        yield replace(new, history=history, margin=0.0, berth=0.0, reserve=0.0)
         if not self._budget.spent:
             self._memo = replace(self._memo, excused=self._excuses(history))
         yield replace(self._problem(new=False), history=history, berth=0.0)
@@ -198,32 +230,28 @@ class _Replan:
         if self._budget.spent:
             return None
         if self._situation.previous is not None and self._options.encoding == "levels":
-            return self._climb(Fleet(problem), None, thorough)
+            return self._climb(Fleet(problem), thorough)
         optimum = best_trajectory(problem, self._budget, self._options.encoding)
         if optimum.trajectory is None:
             return None
         return self._without_margin(problem, Candidate(optimum.trajectory, optimum.level))
 
-    def _climb(
-        self, fleet: Fleet, floor: Candidate | None, thorough: bool = False
-    ) -> Candidate | None:
-        """A polished plan above the floor. Guesses must do, unless they find no plan at all."""
+    def _climb(self, fleet: Fleet, thorough: bool) -> Candidate | None:
+        """The best plan that guesses find. Only if they find none is the MILP asked for one."""
         search, budget = Search(fleet), self._budget.share(0.8)
-        search.best = floor
         search.bound(budget, thorough=False)
-        search.guess(budget)
+        search.guess(replace(budget, hasty=not thorough))
         if search.best is None and thorough:
             search.upper = min(search.upper, 0)
             search.prove(budget)
-        if search.best is None or search.best is floor:
-            return None
-        polished = Candidate(fleet.polish(search.best, self._budget), search.level)
+        return None if search.best is None else self._finished(fleet, search.best)
+
+    def _finished(self, fleet: Fleet, best: Candidate) -> Candidate | None:
+        polished = Candidate(fleet.polish(best, self._budget), best.level)
         return self._without_margin(fleet.problem, polished)
 
     def _without_margin(self, problem: Problem, best: Candidate) -> Candidate | None:
         """A problem with a margin does not ask for what can be had only without one. This does."""
-        if problem.margin == 0:
-            return best
         bare = Fleet(replace(problem, margin=0.0, reserve=0.0))
         level = min(best.level, bare.judged(best.trajectory).level)
         return Candidate(best.trajectory, level) if level >= 0 else None

@@ -73,10 +73,15 @@ class Schedule:
         count = len(too_soon)
         padded = np.zeros((count + 1, count + 1), dtype=bool)
         padded[:count, :count] = clash | np.diag(too_soon)
-        members = [stay for own in self._stays for stay in own or [count]]
-        starts = np.cumsum([0, *(len(own) or 1 for own in self._stays[:-1])])
-        rows = np.logical_or.reduceat(padded[members], starts, axis=0)
-        return np.asarray(np.logical_or.reduceat(rows.T[members], starts, axis=0))
+        return self._by_option(self._by_option(padded).T)
+
+    def _by_option(self, rows: Bools) -> Bools:
+        """From a row for each stay, a row for each option: true where that of any of its stays is."""
+        joined = rows[[own[0] if own else -1 for own in self._stays]]
+        for option, own in enumerate(self._stays):
+            if len(own) > 1:
+                joined[option] = rows[own].any(axis=0)
+        return joined
 
     @cached_property
     def facts(self) -> Bools | None:

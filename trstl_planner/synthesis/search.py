@@ -7,10 +7,11 @@ good plan, and often one that meets the bound. The MILP settles whatever levels 
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from trstl_planner.arrays import Floats
-from trstl_planner.synthesis.budget import Budget
+from trstl_planner.synthesis.budget import Budget, OutOfTime
 from trstl_planner.synthesis.fleet import Candidate, Fleet
 from trstl_planner.synthesis.levels import VIOLATED
 
@@ -43,9 +44,12 @@ class Search:
         return None if self.best is None else self.best.trajectory
 
     def run(self, budget: Budget) -> Optimum:
-        self.bound(budget.share(0.5))
-        self.guess(budget)
-        self.prove(budget)
+        with suppress(OutOfTime):
+            share = budget.share(0.3)
+            self.bound(share)
+            # Where even the bound is slow to find, there may be time for one guess alone.
+            self.guess(budget, cautious=share.left < budget.left / 5)
+            self.prove(budget)
         return Optimum(self.trajectory, self.level, max(self.upper, self.level))
 
     def offer(self, trajectory: Floats | None) -> None:
@@ -57,16 +61,14 @@ class Search:
         self.upper = min(self.upper, self.fleet.ceiling(budget, thorough))
         self._report()
 
-    def guess(self, budget: Budget, hint: Floats | None = None) -> None:
+    def guess(self, budget: Budget, cautious: bool = False) -> None:
         highest = self.upper
         # In a crowd the bound is seldom met, and each guess is slow, so a safe plan comes first.
-        openings = [0, highest] if self.fleet.crowded else [highest, highest - 1]
+        openings = [0, highest] if cautious or self.fleet.crowded else [highest, highest - 1]
         while self.level < highest and not budget.spent:
             openings = [level for level in openings if self.level < level <= highest]
             level = openings.pop(0) if openings else (self.level + highest + 1) // 2
-            self.offer(
-                self.fleet.guess(level, budget, hint if self.best is None else self.trajectory)
-            )
+            self.offer(self.fleet.guess(level, budget, self.trajectory))
             if self.level < level:
                 highest = level - 1
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError
 from trstl_planner.monitor.offline import measure
 from trstl_planner.monitor.trace import Trace
-from trstl_planner.synthesis.budget import Budget
+from trstl_planner.synthesis.budget import Budget, OutOfTime
 from trstl_planner.synthesis.fleet import Fleet
 from trstl_planner.synthesis.problem import Problem
 from trstl_planner.synthesis.search import Optimum, Search
@@ -58,7 +59,9 @@ def _at(problem: Problem, margin: float, budget: Budget) -> Optimum:
 
 
 def _widened(problem: Problem, trajectory: Floats, budget: Budget) -> tuple[Floats, float]:
-    wider = Fleet(problem).refit(0, trajectory, budget, "widen")
+    wider = None
+    with suppress(OutOfTime):
+        wider = Fleet(problem).refit(0, trajectory, budget, "widen")
     options = [trajectory] if wider is None else [trajectory, wider]
     return max(((option, _margin_of(problem, option)) for option in options), key=lambda o: o[1])
 

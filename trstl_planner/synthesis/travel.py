@@ -28,15 +28,20 @@ class Journeys:
 
     first: Ints
     last: Ints
+    #: Stays of one literal and length are of one kind, and the tables are by kind.
+    kind: Ints
     from_now: Ints
     between: Ints
 
-    def conflicts(self, stretch: float = 1.0) -> tuple[Bools, Bools]:
+    def conflicts(self, stretch: float) -> tuple[Bools, Bools]:
         """The stays that come too soon, and the pairs that are too close, with every journey
         `stretch` times as long. At 1 these are facts; above it they leave time to spare.
         """
-        too_close = self.first[None, :] - self.last[:, None] < self.between * stretch
-        return self.first < self.from_now * stretch, too_close & too_close.T
+        steps = np.ceil(self.between * stretch).astype(np.int32)
+        first, last = self.first.astype(np.int32), self.last.astype(np.int32)
+        onwards = (first - steps[:, self.kind])[self.kind] < last[:, None]
+        back = (last + steps.T[:, self.kind])[self.kind] > first[:, None]
+        return self.first < self.from_now[self.kind] * stretch, onwards & back
 
 
 class Travel:
@@ -78,7 +83,7 @@ class Travel:
                 between[cells] = np.where(
                     between[cells] > 0, np.maximum(between[cells], steps[:-1]), _UNRELATED
                 )
-        return Journeys(first, last, from_now[kind], between[np.ix_(kind, kind)])
+        return Journeys(first, last, kind, from_now, between)
 
     def soonest(self, literal: Literal) -> int:
         """The fewest steps from now in which the literal can come to hold."""

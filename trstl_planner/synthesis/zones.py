@@ -11,6 +11,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from trstl_planner.milp.highs import release_threads
+from trstl_planner.milp.solve import DIRECT
 from trstl_planner.synthesis.budget import Budget
 from trstl_planner.synthesis.fleet import Fleet
 from trstl_planner.synthesis.levels import VIOLATED
@@ -29,7 +31,7 @@ def by_zones(problem: Problem, budget: Budget, optimise: Optimiser) -> Optimum |
     """Give each zone its own optimum. None if there are few zones, or their plans collide."""
     if len(problem.mission.agents) < _FEWEST or len(zones := zones_of(problem)) < _FEWEST:
         return None
-    workers = _workers()
+    workers = _workers() if budget.solver == DIRECT else 1
 
     def job(index: int) -> Optimum:
         # Most zones need little of their share, so each may take several.
@@ -53,14 +55,16 @@ def _assembled(problem: Problem, zones: Sequence[Group], optima: list[Optimum]) 
 
 
 def _workers() -> int:
-    """Forking is cheap and asks nothing of the caller's script, but is safe only without threads."""
-    alone = threading.active_count() == 1 and not multiprocessing.current_process().daemon
+    """Forking is cheap and asks nothing of the caller's script, but not safe among its threads."""
+    threads = [thread for thread in threading.enumerate() if not thread.daemon]
+    alone = threads == [threading.current_thread()] and not multiprocessing.current_process().daemon
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" and alone else 1
 
 
 def _map(job: Callable[[int], Optimum], count: int, workers: int) -> list[Optimum]:
     if workers == 1:
         return [job(index) for index in range(count)]
+    release_threads()
     with multiprocessing.get_context("fork").Pool(workers, _adopt, (job,)) as pool:
         return pool.map(_run, range(count), chunksize=1)
 
@@ -68,7 +72,7 @@ def _map(job: Callable[[int], Optimum], count: int, workers: int) -> list[Optimu
 def _adopt(job: Callable[[int], Optimum]) -> None:
     global _job
     _job = job
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def _run(index: int) -> Optimum:
