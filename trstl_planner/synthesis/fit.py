@@ -28,7 +28,7 @@ from trstl_planner.world.agents import DoubleIntegrator
 Style = Literal["follow", "fly", "widen"]
 
 # Prices are per metre, in units of the effort of moving a metre in one step.
-_COLLISION, _VIOLATION, _LEAST_CLEARANCE, _CLEARANCE, _PATH = 1e5, 1e4, 100.0, 10.0, 0.2
+_COLLISION, _VIOLATION, _LEAST_CLEARANCE, _CLEARANCE, _PATH = 1e5, 1e4, 100.0, 10.0, 0.8
 #: Effort is about quadratic: the price of each share of the largest input, and how wide it is.
 _EFFORT_PRICES, _EFFORT_WIDTHS = np.array([1.0, 2.5, 6.0]), np.array([0.15, 0.3, math.inf])
 #: The most clearance worth having, in metres or the signal's units.
