@@ -28,9 +28,9 @@ from trstl_planner.world.agents import DoubleIntegrator
 Style = Literal["follow", "fly", "widen"]
 
 # Prices are per metre, in units of the effort of moving a metre in one step.
-_COLLISION, _VIOLATION, _LEAST_CLEARANCE, _CLEARANCE, _PATH = 1e5, 1e4, 100.0, 10.0, 0.8
+_COLLISION, _VIOLATION, _LEAST_CLEARANCE, _CLEARANCE, _PATH = 1e5, 1e4, 100.0, 10.0, 1.0
 #: Effort is about quadratic: the price of each share of the largest input, and how wide it is.
-_EFFORT_PRICES, _EFFORT_WIDTHS = np.array([1.0, 2.5, 6.0]), np.array([0.15, 0.3, math.inf])
+_EFFORT_PRICES, _EFFORT_WIDTHS = np.array([1.0, 2.0, 3.5]), np.array([0.15, 0.3, math.inf])
 #: The most clearance worth having, in metres or the signal's units.
 _ENOUGH = 0.25
 
@@ -82,8 +82,8 @@ class Fit:
         shared = [*model.add_variables(1, 0.0, math.inf, _VIOLATION * scale), *widest]
         own = np.zeros((len(steps), 0), dtype=np.int64)
         if self.style == "fly" and (wanted := self._wanted(form)) > 0:
-            shared += [*model.add_variables(1, 0.0, wanted / 2, -_LEAST_CLEARANCE * scale)]
-            own = model.add_variables(len(steps), 0.0, wanted / 2, -_CLEARANCE * scale)[:, None]
+            shared += [*model.add_variables(1, 0.0, 0.3 * wanted, -_LEAST_CLEARANCE * scale)]
+            own = model.add_variables(len(steps), 0.0, 0.7 * wanted, -_CLEARANCE * scale)[:, None]
         slack = np.hstack([np.tile(shared, (len(steps), 1)), own])
         signs = np.array([-1.0, *[1.0] * (slack.shape[1] - 1)])
         variables = np.hstack([motion.variables[np.ix_(steps, form.columns)], slack])

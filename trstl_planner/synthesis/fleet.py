@@ -87,6 +87,10 @@ class Fleet:
         levels = (t.level_of(parts[i], _without(bodies, i)) for i, t in enumerate(self.teams))
         return Candidate(trajectory, min(levels))
 
+    def least_slack(self, trajectory: Floats) -> float:
+        pairs = zip(self.teams, self._parts(trajectory).values(), strict=True)
+        return float(min(team.least_slack(part) for team, part in pairs))
+
     def keeps(self, margin: float, candidate: Candidate) -> bool:
         pairs = zip(self.teams, self._parts(candidate.trajectory).values(), strict=True)
         return margin == 0 or all(team.keeps(margin, candidate.level, part) for team, part in pairs)

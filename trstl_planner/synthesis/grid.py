@@ -43,9 +43,10 @@ class Grid:
         self._strides = [int(np.prod(self.shape[axis + 1 :])) for axis in range(dimensions)]
         self._pieces, self._radius = pieces, radius
         self._rings: dict[int, list[int]] = {}
-        # What one move adds to a cell's number: staying first, then straight, then diagonal.
-        ways = sorted(product((0, 1, -1), repeat=dimensions), key=np.count_nonzero)
-        self._moves = [int(np.dot(way, self._strides)) for way in ways]
+        #: Each move, by what it adds to a cell's number.
+        self._moves = {
+            int(np.dot(w, self._strides)): w for w in product((0, 1, -1), repeat=dimensions)
+        }
         self._furthest = sum(self._strides)
         self._neighbourhood = (1 << 2 * self._furthest + 1) - 1
 
@@ -152,16 +153,28 @@ class Grid:
         rings, moves = self._rings_of(source), self._moves_to(source, target)
         if moves == len(rings):
             return []
-        return self.back((rings[moves] & target).bit_length() - 1, rings[:moves])
+        return self.back(
+            (rings[moves] & target).bit_length() - 1, rings[:moves], source.bit_length() - 1
+        )
 
-    def back(self, cell: int, fronts: Sequence[int]) -> list[int]:
-        """The cell, and then a way back from it through each front, the last one first."""
-        path = [cell]
+    def back(self, cell: int, fronts: Sequence[int], towards: int) -> list[int]:
+        """The cell, and a way back from it through each front, the last one first.
+
+        It stays put where it can, and otherwise heads as straight as it can for a cell.
+        """
+        path, target = [cell], self._unravel(towards)
         for front in reversed(fronts):
-            near = front >> max(path[-1] - self._furthest, 0) & self._neighbourhood
-            place = min(path[-1], self._furthest)
-            path.append(next(path[-1] + move for move in self._moves if near >> place + move & 1))
+            place = min(cell, self._furthest)
+            near = front >> cell - place & self._neighbourhood
+            if not near >> place & 1:
+                way = [t - c for t, c in zip(target, self._unravel(cell), strict=True)]
+                open_moves = (move for move in self._moves if near >> place + move & 1)
+                cell += min(open_moves, key=lambda move: math.dist(way, self._moves[move]))
+            path.append(cell)
         return path
+
+    def _unravel(self, cell: int) -> list[int]:
+        return [cell // s % n for s, n in zip(self._strides, self.shape.tolist(), strict=True)]
 
     def lines_through(self, cell: int, most: int) -> Iterator[int]:
         """The lines of passable cells along an axis, from wall to wall, that are short enough."""

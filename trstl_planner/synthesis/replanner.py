@@ -11,6 +11,7 @@ is under way may use half of that up. Past that point the margin comes before th
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -32,6 +33,7 @@ from trstl_planner.synthesis.planner import best_trajectory, seconds
 from trstl_planner.synthesis.problem import Problem
 from trstl_planner.synthesis.results import Course, Options, Situation
 from trstl_planner.synthesis.search import Search
+from trstl_planner.synthesis.spatial import widest
 
 __all__ = ["Replanner", "run_length"]
 
@@ -60,6 +62,8 @@ class _Memo:
     pause: int = 1
     #: The level to try for next, while a bisection is under way.
     aim: int | None = None
+    #: Under a spatial objective, the widest margin that the first plan found.
+    widest: float = 0.0
 
 
 class Replanner:
@@ -92,11 +96,17 @@ class _Replan:
         previous = situation.previous
         memo = previous.memo if previous and isinstance(previous.memo, _Memo) else _Memo()
         context = outlook.last(situation.step), frozenset(situation.silent)
-        self._memo = memo if memo.context == context else _Memo(memo.level, context)
+        self._memo = (
+            memo if memo.context == context else _Memo(memo.level, context, widest=memo.widest)
+        )
         self._all = outlook.problem(situation, {})
         self._noise = resume.disturbance(self._all)
+        objective = self._all.mission.objective
+        if previous is None and objective.kind == "spatial" and options.maximise:
+            found = widest(replace(self._all, running=False), budget.share(0.7)).margin
+            self._memo = replace(self._memo, widest=found - 1e-6 if math.isfinite(found) else 0.0)
         self._margin = max(
-            self._all.mission.objective.margin, _NEW_BERTH * self._noise, _LEAST_MARGIN
+            objective.margin, self._memo.widest, _NEW_BERTH * self._noise, _LEAST_MARGIN
         )
         #: Whether the kept course still has half of its margin.
         self._roomy = False
@@ -258,15 +268,17 @@ class _Replan:
 
     def _course(self, best: Candidate) -> Course:
         problem, level, lost = self._all, best.level, set()
-        for goal, levels in Fleet(problem).reached(best.trajectory).items():
+        fleet = Fleet(problem) if self._memo.excused else self._bare
+        for goal, levels in fleet.reached(best.trajectory).items():
             pending = levels[max(0, problem.now - sight(goal.node) - instances(problem, goal)[0]) :]
             level = int(np.min(pending, where=pending >= 0, initial=level))
             if np.any(levels < 0):
                 lost.add(goal.task)
+        spatial = problem.mission.objective.kind == "spatial"
         return Course(
             self._situation.step,
             best.trajectory[problem.now :],
-            seconds(problem, level),
+            fleet.least_slack(best.trajectory) if spatial else seconds(problem, level),
             tuple(task for task in problem.mission.tasks if task in lost),
             replace(self._memo, level=best.level),
         )

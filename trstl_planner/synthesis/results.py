@@ -62,7 +62,7 @@ class Course:
     start: int
     #: One row a step from `start`, over `Mission.signals`.
     rows: Floats
-    #: The objective's value for what is still to be done, in seconds.
+    #: The objective's value for what is still to be done, in the objective's unit.
     robustness: float
     #: The tasks that this course does not meet in full.
     lost: tuple[str, ...] = ()

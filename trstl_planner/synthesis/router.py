@@ -119,18 +119,17 @@ def _path(
         reached = fronts[-1][-1] & allowed[step + 1]
         if not reached:
             return None
-    last = next((cells for cells in reversed(allowed) if cells != -1), 1 << start)
-    cell = _nearest(
-        grid,
-        reached,
-        grid.centres[grid.unpack(last)].mean(axis=0)
-        if last.bit_count() < len(grid.centres) // 4
-        else place,
-    )
-    path = []
-    for front in reversed(fronts):
+    # The way back heads for the middle of the last place at which the robot had to be.
+    stops, middles = [start], {-1: start}
+    for cells in allowed[problem.now + 1 :]:
+        if cells not in middles:
+            small = cells.bit_count() < len(grid.centres) // 4
+            middles[cells] = grid.number(np.mean(grid.extent(cells), axis=0)) if small else start
+        stops.append(stops[-1] if middles[cells] == start else middles[cells])
+    cell, path = _nearest(grid, reached, grid.centres[stops[-1]]), []
+    for front, stop in zip(fronts[::-1], stops[-2::-1], strict=True):
         path.append(cell)
-        cell = grid.back(cell, front[:-1])[-1]
+        cell = grid.back(cell, front[:-1], stop)[-1]
     centres = grid.centres[path[::-1]]
     return np.where(np.equal(path[::-1], start)[:, None], place, centres)
 

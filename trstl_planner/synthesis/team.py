@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -124,6 +125,11 @@ class Team:
     def stays_of(self, level: int, trajectory: Floats) -> tuple[Stay, ...]:
         root = self.graph(level)
         return () if isinstance(root, bool) else relied_on(root, self.problem.slacks(trajectory))
+
+    def least_slack(self, trajectory: Floats) -> float:
+        """By how much the trajectory meets what is still to come of level 0."""
+        slacks, stays = self.problem.slacks(trajectory), self.stays_of(0, trajectory)
+        return min((slacks[s.literal][s.first : s.last + 1].min() for s in stays), default=math.inf)
 
     def keeps(self, margin: float, level: int, trajectory: Floats) -> bool:
         """Whether what the level relies on holds by a margin, once there is time to steer."""
