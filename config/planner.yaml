@@ -10,6 +10,7 @@
     autostart: false      # real robots wait for the planner/start service
     cmd_vel: none         # twist_stamped or twist, for holonomic bases
     command_timeout: 0.3  # seconds for which the robots hold a command before they brake
+    command_latency: 0.0  # seconds from sending a command to its effect
     max_period: 0.05      # the most seconds between commands
     response: 0.2         # the feedback's time constant, in seconds
     tolerance: 0.1        # metres off course beyond which a robot is not trusted to follow it

@@ -160,9 +160,16 @@ def test_a_drone_that_takes_velocities_as_they_come(lab):
         publisher.publish(drone)
 
     probe.node.create_timer(0.02, move)
-    lab.start("planner", mission=mission, cmd_vel="twist", stale_after=2)
+    leads = []
+
+    def note_lead(setpoint):
+        leads.append(from_stamp(setpoint.header.stamp) - probe.node.get_clock().now().nanoseconds)
+
+    probe.node.create_subscription(MultiDOFJointTrajectory, "/drone/setpoint", note_lead, 10)
+    lab.start("planner", mission=mission, cmd_vel="twist", stale_after=2, command_latency=0.03)
     probe.until(lambda: drone.pose.pose.position.x > 2, "the drone to arrive")
     assert {s.points[0].transforms[0].translation.z for s in setpoints} == {1.5}
+    assert 0 < max(leads) <= 30_000_000, "commands are sent ahead of their stamps"
 
 
 @pytest.mark.parametrize(

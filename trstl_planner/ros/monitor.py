@@ -56,7 +56,14 @@ class Monitor(LoopNode):
         self._faults: dict[str, str] = {}
         if given.mission:
             self._watch(open_mission(given.mission))
-        self.create_subscription(DiagnosticArray, "planner/flight", self._on_bulletin, LATCHED)
+        self._is_listening = False
+
+    def _listen_when_ready(self) -> None:
+        """A planner takes the subscription as a sign to set off, so it waits for the odometry."""
+        is_ready = self._sampler is None or self._sampler.first_with_all() is not None
+        if is_ready and not self._is_listening:
+            self._is_listening = True
+            self.create_subscription(DiagnosticArray, "planner/flight", self._on_bulletin, LATCHED)
 
     def _watch(self, mission: Mission) -> None:
         if self._mission is None or self._mission.signals != mission.signals:
@@ -131,6 +138,7 @@ class Monitor(LoopNode):
 
     def act(self) -> float:
         self._watch_clock()
+        self._listen_when_ready()
         sampler, bulletin = self._sampler, self._bulletin
         if sampler is None:
             return math.inf

@@ -16,7 +16,12 @@ from trstl_planner.synthesis.results import Encoding, Options
 UNSET = -1.0
 #: What the nodes of a simulation agree on, so that a busy machine delays the flight's messages but
 #: does not change the flight. Odometry may lag by the patience, so staleness has to allow more.
-_SIMULATION = {"patience": 1.0, "stale_after": 3.0, "wait_for_monitor": True}
+_SIMULATION = {
+    "patience": 1.0,
+    "stale_after": 3.0,
+    "wait_for_monitor": True,
+    "wait_for_planner": True,
+}
 
 
 def _parameter(
@@ -68,6 +73,9 @@ class PlannerParameters(ListenerParameters):
     command_timeout: float = _parameter(
         Settings.command_timeout, "Seconds for which the robots hold a command before they brake."
     )
+    command_latency: float = _parameter(
+        0.0, "Seconds that a command takes to act. It is sent this long before its stamp.", least=0
+    )
     max_period: float = _parameter(Settings.max_period, "The most seconds between commands.")
     response: float = _parameter(Settings.response, "The feedback's time constant, in seconds.")
     tolerance: float = _parameter(
@@ -114,6 +122,7 @@ class SimulatorParameters(CommonParameters):
     patience: float = _parameter(
         0.2, "Seconds to wait for a command, so that it acts at its stamp. 0: on arrival.", least=0
     )
+    wait_for_planner: bool = _parameter(False, "Send no odometry until a planner is connected.")
     time_scale: float = _parameter(
         0.0, "Publish /clock at this many times real time. 0 publishes none.", least=0
     )

@@ -38,7 +38,7 @@ from trstl_planner.synthesis.replanner import run_length
 _LONGEST_CATCH_UP = 100
 #: Odometry messages kept for the next tick, which never comes while the clock is paused.
 _INBOX = 10_000
-#: Seconds of wall time: that autostart waits for the commands' subscribers once the odometry is
+#: Seconds of wall time: that autostart waits for subscribers once the odometry is
 #: there, after which a clock that stands still counts as gone, and spare time for braking.
 _DISCOVERY = 2.0
 _CLOCK_GONE = 0.5
@@ -121,10 +121,10 @@ class Planner(LoopNode):
             self._inbox.clear()
             return period
         self._epoch = now if self._epoch is None else self._epoch
-        seconds = (now - self._epoch) / NANO
+        seconds = (now - self._epoch) / NANO + self._given.command_latency
         while (due := self._next_tick(seconds)) <= seconds:
             self._tick(due, now)
-        return due - (self.now() - self._epoch) / NANO
+        return due - seconds - (self.now() - now) / NANO
 
     def _next_tick(self, seconds: float) -> float:
         period = self._controller.period
@@ -182,11 +182,18 @@ class Planner(LoopNode):
         """Whether those who need the first command, and the time of the start, would hear them."""
         if any(outputs.latest is None for outputs in self._outputs.values()):
             return False
-        if self._given.wait_for_monitor and not self._bulletins.get_subscription_count():
+        is_watched = self._bulletins.get_subscription_count() > 0
+        if self._given.wait_for_monitor and not is_watched:
             return False
         self._all_heard_at = min(self._all_heard_at, time.monotonic())
-        waited = time.monotonic() - self._all_heard_at > _DISCOVERY
-        return waited or all(outputs.is_heard for outputs in self._outputs.values())
+        if time.monotonic() - self._all_heard_at > _DISCOVERY:
+            return True
+        if (
+            not is_watched
+            and ("monitor", self.get_namespace()) in self.get_node_names_and_namespaces()
+        ):
+            return False
+        return all(outputs.is_heard for outputs in self._outputs.values())
 
     def _note_start(self, tick: Tick) -> None:
         if tick.started_at is not None:

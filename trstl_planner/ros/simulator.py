@@ -64,13 +64,17 @@ class Simulator(LoopNode):
         self._tokens = topic_names(self._mission.agents)
         self._refused: dict[str, str] = {}
         self._odometry = {}
+        commands = []
         for agent in self._playback.world.agents:
             token = self._tokens[agent]
             qos = SENDING if given.reliability == "reliable" else HEARING
             self._odometry[agent] = self.create_publisher(Odometry, f"{token}/odom", qos)
-            self.create_subscription(
-                AccelStamped, f"{token}/cmd_accel", partial(self._on_command, agent), HEARING
+            receive = partial(self._on_command, agent)
+            commands.append(
+                self.create_subscription(AccelStamped, f"{token}/cmd_accel", receive, HEARING)
             )
+        # Odometry lets a planner set off, and its first command must not be lost to discovery.
+        self._unconnected = commands if given.wait_for_planner else []
         if given.time_scale:
             self._clock_out = self.create_publisher(Clock, "/clock", 1)
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -133,6 +137,9 @@ class Simulator(LoopNode):
         self._published = 0
 
     def _publish_odometry(self) -> None:
+        self._unconnected = [s for s in self._unconnected if not s.get_publisher_count()]
+        if self._unconnected:
+            return
         given, self._published = self._given, self._playback.reached
         for agent, publisher in self._odometry.items():
             state, body = self._playback.world.state(agent), f"{self._tokens[agent]}/base_link"
