@@ -104,10 +104,10 @@ class Fit:
         return min(_ENOUGH, float(np.min(span, initial=math.inf)) / 4) + self.extra
 
     def _berth(self, agent: int) -> float:
-        """How wide a berth the agent should give hazards. One with nothing to do stays put."""
+        """How wide a berth the agent should give hazards. An idle one moves only if it must."""
         problem, own = self.safety.problem, self.safety.agents[agent]
         if self.style != "fly" or not problem.goals:
-            return 0.0
+            return problem.berth
         low, high = room(problem.mission, own)
         return min(max(0.1, own.radius / 2), float(np.max(high - low)) / 50) + self.extra
 

@@ -207,11 +207,12 @@ class _Replan:
 
     def _easier(self, history: Floats) -> Iterator[Problem]:
         """Problems that ask less and less. The memo follows, so that later replans ask the same."""
-        new = self._problem(new=True)
-        yield replace(new, history=history)
-        if new.berth > 0:
+        yield replace(self._problem(new=True), history=history)
+        bare = replace(self._problem(new=False), history=history)
+        yield bare
+        if bare.berth > 0:
             self._memo = replace(self._memo, berth=self._memo.berth / 2)
-        yield replace(new, history=history, margin=0.0, berth=0.0, reserve=0.0)
+            yield replace(bare, berth=0.0)
         if not self._budget.spent:
             self._memo = replace(self._memo, excused=self._excuses(history))
         yield replace(self._problem(new=False), history=history, berth=0.0)
@@ -240,7 +241,7 @@ class _Replan:
         if self._budget.spent:
             return None
         if self._situation.previous is not None and self._options.encoding == "levels":
-            return self._climb(Fleet(problem), thorough)
+            return self._climb(Fleet(problem, self._margin - problem.margin), thorough)
         optimum = best_trajectory(problem, self._budget, self._options.encoding)
         if optimum.trajectory is None:
             return None
