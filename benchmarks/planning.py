@@ -16,7 +16,7 @@ from trstl_planner.milp.solve import check_solver
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import build_mission, load_mission
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis.paper import solver_for
+from trstl_planner.synthesis.paper.encoding import solver_for
 from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options
 

@@ -11,7 +11,7 @@ class TrstlError(Exception):
 
 
 class InputError(TrstlError, ValueError):
-    """Bad input: the cause, and as much of the place as is known. Lines and columns count from 1."""
+    """Bad input: the cause, and what is known of the place. Lines and columns count from 1."""
 
     def __init__(
         self,

@@ -8,12 +8,12 @@ import pytest
 import shapely
 from support.missions import assert_obeys_dynamics, fine_path, least_gap_to_map, rover
 
-from trstl_planner.synthesis.budget import Budget
-from trstl_planner.synthesis.exact import whole_model
+from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.planner import plan
-from trstl_planner.synthesis.problem import Problem
 from trstl_planner.synthesis.results import Options
-from trstl_planner.synthesis.team import Team
+from trstl_planner.synthesis.search.exact import whole_model
+from trstl_planner.synthesis.search.team import Team
 
 
 def star(rng, x, y, size):

@@ -22,12 +22,12 @@ from trstl_planner.milp.model import Model
 from trstl_planner.milp.solve import solve
 from trstl_planner.mission.loader import build_mission
 from trstl_planner.monitor.offline import measure
-from trstl_planner.synthesis.budget import Budget
-from trstl_planner.synthesis.exact import decide
+from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.planner import plan, seconds
-from trstl_planner.synthesis.problem import Problem
 from trstl_planner.synthesis.results import Options
-from trstl_planner.synthesis.team import Team
+from trstl_planner.synthesis.search.exact import decide
+from trstl_planner.synthesis.search.team import Team
 
 STEPS = 5
 #: The atoms cut the line into these bands, each named by a point in it.

@@ -11,11 +11,11 @@ from trstl_planner.milp.export import write_model
 from trstl_planner.milp.model import Model
 from trstl_planner.milp.solve import available_solvers, solve
 from trstl_planner.mission.loader import build_mission
-from trstl_planner.synthesis import paper
-from trstl_planner.synthesis.budget import Budget
-from trstl_planner.synthesis.paper_algebra import Gates, Term
+from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.paper import encoding as paper
+from trstl_planner.synthesis.paper.algebra import Gates, Term
 from trstl_planner.synthesis.planner import plan
-from trstl_planner.synthesis.problem import Problem
 from trstl_planner.synthesis.results import Options
 
 PAPER = Options(encoding="paper")

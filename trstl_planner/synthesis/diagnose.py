@@ -13,13 +13,13 @@ from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import InRegion, Not
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.verdict import Verdict
-from trstl_planner.synthesis.budget import Budget
-from trstl_planner.synthesis.fleet import Fleet
-from trstl_planner.synthesis.levels import Levels
-from trstl_planner.synthesis.normal_form import Literal
-from trstl_planner.synthesis.problem import Problem
-from trstl_planner.synthesis.search import Search
-from trstl_planner.synthesis.travel import Travel
+from trstl_planner.synthesis.bounds.travel import Travel
+from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.levels import Levels
+from trstl_planner.synthesis.model.normal_form import Literal
+from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.search.bisection import Search
+from trstl_planner.synthesis.search.fleet import Fleet
 
 #: The most seconds to spend on finding a reason.
 _PATIENCE = 20.0
@@ -47,9 +47,11 @@ def why_infeasible(problem: Problem, budget: Budget) -> tuple[str, ...]:
 
 def why_below_minimum(mission: Mission, best: float, upper: float) -> tuple[str, ...]:
     unit = "" if mission.objective.kind == "spatial" else " s"
-    most = f"is {upper:g}{unit}" if best == upper else f"is at most {upper:g}{unit}"
+    most = f"{upper:g}{unit}" if best == upper else f"at most {upper:g}{unit}"
     minimum = f"{mission.objective.minimum:g}{unit}"
-    return (f"The best robustness there is {most}, which is below the 'minimum' of {minimum}.",)
+    return (
+        f"The best robustness that can be had is {most}, which is below the 'minimum' of {minimum}.",
+    )
 
 
 def caveats(problem: Problem, verdict: Verdict, objective: float) -> tuple[str, ...]:

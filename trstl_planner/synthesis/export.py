@@ -7,12 +7,12 @@ from dataclasses import replace
 
 from trstl_planner.milp.export import write_model
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis import paper
-from trstl_planner.synthesis.exact import whole_model
 from trstl_planner.synthesis.length import plan_length
-from trstl_planner.synthesis.problem import Problem
+from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.paper import encoding as paper
 from trstl_planner.synthesis.results import Options, Plan
-from trstl_planner.synthesis.team import Team
+from trstl_planner.synthesis.search.exact import whole_model
+from trstl_planner.synthesis.search.team import Team
 
 
 def export_model(

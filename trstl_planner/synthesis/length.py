@@ -43,13 +43,15 @@ def plan_length(mission: Mission, duration: float | None) -> int:
         )
     if last < needed:
         raise InputError(
-            f"the tasks look {needed * mission.dt:g} s ahead, so the duration must be at least that.",
+            f"the tasks look {needed * mission.dt:g} s ahead, so the duration must be "
+            "at least that.",
             mission.source,
         )
     if last * len(mission.signals) > MOST_VALUES:
         raise InputError(
             f"a plan of {last} steps for {len(mission.signals)} signals is past the limit of "
-            f"{MOST_VALUES:,} values. Use a longer dt, or run the closed loop with 'trstl simulate'.",
+            f"{MOST_VALUES:,} values. Use a longer dt, or run the closed loop with "
+            "'trstl simulate'.",
             mission.source,
         )
     return last

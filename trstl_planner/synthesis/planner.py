@@ -15,15 +15,16 @@ from trstl_planner.monitor.clearance import separation_slack
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.trace import Trace
 from trstl_planner.monitor.verdict import Verdict
-from trstl_planner.synthesis import diagnose, paper
-from trstl_planner.synthesis.budget import Budget, OutOfTime
-from trstl_planner.synthesis.fleet import Candidate, Fleet
+from trstl_planner.synthesis import diagnose
 from trstl_planner.synthesis.length import plan_length
-from trstl_planner.synthesis.problem import Problem
+from trstl_planner.synthesis.model.budget import Budget, OutOfTime
+from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.paper import encoding as paper
 from trstl_planner.synthesis.results import Encoding, Options, Plan, Progress, Status
-from trstl_planner.synthesis.search import Observer, Optimum, Search
-from trstl_planner.synthesis.spatial import widest
-from trstl_planner.synthesis.zones import by_zones
+from trstl_planner.synthesis.search.bisection import Observer, Optimum, Search
+from trstl_planner.synthesis.search.fleet import Candidate, Fleet
+from trstl_planner.synthesis.search.spatial import widest
+from trstl_planner.synthesis.search.zones import by_zones
 
 #: Seconds, when the options give no limit.
 TIME_LIMITS = {"levels": 60.0, "paper": 600.0}

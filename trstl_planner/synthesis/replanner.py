@@ -21,19 +21,19 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis import resume
-from trstl_planner.synthesis.budget import Budget, OutOfTime
-from trstl_planner.synthesis.fleet import Candidate, Fleet
 from trstl_planner.synthesis.length import run_length
-from trstl_planner.synthesis.levels import instances
-from trstl_planner.synthesis.motion import coasting
-from trstl_planner.synthesis.normal_form import sight
-from trstl_planner.synthesis.outlook import Outlook
+from trstl_planner.synthesis.model.budget import Budget, OutOfTime
+from trstl_planner.synthesis.model.levels import instances
+from trstl_planner.synthesis.model.motion import coasting
+from trstl_planner.synthesis.model.normal_form import sight
+from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.planner import best_trajectory, seconds
-from trstl_planner.synthesis.problem import Problem
+from trstl_planner.synthesis.receding import resume
+from trstl_planner.synthesis.receding.outlook import Outlook
 from trstl_planner.synthesis.results import Course, Options, Situation
-from trstl_planner.synthesis.search import Search
-from trstl_planner.synthesis.spatial import widest
+from trstl_planner.synthesis.search.bisection import Search
+from trstl_planner.synthesis.search.fleet import Candidate, Fleet
+from trstl_planner.synthesis.search.spatial import widest
 
 __all__ = ["Replanner", "run_length"]
 

@@ -1,0 +1,52 @@
+"""A mission as a flat list of things that must hold, which is how teams and time split it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.model.normal_form import Junction, Node, NormalForm, Window
+
+
+@dataclass(frozen=True)
+class Goal:
+    """`node` holds at every step from `first` to `last`: each step is one *instance* of it."""
+
+    task: str
+    node: Node
+    first: int = 0
+    last: int = 0
+    #: `last` is counted from the end of the trace, and so is at most 0.
+    to_end: bool = False
+
+    def steps(self, end: int) -> tuple[int, int]:
+        return self.first, self.last + end if self.to_end else self.last
+
+    def seen_from(self, origin: int) -> Goal:
+        """The same goal with time counted from `origin`."""
+        last = self.last if self.to_end else self.last - origin
+        return replace(self, first=self.first - origin, last=last)
+
+
+def goals_of(mission: Mission, patience: int | None = None) -> tuple[Goal, ...]:
+    """Split the tasks at every leading `and` and `always`."""
+    form = NormalForm(mission.dt, patience)
+    whole = (Goal(name, form.of(task)) for name, task in mission.tasks.items())
+    return tuple(dict.fromkeys(part for goal in whole for part in _split(goal)))
+
+
+def _split(goal: Goal) -> Iterator[Goal]:
+    node = goal.node
+    if isinstance(node, Junction) and node.is_conjunction:
+        for operand in node.operands:
+            yield from _split(replace(goal, node=operand))
+    elif isinstance(node, Window) and node.every and node.span.forwards:
+        span = node.span
+        inner = replace(goal, node=node.operand, first=goal.first + span.first)
+        if span.last is None:
+            yield from _split(replace(inner, last=-span.reserve, to_end=True))
+        else:
+            yield from _split(replace(inner, last=goal.last + span.last))
+    else:
+        yield goal

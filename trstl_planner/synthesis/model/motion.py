@@ -1,0 +1,211 @@
+"""The dynamics and limits as rows of a model, and the way back from a solution to a trajectory."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from trstl_planner.arrays import Floats, Ints
+from trstl_planner.errors import InputError
+from trstl_planner.milp.model import Model
+from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.model.forms import STRICT, Form, greatest
+from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.reach import constraint_forms
+from trstl_planner.world.agents import DoubleIntegrator, LinearSystem
+
+#: A round limit is planned as the regular polygon inside it, which gives up at most 2%.
+_SIDES = 16
+#: Trajectories are rounded to this many decimals, so that 0.1 + 0.2 lands on a boundary at 0.3.
+_DECIMALS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A model that holds a problem's trajectory, and nothing yet of its goals or hazards."""
+
+    problem: Problem
+    model: Model
+    #: The variable of each step and signal. Steps before now have none, and hold 0.
+    variables: Ints
+
+    def add_switched(
+        self, variables: Ints, weights: Floats, limits: Floats, switches: Ints | None
+    ) -> None:
+        """Rows weights · x ≤ limits, along the last axis, which bind where the switch is 1.
+
+        Each takes the tightest M that the bounds give, and is left out if they imply it.
+        """
+        variables, weights = np.broadcast_arrays(variables, weights)
+        shape, now = variables.shape[:-1], self.problem.now
+        lower, upper = (ends[now:].ravel()[variables] for ends in self.problem.bounds)
+        excess = greatest(weights, lower, upper) - limits
+        needed = excess > 0
+        limits = np.broadcast_to(limits, shape)[needed]
+        if switches is None:
+            self.model.add_rows(variables[needed], weights[needed], upper=limits)
+            return
+        endless = np.isinf(np.where(weights > 0, upper, lower)) & (weights != 0)
+        if endless.any():
+            self._refuse_unbounded(int(variables[endless][0]))
+        self.model.add_rows(
+            np.column_stack([variables[needed], np.broadcast_to(switches, shape)[needed]]),
+            np.column_stack([weights[needed], excess[needed]]),
+            upper=limits + excess[needed],
+        )
+
+    def _refuse_unbounded(self, variable: int) -> None:
+        mission = self.problem.mission
+        signal = mission.signals[variable % len(mission.signals)]
+        raise InputError(
+            f"'{signal}' needs a bound, since the planner has to choose whether a condition on it "
+            f"holds. Add one under 'constraints', such as '-100 <= {signal} <= 100', or bound the "
+            "inputs that drive it.",
+            mission.source,
+        )
+
+    def trajectory(self, values: Floats) -> Floats:
+        """Roll a solution's inputs through the dynamics. The solver's states are not trusted."""
+        now = self.problem.now
+        return roll_out(self.problem, values[self.variables[now:]])
+
+
+def roll_out(problem: Problem, rows: Floats) -> Floats:
+    """The trajectory that the inputs in `rows`, which start now, give."""
+    mission, dt = problem.mission, problem.mission.dt
+    rows = np.round(rows, _DECIMALS + 3)
+    for name, agent in mission.agents.items():
+        states, inputs = mission.state_columns(name), mission.input_columns(name)
+        rows[0, states] = problem.history[-1, states]
+        if isinstance(agent, DoubleIntegrator):
+            d = agent.dimensions
+            push = rows[:, inputs] = np.clip(rows[:, inputs], -agent.max_accel, agent.max_accel)
+            speed = rows[0, states][d:] + np.cumsum(push[:-1], axis=0) * dt
+            place = rows[0, states][:d] + np.cumsum(speed * dt - push[:-1] * (dt * dt / 2), axis=0)
+            rows[1:, states] = np.hstack([place, speed])
+        else:
+            last = problem.last - problem.now
+            for step in range(last):
+                moved = agent.advance(rows[step, states], rows[step, inputs], dt)
+                rows[step + 1, states] = np.round(moved, _DECIMALS + 2)
+            rows[last:, states], rows[last:, inputs] = rows[last, states], rows[last, inputs]
+    rounded = np.round(rows, _DECIMALS) + 0.0
+    for name in mission.agents:
+        rounded[0, mission.state_columns(name)] = problem.history[-1, mission.state_columns(name)]
+    return np.concatenate([problem.history[:-1], rounded])
+
+
+def coasting(problem: Problem) -> Floats:
+    """The trajectory on which every robot brakes at once, and every other input is idle."""
+    mission, (lower, upper) = problem.mission, problem.bounds
+    rows = np.clip(0.0, lower[problem.now :], upper[problem.now :])
+    for name, agent in mission.agents.items():
+        if isinstance(agent, DoubleIntegrator):
+            state = problem.history[-1, mission.state_columns(name)]
+            for row in rows:
+                if np.abs(state[agent.dimensions :]).max() < 1e-12:
+                    break
+                push = row[mission.input_columns(name)] = agent.brake(state, mission.dt)
+                state = agent.advance(state, push, mission.dt)
+    return roll_out(problem, rows)
+
+
+def build_motion(problem: Problem, guide: Floats | None = None) -> Motion:
+    """With a `guide`, piecewise-affine systems keep to its modes, and the model is linear."""
+    mission, now, model = problem.mission, problem.now, Model()
+    lower, upper = (ends[now:] for ends in problem.bounds)
+    variables = np.zeros((problem.size, len(mission.signals)), dtype=np.int64)
+    numbers = model.add_variables(lower.size, lower.ravel(), upper.ravel())
+    variables[now:] = numbers.reshape(lower.shape)
+    motion = Motion(problem, model, variables)
+    for name, agent in mission.agents.items():
+        own = slice(mission.state_columns(name).start, mission.input_columns(name).stop)
+        if name in problem.silent:
+            continue
+        if isinstance(agent, DoubleIntegrator):
+            _add_integrator(motion, agent, variables[now:, own])
+        else:
+            followed = None if guide is None else guide[now : problem.last + 1, own]
+            _add_system(motion, agent, variables[now : problem.last + 1, own], followed)
+    for form in constraint_forms(mission):
+        _add_constraint(motion, form)
+    return motion
+
+
+def _add_integrator(motion: Motion, agent: DoubleIntegrator, variables: Ints) -> None:
+    model, dt = motion.model, motion.problem.mission.dt
+    place, speed, push = np.split(variables, 3, axis=1)
+    moves = np.stack([place[1:], place[:-1], speed[:-1], speed[1:]], axis=-1)
+    model.add_rows(moves, [1, -1, -dt / 2, -dt / 2], 0, 0)
+    model.add_rows(np.stack([speed[1:], speed[:-1], push[:-1]], axis=-1), [1, -1, -dt], 0, 0)
+    if not agent.round_limits or agent.dimensions == 1:
+        return
+    _add_ball(model, push, np.full(len(push), agent.max_accel))
+    if math.isfinite(agent.max_speed):
+        state = motion.problem.history[-1, motion.problem.mission.state_columns(agent.name)]
+        initial = float(np.linalg.norm(state[agent.dimensions :]))
+        slowing = initial - agent.max_accel * dt / 2 * np.arange(1, len(speed))
+        _add_ball(model, speed[1:], np.maximum(agent.max_speed, slowing))
+
+
+def _add_ball(model: Model, vectors: Ints, radii: Floats) -> None:
+    """Keep each vector inside a ball: |(x, y)| ≤ w, and then |(w, z)| ≤ radius."""
+    angles = (np.arange(_SIDES) + 0.5) * (2 * math.pi / _SIDES)
+    normals = np.column_stack([np.cos(angles), np.sin(angles)]) / math.cos(math.pi / _SIDES)
+    if vectors.shape[1] == 3:
+        flat = model.add_variables(len(vectors), 0.0, radii)
+        terms = np.column_stack([vectors[:, :2], flat])
+        model.add_rows(terms[:, None], np.column_stack([normals, -np.ones(_SIDES)]), upper=0.0)
+        vectors = np.column_stack([flat, vectors[:, 2]])
+    model.add_rows(vectors[:, None], normals[: _SIDES // 2], -radii[:, None], radii[:, None])
+
+
+def _add_system(motion: Motion, agent: LinearSystem, variables: Ints, guide: Floats | None) -> None:
+    n, model = len(agent.states), motion.model
+    before, moves = variables[:-1], np.hstack([variables[:-1], variables[1:, :n]])
+    switches = taken = None
+    if guide is not None:
+        taken = np.array([agent.mode_at(row[:n], row[n:]) for row in guide[:-1]], dtype=np.int64)
+    elif len(agent.modes) > 1:
+        switches = model.add_integers(len(before) * len(agent.modes)).reshape(len(before), -1)
+        model.add_rows(switches, 1.0, 1, 1)
+    for index, mode in enumerate(agent.modes):
+        steps = np.arange(len(before)) if taken is None else np.flatnonzero(taken == index)
+        switch = None if switches is None else switches[:, index, None]
+        law = np.hstack([mode.a, mode.b, -np.eye(n)])
+        if switch is None:
+            model.add_rows(moves[steps, None], law, -mode.c, -mode.c)
+        else:
+            both = np.concatenate([law, -law]), np.concatenate([-mode.c, mode.c])
+            motion.add_switched(moves[:, None], *both, switch)
+        motion.add_switched(before[steps, None], mode.guard, mode.guard_limits, switch)
+        # The first mode whose guard holds is in force, so some row of each earlier guard fails.
+        for earlier in agent.modes[:index]:
+            guard, limits = -earlier.guard, -earlier.guard_limits - STRICT
+            if guide is not None and len(steps):
+                rows = np.argmax(limits - guide[steps] @ guard.T, axis=1)
+                motion.add_switched(before[steps], guard[rows], limits[rows], None)
+            elif switch is not None:
+                fails = model.add_integers(len(before) * len(guard)).reshape(len(before), -1)
+                model.add_rows(np.hstack([fails, switch]), [*[1] * len(guard), -1], 0, 0)
+                motion.add_switched(before[:, None], guard, limits, fails)
+
+
+def _add_constraint(motion: Motion, form: Form) -> None:
+    problem, piece = motion.problem, form.clauses[0][0]
+    lower, upper = problem.bounds
+    measured = problem.running and np.all((lower == upper)[problem.now, form.columns])
+    stop = problem.size if _allows_rest(problem.mission, form) else problem.last + 1
+    variables = motion.variables[problem.now + int(measured) : stop, form.columns]
+    motion.add_switched(variables[:, None], piece.weights, piece.limits, None)
+
+
+def _allows_rest(mission: Mission, form: Form) -> bool:
+    """Whether a constraint can go on holding while the robots brake to a stop."""
+    owners = [mission.signals[column].rpartition(".") for column in form.columns]
+    if not all(isinstance(mission.agents[name], DoubleIntegrator) for name, _, _ in owners):
+        return False
+    reads_position = any(len(signal) == 1 for _, _, signal in owners)
+    return reads_position or bool(np.all(form.clauses[0][0].limits >= 0))

@@ -1,0 +1,186 @@
+"""One planning problem: some agents, their goals, what has happened, and how far to look."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from trstl_planner.arrays import Bools, Floats, Ints
+from trstl_planner.logic.inspect import lookahead
+from trstl_planner.mission.model import Mission
+from trstl_planner.monitor import predicates
+from trstl_planner.monitor.trace import Trace
+from trstl_planner.synthesis.model.forms import TOLERANCE, Form, form_of
+from trstl_planner.synthesis.model.goals import Goal, goals_of
+from trstl_planner.synthesis.model.normal_form import Literal, descendants, sight
+from trstl_planner.synthesis.model.reach import narrowed, reachable, room
+from trstl_planner.world.agents import DoubleIntegrator
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Steps count from the first row of `history`. A *trajectory* is `size` rows from there.
+
+    The formula sees the rows up to `last`. Those after it are a tail in which the robots brake.
+    """
+
+    mission: Mission
+    goals: tuple[Goal, ...]
+    #: The rows up to now. The inputs of the last one are still to be chosen.
+    history: Floats
+    last: int
+    size: int
+    #: The trace's last step. If it is after `last`, all is assumed to go well in between.
+    end: int
+    #: The highest level worth asking for.
+    top: int
+    margin: float
+    #: In a running mission the past needs no margin, and each instance of a goal is asked for
+    #: no more than it can still reach, so that one tight moment does not excuse all the others.
+    running: bool = False
+    #: Agents that stay where they are, and how much further the others must keep from each.
+    silent: Mapping[str, float] = field(default_factory=dict)
+    #: Extra metres to keep from every hazard, once there has been time to gain them.
+    berth: float = 0.0
+    #: Acceleration that the plan must leave to feedback, up to a fifth of what each robot has.
+    reserve: float = 0.0
+    #: Bounds on the trajectory that are narrower than the agents' own.
+    tube: tuple[Floats, Floats] | None = None
+    #: When to abandon the building of a model, on the clock of `time.monotonic`.
+    deadline: float = math.inf
+
+    @classmethod
+    def whole(cls, mission: Mission, last: int) -> Problem:
+        """The mission from its start, as a trace that ends at step `last`."""
+        start = np.zeros((1, len(mission.signals)))
+        for name, agent in mission.agents.items():
+            start[0, mission.state_columns(name)] = agent.initial_state
+        size = last + 1 + (braking_steps(mission, start[0], last) if has_hazards(mission) else 0)
+        top = top_level(mission, last, size)
+        return cls(
+            mission, goals_of(mission), start, last, size, last, top, mission.objective.margin
+        )
+
+    @property
+    def now(self) -> int:
+        return len(self.history) - 1
+
+    def ramp(self, steps: Ints) -> Floats:
+        """From 0 for the next step, which is all but settled, to 1 once there is time to steer."""
+        return np.clip((steps - self.now - 1) / 3, 0.0, 1.0)
+
+    def berth_at(self, steps: Ints) -> Floats:
+        return self.berth * self.ramp(steps)
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The least and greatest trajectory, signal by signal."""
+        mission, now = self.mission, self.now
+        if self.tube is None:
+            ahead = reachable(mission, self.history[now], self.last - now, self.size - now)
+        else:
+            ahead = narrowed(mission, self.tube[0][now:], self.tube[1][now:])
+        lower, upper = (np.concatenate([self.history[:now], part]) for part in ahead)
+        for name, agent in mission.agents.items():
+            if self.reserve and isinstance(agent, DoubleIntegrator):
+                most = max(agent.max_accel - self.reserve, 0.8 * agent.max_accel)
+                for ends in (lower, upper):
+                    pushes = ends[now:, mission.input_columns(name)]
+                    pushes.clip(-most, most, out=pushes)
+        for name in self.silent:
+            states, inputs = mission.state_columns(name), mission.input_columns(name)
+            lower[now:, states] = upper[now:, states] = self.history[now, states]
+            lower[now:, inputs] = upper[now:, inputs] = 0.0
+        return lower, upper
+
+    @cached_property
+    def forms(self) -> dict[Literal, Form]:
+        nodes = descendants(*(goal.node for goal in self.goals))
+        literals = (node for node in nodes if isinstance(node, Literal))
+        return {literal: form_of(literal, self.mission, self.margin) for literal in literals}
+
+    @cached_property
+    def earliest(self) -> int:
+        """Before this step the formula sees only the first sample, so nothing changes."""
+        return -1 - max((sight(goal.node) for goal in self.goals), default=0)
+
+    @cached_property
+    def past(self) -> dict[Literal, Bools]:
+        """Each literal at the samples that are already known, as the monitor sees it."""
+        mission = self.mission
+        trace = Trace.from_rows(mission.signals, self.history, mission.dt)
+        inputs = np.zeros(len(mission.signals), dtype=bool)
+        for name in mission.agents:
+            inputs[mission.input_columns(name)] = True
+        known = {}
+        for literal, form in self.forms.items():
+            holds = predicates.holds(trace, literal.predicate, mission.regions) == literal.positive
+            if self.margin > 0 and not self.running:
+                value = predicates.margin(trace, literal.predicate, mission.regions)
+                deep = (value if literal.positive else -value) >= self.margin - TOLERANCE
+                holds &= deep | (form.slack(self.history[:, form.columns]) >= -TOLERANCE)
+            known[literal] = holds[:-1] if inputs[form.columns].any() else holds
+        return known
+
+    @cached_property
+    def possible(self) -> dict[Literal, Bools]:
+        """For each step up to `last`: false where the literal cannot hold."""
+        boxes = self._boxes
+        return self._after_past({lit: f.meets(*boxes[lit]) for lit, f in self.forms.items()})
+
+    @cached_property
+    def certain(self) -> dict[Literal, Bools]:
+        """For each step up to `last`: true where the literal cannot fail."""
+        boxes = self._boxes
+        return self._after_past({lit: f.fills(*boxes[lit]) for lit, f in self.forms.items()})
+
+    def slacks(self, trajectory: Floats) -> dict[Literal, Floats]:
+        """By how much each literal holds along a trajectory, beyond the margin."""
+        seen = trajectory[: self.last + 1]
+        slacks = {lit: form.slack(seen[:, form.columns]) for lit, form in self.forms.items()}
+        for literal, known in self.past.items():
+            slacks[literal][: len(known)] = np.where(known, math.inf, -math.inf)
+        return slacks
+
+    @cached_property
+    def _boxes(self) -> dict[Literal, tuple[Floats, Floats]]:
+        lower, upper = (ends[: self.last + 1] for ends in self.bounds)
+        return {lit: (lower[:, f.columns], upper[:, f.columns]) for lit, f in self.forms.items()}
+
+    def _after_past(self, truths: dict[Literal, Bools]) -> dict[Literal, Bools]:
+        for literal, known in self.past.items():
+            truths[literal][: len(known)] = known
+        return truths
+
+
+def has_hazards(mission: Mission) -> bool:
+    """Whether there is anything to run into."""
+    bodies = len(mission.agents) > 1 and any(a.radius > 0 for a in mission.agents.values())
+    return bodies or mission.workspace is not None or bool(mission.obstacles)
+
+
+def braking_steps(mission: Mission, start: Floats, steps: int) -> int:
+    """How long the robots may need to stop, after moving for `steps` from the row `start`."""
+    most = 0
+    for name, agent in mission.agents.items():
+        if isinstance(agent, DoubleIntegrator):
+            a, (low, high) = agent.max_accel, room(mission, agent)
+            initial = float(np.linalg.norm(start[mission.state_columns(name)][agent.dimensions :]))
+            across = math.sqrt(2 * a * max(float(np.max(high - low)), 0.0))
+            speed = max(initial, min(agent.max_speed, across, initial + a * steps * mission.dt))
+            most = max(most, math.ceil(speed / (a * mission.dt)) + 1)
+    return most
+
+
+def top_level(mission: Mission, end: int, size: int) -> int:
+    """The level that the trace's end allows, or `size`, above which all levels ask the same."""
+    objective = mission.objective
+    if objective.kind == "spatial":
+        return 0
+    if objective.kind == "sync" and objective.shift != "late":
+        return max(0, min(size, end - lookahead(mission.formula, mission.dt)))
+    return size

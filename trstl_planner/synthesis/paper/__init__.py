@@ -1,0 +1,1 @@
+"""The paper's own encoding, which is the baseline for the other."""

@@ -1,0 +1,1 @@
+"""What a replan needs of a running mission: its view, and the last course."""

@@ -1,0 +1,74 @@
+"""The classic, spatial robustness: the widest margin at which the mission can still be met."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from trstl_planner.arrays import Floats
+from trstl_planner.errors import InputError
+from trstl_planner.monitor.offline import measure
+from trstl_planner.monitor.trace import Trace
+from trstl_planner.synthesis.model.budget import Budget, OutOfTime
+from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.search.bisection import Optimum, Search
+from trstl_planner.synthesis.search.fleet import Fleet
+
+#: The optimum is proven to within this, in the signals' units.
+PRECISION = 1e-3
+_HUGE = 1e5
+
+
+@dataclass(frozen=True, eq=False)
+class Widest:
+    """The best trajectory that was found, its margin, and a margin that none can exceed."""
+
+    trajectory: Floats | None
+    margin: float
+    upper: float
+
+
+def widest(problem: Problem, budget: Budget) -> Widest:
+    """Alternate between asking for a little more and for much more. Each answer is widened."""
+    first = _at(problem, problem.margin, budget)
+    if first.trajectory is None:
+        return Widest(None, -math.inf, math.inf if first.upper >= 0 else -math.inf)
+    best, margin = _widened(problem, first.trajectory, budget)
+    upper, bold = math.inf, False
+    while margin + PRECISION < upper and not budget.spent:
+        if margin > _HUGE:
+            raise InputError(
+                "the spatial robustness has no upper limit. Bound the signals under 'constraints'.",
+                problem.mission.source,
+            )
+        asked = max(margin + PRECISION, min(2 * margin + 1, (margin + upper) / 2) if bold else 0)
+        found, bold = _at(problem, asked, budget), not bold
+        if found.trajectory is not None:
+            best, reached = _widened(replace(problem, margin=asked), found.trajectory, budget)
+            margin = max(reached, asked)
+        elif found.upper < 0:
+            upper = asked
+        else:
+            break
+    return Widest(best, margin, margin if upper <= margin + PRECISION else upper)
+
+
+def _at(problem: Problem, margin: float, budget: Budget) -> Optimum:
+    return Search(Fleet(replace(problem, margin=margin))).run(budget)
+
+
+def _widened(problem: Problem, trajectory: Floats, budget: Budget) -> tuple[Floats, float]:
+    wider = None
+    with suppress(OutOfTime):
+        wider = Fleet(problem).refit(0, trajectory, budget, "widen")
+    options = [trajectory] if wider is None else [trajectory, wider]
+    return max(((option, _margin_of(problem, option)) for option in options), key=lambda o: o[1])
+
+
+def _margin_of(problem: Problem, trajectory: Floats) -> float:
+    mission = problem.mission
+    trace = Trace.from_rows(mission.signals, trajectory[: problem.last + 1], mission.dt)
+    value = measure(mission.formula, trace, mission.regions, mission.dt, "spatial", "late")[1]
+    # A view that is shorter than the formula has no value of its own.
+    return problem.margin if math.isnan(value) else value

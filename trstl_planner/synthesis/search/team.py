@@ -1,0 +1,154 @@
+"""One problem, level by level: what each level asks, and whether a trajectory meets it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from trstl_planner.arrays import Floats, Ints
+from trstl_planner.synthesis.bounds.schedule import Found, Schedule
+from trstl_planner.synthesis.bounds.travel import Travel
+from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.choice import relied_on
+from trstl_planner.synthesis.model.forms import TOLERANCE
+from trstl_planner.synthesis.model.goals import Goal
+from trstl_planner.synthesis.model.graph import Stay, Term, ground
+from trstl_planner.synthesis.model.levels import VIOLATED, Levels
+from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.safety import Body, Safety, separation_steps
+
+#: How many dead ends the Boolean search may meet in a proof.
+_PROOF_NODES = 1500
+
+
+class Team:
+    """`others` are always bodies whose trajectories are settled, and that must be avoided."""
+
+    def __init__(self, problem: Problem, extra: float = 0.0) -> None:
+        self.problem = problem
+        #: Clearance that the second stage should seek on top of the usual.
+        self.extra = extra
+        #: The level and trajectory that the second stage last gave.
+        self.polished: tuple[int, Floats] | None = None
+        self._graphs: dict[int, Term] = {}
+        self._schedules: dict[int, Schedule] = {}
+        self._tightest: dict[int, Found] = {}
+
+    @cached_property
+    def alone(self) -> Safety:
+        return Safety(self.problem)
+
+    def safety(self, others: Sequence[Body]) -> Safety:
+        return Safety(self.problem, others) if others else self.alone
+
+    @cached_property
+    def travel(self) -> Travel:
+        return Travel(self.problem)
+
+    @cached_property
+    def caps(self) -> dict[Goal, Ints]:
+        """No trajectory does better than this, instance by instance."""
+        levels = Levels(self.problem, self.problem.possible)
+        return {goal: levels.of_instances(goal) for goal in self.problem.goals}
+
+    @cached_property
+    def first_bound(self) -> int:
+        top = self.problem.top
+        if self.problem.running:
+            return top
+        return min([top, *(int(caps.min(initial=top)) for caps in self.caps.values())])
+
+    def asked(self, level: int) -> list[tuple[Goal, Ints]]:
+        """The level that each instance of each goal must reach."""
+        if self.problem.running:
+            return [(goal, np.minimum(caps, level)) for goal, caps in self.caps.items()]
+        return [(goal, np.full_like(caps, level)) for goal, caps in self.caps.items()]
+
+    def graph(self, level: int) -> Term:
+        if level not in self._graphs:
+            self._graphs[level] = ground(self.problem, self.problem.possible, self.asked(level))
+        return self._graphs[level]
+
+    def schedule(self, level: int) -> Schedule | None:
+        """None if the level asks for nothing, or is plainly impossible."""
+        root = self.graph(level)
+        if level not in self._schedules and not isinstance(root, bool):
+            self._schedules[level] = Schedule(root, self.travel)
+        return self._schedules.get(level)
+
+    def tightest(self, level: int) -> Found:
+        """A choice of stays that may leave no time to spare, or the proof that there is none."""
+        if level not in self._tightest:
+            if (schedule := self.schedule(level)) is not None:
+                self._tightest[level] = schedule.find(1.0, _PROOF_NODES)
+            else:
+                self._tightest[level] = Found(()) if self.graph(level) else Found(None, True)
+        return self._tightest[level]
+
+    def refuted(self, level: int) -> bool:
+        return self.tightest(level).impossible
+
+    def reached(self, trajectory: Floats) -> dict[Goal, Ints]:
+        slacks = self.problem.slacks(trajectory)
+        levels = Levels(self.problem, {lit: slack >= -TOLERANCE for lit, slack in slacks.items()})
+        return {goal: levels.of_instances(goal) for goal in self.problem.goals}
+
+    def level_of(self, trajectory: Floats, others: Sequence[Body] = ()) -> int:
+        """The highest level that the trajectory meets, its hazards included."""
+        return self.safe_level(trajectory, self.safety(others), self._goal_level(trajectory))
+
+    def meets(self, level: int, trajectory: Floats, safety: Safety) -> bool:
+        enough = self._goal_level(trajectory) >= level
+        return enough and self.safe_level(trajectory, safety, level) >= level
+
+    def _goal_level(self, trajectory: Floats) -> int:
+        level = self.problem.top
+        for goal, levels in self.reached(trajectory).items():
+            counted = levels < self.caps[goal] if self.problem.running else True
+            level = int(np.min(levels, where=counted, initial=level))
+        return level
+
+    def safe_level(self, trajectory: Floats, safety: Safety, level: int) -> int:
+        """The highest level, up to the one given, at which the trajectory touches nothing."""
+        mission = self.problem.mission
+        if level < 0 or safety.escapes(trajectory).max() > TOLERANCE:
+            return VIOLATED
+        broken = safety.broken(trajectory, separation_steps(mission, level))
+        if not len(broken):
+            return level
+        nearest = int(np.where(broken[:, 2] < 0, 0, np.abs(broken[:, 1] - broken[:, 3])).min())
+        return (nearest - 1) // max(separation_steps(mission, 1), 1)
+
+    def stays_of(self, level: int, trajectory: Floats) -> tuple[Stay, ...]:
+        root = self.graph(level)
+        return () if isinstance(root, bool) else relied_on(root, self.problem.slacks(trajectory))
+
+    def least_slack(self, trajectory: Floats) -> float:
+        """By how much the trajectory meets what is still to come of level 0."""
+        slacks, stays = self.problem.slacks(trajectory), self.stays_of(0, trajectory)
+        return min((slacks[s.literal][s.first : s.last + 1].min() for s in stays), default=math.inf)
+
+    def keeps(self, margin: float, level: int, trajectory: Floats) -> bool:
+        """Whether what the level relies on holds by a margin, once there is time to steer."""
+        slacks = self.problem.slacks(trajectory)
+        wanted = margin * self.problem.ramp(np.arange(self.problem.last + 1)) - TOLERANCE
+        return all(
+            np.all((slacks[stay.literal] >= wanted)[stay.first : stay.last + 1])
+            for stay in self.stays_of(level, trajectory)
+        )
+
+
+def ceiling(refuted: Callable[[int], bool], highest: int, budget: Budget) -> int:
+    """The highest level, up to `highest`, that a test does not refute."""
+    # The first bound is often close, so step down from it before halving.
+    lowest, step = VIOLATED, 1
+    while lowest < highest and not budget.spent:
+        level = max(highest - step + 1, (lowest + highest + 1) // 2)
+        if refuted(level):
+            highest, step = level - 1, step * 3
+        else:
+            lowest = level
+    return highest
