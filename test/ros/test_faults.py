@@ -26,7 +26,7 @@ def junction(lab, length):
         regions={"East": {"x": [2, 4], "y": [-1, 1]}, "North": {"x": [-1, 1], "y": [2, 4]}},
         agents={"a": {"start": [-3, 0], **cart}, "b": {"start": [0, -3], **cart}},
         spec=f"always[{length - 1}, {length}] (a in East and b in North)",
-        objective={"margin": 0.1},
+        objective={"kind": "sync", "margin": 0.1},
     )
 
 
@@ -64,23 +64,24 @@ class Link:
 
 
 def test_a_flight_survives_faulty_odometry_silence_and_the_solvers_death(lab):
-    given = {"mission": junction(lab, 24), "time_scale": 3, "patience": 0.5, "stale_after": 1.5}
+    given = {"mission": junction(lab, 24), "time_scale": 4, "patience": 0.5, "stale_after": 1.5}
     nodes, probe = for_simulation({**given, **lab.files()}), lab.probe
     link, odometry = Link(probe.node), probe.listen(Odometry, "/b/odom")
     commands = probe.listen(AccelStamped, "/a/cmd_accel")
     lab.start("monitor", **nodes["monitor"])
     lab.start("simulator", **nodes["simulator"])
     lab.start("planner", "b/odom:=b/relayed", **nodes["planner"])
-    solver = int(probe.until_status("planner: mission", state="running")["solver_pid"])
-    os.kill(solver, signal.SIGKILL)
-    probe.until(lambda: odometry[-1].twist.twist.linear.y > 0.3, "b to move")
+    probe.until(lambda: odometry and odometry[-1].twist.twist.linear.y > 0.3, "b to move")
 
     link.is_up = False
     probe.until_status("planner: mission", stale_agents="b", message="Stale: b")
     probe.until(lambda: odometry[-1].twist.twist.linear.y == 0, "b to brake")
     assert odometry[-1].pose.pose.position.y < 2
     link.is_up = True
-    probe.until_status("planner: mission", stale_agents=lambda names: not names)
+    probe.until(lambda: odometry[-1].twist.twist.linear.y > 0.3, "b to rejoin")
+    status = probe.until_status("planner: mission", stale_agents=lambda names: not names)
+    solver = int(status["solver_pid"])
+    os.kill(solver, signal.SIGKILL)
 
     for spoil, name in [
         (not_a_number, "NaN"),

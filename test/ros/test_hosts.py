@@ -85,12 +85,12 @@ def test_a_mission_survives_packet_loss_and_a_partition(network, lab, monkeypatc
         regions={"East": {"x": [2, 4], "y": [-1, 1]}, "North": {"x": [-1, 1], "y": [2, 4]}},
         agents={"a": {"start": [-3, 0], **cart}, "b": {"start": [0, -3], **cart}},
         spec="always[9.5, 10] (a in East and b in North)",
-        objective={"margin": 0.1},
+        objective={"kind": "sync", "margin": 0.1},
     )
     lab.start("monitor", host=network.on("monitor"), mission=mission, stale_after=3, **lab.files())
     for agent in "ab":
-        rename = f"__node:=simulator_{agent}"
-        lab.start("simulator", rename, host=network.on(agent), mission=mission, agents=[agent])
+        given = {"mission": mission, "agents": [agent], "wait_for_planner": True}
+        lab.start("simulator", f"__node:=simulator_{agent}", host=network.on(agent), **given)
     planner = lab.start(
         "planner", host=network.on("planner"), mission=mission, wait_for_monitor=True
     )

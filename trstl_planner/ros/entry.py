@@ -35,7 +35,8 @@ def main(name: str) -> int:
     try:
         module = importlib.import_module(f"trstl_planner.ros.{name}")
     except ImportError as error:
-        print(f"{name}: {error}. Source a ROS 2 install, or add the 'ros' extra.", file=sys.stderr)
+        hint = "The nodes need ROS 2, sourced or from the 'ros' extra, and the pip dependencies."
+        print(f"{name}: {error}. {hint}", file=sys.stderr)
         return 3
     return int(getattr(module, name.capitalize()).run(interrupt))
 

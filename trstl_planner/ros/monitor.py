@@ -30,7 +30,7 @@ from trstl_planner.ros.watch import VERDICTS, Finding, Watch
 from trstl_planner.synthesis.replanner import run_length
 
 #: Seconds of odometry kept between flights, since the news of a start comes after it.
-_MEMORY = 10.0
+_MEMORY = 30.0
 #: Seconds of wall time to wait for the planner's figures once the last step is in.
 _LAST_WORD = 2.0
 _EXIT_STATUS = {True: 0, False: 1, None: 3}
