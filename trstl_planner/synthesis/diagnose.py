@@ -49,9 +49,7 @@ def why_below_minimum(mission: Mission, best: float, upper: float) -> tuple[str,
     unit = "" if mission.objective.kind == "spatial" else " s"
     most = f"{upper:g}{unit}" if best == upper else f"at most {upper:g}{unit}"
     minimum = f"{mission.objective.minimum:g}{unit}"
-    return (
-        f"The best robustness that can be had is {most}, which is below the 'minimum' of {minimum}.",
-    )
+    return (f"The best robustness that can be had is {most}, below the 'minimum' of {minimum}.",)
 
 
 def caveats(problem: Problem, verdict: Verdict, objective: float) -> tuple[str, ...]:

@@ -24,14 +24,14 @@ from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.safety import Body, separation_steps
 from trstl_planner.synthesis.search.exact import Answer, decide
 from trstl_planner.synthesis.search.fit import Style
-from trstl_planner.synthesis.search.guess import guess, nudge
+from trstl_planner.synthesis.search.guess import HURRIED, guess, nudge
 from trstl_planner.synthesis.search.polish import evade, polish, refit
 from trstl_planner.synthesis.search.split import columns_of, part_of, teams_of
 from trstl_planner.synthesis.search.team import Team, ceiling
 from trstl_planner.world.agents import DoubleIntegrator
 
-#: How many orders of the teams a guess tries.
-_ORDERS = 6
+#: How many orders and paces a guess tries, and how many teams are few enough to plan twice over.
+_ATTEMPTS, _FEW = 6, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,19 +98,20 @@ class Fleet:
     def guess(self, level: int, budget: Budget, hint: Floats | None = None) -> Floats | None:
         """A trajectory at the level from linear programs alone. None proves nothing."""
         hints = {} if hint is None else self._parts(hint)
-        tried: set[tuple[int, ...]] = set()
-        while len(tried) < (2 if budget.hasty else _ORDERS) and tuple(self._order) not in tried:
-            tried.add(tuple(self._order))
-            placed = self._place(level, budget, hints, keep=len(tried) == 1)
+        for attempt in range(2 if budget.hasty else _ATTEMPTS):
+            pace = HURRIED[attempt % len(HURRIED)]
+            placed = self._place(level, budget, hints, pace, keep=attempt == 0)
             if len(placed) == len(self.teams):
                 return self._whole(placed)
             if not placed or not self.crowded or budget.spent:
                 break
-            self._order.insert(0, self._order.pop(len(placed)))
+            # A team that found no way goes first next time, unless the others can just hurry more.
+            if attempt > 0 or len(self.teams) > _FEW:
+                self._order.insert(0, self._order.pop(len(placed)))
         return None
 
     def _place(
-        self, level: int, budget: Budget, hints: dict[int, Floats], keep: bool
+        self, level: int, budget: Budget, hints: dict[int, Floats], pace: float, keep: bool
     ) -> dict[int, Floats]:
         """Plan the teams in order, as far as the first that finds no way."""
         placed: dict[int, Floats] = {}
@@ -120,7 +121,7 @@ class Fleet:
             known = [k for k in (hints.get(i), self._latest.get(i)) if keep and k is not None]
             found = next((k for k in known if team.meets(level, k, team.safety(others))), None)
             if found is None:
-                found = guess(team, level, budget, others, hints.get(i))
+                found = guess(team, level, budget, others, hints.get(i), pace)
             if found is None:
                 break
             placed[i] = self._latest[i] = found

@@ -28,11 +28,17 @@ _DEAD_ENDS, _NODES = 30, 60
 _STRETCHES = (1.15, 1.4, 2.0, 3.0)
 #: Shares of a robot's top speed. Its inertia makes the last one too quick for any sharp turn.
 _PACES = (0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 1.0)
-_HURRIED = 0.8
+#: The paces at which a robot in a crowd may be asked to hurry.
+HURRIED = (0.8, 0.9)
 
 
 def guess(
-    team: Team, level: int, budget: Budget, others: Sequence[Body] = (), hint: Floats | None = None
+    team: Team,
+    level: int,
+    budget: Budget,
+    others: Sequence[Body] = (),
+    hint: Floats | None = None,
+    pace: float = HURRIED[0],
 ) -> Floats | None:
     if team.refuted(level):
         return None
@@ -45,7 +51,9 @@ def guess(
         clauses = [clause for stay in stays for clause in problem.forms[stay.literal].clauses]
         convex = not safety.has_contacts and all(len(clause) == 1 for clause in clauses)
         fit = Fit(safety, stays, apart, "fly" if convex else "follow", team.extra)
-        for guide in [resting] if convex else _routes(Router(safety, stays, apart), bool(others)):
+        for guide in (
+            [resting] if convex else _routes(Router(safety, stays, apart), pace, bool(others))
+        ):
             if (found := settle(team, fit, level, guide, budget)) is not None:
                 team.polished = (level, found) if convex else None
                 return found
@@ -63,16 +71,16 @@ def nudge(
     return exact.within(team, level, narrow, safety, replace(budget, nodes=_NODES)).trajectory
 
 
-def _routes(router: Router, hurry: bool) -> Iterator[Floats]:
+def _routes(router: Router, hurried: float, hurry: bool) -> Iterator[Floats]:
     """In a crowd a hurried route, which frees the way for others. Then the slowest there is."""
-    quickest = router.route(_HURRIED)
+    quickest = router.route(hurried)
     if quickest is None:
-        routes = (router.route(pace) for pace in _PACES if pace > _HURRIED)
+        routes = (router.route(pace) for pace in _PACES if pace > hurried)
         yield from (route for route in routes if route is not None)
         return
     if hurry:
         yield quickest
-    slower = (router.route(pace) for pace in _PACES if pace < _HURRIED)
+    slower = (router.route(pace) for pace in _PACES if pace < hurried)
     if (slowest := next((route for route in slower if route is not None), None)) is not None:
         yield slowest
     if not hurry:
