@@ -27,7 +27,7 @@ from trstl_planner.synthesis.model.levels import instances
 from trstl_planner.synthesis.model.motion import coasting
 from trstl_planner.synthesis.model.normal_form import sight
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.planner import best_trajectory, seconds
+from trstl_planner.synthesis.planner import TIME_LIMITS, best_trajectory, seconds
 from trstl_planner.synthesis.receding import resume
 from trstl_planner.synthesis.receding.outlook import Outlook
 from trstl_planner.synthesis.results import Course, Options, Situation
@@ -79,8 +79,14 @@ class Replanner:
         return self._outlook.memory
 
     def replan(self, situation: Situation, time_limit: float | None = None) -> Course | None:
-        """A checked course, or None if none was found in the time."""
+        """A checked course, or None if none was found in the time.
+
+        With no limit given, the work is bounded by counts and so is the same on every run. A
+        limit far above the usual need still ends a replan that would not.
+        """
         nodes = _NODES if self._options.encoding == "levels" else None
+        if time_limit is None:
+            time_limit = TIME_LIMITS[self._options.encoding] / (6 if situation.previous else 1)
         budget = Budget.of(self._options.solver, time_limit, nodes)
         with suppress(OutOfTime):
             return _Replan(self._outlook, self._options, situation, budget).course()

@@ -10,7 +10,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 
 import numpy as np
 
@@ -41,22 +42,32 @@ class Found:
 
 
 class Schedule:
-    """Every option of every cover has a number. One more, the last, stands for the root."""
+    """Options are numbered in order of time, once however many covers offer them.
+
+    One more number, the last, stands for the root.
+    """
 
     def __init__(self, root: Need, travel: Travel) -> None:
         nodes = walk(root)
-        self.options: list[Need] = []
-        self.numbers: dict[Cover, int] = {}
-        for cover in (node for node in nodes if isinstance(node, Cover)):
-            self.numbers[cover] = len(self.options)
-            self.options.extend(cover.options)
+        covers = [node for node in nodes if isinstance(node, Cover)]
+        shared = dict.fromkeys(o for cover in covers if cover.count == 1 for o in cover.options)
+        self.options = sorted(shared, key=_start)
+        number = {option: i for i, option in enumerate(self.options)}
+        self.numbers: dict[Cover, list[int]] = {}
+        clauses: dict[Cover, list[Clause]] = {}
+        for cover in covers:
+            if cover.count == 1:
+                own = [number[option] for option in cover.options]
+            else:
+                # Here an option that is given twice counts twice.
+                own = [len(self.options) + i for i in range(len(cover.options))]
+                self.options.extend(cover.options)
+            bits = [1 << i for i in own]
+            masks = (reduce(or_, bits[begin:stop]) for begin, stop in cover.clauses)
+            self.numbers[cover], clauses[cover] = own, [(m, cover.count, m) for m in masks]
         self.options.append(root)
         stays = {node: i for i, node in enumerate(n for n in nodes if isinstance(n, Stay))}
         self._stays = [[stays[p] for p in parts(o) if isinstance(p, Stay)] for o in self.options]
-        clauses: dict[Cover, list[Clause]] = {}
-        for cover, at in self.numbers.items():
-            masks = ((1 << stop + at) - (1 << begin + at) for begin, stop in cover.clauses)
-            clauses[cover] = [(mask, cover.count, mask) for mask in masks]
         self._opens = [
             tuple(c for p in parts(o) if isinstance(p, Cover) for c in clauses[p])
             for o in self.options
@@ -193,6 +204,10 @@ class _Search:
                     break
             self._common[options] = common
         return common
+
+
+def _start(option: Need) -> int:
+    return min((part.first for part in parts(option) if isinstance(part, Stay)), default=0)
 
 
 def _masks(rows: Bools) -> list[int]:

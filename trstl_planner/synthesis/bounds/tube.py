@@ -62,9 +62,9 @@ def _choices(schedule: Schedule) -> Iterator[list[Need]]:
         if not isinstance(part, Cover):
             yield [part]
             continue
-        at = schedule.numbers[part]
+        numbers = schedule.numbers[part]
         for clause in dict.fromkeys([part.clauses[0], part.clauses[-1]]):
-            yield [part.options[i] for i in range(*clause) if not ruled_out[at + i]]
+            yield [part.options[i] for i in range(*clause) if not ruled_out[numbers[i]]]
 
 
 def _visit(problem: Problem, agent: str, option: Need) -> tuple[Floats, Floats, int, int] | None:

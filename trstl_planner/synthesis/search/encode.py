@@ -30,12 +30,13 @@ from trstl_planner.synthesis.model.safety import Safety
 
 #: The variables that need a node, in groups within which at most one is 1.
 Demand = defaultdict[int, set[int]]
+#: Options of which at most one is chosen: each one's variable, and its number in the schedule.
+Group = dict[int, int]
 
 
 def add_goals(motion: Motion, schedule: Schedule) -> None:
     model, root = motion.model, schedule.options[-1]
     one = int(model.add_variables(1, 1.0, 1.0)[0])
-    options = model.add_integers(len(schedule.options) - 1, 0.0, ~schedule.ruled_out[:-1])
     covers: dict[Cover, Demand] = defaultdict(lambda: defaultdict(set))
     atoms: dict[Literal, dict[int, Demand]] = defaultdict(dict)
 
@@ -49,20 +50,20 @@ def add_goals(motion: Motion, schedule: Schedule) -> None:
                 covers[part][group].add(variable)
 
     demand(root, -1, one)
-    groups: list[list[int]] = []
+    groups: list[Group] = []
     for cover in (node for node in walk(root) if isinstance(node, Cover)):
-        first = schedule.numbers[cover]
-        own = options[first : first + len(cover.options)].tolist()
+        numbers = schedule.numbers[cover]
+        own = model.add_integers(len(numbers), 0.0, ~schedule.ruled_out[numbers]).tolist()
         for group in _add_cover(model, cover, own, _switch(model, covers[cover], one)):
             for index in group:
                 demand(cover.options[index], len(groups), own[index])
-            groups.append([first + index for index in group])
+            groups.append({own[index]: numbers[index] for index in group})
     for literal, steps in atoms.items():
         certain = motion.problem.certain[literal]
         switches = {t: _switch(model, d, one) for t, d in steps.items() if not certain[t]}
         add_literal(motion, motion.problem.forms[literal], switches, one)
     if schedule.facts is not None:
-        _add_conflicts(model, options, groups, schedule.facts)
+        _add_conflicts(model, groups, schedule.facts)
 
 
 def _switch(model: Model, demand: Demand, one: int) -> int:
@@ -146,12 +147,12 @@ def _add_picks(model: Model, possible: Bools, switches: Ints) -> Ints:
     return picks
 
 
-def _add_conflicts(model: Model, options: Ints, groups: list[list[int]], conflicts: Bools) -> None:
+def _add_conflicts(model: Model, groups: list[Group], conflicts: Bools) -> None:
     """For each two groups, the largest sets of options in which every two exclude each other."""
     large = sorted((group for group in groups if len(group) > 1), key=len, reverse=True)
     for ours, theirs in combinations(large[:120], 2):
-        block = conflicts[np.ix_(ours, theirs)]
+        block = conflicts[np.ix_(list(ours.values()), list(theirs.values()))]
         if len(ours) > 3 and block.any() and not set(ours) & set(theirs):
             patterns = np.unique(block[block.any(axis=1)], axis=0)
             members = (block[None] >= patterns[:, None]).all(axis=-1)
-            model.add_rows(options[ours + theirs], np.hstack([members, patterns]), upper=1.0)
+            model.add_rows([*ours, *theirs], np.hstack([members, patterns]), upper=1.0)
