@@ -6,6 +6,7 @@ from support.loop import Rig, SlowSolver
 
 from trstl_planner.control.controller import Controller
 from trstl_planner.control.settings import Settings
+from trstl_planner.control.solver import Answer
 from trstl_planner.control.status import State
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import load_mission, parse_mission
@@ -88,6 +89,20 @@ def test_a_solver_that_never_works_is_a_failure_and_not_a_wait():
     rig.solver.dead = True
     status = rig.run(3)
     assert (status.state, status.solver_error) == (State.FAILED, "dead")
+
+
+def test_plans_that_need_far_longer_than_their_first_limit_are_made_in_the_end():
+    rig = rig_for(ERRAND)
+    submit = rig.solver.submit
+
+    def needy(situation, time_limit):
+        submit(situation, time_limit)
+        if time_limit < (3 if situation.step else 35):
+            rig.solver.replace_answer(Answer(None, time_limit, cut_off=True))
+
+    rig.solver.submit = needy
+    assert rig.finish().satisfied
+    assert sum(tick.new_course is not None for tick in rig.ticks) > 5
 
 
 @pytest.mark.parametrize("lag", [1, 3])

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from trstl_planner.control.simulate import replay, simulate
-from trstl_planner.errors import InputError
+from trstl_planner.errors import InputError, SolverError
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import load_mission, parse_mission
 from trstl_planner.mission.model import Objective
 from trstl_planner.synthesis.planner import plan
+from trstl_planner.synthesis.results import Options
 
 
 def example(name, **objective):
@@ -110,6 +111,30 @@ def test_an_infeasible_mission_is_reported_as_such():
 def test_a_minimum_that_is_too_high_is_infeasible():
     flight = simulate(line("go: always[4, 5] (a.x >= 2)", horizon=5, objective="{minimum: 3}"))
     assert flight.infeasible
+
+
+def test_a_minimum_beyond_what_the_planner_sees_is_not_called_infeasible():
+    mission = line("go: eventually[0, 150] (a.x >= 2)", horizon=2, objective="{minimum: 120}")
+    assert not simulate(mission, duration=1).infeasible
+
+
+def test_a_start_that_is_bound_to_end_in_contact_is_infeasible():
+    flight = simulate(
+        parse_mission("""
+        dt: 0.5
+        horizon: 3
+        obstacles: {Wall: {x: [1, 9]}}
+        agents: {a: {start: [0], velocity: [2], max_accel: 1}}
+        spec: always[0, 3] (a.x <= 5)
+        """)
+    )
+    assert flight.infeasible
+    assert "keeps Wall and a apart" in flight.notes[0]
+
+
+def test_running_out_of_time_is_not_called_infeasible():
+    with pytest.raises(SolverError, match="within the limit"):
+        simulate(example("crossing"), Options(time_limit=1e-6))
 
 
 @pytest.mark.parametrize(("name", "delays"), [("thin_wall", {}), ("crossing", {"a": 1.2})])

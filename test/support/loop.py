@@ -29,9 +29,12 @@ class SlowSolver(InlineSolver):
         self.situations.append(situation)
         self._wait = self.lag
         if self.dead:
-            self._answer = Answer(None, 0.0, error="dead")
+            self.replace_answer(Answer(None, 0.0, error="dead"))
         else:
             super().submit(situation, time_limit)
+
+    def replace_answer(self, answer):
+        self._answer = answer
 
     def poll(self):
         self._wait -= 1

@@ -12,6 +12,7 @@ from trstl_planner.control.dispatcher import Dispatcher, Request
 from trstl_planner.control.pilot import Pilot
 from trstl_planner.control.sensors import Sensor
 from trstl_planner.control.settings import Settings
+from trstl_planner.control.shortfall import shortfall
 from trstl_planner.control.snapshot import Snapshot
 from trstl_planner.control.solver import Answer, Solver
 from trstl_planner.control.sortie import Sortie
@@ -19,7 +20,7 @@ from trstl_planner.control.status import Command, State, Status, Tick
 from trstl_planner.control.track import Track
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis.results import Course, Situation
+from trstl_planner.synthesis.results import Situation
 
 #: A tick may come this share of a period early. One that comes later than the rest is the next.
 _EARLY = 0.35
@@ -173,21 +174,21 @@ class Controller:
             self._dispatcher.ask(Request(Situation(0, rows), rows[:0], is_first=True))
         self._enter(State.WAITING, _WAITING)
         if collected := self._dispatcher.collect(0):
-            request, answer = collected
-            if answer.course is None:
-                self._give_up_if_final(answer)
-            else:
-                track = Track(self.mission, answer.course, request.approach, frozenset())
-                self._set_off(track, snapshot, now)
+            self._consider(*collected, snapshot, now)
 
-    def _give_up_if_final(self, answer: Answer) -> None:
-        """A first request that gave no course is made again, unless that would change nothing."""
-        limit = self._dispatcher.solver.options.time_limit
+    def _consider(self, request: Request, answer: Answer, snapshot: Snapshot, now: float) -> None:
+        """Set off on a first course, or give up. Otherwise the request is made again."""
+        solver, course = self._dispatcher.solver, answer.course
+        self._shortfall = None if course is None else shortfall(solver, course)
         if self._dispatcher.failures >= _ATTEMPTS:
             self._enter(State.FAILED, f"There is no first plan: {answer.error}")
-        elif answer.cut_off and limit is not None:
-            self._enter(State.FAILED, f"No plan was found within the limit of {limit:g} s.")
-        elif not answer.cut_off and not answer.error:
+        elif answer.cut_off and (course is None or self._shortfall):
+            if not self._dispatcher.extend_first_limit():
+                limit = solver.options.time_limit
+                self._enter(State.FAILED, f"No plan was found within the limit of {limit:g} s.")
+        elif course is not None:
+            self._set_off(Track(self.mission, course, request.approach, frozenset()), snapshot, now)
+        elif not answer.error:
             self._enter(State.INFEASIBLE, "No safe plan starts from where the robots are.")
 
     def _set_off(self, track: Track, snapshot: Snapshot, now: float) -> None:
@@ -195,7 +196,6 @@ class Controller:
         tolerance = self._settings.tolerance
         if max(track.align(snapshot, tolerance).values()) > tolerance:
             return
-        self._shortfall = _shortfall(self.mission, track.course)
         if self._shortfall and not self._settings.allow_partial:
             self._enter(State.INFEASIBLE, self._shortfall)
             return
@@ -289,18 +289,3 @@ class Controller:
             solver_error=dispatcher.error,
             clock_jumps=self._clock_jumps,
         )
-
-
-def _shortfall(mission: Mission, first: Course) -> str | None:
-    """A sentence on why a mission's first course does not meet it. None if it does."""
-    if first.lost:
-        return (
-            f"The mission is infeasible from the start: no plan also meets {', '.join(first.lost)}."
-        )
-    minimum = mission.objective.minimum
-    if minimum > 0 and first.robustness < minimum - STEP_TOLERANCE * mission.dt:
-        return (
-            f"The mission is infeasible from the start: its robustness is {first.robustness:g}, "
-            f"below the minimum of {minimum:g}."
-        )
-    return None

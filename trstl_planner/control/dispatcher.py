@@ -54,6 +54,13 @@ class Dispatcher:
         limit = self._first_limit if request.is_first else self._pace.limit
         self.solver.submit(request.situation, limit)
 
+    def extend_first_limit(self) -> bool:
+        """Give the first plan twice as long. False if the limit is the user's own."""
+        if self.solver.options.time_limit is not None:
+            return False
+        self._first_limit *= 2
+        return True
+
     def cancel(self) -> None:
         """Ignore the answer that is on its way."""
         self._request = None
@@ -68,12 +75,9 @@ class Dispatcher:
             return None
         self.error = answer.error
         self.failures = self.failures + 1 if answer.error else 0
-        planned = answer.course is not None
-        if request.is_first:
-            if answer.cut_off and not planned and self.solver.options.time_limit is None:
-                self._first_limit *= 2
-        elif answer.cut_off or not answer.error:
+        if not request.is_first and (answer.cut_off or not answer.error):
             self.times.add(answer.seconds)
             lag = step - request.situation.step + len(request.approach)
+            planned = answer.course is not None
             self._pace.record(answer.seconds, lag, cut_off=answer.cut_off, planned=planned)
         return request, answer

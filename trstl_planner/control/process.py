@@ -47,7 +47,7 @@ class SolverProcess:
         self.restarts = 0
         self._grace = grace
         self._greeting = pickle.dumps((mission, self.options, end))
-        self._requests: queue.SimpleQueue[tuple[Situation, float]] = queue.SimpleQueue()
+        self._requests: queue.SimpleQueue[tuple[Situation, float] | None] = queue.SimpleQueue()
         self._answers: queue.SimpleQueue[Answer] = queue.SimpleQueue()
         self._process: subprocess.Popen[bytes] | None = None
         self._deadline = math.inf
@@ -75,6 +75,7 @@ class SolverProcess:
     def close(self) -> None:
         self._closed.set()
         self._kill()
+        self._requests.put(None)
         self._thread.join()
 
     def _kill(self) -> None:
@@ -93,7 +94,7 @@ class SolverProcess:
                     self._greet(ours)
                     self._serve(ours, self._process)
             except (EOFError, OSError) as error:
-                self._refuse(f"the solver's process did not start ({error or 'it ended'})")
+                self._refuse(f"the solver's process did not start ({str(error) or 'it ended'})")
             finally:
                 self._reap()
                 ours.close()
@@ -111,13 +112,15 @@ class SolverProcess:
         """Pass requests and answers along until the process ends."""
         while process.poll() is None:
             try:
-                situation, time_limit = self._requests.get(timeout=_IDLE_CHECK)
+                request = self._requests.get(timeout=_IDLE_CHECK)
             except queue.Empty:
                 continue
+            if request is None:
+                return
             began = time.monotonic()
-            self._deadline = began + 2 * time_limit + self._grace
+            self._deadline = began + 2 * request[1] + self._grace
             try:
-                connection.send((situation, time_limit))
+                connection.send(request)
                 answer = connection.recv()
             except (EOFError, OSError):
                 overran = time.monotonic() > self._deadline
