@@ -9,6 +9,7 @@ from support.missions import WALKER, aiming, assert_obeys_dynamics, example, rov
 from trstl_planner.errors import InputError
 from trstl_planner.milp.solve import available_solvers
 from trstl_planner.mission.loader import build_mission
+from trstl_planner.monitor.real_delay import real_delay_tolerance
 from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options
 from trstl_planner.synthesis.tradeoff import margin_tradeoff
@@ -36,6 +37,24 @@ def test_the_second_stage_goes_straight_keeps_clear_and_stops():
     assert path_length(found.trace, "a") < 1.1 * math.dist((1, 1), (8, 8))
     assert found.verdict.robustness.spatial.value >= 0.15
     assert np.abs(found.trace.rows(["a.vx", "a.vy"])[-1]).max() < 1e-6
+
+
+@pytest.mark.parametrize("stay", ["a in Yard", "a not in Block"])
+def test_the_second_stage_rounds_a_corner_between_samples_too(stay):
+    regions = {
+        "Yard": {"polygon": [[0, 0], [8, 0], [8, 9], [6.5, 9], [6.5, 2], [0, 2]]},
+        "Block": {"x": [-1, 6.5], "y": [2, 11]},
+        **REGIONS,
+    }
+    spec = {
+        "stay": f"always[0, 14] ({stay})",
+        "go": "always[14, 14] (a in Goal)",
+        "soon": "F[0, 3] (a.x >= 3)",
+    }
+    mission = rover(spec, 14, regions=regions)
+    found = plan(mission)
+    assert found.objective == 1.5
+    assert real_delay_tolerance(mission, found.trace) >= 1.5
 
 
 def test_a_plan_that_only_satisfies_spends_less_effort():

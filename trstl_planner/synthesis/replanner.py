@@ -29,6 +29,7 @@ from trstl_planner.synthesis.model.normal_form import sight
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.planner import TIME_LIMITS, best_trajectory, seconds
 from trstl_planner.synthesis.receding import resume
+from trstl_planner.synthesis.receding.excuses import excuses
 from trstl_planner.synthesis.receding.outlook import Outlook
 from trstl_planner.synthesis.results import Course, Options, Situation
 from trstl_planner.synthesis.search.bisection import Search
@@ -220,28 +221,9 @@ class _Replan:
             self._memo = replace(self._memo, berth=self._memo.berth / 2)
             yield replace(bare, berth=0.0)
         if not self._budget.spent:
-            self._memo = replace(self._memo, excused=self._excuses(history))
+            excused = excuses(self._outlook, self._situation, history, self._budget)
+            self._memo = replace(self._memo, excused=excused)
         yield replace(self._problem(new=False), history=history, berth=0.0)
-
-    def _excuses(self, history: Floats) -> dict[str, int]:
-        """Take the tasks up again in order, each from the first step at which that works."""
-        step, beyond = self._situation.step, self._outlook.last(self._situation.step) + 1
-        excused = dict.fromkeys(self._all.mission.tasks, beyond)
-        for task in excused:
-            goals = [goal for goal in self._all.goals if goal.task == task]
-            recurs = [goal for goal in goals if goal.to_end or goal.first < goal.last]
-            oldest = max(0, step - max((sight(goal.node) for goal in recurs), default=0))
-            starts = (
-                [oldest + 2**k for k in range(1, (beyond - oldest).bit_length())] if recurs else []
-            )
-            for start in (0, *starts, beyond):
-                excused[task] = start
-                problem = replace(
-                    self._outlook.problem(self._situation, excused), history=history, top=0
-                )
-                if start == beyond or Search(Fleet(problem)).run(self._budget).level >= 0:
-                    break
-        return {task: start for task, start in excused.items() if start > 0}
 
     def _search(self, problem: Problem, thorough: bool = False) -> Candidate | None:
         if self._budget.spent:

@@ -1,1 +1,1 @@
-"""What a replan needs of a running mission: its view, and the last course."""
+"""What a replan needs of a running mission: its view, the last course, what to give up."""

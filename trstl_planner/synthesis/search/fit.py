@@ -16,7 +16,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.forms import Form, greatest, position_columns
+from trstl_planner.synthesis.model.forms import Form, Piece, greatest, position_columns
 from trstl_planner.synthesis.model.graph import Stay
 from trstl_planner.synthesis.model.motion import Motion, build_motion
 from trstl_planner.synthesis.model.reach import room
@@ -28,7 +28,8 @@ from trstl_planner.world.agents import DoubleIntegrator
 Style = Literal["follow", "fly", "widen"]
 
 # Prices are per metre, in units of the effort of moving a metre in one step.
-_COLLISION, _VIOLATION, _LEAST_CLEARANCE, _CLEARANCE, _PATH = 1e5, 1e4, 100.0, 10.0, 1.0
+_COLLISION, _VIOLATION, _CUT = 1e5, 1e4, 300.0
+_LEAST_CLEARANCE, _CLEARANCE, _PATH = 100.0, 10.0, 1.0
 #: Effort is about quadratic: the price of each share of the largest input, and how wide it is.
 _EFFORT_PRICES, _EFFORT_WIDTHS = np.array([1.0, 2.0, 3.5]), np.array([0.15, 0.3, math.inf])
 #: The most clearance worth having, in metres or the signal's units.
@@ -94,6 +95,8 @@ class Fit:
                 piece = clause[pick]
                 weights = np.hstack([piece.weights, np.tile(signs, (len(piece.limits), 1))])
                 model.add_rows(variables[picks == pick, None], weights, upper=piece.limits)
+            if self.style == "fly":
+                _add_overlaps(motion, variables[:, : len(form.columns)], points, clause, picks)
 
     def _wanted(self, form: Form) -> float:
         """How much clearance a literal should have: at most a quarter of the room that there is."""
@@ -136,6 +139,23 @@ class Fit:
             _add_elastic(
                 motion, variables.reshape(-1, 12), weights.reshape(-1, 12), limits.ravel(), own
             )
+
+
+def _add_overlaps(
+    motion: Motion, variables: Ints, points: Floats, clause: Sequence[Piece], picks: Ints
+) -> None:
+    """Where a stay passes from one piece to another, try to have a sample in both.
+
+    The motion then keeps to the literal between samples too, and so tolerates parts of a step.
+    """
+    for step in np.flatnonzero(np.diff(picks)):
+        options = (step, clause[picks[step + 1]]), (step + 1, clause[picks[step]])
+        sample, piece = max(options, key=lambda o: o[1].slack(points[o[0], None])[0])
+        gap = motion.model.add_variables(
+            1, -_ENOUGH / 5, math.inf, _CUT / motion.problem.mission.dt
+        )
+        weights = np.column_stack([piece.weights, -np.ones(len(piece.limits))])
+        motion.model.add_rows(np.append(variables[sample], gap), weights, upper=piece.limits)
 
 
 def merged(contacts: Ints, more: Ints) -> Ints:

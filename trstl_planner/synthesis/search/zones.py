@@ -34,6 +34,8 @@ def by_zones(problem: Problem, budget: Budget, optimise: Optimiser) -> Optimum |
     workers = _workers() if budget.solver == DIRECT else 1
 
     def job(index: int) -> Optimum:
+        if budget.spent:
+            return Optimum(None, VIOLATED, problem.top)
         # Most zones need little of their share, so each may take several.
         share = min(1.0, 4 * workers / (len(zones) - index))
         return optimise(part_of(problem, zones[index]), budget.share(share))
