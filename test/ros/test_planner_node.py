@@ -77,6 +77,7 @@ def test_an_operators_session_in_a_namespace(lab):
 
     refusal = probe.set_parameter("/site/planner", "mission", lab.mission("bad", dt=-1))
     assert not refusal.successful and "bad.yaml" in refusal.reason
+    assert "leaves out 'r-1'" in probe.set_parameter("/site/planner", "mission", "patrol").reason
     kept = probe.call("/site/planner/get_parameters", GetParameters, names=["mission"])
     assert kept.values[0].string_value == mission
     assert float(probe.until_status("site/planner: mission", state="running")["robustness"]) > 0

@@ -179,7 +179,8 @@ class Monitor(LoopNode):
                 "replan_time": self._bulletin and asdict(self._bulletin.replan_time),
             }
             write_atomic(self._given.summary, json.dumps(summary) + "\n")
-        if self._given.exit_when_done:
+        # A flight that was stopped or replaced may be followed by another.
+        if self._given.exit_when_done and (flight is None or flight.is_over):
             self.exit_status = _EXIT_STATUS[finding.satisfied]
 
     def wind_down(self) -> None:

@@ -135,7 +135,7 @@ class MonitorParameters(ListenerParameters):
     )
     out: str = _parameter("", "Record the flight, with its inputs, in this CSV file.")
     summary: str = _parameter("", "Write how the flight ended to this JSON file.")
-    exit_when_done: bool = _parameter(False, "Exit after one flight, with the verdict's status.")
+    exit_when_done: bool = _parameter(False, "Exit with the verdict once a flight is complete.")
 
 
 PARAMETERS: dict[str, type[CommonParameters]] = {

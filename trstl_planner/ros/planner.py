@@ -23,10 +23,11 @@ from trstl_planner.control.controller import Controller
 from trstl_planner.control.process import SolverProcess
 from trstl_planner.control.status import State, Status, Tick
 from trstl_planner.errors import TrstlError
+from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.topic_names import topic_names
 from trstl_planner.ros import diagnostics
 from trstl_planner.ros.bulletin import Bulletin
-from trstl_planner.ros.fleet import open_mission, robots
+from trstl_planner.ros.fleet import open_mission, refuse_dropping, robots
 from trstl_planner.ros.markers import Scene
 from trstl_planner.ros.node import LATCHED, NANO, LoopNode, header
 from trstl_planner.ros.odometry import Feeds, Reading
@@ -36,6 +37,8 @@ from trstl_planner.synthesis.replanner import run_length
 
 #: More missed ticks than this are skipped, not made good.
 _LONGEST_CATCH_UP = 100
+#: Seconds before its time at which a tick is worked out.
+_HEAD_START = 0.025
 #: Odometry messages kept for the next tick, which never comes while the clock is paused.
 _INBOX = 10_000
 #: Seconds of wall time: that autostart waits for subscribers once the odometry is
@@ -49,12 +52,12 @@ class Planner(LoopNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._given = given = self.declare_all(PlannerParameters, changeable=["mission"])
+        #: Nothing is sent until a mission begins, since the robots may be under other control.
+        self._engaged = False
         self._solver = self._open(given.mission)
         self._controller = Controller(self._solver, given.settings())
         self._changes = -1
         self._autostart = given.autostart
-        #: Nothing is sent until a mission begins, since the robots may be under other control.
-        self._engaged = False
         self._standing: dict[str, Floats] = {}
         self._all_heard_at = math.inf
         self._brake_until: float | None = None
@@ -77,6 +80,8 @@ class Planner(LoopNode):
 
     def _open(self, name_or_path: str) -> SolverProcess:
         mission = open_mission(name_or_path)
+        if self._engaged and not self._controller.at_rest:
+            refuse_dropping(self._mission, mission)
         for warning in mission.warnings:
             self.get_logger().warning(warning)
         mission = replace(mission, objective=self._given.objective(mission.objective))
@@ -85,7 +90,8 @@ class Planner(LoopNode):
 
     def _adopt_mission(self) -> None:
         """Fit the topics and the markers to the controller's mission."""
-        self._mission = mission = self._controller.mission
+        mission = self._controller.mission
+        self._mission: Mission = mission
         self._changes += 1
         spare = {outputs.token: outputs for outputs in self._outputs.values()}
         self._outputs = {}
@@ -121,10 +127,24 @@ class Planner(LoopNode):
             self._inbox.clear()
             return period
         self._epoch = now if self._epoch is None else self._epoch
-        seconds = (now - self._epoch) / NANO + self._given.command_latency
+        lead = self._given.command_latency + self._head_start()
+        seconds = (now - self._epoch) / NANO + lead
         while (due := self._next_tick(seconds)) <= seconds:
             self._tick(due, now)
         return due - seconds - (self.now() - now) / NANO
+
+    def _head_start(self) -> float:
+        """How early to work a tick out, so that the time this takes does not delay its commands."""
+        is_real_time = not self.get_parameter("use_sim_time").value
+        return min(_HEAD_START, self._controller.period / 2) if is_real_time else 0.0
+
+    def _send(self, tick: Tick, seconds: float) -> None:
+        stamp = self._stamp(seconds)
+        early = (stamp - self.now()) / NANO - self._given.command_latency
+        if (pause := min(early, self._head_start())) > 0:
+            time.sleep(pause)
+        for name, command in tick.commands.items():
+            self._outputs[name].send(command, stamp)
 
     def _next_tick(self, seconds: float) -> float:
         period = self._controller.period
@@ -151,8 +171,7 @@ class Planner(LoopNode):
             self._adopt_mission()
         self._note_start(tick)
         if self._engaged:
-            for name, command in tick.commands.items():
-                self._outputs[name].send(command, self._stamp(seconds))
+            self._send(tick, seconds)
         if (course := tick.new_course) and tick.started_at is not None:
             first = self._stamp(tick.started_at + course.start * self._mission.dt)
             for name, agent in self._mission.agents.items():
