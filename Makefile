@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint bench clean
 
 demo: $(VENV)/.has-ros
-	$(BIN)/trstl run campus
+	$(BIN)/trstl run campus --shift late
 
 test: $(VENV)/.has-ros $(VENV)/.has-dev
 	$(BIN)/python -m pytest
