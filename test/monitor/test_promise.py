@@ -5,9 +5,12 @@ import math
 import numpy as np
 import pytest
 
+from trstl_planner.logic.parser import parse
 from trstl_planner.mission.loader import build_mission
 from trstl_planner.monitor.judge import judge
+from trstl_planner.monitor.offline import evaluate
 from trstl_planner.monitor.promise import amount, promise
+from trstl_planner.monitor.shifts import shift
 from trstl_planner.monitor.trace import Trace
 
 T = np.arange(21.0)
@@ -85,6 +88,26 @@ def test_uneven_samples_promise_nothing_about_bodies():
     kept = [0, 1, 2, 3, 4, 5, 6, 7, 8, 20]
     uneven = Trace(T[kept], {name: values[kept] for name, values in CROSSING.signals.items()})
     assert said(radius=0.2, trace=uneven, how={"continuous": True}).by == "predicate"
+
+
+def test_a_common_shift_of_an_open_ended_task_needs_the_end_to_move():
+    promised = said("eventually (a.x >= 14)", kind="sync")
+    assert promised.sentence.endswith("all by the same amount, if the end of the run moves too.")
+    assert promised.caveats[0].endswith("In a run of fixed length, the guarantee is 2 s.")
+    task = parse("eventually (a.x >= 14)")
+    assert [evaluate(task, shift(CROSSING, delay)).satisfied for delay in (2, 3)] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("spec", "how"),
+    [
+        ("eventually (a.x >= 14)", {"after": "hold"}),
+        ("eventually[0, 20] (a.x >= 1 or b.y >= 1)", {}),
+        ("always (a.y <= 1)", {}),
+    ],
+)
+def test_the_end_is_not_mentioned_where_it_does_not_matter(spec, how):
+    assert "end of the run" not in said(spec, how=how, kind="sync").sentence
 
 
 def test_a_bound_is_marked():

@@ -1,6 +1,7 @@
 """What a robustness promises, in a sentence that claims no more than the theorems give.
 
 - sync covers one common shift of all signals, which also keeps bodies apart.
+  Where a task has no end of its own, that shift moves the end of the run too.
 - async covers a shift of each predicate by its own amount. That is a shift of each robot only
   where no predicate reads two robots, and only as far as the bodies then stay apart.
 - Both cover whole steps, at the samples. Delays of any other size have a figure of their own.
@@ -13,6 +14,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from trstl_planner.logic.inspect import is_open_ended
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import And, Formula
 from trstl_planner.mission.model import Mission, Objective
@@ -28,6 +30,7 @@ By = Literal["agent", "predicate", "common"]
 
 _DIRECTIONS = {"late": "late", "early": "early", "both": "early or late"}
 _PER_PREDICATE = "The guarantee is per predicate, not per agent, since {}."
+_FIXED_END = "A task has no end of its own. In a run of fixed length, the guarantee is {} s."
 
 
 @dataclass(frozen=True)
@@ -67,11 +70,12 @@ def promise(
     trace: Trace | None = None,
     at: float = 0.0,
     before: str = "hold",
+    after: str = "cut",
     continuous: bool = False,
 ) -> Promise:
     """What the objective's measure promises. Only a mission with its trace tells of robots.
 
-    The last three arguments are those that the verdict was reached with.
+    The last four arguments are those that the verdict was reached with.
     """
     subject = "The formula" if mission is None else "The mission"
     if verdict.satisfied is None:
@@ -97,10 +101,16 @@ def promise(
             caveats.append(_real_delay(real, mission))
         caveats += [*cover.caveats, *_shared_constraint(mission)]
     is_bound = measure.is_bound and cover.seconds == measure.value
+    sentence = f"{subject} holds, {_tolerance(cover, objective.shift, mission)}"
+    if cover.by == "common" and after == "cut" and any(map(is_open_ended, tasks.values())):
+        # Async keeps the end where it is, and covers a common shift as one case among others.
+        fixed = verdict.robustness.of("async", objective.shift).value
+        if fixed < cover.seconds:
+            sentence += ", if the end of the run moves too"
+            caveats.insert(0, _FIXED_END.format(amount(fixed)))
     if is_bound:
         caveats.insert(0, "An end of the trace limits that figure: a longer one may show more.")
-    sentence = f"{subject} holds, {_tolerance(cover, objective.shift, mission)}."
-    return Promise(sentence, cover.seconds, cover.by, is_bound, real, tuple(caveats))
+    return Promise(f"{sentence}.", cover.seconds, cover.by, is_bound, real, tuple(caveats))
 
 
 def amount(value: float) -> str:
