@@ -102,6 +102,14 @@ def test_stress_for_people(cart, tmp_path):
     assert "<svg" in (tmp_path / "curve.svg").read_text()
 
 
+@pytest.mark.parametrize(("by", "kind"), [("agent", "async"), ("common", "sync")])
+def test_stress_states_the_promise_that_it_tests(tmp_path, by, kind):
+    mission = saved(tmp_path, CART.replace("always[4, 5]", "eventually"))
+    result = trstl("stress", mission, "--kind", "sync", "--by", by, "--trials", 5, "--json")
+    promised, tested = result.json["guarantee"], result.json["stress"]["curves"]["whole_steps"]
+    assert (result.status, promised["kind"], promised["seconds"]) == (0, kind, tested["guarantee"])
+
+
 def test_tradeoff(cart):
     result = trstl("tradeoff", cart, "--margins", "0.3,0,9", "--json")
     found = [(p["margin"], p["objective"], p["status"]) for p in result.json["points"]]

@@ -11,6 +11,7 @@ from trstl_planner.cli.answers import Answer, quantity
 from trstl_planner.cli.outcome import Exit, Outcome
 from trstl_planner.cli.text import paragraphs, table
 from trstl_planner.mission.model import Mission
+from trstl_planner.monitor.replays import objective_tested
 from trstl_planner.monitor.stress import Curve, Failure, Point, Stress
 from trstl_planner.synthesis.results import Plan
 
@@ -25,10 +26,8 @@ _MOST_MOVERS_NAMED = 6
 def stress_outcome(args: Namespace, mission: Mission, plan: Plan, stress: Stress) -> Outcome:
     """Failures beyond the guarantee are expected. Only one within it exits with 1."""
     assert plan.trace is not None and plan.verdict is not None
-    if mission.objective.kind == "spatial":  # Delays test what the plan promises about time.
-        timed = replace(mission, objective=replace(mission.objective, kind="async"))
-    else:
-        timed = mission
+    # The promise shown is the one that these replays test, whatever the plan maximised.
+    timed = replace(mission, objective=objective_tested(mission, stress.by))
     answer = Answer.about(timed, plan.trace, plan.verdict)
     refuted, notes = any(curve.refuted for curve in stress.curves), planning.plan_notes(plan)
     facts = planning.plan_facts(mission, plan) | {

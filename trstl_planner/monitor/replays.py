@@ -11,7 +11,7 @@ from trstl_planner.errors import InputError
 from trstl_planner.logic import inspect
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import Eventually, Interval
-from trstl_planner.mission.model import Mission
+from trstl_planner.mission.model import Mission, Objective
 from trstl_planner.monitor.judge import as_flown, judge
 from trstl_planner.monitor.offline import satisfies
 from trstl_planner.monitor.promise import By, in_contact, promise
@@ -26,6 +26,11 @@ from trstl_planner.monitor.trace import Trace
 class Result:
     success: bool
     collision: bool
+
+
+def objective_tested(mission: Mission, by: By) -> Objective:
+    """The mission's objective, with the measure that speaks of such shifts."""
+    return replace(mission.objective, kind="sync" if by == "common" else "async")
 
 
 class Replays:
@@ -48,7 +53,7 @@ class Replays:
 
         verdict = judge(mission, trace)
         self._touches = in_contact(verdict.clearance)
-        objective = replace(mission.objective, kind="sync" if by == "common" else "async")
+        objective = objective_tested(mission, by)
         promised = promise(verdict, objective, mission.tasks, mission=mission, trace=trace)
         #: The seconds that are promised for whole steps, and for delays of any size.
         self.guarantee = promised.seconds if promised.by == by else None
