@@ -35,6 +35,7 @@ def test_a_violation_says_when_and_where_and_marks_a_bound():
     assert result.json["guarantee"]["seconds"] is None
     text = trstl(*words).out
     assert "-70 s (bound)" in text
+    assert "(bound): an end of the trace limits it" in text
     assert "'x1 >= -0.2' at 23 s (x1 = -0.247986)" in text
 
 
@@ -56,6 +57,7 @@ def test_a_short_trace_is_undecided_unless_held():
     assert (result.status, result.json["satisfied"]) == (3, None)
     assert result.json["robustness"]["async"]["late"] is None
     assert trstl(*words, "--after", "hold").status == 0
+    assert "101 s, to cover every window" in trstl(*words[:-1], "--at", 2).out
 
 
 def test_at_and_before():

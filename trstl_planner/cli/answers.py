@@ -16,6 +16,7 @@ _KINDS = ("sync", "async")
 _SHIFTS = ("early", "late", "both")
 _VERDICTS = {True: "satisfied", False: "violated", None: "undecided"}
 _MOST_TASKS_SHOWN = 12
+_BOUND = "(bound)"
 
 #: The JSON of a command that has no trajectory to judge.
 NO_VERDICT: Mapping[str, object] = dict.fromkeys(
@@ -118,7 +119,7 @@ def quantity(value: float | None, unit: str = " s") -> str:
 def measure_text(measure: Measure, unit: str = " s") -> str:
     """The value, marked where an end of the trace limited it."""
     marked = measure.is_bound and math.isfinite(measure.value)
-    return quantity(measure.value, unit) + (" (bound)" if marked else "")
+    return quantity(measure.value, unit) + (f" {_BOUND}" if marked else "")
 
 
 def _robustness_data(robustness: Robustness) -> dict[str, object]:
@@ -133,7 +134,10 @@ def _robustness_data(robustness: Robustness) -> dict[str, object]:
 
 def _robustness_rows(robustness: Robustness) -> list[tuple[str, ...]]:
     rows = [(k, *(measure_text(robustness.of(k, shift)) for shift in _SHIFTS)) for k in _KINDS]
-    return [("robustness", *_SHIFTS), *rows, ("spatial", measure_text(robustness.spatial, ""))]
+    rows.append(("spatial", measure_text(robustness.spatial, "")))
+    if any(cell.endswith(_BOUND) for row in rows for cell in row):
+        rows.append((f"{_BOUND}: an end of the trace limits it, so a longer one may show more",))
+    return [("robustness", *_SHIFTS), *rows]
 
 
 def _limit_data(limit: Limit | None) -> dict[str, object] | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from argparse import Namespace
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -25,6 +26,7 @@ from trstl_planner.monitor.offline import evaluate
 from trstl_planner.monitor.promise import promise
 from trstl_planner.monitor.readers import open_log
 from trstl_planner.monitor.series import series
+from trstl_planner.monitor.timeline import step_of
 from trstl_planner.monitor.trace import Trace
 from trstl_planner.world.agents import AXES, signal_names
 
@@ -43,20 +45,17 @@ def judge_log(args: Namespace) -> Outcome:
             objective, trace = mission.objective, as_flown(mission, trace)
             verdict = judge(mission, trace, at=args.at, **how)
         promised = promise(
-            verdict,
-            objective,
-            tasks,
-            mission=mission,
-            trace=trace,
-            at=args.at,
-            before=args.before,
-            continuous=args.continuous,
+            verdict, objective, tasks, mission=mission, trace=trace, at=args.at, **how
         )
         if args.out:
             regions, dt = (mission.regions, step_for(mission, trace)) if mission else ({}, args.dt)
             write_csv(args.out, series(tasks, trace, regions, dt=dt, **how))
     answer = Answer(verdict, promised, objective)
     facts = {"trace": f"{count(len(trace), 'sample')} over {trace.times[-1] - trace.times[0]:g} s"}
+    if math.isnan(verdict.robustness.spatial.value) and len(trace) > 1 and not args.continuous:
+        step = step_of(trace)
+        ahead = max(inspect.lookahead(formula, step) for formula in tasks.values())
+        facts["needed"] = f"{args.at + ahead * step:g} s, to cover every window"
     write_pictures(
         args,
         mission,
