@@ -26,6 +26,17 @@ _OPERATORS: dict[str, Literal[">=", ">", "==", "!="]] = {
     "==": "==",
     "!=": "!=",
 }
+#: What people write for `in` and `not in`.
+_PLACE_WORDS = ("at", "inside", "within", "outside", "is", "reaches", "visits", "enters", "avoids")
+#: What to write for an operator or a function that the language lacks.
+_INSTEAD = {
+    "never": " Write 'always not'.",
+    **dict.fromkeys(
+        ("distance", "dist", "norm", "hypot", "sqrt"),
+        " Predicates are linear, so bound each axis, as in 'abs(a.x - b.x) <= 2'."
+        " To keep robots apart, give them a radius.",
+    ),
+}
 
 
 @dataclass
@@ -70,13 +81,26 @@ class Arithmetic:
 
     def _hint(self, first: Token, written: str) -> str:
         following = self._cursor.peek()
+        if instead := _INSTEAD.get(first.text.lower()) if following.kind == "[" else None:
+            return instead
+        if following.text.lower() in _PLACE_WORDS:
+            return f" For a region, write '{written} in REGION' or '{written} not in REGION'."
         if following.kind == "word" and (meant := did_you_mean(following.text, ["in", "not"])):
             return meant
         if following.kind in ("[", "word", "name") and following.operator not in CONNECTIVES:
             return did_you_mean(first.text, PREFIXES) or (
                 " Put a name with spaces or brackets in double quotes."
             )
-        return f" A value is neither true nor false: write, for example, '{written} > 0'."
+        hint = f" A value is neither true nor false: write, for example, '{written} > 0'."
+        return hint + self._team_hint(written)
+
+    def _team_hint(self, written: str) -> str:
+        """For `a and b in Pad`."""
+        joiner, other, membership = map(self._cursor.peek, range(3))
+        team = {"and": "all", "or": "any"}.get(joiner.operator or "")
+        if team is None or membership.kind not in ("in", "not_in"):
+            return ""
+        return f" For several agents, write '{team}({written}, {other.text}) in REGION'."
 
     def _range(self, value: Sum, first: Token) -> tuple[Relation, ...]:
         cursor = self._cursor
@@ -173,7 +197,8 @@ class Arithmetic:
         if token.kind not in ("word", "name") or (is_keyword and token.text not in cursor.signals):
             raise cursor.unexpected("a signal or a number")
         if cursor.peek(1).kind == "(":
-            hint = did_you_mean(token.text, (*PREFIXES, *TEAMS, "abs"))
+            known = (*PREFIXES, *TEAMS, "abs")
+            hint = _INSTEAD.get(token.text.lower()) or did_you_mean(token.text, known)
             if token.operator in (*PREFIXES, *TEAMS):
                 hint = " A formula is not a value, and nor is f(x): predicates are linear."
             raise cursor.error(

@@ -31,6 +31,7 @@ _MEMBERSHIP = re.compile(rf"(not\s+)?in(?!{_LETTER})", re.IGNORECASE)
 _NOW = "[t]"
 
 _HINTS = {
+    "%": " Values take no units, and a name that holds it goes in double quotes.",
     "#": " A formula cannot hold a comment.",
     "\\": " Write operators as words or symbols, not in LaTeX.",
     **dict.fromkeys("\"'`“‘", " It opens a quoted name that is never closed."),
