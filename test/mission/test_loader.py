@@ -228,6 +228,7 @@ FAULTS = [
     ({"constraints": "[‸a.ax != 1]"}, "not a convex condition"),
     ({"constraints": "[‸a in Goal]"}, "belong in spec"),
     ({"constraints": "[‸a.x >= 1]"}, "does not hold at the start, with a.x = 0"),
+    (region("center: ‸(2, 6), radius: 1"), "square brackets"),
     ({"map": "‸nowhere.yaml"}, "There is no file"),
 ]
 
@@ -286,6 +287,26 @@ def test_what_is_not_taken_literally_gets_a_warning():
     mission = parse_mission(text(constraints="a.ax < 1", **agent("start: [0], max_accel: 1")))
     assert mission.constraints == (parse("a.ax <= 1"),)
     assert ["y in 'Goal'" in mission.warnings[0], "strict" in mission.warnings[1]] == [True, True]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"workspace": "{x: [0, 3]}"}, ["'Goal' lies outside the workspace"]),
+        ({"obstacles": "{Hut: {x: [3, 6], y: [3, 6]}}"}, ["'Goal' lies within the obstacle 'Hut'"]),
+        ({"workspace": "{x: [0, 4]}"}, []),
+        ({"obstacles": "{Hut: {x: [4.5, 6], y: [3, 6]}}"}, []),
+        ({"obstacles": "{Hut: {x: [3, 6], y: [3, 6], z: [0, 1]}}"}, []),
+    ],
+)
+def test_a_region_that_is_shut_off_gets_a_warning(changes, words):
+    warnings = parse_mission(text(**changes)).warnings
+    assert all(part in warning for part, warning in zip(words, warnings, strict=True))
+
+
+def test_a_self_crossing_polygon_is_refused_by_name_and_place():
+    with pytest.raises(InputError, match=r"regions\.Goal.*crosses itself.*\(1, 1\)"):
+        parse_mission(text(**region("polygon: [[0, 0], [2, 2], [2, 0], [0, 2]]")))
 
 
 def test_python_objects_make_the_same_mission():

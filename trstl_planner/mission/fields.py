@@ -165,7 +165,8 @@ class ListOf(Field):
 
     def read(self, node: Node) -> Node:
         if not self.suits(node):
-            raise self.mismatch(node)
+            is_tuple = isinstance(node.value, str) and node.value.startswith("(")
+            raise self.mismatch(node, " A list takes square brackets." if is_tuple else "")
         items = [self.item.read(item) for item in node.value]
         if len(items) < self.fewest or (self.most is not None and len(items) > self.most):
             raise node.error(f"Expected {self.expects}, but found a list of {len(items)}.")

@@ -9,6 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import shapely
+
 from trstl_planner.files import PathLike
 from trstl_planner.logic.inspect import predicates
 from trstl_planner.logic.tree import Comparison, InRegion
@@ -66,7 +68,7 @@ def _mission(document: Node) -> Mission:
         files=tuple(dict.fromkeys(scene.files)),
     )
     check_starts(mission, root["agents"].value, scene.hints)
-    warnings = [*scene.warnings, *_check_dimensions(mission, tasks)]
+    warnings = [*scene.warnings, *_check_dimensions(mission, tasks), *_shut_off(mission)]
     if mission.constraints != tuple(constraints):
         warnings.append("A strict constraint ('<' or '>') is read as '<=' or '>='.")
     return replace(mission, warnings=tuple(dict.fromkeys(warnings)))
@@ -131,3 +133,20 @@ def _check_dimensions(mission: Mission, nodes: Mapping[str, Node]) -> Iterator[s
                 )
             if agent.dimensions == 1 and is_limited[1]:
                 yield f"'{agent.name}' moves along x only, so y in '{predicate.region}' is ignored."
+
+
+def _shut_off(mission: Mission) -> Iterator[str]:
+    """Warn of a region that a task names, and that no agent can be in, whatever its height."""
+    named = dict.fromkeys(
+        p.region
+        for p in predicates(mission.formula)
+        if isinstance(p, InRegion) and mission.agents[p.agent].dimensions > 1
+    )
+    walls = [name for name, shape in mission.obstacles.items() if shape.z is None]
+    index = shapely.STRtree([mission.obstacles[name].footprint for name in walls])
+    for name in named:
+        outline = mission.regions[name].footprint
+        if mission.workspace and outline.disjoint(mission.workspace.footprint):
+            yield f"The region '{name}' lies outside the workspace, so no agent can be in it."
+        for wall in index.query(outline, "covered_by")[:1]:
+            yield f"The region '{name}' lies within the obstacle '{walls[wall]}'."

@@ -125,7 +125,8 @@ def _blocked(shades: Floats, is_opaque: Bools, root: Node) -> tuple[Bools, list[
         return ~is_free, []
     grey = 255 - UNKNOWN_GREY if root.get("negate") else UNKNOWN_GREY
     note = (
-        f"{np.count_nonzero(is_unknown):,} unknown cells (grey {grey}) are blocked here, but with "
-        f"free_thresh {threshold:g} Nav2 would read them as free. Set it to 0.196 to agree."
+        f"The unknown cells (grey {grey}, {np.count_nonzero(is_unknown):,} in all) are blocked "
+        f"here, but with free_thresh {threshold:g} Nav2 would read them as free. Set it to 0.196 "
+        "to agree."
     )
     return ~is_free | is_unknown, [note]
