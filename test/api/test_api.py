@@ -152,3 +152,12 @@ def test_a_report_carries_the_promise(tmp_path):
 def test_bad_input(mission, call, message):
     with pytest.raises(trstl.InputError, match=message):
         call(mission)
+
+
+def test_a_plan_prints_its_trace_briefly_and_is_not_taken_for_it():
+    agents = {"a": {"start": [0], "max_accel": 1}}
+    mission = trstl.build_mission({"dt": 1, "horizon": 2, "agents": agents, "spec": "a.x <= 1"})
+    plan = trstl.plan(mission)
+    assert "Trace(3 samples of a.x, a.vx, a.ax)" in repr(plan)
+    with pytest.raises(trstl.InputError, match=r"Pass its \.trace"):
+        trstl.evaluate(mission, plan)

@@ -30,6 +30,8 @@ def a_mission(given: object) -> Mission:
 def a_trace(given: object) -> Trace:
     if not isinstance(given, Trace):
         hint = "Check the plan's status." if given is None else "See make_trace and read_trace."
+        if hasattr(given, "trace"):
+            hint = "Pass its .trace."
         raise InputError(f"A Trace is needed, not {type(given).__name__}. {hint}")
     return given
 

@@ -25,6 +25,10 @@ class Trace:
         times = np.round((first + np.arange(len(rows))) * dt, 9)
         return cls(times, {name: rows[:, column] for column, name in enumerate(names)})
 
+    def __repr__(self) -> str:
+        """Short, since a plan or a flight that is printed shows its trace."""
+        return f"Trace({len(self)} samples of {', '.join(self.signals)})"
+
     def __len__(self) -> int:
         return len(self.times)
 
