@@ -32,6 +32,8 @@ from trstl_planner.synthesis.replanner import run_length
 from trstl_planner.synthesis.results import Options
 
 NOISE = 0.01
+#: Enough to carry a robot with no feedback out of a region.
+ROUGH_NOISE = 0.05
 SEEDS = 100
 PATROL_STEPS = 10_000
 
@@ -46,7 +48,8 @@ def run(scale: float = 1.0) -> None:
     replan_times(f"campus, noise {NOISE} m", campus, NOISE, math.ceil(seeds / 10))
     replan_times(f"campus, late, margin 0.1, noise {NOISE} m", late, NOISE, math.ceil(seeds / 10))
     patrol(math.ceil(PATROL_STEPS * scale))
-    survival(late, seeds)
+    survival(late, NOISE, seeds)
+    survival(late, ROUGH_NOISE, math.ceil(seeds / 5))
 
 
 def replan_times(label: str, mission: Mission, noise: float, runs: int) -> None:
@@ -62,27 +65,38 @@ def replan_times(label: str, mission: Mission, noise: float, runs: int) -> None:
 
 
 def patrol(steps: int) -> None:
-    """The second tenth of an endless run beside the last. The first tenth is left to warm up."""
+    """The second tenth of an endless run beside the last. The first tenth is left to warm up.
+
+    A machine's speed drifts by more than the effect sought. So the second tenth is timed on a twin
+    of the run, whose steps take turns with those of the last tenth.
+    """
     mission = load_mission(find_mission("patrol"))
-    rows = np.ones((steps + 1, len(mission.signals)))
-    clock, memory = np.ones(steps + 1), np.ones(steps + 1)
-    for step, (row, _) in zip(range(steps + 1), _fly(mission, None, NOISE, 0), strict=False):
-        rows[step], clock[step], memory[step] = row, time.process_time(), _resident_megabytes()
     tenth = steps // 10
-    parts = (slice(tenth, 2 * tenth), slice(steps - tenth, steps))
+    flight, twin = (_fly(mission, None, NOISE, 0) for _ in range(2))
+    for _ in range(tenth):
+        next(twin)
+    rows, memory = np.ones((steps, len(mission.signals))), np.ones(steps)
+    spent = np.zeros(2)
+    for step in range(steps):
+        began = time.process_time()
+        rows[step], _ = next(flight)
+        if step >= steps - tenth:
+            between = time.process_time()
+            next(twin)
+            spent += time.process_time() - between, between - began
+        memory[step] = _resident_megabytes()
     label = f"patrol, {steps:,} steps, noise {NOISE} m"
-    for measure, values, unit in (
-        ("mean CPU time a step", 1000 * np.diff(clock), "ms"),
-        ("resident memory", memory, "MB"),
+    for measure, (early, late), unit in (
+        ("mean CPU time a step", 1000 * spent / tenth, "ms"),
+        ("resident memory", (memory[tenth : 2 * tenth].mean(), memory[-tenth:].mean()), "MB"),
     ):
-        early, late = (values[part].mean() for part in parts)
         result = f"{early:.1f} / {late:.1f} {unit} ({late / early - 1:+.1%})"
         _row(label, f"{measure}, second / last tenth", result)
     verdict = judge(mission, Trace.from_rows(mission.signals, rows, mission.dt))
     _row(label, "satisfied", "yes" if verdict.satisfied else "no")
 
 
-def survival(mission: Mission, seeds: int) -> None:
+def survival(mission: Mission, noise: float, seeds: int) -> None:
     """Each agent starts late by any amount up to the plan's guarantee, whole steps or not."""
     best = plan(mission)
     assert best.trace is not None and best.objective is not None
@@ -91,12 +105,12 @@ def survival(mission: Mission, seeds: int) -> None:
         drawn = np.random.default_rng(seed).uniform(0, best.objective, len(mission.agents))
         delays = dict(zip(mission.agents, drawn.tolist(), strict=True))
         flights = (
-            simulate(mission, delays=delays, noise=NOISE, seed=seed),
-            replay(mission, best.trace, delays=delays, noise=NOISE, seed=seed),
+            simulate(mission, delays=delays, noise=noise, seed=seed),
+            replay(mission, best.trace, delays=delays, noise=noise, seed=seed),
         )
         met = [bool(flight.verdict and flight.verdict.satisfied) for flight in flights]
         closed, opened = closed + met[0], opened + met[1]
-    label = f"campus, late, margin 0.1, noise {NOISE} m, delays up to {best.objective:g} s"
+    label = f"campus, late, margin 0.1, noise {noise} m, delays up to {best.objective:g} s"
     _row(label, "seeds satisfied, closed loop", f"{closed} of {seeds}")
     _row(label, "seeds satisfied, open-loop replay", f"{opened} of {seeds}")
 

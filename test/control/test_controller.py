@@ -131,6 +131,17 @@ def test_a_late_plan_is_used_if_the_robots_are_on_it_and_dropped_if_not():
     assert courses_taken(-6.0) == []
 
 
+def test_an_exact_flight_is_not_traded_for_a_late_course_that_is_only_near():
+    rig = rig_for(ERRAND)
+    rig.run(2)
+    rig.solver.lag = 4
+    rig.tick()
+    course = rig.solver.solve(rig.solver.situations[-1], None).course
+    nudged = dataclasses.replace(course, rows=course.rows + np.array([0.01, 0, 0]))
+    rig.solver.replace_answer(Answer(nudged, 0.0))
+    assert not any(rig.tick().new_course for _ in range(4))
+
+
 def test_with_the_solver_dead_the_last_plan_is_flown_and_the_robots_stop():
     rig = rig_for(ERRAND, noise=0.01)
     rig.run(1)

@@ -16,6 +16,9 @@ from trstl_planner.control.track import Track
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.synthesis.results import Course, Situation
 
+#: Metres from a course that are only rounding.
+_EXACT = 1e-6
+
 
 class Sortie:
     """One attempt at a mission, from the moment that its first course is ready."""
@@ -111,10 +114,16 @@ class Sortie:
         return track.course
 
     def _is_still_valid(self, late: Track, now: Snapshot) -> bool:
-        """Whether the robots are on a late course, or no further from it than from their own."""
+        """Whether the robots are on a late course, or no further from it than from their own.
 
-        def distance(track: Track | None) -> float:
-            distances = {} if track is None else track.align(now, self._tolerance)
-            return max([self._tolerance, *distances.values()])
+        Robots that are exactly on a checked course do not leave it for one that is merely near.
+        """
 
-        return distance(late) <= distance(self._pilot.track) and now.step < late.end
+        def distance(track: Track) -> float:
+            return max(track.align(now, self._tolerance).values(), default=0.0)
+
+        own, allowed = self._pilot.track, self._tolerance
+        if own is not None:
+            is_exact = distance(own) <= _EXACT and own.silent == late.silent
+            allowed = _EXACT if is_exact else max(allowed, distance(own))
+        return distance(late) <= allowed and now.step < late.end
