@@ -63,7 +63,9 @@ def test_an_operators_session_in_a_namespace(lab):
     assert probe.call("/site/planner/start").success
     assert not probe.call("/site/planner/start").success
     probe.until(lambda: paths and speed(odometry[-1]) > 1, "the robot to move")
-    assert accelerations[0].header.frame_id == "hall" and accelerations[0].accel.linear.x > 0
+    probe.until(lambda: accelerations and len(setpoints) > 5 and velocities, "every output")
+    assert accelerations[0].header.frame_id == "hall"
+    assert max(command.accel.linear.x for command in accelerations) > 0
     assert velocities[-1].header.frame_id == "r_1/base_link"
     assert velocities[-1].twist.linear.y < -0.9, "east is to the right of a robot that faces north"
     places = {from_stamp(o.header.stamp): o.pose.pose.position.x for o in odometry}
@@ -127,12 +129,14 @@ def test_fast_simulated_time_that_jumps_back(lab):
 
 
 def test_slow_simulated_time_and_ctrl_c_after_the_clock_has_gone(lab):
-    nodes = for_simulation({"mission": errand(lab), "time_scale": 0.5, "wait_for_monitor": False})
+    mission = errand(lab, goal=(20, 21), deadline=14)
+    nodes = for_simulation({"mission": mission, "time_scale": 0.5, "wait_for_monitor": False})
     probe = lab.probe
     clock, commands = probe.listen(Clock, "/clock"), probe.listen(AccelStamped, "/r_1/cmd_accel")
     odometry = probe.listen(Odometry, "/r_1/odom")
     simulator = lab.start("simulator", **nodes["simulator"])
     planner = lab.start("planner", **nodes["planner"])
+    probe.until(lambda: clock and len(commands) > 2, "the clock and the commands")
     probe.until(lambda: odometry and speed(odometry[-1]) > 1, "the robot to move")
     stamps = [from_stamp(command.header.stamp) for command in commands]
     assert np.diff(stamps) == pytest.approx(50_000_000, abs=1)

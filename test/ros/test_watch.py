@@ -11,28 +11,31 @@ from trstl_planner.ros.watch import Watch
 EPOCH = 1_800_000_000 * 10**9
 
 
-def watch(spec, times, *, end=20, radius=0.0, silent=lambda time: False):
+def watch(spec, times, *, end=20, radius=0.0, silent=lambda time: False, told_at=-1):
     """Agent a speeds up at 2 m/s² from the origin, towards b, which rests at 3 m."""
     agents = {
         "a": {"start": [0], "max_accel": 2, "radius": radius},
         "b": {"start": [3], "max_accel": 2, "radius": radius},
     }
     mission = build_mission({"dt": 0.1, "horizon": 2, "agents": agents, "spec": spec})
-    sampler, flight = Sampler(mission, 0.5), Watch(mission, EPOCH, end, record=False)
+    sampler, flight = Sampler(mission, 0.5, 100), Watch(mission, EPOCH, end, record=False)
     for time in times:
         stamp = EPOCH + round(time * 1e9)
         if not silent(time):
             sampler.add("a", stamp, np.array([time**2, 2 * time]))
         sampler.add("b", stamp, np.array([3.0, 0.0]))
-        flight.catch_up(sampler)
+        if time >= told_at:
+            flight.catch_up(sampler)
     return flight
 
 
 UNEVEN = np.round(np.cumsum(np.random.default_rng(1).uniform(0.01, 0.17, 40)) - 0.3, 6)
 
 
-def test_uneven_odometry_gives_the_true_states_and_inputs_at_the_steps():
-    flight = watch("eventually[0, 2] (a.x >= 1)", UNEVEN)
+@pytest.mark.parametrize("told_at", [0, 3])
+def test_uneven_odometry_gives_the_true_states_and_inputs_at_the_steps(told_at):
+    """However late the news of the start comes."""
+    flight = watch("eventually[0, 2] (a.x >= 1)", UNEVEN, told_at=told_at)
     trace = flight.trace()
     assert flight.is_over and len(trace) == 21
     assert trace.signals["a.x"] == pytest.approx(trace.times**2, abs=1e-9)

@@ -29,8 +29,6 @@ from trstl_planner.ros.sampler import Sampler
 from trstl_planner.ros.watch import VERDICTS, Finding, Watch
 from trstl_planner.synthesis.replanner import run_length
 
-#: Seconds of odometry kept between flights, since the news of a start comes after it.
-_MEMORY = 30.0
 #: Seconds of wall time to wait for the planner's figures once the last step is in.
 _LAST_WORD = 2.0
 _EXIT_STATUS = {True: 0, False: 1, None: 3}
@@ -146,7 +144,6 @@ class Monitor(LoopNode):
         if is_unled and self._given.autostart and (first := sampler.first_with_all()) is not None:
             self._begin(first, 0.0)
         if self._flight is None:
-            sampler.forget_before(sampler.newest - round(_MEMORY * NANO))
             return math.inf
         self._flight.catch_up(sampler)
         if self._flight.is_over:

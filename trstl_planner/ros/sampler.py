@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections import deque
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from trstl_planner.mission.model import Mission
 Point = tuple[int, Floats]
 #: Stamps this close to an instant are that instant: they differ by rounding alone.
 _SAME = 10
+#: States kept of each agent. The news of a start can come seconds after it, on a fast clock too.
+_MEMORY = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +30,12 @@ class Sample:
 class Sampler:
     """Keeps each agent's recent states. It goes by their stamps alone, never by a clock."""
 
-    def __init__(self, mission: Mission, stale_after: float) -> None:
+    def __init__(self, mission: Mission, stale_after: float, memory: int = _MEMORY) -> None:
         self._mission = mission
         self._longest_gap = round(stale_after * 1e9)
-        self._tracks: dict[str, deque[Point]] = {name: deque() for name in mission.agents}
+        self._tracks: dict[str, deque[Point]] = {
+            name: deque(maxlen=memory) for name in mission.agents
+        }
 
     def add(self, agent: str, stamp: int, state: Floats) -> bool:
         """False if it is out of order, and so left out."""
@@ -47,18 +53,16 @@ class Sampler:
         tracks = self._tracks.values()
         return max(track[0][0] for track in tracks) if all(tracks) else None
 
-    def forget_before(self, instant: int) -> None:
-        for track in self._tracks.values():
-            while len(track) > 1 and track[1][0] <= instant:
-                track.popleft()
-
     def sample(self, instant: int) -> Sample | None:
         """None until every agent is heard past the instant, or is given up for silent."""
         overdue = self.newest > instant + self._longest_gap
         row, unseen = np.zeros(len(self._mission.signals)), []
         for name, track in self._tracks.items():
-            before = next((p for p in reversed(track) if p[0] <= instant + _SAME), None)
-            after = next((p for p in track if p[0] >= instant - _SAME), None)
+            index = bisect_left(track, instant - _SAME, key=itemgetter(0))
+            after = track[index] if index < len(track) else None
+            before = track[index - 1] if index else None
+            if after and after[0] <= instant + _SAME:
+                before = after
             if after is None and not overdue:
                 return None
             if before and after:

@@ -69,7 +69,6 @@ class Watch:
 
     def catch_up(self, sampler: Sampler) -> None:
         while not self.is_over and (sample := sampler.sample(self.next_instant)):
-            sampler.forget_before(self.next_instant)
             self._take(sample)
 
     def _take(self, sample: Sample) -> None:
