@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.missions import WALKER, aiming, assert_obeys_dynamics, example, rover, walker
 
-from trstl_planner.errors import InputError
+from trstl_planner.errors import InputError, SolverError
 from trstl_planner.milp.solve import available_solvers
 from trstl_planner.mission.loader import build_mission
 from trstl_planner.monitor.real_delay import real_delay_tolerance
@@ -54,7 +54,7 @@ def test_the_second_stage_rounds_a_corner_between_samples_too(stay):
     mission = rover(spec, 14, regions=regions)
     found = plan(mission)
     assert found.objective == 1.5
-    assert real_delay_tolerance(mission, found.trace) >= 1.5
+    assert real_delay_tolerance(mission, found.trace) >= 1.499
 
 
 def test_a_plan_that_only_satisfies_spends_less_effort():
@@ -192,7 +192,7 @@ def test_infeasible_says_why(spec, objective, expected):
 def test_a_walled_off_region_is_named():
     walls = {"Wall": {"x": [5, 5.1], "y": [0, 10]}}
     found = plan(rover(ARRIVE, agent={"radius": 0.2}, regions=REGIONS, obstacles=walls))
-    assert "'a' cannot reach 'Goal' at all." in found.notes
+    assert "'a' cannot reach 'Goal' by 9 s, nor even by 90 s." in found.notes
 
 
 def test_no_time_gives_no_claim_but_an_honest_bound():
@@ -229,3 +229,34 @@ def test_independent_teams_each_get_their_plan():
     assert (found.status, found.objective) == ("optimal", 5.0)
     assert found.verdict.tasks["t0"].robustness.async_late.value == 8.0
     assert_obeys_dynamics(mission, found.trace)
+
+
+@pytest.mark.parametrize("constraint", ["-0.5 <= a.ax <= 0.5", "abs(a.ax) + abs(a.ay) <= 0.5"])
+def test_a_limit_is_the_same_as_a_constraint_or_on_the_agent(constraint):
+    spec, wide = "eventually[0, 10] (a.x >= 20)", {"x": [0, 1000], "y": [0, 10]}
+    own = rover(spec, agent={"max_accel": 0.5, "max_speed": 10}, workspace=wide)
+    agent = {"max_accel": 10, "max_speed": 10}
+    constrained = rover(spec, agent=agent, workspace=wide, constraints=[constraint])
+    assert plan(constrained).objective == plan(own).objective == 1.0
+
+
+@pytest.mark.parametrize(("past", "optimum"), [("once[3, 8]", 18), ("once", math.inf)])
+def test_the_held_first_sample_counts_towards_being_early(past, optimum):
+    found = plan(aiming(rover(f"{past} (a in Home)", regions=REGIONS), shift="early"))
+    assert found.objective == found.verdict.robustness.async_early.value == optimum
+
+
+def test_the_furthest_place_from_a_region_may_be_off_its_corner():
+    mission = rover("always[9, 10] (a not in R)", regions={"R": {"x": [4, 6], "y": [4, 6]}})
+    assert plan(aiming(mission, kind="spatial")).objective == pytest.approx(4 * math.sqrt(2))
+
+
+def test_a_gap_that_only_the_square_corners_close_is_named_as_such():
+    walls = {"West": {"x": [0, 4.55], "y": [5.45, 10]}, "East": {"x": [5.45, 10], "y": [0, 4.55]}}
+    found = plan(rover(ARRIVE, agent={"radius": 0.5}, regions=REGIONS, obstacles=walls))
+    assert "smaller radius" in found.notes[0]
+
+
+def test_a_task_that_rounding_defeats_is_not_called_infeasible():
+    with pytest.raises(SolverError, match="try a tolerance"):
+        plan(rover("eventually[0, 9] (3 * a.x >= 10 and 3 * a.x <= 10)"))

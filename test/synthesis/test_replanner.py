@@ -93,3 +93,29 @@ def test_an_idle_robot_that_is_pushed_about_backs_away_from_a_wall():
     trace = simulate(mission, noise=0.01, seed=1).trace
     later = Trace.from_rows(mission.signals, trace.rows(mission.signals)[6:], mission.dt)
     assert least_gap_to_map(mission, later, "a") > 0.01
+
+
+def runner(spec, **more):
+    agent = {"start": [1], "velocity": [1], "max_accel": 1, "max_speed": 1}
+    return rover(spec, agent=agent, dt=1, workspace={"x": [0, 1000]}, **more)
+
+
+def test_constraints_hold_as_the_view_moves_on():
+    flight = simulate(runner("always (a.x >= 0)", constraints=["a.vx >= 0.5"]), duration=40)
+    assert flight.trace.signals["a.vx"].min() >= 0.5 - 1e-6
+
+
+def test_a_deadline_far_beyond_the_usual_view_is_set_out_for_at_once():
+    course = replan(runner("eventually[0, 450] (a.x >= 400.5)"), [[1, 1, 0]])
+    assert (course.lost, course.robustness) == ((), 50)
+
+
+def test_a_task_that_reads_the_whole_run_is_never_forgotten():
+    spec = {
+        "leave": "eventually[0, 4] always (a not in Side)",
+        "on": "always eventually[0, 5] (a.x >= 0)",
+    }
+    replanner = Replanner(rover(spec, 2, regions=REGIONS), Options(), None)
+    history = np.array([*resting(1, 1, 300), *resting(8, 1)], dtype=float)
+    assert replanner.memory is None
+    assert replanner.replan(Situation(300, history)).lost == ("leave",)

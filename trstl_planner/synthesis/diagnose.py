@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -14,12 +16,14 @@ from trstl_planner.logic.tree import InRegion, Not
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.synthesis.bounds.travel import Travel
+from trstl_planner.synthesis.length import MOST_VALUES
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.levels import Levels
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.search.bisection import Search
 from trstl_planner.synthesis.search.fleet import Fleet
+from trstl_planner.world.agents import DoubleIntegrator
 
 #: The most seconds to spend on finding a reason.
 _PATIENCE = 20.0
@@ -33,11 +37,17 @@ def why_infeasible(problem: Problem, budget: Budget) -> tuple[str, ...]:
         return (
             f"The mission can be met, but not with a margin of {problem.margin:g}. Lower 'margin'.",
         )
+    solid = any(a.radius > 0 and a.dimensions > 1 for a in problem.mission.agents.values())
+    if solid and _feasible(_slimmer(problem), budget.share(0.2)):
+        return (
+            "The mission can be met with a smaller radius. The planner keeps a square clear around "
+            "each robot, so it cannot use a diagonal gap that is less than 1.42 diameters wide.",
+        )
     tasks = _conflict(problem, budget)
     if not tasks:
         return (
             "No motion keeps to the limits, the constraints and the map, even with no task. "
-            "Check each agent's start and velocity against them.",
+            "Check each agent's start and velocity against them. Near a wall, try a smaller 'dt'.",
         )
     if len(tasks) > 1:
         return (f"The tasks {_listed(tasks)} cannot all be met together.",)
@@ -61,6 +71,15 @@ def caveats(problem: Problem, verdict: Verdict, objective: float) -> tuple[str, 
         f"The plan's end at {problem.last * mission.dt:g} s caps this robustness, not the robots. "
         "A longer 'horizon', or an end to each interval, may show more.",
     )
+
+
+def _slimmer(problem: Problem) -> Problem:
+    """The problem with each robot's square inside its circle, not around it."""
+    agents = {
+        name: replace(a, radius=a.radius / math.sqrt(2)) if isinstance(a, DoubleIntegrator) else a
+        for name, a in problem.mission.agents.items()
+    }
+    return replace(problem, mission=replace(problem.mission, agents=agents))
 
 
 def _with(problem: Problem, tasks: Sequence[str]) -> Problem:
@@ -95,23 +114,23 @@ def _out_of_reach(problem: Problem) -> Iterator[str]:
     """Each condition that cannot come true by the time that the task needs it."""
     mission, steps = problem.mission, np.arange(problem.last + 1)
     # A longer view shows how late the agent would be.
-    travel = Travel(further := Problem.whole(mission, 4 * problem.last + 100))
+    longer = min(4 * problem.last + 100, MOST_VALUES // len(mission.signals))
+    further = Travel(Problem.whole(mission, longer)).soonest()
+    soonest = {(lit.predicate, lit.positive): step for lit, step in further.items()}
     anything = {literal: np.ones(len(steps), dtype=bool) for literal in problem.forms}
 
-    def met(literal: Literal, start: int) -> bool:
+    def fails(literal: Literal, start: int) -> bool:
         levels = Levels(problem, {**anything, literal: steps >= start})
-        return all(levels.of_instances(goal).min(initial=0) >= 0 for goal in problem.goals)
+        return any(levels.of_instances(goal).min(initial=0) < 0 for goal in problem.goals)
 
     for literal in problem.forms:
-        twin = next(lit for lit in further.forms if vars(lit) == vars(literal))
-        soonest = max(travel.soonest(twin), int(np.argmax([*further.possible[twin], True])))
-        if not met(literal, 0) or met(literal, soonest):
-            continue
-        latest = max(start for start in range(min(soonest, len(steps))) if met(literal, start))
-        yield _too_late(literal, mission.dt, latest, soonest if soonest <= further.last else None)
+        first = soonest[literal.predicate, literal.positive]
+        if not fails(literal, 0) and fails(literal, len(steps) if first is None else first):
+            latest = bisect_left(range(len(steps)), True, key=partial(fails, literal)) - 1
+            yield _too_late(literal, mission.dt, latest, first, longer)
 
 
-def _too_late(literal: Literal, dt: float, latest: int, soonest: int | None) -> str:
+def _too_late(literal: Literal, dt: float, latest: int, soonest: int | None, looked: int) -> str:
     predicate = literal.predicate
     if isinstance(predicate, InRegion):
         verb = "reach" if literal.positive else "leave"
@@ -119,7 +138,7 @@ def _too_late(literal: Literal, dt: float, latest: int, soonest: int | None) -> 
     else:
         what = f"'{show(predicate if literal.positive else Not(predicate))}' cannot hold"
     if soonest is None:
-        return f"{what} at all."
+        return f"{what} by {latest * dt:g} s, nor even by {looked * dt:g} s."
     return (
         f"{what} by {latest * dt:g} s: that takes at least {soonest * dt:g} s, "
         f"which is {(soonest - latest) * dt:g} s too long."

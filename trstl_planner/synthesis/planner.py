@@ -18,7 +18,7 @@ from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.synthesis import diagnose
 from trstl_planner.synthesis.length import plan_length
 from trstl_planner.synthesis.model.budget import Budget, OutOfTime
-from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.problem import Problem, endless_level
 from trstl_planner.synthesis.paper import encoding as paper
 from trstl_planner.synthesis.results import Encoding, Options, Plan, Progress, Status
 from trstl_planner.synthesis.search.bisection import Observer, Optimum, Search
@@ -51,14 +51,19 @@ def plan(mission: Mission, options: Options = DEFAULT_OPTIONS) -> Plan:
     budget = Budget.of(options.solver, limit)
     problem = Problem.whole(mission, plan_length(mission, options.duration))
     problem = replace(problem, deadline=budget.share(0.95).deadline)
-    for margin in (problem.margin, problem.margin + _ROUNDING):
-        claim = _optimise(replace(problem, margin=margin), options, budget)
-        result = _conclude(problem, claim, options, budget)
-        if result is not None:
-            return replace(result, solve_time=time.monotonic() - started)
+    claim = _optimise(problem, options, budget)
+    result = _conclude(problem, claim, options, budget)
+    if result is None:
+        # A stricter problem may give a plan that survives rounding, but its bound is not ours.
+        stricter = _optimise(replace(problem, margin=problem.margin + _ROUNDING), options, budget)
+        if stricter.trajectory is not None:
+            result = _conclude(problem, replace(stricter, upper=claim.upper), options, budget)
+    if result is not None:
+        return replace(result, solve_time=time.monotonic() - started)
     raise SolverError(
         "the monitor did not confirm the solver's plan, so there is none to give. This happens "
-        "when a task can be met only exactly on a boundary, or the numbers differ greatly in size."
+        "when a task can be met only exactly on a boundary, or the numbers differ greatly in size. "
+        "In place of an equality, try a tolerance, as in abs(x - 1) <= 0.001."
     )
 
 
@@ -85,7 +90,7 @@ def _optimise(problem: Problem, options: Options, budget: Budget) -> _Claim:
 
 
 def seconds(problem: Problem, level: int) -> float:
-    if level < 0 or level >= problem.size:
+    if level < 0 or level >= endless_level(problem.goals, problem.size):
         return math.copysign(math.inf, level)
     return round(level * problem.mission.dt, 9)
 
@@ -95,6 +100,7 @@ def best_trajectory(
 ) -> Optimum:
     """Both stages."""
     if encoding == "paper":
+        problem = replace(problem, deadline=math.inf)
         return _polished(Fleet(problem), paper.optimise(problem, budget.share(0.95)), budget)
     return by_zones(problem, budget.share(0.9), _by_levels) or _by_levels(problem, budget, observer)
 

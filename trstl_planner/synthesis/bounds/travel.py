@@ -85,10 +85,15 @@ class Travel:
                 )
         return Journeys(first, last, kind, from_now, between)
 
-    def soonest(self, literal: Literal) -> int:
-        """The fewest steps from now in which the literal can come to hold."""
-        now = self._problem.now
-        return int(self.journeys([Stay(literal, now, now)]).from_now[0])
+    def soonest(self) -> dict[Literal, int | None]:
+        """The first step at which each literal may hold. None if that is beyond the last."""
+        problem = self._problem
+        trips = self.journeys([Stay(literal, 0, 0) for literal in self._literals])
+        found: dict[Literal, int | None] = {}
+        for literal, steps in zip(self._literals, trips.from_now[trips.kind].tolist(), strict=True):
+            later = np.flatnonzero(problem.possible[literal][problem.now + steps :])
+            found[literal] = problem.now + steps + int(later[0]) if len(later) else None
+        return found
 
     def _confines(self, agent: str) -> Bools:
         columns = position_columns(self._problem.mission, agent)

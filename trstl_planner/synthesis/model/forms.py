@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from trstl_planner.logic.tree import Comparison, Expression, InRegion, Relation
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.world.agents import AXES
+from trstl_planner.world.polytope import Polytope
 
 #: A solver knows no strict inequality, so `>` is planned as "at least this much more".
 STRICT = 1e-4
@@ -126,14 +127,32 @@ def _region_form(predicate: InRegion, inside: bool, mission: Mission, margin: fl
             columns, (tuple(Piece(p.normals, p.offsets, p.lower, p.upper) for p in pieces),)
         )
     beyond = max(margin, STRICT)
+    # Moving faces out makes corners square, which matters most where the distance is the objective.
+    faces = _bevelled if mission.objective.kind == "spatial" else _faces
     clauses = (
         tuple(
-            Piece.of(-normal[None], np.array([-offset - beyond]))
-            for normal, offset in zip(piece.normals, piece.offsets, strict=True)
+            Piece.of(-normal[None], np.array([-offset - beyond])) for normal, offset in faces(piece)
         )
         for piece in shape.cover(len(columns))
     )
     return Form(columns, tuple(clauses))
+
+
+def _faces(piece: Polytope) -> Iterator[tuple[Floats, float]]:
+    return zip(piece.normals, piece.offsets.tolist(), strict=True)
+
+
+def _bevelled(piece: Polytope) -> Iterator[tuple[Floats, float]]:
+    """The faces, and three more through each upright edge at which they turn sharply."""
+    yield from _faces(piece)
+    upright = [face for face in _faces(piece) if len(face[0]) > 1 and face[0][:2].any()]
+    upright.sort(key=lambda face: math.atan2(face[0][1], face[0][0]))
+    for (one, near), (other, far) in pairwise([*upright, *upright[:1]]):
+        if -0.99 < one @ other < 0.8 and one[0] * other[1] > one[1] * other[0]:
+            for share in (0.3, 0.5, 0.7):
+                normal = share * one + (1 - share) * other
+                length = float(np.linalg.norm(normal))
+                yield normal / length, (share * near + (1 - share) * far) / length
 
 
 def _comparison_form(

@@ -10,16 +10,17 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.errors import InputError
 from trstl_planner.milp.model import Model
-from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.forms import STRICT, Form, greatest
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.model.reach import constraint_forms
+from trstl_planner.synthesis.model.reach import allows_rest, constraint_forms
 from trstl_planner.world.agents import DoubleIntegrator, LinearSystem
 
 #: A round limit is planned as the regular polygon inside it, which gives up at most 2%.
 _SIDES = 16
 #: Trajectories are rounded to this many decimals, so that 0.1 + 0.2 lands on a boundary at 0.3.
 _DECIMALS = 10
+#: A constraint that fails by less than this is met, to the tolerance of a solver.
+_BREACH = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +131,8 @@ def build_motion(problem: Problem, guide: Floats | None = None) -> Motion:
             followed = None if guide is None else guide[now : problem.last + 1, own]
             _add_system(motion, agent, variables[now : problem.last + 1, own], followed)
     for form in constraint_forms(mission):
-        _add_constraint(motion, form)
+        piece, rows = form.clauses[0][0], variables[_binds(problem, form), form.columns]
+        motion.add_switched(rows[:, None], piece.weights, piece.limits, None)
     return motion
 
 
@@ -193,19 +195,15 @@ def _add_system(motion: Motion, agent: LinearSystem, variables: Ints, guide: Flo
                 motion.add_switched(before[:, None], guard, limits, fails)
 
 
-def _add_constraint(motion: Motion, form: Form) -> None:
-    problem, piece = motion.problem, form.clauses[0][0]
+def obeys_constraints(problem: Problem, trajectory: Floats) -> bool:
+    forms = constraint_forms(problem.mission)
+    slacks = (form.slack(trajectory[_binds(problem, form), form.columns]) for form in forms)
+    return all(slack.min(initial=0.0) > -_BREACH for slack in slacks)
+
+
+def _binds(problem: Problem, form: Form) -> slice:
+    """The steps at which a constraint must hold. It cannot bind what has been measured."""
     lower, upper = problem.bounds
     measured = problem.running and np.all((lower == upper)[problem.now, form.columns])
-    stop = problem.size if _allows_rest(problem.mission, form) else problem.last + 1
-    variables = motion.variables[problem.now + int(measured) : stop, form.columns]
-    motion.add_switched(variables[:, None], piece.weights, piece.limits, None)
-
-
-def _allows_rest(mission: Mission, form: Form) -> bool:
-    """Whether a constraint can go on holding while the robots brake to a stop."""
-    owners = [mission.signals[column].rpartition(".") for column in form.columns]
-    if not all(isinstance(mission.agents[name], DoubleIntegrator) for name, _, _ in owners):
-        return False
-    reads_position = any(len(signal) == 1 for _, _, signal in owners)
-    return reads_position or bool(np.all(form.clauses[0][0].limits >= 0))
+    stop = problem.size if allows_rest(problem.mission, form) else problem.last + 1
+    return slice(problem.now + int(measured), stop)

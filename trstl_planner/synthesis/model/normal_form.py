@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from trstl_planner.logic import tree
@@ -100,6 +100,12 @@ def sight(root: Node, forwards: bool = True) -> int:
         return known[node]
 
     return of(root)
+
+
+def has_endless(roots: Sequence[Node], forwards: bool) -> bool:
+    """Whether some span that goes that way has no end."""
+    spans = (node.span for node in descendants(*roots) if isinstance(node, (Window, Chain)))
+    return any(span.forwards == forwards and span.last is None for span in spans)
 
 
 class NormalForm:

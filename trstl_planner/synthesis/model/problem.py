@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -16,8 +17,8 @@ from trstl_planner.monitor import predicates
 from trstl_planner.monitor.trace import Trace
 from trstl_planner.synthesis.model.forms import TOLERANCE, Form, form_of
 from trstl_planner.synthesis.model.goals import Goal, goals_of
-from trstl_planner.synthesis.model.normal_form import Literal, descendants, sight
-from trstl_planner.synthesis.model.reach import narrowed, reachable, room
+from trstl_planner.synthesis.model.normal_form import Literal, descendants, has_endless, sight
+from trstl_planner.synthesis.model.reach import braking_power, narrowed, reachable, room
 from trstl_planner.world.agents import DoubleIntegrator
 
 
@@ -60,10 +61,9 @@ class Problem:
         for name, agent in mission.agents.items():
             start[0, mission.state_columns(name)] = agent.initial_state
         size = last + 1 + (braking_steps(mission, start[0], last) if has_hazards(mission) else 0)
-        top = top_level(mission, last, size)
-        return cls(
-            mission, goals_of(mission), start, last, size, last, top, mission.objective.margin
-        )
+        goals = goals_of(mission)
+        top = min(level_cap(mission, last), endless_level(goals, size))
+        return cls(mission, goals, start, last, size, last, top, mission.objective.margin)
 
     @property
     def now(self) -> int:
@@ -105,8 +105,13 @@ class Problem:
 
     @cached_property
     def earliest(self) -> int:
-        """Before this step the formula sees only the first sample, so nothing changes."""
-        return -1 - max((sight(goal.node) for goal in self.goals), default=0)
+        """Before this step the formula sees only the first sample, and no level changes."""
+        nodes = [goal.node for goal in self.goals]
+        steps = 1 + max((sight(node) + sight(node, forwards=False) for node in nodes), default=0)
+        objective = self.mission.objective
+        # The further back the held first sample is read, the earlier it could be.
+        grows = objective.kind == "async" and objective.shift != "late"
+        return -steps - (self.top if grows and has_endless(nodes, forwards=False) else 0)
 
     @cached_property
     def past(self) -> dict[Literal, Bools]:
@@ -172,15 +177,20 @@ def braking_steps(mission: Mission, start: Floats, steps: int) -> int:
             initial = float(np.linalg.norm(start[mission.state_columns(name)][agent.dimensions :]))
             across = math.sqrt(2 * a * max(float(np.max(high - low)), 0.0))
             speed = max(initial, min(agent.max_speed, across, initial + a * steps * mission.dt))
-            most = max(most, math.ceil(speed / (a * mission.dt)) + 1)
+            most = max(most, math.ceil(speed / (braking_power(mission, agent) * mission.dt)) + 1)
     return most
 
 
-def top_level(mission: Mission, end: int, size: int) -> int:
-    """The level that the trace's end allows, or `size`, above which all levels ask the same."""
+def level_cap(mission: Mission, end: int | None) -> int:
+    """The highest level that the objective and the trace's end allow."""
     objective = mission.objective
     if objective.kind == "spatial":
         return 0
-    if objective.kind == "sync" and objective.shift != "late":
-        return max(0, min(size, end - lookahead(mission.formula, mission.dt)))
-    return size
+    if objective.kind == "sync" and objective.shift != "late" and end is not None:
+        return max(0, end - lookahead(mission.formula, mission.dt))
+    return sys.maxsize
+
+
+def endless_level(goals: Sequence[Goal], size: int) -> int:
+    """A level that no finite robustness reaches, in a trajectory of this many rows."""
+    return size + max((sight(goal.node, forwards=False) for goal in goals), default=0)

@@ -14,7 +14,7 @@ from trstl_planner.milp.solve import solve
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.forms import Form, form_of, greatest, position_columns
 from trstl_planner.synthesis.model.normal_form import Literal
-from trstl_planner.world.agents import Agent, DoubleIntegrator, LinearSystem
+from trstl_planner.world.agents import AXES, Agent, DoubleIntegrator, LinearSystem
 
 _FAR = 1e9
 _LAGS = (1, 2, 3, 5, 8, 13)
@@ -24,6 +24,28 @@ _LAGS = (1, 2, 3, 5, 8, 13)
 def constraint_forms(mission: Mission) -> tuple[Form, ...]:
     """The mission's constraints, each a form of one piece."""
     return tuple(form_of(Literal(c, True), mission, 0.0) for c in mission.constraints)
+
+
+def allows_rest(mission: Mission, form: Form) -> bool:
+    """Whether a constraint can go on holding while the robots brake to a stop."""
+    owners = [mission.signals[column].rpartition(".") for column in form.columns]
+    if not all(isinstance(mission.agents[name], DoubleIntegrator) for name, _, _ in owners):
+        return False
+    reads_position = any(signal in AXES for _, _, signal in owners)
+    return reads_position or bool(np.all(form.clauses[0][0].limits > 0))
+
+
+def braking_power(mission: Mission, agent: DoubleIntegrator) -> float:
+    """A deceleration that the agent surely has on every axis at once, within the constraints."""
+    power = agent.max_accel / (math.sqrt(agent.dimensions) if agent.round_limits else 1.0)
+    own = mission.input_columns(agent.name)
+    for form in constraint_forms(mission):
+        piece, reads = form.clauses[0][0], (form.columns >= own.start) & (form.columns < own.stop)
+        rows = piece.weights[:, reads].any(axis=1) & (piece.limits > 0)
+        if allows_rest(mission, form):
+            shares = piece.limits[rows] / np.abs(piece.weights[rows]).sum(axis=1)
+            power = float(shares.min(initial=power))
+    return power
 
 
 def room(mission: Mission, agent: Agent) -> tuple[Floats, Floats]:

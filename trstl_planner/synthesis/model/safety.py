@@ -22,7 +22,8 @@ import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis.model.forms import greatest, position_columns
+from trstl_planner.synthesis.model.budget import check_time
+from trstl_planner.synthesis.model.forms import TOLERANCE, greatest, position_columns
 from trstl_planner.synthesis.model.motion import Motion
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.world.agents import DoubleIntegrator
@@ -30,6 +31,7 @@ from trstl_planner.world.polytope import Polytope
 
 #: Touching is contact, so every face is cleared by this much more, in metres.
 GAP = 2e-5
+_AT_ONCE = 5000
 NO_CONTACTS: Ints = np.zeros((0, 4), dtype=np.int64)
 #: Which end of the step each control point belongs to, and how far it leads, in steps.
 _ENDS = np.array([0, 0, 1, 1])
@@ -152,8 +154,6 @@ class Safety:
         overall = np.array(
             [(low.min(axis=0), high.max(axis=0)) for low, high in own] + self._extents
         )
-        theirs = np.arange(now, size)[:, None] + np.arange(-min(apart, size), min(apart, size) + 1)
-        rows = theirs.clip(-1, size - 1) + 1
         found = [NO_CONTACTS]
         for i in self.moving:
             low, high = (ends[now + 1 :] for ends in boxes[i])
@@ -167,14 +167,17 @@ class Safety:
             reach = self.radii[i] + self.radii + within + GAP
             spaces = np.maximum(overall[:, 0] - overall[i, 1], overall[i, 0] - overall[:, 1])
             for j in np.flatnonzero(self._can_meet[i] & (spaces.max(axis=1) < reach)):
-                # A pair of free steps belongs to the earlier of its two agents.
-                valid = (theirs >= -1) & (theirs < (now if j < i and j in self.moving else size))
+                check_time(self.problem.deadline)
+                step, theirs = _lagged(boxes[j], np.arange(now, size), apart)
+                ours = step - now
                 space = np.maximum(
-                    boxes[j][0][rows] - high[:, None], low[:, None] - boxes[j][1][rows]
+                    boxes[j][0][theirs + 1] - high[ours], low[ours] - boxes[j][1][theirs + 1]
                 )
-                step, offset = np.nonzero(valid & (space.max(axis=-1) < reach[j]))
-                pairs = [step * 0 + i, step + now, step * 0 + j, theirs[step, offset]]
-                found.append(np.column_stack(pairs))
+                close = space.max(axis=-1) < reach[j]
+                # A pair of free steps belongs to the earlier of its two agents.
+                if j < i and j in self.moving:
+                    close &= theirs < now
+                found.append(np.column_stack([step * 0 + i, step, step * 0 + j, theirs])[close])
         return np.concatenate(found)
 
     def broken(self, trajectory: Floats, apart: int) -> Ints:
@@ -193,6 +196,16 @@ class Safety:
             worst = np.maximum(worst, beyond.max(axis=(1, 2), initial=-math.inf) + berth)
         return worst
 
+    @cached_property
+    def starts_outside(self) -> bool:
+        """Whether a control point that the measured state fixes is outside the hull."""
+        hulls = (
+            (self._fixed[i].points[self.problem.now + 1, :2], *self._hull(i)) for i in self.moving
+        )
+        return any(
+            np.any(points @ normals.T > limits + TOLERANCE) for points, normals, limits in hulls
+        )
+
     def hull_rows(self, motion: Motion) -> list[tuple[Ints, Floats, Floats]]:
         """Rows (variables, weights, limits) that keep each agent in the hull, step by step."""
         rows = []
@@ -208,9 +221,13 @@ class Safety:
 
     def gaps(self, contacts: Ints, trajectory: Floats) -> Floats:
         """By how much the trajectory clears each face of each contact."""
-        cells, weights, limits = self._rows(contacts)
-        values = trajectory.ravel()[cells]
-        return (limits - np.einsum("nfkc,nkc->nfk", weights, values)).min(axis=-1)
+        found = []
+        for some in np.array_split(contacts, len(contacts) // _AT_ONCE + 1):
+            check_time(self.problem.deadline)
+            cells, weights, limits = self._rows(some)
+            values = np.einsum("nfkc,nkc->nfk", weights, trajectory.ravel()[cells])
+            found.append((limits - values).min(axis=-1))
+        return np.concatenate(found)
 
     def rows(self, motion: Motion, contacts: Ints) -> tuple[Ints, Floats, Floats]:
         """Rows weights · x ≤ limits by contact, face and control point. A limit of −∞ pads."""
@@ -297,6 +314,24 @@ class Safety:
         return np.pad(
             hull.normals, ((0, 0), (0, 3 - agent.dimensions))
         ), hull.offsets - agent.radius
+
+
+def _lagged(boxes: tuple[Floats, Floats], steps: Ints, apart: int) -> tuple[Ints, Ints]:
+    """Each step with each of another body's that is at most `apart` from it.
+
+    Of the steps in which that body stands still, the nearest in time stands for them all.
+    """
+    low, high = boxes
+    same = np.all((low[1:] == high[:-1]) & (high[1:] == low[:-1]), axis=1)
+    amid = np.concatenate([[False], same[1:] & same[:-1], [False]])
+    kept = np.flatnonzero(~amid) - 1
+    first, stop = kept.searchsorted(steps - apart), kept.searchsorted(steps + apart, side="right")
+    counts = stop - first
+    places = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
+    resting = steps[amid[steps + 1]]
+    return np.concatenate([np.repeat(steps, counts), resting]), np.concatenate(
+        [kept[places], resting]
+    )
 
 
 @lru_cache(maxsize=256)

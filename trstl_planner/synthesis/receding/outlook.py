@@ -8,48 +8,60 @@ jumps, so that between them the last plan stays whole.
 
 from __future__ import annotations
 
-import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.logic.inspect import lookahead, predicates
-from trstl_planner.logic.tree import InRegion
+from trstl_planner.logic.inspect import is_open_ended, lookahead
 from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.bounds.travel import Travel
+from trstl_planner.synthesis.length import MOST_VALUES
 from trstl_planner.synthesis.model.goals import Goal, goals_of
-from trstl_planner.synthesis.model.normal_form import Chain, Window, descendants, sight
-from trstl_planner.synthesis.model.problem import Problem, braking_steps, top_level
+from trstl_planner.synthesis.model.normal_form import has_endless, sight
+from trstl_planner.synthesis.model.problem import Problem, braking_steps, endless_level, level_cap
 from trstl_planner.synthesis.results import Situation
+from trstl_planner.synthesis.search.split import agents_of
 from trstl_planner.world.agents import DoubleIntegrator
 
 #: The steps that a deadline may stretch the view to, unless the map or the horizon needs more.
 _LONGEST_VIEW = 200
+#: What takes more steps than this to reach is taken to be out of reach.
+_LONGEST_TRIP = 5000
 
 
 class Outlook:
     def __init__(self, mission: Mission, end: int | None) -> None:
         needed, horizon = lookahead(mission.formula, mission.dt), mission.steps(mission.horizon)
-        tour = _tour_steps(mission)
         self._mission = mission
         self._end = None if end is None else max(end, needed)
+        short = (
+            self._end is not None
+            and self._end <= _LONGEST_VIEW
+            and not is_open_ended(mission.formula)
+        )
+        tour = 0 if short else _tour_steps(mission, max(needed, end or 0))
         self._goals = goals_of(mission)
         self._view = _view(self._goals, horizon, tour)
         #: Whether one view holds the whole run.
         self.whole = self._end is not None and self._end <= self._view + horizon
         if not self.whole:
-            self._goals = goals_of(
-                mission, patience=min(needed, _LONGEST_VIEW) + max(horizon, tour)
-            )
+            self._goals = goals_of(mission, min(needed, _LONGEST_VIEW) + max(horizon, tour))
             self._view = _view(self._goals, horizon, tour)
         nodes = [goal.node for goal in self._goals]
         self._ahead = max(map(sight, nodes), default=0)
         self._behind = self._view + max((sight(node, forwards=False) for node in nodes), default=0)
-        spans = (n.span for n in descendants(*nodes) if isinstance(n, (Window, Chain)))
-        forgets = not self.whole and all(span.forwards or span.last is not None for span in spans)
+        self._recent = self._behind + self._ahead + self._view + 2
+        #: The goals whose instances are never done with, as they see to an end of the trace.
+        self._lasting = {
+            goal
+            for goal in self._goals
+            if self.whole or any(has_endless([goal.node], way) for way in (True, False))
+        }
         #: How many rows of history matter. None is all of them.
-        self.memory = self._behind + self._ahead + self._view + 2 if forgets else None
+        self.memory = None if self._lasting else self._recent
 
     def last(self, step: int) -> int:
         """The last step in view."""
@@ -70,8 +82,8 @@ class Outlook:
         size = last + 1 + braking_steps(mission, history[-1], last + 1 - len(history))
         far = last + self._ahead + self._view + 1
         end = far if self._end is None else max(min(self._end - origin, far), last)
-        top = size if self._end is None else top_level(mission, self._end, size)
-        goals = tuple(self._pending(origin, excused))
+        goals = tuple(goal.seen_from(origin) for goal in self._pending(situation.step, excused))
+        top = endless_level(self._goals, size) if self.whole else self._view
         return Problem(
             mission,
             goals,
@@ -79,19 +91,21 @@ class Outlook:
             last,
             size,
             end,
-            top if self.whole else min(top, self._view),
+            min(top, level_cap(mission, self._end)),
             margin=0.0,
             running=True,
             silent=situation.silent,
         )
 
-    def _pending(self, origin: int, excused: Mapping[str, int]) -> Iterator[Goal]:
-        """The goals, less the instances that are given up or that the kept history cannot judge."""
-        oldest = origin + self._behind if origin else 0
+    def _pending(self, step: int, excused: Mapping[str, int]) -> Iterator[Goal]:
+        """The goals, less the instances that are given up or were settled long ago."""
+        oldest = step + 1 - self._recent + self._behind if step >= self._recent else 0
         for goal in self._goals:
-            first = max(goal.first, oldest, excused.get(goal.task, 0))
+            first = max(
+                goal.first, 0 if goal in self._lasting else oldest, excused.get(goal.task, 0)
+            )
             if goal.to_end or first <= goal.last:
-                yield replace(goal, first=first).seen_from(origin)
+                yield replace(goal, first=first)
 
 
 def _halt(mission: Mission, name: str, row: Floats) -> None:
@@ -105,18 +119,10 @@ def _view(goals: tuple[Goal, ...], horizon: int, tour: int) -> int:
     return max(horizon, 1, min(wanted, max(_LONGEST_VIEW, 2 * tour)))
 
 
-def _tour_steps(mission: Mission) -> int:
-    """A generous guess at how long the slowest robot needs to visit all of its regions."""
-    named = [p for p in predicates(mission.formula) if isinstance(p, InRegion)]
-    most = 0.0
-    for name, agent in mission.agents.items():
-        regions = [mission.regions[p.region] for p in named if p.agent == name]
-        if not isinstance(agent, DoubleIntegrator) or not regions:
-            continue
-        d = agent.dimensions
-        pieces = [p for shape in (*regions, *mission.obstacles.values()) for p in shape.cover(d)]
-        corners = np.array([agent.start, *(end for p in pieces for end in (p.lower, p.upper))])
-        across = float(np.ptp(np.where(np.isfinite(corners), corners, agent.start), axis=0).sum())
-        crossing = across / agent.max_speed + 2 * math.sqrt(across / agent.max_accel)
-        most = max(most, crossing * len(regions))
-    return math.ceil(most / mission.dt)
+def _tour_steps(mission: Mission, length: int) -> int:
+    """How long the busiest agent needs to bring about each of its literals and come back."""
+    steps = min(max(length, _LONGEST_VIEW), _LONGEST_TRIP, MOST_VALUES // len(mission.signals))
+    trips: Counter[frozenset[str]] = Counter()
+    for literal, soonest in Travel(Problem.whole(mission, steps)).soonest().items():
+        trips[agents_of(literal)] += 2 * (soonest or 0)
+    return max(trips.values(), default=0)

@@ -33,7 +33,7 @@ def tracked(problem: Problem, guide: Floats) -> Floats | None:
         if name in problem.silent:
             rows[:, inputs] = 0.0
         elif np.abs(state - rows[0, states]).max() > _SETTLED:
-            if mission.constraints or not isinstance(agent, DoubleIntegrator):
+            if not isinstance(agent, DoubleIntegrator):
                 return None
             if not _steer(agent, mission.dt, state, rows[:, states], rows[:, inputs]):
                 return None

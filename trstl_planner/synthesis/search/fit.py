@@ -30,8 +30,10 @@ Style = Literal["follow", "fly", "widen"]
 # Prices are per metre, in units of the effort of moving a metre in one step.
 _COLLISION, _VIOLATION, _CUT = 1e5, 1e4, 300.0
 _LEAST_CLEARANCE, _CLEARANCE, _PATH = 100.0, 10.0, 1.0
-#: Effort is about quadratic: the price of each share of the largest input, and how wide it is.
-_EFFORT_PRICES, _EFFORT_WIDTHS = np.array([1.0, 2.0, 3.5]), np.array([0.15, 0.3, math.inf])
+#: The price of each share of the largest input, and how wide it is. Effort is about quadratic,
+#: and the last 15% is dear, so that feedback has some to work with.
+_EFFORT_PRICES = np.array([1.0, 2.0, 3.5, 30.0])
+_EFFORT_WIDTHS = np.array([0.15, 0.3, 0.4, math.inf])
 #: The most clearance worth having, in metres or the signal's units.
 _ENOUGH = 0.25
 

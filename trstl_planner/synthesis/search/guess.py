@@ -44,7 +44,7 @@ def guess(
         return None
     problem, safety = team.problem, team.safety(others)
     apart, resting = separation_steps(problem.mission, level), coasting(problem)
-    if not problem.mission.constraints and team.meets(level, resting, safety):
+    if team.meets(level, resting, safety):
         return resting
     first_route = None
     for stays in _choices(team, level, resting if hint is None else hint):

@@ -57,8 +57,7 @@ def polish(
     if team.polished and team.polished[0] == level and np.array_equal(team.polished[1], trajectory):
         return trajectory
     problem, safety = team.problem, team.safety(others)
-    idle = not problem.goals and not problem.mission.constraints
-    if idle and team.meets(level, resting := coasting(problem), safety):
+    if not problem.goals and team.meets(level, resting := coasting(problem), safety):
         return resting
     for _ in range(_PASSES):
         before = trajectory

@@ -17,6 +17,7 @@ from trstl_planner.synthesis.model.forms import TOLERANCE
 from trstl_planner.synthesis.model.goals import Goal
 from trstl_planner.synthesis.model.graph import Stay, Term, ground
 from trstl_planner.synthesis.model.levels import VIOLATED, Levels
+from trstl_planner.synthesis.model.motion import obeys_constraints
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.safety import Body, Safety, separation_steps
 
@@ -82,7 +83,9 @@ class Team:
     def tightest(self, level: int) -> Found:
         """A choice of stays that may leave no time to spare, or the proof that there is none."""
         if level not in self._tightest:
-            if (schedule := self.schedule(level)) is not None:
+            if self.alone.starts_outside:
+                self._tightest[level] = Found(None, impossible=True)
+            elif (schedule := self.schedule(level)) is not None:
                 self._tightest[level] = schedule.find(1.0, _PROOF_NODES)
             else:
                 self._tightest[level] = Found(()) if self.graph(level) else Found(None, True)
@@ -114,7 +117,9 @@ class Team:
     def safe_level(self, trajectory: Floats, safety: Safety, level: int) -> int:
         """The highest level, up to the one given, at which the trajectory touches nothing."""
         mission = self.problem.mission
-        if level < 0 or safety.escapes(trajectory).max() > TOLERANCE:
+        if level < 0 or not obeys_constraints(self.problem, trajectory):
+            return VIOLATED
+        if safety.escapes(trajectory).max() > TOLERANCE:
             return VIOLATED
         broken = safety.broken(trajectory, separation_steps(mission, level))
         if not len(broken):

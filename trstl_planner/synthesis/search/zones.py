@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -50,7 +52,7 @@ def _assembled(problem: Problem, zones: Sequence[Group], optima: list[Optimum]) 
     trajectory = np.empty((problem.size, len(problem.mission.signals)))
     for zone, optimum in zip(zones, optima, strict=True):
         trajectory[:, columns_of(problem.mission, zone)] = optimum.trajectory
-    fleet = Fleet(problem)
+    fleet = Fleet(replace(problem, deadline=math.inf))
     if fleet.crowded and fleet.judged(trajectory).level < level:
         return None
     return Optimum(trajectory, level, upper)
