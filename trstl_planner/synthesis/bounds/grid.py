@@ -14,7 +14,7 @@ import numpy as np
 from trstl_planner.arrays import Bools, Floats
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.reach import room
-from trstl_planner.synthesis.model.safety import obstacle_pieces
+from trstl_planner.synthesis.model.walls import obstacle_pieces
 from trstl_planner.world.agents import Agent
 from trstl_planner.world.polytope import Polytope
 

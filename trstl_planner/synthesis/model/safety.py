@@ -15,19 +15,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
-from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.model.bodies import Body, lagged
 from trstl_planner.synthesis.model.budget import check_time
 from trstl_planner.synthesis.model.forms import TOLERANCE, greatest, position_columns
 from trstl_planner.synthesis.model.motion import Motion
 from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.walls import face_towards, stacked_faces
 from trstl_planner.world.agents import DoubleIntegrator
-from trstl_planner.world.polytope import Polytope
 
 #: Touching is contact, so every face is cleared by this much more, in metres.
 GAP = 2e-5
@@ -36,38 +35,6 @@ NO_CONTACTS: Ints = np.zeros((0, 4), dtype=np.int64)
 #: Which end of the step each control point belongs to, and how far it leads, in steps.
 _ENDS = np.array([0, 0, 1, 1])
 _LEADS = np.array([0.0, 0.25, -0.25, 0.0])
-
-
-@dataclass(frozen=True, eq=False)
-class Body:
-    """An agent along a trajectory."""
-
-    radius: float
-    dimensions: int
-    #: Control points in 3-D, (size + 1, 4, 3). Entry s + 1 is step s, and entry 0 the wait before.
-    points: Floats
-
-    @cached_property
-    def boxes(self) -> tuple[Floats, Floats]:
-        """The corners of a box around each step."""
-        return self.points.min(axis=1), self.points.max(axis=1)
-
-    @cached_property
-    def extent(self) -> tuple[Floats, Floats]:
-        return self.boxes[0].min(axis=0), self.boxes[1].max(axis=0)
-
-
-def separation_steps(mission: Mission, level: int) -> int:
-    """How many steps apart two agents' clocks can be at a level."""
-    objective = mission.objective
-    return 0 if objective.kind != "async" else level * (2 if objective.shift == "both" else 1)
-
-
-@lru_cache(maxsize=256)
-def obstacle_pieces(mission: Mission, dimensions: int) -> tuple[Polytope, ...]:
-    """The obstacles, and the parts of the workspace's hull that are not in the workspace."""
-    pockets = mission.workspace.enclosure(dimensions)[1] if mission.workspace else ()
-    return (*(p for shape in mission.obstacles.values() for p in shape.cover(dimensions)), *pockets)
 
 
 class Safety:
@@ -168,7 +135,7 @@ class Safety:
             spaces = np.maximum(overall[:, 0] - overall[i, 1], overall[i, 0] - overall[:, 1])
             for j in np.flatnonzero(self._can_meet[i] & (spaces.max(axis=1) < reach)):
                 check_time(self.problem.deadline)
-                step, theirs = _lagged(boxes[j], np.arange(now, size), apart)
+                step, theirs = lagged(boxes[j], np.arange(now, size), apart)
                 ours = step - now
                 space = np.maximum(
                     boxes[j][0][theirs + 1] - high[ours], low[ours] - boxes[j][1][theirs + 1]
@@ -295,14 +262,14 @@ class Safety:
         return normals, np.full(len(normals), reach)
 
     def _wall_faces(self, i: int) -> tuple[Floats, Floats]:
-        normals, offsets = _stacked(self.problem.mission, self.agents[i].dimensions)
+        normals, offsets = stacked_faces(self.problem.mission, self.agents[i].dimensions)
         limits = offsets + self.radii[i] + GAP
         start = self._position(i)
         cornered = np.flatnonzero(np.all(normals @ start < limits - GAP, axis=1))
         normals = normals.copy() if len(cornered) else normals
         for piece in cornered:
             real = np.isfinite(offsets[piece])
-            normal, offset = _facing(normals[piece, real], offsets[piece, real], start)
+            normal, offset = face_towards(normals[piece, real], offsets[piece, real], start)
             normals[piece, -1], limits[piece, -1] = normal, offset + self.radii[i] + GAP
         return normals, limits
 
@@ -314,49 +281,3 @@ class Safety:
         return np.pad(
             hull.normals, ((0, 0), (0, 3 - agent.dimensions))
         ), hull.offsets - agent.radius
-
-
-def _lagged(boxes: tuple[Floats, Floats], steps: Ints, apart: int) -> tuple[Ints, Ints]:
-    """Each step with each of another body's that is at most `apart` from it.
-
-    Of the steps in which that body stands still, the nearest in time stands for them all.
-    """
-    low, high = boxes
-    same = np.all((low[1:] == high[:-1]) & (high[1:] == low[:-1]), axis=1)
-    amid = np.concatenate([[False], same[1:] & same[:-1], [False]])
-    kept = np.flatnonzero(~amid) - 1
-    first, stop = kept.searchsorted(steps - apart), kept.searchsorted(steps + apart, side="right")
-    counts = stop - first
-    places = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
-    resting = steps[amid[steps + 1]]
-    return np.concatenate([np.repeat(steps, counts), resting]), np.concatenate(
-        [kept[places], resting]
-    )
-
-
-@lru_cache(maxsize=256)
-def _stacked(mission: Mission, dimensions: int) -> tuple[Floats, Floats]:
-    """All the pieces' faces in one table, padded with faces that nothing is beyond."""
-    pieces = obstacle_pieces(mission, dimensions)
-    width = 1 + max((len(piece.offsets) for piece in pieces), default=0)
-    normals, offsets = np.zeros((len(pieces), width, 3)), np.full((len(pieces), width), math.inf)
-    for index, piece in enumerate(pieces):
-        normals[index, : len(piece.offsets), :dimensions] = piece.normals
-        offsets[index, : len(piece.offsets)] = piece.offsets
-    return normals, offsets
-
-
-def _facing(normals: Floats, offsets: Floats, point: Floats) -> tuple[Floats, float]:
-    """The plane between a convex piece and a point outside it, found by Hildreth's projection.
-
-    Any mix of faces with weights of at least 0 has the whole piece behind it, converged or not.
-    """
-    weights = np.zeros(len(offsets))
-    for _ in range(20):
-        for face in range(len(offsets)):
-            beyond = normals[face] @ (point - weights @ normals) - offsets[face]
-            weights[face] = max(0.0, weights[face] + beyond)
-    length = float(np.linalg.norm(weights @ normals))
-    if length < 1e-9:
-        return np.zeros(3), math.inf
-    return weights @ normals / length, float(weights @ offsets) / length

@@ -14,11 +14,12 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.milp.solve import DIRECT
+from trstl_planner.synthesis.model.bodies import separation_steps
 from trstl_planner.synthesis.model.budget import Budget, OutOfTime
 from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.model.motion import Motion, build_motion
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.model.safety import NO_CONTACTS, separation_steps
+from trstl_planner.synthesis.model.safety import NO_CONTACTS
 from trstl_planner.synthesis.paper.algebra import TRUE, Gates, Term
 from trstl_planner.synthesis.paper.rows import add_robustness
 from trstl_planner.synthesis.search.bisection import Optimum

@@ -11,11 +11,12 @@ from trstl_planner.arrays import Floats, Ints
 from trstl_planner.synthesis.bounds import tube
 from trstl_planner.synthesis.bounds.gates import queues
 from trstl_planner.synthesis.bounds.schedule import Schedule
+from trstl_planner.synthesis.model.bodies import separation_steps
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.graph import Term, ground
 from trstl_planner.synthesis.model.motion import Motion, build_motion
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.model.safety import NO_CONTACTS, Safety, separation_steps
+from trstl_planner.synthesis.model.safety import NO_CONTACTS, Safety
 from trstl_planner.synthesis.search.encode import add_contacts, add_goals
 from trstl_planner.synthesis.search.fit import merged
 from trstl_planner.synthesis.search.polish import refit

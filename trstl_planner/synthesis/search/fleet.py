@@ -17,11 +17,11 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.synthesis.bounds.gates import queues
 from trstl_planner.synthesis.bounds.tube import Anchor, anchors_of
+from trstl_planner.synthesis.model.bodies import Body, separation_steps
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.goals import Goal
 from trstl_planner.synthesis.model.motion import coasting
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.model.safety import Body, separation_steps
 from trstl_planner.synthesis.search.exact import Answer, decide
 from trstl_planner.synthesis.search.fit import Style
 from trstl_planner.synthesis.search.guess import HURRIED, guess, nudge

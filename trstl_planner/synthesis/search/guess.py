@@ -11,11 +11,12 @@ from dataclasses import replace
 
 from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.bounds import tube
+from trstl_planner.synthesis.model.bodies import Body, separation_steps
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.choice import node_slacks
 from trstl_planner.synthesis.model.graph import Stay
 from trstl_planner.synthesis.model.motion import coasting
-from trstl_planner.synthesis.model.safety import Body, Safety, separation_steps
+from trstl_planner.synthesis.model.safety import Safety
 from trstl_planner.synthesis.search import exact
 from trstl_planner.synthesis.search.fit import Fit
 from trstl_planner.synthesis.search.polish import settle

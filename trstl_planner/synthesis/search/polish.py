@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.synthesis.model.bodies import Body, separation_steps
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.forms import TOLERANCE
 from trstl_planner.synthesis.model.motion import coasting
-from trstl_planner.synthesis.model.safety import Body, Safety, separation_steps
+from trstl_planner.synthesis.model.safety import Safety
 from trstl_planner.synthesis.search.fit import Fit, Style
 from trstl_planner.synthesis.search.team import Team
 

@@ -12,12 +12,13 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.bounds.grid import Grid, grid_for
+from trstl_planner.synthesis.model.bodies import Body
 from trstl_planner.synthesis.model.forms import position_columns
 from trstl_planner.synthesis.model.graph import Stay
 from trstl_planner.synthesis.model.motion import coasting
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.model.safety import Body, Safety
+from trstl_planner.synthesis.model.safety import Safety
 from trstl_planner.world.agents import DoubleIntegrator
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.synthesis.bounds.schedule import Found, Schedule
 from trstl_planner.synthesis.bounds.travel import Travel
+from trstl_planner.synthesis.model.bodies import Body, separation_steps
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.choice import relied_on
 from trstl_planner.synthesis.model.forms import TOLERANCE
@@ -19,7 +20,7 @@ from trstl_planner.synthesis.model.graph import Stay, Term, ground
 from trstl_planner.synthesis.model.levels import VIOLATED, Levels
 from trstl_planner.synthesis.model.motion import obeys_constraints
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.model.safety import Body, Safety, separation_steps
+from trstl_planner.synthesis.model.safety import Safety
 
 #: How many dead ends the Boolean search may meet in a proof.
 _PROOF_NODES = 1500
