@@ -74,7 +74,7 @@ def example(name: str, **objective: str) -> Mission:
 
 def _seconds(values: Sequence[float | None]) -> str:
     known = [value for value in values if value is not None]
-    return f"{statistics.median(known):.2g} s" if len(known) == len(values) else "none"
+    return f"{statistics.median(known):.2f} s" if len(known) == len(values) else "none"
 
 
 def _proofs(found: Sequence[Run]) -> str:
@@ -122,7 +122,7 @@ def encodings() -> Iterator[str]:
                 for found in (ours, theirs)
                 for c in (_seconds([r.seconds for r in found]), _proofs(found))
             ),
-            f"{over}{ratio:.0f}",
+            f"{over}{ratio:.{int(ratio < 10)}f}",
             f"{sum(same)} of {len(same)}" if same else "",
         ]
         yield f"| {name} | {' | '.join(cells)} |"

@@ -8,11 +8,15 @@ import pytest
 import shapely
 from support.missions import assert_obeys_dynamics, fine_path, least_gap_to_map, rover
 
+from trstl_planner.monitor.judge import judge
+from trstl_planner.monitor.trace import Trace
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options
+from trstl_planner.synthesis.search.bisection import Search
 from trstl_planner.synthesis.search.exact import whole_model
+from trstl_planner.synthesis.search.fleet import Fleet
 from trstl_planner.synthesis.search.team import Team
 
 
@@ -95,3 +99,20 @@ def test_a_queue_is_safe_under_delay_and_the_plain_milp_finds_no_better():
         assert np.linalg.norm(paths[0] - paths[1], axis=1).min() > 0.8
     plain = whole_model(Team(Problem.whole(mission, len(found.trace) - 1)), level + 1)
     assert Budget().solve(plain.model).outcome == "infeasible"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_guess_satisfies_the_monitor_with_no_second_stage(seed):
+    """Under a time limit there may be none, and rounding must not push a sample off a boundary."""
+    rng = random.Random(seed)
+    regions = {
+        name: {"x": [x + rng.random(), x + 2.5], "y": [y + rng.random(), y + 2.5]}
+        for name, x, y in (("A", 6, 1), ("B", 1, 6))
+    }
+    spec = "eventually[0, 7] (a in A) and always[13, 14] (a in B)"
+    mission = rover(spec, 14, regions=regions, obstacles={"Hut": {"x": [4, 5], "y": [4, 5]}})
+    search = Search(Fleet(Problem.whole(mission, 28)))
+    search.bound(Budget())
+    search.guess(Budget())
+    trace = Trace.from_rows(mission.signals, search.trajectory[:29], mission.dt)
+    assert judge(mission, trace).robustness.async_late.value == search.level * mission.dt

@@ -18,6 +18,7 @@ from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.synthesis import diagnose
 from trstl_planner.synthesis.length import plan_length
 from trstl_planner.synthesis.model.budget import Budget, OutOfTime
+from trstl_planner.synthesis.model.forms import ROUNDING
 from trstl_planner.synthesis.model.problem import Problem, endless_level
 from trstl_planner.synthesis.paper import encoding as paper
 from trstl_planner.synthesis.results import Encoding, Options, Plan, Progress, Status
@@ -30,8 +31,6 @@ from trstl_planner.synthesis.search.zones import by_zones
 TIME_LIMITS = {"levels": 60.0, "paper": 600.0}
 #: The shares of the time for the search, and of the rest for the second stage.
 _SEARCH_SHARE, _POLISH_SHARE = 0.8, 0.7
-#: The margin to plan with again when a plan that touches a boundary falls off it by rounding.
-_ROUNDING = 1e-6
 DEFAULT_OPTIONS = Options()
 
 
@@ -55,9 +54,15 @@ def plan(mission: Mission, options: Options = DEFAULT_OPTIONS) -> Plan:
     result = _conclude(problem, claim, options, budget)
     if result is None:
         # A stricter problem may give a plan that survives rounding, but its bound is not ours.
-        stricter = _optimise(replace(problem, margin=problem.margin + _ROUNDING), options, budget)
+        stricter = _optimise(replace(problem, margin=problem.margin + ROUNDING), options, budget)
         if stricter.trajectory is not None:
             result = _conclude(problem, replace(stricter, upper=claim.upper), options, budget)
+    if result is None and claim.trajectory is not None:
+        # Failing that, the first plan is worth whatever the monitor finds in it.
+        trace = _trace(problem, claim.trajectory)
+        value = _confirmed(mission, trace, judge(mission, trace))
+        if value >= mission.objective.minimum:
+            result = _conclude(problem, replace(claim, objective=round(value, 9)), options, budget)
     if result is not None:
         return replace(result, solve_time=time.monotonic() - started)
     raise SolverError(
@@ -146,13 +151,18 @@ def _conclude(problem: Problem, claim: _Claim, options: Options, budget: Budget)
         return Plan("infeasible", None, None, 0.0, notes=notes)
     if claim.trajectory is None or claim.objective < minimum:
         return Plan("timeout", None, claim.upper, 0.0)
-    trace = Trace.from_rows(mission.signals, claim.trajectory[: problem.last + 1], mission.dt)
+    trace = _trace(problem, claim.trajectory)
     verdict = judge(mission, trace)
     if not verdict.satisfied or _confirmed(mission, trace, verdict) < claim.objective - 1e-6:
         return None
     status: Status = "optimal" if claim.objective >= claim.upper else "feasible"
     notes = diagnose.caveats(problem, verdict, claim.objective) if options.maximise else ()
     return Plan(status, claim.objective, claim.upper, 0.0, trace, verdict, notes)
+
+
+def _trace(problem: Problem, trajectory: Floats) -> Trace:
+    mission = problem.mission
+    return Trace.from_rows(mission.signals, trajectory[: problem.last + 1], mission.dt)
 
 
 def _confirmed(mission: Mission, trace: Trace, verdict: Verdict) -> float:

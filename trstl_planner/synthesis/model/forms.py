@@ -23,6 +23,8 @@ from trstl_planner.world.polytope import Polytope
 STRICT = 1e-4
 #: An inequality that fails by less than this is a rounding error.
 TOLERANCE = 1e-8
+#: A point that is this far inside a boundary stays inside it when it is rounded.
+ROUNDING = 1e-6
 _MOST_ROWS = 4096
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.forms import Form, Piece, greatest, position_columns
+from trstl_planner.synthesis.model.forms import ROUNDING, Form, Piece, greatest, position_columns
 from trstl_planner.synthesis.model.graph import Stay
 from trstl_planner.synthesis.model.motion import Motion, build_motion
 from trstl_planner.synthesis.model.reach import room
@@ -82,7 +82,7 @@ class Fit:
         form, scale = problem.forms[stay.literal], 1 / problem.mission.dt
         steps = np.arange(stay.first, stay.last + 1)
         # Each row is: weights · x − violation + the stay's clearance + the step's ≤ limits.
-        shared = [*model.add_variables(1, 0.0, math.inf, _VIOLATION * scale), *widest]
+        shared = [*model.add_variables(1, -ROUNDING, math.inf, _VIOLATION * scale), *widest]
         own = np.zeros((len(steps), 0), dtype=np.int64)
         if self.style == "fly" and (wanted := self._wanted(form)) > 0:
             shared += [*model.add_variables(1, 0.0, 0.3 * wanted, -_LEAST_CLEARANCE * scale)]
@@ -125,7 +125,7 @@ class Fit:
             safety.moving, safety.hull_rows(motion), strict=True
         ):
             berth = self._berth(i)
-            slack[i, :, 0] = model.add_variables(count, 0.0, math.inf, _COLLISION * scale)
+            slack[i, :, 0] = model.add_variables(count, -ROUNDING, math.inf, _COLLISION * scale)
             slack[i, :, 1] = model.add_variables(count, 0.0, berth, -_CLEARANCE * scale)
             reach = greatest(weights, lower[variables], upper[variables]) + berth
             step, row = np.nonzero(reach > limits)
