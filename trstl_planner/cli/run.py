@@ -74,7 +74,9 @@ def execute(args: Namespace) -> Outcome:
         processes.require_ros()
         domain = environment.get("ROS_DOMAIN_ID") or "0"
         write(sys.stderr, f"trstl: flying {end * mission.dt:g} s in ROS domain {domain}")
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        # A background job inherits an ignored SIGINT, but moving robots must always be stoppable.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.default_int_handler)
         with contextlib.nullcontext() if args.verbose else progress("flying"):
             flight, interrupted = processes.fly(mission, parameters, environment, args.verbose)
     if not interrupted:
