@@ -14,7 +14,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
 
-from trstl_planner.cli import flags
+from trstl_planner.cli import flags, simulate
 from trstl_planner.cli.outcome import Exit, Outcome
 from trstl_planner.cli.terminal import progress, write
 from trstl_planner.errors import InputError
@@ -24,11 +24,7 @@ _LAST_DOMAIN = 232
 
 
 def configure(parser: ArgumentParser) -> None:
-    flags.add_mission(parser)
-    flags.add_flight(parser)
-    flags.add_objective(parser)
-    flags.add_solver(parser)
-    flags.add_outputs(parser, out="the trajectory, with inputs")
+    simulate.configure(parser)
     group = parser.add_argument_group("ROS")
     group.add_argument(
         "--domain-id",

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 
 from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError, SolverError
-from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.clearance import separation_slack
 from trstl_planner.monitor.judge import judge
@@ -78,10 +77,7 @@ def _optimise(problem: Problem, options: Options, budget: Budget) -> _Claim:
         return _spatial(problem, options, budget)
     asked = problem
     if not options.maximise:
-        lowest = math.ceil(
-            min(objective.minimum / problem.mission.dt, problem.size) - STEP_TOLERANCE
-        )
-        asked = replace(problem, top=min(problem.top, lowest))
+        asked = replace(problem, top=min(problem.top, problem.least_level))
 
     def observer(level: int, upper: int) -> None:
         if options.progress:

@@ -12,6 +12,7 @@ import numpy as np
 
 from trstl_planner.arrays import Bools, Floats, Ints
 from trstl_planner.logic.inspect import lookahead
+from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor import predicates
 from trstl_planner.monitor.trace import Trace
@@ -68,6 +69,12 @@ class Problem:
     @property
     def now(self) -> int:
         return len(self.history) - 1
+
+    @property
+    def least_level(self) -> int:
+        """The level that the objective's `minimum` asks for."""
+        steps = self.mission.objective.minimum / self.mission.dt
+        return math.ceil(min(steps, self.size) - STEP_TOLERANCE)
 
     def ramp(self, steps: Ints) -> Floats:
         """From 0 for the next step, which is all but settled, to 1 once there is time to steer."""

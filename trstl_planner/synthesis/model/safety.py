@@ -37,6 +37,11 @@ _ENDS = np.array([0, 0, 1, 1])
 _LEADS = np.array([0.0, 0.25, -0.25, 0.0])
 
 
+def steps_apart(contacts: Ints) -> Ints:
+    """How far two clocks must differ to bring each contact about. For an obstacle that is 0."""
+    return np.where(contacts[:, 2] < 0, 0, np.abs(contacts[:, 1] - contacts[:, 3]))
+
+
 class Safety:
     """The hazards of a problem's agents, among `others` whose trajectories are settled."""
 

@@ -12,14 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
-from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.milp.solve import DIRECT
 from trstl_planner.synthesis.model.bodies import separation_steps
 from trstl_planner.synthesis.model.budget import Budget, OutOfTime
 from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.model.motion import Motion, build_motion
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.model.safety import NO_CONTACTS
+from trstl_planner.synthesis.model.safety import NO_CONTACTS, steps_apart
 from trstl_planner.synthesis.paper.algebra import TRUE, Gates, Term
 from trstl_planner.synthesis.paper.rows import add_robustness
 from trstl_planner.synthesis.search.bisection import Optimum
@@ -65,9 +64,7 @@ def build(problem: Problem) -> Motion:
     """The MILP with every hazard in it, for export. It minimises minus the robustness, in steps."""
     team = Team(problem)
     contacts = team.alone.possible(problem.bounds, separation_steps(problem.mission, problem.top))
-    steps = problem.mission.objective.minimum / problem.mission.dt
-    least = math.ceil(min(steps, problem.size) - STEP_TOLERANCE)
-    return _model(team, least, problem.top, contacts, Budget())[0]
+    return _model(team, problem.least_level, problem.top, contacts, Budget())[0]
 
 
 def _improved(
@@ -99,16 +96,14 @@ def _model(team: Team, least: int, most: int, contacts: Ints, budget: Budget) ->
     level = gates.integer(least, max(least, most))
     gates.require(Term.of(most) - level)
     motion.model.add_cost([level.variable], -1.0)
-    caps = {g: c if problem.running else np.full_like(c, problem.top) for g, c in team.caps.items()}
-    add_robustness(motion, gates, level, caps)
+    add_robustness(motion, gates, level, dict(team.asked(problem.top)))
     add_contacts(motion, team.alone, contacts, _switches(gates, level, contacts, problem))
     return motion, level.variable
 
 
 def _switches(gates: Gates, level: Term, contacts: Ints, problem: Problem) -> Ints:
     """For each contact, a variable that is 1 at each level whose delays can bring it about."""
-    apart = np.where(contacts[:, 2] < 0, 0, np.abs(contacts[:, 1] - contacts[:, 3]))
-    lowest = -(-apart // max(separation_steps(problem.mission, 1), 1))
+    lowest = -(-steps_apart(contacts) // max(separation_steps(problem.mission, 1), 1))
     levels, places = np.unique(lowest, return_inverse=True)
     switches = [gates.integer(low=int(k <= level.low)) for k in levels.tolist()]
     for k, switch in zip(levels.tolist(), switches, strict=True):

@@ -246,8 +246,8 @@ class Fleet:
         members = {name for i in group for name in self._groups[i]}
         return tuple(name for name in self.problem.mission.agents if name in members)
 
-    def _columns_of(self, group: frozenset[int]) -> list[int]:
-        return sorted(int(column) for i in group for column in self._columns[i])
+    def _columns_of(self, group: frozenset[int]) -> Ints:
+        return columns_of(self.problem.mission, self._names(group))
 
     def _bodies(self, parts: dict[int, Floats]) -> dict[int, list[Body]]:
         return {i: self.teams[i].alone.bodies(part) for i, part in parts.items() if self.crowded}

@@ -20,7 +20,7 @@ from trstl_planner.synthesis.model.graph import Stay, Term, ground
 from trstl_planner.synthesis.model.levels import VIOLATED, Levels
 from trstl_planner.synthesis.model.motion import obeys_constraints
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.model.safety import Safety
+from trstl_planner.synthesis.model.safety import Safety, steps_apart
 
 #: How many dead ends the Boolean search may meet in a proof.
 _PROOF_NODES = 1500
@@ -125,7 +125,7 @@ class Team:
         broken = safety.broken(trajectory, separation_steps(mission, level))
         if not len(broken):
             return level
-        nearest = int(np.where(broken[:, 2] < 0, 0, np.abs(broken[:, 1] - broken[:, 3])).min())
+        nearest = int(steps_apart(broken).min())
         return (nearest - 1) // max(separation_steps(mission, 1), 1)
 
     def stays_of(self, level: int, trajectory: Floats) -> tuple[Stay, ...]:
