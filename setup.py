@@ -3,11 +3,12 @@
 from pathlib import Path
 from xml.etree import ElementTree
 
-from setuptools import find_packages, setup
+from setuptools import Extension, find_packages, setup
 
 MANIFEST = ElementTree.parse("package.xml")
 NAME = MANIFEST.findtext("name")
 MESSAGES = ["diagnostic", "geometry", "nav", "trajectory", "visualization"]
+CORE = Path(NAME, "synthesis", "fleet", "core")
 
 
 def ros_wheels(prefix):
@@ -31,7 +32,16 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["py.typed", "*.json", "*.html", "*.css", "*.js", "assets/*"]},
+    # A plain shared library that ctypes loads, so it needs neither Python's headers nor pybind11.
+    ext_modules=[
+        Extension(
+            f"{NAME}.synthesis.fleet._core",
+            sources=[(CORE / "bindings.cpp").as_posix()],
+            depends=[path.as_posix() for path in sorted(CORE.glob("*.hpp"))],
+            extra_compile_args=["-std=c++17", "-O2", "-g0"],
+        )
+    ],
+    package_data={"": ["py.typed", "*.json", "*.html", "*.css", "*.js", "assets/*", "core/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

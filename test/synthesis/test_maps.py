@@ -16,7 +16,7 @@ from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options
 from trstl_planner.synthesis.search.bisection import Search
 from trstl_planner.synthesis.search.exact import whole_model
-from trstl_planner.synthesis.search.fleet import Fleet
+from trstl_planner.synthesis.search.teams import Teams
 from trstl_planner.synthesis.search.team import Team
 
 
@@ -111,8 +111,8 @@ def test_a_guess_satisfies_the_monitor_with_no_second_stage(seed):
     }
     spec = "eventually[0, 7] (a in A) and always[13, 14] (a in B)"
     mission = rover(spec, 14, regions=regions, obstacles={"Hut": {"x": [4, 5], "y": [4, 5]}})
-    search = Search(Fleet(Problem.whole(mission, 28)))
+    search = Search(Teams(Problem.whole(mission, 28)))
     search.bound(Budget())
-    search.guess(Budget())
+    search.refine(Budget())
     trace = Trace.from_rows(mission.signals, search.trajectory[:29], mission.dt)
     assert judge(mission, trace).robustness.async_late.value == search.level * mission.dt

@@ -251,10 +251,14 @@ def test_the_furthest_place_from_a_region_may_be_off_its_corner():
     assert plan(aiming(mission, kind="spatial")).objective == pytest.approx(4 * math.sqrt(2))
 
 
-def test_a_gap_that_only_the_square_corners_close_is_named_as_such():
+@pytest.mark.parametrize("encoding", ["levels", "paper"])
+@pytest.mark.parametrize(("radius", "status"), [(0.5, "optimal"), (0.65, "infeasible")])
+def test_a_round_robot_passes_a_diagonal_gap_if_it_fits(radius, status, encoding):
+    """The corners are 1.27 m apart. A square around the smaller robot would need 1.41 m."""
     walls = {"West": {"x": [0, 4.55], "y": [5.45, 10]}, "East": {"x": [5.45, 10], "y": [0, 4.55]}}
-    found = plan(rover(ARRIVE, agent={"radius": 0.5}, regions=REGIONS, obstacles=walls))
-    assert "smaller radius" in found.notes[0]
+    mission = rover(ARRIVE, agent={"radius": radius}, regions=REGIONS, obstacles=walls)
+    found = plan(mission, Options(encoding=encoding))
+    assert (found.status, found.objective) == (status, 5.5 if status == "optimal" else None)
 
 
 def test_a_task_that_rounding_defeats_is_not_called_infeasible():

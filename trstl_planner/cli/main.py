@@ -98,7 +98,8 @@ def build_parser() -> argparse.ArgumentParser:
 def _execute(args: argparse.Namespace) -> Outcome:
     execute: Callable[[argparse.Namespace], Outcome] = args.execute
     with stdout_reserved() as stdout:
-        if args.command == "run":  # It solves in other processes, and must be left to stop them.
+        # `run` must be left to stop its processes, and `plan` to give its best plan so far.
+        if args.command in ("run", "plan"):
             return execute(args)
 
         def give_up() -> None:

@@ -26,11 +26,14 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> Outcome:
     from trstl_planner.cli import inputs, planning, results
+    from trstl_planner.deadline import ended_by_interrupt, is_interrupted
     from trstl_planner.synthesis.planner import plan
 
     mission, options = inputs.mission_from(args), inputs.options_from(args)
-    with planning.watched(mission, options) as watched:
+    with planning.watched(mission, options) as watched, ended_by_interrupt():
         found = plan(mission, watched)
+        if is_interrupted() and found.status == "timeout":
+            raise KeyboardInterrupt
     if args.export:
         from trstl_planner.synthesis.export import export_model
 

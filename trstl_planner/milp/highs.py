@@ -8,12 +8,14 @@ from collections.abc import Mapping
 import highspy
 import numpy as np
 
+from trstl_planner.deadline import is_interrupted
 from trstl_planner.errors import SolverError
 from trstl_planner.milp.model import Matrices
 from trstl_planner.milp.outcome import Limits, Solution
 
 _Status = highspy.HighsModelStatus
-_STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit)
+_STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit, _Status.kInterrupt)
+_LONG_LP_ROWS = 20_000
 # Every model that we build has a bounded cost, so the second of these means the first.
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 #: Our linear programs are small and well scaled, and solve in under half the time like this.
@@ -38,9 +40,14 @@ _CAREFUL: Mapping[str, str | int] = {"presolve": "choose", "simplex_scale_strate
 
 def solve(matrices: Matrices, limits: Limits) -> Solution:
     highs = _load(matrices, limits)
+    # Python hears Ctrl-C only while it runs, so a solve that may be long calls back into it.
+    if matrices.integer.any():
+        highs.cbMipInterrupt.subscribe(_stop_if_interrupted)
+    elif len(matrices.row_lower) > _LONG_LP_ROWS:
+        highs.cbSimplexInterrupt.subscribe(_stop_if_interrupted)
     if not matrices.integer.any():
         _run_with(highs, _QUICK_LP)
-    if highs.getModelStatus() not in (_Status.kOptimal, _Status.kTimeLimit):
+    if highs.getModelStatus() not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt):
         _run_with(highs, _CAREFUL)
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in _INFEASIBLE:
@@ -54,6 +61,11 @@ def solve(matrices: Matrices, limits: Limits) -> Solution:
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
         return Solution("feasible", values, bound)
     return Solution("unknown", bound=bound)
+
+
+def _stop_if_interrupted(event: highspy.highs.HighsCallbackEvent) -> None:
+    if is_interrupted():
+        event.interrupt()
 
 
 def release_threads() -> None:

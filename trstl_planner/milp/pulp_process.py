@@ -27,12 +27,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from trstl_planner.deadline import time_left
 from trstl_planner.errors import SolverError, TrstlError
 from trstl_planner.milp.model import Matrices
 from trstl_planner.milp.outcome import Limits, Solution
 
 #: How long past its limit a solver may take to hand over what it has, in seconds.
 GRACE = 0.1
+#: How often a wait for the worker looks whether Ctrl-C has ended it, in seconds.
+_POLL = 0.1
 _START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(sys.argv[1])"
 
 
@@ -55,13 +58,15 @@ class _Worker:
         """Call a function of `pulp_solver`. Raises TimeoutError after `seconds`."""
         requests, answers = self._process.stdin, self._process.stdout
         assert requests and answers
+        deadline = time.monotonic() + seconds
         try:
             pickle.dump((function, arguments), requests)
             requests.flush()
             with selectors.DefaultSelector() as selector:
                 selector.register(answers, selectors.EVENT_READ)
-                if not selector.select(seconds if seconds < 1e6 else None):
-                    raise TimeoutError
+                while not selector.select(max(min(time_left(deadline), _POLL), 0.0)):
+                    if seconds < math.inf and time_left(deadline) <= 0:
+                        raise TimeoutError
             answer = pickle.load(answers)
         except BaseException as error:
             self.stop()

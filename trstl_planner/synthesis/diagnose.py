@@ -16,14 +16,15 @@ from trstl_planner.logic.tree import InRegion, Not
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.synthesis.bounds.travel import Travel
+from trstl_planner.synthesis.fleet.router import Deadlock
 from trstl_planner.synthesis.length import MOST_VALUES
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.levels import Levels
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.search.bisection import Search
-from trstl_planner.synthesis.search.fleet import Fleet
-from trstl_planner.world.agents import DoubleIntegrator
+from trstl_planner.synthesis.search.bisection import Optimum, Search
+from trstl_planner.synthesis.search.split import part_of, teams_of
+from trstl_planner.synthesis.search.teams import Teams
 
 #: The most seconds to spend on finding a reason.
 _PATIENCE = 20.0
@@ -31,18 +32,38 @@ _PATIENCE = 20.0
 _MOST_SETS = 200
 
 
-def why_infeasible(problem: Problem, budget: Budget) -> tuple[str, ...]:
-    budget = Budget.of(budget.solver, min(0.8 * budget.left, _PATIENCE))
+def why_infeasible(problem: Problem, optimum: Optimum, budget: Budget) -> tuple[str, ...]:
+    if optimum.blocked:
+        problem = part_of(problem, optimum.blocked)
+    with budget.share(0.8).at_most(_PATIENCE).enforced() as left:
+        return _reasons(problem, optimum.deadlock, left)
+    return (f"There is no plan even for {_listed(problem.mission.agents)} alone.",) if optimum.blocked else ()
+
+
+def why_unplanned(optimum: Optimum) -> tuple[str, ...]:
+    if optimum.deadlock is None:
+        return ()
+    robots, place = _listed(optimum.deadlock.robots), _place(optimum.deadlock)
+    return (f"No way was found for {robots} to pass each other near {place}.",)
+
+
+def _place(deadlock: Deadlock) -> str:
+    return f"({', '.join(f'{round(value, 1) + 0.0:g}' for value in deadlock.place)})"
+
+
+def _reasons(problem: Problem, deadlock: Deadlock | None, budget: Budget) -> tuple[str, ...]:
     if problem.margin > 0 and _feasible(replace(problem, margin=0.0), budget.share(0.3)):
         return (
             f"The mission can be met, but not with a margin of {problem.margin:g}. Lower 'margin'.",
         )
-    solid = any(a.radius > 0 and a.dimensions > 1 for a in problem.mission.agents.values())
-    if solid and _feasible(_slimmer(problem), budget.share(0.2)):
-        return (
-            "The mission can be met with a smaller radius. The planner keeps a square clear around "
-            "each robot, so it cannot use a diagonal gap that is less than 1.42 diameters wide.",
-        )
+    if deadlock and set(deadlock.robots) <= set(problem.mission.agents):
+        alone = (part_of(problem, team) for team in teams_of(problem))
+        if len(teams_of(problem)) > 1 and all(_feasible(one, budget.share(0.2)) for one in alone):
+            return (
+                f"{_listed(deadlock.robots)} cannot pass each other: they meet near "
+                f"{_place(deadlock)}, and neither has the room and the time to make way.",
+                "Each robot could meet its tasks if it were alone.",
+            )
     tasks = _conflict(problem, budget)
     if not tasks:
         return (
@@ -50,7 +71,10 @@ def why_infeasible(problem: Problem, budget: Budget) -> tuple[str, ...]:
             "Check each agent's start and velocity against them. Near a wall, try a smaller 'dt'.",
         )
     if len(tasks) > 1:
-        return (f"The tasks {_listed(tasks)} cannot all be met together.",)
+        conflict = (f"The tasks {_listed(tasks)} cannot all be met together.",)
+        if deadlock is None or not set(deadlock.robots) <= set(problem.mission.agents):
+            return conflict
+        return (*conflict, f"{_listed(deadlock.robots)} are in each other's way near {_place(deadlock)}.")
     reasons = tuple(_out_of_reach(_with(problem, tasks)))
     return (f"The task {_listed(tasks)} cannot be met, even alone.", *reasons)
 
@@ -73,21 +97,12 @@ def caveats(problem: Problem, verdict: Verdict, objective: float) -> tuple[str, 
     )
 
 
-def _slimmer(problem: Problem) -> Problem:
-    """The problem with each robot's square inside its circle, not around it."""
-    agents = {
-        name: replace(a, radius=a.radius / math.sqrt(2)) if isinstance(a, DoubleIntegrator) else a
-        for name, a in problem.mission.agents.items()
-    }
-    return replace(problem, mission=replace(problem.mission, agents=agents))
-
-
 def _with(problem: Problem, tasks: Sequence[str]) -> Problem:
     return replace(problem, goals=tuple(goal for goal in problem.goals if goal.task in tasks))
 
 
 def _feasible(problem: Problem, budget: Budget) -> bool | None:
-    optimum = Search(Fleet(replace(problem, top=0))).run(budget)
+    optimum = Search(Teams(replace(problem, top=0))).run(budget)
     return True if optimum.level >= 0 else False if optimum.upper < 0 else None
 
 

@@ -22,7 +22,8 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.length import run_length
-from trstl_planner.synthesis.model.budget import Budget, OutOfTime
+from trstl_planner.deadline import OutOfTime
+from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.levels import instances
 from trstl_planner.synthesis.model.motion import coasting
 from trstl_planner.synthesis.model.normal_form import sight
@@ -33,7 +34,8 @@ from trstl_planner.synthesis.receding.excuses import excuses
 from trstl_planner.synthesis.receding.outlook import Outlook
 from trstl_planner.synthesis.results import Course, Options, Situation
 from trstl_planner.synthesis.search.bisection import Search
-from trstl_planner.synthesis.search.fleet import Candidate, Fleet
+from trstl_planner.synthesis.search.teams import Candidate, Teams
+from trstl_planner.synthesis.search.heuristic import Heuristic
 from trstl_planner.synthesis.search.spatial import widest
 
 __all__ = ["Replanner", "run_length"]
@@ -134,13 +136,11 @@ class _Replan:
         reserve = _RESERVE * noise / problem.mission.dt**2
         if not new:
             return problem
-        return replace(
-            problem, margin=self._margin, reserve=reserve, deadline=self._budget.deadline
-        )
+        return replace(problem, margin=self._margin, reserve=reserve)
 
     @cached_property
-    def _bare(self) -> Fleet:
-        return Fleet(self._problem(new=False), extra=self._margin)
+    def _bare(self) -> Teams:
+        return Teams(self._problem(new=False), extra=self._margin)
 
     def _keep(self, guide: Floats) -> Candidate | None:
         """The last course from here, if it still reaches its level."""
@@ -162,7 +162,7 @@ class _Replan:
         if step < memo.retry:
             return kept
         better = None
-        with suppress(OutOfTime):
+        with self._budget.enforced():
             if memo.excused:
                 self._memo = replace(memo, excused={})
                 better = self._search(self._problem(new=True))
@@ -184,14 +184,15 @@ class _Replan:
         if self._bare.refuted(kept.level + 1):
             self._memo = replace(self._memo, aim=kept.level)
             return None
-        fleet, aim = Fleet(self._problem(new=True)), self._memo.aim
+        fleet, aim = Teams(self._problem(new=True)), self._memo.aim
         if aim is None or aim <= kept.level:
-            aim = fleet.ceiling(self._budget, thorough=False)
+            aim = fleet.upper_bound(self._budget, thorough=False)
         better = None
         if aim > kept.level and self._options.encoding == "paper":
             better, aim = self._search(fleet.problem), kept.level
         elif aim > kept.level:
-            found = fleet.guess(aim, replace(self._budget.share(0.7), hasty=True), kept.trajectory)
+            hasty = replace(self._budget.share(0.7), hasty=True)
+            found = Heuristic(fleet).at(aim, hasty, kept.trajectory)
             better = None if found is None else self._finished(fleet, fleet.judged(found))
         lower = (kept.level + aim) // 2
         if better and better.level > kept.level:
@@ -205,7 +206,7 @@ class _Replan:
         if guide is not None and (best := self._search(self._problem(new=True))):
             return best
         guide = coasting(self._all) if guide is None else guide
-        steps, evasion = Fleet(self._all).evade(guide, self._budget)
+        steps, evasion = Teams(self._all).evade(guide, self._budget)
         if self._all.now + steps <= self._all.last:
             for problem in self._easier(evasion[: self._all.now + steps + 1]):
                 if (best := self._search(problem, thorough=True)) is not None:
@@ -229,35 +230,35 @@ class _Replan:
         if self._budget.spent:
             return None
         if self._situation.previous is not None and self._options.encoding == "levels":
-            return self._climb(Fleet(problem, self._margin - problem.margin), thorough)
+            return self._climb(Teams(problem, self._margin - problem.margin), thorough)
         optimum = best_trajectory(problem, self._budget, self._options.encoding)
         if optimum.trajectory is None:
             return None
         return self._without_margin(problem, Candidate(optimum.trajectory, optimum.level))
 
-    def _climb(self, fleet: Fleet, thorough: bool) -> Candidate | None:
+    def _climb(self, fleet: Teams, thorough: bool) -> Candidate | None:
         """The best plan that guesses find. Only if they find none is the MILP asked for one."""
         search, budget = Search(fleet), self._budget.share(0.8)
         search.bound(budget, thorough=False)
-        search.guess(replace(budget, hasty=not thorough))
+        search.refine(replace(budget, hasty=not thorough))
         if search.best is None and thorough:
             search.upper = min(search.upper, 0)
             search.prove(budget)
         return None if search.best is None else self._finished(fleet, search.best)
 
-    def _finished(self, fleet: Fleet, best: Candidate) -> Candidate | None:
+    def _finished(self, fleet: Teams, best: Candidate) -> Candidate | None:
         polished = Candidate(fleet.polish(best, self._budget), best.level)
         return self._without_margin(fleet.problem, polished)
 
     def _without_margin(self, problem: Problem, best: Candidate) -> Candidate | None:
         """A problem with a margin does not ask for what can be had only without one. This does."""
-        bare = Fleet(replace(problem, margin=0.0, reserve=0.0))
+        bare = Teams(replace(problem, margin=0.0, reserve=0.0))
         level = min(best.level, bare.judged(best.trajectory).level)
         return Candidate(best.trajectory, level) if level >= 0 else None
 
     def _course(self, best: Candidate) -> Course:
         problem, level, lost = self._all, best.level, set()
-        fleet = Fleet(problem) if self._memo.excused else self._bare
+        fleet = Teams(problem) if self._memo.excused else self._bare
         for goal, levels in fleet.reached(best.trajectory).items():
             pending = levels[max(0, problem.now - sight(goal.node) - instances(problem, goal)[0]) :]
             level = int(np.min(pending, where=pending >= 0, initial=level))

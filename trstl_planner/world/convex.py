@@ -22,6 +22,7 @@ from shapely import MultiPolygon, Polygon
 from shapely.geometry.polygon import orient
 
 from trstl_planner.arrays import Floats
+from trstl_planner.deadline import check_time
 from trstl_planner.world.polytope import Polytope
 
 Point = tuple[float, float]
@@ -96,6 +97,7 @@ def pieces(polygon: Polygon | MultiPolygon) -> list[Cell]:
     """Convex pieces whose union is the polygon."""
     found = []
     for part in shapely.get_parts(shapely.normalize(polygon)):
+        check_time()
         hull = Cell.around(part)
         walls = _Walls.within(hull, edges_of(part))
         found += _cover(hull, walls, part, inside=True) if len(walls.ends) else [hull]
@@ -184,6 +186,7 @@ def _partition(hull: Cell, walls: _Walls) -> Iterator[Cell]:
     """The cells of a binary space partition by the longest wall first."""
     pending = [(hull, walls)]
     while pending:
+        check_time()
         cell, walls = pending.pop()
         longest = int(np.argmax(np.linalg.norm(walls.ends[:, 1] - walls.ends[:, 0], axis=1)))
         left, others = walls.face(longest), walls.without(longest)
@@ -222,6 +225,7 @@ def _is_covered(polygon: Polygon, others: NDArray[np.object_], tolerance: float)
     """Whether the others leave nothing of the polygon but slivers as thin as rounding."""
     pending = [(polygon, others)]
     while pending:
+        check_time()
         part, others = pending.pop()
         if part.area <= 2 * tolerance * part.length:
             continue

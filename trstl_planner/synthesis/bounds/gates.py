@@ -17,6 +17,7 @@ from operator import or_
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.deadline import check_time
 from trstl_planner.synthesis.bounds.grid import Grid, grid_for, has_detours
 from trstl_planner.synthesis.bounds.tube import Anchor, Anchors, odometer
 from trstl_planner.synthesis.model.problem import Problem
@@ -103,6 +104,7 @@ def queues(problem: Problem, anchors: Anchors, apart: int) -> Iterator[Queue]:
     }
     best: dict[frozenset[str], tuple[float, list[_Crossing]]] = {}
     for seed in {c.cut: c for own in crossings.values() for c in own}.values():
+        check_time()
         group = [_nearest(own, seed.cut) for own in crossings.values()]
         group = [c for c in group if c.agent == seed.agent or _dwell(problem, [seed, c]) > 0]
         if len(group) > 1:
@@ -145,6 +147,7 @@ def _cuts(grid: Grid, source: int, target: int, radius: float) -> tuple[_Cut, ..
 
 @lru_cache(maxsize=4096)
 def _cut(grid: Grid, cells: int, moves: int) -> _Cut:
+    check_time()
     return _Cut(
         cells, np.array([grid.extent(ring) for ring in islice(grid.spread(cells), moves + 1)])
     )
@@ -162,7 +165,8 @@ def _dwell(problem: Problem, group: Sequence[_Crossing]) -> float:
     close = np.ones(moves, dtype=bool)
     for a, b in combinations(group, 2):
         ours, theirs = a.cut.boxes[:moves], b.cut.boxes[:moves]
-        furthest = np.maximum(ours[:, 1] - theirs[:, 0], theirs[:, 1] - ours[:, 0]).max(axis=1)
+        spans = np.maximum(ours[:, 1] - theirs[:, 0], theirs[:, 1] - ours[:, 0])
+        furthest = np.linalg.norm(spans, np.inf if problem.sides == 4 else 2, axis=1)
         close &= furthest < mission.agents[a.agent].radius + mission.agents[b.agent].radius
     if close.sum() < 2:
         return 0.0

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
-from itertools import product
+from itertools import accumulate, product
+from operator import or_
 from typing import Any
 
 import numpy as np
 
 from trstl_planner.arrays import Bools, Floats
+from trstl_planner.deadline import check_time
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.reach import room
 from trstl_planner.synthesis.model.walls import obstacle_pieces
@@ -20,6 +22,8 @@ from trstl_planner.world.polytope import Polytope
 
 _CELLS = {1: 1_000, 2: 40_000, 3: 120_000}
 _FINER = 12
+#: The memory for wavefronts that are kept.
+_MOST_BYTES = 100e6
 
 
 class Grid:
@@ -56,24 +60,17 @@ class Grid:
         return np.asarray(self.origin + (indices + 0.5) * self.cell)
 
     @cached_property
-    def free(self) -> int:
-        """The cells whose centre is clear, with thin walls made a cell thick."""
-        return self._outside(lambda half: np.maximum(self._radius, 1.01 * half))
-
-    @cached_property
     def passable(self) -> int:
         """The cells that are not wholly blocked: every true path stays within them."""
-        return self._outside(lambda half: self._radius - half)
-
-    def _outside(self, padding: Callable[[Floats], Floats]) -> int:
         clear = np.zeros(tuple(self.shape), dtype=bool)
         clear[(slice(1, -1),) * len(self.shape)] = True
         centres = self.centres.reshape(*self.shape, -1)
         for piece in self._pieces:
+            check_time()
             pad = 2 * (self._radius + self.cell)
             low, high = self.indices(piece.lower - pad), self.indices(piece.upper + pad)
             near = tuple(slice(a, b + 1) for a, b in zip(low, high, strict=True))
-            limits = piece.offsets + padding(np.abs(piece.normals).sum(axis=1) * self.cell / 2)
+            limits = piece.offsets + self._radius - np.abs(piece.normals).sum(axis=1) * self.cell / 2
             clear[near] &= np.any(centres[near] @ piece.normals.T > limits, axis=-1)
         return self.pack(clear.ravel())
 
@@ -98,10 +95,11 @@ class Grid:
     def _below(self) -> list[list[int]]:
         """For each axis and k: the cells whose index along the axis is below k."""
         indices = np.indices(tuple(self.shape)).reshape(len(self.shape), -1)
-        return [
-            [self.pack(i < k) for k in range(n + 1)]
-            for i, n in zip(indices, self.shape, strict=True)
-        ]
+        tables = []
+        for index, count, stride in zip(indices, self.shape.tolist(), self._strides, strict=True):
+            first = self.pack(index == 0)
+            tables.append([0, *accumulate((first << k * stride for k in range(count)), or_)])
+        return tables
 
     def block(self, low: Sequence[int], high: Sequence[int]) -> int:
         """The cells from the indices `low` to `high`."""
@@ -124,12 +122,13 @@ class Grid:
         allowed = self.passable & ~closed
         previous, reached = 0, source & allowed
         while reached != previous:
+            check_time()
             yield reached
             previous, reached = reached, self.grow(reached) & allowed
 
     def _rings_of(self, source: int) -> list[int]:
         if source not in self._rings:
-            if len(self._rings) >= 64:
+            while sum(map(len, self._rings.values())) * len(self.centres) > 8 * _MOST_BYTES:
                 del self._rings[next(iter(self._rings))]
             self._rings[source] = list(self.spread(source))
         return self._rings[source]
@@ -211,7 +210,7 @@ _shared_grid = lru_cache(maxsize=16)(Grid)
 @lru_cache(maxsize=256)
 def grid_for(mission: Mission, agent: Agent) -> Grid:
     """A grid over the workspace or, where that has no end, over all that the mission names."""
-    d, pieces = agent.dimensions, obstacle_pieces(mission, agent.dimensions)
+    d, pieces = agent.dimensions, obstacle_pieces(mission, agent.dimensions, agent.radius)
     regions = [piece for shape in mission.regions.values() for piece in shape.cover(d)]
     start = [agent.start[agent.states.index(axis)] for axis in "xyz"[:d]]
     corners = np.array([start, *(end for p in (*pieces, *regions) for end in (p.lower, p.upper))])

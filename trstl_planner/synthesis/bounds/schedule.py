@@ -16,6 +16,7 @@ from operator import or_
 import numpy as np
 
 from trstl_planner.arrays import Bools
+from trstl_planner.deadline import check_time
 from trstl_planner.synthesis.bounds.travel import Travel
 from trstl_planner.synthesis.model.graph import Cover, Need, Stay, parts, walk
 
@@ -132,6 +133,7 @@ class _Search:
     def run(self, dead: int, nodes: int) -> int | None:
         waiting = [_State(0, dead, ((1 << len(self._kills) - 1, 1, 0),))]
         while waiting and nodes > 0:
+            check_time()
             state = self._propagate(waiting.pop())
             if state is None:
                 nodes -= 1

@@ -4,20 +4,14 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
+from trstl_planner.deadline import OutOfTime, time_left, until
 from trstl_planner.milp.model import Model
 from trstl_planner.milp.outcome import Limits, Solution
 from trstl_planner.milp.solve import solve
-
-
-class OutOfTime(Exception):
-    """The deadline passed while a model was being built."""
-
-
-def check_time(deadline: float) -> None:
-    if time.monotonic() > deadline:
-        raise OutOfTime
 
 
 @dataclass(frozen=True)
@@ -36,7 +30,7 @@ class Budget:
 
     @property
     def left(self) -> float:
-        return self.deadline - time.monotonic()
+        return time_left(self.deadline)
 
     @property
     def spent(self) -> bool:
@@ -45,6 +39,15 @@ class Budget:
     def share(self, fraction: float) -> Budget:
         """A part of the time that is left."""
         return replace(self, deadline=time.monotonic() + self.left * fraction)
+
+    def at_most(self, seconds: float) -> Budget:
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
+    @contextmanager
+    def enforced(self) -> Iterator[Budget]:
+        """Abandon the block when the time is up, and carry on after it."""
+        with suppress(OutOfTime), until(self.deadline):
+            yield self
 
     def solve(self, model: Model) -> Solution:
         return solve(model, self.solver, Limits(self.left, self.nodes))

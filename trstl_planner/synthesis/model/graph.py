@@ -14,7 +14,7 @@ from itertools import groupby
 import numpy as np
 
 from trstl_planner.arrays import Bools, Ints
-from trstl_planner.synthesis.model.budget import check_time
+from trstl_planner.deadline import check_time
 from trstl_planner.synthesis.model.goals import Goal
 from trstl_planner.synthesis.model.levels import instances, spread
 from trstl_planner.synthesis.model.normal_form import Chain, Junction, Literal, Node, Window
@@ -110,7 +110,7 @@ class _Grounder:
         key = (node, max(first, earliest), max(last, earliest), level)
         term = self._terms.get(key)
         if term is None:
-            check_time(self._problem.deadline)
+            check_time()
             term = self._terms[key] = self._build(*key)
         return term
 

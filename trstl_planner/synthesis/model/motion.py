@@ -12,11 +12,9 @@ from trstl_planner.errors import InputError
 from trstl_planner.milp.model import Model
 from trstl_planner.synthesis.model.forms import STRICT, Form, greatest
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.model.reach import allows_rest, constraint_forms
+from trstl_planner.synthesis.model.reach import ROUND_SIDES, allows_rest, constraint_forms
 from trstl_planner.world.agents import DoubleIntegrator, LinearSystem
 
-#: A round limit is planned as the regular polygon inside it, which gives up at most 2%.
-_SIDES = 16
 #: Trajectories are rounded to this many decimals, so that 0.1 + 0.2 lands on a boundary at 0.3.
 _DECIMALS = 10
 #: A constraint that fails by less than this is met, to the tolerance of a solver.
@@ -154,14 +152,14 @@ def _add_integrator(motion: Motion, agent: DoubleIntegrator, variables: Ints) ->
 
 def _add_ball(model: Model, vectors: Ints, radii: Floats) -> None:
     """Keep each vector inside a ball: |(x, y)| ≤ w, and then |(w, z)| ≤ radius."""
-    angles = (np.arange(_SIDES) + 0.5) * (2 * math.pi / _SIDES)
-    normals = np.column_stack([np.cos(angles), np.sin(angles)]) / math.cos(math.pi / _SIDES)
+    angles = (np.arange(ROUND_SIDES) + 0.5) * (2 * math.pi / ROUND_SIDES)
+    normals = np.column_stack([np.cos(angles), np.sin(angles)]) / math.cos(math.pi / ROUND_SIDES)
     if vectors.shape[1] == 3:
         flat = model.add_variables(len(vectors), 0.0, radii)
         terms = np.column_stack([vectors[:, :2], flat])
-        model.add_rows(terms[:, None], np.column_stack([normals, -np.ones(_SIDES)]), upper=0.0)
+        model.add_rows(terms[:, None], np.column_stack([normals, -np.ones(ROUND_SIDES)]), upper=0.0)
         vectors = np.column_stack([flat, vectors[:, 2]])
-    model.add_rows(vectors[:, None], normals[: _SIDES // 2], -radii[:, None], radii[:, None])
+    model.add_rows(vectors[:, None], normals[: ROUND_SIDES // 2], -radii[:, None], radii[:, None])
 
 
 def _add_system(motion: Motion, agent: LinearSystem, variables: Ints, guide: Floats | None) -> None:
@@ -193,6 +191,22 @@ def _add_system(motion: Motion, agent: LinearSystem, variables: Ints, guide: Flo
                 fails = model.add_integers(len(before) * len(guard)).reshape(len(before), -1)
                 model.add_rows(np.hstack([fails, switch]), [*[1] * len(guard), -1], 0, 0)
                 motion.add_switched(before[:, None], guard, limits, fails)
+
+
+def obeys_limits(problem: Problem, trajectory: Floats) -> bool:
+    """Whether every robot keeps to the speed and acceleration that the problem leaves it."""
+    mission, future = problem.mission, trajectory[problem.now :]
+    for name, agent in mission.agents.items():
+        if isinstance(agent, DoubleIntegrator):
+            order = 2 if agent.round_limits else np.inf
+            velocities = future[:, mission.state_columns(name)][:, agent.dimensions :]
+            speeds = np.linalg.norm(velocities, order, axis=1)
+            pushes = np.linalg.norm(future[:, mission.input_columns(name)], order, axis=1)
+            if speeds.max() > max(agent.max_speed, speeds[0]) + 1e-8:
+                return False
+            if pushes.max() > problem.usable_accel(agent.max_accel) + 1e-8:
+                return False
+    return True
 
 
 def obeys_constraints(problem: Problem, trajectory: Floats) -> bool:

@@ -50,10 +50,10 @@ class Problem:
     berth: float = 0.0
     #: Acceleration that the plan must leave to feedback, up to a fifth of what each robot has.
     reserve: float = 0.0
+    #: Two robots keep out of a polygon with this many sides around their joint radius.
+    sides: int = 4
     #: Bounds on the trajectory that are narrower than the agents' own.
     tube: tuple[Floats, Floats] | None = None
-    #: When to abandon the building of a model, on the clock of `time.monotonic`.
-    deadline: float = math.inf
 
     @classmethod
     def whole(cls, mission: Mission, last: int) -> Problem:
@@ -76,9 +76,16 @@ class Problem:
         steps = self.mission.objective.minimum / self.mission.dt
         return math.ceil(min(steps, self.size) - STEP_TOLERANCE)
 
+    @cached_property
+    def endless(self) -> int:
+        return endless_level(self.goals, self.size)
+
     def ramp(self, steps: Ints) -> Floats:
         """From 0 for the next step, which is all but settled, to 1 once there is time to steer."""
         return np.clip((steps - self.now - 1) / 3, 0.0, 1.0)
+
+    def usable_accel(self, limit: float) -> float:
+        return max(limit - self.reserve, 0.8 * limit)
 
     def berth_at(self, steps: Ints) -> Floats:
         return self.berth * self.ramp(steps)
@@ -94,7 +101,7 @@ class Problem:
         lower, upper = (np.concatenate([self.history[:now], part]) for part in ahead)
         for name, agent in mission.agents.items():
             if self.reserve and isinstance(agent, DoubleIntegrator):
-                most = max(agent.max_accel - self.reserve, 0.8 * agent.max_accel)
+                most = self.usable_accel(agent.max_accel)
                 for ends in (lower, upper):
                     pushes = ends[now:, mission.input_columns(name)]
                     pushes.clip(-most, most, out=pushes)

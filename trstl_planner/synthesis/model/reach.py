@@ -16,6 +16,8 @@ from trstl_planner.synthesis.model.forms import Form, form_of, greatest, positio
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.world.agents import AXES, Agent, DoubleIntegrator, LinearSystem
 
+#: A round limit is planned as the regular polygon inside it, which gives up at most 2%.
+ROUND_SIDES = 16
 _FAR = 1e9
 _LAGS = (1, 2, 3, 5, 8, 13)
 
@@ -46,6 +48,18 @@ def braking_power(mission: Mission, agent: DoubleIntegrator) -> float:
             shares = piece.limits[rows] / np.abs(piece.weights[rows]).sum(axis=1)
             power = float(shares.min(initial=power))
     return power
+
+
+def limits_of(mission: Mission, agent: DoubleIntegrator) -> tuple[float, float]:
+    """A speed and an acceleration that the model allows in every direction, in the agent's norm."""
+    speed, accel = agent.max_speed, agent.max_accel
+    if mission.constraints:
+        lower, upper = _constrained(mission)
+        velocity = np.arange(len(lower))[mission.state_columns(agent.name)][agent.dimensions :]
+        speed = min(speed, max(float(np.maximum(upper, -lower)[velocity].min()), 1e-9))
+        accel = min(accel, braking_power(mission, agent))
+    share = math.cos(math.pi / ROUND_SIDES) ** (agent.dimensions - 1) if agent.round_limits else 1
+    return speed * share, accel * share
 
 
 def room(mission: Mission, agent: Agent) -> tuple[Floats, Floats]:

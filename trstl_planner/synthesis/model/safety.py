@@ -21,11 +21,11 @@ import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.synthesis.model.bodies import Body, lagged
-from trstl_planner.synthesis.model.budget import check_time
+from trstl_planner.deadline import check_time
 from trstl_planner.synthesis.model.forms import TOLERANCE, greatest, position_columns
 from trstl_planner.synthesis.model.motion import Motion
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.model.walls import face_towards, stacked_faces
+from trstl_planner.synthesis.model.walls import face_towards, stacked_faces, tangent_faces
 from trstl_planner.world.agents import DoubleIntegrator
 
 #: Touching is contact, so every face is cleared by this much more, in metres.
@@ -104,7 +104,7 @@ class Safety:
         if not self.has_contacts:
             return NO_CONTACTS, np.zeros(0)
         contacts = self._overlapping([b.boxes for b in self.bodies(trajectory)], apart, within)
-        gaps = self.gaps(contacts, trajectory).max(axis=1, initial=-math.inf)
+        gaps = self.best_faces(contacts, trajectory)[2]
         return contacts[gaps < within], gaps[gaps < within]
 
     def possible(self, bounds: tuple[Floats, Floats], apart: int) -> Ints:
@@ -128,6 +128,7 @@ class Safety:
         )
         found = [NO_CONTACTS]
         for i in self.moving:
+            check_time()
             low, high = (ends[now + 1 :] for ends in boxes[i])
             normals, limits = self._walls[i]
             flat = normals.reshape(-1, 3).T
@@ -139,7 +140,7 @@ class Safety:
             reach = self.radii[i] + self.radii + within + GAP
             spaces = np.maximum(overall[:, 0] - overall[i, 1], overall[i, 0] - overall[:, 1])
             for j in np.flatnonzero(self._can_meet[i] & (spaces.max(axis=1) < reach)):
-                check_time(self.problem.deadline)
+                check_time()
                 step, theirs = lagged(boxes[j], np.arange(now, size), apart)
                 ours = step - now
                 space = np.maximum(
@@ -191,26 +192,64 @@ class Safety:
             rows.append((variables[:, None], weights.reshape(-1, 6), limits))
         return rows
 
-    def gaps(self, contacts: Ints, trajectory: Floats) -> Floats:
-        """By how much the trajectory clears each face of each contact."""
+    def best_faces(self, contacts: Ints, trajectory: Floats) -> tuple[Floats, Floats, Floats]:
+        """For each contact, the face that the trajectory clears best: normal, limit and gap.
+
+        Where it clears none of the fixed faces, the tangent to the true round shape is tried too.
+        """
         found = []
         for some in np.array_split(contacts, len(contacts) // _AT_ONCE + 1):
-            check_time(self.problem.deadline)
-            cells, weights, limits = self._rows(some)
-            values = np.einsum("nfkc,nkc->nfk", weights, trajectory.ravel()[cells])
-            found.append((limits - values).min(axis=-1))
-        return np.concatenate(found)
+            check_time()
+            cells, factors, settled = self._terms(some)
+            points = (trajectory.ravel()[cells] * factors).sum(axis=-1) - settled
+            normals, limits = self._faces(some)
+            gaps = self._gaps(some, points, normals, limits)
+            best = np.arange(len(some)), gaps.argmax(axis=1)
+            chosen = normals[best], limits[best], gaps[best]
+            if len(tight := np.flatnonzero(chosen[2] < -GAP / 2)):
+                radii = self.radii[some[tight, 0]] + GAP
+                faces = tangent_faces(points[tight], normals[tight], limits[tight], radii, some[tight, 2] >= 0)
+                gap = self._gaps(some[tight], points[tight], *(part[:, None] for part in faces))[:, 0]
+                better = gap > chosen[2][tight] + 1e-9
+                for table, values in zip(chosen, (*faces, gap), strict=True):
+                    table[tight[better]] = values[better]
+            found.append(chosen)
+        normals, limits, gaps = map(np.concatenate, zip(*found, strict=True))
+        return normals, limits, gaps
 
-    def rows(self, motion: Motion, contacts: Ints) -> tuple[Ints, Floats, Floats]:
-        """Rows weights · x ≤ limits by contact, face and control point. A limit of −∞ pads."""
-        cells, weights, limits = self._rows(contacts)
-        return motion.variables.ravel()[cells], weights, limits
+    def _gaps(self, contacts: Ints, points: Floats, normals: Floats, limits: Floats) -> Floats:
+        beyond = np.einsum("nfd,nkd->nfk", normals, points) - self._needed(contacts, limits)
+        return np.asarray(beyond.min(axis=-1))
 
-    def _rows(self, contacts: Ints) -> tuple[Ints, Floats, Floats]:
-        problem, count = self.problem, len(contacts)
+    def _needed(self, contacts: Ints, limits: Floats) -> Floats:
+        """How far along each face's normal each control point must be."""
+        needed = np.repeat((limits + self.problem.berth_at(contacts[:, 1:2]))[..., None], 4, -1)
+        # The first two control points are measured, not chosen: they may touch.
+        needed[contacts[:, 1] == self.problem.now, :, :2] -= GAP
+        return needed
+
+    def rows(
+        self, motion: Motion, contacts: Ints, guide: Floats | None = None
+    ) -> tuple[Ints, Floats, Floats]:
+        """Rows weights · x ≤ limits by contact, face and control point. A limit of −∞ pads.
+
+        With a guide, each contact has only the face that the guide clears best.
+        """
+        if guide is None:
+            normals, limits = self._faces(contacts)
+        else:
+            normals, limits = (part[:, None] for part in self.best_faces(contacts, guide)[:2])
+        cells, factors, settled = self._terms(contacts)
+        weights = -normals[:, :, None, :, None] * factors[:, None]
+        limits = -self._needed(contacts, limits) - np.einsum("nfd,nkd->nfk", normals, settled)
+        variables = motion.variables.ravel()[cells.reshape(len(contacts), 4, 12)]
+        return variables, weights.reshape(*limits.shape, 12), limits
+
+    def _terms(self, contacts: Ints) -> tuple[Ints, Floats, Floats]:
+        """Each control point, less the other body's: cells times factors, less a settled part."""
         agent, step, other, their_step = contacts.T
-        free = np.isin(other, self.moving) & (their_step >= problem.now)
-        settled = np.zeros((count, 4, 3))
+        free = np.isin(other, self.moving) & (their_step >= self.problem.now)
+        settled = np.zeros((len(contacts), 4, 3))
         for j in np.unique(other[~free & (other >= 0)]):
             chosen = ~free & (other == j)
             settled[chosen] = self._fixed[j].points[their_step[chosen] + 1]
@@ -219,14 +258,7 @@ class Safety:
             [self._cells(agent, step), self._cells(partner, np.where(free, their_step, step))], -1
         )
         theirs = self._factors[partner] * free[:, None, None, None]
-        factors = np.concatenate([self._factors[agent], -theirs], axis=-1)
-        normals, clearances = self._faces(contacts)
-        clearances += problem.berth_at(step)[:, None]
-        weights = -normals[:, :, None, :, None] * factors[:, None]
-        limits = -clearances[:, :, None] - np.einsum("nfd,nkd->nfk", normals, settled)
-        # The first two control points are measured, not chosen: they may touch.
-        limits[step == problem.now, :, :2] += GAP
-        return cells.reshape(count, 4, 12), weights.reshape(*limits.shape, 12), limits
+        return cells, np.concatenate([self._factors[agent], -theirs], axis=-1), settled
 
     def _cells(self, agent: Ints, step: Ints) -> Ints:
         """Where in a flattened trajectory each control point's position and velocity are."""
@@ -240,7 +272,7 @@ class Safety:
         keys, places = np.unique(
             agent * (len(self.radii) + 1) + np.maximum(other, -1), return_inverse=True
         )
-        width = max([7, *(limits.shape[1] for _, limits in self._walls.values())])
+        width = max([self.problem.sides + 3, *(limits.shape[1] for _, limits in self._walls.values())])
         normals = np.zeros((len(contacts), width, 3))
         limits = np.full((len(contacts), width), math.inf)
         for key in range(len(keys)):
@@ -259,6 +291,9 @@ class Safety:
     def _pair_faces(self, i: int, j: int) -> tuple[Floats, Floats]:
         axes = np.eye(3)[: self.agents[i].dimensions]
         normals = np.concatenate([axes, -axes])
+        if len(axes) > 1 and (sides := self.problem.sides) > 4:
+            angles = np.array([k for k in range(sides) if 4 * k % sides]) * (2 * math.pi / sides)
+            normals = np.vstack([normals, np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])])
         reach = self.radii[i] + self.radii[j] + GAP
         offset = self._position(i) - self._position(j)
         # Agents that start apart, but within the corner of the box, get the face between them.
@@ -267,7 +302,7 @@ class Safety:
         return normals, np.full(len(normals), reach)
 
     def _wall_faces(self, i: int) -> tuple[Floats, Floats]:
-        normals, offsets = stacked_faces(self.problem.mission, self.agents[i].dimensions)
+        normals, offsets = stacked_faces(self.problem.mission, self.agents[i].dimensions, self.radii[i])
         limits = offsets + self.radii[i] + GAP
         start = self._position(i)
         cornered = np.flatnonzero(np.all(normals @ start < limits - GAP, axis=1))

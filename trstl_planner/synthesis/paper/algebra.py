@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from trstl_planner.milp.model import Model
-from trstl_planner.synthesis.model.budget import check_time
+from trstl_planner.deadline import check_time
 
 
 @dataclass(frozen=True)
@@ -66,9 +66,8 @@ def total(terms: Sequence[Term]) -> Term:
 
 
 class Gates:
-    def __init__(self, model: Model, deadline: float = math.inf) -> None:
+    def __init__(self, model: Model) -> None:
         self._model = model
-        self._deadline = deadline
         self._known: dict[tuple[str, int, tuple[Term, ...]], Term] = {}
 
     def real(self, low: float, high: float) -> Term:
@@ -79,7 +78,7 @@ class Gates:
 
     def require(self, term: Term, *, exactly: bool = False) -> None:
         """The row term ≥ 0, or term = 0."""
-        check_time(self._deadline)
+        check_time()
         if term.low >= 0 and not exactly:
             return
         weights: defaultdict[int, float] = defaultdict(float)

@@ -14,7 +14,8 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.milp.solve import DIRECT
 from trstl_planner.synthesis.model.bodies import separation_steps
-from trstl_planner.synthesis.model.budget import Budget, OutOfTime
+from trstl_planner.deadline import OutOfTime, until
+from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.model.motion import Motion, build_motion
 from trstl_planner.synthesis.model.problem import Problem
@@ -42,7 +43,8 @@ def optimise(problem: Problem, budget: Budget) -> Optimum:
     best, contacts = Optimum(None, VIOLATED, problem.top), _first_contacts(team)
     while best.level < best.upper:
         try:
-            motion, level = _model(team, best.level + 1, best.upper, contacts, budget)
+            with until(budget.deadline):
+                motion, level = _model(team, best.level + 1, best.upper, contacts)
         except OutOfTime:
             break
         solution = budget.share(0.98).solve(motion.model)
@@ -64,7 +66,7 @@ def build(problem: Problem) -> Motion:
     """The MILP with every hazard in it, for export. It minimises minus the robustness, in steps."""
     team = Team(problem)
     contacts = team.alone.possible(problem.bounds, separation_steps(problem.mission, problem.top))
-    return _model(team, problem.least_level, problem.top, contacts, Budget())[0]
+    return _model(team, problem.least_level, problem.top, contacts)[0]
 
 
 def _improved(
@@ -88,11 +90,11 @@ def _first_contacts(team: Team) -> Ints:
     return contacts if len(contacts) <= _FEW_CONTACTS else NO_CONTACTS
 
 
-def _model(team: Team, least: int, most: int, contacts: Ints, budget: Budget) -> tuple[Motion, int]:
+def _model(team: Team, least: int, most: int, contacts: Ints) -> tuple[Motion, int]:
     """The MILP for levels from `least` to `most`, and the number of the level's variable."""
     problem = team.problem
     motion = build_motion(problem)
-    gates = Gates(motion.model, budget.deadline)
+    gates = Gates(motion.model)
     level = gates.integer(least, max(least, most))
     gates.require(Term.of(most) - level)
     motion.model.add_cost([level.variable], -1.0)

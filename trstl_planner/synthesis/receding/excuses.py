@@ -12,7 +12,7 @@ from trstl_planner.synthesis.model.normal_form import sight
 from trstl_planner.synthesis.receding.outlook import Outlook
 from trstl_planner.synthesis.results import Situation
 from trstl_planner.synthesis.search.bisection import Search
-from trstl_planner.synthesis.search.fleet import Fleet
+from trstl_planner.synthesis.search.teams import Teams
 
 
 def excuses(
@@ -28,7 +28,7 @@ def excuses(
         goals = [goal for goal in whole.goals if goal.task == task]
         for start in _starts(goals, situation.step, beyond):
             tried = outlook.problem(situation, {**excused, task: start})
-            if Search(Fleet(replace(tried, history=history, top=0))).run(budget).level >= 0:
+            if Search(Teams(replace(tried, history=history, top=0))).run(budget).level >= 0:
                 excused[task] = start
                 break
     return {task: start for task, start in excused.items() if start > 0}

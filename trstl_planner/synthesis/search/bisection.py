@@ -1,22 +1,30 @@
 """The search over levels. Each level only asks more than the one below, so it is a bisection.
 
-A bound comes first, from travel times. Guesses, which cost a few linear programs, then find a
-good plan, and often one that meets the bound. The MILP settles whatever levels lie between.
+Routes give a safe plan at once, and then better ones. Travel times give an upper bound. Linear
+programs raise the plan, often to that bound, and the MILP settles whatever levels lie between.
+A large fleet spends its time on routes, and the other means get what is left.
 """
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 from trstl_planner.arrays import Floats
-from trstl_planner.synthesis.model.budget import Budget, OutOfTime
+from trstl_planner.synthesis.fleet.router import Deadlock
+from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.levels import VIOLATED
-from trstl_planner.synthesis.search.fleet import Candidate, Fleet
+from trstl_planner.synthesis.search.heuristic import Heuristic
+from trstl_planner.synthesis.search.routing import Routing
+from trstl_planner.synthesis.search.settings import SETTINGS
+from trstl_planner.synthesis.search.teams import Candidate, Teams
 
 #: Told the best level so far and the bound on it, whenever either moves.
 Observer = Callable[[int, int], None]
+#: The level at which the monitor confirms a trajectory.
+Confirm = Callable[[Floats], int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +34,28 @@ class Optimum:
     trajectory: Floats | None
     level: int
     upper: int
+    #: With no trajectory: agents that have none even by themselves, and the routes' worst conflict.
+    blocked: tuple[str, ...] = ()
+    deadlock: Deadlock | None = None
 
 
 class Search:
-    def __init__(self, fleet: Fleet, observer: Observer | None = None) -> None:
-        self.fleet = fleet
+    """With `patient` off, it ends once it has stopped improving."""
+
+    def __init__(
+        self,
+        teams: Teams,
+        observer: Observer | None = None,
+        confirm: Confirm | None = None,
+        patient: bool = True,
+    ) -> None:
+        self.teams = teams
         self.best: Candidate | None = None
-        self.upper = fleet.problem.top
-        self._observer = observer
+        self.upper = self._reach_bound = teams.problem.top
+        self._observer, self._confirm, self._patient = observer, confirm, patient
+        self._routing, self._heuristic = Routing(teams.problem), Heuristic(teams)
+        self._started = self._progressed = time.monotonic()
+        self._refined: tuple[int, int] | None = None
 
     @property
     def level(self) -> int:
@@ -44,38 +66,85 @@ class Search:
         return None if self.best is None else self.best.trajectory
 
     def run(self, budget: Budget) -> Optimum:
-        with suppress(OutOfTime):
-            share = budget.share(0.3)
-            self.bound(share)
-            # Where even the bound is slow to find, there may be time for one guess alone.
-            self.guess(budget, cautious=share.left < budget.left / 5)
-            self.prove(budget)
-        return Optimum(self.trajectory, self.level, max(self.upper, self.level))
-
-    def offer(self, trajectory: Floats | None) -> None:
-        if trajectory is not None and (judged := self.fleet.judged(trajectory)).level > self.level:
-            self.best = judged
+        with budget.enforced():
+            self.upper = self._reach_bound = self.teams.reach_bound
             self._report()
+            (self._run_small if self.teams.is_small else self._run_large)(budget)
+        found = self.trajectory, self.level, max(self.upper, self.level)
+        return Optimum(*found, self.teams.blocked, self._routing.deadlock)
+
+    def _run_small(self, budget: Budget) -> None:
+        teams = self.teams
+        if teams.crowded:
+            self.route(budget.share(0.5), SETTINGS.first_effort)
+        self.bound(budget.share(0.3))
+        self.refine(budget.share(0.7))
+        if self.best is None or teams.crowded:
+            self.route(budget.share(0.5), SETTINGS.second_effort)
+            self.refine(budget.share(0.5))
+        # A limit on nodes asks for the same answer on every machine, so time is not filled.
+        if teams.crowded and budget.nodes is None:
+            self.prove(budget.share(0.6), idle_share=0.6)
+            self.route(budget.share(0.5), idle_share=0.9)
+            self.refine(budget.share(0.5))
+        self.prove(budget)
+
+    def _run_large(self, budget: Budget) -> None:
+        self.route(budget, SETTINGS.restart_effort * len(self.teams.problem.mission.agents) / 10)
+        if self.best is None:
+            self.bound(budget.share(0.2), thorough=False)
+            self.prove(budget.share(0.3))
+        if budget.nodes is None:
+            self.route(budget)
+        self.bound(budget.share(0.4), thorough=False)
+        self.refine(budget.share(0.7))
+        self.prove(budget)
+
+    def _in_time(self, budget: Budget, idle_share: float = 1.0) -> Budget:
+        """The budget, cut short where the search has a plan and has stopped improving it."""
+        if self._patient or self.best is None:
+            return budget
+        patience = max(SETTINGS.patience, self._progressed - self._started)
+        return budget.at_most(self._progressed + idle_share * patience - time.monotonic())
+
+    def _is_open(self, budget: Budget) -> bool:
+        return self.level < self.upper and not self._in_time(budget).spent
+
+    def route(self, budget: Budget, effort: float = math.inf, idle_share: float = 1.0) -> None:
+        if not self._is_open(budget):
+            return
+        with budget.enforced():
+            for found in self._routing.search(effort, lambda: self._in_time(budget, idle_share)):
+                self._accept(Candidate(found, self._confirm(found)) if self._confirm else found)
+                if self.level >= self.upper:
+                    break
 
     def bound(self, budget: Budget, thorough: bool = True) -> None:
-        self.upper = min(self.upper, self.fleet.ceiling(budget, thorough))
-        self._report()
+        if self._is_open(budget):
+            self._lower(self.teams.upper_bound(self._in_time(budget), thorough, self.level))
 
-    def guess(self, budget: Budget, cautious: bool = False) -> None:
-        highest = self.upper
-        # In a crowd the bound is seldom met, and each guess is slow, so a safe plan comes first.
-        openings = [0, highest] if cautious or self.fleet.crowded else [highest, highest - 1]
-        while self.level < highest and not budget.spent:
+    def refine(self, budget: Budget) -> None:
+        """Bisect with the primal heuristic, beginning with the levels that it is likeliest to end at."""
+        if self._refined == (state := (self._routing.level, self.upper)):
+            return
+        self._refined, highest = state, self.upper
+        openings = [highest, highest - 1]
+        if self.teams.crowded:
+            # In a crowd the bound is seldom met, and a failure is slow.
+            near = self.best is not None and highest - self.level <= 3
+            openings = [highest, self.level + 1] if near else [self.level + 1, self.level + 2]
+        while self.level < highest and self._is_open(budget):
             openings = [level for level in openings if self.level < level <= highest]
             level = openings.pop(0) if openings else (self.level + highest + 1) // 2
-            self.offer(self.fleet.guess(level, budget, self.trajectory))
+            with self._in_time(budget).enforced() as left:
+                self._accept(self._heuristic.at(level, left, self.trajectory, self._routing.best))
             if self.level < level:
                 highest = level - 1
 
-    def prove(self, budget: Budget) -> None:
+    def prove(self, budget: Budget, idle_share: float = 1.0) -> None:
         """Close the gap. A level that takes too long is passed over, to lower the bound instead."""
         undecided, halve = VIOLATED, False
-        while self.level < self.upper and not budget.spent:
+        while self._is_open(budget):
             lowest = max(self.level, undecided) + 1
             last_try = lowest > self.upper or self.level + 1 == self.upper
             level = (
@@ -83,16 +152,33 @@ class Search:
             )
             # Without any plan, finding one is worth more than any bound.
             share = 1.0 if last_try or self.best is None else 0.5
-            answer = self.fleet.solve(level, budget.share(share), self.trajectory)
-            self.offer(answer.trajectory)
-            if answer.impossible:
-                self.upper = level - 1
-                self._report()
-            elif self.level < level:
+            deadlock = self._routing.deadlock if self.best is None else None
+            with self._in_time(budget, idle_share).share(share).enforced() as left:
+                suspects = deadlock.robots if deadlock else ()
+                answer = self.teams.solve(level, left, self.trajectory, suspects)
+                self._accept(answer.trajectory)
+                if answer.impossible:
+                    self._lower(level - 1)
+            if self.level < level <= self.upper:
                 if last_try or self.best is None:
                     return
                 undecided = level
             halve = not halve or undecided > self.level
+
+    def _accept(self, found: Candidate | Floats | None) -> None:
+        if found is None:
+            return
+        judged = found if isinstance(found, Candidate) else self.teams.judged(found)
+        if judged.level > self.level:
+            self.best, self._progressed = judged, time.monotonic()
+            # The other bounds hold for the model's square corners, which this plan has beaten.
+            self.upper = self.upper if judged.level <= self.upper else self._reach_bound
+            self._report()
+
+    def _lower(self, upper: int) -> None:
+        if self.level <= upper < self.upper:
+            self.upper, self._progressed = upper, time.monotonic()
+            self._report()
 
     def _report(self) -> None:
         if self._observer:

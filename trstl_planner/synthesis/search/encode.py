@@ -21,7 +21,7 @@ import numpy as np
 from trstl_planner.arrays import Bools, Ints
 from trstl_planner.milp.model import Model
 from trstl_planner.synthesis.bounds.schedule import Schedule
-from trstl_planner.synthesis.model.budget import check_time
+from trstl_planner.deadline import check_time
 from trstl_planner.synthesis.model.forms import Form, greatest
 from trstl_planner.synthesis.model.graph import Cover, Need, Stay, parts, walk
 from trstl_planner.synthesis.model.motion import Motion
@@ -41,7 +41,7 @@ def add_goals(motion: Motion, schedule: Schedule) -> None:
     atoms: dict[Literal, dict[int, Demand]] = defaultdict(dict)
 
     def demand(need: Need, group: int, variable: int) -> None:
-        check_time(motion.problem.deadline)
+        check_time()
         for part in parts(need):
             if isinstance(part, Stay):
                 for step in range(part.first, part.last + 1):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +20,7 @@ from trstl_planner.synthesis.model.safety import NO_CONTACTS, Safety
 from trstl_planner.synthesis.search.encode import add_contacts, add_goals
 from trstl_planner.synthesis.search.fit import merged
 from trstl_planner.synthesis.search.polish import refit
+from trstl_planner.synthesis.search.settings import SETTINGS
 from trstl_planner.synthesis.search.team import Team
 
 #: Up to this many contacts go into a model at once. Any more are added as answers break them.
@@ -58,6 +59,13 @@ def decide(team: Team, level: int, budget: Budget) -> Answer:
             return answer
         impossible &= answer.impossible
     return Answer(impossible=impossible)
+
+
+def nudge(team: Team, level: int, guide: Floats, budget: Budget, steps: int = 2) -> Floats | None:
+    """A trajectory at the level that keeps near the guide, give or take some steps."""
+    narrow = tube.around(team.problem, guide, steps)
+    limited = replace(budget, nodes=SETTINGS.milp_nodes)
+    return within(team, level, narrow, team.alone, limited).trajectory
 
 
 def _handovers(safety: Safety, order: dict[str, tube.Anchor], apart: int) -> Ints:

@@ -133,10 +133,7 @@ class Fit:
                 motion, variables[step, 0], weights[row], limits[step, row], slack[i, step + 1]
             )
         if len(contacts):
-            faces = safety.gaps(contacts, guide).argmax(axis=1)
-            variables, weights, limits = safety.rows(motion, contacts)
-            every = np.arange(len(contacts))
-            weights, limits = weights[every, faces], limits[every, faces]
+            variables, weights, limits = safety.rows(motion, contacts, guide)
             own = np.repeat(slack[contacts[:, 0], contacts[:, 1] - problem.now], 4, axis=0)
             _add_elastic(
                 motion, variables.reshape(-1, 12), weights.reshape(-1, 12), limits.ravel(), own

@@ -13,7 +13,7 @@ from trstl_planner.synthesis.bounds.schedule import Found, Schedule
 from trstl_planner.synthesis.bounds.travel import Travel
 from trstl_planner.synthesis.model.bodies import Body, separation_steps
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.choice import relied_on
+from trstl_planner.synthesis.model.choice import node_slacks, relied_on
 from trstl_planner.synthesis.model.forms import TOLERANCE
 from trstl_planner.synthesis.model.goals import Goal
 from trstl_planner.synthesis.model.graph import Stay, Term, ground
@@ -21,6 +21,7 @@ from trstl_planner.synthesis.model.levels import VIOLATED, Levels
 from trstl_planner.synthesis.model.motion import obeys_constraints
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.safety import Safety, steps_apart
+from trstl_planner.synthesis.search.settings import SETTINGS
 
 #: How many dead ends the Boolean search may meet in a proof.
 _PROOF_NODES = 1500
@@ -95,6 +96,24 @@ class Team:
     def refuted(self, level: int) -> bool:
         return self.tightest(level).impossible
 
+    def windows(self, level: int, hint: Floats) -> list[tuple[Stay, ...]]:
+        """Choices of stays to try, starting with the one that has the most time to spare."""
+        schedule, found = self.schedule(level), []
+        if schedule is not None and len(schedule.options) > 1:
+            liking = node_slacks(schedule.options[-1], self.problem.slacks(hint))
+            for stretch in SETTINGS.stretches:
+                if (stays := schedule.find(stretch, SETTINGS.dead_ends, liking).stays) is None:
+                    break
+                found.append(stays)
+        tightest = self.tightest(level).stays
+        return list(dict.fromkeys([*found[::-1][:2], tightest or self.stays_of(level, hint)]))
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """Whether one linear program settles a choice of stays, so that no route is needed."""
+        clauses = (clause for form in self.problem.forms.values() for clause in form.clauses)
+        return all(len(clause) == 1 for clause in clauses) and not self.alone.has_contacts
+
     def reached(self, trajectory: Floats) -> dict[Goal, Ints]:
         slacks = self.problem.slacks(trajectory)
         levels = Levels(self.problem, {lit: slack >= -TOLERANCE for lit, slack in slacks.items()})
@@ -102,13 +121,13 @@ class Team:
 
     def level_of(self, trajectory: Floats, others: Sequence[Body] = ()) -> int:
         """The highest level that the trajectory meets, its hazards included."""
-        return self.safe_level(trajectory, self.safety(others), self._goal_level(trajectory))
+        return self.safe_level(trajectory, self.safety(others), self.goal_level(trajectory))
 
     def meets(self, level: int, trajectory: Floats, safety: Safety) -> bool:
-        enough = self._goal_level(trajectory) >= level
+        enough = self.goal_level(trajectory) >= level
         return enough and self.safe_level(trajectory, safety, level) >= level
 
-    def _goal_level(self, trajectory: Floats) -> int:
+    def goal_level(self, trajectory: Floats) -> int:
         level = self.problem.top
         for goal, levels in self.reached(trajectory).items():
             counted = levels < self.caps[goal] if self.problem.running else True
@@ -147,14 +166,15 @@ class Team:
         )
 
 
-def ceiling(refuted: Callable[[int], bool], highest: int, budget: Budget) -> int:
-    """The highest level, up to `highest`, that a test does not refute."""
+def ceiling(refuted: Callable[[int], bool], lowest: int, highest: int, budget: Budget) -> int:
+    """The highest level, from `lowest` to `highest`, that a test does not refute in the time."""
     # The first bound is often close, so step down from it before halving.
-    lowest, step = VIOLATED, 1
-    while lowest < highest and not budget.spent:
-        level = max(highest - step + 1, (lowest + highest + 1) // 2)
-        if refuted(level):
-            highest, step = level - 1, step * 3
-        else:
-            lowest = level
+    step = 1
+    with budget.enforced():
+        while lowest < highest and not budget.spent:
+            level = max(highest - step + 1, (lowest + highest + 1) // 2)
+            if refuted(level):
+                highest, step = level - 1, step * 3
+            else:
+                lowest = level
     return highest

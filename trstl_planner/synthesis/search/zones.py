@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.search.bisection import Optimum
-from trstl_planner.synthesis.search.fleet import Fleet
+from trstl_planner.synthesis.search.teams import Teams
 from trstl_planner.synthesis.search.split import Group, columns_of, part_of, zones_of
 
 Optimiser = Callable[[Problem, Budget], Optimum]
@@ -31,8 +31,14 @@ _job: Callable[[int], Optimum]
 
 def by_zones(problem: Problem, budget: Budget, optimise: Optimiser) -> Optimum | None:
     """Give each zone its own optimum. None if there are few zones, or their plans collide."""
-    if len(problem.mission.agents) < _FEWEST or len(zones := zones_of(problem)) < _FEWEST:
+    mission = problem.mission
+    solid = any(agent.radius > 0 for agent in mission.agents.values())
+    # Round obstacles, robots leave the boxes that the zones are guessed from.
+    if len(mission.agents) < _FEWEST or (solid and mission.obstacles):
         return None
+    if len(zones := zones_of(problem)) < _FEWEST:
+        return None
+    budget = budget.share(0.5) if solid else budget
     workers = _workers() if budget.solver == DIRECT else 1
 
     def job(index: int) -> Optimum:
@@ -52,7 +58,7 @@ def _assembled(problem: Problem, zones: Sequence[Group], optima: list[Optimum]) 
     trajectory = np.empty((problem.size, len(problem.mission.signals)))
     for zone, optimum in zip(zones, optima, strict=True):
         trajectory[:, columns_of(problem.mission, zone)] = optimum.trajectory
-    fleet = Fleet(replace(problem, deadline=math.inf))
+    fleet = Teams(problem)
     if fleet.crowded and fleet.judged(trajectory).level < level:
         return None
     return Optimum(trajectory, level, upper)
@@ -66,17 +72,21 @@ def _workers() -> int:
 
 
 def _map(job: Callable[[int], Optimum], count: int, workers: int) -> list[Optimum]:
-    if workers == 1:
-        return [job(index) for index in range(count)]
-    release_threads()
-    with multiprocessing.get_context("fork").Pool(workers, _adopt, (job,)) as pool:
-        return pool.map(_run, range(count), chunksize=1)
+    """If a worker dies, what is left is done in this process."""
+    done: dict[int, Optimum] = {}
+    if workers > 1:
+        release_threads()
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _adopt, (job,))
+        with pool, suppress(BrokenExecutor):
+            done.update(enumerate(pool.map(_run, range(count))))
+    return [done[index] if index in done else job(index) for index in range(count)]
 
 
 def _adopt(job: Callable[[int], Optimum]) -> None:
     global _job
     _job = job
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def _run(index: int) -> Optimum:

@@ -1,0 +1,57 @@
+"""The monitor's verdict on the planner's trajectories."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from trstl_planner.arrays import Floats
+from trstl_planner.monitor.judge import judge
+from trstl_planner.monitor.separation import separation_slack
+from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.verdict import Verdict
+from trstl_planner.synthesis.model.levels import VIOLATED
+from trstl_planner.synthesis.model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    trajectory: Floats
+    trace: Trace
+    verdict: Verdict
+    #: The objective as the monitor measures it, separation included. −∞ if it is violated.
+    objective: float
+
+
+class Checker:
+    """It keeps the best trajectory that it has seen, since checking a fleet is slow."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.best: Checked | None = None
+        #: How long the last check took.
+        self.seconds = 0.0
+
+    def check(self, trajectory: Floats) -> Checked:
+        if self.best is not None and np.array_equal(self.best.trajectory, trajectory):
+            return self.best
+        started, mission = time.monotonic(), self._problem.mission
+        trace = Trace.from_rows(mission.signals, trajectory[: self._problem.last + 1], mission.dt)
+        verdict, objective = judge(mission, trace), mission.objective
+        value = verdict.robustness.of(objective.kind, objective.shift).value
+        if not verdict.satisfied:
+            value = -math.inf
+        elif objective.kind == "async":
+            value = min(value, separation_slack(mission, trace, objective.shift))
+        checked = Checked(trajectory, trace, verdict, value)
+        if value > (-math.inf if self.best is None else self.best.objective):
+            self.best = checked
+        self.seconds = time.monotonic() - started
+        return checked
+
+    def level(self, trajectory: Floats) -> int:
+        steps = self.check(trajectory).objective / self._problem.mission.dt
+        return round(np.clip(steps, VIOLATED, self._problem.top))

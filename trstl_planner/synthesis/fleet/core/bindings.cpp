@@ -1,0 +1,180 @@
+// The C interface that `fleet/native.py` loads. Every message is a flat array of doubles, in
+// which a list is its length followed by its items.
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "repair.hpp"
+#include "timing.hpp"
+
+namespace fleet {
+namespace {
+
+class Reader {
+ public:
+  explicit Reader(const double* values) : next_(values) {}
+  double number() { return *next_++; }
+  int integer() { return int(number()); }
+  Vec vec() { return {number(), number(), number()}; }
+  Box box() { return {vec(), vec()}; }
+  Time time() { return {number(), number()}; }
+  template <class Read>
+  auto list(Read read) {
+    std::vector<decltype(read())> items;
+    for (int count = integer(); count > 0; --count) items.push_back(read());
+    return items;
+  }
+  std::vector<Vec> points() {
+    return list([&] { return vec(); });
+  }
+  ConvexPiece piece() {
+    return {list([&] { return HalfSpace{vec(), number()}; }), box()};
+  }
+  Region region() {
+    return {list([&] { return list([&] { return piece(); }); })};
+  }
+  Itinerary itinerary() {
+    return {list([&] { return Visit{integer(), time(), time(), time()}; }),
+            list([&] { return Invariant{integer(), time(), time(), {number(), number()}}; })};
+  }
+  Robot robot() {
+    return {number(), number(), number(), number() != 0, number() != 0, vec(), vec(), points(),
+            list([&] { return Mutex{integer(), integer(), integer(), time(), time()}; }), {}};
+  }
+  Instance instance() {
+    return {{number(), number(), number(), number(), number(), number(), number(), number(), number()},
+            FreeSpace{integer(), box(), number(), list([&] { return Segment{vec(), vec()}; }), region()},
+            list([&] { return region(); }),
+            list([&] { return robot(); }),
+            integer(), integer(), integer()};
+  }
+  Roadmap roadmap(const Instance& instance, const Deadline& deadline) {
+    const auto contours = list([&] { return Contour{number(), points()}; });
+    return RoadmapBuilder(instance, deadline).build(contours, points());
+  }
+
+ private:
+  const double* next_;
+};
+
+struct Planner {
+  Planner(Reader message, unsigned seed, const Deadline& deadline)
+      : instance(message.instance()), map(message.roadmap(instance, deadline)),
+        distances(instance, map), repair(instance, map, distances, seed) {}
+
+  Instance instance;
+  Roadmap map;
+  Distances distances;
+  Repair repair;
+  std::unique_ptr<Timing> timing;
+};
+
+void write(double*& out, Vec p) { *out++ = p.x, *out++ = p.y, *out++ = p.z; }
+
+// No exception crosses the interface: -1 is out of time, and -2 out of memory.
+template <class Work>
+int guarded(Work work) {
+  try {
+    return work();
+  } catch (const OutOfTime&) {
+    return -1;
+  } catch (const std::bad_alloc&) {
+    return -2;
+  }
+}
+
+}  // namespace
+}  // namespace fleet
+
+using namespace fleet;
+
+extern "C" {
+
+int fleet_create(Planner** planner, const double* message, double seed, double seconds) {
+  return guarded([&] {
+    *planner = new Planner(Reader(message), unsigned(seed), Deadline(seconds));
+    return int((*planner)->map.nodes.size());
+  });
+}
+
+int fleet_destroy(Planner* planner) { return delete planner, 0; }
+
+// The steps from one region, or from the robot's start if that is -1, to another.
+int fleet_travel(Planner* planner, double robot, double from, double to, double* steps) {
+  return guarded([&] {
+    const Robot& own = planner->instance.robots[robot];
+    const Way way = from < 0 ? planner->distances.to(to, own)[planner->map.starts[robot]]
+                             : planner->distances.between(from, to, own);
+    return *steps = way.effort / own.speed, 0;
+  });
+}
+
+int fleet_assign(Planner* planner, double robot, const double* message) {
+  return guarded([&] {
+    Reader reader(message);
+    planner->instance.robots[robot].itineraries = reader.list([&] { return reader.itinerary(); });
+    return planner->repair.invalidate(robot), 0;
+  });
+}
+
+int fleet_solve(Planner* planner, double level, double haste, double effort, double seconds) {
+  return guarded([&] { return int(planner->repair.solve(level, haste, effort, Deadline(seconds))); });
+}
+
+// The expansions so far, the pair in the worst conflict and its place, and each robot's blame.
+int fleet_state(Planner* planner, double* out) {
+  const auto& worst = planner->repair.deadlock();
+  *out++ = planner->repair.expansions(), *out++ = worst.one, *out++ = worst.other;
+  write(out, worst.place);
+  std::copy(planner->repair.blame().begin(), planner->repair.blame().end(), out);
+  return 0;
+}
+
+// Fixes routes and their passing order, for `fleet_time` and `fleet_sample`.
+int fleet_fix(Planner* planner, double solved, double seconds) {
+  return guarded([&] {
+    auto [routes, level] = solved ? planner->repair.solved() : planner->repair.present();
+    planner->timing = std::make_unique<Timing>(planner->instance, planner->distances,
+                                               std::move(routes), level, Deadline(seconds));
+    return 0;
+  });
+}
+
+// Sets each robot's pace to what it makes of its fixed route, inertia and corners included.
+int fleet_calibrate(Planner* planner, double seconds) {
+  return guarded([&] {
+    const Deadline deadline(seconds);
+    for (size_t k = 0; k < planner->instance.robots.size(); ++k) {
+      deadline.check();
+      Robot& robot = planner->instance.robots[k];
+      const auto& points = planner->repair.solved().routes[k].points;
+      double effort = 0;
+      for (const Waypoint& point : points)
+        if (point.edge >= 0) effort += planner->distances.effort(robot, planner->map.edges[point.edge]);
+      const double ramp = robot.speed / robot.accel;
+      if (effort > robot.speed * (ramp + 4))
+        robot.pace = std::clamp(effort / robot.speed / (planner->timing->solo_steps(k) - ramp / 2), 0.2, 1.0);
+    }
+    return 0;
+  });
+}
+
+// Writes horizon + 3 control points for each robot, and returns 1, if the level can be met.
+int fleet_time(Planner* planner, double level, double haste, double seconds, double* out) {
+  return guarded([&] {
+    const auto points = planner->timing->run(int(level), haste, Deadline(seconds));
+    for (Vec p : points.value_or(std::vector<Vec>{})) write(out, p);
+    return int(points.has_value());
+  });
+}
+
+int fleet_debug(Planner* planner, double* out) { // DEBUG
+  for (auto& e : planner->map.edges) write(out, planner->map.nodes[e.from]), write(out, planner->map.nodes[e.to]); // DEBUG
+  return int(planner->map.edges.size());} // DEBUG
+// The same, straight from the routes and with no regard for inertia.
+int fleet_sample(Planner* planner, double* out) {
+  for (const Route& route : planner->timing->routes())
+    for (int k = -1; k <= planner->instance.horizon + 1; ++k) write(out, route.at(k + 0.5));
+  return 0;
+}
+}

@@ -1,0 +1,112 @@
+// What the roadmap says of regions: which sites lie in one, and how far it is from each node.
+#pragma once
+
+#include <map>
+#include <queue>
+#include <tuple>
+
+#include "roadmap.hpp"
+
+namespace fleet {
+
+// The quickest way to a region: its length in the norm of the robot's limits, and in metres.
+struct Way {
+  float effort, length;
+};
+
+class Distances {
+ public:
+  Distances(const Instance& instance, const Roadmap& map)
+      : instance_(instance), map_(map), margins_(instance.regions.size(), -1),
+        members_(instance.regions.size()) {}
+
+  // The edge's length for this robot, which is infinite if it does not fit, and greater if it is
+  // so near a wall that the robot must slow down.
+  double effort(const Robot& robot, const Edge& edge) const {
+    const double room = edge.clearance - instance_.body(robot);
+    if (room < 0) return INF;
+    const double length = robot.round ? edge.length : edge.axis_length;
+    return room < instance_.settings.deviation ? 1.3 * length : length;
+  }
+
+  // How deep in the region a path should stay.
+  double margin(int region) {
+    if (margins_[region] < 0) {
+      const double wanted = instance_.settings.deviation;
+      double deepest = 0;
+      for (size_t node = 0; node < map_.nodes.size() && deepest < 2 * wanted; ++node)
+        deepest = std::max(deepest, instance_.regions[region].depth(map_.nodes[node]));
+      margins_[region] = std::min(wanted, deepest / 2);
+    }
+    return margins_[region];
+  }
+
+  bool contains(int region, int site) {
+    auto& known = members_[region];
+    if (known.empty()) known.assign(map_.sites(), UNKNOWN);
+    if (known[site] == UNKNOWN) known[site] = measure(region, site);
+    return known[site];
+  }
+
+  // By Dijkstra's algorithm, once for each region and kind of robot.
+  const std::vector<Way>& to(int region, const Robot& robot) {
+    std::vector<Way>& ways = ways_[{region, robot.radius, robot.round}];
+    if (!ways.empty()) return ways;
+    ways.assign(map_.nodes.size(), {float(INF), float(INF)});
+    auto key = [](Way way) { return way.effort + 0.01f * way.length; };
+    using Item = std::pair<float, int>;
+    std::priority_queue<Item, std::vector<Item>, std::greater<>> open;
+    for (int node = 0; node < int(ways.size()); ++node)
+      if (contains(region, node)) ways[node] = {0, 0}, open.push({0, node});
+    while (!open.empty()) {
+      const auto [reached, node] = open.top();
+      open.pop();
+      if (reached > key(ways[node])) continue;
+      for (const Arc& arc : map_.arcs[node]) {
+        const Edge& edge = map_.edges[arc.edge];
+        const Way way{float(ways[node].effort + effort(robot, edge)), ways[node].length + edge.length};
+        if (key(way) < key(ways[arc.to])) ways[arc.to] = way, open.push({key(way), arc.to});
+      }
+    }
+    return ways;
+  }
+
+  // The quickest way from anywhere in one region to another.
+  Way between(int from, int region, const Robot& robot) {
+    const auto [known, fresh] = between_.insert({{from, region, robot.radius, robot.round}, {}});
+    if (fresh) {
+      const auto& ways = to(region, robot);
+      Way best{float(INF), float(INF)};
+      for (int node = 0; node < int(ways.size()); ++node)
+        if (ways[node].effort < best.effort && contains(from, node)) best = ways[node];
+      known->second = best;
+    }
+    return known->second;
+  }
+
+ private:
+  static constexpr char UNKNOWN = 2;
+
+  bool measure(int region, int site) {
+    const Region& shape = instance_.regions[region];
+    if (site < int(map_.nodes.size())) {
+      const double depth = shape.depth(map_.nodes[site]);
+      if (depth < 0 || depth >= margin(region)) return depth >= 0;
+      return std::find(map_.starts.begin(), map_.starts.end(), site) != map_.starts.end();
+    }
+    const Edge& edge = map_.edges[site - map_.nodes.size()];
+    if (!contains(region, edge.from) || !contains(region, edge.to)) return false;
+    const auto [a, b] = map_.segment(site);
+    const double wanted = std::min({margin(region), shape.depth(a), shape.depth(b)});
+    return shape.depth(a, b, wanted, instance_.settings.deviation) >= wanted - 1e-9;
+  }
+
+  const Instance& instance_;
+  const Roadmap& map_;
+  std::vector<double> margins_;
+  std::vector<std::vector<char>> members_;
+  std::map<std::tuple<int, double, bool>, std::vector<Way>> ways_;
+  std::map<std::tuple<int, int, double, bool>, Way> between_;
+};
+
+}  // namespace fleet

@@ -1,0 +1,121 @@
+// A multi-agent path finding (MAPF) instance. Time is in the mission's steps, and length in metres.
+#pragma once
+
+#include <chrono>
+
+#include "space.hpp"
+
+namespace fleet {
+
+// A time that depends on the robustness level.
+struct Time {
+  double base, slope;
+  double at(double level) const { return base + slope * level; }
+};
+
+// Be in the region for `dwell` steps, beginning between `earliest` and `latest`.
+struct Visit {
+  int region;
+  Time earliest, latest, dwell;
+};
+
+// Stay in the region from `first` to `last`, while the number of visits done is in `stages`.
+struct Invariant {
+  int region;
+  Time first, last;
+  Span stages;
+  Span window(double level) const { return {first.at(level), last.at(level)}; }
+};
+
+// One way for a robot to meet its tasks. The visits are in order.
+struct Itinerary {
+  std::vector<Visit> visits;
+  std::vector<Invariant> invariants;
+};
+
+// Within the window, the robot is in `region` or else its partner is in `partner_region`.
+// For a zone that holds one robot at a time, both regions are the outside of the zone.
+struct Mutex {
+  int region, partner, partner_region;
+  Time first, last;
+  Span window(double level) const { return {first.at(level), last.at(level)}; }
+};
+
+struct Robot {
+  double radius, speed, accel;
+  // Whether the limits bound a vector's length, and not each of its coordinates.
+  bool round;
+  // A robot that cannot be commanded stays where it is.
+  bool fixed;
+  Vec start, velocity;
+  // Where it was at the steps just before the start, oldest first.
+  std::vector<Vec> past;
+  std::vector<Mutex> mutexes;
+  std::vector<Itinerary> itineraries;
+  // The share of `speed` at which the search takes it to drive.
+  double pace = 1;
+
+  double size(Vec v) const { return round ? norm(v) : max_norm(v); }
+  Span within(Vec a, Vec b, Vec p, double limit) const {
+    return round ? within_ball(a, b, p, limit) : within_cube(a, b, p, limit);
+  }
+  // Where it comes to rest if it brakes at once.
+  Vec rest() const {
+    const double now = size(velocity);
+    double way = now / 2;
+    for (double left = now - accel; left > 0; left -= accel) way += left;
+    return now > 0 ? start + velocity * (way / now) : start;
+  }
+};
+
+// The lengths and weights that `fleet/settings.py` explains.
+struct Settings {
+  double pitch, comfort, deviation, wall_margin;
+  double conflict_cost, length_cost, time_cost, time_resolution, cost_resolution;
+};
+
+struct Instance {
+  Settings settings;
+  FreeSpace space;
+  std::vector<Region> regions;
+  std::vector<Robot> robots;
+  // The last step that the tasks see, and the step by which every robot is at rest.
+  int last, horizon;
+  // How many steps apart two robots' clocks may be, for each level of robustness.
+  int skew;
+
+  // The least clearance from walls at which the robot may drive.
+  double body(const Robot& robot) const { return robot.radius + settings.wall_margin; }
+
+  // How far apart the paths of two robots keep while robot `i` is at p. `scale` widens that.
+  double separation(int i, int j, Vec p, double scale) const {
+    const Robot &ours = robots[i], &theirs = robots[j];
+    if (ours.radius + theirs.radius == 0) return 0;
+    const double usual = (ours.radius + theirs.radius + 2 * settings.deviation) * scale;
+    // Robots that start closer than that only have to move apart.
+    if (dot(p - ours.start, p - ours.start) > 4 * usual * usual) return usual;
+    return std::min(usual, norm(ours.start - theirs.start) * (1 - 1e-5));
+  }
+};
+
+// Routes keep further apart than the timing needs, so that the passing order is never in doubt.
+constexpr double ROUTE_SCALE = 1.04, SMOOTHING_SCALE = 1.035, TIMING_SCALE = 1.005;
+
+struct OutOfTime {};
+
+class Deadline {
+ public:
+  explicit Deadline(double seconds) : end_(now() + seconds) {}
+  bool passed() const { return now() > end_; }
+  void check() const {
+    if (passed()) throw OutOfTime{};
+  }
+
+ private:
+  static double now() {
+    return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+  }
+  double end_;
+};
+
+}  // namespace fleet

@@ -1,0 +1,160 @@
+// A double integrator that follows a path.
+//
+// With the acceleration held over each step, a trajectory is a uniform quadratic B-spline. If its
+// control points are c, the position at step k is (c[k-1] + c[k]) / 2, the velocity is
+// c[k] - c[k-1], and the acceleration is c[k+1] - 2 c[k] + c[k-1]. Here every control point lies on
+// the path, so a trajectory is a rising list of distances along it, and needs no solver.
+#pragma once
+
+#include "route.hpp"
+
+namespace fleet {
+
+// A route's shape, from its start on, by the distance along it.
+class Path {
+ public:
+  Path(const Instance& instance, const Route& route) {
+    for (size_t k = route.start; k < route.points.size(); ++k) {
+      const Vec p = route.points[k].place;
+      if (!points.empty()) clearances.push_back(instance.space.clearance(points.back(), p));
+      along.push_back(points.empty() ? 0 : along.back() + norm(p - points.back()));
+      points.push_back(p);
+    }
+  }
+
+  std::vector<Vec> points;
+  std::vector<double> along, clearances;
+
+  double length() const { return along.back(); }
+  int segments() const { return int(points.size()) - 1; }
+  int segment_at(double s) const {
+    return int(std::upper_bound(along.begin() + 1, along.end() - 1, s) - along.begin()) - 1;
+  }
+  Vec on(int k, double s) const {
+    return lerp(points[k], points[k + 1], (s - along[k]) / std::max(along[k + 1] - along[k], 1e-300));
+  }
+  Vec at(double s) const { return segments() ? on(segment_at(s), s) : points[0]; }
+};
+
+// The B-spline at the share u of the step whose control values are a, b and c.
+template <class Value>
+Value spline(Value a, Value b, Value c, double u) {
+  return a * ((1 - u) * (1 - u) / 2) + b * (0.5 + u * (1 - u)) + c * (u * u / 2);
+}
+
+// Chooses each control point as far along the path as still lets the robot brake in time.
+class Follower {
+ public:
+  // `haste` speeds the robot's clock up, for a seed that a linear program will make feasible.
+  Follower(const Instance& instance, const Robot& robot, const Path& path, double haste)
+      : instance_(instance), robot_(robot), path_(path), speed_(robot.speed * haste),
+        accel_(robot.accel * haste * haste) {
+    const double half = norm(robot.velocity) / 2;
+    controls_ = {-half, half};
+    // The path begins with the straight on which the robot can brake.
+    const double now = robot.size(robot.velocity);
+    for (double left = now - robot.accel, s = half; left > 0; left -= robot.accel)
+      braking_.push_back(s += 2 * half * left / now);
+  }
+
+  // The control points from the one before step 0, as distances along the path.
+  const std::vector<double>& controls() const { return controls_; }
+  int step() const { return int(controls_.size()) - 2; }
+  Vec position() const { return lerp(path_.at(controls_.end()[-2]), path_.at(controls_.back()), 0.5); }
+
+  // How far along the path the robot is, at a time up to the present step.
+  double progress(double time) const {
+    if (time <= 0) return 0;
+    const int k = std::min(int(time), step() - 1);
+    return spline(controls_[k], controls_[k + 1], controls_[k + 2], std::min(time - k, 1.0));
+  }
+
+  // One step. `allowed(step, a, b, c)` says whether the robot may be that far along in a step.
+  template <class Allowed>
+  void advance(double stop, Allowed allowed) {
+    const double a = controls_.end()[-2], b = controls_.back();
+    double good = braking_.empty() ? b : braking_.front();
+    if (!braking_.empty()) braking_.erase(braking_.begin());
+    auto accept = [&](double c) {
+      if (!can_brake(a, b, c, allowed)) return false;
+      good = c;
+      braking_.swap(trial_);
+      return true;
+    };
+    double bad = b < std::min(stop, path_.length()) ? std::min(reach(a, b).hi, stop) : b;
+    if (bad > good + 1e-9 && !accept(bad)) {
+      // Stopping exactly on a corner is always possible, however little room there is.
+      const double corner = path_.along[path_.segment_at(good) + 1];
+      for (int halvings = 0; halvings < 5; ++halvings)
+        if (const double middle = (good + bad) / 2; !accept(middle)) bad = middle;
+      if (good < corner && corner <= bad) accept(corner);
+    }
+    controls_.push_back(good);
+  }
+
+ private:
+  // The first stretch of the path on which the limits let the next control point lie.
+  Span reach(double a, double b) const {
+    const Vec here = path_.at(b), velocity = here - path_.at(a);
+    const double speed = std::max(speed_, robot_.size(velocity) - accel_);
+    Span found;
+    for (int k = path_.segment_at(b); k < path_.segments(); ++k) {
+      if (path_.along[k] > b + 2 * speed) break;
+      const Vec from = path_.points[k], to = path_.points[k + 1];
+      const Span shares = robot_.within(from, to, here + velocity, accel_ * (1 + 1e-11))
+                              .meet(robot_.within(from, to, here, speed * (1 + 1e-11)));
+      const Span own = shares.empty() ? shares
+                                      : times_of({path_.along[k], path_.along[k + 1]}, shares).meet({b, INF});
+      if (!found.empty() && (own.empty() || own.lo > found.hi + 1e-9)) break;
+      if (!own.empty()) found = {std::min(found.lo, own.lo), own.hi};
+    }
+    return found;
+  }
+
+  // Whether the step's parabola stays near the path, and clear of the walls.
+  bool stays_close(double a, double b, double c) const {
+    int k = path_.segment_at(a);
+    if (c <= path_.along[k + 1]) return true;
+    const Vec pa = path_.on(k, a), pb = path_.at(b), pc = path_.at(c);
+    // The chords that are looked at leave the parabola by this much.
+    const double bow = norm(pa + pc - pb * 2) / (8 * PARTS * PARTS);
+    Vec before = spline(pa, pb, pc, 0);
+    bool was_tight = false;
+    for (int part = 0; part <= PARTS; ++part) {
+      const double u = 1. * part / PARTS, s = spline(a, b, c, u);
+      while (k + 1 < path_.segments() && s > path_.along[k + 1]) ++k;
+      const Vec p = spline(pa, pb, pc, u);
+      // Between the points that are looked at, the deviation can be a quarter more.
+      const double off = 1.25 * norm(p - path_.on(k, s));
+      if (off > instance_.settings.deviation) return false;
+      const bool tight = off > 1e-9 && off + bow > path_.clearances[k] - instance_.body(robot_);
+      if ((tight || was_tight) && instance_.space.clearance(before, p) < instance_.body(robot_) + bow)
+        return false;
+      before = p, was_tight = tight;
+    }
+    return true;
+  }
+
+  // Whether the robot can take c and then brake to rest. The braking is left in `trial_`.
+  template <class Allowed>
+  bool can_brake(double a, double b, double c, Allowed allowed) {
+    trial_.clear();
+    for (int k = step();; ++k) {
+      if (k >= instance_.horizon || !allowed(k, a, b, c) || !stays_close(a, b, c)) return false;
+      if (c <= b) return true;
+      const Span next = reach(b, c);
+      if (next.empty()) return false;
+      a = b, b = c, c = next.lo < b + 1e-12 ? b : next.lo;
+      trial_.push_back(c);
+    }
+  }
+
+  static constexpr int PARTS = 8;
+  const Instance& instance_;
+  const Robot& robot_;
+  const Path& path_;
+  const double speed_, accel_;
+  std::vector<double> controls_, braking_, trial_;
+};
+
+}  // namespace fleet

@@ -1,0 +1,176 @@
+// Routes for the whole fleet at one level, by local search over conflicts.
+//
+// Robots are first routed one after another, as in prioritized planning. Then a robot that is in
+// conflict is rerouted, again and again, against all the others. Each time two robots stay in
+// conflict its price rises, until one of them gives way and disturbs a third robot instead. Routes
+// are kept from one level to the next, so only the robots that limit the level are searched again.
+#pragma once
+
+#include <random>
+
+#include "sipp.hpp"
+
+namespace fleet {
+
+enum class Outcome { solved, unfinished, unreachable };
+
+class Repair {
+ public:
+  Repair(Instance& instance, const Roadmap& map, Distances& distances, unsigned seed)
+      : instance_(instance), map_(map), count_(int(instance.robots.size())),
+        table_(instance, map, distances), sipp_(instance, map, distances, table_), random_(seed),
+        prices_(size_t(count_) * count_), conflicts_(count_), routed_(count_), blame_(count_) {
+    for (int robot = 0; robot < count_; ++robot) {
+      routes_.push_back(settled_route(instance.robots[robot], map.starts[robot]));
+      table_.add(robot, routes_.back());
+    }
+  }
+
+  struct Routes {
+    std::vector<Route> routes;
+    double level;
+  };
+  // The last routes that had no conflict, and the present ones.
+  const Routes& solved() const { return solved_; }
+  Routes present() const { return {routes_, level_}; }
+  long expansions() const { return sipp_.expansions; }
+
+  // The robot's itineraries have changed, so its route no longer counts.
+  void invalidate(int robot) {
+    routed_[robot] = false;
+    level_ = -INF;
+    instance_.robots[robot].pace = std::min(instance_.robots[robot].pace, 1.0);
+  }
+
+  // Searches for about `effort` more expansions. A later call at the same level carries on.
+  // A robot that is too slow for its tasks is taken to drive at up to `haste` times its speed.
+  Outcome solve(double level, double haste, double effort, const Deadline& deadline) {
+    if (level != level_) begin(level);
+    const double enough = sipp_.expansions + effort;
+    for (; !waiting_.empty(); waiting_.pop_back())
+      if (!reroute(waiting_.back(), haste, deadline)) return Outcome::unreachable;
+    for (int robot; (robot = pick()) >= 0;) {
+      if (sipp_.expansions >= enough) return Outcome::unfinished;
+      if (!reroute(robot, haste, deadline)) return Outcome::unreachable;
+    }
+    solved_ = {routes_, level};
+    return Outcome::solved;
+  }
+
+  // The pair whose conflict has been the hardest to resolve at this level, and where it was.
+  struct Deadlock {
+    int one = -1, other = -1;
+    Vec place;
+    float price = 0;
+  };
+  const Deadlock& deadlock() const { return deadlock_; }
+  // How often each robot has stayed in conflict at this level.
+  const std::vector<double>& blame() const { return blame_; }
+
+ private:
+  void begin(double level) {
+    level_ = level;
+    deadlock_ = {};
+    std::fill(blame_.begin(), blame_.end(), 0);
+    std::fill(prices_.begin(), prices_.end(), float(instance_.settings.conflict_cost));
+    for (int robot = 0; robot < count_; ++robot) {
+      conflicts_[robot].clear();
+      if (instance_.robots[robot].fixed)
+        for (int other = 0; other < count_; ++other) price(other, robot) *= 1000;
+    }
+    waiting_.clear();
+    for (int robot = 0; robot < count_; ++robot) {
+      const auto found = routed_[robot] ? sipp_.check(robot, routes_[robot], level) : std::nullopt;
+      if (!found) waiting_.push_back(robot);
+      else for (const Conflict& conflict : *found) link(robot, conflict.robot);
+    }
+    // Robots with nothing to do go first, so that they stay put unless they are in the way.
+    std::shuffle(waiting_.begin(), waiting_.end(), random_);
+    std::stable_partition(waiting_.begin(), waiting_.end(), [&](int robot) {
+      const auto& own = instance_.robots[robot].itineraries;
+      return own.empty() || !own.front().visits.empty();
+    });
+  }
+
+  double chance() { return random_() / (random_.max() + 1.0); }
+  float& price(int robot, int other) { return prices_[size_t(robot) * count_ + other]; }
+
+  void link(int one, int other) {
+    if (std::count(conflicts_[one].begin(), conflicts_[one].end(), other)) return;
+    conflicts_[one].push_back(other);
+    conflicts_[other].push_back(one);
+  }
+
+  int pick() {
+    int chosen = -1, seen = 0;
+    for (int robot = 0; robot < count_; ++robot)
+      if (!conflicts_[robot].empty() && random_() % ++seen == 0) chosen = robot;
+    return chosen;
+  }
+
+  std::optional<Sipp::Found> cheapest(int robot, double hesitation, const Deadline& deadline) {
+    std::optional<Sipp::Found> best;
+    for (const Itinerary& itinerary : instance_.robots[robot].itineraries)
+      if (auto found = sipp_.search(robot, itinerary, level_, &price(robot, 0), hesitation,
+                                    best ? best->cost : INF, deadline))
+        best = std::move(found);
+    return best;
+  }
+
+  bool reroute(int robot, double haste, const Deadline& deadline) {
+    deadline.check();
+    sipp_.expansions += OVERHEAD;
+    double& pace = instance_.robots[robot].pace;
+    const double usual = pace;
+    // Two robots that meet head on may find a place to pass if one sets off later.
+    float worst = 0;
+    for (int other : conflicts_[robot]) worst = std::max(worst, price(robot, other));
+    const bool hesitates = worst > P(0, 6) * instance_.settings.conflict_cost && chance() < P(1, 0.3);
+    auto found = cheapest(robot, hesitates ? chance() * chance() : 0, deadline);
+    if (!found && hesitates) found = cheapest(robot, 0, deadline);
+    while (!found && pace < haste) {
+      pace = std::min(haste, pace * 1.04);
+      found = cheapest(robot, 0, deadline);
+    }
+    if (!found) return pace = usual, false;
+    routes_[robot] = std::move(found->route);
+    routed_[robot] = true;
+    table_.remove(robot);
+    table_.add(robot, routes_[robot]);
+    for (int other : std::exchange(conflicts_[robot], {})) {
+      auto& theirs = conflicts_[other];
+      theirs.erase(std::find(theirs.begin(), theirs.end(), robot));
+    }
+    const auto conflicts = sipp_.check(robot, routes_[robot], level_);
+    for (const auto& [other, place] : conflicts.value_or(std::vector<Conflict>{})) {
+      link(robot, other);
+      ++blame_[robot], ++blame_[other];
+      price(robot, other) += P(3,1) * instance_.settings.conflict_cost;
+      price(other, robot) += P(3,1) * instance_.settings.conflict_cost;
+      const float reached = std::min(price(robot, other), price(other, robot));
+      if (reached > deadlock_.price) deadlock_ = {robot, other, place, reached};
+    }
+    return true;
+  }
+
+  // What a reroute costs besides its search, in expansions.
+  static constexpr long OVERHEAD = 200;
+
+  Instance& instance_;
+  const Roadmap& map_;
+  const int count_;
+  Reservations table_;
+  Sipp sipp_;
+  std::mt19937 random_;
+  double level_ = -INF;
+  std::vector<Route> routes_;
+  std::vector<float> prices_;
+  std::vector<std::vector<int>> conflicts_;
+  std::vector<char> routed_;
+  std::vector<int> waiting_;
+  std::vector<double> blame_;
+  Deadlock deadlock_;
+  Routes solved_;
+};
+
+}  // namespace fleet

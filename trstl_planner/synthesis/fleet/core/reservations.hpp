@@ -1,0 +1,114 @@
+// The reservation table: when each robot is near each site of the roadmap.
+#pragma once
+
+#include "distances.hpp"
+#include "route.hpp"
+
+namespace fleet {
+
+struct Reservation {
+  float first, last;
+  // How near the robot comes, so that smaller robots can pass where larger ones cannot.
+  float distance;
+  int robot;
+};
+
+class Reservations {
+ public:
+  Reservations(const Instance& instance, const Roadmap& map, Distances& distances)
+      : instance_(instance), map_(map), distances_(distances), table_(map.sites()),
+        touched_(instance.robots.size()), absences_(instance.robots.size()),
+        index_(instance.space.extent, instance.settings.pitch) {
+    for (int site = 0; site < map.sites(); ++site) {
+      const auto [a, b] = map.segment(site);
+      const Entry entry{lerp(a, b, 0.5), norm(b - a) / 2, site};
+      // A site is found from its middle, so a long edge goes into every square that it crosses.
+      const bool is_long = entry.half > 0.8 * instance.settings.pitch;
+      index_.add(is_long ? Box::around(a, b, 0) : Box{entry.middle, entry.middle}, entry);
+    }
+    for (const Robot& robot : instance.robots) largest_ = std::max(largest_, robot.radius);
+  }
+
+  const std::vector<Reservation>& at(int site) const { return table_[site]; }
+
+  // The times at which a robot with a mutex on the region is outside it.
+  const std::vector<Span>& absences(int robot, int region) { return absences_[robot][region]; }
+
+  void add(int robot, const Route& route) {
+    const Robot& own = instance_.robots[robot];
+    const double reach = (own.radius + largest_ + 2 * instance_.settings.deviation) * ROUTE_SCALE;
+    if (largest_ > 0)
+      route.for_each_leg([&](Vec a, Vec b, Span when) { add_leg(robot, a, b, when, reach); });
+    for (const Mutex& mutex : own.mutexes)
+      if (absences_[robot][mutex.region].empty()) add_absences(robot, route, mutex.region);
+  }
+
+  void remove(int robot) {
+    for (int site : touched_[robot]) {
+      auto& list = table_[site];
+      auto is_own = [&](const Reservation& one) { return one.robot == robot; };
+      list.erase(std::remove_if(list.begin(), list.end(), is_own), list.end());
+    }
+    touched_[robot].clear();
+    absences_[robot].clear();
+  }
+
+ private:
+  struct Entry {
+    Vec middle;
+    double half;
+    int site;
+  };
+
+  void add_leg(int robot, Vec a, Vec b, Span when, double reach) {
+    const double look = std::hypot(reach, 0.8 * instance_.settings.pitch);
+    index_.near(Box::around(a, b, look), [&](const Entry& entry) {
+      const double share = nearest_share(a, b, entry.middle);
+      const Vec offset = lerp(a, b, share) - entry.middle;
+      if (dot(offset, offset) >= reach * reach + entry.half * entry.half) return;
+      Span shares = within_ball(a, b, entry.middle, reach);
+      double nearest = norm(offset);
+      if (entry.half > 0) {
+        const auto [c, d] = map_.segment(entry.site);
+        nearest = distance(a, b, c, d);
+        // Away from the edge's middle, only what its two nodes do not show is recorded.
+        if (shares.empty() && nearest < std::min({reach, distance(a, b, c), distance(a, b, d)}) - 1e-6)
+          shares = norm(b - a) > 0 ? Span{share, share} : Span{0, 1};
+      }
+      if (shares.empty()) return;
+      const Span times = times_of(when, shares);
+      auto& list = table_[entry.site];
+      if (list.empty() || list.back().robot != robot) {
+        touched_[robot].push_back(entry.site);
+      } else if (times.lo <= list.back().last + 1 && list.back().first > -INF && times.hi < INF) {
+        list.back().last = std::max(list.back().last, float(times.hi));
+        list.back().distance = std::min(list.back().distance, float(nearest));
+        return;
+      }
+      list.push_back({float(times.lo), float(times.hi), float(nearest), robot});
+    });
+  }
+
+  void add_absences(int robot, const Route& route, int region) {
+    auto& spans = absences_[robot][region];
+    const double margin = distances_.margin(region), resolution = instance_.settings.deviation;
+    route.for_each_leg([&](Vec a, Vec b, Span when) {
+      for_each_outside(instance_.regions[region], margin, resolution, a, b, [&](Span shares) {
+        const Span times = times_of(when, shares);
+        if (!spans.empty() && times.lo <= spans.back().hi + 1e-9) spans.back().hi = times.hi;
+        else spans.push_back(times);
+      });
+    });
+  }
+
+  const Instance& instance_;
+  const Roadmap& map_;
+  Distances& distances_;
+  std::vector<std::vector<Reservation>> table_;
+  std::vector<std::vector<int>> touched_;
+  std::vector<std::map<int, std::vector<Span>>> absences_;
+  Buckets<Entry> index_;
+  double largest_ = 0;
+};
+
+}  // namespace fleet

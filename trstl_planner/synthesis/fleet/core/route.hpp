@@ -1,0 +1,87 @@
+// A robot's way through space and time, before inertia is taken into account.
+#pragma once
+
+#include "instance.hpp"
+
+namespace fleet {
+
+struct Waypoint {
+  Vec place;
+  double arrive, leave;
+  // How many visits are done when the robot leaves.
+  int stage;
+  // Its node, and the edge that led to it. Each is -1 where the route is off the roadmap.
+  int node = -1, edge = -1;
+};
+
+struct Route {
+  // The robot has always been at the first, and stays at the last. It is straight between them.
+  std::vector<Waypoint> points;
+  // The waypoint at the start, and that at which the robot is first free to choose its way.
+  int start = 0, free = 0;
+  Itinerary itinerary;
+
+  // Each wait and each move: where from, where to, and when.
+  template <class Visit>
+  void for_each_leg(Visit visit) const {
+    for (size_t k = 0; k < points.size(); ++k) {
+      const Waypoint& here = points[k];
+      if (here.leave > here.arrive) visit(here.place, here.place, Span{here.arrive, here.leave});
+      if (k + 1 < points.size())
+        visit(here.place, points[k + 1].place, Span{here.leave, points[k + 1].arrive});
+    }
+  }
+
+  Vec at(double time) const {
+    size_t k = 0;
+    while (k + 1 < points.size() && points[k + 1].arrive <= time) ++k;
+    if (k + 1 == points.size() || time <= points[k].leave) return points[k].place;
+    const double share = (time - points[k].leave) / (points[k + 1].arrive - points[k].leave);
+    return lerp(points[k].place, points[k + 1].place, share);
+  }
+};
+
+// The times at which some shares of a leg are driven. A wait may have no beginning or no end.
+inline Span times_of(Span leg, Span shares) {
+  if (shares.lo == 0 && shares.hi == 1) return leg;
+  return {leg.lo + shares.lo * (leg.hi - leg.lo), leg.lo + shares.hi * (leg.hi - leg.lo)};
+}
+
+// What is settled of a robot's route: where it has been, and the way that it needs to brake.
+inline Route settled_route(const Robot& robot, int node) {
+  Route route;
+  double time = -double(robot.past.size());
+  for (Vec place : robot.past) route.points.push_back({place, time, time, 0}), ++time;
+  route.start = route.free = int(route.points.size());
+  route.points.push_back({robot.start, 0, 0, 0});
+  if (const double speed = robot.size(robot.velocity); speed > 0) {
+    const double braked = robot.size(robot.rest() - robot.start) / speed;
+    route.points.push_back({robot.rest(), braked, braked, 0});
+    ++route.free;
+  }
+  route.points.front().arrive = -INF;
+  route.points.back().node = node;
+  return route;
+}
+
+// Calls `visit` with the shares of the way from a to b that are less than `margin` deep in a
+// region. Each stretch is rounded outwards, by up to `resolution`.
+template <class Visit>
+void for_each_outside(const Region& region, double margin, double resolution, Vec a, Vec b,
+                      Visit visit) {
+  const double length = norm(b - a);
+  double inside = 0;
+  bool out = false;
+  for (double gone = 0;;) {
+    const double spare = region.depth(length > 0 ? lerp(a, b, gone / length) : a) - margin;
+    const double share = length > 0 ? gone / length : 0;
+    if (spare >= 0 && out) visit(Span{inside, share});
+    out = spare < 0;
+    if (!out) inside = length > 0 ? std::min(1.0, (gone + spare) / length) : 0;
+    if (gone >= length) break;
+    gone = std::min(length, gone + std::max(std::abs(spare), resolution));
+  }
+  if (out) visit(Span{inside, 1});
+}
+
+}  // namespace fleet

@@ -1,0 +1,361 @@
+// One robot's route among the others: safe-interval path planning (SIPP) with soft obstacles.
+//
+// A* runs over (visits done, node, safe interval). The robot's own tasks are hard constraints.
+// Another robot may be passed too closely, at a price that is paid once for that robot, so there
+// is a route even where none is free of conflicts.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "reservations.hpp"
+
+namespace fleet {
+
+struct Conflict {
+  int robot;
+  Vec place;
+};
+
+class Sipp {
+ public:
+  Sipp(const Instance& instance, const Roadmap& map, Distances& distances, Reservations& table)
+      : instance_(instance), settings_(instance.settings), map_(map), distances_(distances),
+        table_(table), cached_(map.sites()) {}
+
+  // How many labels have been expanded, which measures effort alike on every machine.
+  long expansions = 0;
+
+  struct Found {
+    Route route;
+    double cost;
+  };
+
+  // The cheapest route that costs less than `ceiling`. `prices` is by robot. The robot first waits
+  // for the share `hesitation` of the time that it has to spare.
+  std::optional<Found> search(int robot, const Itinerary& itinerary, double level, const float* prices,
+                              double hesitation, double ceiling, const Deadline& deadline) {
+    begin(robot, itinerary, level, prices);
+    if (!plan_stages()) return {};
+    if (const Stage& stage = stages_[0]; stage.ways && hesitation > 0) {
+      const double way = (*stage.ways)[map_.starts[robot]].effort / speed_;
+      run_up_ += hesitation * std::max(stage.latest - way - run_up_, 0.0);
+    }
+    const size_t states = stages_.size() * map_.nodes.size();
+    if (heads_.size() < states) heads_.resize(states);
+    labels_.clear();
+    open_ = {};
+    ceiling_ = ceiling;
+    const Route settled = settled_route(*robot_, map_.starts[robot]);
+    Label first{map_.starts[robot], 0, float(std::max(settled.points.back().arrive, 0.0))};
+    if (pay(first, first.node, first.time, first.time)) push(first);
+    while (!open_.empty()) {
+      const int index = open_.top().second;
+      open_.pop();
+      if (labels_[index].dominated) continue;
+      if (labels_[index].stage == int(stages_.size())) return Found{trace(index, settled), ceiling_};
+      if (++expansions % 4096 == 0) deadline.check();
+      expand(index);
+    }
+    return {};
+  }
+
+  // The robots that a route passes too closely at this level. None if it fails its own tasks.
+  std::optional<std::vector<Conflict>> check(int robot, const Route& route, double level) {
+    begin(robot, route.itinerary, level, nullptr);
+    std::vector<Conflict> found;
+    bool valid = true;
+    auto look = [&](int site, int stage, double from, double to) {
+      for (const Blocked& blocked : intervals(site)) {
+        if (blocked.first >= to || blocked.last <= from || !blocked.applies(stage)) continue;
+        auto same = [&](const Conflict& known) { return known.robot == blocked.robot; };
+        if (blocked.robot < 0) valid = false;
+        else if (std::none_of(found.begin(), found.end(), same))
+          found.push_back({blocked.robot, map_.segment(site).a});
+      }
+    };
+    int stage = 0;
+    for (size_t k = route.free; k < route.points.size(); ++k) {
+      const Waypoint& here = route.points[k];
+      if (here.edge >= 0) {
+        const double middle = (route.points[k - 1].leave + here.arrive) / 2;
+        look(map_.site_of(here.edge), stage, middle, middle);
+      }
+      double time = here.arrive;
+      for (; stage < here.stage; ++stage) {
+        const Stage visit = stage_of(route.itinerary.visits[stage]);
+        const double begins = std::max(time, visit.earliest), ends = begins + visit.dwell;
+        valid &= begins <= visit.latest + ROUNDING && ends <= std::max(here.leave, 0.0) + ROUNDING;
+        look(here.node, stage, std::max(time, 0.0), ends);
+        time = ends > 0 ? ends : time;
+      }
+      look(here.node, stage, std::max(time, 0.0), here.leave);
+    }
+    if (!valid) return {};
+    return found;
+  }
+
+ private:
+  static constexpr float ROUNDING = 2e-3f;
+
+  // A time at which a site is taken by another robot, or forbidden (robot -1) in some stages.
+  struct Blocked {
+    float first, last;
+    int robot;
+    // What is paid for: the other robot's start, its way or its last stop. If a robot paid once for
+    // all three, two that each cannot avoid the other's start would have no reason to change.
+    uint16_t part = 0;
+    short first_stage = 0, last_stage = 32767;
+    bool applies(int stage) const { return first_stage <= stage && stage <= last_stage; }
+  };
+
+  struct Intervals {
+    const Blocked *first, *last;
+    const Blocked* begin() const { return first; }
+    const Blocked* end() const { return last; }
+  };
+
+  struct Label {
+    int node, stage;
+    float time;
+    float cost = 0, depart = 0;
+    // The end of the safe interval.
+    float until = 0;
+    // The last four parts of other routes that have been paid for, in 16 bits each.
+    uint64_t paid = 0;
+    int parent = -1, edge = -1, sibling = -1;
+    bool dominated = false;
+  };
+
+  // The way to a visit. After the last visit comes a stage in which the robot finds a place to stay.
+  struct Stage {
+    double earliest = 0, latest = 0, dwell = 0;
+    const std::vector<Way>* ways = nullptr;
+    // From the beginning of this visit to the end of the last one: the least time and length.
+    double time_after = 0, length_after = 0;
+    // The soonest that the last visit can end, given the windows from this one on.
+    double finish = 0;
+  };
+
+  void begin(int robot, const Itinerary& itinerary, double level, const float* prices) {
+    index_ = robot, robot_ = &instance_.robots[robot];
+    itinerary_ = &itinerary, level_ = level, prices_ = prices;
+    speed_ = robot_->speed * robot_->pace;
+    run_up_ = robot_->size(robot_->velocity) > 0 ? 0 : speed_ / robot_->accel / 2;
+    ++stamp_;
+    used_ = 0;
+  }
+
+  Stage stage_of(const Visit& visit) const {
+    const double dwell = visit.dwell.at(level_);
+    return {visit.earliest.at(level_), std::min(visit.latest.at(level_), instance_.last - dwell), dwell};
+  }
+
+  bool plan_stages() {
+    const auto& visits = itinerary_->visits;
+    stages_.assign(visits.size() + 1, {});
+    stages_.back().latest = instance_.horizon;
+    for (int k = int(visits.size()) - 1; k >= 0; --k) {
+      Stage& stage = stages_[k] = stage_of(visits[k]);
+      const Stage& next = stages_[k + 1];
+      stage.ways = &distances_.to(visits[k].region, *robot_);
+      Way way{0, 0};
+      if (next.ways) way = distances_.between(visits[k].region, visits[k + 1].region, *robot_);
+      const double onwards = stage.dwell + way.effort / speed_;
+      stage.latest = std::min(stage.latest, next.latest - onwards);
+      stage.time_after = onwards + next.time_after;
+      stage.length_after = way.length + next.length_after;
+      stage.finish = std::max(stage.earliest + stage.time_after, next.finish);
+      if (!(stage.earliest <= stage.latest + ROUNDING)) return false;
+    }
+    return true;
+  }
+
+  // A site's blocked times for this robot, widened by the skew between the robots' clocks.
+  Intervals intervals(int site) {
+    auto& [stamp, list] = cached_[site];
+    if (stamp == stamp_) return list;
+    const auto [a, b] = map_.segment(site);
+    // An edge is checked when the robot is at its middle, which stands for half of its length.
+    const float pad = instance_.skew * level_ + robot_->size(b - a) / 4 / speed_ + 0.25;
+    scratch_.clear();
+    for (const Reservation& other : table_.at(site))
+      if (other.robot != index_ &&
+          other.distance < instance_.separation(index_, other.robot, a, ROUTE_SCALE))
+        scratch_.push_back({other.first - pad, other.last + pad, other.robot,
+                            uint16_t(3 * other.robot + (other.first == -INF ? 1 : other.last == INF ? 2 : 3))});
+    for (const Mutex& mutex : robot_->mutexes)
+      if (!distances_.contains(mutex.region, site))
+        for (Span absent : table_.absences(mutex.partner, mutex.partner_region)) {
+          const Span window = mutex.window(level_);
+          const Span both = Span{absent.lo - pad, absent.hi + pad}.meet(window);
+          if (!absent.meet(window).empty())
+            scratch_.push_back({float(both.lo), float(both.hi), mutex.partner, uint16_t(3 * mutex.partner + 3)});
+        }
+    for (const Invariant& rule : itinerary_->invariants)
+      if (!distances_.contains(rule.region, site))
+        scratch_.push_back({float(rule.first.at(level_)), float(rule.last.at(level_)), -1, 0,
+                            short(rule.stages.lo), short(std::min(rule.stages.hi, 32767.))});
+    stamp = stamp_;
+    return list = stored(scratch_);
+  }
+
+  // A copy that stays where it is until the next search.
+  Intervals stored(const std::vector<Blocked>& list) {
+    if (used_ == 0 || pool_[used_ - 1].size() + list.size() > pool_[used_ - 1].capacity()) {
+      if (used_ == pool_.size()) pool_.emplace_back();
+      pool_[used_].clear();
+      pool_[used_++].reserve(std::max<size_t>(1 << 14, list.size()));
+    }
+    auto& chunk = pool_[used_ - 1];
+    chunk.insert(chunk.end(), list.begin(), list.end());
+    return {chunk.data() + chunk.size() - list.size(), chunk.data() + chunk.size()};
+  }
+
+  bool is_open(const Label& label, const Blocked& blocked) const {
+    if (blocked.robot < 0) return !blocked.applies(label.stage);
+    for (uint64_t paid = label.paid; paid; paid >>= 16)
+      if (uint16_t(paid) == blocked.part) return true;
+    return false;
+  }
+
+  // Adds the price of being at a site from one time to another. False if that is forbidden.
+  bool pay(Label& label, int site, float from, float to) {
+    for (const Blocked& blocked : intervals(site)) {
+      if (blocked.first >= to || blocked.last <= from || is_open(label, blocked)) continue;
+      if (blocked.robot < 0) return false;
+      label.cost += prices_[blocked.robot];
+      label.paid = label.paid << 16 | blocked.part;
+    }
+    return true;
+  }
+
+  void expand(int index) {
+    const Label label = labels_[index];
+    const Stage& stage = stages_[label.stage];
+    const bool at_start = label.edge < 0 && label.time == 0;
+    Label next = label;
+    next.parent = index, next.edge = -1;
+    if (!stage.ways) {
+      if (pay(next, label.node, label.time, float(INF))) ++next.stage, push(next);
+    } else if ((*stage.ways)[label.node].effort == 0) {
+      // A late robot waits at its start, so a visit there may have begun at any time before.
+      const double begins = at_start ? stage.earliest : std::max<double>(label.time, stage.earliest);
+      next.time = std::max<double>(label.time, begins + stage.dwell);
+      if (begins <= stage.latest + ROUNDING && pay(next, label.node, label.time, next.time))
+        ++next.stage, push(next);
+    }
+    if (robot_->fixed) return;
+    const float ready = at_start ? run_up_ : label.time;
+    // The robot waits through a conflict only where it has to stand anyway.
+    const float patience = label.edge < 0 ? float(INF) : label.until;
+    for (const Arc& arc : map_.arcs[label.node]) {
+      const Edge& edge = map_.edges[arc.edge];
+      const float takes = distances_.effort(*robot_, edge) / speed_;
+      const float onwards = stage.ways ? (*stage.ways)[arc.to].effort / speed_ : 0;
+      const float latest = std::min<float>(patience, stage.latest - onwards - takes);
+      if (!(ready <= latest)) continue;
+      const int site = map_.site_of(arc.edge);
+      auto go = [&](float depart) {
+        Label moved{arc.to, label.stage, depart + takes, label.cost, depart, 0, label.paid, index, arc.edge};
+        moved.cost += settings_.length_cost * edge.length / speed_;
+        if ((depart <= label.until || pay(moved, label.node, label.time, depart)) &&
+            pay(moved, site, depart + takes / 2, depart + takes / 2) &&
+            pay(moved, arc.to, moved.time, moved.time))
+          push(moved);
+      };
+      go(ready);
+      for (const auto& [blocking, offset] : {std::pair{site, takes / 2}, std::pair{arc.to, takes}})
+        for (const Blocked& blocked : intervals(blocking)) {
+          const float depart = blocked.last - offset + ROUNDING;
+          if (ready < depart && depart <= latest && !is_open(label, blocked)) go(depart);
+        }
+    }
+  }
+
+  double estimate(const Label& label) const {
+    if (label.stage + 1 >= int(stages_.size())) return label.cost + settings_.time_cost * label.time;
+    const Stage& stage = stages_[label.stage];
+    const Way way = (*stage.ways)[label.node];
+    const double finish = label.time + way.effort / speed_ + stage.time_after;
+    // Where the windows set the finish, being there sooner still breaks ties.
+    return label.cost + P(2,1.5) * settings_.length_cost * (way.length + stage.length_after) / speed_ +
+           settings_.time_cost * (std::max(finish, stage.finish) + finish / 1000);
+  }
+
+  void push(Label label) {
+    const bool done = label.stage == int(stages_.size());
+    const double total = estimate(label);
+    if (!(total < ceiling_)) return;
+    if (done) {
+      ceiling_ = total;
+    } else {
+      auto& [stamp, head] = heads_[label.stage * map_.nodes.size() + label.node];
+      if (stamp != stamp_) stamp = stamp_, head = -1;
+      for (int k = head; k >= 0; k = labels_[k].sibling)
+        if (dominates(labels_[k], label, settings_.time_resolution, settings_.cost_resolution)) return;
+      label.until = float(INF);
+      for (const Blocked& blocked : intervals(label.node))
+        if (blocked.last > label.time && !is_open(label, blocked))
+          label.until = std::min(label.until, blocked.first);
+      for (int* link = &head; *link >= 0;) {
+        Label& other = labels_[*link];
+        other.dominated = dominates(label, other, 0, 0);
+        if (other.dominated) *link = other.sibling;
+        else link = &other.sibling;
+      }
+      label.sibling = head;
+      head = int(labels_.size());
+    }
+    open_.push({float(total), int(labels_.size())});
+    labels_.push_back(label);
+  }
+
+  static bool dominates(const Label& one, const Label& other, float sooner, float cheaper) {
+    return one.time <= other.time + sooner && other.time <= one.until &&
+           one.cost <= other.cost + cheaper;
+  }
+
+  Route trace(int index, Route route) const {
+    std::vector<const Label*> chain;
+    for (index = labels_[index].parent; index >= 0; index = labels_[index].parent)
+      chain.push_back(&labels_[index]);
+    for (auto step = chain.rbegin(); step != chain.rend(); ++step) {
+      const Label& label = **step;
+      if (label.edge >= 0) {
+        route.points.back().leave = label.depart;
+        route.points.push_back({map_.nodes[label.node], label.time, 0, 0, label.node, label.edge});
+      }
+      route.points.back().stage = label.stage;
+    }
+    route.points.back().leave = INF;
+    route.itinerary = *itinerary_;
+    return route;
+  }
+
+  const Instance& instance_;
+  const Settings& settings_;
+  const Roadmap& map_;
+  Distances& distances_;
+  Reservations& table_;
+
+  int index_ = 0;
+  const Robot* robot_ = nullptr;
+  const Itinerary* itinerary_ = nullptr;
+  const float* prices_ = nullptr;
+  double level_ = 0, speed_ = 1, run_up_ = 0, ceiling_ = INF;
+  std::vector<Stage> stages_;
+
+  // Entries of these two tables count only if they carry the stamp of the present search.
+  int stamp_ = 0;
+  std::vector<std::pair<int, Intervals>> cached_;
+  std::vector<std::pair<int, int>> heads_;
+  std::vector<std::vector<Blocked>> pool_;
+  size_t used_ = 0;
+  std::vector<Blocked> scratch_;
+  std::vector<Label> labels_;
+  using Item = std::pair<float, int>;
+  std::priority_queue<Item, std::vector<Item>, std::greater<>> open_;
+};
+
+}  // namespace fleet

@@ -1,0 +1,221 @@
+"""The robots with one number of dimensions, their map and their tasks, as a MAPF instance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from trstl_planner.arrays import Floats
+from trstl_planner.logic.tree import InRegion
+from trstl_planner.synthesis.fleet import free_space
+from trstl_planner.synthesis.fleet.itineraries import Itinerary
+from trstl_planner.synthesis.fleet.native import Core, Message, listed, spatial
+from trstl_planner.synthesis.fleet.requirements import Time
+from trstl_planner.synthesis.fleet.settings import RouterSettings
+from trstl_planner.synthesis.fleet.tasks import Invariant, Mutex, Region
+from trstl_planner.synthesis.model.bodies import separation_steps
+from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.forms import Form, form_of, position_columns
+from trstl_planner.synthesis.model.normal_form import Literal
+from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.reach import limits_of
+from trstl_planner.synthesis.model.walls import obstacle_pieces
+from trstl_planner.world.agents import DoubleIntegrator
+
+#: Metres by which a route clears a wall at the least, since touching is contact.
+_WALL_MARGIN = 1e-4
+#: How many sizes of robot get a chain of nodes along the walls.
+_MOST_SIZES = 6
+_NO_BOX = [1.0, 1.0, 1.0, 0.0, 0.0, 0.0]
+
+
+class Instance:
+    def __init__(
+        self,
+        problem: Problem,
+        agents: Sequence[DoubleIntegrator],
+        regions: Iterable[tuple[str, Region]],
+        mutexes: Iterable[Mutex],
+        settings: RouterSettings,
+        budget: Budget,
+    ) -> None:
+        self._problem, self._settings, self.agents = problem, settings, agents
+        self._dimensions = agents[0].dimensions
+        self.index = {agent.name: i for i, agent in enumerate(agents)}
+        #: Robots that read the same region share its number, and so its distances.
+        self._numbers: dict[Region, int] = {}
+        distinct: dict[frozenset[object], tuple[int, str, Region]] = {}
+        for agent, region in regions:
+            key = frozenset(map(_meaning, region))
+            self._numbers[region] = distinct.setdefault(key, (len(distinct), agent, region))[0]
+        self._regions = [(agent, region) for _, agent, region in distinct.values()]
+        self._mutexes: dict[str, list[Mutex]] = {name: [] for name in self.index}
+        for mutex in mutexes:
+            self._mutexes[mutex.agent].append(mutex)
+        self._travel: dict[tuple[str, Region | None, Region], float] = {}
+        horizon = problem.size - 1 - problem.now
+        self.core = Core(self._message(horizon), len(agents), horizon, settings.seed, budget.left)
+
+    def travel(self, agent: str, source: Region | None, target: Region) -> float:
+        if (key := (agent, source, target)) not in self._travel:
+            start = -1 if source is None else self._numbers[source]
+            self._travel[key] = self.core.travel(self.index[agent], start, self._numbers[target])
+        return self._travel[key]
+
+    def assign(self, agent: str, itineraries: Sequence[Itinerary]) -> None:
+        self.core.assign(self.index[agent], listed(map(self._itinerary, itineraries)))
+
+    def _itinerary(self, itinerary: Itinerary) -> Message:
+        visits = itinerary.visits
+
+        def invariant(one: Invariant) -> Message:
+            since = visits.index(one.since) + 1 if one.since else 0
+            until = visits.index(one.until) if one.until else len(visits)
+            return [self._numbers[one.region], *_times(one.first, one.last), since, until]
+
+        return listed(
+            [self._numbers[v.region], *_times(v.earliest, v.latest, v.dwell)] for v in visits
+        ) + listed(map(invariant, itinerary.invariants))
+
+    def _message(self, horizon: int) -> Message:
+        problem, settings, d = self._problem, self._settings, self._dimensions
+        mission, (lower, upper) = problem.mission, self._extent
+        across = float(np.max(np.subtract(upper, lower)))
+        radii = sorted({agent.radius for agent in self.agents})
+        solid = next((radius for radius in radii if radius), across * settings.point_size)
+        size = max(solid, across * settings.least_size)
+        volume = float(np.prod(np.subtract(upper, lower)))
+        pitch = max(settings.pitch * size, (volume / settings.most_nodes[d - 1]) ** (1 / d))
+        margin = _WALL_MARGIN + problem.berth
+        comfort = settings.comfort * size
+        deviation = settings.deviation * size + problem.berth / 2
+        walls, rings, places, open_space = np.zeros((0, 2, 2)), [], np.zeros((0, 2)), [0.0]
+        if d == 2:
+            obstacles = tuple(mission.obstacles.values())
+            floor = free_space.floor_of(mission.workspace, obstacles, self._extent)
+            sizes = np.unique(np.quantile(radii, np.linspace(0, 1, _MOST_SIZES), method="higher"))
+            for body in (sizes + margin).tolist():
+                outlines = free_space.contours(floor, body)
+                rings += [[body, len(ring), *spatial(ring)] for ring in outlines]
+            named = dict.fromkeys(
+                (mission.regions[lit.predicate.region], lit.positive)
+                for _, region in self._regions
+                for lit in region
+                if isinstance(lit.predicate, InRegion)
+            )
+            depth = problem.margin + 2.5 * deviation
+            walls, places = floor.walls, free_space.landmarks(floor, named, depth, pitch)
+        else:
+            open_space = self._open_space()
+        costs = settings.conflict_cost, settings.length_cost, settings.time_cost
+        return [
+            *(pitch, comfort, deviation, margin, *costs),
+            *(settings.time_resolution, settings.cost_resolution),
+            *(d, *spatial(self._extent), radii[-1] + margin + comfort + 2 * deviation),
+            *(len(walls), *spatial(walls), *open_space),
+            *listed(self._region(*one) for one in self._regions),
+            *listed(self._robot(agent, across) for agent in self.agents),
+            *(problem.last - problem.now, horizon, separation_steps(mission, 1)),
+            *(*listed(rings), len(places), *spatial(places)),
+        ]
+
+    @cached_property
+    def _extent(self) -> free_space.Extent:
+        problem = self._problem
+        places = [problem.history[-1, position_columns(problem.mission, n)] for n in self.index]
+        for agent, region in self._regions:
+            places += list(self._box(agent, [self._form(literal) for literal in region]))
+        radius = max(agent.radius for agent in self.agents)
+        return free_space.extent_of(problem.mission, self._dimensions, np.array(places), radius)
+
+    def _form(self, literal: Literal) -> Form:
+        """A literal that no goal has is one of the mission's constraints."""
+        return self._problem.forms.get(literal) or form_of(literal, self._problem.mission, 0.0)
+
+    def _axes(self, agent: str, form: Form) -> Floats:
+        return form.columns - self._problem.mission.state_columns(agent).start
+
+    def _box(self, agent: str, forms: Iterable[Form]) -> Floats:
+        box = np.repeat([[-math.inf], [math.inf]], self._dimensions, axis=1)
+        for form in forms:
+            _narrow(box, self._axes(agent, form), *form.box)
+        return box
+
+    def _region(self, agent: str, region: Region) -> Message:
+        forms = {literal: self._form(literal) for literal in region}
+        around = np.clip(self._box(agent, forms.values()), *self._extent)
+        clauses = []
+        for literal, form in forms.items():
+            axes = self._axes(agent, form)
+            is_place = literal.positive or not isinstance(literal.predicate, InRegion)
+            for clause in form.clauses:
+                pieces = []
+                for piece in clause:
+                    normals, box = np.zeros((len(piece.limits), 3)), around.copy()
+                    normals[:, axes] = piece.weights
+                    _narrow(box, axes, piece.lower, piece.upper)
+                    faces = _faces(normals, piece.limits)
+                    pieces.append(faces + (spatial(box) if is_place else _NO_BOX))
+                clauses.append(listed(pieces))
+        return listed(clauses)
+
+    def _open_space(self) -> Message:
+        """Within the extent and the workspace's hull, and beyond some face of each obstacle."""
+        mission, d = self._problem.mission, self._dimensions
+        normals = np.vstack([-np.eye(d), np.eye(d)])
+        limits = np.concatenate([np.negative(self._extent[0]), self._extent[1]])
+        if mission.workspace is not None:
+            hull = mission.workspace.enclosure(d)[0]
+            normals, limits = np.vstack([normals, hull.normals]), np.append(limits, hull.offsets)
+        beyond = (
+            listed(
+                _faces(-normal[None], -offset) + _NO_BOX
+                for normal, offset in zip(piece.normals, piece.offsets[:, None], strict=True)
+            )
+            for piece in obstacle_pieces(mission, d)
+        )
+        return listed([listed([_faces(normals, limits) + _NO_BOX]), *beyond])
+
+    def _robot(self, agent: DoubleIntegrator, across: float) -> Message:
+        problem, name = self._problem, agent.name
+        mission, dt = problem.mission, problem.mission.dt
+        speed, accel = limits_of(mission, agent)
+        accel = problem.usable_accel(accel)
+        speed = min(speed, math.sqrt(accel * across))
+        states = problem.history[:, mission.state_columns(name)]
+        places, velocities = np.split(states[-1 - problem.top :], 2, axis=1)
+        velocity = velocities[-1] * dt * (np.abs(velocities[-1]).max() > 1e-9)
+        past = places[:-1] if agent.radius else places[:0]
+        mutexes = sorted(
+            [self._numbers[frozenset([one.literal])], self.index[one.partner]]
+            + [self._numbers[frozenset([one.partner_literal])], *_times(one.first, one.last)]
+            for one in self._mutexes[name]
+        )
+        return [
+            *(agent.radius + problem.silent.get(name, 0.0), speed * dt, accel * dt * dt),
+            *(agent.round_limits, name in problem.silent, *spatial([places[-1], velocity])),
+            *(len(past), *spatial(past), *listed(mutexes)),
+        ]
+
+
+def _meaning(literal: Literal) -> object:
+    predicate = literal.predicate
+    return (predicate.region if isinstance(predicate, InRegion) else predicate), literal.positive
+
+
+def _narrow(box: Floats, axes: Floats, lower: Floats, upper: Floats) -> None:
+    box[0, axes], box[1, axes] = np.maximum(box[0, axes], lower), np.minimum(box[1, axes], upper)
+
+
+def _faces(normals: Floats, limits: Floats) -> Message:
+    lengths = np.maximum(np.linalg.norm(normals, axis=1), 1e-12)
+    rows = np.zeros((len(limits), 4))
+    rows[:, : normals.shape[1]], rows[:, 3] = normals, limits
+    return [len(rows), *(rows / lengths[:, None]).ravel().tolist()]
+
+
+def _times(*times: Time) -> Message:
+    return [number for time in times for number in (time.base, time.slope)]

@@ -1,0 +1,127 @@
+"""A goal as events and the literals that must hold around them: a simple temporal network.
+
+`eventually` and `until` each add an event, whose time is free within a window. `always` and the
+robustness level stretch the time over which a literal must hold. An `or` gives alternatives.
+Each alternative implies the goal, but a goal may hold in ways that none of them describes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, combinations, islice, product
+
+from trstl_planner.synthesis.model.goals import Goal
+from trstl_planner.synthesis.model.levels import spread
+from trstl_planner.synthesis.model.normal_form import Chain, Junction, Literal, Node, Window
+from trstl_planner.synthesis.model.problem import Problem
+
+
+@dataclass(frozen=True, order=True)
+class Time:
+    """A number of steps that depends on the level: base + slope · level."""
+
+    base: float
+    slope: float = 0.0
+
+    def __add__(self, other: Time | float) -> Time:
+        other = other if isinstance(other, Time) else Time(other)
+        return Time(self.base + other.base, self.slope + other.slope)
+
+    def __sub__(self, other: Time) -> Time:
+        return Time(self.base - other.base, self.slope - other.slope)
+
+    def towards(self, other: Time, share: float) -> Time:
+        """The whole step that is a share of the way to the other time."""
+        way = other - self
+        return self + Time(round(way.base * share), round(way.slope * share))
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """It happens between `soonest` and `latest` after its parent, or after the start."""
+
+    parent: Event | None
+    soonest: Time
+    #: None is any time up to the step `limit`.
+    latest: Time | None
+    limit: int
+
+
+@dataclass(frozen=True)
+class Instant:
+    """Some time after an event, or after the start."""
+
+    event: Event | None
+    offset: Time
+
+    def __add__(self, more: Time | float) -> Instant:
+        return Instant(self.event, self.offset + more)
+
+
+@dataclass(frozen=True)
+class Requirement:
+    literal: Literal
+    first: Instant
+    last: Instant
+
+
+#: Requirements that must all be met.
+Alternative = tuple[Requirement, ...]
+
+
+def alternatives_of(problem: Problem, goal: Goal, most: int) -> list[Alternative]:
+    """Ways to meet the goal. There are none if it recurs, as a patrol does, or looks back."""
+    first, last = (Instant(None, Time(step)) for step in goal.steps(problem.end))
+    before, after = spread(problem, 1)
+    if problem.mission.objective.kind != "async":
+        first, last = first + Time(0, -before), last + Time(0, 0 if goal.to_end else after)
+        before = after = 0
+    return _Expansion(problem.end, Time(0, -before), Time(0, after), most).of(goal.node, first, last)
+
+
+@dataclass(frozen=True)
+class _Expansion:
+    end: int
+    #: How a level stretches each literal.
+    before: Time
+    after: Time
+    most: int
+
+    def of(self, node: Node, first: Instant, last: Instant) -> list[Alternative]:
+        """The ways in which the node can hold at every step from `first` to `last`."""
+        return list(islice(self._ways(node, first, last), self.most))
+
+    def _ways(self, node: Node, first: Instant, last: Instant) -> Iterator[Alternative]:
+        if isinstance(node, Literal):
+            yield (Requirement(node, first + self.before, last + self.after),)
+        elif isinstance(node, Junction):
+            options = [ways for o in node.operands if (ways := self.of(o, first, last))]
+            for chosen in combinations(options, max(node.count, 0)):
+                yield from _all_of(chosen)
+        elif node.span.forwards:
+            yield from self._temporal(node, first, last)
+
+    def _temporal(
+        self, node: Window | Chain, first: Instant, last: Instant
+    ) -> Iterator[Alternative]:
+        span, operand = node.span, node.operand if isinstance(node, Window) else node.right
+        limit = self.end - span.reserve
+        if node.every:
+            stop = Instant(None, Time(limit)) if span.last is None else last + span.last
+            yield from self.of(operand, first + span.first, stop)
+            return
+        # One event must serve every step from `first` to `last`.
+        soonest = last.offset + span.first
+        latest = None if span.last is None else first.offset + span.last
+        if first.event is not last.event or soonest.base > (latest or Time(limit)).base:
+            return
+        event = Instant(Event(first.event, soonest, latest, limit), Time(0))
+        parts = [self.of(operand, event, event)]
+        if isinstance(node, Chain):
+            parts.append(self.of(node.left, first, event + -1))
+        yield from _all_of(parts)
+
+
+def _all_of(parts: Iterable[list[Alternative]]) -> Iterator[Alternative]:
+    return (tuple(chain(*choice)) for choice in product(*parts))

@@ -1,0 +1,197 @@
+"""Routes for all the robots of a problem, and trajectories along them.
+
+    tasks -> itineraries -> routes (`solve`) -> passing order (`fix`) -> trajectory (`timed`)
+
+Routes are found with no regard for inertia, so the level that they were found at is an estimate.
+A trajectory obeys the dynamics, and keeps the robots clear of walls and each other.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from trstl_planner.arrays import Floats
+from trstl_planner.synthesis.fleet.instance import Instance
+from trstl_planner.synthesis.fleet.itineraries import Itinerary, Sequencer
+from trstl_planner.synthesis.fleet.native import Outcome
+from trstl_planner.synthesis.fleet.requirements import Time, alternatives_of
+from trstl_planner.synthesis.fleet.settings import RouterSettings
+from trstl_planner.synthesis.fleet.tasks import (
+    Invariant,
+    Mutex,
+    Region,
+    Tasks,
+    mutexes_of,
+    tasks_of,
+    tasks_of_stays,
+)
+from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.goals import Goal
+from trstl_planner.synthesis.model.graph import Stay
+from trstl_planner.synthesis.model.motion import coasting, roll_out
+from trstl_planner.synthesis.model.normal_form import Literal
+from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.reach import constraint_forms
+from trstl_planner.world.agents import DoubleIntegrator
+
+
+@dataclass(frozen=True)
+class Deadlock:
+    """Two robots that the search could not keep apart, where, and others that were involved."""
+
+    robots: tuple[str, ...]
+    place: tuple[float, ...]
+    others: tuple[str, ...]
+
+
+class Router:
+    def __init__(self, problem: Problem, settings: RouterSettings, budget: Budget) -> None:
+        self.problem, self.settings = problem, settings
+        mission = problem.mission
+        robots = {n: a for n, a in mission.agents.items() if isinstance(a, DoubleIntegrator)}
+        constraints = [Literal(constraint, True) for constraint in mission.constraints]
+        forms = problem.forms | dict(zip(constraints, constraint_forms(mission), strict=True))
+        self._owners = _owners(problem, robots, {lit: f.columns for lit, f in forms.items()})
+        self._standing: Tasks = tuple(
+            Invariant(self._owners[lit], frozenset([lit]), Time(1), Time(problem.size))
+            for lit in constraints
+            if lit in self._owners
+        )
+        mutexes: list[Mutex] = []
+        #: The alternatives of each goal but the mutexes. A goal with none needs its times given.
+        self.goals: dict[Goal, list[Tasks]] = {}
+        for goal in problem.goals:
+            found = mutexes_of(problem, goal, self._owners)
+            if found and all(robots[m.agent].dimensions == robots[m.partner].dimensions for m in found):
+                mutexes += found
+            else:
+                self.goals[goal] = self._alternatives(goal)
+        regions: dict[tuple[str, Region], None] = dict.fromkeys(
+            [(agent, frozenset([literal])) for literal, agent in self._owners.items()]
+            + [(t.agent, t.region) for o in self.goals.values() for tasks in o for t in tasks]
+        )
+        by_dimensions: dict[int, list[DoubleIntegrator]] = defaultdict(list)
+        for robot in robots.values():
+            by_dimensions[robot.dimensions].append(robot)
+        self._instances = [
+            Instance(
+                problem,
+                agents,
+                (one for one in regions if robots[one[0]].dimensions == d),
+                (one for one in mutexes if robots[one.agent].dimensions == d),
+                settings,
+                budget,
+            )
+            for d, agents in by_dimensions.items()
+        ]
+        self._instance_of = {name: one for one in self._instances for name in one.index}
+        steps = problem.last - problem.now
+        self._sequencer = Sequencer(self._travel, problem.top, steps, settings)
+        self._resting = coasting(problem)
+
+    def _alternatives(self, goal: Goal) -> list[Tasks]:
+        if self.problem.now > 0 or self.problem.end > self.problem.last:
+            return []
+        ways = alternatives_of(self.problem, goal, self.settings.alternatives)
+        return [tasks for way in ways for tasks in tasks_of(way, self._owners)]
+
+    def _travel(self, agent: str, source: Region | None, target: Region) -> float:
+        return self._instance_of[agent].travel(agent, source, target)
+
+    @property
+    def nodes(self) -> int:
+        return sum(one.core.nodes for one in self._instances)
+
+    @property
+    def effort(self) -> float:
+        """The search's work so far, which is the same on every machine."""
+        return sum(one.core.state()[0] for one in self._instances)
+
+    def assign(
+        self, agents: Iterable[str], goals: Iterable[Goal] = (), stays: Sequence[Stay] = ()
+    ) -> float:
+        """Give robots their goals, and literals over given steps. Returns the level in sight."""
+        names = [name for name in agents if name in self._instance_of]
+        given = tasks_of_stays(stays, self._owners, self.problem.now)
+        given += tuple(task for task in self._standing if task.agent in names)
+        chosen = self._sequencer.choose([[given], *(self.goals[goal] for goal in goals)])
+        for name in names:
+            self._instance_of[name].assign(name, chosen.get(name, [Itinerary((), (), 0.0)]))
+        return min((own[0].score for own in chosen.values()), default=np.inf)
+
+    def solve(self, level: float, effort: float, budget: Budget, haste: float = 1.0) -> Outcome:
+        """Search for routes with no conflict. A later call at the same level carries on.
+
+        A robot that is too slow for its tasks is taken to drive at up to `haste` times its speed.
+        """
+        outcomes = [one.core.solve(level, haste, effort, budget.left) for one in self._instances]
+        return max(outcomes, key=lambda outcome: outcome.value, default=Outcome.SOLVED)
+
+    def fix(self, budget: Budget, solved: bool = True) -> None:
+        """Smooth the last solved routes, or else the present ones, and fix their passing order."""
+        for one in self._instances:
+            one.core.fix(solved, budget.left)
+
+    def calibrate(self, budget: Budget) -> None:
+        """From now on, expect of each robot the pace that it keeps on its fixed route."""
+        for one in self._instances:
+            one.core.calibrate(budget.left)
+
+    def timed(self, level: int, budget: Budget) -> Floats | None:
+        """The earliest trajectory along the fixed routes, if that meets the level."""
+        rows = self._rows(one.core.time(level, 1.0, budget.left) for one in self._instances)
+        return None if rows is None else roll_out(self.problem, rows[self.problem.now :])
+
+    def seed(self, level: int, haste: float | None, budget: Budget) -> Floats | None:
+        """A seed path: `timed` for robots that are `haste` times as quick, or have no inertia."""
+        return self._rows(
+            one.core.sample() if haste is None else one.core.time(level, haste, budget.left)
+            for one in self._instances
+        )
+
+    def _rows(self, splines: Iterable[Floats | None]) -> Floats | None:
+        mission, now = self.problem.mission, self.problem.now
+        rows = self._resting.copy()
+        for one, points in zip(self._instances, splines, strict=True):
+            if points is None:
+                return None
+            for agent, own in zip(one.agents, points[..., : one.agents[0].dimensions], strict=True):
+                velocity = np.diff(own, axis=0) / mission.dt
+                states = np.hstack([(own[1:] + own[:-1]) / 2, velocity])
+                rows[now + 1 :, mission.state_columns(agent.name)] = states[1:-1]
+                rows[now:, mission.input_columns(agent.name)] = np.diff(velocity, axis=0) / mission.dt
+        return rows
+
+    def deadlock(self) -> Deadlock | None:
+        """The conflict that has been the hardest to resolve at the last level."""
+        for one in self._instances:
+            _, pair, place, blame = one.core.state()
+            if pair[0] >= 0:
+                others = [i for i in np.argsort(-blame) if blame[i] > 0 and i not in pair]
+                return Deadlock(
+                    tuple(one.agents[i].name for i in sorted(pair)),
+                    tuple(place[: one.agents[0].dimensions].tolist()),
+                    tuple(one.agents[i].name for i in others),
+                )
+        return None
+
+
+def _owners(
+    problem: Problem, robots: dict[str, DoubleIntegrator], reads: dict[Literal, Floats]
+) -> dict[Literal, str]:
+    mission = problem.mission
+    position_of = {
+        mission.state_columns(name).start + axis: name
+        for name, robot in robots.items()
+        for axis in range(robot.dimensions)
+    }
+    found = {}
+    for literal, columns in reads.items():
+        names = {position_of.get(column) for column in columns.tolist()}
+        if len(names) == 1 and (name := names.pop()) is not None:
+            found[literal] = name
+    return found

@@ -1,0 +1,93 @@
+"""The primal heuristic at one level: a seed path from the router, made feasible by sequential LP.
+
+The linear programs know the true dynamics and every literal, so they reach levels that routes
+alone miss by a few steps. If they fail, a small MILP may move their choices. None proves nothing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from trstl_planner.arrays import Floats
+from trstl_planner.synthesis.fleet.native import Outcome
+from trstl_planner.synthesis.fleet.router import Router
+from trstl_planner.synthesis.fleet.settings import RouterSettings
+from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.graph import Stay
+from trstl_planner.synthesis.model.motion import coasting
+from trstl_planner.synthesis.search.exact import nudge
+from trstl_planner.synthesis.search.settings import SETTINGS
+from trstl_planner.synthesis.search.teams import Teams
+
+#: For each team, the literals to meet and when. None leaves that to the seed path.
+Windows = Sequence[Sequence[Stay]] | None
+
+
+class Heuristic:
+    def __init__(self, teams: Teams) -> None:
+        self._teams = teams
+        self._router: Router | None = None
+
+    def at(
+        self, level: int, budget: Budget, hint: Floats | None = None, routes: Router | None = None
+    ) -> Floats | None:
+        """A trajectory at the level. `routes` has fixed routes that nearly reach it."""
+        teams, first = self._teams, None
+        if teams.refuted(level):
+            return None
+        for seed, windows in self._seeds(level, budget, hint, routes):
+            if (found := teams.fit(level, seed, budget, windows)) is not None:
+                return found
+            if budget.spent or budget.hasty:
+                return None
+            first = seed if first is None else first
+        if first is None or len(teams.teams) > 1 or not self._needs_routes():
+            return None
+        return nudge(teams.teams[0], level, first, budget)
+
+    def _needs_routes(self) -> bool:
+        teams = self._teams
+        return teams.crowded or not all(team.is_convex for team in teams.teams)
+
+    def _seeds(
+        self, level: int, budget: Budget, hint: Floats | None, routes: Router | None
+    ) -> Iterator[tuple[Floats, Windows]]:
+        teams = self._teams
+        if routes is not None and (seed := _hastened(routes, level, budget)) is not None:
+            yield seed, None
+        if not teams.is_small and routes is not None:
+            return
+        resting = coasting(teams.problem)
+        parts = teams.parts(resting if hint is None else hint).values()
+        choices = [team.windows(level, part) for team, part in zip(teams.teams, parts, strict=True)]
+        for index in range(max(map(len, choices))):
+            windows = [own[min(index, len(own) - 1)] for own in choices]
+            if not self._needs_routes():
+                yield resting, windows
+            elif (seed := self._routed(level, windows, budget)) is not None:
+                yield seed, windows
+
+    def _routed(
+        self, level: int, windows: Sequence[Sequence[Stay]], budget: Budget
+    ) -> Floats | None:
+        problem = self._teams.problem
+        if self._router is None:
+            self._router = Router(problem, RouterSettings(), budget)
+        for _ in range(3):
+            router = self._router
+            router.assign(problem.mission.agents, stays=[stay for own in windows for stay in own])
+            effort = SETTINGS.first_effort * len(problem.mission.agents)
+            outcome = router.solve(level, effort, budget, SETTINGS.seed_hastes[-1])
+            if outcome is not Outcome.UNREACHABLE or router.settings.seed or budget.hasty:
+                break
+            self._router = Router(problem, router.settings.refined(), budget)
+        if outcome is Outcome.UNREACHABLE:
+            return None
+        router.fix(budget, solved=False)
+        seed = _hastened(router, level, budget) if outcome is Outcome.SOLVED else None
+        return router.seed(level, None, budget) if seed is None else seed
+
+
+def _hastened(router: Router, level: int, budget: Budget) -> Floats | None:
+    seeds = (router.seed(level, haste, budget) for haste in SETTINGS.seed_hastes)
+    return next((seed for seed in seeds if seed is not None), None)

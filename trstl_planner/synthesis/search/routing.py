@@ -1,0 +1,175 @@
+"""The anytime route search: ever higher levels on one roadmap, and then on another."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from trstl_planner.arrays import Floats
+from trstl_planner.synthesis.fleet.native import Outcome
+from trstl_planner.synthesis.fleet.router import Deadlock, Router
+from trstl_planner.synthesis.fleet.settings import RouterSettings
+from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.levels import VIOLATED
+from trstl_planner.synthesis.model.motion import coasting
+from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.search.settings import SETTINGS
+from trstl_planner.synthesis.search.split import agents_of, part_of, teams_of
+from trstl_planner.synthesis.search.team import Team
+
+#: The least step between two levels of routes. Timing rounds them, so half steps are worth trying.
+_LEAST_STEP = 0.5
+
+
+class Climb:
+    """One roadmap, with routes at ever higher levels."""
+
+    def __init__(self, problem: Problem, settings: RouterSettings, budget: Budget) -> None:
+        self.router = router = Router(problem, settings, budget)
+        #: Teams whose tasks the router cannot time by itself get their windows at each level.
+        self.scheduled: list[Team] = []
+        unzoned, sight = replace(problem, goals=tuple(router.goals)), float(problem.top)
+        groups = teams_of(unzoned)
+        group_of = {name: group for group in groups for name in group}
+        goals = {group: [] for group in groups}  # type: ignore[var-annotated]
+        for goal in router.goals:
+            goals[group_of[min(agents_of(goal.node), default=groups[0][0])]].append(goal)
+        for group, own in goals.items():
+            reach = router.assign(group, own) if all(map(router.goals.get, own)) else -math.inf
+            if reach < -0.1 * problem.last:
+                self.scheduled.append(Team(part_of(unzoned, group)))
+            else:
+                sight = min(sight, reach)
+        #: The highest level with routes, the next to try, and the lowest that is out of reach.
+        self.routed, self._aim, self._unreachable = -_LEAST_STEP, 0.0, problem.top + 8.0
+        self._step = max(1.0, sight // 8)
+        self._assigned: int | None = None
+        #: The effort spent when the last routes were found, and when the present level was begun.
+        self.succeeded = self._begun = 0.0
+
+    @property
+    def exhausted(self) -> bool:
+        return self.routed + _LEAST_STEP >= self._unreachable
+
+    def advance(self, effort: float, budget: Budget) -> bool:
+        """Search on. True if there are routes at a higher level than before."""
+        outcome = Outcome.UNREACHABLE
+        if self._assign(min(int(self._aim), self.router.problem.top)):
+            outcome = self.router.solve(self._aim, effort, budget, SETTINGS.route_haste)
+        spent = self.router.effort - self._begun
+        # A level that costs as much as all before it is near the limit, so steps get shorter.
+        hard = spent > max(self._begun / 2, SETTINGS.first_effort / 4)
+        if outcome is Outcome.SOLVED:
+            self.routed, self.succeeded = self._aim, self.router.effort
+        elif outcome is Outcome.UNREACHABLE:
+            self._unreachable = self._aim
+        elif not hard or self._aim <= self.routed + _LEAST_STEP or self.routed < 0:
+            return False
+        if hard or outcome is not Outcome.SOLVED:
+            self._step = max(self._step // 2, _LEAST_STEP)
+        self._aim = min(self.routed + self._step, self._unreachable - _LEAST_STEP)
+        self._begun = self.router.effort
+        return outcome is Outcome.SOLVED
+
+    def _assign(self, level: int) -> bool:
+        if level != self._assigned:
+            for team in self.scheduled:
+                if team.refuted(level):
+                    return False
+                stays = team.windows(level, coasting(team.problem))[0]
+                self.router.assign(team.problem.mission.agents, stays=stays)
+            self._assigned = level
+        return True
+
+
+class Routing:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._settings = problem, RouterSettings()
+        self._climb: Climb | None = None
+        self._restarts = 0
+        #: The router whose fixed routes are the best so far, and the level that they were timed at.
+        self.best: Router | None = None
+        self.level = VIOLATED
+        self._best_routed = -math.inf
+        #: The worst conflict while there were no routes at all.
+        self.deadlock: Deadlock | None = None
+        self._pending = False
+        #: The effort when routes were last timed, and the seconds that it took, check included.
+        self._timed_at, self._timing_seconds = -math.inf, 0.0
+
+    def search(self, effort: float, time_left: Callable[[], Budget]) -> Iterator[Floats]:
+        """Better and better trajectories. Time is kept back to check the last of them."""
+        spent = 0.0
+        while spent < effort and (budget := time_left()).left > 1.3 * self._timing_seconds:
+            climb = self._current(budget)
+            if climb.exhausted:
+                break
+            before = climb.router.effort
+            with budget.at_most(budget.left - 1.3 * self._timing_seconds).enforced() as rest:
+                self._pending |= climb.advance(min(SETTINGS.slice_effort, effort - spent), rest)
+            spent += climb.router.effort - before + 1
+            if climb.routed < 0:
+                self.deadlock = climb.router.deadlock() or self.deadlock
+            problem = self._problem
+            cost = SETTINGS.check_effort * len(problem.mission.agents) * problem.size
+            due = climb.router.effort - self._timed_at > SETTINGS.check_interval * cost
+            if due or self.level < 0 or self._is_stuck(climb):
+                yield from self._timed(budget)
+        yield from self._timed(time_left())
+
+    def _is_stuck(self, climb: Climb) -> bool:
+        allowed = max(SETTINGS.restart_factor * climb.succeeded, self._least_effort())
+        return climb.router.effort > allowed
+
+    def _least_effort(self) -> float:
+        robots = len(self._problem.mission.agents)
+        return SETTINGS.restart_effort * 1.5**self._restarts * max(1.0, robots / 4)
+
+    def _current(self, budget: Budget) -> Climb:
+        climb, settings = self._climb, self._settings
+        if climb is not None:
+            blocked = climb.exhausted and climb.routed < 0 and self._restarts < 2
+            if not blocked and not self._is_stuck(climb):
+                return climb
+            # Restarts go through the roadmaps in turn, from the coarsest to the finest.
+            self._restarts += 1
+            finer = blocked or (self._restarts % 3 and climb.router.nodes < SETTINGS.refinable_nodes)
+            settings = climb.router.settings.refined() if finer else settings
+        self._climb = Climb(self._problem, replace(settings, seed=self._restarts), budget)
+        self._timed_at = -math.inf
+        return self._climb
+
+    def _timed(self, budget: Budget) -> Iterator[Floats]:
+        if not self._pending or self._climb is None:
+            return
+        self._pending, climb, started = False, self._climb, time.monotonic()
+        router, first = climb.router, self._timed_at == -math.inf
+        self._timed_at = router.effort
+        if climb.routed < self.level - 4:
+            return
+        router.fix(budget)
+        if climb.routed >= self._best_routed:
+            self.best, self._best_routed = router, climb.routed
+        found = self._highest(router, climb, budget)
+        if first:
+            router.calibrate(budget)
+        if found is not None:
+            yield found
+        self._timing_seconds = time.monotonic() - started
+
+    def _highest(self, router: Router, climb: Climb, budget: Budget) -> Floats | None:
+        """The trajectory at the highest level above the best so far, by galloping bisection."""
+        top = min(self._problem.top, int(climb.routed) if climb.scheduled else self._problem.top)
+        level, step, best = min(max(int(climb.routed), self.level + 1), top), 1, None
+        while self.level < level <= top:
+            found = router.timed(level, budget)
+            if found is None:
+                top, level = level - 1, max(level - step, (self.level + level + 1) // 2)
+                level = min(level, top)
+            else:
+                best, self.level = found, level
+                level = min(level + step, (level + top + 1) // 2)
+            step *= 2
+        return best
