@@ -3,6 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
+BUILT_FROM := setup.py $(wildcard trstl_planner/synthesis/fleet/core/*)
 
 .PHONY: demo test lint bench clean
 
@@ -18,21 +19,22 @@ lint: $(VENV)/.has-ros $(VENV)/.has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# MAPS=folder adds the MovingAI maps in that folder.
 bench: $(VENV)/.has-bench
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(MAPS)
 
 clean:
-	rm -rf $(VENV) build dist install log *.egg-info
+	rm -rf $(VENV) build dist install log *.egg-info trstl_planner/synthesis/fleet/*.so
 
 # A sourced ROS install is used as it is, with the system's packages. Without one, ROS comes as wheels.
 $(BIN)/pip:
 	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
 
-$(VENV)/.has-ros: setup.py | $(BIN)/pip
+$(VENV)/.has-ros: $(BUILT_FROM) | $(BIN)/pip
 	@echo "Installing into $(VENV). The first time takes a minute or two."
 	$(BIN)/pip install --quiet --editable "$(if $(ROS_DISTRO),.,.[ros])"
 	touch $@
 
-$(VENV)/.has-%: setup.py | $(BIN)/pip
+$(VENV)/.has-%: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	touch $@

@@ -7,6 +7,8 @@
   <maintainer email="maintainers@users.noreply.trstlplanner.example">Trstlplanner maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <buildtool_depend>g++</buildtool_depend>
+
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>

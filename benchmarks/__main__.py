@@ -1,15 +1,20 @@
-"""Every benchmark in one run, as Markdown tables. Run it on an idle machine."""
+"""Every benchmark in one run, as Markdown tables. Run it on an idle machine.
+
+`python -m benchmarks [FOLDER]` also runs the fleets on the MovingAI maps in a folder.
+"""
 
 import os
 import platform
+import sys
 from importlib.metadata import version
 
-from benchmarks import closed_loop, monitor, planning, startup
+from benchmarks import closed_loop, fleets, monitor, planning, startup
 
 packages = ", ".join(f"{name} {version(name)}" for name in ("highspy", "pulp", "numpy", "shapely"))
 machine = f"{os.cpu_count()} cores, {platform.machine()}"
 print(f"{machine}, Python {platform.python_version()}, {packages}\n")
-# Planning comes first: it forks, and each child would count what the others left in memory.
+# Fleets and planning come first: they fork, and each child would count what the others left in memory.
+fleets.run(*sys.argv[1:2])
 for part in (planning, closed_loop, monitor, startup):
     part.run()
     print(flush=True)

@@ -16,7 +16,6 @@ from trstl_planner.milp.solve import check_solver
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import build_mission, load_mission
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis.paper.encoding import solver_for
 from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options
 
@@ -48,8 +47,7 @@ def timed(mission: Mission, options: Options) -> Run:
 
 
 def _plan(mission: Mission, options: Options) -> Run:
-    if options.encoding == "paper":
-        check_solver(solver_for(options.solver))
+    check_solver(options.solver)
     started, plans = time.monotonic(), []
 
     def progress(state) -> None:
@@ -72,7 +70,7 @@ def example(name: str, **objective: str) -> Mission:
     return replace(mission, objective=replace(mission.objective, **objective))
 
 
-def _seconds(values: Sequence[float | None]) -> str:
+def seconds_text(values: Sequence[float | None]) -> str:
     known = [value for value in values if value is not None]
     return f"{statistics.median(known):.2f} s" if len(known) == len(values) else "none"
 
@@ -84,11 +82,11 @@ def _proofs(found: Sequence[Run]) -> str:
 def _summary(name: str, mission: Mission, seeds: int = SEEDS, limit: float = LIMIT) -> str:
     found = runs(mission, Options(time_limit=limit), seeds)
     cells = [
-        _seconds([run.first_plan for run in found]),
-        _seconds([run.seconds for run in found]),
+        seconds_text([run.first_plan for run in found]),
+        seconds_text([run.seconds for run in found]),
         _proofs(found),
-        _seconds([run.objective for run in found]),
-        _seconds([run.bound for run in found]),
+        seconds_text([run.objective for run in found]),
+        seconds_text([run.bound for run in found]),
         f"{max(run.megabytes for run in found):.0f} MB",
     ]
     return f"| {name} | {' | '.join(cells)} |"
@@ -112,6 +110,10 @@ def encodings() -> Iterator[str]:
     for name, mission, limit, seeds in cases:
         ours = runs(mission, Options(time_limit=limit), seeds)
         theirs = runs(mission, Options(encoding="paper", time_limit=limit), seeds)
+        if any(run.proven for run in theirs):
+            # Through PuLP, HiGHS has its default options, which suit some of these models better.
+            again = runs(mission, Options("paper", "pulp-highs", limit), seeds)
+            theirs = min(theirs, again, key=lambda found: sum(run.seconds for run in found))
         pairs = list(zip(ours, theirs, strict=True))
         ratio = statistics.median(b.seconds / a.seconds for a, b in pairs)
         over = "" if all(run.proven for run in theirs) else "over "
@@ -120,7 +122,7 @@ def encodings() -> Iterator[str]:
             *(
                 c
                 for found in (ours, theirs)
-                for c in (_seconds([r.seconds for r in found]), _proofs(found))
+                for c in (seconds_text([r.seconds for r in found]), _proofs(found))
             ),
             f"{over}{ratio:.{int(ratio < 10)}f}",
             f"{sum(same)} of {len(same)}" if same else "",

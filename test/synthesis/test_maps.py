@@ -16,8 +16,8 @@ from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options
 from trstl_planner.synthesis.search.bisection import Search
 from trstl_planner.synthesis.search.exact import whole_model
-from trstl_planner.synthesis.search.teams import Teams
 from trstl_planner.synthesis.search.team import Team
+from trstl_planner.synthesis.search.teams import Teams
 
 
 def star(rng, x, y, size):

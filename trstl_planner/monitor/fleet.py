@@ -10,12 +10,12 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor import polynomials
-from trstl_planner.monitor.motion import Motion, box_gap, dot, grouped, length, motion_of
+from trstl_planner.monitor.motion import Motion, dot, grouped, length, motion_of
 from trstl_planner.monitor.trace import Trace
 
 #: An overlap of up to this many metres is rounding, not contact.
 TOUCH = 1e-9
-_FAN = 8
+_FAN = 4
 _BATCH = 16384
 #: From a lower bound on the gap between two bodies, and on how many steps apart they are there,
 #: how much the cell could still matter: the lower the more, and not at all from 0 upwards.
@@ -54,17 +54,23 @@ def near_cells(fleet: Fleet, interest: Interest, simultaneous: bool) -> Iterator
     levels = [fleet.motion.boxes]
     while levels[-1][0].shape[1] > _FAN:
         levels.append(grouped(levels[-1], _FAN))
+    by_axis = [np.array(boxes).transpose(3, 0, 1, 2).copy() for boxes in levels]
     own = np.arange(_FAN)
     children = np.array([own, own] if simultaneous else [own.repeat(_FAN), np.tile(own, _FAN)])
 
     def descend(parents: Ints, level: int) -> Iterator[Ints]:
-        lower, upper = levels[level]
+        lower = levels[level][0]
         cells = parents.repeat(children.shape[1], axis=1)
         cells[2:] = (parents[2:, :, None] * _FAN + children[:, None]).reshape(2, -1)
         cells = cells[:, np.maximum(cells[2], cells[3]) < lower.shape[1]]
         i, j, a, b = cells
-        gap = box_gap((lower[i, a], upper[i, a]), (lower[j, b], upper[j, b]))
-        gap -= fleet.radii[i] + fleet.radii[j]
+        ours, theirs, squares = i * lower.shape[1] + a, j * lower.shape[1] + b, 0.0
+        for low, high in by_axis[level]:
+            space = np.maximum(
+                low.take(ours) - high.take(theirs), low.take(theirs) - high.take(ours)
+            )
+            squares += np.square(np.maximum(space, 0.0))
+        gap = np.sqrt(squares) - fleet.radii.take(i) - fleet.radii.take(j)
         apart = np.maximum((np.abs(a - b) - 1) * _FAN**level + 1, 0)
         scores = interest(gap, apart)
         order = np.flatnonzero(scores < 0)

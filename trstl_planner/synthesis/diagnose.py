@@ -37,7 +37,11 @@ def why_infeasible(problem: Problem, optimum: Optimum, budget: Budget) -> tuple[
         problem = part_of(problem, optimum.blocked)
     with budget.share(0.8).at_most(_PATIENCE).enforced() as left:
         return _reasons(problem, optimum.deadlock, left)
-    return (f"There is no plan even for {_listed(problem.mission.agents)} alone.",) if optimum.blocked else ()
+    return (
+        (f"There is no plan even for {_listed(problem.mission.agents)} alone.",)
+        if optimum.blocked
+        else ()
+    )
 
 
 def why_unplanned(optimum: Optimum) -> tuple[str, ...]:
@@ -74,7 +78,10 @@ def _reasons(problem: Problem, deadlock: Deadlock | None, budget: Budget) -> tup
         conflict = (f"The tasks {_listed(tasks)} cannot all be met together.",)
         if deadlock is None or not set(deadlock.robots) <= set(problem.mission.agents):
             return conflict
-        return (*conflict, f"{_listed(deadlock.robots)} are in each other's way near {_place(deadlock)}.")
+        return (
+            *conflict,
+            f"{_listed(deadlock.robots)} are in each other's way near {_place(deadlock)}.",
+        )
     reasons = tuple(_out_of_reach(_with(problem, tasks)))
     return (f"The task {_listed(tasks)} cannot be met, even alone.", *reasons)
 

@@ -134,10 +134,12 @@ def best_trajectory(
             search = Search(teams, observer, confirm if checker else None, patient)
         optimum = search.run(budget.share(_SEARCH_SHARE if teams.is_small else _FLEET_SHARE))
         if not teams.is_small:
-            budget = budget.at_most(min(_FLEET_POLISH, budget.left - 2 * (checker.seconds if checker else 0)))
+            budget = budget.at_most(
+                min(_FLEET_POLISH, budget.left - 2 * (checker.seconds if checker else 0))
+            )
         return _polished(teams, optimum, budget)
 
-    return by_zones(problem, budget.share(0.9), by_levels) or by_levels(problem, budget)
+    return by_zones(problem, budget.share(0.9), by_levels, patient) or by_levels(problem, budget)
 
 
 def _polished(teams: Teams, optimum: Optimum, budget: Budget) -> Optimum:

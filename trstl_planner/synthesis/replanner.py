@@ -20,9 +20,9 @@ from functools import cached_property
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.deadline import OutOfTime
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.length import run_length
-from trstl_planner.deadline import OutOfTime
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.levels import instances
 from trstl_planner.synthesis.model.motion import coasting
@@ -34,9 +34,9 @@ from trstl_planner.synthesis.receding.excuses import excuses
 from trstl_planner.synthesis.receding.outlook import Outlook
 from trstl_planner.synthesis.results import Course, Options, Situation
 from trstl_planner.synthesis.search.bisection import Search
-from trstl_planner.synthesis.search.teams import Candidate, Teams
 from trstl_planner.synthesis.search.heuristic import Heuristic
 from trstl_planner.synthesis.search.spatial import widest
+from trstl_planner.synthesis.search.teams import Candidate, Teams
 
 __all__ = ["Replanner", "run_length"]
 
@@ -231,7 +231,7 @@ class _Replan:
             return None
         if self._situation.previous is not None and self._options.encoding == "levels":
             return self._climb(Teams(problem, self._margin - problem.margin), thorough)
-        optimum = best_trajectory(problem, self._budget, self._options.encoding)
+        optimum = best_trajectory(problem, self._budget, self._options.encoding, patient=False)
         if optimum.trajectory is None:
             return None
         return self._without_margin(problem, Candidate(optimum.trajectory, optimum.level))

@@ -25,6 +25,8 @@ INNER_SIDES = (16, 32, 64)
 OUTER_SIDES = (8, 16, 32)
 #: By how much, in metres, a piece may fall short of its margin.
 _ROUNDING = 1e-8
+#: How many distances between points and edges are worked out in one array.
+_AT_ONCE = 2**14
 
 Enclosure = tuple[Polytope, tuple[Polytope, ...]]
 
@@ -149,11 +151,7 @@ class Area:
         return np.asarray(shapely.intersects_xy(self.footprint, points[:, 0], points[:, 1]))
 
     def signed_distance(self, points: Floats) -> Floats:
-        distance = np.empty(len(points))
-        block = max(1, 2**15 // len(self._edges))
-        for first in range(0, len(points), block):
-            rows = slice(first, first + block)
-            distance[rows] = convex.distances_to_edges(points[rows], self._edges).min(axis=1)
+        distance = _distances(points, self._edges)
         return np.where(self.contains(points), distance, -distance)
 
     def inside(self, margin: float) -> tuple[Polytope, ...]:
@@ -180,6 +178,20 @@ class Area:
             ):
                 return core
             depth *= 1.01
+
+
+def _distances(points: Floats, edges: Floats) -> Floats:
+    """From each point to the nearest edge. Many points are split in two, each with fewer edges."""
+    if len(points) * len(edges) > _AT_ONCE and len(points) > 1:
+        lower, upper = points.min(axis=0), points.max(axis=0)
+        from_middle = convex.distances_to_edges((lower + upper)[None] / 2, edges)[0]
+        edges = edges[~(from_middle > from_middle.min() + math.dist(lower, upper) + _ROUNDING)]
+        order = np.argpartition(points[:, np.argmax(upper - lower)], len(points) // 2)
+        distance = np.empty(len(points))
+        for half in np.split(order, [len(points) // 2]):
+            distance[half] = _distances(points[half], edges)
+        return distance
+    return np.asarray(convex.distances_to_edges(points, edges).min(axis=1))
 
 
 Outline = Box | Disc | Area

@@ -35,13 +35,15 @@ class Grid:
         upper: tuple[float, ...],
         pieces: tuple[Polytope, ...],
         radius: float,
+        cell: float | None = None,
     ) -> None:
         extent = np.maximum(np.subtract(upper, lower), 1e-6)
         dimensions = len(extent)
         usual = float((np.prod(extent) / _CELLS[dimensions]) ** (1 / dimensions))
         # A large map gets more cells, up to a point, so that they still resolve its doors.
         finest = max(usual / _FINER ** (1 / dimensions), float(extent.max()) / 2000)
-        self.cell = max(min(usual, radius / 2.5 if radius and dimensions == 2 else usual), finest)
+        wanted = min(usual, radius / 2.5 if radius and dimensions == 2 else usual)
+        self.cell = cell or max(wanted, finest)
         self.shape = np.ceil(extent / self.cell).astype(np.int64) + 2
         self.origin = np.add(lower, upper) / 2 - self.shape * (self.cell / 2)
         self._strides = [int(np.prod(self.shape[axis + 1 :])) for axis in range(dimensions)]
@@ -70,7 +72,9 @@ class Grid:
             pad = 2 * (self._radius + self.cell)
             low, high = self.indices(piece.lower - pad), self.indices(piece.upper + pad)
             near = tuple(slice(a, b + 1) for a, b in zip(low, high, strict=True))
-            limits = piece.offsets + self._radius - np.abs(piece.normals).sum(axis=1) * self.cell / 2
+            limits = (
+                piece.offsets + self._radius - np.abs(piece.normals).sum(axis=1) * self.cell / 2
+            )
             clear[near] &= np.any(centres[near] @ piece.normals.T > limits, axis=-1)
         return self.pack(clear.ravel())
 

@@ -7,6 +7,7 @@ Each alternative implies the goal, but a goal may hold in ways that none of them
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, combinations, islice, product
@@ -15,6 +16,9 @@ from trstl_planner.synthesis.model.goals import Goal
 from trstl_planner.synthesis.model.levels import spread
 from trstl_planner.synthesis.model.normal_form import Chain, Junction, Literal, Node, Window
 from trstl_planner.synthesis.model.problem import Problem
+
+#: How many phases a recurring visit, as on a patrol, may choose from.
+_PHASES = 8
 
 
 @dataclass(frozen=True, order=True)
@@ -71,13 +75,15 @@ Alternative = tuple[Requirement, ...]
 
 
 def alternatives_of(problem: Problem, goal: Goal, most: int) -> list[Alternative]:
-    """Ways to meet the goal. There are none if it recurs, as a patrol does, or looks back."""
+    """Ways to meet the goal. There are none if it looks back in time, for one."""
     first, last = (Instant(None, Time(step)) for step in goal.steps(problem.end))
     before, after = spread(problem, 1)
     if problem.mission.objective.kind != "async":
         first, last = first + Time(0, -before), last + Time(0, 0 if goal.to_end else after)
         before = after = 0
-    return _Expansion(problem.end, Time(0, -before), Time(0, after), most).of(goal.node, first, last)
+    return _Expansion(problem.end, Time(0, -before), Time(0, after), most).of(
+        goal.node, first, last
+    )
 
 
 @dataclass(frozen=True)
@@ -111,16 +117,31 @@ class _Expansion:
             stop = Instant(None, Time(limit)) if span.last is None else last + span.last
             yield from self.of(operand, first + span.first, stop)
             return
-        # One event must serve every step from `first` to `last`.
+        # One event may serve every step from `first` to `last`.
         soonest = last.offset + span.first
         latest = None if span.last is None else first.offset + span.last
-        if first.event is not last.event or soonest.base > (latest or Time(limit)).base:
+        if first.event is not last.event:
             return
-        event = Instant(Event(first.event, soonest, latest, limit), Time(0))
-        parts = [self.of(operand, event, event)]
-        if isinstance(node, Chain):
-            parts.append(self.of(node.left, first, event + -1))
-        yield from _all_of(parts)
+        if soonest.base <= (latest or Time(limit)).base:
+            event = Instant(Event(first.event, soonest, latest, limit), Time(0))
+            parts = [self.of(operand, event, event)]
+            if isinstance(node, Chain):
+                parts.append(self.of(node.left, first, event + -1))
+            yield from _all_of(parts)
+        recurs = 2 * (last.offset - first.offset).base > (span.last or math.inf) - span.first
+        if recurs and isinstance(node, Window) and span.last and not first.offset.slope:
+            yield from self._recurring(operand, first, last + span.first, span.first, span.last)
+
+    def _recurring(
+        self, node: Node, first: Instant, last: Instant, soonest: int, latest: int
+    ) -> Iterator[Alternative]:
+        """The node holds at even intervals, as seldom as the window allows, in a few phases."""
+        period, length = latest - soonest + 1, round((last.offset - first.offset).base)
+        for phase in dict.fromkeys(latest - period * k // _PHASES for k in range(_PHASES)):
+            steps = range(phase, length + period, period)
+            parts = [self.of(node, first + step, first + step) for step in steps]
+            # Each time takes the same alternative.
+            yield from (tuple(chain(*ways)) for ways in zip(*parts, strict=False))
 
 
 def _all_of(parts: Iterable[list[Alternative]]) -> Iterator[Alternative]:

@@ -66,7 +66,9 @@ class Router:
         self.goals: dict[Goal, list[Tasks]] = {}
         for goal in problem.goals:
             found = mutexes_of(problem, goal, self._owners)
-            if found and all(robots[m.agent].dimensions == robots[m.partner].dimensions for m in found):
+            if found and all(
+                robots[m.agent].dimensions == robots[m.partner].dimensions for m in found
+            ):
                 mutexes += found
             else:
                 self.goals[goal] = self._alternatives(goal)
@@ -163,7 +165,9 @@ class Router:
                 velocity = np.diff(own, axis=0) / mission.dt
                 states = np.hstack([(own[1:] + own[:-1]) / 2, velocity])
                 rows[now + 1 :, mission.state_columns(agent.name)] = states[1:-1]
-                rows[now:, mission.input_columns(agent.name)] = np.diff(velocity, axis=0) / mission.dt
+                rows[now:, mission.input_columns(agent.name)] = (
+                    np.diff(velocity, axis=0) / mission.dt
+                )
         return rows
 
     def deadlock(self) -> Deadlock | None:

@@ -17,17 +17,19 @@ class RouterSettings:
     least_size: float = 1 / 2000
     point_size: float = 1 / 100
     #: The clearance from walls that nodes have where there is room.
-    comfort: float = 0.6
+    comfort: float = 0.5
     #: How far a trajectory may leave its path. Less lets robots pass closer, but turn slower.
-    deviation: float = 0.12
-    #: The first price of a conflict, and what is added each time that it remains.
+    deviation: float = 0.1
+    #: Where a step is long, the deviation is that share of this many steps, up to four radii.
+    stride: float = 0.5
+    #: The first price of a conflict. It rises for as long as the conflict remains.
     conflict_cost: float = 30.0
     #: The weights of a route's length and of its time of arrival. A short route blocks less space.
     length_cost: float = 1.0
-    time_cost: float = 0.3
+    time_cost: float = 0.12
     #: A search label that gains less than this on another, in time and in cost, is dropped.
     time_resolution: float = 0.5
-    cost_resolution: float = 2.0
+    cost_resolution: float = 12.0
     #: How many itineraries each robot may choose from, and how many partial orders are kept.
     itineraries: int = 5
     beam: int = 24

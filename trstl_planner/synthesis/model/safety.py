@@ -20,8 +20,8 @@ from functools import cached_property
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
-from trstl_planner.synthesis.model.bodies import Body, lagged
 from trstl_planner.deadline import check_time
+from trstl_planner.synthesis.model.bodies import Body, lagged
 from trstl_planner.synthesis.model.forms import TOLERANCE, greatest, position_columns
 from trstl_planner.synthesis.model.motion import Motion
 from trstl_planner.synthesis.model.problem import Problem
@@ -208,8 +208,12 @@ class Safety:
             chosen = normals[best], limits[best], gaps[best]
             if len(tight := np.flatnonzero(chosen[2] < -GAP / 2)):
                 radii = self.radii[some[tight, 0]] + GAP
-                faces = tangent_faces(points[tight], normals[tight], limits[tight], radii, some[tight, 2] >= 0)
-                gap = self._gaps(some[tight], points[tight], *(part[:, None] for part in faces))[:, 0]
+                faces = tangent_faces(
+                    points[tight], normals[tight], limits[tight], radii, some[tight, 2] >= 0
+                )
+                gap = self._gaps(some[tight], points[tight], *(part[:, None] for part in faces))[
+                    :, 0
+                ]
                 better = gap > chosen[2][tight] + 1e-9
                 for table, values in zip(chosen, (*faces, gap), strict=True):
                     table[tight[better]] = values[better]
@@ -272,7 +276,9 @@ class Safety:
         keys, places = np.unique(
             agent * (len(self.radii) + 1) + np.maximum(other, -1), return_inverse=True
         )
-        width = max([self.problem.sides + 3, *(limits.shape[1] for _, limits in self._walls.values())])
+        width = max(
+            [self.problem.sides + 3, *(limits.shape[1] for _, limits in self._walls.values())]
+        )
         normals = np.zeros((len(contacts), width, 3))
         limits = np.full((len(contacts), width), math.inf)
         for key in range(len(keys)):
@@ -293,7 +299,9 @@ class Safety:
         normals = np.concatenate([axes, -axes])
         if len(axes) > 1 and (sides := self.problem.sides) > 4:
             angles = np.array([k for k in range(sides) if 4 * k % sides]) * (2 * math.pi / sides)
-            normals = np.vstack([normals, np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])])
+            normals = np.vstack(
+                [normals, np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])]
+            )
         reach = self.radii[i] + self.radii[j] + GAP
         offset = self._position(i) - self._position(j)
         # Agents that start apart, but within the corner of the box, get the face between them.
@@ -302,7 +310,9 @@ class Safety:
         return normals, np.full(len(normals), reach)
 
     def _wall_faces(self, i: int) -> tuple[Floats, Floats]:
-        normals, offsets = stacked_faces(self.problem.mission, self.agents[i].dimensions, self.radii[i])
+        normals, offsets = stacked_faces(
+            self.problem.mission, self.agents[i].dimensions, self.radii[i]
+        )
         limits = offsets + self.radii[i] + GAP
         start = self._position(i)
         cornered = np.flatnonzero(np.all(normals @ start < limits - GAP, axis=1))

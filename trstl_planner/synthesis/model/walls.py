@@ -52,17 +52,23 @@ def _with_gaps_open(
         normal = np.pad((far - near) / np.linalg.norm(far - near), (0, len(piece.lower) - 2))
         if np.max(piece.normals @ normal, initial=0.0) < 1 - 1e-9:
             offsets = np.append(piece.offsets, normal[:2] @ near)
-            opened[owner] = replace(piece, normals=np.vstack([piece.normals, normal]), offsets=offsets)
+            opened[owner] = replace(
+                piece, normals=np.vstack([piece.normals, normal]), offsets=offsets
+            )
     return tuple(opened)
 
 
 def _shadow(piece: Polytope, grown: float) -> shapely.Polygon:
     """The piece seen from above, with its faces moved out."""
     check_time()
-    lower, upper = np.clip([piece.lower[:2] - 2 * abs(grown), piece.upper[:2] + 2 * abs(grown)], -1e6, 1e6)
+    lower, upper = np.clip(
+        [piece.lower[:2] - 2 * abs(grown), piece.upper[:2] + 2 * abs(grown)], -1e6, 1e6
+    )
     (west, south), (east, north) = lower.tolist(), upper.tolist()
     corners = (west, south), (east, south), (east, north), (west, north)
-    cell: Cell | None = Cell(corners, ((0, -1, -south), (1, 0, east), (0, 1, north), (-1, 0, -west)))
+    cell: Cell | None = Cell(
+        corners, ((0, -1, -south), (1, 0, east), (0, 1, north), (-1, 0, -west))
+    )
     for normal, offset in zip(piece.normals.tolist(), piece.offsets.tolist(), strict=True):
         if cell is not None and any(normal[:2]):
             cell = cell.cut((normal[0], normal[1], offset + grown), 1e-12)

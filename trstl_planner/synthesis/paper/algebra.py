@@ -1,7 +1,8 @@
 """The gates of the paper's encoding: and, or, counters, min and max, as rows of a model.
 
 Every term carries bounds. They give each big M its least size, and fold away whatever they decide.
-Only choices are integer variables: a gate's output is continuous, and whole whenever they are.
+Only choices are integer variables. A gate bounds its output from above and no more, which is exact
+at the optimum: in negation normal form, a larger output never lowers the objective.
 """
 
 from __future__ import annotations
@@ -11,8 +12,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from trstl_planner.milp.model import Model
 from trstl_planner.deadline import check_time
+from trstl_planner.milp.model import Model
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,6 @@ class Term:
 
     def __sub__(self, other: Term | float) -> Term:
         return self + other * -1
-
-    def within(self, low: float, high: float) -> Term:
-        """The same term, with bounds that are known for a reason that sums cannot see."""
-        return Term.of(low) if low == high else Term(self.weights, self.constant, low, high)
 
     @property
     def variable(self) -> int:
@@ -101,26 +98,19 @@ class Gates:
         return self._known[key]
 
     def _holds(self, count: int, truths: Sequence[Term]) -> Term:
-        size = len(truths)
-        z = self.real(0, 1) if count in (1, size) else self.integer()
-        for truth in truths if count in (1, size) else ():
-            self.require(z - truth if count == 1 else truth - z)
-        if count < size:
-            self.require(total(truths) - z * count)
-        if count > 1:
-            self.require(z * (size - count + 1) + (count - 1) - total(truths))
+        z = self.real(0, 1) if count in (1, len(truths)) else self.integer()
+        for row in [t - z for t in truths] if count == len(truths) else [total(truths) - z * count]:
+            self.require(row)
         return z
 
     def counted(self, counter: Term, z: Term) -> Term:
-        """(counter + 1)·z, for a counter of at least 0. Four rows make the product linear."""
+        """(counter + 1)·z, for a counter of at least 0."""
         step = counter + 1
         if z.is_constant or step.is_constant:
             return step * z.low if z.is_constant else z * step.low
         product = self.real(0, step.high)
         self.require(z * step.high - product)
-        self.require(product - z * step.low)
         self.require(step - (TRUE - z) * step.low - product)
-        self.require(product - step + (TRUE - z) * step.high)
         return product
 
     def ranked(self, rank: int, values: Sequence[Term]) -> Term:
@@ -137,7 +127,6 @@ class Gates:
             return Term.of(low)
         result = self.real(low, high)
         self._require_some(rank, [value - result for value in values])
-        self._require_some(len(values) - rank + 1, [result - value for value in values])
         return result
 
     def require_if(self, switch: Term, term: Term) -> None:

@@ -1,4 +1,4 @@
-"""Planning by the paper's encoding: one MILP, through PuLP, whose objective is the robustness.
+"""Planning by the paper's encoding: one MILP, whose objective is the robustness.
 
 The dynamics and the hazards are those of the level sets. The paper has no hazards. Where they are
 few they are all in the first model, and any that an answer breaks are added for another solve.
@@ -12,9 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
-from trstl_planner.milp.solve import DIRECT
-from trstl_planner.synthesis.model.bodies import separation_steps
 from trstl_planner.deadline import OutOfTime, until
+from trstl_planner.synthesis.model.bodies import separation_steps
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.model.motion import Motion, build_motion
@@ -32,14 +31,9 @@ from trstl_planner.synthesis.search.team import Team
 _FEW_CONTACTS = 1000
 
 
-def solver_for(name: str) -> str:
-    """This encoding always goes through PuLP, to HiGHS as to any other solver."""
-    return "pulp-highs" if name == DIRECT else name
-
-
 def optimise(problem: Problem, budget: Budget) -> Optimum:
     """The highest level that can be found in the time, and a bound on it."""
-    team, budget = Team(problem), replace(budget, solver=solver_for(budget.solver))
+    team = Team(problem)
     best, contacts = Optimum(None, VIOLATED, problem.top), _first_contacts(team)
     while best.level < best.upper:
         try:

@@ -1,17 +1,16 @@
 """The MILP of Rodionova, Lindemann, Morari and Pappas, which maximises temporal robustness at once.
 
-    z_t = 1 ⇔ μ(x_t) ≥ 0                      a binary for each inequality and step, by big M
-    c¹_t = (c¹_{t+1} + 1)·z_t                  how long z stays 1
-    c⁰_t = (c⁰_{t+1} − 1)·(1 − z_t)            how long z stays 0, negated
-    η⁺_t = c¹_t − z_t + c⁰_t + (1 − z_t)
+    z_t = 1 ⇒ μ(x_t) ≥ 0          a binary for each inequality and step, by big M
+    c_t ≤ (c_{t+1} + 1)·z_t        how long z stays 1
+    η⁺_t = c_t − 1
 
-The late side runs the counters forwards. Sync puts them on the whole formula's z, which is built
-with and/or rows. Async puts them on each predicate, and takes min and max with a binary an operand.
+The late side runs the counter forwards. Sync puts it on the whole formula's z, which is built
+with and/or rows. Async puts it on each predicate, and takes each max with a binary an operand.
 
-Three things are ours. The recursion carries c¹ + c⁰, which is one step further from zero than the
-robustness, so that a satisfied formula with no slack differs from a violated one. A predicate and
-its negation each have their own z, so that either can hold by a margin. And `both` takes the
-shorter of the two runs.
+The published model has these rows in both directions, and a second counter for how long z stays 0.
+With the formula in negation normal form, and a robustness of at least 0 required, neither changes
+the optimum and both slow the solver, so they are left out. `both`, which takes the shorter of the
+two runs, is ours.
 """
 
 from __future__ import annotations
@@ -84,9 +83,7 @@ def _async(
         literal: _Runs(problem, gates, partial(truths.at, literal), 0, problem.end)
         for literal in problem.forms
     }
-    formula = _Recursion(
-        problem, gates.ranked, lambda lit, t: runs[lit].at(t), _ENDLESS * -1, _ENDLESS
-    )
+    formula = _Recursion(problem, gates.ranked, lambda lit, t: runs[lit].at(t), FALSE, _ENDLESS)
     for goal, step, cap in asked:
         value = formula.at(goal.node, step)
         if cap < problem.top:
@@ -131,7 +128,7 @@ class _Truths:
     def _row(
         self, variables: Ints, weights: Floats, limit: float, lower: Floats, upper: Floats
     ) -> Term:
-        """z = 1 gives weights · x ≤ limit, and z = 0 the reverse. On the boundary both hold."""
+        """z = 1 gives weights · x ≤ limit."""
         if greatest(weights, lower, upper) <= limit:
             return TRUE
         key = (variables.tobytes(), weights.tobytes(), limit)
@@ -139,14 +136,11 @@ class _Truths:
             z = self._rows[key] = self._gates.integer()
             switch = np.array([z.variable])
             self._motion.add_switched(variables[None], weights, np.array(limit), switch)
-            depth = limit + float(greatest(-weights, lower, upper))
-            if np.isfinite(depth):
-                self._motion.model.add_rows([[*variables, *switch]], [*weights, depth], lower=limit)
         return self._rows[key]
 
 
 class _Runs:
-    """c¹ + c⁰ of a Boolean that ends at step `last`, and is constant up to step `first`."""
+    """The counter of a Boolean that ends at step `last`, and is constant up to step `first`."""
 
     def __init__(
         self, problem: Problem, gates: Gates, z: Callable[[int], Term], first: int, last: int
@@ -154,32 +148,23 @@ class _Runs:
         self._gates, self._z, self._first, self._last = gates, z, first, last
         self._top = problem.top
         before, after = spread(problem, 1)
-        #: For each way that is counted, c¹ and −c⁰ at each step, from the far end.
-        self._counters: dict[int, list[tuple[Term, Term]]] = {
-            way: [] for way in (-before, after) if way
-        }
-        self._values: dict[int, Term] = {}
+        #: For each way that is counted, the counter at each step, from the far end.
+        self._counters: dict[int, list[Term]] = {way: [] for way in (-before, after) if way}
 
     def at(self, step: int) -> Term:
         if step > self._last:
-            return Term.of(-1)
-        if step not in self._values:
-            sides = zip(*(self._count(way, step) for way in self._counters), strict=True)
-            ones, zeros = (self._gates.ranked(len(side), side) for side in sides)
-            # One counter is 0 and the other is not, which the sum of their bounds does not show.
-            low, high = ones.low if zeros.high == 0 else -zeros.high, ones.high or -zeros.low
-            self._values[step] = (ones - zeros).within(low, high)
-        return self._values[step]
+            return FALSE
+        sides = [self._count(way, step) for way in self._counters]
+        return self._gates.ranked(len(sides), sides)
 
-    def _count(self, way: int, step: int) -> tuple[Term, Term]:
-        counters, gates = self._counters[way], self._gates
+    def _count(self, way: int, step: int) -> Term:
+        counters = self._counters[way]
         end = self._last if way > 0 else self._first
         while len(counters) <= max((end - step) * way, 0):
             z = self._z(end - way * len(counters))
             # After the end nothing is counted. Before the start, the first sample is held for ever.
             start = Term.of(0 if way > 0 else max(self._top + end, 0))
-            ones, zeros = counters[-1] if counters else (start, start)
-            counters.append((gates.counted(ones, z), gates.counted(zeros, TRUE - z)))
+            counters.append(self._gates.counted(counters[-1] if counters else start, z))
         return counters[max((end - step) * way, 0)]
 
 

@@ -7,10 +7,12 @@ A large fleet spends its time on routes, and the other means get what is left.
 
 from __future__ import annotations
 
+import logging
 import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.fleet.router import Deadlock
@@ -20,6 +22,8 @@ from trstl_planner.synthesis.search.heuristic import Heuristic
 from trstl_planner.synthesis.search.routing import Routing
 from trstl_planner.synthesis.search.settings import SETTINGS
 from trstl_planner.synthesis.search.teams import Candidate, Teams
+
+_log = logging.getLogger(__name__)
 
 #: Told the best level so far and the bound on it, whenever either moves.
 Observer = Callable[[int, int], None]
@@ -53,9 +57,12 @@ class Search:
         self.best: Candidate | None = None
         self.upper = self._reach_bound = teams.problem.top
         self._observer, self._confirm, self._patient = observer, confirm, patient
-        self._routing, self._heuristic = Routing(teams.problem), Heuristic(teams)
+        self._routing, self._heuristic = (
+            Routing(teams.problem, lambda: self.level),
+            Heuristic(teams),
+        )
         self._started = self._progressed = time.monotonic()
-        self._refined: tuple[int, int] | None = None
+        self._refined: tuple[float, int] | None = None
 
     @property
     def level(self) -> int:
@@ -75,10 +82,10 @@ class Search:
 
     def _run_small(self, budget: Budget) -> None:
         teams = self.teams
-        if teams.crowded:
+        if teams.crowded or teams.problem.size > SETTINGS.long_plan:
             self.route(budget.share(0.5), SETTINGS.first_effort)
         self.bound(budget.share(0.3))
-        self.refine(budget.share(0.7))
+        self.refine(budget.share(0.3 if teams.crowded and self.best else 0.7))
         if self.best is None or teams.crowded:
             self.route(budget.share(0.5), SETTINGS.second_effort)
             self.refine(budget.share(0.5))
@@ -91,7 +98,7 @@ class Search:
 
     def _run_large(self, budget: Budget) -> None:
         self.route(budget, SETTINGS.restart_effort * len(self.teams.problem.mission.agents) / 10)
-        if self.best is None:
+        if self._routing.best is None:
             self.bound(budget.share(0.2), thorough=False)
             self.prove(budget.share(0.3))
         if budget.nodes is None:
@@ -113,6 +120,7 @@ class Search:
     def route(self, budget: Budget, effort: float = math.inf, idle_share: float = 1.0) -> None:
         if not self._is_open(budget):
             return
+        _log.info("searching for routes")
         with budget.enforced():
             for found in self._routing.search(effort, lambda: self._in_time(budget, idle_share)):
                 self._accept(Candidate(found, self._confirm(found)) if self._confirm else found)
@@ -121,21 +129,23 @@ class Search:
 
     def bound(self, budget: Budget, thorough: bool = True) -> None:
         if self._is_open(budget):
+            _log.info("bounding by travel times")
             self._lower(self.teams.upper_bound(self._in_time(budget), thorough, self.level))
 
     def refine(self, budget: Budget) -> None:
-        """Bisect with the primal heuristic, beginning with the levels that it is likeliest to end at."""
-        if self._refined == (state := (self._routing.level, self.upper)):
+        """Try levels with the primal heuristic, beginning where it is likeliest to end."""
+        if self._refined == (state := (self._routing.best_routed, self.upper)):
             return
-        self._refined, highest = state, self.upper
-        openings = [highest, highest - 1]
-        if self.teams.crowded:
-            # In a crowd the bound is seldom met, and a failure is slow.
-            near = self.best is not None and highest - self.level <= 3
-            openings = [highest, self.level + 1] if near else [self.level + 1, self.level + 2]
+        self._refined, highest, step = state, self.upper, 1
+        # In a crowd the bound is seldom met and a failure is slow, so levels rise from below.
+        from_below = self.teams.crowded and (self.best is None or highest - self.level > 3)
+        openings = [] if from_below else [highest, highest - 1]
         while self.level < highest and self._is_open(budget):
             openings = [level for level in openings if self.level < level <= highest]
             level = openings.pop(0) if openings else (self.level + highest + 1) // 2
+            if from_below:
+                level, step = min(level, self.level + step), step + 1
+            _log.info("fitting level %d by linear programs", level)
             with self._in_time(budget).enforced() as left:
                 self._accept(self._heuristic.at(level, left, self.trajectory, self._routing.best))
             if self.level < level:
@@ -152,10 +162,12 @@ class Search:
             )
             # Without any plan, finding one is worth more than any bound.
             share = 1.0 if last_try or self.best is None else 0.5
+            _log.info("deciding level %d by MILP", level)
             deadlock = self._routing.deadlock if self.best is None else None
             with self._in_time(budget, idle_share).share(share).enforced() as left:
                 suspects = deadlock.robots if deadlock else ()
-                answer = self.teams.solve(level, left, self.trajectory, suspects)
+                attempt = partial(_attempt, level, left)
+                answer = self.teams.solve(level, left, self.trajectory, attempt, suspects)
                 self._accept(answer.trajectory)
                 if answer.impossible:
                     self._lower(level - 1)
@@ -181,5 +193,10 @@ class Search:
             self._report()
 
     def _report(self) -> None:
+        _log.info("best level %d, upper bound %d", self.level, self.upper)
         if self._observer:
             self._observer(self.level, self.upper)
+
+
+def _attempt(level: int, budget: Budget, teams: Teams, hint: Floats | None) -> Floats | None:
+    return Heuristic(teams).at(level, budget, hint)

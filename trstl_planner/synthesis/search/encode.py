@@ -19,9 +19,9 @@ from itertools import combinations
 import numpy as np
 
 from trstl_planner.arrays import Bools, Ints
+from trstl_planner.deadline import check_time
 from trstl_planner.milp.model import Model
 from trstl_planner.synthesis.bounds.schedule import Schedule
-from trstl_planner.deadline import check_time
 from trstl_planner.synthesis.model.forms import Form, greatest
 from trstl_planner.synthesis.model.graph import Cover, Need, Stay, parts, walk
 from trstl_planner.synthesis.model.motion import Motion

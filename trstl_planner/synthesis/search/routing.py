@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -12,12 +13,13 @@ from trstl_planner.synthesis.fleet.native import Outcome
 from trstl_planner.synthesis.fleet.router import Deadlock, Router
 from trstl_planner.synthesis.fleet.settings import RouterSettings
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.model.motion import coasting
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.search.settings import SETTINGS
 from trstl_planner.synthesis.search.split import agents_of, part_of, teams_of
 from trstl_planner.synthesis.search.team import Team
+
+_log = logging.getLogger(__name__)
 
 #: The least step between two levels of routes. Timing rounds them, so half steps are worth trying.
 _LEAST_STEP = 0.5
@@ -44,7 +46,7 @@ class Climb:
                 sight = min(sight, reach)
         #: The highest level with routes, the next to try, and the lowest that is out of reach.
         self.routed, self._aim, self._unreachable = -_LEAST_STEP, 0.0, problem.top + 8.0
-        self._step = max(1.0, sight // 8)
+        self._step = max(1.0, sight // max(8, len(group_of) ** 2 / 3000))
         self._assigned: int | None = None
         #: The effort spent when the last routes were found, and when the present level was begun.
         self.succeeded = self._begun = 0.0
@@ -85,14 +87,14 @@ class Climb:
 
 
 class Routing:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, best_level: Callable[[], int]) -> None:
+        self._best_level = best_level
         self._problem, self._settings = problem, RouterSettings()
         self._climb: Climb | None = None
         self._restarts = 0
-        #: The router whose fixed routes are the best so far, and the level that they were timed at.
+        #: The router whose fixed routes are the best so far, and the level that they were found at.
         self.best: Router | None = None
-        self.level = VIOLATED
-        self._best_routed = -math.inf
+        self.best_routed = -math.inf
         #: The worst conflict while there were no routes at all.
         self.deadlock: Deadlock | None = None
         self._pending = False
@@ -115,7 +117,7 @@ class Routing:
             problem = self._problem
             cost = SETTINGS.check_effort * len(problem.mission.agents) * problem.size
             due = climb.router.effort - self._timed_at > SETTINGS.check_interval * cost
-            if due or self.level < 0 or self._is_stuck(climb):
+            if due or self._best_level() < 0 or self._is_stuck(climb):
                 yield from self._timed(budget)
         yield from self._timed(time_left())
 
@@ -135,9 +137,12 @@ class Routing:
                 return climb
             # Restarts go through the roadmaps in turn, from the coarsest to the finest.
             self._restarts += 1
-            finer = blocked or (self._restarts % 3 and climb.router.nodes < SETTINGS.refinable_nodes)
+            finer = blocked or (
+                self._restarts % 3 and climb.router.nodes < SETTINGS.refinable_nodes
+            )
             settings = climb.router.settings.refined() if finer else settings
         self._climb = Climb(self._problem, replace(settings, seed=self._restarts), budget)
+        _log.info("built a roadmap of %d nodes", self._climb.router.nodes)
         self._timed_at = -math.inf
         return self._climb
 
@@ -147,11 +152,12 @@ class Routing:
         self._pending, climb, started = False, self._climb, time.monotonic()
         router, first = climb.router, self._timed_at == -math.inf
         self._timed_at = router.effort
-        if climb.routed < self.level - 4:
+        if climb.routed < self._best_level() - 4 and not first:
             return
+        _log.info("timing routes of level %g", climb.routed)
         router.fix(budget)
-        if climb.routed >= self._best_routed:
-            self.best, self._best_routed = router, climb.routed
+        if climb.routed >= self.best_routed:
+            self.best, self.best_routed = router, climb.routed
         found = self._highest(router, climb, budget)
         if first:
             router.calibrate(budget)
@@ -162,14 +168,14 @@ class Routing:
     def _highest(self, router: Router, climb: Climb, budget: Budget) -> Floats | None:
         """The trajectory at the highest level above the best so far, by galloping bisection."""
         top = min(self._problem.top, int(climb.routed) if climb.scheduled else self._problem.top)
-        level, step, best = min(max(int(climb.routed), self.level + 1), top), 1, None
-        while self.level < level <= top:
-            found = router.timed(level, budget)
-            if found is None:
-                top, level = level - 1, max(level - step, (self.level + level + 1) // 2)
-                level = min(level, top)
+        reached, step, best = self._best_level(), 1, None
+        level = min(max(int(climb.routed), reached + 1), top)
+        while reached < level <= top:
+            if (found := router.timed(level, budget)) is None:
+                top = level - 1
+                level = min(max(level - step, (reached + level + 1) // 2), top)
             else:
-                best, self.level = found, level
+                best, reached = found, level
                 level = min(level + step, (level + top + 1) // 2)
             step *= 2
         return best

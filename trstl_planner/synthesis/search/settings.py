@@ -11,9 +11,11 @@ class SearchSettings:
 
     #: Up to this many robots are planned together by linear programs and MILPs.
     few_robots: int = 8
+    #: With more steps than this, even a lone robot is routed first, since its bound is slow.
+    long_plan: int = 400
     #: Route search before the bound is known, and again before the MILP. Both are short, since
     #: most small missions are then proven at once.
-    first_effort: float = 8e3
+    first_effort: float = 2e4
     second_effort: float = 6e4
     #: The effort between two looks at the clock and at Ctrl-C.
     slice_effort: float = 5e4

@@ -7,7 +7,7 @@ all. Linear programs fit one team at a time, with the others held.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +16,7 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.deadline import check_time
 from trstl_planner.synthesis.bounds.gates import queues
+from trstl_planner.synthesis.bounds.passing import cannot_pass
 from trstl_planner.synthesis.bounds.tube import Anchor, anchors_of
 from trstl_planner.synthesis.model.bodies import Body, separation_steps
 from trstl_planner.synthesis.model.budget import Budget
@@ -30,6 +31,9 @@ from trstl_planner.synthesis.search.polish import evade, polish, refit, settle
 from trstl_planner.synthesis.search.settings import SETTINGS
 from trstl_planner.synthesis.search.split import columns_of, part_of, teams_of
 from trstl_planner.synthesis.search.team import Team, ceiling
+
+#: A cheap try at some of the teams, given a hint, before their MILP is built.
+Attempt = Callable[["Teams", Floats | None], Floats | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,11 +110,16 @@ class Teams:
 
     def _jams(self, level: int) -> bool:
         """Whether the robots cannot all get through some doorway in time."""
-        anchors: dict[str, list[Anchor]] = {}
-        for team in self.teams:
-            anchors |= anchors_of(team.problem, team.schedule(level))
-        apart = separation_steps(self.problem.mission, level)
+        anchors, apart = (
+            self._anchors(level, self.teams),
+            separation_steps(self.problem.mission, level),
+        )
         return any(queue.is_impossible() for queue in queues(self.problem, anchors, apart))
+
+    @staticmethod
+    def _anchors(level: int, teams: Sequence[Team]) -> dict[str, list[Anchor]]:
+        found = (anchors_of(team.problem, team.schedule(level)) for team in teams)
+        return {name: own for anchors in found for name, own in anchors.items()}
 
     def judged(self, trajectory: Floats) -> Candidate:
         parts = self.parts(trajectory)
@@ -153,17 +162,25 @@ class Teams:
         return self._whole(parts)
 
     def solve(
-        self, level: int, budget: Budget, hint: Floats | None = None, suspects: Sequence[str] = ()
+        self,
+        level: int,
+        budget: Budget,
+        hint: Floats | None,
+        heuristic: Attempt,
+        suspects: Sequence[str] = (),
     ) -> Answer:
         """Decide the level with MILPs. `suspects` are agents that may well be in conflict."""
         parts: dict[int, Floats] = {}
         groups = {i: frozenset([i]) for i in range(len(self._groups))}
         first = frozenset(i for i in groups if not set(self._groups[i]).isdisjoint(suspects))
         groups.update(dict.fromkeys(first, first))
+        if len(suspects) == 2 and self._cannot_pass(level, suspects, first):
+            self.blocked = self._names(first)
+            return Answer(impossible=True)
         waiting = sorted(dict.fromkeys(groups.values()), key=len)
         while waiting:
             group = waiting.pop()
-            answer = self._solve_group(group, level, budget, hint)
+            answer = self._solve_group(group, level, budget, hint, heuristic)
             if answer.trajectory is None:
                 self.blocked = self._names(group) if answer.impossible and not level else ()
                 return answer
@@ -175,17 +192,24 @@ class Teams:
                 groups.update(dict.fromkeys(waiting[0], waiting[0]))
         return Answer(self._whole(parts))
 
+    def _cannot_pass(self, level: int, pair: Sequence[str], group: frozenset[int]) -> bool:
+        anchors = self._anchors(level, [self._team(frozenset([i])) for i in group])
+        return set(pair) <= set(anchors) and cannot_pass(self.problem.mission, pair, anchors)
+
     def _solve_group(
-        self, group: frozenset[int], level: int, budget: Budget, hint: Floats | None
+        self,
+        group: frozenset[int],
+        level: int,
+        budget: Budget,
+        hint: Floats | None,
+        heuristic: Attempt,
     ) -> Answer:
         team, own = self._team(group), None if hint is None else hint[:, self._columns_of(group)]
         for known in (own, self._latest.get(min(group)) if len(group) == 1 else None):
             if known is not None and team.meets(level, known, team.alone):
                 return Answer(known)
         if self.crowded and len(group) < len(self._groups):
-            from trstl_planner.synthesis.search.heuristic import Heuristic
-
-            found = Heuristic(Teams(team.problem, self._extra)).at(level, budget, own)
+            found = heuristic(Teams(team.problem, self._extra), own)
             if found is not None:
                 return Answer(found)
         if own is not None and team.alone.has_contacts and not team.refuted(level):
@@ -266,7 +290,9 @@ class Teams:
         return columns_of(self.problem.mission, self._names(group))
 
     def _bodies(self, parts: dict[int, Floats]) -> dict[int, list[Body]]:
-        return {i: self.teams[i].alone.bodies(part) for i, part in parts.items() if self._share_space}
+        return {
+            i: self.teams[i].alone.bodies(part) for i, part in parts.items() if self._share_space
+        }
 
     def parts(self, trajectory: Floats) -> dict[int, Floats]:
         return {i: trajectory[:, columns] for i, columns in enumerate(self._columns)}

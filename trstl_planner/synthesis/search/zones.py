@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.search.bisection import Optimum
-from trstl_planner.synthesis.search.teams import Teams
+from trstl_planner.synthesis.search.settings import SETTINGS
 from trstl_planner.synthesis.search.split import Group, columns_of, part_of, zones_of
+from trstl_planner.synthesis.search.teams import Teams
 
 Optimiser = Callable[[Problem, Budget], Optimum]
 
@@ -29,26 +31,37 @@ _FEWEST = 6
 _job: Callable[[int], Optimum]
 
 
-def by_zones(problem: Problem, budget: Budget, optimise: Optimiser) -> Optimum | None:
+def by_zones(
+    problem: Problem, budget: Budget, optimise: Optimiser, patient: bool
+) -> Optimum | None:
     """Give each zone its own optimum. None if there are few zones, or their plans collide."""
     mission = problem.mission
     solid = any(agent.radius > 0 for agent in mission.agents.values())
-    # Round obstacles, robots leave the boxes that the zones are guessed from.
-    if len(mission.agents) < _FEWEST or (solid and mission.obstacles):
+    # Among obstacles, one roadmap serves all the robots far sooner than one for each zone.
+    if len(mission.agents) < _FEWEST or mission.obstacles:
         return None
     if len(zones := zones_of(problem)) < _FEWEST:
         return None
     budget = budget.share(0.5) if solid else budget
     workers = _workers() if budget.solver == DIRECT else 1
 
-    def job(index: int) -> Optimum:
-        if budget.spent:
-            return Optimum(None, VIOLATED, problem.top)
-        # Most zones need little of their share, so each may take several.
-        share = min(1.0, 4 * workers / (len(zones) - index))
-        return optimise(part_of(problem, zones[index]), budget.share(share))
+    def solved(indices: Sequence[int], budget: Budget) -> dict[int, Optimum]:
+        def job(place: int) -> Optimum:
+            if budget.spent:
+                return Optimum(None, VIOLATED, problem.top)
+            share = min(1.0, workers / (len(indices) - place))
+            return optimise(part_of(problem, zones[indices[place]]), budget.share(share))
 
-    return _assembled(problem, zones, _map(job, len(zones), workers))
+        return dict(zip(indices, _map(job, len(indices), workers), strict=True))
+
+    optima = solved(range(len(zones)), budget if patient else budget.at_most(2 * SETTINGS.patience))
+    # What time is left goes to the zones that hold the level down.
+    enough = min(optimum.upper for optimum in optima.values()) if patient else 0
+    unsettled = [i for i, one in optima.items() if one.level < min(enough, one.upper)]
+    for index, again in solved(unsettled, budget).items() if unsettled else ():
+        best = max(optima[index], again, key=lambda optimum: optimum.level)
+        optima[index] = replace(best, upper=max(best.level, min(optima[index].upper, again.upper)))
+    return _assembled(problem, zones, list(optima.values()))
 
 
 def _assembled(problem: Problem, zones: Sequence[Group], optima: list[Optimum]) -> Optimum | None:

@@ -168,9 +168,6 @@ int fleet_time(Planner* planner, double level, double haste, double seconds, dou
   });
 }
 
-int fleet_debug(Planner* planner, double* out) { // DEBUG
-  for (auto& e : planner->map.edges) write(out, planner->map.nodes[e.from]), write(out, planner->map.nodes[e.to]); // DEBUG
-  return int(planner->map.edges.size());} // DEBUG
 // The same, straight from the routes and with no regard for inertia.
 int fleet_sample(Planner* planner, double* out) {
   for (const Route& route : planner->timing->routes())

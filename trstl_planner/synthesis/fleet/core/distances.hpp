@@ -41,6 +41,11 @@ class Distances {
     return margins_[region];
   }
 
+  bool is_deep(int region, int node) {
+    return instance_.regions[region].depth(map_.nodes[node]) >= margin(region);
+  }
+
+  // A robot's start counts however near the region's edge it is.
   bool contains(int region, int site) {
     auto& known = members_[region];
     if (known.empty()) known.assign(map_.sites(), UNKNOWN);

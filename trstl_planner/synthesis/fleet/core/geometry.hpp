@@ -6,7 +6,6 @@
 #include <limits>
 #include <vector>
 
-#define P(k, d) ([] { static double v = getenv("P" #k) ? atof(getenv("P" #k)) : d; return v; }())
 namespace fleet {
 
 constexpr double INF = std::numeric_limits<double>::infinity();

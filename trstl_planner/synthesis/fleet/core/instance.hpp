@@ -84,6 +84,10 @@ struct Instance {
   // How many steps apart two robots' clocks may be, for each level of robustness.
   int skew;
 
+  // The steps between two robots' routes at one place. Even on one clock they keep a step apart
+  // above level 0, since a ring of robots that follow each other with no gap can never set off.
+  double headway(double level) const { return std::max(skew * level, std::min(level, 1.0)); }
+
   // The least clearance from walls at which the robot may drive.
   double body(const Robot& robot) const { return robot.radius + settings.wall_margin; }
 

@@ -89,7 +89,7 @@ class PassingOrder {
   void add_mutex(int robot, const Mutex& mutex, std::vector<Precedence>& found) {
     for (const Stretch& ours : absences(robot, mutex.region))
       for (const Stretch& theirs : absences(mutex.partner, mutex.partner_region))
-        if (theirs.when.hi < ours.when.hi && ours.when.lo <= mutex.last.at(level_) &&
+        if (theirs.when.hi < ours.when.hi && ours.when.lo <= mutex.last.at(level_) - 1 &&
             ours.when.hi >= mutex.first.at(level_) && theirs.when.lo <= ours.when.lo)
           found.push_back({ours.along.lo, theirs.along.hi, mutex.partner});
   }

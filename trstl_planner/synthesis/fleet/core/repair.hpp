@@ -125,7 +125,7 @@ class Repair {
     // Two robots that meet head on may find a place to pass if one sets off later.
     float worst = 0;
     for (int other : conflicts_[robot]) worst = std::max(worst, price(robot, other));
-    const bool hesitates = worst > P(0, 6) * instance_.settings.conflict_cost && chance() < P(1, 0.3);
+    const bool hesitates = worst > STUCK * instance_.settings.conflict_cost && chance() < HESITATION;
     auto found = cheapest(robot, hesitates ? chance() * chance() : 0, deadline);
     if (!found && hesitates) found = cheapest(robot, 0, deadline);
     while (!found && pace < haste) {
@@ -145,8 +145,8 @@ class Repair {
     for (const auto& [other, place] : conflicts.value_or(std::vector<Conflict>{})) {
       link(robot, other);
       ++blame_[robot], ++blame_[other];
-      price(robot, other) += P(3,1) * instance_.settings.conflict_cost;
-      price(other, robot) += P(3,1) * instance_.settings.conflict_cost;
+      price(robot, other) += PRICE_RISE * instance_.settings.conflict_cost;
+      price(other, robot) += PRICE_RISE * instance_.settings.conflict_cost;
       const float reached = std::min(price(robot, other), price(other, robot));
       if (reached > deadlock_.price) deadlock_ = {robot, other, place, reached};
     }
@@ -155,6 +155,10 @@ class Repair {
 
   // What a reroute costs besides its search, in expansions.
   static constexpr long OVERHEAD = 200;
+  // In first prices: what is added each time that a conflict remains, and when a pair is stuck.
+  static constexpr double PRICE_RISE = 0.3, STUCK = 4;
+  // How often a robot that is stuck tries setting off later.
+  static constexpr double HESITATION = 0.2;
 
   Instance& instance_;
   const Roadmap& map_;

@@ -97,6 +97,11 @@ class Sipp {
 
  private:
   static constexpr float ROUNDING = 2e-3f;
+  // The weight on the heuristic. Above 1, routes are slightly longer and found much sooner.
+  static constexpr double GREED = 1.4;
+  // What it costs to be in another robot's way, at its start and at its last stop. It can change
+  // the first, but hardly the others.
+  static constexpr float PART_PRICES[3] = {1, 4, 2};
 
   // A time at which a site is taken by another robot, or forbidden (robot -1) in some stages.
   struct Blocked {
@@ -177,7 +182,7 @@ class Sipp {
     if (stamp == stamp_) return list;
     const auto [a, b] = map_.segment(site);
     // An edge is checked when the robot is at its middle, which stands for half of its length.
-    const float pad = instance_.skew * level_ + robot_->size(b - a) / 4 / speed_ + 0.25;
+    const float pad = instance_.headway(level_) + robot_->size(b - a) / 4 / speed_ + 0.25;
     scratch_.clear();
     for (const Reservation& other : table_.at(site))
       if (other.robot != index_ &&
@@ -224,7 +229,7 @@ class Sipp {
     for (const Blocked& blocked : intervals(site)) {
       if (blocked.first >= to || blocked.last <= from || is_open(label, blocked)) continue;
       if (blocked.robot < 0) return false;
-      label.cost += prices_[blocked.robot];
+      label.cost += prices_[blocked.robot] * PART_PRICES[blocked.part % 3];
       label.paid = label.paid << 16 | blocked.part;
     }
     return true;
@@ -238,7 +243,8 @@ class Sipp {
     next.parent = index, next.edge = -1;
     if (!stage.ways) {
       if (pay(next, label.node, label.time, float(INF))) ++next.stage, push(next);
-    } else if ((*stage.ways)[label.node].effort == 0) {
+    } else if ((*stage.ways)[label.node].effort == 0 &&
+               (at_start || distances_.is_deep(itinerary_->visits[label.stage].region, label.node))) {
       // A late robot waits at its start, so a visit there may have begun at any time before.
       const double begins = at_start ? stage.earliest : std::max<double>(label.time, stage.earliest);
       next.time = std::max<double>(label.time, begins + stage.dwell);
@@ -256,10 +262,18 @@ class Sipp {
       const float latest = std::min<float>(patience, stage.latest - onwards - takes);
       if (!(ready <= latest)) continue;
       const int site = map_.site_of(arc.edge);
+      const float cost = label.cost + settings_.length_cost * edge.length / speed_;
+      // Most arrivals are no better than one that is known, which is seen before any interval is.
+      float covered = -float(INF);
+      if (const auto [stamp, head] = heads_[label.stage * map_.nodes.size() + arc.to]; stamp == stamp_)
+        for (int k = head; k >= 0; k = labels_[k].sibling)
+          if (const Label& known = labels_[k]; known.cost <= cost + settings_.cost_resolution &&
+                                               known.time <= ready + takes + settings_.time_resolution)
+            covered = std::max(covered, known.until - takes);
+      if (covered >= latest) continue;
       auto go = [&](float depart) {
-        Label moved{arc.to, label.stage, depart + takes, label.cost, depart, 0, label.paid, index, arc.edge};
-        moved.cost += settings_.length_cost * edge.length / speed_;
-        if ((depart <= label.until || pay(moved, label.node, label.time, depart)) &&
+        Label moved{arc.to, label.stage, depart + takes, cost, depart, 0, label.paid, index, arc.edge};
+        if (depart > covered && (depart <= label.until || pay(moved, label.node, label.time, depart)) &&
             pay(moved, site, depart + takes / 2, depart + takes / 2) &&
             pay(moved, arc.to, moved.time, moved.time))
           push(moved);
@@ -279,7 +293,7 @@ class Sipp {
     const Way way = (*stage.ways)[label.node];
     const double finish = label.time + way.effort / speed_ + stage.time_after;
     // Where the windows set the finish, being there sooner still breaks ties.
-    return label.cost + P(2,1.5) * settings_.length_cost * (way.length + stage.length_after) / speed_ +
+    return label.cost + GREED * settings_.length_cost * (way.length + stage.length_after) / speed_ +
            settings_.time_cost * (std::max(finish, stage.finish) + finish / 1000);
   }
 

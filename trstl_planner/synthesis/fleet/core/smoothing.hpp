@@ -109,7 +109,7 @@ class Smoother {
       if (std::exchange(checked, mutex.region) != mutex.region && leaves(mutex.region, when))
         return false;
     const int count = pieces_of(norm(b - a), 0.8 * (robot.radius + settings_.deviation));
-    const double skew = instance_.skew * level_ + (when.hi - when.lo) / count / 2;
+    const double skew = instance_.headway(level_) + (when.hi - when.lo) / count / 2;
     for (int k = 0; k <= count; ++k) {
       const Vec p = lerp(a, b, 1. * k / count);
       const double time = when.lo + (when.hi - when.lo) * k / count;

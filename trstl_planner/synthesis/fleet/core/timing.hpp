@@ -5,6 +5,9 @@
 // It is found step by step, with every robot going as far as its limits and the constraints allow.
 #pragma once
 
+#include <optional>
+#include <set>
+
 #include "passing_order.hpp"
 
 namespace fleet {
@@ -99,6 +102,12 @@ class Timing {
         if (out.when.hi > window.hi && out.when.lo + out.when.hi > window.lo + window.hi)
           own.releases.push_back({out.along.lo, rule.last});
     }
+    // A robot that enters a zone after its rule has lapsed must not do so any sooner.
+    std::set<std::tuple<int, double, double>> seen;
+    for (const Mutex& mutex : instance_.robots[robot].mutexes)
+      if (seen.insert({mutex.region, mutex.last.base, mutex.last.slope}).second)
+        for (const Stretch& out : outside(instance_, route, path, mutex.region, distances.margin(mutex.region)))
+          if (out.when.lo > mutex.last.at(level) - 1) own.releases.push_back({out.along.lo, mutex.last});
     for (int k = 0; k <= path.segments(); ++k)
       while (int(own.visits.size()) < route.points[route.start + k].stage) {
         const int region = route.itinerary.visits[own.visits.size()].region;

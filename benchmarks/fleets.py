@@ -1,0 +1,75 @@
+"""Fleets on grid maps: the robustness beside a plain prioritized planner's, and the growth.
+
+`python -m benchmarks.fleets [FOLDER]` also runs every MovingAI `.map` file in the folder.
+"""
+
+import statistics
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from benchmarks import grids
+from benchmarks.planning import seconds_text, timed
+from benchmarks.prioritized import Prioritized
+from trstl_planner import build_mission
+from trstl_planner.synthesis.results import Options
+
+#: Seconds, for the product and for the baseline alike.
+LIMIT = 10.0
+Case = tuple[str, grids.Fleet, float]
+
+
+def generated() -> Iterator[Case]:
+    for name, free, counts in (
+        ("rooms", grids.rooms(), (20,)),
+        ("maze", grids.maze(), (20,)),
+        ("pillars", grids.pillars(), (10, 50, 100)),
+        ("warehouse", grids.warehouse(), (100,)),
+    ):
+        yield from ((name, grids.scattered(free, count), 0.0) for count in counts)
+    yield "rooms, turned by 30°", grids.scattered(grids.rooms(), 20), 0.5236
+
+
+def from_folder(folder: Path) -> Iterator[Case]:
+    for path in sorted(folder.glob("*.map")):
+        yield from ((path.stem, grids.movingai(path, count), 0.0) for count in (20, 50, 100))
+
+
+def compared(cases: Iterable[Case]) -> Iterator[str]:
+    yield "| map | robots | first plan | robustness | prioritized planner | ratio |"
+    yield "|---|---|---|---|---|---|"
+    ratios = []
+    for name, fleet, angle in cases:
+        ours = timed(build_mission(fleet.mission(angle)), Options(time_limit=LIMIT))
+        theirs, ratio = Prioritized(fleet).best(LIMIT), ""
+        if theirs and ours.objective:
+            ratios.append(ours.objective / theirs)
+            ratio = f"{ratios[-1]:.2f}"
+        times = (seconds_text([value]) for value in (ours.first_plan, ours.objective, theirs))
+        yield f"| {name} | {len(fleet.trips)} | {' | '.join(times)} | {ratio} |"
+    if ratios:
+        yield f"| geometric mean | | | | | {statistics.geometric_mean(ratios):.2f} |"
+
+
+def growth() -> Iterator[str]:
+    yield "| robots in the warehouse | limit | first plan | robustness | peak memory |"
+    yield "|---|---|---|---|---|"
+    for count, limit in ((20, LIMIT), (50, LIMIT), (200, LIMIT), (500, 3 * LIMIT)):
+        mission = build_mission(grids.scattered(grids.warehouse(), count).mission())
+        run = timed(mission, Options(time_limit=limit))
+        times = (seconds_text([value]) for value in (run.first_plan, run.objective))
+        yield f"| {count} | {limit:g} s | {' | '.join(times)} | {run.megabytes:.0f} MB |"
+
+
+def run(folder: str = "") -> None:
+    if folder and not any(Path(folder).glob("*.map")):
+        sys.exit(f"{folder} holds no .map file.")
+    tables = [compared(generated()), growth()]
+    for table in [*tables, *([compared(from_folder(Path(folder)))] if folder else [])]:
+        for line in table:
+            print(line, flush=True)
+        print()
+
+
+if __name__ == "__main__":
+    run(*sys.argv[1:2])
