@@ -13,7 +13,7 @@ from benchmarks import closed_loop, fleets, monitor, planning, startup
 packages = ", ".join(f"{name} {version(name)}" for name in ("highspy", "pulp", "numpy", "shapely"))
 machine = f"{os.cpu_count()} cores, {platform.machine()}"
 print(f"{machine}, Python {platform.python_version()}, {packages}\n")
-# Fleets and planning come first: they fork, and each child would count what the others left in memory.
+# What forks comes first, since each child would count what the others left in memory.
 fleets.run(*sys.argv[1:2])
 for part in (planning, closed_loop, monitor, startup):
     part.run()

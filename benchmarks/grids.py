@@ -125,7 +125,7 @@ def warehouse(columns: int = 10, rows: int = 20, hall: int = 25) -> np.ndarray:
 
 
 def movingai(map_file: Path, robots: int) -> Fleet:
-    """A `.map` file with the first trips of its first `.scen` file, or random ones if it has none."""
+    """A `.map` file with the trips of its first `.scen` file, or random ones if it has none."""
     lines = map_file.read_text().splitlines()
     rows = [row for row in lines[lines.index("map") + 1 :] if row]
     free = np.array([[mark in ".GS" for mark in row] for row in rows]).T

@@ -1,4 +1,4 @@
-"""Fleets: the whole language on crowded maps, judged by Shapely and NumPy as well as the monitor."""
+"""Fleets: the whole language on crowded maps, judged by Shapely as well as the monitor."""
 
 import math
 import os

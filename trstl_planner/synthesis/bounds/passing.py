@@ -47,7 +47,7 @@ def cannot_pass(mission: Mission, pair: Sequence[str], anchors: Anchors) -> bool
     if not np.prod((upper - lower) / cell) <= _MOST_CELLS:
         return False
     grid = Grid(tuple(lower), tuple(upper), (), 0.0, cell)
-    free = [grid.pack(shapely.intersects_xy(room, *grid.centres.T)) for room in rooms]
+    free = [grid.pack(np.asarray(shapely.intersects_xy(room, *grid.centres.T))) for room in rooms]
     reached = _flood(grid, free, sum(radii), ours[0].lower, theirs[0].lower)
 
     def partners(anchor: Anchor | None) -> int:

@@ -54,7 +54,8 @@ def _box(shape: Shape, dimensions: int) -> Floats:
 
 @lru_cache(maxsize=8)
 def floor_of(workspace: Shape | None, obstacles: tuple[Shape, ...], extent: Extent) -> Floor:
-    area = shapely.box(*extent[0], *extent[1])
+    (west, south), (east, north) = extent
+    area: BaseGeometry = shapely.box(west, south, east, north)
     if workspace is not None:
         area &= workspace.footprint
     if obstacles:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from trstl_planner.arrays import Floats
+from trstl_planner.arrays import Floats, Ints
 from trstl_planner.logic.tree import InRegion
 from trstl_planner.synthesis.fleet import free_space
 from trstl_planner.synthesis.fleet.itineraries import Itinerary
@@ -138,7 +138,7 @@ class Instance:
         """A literal that no goal has is one of the mission's constraints."""
         return self._problem.forms.get(literal) or form_of(literal, self._problem.mission, 0.0)
 
-    def _axes(self, agent: str, form: Form) -> Floats:
+    def _axes(self, agent: str, form: Form) -> Ints:
         return form.columns - self._problem.mission.state_columns(agent).start
 
     def _box(self, agent: str, forms: Iterable[Form]) -> Floats:
@@ -192,16 +192,18 @@ class Instance:
         places, velocities = np.split(states[-1 - problem.top :], 2, axis=1)
         velocity = velocities[-1] * dt * (np.abs(velocities[-1]).max() > 1e-9)
         past = places[:-1] if agent.radius else places[:0]
-        mutexes = sorted(
-            [self._numbers[frozenset([one.literal])], self.index[one.partner]]
-            + [self._numbers[frozenset([one.partner_literal])], *_times(one.first, one.last)]
-            for one in self._mutexes[name]
-        )
+        mutexes = sorted(map(self._mutex, self._mutexes[name]))
         return [
             *(agent.radius + problem.silent.get(name, 0.0), speed * dt, accel * dt * dt),
             *(agent.round_limits, name in problem.silent, *spatial([places[-1], velocity])),
             *(len(past), *spatial(past), *listed(mutexes)),
         ]
+
+    def _mutex(self, one: Mutex) -> Message:
+        ours, theirs = (
+            self._numbers[frozenset([lit])] for lit in (one.literal, one.partner_literal)
+        )
+        return [ours, self.index[one.partner], theirs, *_times(one.first, one.last)]
 
 
 def _meaning(literal: Literal) -> object:
@@ -209,7 +211,7 @@ def _meaning(literal: Literal) -> object:
     return (predicate.region if isinstance(predicate, InRegion) else predicate), literal.positive
 
 
-def _narrow(box: Floats, axes: Floats, lower: Floats, upper: Floats) -> None:
+def _narrow(box: Floats, axes: Ints, lower: Floats, upper: Floats) -> None:
     box[0, axes], box[1, axes] = np.maximum(box[0, axes], lower), np.minimum(box[1, axes], upper)
 
 

@@ -106,7 +106,7 @@ class Sequencer:
 
     def _then(self, partial: _Partial, visit: Visit, left: Sequence[Visit]) -> _Partial:
         previous = partial.visits[-1] if partial.visits else None
-        way = self._travel(visit.agent, previous and previous.region, visit.region)
+        way = self._travel(visit.agent, previous.region if previous else None, visit.region)
         leaves = partial.time
         if previous and previous.release and way > 0:
             leaves = np.maximum(leaves, self._at(previous.release))

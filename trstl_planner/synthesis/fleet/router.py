@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trstl_planner.arrays import Floats
+from trstl_planner.arrays import Floats, Ints
 from trstl_planner.synthesis.fleet.instance import Instance
 from trstl_planner.synthesis.fleet.itineraries import Itinerary, Sequencer
 from trstl_planner.synthesis.fleet.native import Outcome
@@ -185,7 +185,7 @@ class Router:
 
 
 def _owners(
-    problem: Problem, robots: dict[str, DoubleIntegrator], reads: dict[Literal, Floats]
+    problem: Problem, robots: dict[str, DoubleIntegrator], reads: dict[Literal, Ints]
 ) -> dict[Literal, str]:
     mission = problem.mission
     position_of = {

@@ -145,10 +145,10 @@ class Teams:
         for i in self._order:
             team, part = self.teams[i], parts[i]
             safety, convex = team.safety(_without(bodies, i)), team.is_convex and not self.crowded
-            if np.abs(rolled[i] - part).max() < 1e-7 and obeys_limits(team.problem, part):
-                if team.meets(level, rolled[i], safety):
-                    parts[i] = rolled[i]
-                    continue
+            feasible = np.abs(rolled[i] - part).max() < 1e-7 and obeys_limits(team.problem, part)
+            if feasible and team.meets(level, rolled[i], safety):
+                parts[i] = rolled[i]
+                continue
             stays = team.stays_of(level, part) if windows is None else windows[i]
             fit = Fit(safety, stays, apart, "fly" if convex else "follow", team.extra)
             if (found := settle(team, fit, level, part, budget)) is None:
@@ -213,7 +213,8 @@ class Teams:
             if found is not None:
                 return Answer(found)
         if own is not None and team.alone.has_contacts and not team.refuted(level):
-            if (nudged := nudge(team, level, own, budget.share(0.3))) is not None:
+            nudged = nudge(team, level, own, budget.share(0.3))
+            if nudged is not None:
                 return Answer(nudged)
         return decide(team, level, budget)
 
