@@ -6,6 +6,8 @@ import math
 import time
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError, SolverError
 from trstl_planner.mission.model import Mission
@@ -32,6 +34,7 @@ _SEARCH_SHARE, _POLISH_SHARE = 0.8, 0.7
 _FLEET_SHARE, _FLEET_POLISH = 0.98, 2.0
 #: The sides of the polygon between two robots, when a square around them leaves no plan.
 _ROUND_SIDES = 16
+_SOLVER_DECIMALS = 7
 DEFAULT_OPTIONS = Options()
 
 
@@ -129,15 +132,23 @@ def best_trajectory(
             level = teams.whole.goal_level(trajectory)
             return level if level < 0 else min(level, checker.level(trajectory))
 
-        search = Search(teams, patient=patient)
-        if part is problem:
-            search = Search(teams, observer, confirm if checker else None, patient)
-        optimum = search.run(budget.share(_SEARCH_SHARE if teams.is_small else _FLEET_SHARE))
+        own = (observer, confirm if checker else None) if part is problem else (None, None)
+        share = _SEARCH_SHARE if teams.is_small else _FLEET_SHARE
+        optimum = Search(teams, *own, patient).run(budget.share(share))
         if not teams.is_small:
-            budget = budget.at_most(
-                min(_FLEET_POLISH, budget.left - 2 * (checker.seconds if checker else 0))
+            checking = 2 * checker.seconds if checker else 0.0
+            budget = budget.at_most(min(_FLEET_POLISH, budget.left - checking))
+        polished = _polished(teams, optimum, budget)
+        found = polished.trajectory
+        if own[1] and found is not None and confirm(found) < optimum.level:
+            # A level that is met only on a boundary can be lost to the solver's tolerance.
+            rounded = np.vstack([found[:1], found[1:].round(_SOLVER_DECIMALS)])
+            return (
+                replace(optimum, trajectory=rounded)
+                if confirm(rounded) >= optimum.level
+                else optimum
             )
-        return _polished(teams, optimum, budget)
+        return polished
 
     return by_zones(problem, budget.share(0.9), by_levels, patient) or by_levels(problem, budget)
 

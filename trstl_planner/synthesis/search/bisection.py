@@ -11,7 +11,7 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from trstl_planner.arrays import Floats
@@ -134,11 +134,13 @@ class Search:
 
     def refine(self, budget: Budget) -> None:
         """Try levels with the primal heuristic, beginning where it is likeliest to end."""
-        if self._refined == (state := (self._routing.best_routed, self.upper)):
+        if self._refined == self._state():
             return
-        self._refined, highest, step = state, self.upper, 1
+        highest, step = self.upper, 1
         # In a crowd the bound is seldom met and a failure is slow, so levels rise from below.
         from_below = self.teams.crowded and (self.best is None or highest - self.level > 3)
+        # Where routes all but meet the bound, the MILP is quicker than a second seed path.
+        budget = replace(budget, hasty=True) if self.teams.crowded and not from_below else budget
         openings = [] if from_below else [highest, highest - 1]
         while self.level < highest and self._is_open(budget):
             openings = [level for level in openings if self.level < level <= highest]
@@ -150,6 +152,10 @@ class Search:
                 self._accept(self._heuristic.at(level, left, self.trajectory, self._routing.best))
             if self.level < level:
                 highest = level - 1
+        self._refined = self._state()
+
+    def _state(self) -> tuple[float, int]:
+        return max(self._routing.best_routed, self.level), self.upper
 
     def prove(self, budget: Budget, idle_share: float = 1.0) -> None:
         """Close the gap. A level that takes too long is passed over, to lower the bound instead."""
