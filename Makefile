@@ -5,10 +5,13 @@ VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
 BUILT_FROM := setup.py $(wildcard trstl_planner/synthesis/fleet/core/*)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-quick lint bench clean
 
 demo: $(VENV)/.has-ros
 	$(BIN)/trstl run campus --shift late
+
+test-quick: $(VENV)/.has-ros $(VENV)/.has-dev
+	$(BIN)/python -m pytest -m "not slow"
 
 test: $(VENV)/.has-ros $(VENV)/.has-dev
 	$(BIN)/python -m pytest

@@ -17,19 +17,19 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.control.controller import Controller
+from trstl_planner.control.replanning.solver import InlineSolver
 from trstl_planner.control.settings import Settings
-from trstl_planner.control.simulate import lockstep, replay, simulate
-from trstl_planner.control.solver import InlineSolver
 from trstl_planner.control.status import Status
-from trstl_planner.control.world import World
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import load_mission
 from trstl_planner.mission.model import Mission, Objective
 from trstl_planner.monitor.judge import judge
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.sim.simulate import lockstep, replay, simulate
+from trstl_planner.sim.world import World
+from trstl_planner.synthesis.mpc.replanner import run_length
 from trstl_planner.synthesis.planner import plan
-from trstl_planner.synthesis.replanner import run_length
 from trstl_planner.synthesis.results import Options
+from trstl_planner.traces.trace import Trace
 
 NOISE = 0.01
 #: Enough to carry a robot with no feedback out of a region.

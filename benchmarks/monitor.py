@@ -17,9 +17,9 @@ import numpy as np
 
 from trstl_planner.logic.parser import parse
 from trstl_planner.mission.model import Mission
-from trstl_planner.monitor.clearance import least_clearance
-from trstl_planner.monitor.offline import evaluate
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.collision.clearance import least_clearance
+from trstl_planner.monitor.stl.offline import evaluate
+from trstl_planner.traces.trace import Trace
 from trstl_planner.world.agents import DoubleIntegrator
 from trstl_planner.world.shapes import Shape
 

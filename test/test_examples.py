@@ -10,9 +10,9 @@ import shapely
 import yaml
 from PIL import Image
 
-from trstl_planner.control.simulate import simulate
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import load_mission
+from trstl_planner.sim.simulate import simulate
 
 PER_STEP = 20
 ROUNDING = 1e-6

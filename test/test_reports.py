@@ -5,9 +5,9 @@ import pytest
 
 from trstl_planner.errors import InputError
 from trstl_planner.logic.parser import parse
-from trstl_planner.monitor.offline import evaluate
-from trstl_planner.monitor.online import OnlineMonitor
-from trstl_planner.monitor.readers import read_trace
+from trstl_planner.monitor.online.monitor import OnlineMonitor
+from trstl_planner.monitor.stl.offline import evaluate
+from trstl_planner.traces.readers import read_trace
 
 
 @pytest.fixture

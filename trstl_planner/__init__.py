@@ -26,18 +26,22 @@ if TYPE_CHECKING:
     )
     from trstl_planner.api.reports import write_report
     from trstl_planner.api.traces import make_trace, read_trace, shift, write_trace
-    from trstl_planner.control.simulate import Flight
     from trstl_planner.errors import InputError, SolverError, TrstlError
     from trstl_planner.mission.model import Mission
-    from trstl_planner.monitor.online import OnlineMonitor
-    from trstl_planner.monitor.promise import Promise
-    from trstl_planner.monitor.stress import Stress
-    from trstl_planner.monitor.trace import Trace
+    from trstl_planner.monitor.delay.stress import Stress
+    from trstl_planner.monitor.guarantee import Guarantee
+    from trstl_planner.monitor.online.monitor import OnlineMonitor
     from trstl_planner.monitor.verdict import Verdict
+    from trstl_planner.sim.simulate import Execution
     from trstl_planner.synthesis.results import Plan
+    from trstl_planner.traces.trace import Trace
+
+    Flight, Promise = Execution, Guarantee
 
 __all__ = [
+    "Execution",
     "Flight",
+    "Guarantee",
     "InputError",
     "Mission",
     "OnlineMonitor",
@@ -66,6 +70,8 @@ __all__ = [
     "write_trace",
 ]
 
+#: Earlier names, which keep working.
+_ALIASES = {"Flight": "Execution", "Promise": "Guarantee"}
 #: Where the names are looked for, the quickest to import first.
 _HOMES = ("errors", "api.traces", "api.judging", "api.planning", "api.reports")
 
@@ -73,6 +79,7 @@ _HOMES = ("errors", "api.traces", "api.judging", "api.planning", "api.reports")
 def __getattr__(name: str) -> object:
     """Import on first use, so that the command starts fast and a monitor loads no solver."""
     if name in __all__:
+        name = _ALIASES.get(name, name)
         for home in _HOMES:
             module = importlib.import_module(f"{__name__}.{home}")
             if hasattr(module, name):

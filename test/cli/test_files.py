@@ -5,7 +5,7 @@ import json
 from support.command import CART, saved, trstl
 
 from trstl_planner.mission.examples import example_names
-from trstl_planner.mission.schema import json_schema
+from trstl_planner.mission.validation.schema import json_schema
 
 
 def test_check_accepts_a_valid_mission_that_cannot_be_met(tmp_path):

@@ -9,9 +9,9 @@ import signal
 import pytest
 from support.command import CART, DATA, finish, saved, start_python, trstl
 
-from trstl_planner.cli import check
+from trstl_planner.cli.commands import check
 from trstl_planner.cli.main import COMMANDS
-from trstl_planner.cli.outcome import to_json
+from trstl_planner.cli.output.outcome import to_json
 from trstl_planner.errors import SolverError
 
 SINES = DATA / "sines.csv"
@@ -115,7 +115,9 @@ def test_no_failure_reads_as_a_violation(error, status, monkeypatch):
 def test_what_a_library_prints_does_not_reach_stdout():
     script = """
 import ctypes, os, sys
-from trstl_planner.cli import check, main, outcome
+from trstl_planner.cli.commands import check
+from trstl_planner.cli import main
+from trstl_planner.cli.output import outcome
 def execute(_):
     print("from Python")
     os.system("echo from a child")
@@ -177,7 +179,8 @@ def test_names_survive_an_ascii_locale(tmp_path):
 def test_ctrl_c_stops_a_library_that_does_not_return():
     script = """
 import hashlib, os, signal, sys, threading
-from trstl_planner.cli import check, main
+from trstl_planner.cli.commands import check
+from trstl_planner.cli import main
 def execute(_):
     threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
     hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)

@@ -5,12 +5,12 @@ import pytest
 from support.loop import Rig, SlowSolver
 
 from trstl_planner.control.controller import Controller
+from trstl_planner.control.replanning.solver import Answer
 from trstl_planner.control.settings import Settings
-from trstl_planner.control.solver import Answer
 from trstl_planner.control.status import State
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import load_mission, parse_mission
-from trstl_planner.monitor.clearance import least_clearance
+from trstl_planner.monitor.collision.clearance import least_clearance
 
 ERRAND = """
 dt: 0.5
@@ -324,14 +324,14 @@ def test_a_silent_agent_brakes_is_avoided_and_rejoins(hears):
     rig.mute = {"b"}
     rig.deaf = set() if hears else {"b"}
     status = rig.run(4)
-    assert status.silent == ("b",)
+    assert status.stale == ("b",)
     assert "stale" in status.faults["b"]
     assert rig.speed("b") < 1e-9
     assert rig.ticks[-1].commands["b"].acceleration is None
-    assert rig.solver.situations[-1].silent["b"] > 0
+    assert rig.solver.situations[-1].stale["b"] > 0
     rig.mute, rig.deaf = set(), set()
     assert rig.finish().satisfied
-    assert (rig.status.silent, rig.status.lost) == ((), ())
+    assert (rig.status.stale, rig.status.lost) == ((), ())
 
 
 def test_a_silent_agent_gets_no_credit_for_where_it_should_have_gone():

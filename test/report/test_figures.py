@@ -6,7 +6,7 @@ from support import subjects
 from support.formulas import trace_of
 
 from trstl_planner.errors import InputError
-from trstl_planner.monitor.stress import stress
+from trstl_planner.monitor.delay.stress import stress
 from trstl_planner.report import charts, figures
 from trstl_planner.report.subject import Subject
 from trstl_planner.synthesis.results import Plan

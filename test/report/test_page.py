@@ -11,8 +11,8 @@ from support.formulas import trace_of
 
 from trstl_planner.mission.model import Objective
 from trstl_planner.report import charts, lanes, scene
-from trstl_planner.report.page import page
-from trstl_planner.report.page_data import page_json
+from trstl_planner.report.html.page import page
+from trstl_planner.report.html.page_data import page_json
 from trstl_planner.report.subject import Subject
 
 

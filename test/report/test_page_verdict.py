@@ -10,10 +10,10 @@ from support.formulas import random_formula, random_trace
 
 from trstl_planner.logic.parser import parse
 from trstl_planner.mission.loader import build_mission
-from trstl_planner.monitor.offline import ends_of, timeline_of
-from trstl_planner.monitor.reading import Reading
-from trstl_planner.monitor.shifts import replay, shift_by_agent
-from trstl_planner.report.page_data import page_json
+from trstl_planner.monitor.delay.shifts import replay, shift_by_agent
+from trstl_planner.monitor.stl.evaluation import Reading
+from trstl_planner.monitor.stl.offline import ends_of, timeline_of
+from trstl_planner.report.html.page_data import page_json
 
 #: For each page's data and each set of delays: the tasks' values, the tone, and the breaches.
 JUDGE = """

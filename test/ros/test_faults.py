@@ -12,7 +12,7 @@ from geometry_msgs.msg import AccelStamped
 from nav_msgs.msg import Odometry
 from support.ros_lab import descendants, is_alive, wait_for
 
-from trstl_planner.ros.node import HEARING, from_stamp, to_stamp
+from trstl_planner.ros.nodes.base import HEARING, from_stamp, to_stamp
 from trstl_planner.ros.parameters import for_simulation
 
 

@@ -9,9 +9,9 @@ import pytest
 from support.ros_lab import wait_for
 
 from trstl_planner.mission.loader import load_mission
-from trstl_planner.monitor.clearance import least_clearance
-from trstl_planner.monitor.csv_file import read_csv
+from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.ros.parameters import for_simulation
+from trstl_planner.traces.csv.file import read_csv
 
 HOSTS = ("monitor", "planner", "a", "b")
 

@@ -8,8 +8,8 @@ from visualization_msgs.msg import Marker
 
 from trstl_planner.mission.loader import build_mission
 from trstl_planner.ros.fleet import open_mission
-from trstl_planner.ros.markers import Scene
-from trstl_planner.ros.odometry import read_odometry, write_odometry
+from trstl_planner.ros.messages.markers import Scene
+from trstl_planner.ros.messages.odometry import read_odometry, write_odometry
 
 HALF = math.sqrt(0.5)
 

@@ -2,7 +2,7 @@
 
 from nav_msgs.msg import Odometry
 
-from trstl_planner.ros.node import header
+from trstl_planner.ros.nodes.base import header
 
 
 def test_each_task_is_decided_as_soon_as_the_odometry_decides_it(lab):

@@ -12,9 +12,9 @@ from support.ros_lab import PATIENCE, descendants, is_alive
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import Marker, MarkerArray
 
-from trstl_planner.monitor.csv_file import read_csv
-from trstl_planner.ros.node import LATCHED, SENDING, from_stamp, header
+from trstl_planner.ros.nodes.base import LATCHED, SENDING, from_stamp, header
 from trstl_planner.ros.parameters import described, for_simulation
+from trstl_planner.traces.csv.file import read_csv
 
 
 def errand(lab, name="errand", agent="r-1", goal=(2, 3), deadline=3):

@@ -9,8 +9,8 @@ from nav_msgs.msg import Odometry
 from support.ros_lab import PATIENCE, descendants, is_alive, wait_for
 
 from trstl_planner.cli.main import main
-from trstl_planner.monitor.csv_file import read_csv
 from trstl_planner.ros.processes import free_domain, local_environment
+from trstl_planner.traces.csv.file import read_csv
 
 RUN = (sys.executable, "-m", "trstl_planner", "run")
 AGENTS = {"a": {"start": [0], "max_accel": 1}}

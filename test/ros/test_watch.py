@@ -11,7 +11,7 @@ from trstl_planner.ros.watch import Watch
 EPOCH = 1_800_000_000 * 10**9
 
 
-def watch(spec, times, *, end=20, radius=0.0, silent=lambda time: False, told_at=-1):
+def watch(spec, times, *, end=20, radius=0.0, stale=lambda time: False, told_at=-1):
     """Agent a speeds up at 2 m/s² from the origin, towards b, which rests at 3 m."""
     agents = {
         "a": {"start": [0], "max_accel": 2, "radius": radius},
@@ -21,7 +21,7 @@ def watch(spec, times, *, end=20, radius=0.0, silent=lambda time: False, told_at
     sampler, flight = Sampler(mission, 0.5, 100), Watch(mission, EPOCH, end, record=False)
     for time in times:
         stamp = EPOCH + round(time * 1e9)
-        if not silent(time):
+        if not stale(time):
             sampler.add("a", stamp, np.array([time**2, 2 * time]))
         sampler.add("b", stamp, np.array([3.0, 0.0]))
         if time >= told_at:
@@ -44,14 +44,14 @@ def test_uneven_odometry_gives_the_true_states_and_inputs_at_the_steps(told_at):
 
 
 def test_a_gap_leaves_the_mission_undecided():
-    flight = watch("always[0, 2] (a.x >= -1)", UNEVEN, silent=lambda time: 0.5 < time < 1.5)
+    flight = watch("always[0, 2] (a.x >= -1)", UNEVEN, stale=lambda time: 0.5 < time < 1.5)
     assert flight.is_over and flight.satisfied is None
     assert flight.finding().satisfied is None
     assert "no odometry of a at" in flight.finding().sentence
 
 
 def test_a_failure_before_a_gap_stands():
-    flight = watch("always[0, 2] (a.x <= 0.1)", UNEVEN, silent=lambda time: time > 1)
+    flight = watch("always[0, 2] (a.x <= 0.1)", UNEVEN, stale=lambda time: time > 1)
     assert flight.finding().satisfied is False
 
 
@@ -78,7 +78,7 @@ def test_an_endless_flight_takes_flat_memory():
     tracemalloc.start()
     try:
         flight = watch(
-            "always eventually[0, 1] (b.x >= 0)", np.arange(601) / 10, end=None, silent=note
+            "always eventually[0, 1] (b.x >= 0)", np.arange(601) / 10, end=None, stale=note
         )
     finally:
         tracemalloc.stop()

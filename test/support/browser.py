@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from trstl_planner.report.page import write_page
+from trstl_planner.report.html.page import write_page
 
 FLAGS = (
     "--headless",

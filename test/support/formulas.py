@@ -6,7 +6,7 @@ import numpy as np
 
 from trstl_planner.logic import tree
 from trstl_planner.logic.parser import parse
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.traces.trace import Trace
 
 BOOLEAN = (tree.Not, tree.And, tree.Or, tree.Implies, tree.Iff)
 FUTURE = (tree.Always, tree.Eventually, tree.Until, tree.Unless, tree.Next)

@@ -8,7 +8,7 @@ import shapely
 from trstl_planner.logic.parser import parse
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import build_mission, load_mission
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.traces.trace import Trace
 
 OBJECTIVES = [(kind, shift) for kind in ("async", "sync") for shift in ("early", "late", "both")]
 BAND_ATOMS = tuple(map(parse, ["a.x >= 0.5", "a.x >= -0.5", "a.x >= 1.5"]))

@@ -16,7 +16,7 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
-from trstl_planner.ros.node import HEARING
+from trstl_planner.ros.nodes.base import HEARING
 from trstl_planner.ros.processes import node_command
 
 ROOT = Path(__file__).resolve().parents[2]

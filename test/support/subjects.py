@@ -6,11 +6,11 @@ import numpy as np
 
 from trstl_planner.logic.parser import parse
 from trstl_planner.mission.loader import build_mission, parse_mission
+from trstl_planner.monitor.guarantee import guarantee_of
 from trstl_planner.monitor.judge import judge
-from trstl_planner.monitor.offline import evaluate
-from trstl_planner.monitor.promise import promise
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.stl.offline import evaluate
 from trstl_planner.report.subject import Subject
+from trstl_planner.traces.trace import Trace
 
 HOSTILE = ("</script><script>alert(1)</script>", "<img src=x onerror=alert(1)>", r"$\frac{x$")
 
@@ -28,7 +28,7 @@ def flown(mission, commands, title="mission"):
         columns += [states, inputs]
     trace = Trace.from_rows(mission.signals, np.hstack(columns), mission.dt)
     verdict = judge(mission, trace)
-    made = promise(verdict, mission.objective, mission.tasks, mission=mission, trace=trace)
+    made = guarantee_of(verdict, mission.objective, mission.tasks, mission=mission, trace=trace)
     sentences = (made.sentence, *made.caveats)
     return Subject(title, mission.tasks, mission, trace, verdict, sentences=sentences)
 

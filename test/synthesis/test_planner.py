@@ -9,7 +9,7 @@ from support.missions import WALKER, aiming, assert_obeys_dynamics, example, rov
 from trstl_planner.errors import InputError, SolverError
 from trstl_planner.milp.solve import available_solvers
 from trstl_planner.mission.loader import build_mission
-from trstl_planner.monitor.real_delay import real_delay_tolerance
+from trstl_planner.monitor.delay.real_delay import real_delay_tolerance
 from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options
 from trstl_planner.synthesis.tradeoff import margin_tradeoff

@@ -12,7 +12,7 @@ from trstl_planner.logic.parser import parse
 from trstl_planner.logic.tree import Formula
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.judge import as_flown, step_for
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.traces.trace import Trace
 from trstl_planner.world.shapes import Shape
 
 #: A mission, one formula, or named formulas that must all hold.

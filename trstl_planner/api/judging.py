@@ -11,15 +11,16 @@ from trstl_planner.errors import InputError
 from trstl_planner.logic.parser import parse
 from trstl_planner.logic.tree import Comparison, InRegion, Predicate
 from trstl_planner.mission.model import Mission
-from trstl_planner.monitor import offline, series, shifts
-from trstl_planner.monitor import stress as replays
+from trstl_planner.monitor.delay import shifts
+from trstl_planner.monitor.delay import stress as replays
+from trstl_planner.monitor.delay.stress import TRIALS, Stress
+from trstl_planner.monitor.guarantee import By, Guarantee, guarantee_of
 from trstl_planner.monitor.judge import as_flown, judge
-from trstl_planner.monitor.offline import After, Before
-from trstl_planner.monitor.online import OnlineMonitor
-from trstl_planner.monitor.promise import By, Promise, promise
-from trstl_planner.monitor.stress import TRIALS, Stress
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.online.monitor import OnlineMonitor
+from trstl_planner.monitor.stl import offline, series
+from trstl_planner.monitor.stl.offline import After, Before
 from trstl_planner.monitor.verdict import Verdict
+from trstl_planner.traces.trace import Trace
 
 
 def evaluate(
@@ -75,10 +76,10 @@ def online_monitor(
     return OnlineMonitor(*tasks_of(spec, regions, ()), dt)
 
 
-def guarantee(mission: Mission, trace: Trace) -> Promise:
+def guarantee(mission: Mission, trace: Trace) -> Guarantee:
     """What the mission's objective promises of this trajectory, as a sentence and as numbers."""
     verdict, trace = judge(a_mission(mission), a_trace(trace)), as_flown(mission, trace)
-    return promise(verdict, mission.objective, mission.tasks, mission=mission, trace=trace)
+    return guarantee_of(verdict, mission.objective, mission.tasks, mission=mission, trace=trace)
 
 
 def stress(

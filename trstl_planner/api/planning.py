@@ -8,15 +8,16 @@ from dataclasses import asdict, replace
 from typing import Any, get_args
 
 from trstl_planner.api.arguments import a_mission, warn
-from trstl_planner.control import simulate as closed_loop
-from trstl_planner.control.simulate import Flight
 from trstl_planner.errors import InputError
 from trstl_planner.files import PathLike
 from trstl_planner.milp.solve import check_solver
-from trstl_planner.mission import layout, loader
+from trstl_planner.mission import loader
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.model import Kind, Mission, Objective, Shift
-from trstl_planner.mission.nodes import from_python
+from trstl_planner.mission.validation import layout
+from trstl_planner.mission.validation.nodes import from_python
+from trstl_planner.sim import simulate as closed_loop
+from trstl_planner.sim.simulate import Execution
 from trstl_planner.synthesis import planner
 from trstl_planner.synthesis.results import Encoding, Options, Plan
 from trstl_planner.synthesis.tradeoff import margin_tradeoff
@@ -93,7 +94,7 @@ def simulate(
     solver: str = "highs",
     time_limit: float | None = None,
     duration: float | None = None,
-) -> Flight:
+) -> Execution:
     """Fly the closed loop. Agents in `delays` start late, and `noise` pushes them at every step."""
     options = _options(encoding, solver, time_limit, duration)
     return closed_loop.simulate(a_mission(mission), options, delays=delays, noise=noise, seed=seed)

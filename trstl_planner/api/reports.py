@@ -9,12 +9,12 @@ from trstl_planner.api.arguments import Regions, Spec, problem_of
 from trstl_planner.api.judging import evaluate
 from trstl_planner.files import PathLike
 from trstl_planner.mission.model import Mission, Objective
-from trstl_planner.monitor.promise import promise
-from trstl_planner.monitor.stress import Stress
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.delay.stress import Stress
+from trstl_planner.monitor.guarantee import guarantee_of
 from trstl_planner.report.formats import FORMATS
-from trstl_planner.report.page import write_page
+from trstl_planner.report.html.page import write_page
 from trstl_planner.report.subject import Subject
+from trstl_planner.traces.trace import Trace
 
 
 def write_report(
@@ -44,7 +44,9 @@ def _subject(spec: Spec, regions: Regions | None, trace: Trace, continuous: bool
     tasks, shapes, trace, _ = problem_of(spec, regions, trace)
     mission = spec if isinstance(spec, Mission) else None
     objective = mission.objective if mission else Objective()
-    said = promise(verdict, objective, tasks, mission=mission, trace=trace, continuous=continuous)
+    said = guarantee_of(
+        verdict, objective, tasks, mission=mission, trace=trace, continuous=continuous
+    )
     return Subject(
         title=Path((mission and mission.source) or trace.source or "trace").stem,
         tasks=tasks,

@@ -13,10 +13,12 @@ from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError
 from trstl_planner.files import PathLike
 from trstl_planner.mission.model import Mission
-from trstl_planner.monitor import csv_file, readers, shifts
-from trstl_planner.monitor.log_options import LogOptions
-from trstl_planner.monitor.timeline import elapsed
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.delay import shifts
+from trstl_planner.monitor.stl.timeline import elapsed
+from trstl_planner.traces import readers
+from trstl_planner.traces.csv import file as csv_file
+from trstl_planner.traces.options import LogOptions
+from trstl_planner.traces.trace import Trace
 
 
 def make_trace(times: ArrayLike, signals: Mapping[str, ArrayLike]) -> Trace:

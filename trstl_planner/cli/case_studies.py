@@ -14,17 +14,17 @@ from pathlib import Path
 import numpy as np
 from shapely import box
 
-from trstl_planner.cli.text import wall_time
+from trstl_planner.cli.output.text import wall_time
 from trstl_planner.logic.parser import parse
 from trstl_planner.mission.examples import examples_folder
 from trstl_planner.mission.loader import load_mission
 from trstl_planner.mission.model import Kind, Objective
-from trstl_planner.monitor.offline import NO_REGIONS, evaluate
-from trstl_planner.monitor.shifts import shift_by_agent
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.delay.shifts import shift_by_agent
+from trstl_planner.monitor.stl.offline import NO_REGIONS, evaluate
 from trstl_planner.report.subject import Subject
 from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options
+from trstl_planner.traces.trace import Trace
 from trstl_planner.world.shapes import Shape
 
 _KINDS: tuple[Kind, ...] = ("sync", "async")

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from trstl_planner.cli.terminal import is_stdout
+from trstl_planner.cli.output.terminal import is_stdout
 
 T = TypeVar("T")
 

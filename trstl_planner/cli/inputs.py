@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from dataclasses import fields, replace
 
-from trstl_planner.cli.terminal import warn
+from trstl_planner.cli.output.terminal import warn
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.model import Mission, Objective

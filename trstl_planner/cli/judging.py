@@ -8,26 +8,26 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from trstl_planner.cli.answers import Answer
 from trstl_planner.cli.inputs import mission_from, objective_from
-from trstl_planner.cli.outcome import Exit, Outcome
-from trstl_planner.cli.results import write_pictures
-from trstl_planner.cli.terminal import progress, warn
-from trstl_planner.cli.text import count
+from trstl_planner.cli.output.answers import Answer
+from trstl_planner.cli.output.outcome import Exit, Outcome
+from trstl_planner.cli.output.results import write_pictures
+from trstl_planner.cli.output.terminal import progress, warn
+from trstl_planner.cli.output.text import count
 from trstl_planner.errors import InputError
 from trstl_planner.logic import inspect
 from trstl_planner.logic.parser import parse
 from trstl_planner.logic.tree import Comparison, Formula
 from trstl_planner.mission.model import Mission, Objective
-from trstl_planner.monitor.csv_file import write_csv
+from trstl_planner.monitor.guarantee import guarantee_of
 from trstl_planner.monitor.judge import as_flown, judge, step_for
-from trstl_planner.monitor.log_options import LogOptions
-from trstl_planner.monitor.offline import evaluate
-from trstl_planner.monitor.promise import promise
-from trstl_planner.monitor.readers import open_log
-from trstl_planner.monitor.series import series
-from trstl_planner.monitor.timeline import step_of
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.stl.offline import evaluate
+from trstl_planner.monitor.stl.series import series
+from trstl_planner.monitor.stl.timeline import step_of
+from trstl_planner.traces.csv.file import write_csv
+from trstl_planner.traces.options import LogOptions
+from trstl_planner.traces.readers import open_log
+from trstl_planner.traces.trace import Trace
 from trstl_planner.world.agents import AXES, signal_names
 
 
@@ -44,7 +44,7 @@ def judge_log(args: Namespace) -> Outcome:
         else:
             objective, trace = mission.objective, as_flown(mission, trace)
             verdict = judge(mission, trace, at=args.at, **how)
-        promised = promise(
+        promised = guarantee_of(
             verdict, objective, tasks, mission=mission, trace=trace, at=args.at, **how
         )
         if args.out:

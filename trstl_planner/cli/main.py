@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import NoReturn, TextIO
 
 from trstl_planner.cli.interrupt import when_deaf
-from trstl_planner.cli.outcome import Exit, Outcome, to_json
-from trstl_planner.cli.terminal import stdout_reserved, write
+from trstl_planner.cli.output.outcome import Exit, Outcome, to_json
+from trstl_planner.cli.output.terminal import stdout_reserved, write
 from trstl_planner.errors import InputError, TrstlError, did_you_mean
 
 COMMANDS = (
@@ -86,7 +86,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
     commands.required = True
     for name in COMMANDS:
-        module = importlib.import_module(f"trstl_planner.cli.{name}")
+        module = importlib.import_module(f"trstl_planner.cli.commands.{name}")
         command = commands.add_parser(
             name, help=module.SUMMARY, description=module.__doc__, allow_abbrev=False
         )

@@ -8,19 +8,19 @@ import math
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.control.dispatcher import Dispatcher, Request
-from trstl_planner.control.pilot import Pilot
-from trstl_planner.control.sensors import Sensor
+from trstl_planner.control.execution import MissionExecution
+from trstl_planner.control.replanning.scheduler import ReplanScheduler, Request
+from trstl_planner.control.replanning.shortfall import shortfall
+from trstl_planner.control.replanning.solver import Answer, Solver
 from trstl_planner.control.settings import Settings
-from trstl_planner.control.shortfall import shortfall
-from trstl_planner.control.snapshot import Snapshot
-from trstl_planner.control.solver import Answer, Solver
-from trstl_planner.control.sortie import Sortie
 from trstl_planner.control.status import Command, State, Status, Tick
-from trstl_planner.control.track import Track
+from trstl_planner.control.tracking.estimator import StateEstimator
+from trstl_planner.control.tracking.reference import ReferenceTrajectory
+from trstl_planner.control.tracking.snapshot import Snapshot
+from trstl_planner.control.tracking.tracker import TrackingController
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis.results import Situation
+from trstl_planner.synthesis.results import ReplanRequest
 
 #: A tick may come this share of a period early. One that comes later than the rest is the next.
 _EARLY = 0.35
@@ -42,8 +42,8 @@ class Controller:
 
     def __init__(self, solver: Solver, settings: Settings | None = None) -> None:
         self._settings = settings or Settings()
-        self._sensors: dict[str, Sensor] = {}
-        self._sortie: Sortie | None = None
+        self._sensors: dict[str, StateEstimator] = {}
+        self._sortie: MissionExecution | None = None
         self._successor: Solver | None = None
         self._now: float | None = None
         self._clock_jumps = 0
@@ -52,17 +52,17 @@ class Controller:
         self._install(solver)
 
     def _install(self, solver: Solver) -> None:
-        self._dispatcher = Dispatcher(solver)
+        self._dispatcher = ReplanScheduler(solver)
         self.mission: Mission = solver.mission
         dt = self.mission.dt
         self._ticks_per_step = max(1, math.ceil(dt / self._settings.max_period - STEP_TOLERANCE))
         self.period = dt / self._ticks_per_step
-        self._pilot = Pilot(self.mission, self._settings, self.period)
+        self._pilot = TrackingController(self.mission, self._settings, self.period)
         self._sortie = None
         self._shortfall: str | None = None
-        self._silent: frozenset[str] = frozenset()
+        self._stale: frozenset[str] = frozenset()
         self._sensors = {
-            name: Sensor(agent, self._settings, self._sensors.get(name))
+            name: StateEstimator(agent, self._settings, self._sensors.get(name))
             for name, agent in self.mission.agents.items()
         }
 
@@ -140,7 +140,9 @@ class Controller:
             for sensor in self._sensors.values():
                 sensor.shift(jump)
             return
-        self._sensors = {n: Sensor(a, self._settings) for n, a in self.mission.agents.items()}
+        self._sensors = {
+            n: StateEstimator(a, self._settings) for n, a in self.mission.agents.items()
+        }
         self._has_flown = False
         self._pilot.abandon()
         self._sortie = None
@@ -165,13 +167,13 @@ class Controller:
 
     def _seek_first_course(self, now: float) -> None:
         snapshot = self._snapshot(0, 0.0, now, now)
-        unseen = [name for name, sensor in self._sensors.items() if sensor.is_silent(now)]
+        unseen = [name for name, sensor in self._sensors.items() if sensor.is_stale(now)]
         if unseen:
             self._enter(State.WAITING, f"Waiting for measurements of {', '.join(unseen)}.")
             return
         if not self._dispatcher.is_busy:
             rows = self._pilot.forecast(snapshot, 0)
-            self._dispatcher.ask(Request(Situation(0, rows), rows[:0], is_first=True))
+            self._dispatcher.ask(Request(ReplanRequest(0, rows), rows[:0], is_first=True))
         self._enter(State.WAITING, _WAITING)
         if collected := self._dispatcher.collect(0):
             self._consider(*collected, snapshot, now)
@@ -187,11 +189,15 @@ class Controller:
                 limit = solver.options.time_limit
                 self._enter(State.FAILED, f"No plan was found within the limit of {limit:g} s.")
         elif course is not None:
-            self._set_off(Track(self.mission, course, request.approach, frozenset()), snapshot, now)
+            self._set_off(
+                ReferenceTrajectory(self.mission, course, request.approach, frozenset()),
+                snapshot,
+                now,
+            )
         elif not answer.error:
             self._enter(State.INFEASIBLE, "No safe plan starts from where the robots are.")
 
-    def _set_off(self, track: Track, snapshot: Snapshot, now: float) -> None:
+    def _set_off(self, track: ReferenceTrajectory, snapshot: Snapshot, now: float) -> None:
         """Start the mission's clock, unless the robots have moved since the plan was asked for."""
         tolerance = self._settings.tolerance
         if max(track.align(snapshot, tolerance).values()) > tolerance:
@@ -199,11 +205,11 @@ class Controller:
         if self._shortfall and not self._settings.allow_partial:
             self._enter(State.INFEASIBLE, self._shortfall)
             return
-        self._sortie = Sortie(self._dispatcher, self._pilot, track, now, tolerance)
+        self._sortie = MissionExecution(self._dispatcher, self._pilot, track, now, tolerance)
         self._has_flown = True
         self._enter(State.RUNNING, "Setting off.")
 
-    def _fly(self, sortie: Sortie, now: float) -> Tick:
+    def _fly(self, sortie: MissionExecution, now: float) -> Tick:
         count = math.floor((now - sortie.started_at) / self.period + _EARLY)
         count = max(count, sortie.history.step * self._ticks_per_step, 0)
         step, part = divmod(count, self._ticks_per_step)
@@ -214,13 +220,13 @@ class Controller:
         if is_new_step:
             began = self._snapshot(step, 0.0, due - part * self.period, now)
             sortie.history.add(step, self._pilot.row(began.states, {}))
-            for name in began.silent:
+            for name in began.stale:
                 sortie.doubt(name, self._sensors[name])
             taken = sortie.steer(began, stopping)
         snapshot = self._snapshot(step, part * self.period, due, now)
-        if not is_new_step and (stopping or snapshot.silent.keys() != self._silent):
+        if not is_new_step and (stopping or snapshot.stale.keys() != self._stale):
             sortie.strays = self._pilot.review(snapshot, stopping)
-        self._silent = frozenset(snapshot.silent)
+        self._stale = frozenset(snapshot.stale)
         commands = self._command(snapshot, due, now)
         if is_new_step:
             sortie.note_commands(commands)
@@ -229,30 +235,30 @@ class Controller:
         self._report_progress(sortie)
         return Tick(self._state, commands, step, sortie.started_at, taken)
 
-    def _report_progress(self, sortie: Sortie) -> None:
+    def _report_progress(self, sortie: MissionExecution) -> None:
         if sortie.is_over:
             self._enter(State.FINISHED, "The mission's time is up.")
         elif self._pilot.track is None:
             self._enter(State.BRAKING, "Braking until there is a safe plan to follow.")
-        elif held := self._pilot.held_back(self._silent):
+        elif held := self._pilot.held_back(self._stale):
             self._enter(State.RUNNING, f"Following the plan, but holding back {', '.join(held)}.")
         else:
             self._enter(State.RUNNING, "Following the plan.")
 
     def _snapshot(self, step: int, phase: float, time: float, now: float) -> Snapshot:
         """The states at `time`, with each agent that is silent `now` amid where it may be."""
-        states, silent = {}, {}
+        states, stale = {}, {}
         for name, sensor in self._sensors.items():
-            if not sensor.is_silent(now):
+            if not sensor.is_stale(now):
                 states[name] = sensor.estimate(time)
             elif sensor.seen is not None:
                 whereabouts = sensor.whereabouts(now)
-                states[name], silent[name] = whereabouts.state, whereabouts.spread
-        stuck = frozenset(n for n in states.keys() - silent.keys() if not self._sensors[n].obeys)
-        return Snapshot(step, phase, states, silent, stuck)
+                states[name], stale[name] = whereabouts.state, whereabouts.spread
+        stuck = frozenset(n for n in states.keys() - stale.keys() if not self._sensors[n].obeys)
+        return Snapshot(step, phase, states, stale, stuck)
 
     def _command(self, snapshot: Snapshot, time: float, now: float) -> dict[str, Command]:
-        reckoned = {name: self._sensors[name].estimate(time) for name in snapshot.silent}
+        reckoned = {name: self._sensors[name].estimate(time) for name in snapshot.stale}
         snapshot = dataclasses.replace(snapshot, states={**snapshot.states, **reckoned})
         commands = self._pilot.commands(snapshot)
         for name, command in commands.items() if self._has_flown else ():
@@ -280,9 +286,9 @@ class Controller:
             robustness=sortie.course.robustness if sortie else None,
             shortfall=self._shortfall,
             lost=sortie.course.lost if sortie else (),
-            silent=tuple(name for name, sensor in self._sensors.items() if sensor.is_silent(now)),
+            stale=tuple(name for name, sensor in self._sensors.items() if sensor.is_stale(now)),
             off_course=tuple(sorted(sortie.strays)) if sortie else (),
-            held_back=self._pilot.held_back(self._silent) if flying else (),
+            held_back=self._pilot.held_back(self._stale) if flying else (),
             faults={name: fault for name, fault in faults.items() if fault},
             replan_time=dispatcher.times.summary(),
             solver_restarts=dispatcher.solver.restarts,

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from enum import Enum
 
 from trstl_planner.arrays import Floats
-from trstl_planner.control.timing import ReplanTime
-from trstl_planner.synthesis.results import Course
+from trstl_planner.control.replanning.timing import ReplanTime
+from trstl_planner.synthesis.results import PlannedTrajectory
 
 
 class State(Enum):
@@ -55,7 +55,7 @@ class Tick:
     #: The time of step 0, on the caller's clock.
     started_at: float | None = None
     #: The course that was taken up in this tick, if one was.
-    new_course: Course | None = None
+    new_course: PlannedTrajectory | None = None
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Status:
     lost: tuple[str, ...]
     #: Why the first course fell short of the mission, if it did.
     shortfall: str | None
-    silent: tuple[str, ...]
+    stale: tuple[str, ...]
     #: Agents that are further from their course than the tolerance, or ignore their commands.
     off_course: tuple[str, ...]
     #: Agents that are kept braking, for want of a safe way to follow the course.

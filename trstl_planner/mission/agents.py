@@ -11,9 +11,9 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.errors import did_you_mean
 from trstl_planner.logic.tree import Expression, Relation
-from trstl_planner.mission import limits
 from trstl_planner.mission.formulas import convex_comparisons, parse_node
-from trstl_planner.mission.nodes import Node
+from trstl_planner.mission.validation import limits
+from trstl_planner.mission.validation.nodes import Node
 from trstl_planner.world.agents import Agent, DoubleIntegrator, LinearSystem, Mode, signal_names
 
 #: How far, relative to its size, a strict guard's limit moves in to leave its boundary out.

@@ -13,9 +13,9 @@ from trstl_planner.logic.limits import check_depth
 from trstl_planner.logic.parser import parse_located
 from trstl_planner.logic.printer import show, show_interval
 from trstl_planner.logic.tree import Comparison, Expression, Formula, Interval, Relation
-from trstl_planner.mission import limits
 from trstl_planner.mission.model import Mission
-from trstl_planner.mission.nodes import Node
+from trstl_planner.mission.validation import limits
+from trstl_planner.mission.validation.nodes import Node
 from trstl_planner.world.agents import Agent, signal_names
 from trstl_planner.world.shapes import Shape
 

@@ -14,16 +14,16 @@ import shapely
 from trstl_planner.files import PathLike
 from trstl_planner.logic.inspect import predicates
 from trstl_planner.logic.tree import Comparison, InRegion
-from trstl_planner.mission import layout, limits
 from trstl_planner.mission.agents import read_agents
-from trstl_planner.mission.fields import Number
 from trstl_planner.mission.formulas import Vocabulary, closed, convex_comparisons
+from trstl_planner.mission.maps.scene import read_scene
 from trstl_planner.mission.model import Mission, Objective
-from trstl_planner.mission.nodes import Node, from_python
-from trstl_planner.mission.scene import read_scene
 from trstl_planner.mission.sources import read_source
-from trstl_planner.mission.starts import check_constraint, check_starts, starting_values
-from trstl_planner.mission.yaml_nodes import from_yaml
+from trstl_planner.mission.validation import layout, limits
+from trstl_planner.mission.validation.fields import Number
+from trstl_planner.mission.validation.nodes import Node, from_python
+from trstl_planner.mission.validation.starts import check_constraint, check_starts, starting_values
+from trstl_planner.mission.validation.yaml_nodes import from_yaml
 
 
 def load_mission(path: PathLike) -> Mission:

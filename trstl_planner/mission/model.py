@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from trstl_planner.logic.tree import STEP_TOLERANCE, And, Comparison, Formula
-from trstl_planner.world.agents import Agent, signal_names
+from trstl_planner.world.agents import Agent, DoubleIntegrator, signal_names
 from trstl_planner.world.shapes import Shape
 
 Kind = Literal["async", "sync", "spatial"]
@@ -52,6 +52,11 @@ class Mission:
         """All the tasks as one formula."""
         tasks = tuple(self.tasks.values())
         return tasks[0] if len(tasks) == 1 else And(tasks)
+
+    @cached_property
+    def robots(self) -> Mapping[str, DoubleIntegrator]:
+        """The agents that have a velocity and limits of their own: and so are routed."""
+        return {n: agent for n, agent in self.agents.items() if isinstance(agent, DoubleIntegrator)}
 
     @cached_property
     def signals(self) -> tuple[str, ...]:

@@ -10,8 +10,8 @@ import shapely
 from shapely.errors import ShapelyError
 
 from trstl_planner.errors import InputError
-from trstl_planner.mission import limits
-from trstl_planner.mission.nodes import Node
+from trstl_planner.mission.validation import limits
+from trstl_planner.mission.validation.nodes import Node
 from trstl_planner.world.shapes import Shape, simple_parts
 
 #: The keys of each form. Any of them also takes z.

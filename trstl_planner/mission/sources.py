@@ -9,8 +9,8 @@ from pathlib import Path
 
 from trstl_planner.errors import did_you_mean
 from trstl_planner.files import LEGACY_ENCODING, PathLike, open_text
-from trstl_planner.mission import limits
-from trstl_planner.mission.nodes import Node
+from trstl_planner.mission.validation import limits
+from trstl_planner.mission.validation.nodes import Node
 
 
 def read_source(path: PathLike) -> tuple[str, list[str]]:

@@ -7,12 +7,12 @@ from dataclasses import replace
 from trstl_planner.logic import inspect
 from trstl_planner.logic.tree import InRegion
 from trstl_planner.mission.model import Mission
-from trstl_planner.monitor.clearance import least_clearance
-from trstl_planner.monitor.offline import evaluate
-from trstl_planner.monitor.predicates import column
-from trstl_planner.monitor.timeline import fits
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.collision.clearance import least_clearance
+from trstl_planner.monitor.stl.offline import evaluate
+from trstl_planner.monitor.stl.predicates import column
+from trstl_planner.monitor.stl.timeline import fits
 from trstl_planner.monitor.verdict import Verdict
+from trstl_planner.traces.trace import Trace
 from trstl_planner.world.agents import AXES, signal_names
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.monitor import polynomials
-from trstl_planner.monitor.predicates import column
-from trstl_planner.monitor.timeline import elapsed
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.stl.predicates import column
+from trstl_planner.monitor.stl.timeline import elapsed
+from trstl_planner.traces.trace import Trace
 from trstl_planner.world.agents import AXES, Agent, LinearSystem
 
 #: A time this close to a sample's, in steps, is that sample's.

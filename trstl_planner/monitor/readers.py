@@ -1,41 +1,5 @@
-"""One door to every kind of log."""
+"""The import path that the first release documented. The code is in `traces`."""
 
-from __future__ import annotations
+from trstl_planner.traces.readers import read_trace
 
-import os
-from collections.abc import Iterable
-from pathlib import Path
-
-from trstl_planner.errors import InputError
-from trstl_planner.files import PathLike
-from trstl_planner.monitor.bag import BagLog
-from trstl_planner.monitor.bag_messages import STORAGE_SUFFIXES
-from trstl_planner.monitor.csv_file import CsvLog
-from trstl_planner.monitor.log import Log
-from trstl_planner.monitor.log_options import DEFAULTS, LogOptions
-from trstl_planner.monitor.trace import Trace
-
-
-def open_log(path: PathLike, options: LogOptions = DEFAULTS) -> Log:
-    """A rosbag2 (its folder, its metadata.yaml or a .mcap or .db3 file), or else a CSV file."""
-    where = Path(path)
-    if os.path.isfile(path) and where.name == "metadata.yaml":
-        return BagLog(where.parent, options)
-    if os.path.isdir(path) or (os.path.isfile(path) and where.suffix in STORAGE_SUFFIXES):
-        return BagLog(path, options)
-    if os.path.isfile(path) and where.suffix == ".bag":
-        raise InputError("This is a ROS 1 bag. Convert it with rosbags-convert.", str(path))
-    return CsvLog(path, options)
-
-
-def read_trace(
-    path: PathLike,
-    signals: Iterable[str] | None = None,
-    optional: Iterable[str] = (),
-    *,
-    dt: float | None = None,
-    continuous: bool = False,
-    options: LogOptions = DEFAULTS,
-) -> Trace:
-    """The trace in a CSV file or a rosbag2. `Log.read` describes the arguments."""
-    return open_log(path, options).read(signals, optional, dt=dt, continuous=continuous)
+__all__ = ["read_trace"]

@@ -12,14 +12,14 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.logic import inspect
 from trstl_planner.logic.tree import Comparison, Expression, Predicate
+from trstl_planner.monitor.delay.shifts import owner_of
+from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.motion import is_held
-from trstl_planner.monitor.promise import amount
-from trstl_planner.monitor.shifts import owner_of
 from trstl_planner.report.subject import Subject, Tradeoff, colour
 from trstl_planner.world.agents import AXES, DoubleIntegrator, LinearSystem
 
 if TYPE_CHECKING:
-    from trstl_planner.monitor.stress import Stress
+    from trstl_planner.monitor.delay.stress import Stress
 
 #: A longer line is thinned to about this many points.
 MAX_POINTS = 2000

@@ -16,14 +16,14 @@ from matplotlib.figure import Figure, SubFigure
 from trstl_planner.errors import InputError
 from trstl_planner.files import PathLike, write_atomic
 from trstl_planner.mission.model import Objective, Shift
-from trstl_planner.monitor.series import series
+from trstl_planner.monitor.stl.series import series
 from trstl_planner.report import charts, lanes, plots, scene
 from trstl_planner.report.charts import Chart
 from trstl_planner.report.formats import figure_format
 from trstl_planner.report.subject import Subject, Tradeoff, colour
 
 if TYPE_CHECKING:
-    from trstl_planner.monitor.stress import Stress
+    from trstl_planner.monitor.delay.stress import Stress
 
 #: A band of a figure: its height in inches, and what draws it.
 Band = tuple[float, Callable[[SubFigure], None]]

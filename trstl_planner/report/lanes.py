@@ -12,8 +12,8 @@ from trstl_planner.arrays import Ints
 from trstl_planner.logic import inspect, tree
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import Formula, Predicate
-from trstl_planner.monitor.promise import amount
-from trstl_planner.monitor.timeline import Timeline
+from trstl_planner.monitor.guarantee import amount
+from trstl_planner.monitor.stl.timeline import Timeline
 from trstl_planner.monitor.verdict import Limit, Measure
 from trstl_planner.report.subject import Subject
 from trstl_planner.world.polytope import Span

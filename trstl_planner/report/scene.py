@@ -13,8 +13,8 @@ from shapely.geometry.polygon import orient
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.motion import Motion, signal_motion
-from trstl_planner.monitor.trace import Trace
 from trstl_planner.report.subject import Subject
+from trstl_planner.traces.trace import Trace
 from trstl_planner.world.agents import AXES, Agent
 from trstl_planner.world.polytope import ENDLESS, Span
 from trstl_planner.world.shapes import Shape

@@ -13,17 +13,17 @@ from trstl_planner.arrays import Floats
 from trstl_planner.logic import inspect
 from trstl_planner.logic.tree import Formula, Predicate
 from trstl_planner.mission.model import Mission, Objective
+from trstl_planner.monitor.delay.shifts import owner_of
 from trstl_planner.monitor.judge import as_flown, step_for
-from trstl_planner.monitor.offline import timeline_of
-from trstl_planner.monitor.predicates import signals_read
-from trstl_planner.monitor.shifts import owner_of
-from trstl_planner.monitor.timeline import Timeline, elapsed
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.stl.offline import timeline_of
+from trstl_planner.monitor.stl.predicates import signals_read
+from trstl_planner.monitor.stl.timeline import Timeline, elapsed
 from trstl_planner.monitor.verdict import Verdict
+from trstl_planner.traces.trace import Trace
 from trstl_planner.world.shapes import Shape
 
 if TYPE_CHECKING:
-    from trstl_planner.monitor.stress import Stress
+    from trstl_planner.monitor.delay.stress import Stress
     from trstl_planner.synthesis.results import Plan
 
 #: Each margin that was tried, and the plan for it.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from trstl_planner.monitor.promise import amount
+from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.verdict import Limit, Robustness, Verdict
 from trstl_planner.report.lanes import in_words
 from trstl_planner.report.subject import Subject, Table

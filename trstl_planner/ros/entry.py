@@ -33,7 +33,7 @@ def main(name: str) -> int:
     if TETHERED in sys.argv:
         threading.Thread(target=_await_end_of_input, args=(interrupt,), daemon=True).start()
     try:
-        module = importlib.import_module(f"trstl_planner.ros.{name}")
+        module = importlib.import_module(f"trstl_planner.ros.nodes.{name}")
     except ImportError as error:
         hint = "The nodes need ROS 2, sourced or from the 'ros' extra, and the pip dependencies."
         print(f"{name}: {error}. {hint}", file=sys.stderr)

@@ -19,15 +19,15 @@ from typing import Any
 
 import yaml
 
-from trstl_planner.control.simulate import Flight
+from trstl_planner.control.replanning.timing import ReplanTime
 from trstl_planner.control.status import State
-from trstl_planner.control.timing import ReplanTime
 from trstl_planner.errors import TrstlError
 from trstl_planner.mission.model import Mission
-from trstl_planner.monitor.csv_file import read_csv
 from trstl_planner.monitor.judge import judge
 from trstl_planner.ros.entry import TETHERED
 from trstl_planner.ros.parameters import for_simulation
+from trstl_planner.sim.simulate import Execution
+from trstl_planner.traces.csv.file import read_csv
 
 #: The domains whose ports lie below Linux's ephemeral ones, less 0, which everyone has by default.
 _DOMAINS = range(1, 102)
@@ -112,7 +112,7 @@ def fly(
     parameters: Mapping[str, object],
     environment: Mapping[str, str],
     verbose: bool = False,
-) -> tuple[Flight, bool]:
+) -> tuple[Execution, bool]:
     """Run the nodes until the monitor has its verdict. True if Ctrl-C cut the flight short."""
     with tempfile.TemporaryDirectory(prefix="trstl-") as name:
         folder = Path(name)
@@ -176,17 +176,17 @@ def _end(nodes: Mapping[str, subprocess.Popen[bytes]]) -> None:
             process.wait()
 
 
-def _flight(mission: Mission, out: Path, summary: dict[str, Any]) -> Flight:
+def _flight(mission: Mission, out: Path, summary: dict[str, Any]) -> Execution:
     """The flight that the monitor recorded."""
     state = State(summary["planner"])
     if summary["doubt"] or state is State.FAILED:
         raise TrstlError(summary["sentence"])
     if not out.exists():
-        return Flight(
+        return Execution(
             None, None, infeasible=state is State.INFEASIBLE, notes=(summary["sentence"],)
         )
     trace = read_csv(out, mission.signals, dt=mission.dt)
     verdict = judge(mission, trace)
     lost = tuple(name for name in summary["lost"] if not verdict.tasks[name].satisfied)
     notes = tuple(f"Task '{name}' was given up." for name in lost)
-    return Flight(trace, verdict, ReplanTime(**summary["replan_time"]), lost, notes=notes)
+    return Execution(trace, verdict, ReplanTime(**summary["replan_time"]), lost, notes=notes)

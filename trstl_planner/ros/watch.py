@@ -8,13 +8,13 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
-from trstl_planner.monitor.clearance import least_clearance
+from trstl_planner.monitor.collision.clearance import least_clearance
+from trstl_planner.monitor.guarantee import guarantee_of, in_contact
 from trstl_planner.monitor.judge import judge
-from trstl_planner.monitor.online import OnlineMonitor
-from trstl_planner.monitor.promise import in_contact, promise
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.online.monitor import OnlineMonitor
 from trstl_planner.monitor.verdict import Clearance
 from trstl_planner.ros.sampler import Sample, Sampler
+from trstl_planner.traces.trace import Trace
 
 #: A flight of at most this many steps is kept even if no file is asked for, for its robustness.
 _ALWAYS_KEPT = 10_000
@@ -117,7 +117,7 @@ class Watch:
         verdict, goal = judge(mission, trace), mission.objective
         if self._failed_in_sight and verdict.satisfied is not False:
             return Finding(False, "The mission is violated: its last step ends in contact.")
-        sentence = promise(verdict, goal, mission.tasks, mission=mission, trace=trace).sentence
+        sentence = guarantee_of(verdict, goal, mission.tasks, mission=mission, trace=trace).sentence
         return Finding(
             verdict.satisfied, sentence, verdict.robustness.of(goal.kind, goal.shift).value
         )

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.monitor.collision.separation import separation_slack
 from trstl_planner.monitor.judge import judge
-from trstl_planner.monitor.separation import separation_slack
-from trstl_planner.monitor.trace import Trace
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.traces.trace import Trace
 
 
 @dataclass(frozen=True, eq=False)

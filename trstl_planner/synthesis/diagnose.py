@@ -18,13 +18,13 @@ from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.synthesis.bounds.travel import Travel
 from trstl_planner.synthesis.fleet.router import Deadlock
 from trstl_planner.synthesis.length import MOST_VALUES
+from trstl_planner.synthesis.levels.meta_agents import MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.levels import Levels
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.split import meta_agents_of, part_of
 from trstl_planner.synthesis.search.bisection import Optimum, Search
-from trstl_planner.synthesis.search.split import part_of, teams_of
-from trstl_planner.synthesis.search.teams import Teams
 
 #: The most seconds to spend on finding a reason.
 _PATIENCE = 20.0
@@ -61,8 +61,10 @@ def _reasons(problem: Problem, deadlock: Deadlock | None, budget: Budget) -> tup
             f"The mission can be met, but not with a margin of {problem.margin:g}. Lower 'margin'.",
         )
     if deadlock and set(deadlock.robots) <= set(problem.mission.agents):
-        alone = (part_of(problem, team) for team in teams_of(problem))
-        if len(teams_of(problem)) > 1 and all(_feasible(one, budget.share(0.2)) for one in alone):
+        alone = (part_of(problem, team) for team in meta_agents_of(problem))
+        if len(meta_agents_of(problem)) > 1 and all(
+            _feasible(one, budget.share(0.2)) for one in alone
+        ):
             return (
                 f"{_listed(deadlock.robots)} cannot pass each other: they meet near "
                 f"{_place(deadlock)}, and neither has the room and the time to make way.",
@@ -109,7 +111,7 @@ def _with(problem: Problem, tasks: Sequence[str]) -> Problem:
 
 
 def _feasible(problem: Problem, budget: Budget) -> bool | None:
-    optimum = Search(Teams(replace(problem, top=0))).run(budget)
+    optimum = Search(MetaAgents(replace(problem, top=0))).run(budget)
     return True if optimum.level >= 0 else False if optimum.upper < 0 else None
 
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 from trstl_planner.milp.export import write_model
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.length import plan_length
+from trstl_planner.synthesis.levels.exact import whole_model
+from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.paper import encoding as paper
 from trstl_planner.synthesis.results import Options, Plan
-from trstl_planner.synthesis.search.exact import whole_model
-from trstl_planner.synthesis.search.team import Team
 
 
 def export_model(
@@ -32,4 +32,4 @@ def export_model(
         problem, level = replace(problem, margin=max(min(asked, 1e6) - 1e-6, problem.margin)), 0
     else:
         level = min(mission.steps(min(asked, 1e9)), problem.top + (plan.objective is None))
-    write_model(path, whole_model(Team(problem), level).model)
+    write_model(path, whole_model(MetaAgent(problem), level).model)

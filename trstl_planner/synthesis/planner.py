@@ -14,6 +14,7 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis import diagnose
 from trstl_planner.synthesis.checker import Checker
 from trstl_planner.synthesis.length import plan_length
+from trstl_planner.synthesis.levels.meta_agents import Candidate, MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.forms import ROUNDING
 from trstl_planner.synthesis.model.levels import VIOLATED
@@ -22,9 +23,8 @@ from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.paper import encoding as paper
 from trstl_planner.synthesis.results import Encoding, Options, Plan, Progress, Status
 from trstl_planner.synthesis.search.bisection import Observer, Optimum, Search
+from trstl_planner.synthesis.search.parallel import by_zones
 from trstl_planner.synthesis.search.spatial import widest
-from trstl_planner.synthesis.search.teams import Candidate, Teams
-from trstl_planner.synthesis.search.zones import by_zones
 
 #: Seconds, when the options give no limit.
 TIME_LIMITS = {"levels": 60.0, "paper": 600.0}
@@ -120,10 +120,10 @@ def best_trajectory(
 ) -> Optimum:
     """Both stages. With `patient` off, the search ends once it has stopped improving."""
     if encoding == "paper":
-        return _polished(Teams(problem), paper.optimise(problem, budget.share(0.95)), budget)
+        return _polished(MetaAgents(problem), paper.optimise(problem, budget.share(0.95)), budget)
 
     def by_levels(part: Problem, budget: Budget) -> Optimum:
-        teams = Teams(part)
+        teams = MetaAgents(part)
 
         def confirm(trajectory: Floats) -> int:
             assert checker is not None
@@ -153,7 +153,7 @@ def best_trajectory(
     return by_zones(problem, budget.share(0.9), by_levels, patient) or by_levels(problem, budget)
 
 
-def _polished(teams: Teams, optimum: Optimum, budget: Budget) -> Optimum:
+def _polished(teams: MetaAgents, optimum: Optimum, budget: Budget) -> Optimum:
     if optimum.trajectory is None or budget.spent:
         return optimum
     best = Candidate(optimum.trajectory, optimum.level)
@@ -171,7 +171,7 @@ def _spatial(problem: Problem, options: Options, budget: Budget) -> _Claim:
     optimum = Optimum(found.trajectory, 0, 0)
     if found.trajectory is None or math.isinf(found.margin):
         return _Claim(optimum, found.margin, found.upper)
-    polished = _polished(Teams(replace(problem, margin=found.margin)), optimum, budget)
+    polished = _polished(MetaAgents(replace(problem, margin=found.margin)), optimum, budget)
     return _Claim(polished, round(found.margin, 7), round(found.upper, 7))
 
 

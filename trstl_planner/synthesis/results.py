@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from trstl_planner.arrays import Floats
-from trstl_planner.monitor.trace import Trace
 from trstl_planner.monitor.verdict import Verdict
+from trstl_planner.traces.trace import Trace
 
 Status = Literal["optimal", "feasible", "infeasible", "timeout"]
 Encoding = Literal["levels", "paper"]
@@ -56,7 +56,7 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class PlannedTrajectory:
     """A checked plan from some step of a running mission, which ends with the robots at rest."""
 
     start: int
@@ -71,14 +71,14 @@ class Course:
 
 
 @dataclass(frozen=True, eq=False)
-class Situation:
+class ReplanRequest:
     """Where a running mission stands."""
 
     #: The step to plan from.
     step: int
     #: Rows over `Mission.signals`, the last of them at `step`. That row's inputs are ignored.
     history: Floats
-    previous: Course | None = None
+    previous: PlannedTrajectory | None = None
     #: Agents that cannot be commanded. Each is taken to rest at its position in the last row,
     #: and the others stay this many metres further from it than usual.
-    silent: Mapping[str, float] = field(default_factory=dict)
+    stale: Mapping[str, float] = field(default_factory=dict)

@@ -1,9 +1,17 @@
-"""The agents and their dynamics."""
+"""The agents' dynamics, behind one interface.
+
+A new kind of agent is a subclass of `Agent` here, a key in `mission/agents.py`, and its rows and
+bounds in `synthesis/model/dynamics.py`. A new kind of robot is a subclass of `DoubleIntegrator`
+if it can follow the same plans, since the route search and the tracking controller rely on that.
+"""
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -12,12 +20,70 @@ from trstl_planner.arrays import Floats
 AXES = ("x", "y", "z")
 
 
+class Agent(ABC):
+    """States and inputs are arrays, in the order of `states` and `inputs`."""
+
+    #: Whether it moves between samples too, so that `advance` takes any time and not just a step.
+    is_continuous: ClassVar[bool]
+
+    if TYPE_CHECKING:
+        # A subclass gives each of these as a field or as a property.
+        @property
+        def name(self) -> str: ...
+        @property
+        def start(self) -> tuple[float, ...]: ...
+        @property
+        def states(self) -> tuple[str, ...]: ...
+        @property
+        def inputs(self) -> tuple[str, ...]: ...
+        @property
+        def radius(self) -> float: ...
+
+    @cached_property
+    def dimensions(self) -> int:
+        """How many of x, y and z, in that order, are states. Zero means that it has no position."""
+        return next((i for i, axis in enumerate(AXES) if axis not in self.states), len(AXES))
+
+    @cached_property
+    def position_indices(self) -> list[int]:
+        return [self.states.index(axis) for axis in AXES[: self.dimensions]]
+
+    @property
+    def velocity_indices(self) -> list[int]:
+        """Where the rate of each coordinate is in the state. Empty unless it `is_continuous`."""
+        return []
+
+    @property
+    def initial_state(self) -> Floats:
+        return np.array(self.start, dtype=float)
+
+    @abstractmethod
+    def advance(self, state: Floats, command: Floats, dt: float) -> Floats:
+        """The state after `command` has been held for `dt`."""
+
+    def saturate(self, command: Floats) -> Floats:
+        """The nearest input that the agent can give."""
+        return command
+
+    def brake(self, state: Floats, dt: float) -> Floats:
+        """The input for an agent that has no plan. With no brake, that is zero."""
+        return np.zeros(len(self.inputs))
+
+    def standing(self, state: Floats) -> Floats:
+        """The state without its velocity."""
+        still = state.copy()
+        still[self.velocity_indices] = 0.0
+        return still
+
+
 @dataclass(frozen=True)
-class DoubleIntegrator:
+class DoubleIntegrator(Agent):
     """A point mass whose acceleration is held over each step, in 1, 2 or 3 dimensions.
 
     The limits are per axis, or on the vector's length when `round_limits` is set.
     """
+
+    is_continuous = True
 
     name: str
     start: tuple[float, ...]
@@ -28,6 +94,10 @@ class DoubleIntegrator:
     round_limits: bool = False
 
     @property
+    def velocity_indices(self) -> list[int]:
+        return list(range(self.dimensions, 2 * self.dimensions))
+
+    @cached_property
     def dimensions(self) -> int:
         return len(self.start)
 
@@ -45,13 +115,11 @@ class DoubleIntegrator:
         return np.array([*self.start, *self.velocity], dtype=float)
 
     def advance(self, state: Floats, command: Floats, dt: float) -> Floats:
-        """The state after `command` has been held for `dt`."""
         position, velocity = state[: self.dimensions], state[self.dimensions :]
         moved = position + velocity * dt + command * (dt * dt / 2)
         return np.concatenate([moved, velocity + command * dt])
 
     def saturate(self, command: Floats) -> Floats:
-        """The nearest acceleration that the agent can give."""
         if not self.round_limits:
             return np.clip(command, -self.max_accel, self.max_accel)
         return command * (self.max_accel / max(float(np.linalg.norm(command)), self.max_accel))
@@ -73,12 +141,14 @@ class Mode:
 
 
 @dataclass(frozen=True, eq=False)
-class LinearSystem:
+class LinearSystem(Agent):
     """A discrete-time linear system, or a piecewise-affine one if it has several modes.
 
     Where guards overlap, the first mode that holds is in force. States named x, y and z are a
     position: the agent is then a point that moves in a straight line between samples.
     """
+
+    is_continuous = False
 
     name: str
     states: tuple[str, ...]
@@ -90,15 +160,6 @@ class LinearSystem:
     def radius(self) -> float:
         return 0.0
 
-    @property
-    def dimensions(self) -> int:
-        """How many of x, y and z, in that order, are states. Zero means that it has no position."""
-        return next((i for i, axis in enumerate(AXES) if axis not in self.states), len(AXES))
-
-    @property
-    def initial_state(self) -> Floats:
-        return np.array(self.start, dtype=float)
-
     def mode_at(self, state: Floats, command: Floats) -> int:
         """The first mode whose guard holds, or the nearest one if none does."""
         point = np.concatenate([state, command])
@@ -109,9 +170,6 @@ class LinearSystem:
         """The state one sample later. The matrices already include `dt`."""
         mode = self.modes[self.mode_at(state, command)]
         return mode.a @ state + mode.b @ command + mode.c
-
-
-Agent = DoubleIntegrator | LinearSystem
 
 
 def signal_names(agent: Agent) -> tuple[str, ...]:

@@ -15,8 +15,8 @@ import numpy as np
 from trstl_planner.arrays import Bools, Floats
 from trstl_planner.deadline import check_time
 from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.model.collision.walls import obstacle_pieces
 from trstl_planner.synthesis.model.reach import room
-from trstl_planner.synthesis.model.walls import obstacle_pieces
 from trstl_planner.world.agents import Agent
 from trstl_planner.world.polytope import Polytope
 

@@ -20,13 +20,13 @@ from trstl_planner.arrays import Floats
 from trstl_planner.deadline import check_time
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.bounds.grid import Grid
-from trstl_planner.synthesis.bounds.tube import Anchor, Anchors
+from trstl_planner.synthesis.bounds.tube import TimeWindow, TimeWindows
 
 #: The cells across the smaller robot's radius, and the most cells in the grid.
 _RESOLUTION, _MOST_CELLS = 6, 60_000
 
 
-def cannot_pass(mission: Mission, pair: Sequence[str], anchors: Anchors) -> bool:
+def cannot_pass(mission: Mission, pair: Sequence[str], anchors: TimeWindows) -> bool:
     """Whether the two cannot both be where they must. Each one's first anchor is its start."""
     agents = [mission.agents[name] for name in pair]
     if mission.workspace is None or any(a.dimensions != 2 or not a.radius for a in agents):
@@ -50,7 +50,7 @@ def cannot_pass(mission: Mission, pair: Sequence[str], anchors: Anchors) -> bool
     free = [grid.pack(np.asarray(shapely.intersects_xy(room, *grid.centres.T))) for room in rooms]
     reached = _flood(grid, free, sum(radii), ours[0].lower, theirs[0].lower)
 
-    def partners(anchor: Anchor | None) -> int:
+    def partners(anchor: TimeWindow | None) -> int:
         within = -1 if anchor is None else grid.touching(anchor.lower, anchor.upper)
         return reduce(or_, (others for own, others in reached.items() if within >> own & 1), 0)
 
@@ -60,7 +60,7 @@ def cannot_pass(mission: Mission, pair: Sequence[str], anchors: Anchors) -> bool
     )
 
 
-def _furthest(one: Anchor, other: Anchor) -> float:
+def _furthest(one: TimeWindow, other: TimeWindow) -> float:
     return float(np.linalg.norm(np.maximum(one.upper - other.lower, other.upper - one.lower)))
 
 

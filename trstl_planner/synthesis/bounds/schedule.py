@@ -18,7 +18,7 @@ import numpy as np
 from trstl_planner.arrays import Bools
 from trstl_planner.deadline import check_time
 from trstl_planner.synthesis.bounds.travel import Travel
-from trstl_planner.synthesis.model.graph import Cover, Need, Stay, parts, walk
+from trstl_planner.synthesis.model.graph import Cover, LiteralInterval, Need, parts, walk
 
 #: With more options than this the table of conflicts costs more than it saves.
 _MOST_OPTIONS = 5000
@@ -38,7 +38,7 @@ class _State:
 class Found:
     """A choice of stays, or none: `impossible` says whether that is proven."""
 
-    stays: tuple[Stay, ...] | None
+    stays: tuple[LiteralInterval, ...] | None
     impossible: bool = False
 
 
@@ -67,8 +67,12 @@ class Schedule:
             masks = (reduce(or_, bits[begin:stop]) for begin, stop in cover.clauses)
             self.numbers[cover], clauses[cover] = own, [(m, cover.count, m) for m in masks]
         self.options.append(root)
-        stays = {node: i for i, node in enumerate(n for n in nodes if isinstance(n, Stay))}
-        self._stays = [[stays[p] for p in parts(o) if isinstance(p, Stay)] for o in self.options]
+        stays = {
+            node: i for i, node in enumerate(n for n in nodes if isinstance(n, LiteralInterval))
+        }
+        self._stays = [
+            [stays[p] for p in parts(o) if isinstance(p, LiteralInterval)] for o in self.options
+        ]
         self._opens = [
             tuple(c for p in parts(o) if isinstance(p, Cover) for c in clauses[p])
             for o in self.options
@@ -118,7 +122,9 @@ class Schedule:
         if taken is None:
             return Found(None, impossible=search.exhausted and stretch == 1.0)
         chosen = (part for option in _bits(taken) for part in parts(self.options[option]))
-        return Found(tuple(dict.fromkeys(part for part in chosen if isinstance(part, Stay))))
+        return Found(
+            tuple(dict.fromkeys(part for part in chosen if isinstance(part, LiteralInterval)))
+        )
 
 
 class _Search:
@@ -209,7 +215,9 @@ class _Search:
 
 
 def _start(option: Need) -> int:
-    return min((part.first for part in parts(option) if isinstance(part, Stay)), default=0)
+    return min(
+        (part.first for part in parts(option) if isinstance(part, LiteralInterval)), default=0
+    )
 
 
 def _masks(rows: Bools) -> list[int]:

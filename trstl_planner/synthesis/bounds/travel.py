@@ -11,7 +11,7 @@ import numpy as np
 from trstl_planner.arrays import Bools, Floats, Ints
 from trstl_planner.synthesis.bounds.grid import grid_for, has_detours
 from trstl_planner.synthesis.model.forms import position_columns
-from trstl_planner.synthesis.model.graph import Stay
+from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.reach import room
@@ -62,7 +62,7 @@ class Travel:
         self._exclusive = apart | apart.T | opposite
         self._detours: dict[str, Floats] = {}
 
-    def journeys(self, stays: Sequence[Stay]) -> Journeys:
+    def journeys(self, stays: Sequence[LiteralInterval]) -> Journeys:
         problem = self._problem
         literal = np.array([self._literals[stay.literal] for stay in stays], dtype=np.int64)
         first = np.array([stay.first for stay in stays], dtype=np.int64) - problem.now
@@ -73,7 +73,7 @@ class Travel:
         between = np.where(self._exclusive[np.ix_(literals, literals)], 1, _UNRELATED)
         from_now = np.zeros(len(kinds), dtype=np.int64)
         for name, agent in problem.mission.agents.items():
-            if not isinstance(agent, DoubleIntegrator) or name in problem.silent:
+            if not isinstance(agent, DoubleIntegrator) or name in problem.stale:
                 continue
             own = np.flatnonzero(self._confines(name)[literals])
             if len(own):
@@ -88,7 +88,7 @@ class Travel:
     def soonest(self) -> dict[Literal, int | None]:
         """The first step at which each literal may hold. None if that is beyond the last."""
         problem = self._problem
-        trips = self.journeys([Stay(literal, 0, 0) for literal in self._literals])
+        trips = self.journeys([LiteralInterval(literal, 0, 0) for literal in self._literals])
         found: dict[Literal, int | None] = {}
         for literal, steps in zip(self._literals, trips.from_now[trips.kind].tolist(), strict=True):
             later = np.flatnonzero(problem.possible[literal][problem.now + steps :])

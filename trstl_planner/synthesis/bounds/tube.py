@@ -16,13 +16,13 @@ from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.bounds.grid import grid_for, has_detours
 from trstl_planner.synthesis.bounds.schedule import Schedule
 from trstl_planner.synthesis.model.forms import position_columns
-from trstl_planner.synthesis.model.graph import Cover, Need, Stay, parts
+from trstl_planner.synthesis.model.graph import Cover, LiteralInterval, Need, parts
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.world.agents import DoubleIntegrator
 
 
 @dataclass(frozen=True, eq=False)
-class Anchor:
+class TimeWindow:
     """The agent is in the box at some time from `first` to `last`, counted in steps."""
 
     lower: Floats
@@ -33,25 +33,25 @@ class Anchor:
     sides: tuple[tuple[int, float, float], ...] = ()
 
 
-Anchors = Mapping[str, Sequence[Anchor]]
+TimeWindows = Mapping[str, Sequence[TimeWindow]]
 
 
-def anchors_of(problem: Problem, schedule: Schedule | None) -> dict[str, list[Anchor]]:
+def anchors_of(problem: Problem, schedule: Schedule | None) -> dict[str, list[TimeWindow]]:
     """Where each robot must be, whichever options are chosen. The first anchor is its start."""
     found = {}
     for name, agent in problem.mission.agents.items():
-        if isinstance(agent, DoubleIntegrator) and name not in problem.silent:
+        if isinstance(agent, DoubleIntegrator) and name not in problem.stale:
             here = problem.history[-1, position_columns(problem.mission, name)]
-            found[name] = [Anchor(here, here, problem.now, problem.now)]
+            found[name] = [TimeWindow(here, here, problem.now, problem.now)]
     for options in () if schedule is None else _choices(schedule):
         for name, anchors in found.items():
             visits = [_visit(problem, name, option) for option in options]
             if visits and all(visits):
                 lower, upper, first, last = zip(*filter(None, visits), strict=True)
                 box = np.min(lower, axis=0), np.max(upper, axis=0)
-                anchors.append(Anchor(*box, min(first), max(first)))
-                anchors.append(Anchor(*box, min(last), max(last)))
-                anchors.extend(Anchor(*box, t, t) for t in range(max(first) + 1, min(last))[:8])
+                anchors.append(TimeWindow(*box, min(first), max(first)))
+                anchors.append(TimeWindow(*box, min(last), max(last)))
+                anchors.extend(TimeWindow(*box, t, t) for t in range(max(first) + 1, min(last))[:8])
     return found
 
 
@@ -71,7 +71,7 @@ def _visit(problem: Problem, agent: str, option: Need) -> tuple[Floats, Floats, 
     """A box that the option keeps the agent in, and from when to when."""
     columns = position_columns(problem.mission, agent)
     for stay in parts(option):
-        if isinstance(stay, Stay):
+        if isinstance(stay, LiteralInterval):
             form = problem.forms[stay.literal]
             ends = np.full((2, len(problem.mission.signals)), [[-math.inf], [math.inf]])
             ends[:, form.columns] = form.box
@@ -90,7 +90,7 @@ def odometer(problem: Problem, agent: str) -> Floats:
     return np.concatenate([[0.0], np.cumsum(moved)])
 
 
-def through(problem: Problem, anchors: Anchors) -> Problem:
+def through(problem: Problem, anchors: TimeWindows) -> Problem:
     """The problem within the tube from which every anchor can be reached."""
     mission, steps = problem.mission, np.arange(problem.size)
     # The first pass bounds the speeds, which makes the second one's distances shorter.
@@ -113,7 +113,7 @@ def through(problem: Problem, anchors: Anchors) -> Problem:
 def _go_round(
     problem: Problem,
     agent: str,
-    anchors: Sequence[Anchor],
+    anchors: Sequence[TimeWindow],
     reach: Floats,
     low: Floats,
     high: Floats,

@@ -16,13 +16,13 @@ from trstl_planner.synthesis.fleet.native import Core, Message, listed, spatial
 from trstl_planner.synthesis.fleet.requirements import Time
 from trstl_planner.synthesis.fleet.settings import RouterSettings
 from trstl_planner.synthesis.fleet.tasks import Invariant, Mutex, Region
-from trstl_planner.synthesis.model.bodies import separation_steps
 from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.collision.bodies import separation_steps
+from trstl_planner.synthesis.model.collision.walls import obstacle_pieces
 from trstl_planner.synthesis.model.forms import Form, form_of, position_columns
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.reach import limits_of
-from trstl_planner.synthesis.model.walls import obstacle_pieces
 from trstl_planner.world.agents import DoubleIntegrator
 
 #: Metres by which a route clears a wall at the least, since touching is contact.
@@ -194,8 +194,8 @@ class Instance:
         past = places[:-1] if agent.radius else places[:0]
         mutexes = sorted(map(self._mutex, self._mutexes[name]))
         return [
-            *(agent.radius + problem.silent.get(name, 0.0), speed * dt, accel * dt * dt),
-            *(agent.round_limits, name in problem.silent, *spatial([places[-1], velocity])),
+            *(agent.radius + problem.stale.get(name, 0.0), speed * dt, accel * dt * dt),
+            *(agent.round_limits, name in problem.stale, *spatial([places[-1], velocity])),
             *(len(past), *spatial(past), *listed(mutexes)),
         ]
 

@@ -31,7 +31,7 @@ from trstl_planner.synthesis.fleet.tasks import (
 )
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.goals import Goal
-from trstl_planner.synthesis.model.graph import Stay
+from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.motion import coasting, roll_out
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.synthesis.model.problem import Problem
@@ -114,7 +114,10 @@ class Router:
         return sum(one.core.state()[0] for one in self._instances)
 
     def assign(
-        self, agents: Iterable[str], goals: Iterable[Goal] = (), stays: Sequence[Stay] = ()
+        self,
+        agents: Iterable[str],
+        goals: Iterable[Goal] = (),
+        stays: Sequence[LiteralInterval] = (),
     ) -> float:
         """Give robots their goals, and literals over given steps. Returns the level in sight."""
         names = [name for name in agents if name in self._instance_of]

@@ -15,7 +15,7 @@ from itertools import permutations
 from trstl_planner.logic.tree import InRegion
 from trstl_planner.synthesis.fleet.requirements import Alternative, Event, Requirement, Time
 from trstl_planner.synthesis.model.goals import Goal
-from trstl_planner.synthesis.model.graph import Stay
+from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.levels import spread
 from trstl_planner.synthesis.model.normal_form import Junction, Literal
 from trstl_planner.synthesis.model.problem import Problem
@@ -82,7 +82,7 @@ def mutexes_of(problem: Problem, goal: Goal, owners: Owners) -> list[Mutex]:
     return [Mutex(owners[a], a, owners[b], b, *window) for a, b in permutations(outside, 2)]
 
 
-def tasks_of_stays(stays: Iterable[Stay], owners: Owners, now: int) -> Tasks:
+def tasks_of_stays(stays: Iterable[LiteralInterval], owners: Owners, now: int) -> Tasks:
     """Literals over given steps, as tasks. Stays of one literal that overlap become one."""
     spans: dict[Literal, list[list[int]]] = defaultdict(list)
     for stay in sorted(stays, key=lambda stay: stay.first):

@@ -6,7 +6,7 @@ import heapq
 from collections.abc import Mapping
 
 from trstl_planner.arrays import Floats
-from trstl_planner.synthesis.model.graph import Cover, Every, Need, Stay, parts, walk
+from trstl_planner.synthesis.model.graph import Cover, Every, LiteralInterval, Need, parts, walk
 from trstl_planner.synthesis.model.normal_form import Literal
 
 
@@ -15,7 +15,7 @@ def node_slacks(root: Need, slacks: Mapping[Literal, Floats]) -> dict[Need, floa
     values = {literal: slack.tolist() for literal, slack in slacks.items()}
     found: dict[Need, float] = {}
     for node in reversed(walk(root)):
-        if isinstance(node, Stay):
+        if isinstance(node, LiteralInterval):
             found[node] = min(values[node.literal][node.first : node.last + 1])
         elif isinstance(node, Every):
             found[node] = min(found[part] for part in node.parts)
@@ -25,7 +25,7 @@ def node_slacks(root: Need, slacks: Mapping[Literal, Floats]) -> dict[Need, floa
     return found
 
 
-def relied_on(root: Need, slacks: Mapping[Literal, Floats]) -> tuple[Stay, ...]:
+def relied_on(root: Need, slacks: Mapping[Literal, Floats]) -> tuple[LiteralInterval, ...]:
     """Few stays that imply the root, and that hold by as much as any such set does."""
     slack = node_slacks(root, slacks)
     chosen = dict.fromkeys(parts(root))
@@ -33,7 +33,7 @@ def relied_on(root: Need, slacks: Mapping[Literal, Floats]) -> tuple[Stay, ...]:
         if isinstance(node, Cover) and node in chosen:
             for option in _best_options(node, slack):
                 chosen.update(dict.fromkeys(parts(option)))
-    return tuple(node for node in chosen if isinstance(node, Stay))
+    return tuple(node for node in chosen if isinstance(node, LiteralInterval))
 
 
 def _best_options(cover: Cover, slack: Mapping[Need, float]) -> list[Need]:

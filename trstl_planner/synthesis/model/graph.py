@@ -22,7 +22,7 @@ from trstl_planner.synthesis.model.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Stay:
+class LiteralInterval:
     """The literal holds at every step from `first` to `last`."""
 
     literal: Literal
@@ -34,7 +34,7 @@ class Stay:
 class Every:
     """All the parts hold. None of them is an `Every`."""
 
-    parts: tuple[Stay | Cover, ...]
+    parts: tuple[LiteralInterval | Cover, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +51,11 @@ class Cover:
     count: int = 1
 
 
-Need = Stay | Every | Cover
+Need = LiteralInterval | Every | Cover
 Term = Need | bool
 
 
-def parts(term: Need) -> tuple[Stay | Cover, ...]:
+def parts(term: Need) -> tuple[LiteralInterval | Cover, ...]:
     return term.parts if isinstance(term, Every) else (term,)
 
 
@@ -65,7 +65,7 @@ def walk(root: Need) -> list[Need]:
 
     def visit(need: Need) -> None:
         if need not in order:
-            if not isinstance(need, Stay):
+            if not isinstance(need, LiteralInterval):
                 for child in need.parts if isinstance(need, Every) else need.options:
                     visit(child)
             order[need] = None
@@ -88,7 +88,7 @@ class _Grounder:
         self._failures = {lit: [0, *np.cumsum(~ok).tolist()] for lit, ok in possible.items()}
         self._open = {lit: np.flatnonzero(~ok).tolist() for lit, ok in problem.certain.items()}
         self._terms: dict[tuple[Node, int, int, int], Term] = {}
-        self._stays: dict[tuple[Literal, int, int], Stay] = {}
+        self._stays: dict[tuple[Literal, int, int], LiteralInterval] = {}
 
     def goal(self, goal: Goal, levels: Ints) -> Iterator[Term]:
         problem = self._problem
@@ -143,7 +143,7 @@ class _Grounder:
             return True
         key = (literal, undecided[begin], undecided[stop - 1])
         if key not in self._stays:
-            self._stays[key] = Stay(*key)
+            self._stays[key] = LiteralInterval(*key)
         return self._stays[key]
 
     def _window(self, node: Window, first: int, last: int, level: int) -> Term:
@@ -181,7 +181,7 @@ class _Grounder:
 
 
 def _every(terms: Iterable[Term]) -> Term:
-    found: dict[Stay | Cover, None] = {}
+    found: dict[LiteralInterval | Cover, None] = {}
     for term in terms:
         if term is False:
             return False

@@ -121,7 +121,7 @@ def build_motion(problem: Problem, guide: Floats | None = None) -> Motion:
     motion = Motion(problem, model, variables)
     for name, agent in mission.agents.items():
         own = slice(mission.state_columns(name).start, mission.input_columns(name).stop)
-        if name in problem.silent:
+        if name in problem.stale:
             continue
         if isinstance(agent, DoubleIntegrator):
             _add_integrator(motion, agent, variables[now:, own])

@@ -14,12 +14,12 @@ from trstl_planner.arrays import Bools, Floats, Ints
 from trstl_planner.logic.inspect import lookahead
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
-from trstl_planner.monitor import predicates
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.stl import predicates
 from trstl_planner.synthesis.model.forms import TOLERANCE, Form, form_of
 from trstl_planner.synthesis.model.goals import Goal, goals_of
 from trstl_planner.synthesis.model.normal_form import Literal, descendants, has_endless, sight
 from trstl_planner.synthesis.model.reach import braking_power, narrowed, reachable, room
+from trstl_planner.traces.trace import Trace
 from trstl_planner.world.agents import DoubleIntegrator
 
 
@@ -45,7 +45,7 @@ class Problem:
     #: no more than it can still reach, so that one tight moment does not excuse all the others.
     running: bool = False
     #: Agents that stay where they are, and how much further the others must keep from each.
-    silent: Mapping[str, float] = field(default_factory=dict)
+    stale: Mapping[str, float] = field(default_factory=dict)
     #: Extra metres to keep from every hazard, once there has been time to gain them.
     berth: float = 0.0
     #: Acceleration that the plan must leave to feedback, up to a fifth of what each robot has.
@@ -105,7 +105,7 @@ class Problem:
                 for ends in (lower, upper):
                     pushes = ends[now:, mission.input_columns(name)]
                     pushes.clip(-most, most, out=pushes)
-        for name in self.silent:
+        for name in self.stale:
             states, inputs = mission.state_columns(name), mission.input_columns(name)
             lower[now:, states] = upper[now:, states] = self.history[now, states]
             lower[now:, inputs] = upper[now:, inputs] = 0.0

@@ -13,19 +13,19 @@ import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.deadline import OutOfTime, until
-from trstl_planner.synthesis.model.bodies import separation_steps
+from trstl_planner.synthesis.levels.encode import add_contacts
+from trstl_planner.synthesis.levels.fit import merged
+from trstl_planner.synthesis.levels.meta_agent import MetaAgent
+from trstl_planner.synthesis.levels.smoothing import refit
 from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.collision.bodies import separation_steps
+from trstl_planner.synthesis.model.collision.constraints import NO_CONTACTS, steps_apart
 from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.model.motion import Motion, build_motion
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.model.safety import NO_CONTACTS, steps_apart
 from trstl_planner.synthesis.paper.algebra import TRUE, Gates, Term
 from trstl_planner.synthesis.paper.rows import add_robustness
 from trstl_planner.synthesis.search.bisection import Optimum
-from trstl_planner.synthesis.search.encode import add_contacts
-from trstl_planner.synthesis.search.fit import merged
-from trstl_planner.synthesis.search.polish import refit
-from trstl_planner.synthesis.search.team import Team
 
 #: With no more contacts than this, putting them all in costs less than solving again.
 _FEW_CONTACTS = 1000
@@ -33,7 +33,7 @@ _FEW_CONTACTS = 1000
 
 def optimise(problem: Problem, budget: Budget) -> Optimum:
     """The highest level that can be found in the time, and a bound on it."""
-    team = Team(problem)
+    team = MetaAgent(problem)
     best, contacts = Optimum(None, VIOLATED, problem.top), _first_contacts(team)
     while best.level < best.upper:
         try:
@@ -58,13 +58,13 @@ def optimise(problem: Problem, budget: Budget) -> Optimum:
 
 def build(problem: Problem) -> Motion:
     """The MILP with every hazard in it, for export. It minimises minus the robustness, in steps."""
-    team = Team(problem)
+    team = MetaAgent(problem)
     contacts = team.alone.possible(problem.bounds, separation_steps(problem.mission, problem.top))
     return _model(team, problem.least_level, problem.top, contacts)[0]
 
 
 def _improved(
-    best: Optimum, team: Team, trajectory: Floats, claimed: int, budget: Budget
+    best: Optimum, team: MetaAgent, trajectory: Floats, claimed: int, budget: Budget
 ) -> Optimum:
     """Take the solver's trajectory at the level that it truly has.
 
@@ -79,12 +79,12 @@ def _improved(
     return Optimum(trajectory, level, max(best.upper, level)) if level > best.level else best
 
 
-def _first_contacts(team: Team) -> Ints:
+def _first_contacts(team: MetaAgent) -> Ints:
     contacts = team.alone.possible(team.problem.bounds, 0)
     return contacts if len(contacts) <= _FEW_CONTACTS else NO_CONTACTS
 
 
-def _model(team: Team, least: int, most: int, contacts: Ints) -> tuple[Motion, int]:
+def _model(team: MetaAgent, least: int, most: int, contacts: Ints) -> tuple[Motion, int]:
     """The MILP for levels from `least` to `most`, and the number of the level's variable."""
     problem = team.problem
     motion = build_motion(problem)

@@ -16,12 +16,12 @@ from functools import partial
 
 from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.fleet.router import Deadlock
+from trstl_planner.synthesis.levels.meta_agents import Candidate, MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.search.heuristic import Heuristic
 from trstl_planner.synthesis.search.routing import Routing
-from trstl_planner.synthesis.search.settings import SETTINGS
-from trstl_planner.synthesis.search.teams import Candidate, Teams
+from trstl_planner.synthesis.settings import SETTINGS
 
 _log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ class Search:
 
     def __init__(
         self,
-        teams: Teams,
+        teams: MetaAgents,
         observer: Observer | None = None,
         confirm: Confirm | None = None,
         patient: bool = True,
@@ -204,5 +204,5 @@ class Search:
             self._observer(self.level, self.upper)
 
 
-def _attempt(level: int, budget: Budget, teams: Teams, hint: Floats | None) -> Floats | None:
+def _attempt(level: int, budget: Budget, teams: MetaAgents, hint: Floats | None) -> Floats | None:
     return Heuristic(teams).at(level, budget, hint)

@@ -12,19 +12,19 @@ from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.fleet.native import Outcome
 from trstl_planner.synthesis.fleet.router import Router
 from trstl_planner.synthesis.fleet.settings import RouterSettings
+from trstl_planner.synthesis.levels.exact import nudge
+from trstl_planner.synthesis.levels.meta_agents import MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.graph import Stay
+from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.motion import coasting
-from trstl_planner.synthesis.search.exact import nudge
-from trstl_planner.synthesis.search.settings import SETTINGS
-from trstl_planner.synthesis.search.teams import Teams
+from trstl_planner.synthesis.settings import SETTINGS
 
 #: For each team, the literals to meet and when. None leaves that to the seed path.
-Windows = Sequence[Sequence[Stay]] | None
+Windows = Sequence[Sequence[LiteralInterval]] | None
 
 
 class Heuristic:
-    def __init__(self, teams: Teams) -> None:
+    def __init__(self, teams: MetaAgents) -> None:
         self._teams = teams
         self._router: Router | None = None
 
@@ -68,7 +68,7 @@ class Heuristic:
                 yield seed, windows
 
     def _routed(
-        self, level: int, windows: Sequence[Sequence[Stay]], budget: Budget
+        self, level: int, windows: Sequence[Sequence[LiteralInterval]], budget: Budget
     ) -> Floats | None:
         problem = self._teams.problem
         if self._router is None:

@@ -12,12 +12,12 @@ from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.fleet.native import Outcome
 from trstl_planner.synthesis.fleet.router import Deadlock, Router
 from trstl_planner.synthesis.fleet.settings import RouterSettings
+from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.motion import coasting
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.search.settings import SETTINGS
-from trstl_planner.synthesis.search.split import agents_of, part_of, teams_of
-from trstl_planner.synthesis.search.team import Team
+from trstl_planner.synthesis.model.split import agents_of, meta_agents_of, part_of
+from trstl_planner.synthesis.settings import SETTINGS
 
 _log = logging.getLogger(__name__)
 
@@ -31,9 +31,9 @@ class Climb:
     def __init__(self, problem: Problem, settings: RouterSettings, budget: Budget) -> None:
         self.router = router = Router(problem, settings, budget)
         #: Teams whose tasks the router cannot time by itself get their windows at each level.
-        self.scheduled: list[Team] = []
+        self.scheduled: list[MetaAgent] = []
         unzoned, sight = replace(problem, goals=tuple(router.goals)), float(problem.top)
-        groups = teams_of(unzoned)
+        groups = meta_agents_of(unzoned)
         group_of = {name: group for group in groups for name in group}
         goals = {group: [] for group in groups}  # type: ignore[var-annotated]
         for goal in router.goals:
@@ -41,7 +41,7 @@ class Climb:
         for group, own in goals.items():
             reach = router.assign(group, own) if all(map(router.goals.get, own)) else -math.inf
             if reach < -0.1 * problem.last:
-                self.scheduled.append(Team(part_of(unzoned, group)))
+                self.scheduled.append(MetaAgent(part_of(unzoned, group)))
             else:
                 sight = min(sight, reach)
         #: The highest level with routes, the next to try, and the lowest that is out of reach.

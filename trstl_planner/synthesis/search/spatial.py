@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError
-from trstl_planner.monitor.offline import measure
-from trstl_planner.monitor.trace import Trace
+from trstl_planner.monitor.stl.offline import measure
+from trstl_planner.synthesis.levels.meta_agents import MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.search.bisection import Optimum, Search
-from trstl_planner.synthesis.search.teams import Teams
+from trstl_planner.traces.trace import Trace
 
 #: The optimum is proven to within this, in the signals' units.
 PRECISION = 1e-3
@@ -54,13 +54,13 @@ def widest(problem: Problem, budget: Budget) -> Widest:
 
 
 def _at(problem: Problem, margin: float, budget: Budget) -> Optimum:
-    return Search(Teams(replace(problem, margin=margin))).run(budget)
+    return Search(MetaAgents(replace(problem, margin=margin))).run(budget)
 
 
 def _widened(problem: Problem, trajectory: Floats, budget: Budget) -> tuple[Floats, float]:
     wider = None
     with budget.enforced():
-        wider = Teams(problem).refit(0, trajectory, budget, "widen")
+        wider = MetaAgents(problem).refit(0, trajectory, budget, "widen")
     options = [trajectory] if wider is None else [trajectory, wider]
     return max(((option, _margin_of(problem, option)) for option in options), key=lambda o: o[1])
 

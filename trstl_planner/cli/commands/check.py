@@ -1,0 +1,61 @@
+"""Check a mission file without solving it, and say what it holds."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Collection
+from dataclasses import asdict
+
+from trstl_planner.cli import flags
+from trstl_planner.cli.output.outcome import Exit, Outcome
+from trstl_planner.cli.output.text import paragraphs, table
+
+SUMMARY = "check a mission file without solving it"
+
+_MOST_NAMES_SHOWN = 8
+_VALID = "The mission is valid. 'trstl plan' says whether it can be met."
+
+
+def configure(parser: ArgumentParser) -> None:
+    flags.add_mission(parser)
+    flags.add_outputs(parser)
+
+
+def execute(args: Namespace) -> Outcome:
+    from trstl_planner.cli import inputs
+    from trstl_planner.cli.output import results
+    from trstl_planner.cli.output.answers import measure_name
+    from trstl_planner.logic.inspect import is_open_ended, lookahead
+    from trstl_planner.logic.printer import show
+
+    mission = inputs.mission_from(args)
+    tasks = {name: show(formula) for name, formula in mission.tasks.items()}
+    length = lookahead(mission.formula, mission.dt) * mission.dt
+    is_endless = is_open_ended(mission.formula)
+    named = {"agents": mission.agents, "regions": mission.regions, "obstacles": mission.obstacles}
+    facts = {
+        "step": f"{mission.dt:g} s",
+        "horizon": f"{mission.horizon:g} s",
+        "tasks look ahead": f"{length:g} s" + (", and have no end" if is_endless else ""),
+        **{kind: _listed(names) for kind, names in named.items() if names},
+        "objective": measure_name(mission.objective),
+    }
+    data = {
+        "valid": True,
+        "dt": mission.dt,
+        "horizon": mission.horizon,
+        "lookahead": length,
+        "open_ended": is_endless,
+        **{kind: list(names) for kind, names in named.items()},
+        "tasks": tasks,
+        "objective": asdict(mission.objective),
+        "warnings": mission.warnings,
+    }
+    results.write_pictures(args, mission, sentences=(_VALID, *mission.warnings), facts=facts)
+    tables = table(list(facts.items())), table([("task", "read as"), *tasks.items()])
+    return Outcome(Exit.DONE, data, paragraphs(*tables, _VALID))
+
+
+def _listed(names: Collection[str]) -> str:
+    more = len(names) - _MOST_NAMES_SHOWN
+    return ", ".join(list(names)[:_MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")

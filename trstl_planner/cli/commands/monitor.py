@@ -1,0 +1,87 @@
+"""Judge a CSV file or a rosbag2 by a formula, or by a mission, which also counts collisions."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+from trstl_planner.cli import flags
+from trstl_planner.cli.output.outcome import Outcome
+from trstl_planner.errors import InputError
+
+SUMMARY = "give the verdict and the robustness of a CSV file or a rosbag2"
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("trace", metavar="TRACE", help="a CSV file, or a rosbag2")
+    parser.add_argument(
+        "--spec",
+        type=flags.typed,
+        metavar="TEXT",
+        help="a formula; with --mission it replaces the tasks",
+    )
+    parser.add_argument("--mission", metavar="FILE", help="a mission file, or an example's name")
+    _add_semantics(parser)
+    _add_log_options(parser)
+    flags.add_measure(parser.add_argument_group("the measure that is explained"))
+    flags.add_outputs(parser, out="the verdict and the measures at every time")
+
+
+def execute(args: Namespace) -> Outcome:
+    if args.spec is None and args.mission is None:
+        raise InputError("Say what to judge the trace by: --spec TEXT or --mission FILE.")
+    from trstl_planner.cli.judging import judge_log
+
+    return judge_log(args)
+
+
+def _add_semantics(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("time")
+    group.add_argument(
+        "--at",
+        type=flags.not_negative,
+        default=0.0,
+        metavar="T",
+        help="judge this many seconds after the first sample",
+    )
+    for end, sample, choices in (
+        ("before", "first", ("hold", "cut")),
+        ("after", "last", ("cut", "hold")),
+    ):
+        group.add_argument(
+            f"--{end}",
+            choices=choices,
+            default=choices[0],
+            help=f"hold repeats the {sample} sample for ever (default {choices[0]})",
+        )
+    group.add_argument(
+        "--continuous", action="store_true", help="join the samples linearly, at their own stamps"
+    )
+
+
+def _add_log_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the log (where it does not say so itself)")
+    group.add_argument(
+        "--dt", type=flags.positive, metavar="S", help="the step (default: the mission's or log's)"
+    )
+    group.add_argument(
+        "--time-column", type=flags.typed, metavar="NAME", help="the column that holds the time"
+    )
+    group.add_argument("--time-unit", choices=("s", "ms", "us", "ns", "min", "h"))
+    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
+    group.add_argument(
+        "--max-gap", type=flags.positive, metavar="S", help="bridge gaps up to this long"
+    )
+    group.add_argument(
+        "--topic",
+        type=flags.pair("AGENT=TOPIC, such as uav1=/cf1/odom", str),
+        action="append",
+        default=[],
+        metavar="AGENT=TOPIC",
+        help="where a bag has this agent's odometry or pose; repeat it for others",
+    )
+    group.add_argument(
+        "--twist-frame",
+        choices=("child", "world"),
+        default="child",
+        help="the frame of the odometry's twist (default child)",
+    )

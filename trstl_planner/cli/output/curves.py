@@ -1,0 +1,108 @@
+"""The result of a stress test, as JSON and as text."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+
+from trstl_planner.cli.output import planning, results
+from trstl_planner.cli.output.answers import Answer, quantity
+from trstl_planner.cli.output.outcome import Exit, Outcome
+from trstl_planner.cli.output.text import paragraphs, table
+from trstl_planner.mission.model import Mission
+from trstl_planner.monitor.delay.replays import objective_tested
+from trstl_planner.monitor.delay.stress import Curve, Failure, Point, Stress
+from trstl_planner.synthesis.results import Plan
+
+_MOVERS = {
+    "agent": "each agent by its own amount",
+    "common": "all agents by one amount",
+    "predicate": "each predicate by its own amount",
+}
+_MOST_MOVERS_NAMED = 6
+
+
+def stress_outcome(args: Namespace, mission: Mission, plan: Plan, stress: Stress) -> Outcome:
+    """Failures beyond the guarantee are expected. Only one within it exits with 1."""
+    assert plan.trace is not None and plan.verdict is not None
+    # The promise shown is the one that these replays test, whatever the plan maximised.
+    timed = replace(mission, objective=objective_tested(mission, stress.by))
+    answer = Answer.about(timed, plan.trace, plan.verdict)
+    refuted, notes = any(curve.refuted for curve in stress.curves), planning.plan_notes(plan)
+    facts = planning.plan_facts(mission, plan) | {
+        "shifted": f"{_MOVERS[stress.by]}, {stress.shift}"
+    }
+    sentences = (*answer.sentences, *_findings(stress), *notes)
+    results.write_pictures(
+        args,
+        mission,
+        trace=plan.trace,
+        verdict=plan.verdict,
+        sentences=sentences,
+        facts=facts,
+        stress=stress,
+    )
+    curves = {curve.name: _curve_data(curve) for curve in stress.curves}
+    data = {
+        **planning.plan_data(plan),
+        **answer.data(),
+        "notes": notes,
+        "stress": {"by": stress.by, "shift": stress.shift, "refuted": refuted, "curves": curves},
+    }
+    text = paragraphs(table(list(facts.items())), table(_rows(stress)), sentences)
+    return Outcome(Exit.of(plan.verdict.satisfied and not refuted), data, text)
+
+
+def _curve_data(curve: Curve) -> dict[str, object]:
+    return {
+        "guarantee": curve.guarantee,
+        "points": [{**asdict(point), "share": point.share} for point in curve.points],
+        "first_failure": curve.first_failure and asdict(curve.first_failure),
+    }
+
+
+def _rows(stress: Stress) -> list[tuple[str, ...]]:
+    curves = stress.curves
+    by_size = zip(*(curve.points for curve in curves), strict=True)
+    return [
+        ("largest delay", *(curve.label for curve in curves)),
+        *((quantity(points[0].delay), *map(_share, points)) for points in by_size),
+        ("guarantee", *("none" if c.guarantee is None else quantity(c.guarantee) for c in curves)),
+    ]
+
+
+def _share(point: Point) -> str:
+    """Rounded down, so that 100% means no failure."""
+    percent = 100 * point.successes // point.trials
+    return f"{percent:3d}% of {'all ' if point.exhaustive else ''}{point.trials}"
+
+
+def _findings(stress: Stress) -> Iterator[str]:
+    for curve in stress.curves:
+        if curve.refuted and curve.first_failure:
+            yield (
+                f"A replay failed within the guarantee ({curve.label}): "
+                f"{_failure_text(curve.first_failure)}. This is a fault in trstl: please report it."
+            )
+    main = stress.curves[0]
+    if main.guarantee is not None and not any(curve.refuted for curve in stress.curves):
+        yield "No replay failed within the guarantee."
+    if main.first_failure is None:
+        yield f"No whole-step replay failed, up to {quantity(main.points[-1].delay)}."
+    elif not main.refuted:
+        yield f"The smallest whole-step failure found: {_failure_text(main.first_failure)}."
+    if stress.curves[-1].name != "baseline":
+        yield "No plan that only satisfies the mission was found in time, to compare with."
+
+
+def _failure_text(failure: Failure) -> str:
+    shifts = [
+        f"'{mover}' {quantity(abs(delay))} {'late' if delay > 0 else 'early'}"
+        for mover, delay in failure.delays.items()
+        if delay
+    ]
+    if len(shifts) > _MOST_MOVERS_NAMED:
+        shifts[_MOST_MOVERS_NAMED:] = [f"and {len(shifts) - _MOST_MOVERS_NAMED} more"]
+    cause = "a collision" if failure.collision else "a task fails"
+    return f"{', '.join(shifts) or 'no delay'} ({cause})"

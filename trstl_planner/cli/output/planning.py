@@ -1,0 +1,64 @@
+"""Planning as the commands do it: with progress on a terminal, and one account of the result."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from trstl_planner.cli.output.answers import measure_name, quantity, unit_of
+from trstl_planner.cli.output.outcome import Exit, Outcome
+from trstl_planner.cli.output.results import empty_outcome
+from trstl_planner.cli.output.terminal import progress
+from trstl_planner.cli.output.text import wall_time
+from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.results import Options, Plan, Progress
+
+_UNPROVEN = "This plan is not proven the best. A longer --time-limit may show more."
+
+
+@contextmanager
+def watched(mission: Mission, options: Options, activity: str = "planning") -> Iterator[Options]:
+    """The options, set to show the search's best plan and bound while the block runs."""
+    unit = unit_of(mission.objective)
+    with progress(activity) as show:
+
+        def update(state: Progress) -> None:
+            best = "no plan yet" if state.objective is None else quantity(state.objective, unit)
+            show(f"{best}, at most {quantity(state.upper_bound, unit)}")
+
+        yield replace(options, progress=update)
+
+
+def plan_data(plan: Plan) -> dict[str, object]:
+    return {
+        "status": plan.status,
+        "objective": plan.objective,
+        "upper_bound": plan.upper_bound,
+        "solve_time": round(plan.solve_time, 6),
+    }
+
+
+def plan_facts(mission: Mission, plan: Plan) -> dict[str, str]:
+    unit, name = unit_of(mission.objective), measure_name(mission.objective)
+    facts: dict[str, str] = {"status": plan.status}
+    if plan.objective is not None:
+        facts["objective"] = f"{quantity(plan.objective, unit)} ({name})"
+    if plan.status in ("feasible", "timeout") and plan.upper_bound is not None:
+        facts["upper bound"] = quantity(plan.upper_bound, unit)
+    return {**facts, "solve time": wall_time(plan.solve_time)}
+
+
+def plan_notes(plan: Plan) -> tuple[str, ...]:
+    return (*plan.notes, *([_UNPROVEN] if plan.status == "feasible" else []))
+
+
+def no_plan_outcome(args: Namespace, mission: Mission, plan: Plan) -> Outcome:
+    if plan.status == "infeasible":
+        status, sentence = Exit.VIOLATED, "No plan meets the mission."
+    else:
+        status = Exit.UNDECIDED
+        sentence = "No plan was found in time, though one may exist. Give a longer --time-limit."
+    notes = (sentence, *plan.notes)
+    return empty_outcome(args, mission, status, plan_data(plan), plan_facts(mission, plan), notes)

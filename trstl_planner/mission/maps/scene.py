@@ -1,0 +1,103 @@
+"""A mission's workspace, regions and obstacles, gathered from the file and those that it names."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from trstl_planner.errors import InputError
+from trstl_planner.mission.maps.geojson import read_geojson
+from trstl_planner.mission.maps.nav2 import read_map
+from trstl_planner.mission.shapes import read_shape
+from trstl_planner.mission.sources import referenced_file
+from trstl_planner.mission.validation import layout, limits
+from trstl_planner.mission.validation.fields import Record
+from trstl_planner.mission.validation.nodes import Node
+from trstl_planner.world.shapes import Shape
+
+#: The name of the obstacle that a Nav2 map gives.
+MAP = "map"
+
+
+@dataclass
+class Scene:
+    workspace: Shape | None
+    regions: dict[str, Shape]
+    obstacles: dict[str, Shape]
+    warnings: list[str] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
+    #: What to add, by obstacle, when an agent starts too near it.
+    hints: dict[str, str] = field(default_factory=dict)
+
+    def add(self, role: str, name: str, shape: Shape, source: Path) -> None:
+        if role == "workspace":
+            if self.workspace:
+                raise InputError(f"{source.name} has a workspace, and so has the mission.")
+            self.workspace = shape
+            return
+        shapes = self.regions if role == "region" else self.obstacles
+        if name in shapes:
+            raise InputError(f"{source.name} gives the {role} '{name}', but that name is taken.")
+        shapes[name] = shape
+        limits.SHAPES.check(len(self.regions) + len(self.obstacles))
+
+
+def read_scene(mission: Node, folder: Path) -> Scene:
+    """Paths are relative to `folder`."""
+    scene = Scene(
+        read_shape(mission["workspace"]) if "workspace" in mission else None,
+        {name: read_shape(node) for name, node in mission.children("regions").items()},
+        {name: read_shape(node) for name, node in mission.children("obstacles").items()},
+    )
+    with mission.blamed():
+        limits.SHAPES.check(len(scene.regions) + len(scene.obstacles))
+    for entry in mission["geojson"].items() if "geojson" in mission else ():
+        _add_geojson(scene, _in_full(entry, layout.GEOJSON), folder)
+    if "map" in mission:
+        _add_map(scene, _in_full(mission["map"], layout.MAP), folder)
+    return scene
+
+
+def _in_full(entry: Node, record: Record) -> Node:
+    """A bare path is short for {file: path}."""
+    return entry if isinstance(entry.value, dict) else record.read(entry.holding({"file": entry}))
+
+
+def _add_geojson(scene: Scene, entry: Node, folder: Path) -> None:
+    path = referenced_file(entry["file"], folder)
+    origin = entry.get("origin")
+    if origin and abs(origin[1]) > 90:
+        raise entry["origin"].error("The latitude comes second, and lies between -90 and 90.")
+    features, warnings = read_geojson(path, entry.get("role"), entry.get("name_property"), origin)
+    with entry.blamed():
+        for feature in features:
+            scene.add(feature.role, feature.name, feature.shape, path)
+    scene.files.append(path)
+    scene.warnings += warnings
+
+
+def _add_map(scene: Scene, entry: Node, folder: Path) -> None:
+    path, tolerance = referenced_file(entry["file"], folder), entry.get("tolerance")
+    grid = read_map(path)
+    blocked = grid.obstacles(tolerance)
+    with entry.blamed():
+        if not blocked.is_empty:
+            _check_corners(blocked)
+            scene.add("obstacle", MAP, Shape.from_geometry(blocked, entry.get("z")), path)
+    scene.workspace = scene.workspace or Shape.from_geometry(grid.extent)
+    scene.files += [path, grid.image]
+    scene.warnings += grid.warnings
+    scene.hints[MAP] = (
+        " Unknown cells are blocked too, and straightening a ragged wall may thicken it by the "
+        f"map's tolerance, {tolerance:g} m."
+    )
+
+
+def _check_corners(blocked: BaseGeometry) -> None:
+    try:
+        limits.CORNERS.check(int(shapely.get_num_coordinates(blocked)))
+    except InputError as error:
+        raise InputError(f"{error.cause} Raise the tolerance, or crop the map.") from None

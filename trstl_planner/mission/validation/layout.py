@@ -1,0 +1,186 @@
+"""Every key of a mission file. The loader and the JSON Schema are both made from this."""
+
+from __future__ import annotations
+
+from typing import get_args
+
+import shapely
+
+from trstl_planner.logic.tree import Formula
+from trstl_planner.mission.model import Kind, Objective, Shift
+from trstl_planner.mission.validation import limits
+from trstl_planner.mission.validation.fields import (
+    Choice,
+    Either,
+    Flag,
+    Key,
+    ListOf,
+    Name,
+    Named,
+    Number,
+    Record,
+    Text,
+)
+from trstl_planner.world.shapes import Shape
+
+VERSION = 1
+MAP_TOLERANCE = 0.15
+
+POSITIVE = Number(above=0)
+SPAN = ListOf(Number(may_be_infinite=True), "[low, high]", 2, 2)
+POINT = ListOf(Number(), "a point [x, y]", 2, 2)
+VECTOR = ListOf(Number(), "a list of numbers", 1)
+MATRIX = ListOf(ListOf(Number(), "a row of numbers, such as [1, 0]"), "a list of rows", 1)
+RING = ListOf(POINT, "a list of at least three corners [x, y]", 3)
+FILE = Text("a file's path")
+FORMULA = Text("a formula", get_args(Formula), ("string", "boolean"))
+FORMULAS = ListOf(FORMULA, "a list of formulas")
+ROLE = Choice("region", "obstacle", "workspace")
+
+SHAPE = Record(
+    "a shape, such as {x: [0, 1], y: [0, 1]}",
+    {
+        "x": Key(SPAN, "A box's span along x. An axis that is left out is endless."),
+        "y": Key(SPAN, "A box's span along y."),
+        "z": Key(SPAN, "The heights between which any shape lies, for agents in 3-D."),
+        "polygon": Key(
+            Either(RING, Text("a Shapely geometry", (shapely.Geometry,))),
+            "The corners in order, either way round.",
+        ),
+        "holes": Key(ListOf(RING, "a list of polygons"), "The holes in the polygon."),
+        "center": Key(POINT, "A circle's centre."),
+        "radius": Key(POSITIVE, "A circle's radius."),
+        "wkt": Key(Text("well-known text"), "Any polygon or multipolygon, as well-known text."),
+        "width": Key(POSITIVE, "The thickness to give the lines in wkt, such as walls."),
+    },
+    synonyms={"points": "polygon", "vertices": "polygon", "circle": "center", "r": "radius"},
+    objects=(Shape, shapely.Geometry),
+)
+
+DYNAMICS = {
+    "A": Key(MATRIX, "The matrix A of x+ = Ax + Bu + c, over one step: states by states."),
+    "B": Key(MATRIX, "The matrix B: states by inputs."),
+    "c": Key(VECTOR, "The constant c: one number for each state. Zero if left out."),
+}
+
+MODE = Record(
+    "a mode, such as {when: level <= 1, A: [[1]]}",
+    {
+        "when": Key(
+            Either(FORMULA, FORMULAS),
+            "Linear comparisons over this agent's states and inputs. The first mode that holds is "
+            "in force, and the last may leave this out.",
+        ),
+        **DYNAMICS,
+    },
+    synonyms={"guard": "when", "guards": "when", "if": "when"},
+)
+
+MODEL = Record(
+    "a model, with states, inputs, A and B",
+    {
+        "states": Key(
+            ListOf(Name(), "a list of names", 1),
+            "The states' names. Those called x, y and z are a position.",
+            required=True,
+        ),
+        "inputs": Key(ListOf(Name(), "a list of names"), "The inputs' names."),
+        **DYNAMICS,
+        "modes": Key(
+            ListOf(MODE, "a list of modes", 1),
+            "The pieces of a piecewise-affine system. Each takes the model's A, B or c unless it "
+            "has its own.",
+        ),
+    },
+)
+
+AGENT = Record(
+    "an agent, such as {start: [0, 0], max_accel: 1}",
+    {
+        "start": Key(VECTOR, "The position in 1, 2 or 3 dimensions, or a model's state.", True),
+        "velocity": Key(VECTOR, "The velocity at the start. Zero if left out."),
+        "max_accel": Key(POSITIVE, "The greatest acceleration, in m/s²."),
+        "max_speed": Key(Number(above=0, may_be_infinite=True), "The greatest speed, in m/s."),
+        "radius": Key(Number(least=0), "The body's radius in metres. Zero if left out."),
+        "round_limits": Key(Flag(), "Limit the length of each vector, not each axis."),
+        "model": Key(MODEL, "A linear or piecewise-affine system, in place of the above."),
+    },
+    synonyms={"position": "start", "x0": "start", "max_velocity": "max_speed"}
+    | {"max_vel": "max_speed", "vmax": "max_speed", "amax": "max_accel", "modes": "model"},
+)
+
+OBJECTIVE = Record(
+    "an objective, such as {kind: async, shift: late}",
+    {
+        "kind": Key(Choice(*get_args(Kind)), "The robustness to maximise.", default=Objective.kind),
+        "shift": Key(Choice(*get_args(Shift)), "The shifts to tolerate.", default=Objective.shift),
+        "minimum": Key(
+            Number(least=0), "Less robustness than this is infeasible.", default=Objective.minimum
+        ),
+        "margin": Key(
+            Number(least=0),
+            "Every predicate that the plan relies on holds by this much.",
+            default=Objective.margin,
+        ),
+    },
+    synonyms={"type": "kind", "side": "shift", "direction": "shift"},
+)
+
+GEOJSON = Record(
+    "a mapping with a file",
+    {
+        "file": Key(FILE, "The GeoJSON file, relative to the mission file.", required=True),
+        "role": Key(ROLE, "What a feature is if it has no role property.", default="region"),
+        "name_property": Key(Name(), "The property that names a feature.", default="name"),
+        "origin": Key(
+            ListOf(Number(least=-180, most=180), "[longitude, latitude]", 2, 2),
+            "For a file in degrees: the longitude and latitude at which x and y are zero.",
+        ),
+    },
+)
+
+MAP = Record(
+    "a mapping with a file",
+    {
+        "file": Key(FILE, "The Nav2 map's YAML file, relative to the mission file.", required=True),
+        "tolerance": Key(
+            Number(least=0),
+            "How much free space, in metres, may be given up to straighten a ragged wall.",
+            default=MAP_TOLERANCE,
+        ),
+        "z": Key(SPAN, "The heights of the map's obstacles. Endless if left out."),
+    },
+)
+
+SHAPES = Named(SHAPE, "shapes by name", limit=limits.SHAPES)
+
+MISSION = Record(
+    "a mission: a mapping with dt, horizon, agents and spec",
+    {
+        "version": Key(Number(least=1, most=VERSION), "The format's version.", default=VERSION),
+        "dt": Key(POSITIVE, "The time between samples, in seconds.", required=True),
+        "horizon": Key(POSITIVE, "How far the planner looks ahead, in seconds.", required=True),
+        "workspace": Key(SHAPE, "The shape that every agent's body stays within."),
+        "regions": Key(SHAPES, "The shapes that formulas name."),
+        "obstacles": Key(SHAPES, "The shapes that no agent touches, at or between samples."),
+        "geojson": Key(
+            Either(FILE, GEOJSON, ListOf(Either(FILE, GEOJSON), "a list of them")),
+            "Regions, obstacles or the workspace from GeoJSON.",
+        ),
+        "map": Key(Either(FILE, MAP), "Obstacles from a Nav2 map."),
+        "agents": Key(
+            Named(AGENT, "agents by name", 1, limits.AGENTS), "The agents, by name.", required=True
+        ),
+        "constraints": Key(
+            Either(FORMULAS, FORMULA), "Convex comparisons over states and inputs, at every step."
+        ),
+        "spec": Key(
+            Either(FORMULA, Named(FORMULA, "tasks by name", 1), ListOf(FORMULA, "a list", 1)),
+            "One formula, or named tasks that must all hold.",
+            required=True,
+        ),
+        "objective": Key(OBJECTIVE, "What the planner maximises."),
+    },
+    synonyms={"robots": "agents", "tasks": "spec", "formula": "spec", "specification": "spec"}
+    | {"step": "dt", "timestep": "dt", "duration": "horizon", "zones": "regions"},
+)

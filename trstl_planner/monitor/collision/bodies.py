@@ -1,0 +1,115 @@
+"""A mission's bodies in motion, and a search for the steps at which two of them come near."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from trstl_planner.arrays import Floats, Ints
+from trstl_planner.mission.model import Mission
+from trstl_planner.monitor import polynomials
+from trstl_planner.monitor.motion import Motion, dot, grouped, length, motion_of
+from trstl_planner.traces.trace import Trace
+
+#: An overlap of up to this many metres is rounding, not contact.
+TOUCH = 1e-9
+_FAN = 4
+_BATCH = 16384
+#: From a lower bound on the gap between two bodies, and on how many steps apart they are there,
+#: how much the cell could still matter: the lower the more, and not at all from 0 upwards.
+Interest = Callable[[Floats, Ints], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Bodies:
+    """Agents with the same number of dimensions. Only such agents can meet."""
+
+    names: tuple[str, ...]
+    radii: Floats
+    motion: Motion
+
+    @property
+    def can_collide(self) -> bool:
+        return len(self.names) > 1 and bool(self.radii.any())
+
+
+def fleets(mission: Mission, trace: Trace) -> Iterator[Bodies]:
+    """The fleets that have anything to touch."""
+    has_map = bool(mission.obstacles) or mission.workspace is not None
+    for dimensions in (1, 2, 3):
+        agents = [agent for agent in mission.agents.values() if agent.dimensions == dimensions]
+        radii = np.array([agent.radius for agent in agents], dtype=float)
+        if agents and (has_map or (len(agents) > 1 and radii.any())):
+            yield Bodies(tuple(agent.name for agent in agents), radii, motion_of(trace, agents))
+
+
+def near_cells(fleet: Bodies, interest: Interest, simultaneous: bool) -> Iterator[Ints]:
+    """Batches of cells: rows that hold one agent, another, a step of the one, a step of the other.
+
+    It goes down a tree of boxes around ever shorter stretches of time, the most interesting first.
+    `interest` is asked afresh for each batch, so what the caller has found so far prunes the rest.
+    """
+    levels = [fleet.motion.boxes]
+    while levels[-1][0].shape[1] > _FAN:
+        levels.append(grouped(levels[-1], _FAN))
+    by_axis = [np.array(boxes).transpose(3, 0, 1, 2).copy() for boxes in levels]
+    own = np.arange(_FAN)
+    children = np.array([own, own] if simultaneous else [own.repeat(_FAN), np.tile(own, _FAN)])
+
+    def descend(parents: Ints, level: int) -> Iterator[Ints]:
+        lower = levels[level][0]
+        cells = parents.repeat(children.shape[1], axis=1)
+        cells[2:] = (parents[2:, :, None] * _FAN + children[:, None]).reshape(2, -1)
+        cells = cells[:, np.maximum(cells[2], cells[3]) < lower.shape[1]]
+        i, j, a, b = cells
+        ours, theirs, squares = i * lower.shape[1] + a, j * lower.shape[1] + b, 0.0
+        for low, high in by_axis[level]:
+            space = np.maximum(
+                low.take(ours) - high.take(theirs), low.take(theirs) - high.take(ours)
+            )
+            squares += np.square(np.maximum(space, 0.0))
+        gap = np.sqrt(squares) - fleet.radii.take(i) - fleet.radii.take(j)
+        apart = np.maximum((np.abs(a - b) - 1) * _FAN**level + 1, 0)
+        scores = interest(gap, apart)
+        order = np.flatnonzero(scores < 0)
+        size = _BATCH // children.shape[1] if level else _BATCH
+        if len(order) > size:
+            order = order[np.argsort(scores[order], kind="stable")]
+        for first in range(0, len(order), size):
+            batch = order[first : first + size]
+            batch = batch[interest(gap[batch], apart[batch]) < 0] if first else batch
+            if len(batch):
+                yield from descend(cells[:, batch], level - 1) if level else [cells[:, batch]]
+
+    index = np.arange(len(fleet.names))
+    i, j = ((index[:, None] < index) & (fleet.radii[:, None] + fleet.radii > 0)).nonzero()
+    yield from descend(np.array([i, j, 0 * i, 0 * i]), len(levels) - 1)
+
+
+def closest_in_step(
+    fleet: Bodies, cells: Ints, ceiling: float, least_only: bool = False
+) -> tuple[Floats, Floats]:
+    """For two bodies that run through a cell's steps together, their least gap and its u.
+
+    Every gap below the ceiling is exact, or only the least of them. The rest may be overstated.
+    """
+    i, j, a, b = cells
+    curves = fleet.motion.curves[:, i, a] - fleet.motion.curves[:, j, b]
+    radii = fleet.radii[i] + fleet.radii[j]
+    chord = curves[1] + curves[2]
+    share = np.clip(-dot(curves[0], chord) / np.maximum(dot(chord, chord), 1e-300), 0, 1)
+    gaps = length(polynomials.value(curves, share[:, None])) - radii
+    bow = length(curves[2]) / 4
+    floor = length(curves[0] + share[:, None] * chord) - bow - radii
+    limit = min(ceiling, gaps.min()) if least_only else ceiling
+    doubtful = np.flatnonzero((floor < limit) & (bow > 1e-13))
+    if len(doubtful):
+        curves = curves[:, doubtful]
+        turns = polynomials.roots(polynomials.slope(polynomials.squared_length(curves)))
+        turns = np.vstack([turns, np.zeros_like(turns[0]), np.ones_like(turns[0])])
+        distances = length(polynomials.value(curves, turns[..., None]))
+        best = distances.argmin(axis=0), np.arange(len(doubtful))
+        gaps[doubtful], share[doubtful] = distances[best] - radii[doubtful], turns[best]
+    return gaps, share

@@ -1,0 +1,183 @@
+"""How near the agents come to obstacles, to the workspace's edge and to each other.
+
+Distances are those of the true shapes and of the true motion between samples (see `Motion`). They
+are exact up to rounding. The depth of an overlap with a shape is found by search, so it may be
+understated, but the overlap itself is never missed.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from trstl_planner.arrays import Floats, Ints
+from trstl_planner.mission.model import Mission
+from trstl_planner.monitor import polynomials
+from trstl_planner.monitor.collision.approach import critical_points
+from trstl_planner.monitor.collision.bodies import (
+    TOUCH,
+    Bodies,
+    closest_in_step,
+    fleets,
+    near_cells,
+)
+from trstl_planner.monitor.collision.separation import separation_slack
+from trstl_planner.monitor.motion import box_gap, grouped, length, slope_of
+from trstl_planner.monitor.verdict import Clearance
+from trstl_planner.traces.trace import Trace
+from trstl_planner.world.outlines import Box
+from trstl_planner.world.shapes import Shape
+
+__all__ = ["clearance_of", "least_clearance", "separation_slack"]
+
+_STRETCH = 32
+_BATCH = 8192
+#: A gap must be less than the least so far by this much to be worth a look.
+_BETTER = 1e-12
+
+
+def least_clearance(mission: Mission, trace: Trace) -> Clearance | None:
+    """The least gap over the whole motion, or None if there is nothing to touch."""
+    return clearance_of(mission, fleets(mission, trace))
+
+
+def clearance_of(mission: Mission, moving: Iterable[Bodies]) -> Clearance | None:
+    search = _Search()
+    for fleet in moving:
+        if isinstance(mission.workspace, Shape):
+            search.workspace(fleet, mission.workspace)
+        if fleet.can_collide:
+            search.pairs(fleet)
+        if mission.obstacles:
+            search.obstacles(fleet, list(mission.obstacles.items()))
+    return search.least
+
+
+class _Search:
+    """The least gap so far, which spares looking closely at anything further off."""
+
+    def __init__(self) -> None:
+        self.least: Clearance | None = None
+
+    @property
+    def ceiling(self) -> float:
+        return math.inf if self.least is None else self.least.distance - _BETTER
+
+    def offer(self, found: Clearance, rounding: float = TOUCH) -> None:
+        found = replace(found, time=round(found.time, 9))
+        if -rounding <= found.distance <= 0:
+            found = replace(found, distance=0.0)
+        if found.distance < (math.inf if self.least is None else self.least.distance):
+            self.least = found
+
+    def pairs(self, fleet: Bodies) -> None:
+        def interest(gap: Floats, _: Ints) -> Floats:
+            return gap - self.ceiling
+
+        for cells in near_cells(fleet, interest, simultaneous=True):
+            gaps, shares = closest_in_step(fleet, cells, self.ceiling, least_only=True)
+            best = gaps.argmin()
+            i, j, step, _ = cells[:, best]
+            time = float(fleet.motion.time_of(step, shares[best]))
+            self.offer(Clearance(float(gaps[best]), fleet.names[i], fleet.names[j], time))
+
+    def workspace(self, fleet: Bodies, shape: Shape) -> None:
+        lower, upper = fleet.motion.boxes
+        agents, steps = np.divmod(np.arange(lower.shape[0] * lower.shape[1]), lower.shape[1])
+        if not isinstance(shape.outline, Box):
+            self._shape(fleet, "workspace", shape, agents, steps)
+            return
+        # Inside a box, the gap is least where some coordinate is at its least or greatest.
+        corners = np.array([lower, upper]).reshape(-1, lower.shape[-1])
+        depths = shape.signed_distance(corners).reshape(2, -1).min(axis=0)
+        worst = int((depths - fleet.radii[agents]).argmin())
+        turns = polynomials.roots(slope_of(fleet.motion.curves[:, agents[worst], steps[worst]]))
+        shares = np.array([0.0, 1.0, *turns[0]])
+        where = np.full(len(shares), worst)
+        self._look(fleet, "workspace", shape, agents[where], steps[where], shares, inside=True)
+
+    def obstacles(self, fleet: Bodies, shapes: list[tuple[str, Shape]]) -> None:
+        lower, upper = fleet.motion.boxes
+        corners = np.array([_bounds(shape) for _, shape in shapes])[..., : lower.shape[-1]]
+        stretches = grouped((lower, upper), _STRETCH)
+
+        def floors(boxes: tuple[Floats, Floats], around: Floats, radii: Floats) -> Floats:
+            gaps = box_gap(boxes, (around[0], around[1]))
+            return np.where(gaps > 0, gaps - radii, -np.inf)
+
+        nearest = [floors(stretches, around, fleet.radii[:, None]) for around in corners]
+        for place in np.argsort([near.min() for near in nearest], kind="stable"):
+            wanted = nearest[place] < self.ceiling
+            if not wanted.any():
+                break
+            agents, steps = wanted.repeat(_STRETCH, axis=1)[:, : lower.shape[1]].nonzero()
+            boxes = lower[agents, steps], upper[agents, steps]
+            keep = floors(boxes, corners[place], fleet.radii[agents]) < self.ceiling
+            if keep.any():
+                name, shape = shapes[place]
+                self._shape(fleet, name, shape, agents[keep], steps[keep], inside=False)
+
+    def _shape(
+        self, fleet: Bodies, name: str, shape: Shape, agents: Ints, steps: Ints, inside: bool = True
+    ) -> None:
+        """Looks at the steps' middles, and then closely at the steps that could still matter."""
+        motion = fleet.motion
+        curves = motion.curves[:, agents, steps]
+        gaps = self._look(fleet, name, shape, agents, steps, np.full(len(steps), 0.5), inside)
+        floors = gaps - length(curves[1] + curves[2]) / 2 - length(curves[2]) / 4
+        order = np.flatnonzero(floors < self.ceiling)
+        order = order[np.argsort(floors[order], kind="stable")]
+        for first in range(0, len(order), _BATCH):
+            batch = order[first : first + _BATCH]
+            batch = batch[floors[batch] < self.ceiling]
+            if not len(batch):
+                break
+            which = agents[batch], steps[batch]
+            reach = np.maximum(self.ceiling + fleet.radii[which[0]], 0.0)
+            boxes = motion.boxes[0][which], motion.boxes[1][which]
+            index, shares = critical_points(shape, curves[:, batch], boxes, reach)
+            # Half way between two crossings is a point on the wrong side, however thin that is.
+            same = index[1:] == index[:-1]
+            shares = np.concatenate([shares, (shares[1:] + shares[:-1])[same] / 2])
+            index = np.concatenate([index, index[1:][same]])
+            self._look(fleet, name, shape, which[0][index], which[1][index], shares, inside)
+
+    def _look(
+        self,
+        fleet: Bodies,
+        name: str,
+        shape: Shape,
+        agents: Ints,
+        steps: Ints,
+        shares: Floats,
+        inside: bool,
+    ) -> Floats:
+        """The gaps at some points of some steps. The least is offered, deepened if it overlaps."""
+
+        def depths(curves: Floats, shares: Floats) -> Floats:
+            depth = shape.signed_distance(polynomials.value(curves, shares[:, None]))
+            return depth if inside else -depth
+
+        gaps = depths(fleet.motion.curves[:, agents, steps], shares) - fleet.radii[agents]
+        best = gaps.argmin()
+        curve = fleet.motion.curves[:, agents[best], steps[best], None]
+        radius, share, gap = fleet.radii[agents[best]], shares[best], gaps[best]
+        if gap < min(self.ceiling, -radius - TOUCH):
+            for width in (1.0, 1 / 32, 1 / 32**2, 1 / 32**3):
+                tried = np.clip(share + width * np.linspace(-1, 1, 65), 0, 1)
+                found = depths(curve, tried) - radius
+                share, gap = tried[found.argmin()], found.min()
+        time = float(fleet.motion.time_of(steps[best], share))
+        # A wall that is thinner than the usual allowance for rounding still stops a point.
+        rounding = TOUCH if inside or radius else 16 * np.spacing(1 + np.abs(curve).sum())
+        self.offer(Clearance(float(gap), fleet.names[agents[best]], name, time), rounding)
+        return gaps
+
+
+def _bounds(shape: Shape) -> list[list[float]]:
+    west, south, east, north = shape.bounds
+    bottom, top = shape.z or (-math.inf, math.inf)
+    return [[west, south, bottom], [east, north, top]]

@@ -1,0 +1,215 @@
+"""What a robustness promises, in a sentence that claims no more than the theorems give.
+
+- sync covers one common shift of all signals, which also keeps bodies apart.
+  Where a task has no end of its own, that shift moves the end of the run too.
+- async covers a shift of each predicate by its own amount. That is a shift of each robot only
+  where no predicate reads two robots, and only as far as the bodies then stay apart.
+- Both cover whole steps, at the samples. Delays of any other size have a figure of their own.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from trstl_planner.logic.inspect import is_open_ended
+from trstl_planner.logic.printer import show
+from trstl_planner.logic.tree import And, Formula
+from trstl_planner.mission.model import Mission, Objective
+from trstl_planner.monitor.collision.bodies import fleets
+from trstl_planner.monitor.collision.separation import real_separation_slack, separation_slack
+from trstl_planner.monitor.delay.real_delay import coupling_predicates, real_delay_tolerance
+from trstl_planner.monitor.stl.timeline import fits
+from trstl_planner.monitor.verdict import Clearance, Measure, Verdict
+from trstl_planner.traces.trace import Trace
+
+#: What is shifted by an amount of its own. "common" is everything by one amount.
+By = Literal["agent", "predicate", "common"]
+
+_DIRECTIONS = {"late": "late", "early": "early", "both": "early or late"}
+_PER_PREDICATE = "The guarantee is per predicate, not per agent, since {}."
+_FIXED_END = "A task has no end of its own. In a run of fixed length, the guarantee is {} s."
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """The sentence for people, and the guarantee in it for programs.
+
+    `seconds` and `by` are None where nothing is promised about time: the mission is violated or
+    undecided, or the objective is spatial.
+    """
+
+    sentence: str
+    seconds: float | None = None
+    by: By | None = None
+    #: An end of the trace limited the figure.
+    is_bound: bool = False
+    #: The seconds of delay of any size, constant or varying, that each agent may have.
+    real_delay: float | None = None
+    #: Further sentences, on what the first one leaves out.
+    caveats: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Cover:
+    """What a measure covers, for how many seconds, and why not more."""
+
+    by: By
+    seconds: float
+    caveats: tuple[str, ...] = ()
+
+
+def guarantee_of(
+    verdict: Verdict,
+    objective: Objective,
+    tasks: Mapping[str, Formula],
+    *,
+    mission: Mission | None = None,
+    trace: Trace | None = None,
+    at: float = 0.0,
+    before: str = "hold",
+    after: str = "cut",
+    continuous: bool = False,
+) -> Guarantee:
+    """What the objective's measure promises. Only a mission with its trace tells of robots.
+
+    The last four arguments are those that the verdict was reached with.
+    """
+    subject = "The formula" if mission is None else "The mission"
+    if verdict.satisfied is None:
+        return Guarantee(f"{subject} is undecided: the trace ends before its samples settle it.")
+    if not verdict.satisfied:
+        return Guarantee(f"{subject} {_failure(verdict, len(tasks))}.")
+    measure = verdict.robustness.of(objective.kind, objective.shift)
+    if math.isnan(measure.value):
+        return Guarantee(f"{subject} holds, but the trace is too short to say by how much.")
+    if objective.kind == "spatial":
+        return Guarantee(f"{subject} holds, {_spatial(measure)}.")
+
+    cover = _Cover("common" if objective.kind == "sync" else "predicate", measure.value)
+    real, caveats = None, []
+    if mission is not None and trace is not None:
+        mission = replace(mission, objective=objective, tasks=tasks, dt=_mean_step(mission, trace))
+        if objective.kind == "async":
+            cover = _by_agent(measure.value, mission, trace, continuous)
+        if at == 0 and before == "hold" and not continuous:
+            real = real_delay_tolerance(mission, trace)
+            real = real if real >= 0 else None
+        if real is not None:
+            caveats.append(_real_delay(real, mission))
+        caveats += [*cover.caveats, *_shared_constraint(mission)]
+    is_bound = measure.is_bound and cover.seconds == measure.value
+    sentence = f"{subject} holds, {_tolerance(cover, objective.shift, mission)}"
+    if cover.by == "common" and after == "cut" and any(map(is_open_ended, tasks.values())):
+        # Async keeps the end where it is, and covers a common shift as one case among others.
+        fixed = verdict.robustness.of("async", objective.shift).value
+        if fixed < cover.seconds:
+            sentence += ", if the end of the run moves too"
+            caveats.insert(0, _FIXED_END.format(amount(fixed)))
+    if is_bound:
+        caveats.insert(0, "An end of the trace limits that figure: a longer one may show more.")
+    return Guarantee(f"{sentence}.", cover.seconds, cover.by, is_bound, real, tuple(caveats))
+
+
+def amount(value: float) -> str:
+    """A number for people. It is never rounded away from zero, so it claims no more than it is."""
+    if math.isinf(value) or value == 0:
+        return f"{value + 0.0:g}"
+    places = max(3 - math.floor(math.log10(abs(value))), 3)
+    kept = math.trunc(round(value * 10.0**places, 4)) / 10.0**places if places < 300 else value
+    return f"{kept:.12g}"
+
+
+def in_contact(clearance: Clearance | None) -> bool:
+    return clearance is not None and clearance.distance < 0
+
+
+def _failure(verdict: Verdict, task_count: int) -> str:
+    causes = []
+    broken = [name for name, task in verdict.tasks.items() if task.satisfied is False]
+    if broken and task_count > 1:
+        names = ", ".join(f"'{name}'" for name in broken)
+        causes.append(f"task {names} fails" if len(broken) == 1 else f"tasks {names} fail")
+    if verdict.clearance is not None and in_contact(verdict.clearance):
+        agent, other = verdict.clearance.agent, verdict.clearance.other
+        what = "leaves the workspace" if other == "workspace" else f"collides with {other}"
+        causes.append(f"{agent} {what}")
+    return f"is violated: {', and '.join(causes)}" if causes else "is violated"
+
+
+def _spatial(measure: Measure) -> str:
+    if measure.value == 0:
+        return "but with no margin in space: the least error in a signal may break it"
+    if math.isinf(measure.value):
+        return "whatever the signals are"
+    return (
+        f"and each predicate may be off by less than {amount(measure.value)} in its own units "
+        "(metres, for a region); this promises nothing about timing"
+    )
+
+
+def _mean_step(mission: Mission, trace: Trace) -> float:
+    """The mission's step, unless the trace was logged at a rate of its own."""
+    if fits(trace, mission.dt):
+        return mission.dt
+    return float(trace.times[-1] - trace.times[0]) / (len(trace) - 1)
+
+
+def _by_agent(seconds: float, mission: Mission, trace: Trace, continuous: bool) -> _Cover:
+    """How much of an async robustness carries over from predicates to agents."""
+    if coupled := coupling_predicates(mission.formula):
+        reason = f"'{show(coupled[0])}' reads more than one agent"
+        return _Cover("predicate", seconds, (_PER_PREDICATE.format(reason),))
+    if not fits(trace, mission.dt) and any(f.can_collide for f in fleets(mission, trace)):
+        reason = "separation under delay is worked out on evenly spaced samples only"
+        return _Cover("predicate", seconds, (_PER_PREDICATE.format(reason),))
+    separation = real_separation_slack if continuous else separation_slack
+    slack = max(separation(mission, trace, mission.objective.shift), 0.0)
+    if slack < seconds and not math.isclose(slack, seconds):
+        alone = "any shift" if math.isinf(seconds) else f"{amount(seconds)} s"
+        caveat = f"The tasks alone tolerate {alone}, but robots could then collide."
+        return _Cover("agent", slack, (caveat,))
+    return _Cover("agent", seconds)
+
+
+def _shared_constraint(mission: Mission) -> list[str]:
+    return [
+        f"The constraint '{show(shared)}' couples agents, and is kept only if they are in step."
+        for shared in coupling_predicates(And(mission.constraints))[:1]
+    ]
+
+
+def _tolerance(cover: _Cover, shift: str, mission: Mission | None) -> str:
+    direction = _DIRECTIONS[shift]
+    if cover.seconds == 0:
+        return f"but with no slack: being {direction} may break it"
+    if math.isinf(cover.seconds):
+        how = f"{direction} by any amount"
+    else:
+        how = f"up to {amount(cover.seconds)} s {direction}"
+    if cover.by == "predicate":
+        return f"and each predicate may be {how}"
+    if mission is None:
+        return f"and the signals may be {how}, all by the same amount"
+    if cover.by == "common" and len(mission.agents) > 1:
+        return f"and the {_noun(mission)}s may be {how}, all by the same amount"
+    return f"and {_each(mission)} may be {how}"
+
+
+def _real_delay(seconds: float, mission: Mission) -> str:
+    own = f" and each {_noun(mission)}'s own" if len(mission.agents) > 1 else ""
+    figure = "there is no limit" if math.isinf(seconds) else f"the guarantee is {amount(seconds)} s"
+    return (
+        f"That counts whole steps of {mission.dt:.6g} s. "
+        f"For shifts of any size, steady or varying{own}, {figure}."
+    )
+
+
+def _noun(mission: Mission) -> str:
+    return "robot" if all(agent.dimensions for agent in mission.agents.values()) else "agent"
+
+
+def _each(mission: Mission) -> str:
+    return f"{'each' if len(mission.agents) > 1 else 'the'} {_noun(mission)}"

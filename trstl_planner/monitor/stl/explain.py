@@ -1,0 +1,100 @@
+"""Which predicate, read at which instant, gives a formula its value."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from trstl_planner.arrays import Floats, Ints
+from trstl_planner.logic import inspect, tree
+from trstl_planner.logic.tree import Formula, Predicate
+from trstl_planner.monitor.stl.recursion import TEMPORAL, Recursion, View, up_to
+from trstl_planner.monitor.stl.signals import Signal, Window, until
+
+_LOWEST = (tree.And, tree.Always, tree.Historically)
+_HIGHEST = (tree.Or, tree.Eventually, tree.Once)
+
+
+def cause(
+    recursion: Recursion, formula: Formula, tick: int, nearest: Recursion | None = None
+) -> tuple[Predicate, int] | None:
+    """Follows the minima and maxima down to a predicate, taking the first of equals.
+
+    Where every option of an `or` or an `eventually` has failed, truth cannot choose between them,
+    and `nearest` picks the one that came closest. None means that a constant or an empty window
+    gave the value.
+    """
+    while not isinstance(formula, (tree.Comparison, tree.InRegion)):
+        chooser = recursion
+        if nearest is not None and isinstance(formula, (*_LOWEST, *_HIGHEST, tree.Implies)):
+            holds = recursion.value(formula, tick) > 0
+            if isinstance(formula, tree.Implies) and not holds:
+                formula = formula.right
+                continue
+            if not isinstance(formula, tree.Implies) and holds == isinstance(formula, _LOWEST):
+                chooser = nearest
+        found = _descend(chooser, formula, tick)
+        if found is None:
+            return None
+        formula, tick = inspect.children(formula)[found[0]], found[1]
+    return formula, tick
+
+
+def _descend(recursion: Recursion, formula: Formula, tick: int) -> tuple[int, int] | None:
+    """The place of the operand that gives the formula its value, and the instant."""
+    if isinstance(formula, tree.Constant):
+        return None
+    if not isinstance(formula, TEMPORAL):
+        values = [recursion.signal(f, tick, tick).at(tick) for f in inspect.children(formula)]
+        return _operand(formula, np.array(values)), tick
+    view = recursion.view(formula, tick, tick)
+    if len(view.operands) == 2:
+        found = _witness(view, weak=isinstance(formula, tree.Unless))
+    else:
+        ticks, seen = _within(view.operands[0], view.start, view.window)
+        best = np.argmin if isinstance(formula, _LOWEST) else np.argmax
+        found = (0, int(ticks[best(seen)])) if len(ticks) else None
+    if found and isinstance(formula, inspect.PAST):
+        return found[0], -found[1]
+    return found
+
+
+def _operand(formula: Formula, values: Floats) -> int:
+    if isinstance(formula, tree.AtLeast):
+        return int(np.argmax(values == np.sort(values)[-formula.count]))
+    if isinstance(formula, tree.Iff):
+        return int(np.abs(values).argmin())
+    if isinstance(formula, tree.Implies):
+        return int(values[1] >= -values[0])
+    return int(values.argmin() if isinstance(formula, tree.And) else values.argmax())
+
+
+def _witness(view: View, weak: bool) -> tuple[int, int] | None:
+    """For `until`: the left side where it gives out, or the right at its best before then."""
+    (left, right), now = view.operands, view.start
+    value = until(left, right, view.window, now, now).at(now)
+    left_ticks, lefts = _within(left, now, up_to(view.window))
+    if weak and lefts.min() >= value:
+        return 0, int(left_ticks[lefts.argmin()])
+    ticks, rights = _within(right, now, view.window)
+    equal = np.isclose(lefts, value, rtol=1e-7, atol=1e-7)
+    giving_out = np.flatnonzero(equal | (lefts < value))
+    blocking = np.flatnonzero(~equal & (lefts < value))
+    if len(blocking):
+        reached = ticks <= left_ticks[blocking[0]]
+        ticks, rights = ticks[reached], rights[reached]
+    met = len(ticks) and np.isclose(rights.max(), value, rtol=1e-7, atol=1e-7)
+    # The left side is not needed at the window's last instant.
+    gives_out = len(giving_out) and left_ticks[giving_out[0]] < now + view.window.last
+    if gives_out and not (met and (value > 0 or not equal[giving_out[0]])):
+        return 0, int(left_ticks[giving_out[0]])
+    if not len(ticks):
+        return None
+    return 1, int(ticks[rights.argmax()] if rights.min() < rights.max() or value > 0 else ticks[-1])
+
+
+def _within(signal: Signal, now: int, window: Window) -> tuple[Ints, Floats]:
+    start = now + window.first + window.first_open
+    stop = min(now + window.last - window.last_open, signal.stop)
+    if stop < start:
+        return np.empty(0, np.int64), np.empty(0)
+    return signal.points(start, stop)

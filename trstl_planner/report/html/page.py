@@ -1,0 +1,97 @@
+"""One HTML page that needs no other file and no network."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from html import escape
+from importlib.resources import files
+from string import Template
+
+from trstl_planner.files import PathLike, write_atomic
+from trstl_planner.report import summary
+from trstl_planner.report.html.delays import obstacle_to_sliders
+from trstl_planner.report.html.page_data import page_json
+from trstl_planner.report.subject import Subject, Table
+
+#: Joined into one script, in this order.
+_SCRIPTS = ("draw", "logic", "motion", "judge", "map", "timeline", "charts", "sliders", "main")
+_MEASURES_NOTE = (
+    "Async: each predicate is shifted by its own amount. Sync: all are shifted by the same amount. "
+    "Spatial is in each predicate's own unit. An end of the trace limits a value marked *."
+)
+
+
+def write_page(path: PathLike, subject: Subject) -> None:
+    write_atomic(path, page(subject))
+
+
+def page(subject: Subject) -> str:
+    """The page's text. Its security policy lets it run its own script, and load nothing."""
+    script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    verdict, tone = summary.headline(subject)
+    sentences = (*subject.sentences, obstacle_to_sliders(subject))
+    return Template(_asset("page.html")).substitute(
+        title=escape(subject.title),
+        verdict=escape(verdict),
+        tone=tone,
+        sentences="".join(f"<p>{escape(sentence)}</p>" for sentence in sentences if sentence),
+        facts=_facts(subject),
+        tables=_tables(subject),
+        pictures=_pictures(subject),
+        data=page_json(subject),
+        style=_asset("page.css"),
+        script=script,
+        script_hash="sha256-" + _base64(hashlib.sha256(script.encode()).digest()),
+    )
+
+
+def _asset(name: str) -> str:
+    return (files("trstl_planner.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _base64(data: bytes) -> str:
+    return base64.b64encode(data).decode()
+
+
+def _facts(subject: Subject) -> str:
+    items = "".join(
+        f"<div><dt>{escape(name)}</dt><dd>{escape(value)}</dd></div>"
+        for name, value in summary.facts(subject).items()
+    )
+    return items and f"<dl>{items}</dl>"
+
+
+def _card(heading: str, content: str) -> str:
+    return f'<section class="card"><h2>{escape(heading)}</h2>{content}</section>'
+
+
+def _tables(subject: Subject) -> str:
+    cards = [_card("Results", _table(subject.table))] if subject.table else []
+    if subject.verdict is not None:
+        table = _table(summary.measures(subject.verdict))
+        cards.append(_card("Robustness on schedule", f"{table}<p>{_MEASURES_NOTE}</p>"))
+    return "".join(cards)
+
+
+def _table(table: Table) -> str:
+    rows = (
+        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+        for row, tag in zip(table, ["th", *["td"] * (len(table) - 1)], strict=True)
+    )
+    return f'<div class="scroll"><table><tr>{"</tr><tr>".join(rows)}</tr></table></div>'
+
+
+def _pictures(subject: Subject) -> str:
+    if not subject.pictures:
+        return ""
+    from trstl_planner.report.figures import picture
+
+    return "".join(
+        _card(
+            caption,
+            f'<img alt="{escape(caption)}" src="data:image/svg+xml;base64,'
+            f'{_base64(picture(shown))}">',
+        )
+        for caption, shown in subject.pictures.items()
+    )

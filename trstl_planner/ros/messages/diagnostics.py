@@ -1,0 +1,68 @@
+"""The entries of `/diagnostics`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+
+from trstl_planner.control.status import State, Status
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+
+def status(
+    name: str, level: bytes, message: str, values: Mapping[str, object] | None = None
+) -> DiagnosticStatus:
+    pairs = [KeyValue(key=key, value=_shown(value)) for key, value in (values or {}).items()]
+    return DiagnosticStatus(name=name, level=level, message=message, values=pairs)
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, (tuple, list)):
+        return ", ".join(value)
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "" if value is None else str(value)
+
+
+def of_planner(
+    now: Status, message: str, dt: float, more: Mapping[str, object]
+) -> DiagnosticStatus:
+    troubles = {
+        "Stale": now.stale if now.step is not None else (),
+        "Faulty odometry": [name for name in now.faults if name not in now.stale],
+        "Off course": now.off_course,
+        "Lost": now.lost,
+        "Solver": [now.solver_error] if now.solver_error else [],
+    }
+    sentences = [f"{label}: {_shown(names)}." for label, names in troubles.items() if names]
+    level = WARN if sentences or now.state in (State.WAITING, State.BRAKING) else OK
+    if now.lost or now.state in (State.INFEASIBLE, State.FAILED):
+        level = ERROR
+    values = {
+        "state": now.state.value,
+        "time": None if now.step is None else now.step * dt,
+        "robustness": now.robustness,
+        "solve_time": now.replan_time.median,
+        "solve_time_p99": now.replan_time.p99,
+        "solve_time_max": now.replan_time.max,
+        "replans": now.replan_time.count,
+        "stale_agents": now.stale,
+        "off_course": now.off_course,
+        "lost_tasks": now.lost,
+        "solver_restarts": now.solver_restarts,
+        "clock_jumps": now.clock_jumps,
+    }
+    return status("mission", level, " ".join([message, *sentences]), {**values, **more})
+
+
+def of_agents(now: Status, agents: Iterable[str]) -> list[DiagnosticStatus]:
+    entries = []
+    for name in agents:
+        fault = now.faults.get(name)
+        level = ERROR if name in now.stale else WARN if fault else OK
+        entry = status(f"agent {name}", level, f"{name}: {fault or 'odometry is good'}")
+        entry.hardware_id = name
+        entries.append(entry)
+    return entries

@@ -1,0 +1,46 @@
+"""What the planner tells monitors: which mission it flies, since when, and how that ended."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+
+from trstl_planner.control.replanning.timing import ReplanTime
+from trstl_planner.control.status import State
+from trstl_planner.mission.model import Objective
+
+
+@dataclass(frozen=True)
+class MissionStatus:
+    state: State
+    message: str
+    mission: str
+    #: How many missions the planner has been given since the one that it began with.
+    changes: int
+    objective: Objective
+    #: Seconds to fly. 0 is the mission's own length.
+    duration: float
+    #: The time of step 0, in nanoseconds. None until the mission's clock runs.
+    started_at: int | None
+    replan_time: ReplanTime
+    #: The tasks that the planner has given up.
+    lost: tuple[str, ...]
+
+    @property
+    def is_final(self) -> bool:
+        return self.state in (State.FINISHED, State.STOPPED, State.INFEASIBLE, State.FAILED)
+
+    def encode(self) -> dict[str, str]:
+        """Each field as JSON."""
+        values = {**asdict(self), "state": self.state.value}
+        return {key: json.dumps(value) for key, value in values.items()}
+
+    @classmethod
+    def decode(cls, texts: Mapping[str, str]) -> MissionStatus:
+        values = {key: json.loads(text) for key, text in texts.items()}
+        values["state"] = State(values["state"])
+        values["objective"] = Objective(**values["objective"])
+        values["replan_time"] = ReplanTime(**values["replan_time"])
+        values["lost"] = tuple(values["lost"])
+        return cls(**values)

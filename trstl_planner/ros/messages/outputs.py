@@ -1,0 +1,96 @@
+"""What the planner sends to one robot: its commands in every form, and its plan."""
+
+from __future__ import annotations
+
+import numpy as np
+from geometry_msgs.msg import Accel, AccelStamped, Pose, PoseStamped, Transform, Twist, TwistStamped
+from nav_msgs.msg import Path
+from rclpy.node import Node
+from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
+
+from trstl_planner.arrays import Floats
+from trstl_planner.control.status import Command
+from trstl_planner.ros.messages.odometry import Reading, in_body_frame, point, vector
+from trstl_planner.ros.nodes.base import LATCHED, NANO, SENDING, header
+from trstl_planner.ros.parameters import PlannerParameters
+
+_VELOCITY_TYPES = {"twist_stamped": TwistStamped, "twist": Twist}
+
+
+class Outputs:
+    """The axes and the heading that the mission does not plan stay as they were at its start.
+
+    So a drone in a 2-D mission is told to keep its height, not to fly at z = 0.
+    """
+
+    def __init__(self, node: Node, token: str, given: PlannerParameters) -> None:
+        self.token = token
+        self._given = given
+        self._accel = node.create_publisher(AccelStamped, f"{token}/cmd_accel", SENDING)
+        self._setpoint = node.create_publisher(
+            MultiDOFJointTrajectory, f"{token}/setpoint", SENDING
+        )
+        self._path = node.create_publisher(Path, f"{token}/plan", LATCHED)
+        kind = _VELOCITY_TYPES.get(given.cmd_vel)
+        self._velocity = kind and node.create_publisher(kind, f"{token}/cmd_vel", SENDING)
+        #: The positions of the newest plan, and their timing while the path is not yet sent.
+        self.planned: Floats = np.empty((0, 3))
+        self._unsent: tuple[int, float] | None = None
+        #: The newest good odometry, and the newest before the mission's start.
+        self.latest: Reading | None = None
+        self.anchor: Reading | None = None
+
+    @property
+    def is_heard(self) -> bool:
+        """Whether anything subscribes to the commands, in any form."""
+        publishers = (self._accel, self._setpoint, self._velocity)
+        return any(p and p.get_subscription_count() for p in publishers)
+
+    def send(self, command: Command, stamp: int) -> None:
+        if self.latest is None:
+            return
+        anchor = self.anchor = self.anchor or self.latest
+        stamped = header(stamp, self._given.frame_id)
+        if command.acceleration is not None:
+            accel = Accel(linear=vector(command.acceleration))
+            self._accel.publish(AccelStamped(header=stamped, accel=accel))
+        if self._velocity:
+            twist = Twist(linear=vector(in_body_frame(command.drive, self.latest.orientation)))
+            if self._given.cmd_vel == "twist_stamped":
+                twist = TwistStamped(header=header(stamp, self.latest.body_frame), twist=twist)
+            self._velocity.publish(twist)
+        target = MultiDOFJointTrajectoryPoint(
+            velocities=[Twist(linear=vector(command.velocity))],
+            accelerations=[Twist(linear=vector(command.feedforward))],
+        )
+        if command.position is not None:
+            place = vector(command.position, anchor.position)
+            target.transforms = [Transform(translation=place, rotation=anchor.orientation)]
+        self._setpoint.publish(
+            MultiDOFJointTrajectory(
+                header=stamped, joint_names=[anchor.body_frame], points=[target]
+            )
+        )
+
+    def set_plan(self, first_stamp: int, dt: float, positions: Floats) -> None:
+        self.planned, self._unsent = positions, (first_stamp, dt)
+
+    def send_plan(self) -> None:
+        """A path is costly to build, so the newest one waits until something subscribes."""
+        if not (self._unsent and self.anchor and self._path.get_subscription_count()):
+            return
+        (first, dt), positions, self._unsent = self._unsent, self.planned, None
+        frame, anchor = self._given.frame_id, self.anchor
+        stamps = first + np.round(np.arange(len(positions)) * dt * NANO).astype(np.int64)
+        poses = [
+            PoseStamped(
+                header=header(stamp, frame),
+                pose=Pose(position=point(place, anchor.position), orientation=anchor.orientation),
+            )
+            for stamp, place in zip(stamps, positions, strict=True)
+        ]
+        self._path.publish(Path(header=header(first, frame), poses=poses))
+
+    def close(self, node: Node) -> None:
+        for publisher in filter(None, (self._accel, self._setpoint, self._path, self._velocity)):
+            node.destroy_publisher(publisher)

@@ -1,0 +1,322 @@
+"""The `planner` node: odometry in, the controller, commands out.
+
+The controller ticks on an exact grid of time, and each command is stamped with its tick. If the
+process is held up, the missed ticks are made good in order, each with the odometry stamped by then.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from collections import deque
+from dataclasses import replace
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+
+from trstl_planner.arrays import Floats
+from trstl_planner.control.controller import Controller
+from trstl_planner.control.replanning.process import SolverProcess
+from trstl_planner.control.status import State, Status, Tick
+from trstl_planner.errors import TrstlError
+from trstl_planner.mission.model import Mission
+from trstl_planner.ros.fleet import open_mission, refuse_dropping, robots
+from trstl_planner.ros.messages import diagnostics
+from trstl_planner.ros.messages.markers import Scene
+from trstl_planner.ros.messages.mission_status import MissionStatus
+from trstl_planner.ros.messages.odometry import Feeds, Reading
+from trstl_planner.ros.messages.outputs import Outputs
+from trstl_planner.ros.nodes.base import LATCHED, NANO, LoopNode, header
+from trstl_planner.ros.parameters import PlannerParameters
+from trstl_planner.synthesis.mpc.replanner import run_length
+from trstl_planner.traces.topic_names import topic_names
+
+#: More missed ticks than this are skipped, not made good.
+_LONGEST_CATCH_UP = 100
+#: Seconds before its time at which a tick is worked out.
+_HEAD_START = 0.025
+#: Odometry messages kept for the next tick, which never comes while the clock is paused.
+_INBOX = 10_000
+#: Seconds of wall time: that autostart waits for subscribers once the odometry is
+#: there, after which a clock that stands still counts as gone, and spare time for braking.
+_DISCOVERY = 2.0
+_CLOCK_GONE = 0.5
+_BRAKING_SPARE = 3.0
+
+
+class Planner(LoopNode):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._given = given = self.declare_all(PlannerParameters, changeable=["mission"])
+        #: Nothing is sent until a mission begins, since the robots may be under other control.
+        self._engaged = False
+        self._solver = self._open(given.mission)
+        self._controller = Controller(self._solver, given.settings())
+        self._changes = -1
+        self._autostart = given.autostart
+        self._standing: dict[str, Floats] = {}
+        self._all_heard_at = math.inf
+        self._brake_until: float | None = None
+        # The controller counts seconds from the first reading of the clock, for their precision.
+        self._epoch: int | None = None
+        self._ticked = self._rest_from = -math.inf
+        self._clock_moved = (0, time.monotonic())
+        self._started_at: int | None = None
+        self._told: tuple[object, ...] = ()
+        self._logged = ""
+        self._inbox: deque[tuple[str, Reading]] = deque(maxlen=_INBOX)
+        self._outputs: dict[str, Outputs] = {}
+        self._feeds = Feeds(self, given, lambda *arrival: self._inbox.append(arrival))
+        self._markers = self.create_publisher(MarkerArray, "~/markers", LATCHED)
+        self._bulletins = self.create_publisher(DiagnosticArray, "~/flight", LATCHED)
+        self._adopt_mission()
+        self.create_service(Trigger, "~/start", self._on_start)
+        self.create_service(Trigger, "~/stop", self._on_stop)
+        self.add_on_set_parameters_callback(self._on_parameters)
+
+    def _open(self, name_or_path: str) -> SolverProcess:
+        mission = open_mission(name_or_path)
+        if self._engaged and not self._controller.at_rest:
+            refuse_dropping(self._mission, mission)
+        for warning in mission.warnings:
+            self.get_logger().warning(warning)
+        mission = replace(mission, objective=self._given.objective(mission.objective))
+        options = self._given.options()
+        return SolverProcess(mission, options, run_length(mission, options.duration))
+
+    def _adopt_mission(self) -> None:
+        """Fit the topics and the markers to the controller's mission."""
+        mission = self._controller.mission
+        self._mission: Mission = mission
+        self._changes += 1
+        spare = {outputs.token: outputs for outputs in self._outputs.values()}
+        self._outputs = {}
+        for name, token in topic_names(mission.agents).items():
+            self._outputs[name] = (
+                spare.pop(token) if token in spare else Outputs(self, token, self._given)
+            )
+            if token != name:
+                self.get_logger().info(f"The topics of agent '{name}' are under '{token}'.")
+        for outputs in spare.values():
+            outputs.close(self)
+        self._inbox.clear()
+        self._standing.clear()
+        self._feeds.follow(mission)
+        self._scene = Scene(mission, self._given.frame_id)
+        self._markers.publish(self._scene.markers(self._positions(), {}, clear=self._changes > 0))
+
+    def destroy_node(self) -> None:
+        self._controller.close()
+        super().destroy_node()
+
+    def now(self) -> int:
+        """The node's clock, carried on in real time if it stops while the robots must brake."""
+        now, wall = super().now(), time.monotonic()
+        if now != self._clock_moved[0]:
+            self._clock_moved = (now, wall)
+        overdue = wall - self._clock_moved[1] - _CLOCK_GONE
+        return now + round(overdue * NANO) if self._brake_until and now and overdue > 0 else now
+
+    def act(self) -> float:
+        now, period = self.now(), self._controller.period
+        if not now:
+            self._inbox.clear()
+            return period
+        self._epoch = now if self._epoch is None else self._epoch
+        lead = self._given.command_latency + self._head_start()
+        seconds = (now - self._epoch) / NANO + lead
+        while (due := self._next_tick(seconds)) <= seconds:
+            self._tick(due, now)
+        return due - seconds - (self.now() - now) / NANO
+
+    def _head_start(self) -> float:
+        """How early to work a tick out, so that the time this takes does not delay its commands."""
+        is_real_time = not self.get_parameter("use_sim_time").value
+        return min(_HEAD_START, self._controller.period / 2) if is_real_time else 0.0
+
+    def _send(self, tick: Tick, seconds: float) -> None:
+        stamp = self._stamp(seconds)
+        early = (stamp - self.now()) / NANO - self._given.command_latency
+        if (pause := min(early, self._head_start())) > 0:
+            time.sleep(pause)
+        for name, command in tick.commands.items():
+            self._outputs[name].send(command, stamp)
+
+    def _next_tick(self, seconds: float) -> float:
+        period = self._controller.period
+        if not -period <= seconds - self._ticked <= _LONGEST_CATCH_UP * period:
+            return min(math.floor(seconds / period) * period, seconds)
+        return (round(self._ticked / period) + 1) * period
+
+    def _stamp(self, seconds: float) -> int:
+        return (self._epoch or 0) + round(seconds * NANO)
+
+    def _tick(self, seconds: float, now: int) -> None:
+        if seconds < self._ticked:
+            self.get_logger().warning(f"The clock went back by {self._ticked - seconds:.3f} s.")
+            self._inbox.clear()
+            for outputs in self._outputs.values():
+                outputs.latest = None
+        self._ticked = seconds
+        self._deliver(seconds, now)
+        if self._autostart and self._is_ready():
+            self._autostart = False
+            self._controller.start()
+        tick = self._controller.tick(seconds)
+        if self._controller.mission is not self._mission:
+            self._adopt_mission()
+        self._note_start(tick)
+        if self._engaged:
+            self._send(tick, seconds)
+        if (course := tick.new_course) and tick.started_at is not None:
+            first = self._stamp(tick.started_at + course.start * self._mission.dt)
+            for name, agent in self._mission.agents.items():
+                states = course.rows[:, self._mission.state_columns(name)]
+                self._outputs[name].set_plan(first, self._mission.dt, states[:, : agent.dimensions])
+        if self._told != (tick.state, self._started_at, self._mission):
+            self._announce(self._controller.status(seconds))
+
+    def _deliver(self, seconds: float, now: int) -> None:
+        """Hand over the odometry stamped by this tick, and any so far ahead that it is faulty."""
+        tick, trusted = self._stamp(seconds), self._given.stale_after * NANO
+        for _ in range(len(self._inbox)):
+            name, reading = self._inbox.popleft()
+            if reading.fault:
+                self._controller.reject(name, reading.fault, seconds)
+            elif tick + 1 < reading.stamp <= now + trusted:
+                self._inbox.append((name, reading))
+            else:
+                stamp = (reading.stamp - (self._epoch or 0)) / NANO
+                self._controller.measure(name, reading.state, stamp, seconds)
+                outputs = self._outputs[name]
+                is_newest = outputs.latest is None or reading.stamp >= outputs.latest.stamp
+                if is_newest and abs(reading.stamp - tick) <= trusted:
+                    outputs.latest = reading
+
+    def _is_ready(self) -> bool:
+        """Whether those who need the first command, and the time of the start, would hear them."""
+        if any(outputs.latest is None for outputs in self._outputs.values()):
+            return False
+        is_watched = self._bulletins.get_subscription_count() > 0
+        if self._given.wait_for_monitor and not is_watched:
+            return False
+        self._all_heard_at = min(self._all_heard_at, time.monotonic())
+        if time.monotonic() - self._all_heard_at > _DISCOVERY:
+            return True
+        if (
+            not is_watched
+            and ("monitor", self.get_namespace()) in self.get_node_names_and_namespaces()
+        ):
+            return False
+        return all(outputs.is_heard for outputs in self._outputs.values())
+
+    def _note_start(self, tick: Tick) -> None:
+        if tick.started_at is not None:
+            self._engaged, self._started_at = True, self._stamp(tick.started_at)
+            if tick.step == 0:
+                for outputs in self._outputs.values():
+                    outputs.anchor = outputs.latest
+        elif tick.state is State.WAITING:
+            self._started_at = None
+            # A robot that drifts while the first plan is made has to be braked for it.
+            for name, position in self._positions().items():
+                moved = math.dist(position, self._standing.setdefault(name, position))
+                self._engaged |= moved > self._given.tolerance
+
+    def _positions(self) -> dict[str, Floats]:
+        return {name: out.latest.position for name, out in self._outputs.items() if out.latest}
+
+    def _announce(self, status: Status) -> None:
+        self._told = (status.state, self._started_at, self._mission)
+        bulletin = MissionStatus(
+            state=status.state,
+            message=status.message,
+            mission=os.path.abspath(self._mission.source or ""),
+            changes=self._changes,
+            objective=self._mission.objective,
+            duration=self._given.duration,
+            started_at=self._started_at,
+            replan_time=status.replan_time,
+            lost=status.lost,
+        )
+        entry = diagnostics.status("flight", diagnostics.OK, status.message, bulletin.encode())
+        self._bulletins.publish(DiagnosticArray(header=header(self.now()), status=[entry]))
+
+    def report(self) -> list[DiagnosticStatus]:
+        for outputs in self._outputs.values():
+            outputs.send_plan()
+        if self._markers.get_subscription_count():
+            plans = {name: outputs.planned for name, outputs in self._outputs.items()}
+            self._markers.publish(self._scene.markers(self._positions(), plans))
+        status = self._controller.status(0.0 if self._epoch is None else self._ticked)
+        message = status.message
+        if self._epoch is None:
+            message = "Waiting for /clock."
+        elif self._autostart:
+            unheard = [name for name, out in self._outputs.items() if out.latest is None]
+            awaited = f"the odometry of {', '.join(unheard)}" if unheard else "subscribers"
+            status, message = replace(status, state=State.WAITING), f"Waiting for {awaited}."
+        elif status.state is State.IDLE:
+            message += f" Call {self.get_fully_qualified_name()}/start to set off."
+        more = {"mission": self._mission.source, "solver_pid": self._solver.pid}
+        summary = diagnostics.of_planner(status, message, self._mission.dt, more)
+        if summary.message != self._logged:
+            self._logged = summary.message
+            self.get_logger().info(summary.message)
+        return [summary, *diagnostics.of_agents(status, self._mission.agents)]
+
+    def wind_down(self) -> None:
+        """Brake the robots to rest before the process ends."""
+        if self._brake_until is None:
+            self._autostart = False
+            self._controller.stop()
+            self._brake_until = time.monotonic() + _BRAKING_SPARE + self._braking_time()
+            self._rest_from = self._ticked
+        if not (self._engaged and self._controller.at_rest):
+            self._rest_from = self._ticked
+        # One more tick at rest replaces the last braking command with a zero.
+        stopped = self._ticked > self._rest_from + self._controller.period / 2
+        if stopped or not self._engaged or time.monotonic() > self._brake_until:
+            self.exit_status = 0
+
+    def _braking_time(self) -> float:
+        times = [0.0]
+        for name, agent in robots(self._mission).items():
+            if reading := self._outputs[name].latest:
+                times.append(math.hypot(*reading.state[agent.dimensions :]) / agent.max_accel)
+        return max(times)
+
+    def _on_start(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        if self._brake_until is not None:
+            response.message = "The planner is shutting down."
+            return response
+        self._autostart = False
+        response.success = self._controller.start()
+        response.message = "Starting." if response.success else "The mission is under way already."
+        return response
+
+    def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._autostart = False
+        self._controller.stop()
+        response.success, response.message = True, "Braking."
+        return response
+
+    def _on_parameters(self, changes: list[Parameter]) -> SetParametersResult:
+        for change in changes:
+            if change.name == "mission":
+                try:
+                    solver = self._open(str(change.value or ""))
+                except TrstlError as error:
+                    self.get_logger().error(f"The mission is refused, and the last kept: {error}")
+                    return SetParametersResult(successful=False, reason=str(error))
+                self._solver = solver
+                self._controller.load(solver)
+                if self._brake_until is not None:
+                    self._controller.stop()
+                if self._controller.mission is not self._mission:
+                    self._adopt_mission()
+        return SetParametersResult(successful=True)

@@ -1,0 +1,169 @@
+"""The `simulator` node: double integrators that take `cmd_accel` and give `odom`."""
+
+from __future__ import annotations
+
+import time
+from functools import partial
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import AccelStamped
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+from std_srvs.srv import Trigger
+
+from trstl_planner.ros.fleet import open_mission
+from trstl_planner.ros.messages.diagnostics import OK, WARN, status
+from trstl_planner.ros.messages.odometry import array, same_frame, write_odometry
+from trstl_planner.ros.nodes.base import HEARING, NANO, SENDING, LoopNode, from_stamp, to_stamp
+from trstl_planner.ros.parameters import SimulatorParameters, parse_delays
+from trstl_planner.sim.playback import Playback
+from trstl_planner.sim.world import World
+from trstl_planner.traces.topic_names import topic_names
+
+#: Seconds of wall time: between `/clock` messages, and for which the clock waits for a command.
+_CLOCK_PERIOD = 0.01
+_CLOCK_HOLD = 2.0
+
+
+class PacedClock:
+    """Simulated time at a multiple of real time. It slows down so as not to outrun the planner."""
+
+    def __init__(self, scale: float) -> None:
+        self.time = 1  # 0 means "no clock yet"
+        self._scale = scale
+        self._turned = self._free = time.monotonic()
+
+    def turn(self, playback: Playback) -> bool:
+        """Move the clock on, if that is due."""
+        wall = time.monotonic()
+        if wall - self._turned < _CLOCK_PERIOD:
+            return False
+        passed, self._turned = (wall - self._turned) * NANO, wall
+        if playback.started_at is None:
+            # Nothing can hold the clock for the first command, so until then it does not hurry.
+            self.time += round(passed * min(self._scale, 1.0))
+            return True
+        if self.time < playback.horizon:
+            self._free = wall
+        is_held = self.time <= playback.horizon and wall - self._free < _CLOCK_HOLD
+        self.time += round(passed * self._scale)
+        if is_held:
+            self.time = min(self.time, playback.horizon)
+        return True
+
+
+class Simulator(LoopNode):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._given = given = self.declare_all(SimulatorParameters)
+        self._mission = open_mission(given.mission)
+        self._own_clock: PacedClock | None = None
+        self._seen = self._published = 0
+        self._reset()
+        self._tokens = topic_names(self._mission.agents)
+        self._refused: dict[str, str] = {}
+        self._odometry = {}
+        commands = []
+        for agent in self._playback.world.agents:
+            token = self._tokens[agent]
+            qos = SENDING if given.reliability == "reliable" else HEARING
+            self._odometry[agent] = self.create_publisher(Odometry, f"{token}/odom", qos)
+            receive = partial(self._on_command, agent)
+            commands.append(
+                self.create_subscription(AccelStamped, f"{token}/cmd_accel", receive, HEARING)
+            )
+        # Odometry lets a planner set off, and its first command must not be lost to discovery.
+        self._unconnected = commands if given.wait_for_planner else []
+        if given.time_scale:
+            self._clock_out = self.create_publisher(Clock, "/clock", 1)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+
+    def now(self) -> int:
+        return self._own_clock.time if self._own_clock else super().now()
+
+    def act(self) -> float:
+        ticked = self._own_clock is not None and self._own_clock.turn(self._playback)
+        now = self.now()
+        self._watch_clock(now)
+        gap = NANO / self._given.rate
+        for ends_step in self._playback.advance(now):
+            if ends_step or self._playback.reached - self._published >= gap:
+                self._publish_odometry()
+        if ticked:
+            self._clock_out.publish(Clock(clock=to_stamp(now)))
+        return _CLOCK_PERIOD if self._own_clock else 1 / self._given.rate
+
+    def report(self) -> list[DiagnosticStatus]:
+        playback = self._playback
+        oldest = playback.reached - self._given.command_timeout * NANO
+        braking = [agent for agent in self._odometry if playback.commanded_at(agent) < oldest]
+        if playback.started_at is None:
+            level, text = OK, "Waiting for the first command." if self.now() else "No /clock yet."
+        elif braking:
+            level, text = WARN, f"Braking for want of commands: {', '.join(braking)}."
+        else:
+            level, text = OK, "Following commands."
+        if self._refused:
+            level, text = WARN, " ".join([text, *self._refused.values()])
+        return [status("world", level, text, {"agents": playback.world.agents})]
+
+    def _watch_clock(self, now: int) -> None:
+        """As in the planner, only a jump to before the mission's start resets the world."""
+        if now < self._seen or (now and not self._seen):
+            started = self._playback.started_at
+            if started is None or now <= started:
+                self._reset()
+            else:
+                self._playback.shift(now - self._seen)
+                self._published = 0
+        self._seen = now
+
+    def _reset(self) -> None:
+        """Put the agents at their starts, and the clock, if it is this node's, at its own."""
+        given = self._given
+        world = World(
+            self._mission,
+            given.agents or None,
+            delays=parse_delays(given.delays),
+            noise=given.noise,
+            seed=given.seed,
+            timeout=given.command_timeout,
+        )
+        if given.time_scale:
+            self._own_clock = PacedClock(given.time_scale)
+        self._seen = self.now()
+        self._playback: Playback = Playback(world, self._mission.dt, given.patience, self._seen)
+        self._published = 0
+
+    def _publish_odometry(self) -> None:
+        self._unconnected = [s for s in self._unconnected if not s.get_publisher_count()]
+        if self._unconnected:
+            return
+        given, self._published = self._given, self._playback.reached
+        for agent, publisher in self._odometry.items():
+            state, body = self._playback.world.state(agent), f"{self._tokens[agent]}/base_link"
+            publisher.publish(
+                write_odometry(
+                    state, self._published, given.frame_id, body, given.yaw, given.twist_frame
+                )
+            )
+
+    def _on_command(self, agent: str, message: AccelStamped) -> None:
+        acceleration = array(message.accel.linear)[: self._mission.agents[agent].dimensions]
+        stamp, now = from_stamp(message.header.stamp), self.now()
+        if not same_frame(message.header.frame_id, self._given.frame_id):
+            self._refused[agent] = f"{agent}'s commands are in frame '{message.header.frame_id}'."
+        elif not np.isfinite(acceleration).all():
+            self._refused[agent] = f"{agent}'s commands hold NaN or infinity."
+        elif self._own_clock and stamp > now + self._mission.dt * NANO:
+            # Sent before a reset, or by a node on real time. Either way it is not for this world.
+            self._refused[agent] = f"{agent}'s commands are ahead of /clock: set use_sim_time."
+        elif now:
+            self._refused.pop(agent, None)
+            self._playback.receive(agent, stamp, acceleration, now)
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._reset()
+        response.success, response.message = True, "The agents are back at their starts."
+        return response

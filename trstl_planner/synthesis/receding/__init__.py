@@ -1,1 +1,0 @@
-"""What a replan needs of a running mission: its view, the last course, what to give up."""

@@ -1,0 +1,189 @@
+"""Logged channels to a trace: on one clock, and evenly spaced for the discrete monitor.
+
+Stamps that only jitter are straightened, and every value is kept as it was logged. Anything else is
+interpolated. Either is reported in the trace's warnings.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from trstl_planner.arrays import Floats
+from trstl_planner.errors import InputError
+from trstl_planner.traces.channels import Channel, check_gaps, in_order, usual_gap_limit
+from trstl_planner.traces.trace import Trace
+
+MAX_SAMPLES = 50_000_000
+#: Stamps are jittered, not uneven, if all lie within this share of a step of an even grid.
+_JITTER = 0.25
+#: Less jitter than this share of a step is the rounding of the stamps, and goes unreported.
+_ROUNDING = 1e-3
+#: A topic may stall for this many seconds, however fast it runs, before that is refused as a gap.
+TOPIC_STALL = 0.25
+#: A log this many times coarser than the step asked for is probably not in seconds.
+_TOO_COARSE = 50
+
+
+def to_trace(
+    channels: Sequence[Channel],
+    warnings: list[str],
+    dt: float | None,
+    continuous: bool,
+    max_gap: float | None,
+) -> Trace:
+    """The channels at their own stamps if `continuous`, else `dt` apart (inferred if None)."""
+    if dt is not None and not 0 < dt < math.inf:
+        raise InputError(f"The step must be above 0 s, not {dt}.")
+    channels = [in_order(channel, warnings) for channel in channels]
+    leading = [channel for channel in channels if not channel.is_held] or channels
+    is_one_clock = all(np.array_equal(c.stamps, leading[0].stamps) for c in leading)
+    start, end = _common_span(leading, warnings)
+    for channel in channels:
+        limit = max_gap or _gap_limit(channel, dt, continuous)
+        check_gaps(channel, limit, warnings)
+        if channel.is_held:
+            _check_commands(channel, start, end, limit, warnings)
+    if continuous:
+        times = np.unique(np.concatenate([[start, end], *(c.stamps for c in channels)]))
+        times = times[(start <= times) & (times <= end)]
+    elif is_one_clock and (even := _straightened(leading[0].stamps, dt, warnings)) is not None:
+        channels = [replace(c, stamps=even) if c in leading else c for c in channels]
+        is_on_step = (
+            dt is None or len(even) < 2 or math.isclose(even[1] - even[0], dt, rel_tol=1e-6)
+        )
+        times = even if is_on_step else _resampled(leading, even[0], even[-1], dt, warnings)
+    else:
+        times = _resampled(leading, start, end, dt, warnings)
+    signals = {name: values for c in channels for name, values in _sampled(c, times)}
+    return Trace(times, signals, channels[0].file, tuple(warnings))
+
+
+def _gap_limit(channel: Channel, dt: float | None, continuous: bool) -> float:
+    if continuous and not channel.topic:
+        return math.inf  # The rows may be just the corners of a piecewise-linear signal.
+    return max(usual_gap_limit(channel), 2 * (dt or 0), TOPIC_STALL if channel.topic else 0)
+
+
+def _common_span(channels: Sequence[Channel], warnings: list[str]) -> tuple[float, float]:
+    """When every channel has data. One that is only out of phase holds its first or last value."""
+    start = min(float(c.stamps[0]) for c in channels)
+    end = max(float(c.stamps[-1]) for c in channels)
+    if late := [c for c in channels if c.stamps[0] - start > 1.5 * c.period]:
+        last = max(late, key=lambda c: c.stamps[0])
+        warnings.append(
+            f"{last.topic} starts {last.stamps[0] - start:.6g} s after the first topic. "
+            "Time counts from then, and what came before this gap is not judged."
+        )
+        start = float(last.stamps[0])
+    if early := [c for c in channels if end - c.stamps[-1] > 1.5 * c.period]:
+        first = min(early, key=lambda c: c.stamps[-1])
+        warnings.append(
+            f"{first.topic} stops {end - first.stamps[-1]:.6g} s before the last topic. "
+            "The trace ends there, and what came in this gap is not judged."
+        )
+        end = float(first.stamps[-1])
+    if end < start:
+        topics = ", ".join(str(c.topic) for c in channels)
+        cause = f"There is no time at which all of {topics} have data. Do they share a clock?"
+        raise InputError(cause, channels[0].file)
+    return start, end
+
+
+def _check_commands(
+    channel: Channel, start: float, end: float, limit: float, warnings: list[str]
+) -> None:
+    if (silence := end - channel.stamps[-1]) > limit:
+        raise channel.error(
+            -1,
+            f"The commands stop, which leaves a gap of {silence:.6g} s before the log ends. "
+            f"To hold the last one, give --max-gap {silence * 1.001:.4g}.",
+        )
+    if (wait := channel.stamps[0] - start) > 1e-6:
+        warnings.append(f"{channel.topic} is taken as zero for the {wait:.6g} s before it starts.")
+
+
+def _straightened(stamps: Floats, dt: float | None, warnings: list[str]) -> Floats | None:
+    """The even stamps that these stray from, with the simplest step that fits; None if uneven."""
+    if len(stamps) < 2:
+        return stamps
+    elapsed, index = stamps - stamps[0], np.arange(len(stamps), dtype=float)
+    centred = index - index.mean()
+    fitted = float(np.sum(centred * elapsed) / np.sum(centred * centred))
+
+    def jitter(step: float) -> float:
+        return float(np.ptp(elapsed - step * index)) / 2
+
+    exact = min(1e-9, 1e-6 * fitted)
+    allowed = min(3 * jitter(fitted) + _ROUNDING * fitted, _JITTER * fitted)
+    if dt is not None and jitter(dt) <= max(allowed, dt / 10):
+        step = dt
+    elif jitter(fitted) <= exact:
+        step = fitted
+    else:
+        step = next((step for step in _roundings(fitted) if jitter(step) <= allowed), 0.0)
+    if not step:
+        return None
+    if jitter(step) <= exact:
+        return stamps
+    if jitter(step) > _ROUNDING * step:
+        warnings.append(
+            f"The stamps jitter by up to {jitter(step):.2g} s. "
+            f"The samples are taken to be exactly {step:.6g} s apart."
+        )
+    return _even(float(stamps[0]), step, len(stamps))
+
+
+def _roundings(step: float) -> Iterator[float]:
+    """Steps near this one, simplest first: few digits, or a round rate such as 30 Hz."""
+    for digits in range(16):
+        rate = float(f"{1 / step:.{digits}e}")
+        near = [float(f"{step:.{digits}e}"), *([1 / rate] if rate.is_integer() else [])]
+        yield from sorted(near, key=lambda rounded: abs(rounded - step))
+
+
+def _even(start: float, step: float, count: int) -> Floats:
+    """Rounded, so that 3 × 0.1 is 0.3 and meets a sample that was logged at 0.3."""
+    times: Floats = start + step * np.arange(count, dtype=float)
+    return times.round(12 - min(0, math.floor(math.log10(step))))
+
+
+def _resampled(
+    channels: Sequence[Channel], start: float, end: float, dt: float | None, warnings: list[str]
+) -> Floats:
+    periods = [channel.period for channel in channels if channel.period]
+    if not periods:
+        return np.array([start])
+    finest, file = min(periods), channels[0].file
+    step = dt or next(step for step in _roundings(finest) if abs(step - finest) <= finest / 20)
+    if finest > _TOO_COARSE * step:
+        raise InputError(
+            f"The samples are {finest:.6g} s apart, far too few for a step of {step:g} s. "
+            "If the time is not in seconds, give --time-unit.",
+            file,
+        )
+    if (end - start) / step > MAX_SAMPLES:
+        cause = f"At a step of {step:g} s the log is past the limit of {MAX_SAMPLES:,} samples."
+        raise InputError(f"{cause} Give a longer --dt, or --continuous.", file)
+    intervals = np.concatenate([np.diff(channel.stamps) for channel in channels])
+    spacing = " to ".join(dict.fromkeys(f"{end:.3g}" for end in (intervals.min(), intervals.max())))
+    warnings.append(
+        f"Samples {spacing} s apart were interpolated to a step of {step:.6g} s. "
+        "To judge every sample at its own time, give --continuous."
+    )
+    return _even(start, step, math.floor((end - start) / step + _JITTER) + 1)
+
+
+def _sampled(channel: Channel, times: Floats) -> Iterator[tuple[str, Floats]]:
+    if np.array_equal(times, channel.stamps):
+        yield from channel.signals.items()
+    elif channel.is_held:
+        given = np.searchsorted(channel.stamps, times + 1e-6, side="right")
+        for name, values in channel.signals.items():
+            yield name, np.concatenate([[0.0], values])[given]
+    else:
+        for name, values in channel.signals.items():
+            yield name, np.interp(times, channel.stamps, values)
