@@ -1,4 +1,4 @@
-"""Each showcase mission, flown in closed loop and checked with Shapely alone."""
+"""Each showcase mission, run in closed loop and checked with Shapely alone."""
 
 import functools
 import itertools
@@ -16,6 +16,7 @@ from trstl_planner.sim.simulate import simulate
 
 PER_STEP = 20
 ROUNDING = 1e-6
+pytestmark = pytest.mark.slow
 
 
 def solid(entry):
@@ -34,13 +35,13 @@ def distance(shape, points):
     return np.hypot(flat, height - np.clip(height, bottom, top))
 
 
-class Flown:
-    """A flight, and its map read straight from the files."""
+class Run:
+    """An execution, and its map read straight from the files."""
 
     def __init__(self, name):
         path = find_mission(name)
         self.file = yaml.safe_load(path.read_text(encoding="utf-8"))
-        self.flight = simulate(load_mission(path))
+        self.execution = simulate(load_mission(path))
         self.regions = {n: solid(entry) for n, entry in self.file.get("regions", {}).items()}
         self.obstacles = [solid(entry) for entry in self.file.get("obstacles", {}).values()]
         if "map" in self.file:
@@ -66,7 +67,7 @@ class Flown:
 
     def signal(self, agent, prefix=""):
         axes = "xyz"[: len(self.file["agents"][agent]["start"])]
-        return self.flight.trace.rows([f"{agent}.{prefix}{axis}" for axis in axes])
+        return self.execution.trace.rows([f"{agent}.{prefix}{axis}" for axis in axes])
 
     def motion(self, agent):
         """The positions, many times a step."""
@@ -87,14 +88,14 @@ class Flown:
         return start in self.times_in(agent, region, end - start)
 
 
-flown = functools.cache(Flown)
+executed = functools.cache(Run)
 
 
 @pytest.mark.parametrize("name", ["warehouse", "door_and_key", "recharge", "inspection", "office"])
-def test_the_flight_keeps_its_limits_touches_nothing_and_has_slack(name):
-    run = flown(name)
-    assert run.flight.verdict.satisfied
-    assert run.flight.verdict.robustness.async_late.value >= 1
+def test_the_execution_keeps_its_limits_touches_nothing_and_has_slack(name):
+    run = executed(name)
+    assert run.execution.verdict.satisfied
+    assert run.execution.verdict.robustness.async_late.value >= 1
     floor, (bottom, top) = run.workspace
     for agent, limits in run.file["agents"].items():
         points, radius = run.motion(agent), limits["radius"] - ROUNDING
@@ -111,7 +112,7 @@ def test_the_flight_keeps_its_limits_touches_nothing_and_has_slack(name):
 
 
 def test_the_warehouse_fills_its_orders_through_one_doorway():
-    run = flown("warehouse")
+    run = executed("warehouse")
     for agent, shelf, by in [
         ("amr1", "A", 10),
         ("amr2", "B", 10),
@@ -128,7 +129,7 @@ def test_the_warehouse_fills_its_orders_through_one_doorway():
 
 
 def test_the_rover_has_each_key_before_it_reaches_that_door():
-    run = flown("door_and_key")
+    run = executed("door_and_key")
     for colour in ("Red", "Blue"):
         key, door = (run.times_in("rover", f"{colour}_{thing}")[0] for thing in ("key", "door"))
         assert key < door
@@ -136,14 +137,14 @@ def test_the_rover_has_each_key_before_it_reaches_that_door():
 
 
 def test_the_guard_keeps_up_its_rounds_and_recharges():
-    run = flown("recharge")
+    run = executed("recharge")
     for region, stay in [("Gate", 0), ("Store", 0), ("Charger", 2)]:
         for start in np.arange(0, 22.5 - stay, 0.5):
             assert run.visits("guard", region, start, start + 18, stay)
 
 
 def test_the_drones_hover_at_each_viewpoint_and_land():
-    run = flown("inspection")
+    run = executed("inspection")
     assert run.visits("uav1", "Antenna", 0, 10, stay=2)
     assert run.visits("uav2", "Roof", 0, 6, stay=1)
     assert run.visits("uav2", "Footing", 6, 13, stay=1)
@@ -152,7 +153,7 @@ def test_the_drones_hover_at_each_viewpoint_and_land():
 
 
 def test_the_courier_collects_delivers_and_docks():
-    run = flown("office")
+    run = executed("office")
     assert run.visits("courier", "Mail_room", 0, 7, stay=1)
     assert run.visits("courier", "Desk", 10, 18, stay=1)
     assert run.stays("courier", "Dock", 27, 28)

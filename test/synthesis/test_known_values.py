@@ -39,6 +39,7 @@ def test_the_optimum_is_proven(name, kind, shift, optimum):
     ("name", "optimum"),
     [("corner", 5.0), ("thin_wall", 5.5), ("crossing", 4.0), ("long_haul", 12.5)],
 )
+@pytest.mark.slow
 def test_maps_are_cleared_between_samples_under_every_delay(name, optimum):
     mission = example(name)
     found = plan(mission)

@@ -30,7 +30,7 @@ def path_length(trace, name):
     return np.linalg.norm(np.diff(trace.rows([f"{name}.x", f"{name}.y"]), axis=0), axis=1).sum()
 
 
-def test_the_second_stage_goes_straight_keeps_clear_and_stops():
+def test_smoothing_goes_straight_keeps_clear_and_stops():
     found = plan(rover(ARRIVE, regions=REGIONS))
     assert found.objective == 5.5
     # It enters the goal's corner at top speed, and needs a metre on each axis to stop.
@@ -40,7 +40,7 @@ def test_the_second_stage_goes_straight_keeps_clear_and_stops():
 
 
 @pytest.mark.parametrize("stay", ["a in Yard", "a not in Block"])
-def test_the_second_stage_rounds_a_corner_between_samples_too(stay):
+def test_smoothing_rounds_a_corner_between_samples_too(stay):
     regions = {
         "Yard": {"polygon": [[0, 0], [8, 0], [8, 9], [6.5, 9], [6.5, 2], [0, 2]]},
         "Block": {"x": [-1, 6.5], "y": [2, 11]},
@@ -220,7 +220,7 @@ def test_an_endless_mission_needs_a_duration():
     assert (found.status, found.trace.times[-1]) == ("optimal", 40)
 
 
-def test_independent_teams_each_get_their_plan():
+def test_independent_robots_each_get_their_plan():
     agents = {f"r{i}": robot(10 * i + 1, 1, radius=0.2) for i in range(7)}
     regions = {f"G{i}": {"x": [10 * i, 10 * i + 2], "y": [2 + i, 4 + i]} for i in range(7)}
     spec = {f"t{i}": f"always[9, 10] (r{i} in G{i})" for i in range(7)}

@@ -25,17 +25,13 @@ from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.split import meta_agents_of, part_of
 from trstl_planner.synthesis.search.bisection import Optimum, Search
-
-#: The most seconds to spend on finding a reason.
-_PATIENCE = 20.0
-#: How many sets of tasks to try in search of a smaller conflict.
-_MOST_SETS = 200
+from trstl_planner.synthesis.settings import SEARCH
 
 
 def why_infeasible(problem: Problem, optimum: Optimum, budget: Budget) -> tuple[str, ...]:
     if optimum.blocked:
         problem = part_of(problem, optimum.blocked)
-    with budget.share(0.8).at_most(_PATIENCE).enforced() as left:
+    with budget.share(0.8).at_most(SEARCH.diagnosis_seconds).enforced() as left:
         return _reasons(problem, optimum.deadlock, left)
     return (
         (f"There is no plan even for {_listed(problem.mission.agents)} alone.",)
@@ -61,7 +57,7 @@ def _reasons(problem: Problem, deadlock: Deadlock | None, budget: Budget) -> tup
             f"The mission can be met, but not with a margin of {problem.margin:g}. Lower 'margin'.",
         )
     if deadlock and set(deadlock.robots) <= set(problem.mission.agents):
-        alone = (part_of(problem, team) for team in meta_agents_of(problem))
+        alone = (part_of(problem, meta) for meta in meta_agents_of(problem))
         if len(meta_agents_of(problem)) > 1 and all(
             _feasible(one, budget.share(0.2)) for one in alone
         ):
@@ -127,7 +123,7 @@ def _conflict(problem: Problem, budget: Budget) -> Sequence[str]:
             kept = fewer
     # No task can be left out of that set, but another set may be smaller still.
     for size in range(1, len(kept)):
-        if math.comb(len(names), size) <= _MOST_SETS:
+        if math.comb(len(names), size) <= SEARCH.diagnosis_sets:
             for tasks in combinations(names, size):
                 if not set(tasks) <= set(kept) and conflicts(tasks):
                     return tasks
@@ -137,7 +133,7 @@ def _conflict(problem: Problem, budget: Budget) -> Sequence[str]:
 def _out_of_reach(problem: Problem) -> Iterator[str]:
     """Each condition that cannot come true by the time that the task needs it."""
     mission, steps = problem.mission, np.arange(problem.last + 1)
-    # A longer view shows how late the agent would be.
+    # A longer horizon shows how late the agent would be.
     longer = min(4 * problem.last + 100, MOST_VALUES // len(mission.signals))
     further = Travel(Problem.whole(mission, longer)).soonest()
     soonest = {(lit.predicate, lit.positive): step for lit, step in further.items()}

@@ -25,15 +25,10 @@ from trstl_planner.synthesis.results import Encoding, Options, Plan, Progress, S
 from trstl_planner.synthesis.search.bisection import Observer, Optimum, Search
 from trstl_planner.synthesis.search.parallel import by_zones
 from trstl_planner.synthesis.search.spatial import widest
+from trstl_planner.synthesis.settings import SEARCH
 
 #: Seconds, when the options give no limit.
 TIME_LIMITS = {"levels": 60.0, "paper": 600.0}
-#: The shares of the time for the search, and of the rest for the second stage.
-_SEARCH_SHARE, _POLISH_SHARE = 0.8, 0.7
-#: A large fleet's search takes nearly all the time, and its second stage at most these seconds.
-_FLEET_SHARE, _FLEET_POLISH = 0.98, 2.0
-#: The sides of the polygon between two robots, when a square around them leaves no plan.
-_ROUND_SIDES = 16
 _SOLVER_DECIMALS = 7
 DEFAULT_OPTIONS = Options()
 
@@ -56,7 +51,7 @@ def plan(mission: Mission, options: Options = DEFAULT_OPTIONS) -> Plan:
     checker = Checker(problem)
     claim = _optimise(problem, options, budget, checker)
     if claim.upper == -math.inf and _square_bodies_matter(mission, claim.optimum):
-        problem = replace(problem, sides=_ROUND_SIDES)
+        problem = replace(problem, sides=SEARCH.round_sides)
         claim = _optimise(problem, options, budget, checker)
     result = _conclude(problem, claim, options, budget, checker)
     if result is None:
@@ -120,26 +115,26 @@ def best_trajectory(
 ) -> Optimum:
     """Both stages. With `patient` off, the search ends once it has stopped improving."""
     if encoding == "paper":
-        return _polished(MetaAgents(problem), paper.optimise(problem, budget.share(0.95)), budget)
+        return _smoothed(MetaAgents(problem), paper.optimise(problem, budget.share(0.95)), budget)
 
     def by_levels(part: Problem, budget: Budget) -> Optimum:
-        teams = MetaAgents(part)
+        meta_agents = MetaAgents(part)
 
         def confirm(trajectory: Floats) -> int:
             assert checker is not None
             if not obeys_constraints(part, trajectory):
                 return VIOLATED
-            level = teams.whole.goal_level(trajectory)
+            level = meta_agents.whole.goal_level(trajectory)
             return level if level < 0 else min(level, checker.level(trajectory))
 
         own = (observer, confirm if checker else None) if part is problem else (None, None)
-        share = _SEARCH_SHARE if teams.is_small else _FLEET_SHARE
-        optimum = Search(teams, *own, patient).run(budget.share(share))
-        if not teams.is_small:
+        share = SEARCH.search_share if meta_agents.is_small else SEARCH.fleet_share
+        optimum = Search(meta_agents, *own, patient).run(budget.share(share))
+        if not meta_agents.is_small:
             checking = 2 * checker.seconds if checker else 0.0
-            budget = budget.at_most(min(_FLEET_POLISH, budget.left - checking))
-        polished = _polished(teams, optimum, budget)
-        found = polished.trajectory
+            budget = budget.at_most(min(SEARCH.fleet_smoothing, budget.left - checking))
+        smoothed = _smoothed(meta_agents, optimum, budget)
+        found = smoothed.trajectory
         if own[1] and found is not None and confirm(found) < optimum.level:
             # A level that is met only on a boundary can be lost to the solver's tolerance.
             rounded = np.vstack([found[:1], found[1:].round(_SOLVER_DECIMALS)])
@@ -148,16 +143,18 @@ def best_trajectory(
                 if confirm(rounded) >= optimum.level
                 else optimum
             )
-        return polished
+        return smoothed
 
     return by_zones(problem, budget.share(0.9), by_levels, patient) or by_levels(problem, budget)
 
 
-def _polished(teams: MetaAgents, optimum: Optimum, budget: Budget) -> Optimum:
+def _smoothed(meta_agents: MetaAgents, optimum: Optimum, budget: Budget) -> Optimum:
     if optimum.trajectory is None or budget.spent:
         return optimum
     best = Candidate(optimum.trajectory, optimum.level)
-    return replace(optimum, trajectory=teams.polish(best, budget.share(_POLISH_SHARE)))
+    return replace(
+        optimum, trajectory=meta_agents.smooth(best, budget.share(SEARCH.smoothing_share))
+    )
 
 
 def _spatial(problem: Problem, options: Options, budget: Budget) -> _Claim:
@@ -167,12 +164,12 @@ def _spatial(problem: Problem, options: Options, budget: Budget) -> _Claim:
         margin = max(problem.margin, problem.mission.objective.minimum)
         optimum = best_trajectory(replace(problem, margin=margin), budget, "levels")
         return _Claim(optimum, margin, margin if optimum.upper >= 0 else -math.inf)
-    found = widest(problem, budget.share(_SEARCH_SHARE))
+    found = widest(problem, budget.share(SEARCH.search_share))
     optimum = Optimum(found.trajectory, 0, 0)
     if found.trajectory is None or math.isinf(found.margin):
         return _Claim(optimum, found.margin, found.upper)
-    polished = _polished(MetaAgents(replace(problem, margin=found.margin)), optimum, budget)
-    return _Claim(polished, round(found.margin, 7), round(found.upper, 7))
+    smoothed = _smoothed(MetaAgents(replace(problem, margin=found.margin)), optimum, budget)
+    return _Claim(smoothed, round(found.margin, 7), round(found.upper, 7))
 
 
 def _conclude(

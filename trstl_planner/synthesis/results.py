@@ -64,7 +64,7 @@ class PlannedTrajectory:
     rows: Floats
     #: The objective's value for what is still to be done, in the objective's unit.
     robustness: float
-    #: The tasks that this course does not meet in full.
+    #: The tasks that this trajectory does not meet in full.
     lost: tuple[str, ...] = ()
     #: The planner's own notes for its next call. They can be pickled.
     memo: object = None

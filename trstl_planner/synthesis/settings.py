@@ -1,7 +1,8 @@
-"""The tuning constants of the search for the best level."""
+"""The tuning constants of each algorithm. Those of the route search are in `fleet/settings.py`."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 
@@ -32,7 +33,7 @@ class SearchSettings:
     route_haste: float = 1.1
     #: The speed-ups that are tried, in order, to get a seed path for a level.
     seed_hastes: tuple[float, ...] = (1.0, 1.03, 1.07, 1.15, 1.3, 1.6, 2.5)
-    #: Time windows are chosen with this much more time for each journey than it must take.
+    #: Time windows are chosen with this much more time for each trip than it must take.
     stretches: tuple[float, ...] = (1.15, 1.4, 2.0, 3.0)
     #: The dead ends that a heuristic may meet: in the Boolean search, and in a MILP.
     dead_ends: int = 30
@@ -40,6 +41,100 @@ class SearchSettings:
     #: With no time limit, the search ends after this many seconds without progress, or after as
     #: long as its last progress took, if that is longer.
     patience: float = 5.0
+    #: The least step between two levels of routes. Timing rounds them, so half steps are of use.
+    least_step: float = 0.5
+    #: The shares of the time for the search, and of the rest for smoothing.
+    search_share: float = 0.8
+    smoothing_share: float = 0.7
+    #: A large fleet gains more from search, so it is smoothed for at most these seconds.
+    fleet_share: float = 0.98
+    fleet_smoothing: float = 2.0
+    #: The sides of the polygon between two robots, when a square between them leaves no plan.
+    round_sides: int = 16
+    #: The most seconds, and sets of tasks, to spend on explaining why a mission is infeasible.
+    diagnosis_seconds: float = 20.0
+    diagnosis_sets: int = 200
 
 
-SETTINGS = SearchSettings()
+@dataclass(frozen=True)
+class BoundSettings:
+    """Each limits the work of a bound. Past it the bound is weaker, and still valid."""
+
+    dead_ends: int = 1500
+    #: With more options than this, the table of conflicts costs more than it saves.
+    most_options: int = 5000
+    #: Longer literal intervals are timed as if they had this many steps.
+    longest_interval: int = 16
+    #: A queue with more possible orders or robots than this is not split into its orders.
+    queue_orders: int = 24
+    queue_robots: int = 7
+    #: The grid's cells, by dimensions. A large map gets up to so many times more, for its doors.
+    grid_cells: tuple[int, int, int] = (1_000, 40_000, 120_000)
+    grid_refinement: int = 12
+    wavefront_bytes: float = 100e6
+    #: For two robots that cannot pass: the cells across a radius, and the most cells.
+    pair_resolution: int = 6
+    pair_cells: int = 60_000
+
+
+@dataclass(frozen=True)
+class MilpSettings:
+    #: Up to this many collision constraints go into a model at once. Any more are added lazily.
+    eager_obstacles: int = 700
+    eager_pairs: int = 60
+    eager_in_paper: int = 1000
+    #: A solution that breaks up to this many of them, for each lag, is repaired by an LP.
+    repairable: int = 4
+
+
+@dataclass(frozen=True)
+class LpSettings:
+    """Prices are per metre, in units of the effort of moving a metre in one step.
+
+    They fall steeply in order of importance, so that a lesser aim never costs a greater one.
+    """
+
+    collision_price: float = 1e5
+    violation_price: float = 1e4
+    corner_price: float = 300.0
+    least_clearance_price: float = 100.0
+    clearance_price: float = 10.0
+    path_price: float = 1.0
+    #: The price of each share of the largest input, and its width. Effort is about quadratic, and
+    #: the last 15% is dear, so that feedback has some to work with.
+    effort_prices: tuple[float, ...] = (1.0, 2.0, 3.5, 30.0)
+    effort_widths: tuple[float, ...] = (0.15, 0.3, 0.4, math.inf)
+    #: The most clearance worth having, in metres or the signal's units.
+    enough_clearance: float = 0.25
+    #: The most LPs in a sequence, and the most sequences for smoothing. Later ones gain little.
+    iterations: int = 8
+    smoothing_passes: int = 3
+
+
+@dataclass(frozen=True)
+class MpcSettings:
+    #: Branch-and-bound nodes for each MILP: a replan must end, and alike on every machine.
+    milp_nodes: int = 300
+    #: In standard deviations of the disturbance: the safety margin that a trajectory must keep,
+    #: and the one that a new trajectory is given.
+    kept_margin: float = 3.5
+    new_margin: float = 5.0
+    #: A new trajectory leaves feedback the acceleration that undoes this many of them in a step.
+    reserve: float = 2.0
+    #: The steps over which the disturbance is estimated.
+    disturbance_steps: int = 20
+    #: In metres. A trajectory that only touches a boundary is lost to the first rounding error.
+    least_margin: float = 1e-3
+    #: After a failed try at a higher level, the pause before the next doubles up to these steps.
+    longest_pause: int = 16
+    #: The steps that a deadline may extend the horizon to, unless the map needs more.
+    longest_horizon: int = 200
+    #: What takes more steps than this to reach is taken to be out of reach.
+    longest_trip: int = 5000
+    #: Feedback gains per step for the warm start, which put both poles of the error at 0.3.
+    position_gain: float = 0.49
+    velocity_gain: float = 1.155
+
+
+SEARCH, BOUNDS, MILP = SearchSettings(), BoundSettings(), MilpSettings()
+LP, MPC = LpSettings(), MpcSettings()

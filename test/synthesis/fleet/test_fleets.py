@@ -5,7 +5,7 @@ import os
 import random
 import signal
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 import pytest
@@ -17,7 +17,6 @@ from benchmarks import grids
 from benchmarks.prioritized import Prioritized
 from trstl_planner.deadline import OutOfTime, ended_by_interrupt, until
 from trstl_planner.mission.loader import build_mission
-from trstl_planner.synthesis import planner
 from trstl_planner.synthesis.checker import Checker
 from trstl_planner.synthesis.length import plan_length
 from trstl_planner.synthesis.levels.meta_agents import MetaAgents
@@ -27,6 +26,7 @@ from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options
 from trstl_planner.synthesis.search import parallel as zones
 from trstl_planner.synthesis.search.bisection import Search
+from trstl_planner.synthesis.settings import SEARCH
 from trstl_planner.world.shapes import Shape
 
 
@@ -59,17 +59,22 @@ def small_fleet(angle=0.0, robots=10):
 
 
 @pytest.mark.parametrize("angle", [0, 0.4, math.pi / 4])
-def test_a_fleet_beats_prioritized_planning_however_the_map_is_turned(angle):
-    fleet = grids.scattered(grids.pillars(16), 14)
-    mission = build_mission(fleet.mission(angle))
+@pytest.mark.slow
+def test_a_fleet_tolerates_as_much_however_the_map_is_turned(angle):
+    mission = build_mission(grids.scattered(grids.pillars(16), 14).mission(angle))
     best = routed(mission, 4e5)
-    baseline = Prioritized(fleet)
-    assert baseline.paths(10, math.inf)
     assert best.objective > 10
     assert_safe_under_delay(mission, best)
 
 
+def test_the_benchmarks_baseline_keeps_visits_to_a_cell_apart():
+    paths = Prioritized(grids.scattered(grids.pillars(16), 14)).paths(8, math.inf)
+    for ours, theirs in permutations(paths.values(), 2):
+        assert all(cell not in theirs[t : t + 9] for t, cell in enumerate(ours))
+
+
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_robots_of_different_sizes_and_speeds_share_a_map(seed):
     rng, fields = random.Random(seed), small_fleet(angle=seed)
     for agent in fields["agents"].values():
@@ -95,6 +100,7 @@ TASKS = {
 
 
 @pytest.mark.parametrize("task", TASKS)
+@pytest.mark.slow
 def test_a_fleet_is_routed_through_each_kind_of_task(task):
     fields = grids.scattered(grids.pillars(16), 10).mission()
     text = TASKS[task]
@@ -105,12 +111,14 @@ def test_a_fleet_is_routed_through_each_kind_of_task(task):
 
 
 @pytest.mark.parametrize("objective", [{"kind": "sync"}, {"shift": "early"}, {"shift": "both"}])
+@pytest.mark.slow
 def test_a_fleet_is_routed_for_each_measure(objective):
     fields = small_fleet()
     fields |= {"horizon": fields["horizon"] + 15, "objective": objective}
     assert routed(build_mission(fields)).objective >= 4
 
 
+@pytest.mark.slow
 def test_a_zone_holds_one_robot_at_a_time_under_delay():
     fields = grids.scattered(grids.pillars(16), 9, seed=2).mission()
     places = shapely.union_all(
@@ -151,6 +159,7 @@ SWAP = "always[34, 35] (a in East and b in West)"
 
 
 @pytest.mark.parametrize("angle", [0, 35])
+@pytest.mark.slow
 def test_robots_that_meet_head_on_pass_at_a_bay(angle):
     mission = corridor(SWAP, bay=True, angle=angle)
     best = routed(mission)
@@ -164,12 +173,14 @@ def test_an_idle_robot_makes_way():
 
 
 @pytest.mark.parametrize("angle", [0, 35])
+@pytest.mark.slow
 def test_robots_that_cannot_pass_are_named_with_the_place(angle):
     found = plan(corridor(SWAP, angle=angle))
     assert found.status == "infeasible"
     assert found.notes[0].startswith("'a' and 'b' cannot pass each other: they meet near (")
 
 
+@pytest.mark.slow
 def test_two_of_a_fleet_that_must_park_on_one_spot_are_named():
     fields = small_fleet()
     fields["regions"]["G3"] = fields["regions"]["G7"] = fields["regions"]["G7"].buffer(-0.15)
@@ -185,6 +196,7 @@ def test_round_robots_that_pass_in_a_slanted_corridor_are_not_called_infeasible(
     assert plan(replace(mission, workspace=floor), Options(maximise=False)).verdict.satisfied
 
 
+@pytest.mark.slow
 def test_drones_fly_over_a_wall_and_past_each_other():
     sides = [(1 + 10 * (i % 2), 1 + 2 * (i // 2)) for i in range(10)]
     fields = {
@@ -221,8 +233,9 @@ def test_ctrl_c_gives_the_best_plan_so_far():
     assert found.verdict.satisfied
 
 
+@pytest.mark.slow
 def test_with_no_limit_the_search_ends_once_it_stops_improving(monkeypatch):
-    monkeypatch.setitem(planner.TIME_LIMITS, "levels", 1e6)
+    monkeypatch.setitem(vars(SEARCH), "patience", 0.2)
     assert plan(corridor(SWAP, bay=True)).status == "feasible"
 
 

@@ -47,6 +47,7 @@ def concave_map(rng):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_a_plan_on_a_concave_map_is_clear_and_as_early_as_it_claims(seed):
     mission, goal = concave_map(random.Random(seed))
     found = plan(mission)
@@ -84,6 +85,7 @@ def doorway(rng):
     )
 
 
+@pytest.mark.slow
 def test_a_queue_is_safe_under_delay_and_the_plain_milp_finds_no_better():
     mission = doorway(random.Random(0))
     found = plan(mission, Options(time_limit=120))
@@ -102,7 +104,7 @@ def test_a_queue_is_safe_under_delay_and_the_plain_milp_finds_no_better():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_guess_satisfies_the_monitor_with_no_second_stage(seed):
+def test_the_heuristic_satisfies_the_monitor_with_no_smoothing(seed):
     """Under a time limit there may be none, and rounding must not push a sample off a boundary."""
     rng = random.Random(seed)
     regions = {

@@ -53,7 +53,7 @@ def walks(stride):
     return [walk for walk in every if np.abs(np.diff(walk)).max() <= stride]
 
 
-def can_fly(walk, max_accel):
+def can_follow(walk, max_accel):
     """Whether a double integrator at rest at 0 can be in each band at its step."""
     model = Model()
     pushes = model.add_variables(STEPS, -max_accel, max_accel)
@@ -68,15 +68,16 @@ def check(mission, best, solver):
     if best is not None:
         assert_obeys_dynamics(mission, found.trace)
     # Most of these need no MILP, so ask it directly too.
-    team = MetaAgent(Problem.whole(mission, STEPS))
-    for level in range(min(team.problem.top, 3) + 1):
-        answer = decide(team, level, Budget(solver))
-        reachable = best is not None and best >= seconds(team.problem, level)
+    meta = MetaAgent(Problem.whole(mission, STEPS))
+    for level in range(min(meta.problem.top, 3) + 1):
+        answer = decide(meta, level, Budget(solver))
+        reachable = best is not None and best >= seconds(meta.problem, level)
         assert (answer.trajectory is not None, answer.impossible) == (reachable, not reachable)
 
 
 @pytest.mark.parametrize("solver", ["highs", "pulp-highs"])
 @pytest.mark.parametrize(("kind", "shift"), OBJECTIVES)
+@pytest.mark.slow
 def test_a_linear_system_reaches_the_optimum_of_all_walks(kind, shift, solver):
     rng, every = random.Random(f"{kind} {shift} {solver}"), walks(stride=1)
     for _ in range(5):
@@ -85,9 +86,10 @@ def test_a_linear_system_reaches_the_optimum_of_all_walks(kind, shift, solver):
 
 
 @pytest.mark.parametrize("solver", ["highs", "pulp-highs"])
-def test_a_double_integrator_reaches_the_optimum_of_all_flyable_walks(solver):
+@pytest.mark.slow
+def test_a_double_integrator_reaches_the_optimum_of_all_feasible_walks(solver):
     rng, agents = random.Random(solver), {"a": {"start": [0], "max_accel": 0.9}}
-    every = [walk for walk in walks(stride=3) if walk[1] == 0 and can_fly(walk, 0.9)]
+    every = [walk for walk in walks(stride=3) if walk[1] == 0 and can_follow(walk, 0.9)]
     for kind, shift in OBJECTIVES * 2:
         fields = {"dt": 1, "horizon": STEPS, "agents": agents, "spec": random_task(rng)}
         mission = aiming(build_mission(fields), kind=kind, shift=shift)

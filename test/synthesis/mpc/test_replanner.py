@@ -31,7 +31,7 @@ def test_waiting_costs_exactly_the_time_that_was_waited():
     assert values == [5.5, 4.5, 2.5]
 
 
-def test_a_course_ends_at_rest_and_survives_pickling():
+def test_a_trajectory_ends_at_rest_and_survives_pickling():
     mission = rover(ARRIVE, regions=REGIONS)
     first = pickle.loads(pickle.dumps(replan(mission, resting(1.1, 1.1))))
     second = replan(mission, first.rows[:3], first)
@@ -39,12 +39,12 @@ def test_a_course_ends_at_rest_and_survives_pickling():
     np.testing.assert_allclose(second.rows[:10], first.rows[2:12], atol=1e-8)
 
 
-def test_a_measurement_past_the_limits_still_gets_a_course_back_within_them():
+def test_a_measurement_past_the_limits_still_gets_a_trajectory_back_within_them():
     mission = rover(ARRIVE, agent={"radius": 0.2}, regions=REGIONS)
-    course = replan(mission, [*resting(1, 1), [0.15, 1, -0.3, 2.4, 0, 0]])
-    assert course.lost == ()
-    assert course.rows[3:, 0].min() >= 0.2
-    assert np.abs(course.rows[1:, 2:4]).max() <= 2 + 1e-7
+    planned = replan(mission, [*resting(1, 1), [0.15, 1, -0.3, 2.4, 0, 0]])
+    assert planned.lost == ()
+    assert planned.rows[3:, 0].min() >= 0.2
+    assert np.abs(planned.rows[1:, 2:4]).max() <= 2 + 1e-7
 
 
 def test_of_two_tasks_that_have_come_to_conflict_the_earlier_one_is_kept():
@@ -54,16 +54,18 @@ def test_of_two_tasks_that_have_come_to_conflict_the_earlier_one_is_kept():
     assert replan(mission, resting(1, 1, 13)).lost == ("second",)
 
 
-def test_the_others_keep_clear_of_where_a_silent_robot_may_be():
+@pytest.mark.slow
+def test_the_others_keep_clear_of_where_a_stale_robot_may_be():
     body = {"max_accel": 2, "max_speed": 2, "radius": 0.2}
     agents = {"a": {"start": [1, 1], **body}, "b": {"start": [4, 4], **body}}
     mission = rover(ARRIVE, regions=REGIONS, agents=agents)
-    course = replan(mission, [resting(1, 1)[0] + resting(4, 4)[0]], stale={"b": 1.0})
-    assert course.lost == ()
-    assert np.linalg.norm(course.rows[:, :2] - 4, axis=1).min() >= 1.4
-    assert not course.rows[:, 8:].any()
+    planned = replan(mission, [resting(1, 1)[0] + resting(4, 4)[0]], stale={"b": 1.0})
+    assert planned.lost == ()
+    assert np.linalg.norm(planned.rows[:, :2] - 4, axis=1).min() >= 1.4
+    assert not planned.rows[:, 8:].any()
 
 
+@pytest.mark.slow
 def test_an_endless_mission_needs_only_its_recent_past():
     mission = example("patrol")
     replanner = Replanner(mission, Options(), None)
@@ -100,14 +102,14 @@ def runner(spec, **more):
     return rover(spec, agent=agent, dt=1, workspace={"x": [0, 1000]}, **more)
 
 
-def test_constraints_hold_as_the_view_moves_on():
+def test_constraints_hold_as_the_horizon_moves_on():
     flight = simulate(runner("always (a.x >= 0)", constraints=["a.vx >= 0.5"]), duration=40)
     assert flight.trace.signals["a.vx"].min() >= 0.5 - 1e-6
 
 
-def test_a_deadline_far_beyond_the_usual_view_is_set_out_for_at_once():
-    course = replan(runner("eventually[0, 450] (a.x >= 400.5)"), [[1, 1, 0]])
-    assert (course.lost, course.robustness) == ((), 50)
+def test_a_deadline_far_beyond_the_usual_horizon_is_set_out_for_at_once():
+    planned = replan(runner("eventually[0, 450] (a.x >= 400.5)"), [[1, 1, 0]])
+    assert (planned.lost, planned.robustness) == ((), 50)
 
 
 def test_a_task_that_reads_the_whole_run_is_never_forgotten():

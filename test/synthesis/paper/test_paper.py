@@ -68,6 +68,7 @@ def random_mission(seed, kind, shift):
 
 @pytest.mark.parametrize(("kind", "shift"), MEASURES)
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_both_encodings_reach_the_same_optimum(seed, kind, shift):
     mission = random_mission(f"{seed} {kind} {shift}", kind, shift)
     ours, theirs = plan(mission), plan(mission, PAPER)
@@ -123,6 +124,7 @@ def following():
     return build_mission({"dt": 1, "horizon": 8, "agents": agents, "spec": spec})
 
 
+@pytest.mark.slow
 def test_separation_under_delay_limits_both_encodings_alike():
     mission = following()
     points = {name: replace(agent, radius=0) for name, agent in mission.agents.items()}
@@ -147,6 +149,7 @@ def test_an_obstacle_is_gone_round_by_both_encodings_alike():
 
 
 @pytest.mark.parametrize("name", ["model.lp", "model.mps"])
+@pytest.mark.slow
 def test_the_exported_model_has_the_same_optimum(tmp_path, name):
     mission = following()
     write_model(tmp_path / name, paper.build(Problem.whole(mission, 8)).model)
@@ -158,7 +161,7 @@ def test_the_exported_model_has_the_same_optimum(tmp_path, name):
 
 
 @pytest.mark.parametrize("kind", ["async", "sync"])
-def test_in_a_running_mission_a_tight_moment_in_the_past_excuses_no_other(kind):
+def test_in_a_running_mission_a_tight_moment_in_the_past_lowers_no_other(kind):
     mission = walker("always[1, 1] (w.x <= -1) and always[7, 8] (w.x >= 3)", kind=kind)
     history = np.array([[0.0, -1], [-1, 0]])
     problem = replace(Problem.whole(mission, 10), history=history, running=True)

@@ -19,11 +19,9 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.deadline import check_time
 from trstl_planner.synthesis.bounds.grid import Grid, grid_for, has_detours
-from trstl_planner.synthesis.bounds.tube import TimeWindow, TimeWindows, odometer
+from trstl_planner.synthesis.bounds.tube import TimeWindow, TimeWindows, distance_bound
 from trstl_planner.synthesis.model.problem import Problem
-
-#: A queue with more possible orders than this, or more robots, is not worth taking apart.
-_MOST_ORDERS, _MOST_ROBOTS = 24, 7
+from trstl_planner.synthesis.settings import BOUNDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +43,16 @@ class _Crossing:
 
 @dataclass(frozen=True, eq=False)
 class Queue:
-    """Each robot is at its gate at some time in its anchor, and any two times are `gap` apart.
+    """Each robot crosses within its time window, and any two crossings are `gap` apart.
 
-    An anchor's two sides are where the robot is before it first crosses, and after it last does.
+    A window's sides are where the robot is before it first crosses, and after it last does.
     """
 
-    anchors: dict[str, TimeWindow]
+    time_windows: dict[str, TimeWindow]
     gap: float
 
     def is_impossible(self) -> bool:
-        windows = [(a.first, a.last) for a in self.anchors.values()]
+        windows = [(a.first, a.last) for a in self.time_windows.values()]
         for first, _ in windows:
             deadlines = sorted(last for release, last in windows if release >= first)
             if any(first + k * self.gap > last + 1e-9 for k, last in enumerate(deadlines)):
@@ -63,44 +61,47 @@ class Queue:
 
     def _is_full(self) -> bool:
         """Whether there is no time for a robot to cross, let another through, and cross again."""
-        anchors = self.anchors.values()
-        span = max(a.last for a in anchors) - min(a.first for a in anchors)
-        return span < len(anchors) * self.gap
+        time_windows = self.time_windows.values()
+        span = max(a.last for a in time_windows) - min(a.first for a in time_windows)
+        return span < len(time_windows) * self.gap
 
     def orders(self) -> list[dict[str, TimeWindow]] | None:
-        """The anchors that each possible order leaves. None if there are too many."""
-        if len(self.anchors) > _MOST_ROBOTS:
+        """The time windows that each possible order leaves. None if there are too many."""
+        if len(self.time_windows) > BOUNDS.queue_robots:
             return None
-        orders = list(islice(self._orders((), -np.inf), _MOST_ORDERS + 1))
-        return orders if len(orders) <= _MOST_ORDERS else None
+        orders = list(islice(self._orders((), -np.inf), BOUNDS.queue_orders + 1))
+        return orders if len(orders) <= BOUNDS.queue_orders else None
 
     def _orders(
         self, ahead: tuple[tuple[str, float], ...], free: float
     ) -> Iterator[dict[str, TimeWindow]]:
-        waiting = [name for name in self.anchors if name not in dict(ahead)]
+        waiting = [name for name in self.time_windows if name not in dict(ahead)]
         for name in waiting:
-            first = max(free, self.anchors[name].first)
-            if first <= self.anchors[name].last + 1e-9:
+            first = max(free, self.time_windows[name].first)
+            if first <= self.time_windows[name].last + 1e-9:
                 yield from self._orders((*ahead, (name, first)), first + self.gap)
         if not waiting:
             narrowed, last = {}, np.inf
             for name, first in reversed(ahead):
-                anchor = self.anchors[name]
-                last = min(anchor.last, last - self.gap)
-                (near, since, _), (far, _, until) = anchor.sides
+                time_window = self.time_windows[name]
+                last = min(time_window.last, last - self.gap)
+                (near, since, _), (far, _, until) = time_window.sides
                 sides = [(near, since, first), (far, last, until)][: 2 if self._is_full() else 1]
-                narrowed[name] = TimeWindow(anchor.lower, anchor.upper, first, last, tuple(sides))
+                narrowed[name] = TimeWindow(
+                    time_window.lower, time_window.upper, first, last, tuple(sides)
+                )
             yield narrowed
 
 
-def queues(problem: Problem, anchors: TimeWindows, apart: int) -> Iterator[Queue]:
-    """The queues that the anchors force, for clocks that may be `apart` steps apart."""
+def queues(problem: Problem, time_windows: TimeWindows, apart: int) -> Iterator[Queue]:
+    """The queues that the time windows force, for clocks that may be `apart` steps apart."""
     mission = problem.mission
     crossings = {
         name: own
         for name, agent in mission.agents.items()
-        if name in anchors and agent.radius > 0 and agent.dimensions == 2
-        if has_detours(mission, agent) and (own := list(_crossings(problem, name, anchors[name])))
+        if name in time_windows and agent.radius > 0 and agent.dimensions == 2
+        if has_detours(mission, agent)
+        and (own := list(_crossings(problem, name, time_windows[name])))
     }
     best: dict[frozenset[str], tuple[float, list[_Crossing]]] = {}
     for seed in {c.cut: c for own in crossings.values() for c in own}.values():
@@ -109,7 +110,7 @@ def queues(problem: Problem, anchors: TimeWindows, apart: int) -> Iterator[Queue
         group = [c for c in group if c.agent == seed.agent or _dwell(problem, [seed, c]) > 0]
         if len(group) > 1:
             key, dwell = frozenset(c.agent for c in group), _dwell(problem, group)
-            # Clocks differ by whole steps, so a shorter stay could slip between two of them.
+            # Clocks differ by whole steps, so a shorter crossing could slip between two of them.
             if dwell >= 0.5 and dwell > best.get(key, (0.0, []))[0]:
                 best[key] = dwell, group
     for dwell, group in best.values():
@@ -119,14 +120,18 @@ def queues(problem: Problem, anchors: TimeWindows, apart: int) -> Iterator[Queue
             yield Queue(forced, apart + dwell)
 
 
-def _crossings(problem: Problem, agent: str, anchors: Sequence[TimeWindow]) -> Iterator[_Crossing]:
-    """The narrow places on the shortest way between anchors. They may not all be forced."""
+def _crossings(
+    problem: Problem, agent: str, time_windows: Sequence[TimeWindow]
+) -> Iterator[_Crossing]:
+    """The narrow places on the shortest way between time windows. They may not all be forced."""
     own = problem.mission.agents[agent]
     grid = grid_for(problem.mission, own)
-    # Of anchors in one box, the last to begin and the first to end say the most.
+    # Of time windows in one box, the last to begin and the first to end say the most.
     places: dict[int, list[TimeWindow]] = {}
-    for anchor in anchors:
-        places.setdefault(grid.touching(anchor.lower, anchor.upper), []).append(anchor)
+    for time_window in time_windows:
+        places.setdefault(grid.touching(time_window.lower, time_window.upper), []).append(
+            time_window
+        )
     for source, here in places.items():
         for target, there in places.items():
             legs = [(a, b) for a in here for b in there if a.last <= b.first]
@@ -186,7 +191,10 @@ def _stride(problem: Problem, agent: str) -> float:
 def _window(problem: Problem, crossings: Sequence[_Crossing], cut: _Cut) -> TimeWindow | None:
     """When the robot crosses the cut, on the tightest leg that has no way round it in time."""
     agent = crossings[0].agent
-    grid, gone = grid_for(problem.mission, problem.mission.agents[agent]), odometer(problem, agent)
+    grid, gone = (
+        grid_for(problem.mission, problem.mission.agents[agent]),
+        distance_bound(problem, agent),
+    )
     steps, stride, windows = np.arange(problem.size), _stride(problem, agent), []
     for crossing in (c for c in crossings if c.cut is cut):
         source, target = (
@@ -196,7 +204,7 @@ def _window(problem: Problem, crossings: Sequence[_Crossing], cut: _Cut) -> Time
         if _way_round(grid, source, target, cut.cells) <= arrived - left:
             continue
         ends = left + grid.distance(source, cut.cells), arrived - grid.distance(target, cut.cells)
-        # The odometer is exact only at whole steps; between them, go by the top speed.
+        # The distance bound is exact only at whole steps; between them, go by the top speed.
         early = int(np.searchsorted(gone, ends[0], side="right")) - 1
         late = min(int(np.searchsorted(gone, ends[1])), problem.size - 1)
         first = max(early + (ends[0] - gone[early]) / stride, crossing.before.first)

@@ -17,13 +17,9 @@ from trstl_planner.deadline import check_time
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.collision.walls import obstacle_pieces
 from trstl_planner.synthesis.model.reach import room
+from trstl_planner.synthesis.settings import BOUNDS
 from trstl_planner.world.agents import Agent
 from trstl_planner.world.polytope import Polytope
-
-_CELLS = {1: 1_000, 2: 40_000, 3: 120_000}
-_FINER = 12
-#: The memory for wavefronts that are kept.
-_MOST_BYTES = 100e6
 
 
 class Grid:
@@ -39,9 +35,9 @@ class Grid:
     ) -> None:
         extent = np.maximum(np.subtract(upper, lower), 1e-6)
         dimensions = len(extent)
-        usual = float((np.prod(extent) / _CELLS[dimensions]) ** (1 / dimensions))
+        usual = float((np.prod(extent) / BOUNDS.grid_cells[dimensions - 1]) ** (1 / dimensions))
         # A large map gets more cells, up to a point, so that they still resolve its doors.
-        finest = max(usual / _FINER ** (1 / dimensions), float(extent.max()) / 2000)
+        finest = max(usual / BOUNDS.grid_refinement ** (1 / dimensions), float(extent.max()) / 2000)
         wanted = min(usual, radius / 2.5 if radius and dimensions == 2 else usual)
         self.cell = cell or max(wanted, finest)
         self.shape = np.ceil(extent / self.cell).astype(np.int64) + 2
@@ -132,7 +128,9 @@ class Grid:
 
     def _rings_of(self, source: int) -> list[int]:
         if source not in self._rings:
-            while sum(map(len, self._rings.values())) * len(self.centres) > 8 * _MOST_BYTES:
+            while (
+                sum(map(len, self._rings.values())) * len(self.centres) > 8 * BOUNDS.wavefront_bytes
+            ):
                 del self._rings[next(iter(self._rings))]
             self._rings[source] = list(self.spread(source))
         return self._rings[source]
@@ -216,7 +214,7 @@ def grid_for(mission: Mission, agent: Agent) -> Grid:
     """A grid over the workspace or, where that has no end, over all that the mission names."""
     d, pieces = agent.dimensions, obstacle_pieces(mission, agent.dimensions, agent.radius)
     regions = [piece for shape in mission.regions.values() for piece in shape.cover(d)]
-    start = [agent.start[agent.states.index(axis)] for axis in "xyz"[:d]]
+    start = agent.initial_state[agent.position_indices]
     corners = np.array([start, *(end for p in (*pieces, *regions) for end in (p.lower, p.upper))])
     corners = np.where(np.isfinite(corners), corners, start)
     pad = 0.2 * float(np.ptp(corners, axis=0).max()) + 6 * agent.radius + 1e-3

@@ -21,22 +21,20 @@ from trstl_planner.deadline import check_time
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.bounds.grid import Grid
 from trstl_planner.synthesis.bounds.tube import TimeWindow, TimeWindows
-
-#: The cells across the smaller robot's radius, and the most cells in the grid.
-_RESOLUTION, _MOST_CELLS = 6, 60_000
+from trstl_planner.synthesis.settings import BOUNDS
 
 
-def cannot_pass(mission: Mission, pair: Sequence[str], anchors: TimeWindows) -> bool:
-    """Whether the two cannot both be where they must. Each one's first anchor is its start."""
+def cannot_pass(mission: Mission, pair: Sequence[str], time_windows: TimeWindows) -> bool:
+    """Whether the two cannot both be where they must. Each one's first time window is its start."""
     agents = [mission.agents[name] for name in pair]
     if mission.workspace is None or any(a.dimensions != 2 or not a.radius for a in agents):
         return False
-    ours, theirs = (anchors[name] for name in pair)
+    ours, theirs = (time_windows[name] for name in pair)
     radii = [agent.radius for agent in agents]
     together = [(a, b) for a in ours for b in theirs if a.first == a.last == b.first == b.last]
     if any(_furthest(a, b) < sum(radii) - 1e-9 for a, b in together):
         return True
-    cell = min(radii) / _RESOLUTION
+    cell = min(radii) / BOUNDS.pair_resolution
     rooms = [
         _room(mission, r - cell * 0.71, own[0].lower)
         for r, own in zip(radii, (ours, theirs), strict=True)
@@ -44,14 +42,14 @@ def cannot_pass(mission: Mission, pair: Sequence[str], anchors: TimeWindows) -> 
     lower, upper = np.reshape(shapely.total_bounds(rooms), (2, 2)) + np.array([[-1], [1]]) * sum(
         radii
     )
-    if not np.prod((upper - lower) / cell) <= _MOST_CELLS:
+    if not np.prod((upper - lower) / cell) <= BOUNDS.pair_cells:
         return False
     grid = Grid(tuple(lower), tuple(upper), (), 0.0, cell)
     free = [grid.pack(np.asarray(shapely.intersects_xy(room, *grid.centres.T))) for room in rooms]
     reached = _flood(grid, free, sum(radii), ours[0].lower, theirs[0].lower)
 
-    def partners(anchor: TimeWindow | None) -> int:
-        within = -1 if anchor is None else grid.touching(anchor.lower, anchor.upper)
+    def partners(time_window: TimeWindow | None) -> int:
+        within = -1 if time_window is None else grid.touching(time_window.lower, time_window.upper)
         return reduce(or_, (others for own, others in reached.items() if within >> own & 1), 0)
 
     wanted = [*together, *((a, None) for a in ours), *((None, b) for b in theirs)]

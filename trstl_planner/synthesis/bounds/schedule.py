@@ -2,7 +2,7 @@
 
 This is the MILP's Boolean skeleton, searched with sets of options as bit masks. If no choice is
 free of conflicts then the level is impossible, which proves most optima without a solver. A choice
-that is free of them is only a good guess: the dynamics have the last word.
+that is free of them is only a candidate, since the dynamics may still rule it out.
 """
 
 from __future__ import annotations
@@ -19,9 +19,7 @@ from trstl_planner.arrays import Bools
 from trstl_planner.deadline import check_time
 from trstl_planner.synthesis.bounds.travel import Travel
 from trstl_planner.synthesis.model.graph import Cover, LiteralInterval, Need, parts, walk
-
-#: With more options than this the table of conflicts costs more than it saves.
-_MOST_OPTIONS = 5000
+from trstl_planner.synthesis.settings import BOUNDS
 
 #: A set of options, how many of them must hold, and the set that the clause began as.
 Clause = tuple[int, int, int]
@@ -36,9 +34,9 @@ class _State:
 
 @dataclass(frozen=True)
 class Found:
-    """A choice of stays, or none: `impossible` says whether that is proven."""
+    """A choice of intervals, or none: `impossible` says whether that is proven."""
 
-    stays: tuple[LiteralInterval, ...] | None
+    intervals: tuple[LiteralInterval, ...] | None
     impossible: bool = False
 
 
@@ -67,34 +65,34 @@ class Schedule:
             masks = (reduce(or_, bits[begin:stop]) for begin, stop in cover.clauses)
             self.numbers[cover], clauses[cover] = own, [(m, cover.count, m) for m in masks]
         self.options.append(root)
-        stays = {
+        intervals = {
             node: i for i, node in enumerate(n for n in nodes if isinstance(n, LiteralInterval))
         }
-        self._stays = [
-            [stays[p] for p in parts(o) if isinstance(p, LiteralInterval)] for o in self.options
+        self._intervals = [
+            [intervals[p] for p in parts(o) if isinstance(p, LiteralInterval)] for o in self.options
         ]
         self._opens = [
             tuple(c for p in parts(o) if isinstance(p, Cover) for c in clauses[p])
             for o in self.options
         ]
-        small = max(len(stays), len(self.options)) <= _MOST_OPTIONS
-        self._journeys = travel.journeys(list(stays)) if small else None
+        small = max(len(intervals), len(self.options)) <= BOUNDS.most_options
+        self._travel_times = travel.travel_times(list(intervals)) if small else None
 
     def conflicts(self, stretch: float) -> Bools | None:
         """Which options exclude which. One that cannot hold at all excludes itself."""
-        if self._journeys is None:
+        if self._travel_times is None:
             return None
-        too_soon, clash = self._journeys.conflicts(stretch)
-        # A stay that clashes with nothing pads every option, so that none is empty.
+        too_soon, clash = self._travel_times.conflicts(stretch)
+        # An interval that clashes with nothing pads every option, so that none is empty.
         count = len(too_soon)
         padded = np.zeros((count + 1, count + 1), dtype=bool)
         padded[:count, :count] = clash | np.diag(too_soon)
         return self._by_option(self._by_option(padded).T)
 
     def _by_option(self, rows: Bools) -> Bools:
-        """A row for each option, which is true where the row of any of its stays is."""
-        joined = rows[[own[0] if own else -1 for own in self._stays]]
-        for option, own in enumerate(self._stays):
+        """A row for each option, which is true where the row of any of its intervals is."""
+        joined = rows[[own[0] if own else -1 for own in self._intervals]]
+        for option, own in enumerate(self._intervals):
             if len(own) > 1:
                 joined[option] = rows[own].any(axis=0)
         return joined
@@ -111,13 +109,15 @@ class Schedule:
             return np.zeros(len(self.options), dtype=bool)
         return np.asarray(np.diag(self.facts) | self.facts[-1])
 
-    def find(self, stretch: float, nodes: int, liking: Mapping[Need, float] | None = None) -> Found:
-        """Search depth first, through at most `nodes` dead ends, trying liked options first."""
+    def find(
+        self, stretch: float, nodes: int, preference: Mapping[Need, float] | None = None
+    ) -> Found:
+        """Search depth first, through at most `nodes` dead ends, trying preferred options first."""
         conflicts = self.facts if stretch == 1.0 else self.conflicts(stretch)
         if conflicts is None:
             return Found(None)
-        likes = [liking[option] if liking else 0.0 for option in self.options]
-        search = _Search(_masks(conflicts), self._opens, likes)
+        preferences = [preference[option] if preference else 0.0 for option in self.options]
+        search = _Search(_masks(conflicts), self._opens, preferences)
         taken = search.run(_masks(np.diag(conflicts)[None])[0], nodes)
         if taken is None:
             return Found(None, impossible=search.exhausted and stretch == 1.0)
@@ -129,9 +129,9 @@ class Schedule:
 
 class _Search:
     def __init__(
-        self, kills: list[int], opens: list[tuple[Clause, ...]], likes: list[float]
+        self, kills: list[int], opens: list[tuple[Clause, ...]], preferences: list[float]
     ) -> None:
-        self._kills, self._opens, self._likes = kills, opens, likes
+        self._kills, self._opens, self._preferences = kills, opens, preferences
         self._failures: Counter[int] = Counter()
         self._common: dict[int, int] = {}
         self.exhausted = False
@@ -158,13 +158,13 @@ class _Search:
         sharing = [other for other, _, _ in state.open if other & mask]
 
         def merit(option: int) -> tuple[int, float]:
-            return sum(other >> option & 1 for other in sharing), self._likes[option]
+            return sum(other >> option & 1 for other in sharing), self._preferences[option]
 
         options = list(_bits(mask & live))
         best = max(options, key=merit)
         half = 1 << best
         if count == 1 and self._failures[name]:
-            # Where guesses have failed, halve the time instead: that rules out many at once.
+            # Where single options have failed, halve the time instead: that rules out many at once.
             middle = len(options) // 2
             side = options[:middle] if best < options[middle] else options[middle:]
             half = sum(1 << option for option in side)

@@ -1,4 +1,4 @@
-"""Which stays exclude each other, because an agent cannot get from one to the other in time."""
+"""Which literal intervals exclude each other, because the trip between them takes too long."""
 
 from __future__ import annotations
 
@@ -15,26 +15,25 @@ from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.reach import room
+from trstl_planner.synthesis.settings import BOUNDS
 from trstl_planner.world.agents import DoubleIntegrator
 
 _UNRELATED = -(1 << 20)
-#: Stays longer than this are timed as if they were this long, which errs on the safe side.
-_LONGEST = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Journeys:
-    """The fewest steps before each stay can begin: from now, and from the end of each other one."""
+class TravelTimes:
+    """The fewest steps before each interval can begin: from now, and after each other one."""
 
     first: Ints
     last: Ints
-    #: Stays of one literal and length are of one kind, and the tables are by kind.
+    #: Intervals of one literal and length are of one kind, and the tables are by kind.
     kind: Ints
     from_now: Ints
     between: Ints
 
     def conflicts(self, stretch: float) -> tuple[Bools, Bools]:
-        """The stays that come too soon, and the pairs that are too close, with every journey
+        """The intervals that come too soon, and the pairs that are too close, with every trip
         `stretch` times as long. At 1 these are facts; above it they leave time to spare.
         """
         steps = np.ceil(self.between * stretch).astype(np.int32)
@@ -62,18 +61,22 @@ class Travel:
         self._exclusive = apart | apart.T | opposite
         self._detours: dict[str, Floats] = {}
 
-    def journeys(self, stays: Sequence[LiteralInterval]) -> Journeys:
+    def travel_times(self, intervals: Sequence[LiteralInterval]) -> TravelTimes:
         problem = self._problem
-        literal = np.array([self._literals[stay.literal] for stay in stays], dtype=np.int64)
-        first = np.array([stay.first for stay in stays], dtype=np.int64) - problem.now
-        last = np.array([stay.last for stay in stays], dtype=np.int64) - problem.now
-        keys = literal * _LONGEST + np.minimum(last - first, _LONGEST - 1)
+        literal = np.array(
+            [self._literals[interval.literal] for interval in intervals], dtype=np.int64
+        )
+        first = np.array([interval.first for interval in intervals], dtype=np.int64) - problem.now
+        last = np.array([interval.last for interval in intervals], dtype=np.int64) - problem.now
+        keys = literal * BOUNDS.longest_interval + np.minimum(
+            last - first, BOUNDS.longest_interval - 1
+        )
         kinds, kind = np.unique(keys, return_inverse=True)
-        literals, lengths = np.divmod(kinds, _LONGEST)
+        literals, lengths = np.divmod(kinds, BOUNDS.longest_interval)
         between = np.where(self._exclusive[np.ix_(literals, literals)], 1, _UNRELATED)
         from_now = np.zeros(len(kinds), dtype=np.int64)
-        for name, agent in problem.mission.agents.items():
-            if not isinstance(agent, DoubleIntegrator) or name in problem.stale:
+        for name, agent in problem.mission.robots.items():
+            if name in problem.stale:
                 continue
             own = np.flatnonzero(self._confines(name)[literals])
             if len(own):
@@ -83,12 +86,12 @@ class Travel:
                 between[cells] = np.where(
                     between[cells] > 0, np.maximum(between[cells], steps[:-1]), _UNRELATED
                 )
-        return Journeys(first, last, kind, from_now, between)
+        return TravelTimes(first, last, kind, from_now, between)
 
     def soonest(self) -> dict[Literal, int | None]:
         """The first step at which each literal may hold. None if that is beyond the last."""
         problem = self._problem
-        trips = self.journeys([LiteralInterval(literal, 0, 0) for literal in self._literals])
+        trips = self.travel_times([LiteralInterval(literal, 0, 0) for literal in self._literals])
         found: dict[Literal, int | None] = {}
         for literal, steps in zip(self._literals, trips.from_now[trips.kind].tolist(), strict=True):
             later = np.flatnonzero(problem.possible[literal][problem.now + steps :])
@@ -101,7 +104,7 @@ class Travel:
         return np.asarray(np.isfinite(ends).any(axis=1))
 
     def _steps(self, agent: DoubleIntegrator, literals: Ints, lengths: Ints) -> Ints:
-        """The fewest steps to each kind of stay from each other, and in the last row from now.
+        """The fewest steps to each kind of interval from each other, and in the last row from now.
 
         Arrays here have a column for each axis and direction, and a last one for any direction.
         """

@@ -1,7 +1,7 @@
 """Narrower bounds on the trajectory, which make a MILP smaller and its big Ms tighter.
 
 A tube that follows from the goals loses no solution, so the MILP within it still proves things.
-A tube around a guide does lose some, and is for finding a plan quickly.
+A tube around a seed path does lose some, and is for finding a plan quickly.
 """
 
 from __future__ import annotations
@@ -18,7 +18,6 @@ from trstl_planner.synthesis.bounds.schedule import Schedule
 from trstl_planner.synthesis.model.forms import position_columns
 from trstl_planner.synthesis.model.graph import Cover, LiteralInterval, Need, parts
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.world.agents import DoubleIntegrator
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,22 +35,24 @@ class TimeWindow:
 TimeWindows = Mapping[str, Sequence[TimeWindow]]
 
 
-def anchors_of(problem: Problem, schedule: Schedule | None) -> dict[str, list[TimeWindow]]:
-    """Where each robot must be, whichever options are chosen. The first anchor is its start."""
+def time_windows_of(problem: Problem, schedule: Schedule | None) -> dict[str, list[TimeWindow]]:
+    """Where each robot must be, whichever options are chosen. The first is its start."""
     found = {}
-    for name, agent in problem.mission.agents.items():
-        if isinstance(agent, DoubleIntegrator) and name not in problem.stale:
+    for name in problem.mission.robots:
+        if name not in problem.stale:
             here = problem.history[-1, position_columns(problem.mission, name)]
             found[name] = [TimeWindow(here, here, problem.now, problem.now)]
     for options in () if schedule is None else _choices(schedule):
-        for name, anchors in found.items():
+        for name, time_windows in found.items():
             visits = [_visit(problem, name, option) for option in options]
             if visits and all(visits):
                 lower, upper, first, last = zip(*filter(None, visits), strict=True)
                 box = np.min(lower, axis=0), np.max(upper, axis=0)
-                anchors.append(TimeWindow(*box, min(first), max(first)))
-                anchors.append(TimeWindow(*box, min(last), max(last)))
-                anchors.extend(TimeWindow(*box, t, t) for t in range(max(first) + 1, min(last))[:8])
+                time_windows.append(TimeWindow(*box, min(first), max(first)))
+                time_windows.append(TimeWindow(*box, min(last), max(last)))
+                time_windows.extend(
+                    TimeWindow(*box, t, t) for t in range(max(first) + 1, min(last))[:8]
+                )
     return found
 
 
@@ -70,17 +71,17 @@ def _choices(schedule: Schedule) -> Iterator[list[Need]]:
 def _visit(problem: Problem, agent: str, option: Need) -> tuple[Floats, Floats, int, int] | None:
     """A box that the option keeps the agent in, and from when to when."""
     columns = position_columns(problem.mission, agent)
-    for stay in parts(option):
-        if isinstance(stay, LiteralInterval):
-            form = problem.forms[stay.literal]
+    for interval in parts(option):
+        if isinstance(interval, LiteralInterval):
+            form = problem.forms[interval.literal]
             ends = np.full((2, len(problem.mission.signals)), [[-math.inf], [math.inf]])
             ends[:, form.columns] = form.box
             if np.isfinite(ends[:, columns]).any():
-                return ends[0, columns], ends[1, columns], stay.first, stay.last
+                return ends[0, columns], ends[1, columns], interval.first, interval.last
     return None
 
 
-def odometer(problem: Problem, agent: str) -> Floats:
+def distance_bound(problem: Problem, agent: str) -> Floats:
     """By each step, the most that the robot can have moved since now, in the largest-axis norm."""
     columns = position_columns(problem.mission, agent)
     speeds = np.abs([ends[:, columns + len(columns)] for ends in problem.bounds]).max(axis=(0, 2))
@@ -90,15 +91,17 @@ def odometer(problem: Problem, agent: str) -> Floats:
     return np.concatenate([[0.0], np.cumsum(moved)])
 
 
-def through(problem: Problem, anchors: TimeWindows) -> Problem:
-    """The problem within the tube from which every anchor can be reached."""
+def through(problem: Problem, time_windows: TimeWindows) -> Problem:
+    """The problem within the tube from which every time window can be reached."""
     mission, steps = problem.mission, np.arange(problem.size)
     # The first pass bounds the speeds, which makes the second one's distances shorter.
     for by_the_map in (False, True):
         lower, upper = (ends.copy() for ends in problem.bounds)
-        for name, own in anchors.items():
-            columns, gone = position_columns(mission, name), odometer(problem, name)
-            times = np.interp([[anchor.first, anchor.last] for anchor in own], steps, gone)
+        for name, own in time_windows.items():
+            columns, gone = position_columns(mission, name), distance_bound(problem, name)
+            times = np.interp(
+                [[time_window.first, time_window.last] for time_window in own], steps, gone
+            )
             reach = np.abs(gone[:, None, None] - times).max(axis=-1)
             low = np.max([a.lower - reach[:, [i]] for i, a in enumerate(own)], axis=0)
             high = np.min([a.upper + reach[:, [i]] for i, a in enumerate(own)], axis=0)
@@ -113,33 +116,34 @@ def through(problem: Problem, anchors: TimeWindows) -> Problem:
 def _go_round(
     problem: Problem,
     agent: str,
-    anchors: Sequence[TimeWindow],
+    time_windows: Sequence[TimeWindow],
     reach: Floats,
     low: Floats,
     high: Floats,
 ) -> None:
-    """Narrow each step's box, in place, to the cells from which no anchor is too far to go."""
+    """Narrow each step's box, in place, to the cells from which no time window is too far to go."""
     grid = grid_for(problem.mission, problem.mission.agents[agent])
-    sources = [grid.touching(anchor.lower, anchor.upper) for anchor in anchors]
+    sources = [grid.touching(time_window.lower, time_window.upper) for time_window in time_windows]
     for step in range(problem.now + 1, problem.size):
         cells = grid.passable
         for source, distance in zip(sources, reach[step].tolist(), strict=True):
             cells &= grid.within(source, distance)
-        for side, since, until in (side for anchor in anchors for side in anchor.sides):
+        for side, since, until in (
+            side for time_window in time_windows for side in time_window.sides
+        ):
             cells &= side if since <= step <= until else -1
         west, east = grid.extent(cells) if cells else (grid.origin + 1.0, grid.origin)
         low[step], high[step] = np.maximum(low[step], west), np.minimum(high[step], east)
 
 
-def around(problem: Problem, guide: Floats, steps: int) -> Problem:
-    """The problem with each robot kept near to where the guide is, give or take some steps."""
+def around(problem: Problem, seed: Floats, steps: int) -> Problem:
+    """The problem with each robot kept near to where the seed path is, give or take some steps."""
     lower, upper = (ends.copy() for ends in problem.bounds)
     window = np.arange(problem.size)[:, None] + np.arange(-steps, steps + 1)
-    for name, agent in problem.mission.agents.items():
-        if isinstance(agent, DoubleIntegrator):
-            columns = position_columns(problem.mission, name)
-            places = guide[:, columns][window.clip(problem.now, problem.size - 1)]
-            leeway = np.abs(np.diff(guide[problem.now :, columns], axis=0)).max() / 2 + agent.radius
-            lower[:, columns] = np.maximum(lower[:, columns], places.min(axis=1) - leeway)
-            upper[:, columns] = np.minimum(upper[:, columns], places.max(axis=1) + leeway)
+    for name, agent in problem.mission.robots.items():
+        columns = position_columns(problem.mission, name)
+        places = seed[:, columns][window.clip(problem.now, problem.size - 1)]
+        leeway = np.abs(np.diff(seed[problem.now :, columns], axis=0)).max() / 2 + agent.radius
+        lower[:, columns] = np.maximum(lower[:, columns], places.min(axis=1) - leeway)
+        upper[:, columns] = np.minimum(upper[:, columns], places.max(axis=1) + leeway)
     return replace(problem, tube=(lower, upper))

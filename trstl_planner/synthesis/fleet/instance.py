@@ -89,12 +89,12 @@ class Instance:
         size = max(solid, across * settings.least_size)
         volume = float(np.prod(np.subtract(upper, lower)))
         pitch = max(settings.pitch * size, (volume / settings.most_nodes[d - 1]) ** (1 / d))
-        margin = _WALL_MARGIN + problem.berth
+        margin = _WALL_MARGIN + problem.safety_margin
         comfort = settings.comfort * size
         # A step cuts a corner by a share of its length, however small the robot is.
         strides = (min(a.max_speed, math.sqrt(a.max_accel * across)) for a in self.agents)
         stride = float(np.clip(settings.stride * min(strides) * mission.dt, size, 4 * size))
-        deviation = settings.deviation * stride + problem.berth / 2
+        deviation = settings.deviation * stride + problem.safety_margin / 2
         walls, rings, places, open_space = np.zeros((0, 2, 2)), [], np.zeros((0, 2)), [0.0]
         if d == 2:
             obstacles = tuple(mission.obstacles.values())

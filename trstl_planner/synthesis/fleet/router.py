@@ -27,7 +27,7 @@ from trstl_planner.synthesis.fleet.tasks import (
     Tasks,
     mutexes_of,
     tasks_of,
-    tasks_of_stays,
+    tasks_of_intervals,
 )
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.goals import Goal
@@ -52,10 +52,10 @@ class Router:
     def __init__(self, problem: Problem, settings: RouterSettings, budget: Budget) -> None:
         self.problem, self.settings = problem, settings
         mission = problem.mission
-        robots = {n: a for n, a in mission.agents.items() if isinstance(a, DoubleIntegrator)}
+        robots = mission.robots
         constraints = [Literal(constraint, True) for constraint in mission.constraints]
         forms = problem.forms | dict(zip(constraints, constraint_forms(mission), strict=True))
-        self._owners = _owners(problem, robots, {lit: f.columns for lit, f in forms.items()})
+        self._owners = _owners(problem, {lit: f.columns for lit, f in forms.items()})
         self._standing: Tasks = tuple(
             Invariant(self._owners[lit], frozenset([lit]), Time(1), Time(problem.size))
             for lit in constraints
@@ -117,11 +117,11 @@ class Router:
         self,
         agents: Iterable[str],
         goals: Iterable[Goal] = (),
-        stays: Sequence[LiteralInterval] = (),
+        intervals: Sequence[LiteralInterval] = (),
     ) -> float:
         """Give robots their goals, and literals over given steps. Returns the level in sight."""
         names = [name for name in agents if name in self._instance_of]
-        given = tasks_of_stays(stays, self._owners, self.problem.now)
+        given = tasks_of_intervals(intervals, self._owners, self.problem.now)
         given += tuple(task for task in self._standing if task.agent in names)
         chosen = self._sequencer.choose([[given], *(self.goals[goal] for goal in goals)])
         for name in names:
@@ -187,13 +187,11 @@ class Router:
         return None
 
 
-def _owners(
-    problem: Problem, robots: dict[str, DoubleIntegrator], reads: dict[Literal, Ints]
-) -> dict[Literal, str]:
+def _owners(problem: Problem, reads: dict[Literal, Ints]) -> dict[Literal, str]:
     mission = problem.mission
     position_of = {
         mission.state_columns(name).start + axis: name
-        for name, robot in robots.items()
+        for name, robot in mission.robots.items()
         for axis in range(robot.dimensions)
     }
     found = {}

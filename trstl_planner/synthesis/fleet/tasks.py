@@ -82,15 +82,15 @@ def mutexes_of(problem: Problem, goal: Goal, owners: Owners) -> list[Mutex]:
     return [Mutex(owners[a], a, owners[b], b, *window) for a, b in permutations(outside, 2)]
 
 
-def tasks_of_stays(stays: Iterable[LiteralInterval], owners: Owners, now: int) -> Tasks:
-    """Literals over given steps, as tasks. Stays of one literal that overlap become one."""
+def tasks_of_intervals(intervals: Iterable[LiteralInterval], owners: Owners, now: int) -> Tasks:
+    """Literals over given steps, as tasks. Intervals of one literal that overlap become one."""
     spans: dict[Literal, list[list[int]]] = defaultdict(list)
-    for stay in sorted(stays, key=lambda stay: stay.first):
-        own = spans[stay.literal]
-        if own and stay.first <= own[-1][1] + 1:
-            own[-1][1] = max(own[-1][1], stay.last)
+    for interval in sorted(intervals, key=lambda interval: interval.first):
+        own = spans[interval.literal]
+        if own and interval.first <= own[-1][1] + 1:
+            own[-1][1] = max(own[-1][1], interval.last)
         else:
-            own.append([stay.first, stay.last])
+            own.append([interval.first, interval.last])
     return tuple(
         task
         for literal, own in spans.items()
@@ -118,7 +118,7 @@ def _fixed(agent: str, literal: Literal, first: Time, last: Time) -> Iterator[Vi
 
 
 class _Network:
-    """An event stays free if it is one robot's visit. Any other is given a time."""
+    """An event is left free if it is one robot's visit. Any other is given a time."""
 
     def __init__(self, requirements: list[Requirement], owners: Owners) -> None:
         self._requirements, self._owners = requirements, owners

@@ -1,4 +1,4 @@
-"""The level-set MILP: is there a trajectory that meets the graph, and clears given contacts?
+"""The level-set MILP: is there a trajectory that meets the graph, and clears given constraints?
 
     find     inputs u, with x⁺ = Ax + Bu, within the limits and the workspace's hull
     such that
@@ -22,7 +22,7 @@ from trstl_planner.arrays import Bools, Ints
 from trstl_planner.deadline import check_time
 from trstl_planner.milp.model import Model
 from trstl_planner.synthesis.bounds.schedule import Schedule
-from trstl_planner.synthesis.model.collision.constraints import CollisionConstraints
+from trstl_planner.synthesis.model.collision.constraints import CollisionModel
 from trstl_planner.synthesis.model.forms import Form, greatest
 from trstl_planner.synthesis.model.graph import Cover, LiteralInterval, Need, parts, walk
 from trstl_planner.synthesis.model.motion import Motion
@@ -114,27 +114,27 @@ def add_literal(motion: Motion, form: Form, switches: Mapping[int, int], one: in
             motion.add_switched(rows, piece.weights, piece.limits, pick[able, None])
 
 
-def add_contacts(
-    motion: Motion, safety: CollisionConstraints, contacts: Ints, switches: Ints | None = None
+def add_collision_constraints(
+    motion: Motion, collision: CollisionModel, constraints: Ints, switches: Ints | None = None
 ) -> None:
-    """Keep the agents in the hull, and beyond some face of each contact whose switch is 1."""
-    for variables, weights, limits in safety.hull_rows(motion):
+    """Keep the agents in the hull, and beyond some face of each constraint whose switch is 1."""
+    for variables, weights, limits in collision.hull_rows(motion):
         motion.add_switched(variables, weights, limits, None)
-    if not len(contacts):
+    if not len(constraints):
         return
-    variables, weights, limits = safety.rows(motion, contacts)
+    variables, weights, limits = collision.rows(motion, constraints)
     lower, upper = (
         e[motion.problem.now :].ravel()[variables[:, None]] for e in motion.problem.bounds
     )
     possible = np.all(-greatest(-weights, lower, upper) <= limits, axis=-1)
     needed = ~np.all(greatest(weights, lower, upper) <= limits, axis=-1).any(axis=1)
     if switches is None:
-        switches = np.repeat(motion.model.add_variables(1, 1.0, 1.0), len(contacts))
+        switches = np.repeat(motion.model.add_variables(1, 1.0, 1.0), len(constraints))
     picks = _add_picks(motion.model, possible[needed], switches[needed])
-    contact, face = np.nonzero(possible[needed])
-    chosen = np.flatnonzero(needed)[contact], face
+    constraint, face = np.nonzero(possible[needed])
+    chosen = np.flatnonzero(needed)[constraint], face
     motion.add_switched(
-        variables[chosen[0]], weights[chosen], limits[chosen], picks[contact, face, None]
+        variables[chosen[0]], weights[chosen], limits[chosen], picks[constraint, face, None]
     )
 
 

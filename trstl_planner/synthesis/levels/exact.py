@@ -11,22 +11,17 @@ from trstl_planner.arrays import Floats, Ints
 from trstl_planner.synthesis.bounds import tube
 from trstl_planner.synthesis.bounds.bottlenecks import queues
 from trstl_planner.synthesis.bounds.schedule import Schedule
-from trstl_planner.synthesis.levels.encode import add_contacts, add_goals
+from trstl_planner.synthesis.levels.encode import add_collision_constraints, add_goals
 from trstl_planner.synthesis.levels.fit import merged
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.levels.smoothing import refit
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.collision.bodies import separation_steps
-from trstl_planner.synthesis.model.collision.constraints import NO_CONTACTS, CollisionConstraints
+from trstl_planner.synthesis.model.collision.constraints import NO_CONSTRAINTS, CollisionModel
 from trstl_planner.synthesis.model.graph import Term, ground
 from trstl_planner.synthesis.model.motion import Motion, build_motion
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.settings import SETTINGS
-
-#: Up to this many contacts go into a model at once. Any more are added as answers break them.
-_FEW_WALLS, _FEW_PAIRS = 700, 60
-#: An answer that breaks up to this many contacts for each lag is worth a linear program.
-_MENDABLE = 4
+from trstl_planner.synthesis.settings import MILP, SEARCH
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,92 +32,98 @@ class Answer:
     impossible: bool = False
 
 
-def decide(team: MetaAgent, level: int, budget: Budget) -> Answer:
+def decide(meta: MetaAgent, level: int, budget: Budget) -> Answer:
     """Search all that the goals allow. Where robots must queue, take one order at a time."""
-    if team.refuted(level):
+    if meta.refuted(level):
         return Answer(impossible=True)
-    problem = team.problem
-    anchors = tube.anchors_of(problem, team.schedule(level))
+    problem = meta.problem
+    time_windows = tube.time_windows_of(problem, meta.schedule(level))
     apart = separation_steps(problem.mission, level)
-    found = (queue.orders() for queue in queues(problem, anchors, apart))
+    found = (queue.orders() for queue in queues(problem, time_windows, apart))
     unqueued: list[dict[str, tube.TimeWindow]] = [{}]
     orders = min((each for each in found if each is not None), key=len, default=unqueued)
     impossible = True
     for done, order in enumerate(orders):
         queued = {
-            name: [*own, *([order[name]] if name in order else [])] for name, own in anchors.items()
+            name: [*own, *([order[name]] if name in order else [])]
+            for name, own in time_windows.items()
         }
         share = budget.share(min(1.0, 3 / (len(orders) - done)))
-        narrow, seeds = tube.through(problem, queued), _handovers(team.alone, order, apart)
-        answer = within(team, level, narrow, team.alone, share, seeds)
+        narrow, seeds = tube.through(problem, queued), _consecutive_pairs(meta.alone, order, apart)
+        answer = within(meta, level, narrow, meta.alone, share, seeds)
         if answer.trajectory is not None:
             return answer
         impossible &= answer.impossible
     return Answer(impossible=impossible)
 
 
-def nudge(
-    team: MetaAgent, level: int, guide: Floats, budget: Budget, steps: int = 2
+def trust_region_step(
+    meta: MetaAgent, level: int, seed: Floats, budget: Budget, steps: int = 2
 ) -> Floats | None:
-    """A trajectory at the level that keeps near the guide, give or take some steps."""
-    narrow = tube.around(team.problem, guide, steps)
-    limited = replace(budget, nodes=SETTINGS.milp_nodes)
-    return within(team, level, narrow, team.alone, limited).trajectory
+    """A trajectory at the level that keeps near the seed path, give or take some steps."""
+    narrow = tube.around(meta.problem, seed, steps)
+    limited = replace(budget, nodes=SEARCH.milp_nodes)
+    return within(meta, level, narrow, meta.alone, limited).trajectory
 
 
-def _handovers(safety: CollisionConstraints, order: dict[str, tube.TimeWindow], apart: int) -> Ints:
-    """The contacts that hold up a queue: each robot when late against the next on time."""
-    index = {agent.name: i for i, agent in enumerate(safety.agents)}
+def _consecutive_pairs(
+    collision: CollisionModel, order: dict[str, tube.TimeWindow], apart: int
+) -> Ints:
+    """The constraints that hold up a queue: each robot when late against the next on time."""
+    index = {agent.name: i for i, agent in enumerate(collision.agents)}
     rows = [
         (index[ahead], step, index[behind], step + apart)
         for ahead, behind in pairwise(sorted(order, key=lambda name: order[name].first))
         for step in range(int(order[ahead].first), int(order[ahead].last) + 2)
     ]
-    return safety.around(np.array(rows, dtype=np.int64).reshape(-1, 4))
+    return collision.around(np.array(rows, dtype=np.int64).reshape(-1, 4))
 
 
 def within(
-    team: MetaAgent,
+    meta: MetaAgent,
     level: int,
     narrow: Problem,
-    safety: CollisionConstraints,
+    collision: CollisionModel,
     budget: Budget,
-    seeds: Ints = NO_CONTACTS,
+    seeds: Ints = NO_CONSTRAINTS,
 ) -> Answer:
-    """Decide the level within the bounds of `narrow`, which is the team's problem in a tube."""
+    """Decide the level within the bounds of `narrow`, which is the problem in a tube."""
     if np.any(narrow.bounds[0] > narrow.bounds[1]):
         return Answer(impossible=True)
-    root = ground(narrow, narrow.possible, team.asked(level))
+    root = ground(narrow, narrow.possible, meta.asked(level))
     if root is False:
         return Answer(impossible=True)
-    schedule, apart = _schedule(team, root), separation_steps(narrow.mission, level)
-    contacts = safety.possible(narrow.bounds, apart)
-    walls = contacts[:, 2] < 0
-    contacts = contacts[np.where(walls, walls.sum() <= _FEW_WALLS, (~walls).sum() <= _FEW_PAIRS)]
-    contacts = merged(contacts, seeds)
+    schedule, apart = _schedule(meta, root), separation_steps(narrow.mission, level)
+    constraints = collision.possible(narrow.bounds, apart)
+    walls = constraints[:, 2] < 0
+    constraints = constraints[
+        np.where(walls, walls.sum() <= MILP.eager_obstacles, (~walls).sum() <= MILP.eager_pairs)
+    ]
+    constraints = merged(constraints, seeds)
     while not budget.spent:
-        motion = _model(narrow, schedule, safety, contacts)
+        motion = _model(narrow, schedule, collision, constraints)
         solution = budget.solve(motion.model)
         if solution.values is None:
             return Answer(impossible=solution.outcome == "infeasible")
         trajectory = motion.trajectory(solution.values)
-        if team.meets(level, trajectory, safety):
+        if meta.meets(level, trajectory, collision):
             return Answer(trajectory)
-        broken, known = safety.broken(trajectory, apart), len(contacts)
-        mendable = len(broken) <= _MENDABLE * (apart + 1)
+        broken, known = collision.broken(trajectory, apart), len(constraints)
+        repairable = len(broken) <= MILP.repairable * (apart + 1)
         if (
-            mendable
-            and (mended := refit(team, level, trajectory, budget, safety, "follow")) is not None
+            repairable
+            and (repaired := refit(meta, level, trajectory, budget, collision, "follow"))
+            is not None
         ):
-            return Answer(mended)
-        contacts = merged(contacts, safety.around(_telling(broken)))
-        if len(contacts) == known:
+            return Answer(repaired)
+        constraints = merged(constraints, collision.around(_representative(broken)))
+        if len(constraints) == known:
             break
     return Answer()
 
 
-def _telling(broken: Ints) -> Ints:
-    """Of the contacts of two agents, those at the ends and the middle of their range of lags."""
+def _representative(broken: Ints) -> Ints:
+    """Of the constraints of two agents, those at the ends and the middle of their range of lags."""
     kept = broken[:, 2] < 0
     lags = broken[:, 1] - broken[:, 3]
     for agent, other in np.unique(broken[~kept][:, [0, 2]], axis=0):
@@ -132,25 +133,25 @@ def _telling(broken: Ints) -> Ints:
     return broken[kept]
 
 
-def whole_model(team: MetaAgent, level: int) -> Motion:
-    """The level's MILP with every contact in it."""
-    problem, root = team.problem, team.graph(level)
-    contacts = team.alone.possible(problem.bounds, separation_steps(problem.mission, level))
-    motion = _model(problem, team.schedule(level), team.alone, contacts)
+def whole_model(meta: MetaAgent, level: int) -> Motion:
+    """The level's MILP with every constraint in it."""
+    problem, root = meta.problem, meta.graph(level)
+    constraints = meta.alone.possible(problem.bounds, separation_steps(problem.mission, level))
+    motion = _model(problem, meta.schedule(level), meta.alone, constraints)
     if root is False:
         motion.model.add_rows(motion.model.add_variables(1, 0.0, 0.0)[None], 1.0, lower=1.0)
     return motion
 
 
-def _schedule(team: MetaAgent, root: Term) -> Schedule | None:
-    return None if isinstance(root, bool) else Schedule(root, team.travel)
+def _schedule(meta: MetaAgent, root: Term) -> Schedule | None:
+    return None if isinstance(root, bool) else Schedule(root, meta.travel)
 
 
 def _model(
-    problem: Problem, schedule: Schedule | None, safety: CollisionConstraints, contacts: Ints
+    problem: Problem, schedule: Schedule | None, collision: CollisionModel, constraints: Ints
 ) -> Motion:
     motion = build_motion(problem)
     if schedule is not None:
         add_goals(motion, schedule)
-    add_contacts(motion, safety, contacts)
+    add_collision_constraints(motion, collision, constraints)
     return motion

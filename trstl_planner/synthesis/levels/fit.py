@@ -1,8 +1,8 @@
-"""The linear program that is left once every choice is made, and what it minimises.
+"""The LP that is left once every discrete choice is made, and what it minimises.
 
-A *guide* trajectory settles the choices: which piece of each literal, which face of each contact.
-Goals and hazards are elastic, at a steep price, so there is always an answer to check or to use
-as the next guide.
+A *seed path* makes the choices: which convex piece of each literal, and which face of each
+obstacle. Goals and collision avoidance are soft constraints with a steep price, so there is always
+a solution to check, or to use as the next seed path.
 """
 
 from __future__ import annotations
@@ -16,125 +16,129 @@ import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.collision.constraints import CollisionConstraints
+from trstl_planner.synthesis.model.collision.constraints import CollisionModel
 from trstl_planner.synthesis.model.forms import ROUNDING, Form, Piece, greatest, position_columns
 from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.motion import Motion, build_motion
 from trstl_planner.synthesis.model.reach import room
-from trstl_planner.world.agents import DoubleIntegrator
+from trstl_planner.synthesis.settings import LP
 
-#: "follow" keeps near the guide. "fly" is the second stage: clear of boundaries first, then with
+#: "follow" keeps near the seed path. "smooth" seeks clearance from boundaries first, and then
 #: little effort and a short path. "widen" makes the least slack of any literal as large as it can.
-Style = Literal["follow", "fly", "widen"]
-
-# Prices are per metre, in units of the effort of moving a metre in one step.
-_COLLISION, _VIOLATION, _CUT = 1e5, 1e4, 300.0
-_LEAST_CLEARANCE, _CLEARANCE, _PATH = 100.0, 10.0, 1.0
-#: The price of each share of the largest input, and how wide it is. Effort is about quadratic,
-#: and the last 15% is dear, so that feedback has some to work with.
-_EFFORT_PRICES = np.array([1.0, 2.0, 3.5, 30.0])
-_EFFORT_WIDTHS = np.array([0.15, 0.3, 0.4, math.inf])
-#: The most clearance worth having, in metres or the signal's units.
-_ENOUGH = 0.25
+Style = Literal["follow", "smooth", "widen"]
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    safety: CollisionConstraints
-    stays: Sequence[LiteralInterval]
+    collision: CollisionModel
+    intervals: Sequence[LiteralInterval]
     #: How many steps apart the agents' clocks may be.
     apart: int
     style: Style
     #: Clearance that is wanted on top of the usual, as the margin of a running mission.
     extra: float = 0.0
 
-    def solve(self, guide: Floats, budget: Budget) -> Floats | None:
-        """The best trajectory for the guide's choices, or None if the limits allow none."""
-        safety = self.safety
-        within = max(map(self._berth, safety.moving), default=0.0) + safety.stride(guide)
-        contacts = safety.near(guide, self.apart, within)[0]
+    def solve(self, seed: Floats, budget: Budget) -> Floats | None:
+        """The best trajectory for the seed path's choices, or None if the limits allow none."""
+        collision = self.collision
+        within = max(map(self._safety_margin, collision.moving), default=0.0) + collision.stride(
+            seed
+        )
+        constraints = collision.near(seed, self.apart, within)[0]
         for _ in range(6):
-            motion = self._build(guide, contacts)
+            motion = self._build(seed, constraints)
             values = budget.solve(motion.model).values
             if values is None:
                 return None
             trajectory = motion.trajectory(values)
-            nearby, gaps = safety.near(trajectory, self.apart, within)
-            if len(merged(contacts, nearby[gaps < 0])) == len(contacts):
+            nearby, gaps = collision.near(trajectory, self.apart, within)
+            if len(merged(constraints, nearby[gaps < 0])) == len(constraints):
                 break
-            contacts = merged(contacts, nearby)
+            constraints = merged(constraints, nearby)
         return trajectory
 
-    def _build(self, guide: Floats, contacts: Ints) -> Motion:
-        motion = build_motion(self.safety.problem, guide)
-        widest = motion.model.add_variables(int(self.style == "widen"), 0.0, 1e6, -_VIOLATION / 10)
-        for stay in self.stays:
-            self._add_stay(motion, stay, guide, widest)
-        self._add_hazards(motion, guide, contacts)
+    def _build(self, seed: Floats, constraints: Ints) -> Motion:
+        motion = build_motion(self.collision.problem, seed)
+        widest = motion.model.add_variables(
+            int(self.style == "widen"), 0.0, 1e6, -LP.violation_price / 10
+        )
+        for interval in self.intervals:
+            self._add_interval(motion, interval, seed, widest)
+        self._add_collisions(motion, seed, constraints)
         if self.style == "follow":
-            _add_distance(motion, guide)
+            _add_distance(motion, seed)
         else:
-            _add_effort(motion, 1.0 if self.style == "fly" else 1e-3)
+            _add_effort(motion, 1.0 if self.style == "smooth" else 1e-3)
         return motion
 
-    def _add_stay(self, motion: Motion, stay: LiteralInterval, guide: Floats, widest: Ints) -> None:
+    def _add_interval(
+        self, motion: Motion, interval: LiteralInterval, seed: Floats, widest: Ints
+    ) -> None:
         problem, model = motion.problem, motion.model
-        form, scale = problem.forms[stay.literal], 1 / problem.mission.dt
-        steps = np.arange(stay.first, stay.last + 1)
-        # Each row is: weights · x − violation + the stay's clearance + the step's ≤ limits.
-        shared = [*model.add_variables(1, -ROUNDING, math.inf, _VIOLATION * scale), *widest]
+        form, scale = problem.forms[interval.literal], 1 / problem.mission.dt
+        steps = np.arange(interval.first, interval.last + 1)
+        # Each row is: weights · x − violation + the interval's clearance + the step's ≤ limits.
+        shared = [*model.add_variables(1, -ROUNDING, math.inf, LP.violation_price * scale), *widest]
         own = np.zeros((len(steps), 0), dtype=np.int64)
-        if self.style == "fly" and (wanted := self._wanted(form)) > 0:
-            shared += [*model.add_variables(1, 0.0, 0.3 * wanted, -_LEAST_CLEARANCE * scale)]
-            own = model.add_variables(len(steps), 0.0, 0.7 * wanted, -_CLEARANCE * scale)[:, None]
+        if self.style == "smooth" and (wanted := self._wanted(form)) > 0:
+            shared += [
+                *model.add_variables(1, 0.0, 0.3 * wanted, -LP.least_clearance_price * scale)
+            ]
+            own = model.add_variables(len(steps), 0.0, 0.7 * wanted, -LP.clearance_price * scale)[
+                :, None
+            ]
         slack = np.hstack([np.tile(shared, (len(steps), 1)), own])
         signs = np.array([-1.0, *[1.0] * (slack.shape[1] - 1)])
         variables = np.hstack([motion.variables[np.ix_(steps, form.columns)], slack])
-        points = guide[np.ix_(steps, form.columns)]
+        points = seed[np.ix_(steps, form.columns)]
         for clause in form.clauses:
             picks = np.argmax([piece.slack(points) for piece in clause], axis=0)
             for pick in np.unique(picks):
                 piece = clause[pick]
                 weights = np.hstack([piece.weights, np.tile(signs, (len(piece.limits), 1))])
                 model.add_rows(variables[picks == pick, None], weights, upper=piece.limits)
-            if self.style == "fly":
+            if self.style == "smooth":
                 _add_overlaps(motion, variables[:, : len(form.columns)], points, clause, picks)
 
     def _wanted(self, form: Form) -> float:
         """How much clearance a literal should have: at most a quarter of the room that there is."""
-        lower, upper = (ends[-1, form.columns] for ends in self.safety.problem.bounds)
+        lower, upper = (ends[-1, form.columns] for ends in self.collision.problem.bounds)
         span = np.minimum(
             form.box[1] - form.box[0], np.where(upper > lower, upper - lower, math.inf)
         )
-        return min(_ENOUGH, float(np.min(span, initial=math.inf)) / 4) + self.extra
+        return min(LP.enough_clearance, float(np.min(span, initial=math.inf)) / 4) + self.extra
 
-    def _berth(self, agent: int) -> float:
-        """How wide a berth the agent should give hazards. An idle one moves only if it must."""
-        problem, own = self.safety.problem, self.safety.agents[agent]
-        if self.style != "fly" or not problem.goals:
-            return problem.berth
+    def _safety_margin(self, agent: int) -> float:
+        """The clearance that the agent should keep. An idle one moves only if it must."""
+        problem, own = self.collision.problem, self.collision.agents[agent]
+        if self.style != "smooth" or not problem.goals:
+            return problem.safety_margin
         low, high = room(problem.mission, own)
         return min(max(0.1, own.radius / 2), float(np.max(high - low)) / 50) + self.extra
 
-    def _add_hazards(self, motion: Motion, guide: Floats, contacts: Ints) -> None:
-        safety, problem, model = self.safety, motion.problem, motion.model
+    def _add_collisions(self, motion: Motion, seed: Floats, constraints: Ints) -> None:
+        collision, problem, model = self.collision, motion.problem, motion.model
         count, scale = problem.size - problem.now, 1 / problem.mission.dt
-        slack = np.zeros((len(safety.agents), count, 2), dtype=np.int64)
+        slack = np.zeros((len(collision.agents), count, 2), dtype=np.int64)
         lower, upper = (ends[problem.now :].ravel() for ends in problem.bounds)
         for i, (variables, weights, limits) in zip(
-            safety.moving, safety.hull_rows(motion), strict=True
+            collision.moving, collision.hull_rows(motion), strict=True
         ):
-            berth = self._berth(i)
-            slack[i, :, 0] = model.add_variables(count, -ROUNDING, math.inf, _COLLISION * scale)
-            slack[i, :, 1] = model.add_variables(count, 0.0, berth, -_CLEARANCE * scale)
-            reach = greatest(weights, lower[variables], upper[variables]) + berth
+            safety_margin = self._safety_margin(i)
+            slack[i, :, 0] = model.add_variables(
+                count, -ROUNDING, math.inf, LP.collision_price * scale
+            )
+            slack[i, :, 1] = model.add_variables(
+                count, 0.0, safety_margin, -LP.clearance_price * scale
+            )
+            reach = greatest(weights, lower[variables], upper[variables]) + safety_margin
             step, row = np.nonzero(reach > limits)
             _add_elastic(
                 motion, variables[step, 0], weights[row], limits[step, row], slack[i, step + 1]
             )
-        if len(contacts):
-            variables, weights, limits = safety.rows(motion, contacts, guide)
-            own = np.repeat(slack[contacts[:, 0], contacts[:, 1] - problem.now], 4, axis=0)
+        if len(constraints):
+            variables, weights, limits = collision.rows(motion, constraints, seed)
+            own = np.repeat(slack[constraints[:, 0], constraints[:, 1] - problem.now], 4, axis=0)
             _add_elastic(
                 motion, variables.reshape(-1, 12), weights.reshape(-1, 12), limits.ravel(), own
             )
@@ -143,7 +147,7 @@ class Fit:
 def _add_overlaps(
     motion: Motion, variables: Ints, points: Floats, clause: Sequence[Piece], picks: Ints
 ) -> None:
-    """Where a stay passes from one piece to another, try to have a sample in both.
+    """Where an interval passes from one piece to another, try to have a sample in both.
 
     The motion then keeps to the literal between samples too, and so tolerates parts of a step.
     """
@@ -151,14 +155,14 @@ def _add_overlaps(
         options = (step, clause[picks[step + 1]]), (step + 1, clause[picks[step]])
         sample, piece = max(options, key=lambda o: o[1].slack(points[o[0], None])[0])
         gap = motion.model.add_variables(
-            1, -_ENOUGH / 5, math.inf, _CUT / motion.problem.mission.dt
+            1, -LP.enough_clearance / 5, math.inf, LP.corner_price / motion.problem.mission.dt
         )
         weights = np.column_stack([piece.weights, -np.ones(len(piece.limits))])
         motion.model.add_rows(np.append(variables[sample], gap), weights, upper=piece.limits)
 
 
-def merged(contacts: Ints, more: Ints) -> Ints:
-    return np.unique(np.concatenate([contacts, more]), axis=0) if len(more) else contacts
+def merged(constraints: Ints, more: Ints) -> Ints:
+    return np.unique(np.concatenate([constraints, more]), axis=0) if len(more) else constraints
 
 
 def _add_elastic(
@@ -189,7 +193,7 @@ def _add_sizes(
     motion.model.add_rows(np.column_stack([variables.ravel(), bands]), weights, centres, centres)
 
 
-def _add_distance(motion: Motion, guide: Floats) -> None:
+def _add_distance(motion: Motion, seed: Floats) -> None:
     problem = motion.problem
     for name, agent in problem.mission.agents.items():
         if agent.dimensions:
@@ -197,7 +201,7 @@ def _add_distance(motion: Motion, guide: Floats) -> None:
                 np.arange(problem.now + 1, problem.size), position_columns(problem.mission, name)
             )
             price, endless = np.array([1 / problem.mission.dt]), np.array([math.inf])
-            _add_sizes(motion, motion.variables[cells], guide[cells].ravel(), price, endless)
+            _add_sizes(motion, motion.variables[cells], seed[cells].ravel(), price, endless)
 
 
 def _add_effort(motion: Motion, weight: float) -> None:
@@ -207,13 +211,16 @@ def _add_effort(motion: Motion, weight: float) -> None:
         columns = mission.input_columns(name)
         largest = np.abs([ends[problem.now, columns] for ends in problem.bounds]).max(axis=0)
         widths = (
-            np.where(np.isfinite(largest) & (largest > 0), largest, 1.0)[:, None] * _EFFORT_WIDTHS
+            np.where(np.isfinite(largest) & (largest > 0), largest, 1.0)[:, None] * LP.effort_widths
         )
-        prices = _EFFORT_PRICES * mission.dt * weight
+        prices = np.array(LP.effort_prices) * mission.dt * weight
         _add_sizes(motion, future[:, columns], 0.0, prices, np.tile(widths, (len(future), 1)))
-        if isinstance(agent, DoubleIntegrator):
-            speeds = future[1:, mission.state_columns(name)][:, agent.dimensions :]
+        if agent.is_continuous:
+            speeds = future[1:, mission.state_columns(name)][:, agent.velocity_indices]
             # Moving after the last sample costs more, so that a plan ends at rest if it can.
             late = np.arange(problem.now + 1, problem.size) >= problem.last
-            prices = np.repeat(np.where(late, 100 * _PATH, _PATH), agent.dimensions) * weight
+            prices = (
+                np.repeat(np.where(late, 100 * LP.path_price, LP.path_price), agent.dimensions)
+                * weight
+            )
             _add_sizes(motion, speeds, 0.0, prices[:, None], endless)

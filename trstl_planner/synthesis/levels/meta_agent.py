@@ -1,4 +1,4 @@
-"""One problem, level by level: what each level asks, and whether a trajectory meets it."""
+"""A *meta-agent* is a group of agents that is planned jointly. This is one, level by level."""
 
 from __future__ import annotations
 
@@ -14,38 +14,35 @@ from trstl_planner.synthesis.bounds.travel import Travel
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.choice import node_slacks, relied_on
 from trstl_planner.synthesis.model.collision.bodies import Body, separation_steps
-from trstl_planner.synthesis.model.collision.constraints import CollisionConstraints, steps_apart
+from trstl_planner.synthesis.model.collision.constraints import CollisionModel, steps_apart
 from trstl_planner.synthesis.model.forms import TOLERANCE
 from trstl_planner.synthesis.model.goals import Goal
 from trstl_planner.synthesis.model.graph import LiteralInterval, Term, ground
 from trstl_planner.synthesis.model.levels import VIOLATED, Levels
 from trstl_planner.synthesis.model.motion import obeys_constraints
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.settings import SETTINGS
-
-#: How many dead ends the Boolean search may meet in a proof.
-_PROOF_NODES = 1500
+from trstl_planner.synthesis.settings import BOUNDS, SEARCH
 
 
 class MetaAgent:
-    """`others` are always bodies whose trajectories are settled, and that must be avoided."""
+    """`others` are always bodies whose trajectories are fixed, and that must be avoided."""
 
     def __init__(self, problem: Problem, extra: float = 0.0) -> None:
         self.problem = problem
-        #: Clearance that the second stage should seek on top of the usual.
+        #: Clearance that smoothing should seek on top of the usual.
         self.extra = extra
-        #: The level and trajectory that the second stage last gave.
-        self.polished: tuple[int, Floats] | None = None
+        #: The level and trajectory that smoothing last gave.
+        self.smoothed: tuple[int, Floats] | None = None
         self._graphs: dict[int, Term] = {}
         self._schedules: dict[int, Schedule] = {}
         self._tightest: dict[int, Found] = {}
 
     @cached_property
-    def alone(self) -> CollisionConstraints:
-        return CollisionConstraints(self.problem)
+    def alone(self) -> CollisionModel:
+        return CollisionModel(self.problem)
 
-    def safety(self, others: Sequence[Body]) -> CollisionConstraints:
-        return CollisionConstraints(self.problem, others) if others else self.alone
+    def collision(self, others: Sequence[Body]) -> CollisionModel:
+        return CollisionModel(self.problem, others) if others else self.alone
 
     @cached_property
     def travel(self) -> Travel:
@@ -83,12 +80,12 @@ class MetaAgent:
         return self._schedules.get(level)
 
     def tightest(self, level: int) -> Found:
-        """A choice of stays that may leave no time to spare, or the proof that there is none."""
+        """A choice of intervals with perhaps no time to spare, or the proof that there is none."""
         if level not in self._tightest:
             if self.alone.starts_outside:
                 self._tightest[level] = Found(None, impossible=True)
             elif (schedule := self.schedule(level)) is not None:
-                self._tightest[level] = schedule.find(1.0, _PROOF_NODES)
+                self._tightest[level] = schedule.find(1.0, BOUNDS.dead_ends)
             else:
                 self._tightest[level] = Found(()) if self.graph(level) else Found(None, True)
         return self._tightest[level]
@@ -97,22 +94,24 @@ class MetaAgent:
         return self.tightest(level).impossible
 
     def windows(self, level: int, hint: Floats) -> list[tuple[LiteralInterval, ...]]:
-        """Choices of stays to try, starting with the one that has the most time to spare."""
+        """Choices of intervals to try, starting with the one that has the most time to spare."""
         schedule, found = self.schedule(level), []
         if schedule is not None and len(schedule.options) > 1:
-            liking = node_slacks(schedule.options[-1], self.problem.slacks(hint))
-            for stretch in SETTINGS.stretches:
-                if (stays := schedule.find(stretch, SETTINGS.dead_ends, liking).stays) is None:
+            preference = node_slacks(schedule.options[-1], self.problem.slacks(hint))
+            for stretch in SEARCH.stretches:
+                if (
+                    intervals := schedule.find(stretch, SEARCH.dead_ends, preference).intervals
+                ) is None:
                     break
-                found.append(stays)
-        tightest = self.tightest(level).stays
-        return list(dict.fromkeys([*found[::-1][:2], tightest or self.stays_of(level, hint)]))
+                found.append(intervals)
+        tightest = self.tightest(level).intervals
+        return list(dict.fromkeys([*found[::-1][:2], tightest or self.intervals_of(level, hint)]))
 
     @cached_property
     def is_convex(self) -> bool:
-        """Whether one linear program settles a choice of stays, so that no route is needed."""
+        """Whether one LP decides a choice of intervals, so that no route is needed."""
         clauses = (clause for form in self.problem.forms.values() for clause in form.clauses)
-        return all(len(clause) == 1 for clause in clauses) and not self.alone.has_contacts
+        return all(len(clause) == 1 for clause in clauses) and not self.alone.can_collide
 
     def reached(self, trajectory: Floats) -> dict[Goal, Ints]:
         slacks = self.problem.slacks(trajectory)
@@ -120,12 +119,12 @@ class MetaAgent:
         return {goal: levels.of_instances(goal) for goal in self.problem.goals}
 
     def level_of(self, trajectory: Floats, others: Sequence[Body] = ()) -> int:
-        """The highest level that the trajectory meets, its hazards included."""
-        return self.safe_level(trajectory, self.safety(others), self.goal_level(trajectory))
+        """The highest level that the trajectory meets, its collision constraints included."""
+        return self.safe_level(trajectory, self.collision(others), self.goal_level(trajectory))
 
-    def meets(self, level: int, trajectory: Floats, safety: CollisionConstraints) -> bool:
+    def meets(self, level: int, trajectory: Floats, collision: CollisionModel) -> bool:
         enough = self.goal_level(trajectory) >= level
-        return enough and self.safe_level(trajectory, safety, level) >= level
+        return enough and self.safe_level(trajectory, collision, level) >= level
 
     def goal_level(self, trajectory: Floats) -> int:
         level = self.problem.top
@@ -134,39 +133,43 @@ class MetaAgent:
             level = int(np.min(levels, where=counted, initial=level))
         return level
 
-    def safe_level(self, trajectory: Floats, safety: CollisionConstraints, level: int) -> int:
+    def safe_level(self, trajectory: Floats, collision: CollisionModel, level: int) -> int:
         """The highest level, up to the one given, at which the trajectory touches nothing."""
         mission = self.problem.mission
         if level < 0 or not obeys_constraints(self.problem, trajectory):
             return VIOLATED
-        if safety.escapes(trajectory).max() > TOLERANCE:
+        if collision.escapes(trajectory).max() > TOLERANCE:
             return VIOLATED
-        broken = safety.broken(trajectory, separation_steps(mission, level))
+        broken = collision.broken(trajectory, separation_steps(mission, level))
         if not len(broken):
             return level
         nearest = int(steps_apart(broken).min())
         return (nearest - 1) // max(separation_steps(mission, 1), 1)
 
-    def stays_of(self, level: int, trajectory: Floats) -> tuple[LiteralInterval, ...]:
+    def intervals_of(self, level: int, trajectory: Floats) -> tuple[LiteralInterval, ...]:
         root = self.graph(level)
         return () if isinstance(root, bool) else relied_on(root, self.problem.slacks(trajectory))
 
     def least_slack(self, trajectory: Floats) -> float:
         """By how much the trajectory meets what is still to come of level 0."""
-        slacks, stays = self.problem.slacks(trajectory), self.stays_of(0, trajectory)
-        return min((slacks[s.literal][s.first : s.last + 1].min() for s in stays), default=math.inf)
+        slacks, intervals = self.problem.slacks(trajectory), self.intervals_of(0, trajectory)
+        return min(
+            (slacks[s.literal][s.first : s.last + 1].min() for s in intervals), default=math.inf
+        )
 
     def keeps(self, margin: float, level: int, trajectory: Floats) -> bool:
         """Whether what the level relies on holds by a margin, once there is time to steer."""
         slacks = self.problem.slacks(trajectory)
         wanted = margin * self.problem.ramp(np.arange(self.problem.last + 1)) - TOLERANCE
         return all(
-            np.all((slacks[stay.literal] >= wanted)[stay.first : stay.last + 1])
-            for stay in self.stays_of(level, trajectory)
+            np.all((slacks[interval.literal] >= wanted)[interval.first : interval.last + 1])
+            for interval in self.intervals_of(level, trajectory)
         )
 
 
-def ceiling(refuted: Callable[[int], bool], lowest: int, highest: int, budget: Budget) -> int:
+def highest_unrefuted(
+    refuted: Callable[[int], bool], lowest: int, highest: int, budget: Budget
+) -> int:
     """The highest level, from `lowest` to `highest`, that a test does not refute in the time."""
     # The first bound is often close, so step down from it before halving.
     step = 1

@@ -1,4 +1,4 @@
-"""Linear programs in a row, each making its choices from the answer of the one before."""
+"""Sequential LP: each LP takes its discrete choices from the solution of the one before."""
 
 from __future__ import annotations
 
@@ -13,79 +13,80 @@ from trstl_planner.synthesis.levels.fit import Fit, Style
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.collision.bodies import Body, separation_steps
-from trstl_planner.synthesis.model.collision.constraints import CollisionConstraints
+from trstl_planner.synthesis.model.collision.constraints import CollisionModel
 from trstl_planner.synthesis.model.forms import TOLERANCE
 from trstl_planner.synthesis.model.motion import coasting
+from trstl_planner.synthesis.settings import LP
 
-_ROUNDS, _PASSES = 8, 3
 
-
-def settle(team: MetaAgent, fit: Fit, level: int, guide: Floats, budget: Budget) -> Floats | None:
+def sequential_lp(
+    meta: MetaAgent, fit: Fit, level: int, seed: Floats, budget: Budget
+) -> Floats | None:
     """Fit until the level is met, for as long as each answer comes nearer to it."""
     shortfall = math.inf
-    for _ in range(_ROUNDS):
-        trajectory = fit.solve(guide, budget)
-        if trajectory is None or team.meets(level, trajectory, fit.safety):
+    for _ in range(LP.iterations):
+        trajectory = fit.solve(seed, budget)
+        if trajectory is None or meta.meets(level, trajectory, fit.collision):
             return trajectory
         before, shortfall = shortfall, _shortfall(fit, trajectory)
         if shortfall > 0.8 * before:
             break
-        guide, fit = trajectory, replace(fit, stays=team.stays_of(level, trajectory))
+        seed, fit = trajectory, replace(fit, intervals=meta.intervals_of(level, trajectory))
     return None
 
 
 def _shortfall(fit: Fit, trajectory: Floats) -> float:
-    slacks = fit.safety.problem.slacks(trajectory)
-    missed = sum(max(0.0, -slacks[s.literal][s.first : s.last + 1].min()) for s in fit.stays)
-    return float(missed - fit.safety.near(trajectory, fit.apart, 0.0)[1].sum())
+    slacks = fit.collision.problem.slacks(trajectory)
+    missed = sum(max(0.0, -slacks[s.literal][s.first : s.last + 1].min()) for s in fit.intervals)
+    return float(missed - fit.collision.near(trajectory, fit.apart, 0.0)[1].sum())
 
 
 def refit(
-    team: MetaAgent,
+    meta: MetaAgent,
     level: int,
-    guide: Floats,
+    seed: Floats,
     budget: Budget,
-    safety: CollisionConstraints,
-    style: Style = "fly",
+    collision: CollisionModel,
+    style: Style = "smooth",
 ) -> Floats | None:
-    """The best trajectory at the level that makes the guide's choices, or ones near them."""
-    if team.graph(level) is False:
+    """The best trajectory at the level that makes the seed path's choices, or ones near them."""
+    if meta.graph(level) is False:
         return None
-    apart = separation_steps(team.problem.mission, level)
-    fit = Fit(safety, team.stays_of(level, guide), apart, style, team.extra)
-    return settle(team, fit, level, guide, budget)
+    apart = separation_steps(meta.problem.mission, level)
+    fit = Fit(collision, meta.intervals_of(level, seed), apart, style, meta.extra)
+    return sequential_lp(meta, fit, level, seed, budget)
 
 
-def polish(
-    team: MetaAgent, level: int, trajectory: Floats, budget: Budget, others: Sequence[Body]
+def smooth(
+    meta: MetaAgent, level: int, trajectory: Floats, budget: Budget, others: Sequence[Body]
 ) -> Floats:
-    """The second stage. Each pass may move to better choices, so there are a few."""
-    if team.polished and team.polished[0] == level and np.array_equal(team.polished[1], trajectory):
+    """Smoothing. Each pass may move to better choices, so there are a few."""
+    if meta.smoothed and meta.smoothed[0] == level and np.array_equal(meta.smoothed[1], trajectory):
         return trajectory
-    problem, safety = team.problem, team.safety(others)
-    if not problem.goals and team.meets(level, resting := coasting(problem), safety):
+    problem, collision = meta.problem, meta.collision(others)
+    if not problem.goals and meta.meets(level, resting := coasting(problem), collision):
         return resting
-    for _ in range(_PASSES):
+    for _ in range(LP.smoothing_passes):
         before = trajectory
-        if (better := refit(team, level, trajectory, budget, safety)) is not None:
+        if (better := refit(meta, level, trajectory, budget, collision)) is not None:
             trajectory = better
         if np.abs(trajectory - before).max() < 1e-2:
             break
     return trajectory
 
 
-def evade(safety: CollisionConstraints, guide: Floats, budget: Budget) -> tuple[int, Floats]:
-    """How many steps it takes to get clear of all hazards, and a trajectory that does."""
+def evade(collision: CollisionModel, seed: Floats, budget: Budget) -> tuple[int, Floats]:
+    """How many steps it takes to be free of collisions, and a trajectory that is."""
 
     def unsafe(trajectory: Floats) -> int:
-        outside = np.flatnonzero(safety.escapes(trajectory) > TOLERANCE)
-        touching = safety.broken(trajectory, 0)[:, 1] - safety.problem.now
+        outside = np.flatnonzero(collision.escapes(trajectory) > TOLERANCE)
+        touching = collision.broken(trajectory, 0)[:, 1] - collision.problem.now
         return int(np.concatenate([outside, touching]).max(initial=-1)) + 1
 
-    braking = coasting(safety.problem)
+    braking = coasting(collision.problem)
     best = unsafe(braking), braking
-    for followed in (guide, braking):
-        fitted = Fit(safety, (), 0, "follow").solve(followed, budget) if best[0] else None
+    for followed in (seed, braking):
+        fitted = Fit(collision, (), 0, "follow").solve(followed, budget) if best[0] else None
         if fitted is not None:
             best = min((unsafe(fitted), fitted), best, key=lambda option: option[0])
     return best

@@ -21,8 +21,8 @@ class Budget:
     deadline: float = math.inf
     #: Branch-and-bound nodes for each solve, where the answer must not depend on the machine.
     nodes: int | None = None
-    #: Only the likeliest guesses are worth making.
-    hasty: bool = False
+    #: Whether a heuristic gives up after its first seed path.
+    single_try: bool = False
 
     @classmethod
     def of(cls, solver: str, seconds: float | None, nodes: int | None = None) -> Budget:

@@ -1,4 +1,4 @@
-"""The stays that a trajectory relies on, or comes nearest to."""
+"""The literal intervals that a trajectory relies on, or comes nearest to."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def node_slacks(root: Need, slacks: Mapping[Literal, Floats]) -> dict[Need, floa
 
 
 def relied_on(root: Need, slacks: Mapping[Literal, Floats]) -> tuple[LiteralInterval, ...]:
-    """Few stays that imply the root, and that hold by as much as any such set does."""
+    """Few intervals that imply the root, and that hold by as much as any such set does."""
     slack = node_slacks(root, slacks)
     chosen = dict.fromkeys(parts(root))
     for node in walk(root):

@@ -16,7 +16,6 @@ from trstl_planner.logic.inspect import signals
 from trstl_planner.logic.tree import Comparison, Expression, InRegion, Relation
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.normal_form import Literal
-from trstl_planner.world.agents import AXES
 from trstl_planner.world.polytope import Polytope
 
 #: A solver knows no strict inequality, so `>` is planned as "at least this much more".
@@ -108,9 +107,8 @@ def greatest(weights: Floats, lower: Floats, upper: Floats) -> Floats:
 
 
 def position_columns(mission: Mission, agent: str) -> Ints:
-    states = mission.agents[agent].states
-    axes = AXES[: mission.agents[agent].dimensions]
-    return mission.state_columns(agent).start + np.array([states.index(a) for a in axes], np.int64)
+    indices = np.array(mission.agents[agent].position_indices, np.int64)
+    return mission.state_columns(agent).start + indices
 
 
 def form_of(literal: Literal, mission: Mission, margin: float) -> Form:

@@ -1,4 +1,4 @@
-"""A mission as a flat list of things that must hold, which is how teams and time split it."""
+"""A mission as a flat list of things that must hold, which is how meta-agents and time split it."""
 
 from __future__ import annotations
 

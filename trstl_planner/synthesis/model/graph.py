@@ -88,7 +88,7 @@ class _Grounder:
         self._failures = {lit: [0, *np.cumsum(~ok).tolist()] for lit, ok in possible.items()}
         self._open = {lit: np.flatnonzero(~ok).tolist() for lit, ok in problem.certain.items()}
         self._terms: dict[tuple[Node, int, int, int], Term] = {}
-        self._stays: dict[tuple[Literal, int, int], LiteralInterval] = {}
+        self._intervals: dict[tuple[Literal, int, int], LiteralInterval] = {}
 
     def goal(self, goal: Goal, levels: Ints) -> Iterator[Term]:
         problem = self._problem
@@ -117,7 +117,7 @@ class _Grounder:
     def _build(self, node: Node, first: int, last: int, level: int) -> Term:
         if isinstance(node, Literal):
             before, after = spread(self._problem, level)
-            return self._stay(node, first - before, last + after)
+            return self._interval(node, first - before, last + after)
         if isinstance(node, Window):
             return self._window(node, first, last, level)
         if isinstance(node, Junction) and node.is_conjunction:
@@ -128,7 +128,7 @@ class _Grounder:
             return _some([self._during(o, first, first, level) for o in node.operands], node.count)
         return self._chain(node, first, level)
 
-    def _stay(self, literal: Literal, first: int, last: int) -> Term:
+    def _interval(self, literal: Literal, first: int, last: int) -> Term:
         problem = self._problem
         if last > problem.end:
             return False
@@ -142,9 +142,9 @@ class _Grounder:
         if begin == stop:
             return True
         key = (literal, undecided[begin], undecided[stop - 1])
-        if key not in self._stays:
-            self._stays[key] = LiteralInterval(*key)
-        return self._stays[key]
+        if key not in self._intervals:
+            self._intervals[key] = LiteralInterval(*key)
+        return self._intervals[key]
 
     def _window(self, node: Window, first: int, last: int, level: int) -> Term:
         earliest, end = self._problem.earliest, self._problem.end

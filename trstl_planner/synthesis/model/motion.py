@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,20 +9,18 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.errors import InputError
 from trstl_planner.milp.model import Model
-from trstl_planner.synthesis.model.forms import STRICT, Form, greatest
+from trstl_planner.synthesis.model import dynamics
+from trstl_planner.synthesis.model.forms import Form, greatest
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.model.reach import ROUND_SIDES, allows_rest, constraint_forms
-from trstl_planner.world.agents import DoubleIntegrator, LinearSystem
+from trstl_planner.synthesis.model.reach import allows_rest, constraint_forms
 
-#: Trajectories are rounded to this many decimals, so that 0.1 + 0.2 lands on a boundary at 0.3.
-_DECIMALS = 10
 #: A constraint that fails by less than this is met, to the tolerance of a solver.
 _BREACH = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """A model that holds a problem's trajectory, and nothing yet of its goals or hazards."""
+    """A model with a problem's dynamics, and nothing yet of its goals or collisions."""
 
     problem: Problem
     model: Model
@@ -74,23 +71,12 @@ class Motion:
 def roll_out(problem: Problem, rows: Floats) -> Floats:
     """The trajectory that the inputs in `rows`, which start now, give."""
     mission, dt = problem.mission, problem.mission.dt
-    rows = np.round(rows, _DECIMALS + 3)
+    rows = np.round(rows, dynamics.DECIMALS + 3)
     for name, agent in mission.agents.items():
         states, inputs = mission.state_columns(name), mission.input_columns(name)
         rows[0, states] = problem.history[-1, states]
-        if isinstance(agent, DoubleIntegrator):
-            d = agent.dimensions
-            push = rows[:, inputs] = np.clip(rows[:, inputs], -agent.max_accel, agent.max_accel)
-            speed = rows[0, states][d:] + np.cumsum(push[:-1], axis=0) * dt
-            place = rows[0, states][:d] + np.cumsum(speed * dt - push[:-1] * (dt * dt / 2), axis=0)
-            rows[1:, states] = np.hstack([place, speed])
-        else:
-            last = problem.last - problem.now
-            for step in range(last):
-                moved = agent.advance(rows[step, states], rows[step, inputs], dt)
-                rows[step + 1, states] = np.round(moved, _DECIMALS + 2)
-            rows[last:, states], rows[last:, inputs] = rows[last, states], rows[last, inputs]
-    rounded = np.round(rows, _DECIMALS) + 0.0
+        dynamics.roll(agent, dt, rows[:, states], rows[:, inputs], problem.last - problem.now)
+    rounded = np.round(rows, dynamics.DECIMALS) + 0.0
     for name in mission.agents:
         rounded[0, mission.state_columns(name)] = problem.history[-1, mission.state_columns(name)]
     return np.concatenate([problem.history[:-1], rounded])
@@ -100,19 +86,18 @@ def coasting(problem: Problem) -> Floats:
     """The trajectory on which every robot brakes at once, and every other input is idle."""
     mission, (lower, upper) = problem.mission, problem.bounds
     rows = np.clip(0.0, lower[problem.now :], upper[problem.now :])
-    for name, agent in mission.agents.items():
-        if isinstance(agent, DoubleIntegrator):
-            state = problem.history[-1, mission.state_columns(name)]
-            for row in rows:
-                if np.abs(state[agent.dimensions :]).max() < 1e-12:
-                    break
-                push = row[mission.input_columns(name)] = agent.brake(state, mission.dt)
-                state = agent.advance(state, push, mission.dt)
+    for name, agent in mission.robots.items():
+        state = problem.history[-1, mission.state_columns(name)]
+        for row in rows:
+            if np.abs(state[agent.dimensions :]).max() < 1e-12:
+                break
+            push = row[mission.input_columns(name)] = agent.brake(state, mission.dt)
+            state = agent.advance(state, push, mission.dt)
     return roll_out(problem, rows)
 
 
-def build_motion(problem: Problem, guide: Floats | None = None) -> Motion:
-    """With a `guide`, piecewise-affine systems keep to its modes, and the model is linear."""
+def build_motion(problem: Problem, seed: Floats | None = None) -> Motion:
+    """With a `seed`, piecewise-affine systems keep to its modes, and the model is linear."""
     mission, now, model = problem.mission, problem.now, Model()
     lower, upper = (ends[now:] for ends in problem.bounds)
     variables = np.zeros((problem.size, len(mission.signals)), dtype=np.int64)
@@ -123,89 +108,25 @@ def build_motion(problem: Problem, guide: Floats | None = None) -> Motion:
         own = slice(mission.state_columns(name).start, mission.input_columns(name).stop)
         if name in problem.stale:
             continue
-        if isinstance(agent, DoubleIntegrator):
-            _add_integrator(motion, agent, variables[now:, own])
-        else:
-            followed = None if guide is None else guide[now : problem.last + 1, own]
-            _add_system(motion, agent, variables[now : problem.last + 1, own], followed)
+        dynamics.add_rows(agent, motion, variables[:, own], None if seed is None else seed[:, own])
     for form in constraint_forms(mission):
         piece, rows = form.clauses[0][0], variables[_binds(problem, form), form.columns]
         motion.add_switched(rows[:, None], piece.weights, piece.limits, None)
     return motion
 
 
-def _add_integrator(motion: Motion, agent: DoubleIntegrator, variables: Ints) -> None:
-    model, dt = motion.model, motion.problem.mission.dt
-    place, speed, push = np.split(variables, 3, axis=1)
-    moves = np.stack([place[1:], place[:-1], speed[:-1], speed[1:]], axis=-1)
-    model.add_rows(moves, [1, -1, -dt / 2, -dt / 2], 0, 0)
-    model.add_rows(np.stack([speed[1:], speed[:-1], push[:-1]], axis=-1), [1, -1, -dt], 0, 0)
-    if not agent.round_limits or agent.dimensions == 1:
-        return
-    _add_ball(model, push, np.full(len(push), agent.max_accel))
-    if math.isfinite(agent.max_speed):
-        state = motion.problem.history[-1, motion.problem.mission.state_columns(agent.name)]
-        initial = float(np.linalg.norm(state[agent.dimensions :]))
-        slowing = initial - agent.max_accel * dt / 2 * np.arange(1, len(speed))
-        _add_ball(model, speed[1:], np.maximum(agent.max_speed, slowing))
-
-
-def _add_ball(model: Model, vectors: Ints, radii: Floats) -> None:
-    """Keep each vector inside a ball: |(x, y)| ≤ w, and then |(w, z)| ≤ radius."""
-    angles = (np.arange(ROUND_SIDES) + 0.5) * (2 * math.pi / ROUND_SIDES)
-    normals = np.column_stack([np.cos(angles), np.sin(angles)]) / math.cos(math.pi / ROUND_SIDES)
-    if vectors.shape[1] == 3:
-        flat = model.add_variables(len(vectors), 0.0, radii)
-        terms = np.column_stack([vectors[:, :2], flat])
-        model.add_rows(terms[:, None], np.column_stack([normals, -np.ones(ROUND_SIDES)]), upper=0.0)
-        vectors = np.column_stack([flat, vectors[:, 2]])
-    model.add_rows(vectors[:, None], normals[: ROUND_SIDES // 2], -radii[:, None], radii[:, None])
-
-
-def _add_system(motion: Motion, agent: LinearSystem, variables: Ints, guide: Floats | None) -> None:
-    n, model = len(agent.states), motion.model
-    before, moves = variables[:-1], np.hstack([variables[:-1], variables[1:, :n]])
-    switches = taken = None
-    if guide is not None:
-        taken = np.array([agent.mode_at(row[:n], row[n:]) for row in guide[:-1]], dtype=np.int64)
-    elif len(agent.modes) > 1:
-        switches = model.add_integers(len(before) * len(agent.modes)).reshape(len(before), -1)
-        model.add_rows(switches, 1.0, 1, 1)
-    for index, mode in enumerate(agent.modes):
-        steps = np.arange(len(before)) if taken is None else np.flatnonzero(taken == index)
-        switch = None if switches is None else switches[:, index, None]
-        law = np.hstack([mode.a, mode.b, -np.eye(n)])
-        if switch is None:
-            model.add_rows(moves[steps, None], law, -mode.c, -mode.c)
-        else:
-            both = np.concatenate([law, -law]), np.concatenate([-mode.c, mode.c])
-            motion.add_switched(moves[:, None], *both, switch)
-        motion.add_switched(before[steps, None], mode.guard, mode.guard_limits, switch)
-        # The first mode whose guard holds is in force, so some row of each earlier guard fails.
-        for earlier in agent.modes[:index]:
-            guard, limits = -earlier.guard, -earlier.guard_limits - STRICT
-            if guide is not None and len(steps):
-                rows = np.argmax(limits - guide[steps] @ guard.T, axis=1)
-                motion.add_switched(before[steps], guard[rows], limits[rows], None)
-            elif switch is not None:
-                fails = model.add_integers(len(before) * len(guard)).reshape(len(before), -1)
-                model.add_rows(np.hstack([fails, switch]), [*[1] * len(guard), -1], 0, 0)
-                motion.add_switched(before[:, None], guard, limits, fails)
-
-
 def obeys_limits(problem: Problem, trajectory: Floats) -> bool:
     """Whether every robot keeps to the speed and acceleration that the problem leaves it."""
     mission, future = problem.mission, trajectory[problem.now :]
-    for name, agent in mission.agents.items():
-        if isinstance(agent, DoubleIntegrator):
-            order = 2 if agent.round_limits else np.inf
-            velocities = future[:, mission.state_columns(name)][:, agent.dimensions :]
-            speeds = np.linalg.norm(velocities, order, axis=1)
-            pushes = np.linalg.norm(future[:, mission.input_columns(name)], order, axis=1)
-            if speeds.max() > max(agent.max_speed, speeds[0]) + 1e-8:
-                return False
-            if pushes.max() > problem.usable_accel(agent.max_accel) + 1e-8:
-                return False
+    for name, agent in mission.robots.items():
+        order = 2 if agent.round_limits else np.inf
+        velocities = future[:, mission.state_columns(name)][:, agent.dimensions :]
+        speeds = np.linalg.norm(velocities, order, axis=1)
+        pushes = np.linalg.norm(future[:, mission.input_columns(name)], order, axis=1)
+        if speeds.max() > max(agent.max_speed, speeds[0]) + 1e-8:
+            return False
+        if pushes.max() > problem.usable_accel(agent.max_accel) + 1e-8:
+            return False
     return True
 
 

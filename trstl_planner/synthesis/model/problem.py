@@ -20,7 +20,6 @@ from trstl_planner.synthesis.model.goals import Goal, goals_of
 from trstl_planner.synthesis.model.normal_form import Literal, descendants, has_endless, sight
 from trstl_planner.synthesis.model.reach import braking_power, narrowed, reachable, room
 from trstl_planner.traces.trace import Trace
-from trstl_planner.world.agents import DoubleIntegrator
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +41,12 @@ class Problem:
     top: int
     margin: float
     #: In a running mission the past needs no margin, and each instance of a goal is asked for
-    #: no more than it can still reach, so that one tight moment does not excuse all the others.
+    #: no more than it can still reach. One tight instance then does not lower the others' level.
     running: bool = False
     #: Agents that stay where they are, and how much further the others must keep from each.
     stale: Mapping[str, float] = field(default_factory=dict)
-    #: Extra metres to keep from every hazard, once there has been time to gain them.
-    berth: float = 0.0
+    #: Extra metres to keep from obstacles and other robots, once there has been time to gain them.
+    safety_margin: float = 0.0
     #: Acceleration that the plan must leave to feedback, up to a fifth of what each robot has.
     reserve: float = 0.0
     #: Two robots keep out of a polygon with this many sides around their joint radius.
@@ -61,7 +60,7 @@ class Problem:
         start = np.zeros((1, len(mission.signals)))
         for name, agent in mission.agents.items():
             start[0, mission.state_columns(name)] = agent.initial_state
-        size = last + 1 + (braking_steps(mission, start[0], last) if has_hazards(mission) else 0)
+        size = last + 1 + (braking_steps(mission, start[0], last) if has_collisions(mission) else 0)
         goals = goals_of(mission)
         top = min(level_cap(mission, last), endless_level(goals, size))
         return cls(mission, goals, start, last, size, last, top, mission.objective.margin)
@@ -81,14 +80,14 @@ class Problem:
         return endless_level(self.goals, self.size)
 
     def ramp(self, steps: Ints) -> Floats:
-        """From 0 for the next step, which is all but settled, to 1 once there is time to steer."""
+        """From 0 for the next step, which the state nearly fixes, to 1 with time to steer."""
         return np.clip((steps - self.now - 1) / 3, 0.0, 1.0)
 
     def usable_accel(self, limit: float) -> float:
         return max(limit - self.reserve, 0.8 * limit)
 
-    def berth_at(self, steps: Ints) -> Floats:
-        return self.berth * self.ramp(steps)
+    def safety_margin_at(self, steps: Ints) -> Floats:
+        return self.safety_margin * self.ramp(steps)
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
@@ -99,12 +98,11 @@ class Problem:
         else:
             ahead = narrowed(mission, self.tube[0][now:], self.tube[1][now:])
         lower, upper = (np.concatenate([self.history[:now], part]) for part in ahead)
-        for name, agent in mission.agents.items():
-            if self.reserve and isinstance(agent, DoubleIntegrator):
-                most = self.usable_accel(agent.max_accel)
-                for ends in (lower, upper):
-                    pushes = ends[now:, mission.input_columns(name)]
-                    pushes.clip(-most, most, out=pushes)
+        for name, agent in mission.robots.items() if self.reserve else ():
+            most = self.usable_accel(agent.max_accel)
+            for ends in (lower, upper):
+                pushes = ends[now:, mission.input_columns(name)]
+                pushes.clip(-most, most, out=pushes)
         for name in self.stale:
             states, inputs = mission.state_columns(name), mission.input_columns(name)
             lower[now:, states] = upper[now:, states] = self.history[now, states]
@@ -176,7 +174,7 @@ class Problem:
         return truths
 
 
-def has_hazards(mission: Mission) -> bool:
+def has_collisions(mission: Mission) -> bool:
     """Whether there is anything to run into."""
     bodies = len(mission.agents) > 1 and any(a.radius > 0 for a in mission.agents.values())
     return bodies or mission.workspace is not None or bool(mission.obstacles)
@@ -185,13 +183,12 @@ def has_hazards(mission: Mission) -> bool:
 def braking_steps(mission: Mission, start: Floats, steps: int) -> int:
     """How long the robots may need to stop, after moving for `steps` from the row `start`."""
     most = 0
-    for name, agent in mission.agents.items():
-        if isinstance(agent, DoubleIntegrator):
-            a, (low, high) = agent.max_accel, room(mission, agent)
-            initial = float(np.linalg.norm(start[mission.state_columns(name)][agent.dimensions :]))
-            across = math.sqrt(2 * a * max(float(np.max(high - low)), 0.0))
-            speed = max(initial, min(agent.max_speed, across, initial + a * steps * mission.dt))
-            most = max(most, math.ceil(speed / (braking_power(mission, agent) * mission.dt)) + 1)
+    for name, agent in mission.robots.items():
+        a, (low, high) = agent.max_accel, room(mission, agent)
+        initial = float(np.linalg.norm(start[mission.state_columns(name)][agent.dimensions :]))
+        across = math.sqrt(2 * a * max(float(np.max(high - low)), 0.0))
+        speed = max(initial, min(agent.max_speed, across, initial + a * steps * mission.dt))
+        most = max(most, math.ceil(speed / (braking_power(mission, agent) * mission.dt)) + 1)
     return most
 
 

@@ -39,17 +39,21 @@ def meta_agents_of(problem: Problem) -> list[Group]:
 
 
 def zones_of(problem: Problem) -> list[Group]:
-    """Teams, joined where their starts and regions lie among each other's. This is a guess."""
-    mission, teams = problem.mission, meta_agents_of(problem)
-    boxes = np.array([_haunt(part_of(problem, team)) for team in teams])
-    solid = np.array([any(mission.agents[name].radius > 0 for name in team) for team in teams])
+    """Meta-agents, merged where their starts and regions overlap. The rest may still collide."""
+    mission, meta_agents = problem.mission, meta_agents_of(problem)
+    boxes = np.array([_bounding_box(part_of(problem, meta)) for meta in meta_agents])
+    solid = np.array(
+        [any(mission.agents[name].radius > 0 for name in meta) for meta in meta_agents]
+    )
     meet = np.all(boxes[:, None, 0] <= boxes[None, :, 1], axis=-1)
     pairs = np.argwhere(meet & meet.T & (solid[:, None] | solid))
-    return _joined(tuple(mission.agents), [*teams, *(teams[i] + teams[j] for i, j in pairs)])
+    return _joined(
+        tuple(mission.agents), [*meta_agents, *(meta_agents[i] + meta_agents[j] for i, j in pairs)]
+    )
 
 
-def _haunt(problem: Problem) -> Floats:
-    """A box in the plane, around a team's starts and the regions that it must visit."""
+def _bounding_box(problem: Problem) -> Floats:
+    """A box in the plane, around a meta-agent's starts and the regions that it must visit."""
     mission, points = problem.mission, []
     for name in mission.agents:
         start = problem.history[-1, position_columns(mission, name)[:2]]
@@ -80,7 +84,7 @@ def columns_of(mission: Mission, group: Group) -> Ints:
 
 
 def part_of(problem: Problem, group: Group) -> Problem:
-    """The problem of some whole teams. Goals that read no agent go with the mission's first."""
+    """The problem of some meta-agents. Goals that read no agent go with the first agent."""
     mission = problem.mission
     if len(group) == len(mission.agents):
         return problem

@@ -1,4 +1,4 @@
-"""What to give up when the tasks of a running mission can no longer all be met."""
+"""Which tasks to drop, when those of a running mission can no longer all be met."""
 
 from __future__ import annotations
 
@@ -15,23 +15,23 @@ from trstl_planner.synthesis.results import ReplanRequest
 from trstl_planner.synthesis.search.bisection import Search
 
 
-def excuses(
-    outlook: PredictionHorizon, situation: ReplanRequest, history: Floats, budget: Budget
+def tasks_to_drop(
+    prediction: PredictionHorizon, request: ReplanRequest, history: Floats, budget: Budget
 ) -> dict[str, int]:
     """For each task that must give way, the step before which its instances are given up.
 
     All are dropped, and then taken up again in order, each from the first step at which that works.
     """
-    whole, beyond = outlook.problem(situation, {}), outlook.last(situation.step) + 1
-    excused = dict.fromkeys(whole.mission.tasks, beyond)
-    for task in excused:
+    whole, beyond = prediction.problem(request, {}), prediction.last(request.step) + 1
+    dropped = dict.fromkeys(whole.mission.tasks, beyond)
+    for task in dropped:
         goals = [goal for goal in whole.goals if goal.task == task]
-        for start in _starts(goals, situation.step, beyond):
-            tried = outlook.problem(situation, {**excused, task: start})
+        for start in _starts(goals, request.step, beyond):
+            tried = prediction.problem(request, {**dropped, task: start})
             if Search(MetaAgents(replace(tried, history=history, top=0))).run(budget).level >= 0:
-                excused[task] = start
+                dropped[task] = start
                 break
-    return {task: start for task, start in excused.items() if start > 0}
+    return {task: start for task, start in dropped.items() if start > 0}
 
 
 def _starts(goals: Sequence[Goal], step: int, beyond: int) -> list[int]:

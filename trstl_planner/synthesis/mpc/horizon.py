@@ -1,9 +1,9 @@
-"""The receding horizon: which part of a running mission each replan looks at.
+"""The prediction horizon: which part of a running mission each replan looks at.
 
-The planner looks at least one horizon ahead, and further where a deadline needs it: over the whole
-of any instance that has begun, up to a limit that is still twice a tour of the map. Whatever lies
-beyond is assumed to go well, and comes into view with that much notice. The view's end moves in
-jumps, so that between them the last plan stays whole.
+It is at least the mission's `horizon`, and extends to cover the deadline of any task that has
+begun, up to a limit that is at least twice a tour of the tasks. A deadline beyond that is assumed
+to be met until it comes within the horizon. The horizon's end moves in jumps, so that between
+jumps the last plan is still a whole plan.
 """
 
 from __future__ import annotations
@@ -14,7 +14,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from trstl_planner.arrays import Floats
 from trstl_planner.logic.inspect import is_open_ended, lookahead
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.bounds.travel import Travel
@@ -24,12 +23,7 @@ from trstl_planner.synthesis.model.normal_form import has_endless, sight
 from trstl_planner.synthesis.model.problem import Problem, braking_steps, endless_level, level_cap
 from trstl_planner.synthesis.model.split import agents_of
 from trstl_planner.synthesis.results import ReplanRequest
-from trstl_planner.world.agents import DoubleIntegrator
-
-#: The steps that a deadline may stretch the view to, unless the map or the horizon needs more.
-_LONGEST_VIEW = 200
-#: What takes more steps than this to reach is taken to be out of reach.
-_LONGEST_TRIP = 5000
+from trstl_planner.synthesis.settings import MPC
 
 
 class PredictionHorizon:
@@ -39,21 +33,21 @@ class PredictionHorizon:
         self._end = None if end is None else max(end, needed)
         short = (
             self._end is not None
-            and self._end <= _LONGEST_VIEW
+            and self._end <= MPC.longest_horizon
             and not is_open_ended(mission.formula)
         )
         tour = 0 if short else _tour_steps(mission, max(needed, end or 0))
         self._goals = goals_of(mission)
-        self._view = _view(self._goals, horizon, tour)
-        #: Whether one view holds the whole run.
-        self.whole = self._end is not None and self._end <= self._view + horizon
+        self._steps = _steps(self._goals, horizon, tour)
+        #: Whether one horizon holds the whole run.
+        self.whole = self._end is not None and self._end <= self._steps + horizon
         if not self.whole:
-            self._goals = goals_of(mission, min(needed, _LONGEST_VIEW) + max(horizon, tour))
-            self._view = _view(self._goals, horizon, tour)
+            self._goals = goals_of(mission, min(needed, MPC.longest_horizon) + max(horizon, tour))
+            self._steps = _steps(self._goals, horizon, tour)
         nodes = [goal.node for goal in self._goals]
         self._ahead = max(map(sight, nodes), default=0)
-        self._behind = self._view + max((sight(node, forwards=False) for node in nodes), default=0)
-        self._recent = self._behind + self._ahead + self._view + 2
+        self._behind = self._steps + max((sight(node, forwards=False) for node in nodes), default=0)
+        self._recent = self._behind + self._ahead + self._steps + 2
         #: The goals whose instances are never done with, as they see to an end of the trace.
         self._lasting = {
             goal
@@ -64,26 +58,27 @@ class PredictionHorizon:
         self.memory = None if self._lasting else self._recent
 
     def last(self, step: int) -> int:
-        """The last step in view."""
-        jump = max(self._view // 2, 1)
-        last = (step // jump + 1) * jump + self._view
+        """The last step in the horizon."""
+        jump = max(self._steps // 2, 1)
+        last = (step // jump + 1) * jump + self._steps
         if self._end is None:
             return last
         return max(self._end if self.whole else min(last, self._end), step)
 
-    def problem(self, situation: ReplanRequest, excused: Mapping[str, int]) -> Problem:
-        """With no margin. `excused` gives the step before which a task's instances are given up."""
+    def problem(self, request: ReplanRequest, dropped: Mapping[str, int]) -> Problem:
+        """With no margin. `dropped` gives the step before which a task's instances are given up."""
         mission = self._mission
-        history = np.array(situation.history[-(self.memory or len(situation.history)) :], float)
-        for name in situation.stale:
-            _halt(mission, name, history[-1])
-        origin = situation.step + 1 - len(history)
-        last = self.last(situation.step) - origin
+        history = np.array(request.history[-(self.memory or len(request.history)) :], float)
+        for name in request.stale:
+            states = history[-1, mission.state_columns(name)]
+            states[:] = mission.agents[name].standing(states)
+        origin = request.step + 1 - len(history)
+        last = self.last(request.step) - origin
         size = last + 1 + braking_steps(mission, history[-1], last + 1 - len(history))
-        far = last + self._ahead + self._view + 1
+        far = last + self._ahead + self._steps + 1
         end = far if self._end is None else max(min(self._end - origin, far), last)
-        goals = tuple(goal.seen_from(origin) for goal in self._pending(situation.step, excused))
-        top = endless_level(self._goals, size) if self.whole else self._view
+        goals = tuple(goal.seen_from(origin) for goal in self._pending(request.step, dropped))
+        top = endless_level(self._goals, size) if self.whole else self._steps
         return Problem(
             mission,
             goals,
@@ -94,34 +89,30 @@ class PredictionHorizon:
             min(top, level_cap(mission, self._end)),
             margin=0.0,
             running=True,
-            stale=situation.stale,
+            stale=request.stale,
         )
 
-    def _pending(self, step: int, excused: Mapping[str, int]) -> Iterator[Goal]:
-        """The goals, less the instances that are given up or were settled long ago."""
+    def _pending(self, step: int, dropped: Mapping[str, int]) -> Iterator[Goal]:
+        """The goals, less the instances that are given up or were decided long ago."""
         oldest = step + 1 - self._recent + self._behind if step >= self._recent else 0
         for goal in self._goals:
             first = max(
-                goal.first, 0 if goal in self._lasting else oldest, excused.get(goal.task, 0)
+                goal.first, 0 if goal in self._lasting else oldest, dropped.get(goal.task, 0)
             )
             if goal.to_end or first <= goal.last:
                 yield replace(goal, first=first)
 
 
-def _halt(mission: Mission, name: str, row: Floats) -> None:
-    agent = mission.agents[name]
-    if isinstance(agent, DoubleIntegrator):
-        row[mission.state_columns(name)][agent.dimensions :] = 0.0
-
-
-def _view(goals: tuple[Goal, ...], horizon: int, tour: int) -> int:
+def _steps(goals: tuple[Goal, ...], horizon: int, tour: int) -> int:
     wanted = max((goal.first + sight(goal.node) for goal in goals), default=0)
-    return max(horizon, 1, min(wanted, max(_LONGEST_VIEW, 2 * tour)))
+    return max(horizon, 1, min(wanted, max(MPC.longest_horizon, 2 * tour)))
 
 
 def _tour_steps(mission: Mission, length: int) -> int:
     """How long the busiest agent needs to bring about each of its literals and come back."""
-    steps = min(max(length, _LONGEST_VIEW), _LONGEST_TRIP, MOST_VALUES // len(mission.signals))
+    steps = min(
+        max(length, MPC.longest_horizon), MPC.longest_trip, MOST_VALUES // len(mission.signals)
+    )
     trips: Counter[frozenset[str]] = Counter()
     for literal, soonest in Travel(Problem.whole(mission, steps)).soonest().items():
         trips[agents_of(literal)] += 2 * (soonest or 0)

@@ -1,12 +1,12 @@
-"""One replan of a running mission, from the measured states, with the past fixed.
+"""One MPC step: a replan from the measured states, with the past fixed.
 
-The cheapest means that works is used. The last course is steered back onto, or fitted anew with its
-choices kept. A higher level is then tried, unless travel times rule it out. Only when the old level
-is gone does the whole search run. If not even level 0 is left, the robots first get clear of any
-hazard that they cannot avoid, and then as few tasks as possible are given up.
+The last trajectory is the warm start. It is tracked by feedback, or refitted by LP with the same
+discrete choices. A higher level is then tried, unless travel times rule it out. The whole search
+runs only if the last level is lost. If not even level 0 is left, the robots first get clear of any
+collision, and then as few tasks as possible are dropped.
 
-New plans keep the mission's margin, or more if the robots are seen to be pushed about. A plan that
-is under way may use half of that up. Past that point the margin comes before the level.
+New plans keep the mission's margin, and margins grow with the measured disturbance. A plan that is
+under way may use up half of its margin. Past that point the margin comes before the level.
 """
 
 from __future__ import annotations
@@ -29,37 +29,27 @@ from trstl_planner.synthesis.model.levels import instances
 from trstl_planner.synthesis.model.motion import coasting
 from trstl_planner.synthesis.model.normal_form import sight
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.mpc import warm_start as resume
-from trstl_planner.synthesis.mpc.dropped_tasks import excuses
+from trstl_planner.synthesis.mpc import warm_start as warm_start
+from trstl_planner.synthesis.mpc.dropped_tasks import tasks_to_drop
 from trstl_planner.synthesis.mpc.horizon import PredictionHorizon
 from trstl_planner.synthesis.planner import TIME_LIMITS, best_trajectory, seconds
 from trstl_planner.synthesis.results import Options, PlannedTrajectory, ReplanRequest
 from trstl_planner.synthesis.search.bisection import Search
 from trstl_planner.synthesis.search.heuristic import Heuristic
 from trstl_planner.synthesis.search.spatial import widest
+from trstl_planner.synthesis.settings import MPC
 
 __all__ = ["Replanner", "run_length"]
-
-#: Branch-and-bound nodes for each MILP: a replan must end, and alike on every machine.
-_NODES = 300
-#: The berth that a course must keep from hazards, and that a new one is given, in disturbances.
-_KEPT_BERTH, _NEW_BERTH = 3.5, 5.0
-#: A new course leaves feedback the acceleration that undoes this many disturbances in a step.
-_RESERVE = 2.0
-#: A course that only touches a boundary is lost to the first rounding error.
-_LEAST_MARGIN = 1e-3
-#: After a failed try at a higher level, the pause before the next doubles up to this many steps.
-_LONGEST_PAUSE = 16
 
 
 @dataclass(frozen=True)
 class _Memo:
     level: int = 0
-    #: The last step in view, and the silent agents, when the course was made.
+    #: The last step in the horizon, and the stale agents, when the trajectory was made.
     context: tuple[int, frozenset[str]] | None = None
-    excused: Mapping[str, int] = field(default_factory=dict)
-    #: The share of the usual berth that the map has room for.
-    berth: float = 1.0
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    #: The share of the usual safety margin that the map has room for.
+    safety_margin: float = 1.0
     #: When to try for a higher level next, and the pause that led there.
     retry: int = 0
     pause: int = 1
@@ -74,68 +64,76 @@ class Replanner:
 
     def __init__(self, mission: Mission, options: Options, end: int | None) -> None:
         self._options = options
-        self._outlook = PredictionHorizon(mission, end)
+        self._prediction = PredictionHorizon(mission, end)
 
     @property
     def memory(self) -> int | None:
         """How many rows of history a replan needs. None is all of them."""
-        return self._outlook.memory
+        return self._prediction.memory
 
     def replan(
-        self, situation: ReplanRequest, time_limit: float | None = None
+        self, request: ReplanRequest, time_limit: float | None = None
     ) -> PlannedTrajectory | None:
-        """A checked course, or None if none was found in the time.
+        """A checked trajectory, or None if none was found in the time.
 
         With no limit given, the work is bounded by counts and so is the same on every run. A
         limit far above the usual need still ends a replan that would not.
         """
-        nodes = _NODES if self._options.encoding == "levels" else None
+        nodes = MPC.milp_nodes if self._options.encoding == "levels" else None
         if time_limit is None:
-            time_limit = TIME_LIMITS[self._options.encoding] / (6 if situation.previous else 1)
+            time_limit = TIME_LIMITS[self._options.encoding] / (6 if request.previous else 1)
         budget = Budget.of(self._options.solver, time_limit, nodes)
         with suppress(OutOfTime):
-            return _Replan(self._outlook, self._options, situation, budget).course()
+            return _Replan(self._prediction, self._options, request, budget).run()
         return None
 
 
 class _Replan:
     def __init__(
-        self, outlook: PredictionHorizon, options: Options, situation: ReplanRequest, budget: Budget
+        self,
+        prediction: PredictionHorizon,
+        options: Options,
+        request: ReplanRequest,
+        budget: Budget,
     ) -> None:
-        self._outlook, self._options = outlook, options
-        self._situation, self._budget = situation, budget
-        previous = situation.previous
+        self._prediction, self._options = prediction, options
+        self._request, self._budget = request, budget
+        previous = request.previous
         memo = previous.memo if previous and isinstance(previous.memo, _Memo) else _Memo()
-        context = outlook.last(situation.step), frozenset(situation.stale)
+        context = prediction.last(request.step), frozenset(request.stale)
         self._memo = (
             memo if memo.context == context else _Memo(memo.level, context, widest=memo.widest)
         )
-        self._all = outlook.problem(situation, {})
-        self._noise = resume.disturbance(self._all)
+        self._all = prediction.problem(request, {})
+        self._noise = warm_start.disturbance(self._all)
         objective = self._all.mission.objective
         if previous is None and objective.kind == "spatial" and options.maximise:
             found = widest(replace(self._all, running=False), budget.share(0.7)).margin
             self._memo = replace(self._memo, widest=found - 1e-6 if math.isfinite(found) else 0.0)
         self._margin = max(
-            objective.margin, self._memo.widest, _NEW_BERTH * self._noise, _LEAST_MARGIN
+            objective.margin, self._memo.widest, MPC.new_margin * self._noise, MPC.least_margin
         )
-        #: Whether the kept course still has half of its margin.
-        self._roomy = False
+        #: Whether the kept trajectory still has half of its margin.
+        self._has_margin = False
 
-    def course(self) -> PlannedTrajectory | None:
-        previous, step = self._situation.previous, self._situation.step
-        guide = None if previous is None else resume.continued(self._all, previous, step)
-        kept = None if guide is None else self._keep(guide)
-        best = self._start_over(guide) if kept is None else self._improve(kept)
-        return None if best is None else self._course(best)
+    def run(self) -> PlannedTrajectory | None:
+        previous, step = self._request.previous, self._request.step
+        seed = None if previous is None else warm_start.continued(self._all, previous, step)
+        kept = None if seed is None else self._keep(seed)
+        best = self._start_over(seed) if kept is None else self._improve(kept)
+        return None if best is None else self._planned(best)
 
     def _problem(self, new: bool) -> Problem:
         """What a new plan must meet, or the least that one under way must."""
-        excused, noise = self._memo.excused, self._noise
-        problem = self._outlook.problem(self._situation, excused) if excused else self._all
-        berth = noise * self._memo.berth * (_NEW_BERTH if new else _KEPT_BERTH)
-        problem = replace(problem, berth=berth, top=problem.top if self._options.maximise else 0)
-        reserve = _RESERVE * noise / problem.mission.dt**2
+        dropped, noise = self._memo.dropped, self._noise
+        problem = self._prediction.problem(self._request, dropped) if dropped else self._all
+        safety_margin = (
+            noise * self._memo.safety_margin * (MPC.new_margin if new else MPC.kept_margin)
+        )
+        problem = replace(
+            problem, safety_margin=safety_margin, top=problem.top if self._options.maximise else 0
+        )
+        reserve = MPC.reserve * noise / problem.mission.dt**2
         if not new:
             return problem
         return replace(problem, margin=self._margin, reserve=reserve)
@@ -144,58 +142,60 @@ class _Replan:
     def _bare(self) -> MetaAgents:
         return MetaAgents(self._problem(new=False), extra=self._margin)
 
-    def _keep(self, guide: Floats) -> Candidate | None:
-        """The last course from here, if it still reaches its level."""
-        fleet = self._bare
-        level = min(self._memo.level, fleet.problem.top)
-        trajectory = resume.tracked(fleet.problem, guide)
-        if trajectory is not None and fleet.judged(trajectory).level >= level:
-            self._roomy = fleet.keeps(self._margin / 2, Candidate(trajectory, level))
-            if self._roomy:
+    def _keep(self, seed: Floats) -> Candidate | None:
+        """The last trajectory from here, if it still reaches its level."""
+        meta_agents = self._bare
+        level = min(self._memo.level, meta_agents.problem.top)
+        trajectory = warm_start.tracked(meta_agents.problem, seed)
+        if trajectory is not None and meta_agents.judged(trajectory).level >= level:
+            self._has_margin = meta_agents.keeps(self._margin / 2, Candidate(trajectory, level))
+            if self._has_margin:
                 return Candidate(trajectory, level)
-        if (trajectory := fleet.refit(level, guide, self._budget)) is None:
+        if (trajectory := meta_agents.refit(level, seed, self._budget)) is None:
             return None
-        self._roomy = fleet.keeps(self._margin / 2, Candidate(trajectory, level))
+        self._has_margin = meta_agents.keeps(self._margin / 2, Candidate(trajectory, level))
         return Candidate(trajectory, level)
 
     def _improve(self, kept: Candidate) -> Candidate:
-        """Try for what the kept course lacks: the tasks given up, its margin, or a higher level."""
-        memo, step = self._memo, self._situation.step
+        """Try to regain the dropped tasks, or else the margin, or else to reach a higher level."""
+        memo, step = self._memo, self._request.step
         if step < memo.retry:
             return kept
         better = None
         with self._budget.enforced():
-            if memo.excused:
-                self._memo = replace(memo, excused={})
+            if memo.dropped:
+                self._memo = replace(memo, dropped={})
                 better = self._search(self._problem(new=True))
                 self._memo = memo if better is None else self._memo
-            if better is None and not self._roomy:
+            if better is None and not self._has_margin:
                 better = self._search(self._problem(new=True))
             elif better is None:
                 better = self._raise(kept)
-                if not memo.excused and self._memo.aim is not None:
+                if not memo.dropped and self._memo.aim is not None:
                     return better or kept
-        pause = 1 if better else min(2 * memo.pause, _LONGEST_PAUSE)
+        pause = 1 if better else min(2 * memo.pause, MPC.longest_pause)
         self._memo = replace(
             self._memo if better else memo, retry=step + pause, pause=pause, aim=None
         )
         return better or kept
 
     def _raise(self, kept: Candidate) -> Candidate | None:
-        """One guess at a higher level. The bisection goes on over the next replans."""
+        """One heuristic try at a higher level. The bisection goes on over the next replans."""
         if self._bare.refuted(kept.level + 1):
             self._memo = replace(self._memo, aim=kept.level)
             return None
-        fleet, aim = MetaAgents(self._problem(new=True)), self._memo.aim
+        meta_agents, aim = MetaAgents(self._problem(new=True)), self._memo.aim
         if aim is None or aim <= kept.level:
-            aim = fleet.upper_bound(self._budget, thorough=False)
+            aim = meta_agents.upper_bound(self._budget, thorough=False)
         better = None
         if aim > kept.level and self._options.encoding == "paper":
-            better, aim = self._search(fleet.problem), kept.level
+            better, aim = self._search(meta_agents.problem), kept.level
         elif aim > kept.level:
-            hasty = replace(self._budget.share(0.7), hasty=True)
-            found = Heuristic(fleet).at(aim, hasty, kept.trajectory)
-            better = None if found is None else self._finished(fleet, fleet.judged(found))
+            single_try = replace(self._budget.share(0.7), single_try=True)
+            found = Heuristic(meta_agents).at(aim, single_try, kept.trajectory)
+            better = (
+                None if found is None else self._finished(meta_agents, meta_agents.judged(found))
+            )
         lower = (kept.level + aim) // 2
         if better and better.level > kept.level:
             self._memo = replace(self._memo, aim=better.level, pause=1)
@@ -203,12 +203,12 @@ class _Replan:
         self._memo = replace(self._memo, aim=lower if lower > kept.level else None)
         return None
 
-    def _start_over(self, guide: Floats | None) -> Candidate | None:
-        self._memo = replace(self._memo, retry=self._situation.step + 1, pause=1, aim=None)
-        if guide is not None and (best := self._search(self._problem(new=True))):
+    def _start_over(self, seed: Floats | None) -> Candidate | None:
+        self._memo = replace(self._memo, retry=self._request.step + 1, pause=1, aim=None)
+        if seed is not None and (best := self._search(self._problem(new=True))):
             return best
-        guide = coasting(self._all) if guide is None else guide
-        steps, evasion = MetaAgents(self._all).evade(guide, self._budget)
+        seed = coasting(self._all) if seed is None else seed
+        steps, evasion = MetaAgents(self._all).evade(seed, self._budget)
         if self._all.now + steps <= self._all.last:
             for problem in self._easier(evasion[: self._all.now + steps + 1]):
                 if (best := self._search(problem, thorough=True)) is not None:
@@ -220,57 +220,57 @@ class _Replan:
         yield replace(self._problem(new=True), history=history)
         bare = replace(self._problem(new=False), history=history)
         yield bare
-        if bare.berth > 0:
-            self._memo = replace(self._memo, berth=self._memo.berth / 2)
-            yield replace(bare, berth=0.0)
+        if bare.safety_margin > 0:
+            self._memo = replace(self._memo, safety_margin=self._memo.safety_margin / 2)
+            yield replace(bare, safety_margin=0.0)
         if not self._budget.spent:
-            excused = excuses(self._outlook, self._situation, history, self._budget)
-            self._memo = replace(self._memo, excused=excused)
-        yield replace(self._problem(new=False), history=history, berth=0.0)
+            dropped = tasks_to_drop(self._prediction, self._request, history, self._budget)
+            self._memo = replace(self._memo, dropped=dropped)
+        yield replace(self._problem(new=False), history=history, safety_margin=0.0)
 
     def _search(self, problem: Problem, thorough: bool = False) -> Candidate | None:
         if self._budget.spent:
             return None
-        if self._situation.previous is not None and self._options.encoding == "levels":
+        if self._request.previous is not None and self._options.encoding == "levels":
             return self._climb(MetaAgents(problem, self._margin - problem.margin), thorough)
         optimum = best_trajectory(problem, self._budget, self._options.encoding, patient=False)
         if optimum.trajectory is None:
             return None
         return self._without_margin(problem, Candidate(optimum.trajectory, optimum.level))
 
-    def _climb(self, fleet: MetaAgents, thorough: bool) -> Candidate | None:
-        """The best plan that guesses find. Only if they find none is the MILP asked for one."""
-        search, budget = Search(fleet), self._budget.share(0.8)
+    def _climb(self, meta_agents: MetaAgents, thorough: bool) -> Candidate | None:
+        """The best plan that heuristics find. Only if they find none is the MILP asked for one."""
+        search, budget = Search(meta_agents), self._budget.share(0.8)
         search.bound(budget, thorough=False)
-        search.refine(replace(budget, hasty=not thorough))
+        search.refine(replace(budget, single_try=not thorough))
         if search.best is None and thorough:
             search.upper = min(search.upper, 0)
             search.prove(budget)
-        return None if search.best is None else self._finished(fleet, search.best)
+        return None if search.best is None else self._finished(meta_agents, search.best)
 
-    def _finished(self, fleet: MetaAgents, best: Candidate) -> Candidate | None:
-        polished = Candidate(fleet.polish(best, self._budget), best.level)
-        return self._without_margin(fleet.problem, polished)
+    def _finished(self, meta_agents: MetaAgents, best: Candidate) -> Candidate | None:
+        smoothed = Candidate(meta_agents.smooth(best, self._budget), best.level)
+        return self._without_margin(meta_agents.problem, smoothed)
 
     def _without_margin(self, problem: Problem, best: Candidate) -> Candidate | None:
-        """A problem with a margin does not ask for what can be had only without one. This does."""
+        """The level with no margin, since that also counts tasks that the margin rules out."""
         bare = MetaAgents(replace(problem, margin=0.0, reserve=0.0))
         level = min(best.level, bare.judged(best.trajectory).level)
         return Candidate(best.trajectory, level) if level >= 0 else None
 
-    def _course(self, best: Candidate) -> PlannedTrajectory:
+    def _planned(self, best: Candidate) -> PlannedTrajectory:
         problem, level, lost = self._all, best.level, set()
-        fleet = MetaAgents(problem) if self._memo.excused else self._bare
-        for goal, levels in fleet.reached(best.trajectory).items():
+        meta_agents = MetaAgents(problem) if self._memo.dropped else self._bare
+        for goal, levels in meta_agents.reached(best.trajectory).items():
             pending = levels[max(0, problem.now - sight(goal.node) - instances(problem, goal)[0]) :]
             level = int(np.min(pending, where=pending >= 0, initial=level))
             if np.any(levels < 0):
                 lost.add(goal.task)
         spatial = problem.mission.objective.kind == "spatial"
         return PlannedTrajectory(
-            self._situation.step,
+            self._request.step,
             best.trajectory[problem.now :],
-            fleet.least_slack(best.trajectory) if spatial else seconds(problem, level),
+            meta_agents.least_slack(best.trajectory) if spatial else seconds(problem, level),
             tuple(task for task in problem.mission.tasks if task in lost),
             replace(self._memo, level=best.level),
         )

@@ -1,1 +1,1 @@
-"""The paper's own encoding, which is the baseline for the other."""
+"""The MILP of Rodionova, Lindemann, Morari and Pappas, as a baseline. Start at `rows.py`."""

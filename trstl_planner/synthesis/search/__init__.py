@@ -1,1 +1,4 @@
-"""The level-set encoding: guessing, deciding and polishing one level, and searching over them."""
+"""The anytime search for the highest level. Start at `bisection.py`.
+
+It calls `routing.py` for routes, `heuristic.py` for LPs, and `levels/` for the MILP.
+"""

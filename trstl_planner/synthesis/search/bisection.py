@@ -1,8 +1,8 @@
 """The search over levels. Each level only asks more than the one below, so it is a bisection.
 
-Routes give a safe plan at once, and then better ones. Travel times give an upper bound. Linear
-programs raise the plan, often to that bound, and the MILP settles whatever levels lie between.
-A large fleet spends its time on routes, and the other means get what is left.
+Routes give a safe plan at once, and then better ones. Travel times give an upper bound. LPs raise
+the plan's level, often to that bound, and the MILP decides the levels in between. A large fleet
+spends its time on routes, and the bound, the LPs and the MILP get what is left.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.search.heuristic import Heuristic
 from trstl_planner.synthesis.search.routing import Routing
-from trstl_planner.synthesis.settings import SETTINGS
+from trstl_planner.synthesis.settings import SEARCH
 
 _log = logging.getLogger(__name__)
 
@@ -48,18 +48,18 @@ class Search:
 
     def __init__(
         self,
-        teams: MetaAgents,
+        meta_agents: MetaAgents,
         observer: Observer | None = None,
         confirm: Confirm | None = None,
         patient: bool = True,
     ) -> None:
-        self.teams = teams
+        self.meta_agents = meta_agents
         self.best: Candidate | None = None
-        self.upper = self._reach_bound = teams.problem.top
+        self.upper = self._reach_bound = meta_agents.problem.top
         self._observer, self._confirm, self._patient = observer, confirm, patient
         self._routing, self._heuristic = (
-            Routing(teams.problem, lambda: self.level),
-            Heuristic(teams),
+            Routing(meta_agents.problem, lambda: self.level),
+            Heuristic(meta_agents),
         )
         self._started = self._progressed = time.monotonic()
         self._refined: tuple[float, int] | None = None
@@ -74,30 +74,32 @@ class Search:
 
     def run(self, budget: Budget) -> Optimum:
         with budget.enforced():
-            self.upper = self._reach_bound = self.teams.reach_bound
+            self.upper = self._reach_bound = self.meta_agents.reach_bound
             self._report()
-            (self._run_small if self.teams.is_small else self._run_large)(budget)
+            (self._run_small if self.meta_agents.is_small else self._run_large)(budget)
         found = self.trajectory, self.level, max(self.upper, self.level)
-        return Optimum(*found, self.teams.blocked, self._routing.deadlock)
+        return Optimum(*found, self.meta_agents.blocked, self._routing.deadlock)
 
     def _run_small(self, budget: Budget) -> None:
-        teams = self.teams
-        if teams.crowded or teams.problem.size > SETTINGS.long_plan:
-            self.route(budget.share(0.5), SETTINGS.first_effort)
+        meta_agents = self.meta_agents
+        if meta_agents.crowded or meta_agents.problem.size > SEARCH.long_plan:
+            self.route(budget.share(0.5), SEARCH.first_effort)
         self.bound(budget.share(0.3))
-        self.refine(budget.share(0.3 if teams.crowded and self.best else 0.7))
-        if self.best is None or teams.crowded:
-            self.route(budget.share(0.5), SETTINGS.second_effort)
+        self.refine(budget.share(0.3 if meta_agents.crowded and self.best else 0.7))
+        if self.best is None or meta_agents.crowded:
+            self.route(budget.share(0.5), SEARCH.second_effort)
             self.refine(budget.share(0.5))
         # A limit on nodes asks for the same answer on every machine, so time is not filled.
-        if teams.crowded and budget.nodes is None:
+        if meta_agents.crowded and budget.nodes is None:
             self.prove(budget.share(0.6), idle_share=0.6)
             self.route(budget.share(0.5), idle_share=0.9)
             self.refine(budget.share(0.5))
         self.prove(budget)
 
     def _run_large(self, budget: Budget) -> None:
-        self.route(budget, SETTINGS.restart_effort * len(self.teams.problem.mission.agents) / 10)
+        self.route(
+            budget, SEARCH.restart_effort * len(self.meta_agents.problem.mission.agents) / 10
+        )
         if self._routing.best is None:
             self.bound(budget.share(0.2), thorough=False)
             self.prove(budget.share(0.3))
@@ -111,7 +113,7 @@ class Search:
         """The budget, cut short where the search has a plan and has stopped improving it."""
         if self._patient or self.best is None:
             return budget
-        patience = max(SETTINGS.patience, self._progressed - self._started)
+        patience = max(SEARCH.patience, self._progressed - self._started)
         return budget.at_most(self._progressed + idle_share * patience - time.monotonic())
 
     def _is_open(self, budget: Budget) -> bool:
@@ -130,7 +132,7 @@ class Search:
     def bound(self, budget: Budget, thorough: bool = True) -> None:
         if self._is_open(budget):
             _log.info("bounding by travel times")
-            self._lower(self.teams.upper_bound(self._in_time(budget), thorough, self.level))
+            self._lower(self.meta_agents.upper_bound(self._in_time(budget), thorough, self.level))
 
     def refine(self, budget: Budget) -> None:
         """Try levels with the primal heuristic, beginning where it is likeliest to end."""
@@ -138,9 +140,13 @@ class Search:
             return
         highest, step = self.upper, 1
         # In a crowd the bound is seldom met and a failure is slow, so levels rise from below.
-        from_below = self.teams.crowded and (self.best is None or highest - self.level > 3)
+        from_below = self.meta_agents.crowded and (self.best is None or highest - self.level > 3)
         # Where routes all but meet the bound, the MILP is quicker than a second seed path.
-        budget = replace(budget, hasty=True) if self.teams.crowded and not from_below else budget
+        budget = (
+            replace(budget, single_try=True)
+            if self.meta_agents.crowded and not from_below
+            else budget
+        )
         openings = [] if from_below else [highest, highest - 1]
         while self.level < highest and self._is_open(budget):
             openings = [level for level in openings if self.level < level <= highest]
@@ -173,7 +179,7 @@ class Search:
             with self._in_time(budget, idle_share).share(share).enforced() as left:
                 suspects = deadlock.robots if deadlock else ()
                 attempt = partial(_attempt, level, left)
-                answer = self.teams.solve(level, left, self.trajectory, attempt, suspects)
+                answer = self.meta_agents.solve(level, left, self.trajectory, attempt, suspects)
                 self._accept(answer.trajectory)
                 if answer.impossible:
                     self._lower(level - 1)
@@ -186,7 +192,7 @@ class Search:
     def _accept(self, found: Candidate | Floats | None) -> None:
         if found is None:
             return
-        judged = found if isinstance(found, Candidate) else self.teams.judged(found)
+        judged = found if isinstance(found, Candidate) else self.meta_agents.judged(found)
         if judged.level > self.level:
             self.best, self._progressed = judged, time.monotonic()
             # The other bounds hold for the model's square corners, which this plan has beaten.
@@ -204,5 +210,7 @@ class Search:
             self._observer(self.level, self.upper)
 
 
-def _attempt(level: int, budget: Budget, teams: MetaAgents, hint: Floats | None) -> Floats | None:
-    return Heuristic(teams).at(level, budget, hint)
+def _attempt(
+    level: int, budget: Budget, meta_agents: MetaAgents, hint: Floats | None
+) -> Floats | None:
+    return Heuristic(meta_agents).at(level, budget, hint)

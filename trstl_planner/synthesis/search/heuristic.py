@@ -12,54 +12,56 @@ from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.fleet.native import Outcome
 from trstl_planner.synthesis.fleet.router import Router
 from trstl_planner.synthesis.fleet.settings import RouterSettings
-from trstl_planner.synthesis.levels.exact import nudge
+from trstl_planner.synthesis.levels.exact import trust_region_step
 from trstl_planner.synthesis.levels.meta_agents import MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.motion import coasting
-from trstl_planner.synthesis.settings import SETTINGS
+from trstl_planner.synthesis.settings import SEARCH
 
-#: For each team, the literals to meet and when. None leaves that to the seed path.
+#: For each meta-agent, the literals to meet and when. None leaves that to the seed path.
 Windows = Sequence[Sequence[LiteralInterval]] | None
 
 
 class Heuristic:
-    def __init__(self, teams: MetaAgents) -> None:
-        self._teams = teams
+    def __init__(self, meta_agents: MetaAgents) -> None:
+        self._meta_agents = meta_agents
         self._router: Router | None = None
 
     def at(
         self, level: int, budget: Budget, hint: Floats | None = None, routes: Router | None = None
     ) -> Floats | None:
         """A trajectory at the level. `routes` has fixed routes that nearly reach it."""
-        teams, first = self._teams, None
-        if teams.refuted(level):
+        meta_agents, first = self._meta_agents, None
+        if meta_agents.refuted(level):
             return None
         for seed, windows in self._seeds(level, budget, hint, routes):
-            if (found := teams.fit(level, seed, budget, windows)) is not None:
+            if (found := meta_agents.fit(level, seed, budget, windows)) is not None:
                 return found
-            if budget.spent or budget.hasty:
+            if budget.spent or budget.single_try:
                 return None
             first = seed if first is None else first
-        if first is None or len(teams.teams) > 1 or not self._needs_routes():
+        if first is None or len(meta_agents.members) > 1 or not self._needs_routes():
             return None
-        return nudge(teams.teams[0], level, first, budget)
+        return trust_region_step(meta_agents.members[0], level, first, budget)
 
     def _needs_routes(self) -> bool:
-        teams = self._teams
-        return teams.crowded or not all(team.is_convex for team in teams.teams)
+        meta_agents = self._meta_agents
+        return meta_agents.crowded or not all(meta.is_convex for meta in meta_agents.members)
 
     def _seeds(
         self, level: int, budget: Budget, hint: Floats | None, routes: Router | None
     ) -> Iterator[tuple[Floats, Windows]]:
-        teams = self._teams
+        meta_agents = self._meta_agents
         if routes is not None and (seed := _hastened(routes, level, budget)) is not None:
             yield seed, None
-        if not teams.is_small and routes is not None:
+        if not meta_agents.is_small and routes is not None:
             return
-        resting = coasting(teams.problem)
-        parts = teams.parts(resting if hint is None else hint).values()
-        choices = [team.windows(level, part) for team, part in zip(teams.teams, parts, strict=True)]
+        resting = coasting(meta_agents.problem)
+        parts = meta_agents.parts(resting if hint is None else hint).values()
+        choices = [
+            meta.windows(level, part) for meta, part in zip(meta_agents.members, parts, strict=True)
+        ]
         for index in range(max(map(len, choices))):
             windows = [own[min(index, len(own) - 1)] for own in choices]
             if not self._needs_routes():
@@ -70,15 +72,17 @@ class Heuristic:
     def _routed(
         self, level: int, windows: Sequence[Sequence[LiteralInterval]], budget: Budget
     ) -> Floats | None:
-        problem = self._teams.problem
+        problem = self._meta_agents.problem
         if self._router is None:
             self._router = Router(problem, RouterSettings(), budget)
         for _ in range(3):
             router = self._router
-            router.assign(problem.mission.agents, stays=[stay for own in windows for stay in own])
-            effort = SETTINGS.first_effort * len(problem.mission.agents)
-            outcome = router.solve(level, effort, budget, SETTINGS.seed_hastes[-1])
-            if outcome is not Outcome.UNREACHABLE or router.settings.seed or budget.hasty:
+            router.assign(
+                problem.mission.agents, intervals=[interval for own in windows for interval in own]
+            )
+            effort = SEARCH.first_effort * len(problem.mission.agents)
+            outcome = router.solve(level, effort, budget, SEARCH.seed_hastes[-1])
+            if outcome is not Outcome.UNREACHABLE or router.settings.seed or budget.single_try:
                 break
             self._router = Router(problem, router.settings.refined(), budget)
         if outcome is Outcome.UNREACHABLE:
@@ -89,5 +93,5 @@ class Heuristic:
 
 
 def _hastened(router: Router, level: int, budget: Budget) -> Floats | None:
-    seeds = (router.seed(level, haste, budget) for haste in SETTINGS.seed_hastes)
+    seeds = (router.seed(level, haste, budget) for haste in SEARCH.seed_hastes)
     return next((seed for seed in seeds if seed is not None), None)

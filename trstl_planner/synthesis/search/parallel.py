@@ -22,7 +22,7 @@ from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.split import Group, columns_of, part_of, zones_of
 from trstl_planner.synthesis.search.bisection import Optimum
-from trstl_planner.synthesis.settings import SETTINGS
+from trstl_planner.synthesis.settings import SEARCH
 
 Optimiser = Callable[[Problem, Budget], Optimum]
 
@@ -54,7 +54,7 @@ def by_zones(
 
         return dict(zip(indices, _map(job, len(indices), workers), strict=True))
 
-    optima = solved(range(len(zones)), budget if patient else budget.at_most(2 * SETTINGS.patience))
+    optima = solved(range(len(zones)), budget if patient else budget.at_most(2 * SEARCH.patience))
     # What time is left goes to the zones that hold the level down.
     enough = min(optimum.upper for optimum in optima.values()) if patient else 0
     unsettled = [i for i, one in optima.items() if one.level < min(enough, one.upper)]

@@ -17,12 +17,9 @@ from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.motion import coasting
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.split import agents_of, meta_agents_of, part_of
-from trstl_planner.synthesis.settings import SETTINGS
+from trstl_planner.synthesis.settings import SEARCH
 
 _log = logging.getLogger(__name__)
-
-#: The least step between two levels of routes. Timing rounds them, so half steps are worth trying.
-_LEAST_STEP = 0.5
 
 
 class Climb:
@@ -30,7 +27,7 @@ class Climb:
 
     def __init__(self, problem: Problem, settings: RouterSettings, budget: Budget) -> None:
         self.router = router = Router(problem, settings, budget)
-        #: Teams whose tasks the router cannot time by itself get their windows at each level.
+        #: Meta-agents whose tasks the router cannot time by itself get their windows at each level.
         self.scheduled: list[MetaAgent] = []
         unzoned, sight = replace(problem, goals=tuple(router.goals)), float(problem.top)
         groups = meta_agents_of(unzoned)
@@ -45,7 +42,7 @@ class Climb:
             else:
                 sight = min(sight, reach)
         #: The highest level with routes, the next to try, and the lowest that is out of reach.
-        self.routed, self._aim, self._unreachable = -_LEAST_STEP, 0.0, problem.top + 8.0
+        self.routed, self._aim, self._unreachable = -SEARCH.least_step, 0.0, problem.top + 8.0
         self._step = max(1.0, sight // max(8, len(group_of) ** 2 / 3000))
         self._assigned: int | None = None
         #: The effort spent when the last routes were found, and when the present level was begun.
@@ -53,35 +50,35 @@ class Climb:
 
     @property
     def exhausted(self) -> bool:
-        return self.routed + _LEAST_STEP >= self._unreachable
+        return self.routed + SEARCH.least_step >= self._unreachable
 
     def advance(self, effort: float, budget: Budget) -> bool:
         """Search on. True if there are routes at a higher level than before."""
         outcome = Outcome.UNREACHABLE
         if self._assign(min(int(self._aim), self.router.problem.top)):
-            outcome = self.router.solve(self._aim, effort, budget, SETTINGS.route_haste)
+            outcome = self.router.solve(self._aim, effort, budget, SEARCH.route_haste)
         spent = self.router.effort - self._begun
         # A level that costs as much as all before it is near the limit, so steps get shorter.
-        hard = spent > max(self._begun / 2, SETTINGS.first_effort / 4)
+        hard = spent > max(self._begun / 2, SEARCH.first_effort / 4)
         if outcome is Outcome.SOLVED:
             self.routed, self.succeeded = self._aim, self.router.effort
         elif outcome is Outcome.UNREACHABLE:
             self._unreachable = self._aim
-        elif not hard or self._aim <= self.routed + _LEAST_STEP or self.routed < 0:
+        elif not hard or self._aim <= self.routed + SEARCH.least_step or self.routed < 0:
             return False
         if hard or outcome is not Outcome.SOLVED:
-            self._step = max(self._step // 2, _LEAST_STEP)
-        self._aim = min(self.routed + self._step, self._unreachable - _LEAST_STEP)
+            self._step = max(self._step // 2, SEARCH.least_step)
+        self._aim = min(self.routed + self._step, self._unreachable - SEARCH.least_step)
         self._begun = self.router.effort
         return outcome is Outcome.SOLVED
 
     def _assign(self, level: int) -> bool:
         if level != self._assigned:
-            for team in self.scheduled:
-                if team.refuted(level):
+            for meta in self.scheduled:
+                if meta.refuted(level):
                     return False
-                stays = team.windows(level, coasting(team.problem))[0]
-                self.router.assign(team.problem.mission.agents, stays=stays)
+                intervals = meta.windows(level, coasting(meta.problem))[0]
+                self.router.assign(meta.problem.mission.agents, intervals=intervals)
             self._assigned = level
         return True
 
@@ -110,24 +107,24 @@ class Routing:
                 break
             before = climb.router.effort
             with budget.at_most(budget.left - 1.3 * self._timing_seconds).enforced() as rest:
-                self._pending |= climb.advance(min(SETTINGS.slice_effort, effort - spent), rest)
+                self._pending |= climb.advance(min(SEARCH.slice_effort, effort - spent), rest)
             spent += climb.router.effort - before + 1
             if climb.routed < 0:
                 self.deadlock = climb.router.deadlock() or self.deadlock
             problem = self._problem
-            cost = SETTINGS.check_effort * len(problem.mission.agents) * problem.size
-            due = climb.router.effort - self._timed_at > SETTINGS.check_interval * cost
+            cost = SEARCH.check_effort * len(problem.mission.agents) * problem.size
+            due = climb.router.effort - self._timed_at > SEARCH.check_interval * cost
             if due or self._best_level() < 0 or self._is_stuck(climb):
                 yield from self._timed(budget)
         yield from self._timed(time_left())
 
     def _is_stuck(self, climb: Climb) -> bool:
-        allowed = max(SETTINGS.restart_factor * climb.succeeded, self._least_effort())
+        allowed = max(SEARCH.restart_factor * climb.succeeded, self._least_effort())
         return climb.router.effort > allowed
 
     def _least_effort(self) -> float:
         robots = len(self._problem.mission.agents)
-        return SETTINGS.restart_effort * 1.5**self._restarts * max(1.0, robots / 4)
+        return SEARCH.restart_effort * 1.5**self._restarts * max(1.0, robots / 4)
 
     def _current(self, budget: Budget) -> Climb:
         climb, settings = self._climb, self._settings
@@ -137,9 +134,7 @@ class Routing:
                 return climb
             # Restarts go through the roadmaps in turn, from the coarsest to the finest.
             self._restarts += 1
-            finer = blocked or (
-                self._restarts % 3 and climb.router.nodes < SETTINGS.refinable_nodes
-            )
+            finer = blocked or (self._restarts % 3 and climb.router.nodes < SEARCH.refinable_nodes)
             settings = climb.router.settings.refined() if finer else settings
         self._climb = Climb(self._problem, replace(settings, seed=self._restarts), budget)
         _log.info("built a roadmap of %d nodes", self._climb.router.nodes)

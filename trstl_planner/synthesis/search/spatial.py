@@ -69,5 +69,5 @@ def _margin_of(problem: Problem, trajectory: Floats) -> float:
     mission = problem.mission
     trace = Trace.from_rows(mission.signals, trajectory[: problem.last + 1], mission.dt)
     value = measure(mission.formula, trace, mission.regions, mission.dt, "spatial", "late")[1]
-    # A view that is shorter than the formula has no value of its own.
+    # A horizon that is shorter than the formula has no value of its own.
     return problem.margin if math.isnan(value) else value

@@ -1,1 +1,1 @@
-"""TODO."""
+"""Collision avoidance as disjunctive linear constraints. Start at `constraints.py`."""

@@ -6,7 +6,7 @@ So a step is clear of a convex obstacle if all four lie beyond one face, by the 
 Two agents' steps are apart if the differences of their control points lie beyond one face of a
 box around their joint radius. At level r that is asked of steps up to r apart (2r for `both`).
 
-A *contact* is one such choice of face: a row [agent, step, other, other's step], where `other` is
+A *constraint* is one such choice of face: a row [agent, step, other, other's step]. `other` is
 a body's index, or −1 − p for the obstacle piece p. There are far too many to put in a model, so
 they are added as trajectories come near them.
 """
@@ -26,24 +26,23 @@ from trstl_planner.synthesis.model.collision.walls import face_towards, stacked_
 from trstl_planner.synthesis.model.forms import TOLERANCE, greatest, position_columns
 from trstl_planner.synthesis.model.motion import Motion
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.world.agents import DoubleIntegrator
 
 #: Touching is contact, so every face is cleared by this much more, in metres.
 GAP = 2e-5
 _AT_ONCE = 5000
-NO_CONTACTS: Ints = np.zeros((0, 4), dtype=np.int64)
+NO_CONSTRAINTS: Ints = np.zeros((0, 4), dtype=np.int64)
 #: Which end of the step each control point belongs to, and how far it leads, in steps.
 _ENDS = np.array([0, 0, 1, 1])
 _LEADS = np.array([0.0, 0.25, -0.25, 0.0])
 
 
-def steps_apart(contacts: Ints) -> Ints:
-    """How far two clocks must differ to bring each contact about. For an obstacle that is 0."""
-    return np.where(contacts[:, 2] < 0, 0, np.abs(contacts[:, 1] - contacts[:, 3]))
+def steps_apart(constraints: Ints) -> Ints:
+    """How far two clocks must differ to bring each constraint about. For an obstacle that is 0."""
+    return np.where(constraints[:, 2] < 0, 0, np.abs(constraints[:, 1] - constraints[:, 3]))
 
 
-class CollisionConstraints:
-    """The hazards of a problem's agents, among `others` whose trajectories are settled."""
+class CollisionModel:
+    """The collision constraints of a problem's agents, among `others` with fixed trajectories."""
 
     def __init__(self, problem: Problem, others: Sequence[Body] = ()) -> None:
         mission = problem.mission
@@ -56,7 +55,7 @@ class CollisionConstraints:
         for i, agent in enumerate(self.agents):
             d, columns = agent.dimensions, position_columns(mission, agent.name)
             self._columns[i, :d, 0], self._factors[i, :, :d, 0] = columns, 1.0
-            if isinstance(agent, DoubleIntegrator):
+            if agent.is_continuous:
                 self._columns[i, :d, 1] = columns + d
                 self._factors[i, :, :d, 1] = _LEADS[:, None] * mission.dt
         own = [a.radius + problem.stale.get(a.name, 0.0) for a in self.agents]
@@ -71,7 +70,7 @@ class CollisionConstraints:
             self.radii[:count, None] + self.radii > 0
         )
         np.fill_diagonal(self._can_meet, False)
-        self.has_contacts = any(
+        self.can_collide = any(
             len(self._walls[i][0]) or self._can_meet[i].any() for i in self.moving
         )
 
@@ -82,10 +81,10 @@ class CollisionConstraints:
         ]
         return float(np.abs(np.diff(positions, axis=0)).max(initial=0.0))
 
-    def around(self, contacts: Ints, steps: int = 2) -> Ints:
-        """The contacts, and the same ones a few steps before and after."""
+    def around(self, constraints: Ints, steps: int = 2) -> Ints:
+        """The constraints, and the same ones a few steps before and after."""
         shifts = np.arange(-steps, steps + 1)[:, None, None]
-        moved = contacts + shifts * np.where(contacts[:, 2:3] < 0, [0, 1, 0, 0], [0, 1, 0, 1])
+        moved = constraints + shifts * np.where(constraints[:, 2:3] < 0, [0, 1, 0, 0], [0, 1, 0, 1])
         moved = moved.reshape(-1, 4)
         ours, theirs, size = moved[:, 1], moved[:, 3], self.problem.size
         return moved[(ours >= self.problem.now) & (ours < size) & (theirs >= -1) & (theirs < size)]
@@ -100,17 +99,17 @@ class CollisionConstraints:
         return found
 
     def near(self, trajectory: Floats, apart: int, within: float) -> tuple[Ints, Floats]:
-        """The contacts that the trajectory clears by less than `within`, and by how much."""
-        if not self.has_contacts:
-            return NO_CONTACTS, np.zeros(0)
-        contacts = self._overlapping([b.boxes for b in self.bodies(trajectory)], apart, within)
-        gaps = self.best_faces(contacts, trajectory)[2]
-        return contacts[gaps < within], gaps[gaps < within]
+        """The constraints that the trajectory clears by less than `within`, and by how much."""
+        if not self.can_collide:
+            return NO_CONSTRAINTS, np.zeros(0)
+        constraints = self._overlapping([b.boxes for b in self.bodies(trajectory)], apart, within)
+        gaps = self.best_faces(constraints, trajectory)[2]
+        return constraints[gaps < within], gaps[gaps < within]
 
     def possible(self, bounds: tuple[Floats, Floats], apart: int) -> Ints:
-        """Every contact that some trajectory within the bounds might break."""
-        if not self.has_contacts:
-            return NO_CONTACTS
+        """Every constraint that some trajectory within the bounds might break."""
+        if not self.can_collide:
+            return NO_CONSTRAINTS
         ends = np.minimum(np.arange(-1, self.problem.size)[:, None] + _ENDS, self.problem.size - 1)
         boxes = []
         for columns, factors in zip(self._columns, self._factors, strict=True):
@@ -120,13 +119,13 @@ class CollisionConstraints:
         return self._overlapping(boxes, apart, 0.0)
 
     def _overlapping(self, own: list[tuple[Floats, Floats]], apart: int, within: float) -> Ints:
-        """The contacts that boxes around each step do not clear by `within`."""
-        now, size, within = self.problem.now, self.problem.size, within + self.problem.berth
+        """The constraints that boxes around each step do not clear by `within`."""
+        now, size, within = self.problem.now, self.problem.size, within + self.problem.safety_margin
         boxes = [*own, *(body.boxes for body in self.others)]
         overall = np.array(
             [(low.min(axis=0), high.max(axis=0)) for low, high in own] + self._extents
         )
-        found = [NO_CONTACTS]
+        found = [NO_CONSTRAINTS]
         for i in self.moving:
             check_time()
             low, high = (ends[now + 1 :] for ends in boxes[i])
@@ -154,7 +153,7 @@ class CollisionConstraints:
         return np.concatenate(found)
 
     def broken(self, trajectory: Floats, apart: int) -> Ints:
-        """The contacts that the trajectory does not clear."""
+        """The constraints that the trajectory does not clear."""
         return self.near(trajectory, apart, -GAP / 2)[0]
 
     def escapes(self, trajectory: Floats) -> Floats:
@@ -162,11 +161,13 @@ class CollisionConstraints:
         worst = np.zeros(self.problem.size - self.problem.now)
         bodies = self.bodies(trajectory)
         # A step's first control point belongs to the sample before its last.
-        berth = self.problem.berth_at(np.arange(self.problem.now, self.problem.size) - 1)
+        safety_margin = self.problem.safety_margin_at(
+            np.arange(self.problem.now, self.problem.size) - 1
+        )
         for i in self.moving:
             normals, limits = self._hull(i)
             beyond = bodies[i].points[self.problem.now + 1 :] @ normals.T - limits
-            worst = np.maximum(worst, beyond.max(axis=(1, 2), initial=-math.inf) + berth)
+            worst = np.maximum(worst, beyond.max(axis=(1, 2), initial=-math.inf) + safety_margin)
         return worst
 
     @cached_property
@@ -187,21 +188,23 @@ class CollisionConstraints:
             # A sample lies midway between the two control points next to it, so those suffice.
             weights = normals[None, :, :, None] * self._factors[i, 1:3, None]
             variables = motion.variables[self.problem.now + 1 :, self._columns[i].ravel()]
-            berth = self.problem.berth_at(np.arange(self.problem.now + 1, self.problem.size))
-            limits = np.tile(limits, 2) - berth[:, None]
+            safety_margin = self.problem.safety_margin_at(
+                np.arange(self.problem.now + 1, self.problem.size)
+            )
+            limits = np.tile(limits, 2) - safety_margin[:, None]
             rows.append((variables[:, None], weights.reshape(-1, 6), limits))
         return rows
 
-    def best_faces(self, contacts: Ints, trajectory: Floats) -> tuple[Floats, Floats, Floats]:
-        """For each contact, the face that the trajectory clears best: normal, limit and gap.
+    def best_faces(self, constraints: Ints, trajectory: Floats) -> tuple[Floats, Floats, Floats]:
+        """For each constraint, the face that the trajectory clears best: normal, limit and gap.
 
         Where it clears none of the fixed faces, the tangent to the true round shape is tried too.
         """
         found = []
-        for some in np.array_split(contacts, len(contacts) // _AT_ONCE + 1):
+        for some in np.array_split(constraints, len(constraints) // _AT_ONCE + 1):
             check_time()
-            cells, factors, settled = self._terms(some)
-            points = (trajectory.ravel()[cells] * factors).sum(axis=-1) - settled
+            cells, factors, fixed = self._terms(some)
+            points = (trajectory.ravel()[cells] * factors).sum(axis=-1) - fixed
             normals, limits = self._faces(some)
             gaps = self._gaps(some, points, normals, limits)
             best = np.arange(len(some)), gaps.argmax(axis=1)
@@ -221,48 +224,50 @@ class CollisionConstraints:
         normals, limits, gaps = map(np.concatenate, zip(*found, strict=True))
         return normals, limits, gaps
 
-    def _gaps(self, contacts: Ints, points: Floats, normals: Floats, limits: Floats) -> Floats:
-        beyond = np.einsum("nfd,nkd->nfk", normals, points) - self._needed(contacts, limits)
+    def _gaps(self, constraints: Ints, points: Floats, normals: Floats, limits: Floats) -> Floats:
+        beyond = np.einsum("nfd,nkd->nfk", normals, points) - self._needed(constraints, limits)
         return np.asarray(beyond.min(axis=-1))
 
-    def _needed(self, contacts: Ints, limits: Floats) -> Floats:
+    def _needed(self, constraints: Ints, limits: Floats) -> Floats:
         """How far along each face's normal each control point must be."""
-        needed = np.repeat((limits + self.problem.berth_at(contacts[:, 1:2]))[..., None], 4, -1)
+        needed = np.repeat(
+            (limits + self.problem.safety_margin_at(constraints[:, 1:2]))[..., None], 4, -1
+        )
         # The first two control points are measured, not chosen: they may touch.
-        needed[contacts[:, 1] == self.problem.now, :, :2] -= GAP
+        needed[constraints[:, 1] == self.problem.now, :, :2] -= GAP
         return needed
 
     def rows(
-        self, motion: Motion, contacts: Ints, guide: Floats | None = None
+        self, motion: Motion, constraints: Ints, seed: Floats | None = None
     ) -> tuple[Ints, Floats, Floats]:
-        """Rows weights · x ≤ limits by contact, face and control point. A limit of −∞ pads.
+        """Rows weights · x ≤ limits by constraint, face and control point. A limit of −∞ pads.
 
-        With a guide, each contact has only the face that the guide clears best.
+        With a seed path, each constraint has only the face that the seed path clears best.
         """
-        if guide is None:
-            normals, limits = self._faces(contacts)
+        if seed is None:
+            normals, limits = self._faces(constraints)
         else:
-            normals, limits = (part[:, None] for part in self.best_faces(contacts, guide)[:2])
-        cells, factors, settled = self._terms(contacts)
+            normals, limits = (part[:, None] for part in self.best_faces(constraints, seed)[:2])
+        cells, factors, fixed = self._terms(constraints)
         weights = -normals[:, :, None, :, None] * factors[:, None]
-        limits = -self._needed(contacts, limits) - np.einsum("nfd,nkd->nfk", normals, settled)
-        variables = motion.variables.ravel()[cells.reshape(len(contacts), 4, 12)]
+        limits = -self._needed(constraints, limits) - np.einsum("nfd,nkd->nfk", normals, fixed)
+        variables = motion.variables.ravel()[cells.reshape(len(constraints), 4, 12)]
         return variables, weights.reshape(*limits.shape, 12), limits
 
-    def _terms(self, contacts: Ints) -> tuple[Ints, Floats, Floats]:
-        """Each control point, less the other body's: cells times factors, less a settled part."""
-        agent, step, other, their_step = contacts.T
+    def _terms(self, constraints: Ints) -> tuple[Ints, Floats, Floats]:
+        """Each control point, less the other body's: cells times factors, less a fixed part."""
+        agent, step, other, their_step = constraints.T
         free = np.isin(other, self.moving) & (their_step >= self.problem.now)
-        settled = np.zeros((len(contacts), 4, 3))
+        fixed = np.zeros((len(constraints), 4, 3))
         for j in np.unique(other[~free & (other >= 0)]):
             chosen = ~free & (other == j)
-            settled[chosen] = self._fixed[j].points[their_step[chosen] + 1]
+            fixed[chosen] = self._fixed[j].points[their_step[chosen] + 1]
         partner = np.where(free, other, agent)
         cells = np.concatenate(
             [self._cells(agent, step), self._cells(partner, np.where(free, their_step, step))], -1
         )
         theirs = self._factors[partner] * free[:, None, None, None]
-        return cells, np.concatenate([self._factors[agent], -theirs], axis=-1), settled
+        return cells, np.concatenate([self._factors[agent], -theirs], axis=-1), fixed
 
     def _cells(self, agent: Ints, step: Ints) -> Ints:
         """Where in a flattened trajectory each control point's position and velocity are."""
@@ -270,17 +275,17 @@ class CollisionConstraints:
         width = len(self.problem.mission.signals)
         return ends[:, :, None, None] * width + self._columns[agent][:, None]
 
-    def _faces(self, contacts: Ints) -> tuple[Floats, Floats]:
-        """Each contact's normals, and how far along each its control points must be."""
-        agent, _, other, _ = contacts.T
+    def _faces(self, constraints: Ints) -> tuple[Floats, Floats]:
+        """Each constraint's normals, and how far along each its control points must be."""
+        agent, _, other, _ = constraints.T
         keys, places = np.unique(
             agent * (len(self.radii) + 1) + np.maximum(other, -1), return_inverse=True
         )
         width = max(
             [self.problem.sides + 3, *(limits.shape[1] for _, limits in self._walls.values())]
         )
-        normals = np.zeros((len(contacts), width, 3))
-        limits = np.full((len(contacts), width), math.inf)
+        normals = np.zeros((len(constraints), width, 3))
+        limits = np.full((len(constraints), width), math.inf)
         for key in range(len(keys)):
             chosen = np.flatnonzero(places == key)
             i, j = agent[chosen[0]], other[chosen[0]]

@@ -1,0 +1,206 @@
+"""What the planner needs from each kind of agent: its rows, its bounds and its trajectories.
+
+A new kind of agent registers one function with each of `add_rows`, `bound` and `roll`. Arrays have
+a row for each step and hold one agent's columns. The formula sees the rows up to `last`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import singledispatch
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from trstl_planner.arrays import Floats, Ints
+from trstl_planner.milp.model import Model
+from trstl_planner.synthesis.model.forms import STRICT, greatest
+from trstl_planner.world.agents import Agent, DoubleIntegrator, LinearSystem
+
+if TYPE_CHECKING:
+    from trstl_planner.synthesis.model.motion import Motion
+
+#: A round limit is planned as the regular polygon inside it, which gives up at most 2%.
+ROUND_SIDES = 16
+#: Trajectories are rounded to this many decimals, so that 0.1 + 0.2 lands on a boundary at 0.3.
+DECIMALS = 10
+#: Position bounds this many steps apart are compared to bound the speed between them.
+_LAGS = (1, 2, 3, 5, 8, 13)
+
+
+@singledispatch
+def add_rows(agent: Agent, motion: Motion, variables: Ints, seed: Floats | None) -> None:
+    """Add the dynamics and limits. With a `seed`, any discrete mode is the one that it has."""
+    raise NotImplementedError(type(agent))
+
+
+@singledispatch
+def bound(agent: Agent, dt: float, lower: Floats, upper: Floats, last: int) -> None:
+    """Tighten bounds on the states and inputs, in place, to what the first row can reach."""
+    raise NotImplementedError(type(agent))
+
+
+@singledispatch
+def roll(agent: Agent, dt: float, states: Floats, inputs: Floats, last: int) -> None:
+    """Fill in the states, in place, from the first of them and the inputs."""
+    raise NotImplementedError(type(agent))
+
+
+@add_rows.register(DoubleIntegrator)
+def _add_integrator(
+    agent: DoubleIntegrator, motion: Motion, variables: Ints, _: Floats | None
+) -> None:
+    model, dt = motion.model, motion.problem.mission.dt
+    place, speed, push = np.split(variables[motion.problem.now :], 3, axis=1)
+    moves = np.stack([place[1:], place[:-1], speed[:-1], speed[1:]], axis=-1)
+    model.add_rows(moves, [1, -1, -dt / 2, -dt / 2], 0, 0)
+    model.add_rows(np.stack([speed[1:], speed[:-1], push[:-1]], axis=-1), [1, -1, -dt], 0, 0)
+    if not agent.round_limits or agent.dimensions == 1:
+        return
+    _add_ball(model, push, np.full(len(push), agent.max_accel))
+    if math.isfinite(agent.max_speed):
+        state = motion.problem.history[-1, motion.problem.mission.state_columns(agent.name)]
+        initial = float(np.linalg.norm(state[agent.dimensions :]))
+        slowing = initial - agent.max_accel * dt / 2 * np.arange(1, len(speed))
+        _add_ball(model, speed[1:], np.maximum(agent.max_speed, slowing))
+
+
+def _add_ball(model: Model, vectors: Ints, radii: Floats) -> None:
+    """Keep each vector inside a ball: |(x, y)| ≤ w, and then |(w, z)| ≤ radius."""
+    angles = (np.arange(ROUND_SIDES) + 0.5) * (2 * math.pi / ROUND_SIDES)
+    normals = np.column_stack([np.cos(angles), np.sin(angles)]) / math.cos(math.pi / ROUND_SIDES)
+    if vectors.shape[1] == 3:
+        flat = model.add_variables(len(vectors), 0.0, radii)
+        terms = np.column_stack([vectors[:, :2], flat])
+        model.add_rows(terms[:, None], np.column_stack([normals, -np.ones(ROUND_SIDES)]), upper=0.0)
+        vectors = np.column_stack([flat, vectors[:, 2]])
+    model.add_rows(vectors[:, None], normals[: ROUND_SIDES // 2], -radii[:, None], radii[:, None])
+
+
+@bound.register(DoubleIntegrator)
+def _bound_integrator(
+    agent: DoubleIntegrator, dt: float, lower: Floats, upper: Floats, last: int
+) -> None:
+    d, a = agent.dimensions, agent.max_accel
+    gain = a * dt * np.arange(len(lower))[:, None]
+    top, speed = _both_ways(lower, upper, d)
+    # An agent measured above its speed limit may take the time that it needs to slow down.
+    shed = gain / (2 if agent.round_limits else 1)
+    speed[1:] = np.minimum(speed, np.maximum(agent.max_speed, speed[0] - shed))[1:]
+    if len(lower) > last + 1:
+        speed[1:] = np.minimum(speed, gain[::-1])[1:]
+    _forwards(top, speed, a, dt, lags=())
+    upper[:, :d], lower[:, :d] = top[:, :d], -top[:, d:]
+    upper[:, d : 2 * d], lower[:, d : 2 * d] = speed[:, :d], -speed[:, d:]
+    upper[:, 2 * d :] = np.minimum(upper[:, 2 * d :], a)
+    lower[:, 2 * d :] = np.maximum(lower[:, 2 * d :], -a)
+
+
+def narrow(agent: DoubleIntegrator, dt: float, lower: Floats, upper: Floats) -> None:
+    """Tighten bounds on the states, in place, by what each step implies for the others."""
+    d = agent.dimensions
+    top, speed = _both_ways(lower, upper, d)
+    for _ in range(2):
+        _forwards(top, speed, agent.max_accel, dt, _LAGS)
+        # Backwards in time, the speed along x is the speed along −x.
+        speed = np.roll(speed, d, axis=1)
+        _forwards(top[::-1], speed[::-1], agent.max_accel, dt, _LAGS)
+        speed = np.roll(speed, d, axis=1)
+    upper[:], lower[:] = (
+        np.hstack([top[:, :d], speed[:, :d]]),
+        -np.hstack([top[:, d:], speed[:, d:]]),
+    )
+
+
+def _both_ways(lower: Floats, upper: Floats, d: int) -> tuple[Floats, Floats]:
+    """Upper bounds on positions and on speeds, along +x, +y, …, and then −x, −y, …."""
+    top = np.hstack([upper[:, :d], -lower[:, :d]])
+    return top, np.hstack([upper[:, d : 2 * d], -lower[:, d : 2 * d]])
+
+
+def _forwards(top: Floats, speed: Floats, a: float, dt: float, lags: Sequence[int]) -> None:
+    """Tighten the bounds that `_both_ways` gives, in place."""
+    for lag in lags:
+        # Too high a speed would carry the robot past a later bound, however hard it braked.
+        way = top[lag:] + np.roll(top, top.shape[1] // 2, axis=1)[:-lag]
+        speed[:-lag] = np.minimum(speed[:-lag], way / (lag * dt) + a * lag * dt / 2)
+    gain = a * dt * np.arange(len(top))[:, None]
+    speed[:] = np.minimum.accumulate(speed - gain) + gain
+    travel = np.cumsum(speed, axis=0) * dt - (speed + speed[0]) * (dt / 2)
+    top[:] = np.minimum.accumulate(top - travel) + travel
+
+
+@roll.register(DoubleIntegrator)
+def _roll_integrator(
+    agent: DoubleIntegrator, dt: float, states: Floats, inputs: Floats, _: int
+) -> None:
+    d = agent.dimensions
+    inputs.clip(-agent.max_accel, agent.max_accel, out=inputs)
+    speed = states[0, d:] + np.cumsum(inputs[:-1], axis=0) * dt
+    place = states[0, :d] + np.cumsum(speed * dt - inputs[:-1] * (dt * dt / 2), axis=0)
+    states[1:] = np.hstack([place, speed])
+
+
+@add_rows.register(LinearSystem)
+def _add_system(agent: LinearSystem, motion: Motion, variables: Ints, seed: Floats | None) -> None:
+    seen = slice(motion.problem.now, motion.problem.last + 1)
+    variables, seed = variables[seen], None if seed is None else seed[seen]
+    n, model = len(agent.states), motion.model
+    before, moves = variables[:-1], np.hstack([variables[:-1], variables[1:, :n]])
+    switches = taken = None
+    if seed is not None:
+        taken = np.array([agent.mode_at(row[:n], row[n:]) for row in seed[:-1]], dtype=np.int64)
+    elif len(agent.modes) > 1:
+        switches = model.add_integers(len(before) * len(agent.modes)).reshape(len(before), -1)
+        model.add_rows(switches, 1.0, 1, 1)
+    for index, mode in enumerate(agent.modes):
+        steps = np.arange(len(before)) if taken is None else np.flatnonzero(taken == index)
+        switch = None if switches is None else switches[:, index, None]
+        law = np.hstack([mode.a, mode.b, -np.eye(n)])
+        if switch is None:
+            model.add_rows(moves[steps, None], law, -mode.c, -mode.c)
+        else:
+            both = np.concatenate([law, -law]), np.concatenate([-mode.c, mode.c])
+            motion.add_switched(moves[:, None], *both, switch)
+        motion.add_switched(before[steps, None], mode.guard, mode.guard_limits, switch)
+        # The first mode whose guard holds is in force, so some row of each earlier guard fails.
+        for earlier in agent.modes[:index]:
+            guard, limits = -earlier.guard, -earlier.guard_limits - STRICT
+            if seed is not None and len(steps):
+                rows = np.argmax(limits - seed[steps] @ guard.T, axis=1)
+                motion.add_switched(before[steps], guard[rows], limits[rows], None)
+            elif switch is not None:
+                fails = model.add_integers(len(before) * len(guard)).reshape(len(before), -1)
+                model.add_rows(np.hstack([fails, switch]), [*[1] * len(guard), -1], 0, 0)
+                motion.add_switched(before[:, None], guard, limits, fails)
+
+
+@bound.register(LinearSystem)
+def _bound_system(agent: LinearSystem, dt: float, lower: Floats, upper: Floats, last: int) -> None:
+    n = len(agent.states)
+    # Stepping a box forwards makes a rotation grow without end, so one mode is also unrolled.
+    first = agent.modes[0]
+    free, response = lower[0, :n].copy(), first.b
+    forced_low, forced_high = np.zeros(n), np.zeros(n)
+    for step in range(1, last + 1):
+        box = lower[step - 1], upper[step - 1]
+        maps = [(np.hstack([mode.a, mode.b]), mode.c) for mode in agent.modes]
+        low = np.min([c - greatest(-m, *box) for m, c in maps], axis=0)
+        high = np.max([c + greatest(m, *box) for m, c in maps], axis=0)
+        if len(agent.modes) == 1:
+            free = first.a @ free + first.c
+            forced_low -= greatest(-response, lower[0, n:], upper[0, n:])
+            forced_high += greatest(response, lower[0, n:], upper[0, n:])
+            response = first.a @ response
+            low, high = np.maximum(low, free + forced_low), np.minimum(high, free + forced_high)
+        lower[step, :n] = np.maximum(lower[step, :n], low)
+        upper[step, :n] = np.minimum(upper[step, :n], high)
+    lower[last + 1 :], upper[last + 1 :] = lower[last], upper[last]
+
+
+@roll.register(LinearSystem)
+def _roll_system(agent: LinearSystem, dt: float, states: Floats, inputs: Floats, last: int) -> None:
+    for step in range(last):
+        states[step + 1] = np.round(agent.advance(states[step], inputs[step], dt), DECIMALS + 2)
+    states[last:], inputs[last:] = states[last], inputs[last]
