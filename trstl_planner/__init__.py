@@ -9,21 +9,16 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from trstl_planner.api.judging import (
+    from trstl_planner.api.missions import build_mission, load_mission, with_objective
+    from trstl_planner.api.monitoring import (
         evaluate,
         evaluate_over_time,
+        format_formula,
         guarantee,
         online_monitor,
         stress,
     )
-    from trstl_planner.api.planning import (
-        build_mission,
-        load_mission,
-        plan,
-        simulate,
-        tradeoff,
-        with_objective,
-    )
+    from trstl_planner.api.planning import plan, simulate, tradeoff
     from trstl_planner.api.reports import write_report
     from trstl_planner.api.traces import make_trace, read_trace, shift, write_trace
     from trstl_planner.errors import InputError, SolverError, TrstlError
@@ -55,6 +50,7 @@ __all__ = [
     "build_mission",
     "evaluate",
     "evaluate_over_time",
+    "format_formula",
     "guarantee",
     "load_mission",
     "make_trace",
@@ -73,7 +69,7 @@ __all__ = [
 #: Earlier names, which keep working.
 _ALIASES = {"Flight": "Execution", "Promise": "Guarantee"}
 #: Where the names are looked for, the quickest to import first.
-_HOMES = ("errors", "api.traces", "api.judging", "api.planning", "api.reports")
+_HOMES = ("errors", "api.traces", "api.monitoring", "api.missions", "api.planning", "api.reports")
 
 
 def __getattr__(name: str) -> object:

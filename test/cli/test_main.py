@@ -18,14 +18,14 @@ SINES = DATA / "sines.csv"
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_every_command_has_help_and_json(command):
+def test_every_command_has_help_json_and_verbose(command):
     result = trstl(command, "--help")
     assert result.status == 0
-    assert "--json" in result.out
+    assert "--json" in result.out and "--verbose" in result.out
     assert command in trstl("--help").out
 
 
-def test_json_is_strict_and_free_of_rounding_dust():
+def test_json_is_strict_and_free_of_rounding_error():
     data = {"a": [3 * 0.1, math.inf, -math.inf, math.nan], "b": (-0.0, -1e-30, 7, True)}
     assert to_json(data) == '{"a": [0.3, "inf", "-inf", null], "b": [0.0, -1e-30, 7, true]}'
 
@@ -79,7 +79,7 @@ def test_no_command_shows_the_help():
     assert "simulate" in result.err
 
 
-def test_an_error_in_json_has_its_place(tmp_path):
+def test_an_error_in_json_has_its_line_and_column(tmp_path):
     path = saved(tmp_path, CART.replace("in Goal", "in Gaol"))
     error = trstl("check", path, "--json").json
     assert (error["file"], error["line"], error["column"]) == (str(path), 7, 29)
@@ -141,6 +141,7 @@ sys.exit(main.main(["check", "campus", "--json"]))
         ),
     ],
 )
+@pytest.mark.slow
 def test_quick_commands_import_nothing_heavy(words, absent):
     script = f"""
 import json, sys
@@ -167,6 +168,7 @@ def test_a_full_disk_is_not_taken_for_a_verdict():
     assert result.err == "trstl: error: The answer could not be written to stdout.\n"
 
 
+@pytest.mark.slow
 def test_names_survive_an_ascii_locale(tmp_path):
     log = saved(tmp_path, "time,é\n0,-1\n1,1\n", "log.csv")
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
@@ -176,6 +178,7 @@ def test_names_survive_an_ascii_locale(tmp_path):
     assert "\\xe9 > 0" in result.out
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_library_that_does_not_return():
     script = """
 import hashlib, os, signal, sys, threading
@@ -192,17 +195,29 @@ sys.exit(main.main(["check", "campus", "--json"]))
     assert (result.status, result.json) == (130, {"error": "interrupted"})
 
 
-def test_a_terminal_shows_progress_and_ctrl_c_stops_the_work():
-    screen, terminal = pty.openpty()
-    # A shell starts background jobs with Ctrl-C ignored, which children inherit.
-    script = """
-import signal, sys
+#: A shell starts background jobs with Ctrl-C ignored, which children inherit.
+INTERRUPTIBLE = """
+import signal, sys, time
+from trstl_planner.api import planning
 from trstl_planner.cli.main import main
+from trstl_planner.deadline import is_interrupted
 signal.signal(signal.SIGINT, signal.default_int_handler)
-sys.exit(main())
+plan = planning.plan
 """
-    words = ("-c", script, "plan", "relay", "--encoding", "paper", "--json")
-    with start_python(*words, stderr=terminal) as process:
+
+
+@pytest.mark.slow
+def test_a_terminal_shows_progress_and_ctrl_c_before_any_plan_exits_with_130():
+    screen, terminal = pty.openpty()
+    script = """
+def plan_after_ctrl_c(*args, **keywords):
+    while not is_interrupted():
+        time.sleep(0.01)
+    return plan(*args, **keywords)
+planning.plan = plan_after_ctrl_c
+sys.exit(main(["plan", "warehouse", "--json"]))
+"""
+    with start_python("-c", INTERRUPTIBLE + script, stderr=terminal) as process:
         os.close(terminal)
         shown = b""
         while b"planning, " not in shown:
@@ -214,3 +229,20 @@ sys.exit(main())
     assert result.status == 130
     assert result.json == {"error": "interrupted"}
     assert b"Traceback" not in shown
+
+
+@pytest.mark.parametrize(("presses", "status"), [(1, 0), (2, 130)])
+@pytest.mark.slow
+def test_ctrl_c_gives_the_best_plan_so_far_and_a_second_one_aborts(presses, status):
+    script = f"""
+def press(state):
+    if state.objective is not None and not is_interrupted():
+        for _ in range({presses}):
+            signal.raise_signal(signal.SIGINT)
+planning.plan = lambda mission, progress, **keywords: plan(mission, progress=press, **keywords)
+sys.exit(main(["plan", "warehouse"]))
+"""
+    result = finish(start_python("-c", INTERRUPTIBLE + script))
+    assert result.status == status
+    assert "interrupted" in (result.err if status else result.out)
+    assert result.out.startswith("The mission holds") == (status == 0)

@@ -1,6 +1,7 @@
 """`trstl monitor`."""
 
 import csv
+import re
 
 import pytest
 from support.bags import odometry, pose, write_bag
@@ -34,8 +35,7 @@ def test_a_violation_says_when_and_where_and_marks_a_bound():
     assert result.json["violation"]["time"] == 23
     assert result.json["guarantee"]["seconds"] is None
     text = trstl(*words).out
-    assert "-70 s (bound)" in text
-    assert "(bound): an end of the trace limits it" in text
+    assert re.search(r"≤ -70 s .* \(the trace is too short to tell more\)", text)
     assert "'x1 >= -0.2' at 23 s (x1 = -0.247986)" in text
 
 
@@ -46,7 +46,7 @@ def test_the_chosen_measure_is_explained():
     assert result.json["robustness"]["async"]["late"] == "inf"
     assert result.json["limit"]["predicate"] == "x2 >= 0"
     text = trstl(*words).out
-    assert "'x2 >= 0' at 10 s, unchanged only until 20 s" in text
+    assert "'x2 >= 0' holds until 20 s, needed until 10 s" in text
     assert "each predicate may be up to 10 s early" in text
     assert "up to 21 s early, all by the same amount" in trstl(*words, "--kind", "sync").out
 
@@ -118,6 +118,27 @@ def test_a_collision_fails_a_mission_whose_task_holds(tmp_path):
     assert "-0.3 m" in hit.out
 
 
+@pytest.mark.parametrize(
+    ("spec", "shift", "limit"),
+    [
+        ("always[4, 4] (a in Right)", "late", "a arrives in Right at 3 s, needed by 4 s"),
+        ("always[3, 3] (a in Right)", "late", "a arrives in Right at 3 s, needed by 3 s"),
+        ("always[0, 1] (a not in Right)", "early", "a is out of Right until 2 s, needed until 1 s"),
+        ("always[3, 4] not (a.x < 1)", "late", "'a.x < 1' is false from 1 s, needed by 3 s"),
+    ],
+)
+def test_the_limit_is_given_in_plain_words(tmp_path, spec, shift, limit):
+    words = ("monitor", pair_log(tmp_path, 2), "--mission", saved(tmp_path, PAIR))
+    assert f"The limit: {limit}." in trstl(*words, "--spec", spec, "--shift", shift).out
+
+
+def test_separation_is_named_where_it_sets_the_guarantee(tmp_path):
+    rows = [f"{t},{t},0,2,{y}" for t, y in enumerate((4, 4, 4, 2, 0))]
+    log = saved(tmp_path, "\n".join(["time,a.x,a.y,b.x,b.y", *rows]), "log.csv")
+    result = trstl("monitor", log, "--mission", saved(tmp_path, PAIR), "--spec", "a.x < 9")
+    assert "The limit is the separation between robots, not a task." in result.out
+
+
 def test_a_log_must_place_every_agent_that_could_collide(tmp_path):
     log = saved(tmp_path, "time,a.x,a.y\n0,0,0\n1,1,0\n", "log.csv")
     result = trstl("monitor", log, "--mission", saved(tmp_path, PAIR))
@@ -131,7 +152,7 @@ def test_spec_replaces_a_missions_tasks(tmp_path):
     assert "Did you mean 'Right'?" in trstl(*words, "--spec", "a in Rihgt").err
 
 
-def test_a_bag_is_judged_like_the_same_csv(tmp_path):
+def test_a_bag_gets_the_verdict_of_the_same_csv(tmp_path):
     topics = {
         "/a/odom": [odometry(t / 4, (t / 4, 0, 0.1), (1, 0)) for t in range(17)],
         "/b/pose": [pose(t / 2, (2, 2)) for t in range(9)],

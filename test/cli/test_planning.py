@@ -1,7 +1,12 @@
 """The commands that plan: `plan`, `simulate`, `stress`, `tradeoff` and `reproduce`."""
 
+from dataclasses import replace
+
 import pytest
 from support.command import CART, saved, trstl
+
+from trstl_planner import load_mission
+from trstl_planner.api import planning
 
 IMPOSSIBLE = CART.replace("always[4, 5]", "always[1, 5]")
 
@@ -41,6 +46,26 @@ def test_the_plan_for_people_and_its_files(cart, tmp_path):
     assert "subject to" in files["--export"].read_text().lower()
 
 
+def test_the_text_is_short_unless_verbose(cart):
+    short, verbose = trstl("plan", cart), trstl("plan", cart, "--verbose")
+    assert short.out.splitlines()[:3] == [
+        "The mission holds, and the robot may be up to 2 s late.",
+        "The limit: cart arrives in Goal at 2 s, needed by 4 s.",
+        "This plan is proven the best.",
+    ]
+    assert "whole steps" in short.out
+    assert all(word in verbose.out and word not in short.out for word in ("spatial", "varying"))
+    assert "upper bound" in verbose.err
+    assert short.err == trstl("plan", cart).err == ""
+
+
+def test_an_unproven_plan_gives_its_bound(cart, monkeypatch):
+    found = replace(planning.plan(load_mission(cart)), status="feasible", upper_bound=3.0)
+    monkeypatch.setattr(planning, "plan", lambda *_, **__: found)
+    assert "not proven the best: the upper bound is 3 s." in trstl("plan", cart).out
+    assert "not proven the best" in trstl("plan", cart, "--json").json["notes"][-1]
+
+
 def test_margin_minimum_and_duration(cart, tmp_path):
     assert trstl("plan", cart, "--margin", 0.3, "--json").json["objective"] == 1.5
     assert trstl("plan", cart, "--minimum", 2.5).status == 1
@@ -62,16 +87,17 @@ def test_out_of_time_is_undecided(tmp_path):
     assert not (tmp_path / "o").exists()
 
 
+@pytest.mark.slow
 def test_simulate_is_the_same_for_the_same_seed(cart, tmp_path):
-    def flown(seed):
-        out = tmp_path / "flight.csv"
+    def executed(seed):
+        out = tmp_path / "run.csv"
         words = ("--noise", 0.01, "--margin", 0.2, "--delay", "cart=0.5", "--seed", seed)
         result = trstl("simulate", cart, *words, "--out", out, "--json")
         assert (result.status, result.json["satisfied"]) == (0, True)
         assert {"median", "p99", "max"} <= set(result.json["replan_time"])
         return out.read_text()
 
-    assert flown(1) == flown(1) != flown(2)
+    assert executed(1) == executed(1) != executed(2)
 
 
 def test_simulate_fails_when_too_late_or_infeasible(cart, tmp_path):
@@ -83,6 +109,7 @@ def test_simulate_fails_when_too_late_or_infeasible(cart, tmp_path):
 
 @pytest.mark.parametrize("kind", ["async", "sync"])
 @pytest.mark.parametrize("shift", ["late", "early", "both"])
+@pytest.mark.slow
 def test_campus_fails_beyond_the_guarantee_and_never_within(kind, shift):
     result = trstl("stress", "campus", "--kind", kind, "--shift", shift, "--trials", 15, "--json")
     found = result.json["stress"]
@@ -95,6 +122,7 @@ def test_campus_fails_beyond_the_guarantee_and_never_within(kind, shift):
     assert found["curves"]["baseline"]["guarantee"] < result.json["objective"]
 
 
+@pytest.mark.slow
 def test_stress_for_people(cart, tmp_path):
     result = trstl("stress", cart, "--trials", 5, "--figure", tmp_path / "curve.svg")
     assert "No replay failed within the guarantee." in result.out
@@ -103,11 +131,11 @@ def test_stress_for_people(cart, tmp_path):
 
 
 @pytest.mark.parametrize(("by", "kind"), [("agent", "async"), ("common", "sync")])
-def test_stress_states_the_promise_that_it_tests(tmp_path, by, kind):
+def test_stress_states_the_guarantee_that_it_tests(tmp_path, by, kind):
     mission = saved(tmp_path, CART.replace("always[4, 5]", "eventually"))
     result = trstl("stress", mission, "--kind", "sync", "--by", by, "--trials", 5, "--json")
-    promised, tested = result.json["guarantee"], result.json["stress"]["curves"]["whole_steps"]
-    assert (result.status, promised["kind"], promised["seconds"]) == (0, kind, tested["guarantee"])
+    stated, tested = result.json["guarantee"], result.json["stress"]["curves"]["whole_steps"]
+    assert (result.status, stated["kind"], stated["seconds"]) == (0, kind, tested["guarantee"])
 
 
 def test_tradeoff(cart):

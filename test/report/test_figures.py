@@ -11,6 +11,8 @@ from trstl_planner.report import charts, figures
 from trstl_planner.report.subject import Subject
 from trstl_planner.synthesis.results import Plan
 
+pytestmark = pytest.mark.slow
+
 
 def texts(path):
     return [node.text for node in ElementTree.parse(path).iterfind(".//{*}text")]

@@ -33,6 +33,7 @@ def test_no_name_reaches_the_page_as_markup():
     assert text.count("<script") == text.count("</script") == 2
 
 
+@pytest.mark.slow
 def test_a_page_of_results_alone_has_its_table_and_pictures():
     log = subjects.monitored({"spec": "always[0, 1] (x > 0)"}, trace_of(x=[1, 1, 1, 0]))
     text = page(Subject("cases", table=[["case"], ["one"]], pictures={"First": log}))
@@ -50,9 +51,9 @@ def test_a_very_long_log_makes_a_small_page_that_keeps_its_spike():
     assert line.y.max() == 2.5
 
 
-def test_a_flight_of_one_sample_has_nothing_to_delay():
+def test_a_run_of_one_sample_has_nothing_to_delay():
     mission = replace(subjects.junction().mission, horizon=0)
-    assert delays_of(subjects.flown(mission, {})) is None
+    assert delays_of(subjects.executed(mission, {})) is None
 
 
 def test_the_guarantee_is_marked_on_each_slider_only_where_it_holds_for_each():
@@ -66,7 +67,7 @@ def test_the_guarantee_is_marked_on_each_slider_only_where_it_holds_for_each():
     }
     assert delays_of(in_step)["guarantee"]["each"] is False
     assert delays_of(subjects.mixed())["guarantee"]["each"] is False
-    assert delays_of(subjects.flown(junction.mission, {}))["guarantee"] is None
+    assert delays_of(subjects.executed(junction.mission, {}))["guarantee"] is None
 
 
 @pytest.mark.parametrize(
@@ -87,8 +88,8 @@ def test_a_window_is_when_the_task_reads_the_predicate(formula, windows):
 def test_a_negated_predicate_is_shown_the_way_it_was_written():
     log = subjects.monitored({"spec": "x > 0 or not (x > 0)"}, trace_of(x=[0, 1, 1, 0, 0]))
     plain, negated = lanes.tasks_of(log)[0].lanes
-    assert lanes.stretches(log, plain) == [(0.5, 2.5)]
-    assert lanes.stretches(log, negated) == [(0, 0.5), (2.5, 4)]
+    assert lanes.true_intervals(log, plain) == [(0.5, 2.5)]
+    assert lanes.true_intervals(log, negated) == [(0, 0.5), (2.5, 4)]
 
 
 def test_limits_come_from_the_agents_the_constraints_and_the_comparisons():

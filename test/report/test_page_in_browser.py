@@ -9,6 +9,8 @@ from support.formulas import trace_of
 from trstl_planner.mission.loader import parse_mission
 from trstl_planner.report.subject import Subject
 
+pytestmark = pytest.mark.slow
+
 
 def middle(browser, selector):
     box = browser.run("return arguments[0].getBoundingClientRect()", browser.find(selector))
@@ -66,7 +68,7 @@ def test_a_late_robot_is_where_it_would_have_been_earlier(browser):
     assert middle(browser, "circle.ghost") == pytest.approx(on_time, abs=0.1)
 
 
-def test_a_track_shows_what_each_delay_would_do_given_the_others(browser):
+def test_a_slider_shows_what_each_delay_would_do_given_the_others(browser):
     def tones():
         wait_for(browser, "document.querySelector('#sliders[aria-busy=false]')")
         bands = browser.run("return document.querySelector('.track').style.background")
@@ -91,9 +93,9 @@ def test_play_moves_the_robots_and_stops_at_the_end(browser):
     assert middle(browser, ".body")[0] > start[0] + 100
 
 
-def test_a_contact_with_the_map_moves_with_the_delay(browser):
+def test_a_collision_with_the_map_moves_with_the_delay(browser):
     mission = subjects.junction().mission
-    browser.open(subjects.flown(mission, {"a": subjects.dash([0.5, 0.75], 12)}))
+    browser.open(subjects.executed(mission, {"a": subjects.dash([0.5, 0.75], 12)}))
     assert "a collides with Pillar at 4.25 s." in outcome(browser)
     browser.delay("a", 2)
     assert "a collides with Pillar at 5.25 s." in outcome(browser)

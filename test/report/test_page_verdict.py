@@ -5,6 +5,7 @@ import random
 from collections import Counter
 
 import numpy as np
+import pytest
 from support import subjects
 from support.formulas import random_formula, random_trace
 
@@ -14,6 +15,8 @@ from trstl_planner.monitor.delay.shifts import replay, shift_by_agent
 from trstl_planner.monitor.stl.evaluation import Reading
 from trstl_planner.monitor.stl.offline import ends_of, timeline_of
 from trstl_planner.report.html.page_data import page_json
+
+pytestmark = pytest.mark.slow
 
 #: For each page's data and each set of delays: the tasks' values, the tone, and the breaches.
 JUDGE = """
@@ -61,7 +64,7 @@ def test_random_formulas_under_random_delays_get_the_monitors_verdict(browser):
     assert min(seen[value] for value in VALUES.values()) > 20
 
 
-def random_flight(rng):
+def random_subject(rng):
     dimensions = rng.choice([1, 2, 2, 3])
     agents = {
         name: {
@@ -83,25 +86,25 @@ def random_flight(rng):
         }
     )
     pushes = {n: [[rng.gauss(0, 1.5) for _ in range(dimensions)] for _ in range(8)] for n in agents}
-    return subjects.flown(mission, pushes)
+    return subjects.executed(mission, pushes)
 
 
 def test_collisions_between_samples_are_those_that_the_monitor_finds(browser):
     rng, seen = random.Random(3), Counter()
-    flights = [random_flight(rng) for _ in range(16)]
-    cases = [(s, [[rng.randint(-3, 5) for _ in s.owners] for _ in range(6)]) for s in flights]
+    missions = [random_subject(rng) for _ in range(16)]
+    cases = [(s, [[rng.randint(-3, 5) for _ in s.owners] for _ in range(6)]) for s in missions]
     cases.append((subjects.junction(), list(itertools.product(range(0, 15, 2), [0, 3, 4]))))
-    for (flight, trials), results in zip(cases, in_browser(browser, cases), strict=True):
+    for (subject, trials), results in zip(cases, in_browser(browser, cases), strict=True):
         for steps, result in zip(trials, results, strict=True):
-            delays = dict(zip(flight.owners, 0.5 * np.array(steps), strict=True))
-            satisfied, gap = replay(flight.mission, flight.trace, delays)
+            delays = dict(zip(subject.owners, 0.5 * np.array(steps), strict=True))
+            satisfied, gap = replay(subject.mission, subject.trace, delays)
             tone = {True: "holds", None: "undecided", False: "breaks"}[satisfied]
             assert result["tone"] == ("collides" if gap and gap.distance < 0 else tone), delays
             seen[result["tone"]] += 1
     assert min(seen[tone] for tone in ("holds", "breaks", "collides")) > 10
 
 
-def test_a_breach_is_put_at_the_first_lapse_or_at_the_missed_deadline(browser):
+def test_a_violation_is_put_at_the_first_false_sample_or_at_the_missed_deadline(browser):
     expected = {
         "always[1, 6] (x > 0)": ("x > 0", False, 3),
         "eventually[0, 4] (y > 0)": ("y > 0", False, 4),

@@ -15,7 +15,7 @@ from trstl_planner.traces.trace import Trace
 HOSTILE = ("</script><script>alert(1)</script>", "<img src=x onerror=alert(1)>", r"$\frac{x$")
 
 
-def flown(mission, commands, title="mission"):
+def executed(mission, commands, title="mission"):
     """The mission under each agent's inputs: one row a step, and zero once they run out."""
     columns = []
     for name, agent in mission.agents.items():
@@ -60,7 +60,7 @@ def junction():
           east: always[15, 16] (a in East)
           north: eventually[0, 14] (b in North)
     """)
-    return flown(mission, {"a": dash([1, 0], 20), "b": dash([0, 1], 20, wait=6)})
+    return executed(mission, {"a": dash([1, 0], 20), "b": dash([0, 1], 20, wait=6)})
 
 
 def mixed():
@@ -85,7 +85,7 @@ def mixed():
           fill: (cart.x - rover.x >= 2) until[2, 7] (2 <= tank.level <= 4)
     """)
     commands = {"cart": dash([1], 12), "rover": dash([1, 0], 10), "tank": [4] * 12}
-    return flown(mission, {**commands, "drone": dash([1, 0, 0.5], 12)})
+    return executed(mission, {**commands, "drone": dash([1, 0, 0.5], 12)})
 
 
 def fleet(count=20):
@@ -103,7 +103,7 @@ def fleet(count=20):
             "spec": {n: f"eventually[0, {count + 14}] ({n} in {n}_bay)" for n in ways},
         }
     )
-    return flown(mission, {n: dash(2 * ways[n], 20, 2 * i) for i, n in enumerate(ways)})
+    return executed(mission, {n: dash(2 * ways[n], 20, 2 * i) for i, n in enumerate(ways)})
 
 
 def hostile():
@@ -122,7 +122,7 @@ def hostile():
             },
         }
     )
-    return flown(mission, {"__proto__": dash([1, 0], 6)}, title=script)
+    return executed(mission, {"__proto__": dash([1, 0], 6)}, title=script)
 
 
 def long_log(samples=200_000):

@@ -1,4 +1,4 @@
-"""From what users pass to what the packages below take."""
+"""Checks and conversions of the arguments that users pass."""
 
 from __future__ import annotations
 
@@ -11,12 +11,11 @@ from trstl_planner.errors import InputError
 from trstl_planner.logic.parser import parse
 from trstl_planner.logic.tree import Formula
 from trstl_planner.mission.model import Mission
-from trstl_planner.monitor.judge import as_flown, step_for
 from trstl_planner.traces.trace import Trace
 from trstl_planner.world.shapes import Shape
 
 #: A mission, one formula, or named formulas that must all hold.
-Spec = Mission | str | Mapping[str, str]
+Spec = Mission | str | Mapping[str, str | Formula]
 Regions = Mapping[str, BaseGeometry]
 
 
@@ -36,16 +35,6 @@ def a_trace(given: object) -> Trace:
     return given
 
 
-def problem_of(
-    spec: Spec, regions: Regions | None, trace: Trace
-) -> tuple[Mapping[str, Formula], Mapping[str, Shape], Trace, float | None]:
-    """The tasks, the regions, the trace and its step, as the monitor takes them."""
-    tasks, shapes = tasks_of(spec, regions, a_trace(trace).signals)
-    if isinstance(spec, Mission):
-        return tasks, shapes, as_flown(spec, trace), step_for(spec, trace)
-    return tasks, shapes, trace, None
-
-
 def tasks_of(
     spec: Spec, regions: Regions | None, signals: Iterable[str]
 ) -> tuple[Mapping[str, Formula], Mapping[str, Shape]]:
@@ -54,7 +43,7 @@ def tasks_of(
             raise InputError("A mission has its own regions, so leave `regions` out.")
         return spec.tasks, spec.regions
     texts = {"spec": spec} if isinstance(spec, str) else spec
-    tasks = {name: parse(text, tuple(signals)) for name, text in texts.items()}
+    tasks = {n: parse(f, tuple(signals)) if isinstance(f, str) else f for n, f in texts.items()}
     return tasks, {name: Shape.of(region) for name, region in (regions or {}).items()}
 
 

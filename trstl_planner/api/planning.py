@@ -1,57 +1,24 @@
-"""Missions, and planning and flying them."""
+"""Open-loop planning, and closed-loop simulation."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, get_args
 
-from trstl_planner.api.arguments import a_mission, warn
+from trstl_planner.api.arguments import a_mission
+from trstl_planner.api.missions import with_objective
+from trstl_planner.control.replanning.solver import InlineSolver
 from trstl_planner.errors import InputError
 from trstl_planner.files import PathLike
 from trstl_planner.milp.solve import check_solver
-from trstl_planner.mission import loader
-from trstl_planner.mission.examples import find_mission
-from trstl_planner.mission.model import Kind, Mission, Objective, Shift
-from trstl_planner.mission.validation import layout
-from trstl_planner.mission.validation.nodes import from_python
+from trstl_planner.mission.model import Mission
 from trstl_planner.sim import simulate as closed_loop
 from trstl_planner.sim.simulate import Execution
-from trstl_planner.synthesis import planner
-from trstl_planner.synthesis.results import Encoding, Options, Plan
+from trstl_planner.synthesis import export, planner
+from trstl_planner.synthesis.results import Encoding, Options, Plan, Progress
 from trstl_planner.synthesis.tradeoff import margin_tradeoff
-
-
-def load_mission(source: PathLike) -> Mission:
-    """The mission in a YAML file, or the shipped example of that name."""
-    mission = loader.load_mission(find_mission(source))
-    warn(mission.warnings)
-    return mission
-
-
-def build_mission(description: Mapping[str, Any]) -> Mission:
-    """The mission with a file's keys. It takes Shapely geometries and NumPy arrays too."""
-    mission = loader.build_mission(description)
-    warn(mission.warnings)
-    return mission
-
-
-def with_objective(
-    mission: Mission,
-    *,
-    kind: Kind | None = None,
-    shift: Shift | None = None,
-    minimum: float | None = None,
-    margin: float | None = None,
-) -> Mission:
-    """A copy of the mission with these parts of its objective replaced."""
-    given = {"kind": kind, "shift": shift, "minimum": minimum, "margin": margin}
-    merged = asdict(a_mission(mission).objective) | {
-        k: v for k, v in given.items() if v is not None
-    }
-    checked = layout.OBJECTIVE.read(from_python(merged))
-    return replace(mission, objective=Objective(**{key: checked.get(key) for key in merged}))
 
 
 def plan(
@@ -62,10 +29,14 @@ def plan(
     time_limit: float | None = None,
     duration: float | None = None,
     maximise: bool = True,
+    progress: Callable[[Progress], None] | None = None,
 ) -> Plan:
-    """The best open-loop plan or, without `maximise`, the least effort that meets the mission."""
-    options = replace(_options(encoding, solver, time_limit, duration), maximise=maximise)
-    return planner.plan(a_mission(mission), options)
+    """The best open-loop plan or, without `maximise`, the least effort that meets the mission.
+
+    `progress` is called during the search with the best `objective` so far and its `upper_bound`.
+    """
+    options = _options(encoding, solver, time_limit, duration)
+    return planner.plan(a_mission(mission), replace(options, maximise=maximise, progress=progress))
 
 
 def tradeoff(
@@ -76,12 +47,13 @@ def tradeoff(
     solver: str = "highs",
     time_limit: float | None = None,
     duration: float | None = None,
+    progress: Callable[[Progress], None] | None = None,
 ) -> tuple[tuple[float, Plan], ...]:
     """Each margin with its best plan. By default they run from 0 to the most that is possible."""
     if margins is not None:
         margins = [with_objective(mission, margin=margin).objective.margin for margin in margins]
     options = _options(encoding, solver, time_limit, duration)
-    return margin_tradeoff(a_mission(mission), options, margins)
+    return margin_tradeoff(a_mission(mission), replace(options, progress=progress), margins)
 
 
 def simulate(
@@ -94,10 +66,29 @@ def simulate(
     solver: str = "highs",
     time_limit: float | None = None,
     duration: float | None = None,
+    progress: Callable[[int, int], None] | None = None,
 ) -> Execution:
-    """Fly the closed loop. Agents in `delays` start late, and `noise` pushes them at every step."""
+    """Simulate the closed loop. Agents in `delays` start late, and `noise` pushes them each step.
+
+    `progress` is called with each step and the last one.
+    """
     options = _options(encoding, solver, time_limit, duration)
-    return closed_loop.simulate(a_mission(mission), options, delays=delays, noise=noise, seed=seed)
+    return closed_loop.simulate(
+        a_mission(mission), options, delays=delays, noise=noise, seed=seed, progress=progress
+    )
+
+
+def export_model(path: PathLike, mission: Mission, found: Plan, **solving: Any) -> None:
+    """Write the MILP behind a plan as LP or MPS. `solving` is the keywords of `_options`."""
+    export.export_model(mission, _options(**solving), found, path)
+
+
+def checked_duration(mission: Mission, **solving: Any) -> float:
+    """The seconds that the closed loop would run. Raises if it cannot plan this mission."""
+    options = _options(**solving)
+    end = closed_loop.last_step(mission, options.duration)
+    InlineSolver(mission, options, end)
+    return end * mission.dt
 
 
 def _options(

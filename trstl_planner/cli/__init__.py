@@ -1,1 +1,1 @@
-"""The `trstl` command."""
+"""The `trstl` command: flags in, a call to `api`, and text or JSON out. Start with `main`."""

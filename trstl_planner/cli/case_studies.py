@@ -10,22 +10,21 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from shapely import box
 
+from trstl_planner.api.arguments import Regions
+from trstl_planner.api.missions import load_mission
+from trstl_planner.api.monitoring import Evaluation
+from trstl_planner.api.planning import plan
+from trstl_planner.api.reports import Subject
+from trstl_planner.api.traces import shift
 from trstl_planner.cli.output.text import wall_time
-from trstl_planner.logic.parser import parse
 from trstl_planner.mission.examples import examples_folder
-from trstl_planner.mission.loader import load_mission
 from trstl_planner.mission.model import Kind, Objective
-from trstl_planner.monitor.delay.shifts import shift_by_agent
-from trstl_planner.monitor.stl.offline import NO_REGIONS, evaluate
-from trstl_planner.report.subject import Subject
-from trstl_planner.synthesis.planner import plan
-from trstl_planner.synthesis.results import Options
 from trstl_planner.traces.trace import Trace
-from trstl_planner.world.shapes import Shape
 
 _KINDS: tuple[Kind, ...] = ("sync", "async")
 #: Each formula, with its published sync and async robustness.
@@ -60,7 +59,7 @@ class Study:
 def sines() -> Study:
     t = np.arange(101.0)
     signals = {"x1": np.sin(0.1 * t) + np.sin(0.2 * t), "x2": np.cos(0.1 * t) - np.cos(0.2 * t)}
-    subjects = {text: _judged(text, Trace(t, signals)) for text in _SINES}
+    subjects = {text: _evaluated(text, Trace(t, signals)) for text in _SINES}
     return Study(
         "Case study 1: monitoring two signals",
         tuple(v for text, both in _SINES.items() for v in _measures(subjects[text], both, text)),
@@ -71,16 +70,16 @@ def sines() -> Study:
 
 def meeting() -> Study:
     """One agent crosses Goal going east and the other going north, overlapping at 30 and 31."""
-    t, regions = np.arange(100.0), {"Goal": Shape.of(box(-1, -1, 1, 1))}
+    t, regions = np.arange(100.0), {"Goal": box(-1, -1, 1, 1)}
     east, north = (np.clip(0.3 * (t - middle), -6, 6) for middle in (28, 33))
     trace = Trace(t, {"a1.x": east, "a1.y": 0 * t, "a2.x": 0 * t, "a2.y": north})
-    figures = {"case2": _judged(_MEETING, trace, regions)}
+    figures = {"case2": _evaluated(_MEETING, trace, regions)}
     values = list(_measures(figures["case2"], (31, 1), _MEETING))
     for name, quantity, delays, published in (
         ("case2_one_early", "satisfied with a2 2 steps early", {"a2": -2}, True),
         ("case2_both_early", "and with a1 10 steps early too", {"a1": -10, "a2": -2}, False),
     ):
-        shifted = _judged(_MEETING, shift_by_agent(trace, delays), regions)
+        shifted = _evaluated(_MEETING, shift(trace, delays), regions)
         assert shifted.verdict is not None
         values.append(Value(quantity, published, shifted.verdict.satisfied))
         figures[name] = replace(shifted, title=quantity)
@@ -88,12 +87,12 @@ def meeting() -> Study:
     return Study("Case study 2: two agents meet", tuple(values), figures, note)
 
 
-def campus(options: Options) -> Study:
+def campus(**solving: Any) -> Study:
     values, figures = [], {}
     shipped = load_mission(Path(examples_folder() or "", "campus.yaml"))
     for kind, published, their_time in zip(_KINDS, (10, 4), (0.7, 69.6), strict=True):
         mission = replace(shipped, objective=Objective(kind, "early"))
-        found = plan(mission, options)
+        found = plan(mission, **solving)
         steps = None
         if found.status == "optimal" and found.objective is not None:
             steps = round(found.objective / mission.dt)
@@ -110,15 +109,14 @@ def campus(options: Options) -> Study:
     return Study("Case study 3: planning for two drones", tuple(values), figures, note)
 
 
-def _judged(text: str, trace: Trace, regions: Mapping[str, Shape] = NO_REGIONS) -> Subject:
-    tasks = {"spec": parse(text)}
-    verdict = evaluate(tasks, trace, regions, before="cut")
+def _evaluated(text: str, trace: Trace, regions: Regions | None = None) -> Subject:
+    given = Evaluation.of(text, trace, regions, before="cut")
     return Subject(
         text,
-        tasks,
+        given.tasks,
         trace=trace,
-        verdict=verdict,
-        regions=regions,
+        verdict=given.verdict(),
+        regions=given.regions,
         before="cut",
         measure=Objective(shift="early"),
     )

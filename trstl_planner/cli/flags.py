@@ -127,13 +127,13 @@ def add_objective(parser: ArgumentParser) -> None:
 
 
 def add_solver(parser: ArgumentParser) -> None:
-    """`--encoding`, `--solver` and `--time-limit`, which `inputs.options_from` reads."""
+    """`--encoding`, `--solver` and `--time-limit`, which `inputs.solving_from` reads."""
     group = parser.add_argument_group("solver")
     group.add_argument(
         "--encoding",
         choices=("levels", "paper"),
         default="levels",
-        help="the fast level sets (default), or the paper's own MILP",
+        help="search over robustness levels (default), or the paper's single MILP",
     )
     group.add_argument(
         "--solver",
@@ -154,7 +154,7 @@ def add_duration(parser: ArgumentParser) -> None:
         "--duration",
         type=positive,
         metavar="S",
-        help="how long to go on, in place of the mission's own length",
+        help="how long to plan or run, in place of the mission's own length",
     )
 
 
@@ -164,7 +164,7 @@ def add_seed(parser: ArgumentParser) -> None:
     )
 
 
-def add_flight(parser: ArgumentParser) -> None:
+def add_execution(parser: ArgumentParser) -> None:
     """`--delay` (see `inputs.delays_from`), `--noise`, `--seed` and `--duration`."""
     parser.add_argument(
         "--delay",
@@ -188,9 +188,12 @@ def add_flight(parser: ArgumentParser) -> None:
 def add_outputs(
     parser: ArgumentParser, *, out: str | None = None, report: bool = True, figure: bool = True
 ) -> None:
-    """`--json`, `--report` and `--figure`, and `--out` if `out` says what that file holds."""
+    """The output flags. `--out` is among them if `out` says what that file holds."""
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print one JSON object and no more")
+    group.add_argument(
+        "--verbose", action="store_true", help="show every figure, and a log of the work on stderr"
+    )
     if out:
         group.add_argument("--out", type=output_file(), metavar="FILE.csv", help=f"write {out}")
     if report:

@@ -1,41 +1,30 @@
-"""From parsed flags to the mission and the settings that they stand for."""
+"""From parsed flags to the mission and the keywords that `api` takes."""
 
 from __future__ import annotations
 
 from argparse import Namespace
-from dataclasses import fields, replace
+from dataclasses import fields
+from typing import Any
 
-from trstl_planner.cli.output.terminal import warn
 from trstl_planner.errors import InputError, did_you_mean
-from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.model import Mission, Objective
-from trstl_planner.synthesis.results import Options
 
 
 def mission_from(args: Namespace) -> Mission:
     """The mission that `args.mission` names, with the objective's flags applied."""
-    from trstl_planner.mission.loader import load_mission
+    from trstl_planner.api.missions import load_mission, with_objective
 
-    mission = load_mission(find_mission(args.mission))
-    warn(mission.warnings)
-    return replace(mission, objective=objective_from(args, mission.objective))
+    return with_objective(load_mission(args.mission), **objective_from(args))
 
 
-def objective_from(args: Namespace, objective: Objective) -> Objective:
+def objective_from(args: Namespace) -> dict[str, Any]:
     given = {field.name: getattr(args, field.name, None) for field in fields(Objective)}
-    return replace(objective, **{key: value for key, value in given.items() if value is not None})
+    return {key: value for key, value in given.items() if value is not None}
 
 
-def options_from(args: Namespace) -> Options:
-    from trstl_planner.milp.solve import check_solver
-
-    check_solver(args.solver)
-    return Options(
-        encoding=args.encoding,
-        solver=args.solver,
-        time_limit=args.time_limit,
-        duration=getattr(args, "duration", None),
-    )
+def solving_from(args: Namespace) -> dict[str, Any]:
+    keys = ("encoding", "solver", "time_limit", "duration")
+    return {key: getattr(args, key, None) for key in keys}
 
 
 def delays_from(args: Namespace, mission: Mission) -> dict[str, float]:

@@ -13,30 +13,30 @@ _GRACE = 0.5
 
 
 @contextlib.contextmanager
-def when_deaf(give_up: Callable[[], None]) -> Iterator[None]:
-    """Call `give_up`, from another thread, if Ctrl-C in the block goes unheard by Python."""
+def on_blocked_interrupt(abort: Callable[[], None]) -> Iterator[None]:
+    """Call `abort`, from another thread, if C code keeps Python from handling Ctrl-C."""
     is_main = threading.current_thread() is threading.main_thread()
     is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     if os.name != "posix" or not is_main or not is_usual:
         yield
         return
-    heard = threading.Event()
+    handled = threading.Event()
     reader, writer = os.pipe()
 
-    def hear(*_: object) -> None:
-        heard.set()
+    def handle(*_: object) -> None:
+        handled.set()
         raise KeyboardInterrupt
 
     def watch() -> None:
         with open(reader, "rb", buffering=0) as signals:
             while number := signals.read(1):
-                if number[0] == signal.SIGINT and not heard.wait(_GRACE):
-                    give_up()
+                if number[0] == signal.SIGINT and not handled.wait(_GRACE):
+                    abort()
 
     threading.Thread(target=watch, daemon=True).start()
     os.set_blocking(writer, False)
     previous = signal.set_wakeup_fd(writer)
-    signal.signal(signal.SIGINT, hear)
+    signal.signal(signal.SIGINT, handle)
     try:
         yield
     finally:

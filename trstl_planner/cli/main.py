@@ -15,9 +15,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn, TextIO
 
-from trstl_planner.cli.interrupt import when_deaf
+from trstl_planner.cli.interrupt import on_blocked_interrupt
 from trstl_planner.cli.output.outcome import Exit, Outcome, to_json
-from trstl_planner.cli.output.terminal import stdout_reserved, write
+from trstl_planner.cli.output.terminal import messages_shown, stdout_reserved, write
 from trstl_planner.errors import InputError, TrstlError, did_you_mean
 
 COMMANDS = (
@@ -40,7 +40,7 @@ Exit status: 0 satisfied, 1 violated or infeasible, 2 bad input, 3 undecided."""
 
 
 class _Parser(argparse.ArgumentParser):
-    """A parser whose complaints take the same road as any other bad input."""
+    """Raises `InputError`, so that a bad flag is reported like any other bad input."""
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message.rstrip('.')}. See '{self.prog} --help'.")
@@ -97,16 +97,16 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _execute(args: argparse.Namespace) -> Outcome:
     execute: Callable[[argparse.Namespace], Outcome] = args.execute
-    with stdout_reserved() as stdout:
+    with stdout_reserved() as stdout, messages_shown(args.verbose):
         # `run` must be left to stop its processes, and `plan` to give its best plan so far.
         if args.command in ("run", "plan"):
             return execute(args)
 
-        def give_up() -> None:
+        def abort() -> None:
             write(sys.stderr, "")  # Ends the line of progress.
             os._exit(_fail(KeyboardInterrupt(), stdout if args.json else None))
 
-        with when_deaf(give_up):
+        with on_blocked_interrupt(abort):
             return execute(args)
 
 

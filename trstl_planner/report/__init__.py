@@ -1,1 +1,1 @@
-"""Pictures and the HTML page."""
+"""Figures and the HTML page. Start with `subject`, the input of `figures` and `html.page`."""

@@ -16,7 +16,7 @@ from trstl_planner.monitor.delay.shifts import owner_of
 from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.motion import is_held
 from trstl_planner.report.subject import Subject, Tradeoff, colour
-from trstl_planner.world.agents import AXES, DoubleIntegrator, LinearSystem
+from trstl_planner.world.agents import AXES, DoubleIntegrator
 
 if TYPE_CHECKING:
     from trstl_planner.monitor.delay.stress import Stress
@@ -53,7 +53,9 @@ def sections(subject: Subject) -> dict[str, list[Chart]]:
     """Every chart of a page, by heading."""
     found = {
         "Success under delay": [stress_chart(subject.stress)] if subject.stress else [],
-        "Space against time": [tradeoff_chart(subject.tradeoff)] if subject.tradeoff else [],
+        "Margin against temporal robustness": [tradeoff_chart(subject.tradeoff)]
+        if subject.tradeoff
+        else [],
     }
     if subject.trace is not None:
         found["Signals and their thresholds"] = signal_charts(subject)
@@ -66,7 +68,9 @@ def signal_charts(subject: Subject) -> list[Chart]:
     """One chart for each signal that a comparison reads, and for each state of a model."""
     comparisons = [p for p in subject.predicates if isinstance(p, Comparison)]
     names = [name for comparison in comparisons for name in inspect.signals(comparison)]
-    names += [f"{model.name}.{state}" for model in _models(subject) for state in model.states]
+    if mission := subject.mission:
+        models = (agent for name, agent in mission.agents.items() if name not in mission.robots)
+        names += [f"{model.name}.{state}" for model in models for state in model.states]
     shown = (name for name in dict.fromkeys(names) if name in subject.signals)
     return [signal_chart(subject, name, comparisons) for name in shown]
 
@@ -94,10 +98,10 @@ def stress_chart(stress: Stress) -> Chart:
         )
         for index, curve in enumerate(stress.curves)
     )
-    promised = stress.curves[0].guarantee
+    guaranteed = stress.curves[0].guarantee
     marks = []
-    if promised is not None and math.isfinite(promised):
-        marks.append((promised, f"guarantee, {amount(promised)} s"))
+    if guaranteed is not None and math.isfinite(guaranteed):
+        marks.append((guaranteed, f"guarantee, {amount(guaranteed)} s"))
     side = "early or late" if stress.shift == "both" else stress.shift
     return Chart(
         "runs that succeed (%)",
@@ -130,7 +134,7 @@ def tradeoff_chart(tradeoff: Tradeoff) -> Chart:
 
 
 def over_time(label: str, times: Floats, values: Floats, colour: str, held: bool = False) -> Line:
-    """A line that, if it is thinned, keeps the least and the greatest value of every stretch."""
+    """A line that, if it is thinned, keeps the least and the greatest value of every block."""
     values = np.asarray(values, dtype=float)
     if len(times) > MAX_POINTS:
         size = math.ceil(2 * len(times) / MAX_POINTS)
@@ -141,17 +145,12 @@ def over_time(label: str, times: Floats, values: Floats, colour: str, held: bool
     return Line(label, times, values, colour, "steps" if held else "line")
 
 
-def _models(subject: Subject) -> list[LinearSystem]:
-    agents = subject.mission.agents.values() if subject.mission else ()
-    return [agent for agent in agents if isinstance(agent, LinearSystem)]
-
-
 def _input_charts(subject: Subject) -> Iterator[Chart]:
     if subject.mission is None:
         return
     for agent in subject.mission.agents.values():
-        if isinstance(agent, DoubleIntegrator):
-            yield from _vector_chart(subject, agent, "a", "acceleration (m/s²)", agent.max_accel)
+        if robot := subject.mission.robots.get(agent.name):
+            yield from _vector_chart(subject, robot, "a", "acceleration (m/s²)", robot.max_accel)
             continue
         for name in (f"{agent.name}.{signal}" for signal in agent.inputs):
             if name in subject.signals:
@@ -159,8 +158,8 @@ def _input_charts(subject: Subject) -> Iterator[Chart]:
 
 
 def _speed_charts(subject: Subject) -> Iterator[Chart]:
-    for agent in subject.mission.agents.values() if subject.mission else ():
-        if isinstance(agent, DoubleIntegrator) and math.isfinite(agent.max_speed):
+    for agent in subject.mission.robots.values() if subject.mission else ():
+        if math.isfinite(agent.max_speed):
             yield from _vector_chart(subject, agent, "v", "velocity (m/s)", agent.max_speed)
 
 

@@ -6,6 +6,7 @@ import io
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import matplotlib.style
@@ -19,7 +20,6 @@ from trstl_planner.mission.model import Objective, Shift
 from trstl_planner.monitor.stl.series import series
 from trstl_planner.report import charts, lanes, plots, scene
 from trstl_planner.report.charts import Chart
-from trstl_planner.report.formats import figure_format
 from trstl_planner.report.subject import Subject, Tradeoff, colour
 
 if TYPE_CHECKING:
@@ -57,12 +57,12 @@ _UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"Creation
 
 def write_overview(path: PathLike, subject: Subject) -> None:
     """The map with the agents' paths, or the signals where there is no map, above the timeline."""
-    write_atomic(path, _overview_image(subject, figure_format(path)))
+    write_atomic(path, _overview_image(subject, _format(path)))
 
 
 def write_signals(path: PathLike, subject: Subject, shift: Shift = "early") -> None:
     """The signals and the timeline, above the sync and the async robustness at every time."""
-    write_atomic(path, _signals_image(subject, figure_format(path), shift))
+    write_atomic(path, _signals_image(subject, _format(path), shift))
 
 
 def write_stress(path: PathLike, stress: Stress) -> None:
@@ -80,6 +80,13 @@ def picture(subject: Subject) -> bytes:
     if subject.mission is not None:
         return _overview_image(subject, "svg")
     return _signals_image(subject, "svg", subject.measure.shift if subject.measure else "early")
+
+
+def _format(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower().removeprefix(".")
+    if suffix not in ("png", "svg", "pdf"):
+        raise InputError("A figure's name must end in .png, .svg or .pdf.", str(path))
+    return suffix
 
 
 def _overview_image(subject: Subject, form: str) -> bytes:
@@ -101,7 +108,7 @@ def _signals_image(subject: Subject, form: str, shift: Shift) -> bytes:
 
 def _write_chart(path: PathLike, chart: Chart) -> None:
     band: Band = 3.0, lambda area: plots.draw_chart(area.subplots(), chart)
-    write_atomic(path, _image([band], figure_format(path), width=5.5))
+    write_atomic(path, _image([band], _format(path), width=5.5))
 
 
 def _robustness_chart(subject: Subject, shift: Shift) -> Chart:

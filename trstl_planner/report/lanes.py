@@ -25,7 +25,7 @@ _SIDES = {"late": "late", "early": "early", "both": "either way"}
 
 @dataclass(frozen=True)
 class Lane:
-    """One predicate of a task. Under a `not` of its own it is shown that way round."""
+    """One predicate of a task. It is shown negated if the task negates it directly."""
 
     label: str
     predicate: Predicate
@@ -59,7 +59,7 @@ def changes(timeline: Timeline, predicate: Predicate) -> tuple[bool, Ints]:
     return bool(values[0] > 0), ticks[1:][values[1:] != values[:-1]]
 
 
-def stretches(subject: Subject, lane: Lane) -> list[Span]:
+def true_intervals(subject: Subject, lane: Lane) -> list[Span]:
     """When the lane's predicate holds. A sample stands for half a step to either side."""
     if subject.timeline is None:
         return []
@@ -145,7 +145,7 @@ def _readings(
 
 
 def _visible(spans: list[Span], subject: Subject) -> tuple[Span, ...]:
-    """The spans' union within the time shown, widened by half a step as the stretches are."""
+    """The spans' union within the time shown, widened by half a step like `true_intervals`."""
     joined: list[Span] = []
     for low, high in sorted(spans):
         low, high = max(low - subject.step / 2, 0.0), min(high + subject.step / 2, subject.duration)

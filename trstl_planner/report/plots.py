@@ -17,7 +17,7 @@ from matplotlib.path import Path
 from trstl_planner.arrays import Floats
 from trstl_planner.report.charts import Chart
 from trstl_planner.report.labels import Labels, size_of
-from trstl_planner.report.lanes import SHARED_COLOUR, Lane, Task, stretches
+from trstl_planner.report.lanes import SHARED_COLOUR, Lane, Task, true_intervals
 from trstl_planner.report.scene import Patch, View
 from trstl_planner.report.subject import Subject
 
@@ -34,7 +34,7 @@ _MAX_LABEL = 36
 
 
 def shortened(text: str, length: int = _MAX_LABEL) -> str:
-    """One line that cannot squeeze the axes out of a figure."""
+    """The text as one line, short enough to leave room for the axes."""
     text = "".join(letter if letter.isprintable() else " " for letter in text)
     return text if len(text) <= length else text[: length - 1] + "…"
 
@@ -79,7 +79,7 @@ def _draw_names(labels: Labels, subject: Subject, view: View) -> None:
     for patch in (patch for patch in view.patches if patch.role == "region"):
         inwards = {"top": -6, "center": 0, "bottom": 6}[patch.align]
         offsets = [(0, inwards)] if fits(patch, lines=2) else [(0, -inwards), (0, inwards)]
-        labels.place(shortened(patch.name), np.array(patch.anchor), offsets, color="#17665d")
+        labels.place(shortened(patch.name), np.array(patch.label_at), offsets, color="#17665d")
     for agent, path in zip(view.agents, view.paths, strict=True):
         name, body = shortened(agent.name), agent.radius * labels.zoom[0] * view.is_to_scale
         x, y = size_of(name) / 2 + max(body, 2.5) + (3, 1)
@@ -87,7 +87,7 @@ def _draw_names(labels: Labels, subject: Subject, view: View) -> None:
         labels.place(name, path[0], around, color=subject.colour_of(agent.name), fontweight="bold")
     for patch in view.patches:
         if patch.role == "obstacle" and fits(patch):
-            labels.place(shortened(patch.name), np.array(patch.anchor), [(0, 0)], color=SOFT)
+            labels.place(shortened(patch.name), np.array(patch.label_at), [(0, 0)], color=SOFT)
 
 
 def draw_timeline(axes: Axes, subject: Subject, tasks: Sequence[Task]) -> None:
@@ -127,7 +127,7 @@ def draw_timeline(axes: Axes, subject: Subject, tasks: Sequence[Task]) -> None:
 def _draw_lane(axes: Axes, subject: Subject, lane: Lane, row: int) -> None:
     for spans, height, colour in (
         (lane.windows, 0.84, _WINDOW),
-        (stretches(subject, lane), 0.42, lane.colour),
+        (true_intervals(subject, lane), 0.42, lane.colour),
     ):
         bars = [(low, high - low) for low, high in spans]
         axes.broken_barh(bars, (row - height / 2, height), color=colour, linewidth=0.3)

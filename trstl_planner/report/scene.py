@@ -1,4 +1,4 @@
-"""A mission's map as flat views, ready to draw on a page or in a figure."""
+"""A mission's map as 2-D projections, ready to draw on a page or in a figure."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Patch:
     role: Role
     rings: tuple[Floats, ...]
     #: Where the name goes, and which edge of the text lies there.
-    anchor: tuple[float, float]
+    label_at: tuple[float, float]
     align: Literal["top", "center", "bottom"]
     #: The width and height that the name has to itself. Zero in a concave shape.
     room: tuple[float, float]
@@ -61,9 +61,9 @@ def views(subject: Subject) -> tuple[View, ...]:
     mission = subject.mission
     if mission is None:
         return ()
-    is_solid = any(agent.dimensions == 3 for agent in mission.agents.values())
+    is_3d = any(agent.dimensions == 3 for agent in mission.agents.values())
     wanted = (
-        ("From above" if is_solid else "Map", ("x", "y"), (2, 3)),
+        ("From above" if is_3d else "Map", ("x", "y"), (2, 3)),
         ("From the side", ("x", "z"), (3,)),
         ("Position over time", ("time", "x"), (1,)),
     )
@@ -133,8 +133,8 @@ def _widened(span: Span, by: float) -> Span:
 
 def _extent(subject: Subject, mission: Mission, axis: str, agents: tuple[Agent, ...]) -> Span:
     """The least span that holds the bodies and the shapes' finite ends, within the workspace."""
-    ends = [end for _, _, shape in _shapes(mission) for end in _reach(shape, axis)]
-    limits = ENDLESS if mission.workspace is None else _reach(mission.workspace, axis)
+    ends = [end for _, _, shape in _shapes(mission) for end in _range(shape, axis)]
+    limits = ENDLESS if mission.workspace is None else _range(mission.workspace, axis)
     values = [end for end in ends if np.isfinite(end) and limits[0] <= end <= limits[1]]
     for agent in agents:
         path = subject.signals[f"{agent.name}.{axis}"]
@@ -142,7 +142,7 @@ def _extent(subject: Subject, mission: Mission, axis: str, agents: tuple[Agent, 
     return float(min(values)), float(max(values))
 
 
-def _reach(shape: Shape, axis: str) -> Span:
+def _range(shape: Shape, axis: str) -> Span:
     if axis == "z":
         return shape.z or ENDLESS
     index = AXES.index(axis)
@@ -153,13 +153,13 @@ def _patches(
     mission: Mission, axes: tuple[str, str], spans: tuple[Span, Span], visited: Floats
 ) -> Iterator[Patch]:
     for name, role, shape in _shapes(mission):
-        parts = shapely.get_parts(_seen(shape, axes, spans))
+        parts = shapely.get_parts(_projected(shape, axes, spans))
         if areas := [orient(part) for part in parts if part.area > 0]:
             yield _patch(name, role, areas, visited)
 
 
-def _seen(shape: Shape, axes: tuple[str, str], spans: tuple[Span, Span]) -> shapely.Geometry:
-    """The shape's shadow on a view, cut to the view's frame."""
+def _projected(shape: Shape, axes: tuple[str, str], spans: tuple[Span, Span]) -> shapely.Geometry:
+    """The shape's projection onto a view, clipped to the view's frame."""
     frame = shapely.box(spans[0][0], spans[1][0], spans[0][1], spans[1][1])
     if axes == ("x", "y"):
         return shape.footprint.intersection(frame)

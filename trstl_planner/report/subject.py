@@ -1,4 +1,4 @@
-"""What a page or a figure is about."""
+"""`Subject`: the mission, trace and results that a page or a figure shows."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ class Subject:
     verdict: Verdict | None = None
     #: For tasks that have no mission.
     regions: Mapping[str, Shape] = field(default_factory=dict)
-    #: How the verdict was reached: see `monitor.offline.evaluate`.
+    #: How the verdict was reached: see `monitor.stl.offline.evaluate`.
     at: float = 0.0
     before: str = "hold"
     after: str = "cut"
@@ -62,7 +62,7 @@ class Subject:
     measure: Objective | None = None
     #: The planner's status.
     status: str | None = None
-    #: The promise, and then its caveats and any notes.
+    #: The guarantee, and then its caveats and any notes.
     sentences: tuple[str, ...] = ()
     facts: Mapping[str, str] = field(default_factory=dict)
     stress: Stress | None = None
@@ -111,7 +111,7 @@ class Subject:
 
     @cached_property
     def duration(self) -> float:
-        """The seconds to show: the trace's, or else as far as the mission looks."""
+        """The seconds to show: the trace's, or else the mission's horizon or last time window."""
         if self.trace is None and self.mission is not None:
             ahead = inspect.lookahead(self.mission.formula, self.step) * self.step
             return max(self.mission.horizon, ahead)

@@ -1,4 +1,4 @@
-"""A report's words: the verdict, the main facts, and the table of measures."""
+"""A report's text: the verdict, the main facts, and the table of measures."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""TODO."""
+"""One module for each command, as `cli.main` describes. Start with `plan`."""

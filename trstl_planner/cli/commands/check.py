@@ -24,7 +24,7 @@ def configure(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> Outcome:
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output import results
-    from trstl_planner.cli.output.answers import measure_name
+    from trstl_planner.cli.output.verdicts import measure_name
     from trstl_planner.logic.inspect import is_open_ended, lookahead
     from trstl_planner.logic.printer import show
 

@@ -1,4 +1,4 @@
-"""Judge a CSV file or a rosbag2 by a formula, or by a mission, which also counts collisions."""
+"""Check a CSV file or a rosbag2 against a formula, or a mission, which also counts collisions."""
 
 from __future__ import annotations
 
@@ -28,10 +28,10 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> Outcome:
     if args.spec is None and args.mission is None:
-        raise InputError("Say what to judge the trace by: --spec TEXT or --mission FILE.")
-    from trstl_planner.cli.judging import judge_log
+        raise InputError("Say what to check the trace against: --spec TEXT or --mission FILE.")
+    from trstl_planner.cli.monitoring import monitor_log
 
-    return judge_log(args)
+    return monitor_log(args)
 
 
 def _add_semantics(parser: ArgumentParser) -> None:
@@ -41,7 +41,7 @@ def _add_semantics(parser: ArgumentParser) -> None:
         type=flags.not_negative,
         default=0.0,
         metavar="T",
-        help="judge this many seconds after the first sample",
+        help="evaluate this many seconds after the first sample",
     )
     for end, sample, choices in (
         ("before", "first", ("hold", "cut")),

@@ -1,4 +1,4 @@
-"""Find the plan with the most robustness, open loop, and have the monitor judge it."""
+"""Find the plan with the most robustness, open loop, and check it with the monitor."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from trstl_planner.cli import flags
 from trstl_planner.cli.output.outcome import Outcome
 
 SUMMARY = "find one optimal plan, open loop"
+_INTERRUPTED = "The search was interrupted, so this is the best plan that it had found."
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -25,23 +26,23 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Outcome:
+    from trstl_planner.api.planning import export_model, plan
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output import planning, results
     from trstl_planner.deadline import ended_by_interrupt, is_interrupted
-    from trstl_planner.synthesis.planner import plan
 
-    mission, options = inputs.mission_from(args), inputs.options_from(args)
-    with planning.watched(mission, options) as watched, ended_by_interrupt():
-        found = plan(mission, watched)
-        if is_interrupted() and found.status == "timeout":
-            raise KeyboardInterrupt
+    mission, solving = inputs.mission_from(args), inputs.solving_from(args)
+    with planning.search_progress(mission) as show, ended_by_interrupt():
+        found = plan(mission, progress=show, **solving)
+        interrupted = [_INTERRUPTED] if is_interrupted() else []
+    if interrupted and found.status == "timeout":
+        raise KeyboardInterrupt
     if args.export:
-        from trstl_planner.synthesis.export import export_model
-
-        export_model(mission, options, found, args.export)
+        export_model(args.export, mission, found, **solving)
     if found.trace is None or found.verdict is None:
         return planning.no_plan_outcome(args, mission, found)
     data, facts = planning.plan_data(found), planning.plan_facts(mission, found)
+    status = (*interrupted, planning.optimality(mission, found))
     return results.trajectory_outcome(
-        args, mission, found.trace, found.verdict, data, facts, planning.plan_notes(found)
+        args, mission, found.trace, found.verdict, data, facts, found.notes, status
     )

@@ -40,7 +40,7 @@ def execute(args: Namespace) -> Outcome:
     from trstl_planner.cli import case_studies, inputs
 
     with progress("computing the case studies"):
-        campus = case_studies.campus(inputs.options_from(args))
+        campus = case_studies.campus(**inputs.solving_from(args))
         studies = (case_studies.sines(), case_studies.meeting(), campus)
     matches = [
         None if value.computed is None else value.computed == value.published
@@ -80,22 +80,18 @@ def _rows(study: Study) -> list[tuple[str, ...]]:
 
 
 def _write_figures(args: Namespace, studies: Sequence[Study]) -> list[str]:
-    from trstl_planner.report.figures import write_overview, write_signals
+    from trstl_planner.api.reports import write_figure
 
     written = []
     for name, subject in (figure for study in studies for figure in study.figures.items()):
         path = args.figures / f"{name}.{args.format}"
-        if subject.mission is None:
-            write_signals(path, subject, shift="early")
-        else:
-            write_overview(path, subject)
+        write_figure(path, subject, robustness=subject.mission is None)
         written.append(str(path))
     return written
 
 
 def _write_report(args: Namespace, studies: Sequence[Study], sentences: tuple[str, ...]) -> None:
-    from trstl_planner.report.html.page import write_page
-    from trstl_planner.report.subject import Subject
+    from trstl_planner.api.reports import Subject, write_page
 
     numbered = list(enumerate(studies, 1))
     rows = [(str(n), *row) for n, study in numbered for row in _rows(study)[1:]]

@@ -1,7 +1,7 @@
-"""Fly the closed loop as ROS 2 nodes in separate processes, in real time.
+"""Run the closed loop as ROS 2 nodes in separate processes, in real time.
 
 The nodes stay on this machine, in a ROS domain that nothing else uses, so a simulation can never
-command a real robot. Ctrl-C brakes the agents, and judges the flight as far as it went.
+command a real robot. Ctrl-C brakes the agents, and evaluates the execution as far as it went.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from trstl_planner.cli.output.outcome import Exit, Outcome
 from trstl_planner.cli.output.terminal import progress, write
 from trstl_planner.errors import InputError
 
-SUMMARY = "fly the closed loop as ROS 2 nodes, in real time"
+SUMMARY = "run the closed loop as ROS 2 nodes, in real time"
 _LAST_DOMAIN = 232
 
 
@@ -44,23 +44,20 @@ def configure(parser: ArgumentParser) -> None:
         metavar="X",
         help="run on simulated time, at X times real time",
     )
-    group.add_argument("--verbose", action="store_true", help="show the nodes' logs")
 
 
 def execute(args: Namespace) -> Outcome:
+    from trstl_planner.api.planning import checked_duration
     from trstl_planner.cli import inputs
-    from trstl_planner.cli.output.execution import flight_outcome
-    from trstl_planner.control.replanning.solver import InlineSolver
+    from trstl_planner.cli.output.execution import execution_outcome
     from trstl_planner.ros import processes
-    from trstl_planner.ros.fleet import robots
-    from trstl_planner.sim.simulate import last_step
+    from trstl_planner.ros.fleet import require_robots
 
-    mission, options = inputs.mission_from(args), inputs.options_from(args)
-    robots(mission)
+    mission = inputs.mission_from(args)
+    require_robots(mission)
     if not os.path.isfile(mission.source or ""):
         raise InputError("The nodes each read the mission, so it must be a file.", args.mission)
-    end = last_step(mission, args.duration)
-    InlineSolver(mission, options, end)  # Refuses what cannot be planned, before anything starts.
+    duration = checked_duration(mission, **inputs.solving_from(args))
     parameters = {
         **vars(args),
         **asdict(mission.objective),
@@ -70,16 +67,18 @@ def execute(args: Namespace) -> Outcome:
     with _environment(args) as environment:
         processes.require_ros()
         domain = environment.get("ROS_DOMAIN_ID") or "0"
-        write(sys.stderr, f"trstl: flying {end * mission.dt:g} s in ROS domain {domain}")
+        write(sys.stderr, f"trstl: running for {duration:g} s in ROS domain {domain}")
         # A background job inherits an ignored SIGINT, but moving robots must always be stoppable.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.default_int_handler)
-        with contextlib.nullcontext() if args.verbose else progress("flying"):
-            flight, interrupted = processes.fly(mission, parameters, environment, args.verbose)
+        with progress("running"):
+            execution, interrupted = processes.run_nodes(
+                mission, parameters, environment, args.verbose
+            )
     if not interrupted:
-        return flight_outcome(args, mission, flight)
-    flight = replace(flight, notes=(*flight.notes, "The flight was interrupted."))
-    return replace(flight_outcome(args, mission, flight), status=Exit.INTERRUPTED)
+        return execution_outcome(args, mission, execution)
+    execution = replace(execution, notes=(*execution.notes, "The execution was interrupted."))
+    return replace(execution_outcome(args, mission, execution), status=Exit.INTERRUPTED)
 
 
 @contextlib.contextmanager

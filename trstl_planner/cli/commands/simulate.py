@@ -1,4 +1,4 @@
-"""Fly the closed loop in one process, without ROS. The same --seed gives the same flight."""
+"""Simulate the closed loop in one process, without ROS. The same --seed gives the same result."""
 
 from __future__ import annotations
 
@@ -8,30 +8,30 @@ from trstl_planner.cli import flags
 from trstl_planner.cli.output.outcome import Outcome
 from trstl_planner.cli.output.terminal import progress
 
-SUMMARY = "fly the closed loop in one process, without ROS"
+SUMMARY = "simulate the closed loop in one process, without ROS"
 
 
 def configure(parser: ArgumentParser) -> None:
     flags.add_mission(parser)
-    flags.add_flight(parser)
+    flags.add_execution(parser)
     flags.add_objective(parser)
     flags.add_solver(parser)
     flags.add_outputs(parser, out="the trajectory, with inputs")
 
 
 def execute(args: Namespace) -> Outcome:
+    from trstl_planner.api.planning import simulate
     from trstl_planner.cli import inputs
-    from trstl_planner.cli.output.execution import flight_outcome
-    from trstl_planner.sim.simulate import simulate
+    from trstl_planner.cli.output.execution import execution_outcome
 
     mission = inputs.mission_from(args)
     with progress("simulating") as show:
-        flight = simulate(
+        execution = simulate(
             mission,
-            inputs.options_from(args),
             delays=inputs.delays_from(args, mission),
             noise=args.noise,
             seed=args.seed,
             progress=lambda step, last: show(f"step {step} of {last}"),
+            **inputs.solving_from(args),
         )
-    return flight_outcome(args, mission, flight)
+    return execution_outcome(args, mission, execution)

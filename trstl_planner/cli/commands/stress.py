@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
 
 from trstl_planner.cli import flags
 from trstl_planner.cli.output.outcome import Outcome
@@ -40,20 +39,20 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Outcome:
+    from trstl_planner.api.missions import with_objective
+    from trstl_planner.api.monitoring import stress
+    from trstl_planner.api.planning import plan
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output import planning
-    from trstl_planner.cli.output.curves import stress_outcome
-    from trstl_planner.monitor.delay.stress import stress
-    from trstl_planner.synthesis.planner import plan
+    from trstl_planner.cli.output.stress import stress_outcome
 
-    mission, options = inputs.mission_from(args), inputs.options_from(args)
-    with planning.watched(mission, options) as watched:
-        found = plan(mission, watched)
+    mission, solving = inputs.mission_from(args), inputs.solving_from(args)
+    with planning.search_progress(mission) as show_search:
+        found = plan(mission, progress=show_search, **solving)
     if found.trace is None:
         return planning.no_plan_outcome(args, mission, found)
-    with progress("planning the comparison"):
-        unambitious = replace(mission, objective=replace(mission.objective, minimum=0.0))
-        baseline = plan(unambitious, replace(options, maximise=False))
+    with progress("planning the baseline"):
+        baseline = plan(with_objective(mission, minimum=0.0), maximise=False, **solving)
     with progress("replaying") as show:
         result = stress(
             mission,

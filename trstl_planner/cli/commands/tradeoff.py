@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from trstl_planner.cli import flags
@@ -13,9 +12,9 @@ from trstl_planner.cli.output.text import paragraphs, table
 from trstl_planner.errors import InputError
 
 if TYPE_CHECKING:
-    from trstl_planner.synthesis.results import Plan
+    from trstl_planner import Plan
 
-SUMMARY = "show the trade between margin in space and robustness in time"
+SUMMARY = "show the trade-off between margin in space and robustness in time"
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -33,18 +32,19 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Outcome:
+    from trstl_planner.api.missions import with_objective
+    from trstl_planner.api.planning import tradeoff
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output import planning, results
-    from trstl_planner.cli.output.answers import measure_name, quantity
-    from trstl_planner.synthesis.tradeoff import margin_tradeoff
+    from trstl_planner.cli.output.verdicts import measure_name, quantity
 
     if args.kind == "spatial":
-        raise InputError("The trade is against a temporal measure: give --kind async or sync.")
+        raise InputError("The trade-off is against a temporal measure: give --kind async or sync.")
     mission = inputs.mission_from(args)
     if mission.objective.kind == "spatial":
-        mission = replace(mission, objective=replace(mission.objective, kind="async"))
-    with planning.watched(mission, inputs.options_from(args), "planning each margin") as options:
-        points = margin_tradeoff(mission, options, args.margins)
+        mission = with_objective(mission, kind="async")
+    with planning.search_progress(mission, "planning each margin") as show:
+        points = tradeoff(mission, margins=args.margins, progress=show, **inputs.solving_from(args))
     rows = [("margin", measure_name(mission.objective), "status")]
     for margin, plan in points:
         robustness = "-" if plan.objective is None else quantity(plan.objective)

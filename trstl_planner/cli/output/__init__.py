@@ -1,1 +1,1 @@
-"""TODO."""
+"""Results as text, JSON and files. Start with `results`, and then `verdicts`."""

@@ -1,4 +1,4 @@
-"""What a command hands back: an exit status, and its answer for programs and for people."""
+"""What a command returns: an exit status, and its answer for programs and for people."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ class Exit(IntEnum):
     UNDECIDED = 3
     INTERRUPTED = 130
 
-    #: The name for commands that judge nothing.
+    #: The name for commands that give no verdict.
     DONE = 0
 
     @classmethod
@@ -55,5 +55,5 @@ def _number(value: float) -> float | str | None:
         return None
     if math.isinf(value):
         return str(value)
-    # Twelve digits drop the dust of 3 * 0.1, and keep the sign of a tiny value. -0.0 + 0.0 is 0.0.
+    # Twelve digits hide rounding error, and keep a tiny value's sign. -0.0 + 0.0 is 0.0.
     return float(f"{value:.12g}") + 0.0

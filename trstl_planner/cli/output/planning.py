@@ -1,34 +1,38 @@
-"""Planning as the commands do it: with progress on a terminal, and one account of the result."""
+"""The progress of planning on a terminal, and a plan's status as JSON and as text."""
 
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-from trstl_planner.cli.output.answers import measure_name, quantity, unit_of
 from trstl_planner.cli.output.outcome import Exit, Outcome
 from trstl_planner.cli.output.results import empty_outcome
 from trstl_planner.cli.output.terminal import progress
 from trstl_planner.cli.output.text import wall_time
+from trstl_planner.cli.output.verdicts import measure_name, quantity, unit_of
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis.results import Options, Plan, Progress
+
+if TYPE_CHECKING:
+    from trstl_planner import Plan
 
 _UNPROVEN = "This plan is not proven the best. A longer --time-limit may show more."
 
 
 @contextmanager
-def watched(mission: Mission, options: Options, activity: str = "planning") -> Iterator[Options]:
-    """The options, set to show the search's best plan and bound while the block runs."""
+def search_progress(
+    mission: Mission, activity: str = "planning"
+) -> Iterator[Callable[[Any], None]]:
+    """A `progress` callback that shows the search's best objective and upper bound."""
     unit = unit_of(mission.objective)
     with progress(activity) as show:
 
-        def update(state: Progress) -> None:
+        def update(state: Any) -> None:
             best = "no plan yet" if state.objective is None else quantity(state.objective, unit)
             show(f"{best}, at most {quantity(state.upper_bound, unit)}")
 
-        yield replace(options, progress=update)
+        yield update
 
 
 def plan_data(plan: Plan) -> dict[str, object]:
@@ -37,6 +41,7 @@ def plan_data(plan: Plan) -> dict[str, object]:
         "objective": plan.objective,
         "upper_bound": plan.upper_bound,
         "solve_time": round(plan.solve_time, 6),
+        "notes": (*plan.notes, *([_UNPROVEN] if plan.status == "feasible" else [])),
     }
 
 
@@ -50,8 +55,11 @@ def plan_facts(mission: Mission, plan: Plan) -> dict[str, str]:
     return {**facts, "solve time": wall_time(plan.solve_time)}
 
 
-def plan_notes(plan: Plan) -> tuple[str, ...]:
-    return (*plan.notes, *([_UNPROVEN] if plan.status == "feasible" else []))
+def optimality(mission: Mission, plan: Plan) -> str:
+    if plan.status == "optimal":
+        return "This plan is proven the best."
+    bound = quantity(plan.upper_bound, unit_of(mission.objective))
+    return _UNPROVEN.replace(".", f": the upper bound is {bound}.", 1)
 
 
 def no_plan_outcome(args: Namespace, mission: Mission, plan: Plan) -> Outcome:

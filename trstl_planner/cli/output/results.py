@@ -1,4 +1,4 @@
-"""The last step of a command: judge what it found, and write the files that were asked for."""
+"""The last step of a command: format its result, and write the files that were asked for."""
 
 from __future__ import annotations
 
@@ -7,17 +7,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from trstl_planner.cli.output.answers import NO_VERDICT, Answer
+from trstl_planner.api.monitoring import Evaluation
+from trstl_planner.api.traces import write_trace
 from trstl_planner.cli.output.outcome import Exit, Outcome
 from trstl_planner.cli.output.text import paragraphs, table
+from trstl_planner.cli.output.verdicts import NO_VERDICT, Answer
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.verdict import Verdict
-from trstl_planner.traces.csv.file import write_csv
 from trstl_planner.traces.trace import Trace
-
-
-def title_of(mission: Mission) -> str:
-    return Path(mission.source).stem if mission.source else "mission"
 
 
 def trajectory_outcome(
@@ -28,17 +25,18 @@ def trajectory_outcome(
     data: Mapping[str, object],
     facts: Mapping[str, str],
     notes: tuple[str, ...],
+    status: tuple[str, ...] = (),
 ) -> Outcome:
-    """The answer for a planned or flown trajectory, after the command's own `data` and `facts`."""
-    answer = Answer.about(mission, trace, verdict)
+    """The answer for a trajectory, with the command's own `data`, `facts` and `status` lines."""
+    answer = Answer.of(Evaluation.of(mission, trace), verdict, mission.objective)
     if args.out:
-        write_csv(args.out, trace)
-    sentences = (*answer.sentences, *notes)
+        write_trace(args.out, trace)
+    sentences = (*answer.sentences, *status, *notes)
     write_pictures(args, mission, trace=trace, verdict=verdict, sentences=sentences, facts=facts)
     return Outcome(
         Exit.of(verdict.satisfied),
-        {**data, **answer.data(), "notes": notes},
-        answer.text(facts, notes),
+        {"notes": notes, **data, **answer.data()},
+        answer.text(facts, notes, args.verbose, status),
     )
 
 
@@ -53,7 +51,7 @@ def empty_outcome(
     """The answer where there is no trajectory. `notes` say why."""
     write_pictures(args, mission, status=data.get("status"), sentences=notes, facts=facts)
     unwritten = [f"{args.out} was not written."] if getattr(args, "out", None) else []
-    text = paragraphs(table(list(facts.items())), [*notes, *unwritten])
+    text = paragraphs([*notes, *unwritten], table(list(facts.items())) if args.verbose else "")
     return Outcome(status, {**data, **NO_VERDICT, "notes": notes}, text)
 
 
@@ -61,20 +59,13 @@ def write_pictures(args: Namespace, mission: Mission | None, **shown: Any) -> No
     """Write `--report` and `--figure`. `shown` are the fields of a report's `Subject`."""
     if not (args.report or args.figure):
         return
-    from trstl_planner.report.subject import Subject
+    from trstl_planner.api.reports import Subject, write_figure, write_page
 
-    about = {"title": title_of(mission), "tasks": mission.tasks} if mission else {}
+    about = (
+        {"title": Path(mission.source or "mission").stem, "tasks": mission.tasks} if mission else {}
+    )
     subject = Subject(mission=mission, **{**about, **shown})
     if args.report:
-        from trstl_planner.report.html.page import write_page
-
         write_page(args.report, subject)
     if args.figure:
-        from trstl_planner.report import figures
-
-        if subject.stress:
-            figures.write_stress(args.figure, subject.stress)
-        elif subject.tradeoff:
-            figures.write_tradeoff(args.figure, subject.tradeoff)
-        else:
-            figures.write_overview(args.figure, subject)
+        write_figure(args.figure, subject)

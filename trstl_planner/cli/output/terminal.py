@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TextIO
 
 _STDOUT, _STDERR = 1, 2
 _ERASE_LINE = "\r\x1b[K"
 _REDRAW_SECONDS = 0.5
+_LOG = logging.getLogger("trstl_planner")
 
 
 def write(stream: TextIO | None, text: str) -> bool:
-    """Write a line in any encoding. False means that it was lost to a reader who wanted it."""
+    """Write a line in any encoding. False means a failure, other than a closed pipe."""
     if stream is None:
         return True
     encoding = stream.encoding or "utf-8"
@@ -31,16 +34,33 @@ def write(stream: TextIO | None, text: str) -> bool:
 
 
 def is_stdout(path: Path) -> bool:
-    """Whether the path is where the answer is going, unless that is nowhere."""
+    """Whether the path is the same file as stdout, and not the null device."""
     try:
         return os.path.samestat(path.stat(), os.fstat(_STDOUT)) and not path.samefile(os.devnull)
     except OSError:
         return False
 
 
-def warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        write(sys.stderr, f"trstl: warning: {warning}")
+def warn(message: object, *_: object) -> None:
+    write(sys.stderr, f"trstl: warning: {message}")
+
+
+@contextlib.contextmanager
+def messages_shown(verbose: bool) -> Iterator[None]:
+    """Print the API's warnings on stderr and, if `verbose`, the package's log from INFO up."""
+    handler, level = logging.StreamHandler(), _LOG.level
+    handler.setFormatter(logging.Formatter("%(relativeCreated)6.0f ms  %(message)s"))
+    if verbose:
+        _LOG.addHandler(handler)
+        _LOG.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("always", category=UserWarning, module="trstl_planner")
+            warnings.showwarning = warn  # type: ignore[assignment]
+            yield
+    finally:
+        _LOG.removeHandler(handler)
+        _LOG.setLevel(level)
 
 
 @contextlib.contextmanager
@@ -74,7 +94,8 @@ def _flush_c_streams() -> None:
 def progress(activity: str) -> Iterator[Callable[[str], None]]:
     """Keep a line with the time so far on a terminal. What it yields sets the line's detail.
 
-    A thread draws the line, so that the clock runs during a long solve. Quick work shows nothing.
+    A thread draws the line, so that the clock runs during a long solve. Quick work shows nothing,
+    and the log of `--verbose` replaces the line.
     """
     detail = ""
 
@@ -82,7 +103,7 @@ def progress(activity: str) -> Iterator[Callable[[str], None]]:
         nonlocal detail
         detail = f": {text}"
 
-    if sys.stderr is None or not sys.stderr.isatty():
+    if sys.stderr is None or not sys.stderr.isatty() or _LOG.isEnabledFor(logging.INFO):
         yield update
         return
     started, finished = time.monotonic(), threading.Event()

@@ -1,4 +1,4 @@
-// What happens under whole-step delays, one for each owner: the page's `monitor.shifts.replay`.
+// The verdict under whole-step delays, one for each owner, as in `monitor.delay.shifts.replay`.
 
 const COMPARISONS = {
   ">=": (value) => value >= 0,
@@ -92,10 +92,10 @@ class Judge {
     return { task, predicate, holds, time: clamp(step, 0, last) * this.data.step };
   }
 
-  /** Every contact, the earliest first. `other` names a part of the map. */
+  /** Every collision, the earliest first. `other` names a part of the map. */
   collisions(delays, only) {
     const { owners, step } = this.data;
-    const found = this.model.contacts.map(({ owner, other, time }) => ({
+    const found = this.model.collisions.map(({ owner, other, time }) => ({
       owners: [owner],
       other,
       time: time + delays[owner] * step,
@@ -104,7 +104,7 @@ class Judge {
     for (const i of bodies) {
       for (const j of bodies.filter((j) => j > i && involves([i, j], only))) {
         const when = this.results(`${i},${j}:${delays[i]},${delays[j]}`, () =>
-          firstContact(owners[i].body, delays[i], owners[j].body, delays[j], this.model.touch),
+          firstCollision(owners[i].body, delays[i], owners[j].body, delays[j], this.model.touch),
         );
         if (when !== null) found.push({ owners: [i, j], time: when * step });
       }
@@ -112,7 +112,7 @@ class Judge {
     return found.filter(({ owners }) => involves(owners, only)).sort((a, b) => a.time - b.time);
   }
 
-  /** Each task's value, the contacts, and the two in a word. `owner` keeps only its own. */
+  /** Each task's value, the collisions, and the two in a word. `owner` keeps only its own. */
   outcome(delays, owner = null) {
     const values = this.taskOwners.map((owners, task) =>
       involves(owners, owner) ? this.taskValue(task, delays) : 1,

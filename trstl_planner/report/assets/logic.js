@@ -1,6 +1,6 @@
 // The monitor's verdict in discrete time, so that a slider can be judged without Python.
 //
-// A truth value is +1, −1, or 0 where a trace that is too short does not tell. `report/logic.py`
+// A truth value is +1, −1, or 0 where a trace that is too short does not tell. `html/logic.py`
 // reduces every formula to the six kinds of node in `Logic.signal`.
 
 /** For each index, the first at or after it whose value passes `test`, or Infinity. */
@@ -93,7 +93,7 @@ class Logic {
 
   /**
    * The predicate and step at which the node's value was settled: a missed deadline, or the first
-   * lapse. Among equals it takes one for which `isSuspect` holds. Null if only constants settle it.
+   * lapse. Among equals it takes one for which `isSuspect` holds. Null if only constants decide it.
    */
   cause(node, step, isSuspect) {
     if (node.op === "constant") return null;

@@ -66,13 +66,13 @@ class MapView {
   }
 
   /** A shape's name, if there is room for it. */
-  name({ name, role, anchor, align, room }) {
+  name({ name, role, label_at: at, align, room }) {
     const [wide, tall] = [this.x(room[0]) - this.x(0), room[1] * this.zoom];
     const needed = LETTER_WIDTH * name.length;
     const isHidden = role === "obstacle" && (wide < needed || tall < 13);
     if (role === "workspace" || isHidden) return [];
-    const x = Math.min(this.x(anchor[0]), this.right - needed / 2);
-    const y = this.y(anchor[1]) + { top: 12, center: 4, bottom: -4 }[align];
+    const x = Math.min(this.x(at[0]), this.right - needed / 2);
+    const y = this.y(at[1]) + { top: 12, center: 4, bottom: -4 }[align];
     if (!claim(this.named, needed, [[x, y]])) return [];
     const style = role === "region" ? "region-name halo" : "obstacle-name";
     return [svg("text", { class: style, x, y, "text-anchor": "middle" }, name)];

@@ -38,7 +38,7 @@ function firstWithin(curve, reach, halvings = 24) {
 }
 
 /** The first time, in steps, at which two delayed bodies overlap by more than `touch`, or null. */
-function firstContact(first, firstDelay, second, secondDelay, touch) {
+function firstCollision(first, firstDelay, second, secondDelay, touch) {
   const reach = first.radius + second.radius - touch;
   if (reach <= 0 || first.points.length !== second.points.length) return null;
   const steps = first.times.length - 1 + Math.max(firstDelay, secondDelay, 0);

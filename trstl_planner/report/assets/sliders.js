@@ -4,7 +4,7 @@
 const PAINT_SLICE = 12;
 const MAX_LINES = 3;
 
-const contactTime = (time) => Number(time.toFixed(2));
+const collisionTime = (time) => Number(time.toFixed(2));
 
 class Sliders {
   /** `onChange` gets the delays in steps, one for each owner. */
@@ -23,7 +23,7 @@ class Sliders {
     const noun = !data.hasMission ? "a signal" : data.views.length ? "a robot" : "an agent";
     byId("question").textContent = `What if ${noun} is ${least < 0 ? "early or late" : "late"}?`;
     byId("reset").addEventListener("click", () => this.set(everyone, 0));
-    show(byId("collides-key"), this.model.canCollide || this.model.contacts.length > 0);
+    show(byId("collides-key"), this.model.canCollide || this.model.collisions.length > 0);
     show(byId("ghost-key"), data.views.length > 0);
     show(byId("guarantee-key"), Boolean(guarantee));
     show(
@@ -89,7 +89,7 @@ class Sliders {
       input.value = isOne ? delay : 0;
       assign(input, { "aria-valuetext": output.textContent });
       element.classList.toggle("moved", isOne && delay !== 0);
-      // A bracket promises nothing once another slider has left its own.
+      // A bracket guarantees nothing once another slider has left its own.
       element.classList.toggle("void", !this.isGuaranteed(this.moved(owners, 0)));
     }
     byId("reset").disabled = !this.delays.some(Boolean);
@@ -129,7 +129,7 @@ class Sliders {
   setOutcome({ tone, collisions, breaches }) {
     const failures = [
       ...collisions.map((collision) => [
-        contactTime(collision.time),
+        collisionTime(collision.time),
         this.describeCollision(collision),
       ]),
       ...breaches.map((breach) => [breach.time, this.describeBreach(breach)]),
@@ -137,7 +137,7 @@ class Sliders {
     const subject = this.data.hasMission ? "The mission" : "The formula";
     const isMoved = this.delays.some(Boolean);
     let title = `${subject} is undecided`;
-    let lines = ["The trace ends before its samples settle it."];
+    let lines = ["The trace ends before its samples decide it."];
     if (failures.length) {
       title = `${subject} fails at ${seconds(failures[0][0])}`;
       lines = failures.slice(0, MAX_LINES).map(([, line]) => line);
@@ -177,7 +177,7 @@ class Sliders {
     const [first, second] = owners.map((owner) => this.data.owners[owner].name);
     const what =
       other === "workspace" ? "leaves the workspace" : `collides with ${second ?? other}`;
-    return `${first} ${what} at ${seconds(contactTime(time))}.`;
+    return `${first} ${what} at ${seconds(collisionTime(time))}.`;
   }
 
   describeBreach({ task, predicate, holds, time }) {

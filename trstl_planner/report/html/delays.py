@@ -1,4 +1,4 @@
-"""What the page needs to judge delays just as `monitor.shifts.replay` does."""
+"""What the page needs to evaluate delays just as `monitor.delay.shifts.replay` does."""
 
 from __future__ import annotations
 
@@ -21,14 +21,14 @@ from trstl_planner.report.subject import Subject
 
 #: The most numbers that a page carries in full, which makes about 6 MB.
 MAX_VALUES = 600_000
-#: The most stops on either side of a slider. The page judges the whole trace at each of them, so
+#: The most stops on either side of a slider. The page evaluates the whole trace at each of them, so
 #: a long trace gets only as many as make `_MAX_WORK` samples.
 _MAX_STOPS = 100
 _MAX_WORK = 2_000_000
 
 
-def obstacle_to_sliders(subject: Subject) -> str | None:
-    """Why this trace gets no sliders, if it does not. A thinned trace could mislead them."""
+def why_no_sliders(subject: Subject) -> str | None:
+    """Why this trace gets no sliders, if it does not. A thinned trace would make them wrong."""
     if subject.timeline is not None and subject.timeline.continuous:
         return "The delay sliders need discrete time, so this page has none."
     columns = len(_shared_signals(subject))
@@ -49,12 +49,12 @@ def delay_data(subject: Subject) -> dict[str, Any] | None:
     timeline = subject.timeline
     if not (timeline and timeline.last and subject.verdict and subject.owners):
         return None
-    if obstacle_to_sliders(subject):
+    if why_no_sliders(subject):
         return None
-    at = timeline.to_ticks(subject.at, "the time to judge at")
+    at = timeline.to_ticks(subject.at, "the time to evaluate at")
     indices = {predicate: index for index, predicate in enumerate(subject.predicates)}
     signals = _shared_signals(subject)
-    contacts = list(_contacts(subject))
+    collisions = list(_collisions(subject))
     guarantee = _guarantee(subject, timeline)
     return {
         "at": at,
@@ -74,9 +74,9 @@ def delay_data(subject: Subject) -> dict[str, Any] | None:
         ],
         "canCollide": can_collide(subject),
         "touch": TOUCH,
-        "contacts": contacts,
+        "collisions": collisions,
         "guarantee": guarantee,
-        **_stops(subject, timeline, guarantee["steps"] if guarantee else 0, bool(contacts)),
+        **_stops(subject, timeline, guarantee["steps"] if guarantee else 0, bool(collisions)),
     }
 
 
@@ -117,8 +117,8 @@ def _relations(subject: Subject, predicate: Predicate, signals: list[str]) -> li
     return [(plain(relation.expression), relation.operator) for relation in predicate.relations]
 
 
-def _contacts(subject: Subject) -> Iterator[dict[str, Any]]:
-    """Where agents hit the map. Lateness moves such a contact in time, and no more."""
+def _collisions(subject: Subject) -> Iterator[dict[str, Any]]:
+    """Where agents hit the map. Lateness moves such a collision in time, and no more."""
     mission, timeline, verdict = subject.mission, subject.timeline, subject.verdict
     if not (mission and timeline and verdict and in_contact(verdict.clearance)):
         return
@@ -129,7 +129,7 @@ def _contacts(subject: Subject) -> Iterator[dict[str, Any]]:
 
 
 def _guarantee(subject: Subject, timeline: Timeline) -> dict[str, Any] | None:
-    """The promised steps, and whether they hold for each slider alone or only for all together."""
+    """The guarantee in steps, and whether it holds for each slider or only for all together."""
     objective, tasks = subject.objective, subject.tasks
     if subject.verdict is None:
         return None
@@ -155,15 +155,15 @@ def _guarantee(subject: Subject, timeline: Timeline) -> dict[str, Any] | None:
     }
 
 
-def _stops(subject: Subject, timeline: Timeline, promised: int, hits_map: bool) -> dict[str, int]:
+def _stops(subject: Subject, timeline: Timeline, guaranteed: int, hits_map: bool) -> dict[str, int]:
     """A range that goes well beyond the guarantee, and still shows it at a useful size."""
     formulas = subject.tasks.values()
     reach = max(sum(timeline.reach(formula)) for formula in formulas)
     span = timeline.last if any(map(inspect.is_open_ended, formulas)) else reach
-    promised = promised if promised < timeline.last else 0  # It has no end to go beyond.
-    most = min(max(span // 2, 2 * promised, 10), max(8 * promised, 60), timeline.last)
+    guaranteed = guaranteed if guaranteed < timeline.last else 0  # Unlimited: it sets no range.
+    most = min(max(span // 2, 2 * guaranteed, 10), max(8 * guaranteed, 60), timeline.last)
     stride = math.ceil(most / min(_MAX_STOPS, _MAX_WORK // timeline.last))
     most -= most % stride
-    # An early start could skip a contact with the map, and the page does not search for those.
+    # An early start could skip a collision with the map, and the page does not search for those.
     is_late_only = hits_map or (subject.mission is not None and subject.objective.shift == "late")
     return {"least": 0 if is_late_only else -most, "most": most, "stride": stride}

@@ -10,7 +10,7 @@ from string import Template
 
 from trstl_planner.files import PathLike, write_atomic
 from trstl_planner.report import summary
-from trstl_planner.report.html.delays import obstacle_to_sliders
+from trstl_planner.report.html.delays import why_no_sliders
 from trstl_planner.report.html.page_data import page_json
 from trstl_planner.report.subject import Subject, Table
 
@@ -18,7 +18,7 @@ from trstl_planner.report.subject import Subject, Table
 _SCRIPTS = ("draw", "logic", "motion", "judge", "map", "timeline", "charts", "sliders", "main")
 _MEASURES_NOTE = (
     "Async: each predicate is shifted by its own amount. Sync: all are shifted by the same amount. "
-    "Spatial is in each predicate's own unit. An end of the trace limits a value marked *."
+    "Spatial is in each predicate's own unit. * The trace is too short to tell more."
 )
 
 
@@ -30,7 +30,7 @@ def page(subject: Subject) -> str:
     """The page's text. Its security policy lets it run its own script, and load nothing."""
     script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     verdict, tone = summary.headline(subject)
-    sentences = (*subject.sentences, obstacle_to_sliders(subject))
+    sentences = (*subject.sentences, why_no_sliders(subject))
     return Template(_asset("page.html")).substitute(
         title=escape(subject.title),
         verdict=escape(verdict),

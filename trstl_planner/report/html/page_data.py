@@ -16,7 +16,7 @@ from trstl_planner.report import charts, lanes, scene
 from trstl_planner.report.html.delays import can_collide, delay_data
 from trstl_planner.report.subject import Subject
 
-#: The samples of one path that are drawn, unless collisions are judged on it.
+#: The samples of one path that are drawn, unless collisions are checked on it.
 _MAX_PATH = 5000
 
 

@@ -4,36 +4,43 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
+from typing import TYPE_CHECKING
 
+from trstl_planner.api.monitoring import Evaluation
 from trstl_planner.cli.output import planning, results
-from trstl_planner.cli.output.answers import Answer, quantity
 from trstl_planner.cli.output.outcome import Exit, Outcome
 from trstl_planner.cli.output.text import paragraphs, table
+from trstl_planner.cli.output.verdicts import Answer, quantity
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.delay.replays import objective_tested
 from trstl_planner.monitor.delay.stress import Curve, Failure, Point, Stress
-from trstl_planner.synthesis.results import Plan
 
-_MOVERS = {
+if TYPE_CHECKING:
+    from trstl_planner import Plan
+
+_SHIFTED = {
     "agent": "each agent by its own amount",
     "common": "all agents by one amount",
     "predicate": "each predicate by its own amount",
 }
-_MOST_MOVERS_NAMED = 6
+_MOST_NAMED = 6
 
 
 def stress_outcome(args: Namespace, mission: Mission, plan: Plan, stress: Stress) -> Outcome:
     """Failures beyond the guarantee are expected. Only one within it exits with 1."""
     assert plan.trace is not None and plan.verdict is not None
-    # The promise shown is the one that these replays test, whatever the plan maximised.
-    timed = replace(mission, objective=objective_tested(mission, stress.by))
-    answer = Answer.about(timed, plan.trace, plan.verdict)
-    refuted, notes = any(curve.refuted for curve in stress.curves), planning.plan_notes(plan)
+    # The guarantee shown is the one that these replays test, whatever the plan maximised.
+    objective = objective_tested(mission, stress.by)
+    answer = Answer.of(Evaluation.of(mission, plan.trace), plan.verdict, objective)
+    refuted, status = (
+        any(curve.refuted for curve in stress.curves),
+        planning.optimality(mission, plan),
+    )
     facts = planning.plan_facts(mission, plan) | {
-        "shifted": f"{_MOVERS[stress.by]}, {stress.shift}"
+        "shifted": f"{_SHIFTED[stress.by]}, {stress.shift}"
     }
-    sentences = (*answer.sentences, *_findings(stress), *notes)
+    sentences = (*answer.sentences, *_findings(stress), status, *plan.notes)
     results.write_pictures(
         args,
         mission,
@@ -47,10 +54,13 @@ def stress_outcome(args: Namespace, mission: Mission, plan: Plan, stress: Stress
     data = {
         **planning.plan_data(plan),
         **answer.data(),
-        "notes": notes,
         "stress": {"by": stress.by, "shift": stress.shift, "refuted": refuted, "curves": curves},
     }
-    text = paragraphs(table(list(facts.items())), table(_rows(stress)), sentences)
+    text = paragraphs(
+        answer.text(facts, plan.notes, args.verbose, [status]),
+        [f"Shifted: {facts['shifted']}.", table(_rows(stress))],
+        list(_findings(stress)),
+    )
     return Outcome(Exit.of(plan.verdict.satisfied and not refuted), data, text)
 
 
@@ -98,11 +108,11 @@ def _findings(stress: Stress) -> Iterator[str]:
 
 def _failure_text(failure: Failure) -> str:
     shifts = [
-        f"'{mover}' {quantity(abs(delay))} {'late' if delay > 0 else 'early'}"
-        for mover, delay in failure.delays.items()
+        f"'{name}' {quantity(abs(delay))} {'late' if delay > 0 else 'early'}"
+        for name, delay in failure.delays.items()
         if delay
     ]
-    if len(shifts) > _MOST_MOVERS_NAMED:
-        shifts[_MOST_MOVERS_NAMED:] = [f"and {len(shifts) - _MOST_MOVERS_NAMED} more"]
+    if len(shifts) > _MOST_NAMED:
+        shifts[_MOST_NAMED:] = [f"and {len(shifts) - _MOST_NAMED} more"]
     cause = "a collision" if failure.collision else "a task fails"
     return f"{', '.join(shifts) or 'no delay'} ({cause})"

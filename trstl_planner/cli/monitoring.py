@@ -1,4 +1,4 @@
-"""The work of `trstl monitor`: read what the formulas need from a log, and judge it."""
+"""The work of `trstl monitor`: read what the formulas need from a log, and evaluate it."""
 
 from __future__ import annotations
 
@@ -8,49 +8,40 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from trstl_planner.api.monitoring import Evaluation
+from trstl_planner.api.traces import write_trace
 from trstl_planner.cli.inputs import mission_from, objective_from
-from trstl_planner.cli.output.answers import Answer
 from trstl_planner.cli.output.outcome import Exit, Outcome
 from trstl_planner.cli.output.results import write_pictures
 from trstl_planner.cli.output.terminal import progress, warn
 from trstl_planner.cli.output.text import count
+from trstl_planner.cli.output.verdicts import Answer
 from trstl_planner.errors import InputError
 from trstl_planner.logic import inspect
 from trstl_planner.logic.parser import parse
 from trstl_planner.logic.tree import Comparison, Formula
 from trstl_planner.mission.model import Mission, Objective
-from trstl_planner.monitor.guarantee import guarantee_of
-from trstl_planner.monitor.judge import as_flown, judge, step_for
-from trstl_planner.monitor.stl.offline import evaluate
-from trstl_planner.monitor.stl.series import series
 from trstl_planner.monitor.stl.timeline import step_of
-from trstl_planner.traces.csv.file import write_csv
 from trstl_planner.traces.options import LogOptions
 from trstl_planner.traces.readers import open_log
 from trstl_planner.traces.trace import Trace
 from trstl_planner.world.agents import AXES, signal_names
 
 
-def judge_log(args: Namespace) -> Outcome:
+def monitor_log(args: Namespace) -> Outcome:
     mission = None if args.mission is None else _mission_with_spec(args)
     with progress("reading the log"):
         tasks, trace = _read(args, mission)
-    warn(trace.warnings)
+    for warning in trace.warnings:
+        warn(warning)
     how = {"before": args.before, "after": args.after, "continuous": args.continuous}
-    with progress("judging"):
-        if mission is None:
-            objective = objective_from(args, Objective())
-            verdict = evaluate(tasks, trace, at=args.at, dt=args.dt, **how)
-        else:
-            objective, trace = mission.objective, as_flown(mission, trace)
-            verdict = judge(mission, trace, at=args.at, **how)
-        promised = guarantee_of(
-            verdict, objective, tasks, mission=mission, trace=trace, at=args.at, **how
-        )
+    objective = mission.objective if mission else Objective(**objective_from(args))
+    with progress("evaluating"):
+        evaluation = Evaluation.of(mission or tasks, trace, dt=args.dt, at=args.at, **how)
+        trace, verdict = evaluation.trace, evaluation.verdict()
+        answer = Answer.of(evaluation, verdict, objective)
         if args.out:
-            regions, dt = (mission.regions, step_for(mission, trace)) if mission else ({}, args.dt)
-            write_csv(args.out, series(tasks, trace, regions, dt=dt, **how))
-    answer = Answer(verdict, promised, objective)
+            write_trace(args.out, evaluation.over_time())
     facts = {"trace": f"{count(len(trace), 'sample')} over {trace.times[-1] - trace.times[0]:g} s"}
     if math.isnan(verdict.robustness.spatial.value) and len(trace) > 1 and not args.continuous:
         step = step_of(trace)
@@ -69,7 +60,7 @@ def judge_log(args: Namespace) -> Outcome:
         facts=facts,
         **how,
     )
-    return Outcome(Exit.of(verdict.satisfied), answer.data(), answer.text(facts))
+    return Outcome(Exit.of(verdict.satisfied), answer.data(), answer.text(facts, (), verbose=True))
 
 
 def _mission_with_spec(args: Namespace) -> Mission:
@@ -100,13 +91,13 @@ def _read(args: Namespace, mission: Mission | None) -> tuple[Mapping[str, Formul
     log = open_log(args.trace, options)
     tasks = mission.tasks if mission else _spec(lambda: parse(args.spec, log.signals))
     needed = _needed(tasks, mission)
-    optional = _helpful(mission, shown=bool(args.report or args.figure)) if mission else []
+    optional = _optional(mission, shown=bool(args.report or args.figure)) if mission else []
     dt = args.dt or (mission.dt if mission else None)
     return tasks, log.read(needed, optional, dt=dt, continuous=args.continuous)
 
 
 def _needed(tasks: Mapping[str, Formula], mission: Mission | None) -> list[str]:
-    """What the predicates read, and the position of every agent that could touch something."""
+    """What the predicates read, and the position of every agent that could collide."""
     names: list[str] = []
     placed = []
     for predicate in (p for formula in tasks.values() for p in inspect.predicates(formula)):
@@ -126,7 +117,7 @@ def _needed(tasks: Mapping[str, Formula], mission: Mission | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _helpful(mission: Mission, shown: bool) -> list[str]:
+def _optional(mission: Mission, shown: bool) -> list[str]:
     """States give the motion between samples. Inputs only show in a picture."""
     return [
         name

@@ -1,0 +1,216 @@
+"""A verdict and its guarantee, as JSON and as text, in the same form for every command."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+
+from trstl_planner.api.monitoring import Evaluation
+from trstl_planner.cli.output.text import Rows, paragraphs, table
+from trstl_planner.logic import inspect
+from trstl_planner.logic.printer import show
+from trstl_planner.logic.tree import InRegion
+from trstl_planner.mission.model import Objective
+from trstl_planner.monitor.guarantee import Guarantee, amount
+from trstl_planner.monitor.verdict import Clearance, Limit, Measure, Robustness, Verdict
+
+_KINDS = ("sync", "async")
+_SHIFTS = ("early", "late", "both")
+_VERDICTS = {True: "satisfied", False: "violated", None: "undecided"}
+_MOST_TASKS_SHOWN = 12
+_TOO_SHORT = "(the trace is too short to tell more)"
+_WHOLE_STEPS = "The figure counts whole steps. --verbose gives the one for shifts of any size."
+
+#: The JSON of a command that has no trajectory.
+NO_VERDICT: Mapping[str, object] = dict.fromkeys(
+    ("satisfied", "robustness", "bounds", "tasks", "limit", "violation", "clearance", "guarantee")
+)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What the monitor found, and the objective whose measure is the headline."""
+
+    evaluation: Evaluation
+    verdict: Verdict
+    guarantee: Guarantee
+    objective: Objective
+
+    @classmethod
+    def of(cls, evaluation: Evaluation, verdict: Verdict, objective: Objective) -> Answer:
+        return cls(evaluation, verdict, evaluation.guarantee(verdict, objective), objective)
+
+    @property
+    def sentences(self) -> tuple[str, ...]:
+        return (self.guarantee.sentence, *self.guarantee.caveats)
+
+    def data(self) -> dict[str, object]:
+        verdict, headline = self.verdict, self._headline(self.verdict.robustness)
+        tasks = {
+            name: {"satisfied": task.satisfied, **_robustness_data(task.robustness)}
+            for name, task in verdict.tasks.items()
+        }
+        return {
+            "satisfied": verdict.satisfied,
+            **_robustness_data(verdict.robustness),
+            "tasks": tasks,
+            "limit": _limit_data(headline.limit),
+            "violation": _limit_data(verdict.violation),
+            "clearance": verdict.clearance and asdict(verdict.clearance),
+            "guarantee": {
+                "kind": self.objective.kind,
+                "shift": self.objective.shift,
+                **asdict(self.guarantee),
+            },
+        }
+
+    def text(
+        self,
+        facts: Mapping[str, str],
+        notes: Sequence[str],
+        verbose: bool,
+        status: Sequence[str] = (),
+    ) -> str:
+        """The guarantee, what limits it and the plan's `status`; then caveats and `notes`.
+
+        `verbose` adds the figure for shifts of any size, the command's `facts` and the tables.
+        """
+        guarantee, clearance = self.guarantee, self.verdict.clearance
+        summary = [guarantee.sentence, *self._cause(), *status]
+        caveats = list(guarantee.caveats)
+        if not verbose:
+            # Under a per-predicate guarantee, the any-size figure is the only one about robots.
+            if guarantee.by != "predicate":
+                caveats = [_WHOLE_STEPS if "of any size" in text else text for text in caveats]
+            return paragraphs(summary, [*caveats, *notes])
+        rows = [*facts.items(), ("verdict", _VERDICTS[self.verdict.satisfied])]
+        if clearance:
+            rows.append(("least clearance", _clearance_text(clearance)))
+        tables: list[Rows] = [rows, self._robustness_rows(), self._task_rows()]
+        return paragraphs(summary, [*caveats, *notes], *map(table, tables))
+
+    def _headline(self, robustness: Robustness) -> Measure:
+        return robustness.of(self.objective.kind, self.objective.shift)
+
+    def _cause(self) -> Iterator[str]:
+        """Where the trace fails or, if it does not, what sets the guarantee."""
+        verdict, measure = self.verdict, self._headline(self.verdict.robustness)
+        if verdict.violation:
+            task = self._task(verdict.violation, "in")
+            yield f"First violation{task}: {_place(verdict.violation)}."
+        if verdict.clearance and verdict.clearance.distance < 0:
+            yield f"The least clearance is {_clearance_text(verdict.clearance)}."
+        if not verdict.satisfied:
+            return
+        if self.guarantee.seconds is not None and self.guarantee.seconds < measure.value:
+            yield "The limit is the separation between robots, not a task."
+        elif measure.limit:
+            yield f"The limit{self._task(measure.limit, 'is')}: {self._timing(measure.limit)}."
+
+    def _task(self, limit: Limit, word: str) -> str:
+        return f" {word} task '{limit.task}'" if len(self.verdict.tasks) > 1 else ""
+
+    def _timing(self, limit: Limit) -> str:
+        """When the limiting predicate takes or loses its value, and when the task needs it."""
+        edge, shift = limit.edge, self.objective.shift
+        if edge is None or math.isinf(edge) or (edge == limit.time and shift == "both"):
+            return _place(limit)
+        predicates = inspect.predicates(self.evaluation.tasks[limit.task])
+        predicate = next(p for p in predicates if show(p) == limit.predicate)
+        holds = self.evaluation.holds(predicate, limit.time)
+        is_late = shift == "late" if edge == limit.time else edge < limit.time
+        since, by = ("from", "by") if is_late else ("until", "until")
+        if not isinstance(predicate, InRegion):
+            event = f"'{limit.predicate}' {'holds' if holds else 'is false'} {since}"
+        elif holds and is_late:
+            event = f"{predicate.agent} arrives in {predicate.region} at"
+        else:
+            event = f"{predicate.agent} is {'in' if holds else 'out of'} {predicate.region} {since}"
+        return f"{event} {amount(edge)} s, needed {by} {amount(limit.time)} s"
+
+    def _robustness_rows(self) -> Rows:
+        robustness = self.verdict.robustness
+        holds = all(task.satisfied is not False for task in self.verdict.tasks.values())
+        return [
+            ("robustness", *_SHIFTS),
+            *((k, *_cells([robustness.of(k, s) for s in _SHIFTS], holds, " s")) for k in _KINDS),
+            ("spatial", *_cells([robustness.spatial], holds, "")),
+        ]
+
+    def _task_rows(self) -> list[tuple[str, ...]]:
+        """Each task's headline measure. Of many tasks, only the weakest are shown."""
+        tasks = self.verdict.tasks
+        if len(tasks) < 2:
+            return []
+        measures = {name: self._headline(task.robustness) for name, task in tasks.items()}
+        weakest = sorted(
+            tasks, key=lambda name: (tasks[name].satisfied is not False, measures[name].value)
+        )[:_MOST_TASKS_SHOWN]
+        unit = unit_of(self.objective)
+        rows: list[tuple[str, ...]] = [("task", "verdict", measure_name(self.objective))]
+        rows += [
+            (
+                name,
+                _VERDICTS[task.satisfied],
+                " ".join(_cells([measures[name]], task.satisfied is not False, unit)),
+            )
+            for name, task in tasks.items()
+            if name in weakest
+        ]
+        if len(tasks) > len(weakest):
+            rows.append((f"and {len(tasks) - len(weakest)} more, none weaker (see --json)",))
+        return rows
+
+
+def measure_name(objective: Objective) -> str:
+    return "spatial" if objective.kind == "spatial" else f"{objective.kind} {objective.shift}"
+
+
+def unit_of(objective: Objective) -> str:
+    return "" if objective.kind == "spatial" else " s"
+
+
+def quantity(value: float | None, unit: str = " s") -> str:
+    if value is None or math.isnan(value):
+        return "unknown"
+    return amount(value) + ("" if math.isinf(value) else unit)
+
+
+def _cells(measures: Sequence[Measure], holds: bool, unit: str) -> list[str]:
+    """The values, and then a remark if an end of the trace limited any of them."""
+    sign = "" if not unit else "≥ " if holds else "≤ "
+    limited = [measure.is_bound and math.isfinite(measure.value) for measure in measures]
+    cells = [sign * cut + quantity(m.value, unit) for m, cut in zip(measures, limited, strict=True)]
+    return [*cells, _TOO_SHORT] if any(limited) else cells
+
+
+def _robustness_data(robustness: Robustness) -> dict[str, object]:
+    values = {k: {shift: robustness.of(k, shift).value for shift in _SHIFTS} for k in _KINDS}
+    bounds = [
+        f"{k}.{shift}" for k in _KINDS for shift in _SHIFTS if robustness.of(k, shift).is_bound
+    ]
+    if robustness.spatial.is_bound:
+        bounds.append("spatial")
+    return {"robustness": {**values, "spatial": robustness.spatial.value}, "bounds": bounds}
+
+
+def _limit_data(limit: Limit | None) -> dict[str, object] | None:
+    if limit is None:
+        return None
+    place = {"time": limit.time, "edge": limit.edge, "where": dict(limit.where)}
+    return {"task": limit.task, "predicate": limit.predicate, **place}
+
+
+def _place(limit: Limit) -> str:
+    text = f"'{limit.predicate}' at {amount(limit.time)} s"
+    where = ", ".join(f"{name} = {value:.6g}" for name, value in limit.where.items())
+    return f"{text} ({where})" if where else text
+
+
+def _clearance_text(clearance: Clearance) -> str:
+    other = "the workspace's edge" if clearance.other == "workspace" else clearance.other
+    return (
+        f"{quantity(clearance.distance, ' m')}, from {clearance.agent} to {other} "
+        f"at {amount(clearance.time)} s"
+    )
