@@ -1,4 +1,4 @@
-"""The closed loop: how fast it replans, whether it stays flat, and what it survives.
+"""The closed loop: how fast it replans, whether time and memory grow, and its success rate.
 
 `python -m benchmarks.closed_loop [SCALE]` runs this part alone, at a share of its full size.
 """
@@ -10,7 +10,7 @@ import math
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -20,11 +20,12 @@ from trstl_planner.control.controller import Controller
 from trstl_planner.control.replanning.solver import InlineSolver
 from trstl_planner.control.settings import Settings
 from trstl_planner.control.status import Status
+from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import load_mission
 from trstl_planner.mission.model import Mission, Objective
 from trstl_planner.monitor.judge import judge
-from trstl_planner.sim.simulate import lockstep, replay, simulate
+from trstl_planner.sim.simulate import Execution, lockstep, simulate
 from trstl_planner.sim.world import World
 from trstl_planner.synthesis.mpc.replanner import run_length
 from trstl_planner.synthesis.planner import plan
@@ -57,7 +58,7 @@ def replan_times(label: str, mission: Mission, noise: float, runs: int) -> None:
     seconds = []
     for seed in range(runs):
         stamps = [
-            time.perf_counter() for _ in _fly(mission, run_length(mission, None), noise, seed)
+            time.perf_counter() for _ in _steps(mission, run_length(mission, None), noise, seed)
         ]
         seconds += np.diff(stamps).tolist()
     figures = " / ".join(f"{1000 * value:.1f}" for value in np.percentile(seconds, [50, 99, 100]))
@@ -72,14 +73,14 @@ def patrol(steps: int) -> None:
     """
     mission = load_mission(find_mission("patrol"))
     tenth = steps // 10
-    flight, twin = (_fly(mission, None, NOISE, 0) for _ in range(2))
+    loop, twin = (_steps(mission, None, NOISE, 0) for _ in range(2))
     for _ in range(tenth):
         next(twin)
     rows, memory = np.ones((steps, len(mission.signals))), np.ones(steps)
     spent = np.zeros(2)
     for step in range(steps):
         began = time.process_time()
-        rows[step], _ = next(flight)
+        rows[step], _ = next(loop)
         if step >= steps - tenth:
             between = time.process_time()
             next(twin)
@@ -104,18 +105,52 @@ def survival(mission: Mission, noise: float, seeds: int) -> None:
     for seed in range(seeds):
         drawn = np.random.default_rng(seed).uniform(0, best.objective, len(mission.agents))
         delays = dict(zip(mission.agents, drawn.tolist(), strict=True))
-        flights = (
+        executions = (
             simulate(mission, delays=delays, noise=noise, seed=seed),
             replay(mission, best.trace, delays=delays, noise=noise, seed=seed),
         )
-        met = [bool(flight.verdict and flight.verdict.satisfied) for flight in flights]
+        met = [bool(execution.verdict and execution.verdict.satisfied) for execution in executions]
         closed, opened = closed + met[0], opened + met[1]
     label = f"campus, late, margin 0.1, noise {noise} m, delays up to {best.objective:g} s"
     _row(label, "seeds satisfied, closed loop", f"{closed} of {seeds}")
     _row(label, "seeds satisfied, open-loop replay", f"{opened} of {seeds}")
 
 
-def _fly(
+def replay(
+    mission: Mission,
+    plan: Trace,
+    *,
+    delays: Mapping[str, float] | None = None,
+    noise: float = 0.0,
+    seed: int = 0,
+) -> Execution:
+    """Apply a plan's inputs with no feedback, under the same pushes as `simulate` gives this seed.
+
+    A late agent carries out its own plan from the beginning, that much later.
+    """
+    rows = np.zeros((len(plan), len(mission.signals)))
+    planned = plan.rows(mission.signals)
+    for name, agent in mission.agents.items():
+        world = World(mission, [name], delays=delays, noise=noise, seed=seed, timeout=math.inf)
+        delay = (delays or {}).get(name, 0.0)
+        late = mission.steps(delay)
+        part = max(delay - late * mission.dt, 0.0)
+        if not agent.is_continuous and part > STEP_TOLERANCE * mission.dt:
+            late, part = late + 1, 0.0
+        columns = mission.input_columns(name)
+        held = np.zeros(len(agent.inputs))
+        for step, row in enumerate(rows):
+            row[mission.state_columns(name)] = world.state(name)
+            world.advance(part)
+            before, held = held, planned[step - late, columns] if step >= late else held
+            world.command(name, held)
+            world.advance(mission.dt - part)
+            row[columns] = held + (before - held) * (part / mission.dt)
+    trace = Trace.from_rows(mission.signals, rows, mission.dt)
+    return Execution(trace, judge(mission, trace))
+
+
+def _steps(
     mission: Mission, end: int | None, noise: float, seed: int
 ) -> Iterator[tuple[Floats, Status]]:
     controller = Controller(InlineSolver(mission, Options(), end), Settings(max_period=mission.dt))

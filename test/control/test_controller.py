@@ -1,4 +1,5 @@
 import dataclasses
+import logging
 
 import numpy as np
 import pytest
@@ -50,7 +51,7 @@ def test_nothing_is_planned_before_start():
     controller = Controller(solver)
     controller.measure("a", [0, 0], 0.0, 0.0)
     assert controller.tick(0.0).state is State.IDLE
-    assert not solver.situations
+    assert not solver.requests
     assert controller.start()
     assert not controller.start()
 
@@ -64,19 +65,19 @@ def test_the_clock_starts_when_every_agent_is_seen_and_the_first_plan_is_ready()
     assert rig.run(1).state is State.WAITING
     tick = rig.tick()
     assert (tick.state, tick.step, tick.started_at) == (State.RUNNING, 0, 103.0)
-    assert tick.new_course.start == 0
+    assert tick.new_trajectory.start == 0
 
 
 def test_a_first_plan_for_a_robot_that_has_since_moved_is_made_again():
     rig = rig_for(ERRAND, lag=2)
     rig.tick()
-    rig.world.push("a", [1])
+    rig.push("a", [1])
     assert rig.run(0.5).state is State.WAITING
     rig.run(1)
-    assert rig.ticks[-1].new_course.rows[0, 0] == 1
+    assert rig.ticks[-1].new_trajectory.rows[0, 0] == 1
 
 
-def test_the_robots_do_not_set_off_on_an_infeasible_mission():
+def test_the_robots_do_not_start_on_an_infeasible_mission():
     rig = rig_for(ERRAND + "  leap: eventually[0, 1] (a.x >= 3)")
     status = rig.run(2)
     assert status.state is State.INFEASIBLE
@@ -95,54 +96,58 @@ def test_plans_that_need_far_longer_than_their_first_limit_are_made_in_the_end()
     rig = rig_for(ERRAND)
     submit = rig.solver.submit
 
-    def needy(situation, time_limit):
-        submit(situation, time_limit)
-        if time_limit < (3 if situation.step else 35):
+    def needy(request, time_limit):
+        submit(request, time_limit)
+        if time_limit < (3 if request.step else 35):
             rig.solver.replace_answer(Answer(None, time_limit, cut_off=True))
 
     rig.solver.submit = needy
     assert rig.finish().satisfied
-    assert sum(tick.new_course is not None for tick in rig.ticks) > 5
+    assert sum(tick.new_trajectory is not None for tick in rig.ticks) > 5
 
 
 @pytest.mark.parametrize("lag", [1, 3])
 def test_a_plan_starts_from_where_the_robots_will_be(lag):
     rig = rig_for(ERRAND, lag, settings=Settings())
     assert rig.finish().satisfied
-    flown = rig.trace.rows(["a.x", "a.vx"])
-    for situation in rig.solver.situations:
-        assert situation.history[-1, :2] == pytest.approx(flown[situation.step], abs=1e-6)
-    steps = [situation.step for situation in rig.solver.situations]
+    executed = rig.trace.rows(["a.x", "a.vx"])
+    for request in rig.solver.requests:
+        assert request.history[-1, :2] == pytest.approx(executed[request.step], abs=1e-6)
+    steps = [request.step for request in rig.solver.requests]
     assert steps[4] - steps[3] == lag
 
 
 def test_a_late_plan_is_used_if_the_robots_are_on_it_and_dropped_if_not():
-    def courses_taken(push):
+    def trajectories_taken(push):
         rig = rig_for(ERRAND)
         rig.run(2)
-        rig.world.push("a", [push])
+        rig.push("a", [push])
         rig.solver.lag = 4
         rig.tick()
         if push:
-            rig.world.push("a", [-push])
-        return [tick.new_course.start for tick in (rig.tick() for _ in range(4)) if tick.new_course]
+            rig.push("a", [-push])
+        return [
+            tick.new_trajectory.start
+            for tick in (rig.tick() for _ in range(4))
+            if tick.new_trajectory
+        ]
 
-    assert courses_taken(0.0) == [5]
-    assert courses_taken(-6.0) == []
+    assert trajectories_taken(0.0) == [5]
+    assert trajectories_taken(-6.0) == []
 
 
-def test_an_exact_flight_is_not_traded_for_a_late_course_that_is_only_near():
+def test_an_exact_reference_is_not_traded_for_a_late_trajectory_that_is_only_near():
     rig = rig_for(ERRAND)
     rig.run(2)
     rig.solver.lag = 4
     rig.tick()
-    course = rig.solver.solve(rig.solver.situations[-1], None).course
-    nudged = dataclasses.replace(course, rows=course.rows + np.array([0.01, 0, 0]))
-    rig.solver.replace_answer(Answer(nudged, 0.0))
-    assert not any(rig.tick().new_course for _ in range(4))
+    trajectory = rig.solver.solve(rig.solver.requests[-1], None).trajectory
+    shifted = dataclasses.replace(trajectory, rows=trajectory.rows + np.array([0.01, 0, 0]))
+    rig.solver.replace_answer(Answer(shifted, 0.0))
+    assert not any(rig.tick().new_trajectory for _ in range(4))
 
 
-def test_with_the_solver_dead_the_last_plan_is_flown_and_the_robots_stop():
+def test_with_the_solver_dead_the_last_plan_is_followed_and_the_robots_stop():
     rig = rig_for(ERRAND, noise=0.01)
     rig.run(1)
     rig.solver.dead = True
@@ -152,7 +157,7 @@ def test_with_the_solver_dead_the_last_plan_is_flown_and_the_robots_stop():
     assert rig.speed("a") < 1e-9
 
 
-def test_stop_brakes_and_start_flies_the_mission_afresh():
+def test_stop_brakes_and_start_runs_the_mission_afresh():
     rig = rig_for(ERRAND, settings=Settings())
     rig.run(2.2)
     assert rig.speed("a") > 0.5
@@ -164,13 +169,14 @@ def test_stop_brakes_and_start_flies_the_mission_afresh():
     rig.run(1.5)
     assert rig.controller.at_rest
     parked = rig.tick().commands["a"].position
-    rig.world.push("a", [0.02])
+    rig.push("a", [0.02])
     assert rig.tick().commands["a"].position == parked
     assert rig.controller.start()
     assert rig.run(1).message == "Following the plan."
     assert rig.ticks[-1].step < 2
 
 
+@pytest.mark.slow
 def test_a_stop_is_put_off_only_for_the_robot_that_would_brake_into_a_wall():
     # Braking each axis in full would bend a's path, off the line that it is kept to.
     rig = rig_for("""
@@ -212,7 +218,7 @@ def test_a_new_mission_does_not_undo_a_stop():
     rig.controller.load(other)
     assert rig.run(3).state is State.STOPPED
     assert rig.controller.mission is other.mission
-    assert not other.situations
+    assert not other.requests
 
 
 @pytest.mark.parametrize("jump", [-1.3, 1e9])
@@ -231,7 +237,7 @@ def test_a_clock_that_goes_back_to_before_the_start_starts_the_mission_again():
     rig.now = 0.0
     assert rig.run(1).step == 0
     assert rig.ticks[-1].started_at == 0.5
-    assert len(rig.solver.situations[-2].history) == 1
+    assert len(rig.solver.requests[-2].history) == 1
 
 
 def test_jitter_and_missed_ticks_keep_the_missions_time():
@@ -250,18 +256,20 @@ def test_faulty_measurements_are_reported_and_never_planned_on():
         rig.tick()
         rig.controller.measure("a", [77, 0], rig.now - 0.6, rig.now)
     assert "out of order" in rig.status.faults["a"]
-    assert all(np.all(np.abs(s.history) < 10) for s in rig.solver.situations)
+    assert all(np.all(np.abs(s.history) < 10) for s in rig.solver.requests)
 
 
+@pytest.mark.slow
 def test_a_stuck_robot_is_not_run_into_while_there_is_no_fresh_plan():
     rig = rig_for(JUNCTION, delays={"b": 99})
     rig.solver.submit = _only_once(rig.solver)
-    assert rig.run(2).off_course == ("b",)
+    assert rig.run(2).off_track == ("b",)
     assert rig.run(10).held_back == ("a",)
     assert clearance(rig) >= 0
     assert rig.speed("a") == 0
 
 
+@pytest.mark.slow
 def test_a_stuck_robot_is_not_run_into_on_fresh_plans_that_expect_it_to_leave():
     rig = rig_for(
         """
@@ -282,12 +290,12 @@ def test_a_stuck_robot_is_not_run_into_on_fresh_plans_that_expect_it_to_leave():
     assert verdict.tasks["c"].satisfied
 
 
-def test_with_no_fresh_plan_a_late_robot_flies_its_own_path_late():
+def test_with_no_fresh_plan_a_late_robot_follows_its_own_path_late():
     mission = load_mission(find_mission("thin_wall"))
     rig = Rig(SlowSolver(mission), delays={"rover": 4})
     rig.solver.submit = _only_once(rig.solver)
     assert rig.finish().satisfied
-    planned = rig.ticks[0].new_course.rows[:23, :2]
+    planned = rig.ticks[0].new_trajectory.rows[:23, :2]
     assert rig.trace.rows(["rover.x", "rover.y"])[8:] == pytest.approx(planned, abs=1e-3)
 
 
@@ -301,7 +309,7 @@ def test_a_robot_pushed_behind_a_wall_is_not_dragged_through_it():
     """)
     rig.solver.submit = _only_once(rig.solver)
     rig.run(2)
-    rig.world.push("a", [0, 2.5 - rig.world.state("a")[1]])
+    rig.push("a", [0, 2.5 - rig.world.state("a")[1]])
     for _ in range(16):
         rig.tick()
         assert rig.world.state("a")[1] >= 1.25
@@ -310,15 +318,16 @@ def test_a_robot_pushed_behind_a_wall_is_not_dragged_through_it():
 def _only_once(solver):
     submit = solver.submit
 
-    def once(situation, time_limit):
-        submit(situation, time_limit)
+    def once(request, time_limit):
+        submit(request, time_limit)
         solver.dead = True
 
     return once
 
 
 @pytest.mark.parametrize("hears", [True, False])
-def test_a_silent_agent_brakes_is_avoided_and_rejoins(hears):
+@pytest.mark.slow
+def test_a_stale_agent_brakes_is_avoided_and_rejoins(hears):
     rig = rig_for(JUNCTION, settings=Settings(max_period=0.25))
     rig.run(0.5)
     rig.mute = {"b"}
@@ -328,19 +337,19 @@ def test_a_silent_agent_brakes_is_avoided_and_rejoins(hears):
     assert "stale" in status.faults["b"]
     assert rig.speed("b") < 1e-9
     assert rig.ticks[-1].commands["b"].acceleration is None
-    assert rig.solver.situations[-1].stale["b"] > 0
+    assert rig.solver.requests[-1].stale["b"] > 0
     rig.mute, rig.deaf = set(), set()
     assert rig.finish().satisfied
     assert (rig.status.stale, rig.status.lost) == ((), ())
 
 
-def test_a_silent_agent_gets_no_credit_for_where_it_should_have_gone():
+def test_a_stale_agent_is_recorded_where_it_was_last_measured():
     rig = rig_for(ERRAND, settings=Settings(max_period=0.5, stale_after=1.2))
     rig.run(2)
     seen = rig.trace.signals["a.x"][-1]
     rig.mute = rig.deaf = {"a"}
     rig.run(3)
-    assert rig.solver.situations[-1].history[:-2, 0].max() == seen
+    assert rig.solver.requests[-1].history[:-2, 0].max() == seen
 
 
 def test_late_measurements_correct_the_history():
@@ -350,13 +359,50 @@ def test_late_measurements_correct_the_history():
     for _ in range(6):
         rig.controller.measure("a", [0, 0], rig.now - 0.5, rig.now)
         rig.tick()
-    places = rig.solver.situations[-1].history[:, 0]
+    places = rig.solver.requests[-1].history[:, 0]
     assert not places[:-2].any()
     assert places[-2] > 0
+
+
+def test_the_log_tells_of_states_replans_and_stale_agents(caplog):
+    caplog.set_level(logging.INFO, "trstl_planner.control")
+    rig = rig_for(ERRAND)
+    rig.run(2)
+    rig.push("a", [-6.0])
+    rig.solver.lag = 4
+    rig.tick()
+    rig.push("a", [6.0])
+    rig.run(2)
+    rig.solver.lag, rig.solver.dead = 1, True
+    rig.mute = {"a"}
+    rig.run(2.5)
+    rig.mute = set()
+    rig.tick()
+    rig.controller.stop()
+    for words in (
+        "running: Following the plan.",
+        "step 0: took up a plan of robustness",
+        "dropped a late replan: the robots are not on it",
+        "the replan failed: dead",
+        "a is stale",
+        "a is back",
+        "stopped: Stopped on request.",
+    ):
+        assert words in caplog.text
+    assert all(record.args for record in caplog.records), "formatting is left to logging"
+
+
+@pytest.mark.slow
+def test_the_log_names_a_robot_that_is_held_back_once(caplog):
+    caplog.set_level(logging.INFO, "trstl_planner.control")
+    rig = rig_for(JUNCTION, delays={"b": 99})
+    rig.solver.submit = _only_once(rig.solver)
+    rig.run(12)
+    assert caplog.text.count("holding back a") == 1
 
 
 def test_only_the_history_that_the_replanner_needs_is_kept():
     mission = parse_mission(ERRAND.replace("always[9, 10] (a.x >= 5)", "always (a.x <= 5)"))
     rig = Rig(SlowSolver(dataclasses.replace(mission, horizon=2.0), duration=1000))
     assert rig.run(rig.solver.memory * 0.5 + 5).state is State.RUNNING
-    assert len(rig.solver.situations[-1].history) == rig.solver.memory
+    assert len(rig.solver.requests[-1].history) == rig.solver.memory

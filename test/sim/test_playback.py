@@ -13,7 +13,7 @@ MISSION = build_mission(
 PUSHES = [4.0, -2.0, 6.0, 0.0, -8.0, 1.0]
 
 
-def fly(lateness, patience):
+def play(lateness, patience):
     """The state at each step's end, when a command for every 50 ms comes this many ms late."""
     playback = Playback(World(MISSION), 0.1, patience, START - 500 * MS)
     states = {}
@@ -29,7 +29,7 @@ def fly(lateness, patience):
 
 
 def test_commands_that_are_held_up_act_at_their_stamps():
-    states = fly([120, 70, 20, 0, 150, 100], patience=0.2)
+    states = play([120, 70, 20, 0, 150, 100], patience=0.2)
     state = np.zeros(2)
     for push in PUSHES:
         state = MISSION.agents["a"].advance(state, np.array([push]), 0.05)
@@ -38,12 +38,12 @@ def test_commands_that_are_held_up_act_at_their_stamps():
 
 
 def test_with_no_patience_a_command_acts_when_it_arrives():
-    on_time, late = fly([0] * 6, patience=0), fly([0, 25, 0, 0, 0, 0], patience=0)
+    on_time, late = play([0] * 6, patience=0), play([0, 25, 0, 0, 0, 0], patience=0)
     assert late[100][1] - on_time[100][1] == pytest.approx((4 + 2) * 0.025)
 
 
 def test_an_agent_brakes_when_commands_stop():
-    states = fly([0] * 6, patience=0.2)
+    states = play([0] * 6, patience=0.2)
     assert states[500][1] > 0.2
     assert states[700][1] == 0
 

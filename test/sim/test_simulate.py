@@ -3,11 +3,12 @@ import dataclasses
 import numpy as np
 import pytest
 
+from benchmarks.closed_loop import replay
 from trstl_planner.errors import InputError, SolverError
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import load_mission, parse_mission
 from trstl_planner.mission.model import Objective
-from trstl_planner.sim.simulate import replay, simulate
+from trstl_planner.sim.simulate import simulate
 from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options
 
@@ -26,22 +27,24 @@ def line(*tasks, horizon=12, objective="{}"):
     )
 
 
+@pytest.mark.slow
 def test_undisturbed_the_loop_is_as_robust_as_the_plan():
-    flight = simulate(example("campus"))
-    assert flight.verdict.satisfied
-    assert flight.verdict.robustness.async_early.value == pytest.approx(0.4)
-    assert (flight.lost, flight.notes, flight.infeasible) == ((), (), False)
-    assert 0 < flight.replan_time.median <= flight.replan_time.p99 <= flight.replan_time.max
+    run = simulate(example("campus"))
+    assert run.verdict.satisfied
+    assert run.verdict.robustness.async_early.value == pytest.approx(0.4)
+    assert (run.lost, run.notes, run.infeasible) == ((), (), False)
+    assert 0 < run.replan_time.median <= run.replan_time.p99 <= run.replan_time.max
 
 
+@pytest.mark.slow
 def test_campus_survives_noise_and_delay_within_the_guarantee():
     mission = example("campus", shift="late", margin=0.1)
-    flight = simulate(mission, delays={"uav1": 0.1, "uav2": 0.2}, noise=0.01, seed=3)
-    assert flight.verdict.satisfied
-    assert list(flight.trace.signals["uav2.y"][:3]) == [3, 3, 3]
+    run = simulate(mission, delays={"uav1": 0.1, "uav2": 0.2}, noise=0.01, seed=3)
+    assert run.verdict.satisfied
+    assert list(run.trace.signals["uav2.y"][:3]) == [3, 3, 3]
 
 
-def test_a_seed_gives_one_flight():
+def test_a_seed_gives_one_run():
     mission = line("go: always[5, 6] (a.x >= 3)", horizon=6)
     one, again, other = (
         simulate(mission, noise=0.02, seed=seed).trace.rows(mission.signals) for seed in (1, 1, 2)
@@ -56,14 +59,16 @@ def test_the_inputs_in_the_trace_explain_its_states():
     assert np.abs(trace.signals["a.vx"]).max() <= 1 + 1e-6
 
 
+@pytest.mark.slow
 def test_a_goal_beyond_the_horizon_and_behind_a_pocket_is_reached():
     assert simulate(example("long_haul")).verdict.satisfied
 
 
+@pytest.mark.slow
 def test_the_patrol_goes_on():
-    flight = simulate(example("patrol"), duration=60)
-    assert flight.verdict.satisfied
-    assert flight.trace.times[-1] == 60
+    run = simulate(example("patrol"), duration=60)
+    assert run.verdict.satisfied
+    assert run.trace.times[-1] == 60
 
 
 @pytest.mark.parametrize("duration", [None, 0, -1, float("nan"), float("inf")])
@@ -74,9 +79,9 @@ def test_an_endless_mission_needs_a_duration(duration):
 
 def test_a_finished_task_is_not_done_again():
     mission = line("out: eventually[0, 12] (a.x >= 2)", "home: always[8, 12] (a.x <= 0.5)")
-    flight = simulate(mission)
-    assert flight.verdict.satisfied
-    assert np.count_nonzero(np.diff(flight.trace.signals["a.x"] >= 2)) == 2
+    run = simulate(mission)
+    assert run.verdict.satisfied
+    assert np.count_nonzero(np.diff(run.trace.signals["a.x"] >= 2)) == 2
 
 
 def test_a_deadline_does_not_slide():
@@ -85,7 +90,7 @@ def test_a_deadline_does_not_slide():
     assert simulate(mission, delays={"a": 5}).lost == ("go",)
 
 
-def test_a_tight_moment_in_the_past_does_not_excuse_the_rest():
+def test_a_tight_moment_in_the_past_does_not_cap_later_robustness():
     mission = line("first: always[3, 3.5] (a.x >= 1)", "then: always[11, 12] (a.x >= 4)")
     tasks = simulate(mission, delays={"a": 1.5}).verdict.tasks
     assert tasks["first"].satisfied
@@ -95,22 +100,22 @@ def test_a_tight_moment_in_the_past_does_not_excuse_the_rest():
 
 def test_a_lost_task_is_named_and_the_others_are_done():
     mission = line("first: eventually[0, 3] (a.x >= 2)", "then: always[11, 12] (a.x <= -3)")
-    flight = simulate(mission, delays={"a": 2})
-    assert (flight.lost, flight.infeasible) == (("first",), False)
-    assert flight.notes == ("Task 'first' was given up at 1 s.",)
-    assert flight.verdict.satisfied is False
-    assert flight.verdict.tasks["then"].satisfied
+    run = simulate(mission, delays={"a": 2})
+    assert (run.lost, run.infeasible) == (("first",), False)
+    assert run.notes == ("Task 'first' was given up at 1 s.",)
+    assert run.verdict.satisfied is False
+    assert run.verdict.tasks["then"].satisfied
 
 
 def test_an_infeasible_mission_is_reported_as_such():
-    flight = simulate(line("leap: eventually[0, 1] (a.x >= 3)", horizon=2))
-    assert flight.infeasible
-    assert "infeasible" in flight.notes[0]
+    run = simulate(line("leap: eventually[0, 1] (a.x >= 3)", horizon=2))
+    assert run.infeasible
+    assert "infeasible" in run.notes[0]
 
 
 def test_a_minimum_that_is_too_high_is_infeasible():
-    flight = simulate(line("go: always[4, 5] (a.x >= 2)", horizon=5, objective="{minimum: 3}"))
-    assert flight.infeasible
+    run = simulate(line("go: always[4, 5] (a.x >= 2)", horizon=5, objective="{minimum: 3}"))
+    assert run.infeasible
 
 
 def test_a_minimum_beyond_what_the_planner_sees_is_not_called_infeasible():
@@ -118,8 +123,9 @@ def test_a_minimum_beyond_what_the_planner_sees_is_not_called_infeasible():
     assert not simulate(mission, duration=1).infeasible
 
 
-def test_a_start_that_is_bound_to_end_in_contact_is_infeasible():
-    flight = simulate(
+@pytest.mark.slow
+def test_a_start_that_is_bound_to_end_in_a_collision_is_infeasible():
+    run = simulate(
         parse_mission("""
         dt: 0.5
         horizon: 3
@@ -128,8 +134,8 @@ def test_a_start_that_is_bound_to_end_in_contact_is_infeasible():
         spec: always[0, 3] (a.x <= 5)
         """)
     )
-    assert flight.infeasible
-    assert "keeps Wall and a apart" in flight.notes[0]
+    assert run.infeasible
+    assert "keeps Wall and a apart" in run.notes[0]
 
 
 def test_running_out_of_time_is_not_called_infeasible():
@@ -138,13 +144,14 @@ def test_running_out_of_time_is_not_called_infeasible():
 
 
 @pytest.mark.parametrize(("name", "delays"), [("thin_wall", {}), ("crossing", {"a": 1.2})])
+@pytest.mark.slow
 def test_noise_causes_no_collision(name, delays):
     verdict = simulate(example(name), delays=delays, noise=0.01, seed=1).verdict
     assert verdict.clearance.distance >= 0
     assert verdict.satisfied
 
 
-def test_a_model_agent_flies_beside_a_robot():
+def test_a_model_agent_runs_beside_a_robot():
     mission = parse_mission("""
     dt: 1
     horizon: 8
@@ -155,10 +162,10 @@ def test_a_model_agent_flies_beside_a_robot():
       - -1 <= tank.flow <= 1
     spec: always[7, 8] (tank.level >= 1.5 and a.x >= 2)
     """)
-    flight = simulate(mission, delays={"tank": 2}, noise=0.01)
-    assert flight.verdict.satisfied
-    assert list(flight.trace.signals["tank.level"][:3]) == [0, 0, 0]
-    assert np.abs(flight.trace.signals["tank.flow"]).max() <= 1 + 1e-6
+    run = simulate(mission, delays={"tank": 2}, noise=0.01)
+    assert run.verdict.satisfied
+    assert list(run.trace.signals["tank.level"][:3]) == [0, 0, 0]
+    assert np.abs(run.trace.signals["tank.flow"]).max() <= 1 + 1e-6
 
 
 def test_replay_is_the_plan_shifted_and_pushed():

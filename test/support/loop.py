@@ -16,22 +16,22 @@ from trstl_planner.traces.trace import Trace
 class SlowSolver(InlineSolver):
     """The real replanner, whose answers take `lag` polls (one a step), and fail while `dead`."""
 
-    lead = 1
+    latency_steps = 1
 
     def __init__(self, mission, lag=1, duration=None):
         super().__init__(mission, Options(), run_length(mission, duration))
         self.lag = lag
         self.dead = False
-        self.situations = []
+        self.requests = []
         self._wait = 0
 
-    def submit(self, situation, time_limit):
-        self.situations.append(situation)
+    def submit(self, request, time_limit):
+        self.requests.append(request)
         self._wait = self.lag
         if self.dead:
             self.replace_answer(Answer(None, 0.0, error="dead"))
         else:
-            super().submit(situation, time_limit)
+            super().submit(request, time_limit)
 
     def replace_answer(self, answer):
         self._answer = answer
@@ -84,7 +84,7 @@ class Rig:
         return self.status
 
     def finish(self):
-        """Fly to the mission's end, and judge the flight."""
+        """Run to the mission's end, and judge the run."""
         for _ in range(5000):
             if self.tick().state is State.FINISHED:
                 return judge(self.mission, self.trace)
@@ -96,11 +96,15 @@ class Rig:
 
     @property
     def trace(self):
-        """The flight so far, at the mission's samples."""
+        """The run so far, at the mission's samples."""
         stride = round(self.mission.dt / self.controller.period)
         return Trace.from_rows(
             self.mission.signals, np.array(self._rows[::stride]), self.mission.dt
         )
+
+    def push(self, name, offset):
+        """Move a robot, unknown to the controller."""
+        self.world._bodies[name].state[: len(offset)] += offset
 
     def speed(self, name):
         return float(np.linalg.norm(np.split(self.world.state(name), 2)[1]))

@@ -1,4 +1,4 @@
-"""What the controller has to be told about the robots and the link to them."""
+"""What users set, and then the tuning constants of each algorithm."""
 
 from __future__ import annotations
 
@@ -7,27 +7,22 @@ from dataclasses import dataclass
 
 from trstl_planner.errors import InputError
 
-#: Seconds for which a robot holds its last command before it brakes of its own accord.
-COMMAND_TIMEOUT = 0.3
-
 
 @dataclass(frozen=True)
 class Settings:
     """Times are in seconds and lengths in metres."""
 
-    #: The frame that measurements must be in. None takes any.
-    frame: str | None = None
-    #: An agent whose newest good measurement is older than this is silent.
+    #: An agent whose newest good measurement is older than this is stale.
     stale_after: float = 0.5
-    #: How long the robots hold a command when no other follows.
-    command_timeout: float = COMMAND_TIMEOUT
+    #: How long the robots hold a command before they brake by themselves.
+    command_timeout: float = 0.3
     #: The longest time between commands. The period is the mission's step, divided to fit.
     max_period: float = 0.05
     #: The time constant of the tracking feedback.
     response: float = 0.2
-    #: A robot further than this from its course is not trusted to follow it.
+    #: A robot further than this from its reference is off track.
     tolerance: float = 0.1
-    #: Whether to set off on the other tasks when some cannot be met from the start.
+    #: Whether to start on the other tasks when some cannot be met from the start.
     allow_partial: bool = False
 
     def __post_init__(self) -> None:
@@ -35,3 +30,62 @@ class Settings:
             value = getattr(self, name)
             if not 0 < value < math.inf:
                 raise InputError(f"{name} must be a finite number above 0, not {value}.")
+
+
+@dataclass(frozen=True)
+class ControllerSettings:
+    #: Timers jitter, so a tick may come this share of a period early.
+    early_share: float = 0.35
+    #: A longer gap between two calls, in seconds, can only be a clock that was set forward.
+    clock_jump: float = 3600.0
+    #: Tries at the first plan: a solver that died may work once restarted.
+    attempts: int = 3
+    #: Measured speeds are never zero, so below this, in m/s, a robot is at rest.
+    rest_speed: float = 0.02
+
+
+@dataclass(frozen=True)
+class EstimatorSettings:
+    #: Seconds for which a past fault stays in the status, so that slow diagnostics show it.
+    fault_duration: float = 3.0
+    #: Samples of a stale agent's path for each command. The path is a parabola, so few will do.
+    path_points: int = 5
+    #: A robot is stuck if it makes less than this share of a commanded change of velocity,
+    #: which is judged only once it is large enough, in m/s, to show above noise.
+    response_share: float = 0.25
+    least_change: float = 0.05
+
+
+@dataclass(frozen=True)
+class TrackerSettings:
+    #: The shares of the feedback to try when it breaks a constraint. The plan alone breaks none.
+    feedback_shares: tuple[float, ...] = (0.5, 0.25, 0.0)
+    #: The most steps of braking to simulate, which bounds the work that a wild speed can cause.
+    longest_stop: int = 1000
+
+
+@dataclass(frozen=True)
+class SafetyFilterSettings:
+    #: Steps on the reference before a backup manoeuvre brakes. One is needed, and one is spare.
+    steps_before_braking: int = 2
+
+
+@dataclass(frozen=True)
+class SchedulerSettings:
+    #: Seconds for the first plan, unless the options say. The robots wait, so it can be long.
+    first_limit: float = 10.0
+    #: A replan's least time limit, in steps. One that takes more than a step is late, but usable.
+    least_steps: int = 2
+    #: The share of the horizon for improving a plan. After that, a fresh plan is worth more.
+    improvement_share: float = 0.25
+    #: The search ends short of its time limit, so this share of it counts as cut off.
+    cut_off_share: float = 0.8
+    #: How many replans predict the next: few, so that a slow spell is soon forgotten.
+    recent: int = 5
+
+
+CONTROLLER = ControllerSettings()
+ESTIMATOR = EstimatorSettings()
+TRACKER = TrackerSettings()
+SAFETY_FILTER = SafetyFilterSettings()
+SCHEDULER = SchedulerSettings()

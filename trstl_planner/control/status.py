@@ -1,4 +1,4 @@
-"""What the controller gives out: commands for the robots, and a status for people."""
+"""The controller's outputs: commands and a status."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ from trstl_planner.synthesis.results import PlannedTrajectory
 class State(Enum):
     #: Not started yet.
     IDLE = "idle"
-    #: Started, but short of measurements or of the first plan. The mission's clock stands still.
+    #: Started, but without measurements or a first plan. The mission's clock has not started.
     WAITING = "waiting"
     RUNNING = "running"
     #: The mission's clock runs, but there is no safe plan to follow until the next one comes.
     BRAKING = "braking"
     FINISHED = "finished"
     STOPPED = "stopped"
-    #: The mission cannot be met from where the robots stand, so they have not set off.
+    #: The mission cannot be met from where the robots are, so they have not started.
     INFEASIBLE = "infeasible"
     #: The first plan could not be made, because the solver keeps failing.
     FAILED = "failed"
@@ -29,15 +29,15 @@ class State(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Command:
-    """One agent's orders, in the mission's frame.
+    """One agent's command, in the mission's frame.
 
     A model agent has its inputs in `acceleration`, and no set-point.
     """
 
-    #: To hold until the next command, feedback included. None once a silent agent should have
+    #: To hold until the next command, feedback included. None once a stale agent should have
     #: stopped: zero would keep up whatever speed it has left, whereas no command makes it brake.
     acceleration: Floats | None
-    #: The set-point for now. None for an agent that is silent, since its place is not known.
+    #: The set-point for now. None for an agent that is stale, since its position is not known.
     position: Floats | None
     velocity: Floats
     #: The acceleration that goes with the set-point, for a robot that closes its own loop.
@@ -54,8 +54,8 @@ class Tick:
     step: int | None = None
     #: The time of step 0, on the caller's clock.
     started_at: float | None = None
-    #: The course that was taken up in this tick, if one was.
-    new_course: PlannedTrajectory | None = None
+    #: The trajectory that was taken up in this tick, if one was.
+    new_trajectory: PlannedTrajectory | None = None
 
 
 @dataclass(frozen=True)
@@ -64,15 +64,15 @@ class Status:
     #: One sentence on why the controller is in this state.
     message: str
     step: int | None
-    #: Of the newest course, for what is still to be done.
+    #: Of the newest trajectory, for what is still to be done.
     robustness: float | None
     lost: tuple[str, ...]
-    #: Why the first course fell short of the mission, if it did.
+    #: Why the first trajectory fell short of the mission, if it did.
     shortfall: str | None
     stale: tuple[str, ...]
-    #: Agents that are further from their course than the tolerance, or ignore their commands.
-    off_course: tuple[str, ...]
-    #: Agents that are kept braking, for want of a safe way to follow the course.
+    #: Agents that are further from their reference than the tolerance, or stuck.
+    off_track: tuple[str, ...]
+    #: Agents that the safety filter keeps braking.
     held_back: tuple[str, ...]
     #: What is wrong, or was a moment ago, with each agent's measurements.
     faults: Mapping[str, str]

@@ -1,1 +1,1 @@
-"""TODO."""
+"""Simulated robots, with delays and noise. Start at `simulate.py`."""

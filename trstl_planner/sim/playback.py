@@ -2,7 +2,7 @@
 
 A command acts at its stamp, not when it arrives. To allow that, the world stays at the newest stamp
 that every agent has been sent, but never more than `patience` behind the clock. A command that is
-held up for less than that only delays the odometry, so the flight does not depend on the load of
+held up for less than that only delays the odometry, so the run does not depend on the load of
 the machine. One that is held up for longer acts late, as it would on a robot.
 """
 
@@ -55,7 +55,7 @@ class Playback:
         self._queue = [(stamp + jump, n, agent, a) for stamp, n, agent, a in self._queue]
 
     def advance(self, now: int) -> Iterator[bool]:
-        """Move on as far as is safe, pausing at each new instant: True if it ends a step."""
+        """Move on as far as is safe, yielding at each new instant: True if it ends a step."""
         target = min(now, max(min(self._newest.values()), now - self._patience))
         while True:
             while self._queue and self._queue[0][0] <= self.reached:

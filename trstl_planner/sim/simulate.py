@@ -1,4 +1,4 @@
-"""The closed loop in one process, as fast as it will go, and open-loop replay to set beside it."""
+"""The closed loop in one process, on simulated time."""
 
 from __future__ import annotations
 
@@ -15,20 +15,18 @@ from trstl_planner.control.replanning.timing import ReplanTime
 from trstl_planner.control.settings import Settings
 from trstl_planner.control.status import State, Status
 from trstl_planner.errors import InputError, SolverError
-from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.verdict import Verdict
-from trstl_planner.sim.world import World, check_disturbances
+from trstl_planner.sim.world import World
 from trstl_planner.synthesis.mpc.replanner import run_length
 from trstl_planner.synthesis.results import Options
 from trstl_planner.traces.trace import Trace
-from trstl_planner.world.agents import DoubleIntegrator
 
 
 @dataclass(frozen=True, eq=False)
 class Execution:
-    """What happened. There is no trace, and so no verdict, if the robots could not set off."""
+    """What happened. There is no trace, and so no verdict, if the robots could not start."""
 
     #: States, and the inputs that took effect: an agent has none until its delay has passed.
     trace: Trace | None
@@ -51,7 +49,7 @@ def simulate(
     duration: float | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Execution:
-    """Fly a mission, replanning at every step. The same seed gives the same flight, unless the
+    """Run a mission, replanning at every step. The same seed gives the same run, unless the
     options set a time limit.
 
     Each agent in `delays` starts that many seconds late, unknown to the controller, and `noise`
@@ -63,10 +61,10 @@ def simulate(
     end = last_step(mission, options.duration if duration is None else duration)
     settings = Settings(max_period=mission.dt, allow_partial=True)
     controller = Controller(InlineSolver(mission, options, end), settings)
-    rows, diary = [], _Diary(mission.dt)
+    rows, events = [], _EventLog(mission.dt)
     for step, (row, status) in enumerate(lockstep(controller, world)):
         rows.append(row)
-        diary.note(step, status)
+        events.note(step, status)
         if progress is not None:
             progress(step, end)
     status = controller.status(world.time)
@@ -76,9 +74,9 @@ def simulate(
         return Execution(None, None, infeasible=True, notes=(status.message,))
     trace = Trace.from_rows(mission.signals, np.array(rows), mission.dt)
     verdict = judge(mission, trace)
-    lost = tuple(name for name in diary.lost if not verdict.tasks[name].satisfied)
+    lost = tuple(name for name in events.lost if not verdict.tasks[name].satisfied)
     flaw = status.shortfall
-    notes = (*([flaw] if flaw else []), *diary.notes(lost, bool(flaw)))
+    notes = (*([flaw] if flaw else []), *events.notes(lost, bool(flaw)))
     return Execution(trace, verdict, status.replan_time, lost, bool(flaw), notes)
 
 
@@ -102,46 +100,11 @@ def lockstep(controller: Controller, world: World) -> Iterator[tuple[Floats, Sta
             assert command.acceleration is not None
             world.command(name, command.acceleration)
             row[mission.state_columns(name)] = world.state(name)
-            row[mission.input_columns(name)] = command.acceleration * world.share_awake(name)
+            row[mission.input_columns(name)] = command.acceleration * world.share_active(name)
         world.advance(mission.dt)
         yield row, status
         if tick.state is State.FINISHED:
             return
-
-
-def replay(
-    mission: Mission,
-    plan: Trace,
-    *,
-    delays: Mapping[str, float] | None = None,
-    noise: float = 0.0,
-    seed: int = 0,
-) -> Execution:
-    """Apply a plan's inputs with no feedback, under the same pushes as `simulate` gives this seed.
-
-    A late agent carries out its own plan from the beginning, that much later.
-    """
-    check_disturbances(mission, delays or {}, noise)
-    rows = np.zeros((len(plan), len(mission.signals)))
-    planned = plan.rows(mission.signals)
-    for name, agent in mission.agents.items():
-        world = World(mission, [name], delays=delays, noise=noise, seed=seed, timeout=math.inf)
-        delay = (delays or {}).get(name, 0.0)
-        late = mission.steps(delay)
-        part = max(delay - late * mission.dt, 0.0)
-        if not isinstance(agent, DoubleIntegrator) and part > STEP_TOLERANCE * mission.dt:
-            late, part = late + 1, 0.0
-        columns = mission.input_columns(name)
-        held = np.zeros(len(agent.inputs))
-        for step, row in enumerate(rows):
-            row[mission.state_columns(name)] = world.state(name)
-            world.advance(part)
-            before, held = held, planned[step - late, columns] if step >= late else held
-            world.command(name, held)
-            world.advance(mission.dt - part)
-            row[columns] = held + (before - held) * (part / mission.dt)
-    trace = Trace.from_rows(mission.signals, rows, mission.dt)
-    return Execution(trace, judge(mission, trace))
 
 
 def last_step(mission: Mission, duration: float | None) -> int:
@@ -151,14 +114,14 @@ def last_step(mission: Mission, duration: float | None) -> int:
     end = run_length(mission, duration)
     if end is None:
         raise InputError(
-            "This mission has no end, so say how many seconds to fly with --duration.",
+            "This mission has no end, so say how many seconds to run with --duration.",
             mission.source,
         )
     return end
 
 
-class _Diary:
-    """The events of a flight that its verdict does not show."""
+class _EventLog:
+    """The events of a run that its verdict does not show."""
 
     def __init__(self, dt: float) -> None:
         self._dt = dt

@@ -1,4 +1,4 @@
-"""Simulated robots: exact dynamics, late starts and seeded pushes."""
+"""Simulated robots: exact dynamics, late starts and seeded noise."""
 
 from __future__ import annotations
 
@@ -9,67 +9,46 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.control.settings import COMMAND_TIMEOUT
-from trstl_planner.control.tracking.feedback import brake_for, position_indices
+from trstl_planner.control.settings import Settings
+from trstl_planner.control.tracking.feedback import brake_for
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
-from trstl_planner.world.agents import Agent, DoubleIntegrator
-
-
-def check_disturbances(mission: Mission, delays: Mapping[str, float], noise: float) -> None:
-    """Raise an InputError unless the delays and the noise make sense for this mission."""
-    _check_names(mission, delays)
-    for name, delay in delays.items():
-        if not 0 <= delay < math.inf:
-            raise InputError(f"The delay of '{name}' must be 0 s or more, and finite, not {delay}.")
-    if not 0 <= noise < math.inf:
-        raise InputError(f"The noise must be 0 m or more, and finite, not {noise}.")
-
-
-def _check_names(mission: Mission, names: Iterable[str]) -> None:
-    for name in names:
-        if name not in mission.agents:
-            hint = did_you_mean(name, mission.agents)
-            raise InputError(f"The mission has no agent '{name}'.{hint}", mission.source)
 
 
 class _Body:
     """One agent, with the command that it holds and its own stream of pushes."""
 
-    def __init__(self, agent: Agent, delay: float, seed: int) -> None:
-        self.agent = agent
+    def __init__(self, mission: Mission, name: str, delay: float, seed: int) -> None:
+        self.agent = agent = mission.agents[name]
+        self._robot = mission.robots.get(name)
         self.delay = delay
         self.state = agent.initial_state
         self.command = np.zeros(len(agent.inputs))
         self.expires = -math.inf
-        digest = hashlib.sha256(f"{seed} {agent.name}".encode()).digest()
+        digest = hashlib.sha256(f"{seed} {name}".encode()).digest()
         self._random = np.random.default_rng(list(digest))
 
     def move(self, since: float, until: float, dt: float) -> None:
         """Follow the command for as long as it lasts, and then brake."""
         since = max(since, self.delay)
-        if not isinstance(self.agent, DoubleIntegrator) or until - since < STEP_TOLERANCE * dt:
+        if self._robot is None or until - since < STEP_TOLERANCE * dt:
             return
         held_until = min(max(self.expires, since), until)
         self.state = self.agent.advance(self.state, self.command, held_until - since)
         if held_until < until:
-            self.state = brake_for(self.agent, self.state, until - held_until)
+            self.state = brake_for(self._robot, self.state, until - held_until)
 
     def end_step(self, time: float, dt: float, noise: float) -> None:
         """Take the step's push. A model, which exists only at the samples, moves here too."""
         push = noise * self._random.standard_normal(self.agent.dimensions)
-        awake = (time - self.delay) / dt
-        if isinstance(self.agent, DoubleIntegrator):
-            if awake < STEP_TOLERANCE:
-                return
-            self.state = self.state.copy()
-        else:
-            if awake < 1 - STEP_TOLERANCE:
-                return
+        active = (time - self.delay) / dt
+        if active < (STEP_TOLERANCE if self.agent.is_continuous else 1 - STEP_TOLERANCE):
+            return
+        if not self.agent.is_continuous:
             command = self.command * (self.expires > time - dt)
             self.state = self.agent.advance(self.state, command, dt)
-        self.state[position_indices(self.agent)] += push
+        self.state[self.agent.position_indices] += push
 
 
 class World:
@@ -89,45 +68,46 @@ class World:
         delays: Mapping[str, float] | None = None,
         noise: float = 0.0,
         seed: int = 0,
-        timeout: float = COMMAND_TIMEOUT,
+        timeout: float = Settings.command_timeout,
     ) -> None:
         delays = delays or {}
         self.agents = tuple(mission.agents if agents is None else agents)
-        _check_names(mission, self.agents)
-        check_disturbances(mission, delays, noise)
+        for name in (*self.agents, *delays):
+            if name not in mission.agents:
+                hint = did_you_mean(name, mission.agents)
+                raise InputError(f"The mission has no agent '{name}'.{hint}", mission.source)
+        for name, delay in delays.items():
+            if not 0 <= delay < math.inf:
+                cause = f"The delay of '{name}' must be 0 s or more, and finite, not {delay}."
+                raise InputError(cause)
+        if not 0 <= noise < math.inf:
+            raise InputError(f"The noise must be 0 m or more, and finite, not {noise}.")
         self.time = 0.0
         self._dt = mission.dt
         self._noise = noise
         self._timeout = timeout
         self._step = 0
         self._bodies = {
-            name: _Body(mission.agents[name], delays.get(name, 0.0), seed) for name in self.agents
+            name: _Body(mission, name, delays.get(name, 0.0), seed) for name in self.agents
         }
 
     def state(self, agent: str) -> Floats:
         """The agent's states: for a double integrator, its position and then its velocity."""
         return self._bodies[agent].state.copy()
 
-    def share_awake(self, agent: str) -> float:
+    def share_active(self, agent: str) -> float:
         """For what share of the coming step the agent will act on its commands."""
         body = self._bodies[agent]
         share = round(min(max((self.time - body.delay) / self._dt + 1, 0.0), 1.0), 6)
-        return share if isinstance(body.agent, DoubleIntegrator) else math.floor(share)
+        return share if body.agent.is_continuous else math.floor(share)
 
     def command(self, agent: str, inputs: Floats) -> None:
         """Hold these inputs from now on, cut to the agent's limit. NaN counts as no command."""
         body = self._bodies[agent]
         inputs = np.array(inputs, dtype=float)
         if np.isfinite(inputs).all():
-            if isinstance(body.agent, DoubleIntegrator):
-                inputs = body.agent.saturate(inputs)
-            body.command = inputs
+            body.command = body.agent.saturate(inputs)
             body.expires = self.time + self._timeout
-
-    def push(self, agent: str, offset: Iterable[float]) -> None:
-        """Move an agent by hand."""
-        body = self._bodies[agent]
-        body.state[position_indices(body.agent)] += list(offset)
 
     def advance(self, seconds: float) -> None:
         """Let time pass. How it is divided between calls makes no difference."""

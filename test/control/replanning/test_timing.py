@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from trstl_planner.control.replanning.history import History
-from trstl_planner.control.replanning.timing import Histogram, Pace, ReplanTime
+from trstl_planner.control.replanning.timing import Histogram, ReplanBudget, ReplanTime
 
 
 def test_percentiles_are_within_a_hundredth_at_flat_memory():
@@ -25,28 +25,28 @@ def test_no_replans_give_zeros():
 
 
 def test_a_replan_with_no_plan_gets_ever_longer_and_then_recovers():
-    pace = Pace(0.2, 1.0, lead=1)
+    budget = ReplanBudget(0.2, 1.0, latency_steps=1)
     for _ in range(7):
-        pace.record(pace.limit, round(pace.limit / 0.1), cut_off=True, planned=False)
-    assert (pace.limit, pace.lead) == (25.6, 128)
+        budget.record(budget.limit, round(budget.limit / 0.1), cut_off=True, planned=False)
+    assert (budget.limit, budget.latency_steps) == (25.6, 128)
     for _ in range(5):
-        pace.record(0.01, 1, cut_off=False, planned=True)
-    assert (pace.limit, pace.lead) == (0.2, 1)
+        budget.record(0.01, 1, cut_off=False, planned=True)
+    assert (budget.limit, budget.latency_steps) == (0.2, 1)
 
 
-def test_the_lead_follows_the_usual_lag_and_not_one_outlier():
-    pace, leads = Pace(0.2, 1.0, lead=1), []
+def test_the_latency_follows_the_usual_lag_and_not_one_outlier():
+    budget, latencies = ReplanBudget(0.2, 1.0, latency_steps=1), []
     for lag in (1, 30, 1, 30, 30, 1):
-        pace.record(0.01, lag, cut_off=False, planned=True)
-        leads.append(pace.lead)
-    assert leads == [1, 1, 1, 30, 30, 2]
+        budget.record(0.01, lag, cut_off=False, planned=True)
+        latencies.append(budget.latency_steps)
+    assert latencies == [1, 1, 1, 30, 30, 2]
 
 
 def test_improving_a_plan_is_given_only_so_long():
-    pace = Pace(0.2, 1.0, lead=1)
+    budget = ReplanBudget(0.2, 1.0, latency_steps=1)
     for _ in range(7):
-        pace.record(pace.limit, 1, cut_off=True, planned=True)
-    assert pace.limit == 0.8
+        budget.record(budget.limit, 1, cut_off=True, planned=True)
+    assert budget.limit == 0.8
 
 
 def test_history_keeps_its_memory_and_fills_missed_steps():

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from trstl_planner.control.tracking import feedback as motion
+from trstl_planner.control.tracking.feedback import feedback, within_limits
 from trstl_planner.control.tracking.limits import InputLimits
 from trstl_planner.mission.loader import parse_mission
 from trstl_planner.world.agents import DoubleIntegrator
@@ -19,14 +19,14 @@ def rover(round_limits=False):
 @given(vectors, vectors, st.booleans())
 def test_commands_respect_both_limits(velocity, wanted, round_limits):
     state = np.concatenate([[0, 0], velocity])
-    command = motion.within_limits(rover(round_limits), state, 9 * wanted, 0.5)
+    command = within_limits(rover(round_limits), state, 9 * wanted, 0.5)
     order = 2 if round_limits else np.inf
     assert np.linalg.norm(command, order) <= 2 + 1e-9
     assert np.linalg.norm(velocity + 0.5 * command, order) <= 1.5 + 1e-9
 
 
 def test_a_robot_over_its_top_speed_is_slowed():
-    command = motion.within_limits(rover(), np.array([0, 0, 9.0, 0]), np.array([2.0, 0]), 0.5)
+    command = within_limits(rover(), np.array([0, 0, 9.0, 0]), np.array([2.0, 0]), 0.5)
     assert list(command) == [-2, 0]
 
 
@@ -35,8 +35,8 @@ def test_a_robot_over_its_top_speed_is_slowed():
 def test_feedback_closes_a_gap_without_overshoot(dt, gap):
     agent, state, goal = rover(), np.zeros(4), np.array([gap, 0, 0, 0])
     for _ in range(round(12 / dt)):
-        pull = motion.feedback(agent, state, goal, dt, 0.2)
-        state = agent.advance(state, motion.within_limits(agent, state, pull, dt), dt)
+        pull = feedback(agent, state, goal, dt, 0.2)
+        state = agent.advance(state, within_limits(agent, state, pull, dt), dt)
         assert state[0] <= gap * 1.01
     assert state == pytest.approx(goal, abs=1e-6)
 

@@ -18,7 +18,7 @@ class History:
         self.step = -1
 
     def add(self, step: int, row: Floats) -> None:
-        """Add a step's row. Steps that the controller slept through are filled in linearly."""
+        """Add a step's row. Steps that the controller missed are filled in linearly."""
         gap = step - self.step
         last = self._rows[-1] if self._rows else row
         for behind in reversed(range(min(gap, self._rows.maxlen or gap))):

@@ -1,32 +1,29 @@
-"""Requests to the solver: one at a time, each with a time limit and a start that it can meet."""
+"""Schedules the MPC solves: one at a time, each with a time limit and an expected latency."""
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass
 
 from trstl_planner.arrays import Floats
 from trstl_planner.control.replanning.solver import Answer, Solver
-from trstl_planner.control.replanning.timing import Histogram, Pace
+from trstl_planner.control.replanning.timing import Histogram, ReplanBudget
+from trstl_planner.control.settings import SCHEDULER
 from trstl_planner.synthesis.results import ReplanRequest
 
-#: Seconds for the first plan, unless the options say. The robots wait, so it can be generous.
-FIRST_PLAN_LIMIT = 10.0
-#: A replan's least time limit, in steps. One that needs more than one step is late, but of use.
-_LEAST_STEPS = 2
-#: The share of the horizon that a replan may spend on improving a plan that it already has.
-_PATIENCE = 0.25
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
-    situation: ReplanRequest
+class Replan:
+    request: ReplanRequest
     #: The rows forecast from the step at which it was made, up to the one that it plans from.
     approach: Floats
     is_first: bool = False
 
 
 class ReplanScheduler:
-    """Keeps the solver's pace and statistics. The first plan counts in neither."""
+    """The first plan counts in neither the budget nor the statistics."""
 
     def __init__(self, solver: Solver) -> None:
         mission, limit = solver.mission, solver.options.time_limit
@@ -36,23 +33,24 @@ class ReplanScheduler:
         self.failures = 0
         self.error: str | None = None
         self.is_busy = False
-        shortest, patience = _LEAST_STEPS * mission.dt, _PATIENCE * mission.horizon
+        shortest = SCHEDULER.least_steps * mission.dt
+        longest = SCHEDULER.improvement_share * mission.horizon
         if limit is not None:
-            shortest, patience = min(shortest, limit), limit
-        self._pace = Pace(shortest, patience, solver.lead)
-        self._first_limit = limit or FIRST_PLAN_LIMIT
-        self._request: Request | None = None
+            shortest, longest = min(shortest, limit), limit
+        self._budget = ReplanBudget(shortest, longest, solver.latency_steps)
+        self._first_limit = limit or SCHEDULER.first_limit
+        self._replan: Replan | None = None
 
     @property
-    def lead(self) -> int:
+    def latency_steps(self) -> int:
         """How many steps from now the next answer should be here."""
-        return self._pace.lead
+        return self._budget.latency_steps
 
-    def ask(self, request: Request) -> None:
-        self._request = request
+    def ask(self, replan: Replan) -> None:
+        self._replan = replan
         self.is_busy = True
-        limit = self._first_limit if request.is_first else self._pace.limit
-        self.solver.submit(request.situation, limit)
+        limit = self._first_limit if replan.is_first else self._budget.limit
+        self.solver.submit(replan.request, limit)
 
     def extend_first_limit(self) -> bool:
         """Give the first plan twice as long. False if the limit is the user's own."""
@@ -63,21 +61,22 @@ class ReplanScheduler:
 
     def cancel(self) -> None:
         """Ignore the answer that is on its way."""
-        self._request = None
+        self._replan = None
         self.failures = 0
 
-    def collect(self, step: int) -> tuple[Request, Answer] | None:
+    def collect(self, step: int) -> tuple[Replan, Answer] | None:
         answer = self.solver.poll()
         if answer is None:
             return None
-        request, self._request, self.is_busy = self._request, None, False
-        if request is None:
+        replan, self._replan, self.is_busy = self._replan, None, False
+        if replan is None:
+            _log.info("dropped a replan: its mission was stopped")
             return None
         self.error = answer.error
         self.failures = self.failures + 1 if answer.error else 0
-        if not request.is_first and (answer.cut_off or not answer.error):
+        if not replan.is_first and (answer.cut_off or not answer.error):
             self.times.add(answer.seconds)
-            lag = step - request.situation.step + len(request.approach)
-            planned = answer.course is not None
-            self._pace.record(answer.seconds, lag, cut_off=answer.cut_off, planned=planned)
-        return request, answer
+            lag = step - replan.request.step + len(replan.approach)
+            planned = answer.trajectory is not None
+            self._budget.record(answer.seconds, lag, cut_off=answer.cut_off, planned=planned)
+        return replan, answer

@@ -1,4 +1,4 @@
-"""Whether the first course of a mission meets it."""
+"""Whether the first plan of a mission meets it."""
 
 from __future__ import annotations
 
@@ -9,19 +9,19 @@ from trstl_planner.synthesis.results import PlannedTrajectory
 
 
 def shortfall(solver: Solver, first: PlannedTrajectory) -> str | None:
-    """A sentence on why the course does not meet the solver's mission. None if it does."""
+    """A sentence on why the plan does not meet the solver's mission. None if it does."""
     cause = _cause(solver, first)
     return cause and f"The mission is infeasible from the start: {cause}."
 
 
 def _cause(solver: Solver, first: PlannedTrajectory) -> str | None:
     mission, objective = solver.mission, solver.mission.objective
-    if (contact := CollisionChecker(mission).overlap(first.rows, 0.0, {})) is not CLEAR:
-        return f"no plan was found that keeps {' and '.join(sorted(contact.parties))} apart"
+    if (overlap := CollisionChecker(mission).overlap(first.rows, 0.0, {})) is not CLEAR:
+        return f"no plan was found that keeps {' and '.join(sorted(overlap.parties))} apart"
     if first.lost:
         return f"no plan was found that meets {', '.join(map(repr, first.lost))}"
     # A replanner that sees only part of the mission may have capped the figure, at its horizon or
-    # above, and the flight can then do better.
+    # above, and the run can then do better.
     is_capped = (
         solver.memory is not None
         and objective.kind != "spatial"

@@ -1,4 +1,4 @@
-"""The replanner as the controller sees it: ask now, collect the answer later."""
+"""The MPC solver's asynchronous interface: submit a request, and poll for the answer."""
 
 from __future__ import annotations
 
@@ -6,19 +6,17 @@ import time
 from dataclasses import dataclass
 from typing import Protocol
 
+from trstl_planner.control.settings import SCHEDULER
 from trstl_planner.errors import SolverError
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.results import Options, PlannedTrajectory, ReplanRequest
 
-#: A replan that took this share of its time limit is taken to have been cut off by it.
-_NEARLY_ALL = 0.8
-
 
 @dataclass(frozen=True)
 class Answer:
-    """The end of one replan. With no course, no error and no cut-off, there is no plan."""
+    """The end of one replan. With no trajectory, no error and no cut-off, there is no plan."""
 
-    course: PlannedTrajectory | None
+    trajectory: PlannedTrajectory | None
     seconds: float
     cut_off: bool = False
     error: str | None = None
@@ -26,7 +24,7 @@ class Answer:
 
 class Solver(Protocol):
     """Replans for one mission, one request at a time. No method may wait for a solve to end,
-    unless `lead` is 0."""
+    unless `latency_steps` is 0."""
 
     mission: Mission
     options: Options
@@ -35,10 +33,10 @@ class Solver(Protocol):
     #: How many rows of history a replan needs. None for all.
     memory: int | None
     #: The fewest steps between a request and its answer.
-    lead: int
+    latency_steps: int
     restarts: int
 
-    def submit(self, situation: ReplanRequest, time_limit: float) -> None: ...
+    def submit(self, request: ReplanRequest, time_limit: float) -> None: ...
 
     def poll(self) -> Answer | None:
         """The answer to the last request, once, when it is ready."""
@@ -52,7 +50,7 @@ class InlineSolver:
     It has no time limit but that of the options, so without one a run can be repeated exactly.
     """
 
-    lead = 0
+    latency_steps = 0
     restarts = 0
 
     def __init__(self, mission: Mission, options: Options, end: int | None) -> None:
@@ -65,19 +63,18 @@ class InlineSolver:
         self.memory = self._replanner.memory
         self._answer: Answer | None = None
 
-    def solve(self, situation: ReplanRequest, time_limit: float | None) -> Answer:
+    def solve(self, request: ReplanRequest, time_limit: float | None) -> Answer:
         began = time.perf_counter()
         try:
-            course = self._replanner.replan(situation, time_limit)
+            trajectory = self._replanner.replan(request, time_limit)
         except SolverError as error:
             return Answer(None, time.perf_counter() - began, error=str(error))
         seconds = time.perf_counter() - began
-        return Answer(
-            course, seconds, time_limit is not None and seconds >= _NEARLY_ALL * time_limit
-        )
+        cut_off = time_limit is not None and seconds >= SCHEDULER.cut_off_share * time_limit
+        return Answer(trajectory, seconds, cut_off)
 
-    def submit(self, situation: ReplanRequest, time_limit: float) -> None:
-        self._answer = self.solve(situation, self.options.time_limit)
+    def submit(self, request: ReplanRequest, time_limit: float) -> None:
+        self._answer = self.solve(request, self.options.time_limit)
 
     def poll(self) -> Answer | None:
         answer, self._answer = self._answer, None

@@ -6,11 +6,11 @@ import math
 from collections import Counter, deque
 from dataclasses import dataclass
 
+from trstl_planner.control.settings import SCHEDULER
+
 #: The ratio of one histogram bin's edges.
 _BIN = 1.01
 _SHORTEST = 1e-6
-#: How many of the latest replans predict the next.
-_RECENT = 5
 
 
 @dataclass(frozen=True)
@@ -48,25 +48,24 @@ class Histogram:
         return 0.0
 
 
-class Pace:
+class ReplanBudget:
     """The next replan's time limit, and how many steps ahead it should start.
 
     A replan that the limit cut off with no plan gets twice as long next time, without end, so one
-    that needs many steps does finish. One that was cut off with a plan gets longer only up to
-    `patience`: beyond that, a fresh plan is worth more than a better one.
+    that needs many steps does finish. One that was cut off with a plan gets at most `longest`.
     """
 
-    def __init__(self, shortest: float, patience: float, lead: int) -> None:
+    def __init__(self, shortest: float, longest: float, latency_steps: int) -> None:
         self.limit = shortest
         self._shortest = shortest
-        self._patience = patience
-        self._seconds: deque[float] = deque(maxlen=_RECENT)
-        self._lags = deque([lead], maxlen=_RECENT)
+        self._longest = longest
+        self._seconds: deque[float] = deque(maxlen=SCHEDULER.recent)
+        self._lags = deque([latency_steps], maxlen=SCHEDULER.recent)
 
     @property
-    def lead(self) -> int:
-        """One slow replan is no reason to plan far ahead, and one quick replan is reason to stop:
-        a long lead slows every reaction, whereas a late answer is often still of use."""
+    def latency_steps(self) -> int:
+        """Ignores one slow replan, and falls after one quick one: planning far ahead slows every
+        reaction, whereas a late answer is often still usable."""
         second_longest = sorted(self._lags)[-2:][0]
         return min(second_longest, 2 * self._lags[-1])
 
@@ -75,7 +74,7 @@ class Pace:
         self._seconds.append(seconds)
         if not cut_off:
             self.limit = max(self._shortest, min(self.limit, 2 * max(self._seconds)))
-        elif not planned or 2 * self.limit <= self._patience:
+        elif not planned or 2 * self.limit <= self._longest:
             self.limit *= 2
             lag *= 2
         self._lags.append(lag)

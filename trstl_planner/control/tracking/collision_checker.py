@@ -1,4 +1,4 @@
-"""Whether a predicted motion touches anything, silent agents included."""
+"""The safety filter's collision checker, for predicted motions."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.control.tracking.feedback import position_indices
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.traces.trace import Trace
@@ -73,7 +72,7 @@ class CollisionChecker:
     def _scene(
         self, fleet: Mapping[str, Agent], stale: Mapping[str, float], row: Floats
     ) -> Mission:
-        """The mission for one fleet, with an obstacle in place of each silent agent.
+        """The mission for one fleet, with an obstacle in place of each stale agent.
 
         The obstacle is shrunk where another robot already stands within it, since that overlap
         would hide any lesser one.
@@ -81,16 +80,18 @@ class CollisionChecker:
         mission = self._mission
 
         def place(name: str) -> Floats:
-            return row[mission.state_columns(name)][position_indices(fleet[name])]
+            return row[mission.state_columns(name)][fleet[name].position_indices]
 
-        heard = {name: agent for name, agent in fleet.items() if name not in stale}
+        measured = {name: agent for name, agent in fleet.items() if name not in stale}
         obstacles = dict(mission.obstacles)
-        for name in fleet.keys() - heard.keys() if _has_bodies(fleet) else ():
-            room = [math.dist(place(name), place(other)) - heard[other].radius for other in heard]
+        for name in fleet.keys() - measured.keys() if _has_bodies(fleet) else ():
+            room = [
+                math.dist(place(name), place(other)) - measured[other].radius for other in measured
+            ]
             body = fleet[name].radius
             radius = max(min([body + stale[name], *room]), body, _ROUNDING)
-            obstacles[f"silent agent {name}"] = _around(place(name), radius)
-        return dataclasses.replace(mission, agents=heard, obstacles=obstacles)
+            obstacles[f"stale agent {name}"] = _around(place(name), radius)
+        return dataclasses.replace(mission, agents=measured, obstacles=obstacles)
 
 
 def _has_bodies(fleet: Mapping[str, Agent]) -> bool:

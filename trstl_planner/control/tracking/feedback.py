@@ -1,4 +1,4 @@
-"""One agent's motion: feedback, limits and braking."""
+"""The tracking controller's PD feedback, saturation and braking, for one agent."""
 
 from __future__ import annotations
 
@@ -7,26 +7,7 @@ import math
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.world.agents import AXES, Agent, DoubleIntegrator
-
-
-def position_indices(agent: Agent) -> list[int]:
-    """Where the position lies in the agent's state. Empty for a model that has none."""
-    return [agent.states.index(axis) for axis in AXES[: agent.dimensions]]
-
-
-def braking_input(agent: Agent, state: Floats, dt: float) -> Floats:
-    """What an agent without a plan is given. A model has no brake, so its inputs go to zero."""
-    if isinstance(agent, DoubleIntegrator):
-        return agent.brake(state, dt)
-    return np.zeros(len(agent.inputs))
-
-
-def standing(agent: Agent, state: Floats) -> Floats:
-    """The state without its velocity."""
-    if isinstance(agent, DoubleIntegrator):
-        return np.concatenate([state[: agent.dimensions], np.zeros(agent.dimensions)])
-    return state
+from trstl_planner.world.agents import Agent, DoubleIntegrator
 
 
 def brake_for(agent: DoubleIntegrator, state: Floats, seconds: float) -> Floats:
@@ -56,9 +37,9 @@ def feedback(
 ) -> Floats:
     """The acceleration to add to the planned one, to bring `state` to `reference`.
 
-    Near the reference both poles of the sampled loop lie at p = exp(−dt / response), which takes
-    the gains (1 − p)² / dt² and (1 − p)(3 + p) / 2dt. Far from it, the closing speed is no more
-    than half the agent's braking can shed on the way, so that saturation causes no overshoot.
+    Near the reference, the gains (1 − p)² / dt² and (1 − p)(3 + p) / 2dt place both poles of the
+    sampled loop at p = exp(−dt / response). Far from it, the closing speed is no more than half
+    the agent's braking can shed on the way, so that saturation causes no overshoot.
     """
     pole = math.exp(-dt / response)
     stiffness = ((1 - pole) / dt) ** 2
@@ -73,7 +54,7 @@ def feedback(
 def deviation(agent: Agent, state: Floats, reference: Floats, dt: float) -> float:
     """How far, in metres, an agent is from its reference, or will be after a step if further."""
     error = state - reference
-    gap = error[position_indices(agent)]
-    if not isinstance(agent, DoubleIntegrator):
+    gap = error[agent.position_indices]
+    if not agent.is_continuous:
         return math.hypot(*gap)
-    return max(math.hypot(*gap), math.hypot(*(gap + error[agent.dimensions :] * dt)))
+    return max(math.hypot(*gap), math.hypot(*(gap + error[agent.velocity_indices] * dt)))

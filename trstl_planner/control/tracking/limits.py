@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from trstl_planner.arrays import Floats
+from trstl_planner.control.settings import TRACKER
 from trstl_planner.logic.inspect import signals
-from trstl_planner.logic.tree import Comparison, Expression
+from trstl_planner.logic.tree import Comparison
+from trstl_planner.mission.formulas import value_of
 from trstl_planner.mission.model import Mission
 from trstl_planner.world.agents import signal_names
 
-#: The lesser shares of the feedback that are tried in turn.
-_SHARES = (0.5, 0.25, 0.0)
 _ROUNDING = 1e-9
 
 
@@ -36,18 +36,18 @@ class InputLimits:
         """`wanted`, drawn back towards `planned` for the agents that would break a constraint by
         more than `planned` does."""
         inputs = dict(wanted)
-        for share in _SHARES:
-            culprits: set[str] = set()
+        for share in TRACKER.feedback_shares:
+            violators: set[str] = set()
             for rule, agents, later in self._rules:
                 excess, unavoidable = (
                     _excess(rule, self._values(agents, states, given, later))
                     for given in (inputs, planned)
                 )
                 if excess > unavoidable + _ROUNDING:
-                    culprits |= agents
-            if not culprits:
+                    violators |= agents
+            if not violators:
                 break
-            for name in culprits:
+            for name in violators:
                 inputs[name] = planned[name] + share * (wanted[name] - planned[name])
         return inputs
 
@@ -69,13 +69,5 @@ class InputLimits:
 
 def _excess(rule: Comparison, values: Mapping[str, float]) -> float:
     """By how much a convex constraint is broken. 0 if it holds."""
-    levels = [(_value(r.expression, values), r.operator) for r in rule.relations]
+    levels = [(value_of(r.expression, values), r.operator) for r in rule.relations]
     return max(abs(level) if operator == "==" else max(-level, 0.0) for level, operator in levels)
-
-
-def _value(expression: Expression, values: Mapping[str, float]) -> float:
-    return (
-        expression.constant
-        + sum(weight * values[name] for name, weight in expression.terms)
-        + sum(weight * abs(_value(inner, values)) for inner, weight in expression.absolutes)
-    )

@@ -1,7 +1,7 @@
-"""A course as the robots follow it, each at its own delay.
+"""The reference trajectory: a plan, which each robot follows at its own delay.
 
-A late robot that chased the point where it should be by now would cut every corner on the way.
-It does better to follow its path from where it is: that is the delay the plan was made to survive.
+A late robot that tracked the undelayed reference would cut corners. It follows its path from
+where it is instead, which is the kind of delay that the plan is robust to.
 """
 
 from __future__ import annotations
@@ -9,26 +9,29 @@ from __future__ import annotations
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.control.tracking.estimator import Snapshot
 from trstl_planner.control.tracking.feedback import deviation
-from trstl_planner.control.tracking.snapshot import Snapshot
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.results import PlannedTrajectory
-from trstl_planner.world.agents import DoubleIntegrator
 
 
 class ReferenceTrajectory:
-    """`approach` holds the rows that were forecast to lead up to the course's first, and `stale`
+    """`approach` holds the rows that were forecast to lead up to the plan's first, and `stale`
     the agents that it was planned around."""
 
     def __init__(
-        self, mission: Mission, course: PlannedTrajectory, approach: Floats, stale: frozenset[str]
+        self,
+        mission: Mission,
+        trajectory: PlannedTrajectory,
+        approach: Floats,
+        stale: frozenset[str],
     ) -> None:
         self._mission = mission
-        self._rows = np.concatenate([approach, course.rows])
-        self._first = course.start - len(approach)
-        self.course = course
+        self._rows = np.concatenate([approach, trajectory.rows])
+        self._first = trajectory.start - len(approach)
+        self.trajectory = trajectory
         self.stale = stale
-        #: By how many steps each agent trails the course. One that is not named is on time.
+        #: By how many steps each agent trails the plan. One that is not named is on time.
         self.delays: dict[str, int] = {}
 
     @property
@@ -36,7 +39,7 @@ class ReferenceTrajectory:
         """The first step at which it has run out for every agent."""
         return self._first + len(self._rows) + max(self.delays.values(), default=0)
 
-    def reference(self, name: str, step: int, phase: float) -> tuple[Floats, Floats]:
+    def at(self, name: str, step: int, phase: float) -> tuple[Floats, Floats]:
         """An agent's planned state and inputs, `phase` seconds into a step."""
         return self._planned(name, step - self.delays.get(name, 0), phase)
 
@@ -45,18 +48,18 @@ class ReferenceTrajectory:
         row = self._rows[min(index, len(self._rows) - 1)]
         state = row[self._mission.state_columns(name)]
         inputs = row[self._mission.input_columns(name)] * (index < len(self._rows))
-        if phase and isinstance(agent, DoubleIntegrator):
+        if phase and agent.is_continuous:
             state = agent.advance(state, inputs, phase)
         return state, inputs
 
     def align(self, now: Snapshot, tolerance: float) -> dict[str, float]:
         """Give each agent that is stuck or far off the delay that at least halves its distance
-        from the course, if one does. Returns those distances, for all who can be seen."""
+        from the plan, if one does. Returns those distances, for all that are not stale."""
         distances = {}
         for name in now.states.keys() - now.stale.keys():
             distances[name] = self._distance(name, now, self.delays.get(name, 0))
             is_off = distances[name] > tolerance or name in now.stuck
-            if is_off and isinstance(self._mission.agents[name], DoubleIntegrator):
+            if is_off and name in self._mission.robots:
                 delays = range(now.step - self._first + 1)
                 nearest, delay = min((round(self._distance(name, now, d), 6), d) for d in delays)
                 if nearest < distances[name] / 2:
