@@ -3,7 +3,7 @@
   ros__parameters:
     frame_id: map         # odometry in any other frame is refused
     twist_frame: body     # world, for drivers that do not send the twist in the child frame
-    stale_after: 0.5      # seconds without good odometry after which an agent is silent
+    stale_after: 0.5      # seconds without good odometry after which an agent is stale
 
 /**/planner:
   ros__parameters:
@@ -13,4 +13,4 @@
     command_latency: 0.0  # seconds from sending a command to its effect
     max_period: 0.05      # the most seconds between commands
     response: 0.2         # the feedback's time constant, in seconds
-    tolerance: 0.1        # metres off course beyond which a robot is not trusted to follow it
+    tolerance: 0.1        # metres from its plan beyond which a robot is off track

@@ -1,4 +1,4 @@
-"""Fly a mission in simulation: the planner, the simulator and the monitor.
+"""Run a mission in simulation: the planner, the simulator and the monitor.
 
 The launch ends with the monitor's verdict, or with RViz if that is open. `ros2 launch` exits with 0
 whatever happened, so a script should read the file that `summary:=` names.

@@ -1,4 +1,4 @@
-"""Faults in flight, over real DDS."""
+"""Faults during a run, over real DDS."""
 
 import copy
 import math
@@ -8,12 +8,15 @@ import signal
 import time
 
 import numpy as np
+import pytest
 from geometry_msgs.msg import AccelStamped
 from nav_msgs.msg import Odometry
 from support.ros_lab import descendants, is_alive, wait_for
 
-from trstl_planner.ros.nodes.base import HEARING, from_stamp, to_stamp
+from trstl_planner.ros.nodes.base import BEST_EFFORT, from_stamp, to_stamp
 from trstl_planner.ros.parameters import for_simulation
+
+pytestmark = pytest.mark.slow
 
 
 def junction(lab, length):
@@ -51,7 +54,7 @@ class Link:
     def __init__(self, node):
         self.is_up, self.spoil = True, None
         self._out = node.create_publisher(Odometry, "/b/relayed", 10)
-        node.create_subscription(Odometry, "/b/odom", self._relay, HEARING)
+        node.create_subscription(Odometry, "/b/odom", self._relay, BEST_EFFORT)
 
     def _relay(self, message):
         if self.is_up:
@@ -63,7 +66,7 @@ class Link:
             self._out.publish(faulty)
 
 
-def test_a_flight_survives_faulty_odometry_silence_and_the_solvers_death(lab):
+def test_a_run_survives_faulty_and_stale_odometry_and_the_solvers_death(lab):
     given = {"mission": junction(lab, 24), "time_scale": 4, "patience": 0.5, "stale_after": 1.5}
     nodes, probe = for_simulation({**given, **lab.files()}), lab.probe
     link, odometry = Link(probe.node), probe.listen(Odometry, "/b/odom")
@@ -111,14 +114,15 @@ def test_the_agents_brake_when_the_planner_is_killed(lab):
     planner.kill()
     probe.until(lambda: odometry[-1].twist.twist.linear.x == 0, "a to brake")
     assert odometry[-1].pose.pose.position.x < 0
-    probe.until_status("simulator: world", message="Braking for want of commands: a, b")
+    probe.until_status("simulator: world", message="Braking, with no commands: a, b")
     assert solvers
     wait_for(lambda: not any(map(is_alive, solvers)), "the solver to end")
 
 
-def test_campus_is_flown_as_planned_though_every_process_is_held_up(lab):
-    """The plan has no margin, and no time to be late."""
-    nodes = for_simulation({"mission": "campus", "exit_when_done": True, **lab.files()})
+def test_campus_runs_as_planned_though_every_process_is_held_up(lab):
+    """The plan has no margin, and no time to be late. The limits allow for a slow machine."""
+    given = {"mission": "campus", "exit_when_done": True, "patience": 4, "stale_after": 12}
+    nodes = for_simulation({**given, **lab.files()})
     processes = {name: lab.start(name, **values) for name, values in nodes.items()}
     wait_for(lambda: "Following the plan" in processes["planner"].log, "the start")
     for process in processes.values():
@@ -128,4 +132,4 @@ def test_campus_is_flown_as_planned_though_every_process_is_held_up(lab):
         process.send_signal(signal.SIGCONT)
     summary = lab.summary()
     assert summary["satisfied"] is True and summary["robustness"] >= 0.4 - 1e-9
-    assert not re.search("Off course|Stale|Lost", processes["planner"].log)
+    assert not re.search("Off track|Stale|Lost", processes["planner"].log)

@@ -13,6 +13,8 @@ from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.ros.parameters import for_simulation
 from trstl_planner.traces.csv.file import read_csv
 
+pytestmark = pytest.mark.slow
+
 HOSTS = ("monitor", "planner", "a", "b")
 
 
@@ -105,16 +107,16 @@ def test_a_mission_survives_packet_loss_and_a_partition(network, lab, monkeypatc
     assert least_clearance(load_mission(mission), read_csv(lab.files()["out"])).distance >= 0
 
 
-def test_independent_teams_have_a_planner_each(lab):
-    """Both teams call their robot the same, and share one domain."""
-    for team, side in (("red", "r.x >= 1"), ("blue", "r.x <= -1")):
+def test_independent_fleets_have_a_planner_each(lab):
+    """Both fleets call their robot the same, and share one domain."""
+    for fleet, side in (("red", "r.x >= 1"), ("blue", "r.x <= -1")):
         mission = lab.mission(
-            team,
+            fleet,
             dt=0.2,
             horizon=2,
             agents={"r": {"start": [0], "max_accel": 4}},
             spec=f"always[1.4, 1.6] ({side})",
         )
-        for node, values in for_simulation({"mission": mission, **lab.files(team)}).items():
-            lab.start(node, f"__ns:=/{team}", **values)
-    assert [lab.summary(team)["satisfied"] for team in ("red", "blue")] == [True, True]
+        for node, values in for_simulation({"mission": mission, **lab.files(fleet)}).items():
+            lab.start(node, f"__ns:=/{fleet}", **values)
+    assert [lab.summary(fleet)["satisfied"] for fleet in ("red", "blue")] == [True, True]

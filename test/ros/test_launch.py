@@ -1,9 +1,15 @@
-"""The package as colcon builds it, and its launch files wherever `ros2` is on the PATH."""
+"""The package as colcon builds it, and its launch files.
+
+Those run under `ros2 launch` where it is on the PATH, and under a stand-in everywhere.
+"""
 
 import os
+import runpy
 import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 import yaml
@@ -34,6 +40,7 @@ def sourced(prefix, lab, monkeypatch):
     monkeypatch.chdir(lab.folder)
 
 
+@pytest.mark.slow
 def test_colcon_installs_nodes_that_find_the_examples(prefix, sourced, lab):
     share = prefix / "share/trstl_planner"
     assert (prefix / "share/ament_index/resource_index/packages/trstl_planner").exists()
@@ -46,6 +53,74 @@ def test_colcon_installs_nodes_that_find_the_examples(prefix, sourced, lab):
     lab.probe.until_status("planner: mission", mission=str(share.resolve()))
 
 
+def launched(file, **arguments):
+    """The nodes that a launch file starts, by executable. The launch tools have no wheels, so a
+    stand-in records what is asked of them."""
+    tools = SimpleNamespace(
+        LaunchDescription=list,
+        DeclareLaunchArgument=lambda name, default_value, description: (name, default_value),
+        OpaqueFunction=lambda function: function,
+        Shutdown=lambda reason="": "shutdown",
+        Node=SimpleNamespace,
+        ParameterValue=lambda value, value_type: value_type(value),
+    )
+    names = ["launch", "launch.actions", "launch_ros", "launch_ros.actions"]
+    stand_ins = dict.fromkeys([*names, "launch_ros.parameter_descriptions"], tools)
+    with mock.patch.dict(sys.modules, stand_ins):
+        script = runpy.run_path(str(ROOT / "launch" / file))
+    *declared, nodes = script["generate_launch_description"]()
+    assert arguments.keys() <= dict(declared).keys()
+    context = SimpleNamespace(launch_configurations=dict(declared) | arguments)
+    return {node.executable: node for node in nodes(context)}
+
+
+def start(lab, node):
+    """Start a node as launch does, with a parameter file for each entry of its parameters."""
+    words = ["-r", f"__ns:=/{node.namespace}"] if node.namespace else []
+    for file in node.parameters:
+        if isinstance(file, dict):
+            values, file = file, lab.folder / f"{node.executable}.yaml"
+            file.write_text(yaml.safe_dump({"/**": {"ros__parameters": values}}))
+        words += ["--params-file", file]
+    return lab.run(sys.executable, ROOT / "scripts" / node.executable, "--ros-args", *words)
+
+
+def test_the_simulation_launch_ends_with_the_verdict_or_with_rviz():
+    nodes = launched("simulation.launch.py")
+    assert [node.on_exit for node in nodes.values()] == ["shutdown"] * 3
+    assert nodes["monitor"].parameters[0]["exit_when_done"] is True
+    nodes = launched("simulation.launch.py", rviz="true", time_scale="2", frame_id="hall")
+    assert nodes["monitor"].parameters[0]["exit_when_done"] is False
+    rviz = nodes["rviz2"]
+    assert (rviz.on_exit, rviz.parameters) == ("shutdown", [{"use_sim_time": True}])
+    assert rviz.arguments == ["-d", str(ROOT / "config/trstl.rviz"), "-f", "hall"]
+
+
+@pytest.mark.slow
+def test_the_nodes_of_the_simulation_launch_run_campus(lab):
+    nodes = launched("simulation.launch.py", **lab.files())
+    processes = {name: start(lab, node) for name, node in nodes.items()}
+    assert lab.summary()["satisfied"] is True
+    assert processes["monitor"].wait(PATIENCE) == 0
+
+
+@pytest.mark.slow
+def test_the_nodes_of_the_launch_for_real_robots_wait_for_start(lab):
+    arguments = {"mission": "campus", "namespace": "site", "stale_after": "3", "shift": "late"}
+    for node in launched("planner.launch.py", **arguments, **lab.files()).values():
+        start(lab, node)
+    check_that_the_planner_waits_for_start(lab)
+
+
+def check_that_the_planner_waits_for_start(lab):
+    lab.start("simulator", "__ns:=/site", mission="campus", patience=1)
+    lab.probe.until_status("site/planner: agent uav2", message="is good")
+    lab.probe.until_status("site/monitor: verdict", state="waiting")
+    lab.probe.until_status("site/planner: mission", state="idle")
+    assert lab.probe.call("/site/planner/start").success
+    assert lab.summary()["robustness"] == pytest.approx(0.3)
+
+
 def test_rviz_listens_to_the_latched_markers():
     displays = yaml.safe_load((ROOT / "config/trstl.rviz").read_text())["Visualization Manager"]
     (topic,) = (display["Topic"] for display in displays["Displays"] if "Topic" in display)
@@ -53,7 +128,8 @@ def test_rviz_listens_to_the_latched_markers():
 
 
 @needs_ros2
-def test_the_simulation_launch_flies_campus(sourced, lab):
+@pytest.mark.slow
+def test_the_simulation_launch_runs_campus(sourced, lab):
     """`ros2 launch` exits with 0 whatever happens, so the record is the judge."""
     files = [f"{name}:={path}" for name, path in lab.files().items()]
     launch = lab.run("ros2", "launch", "trstl_planner", "simulation.launch.py", *files)
@@ -64,16 +140,12 @@ def test_the_simulation_launch_flies_campus(sourced, lab):
 
 
 @needs_ros2
+@pytest.mark.slow
 def test_the_launch_for_real_robots_waits_for_start(sourced, lab):
     arguments = ["mission:=campus", "namespace:=site", "stale_after:=3", "shift:=late"]
     arguments.append(f"summary:={lab.files()['summary']}")
     launch = lab.run("ros2", "launch", "trstl_planner", "planner.launch.py", *arguments)
-    lab.start("simulator", "__ns:=/site", mission="campus", patience=1)
-    lab.probe.until_status("site/planner: agent uav2", message="is good")
-    lab.probe.until_status("site/monitor: verdict", state="waiting")
-    lab.probe.until_status("site/planner: mission", state="idle")
-    assert lab.probe.call("/site/planner/start").success
-    assert lab.summary()["robustness"] == pytest.approx(0.3)
+    check_that_the_planner_waits_for_start(lab)
     launch.interrupt()
     launch.wait(PATIENCE)
     assert launch.log.count("process has finished cleanly") == 2

@@ -1,8 +1,11 @@
-"""The monitor on its own, with robots that something else flies."""
+"""The monitor on its own, with robots that something else controls."""
 
+import pytest
 from nav_msgs.msg import Odometry
 
 from trstl_planner.ros.nodes.base import header
+
+pytestmark = pytest.mark.slow
 
 
 def test_each_task_is_decided_as_soon_as_the_odometry_decides_it(lab):

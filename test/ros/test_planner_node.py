@@ -12,9 +12,11 @@ from support.ros_lab import PATIENCE, descendants, is_alive
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import Marker, MarkerArray
 
-from trstl_planner.ros.nodes.base import LATCHED, SENDING, from_stamp, header
+from trstl_planner.ros.nodes.base import LATCHED, RELIABLE, from_stamp, header
 from trstl_planner.ros.parameters import described, for_simulation
 from trstl_planner.traces.csv.file import read_csv
+
+pytestmark = pytest.mark.slow
 
 
 def errand(lab, name="errand", agent="r-1", goal=(2, 3), deadline=3):
@@ -34,7 +36,7 @@ def speed(odometry):
     return math.hypot(odometry.twist.twist.linear.x, odometry.twist.twist.linear.y)
 
 
-def test_an_operators_session_in_a_namespace(lab):
+def test_an_operators_whole_routine_in_a_namespace(lab):
     """The robot faces north and sends best-effort odometry, on a topic that is remapped."""
     mission, probe = errand(lab, goal=(20, 21), deadline=14), lab.probe
     rules = ["__ns:=/site", "r_1/odom:=ekf"]
@@ -47,10 +49,10 @@ def test_an_operators_session_in_a_namespace(lab):
 
     markers = probe.listen(MarkerArray, "/site/planner/markers", LATCHED)
     odometry = probe.listen(Odometry, "/site/ekf")
-    accelerations = probe.listen(AccelStamped, "/site/r_1/cmd_accel", SENDING)
+    accelerations = probe.listen(AccelStamped, "/site/r_1/cmd_accel", RELIABLE)
     setpoints = probe.listen(MultiDOFJointTrajectory, "/site/r_1/setpoint")
     velocities = probe.listen(TwistStamped, "/site/r_1/cmd_vel")
-    paths = probe.listen(Path, "/site/r_1/plan", SENDING)
+    paths = probe.listen(Path, "/site/r_1/plan", RELIABLE)
     probe.until(lambda: markers and odometry, "the map and the robot")
     assert {"Errand", "r-1"} <= {marker.text for marker in markers[0].markers}
     names = list(described(["planner"]))
@@ -111,7 +113,7 @@ def test_an_operators_session_in_a_namespace(lab):
 
 
 def test_fast_simulated_time_that_jumps_back(lab):
-    """The planner starts first, with no clock. After a reset it flies the mission again."""
+    """The planner starts first, with no clock. After a reset it runs the mission again."""
     given = {"mission": errand(lab, deadline=4), "time_scale": 4, "twist_frame": "world"}
     nodes, probe = for_simulation({**given, "yaw": 2, **lab.files()}), lab.probe
     lab.start("planner", **nodes["planner"])
@@ -124,8 +126,8 @@ def test_fast_simulated_time_that_jumps_back(lab):
     probe.until_status("planner: mission", clock_jumps="1")
     summary = lab.summary()
     assert summary["satisfied"] is True and summary["complete"]
-    flown = read_csv(lab.files()["out"])
-    assert flown.signals["r-1.x"][0] == 0 and flown.times[-1] == pytest.approx(4)
+    recorded = read_csv(lab.files()["out"])
+    assert recorded.signals["r-1.x"][0] == 0 and recorded.times[-1] == pytest.approx(4)
 
 
 def test_slow_simulated_time_and_ctrl_c_after_the_clock_has_gone(lab):
@@ -149,7 +151,7 @@ def test_slow_simulated_time_and_ctrl_c_after_the_clock_has_gone(lab):
 
 
 def test_a_drone_that_takes_velocities_as_they_come(lab):
-    """A robot of another make: no stamps are honoured, and it flies a 2-D mission at 1.5 m."""
+    """A robot of another make: no stamps are honoured, and it runs a 2-D mission at 1.5 m."""
     probe, mission = lab.probe, errand(lab, agent="drone")
     commands = probe.listen(Twist, "/drone/cmd_vel")
     setpoints = probe.listen(MultiDOFJointTrajectory, "/drone/setpoint")
@@ -165,16 +167,16 @@ def test_a_drone_that_takes_velocities_as_they_come(lab):
         publisher.publish(drone)
 
     probe.node.create_timer(0.02, move)
-    leads = []
+    margins = []
 
-    def note_lead(setpoint):
-        leads.append(from_stamp(setpoint.header.stamp) - probe.node.get_clock().now().nanoseconds)
+    def note_margin(setpoint):
+        margins.append(from_stamp(setpoint.header.stamp) - probe.node.get_clock().now().nanoseconds)
 
-    probe.node.create_subscription(MultiDOFJointTrajectory, "/drone/setpoint", note_lead, 10)
+    probe.node.create_subscription(MultiDOFJointTrajectory, "/drone/setpoint", note_margin, 10)
     lab.start("planner", mission=mission, cmd_vel="twist", stale_after=2, command_latency=0.03)
     probe.until(lambda: drone.pose.pose.position.x > 2, "the drone to arrive")
     assert {s.points[0].transforms[0].translation.z for s in setpoints} == {1.5}
-    assert 0 < max(leads) <= 30_000_000, "commands are sent ahead of their stamps"
+    assert 0 < max(margins) <= 30_000_000, "commands are sent ahead of their stamps"
 
 
 @pytest.mark.parametrize(

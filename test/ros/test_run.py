@@ -21,13 +21,14 @@ def answer(process):
     return json.loads(process.log.splitlines()[-1])
 
 
+@pytest.mark.slow
 def test_campus_on_time_and_with_a_late_drone_side_by_side(lab):
     """The two runs share a machine and their topics' names, and neither hears the other."""
     overheard = lab.probe.listen(Odometry, "/uav1/odom")
     outs = [lab.folder / "early.csv", lab.folder / "late.csv"]
     early = lab.run(*RUN, "campus", "--json", "--out", outs[0])
     late = lab.run(*RUN, "campus", "--json", "--out", outs[1], "--shift=late", "--delay=uav2=0.2")
-    lab.probe.until(lambda: None not in (early.poll(), late.poll()), "both flights")
+    lab.probe.until(lambda: None not in (early.poll(), late.poll()), "both runs")
     assert (early.returncode, late.returncode, overheard) == (0, 0, [])
     assert answer(early)["robustness"]["async"]["early"] == pytest.approx(0.4)
     assert answer(early)["replan_time"]["median"] > 0
@@ -37,7 +38,8 @@ def test_campus_on_time_and_with_a_late_drone_side_by_side(lab):
     assert [main(["monitor", str(out), "--mission", "campus"]) for out in outs] == [0, 0]
 
 
-def test_ctrl_c_leaves_the_flight_so_far_and_no_process(lab):
+@pytest.mark.slow
+def test_ctrl_c_leaves_the_run_so_far_and_no_process(lab):
     out, odometry = lab.folder / "patrol.csv", lab.probe.listen(Odometry, "/guard/odom")
     domain = ("--domain-id", os.environ["ROS_DOMAIN_ID"])
     run = lab.run(*RUN, "patrol", "--duration=600", "--time-scale=2", "--out", out, *domain)
@@ -51,6 +53,7 @@ def test_ctrl_c_leaves_the_flight_so_far_and_no_process(lab):
     assert (velocity.x, velocity.y) == pytest.approx((0, 0), abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_nodes_end_with_a_run_that_is_killed(lab):
     run = lab.run(*RUN, "patrol", "--duration=600")
     processes = wait_for(lambda: len(found := descendants(run.pid)) == 4 and found, "the nodes")
@@ -59,6 +62,7 @@ def test_the_nodes_end_with_a_run_that_is_killed(lab):
     assert not any(map(is_alive, processes))
 
 
+@pytest.mark.slow
 def test_an_impossible_mission_exits_with_1(lab):
     mission = lab.mission(dt=0.5, horizon=2, agents=AGENTS, spec="eventually[0, 1] (a.x >= 9)")
     run = lab.run(*RUN, mission, "--json")
@@ -78,7 +82,7 @@ def test_an_impossible_mission_exits_with_1(lab):
 def test_bad_input_is_refused_before_anything_starts(lab, words, cause, capfd):
     assert main(["run", *words]) == 2
     errors = capfd.readouterr().err
-    assert cause in errors and "flying" not in errors
+    assert cause in errors and "s in ROS domain" not in errors
 
 
 def test_two_runs_never_claim_one_domain(monkeypatch):

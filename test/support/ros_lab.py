@@ -16,7 +16,7 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
-from trstl_planner.ros.nodes.base import HEARING
+from trstl_planner.ros.nodes.base import BEST_EFFORT
 from trstl_planner.ros.processes import node_command
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -86,12 +86,12 @@ class Lab:
         rules = [word for rule in remaps for word in ("-r", rule)]
         return self.run(*host, *node_command(node, parameters, file), *rules)
 
-    def files(self, name="flight"):
+    def files(self, name="run"):
         """The monitor's parameters for recording."""
         stem = self.folder / name
         return {"out": f"{stem}.csv", "summary": f"{stem}.json"}
 
-    def summary(self, name="flight"):
+    def summary(self, name="run"):
         """Wait for the monitor's summary, and take it away."""
         path = self.folder / f"{name}.json"
         wait_for(path.exists, "the verdict", self._probe.spin if self._probe else time.sleep)
@@ -155,7 +155,7 @@ class Probe:
         self.until(lambda: name in self.statuses and matches(), f"{name} to show {wanted}")
         return self.statuses[name]
 
-    def listen(self, kind, topic, qos=HEARING):
+    def listen(self, kind, topic, qos=BEST_EFFORT):
         messages = []
         self.node.create_subscription(kind, topic, messages.append, qos)
         return messages

@@ -1,4 +1,4 @@
-"""The missions that ROS can fly: those whose agents are all robots with odometry."""
+"""The missions that ROS can run: those whose agents are all robots."""
 
 from __future__ import annotations
 
@@ -6,30 +6,26 @@ from trstl_planner.errors import InputError
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import load_mission
 from trstl_planner.mission.model import Mission
-from trstl_planner.world.agents import DoubleIntegrator
 
 
 def open_mission(name_or_path: str) -> Mission:
-    """The mission that a node's `mission` parameter names, if it can be flown over ROS."""
+    """The mission that a node's `mission` parameter names, if it can be run over ROS."""
     if not name_or_path:
         raise InputError(
             "No mission is given. Set the parameter 'mission' to a file or an example's name."
         )
     mission = load_mission(find_mission(name_or_path))
-    robots(mission)
+    require_robots(mission)
     return mission
 
 
-def robots(mission: Mission) -> dict[str, DoubleIntegrator]:
-    """Every agent, or an InputError if one is not a robot that odometry can describe."""
-    found = {n: agent for n, agent in mission.agents.items() if isinstance(agent, DoubleIntegrator)}
-    if models := [f"'{name}'" for name in mission.agents if name not in found]:
+def require_robots(mission: Mission) -> None:
+    if models := [f"'{name}'" for name in mission.agents if name not in mission.robots]:
         raise InputError(
-            f"The ROS nodes cannot fly an agent with a 'model' ({', '.join(models)}): its states "
-            "and inputs have no standard message. 'trstl simulate' flies it without ROS.",
+            f"The ROS nodes cannot run an agent with a 'model' ({', '.join(models)}): its states "
+            "and inputs have no standard message. 'trstl simulate' runs it without ROS.",
             mission.source,
         )
-    return found
 
 
 def refuse_dropping(current: Mission, following: Mission) -> None:

@@ -14,8 +14,8 @@ from trstl_planner.synthesis.results import Encoding, Options
 
 #: For `minimum` and `margin`: keep what the mission file says.
 UNSET = -1.0
-#: What the nodes of a simulation agree on, so that a busy machine delays the flight's messages but
-#: does not change the flight. Odometry may lag by the patience, so staleness has to allow more.
+#: What the nodes of a simulation agree on, so that a busy machine delays the messages but
+#: does not change the run. Odometry may lag by the patience, so staleness has to allow more.
 _SIMULATION = {
     "patience": 1.0,
     "stale_after": 3.0,
@@ -45,14 +45,14 @@ class CommonParameters:
 @dataclass(frozen=True)
 class ListenerParameters(CommonParameters):
     stale_after: float = _parameter(
-        Settings.stale_after, "Seconds without good odometry after which an agent is silent."
+        Settings.stale_after, "Seconds without good odometry after which an agent is stale."
     )
-    duration: float = _parameter(0.0, "Seconds to go on. 0 is the mission's own length.", least=0)
+    duration: float = _parameter(0.0, "Seconds to run. 0 is the mission's own length.", least=0)
 
 
 @dataclass(frozen=True)
 class PlannerParameters(ListenerParameters):
-    autostart: bool = _parameter(True, "Set off once every agent is heard, with no call to start.")
+    autostart: bool = _parameter(True, "Start once every agent has odometry.")
     wait_for_monitor: bool = _parameter(False, "Do not autostart until a monitor is listening.")
     kind: str = _parameter(
         "", "In place of the objective's kind.", choices=("", "async", "sync", "spatial")
@@ -79,10 +79,10 @@ class PlannerParameters(ListenerParameters):
     max_period: float = _parameter(Settings.max_period, "The most seconds between commands.")
     response: float = _parameter(Settings.response, "The feedback's time constant, in seconds.")
     tolerance: float = _parameter(
-        Settings.tolerance, "Metres off course beyond which a robot is not trusted to follow it."
+        Settings.tolerance, "Metres from its plan beyond which a robot is off track."
     )
     allow_partial: bool = _parameter(
-        Settings.allow_partial, "Set off on the other tasks when some cannot be met."
+        Settings.allow_partial, "Start on the other tasks when some cannot be met."
     )
 
     def objective(self, of_mission: Objective) -> Objective:
@@ -99,8 +99,7 @@ class PlannerParameters(ListenerParameters):
         )
 
     def settings(self) -> Settings:
-        names = (item.name for item in fields(Settings) if hasattr(self, item.name))
-        return Settings(**{name: getattr(self, name) for name in names})
+        return Settings(**{item.name: getattr(self, item.name) for item in fields(Settings)})
 
 
 @dataclass(frozen=True)
@@ -133,9 +132,9 @@ class MonitorParameters(ListenerParameters):
     autostart: bool = _parameter(
         True, "While there is no planner, start the mission's clock at the first odometry."
     )
-    out: str = _parameter("", "Record the flight, with its inputs, in this CSV file.")
-    summary: str = _parameter("", "Write how the flight ended to this JSON file.")
-    exit_when_done: bool = _parameter(False, "Exit with the verdict once a flight is complete.")
+    out: str = _parameter("", "Record the run, with its inputs, in this CSV file.")
+    summary: str = _parameter("", "Write how the run ended to this JSON file.")
+    exit_when_done: bool = _parameter(False, "Exit with the verdict once a run is complete.")
 
 
 PARAMETERS: dict[str, type[CommonParameters]] = {

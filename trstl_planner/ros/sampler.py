@@ -15,7 +15,7 @@ from trstl_planner.mission.model import Mission
 Point = tuple[int, Floats]
 #: Stamps this close to an instant are that instant: they differ by rounding alone.
 _SAME = 10
-#: States kept of each agent. The news of a start can come seconds after it, on a fast clock too.
+#: States kept of each agent. The start may be announced seconds late, on a fast clock too.
 _MEMORY = 5000
 
 
@@ -23,8 +23,8 @@ _MEMORY = 5000
 class Sample:
     #: Over the mission's signals, with the inputs at 0.
     row: Floats
-    #: The agents whose state is a guess, since their odometry has a gap here.
-    unseen: tuple[str, ...]
+    #: The agents whose state is unreliable, since their odometry has a gap here.
+    missing: tuple[str, ...]
 
 
 class Sampler:
@@ -33,34 +33,34 @@ class Sampler:
     def __init__(self, mission: Mission, stale_after: float, memory: int = _MEMORY) -> None:
         self._mission = mission
         self._longest_gap = round(stale_after * 1e9)
-        self._tracks: dict[str, deque[Point]] = {
+        self._buffers: dict[str, deque[Point]] = {
             name: deque(maxlen=memory) for name in mission.agents
         }
 
     def add(self, agent: str, stamp: int, state: Floats) -> bool:
         """False if it is out of order, and so left out."""
-        track = self._tracks[agent]
-        if not track or stamp > track[-1][0]:
-            track.append((stamp, state))
-        return stamp == track[-1][0]
+        buffer = self._buffers[agent]
+        if not buffer or stamp > buffer[-1][0]:
+            buffer.append((stamp, state))
+        return stamp == buffer[-1][0]
 
     @property
     def newest(self) -> int:
-        return max((track[-1][0] for track in self._tracks.values() if track), default=0)
+        return max((buffer[-1][0] for buffer in self._buffers.values() if buffer), default=0)
 
     def first_with_all(self) -> int | None:
         """The earliest instant at which every agent has been seen."""
-        tracks = self._tracks.values()
-        return max(track[0][0] for track in tracks) if all(tracks) else None
+        buffers = self._buffers.values()
+        return max(buffer[0][0] for buffer in buffers) if all(buffers) else None
 
     def sample(self, instant: int) -> Sample | None:
-        """None until every agent is heard past the instant, or is given up for silent."""
+        """None until every agent has odometry past the instant, or is stale."""
         overdue = self.newest > instant + self._longest_gap
-        row, unseen = np.zeros(len(self._mission.signals)), []
-        for name, track in self._tracks.items():
-            index = bisect_left(track, instant - _SAME, key=itemgetter(0))
-            after = track[index] if index < len(track) else None
-            before = track[index - 1] if index else None
+        row, missing = np.zeros(len(self._mission.signals)), []
+        for name, buffer in self._buffers.items():
+            index = bisect_left(buffer, instant - _SAME, key=itemgetter(0))
+            after = buffer[index] if index < len(buffer) else None
+            before = buffer[index - 1] if index else None
             if after and after[0] <= instant + _SAME:
                 before = after
             if after is None and not overdue:
@@ -70,9 +70,9 @@ class Sampler:
             else:
                 state = (before or after or (0, self._mission.agents[name].initial_state))[1]
             if not (before and after) or after[0] - before[0] > self._longest_gap:
-                unseen.append(name)
+                missing.append(name)
             row[self._mission.state_columns(name)] = state
-        return Sample(row, tuple(unseen))
+        return Sample(row, tuple(missing))
 
 
 def _between(before: Point, after: Point, instant: int) -> Floats:

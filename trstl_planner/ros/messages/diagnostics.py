@@ -32,7 +32,7 @@ def of_planner(
     troubles = {
         "Stale": now.stale if now.step is not None else (),
         "Faulty odometry": [name for name in now.faults if name not in now.stale],
-        "Off course": now.off_course,
+        "Off track": now.off_track,
         "Lost": now.lost,
         "Solver": [now.solver_error] if now.solver_error else [],
     }
@@ -49,7 +49,7 @@ def of_planner(
         "solve_time_max": now.replan_time.max,
         "replans": now.replan_time.count,
         "stale_agents": now.stale,
-        "off_course": now.off_course,
+        "off_course": now.off_track,
         "lost_tasks": now.lost,
         "solver_restarts": now.solver_restarts,
         "clock_jumps": now.clock_jumps,

@@ -115,7 +115,7 @@ class Scene:
 
 
 def _extent(mission: Mission) -> tuple[float, float, float, float]:
-    """The box around everything in the mission that is not endless."""
+    """The box around everything in the mission that is bounded."""
     shapes = [*mission.regions.values(), *mission.obstacles.values(), mission.workspace]
     corners = np.array(
         [corner for shape in shapes if shape for corner in (shape.bounds[:2], shape.bounds[2:])]

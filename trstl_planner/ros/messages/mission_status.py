@@ -1,4 +1,4 @@
-"""What the planner tells monitors: which mission it flies, since when, and how that ended."""
+"""What the planner tells monitors: which mission it runs, since when, and how that ended."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ class MissionStatus:
     #: How many missions the planner has been given since the one that it began with.
     changes: int
     objective: Objective
-    #: Seconds to fly. 0 is the mission's own length.
+    #: Seconds to run. 0 is the mission's own length.
     duration: float
     #: The time of step 0, in nanoseconds. None until the mission's clock runs.
     started_at: int | None

@@ -15,7 +15,7 @@ from nav_msgs.msg import Odometry
 
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
-from trstl_planner.ros.nodes.base import HEARING, LoopNode, from_stamp, header
+from trstl_planner.ros.nodes.base import BEST_EFFORT, LoopNode, from_stamp, header
 from trstl_planner.ros.parameters import CommonParameters
 from trstl_planner.traces.topic_names import topic_names
 from trstl_planner.world.agents import Agent
@@ -95,8 +95,8 @@ def read_odometry(message: Odometry, dimensions: int, frame: str, twist_frame: s
     return Reading(stamp, state, position, pose.orientation, message.child_frame_id, fault)
 
 
-class Feeds:
-    """A subscription to each agent's odometry, which hands on what it reads."""
+class OdometryInput:
+    """A subscription to each agent's odometry, which passes each measurement to `receive`."""
 
     def __init__(
         self, node: LoopNode, given: CommonParameters, receive: Callable[[str, Reading], None]
@@ -106,7 +106,7 @@ class Feeds:
         self._receive = receive
         self._subscriptions: dict[str, Any] = {}
         self._agents: dict[str, Agent] = {}
-        self._seen, self._wary_until = 0, 0.0
+        self._seen, self._suspect_until = 0, 0.0
 
     def follow(self, mission: Mission) -> None:
         """Listen to this mission's agents. Topics that the last one had stay connected."""
@@ -116,7 +116,7 @@ class Feeds:
             self._node.destroy_subscription(self._subscriptions.pop(token))
         for token in self._agents.keys() - self._subscriptions.keys():
             self._subscriptions[token] = self._node.create_subscription(
-                Odometry, f"{token}/odom", partial(self._on_message, token), HEARING
+                Odometry, f"{token}/odom", partial(self._on_message, token), BEST_EFFORT
             )
 
     def _on_message(self, token: str, message: Odometry) -> None:
@@ -126,12 +126,12 @@ class Feeds:
             self._receive(agent.name, read_odometry(message, agent.dimensions, frame, twist_frame))
 
     def _predates_jump(self, stamp: int) -> bool:
-        """Messages still on their way when the clock goes back would pass for news later on."""
+        """Messages in transit when the clock goes back would later be taken for new ones."""
         now, wall = self._node.now(), time.monotonic()
         if now < self._seen:
-            self._wary_until = wall + _IN_TRANSIT
+            self._suspect_until = wall + _IN_TRANSIT
         self._seen = now
-        return wall < self._wary_until and stamp > now
+        return wall < self._suspect_until and stamp > now
 
 
 def in_body_frame(velocity: Floats, orientation: Quaternion) -> Floats:

@@ -1,7 +1,7 @@
 """What the three nodes share: checked parameters, one loop, and diagnostics.
 
 The loop takes every message that has arrived and only then lets the node act. With timers, a
-process that was held up would act first, and take its own backlog for the others' silence.
+process that was held up would act first, and mistake its own backlog for stale odometry.
 """
 
 from __future__ import annotations
@@ -28,10 +28,10 @@ from trstl_planner.ros.parameters import CommonParameters, checked
 P = TypeVar("P", bound=CommonParameters)
 
 NANO = 10**9
-#: A reliable publisher is heard by subscribers of either kind.
-SENDING = QoSProfile(depth=100)
-#: A best-effort subscriber hears publishers of either kind, and one lost message holds up no other.
-HEARING = QoSProfile(depth=500, reliability=ReliabilityPolicy.BEST_EFFORT)
+#: A reliable publisher matches subscribers of either kind.
+RELIABLE = QoSProfile(depth=100)
+#: A best-effort subscriber matches publishers of either kind, and a lost message delays no other.
+BEST_EFFORT = QoSProfile(depth=500, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 #: Seconds of wall time: the longest sleep, the longest spent on a backlog, and between reports.
@@ -67,7 +67,7 @@ class LoopNode(Node):
         raise NotImplementedError
 
     def report(self) -> Sequence[DiagnosticStatus]:
-        """Publish what is for people, and give the diagnostics. Called a few times a second."""
+        """Publish any visualisation, and give the diagnostics. Called a few times a second."""
         raise NotImplementedError
 
     def wind_down(self) -> None:
@@ -75,7 +75,7 @@ class LoopNode(Node):
         self.exit_status = 0
 
     def now(self) -> int:
-        """Nanoseconds on the node's clock: 0 under simulated time until `/clock` is heard."""
+        """Nanoseconds on the node's clock: 0 under simulated time until `/clock` arrives."""
         return int(self.get_clock().now().nanoseconds)
 
     def declare_all(self, kind: type[P], changeable: Sequence[str] = ()) -> P:
@@ -106,7 +106,7 @@ class LoopNode(Node):
 
     @classmethod
     def run(cls, interrupt: Interrupt) -> int:
-        """The whole life of the node's process."""
+        """Run the node until it exits, and give the exit status."""
         logger = rclpy.logging.get_logger(cls.__name__.lower())
         try:
             # rclpy's own handlers would close the context before the last commands are sent.
@@ -143,7 +143,7 @@ class LoopNode(Node):
 
 
 def _take_messages(executor: SingleThreadedExecutor, wait: float) -> None:
-    """Wait for a callback, and then run callbacks until a whole look finds none."""
+    """Wait for a callback, and then run callbacks until a whole pass finds none."""
     executor.spin_once(timeout_sec=wait)
     deadline = time.monotonic() + _LONGEST_BACKLOG
     found = wait == 0

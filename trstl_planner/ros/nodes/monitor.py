@@ -1,4 +1,4 @@
-"""The `monitor` node: the verdict on a flight while it goes on, and its record at the end.
+"""The `monitor` node: the verdict on a run while it goes on, and its record at the end.
 
 It judges the robots' odometry, not the planner's claims. The planner only says when step 0 was.
 """
@@ -18,19 +18,19 @@ from trstl_planner.control.status import State
 from trstl_planner.errors import InputError
 from trstl_planner.files import write_atomic
 from trstl_planner.mission.model import Mission
+from trstl_planner.ros.execution_monitor import VERDICTS, ExecutionMonitor, Finding
 from trstl_planner.ros.fleet import open_mission
 from trstl_planner.ros.messages.diagnostics import ERROR, OK, WARN, status
 from trstl_planner.ros.messages.mission_status import MissionStatus
-from trstl_planner.ros.messages.odometry import Feeds, Reading
+from trstl_planner.ros.messages.odometry import OdometryInput, Reading
 from trstl_planner.ros.nodes.base import LATCHED, NANO, LoopNode
 from trstl_planner.ros.parameters import MonitorParameters
 from trstl_planner.ros.sampler import Sampler
-from trstl_planner.ros.watch import VERDICTS, Finding, Watch
 from trstl_planner.synthesis.mpc.replanner import run_length
 from trstl_planner.traces.csv.file import write_csv
 
 #: Seconds of wall time to wait for the planner's figures once the last step is in.
-_LAST_WORD = 2.0
+_FINAL_STATUS_WAIT = 2.0
 _EXIT_STATUS = {True: 0, False: 1, None: 3}
 
 
@@ -40,38 +40,38 @@ class Monitor(LoopNode):
         self._given = given = self.declare_all(MonitorParameters)
         for path in filter(None, (given.out, given.summary)):
             _check_writable(path)
-        self._feeds = Feeds(self, given, self._on_odometry)
+        self._odometry = OdometryInput(self, given, self._on_odometry)
         self._mission: Mission | None = None
         self._sampler: Sampler | None = None
-        self._bulletin: MissionStatus | None = None
-        self._flight: Watch | None = None
-        self._last: Watch | None = None
+        self._planner: MissionStatus | None = None
+        self._execution: ExecutionMonitor | None = None
+        self._last_run: ExecutionMonitor | None = None
         self._finding: Finding | None = None
         self._opened = (given.mission, 0)
         self._over_since = math.inf
-        self._heard_at = time.monotonic()
+        self._odometry_at = time.monotonic()
         self._seen = 0
         self._faults: dict[str, str] = {}
         if given.mission:
-            self._watch(open_mission(given.mission))
+            self._set_mission(open_mission(given.mission))
         self._is_listening = False
 
     def _listen_when_ready(self) -> None:
-        """A planner takes the subscription as a sign to set off, so it waits for the odometry."""
+        """A planner takes the subscription as a sign to start, so it waits for the odometry."""
         is_ready = self._sampler is None or self._sampler.first_with_all() is not None
         if is_ready and not self._is_listening:
             self._is_listening = True
-            self.create_subscription(DiagnosticArray, "planner/flight", self._on_bulletin, LATCHED)
+            self.create_subscription(DiagnosticArray, "planner/flight", self._on_status, LATCHED)
 
-    def _watch(self, mission: Mission) -> None:
+    def _set_mission(self, mission: Mission) -> None:
         if self._mission is None or self._mission.signals != mission.signals:
             self._sampler = Sampler(mission, self._given.stale_after)
         self._mission = mission
-        self._feeds.follow(mission)
+        self._odometry.follow(mission)
 
     def _on_odometry(self, agent: str, reading: Reading) -> None:
         assert self._sampler is not None
-        now = self._watch_clock()
+        now = self._check_clock()
         if reading.fault:
             self._faults[agent] = reading.fault
         elif reading.stamp > now + self._given.stale_after * NANO:
@@ -79,105 +79,108 @@ class Monitor(LoopNode):
         elif not self._sampler.add(agent, reading.stamp, reading.state):
             self._faults[agent] = "out of order"
         else:
-            self._heard_at = time.monotonic()
+            self._odometry_at = time.monotonic()
 
-    def _watch_clock(self) -> int:
+    def _check_clock(self) -> int:
         now = self.now()
         if self._mission and now < self._seen - self._mission.dt * NANO:
             self._conclude()
             self._sampler = Sampler(self._mission, self._given.stale_after)
-            if self._bulletin is None:
+            if self._planner is None:
                 self._finding = None
         self._seen = now
         return now
 
-    def _on_bulletin(self, message: DiagnosticArray) -> None:
+    def _on_status(self, message: DiagnosticArray) -> None:
         try:
-            bulletin = MissionStatus.decode({v.key: v.value for v in message.status[0].values})
+            planner = MissionStatus.decode({v.key: v.value for v in message.status[0].values})
         except (LookupError, TypeError, ValueError):
             self.get_logger().warning("A message on planner/flight is not from this version.")
             return
-        last, self._bulletin = self._bulletin, bulletin
+        last, self._planner = self._planner, planner
         if last is None:
-            self._flight = self._last = self._finding = None  # judged before any planner led
-        is_new = last is None or last.started_at != bulletin.started_at
+            # Discard what was judged before there was a planner.
+            self._execution = self._last_run = self._finding = None
+        is_new = last is None or last.started_at != planner.started_at
         if is_new:
             self._conclude()
-        if (is_new or bulletin.started_at is None) and not self._follow(bulletin):
+        if (is_new or planner.started_at is None) and not self._follow(planner):
             return
-        if bulletin.started_at is not None:
+        if planner.started_at is not None:
             if is_new:
-                self._begin(bulletin.started_at, bulletin.duration)
-        elif bulletin.state is State.INFEASIBLE:
-            self._publish(Finding(False, bulletin.message))
-        elif bulletin.state is State.FAILED:
-            self._publish(Finding(None, bulletin.message))
+                self._begin(planner.started_at, planner.duration)
+        elif planner.state is State.INFEASIBLE:
+            self._publish(Finding(False, planner.message))
+        elif planner.state is State.FAILED:
+            self._publish(Finding(None, planner.message))
 
-    def _follow(self, bulletin: MissionStatus) -> bool:
+    def _follow(self, planner: MissionStatus) -> bool:
         """Take the planner's objective, and its mission if it has a new one or this node none."""
-        source = bulletin.mission if bulletin.changes else self._given.mission or bulletin.mission
+        source = planner.mission if planner.changes else self._given.mission or planner.mission
         mission = self._mission
-        if mission is None or (source, bulletin.changes) != self._opened:
+        if mission is None or (source, planner.changes) != self._opened:
             try:
                 mission = open_mission(source)
             except InputError as error:
                 self._publish(Finding(None, f"The planner's mission cannot be judged: {error}"))
                 return False
-        self._opened = (source, bulletin.changes)
-        self._watch(replace(mission, objective=bulletin.objective))
+        self._opened = (source, planner.changes)
+        self._set_mission(replace(mission, objective=planner.objective))
         return True
 
     def _begin(self, started_at: int, duration: float) -> None:
         assert self._mission is not None
         end = run_length(self._mission, self._given.duration or duration or None)
-        self._flight = Watch(self._mission, started_at, end, record=bool(self._given.out))
+        self._execution = ExecutionMonitor(
+            self._mission, started_at, end, record=bool(self._given.out)
+        )
         self._finding, self._over_since = None, math.inf
         self._faults.clear()
 
     def act(self) -> float:
-        self._watch_clock()
+        self._check_clock()
         self._listen_when_ready()
-        sampler, bulletin = self._sampler, self._bulletin
+        sampler, planner = self._sampler, self._planner
         if sampler is None:
             return math.inf
-        is_unled = bulletin is None and self._flight is None and self._finding is None
-        if is_unled and self._given.autostart and (first := sampler.first_with_all()) is not None:
+        is_alone = planner is None and self._execution is None and self._finding is None
+        if is_alone and self._given.autostart and (first := sampler.first_with_all()) is not None:
             self._begin(first, 0.0)
-        if self._flight is None:
+        if self._execution is None:
             return math.inf
-        self._flight.catch_up(sampler)
-        if self._flight.is_over:
+        self._execution.catch_up(sampler)
+        if self._execution.is_over:
             self._over_since = min(self._over_since, time.monotonic())
-            overdue = time.monotonic() > self._over_since + _LAST_WORD
-            if bulletin is None or bulletin.is_final or overdue:
+            overdue = time.monotonic() > self._over_since + _FINAL_STATUS_WAIT
+            if planner is None or planner.is_final or overdue:
                 self._conclude()
-        elif bulletin and bulletin.state is State.STOPPED:
+        elif planner and planner.state is State.STOPPED:
             self._conclude()
         return math.inf
 
     def _conclude(self) -> None:
-        flight, self._flight = self._flight, None
-        if flight is not None:
-            if self._given.out and (trace := flight.trace()) is not None:
+        execution, self._execution = self._execution, None
+        if execution is not None:
+            if self._given.out and (trace := execution.trace()) is not None:
                 write_csv(self._given.out, trace)
-            self._publish(flight.finding(), flight)
+            self._publish(execution.finding(), execution)
 
-    def _publish(self, finding: Finding, flight: Watch | None = None) -> None:
-        self._finding, self._last = finding, flight
+    def _publish(self, finding: Finding, execution: ExecutionMonitor | None = None) -> None:
+        self._finding, self._last_run = finding, execution
         self.get_logger().info(finding.sentence)
         if self._given.summary:
             summary = {
                 **asdict(finding),
                 "robustness": _finite_or_text(finding.robustness),
-                "complete": flight is not None and flight.is_over,
-                "doubt": flight and flight.doubt,
-                "planner": self._bulletin and self._bulletin.state.value,
-                "lost": self._bulletin and self._bulletin.lost,
-                "replan_time": self._bulletin and asdict(self._bulletin.replan_time),
+                "complete": execution is not None and execution.is_over,
+                "doubt": execution and execution.gap,
+                "planner": self._planner and self._planner.state.value,
+                "lost": self._planner and self._planner.lost,
+                "replan_time": self._planner and asdict(self._planner.replan_time),
             }
             write_atomic(self._given.summary, json.dumps(summary) + "\n")
-        # A flight that was stopped or replaced may be followed by another.
-        if self._given.exit_when_done and (flight is None or flight.is_over):
+        # A run that was stopped or replaced may be followed by another.
+        if self._given.exit_when_done and (execution is None or execution.is_over):
             self.exit_status = _EXIT_STATUS[finding.satisfied]
 
     def wind_down(self) -> None:
@@ -185,26 +188,26 @@ class Monitor(LoopNode):
         self.exit_status = self.exit_status or 0
 
     def report(self) -> list[DiagnosticStatus]:
-        finding, flight = self._finding, self._flight or self._last
-        if self._flight is not None:
-            satisfied = self._flight.satisfied
+        finding, execution = self._finding, self._execution or self._last_run
+        if self._execution is not None:
+            satisfied = self._execution.satisfied
             text = f"The mission is {VERDICTS[satisfied]}."
-            troubles = [self._flight.doubt] if self._flight.doubt else []
-            if time.monotonic() > self._heard_at + self._given.stale_after:
+            troubles = [self._execution.gap] if self._execution.gap else []
+            if time.monotonic() > self._odometry_at + self._given.stale_after:
                 troubles.append("no odometry is coming")
         else:
             satisfied, troubles = finding.satisfied if finding else None, []
             text = finding.sentence if finding else "Waiting for the mission to start."
         troubles += [f"odometry of {name} was left out ({f})" for name, f in self._faults.items()]
         values: dict[str, object] = {
-            "state": "watching" if self._flight else "done" if finding else "waiting",
+            "state": "watching" if self._execution else "done" if finding else "waiting",
             "verdict": VERDICTS[satisfied],
             "robustness": finding and finding.robustness,
         }
-        if flight is not None:
-            values["time"] = max(flight.steps - 1, 0) * flight.mission.dt
-            values["clearance"] = flight.clearance and flight.clearance.distance
-            values |= {f"task {n}": VERDICTS[held] for n, held in flight.online.tasks.items()}
+        if execution is not None:
+            values["time"] = max(execution.steps - 1, 0) * execution.mission.dt
+            values["clearance"] = execution.clearance and execution.clearance.distance
+            values |= {f"task {n}": VERDICTS[held] for n, held in execution.online.tasks.items()}
         is_unsure = troubles or (finding and satisfied is None)
         level = ERROR if satisfied is False else WARN if is_unsure else OK
         warning = f" Note: {'; '.join(troubles)}." if troubles else ""
@@ -212,7 +215,7 @@ class Monitor(LoopNode):
 
 
 def _check_writable(path: str) -> None:
-    """Find out now, and not when the flight is over."""
+    """Find out now, and not when the run is over."""
     target = Path(path).absolute()
     nearest = next(place for place in (target, *target.parents) if os.path.exists(place))
     if nearest.is_dir() == (nearest == target) or not os.access(nearest, os.W_OK):

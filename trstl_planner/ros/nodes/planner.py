@@ -1,7 +1,7 @@
-"""The `planner` node: odometry in, the controller, commands out.
+"""The `planner` node: it feeds odometry to the controller, and publishes its commands.
 
 The controller ticks on an exact grid of time, and each command is stamped with its tick. If the
-process is held up, the missed ticks are made good in order, each with the odometry stamped by then.
+process is held up, the missed ticks are run in order, each with the odometry stamped by then.
 """
 
 from __future__ import annotations
@@ -24,20 +24,20 @@ from trstl_planner.control.replanning.process import SolverProcess
 from trstl_planner.control.status import State, Status, Tick
 from trstl_planner.errors import TrstlError
 from trstl_planner.mission.model import Mission
-from trstl_planner.ros.fleet import open_mission, refuse_dropping, robots
+from trstl_planner.ros.fleet import open_mission, refuse_dropping
 from trstl_planner.ros.messages import diagnostics
 from trstl_planner.ros.messages.markers import Scene
 from trstl_planner.ros.messages.mission_status import MissionStatus
-from trstl_planner.ros.messages.odometry import Feeds, Reading
-from trstl_planner.ros.messages.outputs import Outputs
+from trstl_planner.ros.messages.odometry import OdometryInput, Reading
+from trstl_planner.ros.messages.publishers import RobotPublishers
 from trstl_planner.ros.nodes.base import LATCHED, NANO, LoopNode, header
 from trstl_planner.ros.parameters import PlannerParameters
 from trstl_planner.synthesis.mpc.replanner import run_length
 from trstl_planner.traces.topic_names import topic_names
 
-#: More missed ticks than this are skipped, not made good.
+#: More missed ticks than this are skipped.
 _LONGEST_CATCH_UP = 100
-#: Seconds before its time at which a tick is worked out.
+#: Seconds before its time at which a tick is computed.
 _HEAD_START = 0.025
 #: Odometry messages kept for the next tick, which never comes while the clock is paused.
 _INBOX = 10_000
@@ -59,20 +59,20 @@ class Planner(LoopNode):
         self._changes = -1
         self._autostart = given.autostart
         self._standing: dict[str, Floats] = {}
-        self._all_heard_at = math.inf
+        self._all_measured_at = math.inf
         self._brake_until: float | None = None
         # The controller counts seconds from the first reading of the clock, for their precision.
         self._epoch: int | None = None
         self._ticked = self._rest_from = -math.inf
         self._clock_moved = (0, time.monotonic())
         self._started_at: int | None = None
-        self._told: tuple[object, ...] = ()
+        self._announced: tuple[object, ...] = ()
         self._logged = ""
         self._inbox: deque[tuple[str, Reading]] = deque(maxlen=_INBOX)
-        self._outputs: dict[str, Outputs] = {}
-        self._feeds = Feeds(self, given, lambda *arrival: self._inbox.append(arrival))
+        self._robots: dict[str, RobotPublishers] = {}
+        self._odometry = OdometryInput(self, given, lambda *arrival: self._inbox.append(arrival))
         self._markers = self.create_publisher(MarkerArray, "~/markers", LATCHED)
-        self._bulletins = self.create_publisher(DiagnosticArray, "~/flight", LATCHED)
+        self._status_publisher = self.create_publisher(DiagnosticArray, "~/flight", LATCHED)
         self._adopt_mission()
         self.create_service(Trigger, "~/start", self._on_start)
         self.create_service(Trigger, "~/stop", self._on_stop)
@@ -93,19 +93,19 @@ class Planner(LoopNode):
         mission = self._controller.mission
         self._mission: Mission = mission
         self._changes += 1
-        spare = {outputs.token: outputs for outputs in self._outputs.values()}
-        self._outputs = {}
+        spare = {robot.token: robot for robot in self._robots.values()}
+        self._robots = {}
         for name, token in topic_names(mission.agents).items():
-            self._outputs[name] = (
-                spare.pop(token) if token in spare else Outputs(self, token, self._given)
+            self._robots[name] = (
+                spare.pop(token) if token in spare else RobotPublishers(self, token, self._given)
             )
             if token != name:
                 self.get_logger().info(f"The topics of agent '{name}' are under '{token}'.")
-        for outputs in spare.values():
-            outputs.close(self)
+        for robot in spare.values():
+            robot.close(self)
         self._inbox.clear()
         self._standing.clear()
-        self._feeds.follow(mission)
+        self._odometry.follow(mission)
         self._scene = Scene(mission, self._given.frame_id)
         self._markers.publish(self._scene.markers(self._positions(), {}, clear=self._changes > 0))
 
@@ -127,14 +127,14 @@ class Planner(LoopNode):
             self._inbox.clear()
             return period
         self._epoch = now if self._epoch is None else self._epoch
-        lead = self._given.command_latency + self._head_start()
-        seconds = (now - self._epoch) / NANO + lead
+        ahead = self._given.command_latency + self._head_start()
+        seconds = (now - self._epoch) / NANO + ahead
         while (due := self._next_tick(seconds)) <= seconds:
             self._tick(due, now)
         return due - seconds - (self.now() - now) / NANO
 
     def _head_start(self) -> float:
-        """How early to work a tick out, so that the time this takes does not delay its commands."""
+        """How early to compute a tick, so that computing it does not delay its commands."""
         is_real_time = not self.get_parameter("use_sim_time").value
         return min(_HEAD_START, self._controller.period / 2) if is_real_time else 0.0
 
@@ -144,7 +144,7 @@ class Planner(LoopNode):
         if (pause := min(early, self._head_start())) > 0:
             time.sleep(pause)
         for name, command in tick.commands.items():
-            self._outputs[name].send(command, stamp)
+            self._robots[name].send(command, stamp)
 
     def _next_tick(self, seconds: float) -> float:
         period = self._controller.period
@@ -159,8 +159,8 @@ class Planner(LoopNode):
         if seconds < self._ticked:
             self.get_logger().warning(f"The clock went back by {self._ticked - seconds:.3f} s.")
             self._inbox.clear()
-            for outputs in self._outputs.values():
-                outputs.latest = None
+            for robot in self._robots.values():
+                robot.latest = None
         self._ticked = seconds
         self._deliver(seconds, now)
         if self._autostart and self._is_ready():
@@ -172,16 +172,16 @@ class Planner(LoopNode):
         self._note_start(tick)
         if self._engaged:
             self._send(tick, seconds)
-        if (course := tick.new_course) and tick.started_at is not None:
-            first = self._stamp(tick.started_at + course.start * self._mission.dt)
+        if (plan := tick.new_trajectory) and tick.started_at is not None:
+            first = self._stamp(tick.started_at + plan.start * self._mission.dt)
             for name, agent in self._mission.agents.items():
-                states = course.rows[:, self._mission.state_columns(name)]
-                self._outputs[name].set_plan(first, self._mission.dt, states[:, : agent.dimensions])
-        if self._told != (tick.state, self._started_at, self._mission):
+                states = plan.rows[:, self._mission.state_columns(name)]
+                self._robots[name].set_plan(first, self._mission.dt, states[:, : agent.dimensions])
+        if self._announced != (tick.state, self._started_at, self._mission):
             self._announce(self._controller.status(seconds))
 
     def _deliver(self, seconds: float, now: int) -> None:
-        """Hand over the odometry stamped by this tick, and any so far ahead that it is faulty."""
+        """Deliver the odometry stamped by this tick, and any so far ahead that it is faulty."""
         tick, trusted = self._stamp(seconds), self._given.stale_after * NANO
         for _ in range(len(self._inbox)):
             name, reading = self._inbox.popleft()
@@ -192,34 +192,34 @@ class Planner(LoopNode):
             else:
                 stamp = (reading.stamp - (self._epoch or 0)) / NANO
                 self._controller.measure(name, reading.state, stamp, seconds)
-                outputs = self._outputs[name]
-                is_newest = outputs.latest is None or reading.stamp >= outputs.latest.stamp
+                robot = self._robots[name]
+                is_newest = robot.latest is None or reading.stamp >= robot.latest.stamp
                 if is_newest and abs(reading.stamp - tick) <= trusted:
-                    outputs.latest = reading
+                    robot.latest = reading
 
     def _is_ready(self) -> bool:
-        """Whether those who need the first command, and the time of the start, would hear them."""
-        if any(outputs.latest is None for outputs in self._outputs.values()):
+        """Whether there is odometry, and the robots and the monitor have subscribed."""
+        if any(robot.latest is None for robot in self._robots.values()):
             return False
-        is_watched = self._bulletins.get_subscription_count() > 0
-        if self._given.wait_for_monitor and not is_watched:
+        is_monitored = self._status_publisher.get_subscription_count() > 0
+        if self._given.wait_for_monitor and not is_monitored:
             return False
-        self._all_heard_at = min(self._all_heard_at, time.monotonic())
-        if time.monotonic() - self._all_heard_at > _DISCOVERY:
+        self._all_measured_at = min(self._all_measured_at, time.monotonic())
+        if time.monotonic() - self._all_measured_at > _DISCOVERY:
             return True
         if (
-            not is_watched
+            not is_monitored
             and ("monitor", self.get_namespace()) in self.get_node_names_and_namespaces()
         ):
             return False
-        return all(outputs.is_heard for outputs in self._outputs.values())
+        return all(robot.has_subscriber for robot in self._robots.values())
 
     def _note_start(self, tick: Tick) -> None:
         if tick.started_at is not None:
             self._engaged, self._started_at = True, self._stamp(tick.started_at)
             if tick.step == 0:
-                for outputs in self._outputs.values():
-                    outputs.anchor = outputs.latest
+                for robot in self._robots.values():
+                    robot.initial = robot.latest
         elif tick.state is State.WAITING:
             self._started_at = None
             # A robot that drifts while the first plan is made has to be braked for it.
@@ -228,11 +228,11 @@ class Planner(LoopNode):
                 self._engaged |= moved > self._given.tolerance
 
     def _positions(self) -> dict[str, Floats]:
-        return {name: out.latest.position for name, out in self._outputs.items() if out.latest}
+        return {name: r.latest.position for name, r in self._robots.items() if r.latest}
 
     def _announce(self, status: Status) -> None:
-        self._told = (status.state, self._started_at, self._mission)
-        bulletin = MissionStatus(
+        self._announced = (status.state, self._started_at, self._mission)
+        published = MissionStatus(
             state=status.state,
             message=status.message,
             mission=os.path.abspath(self._mission.source or ""),
@@ -243,25 +243,25 @@ class Planner(LoopNode):
             replan_time=status.replan_time,
             lost=status.lost,
         )
-        entry = diagnostics.status("flight", diagnostics.OK, status.message, bulletin.encode())
-        self._bulletins.publish(DiagnosticArray(header=header(self.now()), status=[entry]))
+        entry = diagnostics.status("flight", diagnostics.OK, status.message, published.encode())
+        self._status_publisher.publish(DiagnosticArray(header=header(self.now()), status=[entry]))
 
     def report(self) -> list[DiagnosticStatus]:
-        for outputs in self._outputs.values():
-            outputs.send_plan()
+        for robot in self._robots.values():
+            robot.send_plan()
         if self._markers.get_subscription_count():
-            plans = {name: outputs.planned for name, outputs in self._outputs.items()}
+            plans = {name: robot.planned for name, robot in self._robots.items()}
             self._markers.publish(self._scene.markers(self._positions(), plans))
         status = self._controller.status(0.0 if self._epoch is None else self._ticked)
         message = status.message
         if self._epoch is None:
             message = "Waiting for /clock."
         elif self._autostart:
-            unheard = [name for name, out in self._outputs.items() if out.latest is None]
-            awaited = f"the odometry of {', '.join(unheard)}" if unheard else "subscribers"
+            missing = [name for name, r in self._robots.items() if r.latest is None]
+            awaited = f"the odometry of {', '.join(missing)}" if missing else "subscribers"
             status, message = replace(status, state=State.WAITING), f"Waiting for {awaited}."
         elif status.state is State.IDLE:
-            message += f" Call {self.get_fully_qualified_name()}/start to set off."
+            message += f" Call {self.get_fully_qualified_name()}/start to begin."
         more = {"mission": self._mission.source, "solver_pid": self._solver.pid}
         summary = diagnostics.of_planner(status, message, self._mission.dt, more)
         if summary.message != self._logged:
@@ -285,8 +285,8 @@ class Planner(LoopNode):
 
     def _braking_time(self) -> float:
         times = [0.0]
-        for name, agent in robots(self._mission).items():
-            if reading := self._outputs[name].latest:
+        for name, agent in self._mission.robots.items():
+            if reading := self._robots[name].latest:
                 times.append(math.hypot(*reading.state[agent.dimensions :]) / agent.max_accel)
         return max(times)
 

@@ -15,7 +15,7 @@ from std_srvs.srv import Trigger
 from trstl_planner.ros.fleet import open_mission
 from trstl_planner.ros.messages.diagnostics import OK, WARN, status
 from trstl_planner.ros.messages.odometry import array, same_frame, write_odometry
-from trstl_planner.ros.nodes.base import HEARING, NANO, SENDING, LoopNode, from_stamp, to_stamp
+from trstl_planner.ros.nodes.base import BEST_EFFORT, NANO, RELIABLE, LoopNode, from_stamp, to_stamp
 from trstl_planner.ros.parameters import SimulatorParameters, parse_delays
 from trstl_planner.sim.playback import Playback
 from trstl_planner.sim.world import World
@@ -32,16 +32,16 @@ class PacedClock:
     def __init__(self, scale: float) -> None:
         self.time = 1  # 0 means "no clock yet"
         self._scale = scale
-        self._turned = self._free = time.monotonic()
+        self._advanced = self._free = time.monotonic()
 
-    def turn(self, playback: Playback) -> bool:
+    def advance(self, playback: Playback) -> bool:
         """Move the clock on, if that is due."""
         wall = time.monotonic()
-        if wall - self._turned < _CLOCK_PERIOD:
+        if wall - self._advanced < _CLOCK_PERIOD:
             return False
-        passed, self._turned = (wall - self._turned) * NANO, wall
+        passed, self._advanced = (wall - self._advanced) * NANO, wall
         if playback.started_at is None:
-            # Nothing can hold the clock for the first command, so until then it does not hurry.
+            # The clock cannot wait for the first command, so it is at most real time until then.
             self.time += round(passed * min(self._scale, 1.0))
             return True
         if self.time < playback.horizon:
@@ -67,13 +67,13 @@ class Simulator(LoopNode):
         commands = []
         for agent in self._playback.world.agents:
             token = self._tokens[agent]
-            qos = SENDING if given.reliability == "reliable" else HEARING
+            qos = RELIABLE if given.reliability == "reliable" else BEST_EFFORT
             self._odometry[agent] = self.create_publisher(Odometry, f"{token}/odom", qos)
             receive = partial(self._on_command, agent)
             commands.append(
-                self.create_subscription(AccelStamped, f"{token}/cmd_accel", receive, HEARING)
+                self.create_subscription(AccelStamped, f"{token}/cmd_accel", receive, BEST_EFFORT)
             )
-        # Odometry lets a planner set off, and its first command must not be lost to discovery.
+        # Odometry lets a planner start, and its first command must not be lost to discovery.
         self._unconnected = commands if given.wait_for_planner else []
         if given.time_scale:
             self._clock_out = self.create_publisher(Clock, "/clock", 1)
@@ -83,9 +83,9 @@ class Simulator(LoopNode):
         return self._own_clock.time if self._own_clock else super().now()
 
     def act(self) -> float:
-        ticked = self._own_clock is not None and self._own_clock.turn(self._playback)
+        ticked = self._own_clock is not None and self._own_clock.advance(self._playback)
         now = self.now()
-        self._watch_clock(now)
+        self._check_clock(now)
         gap = NANO / self._given.rate
         for ends_step in self._playback.advance(now):
             if ends_step or self._playback.reached - self._published >= gap:
@@ -101,14 +101,14 @@ class Simulator(LoopNode):
         if playback.started_at is None:
             level, text = OK, "Waiting for the first command." if self.now() else "No /clock yet."
         elif braking:
-            level, text = WARN, f"Braking for want of commands: {', '.join(braking)}."
+            level, text = WARN, f"Braking, with no commands: {', '.join(braking)}."
         else:
             level, text = OK, "Following commands."
         if self._refused:
             level, text = WARN, " ".join([text, *self._refused.values()])
         return [status("world", level, text, {"agents": playback.world.agents})]
 
-    def _watch_clock(self, now: int) -> None:
+    def _check_clock(self, now: int) -> None:
         """As in the planner, only a jump to before the mission's start resets the world."""
         if now < self._seen or (now and not self._seen):
             started = self._playback.started_at

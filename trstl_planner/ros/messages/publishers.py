@@ -1,4 +1,4 @@
-"""What the planner sends to one robot: its commands in every form, and its plan."""
+"""One robot's publishers: its commands in every form, and its plan."""
 
 from __future__ import annotations
 
@@ -11,37 +11,37 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 from trstl_planner.arrays import Floats
 from trstl_planner.control.status import Command
 from trstl_planner.ros.messages.odometry import Reading, in_body_frame, point, vector
-from trstl_planner.ros.nodes.base import LATCHED, NANO, SENDING, header
+from trstl_planner.ros.nodes.base import LATCHED, NANO, RELIABLE, header
 from trstl_planner.ros.parameters import PlannerParameters
 
 _VELOCITY_TYPES = {"twist_stamped": TwistStamped, "twist": Twist}
 
 
-class Outputs:
+class RobotPublishers:
     """The axes and the heading that the mission does not plan stay as they were at its start.
 
-    So a drone in a 2-D mission is told to keep its height, not to fly at z = 0.
+    So a drone in a 2-D mission is told to keep its height, not to go to z = 0.
     """
 
     def __init__(self, node: Node, token: str, given: PlannerParameters) -> None:
         self.token = token
         self._given = given
-        self._accel = node.create_publisher(AccelStamped, f"{token}/cmd_accel", SENDING)
+        self._accel = node.create_publisher(AccelStamped, f"{token}/cmd_accel", RELIABLE)
         self._setpoint = node.create_publisher(
-            MultiDOFJointTrajectory, f"{token}/setpoint", SENDING
+            MultiDOFJointTrajectory, f"{token}/setpoint", RELIABLE
         )
         self._path = node.create_publisher(Path, f"{token}/plan", LATCHED)
         kind = _VELOCITY_TYPES.get(given.cmd_vel)
-        self._velocity = kind and node.create_publisher(kind, f"{token}/cmd_vel", SENDING)
+        self._velocity = kind and node.create_publisher(kind, f"{token}/cmd_vel", RELIABLE)
         #: The positions of the newest plan, and their timing while the path is not yet sent.
         self.planned: Floats = np.empty((0, 3))
         self._unsent: tuple[int, float] | None = None
         #: The newest good odometry, and the newest before the mission's start.
         self.latest: Reading | None = None
-        self.anchor: Reading | None = None
+        self.initial: Reading | None = None
 
     @property
-    def is_heard(self) -> bool:
+    def has_subscriber(self) -> bool:
         """Whether anything subscribes to the commands, in any form."""
         publishers = (self._accel, self._setpoint, self._velocity)
         return any(p and p.get_subscription_count() for p in publishers)
@@ -49,7 +49,7 @@ class Outputs:
     def send(self, command: Command, stamp: int) -> None:
         if self.latest is None:
             return
-        anchor = self.anchor = self.anchor or self.latest
+        initial = self.initial = self.initial or self.latest
         stamped = header(stamp, self._given.frame_id)
         if command.acceleration is not None:
             accel = Accel(linear=vector(command.acceleration))
@@ -64,11 +64,11 @@ class Outputs:
             accelerations=[Twist(linear=vector(command.feedforward))],
         )
         if command.position is not None:
-            place = vector(command.position, anchor.position)
-            target.transforms = [Transform(translation=place, rotation=anchor.orientation)]
+            place = vector(command.position, initial.position)
+            target.transforms = [Transform(translation=place, rotation=initial.orientation)]
         self._setpoint.publish(
             MultiDOFJointTrajectory(
-                header=stamped, joint_names=[anchor.body_frame], points=[target]
+                header=stamped, joint_names=[initial.body_frame], points=[target]
             )
         )
 
@@ -77,15 +77,15 @@ class Outputs:
 
     def send_plan(self) -> None:
         """A path is costly to build, so the newest one waits until something subscribes."""
-        if not (self._unsent and self.anchor and self._path.get_subscription_count()):
+        if not (self._unsent and self.initial and self._path.get_subscription_count()):
             return
         (first, dt), positions, self._unsent = self._unsent, self.planned, None
-        frame, anchor = self._given.frame_id, self.anchor
+        frame, initial = self._given.frame_id, self.initial
         stamps = first + np.round(np.arange(len(positions)) * dt * NANO).astype(np.int64)
         poses = [
             PoseStamped(
                 header=header(stamp, frame),
-                pose=Pose(position=point(place, anchor.position), orientation=anchor.orientation),
+                pose=Pose(position=point(place, initial.position), orientation=initial.orientation),
             )
             for stamp, place in zip(stamps, positions, strict=True)
         ]
