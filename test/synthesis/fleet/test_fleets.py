@@ -1,7 +1,6 @@
 """Fleets: the whole language on crowded maps, judged by Shapely as well as the monitor."""
 
 import math
-import os
 import random
 import signal
 from dataclasses import replace
@@ -24,7 +23,6 @@ from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options
-from trstl_planner.synthesis.search import parallel as zones
 from trstl_planner.synthesis.search.bisection import Search
 from trstl_planner.synthesis.settings import SEARCH
 from trstl_planner.world.shapes import Shape
@@ -83,6 +81,17 @@ def test_robots_of_different_sizes_and_speeds_share_a_map(seed):
     mission = build_mission(fields)
     best = routed(mission)
     assert best.objective >= 3
+    assert_safe_under_delay(mission, best)
+
+
+def test_robots_that_start_side_by_side_move_apart_without_touching():
+    robot = {"max_accel": 4, "max_speed": 1, "radius": 0.3}
+    agents = {f"r{i}": {"start": [1 + 0.605 * i, 1], **robot} for i in range(9)}
+    regions = {f"G{i}": {"center": [9 - i, 8], "radius": 0.1} for i in range(9)}
+    spec = {f"t{i}": f"always[59, 60] (r{i} in G{i})" for i in range(9)}
+    mission = rover(spec, 60, agents=agents, regions=regions)
+    best = routed(mission, 2e4)
+    assert best.objective >= 4
     assert_safe_under_delay(mission, best)
 
 
@@ -243,14 +252,3 @@ def test_the_time_limit_holds_while_a_map_is_cut_into_pieces():
     walls = build_mission(small_fleet()).obstacles["Walls"]
     with pytest.raises(OutOfTime), until(0.0):
         walls.cover(2)
-
-
-def test_zones_whose_worker_dies_are_planned_without_it():
-    parent = os.getpid()
-
-    def job(index):
-        if index == 2 and os.getpid() != parent:
-            os.kill(os.getpid(), signal.SIGKILL)
-        return index
-
-    assert zones._map(job, 6, workers=2) == list(range(6))

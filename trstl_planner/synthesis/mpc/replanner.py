@@ -25,6 +25,7 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.length import run_length
 from trstl_planner.synthesis.levels.meta_agents import Candidate, MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.forms import TOLERANCE
 from trstl_planner.synthesis.model.levels import instances
 from trstl_planner.synthesis.model.motion import coasting
 from trstl_planner.synthesis.model.normal_form import sight
@@ -101,9 +102,8 @@ class _Replan:
         previous = request.previous
         memo = previous.memo if previous and isinstance(previous.memo, _Memo) else _Memo()
         context = prediction.last(request.step), frozenset(request.stale)
-        self._memo = (
-            memo if memo.context == context else _Memo(memo.level, context, widest=memo.widest)
-        )
+        self._same_context = memo.context == context
+        self._memo = memo if self._same_context else _Memo(memo.level, context, widest=memo.widest)
         self._all = prediction.problem(request, {})
         self._noise = warm_start.disturbance(self._all)
         objective = self._all.mission.objective
@@ -147,7 +147,7 @@ class _Replan:
         meta_agents = self._bare
         level = min(self._memo.level, meta_agents.problem.top)
         trajectory = warm_start.tracked(meta_agents.problem, seed)
-        if trajectory is not None and meta_agents.judged(trajectory).level >= level:
+        if trajectory is not None and self._level_of(trajectory, seed) >= level:
             self._has_margin = meta_agents.keeps(self._margin / 2, Candidate(trajectory, level))
             if self._has_margin:
                 return Candidate(trajectory, level)
@@ -155,6 +155,12 @@ class _Replan:
             return None
         self._has_margin = meta_agents.keeps(self._margin / 2, Candidate(trajectory, level))
         return Candidate(trajectory, level)
+
+    def _level_of(self, trajectory: Floats, seed: Floats) -> int:
+        """Robots that are exactly on a checked trajectory need no second check for collisions."""
+        if self._same_context and not self._noise and np.abs(trajectory - seed).max() < TOLERANCE:
+            return self._bare.whole.goal_level(trajectory)
+        return self._bare.judged(trajectory).level
 
     def _improve(self, kept: Candidate) -> Candidate:
         """Try to regain the dropped tasks, or else the margin, or else to reach a higher level."""
@@ -169,7 +175,7 @@ class _Replan:
                 self._memo = memo if better is None else self._memo
             if better is None and not self._has_margin:
                 better = self._search(self._problem(new=True))
-            elif better is None:
+            elif better is None and self._bare.is_small:
                 better = self._raise(kept)
                 if not memo.dropped and self._memo.aim is not None:
                     return better or kept

@@ -55,7 +55,7 @@ def optimise(problem: Problem, budget: Budget) -> Optimum:
 
 
 def build(problem: Problem) -> Motion:
-    """The MILP with every constraint in it, for export. It minimises minus the robustness, in steps."""
+    """The whole MILP, for export. It minimises minus the robustness, in steps."""
     meta = MetaAgent(problem)
     constraints = meta.alone.possible(
         problem.bounds, separation_steps(problem.mission, problem.top)

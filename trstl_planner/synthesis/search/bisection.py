@@ -97,14 +97,17 @@ class Search:
         self.prove(budget)
 
     def _run_large(self, budget: Budget) -> None:
-        self.route(
-            budget, SEARCH.restart_effort * len(self.meta_agents.problem.mission.agents) / 10
-        )
+        robots = len(self.meta_agents.problem.mission.agents)
+        self.route(budget, SEARCH.restart_effort * robots / 10)
         if self._routing.best is None:
             self.bound(budget.share(0.2), thorough=False)
             self.prove(budget.share(0.3))
         if budget.nodes is None:
             self.route(budget)
+        else:
+            self.route(budget, SEARCH.restart_effort * robots)
+            if self.best is not None:
+                return
         self.bound(budget.share(0.4), thorough=False)
         self.refine(budget.share(0.7))
         self.prove(budget)

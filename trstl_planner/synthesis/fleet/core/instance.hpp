@@ -91,14 +91,19 @@ struct Instance {
   // The least clearance from walls at which the robot may drive.
   double body(const Robot& robot) const { return robot.radius + settings.wall_margin; }
 
-  // How far apart the paths of two robots keep while robot `i` is at p. `scale` widens that.
+  // How far apart two robots' paths keep, so that each may deviate. `scale` widens that.
+  double separation(int i, int j, double scale) const {
+    const double bodies = robots[i].radius + robots[j].radius;
+    return bodies > 0 ? (bodies + 2 * settings.deviation) * scale : 0;
+  }
+
+  // The same while robot `i` is at p. Robots that start closer than that only have to move apart.
   double separation(int i, int j, Vec p, double scale) const {
-    const Robot &ours = robots[i], &theirs = robots[j];
-    if (ours.radius + theirs.radius == 0) return 0;
-    const double usual = (ours.radius + theirs.radius + 2 * settings.deviation) * scale;
-    // Robots that start closer than that only have to move apart.
-    if (dot(p - ours.start, p - ours.start) > 4 * usual * usual) return usual;
-    return std::min(usual, norm(ours.start - theirs.start) * (1 - 1e-5));
+    const double usual = separation(i, j, scale);
+    const Vec start = robots[i].start;
+    if (dot(p - start, p - start) > 4 * usual * usual) return usual;
+    const double bodies = robots[i].radius + robots[j].radius;
+    return std::min(usual, bodies + 0.7 * (norm(start - robots[j].start) - bodies) - 1e-6);
   }
 };
 

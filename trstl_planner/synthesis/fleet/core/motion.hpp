@@ -49,6 +49,14 @@ class Follower {
   Follower(const Instance& instance, const Robot& robot, const Path& path, double haste)
       : instance_(instance), robot_(robot), path_(path), speed_(robot.speed * haste),
         accel_(robot.accel * haste * haste) {
+    // A robot that starts close beside another keeps to its path more exactly until it is away.
+    for (const Robot& other : instance.robots) {
+      const double bodies = robot.radius + other.radius, usual = bodies + 2 * instance.settings.deviation;
+      const double spare = (norm(other.start - robot.start) - bodies) / 3;
+      if (&other == &robot || bodies == 0 || spare >= instance.settings.deviation) continue;
+      start_deviation_ = std::min(start_deviation_, std::max(spare, 1e-9));
+      start_reach_ = std::max(start_reach_, 2.2 * usual);
+    }
     const double half = norm(robot.velocity) / 2;
     controls_ = {-half, half};
     // The path begins with the straight on which the robot can brake.
@@ -127,6 +135,7 @@ class Follower {
       // Between the points that are looked at, the deviation can be a quarter more.
       const double off = 1.25 * norm(p - path_.on(k, s));
       if (off > instance_.settings.deviation) return false;
+      if (off > start_deviation_ && norm(p - robot_.start) < start_reach_) return false;
       const bool tight = off > 1e-9 && off + bow > path_.clearances[k] - instance_.body(robot_);
       if ((tight || was_tight) && instance_.space.clearance(before, p) < instance_.body(robot_) + bow)
         return false;
@@ -154,6 +163,7 @@ class Follower {
   const Robot& robot_;
   const Path& path_;
   const double speed_, accel_;
+  double start_deviation_ = INF, start_reach_ = 0;
   std::vector<double> controls_, braking_, trial_;
 };
 

@@ -55,6 +55,7 @@ class RoadmapBuilder {
   // `landmarks` are further places worth a node, such as the corners of regions to avoid.
   Roadmap build(const std::vector<Contour>& contours, const std::vector<Vec>& landmarks) {
     for (const Robot& robot : instance_.robots) map_.starts.push_back(add(robot.rest(), 1e-12));
+    for (int robot = 0; robot < int(map_.starts.size()); ++robot) add_exits(robot);
     for (const Region& region : instance_.regions) add_region(region);
     for (const Contour& contour : contours) add_corners(contour);
     for (const Contour& contour : contours) follow(contour);
@@ -92,6 +93,25 @@ class RoadmapBuilder {
     map_.nodes.push_back(p);
     map_.arcs.emplace_back();
     return int(map_.nodes.size()) - 1;
+  }
+
+  // A robot that starts in a tight row can leave it in few directions, so each gets a node.
+  void add_exits(int robot) {
+    const int start = map_.starts[robot];
+    const Vec p = map_.nodes[start];
+    std::vector<Vec> away;
+    for (int other = 0; other < int(map_.starts.size()); ++other)
+      if (const Vec offset = p - map_.nodes[map_.starts[other]];
+          other != robot && norm(offset) < instance_.separation(robot, other, 1.2))
+        away.push_back(unit(offset));
+    for (Vec one : away)
+      for (Vec way : {one, Vec{-one.y, one.x}, Vec{one.y, -one.x}}) {
+        if (space_.dimensions == 1 && way.y != 0) continue;
+        const Vec exit = p + way * settings_.pitch;
+        auto recedes = [&](Vec other) { return dot(way, other) > -0.02; };
+        if (std::all_of(away.begin(), away.end(), recedes) && is_clear(exit, smallest_))
+          join(start, add(exit, settings_.deviation));
+      }
   }
 
   void add_region(const Region& region) {

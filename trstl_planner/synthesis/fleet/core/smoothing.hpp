@@ -116,7 +116,7 @@ class Smoother {
       const Span exposed{time - skew, time + skew};
       for (const Leg& leg : others_.near(p)) {
         if (leg.when.meet(exposed).empty()) continue;
-        const double apart = instance_.separation(index_, leg.robot, p, SMOOTHING_SCALE);
+        const double apart = instance_.separation(index_, leg.robot, SMOOTHING_SCALE);
         const Span shares = within_ball(leg.a, leg.b, p, apart);
         if (!shares.empty() && !times_of(leg.when, shares).meet(exposed).empty()) return false;
       }
