@@ -104,7 +104,7 @@ def test_a_collision_with_the_map_moves_with_the_delay(browser):
 def test_names_stay_text(browser):
     script, image, _ = subjects.HOSTILE
     subject = subjects.hostile()
-    browser.open(replace(subject, sentences=(image,), facts={image: script}, table=[[image]] * 2))
+    browser.open(replace(subject, notes=(image,), facts={image: script}, table=[[image]] * 2))
     browser.delay("__proto__", 4)
     assert browser.driver.title.startswith(script)
     assert outcome(browser)[1].startswith(f"Task {image}:")

@@ -6,7 +6,6 @@ import numpy as np
 
 from trstl_planner.logic.parser import parse
 from trstl_planner.mission.loader import build_mission, parse_mission
-from trstl_planner.monitor.guarantee import guarantee_of
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.stl.offline import evaluate
 from trstl_planner.report.subject import Subject
@@ -27,10 +26,7 @@ def executed(mission, commands, title="mission"):
             states.append(agent.advance(states[-1], command, mission.dt))
         columns += [states, inputs]
     trace = Trace.from_rows(mission.signals, np.hstack(columns), mission.dt)
-    verdict = judge(mission, trace)
-    made = guarantee_of(verdict, mission.objective, mission.tasks, mission=mission, trace=trace)
-    sentences = (made.sentence, *made.caveats)
-    return Subject(title, mission.tasks, mission, trace, verdict, sentences=sentences)
+    return Subject(title, mission.tasks, mission, trace, judge(mission, trace))
 
 
 def dash(velocity, steps, wait=0, dt=0.5):

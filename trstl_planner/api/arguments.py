@@ -11,6 +11,7 @@ from trstl_planner.errors import InputError
 from trstl_planner.logic.parser import parse
 from trstl_planner.logic.tree import Formula
 from trstl_planner.mission.model import Mission
+from trstl_planner.monitor.judge import as_flown, step_for
 from trstl_planner.traces.trace import Trace
 from trstl_planner.world.shapes import Shape
 
@@ -33,6 +34,16 @@ def a_trace(given: object) -> Trace:
             hint = "Pass its .trace."
         raise InputError(f"A Trace is needed, not {type(given).__name__}. {hint}")
     return given
+
+
+def problem_of(
+    spec: Spec, regions: Regions | None, trace: Trace, dt: float | None = None
+) -> tuple[Mapping[str, Formula], Mapping[str, Shape], Trace, float | None]:
+    """The tasks, the regions, the trace and its step, as the monitor takes them."""
+    tasks, shapes = tasks_of(spec, regions, a_trace(trace).signals)
+    if isinstance(spec, Mission):
+        return tasks, shapes, as_flown(spec, trace), step_for(spec, trace)
+    return tasks, shapes, trace, dt
 
 
 def tasks_of(

@@ -4,85 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
-from trstl_planner.api.arguments import Regions, Spec, a_mission, a_trace, tasks_of
+from trstl_planner.api.arguments import Regions, Spec, a_mission, a_trace, problem_of, tasks_of
 from trstl_planner.errors import InputError
 from trstl_planner.logic.parser import parse
 from trstl_planner.logic.printer import show
-from trstl_planner.logic.tree import Comparison, Formula, InRegion, Predicate
-from trstl_planner.mission.model import Mission, Objective
+from trstl_planner.logic.tree import Comparison, InRegion, Predicate
+from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.delay import shifts
 from trstl_planner.monitor.delay import stress as replays
 from trstl_planner.monitor.delay.stress import TRIALS, Stress
 from trstl_planner.monitor.guarantee import By, Guarantee, guarantee_of
-from trstl_planner.monitor.judge import as_flown, judge, step_for
+from trstl_planner.monitor.judge import as_flown, judge
 from trstl_planner.monitor.online.monitor import OnlineMonitor
 from trstl_planner.monitor.stl import offline, series
 from trstl_planner.monitor.stl.offline import After, Before
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.traces.trace import Trace
-from trstl_planner.world.shapes import Shape
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    """A spec and a trace as the monitor takes them, with or without a mission."""
-
-    mission: Mission | None
-    tasks: Mapping[str, Formula]
-    regions: Mapping[str, Shape]
-    trace: Trace
-    dt: float | None
-    at: float
-    #: Any of `before`, `after` and `continuous`.
-    how: Mapping[str, Any]
-
-    @classmethod
-    def of(
-        cls,
-        spec: Spec,
-        trace: Trace,
-        regions: Regions | None = None,
-        *,
-        dt: float | None = None,
-        at: float = 0.0,
-        **how: Any,
-    ) -> Evaluation:
-        tasks, shapes = tasks_of(spec, regions, a_trace(trace).signals)
-        if isinstance(spec, Mission):
-            return cls(spec, tasks, shapes, as_flown(spec, trace), step_for(spec, trace), at, how)
-        return cls(None, tasks, shapes, trace, dt, at, how)
-
-    def verdict(self) -> Verdict:
-        if self.mission is not None:
-            return judge(self.mission, self.trace, at=self.at, **self.how)
-        return offline.evaluate(
-            self.tasks, self.trace, self.regions, at=self.at, dt=self.dt, **self.how
-        )
-
-    def over_time(self) -> Trace:
-        return series.series(self.tasks, self.trace, self.regions, dt=self.dt, **self.how)
-
-    def guarantee(self, verdict: Verdict, objective: Objective) -> Guarantee:
-        return guarantee_of(
-            verdict,
-            objective,
-            self.tasks,
-            mission=self.mission,
-            trace=self.trace,
-            at=self.at,
-            **self.how,
-        )
-
-    def holds(self, predicate: Predicate, time: float) -> bool:
-        """The predicate's value at a time, or at the nearer end of the trace if it is outside."""
-        at = min(max(time, 0.0), self.trace.times[-1] - self.trace.times[0])
-        verdict = offline.evaluate(
-            predicate, self.trace, self.regions, at=at, dt=self.dt, **self.how
-        )
-        return bool(verdict.satisfied)
 
 
 def evaluate(
@@ -94,22 +33,23 @@ def evaluate(
     before: Before = "hold",
     after: After = "cut",
     continuous: bool = False,
+    dt: float | None = None,
     predicate_delays: Mapping[str, float] | None = None,
 ) -> Verdict:
     """The verdict and every measure, `at` seconds after the first sample.
 
     With a mission, a collision is a failure. `predicate_delays` makes the predicates with these
     texts late by their own amounts; it moves no robot, so the tasks alone are then evaluated.
+    `dt` is the step, for a trace of one sample and no mission.
     """
-    given = Evaluation.of(
-        spec, trace, regions, at=at, before=before, after=after, continuous=continuous
-    )
-    if not predicate_delays:
-        return given.verdict()
-    delays = {_predicate(text, given.trace): delay for text, delay in predicate_delays.items()}
-    return shifts.evaluate_shifted(
-        given.tasks, given.trace, delays, given.regions, dt=given.dt, at=at, **given.how
-    )
+    tasks, shapes, trace, dt = problem_of(spec, regions, trace, dt)
+    how: dict[str, Any] = {"at": at, "before": before, "after": after, "continuous": continuous}
+    if predicate_delays:
+        delays = {_predicate(text, trace): delay for text, delay in predicate_delays.items()}
+        return shifts.evaluate_shifted(tasks, trace, delays, shapes, dt=dt, **how)
+    if isinstance(spec, Mission):
+        return judge(spec, trace, **how)
+    return offline.evaluate(tasks, trace, shapes, dt=dt, **how)
 
 
 def evaluate_over_time(
@@ -120,10 +60,13 @@ def evaluate_over_time(
     before: Before = "hold",
     after: After = "cut",
     continuous: bool = False,
+    dt: float | None = None,
 ) -> Trace:
     """The tasks' verdict and measures at every sample, as `trstl monitor --out` writes them."""
-    given = Evaluation.of(spec, trace, regions, before=before, after=after, continuous=continuous)
-    return given.over_time()
+    tasks, shapes, trace, dt = problem_of(spec, regions, trace, dt)
+    return series.series(
+        tasks, trace, shapes, before=before, after=after, continuous=continuous, dt=dt
+    )
 
 
 def online_monitor(
@@ -139,8 +82,8 @@ def online_monitor(
 
 def guarantee(mission: Mission, trace: Trace) -> Guarantee:
     """The trajectory's guarantee under the mission's objective, as a sentence and as numbers."""
-    given = Evaluation.of(a_mission(mission), trace)
-    return given.guarantee(given.verdict(), mission.objective)
+    verdict, trace = judge(a_mission(mission), a_trace(trace)), as_flown(mission, trace)
+    return guarantee_of(verdict, mission.objective, mission.tasks, mission=mission, trace=trace)
 
 
 def stress(

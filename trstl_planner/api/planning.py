@@ -79,7 +79,7 @@ def simulate(
 
 
 def export_model(path: PathLike, mission: Mission, found: Plan, **solving: Any) -> None:
-    """Write the MILP behind a plan as LP or MPS. `solving` is the keywords of `_options`."""
+    """Write the MILP behind a plan as LP or MPS."""
     export.export_model(mission, _options(**solving), found, path)
 
 

@@ -15,12 +15,9 @@ from typing import Any
 import numpy as np
 from shapely import box
 
+import trstl_planner as trstl
 from trstl_planner.api.arguments import Regions
-from trstl_planner.api.missions import load_mission
-from trstl_planner.api.monitoring import Evaluation
-from trstl_planner.api.planning import plan
-from trstl_planner.api.reports import Subject
-from trstl_planner.api.traces import shift
+from trstl_planner.api.reports import Subject, subject_of
 from trstl_planner.cli.output.text import wall_time
 from trstl_planner.mission.examples import examples_folder
 from trstl_planner.mission.model import Kind, Objective
@@ -79,7 +76,7 @@ def meeting() -> Study:
         ("case2_one_early", "satisfied with a2 2 steps early", {"a2": -2}, True),
         ("case2_both_early", "and with a1 10 steps early too", {"a1": -10, "a2": -2}, False),
     ):
-        shifted = _evaluated(_MEETING, shift(trace, delays), regions)
+        shifted = _evaluated(_MEETING, trstl.shift(trace, delays), regions)
         assert shifted.verdict is not None
         values.append(Value(quantity, published, shifted.verdict.satisfied))
         figures[name] = replace(shifted, title=quantity)
@@ -89,10 +86,10 @@ def meeting() -> Study:
 
 def campus(**solving: Any) -> Study:
     values, figures = [], {}
-    shipped = load_mission(Path(examples_folder() or "", "campus.yaml"))
+    shipped = trstl.load_mission(Path(examples_folder() or "", "campus.yaml"))
     for kind, published, their_time in zip(_KINDS, (10, 4), (0.7, 69.6), strict=True):
         mission = replace(shipped, objective=Objective(kind, "early"))
-        found = plan(mission, **solving)
+        found = trstl.plan(mission, **solving)
         steps = None
         if found.status == "optimal" and found.objective is not None:
             steps = round(found.objective / mission.dt)
@@ -110,16 +107,8 @@ def campus(**solving: Any) -> Study:
 
 
 def _evaluated(text: str, trace: Trace, regions: Regions | None = None) -> Subject:
-    given = Evaluation.of(text, trace, regions, before="cut")
-    return Subject(
-        text,
-        given.tasks,
-        trace=trace,
-        verdict=given.verdict(),
-        regions=given.regions,
-        before="cut",
-        measure=Objective(shift="early"),
-    )
+    subject = subject_of(text, trace, regions, before="cut")
+    return replace(subject, title=text, measure=Objective(shift="early"))
 
 
 def _measures(subject: Subject, published: tuple[int, int], text: str) -> Iterator[Value]:

@@ -6,15 +6,14 @@ from argparse import Namespace
 from dataclasses import fields
 from typing import Any
 
+import trstl_planner as trstl
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.mission.model import Mission, Objective
 
 
 def mission_from(args: Namespace) -> Mission:
     """The mission that `args.mission` names, with the objective's flags applied."""
-    from trstl_planner.api.missions import load_mission, with_objective
-
-    return with_objective(load_mission(args.mission), **objective_from(args))
+    return trstl.with_objective(trstl.load_mission(args.mission), **objective_from(args))
 
 
 def objective_from(args: Namespace) -> dict[str, Any]:

@@ -5,23 +5,21 @@ from __future__ import annotations
 import math
 from argparse import Namespace
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
-from trstl_planner.api.monitoring import Evaluation
-from trstl_planner.api.traces import write_trace
+import trstl_planner as trstl
+from trstl_planner.api.reports import Subject, subject_of
 from trstl_planner.cli.inputs import mission_from, objective_from
 from trstl_planner.cli.output.outcome import Exit, Outcome
 from trstl_planner.cli.output.results import write_pictures
 from trstl_planner.cli.output.terminal import progress, warn
-from trstl_planner.cli.output.text import count
 from trstl_planner.cli.output.verdicts import Answer
 from trstl_planner.errors import InputError
 from trstl_planner.logic import inspect
 from trstl_planner.logic.parser import parse
 from trstl_planner.logic.tree import Comparison, Formula
 from trstl_planner.mission.model import Mission, Objective
-from trstl_planner.monitor.stl.timeline import step_of
 from trstl_planner.traces.options import LogOptions
 from trstl_planner.traces.readers import open_log
 from trstl_planner.traces.trace import Trace
@@ -37,30 +35,30 @@ def monitor_log(args: Namespace) -> Outcome:
     how = {"before": args.before, "after": args.after, "continuous": args.continuous}
     objective = mission.objective if mission else Objective(**objective_from(args))
     with progress("evaluating"):
-        evaluation = Evaluation.of(mission or tasks, trace, dt=args.dt, at=args.at, **how)
-        trace, verdict = evaluation.trace, evaluation.verdict()
-        answer = Answer.of(evaluation, verdict, objective)
+        subject = subject_of(mission or tasks, trace, dt=args.dt, at=args.at, **how)
         if args.out:
-            write_trace(args.out, evaluation.over_time())
-    facts = {"trace": f"{count(len(trace), 'sample')} over {trace.times[-1] - trace.times[0]:g} s"}
-    if math.isnan(verdict.robustness.spatial.value) and len(trace) > 1 and not args.continuous:
-        step = step_of(trace)
-        ahead = max(inspect.lookahead(formula, step) for formula in tasks.values())
-        facts["needed"] = f"{args.at + ahead * step:g} s, to cover every window"
-    write_pictures(
-        args,
-        mission,
-        title=Path(args.trace).name,
-        tasks=tasks,
-        measure=objective,
-        trace=trace,
-        verdict=verdict,
-        at=args.at,
-        sentences=(*answer.sentences, *trace.warnings),
-        facts=facts,
-        **how,
-    )
-    return Outcome(Exit.of(verdict.satisfied), answer.data(), answer.text(facts, (), verbose=True))
+            over_time = trstl.evaluate_over_time(mission or tasks, trace, dt=args.dt, **how)
+            trstl.write_trace(args.out, over_time)
+        title, facts = Path(args.trace).name, _facts(subject)
+        answer = Answer(
+            replace(subject, title=title, measure=objective, notes=trace.warnings, facts=facts)
+        )
+    write_pictures(args, answer.subject)
+    return Outcome(Exit.of(answer.verdict.satisfied), answer.data(), answer.text(verbose=True))
+
+
+def _facts(subject: Subject) -> dict[str, str]:
+    count, step = len(subject.times), subject.step
+    facts = {"trace": f"{count} sample{'s' * (count > 1)} over {subject.times[-1]:g} s"}
+    if (
+        subject.verdict
+        and math.isnan(subject.verdict.robustness.spatial.value)
+        and count > 1
+        and step
+    ):
+        ahead = max(inspect.lookahead(formula, step) for formula in subject.tasks.values())
+        facts["needed"] = f"{subject.at + ahead * step:g} s, to cover every window"
+    return facts
 
 
 def _mission_with_spec(args: Namespace) -> Mission:
@@ -80,15 +78,8 @@ def _spec(read: Callable[[], Formula]) -> Mapping[str, Formula]:
 
 
 def _read(args: Namespace, mission: Mission | None) -> tuple[Mapping[str, Formula], Trace]:
-    options = LogOptions(
-        time_column=args.time_column,
-        time_unit=args.time_unit,
-        decimal=args.decimal,
-        max_gap=args.max_gap,
-        topics=dict(args.topic),
-        twist_frame=args.twist_frame,
-    )
-    log = open_log(args.trace, options)
+    given = {**vars(args), "topics": dict(args.topic)}
+    log = open_log(args.trace, LogOptions(**{f.name: given[f.name] for f in fields(LogOptions)}))
     tasks = mission.tasks if mission else _spec(lambda: parse(args.spec, log.signals))
     needed = _needed(tasks, mission)
     optional = _optional(mission, shown=bool(args.report or args.figure)) if mission else []

@@ -49,14 +49,18 @@ class Chart:
     y_includes: tuple[float, ...] = ()
 
 
-def sections(subject: Subject) -> dict[str, list[Chart]]:
-    """Every chart of a page, by heading."""
-    found = {
+def curves(subject: Subject) -> dict[str, list[Chart]]:
+    return {
         "Success under delay": [stress_chart(subject.stress)] if subject.stress else [],
         "Margin against temporal robustness": [tradeoff_chart(subject.tradeoff)]
         if subject.tradeoff
         else [],
     }
+
+
+def sections(subject: Subject) -> dict[str, list[Chart]]:
+    """Every chart of a page, by heading."""
+    found = curves(subject)
     if subject.trace is not None:
         found["Signals and their thresholds"] = signal_charts(subject)
         found["Inputs against their limits"] = list(_input_charts(subject))

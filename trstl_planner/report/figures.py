@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import io
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.style
 import numpy as np
@@ -16,14 +15,10 @@ from matplotlib.figure import Figure, SubFigure
 
 from trstl_planner.errors import InputError
 from trstl_planner.files import PathLike, write_atomic
-from trstl_planner.mission.model import Objective, Shift
 from trstl_planner.monitor.stl.series import series
 from trstl_planner.report import charts, lanes, plots, scene
 from trstl_planner.report.charts import Chart
-from trstl_planner.report.subject import Subject, Tradeoff, colour
-
-if TYPE_CHECKING:
-    from trstl_planner.monitor.delay.stress import Stress
+from trstl_planner.report.subject import Subject, colour
 
 #: A band of a figure: its height in inches, and what draws it.
 Band = tuple[float, Callable[[SubFigure], None]]
@@ -55,66 +50,31 @@ _STYLE: dict[Any, Any] = {
 _UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def write_overview(path: PathLike, subject: Subject) -> None:
-    """The map with the agents' paths, or the signals where there is no map, above the timeline."""
-    write_atomic(path, _overview_image(subject, _format(path)))
-
-
-def write_signals(path: PathLike, subject: Subject, shift: Shift = "early") -> None:
-    """The signals and the timeline, above the sync and the async robustness at every time."""
-    write_atomic(path, _signals_image(subject, _format(path), shift))
-
-
-def write_stress(path: PathLike, stress: Stress) -> None:
-    """The share of runs that succeed, by size of delay."""
-    _write_chart(path, charts.stress_chart(stress))
-
-
-def write_tradeoff(path: PathLike, points: Tradeoff) -> None:
-    """The temporal robustness that each margin leaves."""
-    _write_chart(path, charts.tradeoff_chart(points))
-
-
-def picture(subject: Subject) -> bytes:
-    """An SVG image for a page: a mission's overview, or else the signals."""
-    if subject.mission is not None:
-        return _overview_image(subject, "svg")
-    return _signals_image(subject, "svg", subject.measure.shift if subject.measure else "early")
-
-
-def _format(path: PathLike) -> str:
-    suffix = Path(path).suffix.lower().removeprefix(".")
-    if suffix not in ("png", "svg", "pdf"):
+def write_figure(path: PathLike, subject: Subject, robustness: bool = False) -> None:
+    form = Path(path).suffix.lower().removeprefix(".")
+    if form not in ("png", "svg", "pdf"):
         raise InputError("A figure's name must end in .png, .svg or .pdf.", str(path))
-    return suffix
+    write_atomic(path, image(subject, form, robustness))
 
 
-def _overview_image(subject: Subject, form: str) -> bytes:
+def image(subject: Subject, form: str, robustness: bool = False) -> bytes:
+    """The subject's stress or trade-off curve or, if it has none, the map above the timeline.
+
+    Signals stand in where there is no map. `robustness` adds sync and async at every time.
+    """
+    if curves := [chart for found in charts.curves(subject).values() for chart in found]:
+        return _rendered(
+            [(3.0, lambda area: plots.draw_chart(area.subplots(), curves[0]))], form, 5.5
+        )
     bands = [_view_band(subject, view) for view in scene.views(subject)]
     signals = [] if bands or subject.trace is None else charts.signal_charts(subject)
-    return _image([*bands, _time_band(subject, signals, lanes.tasks_of(subject))], form)
+    below = [_robustness_chart(subject)] if robustness else []
+    return _rendered([*bands, _time_band(subject, signals, lanes.tasks_of(subject), *below)], form)
 
 
-def _signals_image(subject: Subject, form: str, shift: Shift) -> bytes:
-    subject = replace(subject, measure=Objective(shift=shift))
-    band = _time_band(
-        subject,
-        charts.signal_charts(subject),
-        lanes.tasks_of(subject),
-        _robustness_chart(subject, shift),
-    )
-    return _image([band], form)
-
-
-def _write_chart(path: PathLike, chart: Chart) -> None:
-    band: Band = 3.0, lambda area: plots.draw_chart(area.subplots(), chart)
-    write_atomic(path, _image([band], _format(path), width=5.5))
-
-
-def _robustness_chart(subject: Subject, shift: Shift) -> Chart:
-    timeline = subject.timeline
-    if timeline is None:
-        raise InputError("A figure of robustness over time needs a trace.")
+def _robustness_chart(subject: Subject) -> Chart:
+    timeline, shift = subject.timeline, subject.objective.shift
+    assert timeline is not None
     measures = series(
         subject.tasks,
         timeline.trace,
@@ -177,14 +137,14 @@ def _time_band(
     return sum(heights) + 0.1 * len(panels) + 0.6, draw
 
 
-def _image(bands: Sequence[Band], form: str, width: float = _WIDTH) -> bytes:
+def _rendered(bands: Sequence[Band], form: str, width: float = _WIDTH) -> bytes:
     """Drawn without pyplot and in a style of its own, so a user's settings play no part."""
     heights = [height for height, _ in bands]
-    image = io.BytesIO()
+    data = io.BytesIO()
     with matplotlib.style.context(["default", _STYLE]):
         figure = Figure(figsize=(width, sum(heights)), layout="constrained")
         areas = figure.subfigures(len(bands), squeeze=False, height_ratios=heights)
         for area, (_, draw) in zip(areas[:, 0], bands, strict=True):
             draw(area)
-        figure.savefig(image, format=form, dpi=200, metadata=_UNDATED.get(form))
-    return image.getvalue()
+        figure.savefig(data, format=form, dpi=200, metadata=_UNDATED.get(form))
+    return data.getvalue()

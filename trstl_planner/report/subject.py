@@ -14,6 +14,7 @@ from trstl_planner.logic import inspect
 from trstl_planner.logic.tree import Formula, Predicate
 from trstl_planner.mission.model import Mission, Objective
 from trstl_planner.monitor.delay.shifts import owner_of
+from trstl_planner.monitor.guarantee import Guarantee, guarantee_of
 from trstl_planner.monitor.judge import as_flown, step_for
 from trstl_planner.monitor.stl.offline import timeline_of
 from trstl_planner.monitor.stl.predicates import signals_read
@@ -62,8 +63,8 @@ class Subject:
     measure: Objective | None = None
     #: The planner's status.
     status: str | None = None
-    #: The guarantee, and then its caveats and any notes.
-    sentences: tuple[str, ...] = ()
+    #: What the page says below the guarantee and its caveats.
+    notes: tuple[str, ...] = ()
     facts: Mapping[str, str] = field(default_factory=dict)
     stress: Stress | None = None
     tradeoff: Tradeoff | None = None
@@ -74,6 +75,15 @@ class Subject:
     @property
     def objective(self) -> Objective:
         return self.measure or (self.mission.objective if self.mission else Objective())
+
+    @cached_property
+    def guarantee(self) -> Guarantee | None:
+        if self.verdict is None:
+            return None
+        how = {name: getattr(self, name) for name in ("at", "before", "after", "continuous")}
+        return guarantee_of(
+            self.verdict, self.objective, self.tasks, mission=self.mission, trace=self.trace, **how
+        )
 
     @cached_property
     def timeline(self) -> Timeline | None:
@@ -132,6 +142,12 @@ class Subject:
     def owners_of(self, predicate: Predicate) -> tuple[str, ...]:
         names = signals_read(Trace(self.times, self.signals), predicate)
         return tuple(dict.fromkeys(map(owner_of, names)))
+
+    def holds(self, predicate: Predicate, time: float) -> bool:
+        """The predicate's value at a time, or at the nearer end of the trace if it is outside."""
+        assert self.timeline is not None
+        tick = min(max(round(time / self.timeline.tick), 0), self.timeline.last)
+        return bool(self.timeline.truth(predicate).points(tick, tick)[1][0] > 0)
 
     def colour_of(self, owner: str) -> str:
         return colour(self.owners.index(owner))

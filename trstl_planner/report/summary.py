@@ -39,8 +39,6 @@ def facts(subject: Subject) -> dict[str, str]:
         if gap := verdict.clearance:
             between = f"{gap.agent} to {gap.other} at {gap.time:.2f} s"
             found["least clearance"] = f"{amount(gap.distance)} m, {between}"
-        if subject.status:
-            found["status"] = subject.status
     return {**found, **subject.facts}
 
 

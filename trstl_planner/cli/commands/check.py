@@ -51,7 +51,9 @@ def execute(args: Namespace) -> Outcome:
         "objective": asdict(mission.objective),
         "warnings": mission.warnings,
     }
-    results.write_pictures(args, mission, sentences=(_VALID, *mission.warnings), facts=facts)
+    results.write_pictures(
+        args, results.about(mission, notes=(_VALID, *mission.warnings), facts=facts)
+    )
     tables = table(list(facts.items())), table([("task", "read as"), *tasks.items()])
     return Outcome(Exit.DONE, data, paragraphs(*tables, _VALID))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 
+import trstl_planner as trstl
 from trstl_planner.cli import flags
 from trstl_planner.cli.output.outcome import Outcome
 
@@ -26,23 +27,21 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Outcome:
-    from trstl_planner.api.planning import export_model, plan
+    from trstl_planner.api.planning import export_model
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output import planning, results
     from trstl_planner.deadline import ended_by_interrupt, is_interrupted
 
     mission, solving = inputs.mission_from(args), inputs.solving_from(args)
     with planning.search_progress(mission) as show, ended_by_interrupt():
-        found = plan(mission, progress=show, **solving)
+        found = trstl.plan(mission, progress=show, **solving)
         interrupted = [_INTERRUPTED] if is_interrupted() else []
     if interrupted and found.status == "timeout":
         raise KeyboardInterrupt
     if args.export:
         export_model(args.export, mission, found, **solving)
-    if found.trace is None or found.verdict is None:
+    if found.trace is None:
         return planning.no_plan_outcome(args, mission, found)
     data, facts = planning.plan_data(found), planning.plan_facts(mission, found)
     status = (*interrupted, planning.optimality(mission, found))
-    return results.trajectory_outcome(
-        args, mission, found.trace, found.verdict, data, facts, found.notes, status
-    )
+    return results.trajectory_outcome(args, mission, found, data, facts, status)

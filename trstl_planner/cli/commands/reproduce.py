@@ -97,7 +97,7 @@ def _write_report(args: Namespace, studies: Sequence[Study], sentences: tuple[st
     rows = [(str(n), *row) for n, study in numbered for row in _rows(study)[1:]]
     subject = Subject(
         title="The paper's case studies",
-        sentences=(*sentences, *(f"{study.title}. {study.note}" for study in studies)),
+        notes=(*sentences, *(f"{study.title}. {study.note}" for study in studies)),
         table=[("case study", *_rows(studies[0])[0]), *rows],
         pictures={
             f"Case study {n}: {figure.title}": figure

@@ -85,15 +85,11 @@ def execute(args: Namespace) -> Outcome:
 def _environment(args: Namespace) -> Iterator[Mapping[str, str]]:
     from trstl_planner.ros.processes import free_domain, local_environment
 
-    if args.domain_id is None:
-        if args.network:
-            yield os.environ
-        else:
-            with free_domain() as domain:
-                yield local_environment(domain)
-    elif args.domain_id > _LAST_DOMAIN:
+    domain = args.domain_id
+    if domain is not None and domain > _LAST_DOMAIN:
         raise InputError(f"--domain-id: the last ROS domain is {_LAST_DOMAIN}.")
-    elif args.network:
-        yield {**os.environ, "ROS_DOMAIN_ID": str(args.domain_id)}
-    else:
-        yield local_environment(args.domain_id)
+    if args.network:
+        yield os.environ if domain is None else {**os.environ, "ROS_DOMAIN_ID": str(domain)}
+        return
+    with free_domain() if domain is None else contextlib.nullcontext(domain) as chosen:
+        yield local_environment(chosen)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 
+import trstl_planner as trstl
 from trstl_planner.cli import flags
 from trstl_planner.cli.output.outcome import Outcome
 from trstl_planner.cli.output.terminal import progress
@@ -20,13 +21,12 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Outcome:
-    from trstl_planner.api.planning import simulate
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output.execution import execution_outcome
 
     mission = inputs.mission_from(args)
     with progress("simulating") as show:
-        execution = simulate(
+        execution = trstl.simulate(
             mission,
             delays=inputs.delays_from(args, mission),
             noise=args.noise,

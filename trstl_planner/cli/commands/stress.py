@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 
+import trstl_planner as trstl
 from trstl_planner.cli import flags
 from trstl_planner.cli.output.outcome import Outcome
 from trstl_planner.cli.output.terminal import progress
@@ -39,22 +40,19 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Outcome:
-    from trstl_planner.api.missions import with_objective
-    from trstl_planner.api.monitoring import stress
-    from trstl_planner.api.planning import plan
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output import planning
     from trstl_planner.cli.output.stress import stress_outcome
 
     mission, solving = inputs.mission_from(args), inputs.solving_from(args)
     with planning.search_progress(mission) as show_search:
-        found = plan(mission, progress=show_search, **solving)
+        found = trstl.plan(mission, progress=show_search, **solving)
     if found.trace is None:
         return planning.no_plan_outcome(args, mission, found)
     with progress("planning the baseline"):
-        baseline = plan(with_objective(mission, minimum=0.0), maximise=False, **solving)
+        baseline = trstl.plan(trstl.with_objective(mission, minimum=0.0), maximise=False, **solving)
     with progress("replaying") as show:
-        result = stress(
+        result = trstl.stress(
             mission,
             found.trace,
             by=args.by,

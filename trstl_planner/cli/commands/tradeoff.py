@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+import trstl_planner as trstl
 from trstl_planner.cli import flags
 from trstl_planner.cli.output.outcome import Exit, Outcome
 from trstl_planner.cli.output.text import paragraphs, table
 from trstl_planner.errors import InputError
-
-if TYPE_CHECKING:
-    from trstl_planner import Plan
 
 SUMMARY = "show the trade-off between margin in space and robustness in time"
 
@@ -32,8 +29,6 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Outcome:
-    from trstl_planner.api.missions import with_objective
-    from trstl_planner.api.planning import tradeoff
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output import planning, results
     from trstl_planner.cli.output.verdicts import measure_name, quantity
@@ -42,9 +37,11 @@ def execute(args: Namespace) -> Outcome:
         raise InputError("The trade-off is against a temporal measure: give --kind async or sync.")
     mission = inputs.mission_from(args)
     if mission.objective.kind == "spatial":
-        mission = with_objective(mission, kind="async")
+        mission = trstl.with_objective(mission, kind="async")
     with planning.search_progress(mission, "planning each margin") as show:
-        points = tradeoff(mission, margins=args.margins, progress=show, **inputs.solving_from(args))
+        points = trstl.tradeoff(
+            mission, margins=args.margins, progress=show, **inputs.solving_from(args)
+        )
     rows = [("margin", measure_name(mission.objective), "status")]
     for margin, plan in points:
         robustness = "-" if plan.objective is None else quantity(plan.objective)
@@ -53,7 +50,9 @@ def execute(args: Namespace) -> Outcome:
         "Each row is the most robustness in time among plans whose predicates hold by that margin.",
         *dict.fromkeys(note for _, plan in points for note in plan.notes),
     )
-    results.write_pictures(args, mission, tradeoff=points, table=tuple(rows), sentences=sentences)
+    results.write_pictures(
+        args, results.about(mission, tradeoff=points, table=rows, notes=sentences)
+    )
     data = {
         "kind": mission.objective.kind,
         "shift": mission.objective.shift,
@@ -69,7 +68,7 @@ def _margins(text: str) -> tuple[float, ...]:
     return tuple(sorted({flags.not_negative(part) for part in text.split(",")}))
 
 
-def _status(plans: Sequence[Plan]) -> Exit:
+def _status(plans: Sequence[trstl.Plan]) -> Exit:
     if any(plan.trace is not None for plan in plans):
         return Exit.SATISFIED
     return Exit.UNDECIDED if any(plan.status == "timeout" for plan in plans) else Exit.VIOLATED

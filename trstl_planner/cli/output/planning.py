@@ -5,17 +5,15 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import trstl_planner as trstl
 from trstl_planner.cli.output.outcome import Exit, Outcome
 from trstl_planner.cli.output.results import empty_outcome
 from trstl_planner.cli.output.terminal import progress
 from trstl_planner.cli.output.text import wall_time
 from trstl_planner.cli.output.verdicts import measure_name, quantity, unit_of
 from trstl_planner.mission.model import Mission
-
-if TYPE_CHECKING:
-    from trstl_planner import Plan
 
 _UNPROVEN = "This plan is not proven the best. A longer --time-limit may show more."
 
@@ -35,7 +33,7 @@ def search_progress(
         yield update
 
 
-def plan_data(plan: Plan) -> dict[str, object]:
+def plan_data(plan: trstl.Plan) -> dict[str, object]:
     return {
         "status": plan.status,
         "objective": plan.objective,
@@ -45,28 +43,28 @@ def plan_data(plan: Plan) -> dict[str, object]:
     }
 
 
-def plan_facts(mission: Mission, plan: Plan) -> dict[str, str]:
+def plan_facts(mission: Mission, plan: trstl.Plan) -> dict[str, str]:
     unit, name = unit_of(mission.objective), measure_name(mission.objective)
     facts: dict[str, str] = {"status": plan.status}
     if plan.objective is not None:
         facts["objective"] = f"{quantity(plan.objective, unit)} ({name})"
-    if plan.status in ("feasible", "timeout") and plan.upper_bound is not None:
+    if plan.status == "timeout" and plan.upper_bound is not None:
         facts["upper bound"] = quantity(plan.upper_bound, unit)
     return {**facts, "solve time": wall_time(plan.solve_time)}
 
 
-def optimality(mission: Mission, plan: Plan) -> str:
+def optimality(mission: Mission, plan: trstl.Plan) -> str:
     if plan.status == "optimal":
         return "This plan is proven the best."
     bound = quantity(plan.upper_bound, unit_of(mission.objective))
     return _UNPROVEN.replace(".", f": the upper bound is {bound}.", 1)
 
 
-def no_plan_outcome(args: Namespace, mission: Mission, plan: Plan) -> Outcome:
+def no_plan_outcome(args: Namespace, mission: Mission, plan: trstl.Plan) -> Outcome:
     if plan.status == "infeasible":
         status, sentence = Exit.VIOLATED, "No plan meets the mission."
     else:
         status = Exit.UNDECIDED
         sentence = "No plan was found in time, though one may exist. Give a longer --time-limit."
-    notes = (sentence, *plan.notes)
-    return empty_outcome(args, mission, status, plan_data(plan), plan_facts(mission, plan), notes)
+    data = {**plan_data(plan), "notes": (sentence, *plan.notes)}
+    return empty_outcome(args, mission, status, data, plan_facts(mission, plan))

@@ -7,64 +7,54 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from trstl_planner.api.monitoring import Evaluation
-from trstl_planner.api.traces import write_trace
+import trstl_planner as trstl
+from trstl_planner.api.reports import Subject, write_figure, write_page
 from trstl_planner.cli.output.outcome import Exit, Outcome
 from trstl_planner.cli.output.text import paragraphs, table
 from trstl_planner.cli.output.verdicts import NO_VERDICT, Answer
 from trstl_planner.mission.model import Mission
-from trstl_planner.monitor.verdict import Verdict
-from trstl_planner.traces.trace import Trace
 
 
 def trajectory_outcome(
     args: Namespace,
     mission: Mission,
-    trace: Trace,
-    verdict: Verdict,
+    result: trstl.Plan | trstl.Execution,
     data: Mapping[str, object],
     facts: Mapping[str, str],
-    notes: tuple[str, ...],
     status: tuple[str, ...] = (),
 ) -> Outcome:
     """The answer for a trajectory, with the command's own `data`, `facts` and `status` lines."""
-    answer = Answer.of(Evaluation.of(mission, trace), verdict, mission.objective)
+    assert result.trace and result.verdict
+    shown = {"trace": result.trace, "verdict": result.verdict, "notes": (*status, *result.notes)}
+    subject = about(mission, facts=facts, **shown)
+    answer = Answer(subject)
     if args.out:
-        write_trace(args.out, trace)
-    sentences = (*answer.sentences, *status, *notes)
-    write_pictures(args, mission, trace=trace, verdict=verdict, sentences=sentences, facts=facts)
-    return Outcome(
-        Exit.of(verdict.satisfied),
-        {"notes": notes, **data, **answer.data()},
-        answer.text(facts, notes, args.verbose, status),
-    )
+        trstl.write_trace(args.out, result.trace)
+    write_pictures(args, subject)
+    text = answer.text(args.verbose, result.notes, status)
+    return Outcome(Exit.of(result.verdict.satisfied), {**data, **answer.data()}, text)
 
 
 def empty_outcome(
     args: Namespace,
     mission: Mission,
     status: Exit,
-    data: Mapping[str, object],
+    data: Mapping[str, Any],
     facts: Mapping[str, str],
-    notes: tuple[str, ...],
 ) -> Outcome:
-    """The answer where there is no trajectory. `notes` say why."""
-    write_pictures(args, mission, status=data.get("status"), sentences=notes, facts=facts)
+    """The answer where there is no trajectory. The `notes` in `data` say why."""
+    notes = data["notes"]
+    write_pictures(args, about(mission, status=data.get("status"), notes=notes, facts=facts))
     unwritten = [f"{args.out} was not written."] if getattr(args, "out", None) else []
     text = paragraphs([*notes, *unwritten], table(list(facts.items())) if args.verbose else "")
-    return Outcome(status, {**data, **NO_VERDICT, "notes": notes}, text)
+    return Outcome(status, {**data, **NO_VERDICT}, text)
 
 
-def write_pictures(args: Namespace, mission: Mission | None, **shown: Any) -> None:
-    """Write `--report` and `--figure`. `shown` are the fields of a report's `Subject`."""
-    if not (args.report or args.figure):
-        return
-    from trstl_planner.api.reports import Subject, write_figure, write_page
+def about(mission: Mission, **shown: Any) -> Subject:
+    return Subject(Path(mission.source or "mission").stem, mission.tasks, mission, **shown)
 
-    about = (
-        {"title": Path(mission.source or "mission").stem, "tasks": mission.tasks} if mission else {}
-    )
-    subject = Subject(mission=mission, **{**about, **shown})
+
+def write_pictures(args: Namespace, subject: Subject) -> None:
     if args.report:
         write_page(args.report, subject)
     if args.figure:

@@ -5,9 +5,8 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import TYPE_CHECKING
 
-from trstl_planner.api.monitoring import Evaluation
+import trstl_planner as trstl
 from trstl_planner.cli.output import planning, results
 from trstl_planner.cli.output.outcome import Exit, Outcome
 from trstl_planner.cli.output.text import paragraphs, table
@@ -15,9 +14,6 @@ from trstl_planner.cli.output.verdicts import Answer, quantity
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.delay.replays import objective_tested
 from trstl_planner.monitor.delay.stress import Curve, Failure, Point, Stress
-
-if TYPE_CHECKING:
-    from trstl_planner import Plan
 
 _SHIFTED = {
     "agent": "each agent by its own amount",
@@ -27,29 +23,23 @@ _SHIFTED = {
 _MOST_NAMED = 6
 
 
-def stress_outcome(args: Namespace, mission: Mission, plan: Plan, stress: Stress) -> Outcome:
+def stress_outcome(args: Namespace, mission: Mission, plan: trstl.Plan, stress: Stress) -> Outcome:
     """Failures beyond the guarantee are expected. Only one within it exits with 1."""
-    assert plan.trace is not None and plan.verdict is not None
-    # The guarantee shown is the one that these replays test, whatever the plan maximised.
-    objective = objective_tested(mission, stress.by)
-    answer = Answer.of(Evaluation.of(mission, plan.trace), plan.verdict, objective)
-    refuted, status = (
-        any(curve.refuted for curve in stress.curves),
-        planning.optimality(mission, plan),
-    )
-    facts = planning.plan_facts(mission, plan) | {
-        "shifted": f"{_SHIFTED[stress.by]}, {stress.shift}"
-    }
-    sentences = (*answer.sentences, *_findings(stress), status, *plan.notes)
-    results.write_pictures(
-        args,
+    refuted = any(curve.refuted for curve in stress.curves)
+    status, findings = planning.optimality(mission, plan), list(_findings(stress))
+    shifted = f"Shifted: {_SHIFTED[stress.by]}, {stress.shift}."
+    subject = results.about(
         mission,
         trace=plan.trace,
         verdict=plan.verdict,
-        sentences=sentences,
-        facts=facts,
         stress=stress,
+        # The guarantee shown is the one that these replays test, whatever the plan maximised.
+        measure=objective_tested(mission, stress.by),
+        notes=(status, *plan.notes, shifted, *findings),
+        facts=planning.plan_facts(mission, plan),
     )
+    results.write_pictures(args, subject)
+    answer = Answer(subject)
     curves = {curve.name: _curve_data(curve) for curve in stress.curves}
     data = {
         **planning.plan_data(plan),
@@ -57,11 +47,9 @@ def stress_outcome(args: Namespace, mission: Mission, plan: Plan, stress: Stress
         "stress": {"by": stress.by, "shift": stress.shift, "refuted": refuted, "curves": curves},
     }
     text = paragraphs(
-        answer.text(facts, plan.notes, args.verbose, [status]),
-        [f"Shifted: {facts['shifted']}.", table(_rows(stress))],
-        list(_findings(stress)),
+        answer.text(args.verbose, plan.notes, [status]), [shifted, table(_rows(stress))], findings
     )
-    return Outcome(Exit.of(plan.verdict.satisfied and not refuted), data, text)
+    return Outcome(Exit.of(answer.verdict.satisfied and not refuted), data, text)
 
 
 def _curve_data(curve: Curve) -> dict[str, object]:

@@ -23,7 +23,3 @@ def paragraphs(*parts: str | Sequence[str]) -> str:
 
 def wall_time(seconds: float) -> str:
     return f"{seconds:.3f} s" if seconds < 1 else f"{seconds:.1f} s"
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

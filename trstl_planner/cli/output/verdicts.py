@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
-from trstl_planner.api.monitoring import Evaluation
+from trstl_planner.api.reports import Subject
 from trstl_planner.cli.output.text import Rows, paragraphs, table
-from trstl_planner.logic import inspect
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import InRegion
 from trstl_planner.mission.model import Objective
-from trstl_planner.monitor.guarantee import Guarantee, amount
-from trstl_planner.monitor.verdict import Clearance, Limit, Measure, Robustness, Verdict
+from trstl_planner.monitor.guarantee import amount
+from trstl_planner.monitor.verdict import Clearance, Limit, Measure, Robustness
 
 _KINDS = ("sync", "async")
 _SHIFTS = ("early", "late", "both")
@@ -28,22 +27,13 @@ NO_VERDICT: Mapping[str, object] = dict.fromkeys(
 )
 
 
-@dataclass(frozen=True)
 class Answer:
-    """What the monitor found, and the objective whose measure is the headline."""
+    """A subject's verdict. The measure of its objective is the headline."""
 
-    evaluation: Evaluation
-    verdict: Verdict
-    guarantee: Guarantee
-    objective: Objective
-
-    @classmethod
-    def of(cls, evaluation: Evaluation, verdict: Verdict, objective: Objective) -> Answer:
-        return cls(evaluation, verdict, evaluation.guarantee(verdict, objective), objective)
-
-    @property
-    def sentences(self) -> tuple[str, ...]:
-        return (self.guarantee.sentence, *self.guarantee.caveats)
+    def __init__(self, subject: Subject) -> None:
+        assert subject.verdict and subject.guarantee
+        self.subject, self.objective = subject, subject.objective
+        self.verdict, self.guarantee = subject.verdict, subject.guarantee
 
     def data(self) -> dict[str, object]:
         verdict, headline = self.verdict, self._headline(self.verdict.robustness)
@@ -55,8 +45,8 @@ class Answer:
             "satisfied": verdict.satisfied,
             **_robustness_data(verdict.robustness),
             "tasks": tasks,
-            "limit": _limit_data(headline.limit),
-            "violation": _limit_data(verdict.violation),
+            "limit": headline.limit and asdict(headline.limit),
+            "violation": verdict.violation and asdict(verdict.violation),
             "clearance": verdict.clearance and asdict(verdict.clearance),
             "guarantee": {
                 "kind": self.objective.kind,
@@ -65,16 +55,10 @@ class Answer:
             },
         }
 
-    def text(
-        self,
-        facts: Mapping[str, str],
-        notes: Sequence[str],
-        verbose: bool,
-        status: Sequence[str] = (),
-    ) -> str:
+    def text(self, verbose: bool, notes: Sequence[str] = (), status: Sequence[str] = ()) -> str:
         """The guarantee, what limits it and the plan's `status`; then caveats and `notes`.
 
-        `verbose` adds the figure for shifts of any size, the command's `facts` and the tables.
+        `verbose` adds the figure for shifts of any size, the subject's facts and the tables.
         """
         guarantee, clearance = self.guarantee, self.verdict.clearance
         summary = [guarantee.sentence, *self._cause(), *status]
@@ -84,7 +68,7 @@ class Answer:
             if guarantee.by != "predicate":
                 caveats = [_WHOLE_STEPS if "of any size" in text else text for text in caveats]
             return paragraphs(summary, [*caveats, *notes])
-        rows = [*facts.items(), ("verdict", _VERDICTS[self.verdict.satisfied])]
+        rows = [*self.subject.facts.items(), ("verdict", _VERDICTS[self.verdict.satisfied])]
         if clearance:
             rows.append(("least clearance", _clearance_text(clearance)))
         tables: list[Rows] = [rows, self._robustness_rows(), self._task_rows()]
@@ -116,9 +100,8 @@ class Answer:
         edge, shift = limit.edge, self.objective.shift
         if edge is None or math.isinf(edge) or (edge == limit.time and shift == "both"):
             return _place(limit)
-        predicates = inspect.predicates(self.evaluation.tasks[limit.task])
-        predicate = next(p for p in predicates if show(p) == limit.predicate)
-        holds = self.evaluation.holds(predicate, limit.time)
+        predicate = next(p for p in self.subject.predicates if show(p) == limit.predicate)
+        holds = self.subject.holds(predicate, limit.time)
         is_late = shift == "late" if edge == limit.time else edge < limit.time
         since, by = ("from", "by") if is_late else ("until", "until")
         if not isinstance(predicate, InRegion):
@@ -193,13 +176,6 @@ def _robustness_data(robustness: Robustness) -> dict[str, object]:
     if robustness.spatial.is_bound:
         bounds.append("spatial")
     return {"robustness": {**values, "spatial": robustness.spatial.value}, "bounds": bounds}
-
-
-def _limit_data(limit: Limit | None) -> dict[str, object] | None:
-    if limit is None:
-        return None
-    place = {"time": limit.time, "edge": limit.edge, "where": dict(limit.where)}
-    return {"task": limit.task, "predicate": limit.predicate, **place}
 
 
 def _place(limit: Limit) -> str:

@@ -12,7 +12,7 @@ from trstl_planner.logic.tree import Expression, Formula, Predicate
 from trstl_planner.monitor.collision.bodies import TOUCH
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.delay.shifts import owner_of
-from trstl_planner.monitor.guarantee import guarantee_of, in_contact
+from trstl_planner.monitor.guarantee import in_contact
 from trstl_planner.monitor.stl.evaluation import last_tick
 from trstl_planner.monitor.stl.offline import ends_of
 from trstl_planner.monitor.stl.timeline import Timeline
@@ -130,18 +130,9 @@ def _collisions(subject: Subject) -> Iterator[dict[str, Any]]:
 
 def _guarantee(subject: Subject, timeline: Timeline) -> dict[str, Any] | None:
     """The guarantee in steps, and whether it holds for each slider or only for all together."""
-    objective, tasks = subject.objective, subject.tasks
-    if subject.verdict is None:
+    objective, tasks, made = subject.objective, subject.tasks, subject.guarantee
+    if made is None:
         return None
-    made = guarantee_of(
-        subject.verdict,
-        objective,
-        tasks,
-        mission=subject.mission,
-        trace=timeline.trace,
-        at=subject.at,
-        before=subject.before,
-    )
     # A common shift also moves the end of the run, which a slider leaves where it is.
     moves_end = made.by == "common" and any(map(inspect.is_open_ended, tasks.values()))
     if not made.seconds or moves_end:

@@ -30,7 +30,8 @@ def page(subject: Subject) -> str:
     """The page's text. Its security policy lets it run its own script, and load nothing."""
     script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     verdict, tone = summary.headline(subject)
-    sentences = (*subject.sentences, why_no_sliders(subject))
+    stated = (subject.guarantee.sentence, *subject.guarantee.caveats) if subject.guarantee else ()
+    sentences = (*stated, *subject.notes, why_no_sliders(subject))
     return Template(_asset("page.html")).substitute(
         title=escape(subject.title),
         verdict=escape(verdict),
@@ -85,13 +86,13 @@ def _table(table: Table) -> str:
 def _pictures(subject: Subject) -> str:
     if not subject.pictures:
         return ""
-    from trstl_planner.report.figures import picture
+    from trstl_planner.report.figures import image
 
     return "".join(
         _card(
             caption,
             f'<img alt="{escape(caption)}" src="data:image/svg+xml;base64,'
-            f'{_base64(picture(shown))}">',
+            f'{_base64(image(shown, "svg", shown.mission is None))}">',
         )
         for caption, shown in subject.pictures.items()
     )
