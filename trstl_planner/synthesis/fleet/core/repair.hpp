@@ -2,13 +2,13 @@
 //
 // Robots are first routed one after another, as in prioritized planning. Then a robot that is in
 // conflict is rerouted, again and again, against all the others. Each time two robots stay in
-// conflict its price rises, until one of them gives way and disturbs a third robot instead. Routes
-// are kept from one level to the next, so only the robots that limit the level are searched again.
+// conflict its price rises, until one of them gives way and disturbs a third robot instead. From
+// one level to the next the routes are only delayed, so the robots that limit it are searched first.
 #pragma once
 
 #include <random>
 
-#include "sipp.hpp"
+#include "delays.hpp"
 
 namespace fleet {
 
@@ -69,6 +69,12 @@ class Repair {
 
  private:
   void begin(double level) {
+    if (!solved_.routes.empty() && level_ > -INF && level > solved_.level) {
+      if (level_ != solved_.level) adopt(solved_.routes);
+      std::vector<Route> later = routes_;
+      propagate_delays(later, level, sipp_);
+      adopt(std::move(later));
+    }
     level_ = level;
     deadlock_ = {};
     std::fill(blame_.begin(), blame_.end(), 0);
@@ -90,6 +96,12 @@ class Repair {
       const auto& own = instance_.robots[robot].itineraries;
       return own.empty() || !own.front().visits.empty();
     });
+  }
+
+  void adopt(std::vector<Route> routes) {
+    routes_ = std::move(routes);
+    for (int robot = 0; robot < count_; ++robot) table_.remove(robot);
+    for (int robot = 0; robot < count_; ++robot) table_.add(robot, routes_[robot]);
   }
 
   double chance() { return random_() / (random_.max() + 1.0); }

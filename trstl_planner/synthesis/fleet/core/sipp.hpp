@@ -95,6 +95,27 @@ class Sipp {
     return found;
   }
 
+  // A robot may leave a waypoint `gap` after what its leader now does at `time`.
+  struct Wait {
+    int leader;
+    double time, gap;
+  };
+
+  // What a route with no conflict must wait for at each waypoint but the last, at a higher level.
+  std::vector<std::vector<Wait>> waits(int robot, const Route& route, double level) {
+    begin(robot, route.itinerary, level, nullptr);
+    std::vector<std::vector<Wait>> found(route.points.size() - 1);
+    for (size_t k = route.free; k < found.size(); ++k) {
+      const Waypoint &here = route.points[k], &next = route.points[k + 1];
+      const double takes = next.arrive - here.leave;
+      for (const auto& [site, after] : {std::pair{map_.site_of(next.edge), takes / 2}, std::pair{next.node, takes}})
+        for (const Blocked& blocked : intervals(site))
+          if (const double pad = padding(site); blocked.robot >= 0 && blocked.last - pad < here.leave + after)
+            found[k].push_back({blocked.robot, blocked.last - pad, pad - after + ROUNDING});
+    }
+    return found;
+  }
+
  private:
   static constexpr float ROUNDING = 2e-3f;
   // The weight on the heuristic. Above 1, routes are slightly longer and found much sooner.
@@ -176,13 +197,18 @@ class Sipp {
     return true;
   }
 
+  // An edge is checked when the robot is at its middle, which stands for half of its length.
+  float padding(int site) const {
+    const auto [a, b] = map_.segment(site);
+    return instance_.headway(level_) + robot_->size(b - a) / 4 / speed_ + 0.25;
+  }
+
   // A site's blocked times for this robot, widened by the skew between the robots' clocks.
   Intervals intervals(int site) {
     auto& [stamp, list] = cached_[site];
     if (stamp == stamp_) return list;
-    const auto [a, b] = map_.segment(site);
-    // An edge is checked when the robot is at its middle, which stands for half of its length.
-    const float pad = instance_.headway(level_) + robot_->size(b - a) / 4 / speed_ + 0.25;
+    const Vec a = map_.segment(site).a;
+    const float pad = padding(site);
     scratch_.clear();
     for (const Reservation& other : table_.at(site))
       if (other.robot != index_ &&
