@@ -13,9 +13,10 @@ from support.models import market_split, mixed_model, worst_miss
 from trstl_planner.errors import InputError, SolverError
 from trstl_planner.milp.model import Model
 from trstl_planner.milp.outcome import Limits
-from trstl_planner.milp.solve import available_solvers, check_solver, solve
+from trstl_planner.milp.pulp_solver import available
+from trstl_planner.milp.solve import check_solver, solve
 
-INSTALLED = available_solvers()
+INSTALLED = ["highs", *available()]
 every_solver = pytest.mark.parametrize("solver", INSTALLED)
 
 

@@ -1,4 +1,4 @@
-"""The one door to the solvers."""
+"""Solve a model with the solver of a given name."""
 
 from __future__ import annotations
 
@@ -31,7 +31,3 @@ def check_solver(name: str) -> None:
     """Raise an InputError, which lists the available solvers, unless this is one of them."""
     if name != DIRECT:
         pulp_process.check(name)
-
-
-def available_solvers() -> list[str]:
-    return [DIRECT, *pulp_process.available()]

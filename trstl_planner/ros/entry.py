@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import importlib
-import os
 import signal
 import sys
-import threading
 from dataclasses import dataclass
 
 NODES = ("planner", "simulator", "monitor")
@@ -31,7 +29,9 @@ def main(name: str) -> int:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, interrupt.request)
     if TETHERED in sys.argv:
-        threading.Thread(target=_await_end_of_input, args=(interrupt,), daemon=True).start()
+        from trstl_planner.processes import on_end_of_input
+
+        on_end_of_input(interrupt.request)
     try:
         module = importlib.import_module(f"trstl_planner.ros.nodes.{name}")
     except ImportError as error:
@@ -39,9 +39,3 @@ def main(name: str) -> int:
         print(f"{name}: {error}. {hint}", file=sys.stderr)
         return 3
     return int(getattr(module, name.capitalize()).run(interrupt))
-
-
-def _await_end_of_input(interrupt: Interrupt) -> None:
-    while os.read(0, 1024):
-        pass
-    interrupt.request()

@@ -1,4 +1,4 @@
-"""Fly a simulation as three node processes, with no launch tools. It needs no rclpy itself."""
+"""Run a simulation as three node processes, with no launch tools. It needs no rclpy itself."""
 
 from __future__ import annotations
 
@@ -8,9 +8,7 @@ import importlib.util
 import json
 import os
 import random
-import signal
 import socket
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -24,6 +22,7 @@ from trstl_planner.control.status import State
 from trstl_planner.errors import TrstlError
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.judge import judge
+from trstl_planner.processes import Helper
 from trstl_planner.ros.entry import TETHERED
 from trstl_planner.ros.parameters import for_simulation
 from trstl_planner.sim.simulate import Execution
@@ -35,10 +34,10 @@ _DOMAINS = range(1, 102)
 _FIRST_PORT, _PORTS = 7400, 250
 _DISCOVERY_PORTS, _CLAIM_PORT = (0, 10, 12, 14), 249
 #: Settings that would lead discovery beyond this machine, or that contradict ours.
-_OUTWARD = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY")
+_REMOTE_DISCOVERY = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY")
 _PROFILES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE", "CYCLONEDDS_URI")
-#: Seconds: between looks at the processes, and for one to end when it is asked to.
-_POLL, _PARTING = 0.1, 30.0
+#: Seconds: between checks on the nodes, and for one to end when it is asked to.
+_POLL, _GRACE = 0.1, 30.0
 
 
 def require_ros() -> None:
@@ -85,7 +84,9 @@ def _is_free(port: int) -> bool:
 
 def local_environment(domain: int) -> dict[str, str]:
     """This process's environment, for nodes that must find each other and nothing else."""
-    kept = {key: value for key, value in os.environ.items() if key not in _OUTWARD + _PROFILES}
+    kept = {
+        key: value for key, value in os.environ.items() if key not in _REMOTE_DISCOVERY + _PROFILES
+    }
     return {**kept, "ROS_DOMAIN_ID": str(domain), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
 
 
@@ -107,77 +108,54 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_representer(str, _Dumper.represent_str)
 
 
-def fly(
+def run_nodes(
     mission: Mission,
     parameters: Mapping[str, object],
     environment: Mapping[str, str],
     verbose: bool = False,
 ) -> tuple[Execution, bool]:
-    """Run the nodes until the monitor has its verdict. True if Ctrl-C cut the flight short."""
+    """Run the nodes until the monitor has its verdict. True if Ctrl-C cut the run short."""
     with tempfile.TemporaryDirectory(prefix="trstl-") as name:
         folder = Path(name)
-        out, summary = folder / "flight.csv", folder / "summary.json"
+        out, summary = folder / "trace.csv", folder / "summary.json"
         given = {**parameters, "out": str(out), "summary": str(summary), "exit_when_done": True}
         environment = {"ROS_LOG_DIR": name, **environment}
-        nodes: dict[str, subprocess.Popen[bytes]] = {}
+        nodes: dict[str, Helper] = {}
         interrupted = False
         try:
             for node, values in for_simulation(given).items():
                 command = node_command(node, values, folder / f"{node}.yaml")
-                nodes[node] = _start(command, environment, None if verbose else folder / node)
+                with contextlib.nullcontext() if verbose else open(folder / node, "wb") as log:
+                    nodes[node] = Helper.run(command, environment, log, log)
             _await_monitor(nodes, summary, folder)
         except KeyboardInterrupt:
             interrupted = True
         finally:
-            _end(nodes)
+            # One after another, so that the simulator is still there while the planner brakes.
+            for helper in nodes.values():
+                with contextlib.suppress(KeyboardInterrupt):
+                    helper.stop(_GRACE)
         if not summary.exists():
             raise KeyboardInterrupt
-        return _flight(mission, out, json.loads(summary.read_text())), interrupted
+        return _execution(mission, out, json.loads(summary.read_text())), interrupted
 
 
-def _start(
-    command: list[str], environment: Mapping[str, str], log: Path | None
-) -> subprocess.Popen[bytes]:
-    """In a session of its own, so that the nodes end in order and not all on the same Ctrl-C."""
-    with open(log, "wb") if log else contextlib.nullcontext() as output:
-        return subprocess.Popen(
-            command,
-            env=environment,
-            stdin=subprocess.PIPE,
-            stdout=output,
-            stderr=output,
-            start_new_session=True,
-        )
-
-
-def _await_monitor(nodes: Mapping[str, subprocess.Popen[bytes]], summary: Path, logs: Path) -> None:
+def _await_monitor(nodes: Mapping[str, Helper], summary: Path, logs: Path) -> None:
     while True:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            nodes["monitor"].wait(_POLL)
-        ended = [name for name, process in nodes.items() if process.poll() is not None]
+        nodes["monitor"].has_ended(_POLL)
+        ended = [name for name, helper in nodes.items() if helper.has_ended()]
         if summary.exists():
             return
         for name in ended:
+            nodes[name].stop(_GRACE)
             log = logs / name
             lines = log.read_text(errors="replace").splitlines() if log.exists() else []
             last = f": {lines[-1].split(']: ', 1)[-1]}" if lines else "."
-            raise TrstlError(f"The {name} node ended with status {nodes[name].returncode}{last}")
+            raise TrstlError(f"The {name} node ended with status {nodes[name].status}{last}")
 
 
-def _end(nodes: Mapping[str, subprocess.Popen[bytes]]) -> None:
-    """One after another, so that the simulator is still there while the planner brakes."""
-    for process in nodes.values():
-        assert process.stdin is not None
-        process.stdin.close()
-        try:
-            process.wait(_PARTING)
-        except (subprocess.TimeoutExpired, KeyboardInterrupt):
-            process.send_signal(signal.SIGKILL)
-            process.wait()
-
-
-def _flight(mission: Mission, out: Path, summary: dict[str, Any]) -> Execution:
-    """The flight that the monitor recorded."""
+def _execution(mission: Mission, out: Path, summary: dict[str, Any]) -> Execution:
+    """The execution that the monitor recorded."""
     state = State(summary["planner"])
     if summary["doubt"] or state is State.FAILED:
         raise TrstlError(summary["sentence"])

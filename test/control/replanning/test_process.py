@@ -19,6 +19,7 @@ agents: {a: {start: [0], max_accel: 1}}
 spec: always[4, 5] (a.x >= 1)
 """
 START = ReplanRequest(0, np.zeros((1, 3)))
+pytestmark = pytest.mark.slow
 
 
 def until(condition):
@@ -29,8 +30,8 @@ def until(condition):
     return result
 
 
-def ask(solver, situation=START, limit=30.0):
-    solver.submit(situation, limit)
+def ask(solver, request=START, limit=30.0):
+    solver.submit(request, limit)
     return until(solver.poll)
 
 
@@ -43,7 +44,7 @@ def is_gone(pid):
 
 @pytest.fixture(scope="module")
 def solver():
-    solver = SolverProcess(parse_mission(TEXT), Options(progress=lambda _: None), 10, grace=0.2)
+    solver = SolverProcess(parse_mission(TEXT), Options(progress=lambda _: None), 10, grace=1.0)
     yield solver
     pid = solver.pid
     solver.close()
@@ -51,17 +52,17 @@ def solver():
 
 
 def test_it_plans_in_another_process_and_ignores_ctrl_c(solver):
-    assert ask(solver).course.rows[-1, 0] >= 1
+    assert ask(solver).trajectory.rows[-1, 0] >= 1
     pid = solver.pid
     assert pid != os.getpid()
     os.kill(pid, signal.SIGINT)
-    assert ask(solver).course is not None
+    assert ask(solver).trajectory is not None
     assert solver.pid == pid
 
 
 def test_an_exception_is_an_answer(solver):
     assert ask(solver, ReplanRequest(0, None)).error
-    assert ask(solver).course is not None
+    assert ask(solver).trajectory is not None
 
 
 def test_it_is_restarted_after_dying_in_a_solve(solver):
@@ -72,7 +73,7 @@ def test_it_is_restarted_after_dying_in_a_solve(solver):
     assert solver.poll() is None
     os.kill(pid, signal.SIGKILL)
     assert "died" in until(solver.poll).error
-    assert ask(solver).course is not None
+    assert ask(solver).trajectory is not None
     assert solver.restarts == restarts + 1
 
 
@@ -83,11 +84,11 @@ def test_a_solve_that_hangs_is_ended(solver):
     answer = ask(solver, ReplanRequest(0, np.zeros((100_000, 3))), limit=0.05)
     assert answer.cut_off
     assert "overran" in answer.error
-    assert ask(solver).course is not None
+    assert ask(solver).trajectory is not None
     assert is_gone(pid)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere it ends only after its solve")
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux resumes a suspended helper")
 def test_it_dies_with_a_parent_that_is_killed():
     script = f"""
 import time, numpy
@@ -103,7 +104,7 @@ time.sleep(60)
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as parent:
         try:
             pid = int(parent.stdout.readline())
-            os.kill(pid, signal.SIGSTOP)  # As deaf to its socket as in a long solve.
+            os.kill(pid, signal.SIGSTOP)  # It must end even if it is not reading its socket.
         finally:
             parent.kill()
     assert until(lambda: is_gone(pid))

@@ -1,23 +1,18 @@
-"""The replanner in a process of its own, so that a solve that hangs or dies costs no command."""
+"""The replanner in a process of its own, so that a solve that hangs or dies delays no command."""
 
 from __future__ import annotations
 
 import contextlib
 import dataclasses
-import math
-import multiprocessing
 import os
-import pickle
 import queue
-import signal
-import subprocess
-import sys
 import threading
 import time
-from multiprocessing.connection import Connection
+from collections.abc import Callable
 
 from trstl_planner.control.replanning.solver import Answer, InlineSolver
 from trstl_planner.mission.model import Mission
+from trstl_planner.processes import Helper, HelperDied
 from trstl_planner.synthesis.results import Options, ReplanRequest
 
 #: Seconds that a new process may take to load the mission.
@@ -26,6 +21,8 @@ _START_LIMIT = 120.0
 _RESTART_PAUSE = 0.1
 #: Seconds between checks that an idle process is alive.
 _IDLE_CHECK = 0.2
+#: Commands matter more than plans, so the solver yields the CPU to the process that sends them.
+_NICENESS = 2
 
 
 class SolverProcess:
@@ -35,7 +32,7 @@ class SolverProcess:
     the solver's threads. A thread here does all the waiting, so no method but `close` blocks.
     """
 
-    lead = 1
+    latency_steps = 1
 
     def __init__(
         self, mission: Mission, options: Options, end: int | None, grace: float = 1.0
@@ -46,11 +43,9 @@ class SolverProcess:
         self.memory = InlineSolver(mission, self.options, end).memory
         self.restarts = 0
         self._grace = grace
-        self._greeting = pickle.dumps((mission, self.options, end))
         self._requests: queue.SimpleQueue[tuple[ReplanRequest, float] | None] = queue.SimpleQueue()
         self._answers: queue.SimpleQueue[Answer] = queue.SimpleQueue()
-        self._process: subprocess.Popen[bytes] | None = None
-        self._deadline = math.inf
+        self._helper: Helper | None = None
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._supervise, name="solver", daemon=True)
         self._thread.start()
@@ -58,15 +53,13 @@ class SolverProcess:
     @property
     def pid(self) -> int | None:
         """The solver's process, if there is one at this moment."""
-        process = self._process
-        return None if process is None else process.pid
+        helper = self._helper
+        return None if helper is None else helper.pid
 
-    def submit(self, situation: ReplanRequest, time_limit: float) -> None:
-        self._requests.put((situation, time_limit))
+    def submit(self, request: ReplanRequest, time_limit: float) -> None:
+        self._requests.put((request, time_limit))
 
     def poll(self) -> Answer | None:
-        if time.monotonic() > self._deadline:
-            self._kill()
         try:
             return self._answers.get_nowait()
         except queue.Empty:
@@ -74,43 +67,34 @@ class SolverProcess:
 
     def close(self) -> None:
         self._closed.set()
-        self._kill()
+        if helper := self._helper:
+            helper.kill()
         self._requests.put(None)
         self._thread.join()
 
-    def _kill(self) -> None:
-        """End the process, and any solver that it has started in turn."""
-        if (pid := self.pid) is not None:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(pid, signal.SIGKILL)
-
     def _supervise(self) -> None:
         while True:
-            ours, theirs = multiprocessing.Pipe()
             try:
-                with theirs:
-                    self._process = _spawn(theirs)
+                helper = self._helper = Helper.spawn()
                 if not self._closed.is_set():
-                    self._greet(ours)
-                    self._serve(ours, self._process)
-            except (EOFError, OSError) as error:
-                self._refuse(f"the solver's process did not start ({str(error) or 'it ended'})")
+                    helper.call(_load, self.mission, self.options, self.end, seconds=_START_LIMIT)
+                    self._serve(helper)
+            except (HelperDied, OSError) as error:
+                cause = f"the solver's process did not start ({str(error) or 'it ended'})"
+                with contextlib.suppress(queue.Empty):
+                    self._requests.get_nowait()
+                    self._answers.put(Answer(None, 0.0, error=cause))
             finally:
-                self._reap()
-                ours.close()
+                if self._helper:
+                    self._helper.stop()
+                self._helper = None
             if self._closed.wait(_RESTART_PAUSE):
                 return
             self.restarts += 1
 
-    def _greet(self, connection: Connection) -> None:
-        self._deadline = time.monotonic() + _START_LIMIT
-        connection.send_bytes(self._greeting)
-        connection.recv()
-        self._deadline = math.inf
-
-    def _serve(self, connection: Connection, process: subprocess.Popen[bytes]) -> None:
+    def _serve(self, helper: Helper) -> None:
         """Pass requests and answers along until the process ends."""
-        while process.poll() is None:
+        while not helper.has_ended():
             try:
                 request = self._requests.get(timeout=_IDLE_CHECK)
             except queue.Empty:
@@ -118,46 +102,20 @@ class SolverProcess:
             if request is None:
                 return
             began = time.monotonic()
-            self._deadline = began + 2 * request[1] + self._grace
             try:
-                connection.send(request)
-                answer = connection.recv()
-            except (EOFError, OSError):
-                overran = time.monotonic() > self._deadline
-                error = "the solver overran its limit" if overran else "the solver's process died"
-                self._answers.put(Answer(None, time.monotonic() - began, overran, error))
-                return
-            self._deadline = math.inf
+                answer = helper.call(*request, seconds=2 * request[1] + self._grace)
+            except TimeoutError:
+                answer = Answer(
+                    None, time.monotonic() - began, True, "the solver overran its limit"
+                )
+            except HelperDied:
+                answer = Answer(None, time.monotonic() - began, error="the solver's process died")
+            except Exception as error:  # The robots need an answer, whatever went wrong.
+                answer = Answer(None, 0.0, error=f"{type(error).__name__}: {error}")
             self._answers.put(answer)
 
-    def _refuse(self, error: str) -> None:
-        """Answer the request that is waiting, if there is one."""
-        with contextlib.suppress(queue.Empty):
-            self._requests.get_nowait()
-            self._answers.put(Answer(None, 0.0, error=error))
 
-    def _reap(self) -> None:
-        self._deadline = math.inf
-        self._kill()
-        process, self._process = self._process, None
-        if process is not None:
-            process.wait()
-
-
-def _spawn(connection: Connection) -> subprocess.Popen[bytes]:
-    """Start a worker in its own session, out of reach of the terminal's Ctrl-C."""
-    socket = connection.fileno()
-    return subprocess.Popen(
-        [
-            sys.executable,
-            "-m",
-            "trstl_planner.control.replanning.worker",
-            str(socket),
-            str(os.getpid()),
-        ],
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        pass_fds=[socket],
-        start_new_session=True,
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-    )
+def _load(mission: Mission, options: Options, end: int | None) -> Callable[..., Answer]:
+    """Runs in the helper."""
+    os.nice(_NICENESS)
+    return InlineSolver(mission, options, end).solve
