@@ -19,30 +19,38 @@ from support.command import ROOT, trstl
 from trstl_planner.cli.main import COMMANDS
 from trstl_planner.mission.loader import parse_mission
 
-PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")])
+PAGES = sorted([ROOT / "README.md", ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/*.md")])
+WITHOUT_EXAMPLES = ("architecture.md", "performance.md", "CONTRIBUTING.md")
+EXAMPLE_PAGES = [page for page in PAGES if page.name not in WITHOUT_EXAMPLES]
 BLOCK = re.compile(r"^( *)```(\w+)\n(.*?)^\1```$", re.DOTALL | re.MULTILINE)
 CLAIMS = ("The mission ", "The formula ", "No plan ", "trstl: error:")
 FAILURES = {"trstl: error:": 2, "is undecided": 3, "is violated": 1, "No plan meets": 1}
 
 
 def run_yaml(text, _):
-    if re.search(r"^agents:", text, re.MULTILINE) and re.search(r"^spec:", text, re.MULTILINE):
+    is_mission = all(re.search(f"^{key}:", text, re.MULTILINE) for key in ("agents", "spec"))
+    if is_mission:
         assert parse_mission(text).tasks
     if named := re.match(r"# ([\w-]+\.yaml)\b", text):
         Path(named[1]).write_text(text, encoding="utf-8")
+    return int(is_mission)
 
 
 def run_python(text, variables):
     exec(compile(text, "<example>", "exec"), variables)
+    return 1
 
 
 def run_console(text, _):
+    count = 0
     for example in re.split(r"^\$ ", text.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
         line, _, shown = example.partition("\n")
         words = shlex.split(line, comments=True)
         # `trstl run` needs ROS, and has tests of its own.
         if words[0] == "trstl" and words[1] != "run":
             run_command(words[1:], shown)
+            count += 1
+    return count
 
 
 def run_command(words, shown):
@@ -54,16 +62,20 @@ def run_command(words, shown):
         assert claim in result.out + result.err
 
 
+#: Each returns how many examples it ran.
 RUNNERS = {"yaml": run_yaml, "python": run_python, "console": run_console}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", EXAMPLE_PAGES, ids=lambda page: page.name)
 def test_the_examples_work(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    count = 0
     variables = {"__name__": "example"}
     for _, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language in RUNNERS:
-            RUNNERS[language](textwrap.dedent(text), variables)
+            count += RUNNERS[language](textwrap.dedent(text), variables)
+    assert count, f"{page.name} has no example that this test runs."
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -80,6 +92,7 @@ def test_every_flag_is_documented(command):
     assert flags - set(re.findall(r"--[\w-]+", manual)) == set()
 
 
+@pytest.mark.slow
 def test_troubleshooting_quotes_real_messages():
     sources = (path.read_text(encoding="utf-8") for path in ROOT.glob("trstl_planner/**/*.py"))
     nodes = (node for source in sources for node in ast.walk(ast.parse(source)))

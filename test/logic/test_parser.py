@@ -210,6 +210,7 @@ def test_an_error_has_its_line():
     assert (error.line, error.column) == (2, 7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [
@@ -237,6 +238,7 @@ def test_the_deepest_formula_can_be_handled():
     assert len(inspect.predicates(formula)) == 1
 
 
+@pytest.mark.slow
 def test_length_is_not_depth():
     assert len(parse(" and ".join(["x > 0"] * 2000)).operands) == 2000
     assert parse("x-" * 2000 + "x > 0") == parse("-1999*x > 0")

@@ -66,6 +66,7 @@ def operators(below):
     )
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=150, deadline=None)
 @given(st.recursive(atoms, operators, max_leaves=5))
 def test_a_printed_formula_parses_back(formula):
@@ -77,6 +78,7 @@ PIECES = (
 )
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=300, deadline=None)
 @given(st.lists(st.sampled_from([*PIECES.split(), " ", "x > 0", "a in R"])).map(" ".join))
 def test_any_text_is_a_formula_or_an_error_with_a_place(text):

@@ -17,6 +17,7 @@ from trstl_planner.milp.pulp_solver import available
 from trstl_planner.milp.solve import check_solver, solve
 
 INSTALLED = ["highs", *available()]
+pytestmark = pytest.mark.slow
 every_solver = pytest.mark.parametrize("solver", INSTALLED)
 
 

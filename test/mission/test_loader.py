@@ -267,6 +267,7 @@ def test_what_is_not_a_mission_is_refused(written, words):
         parse_mission(written)
 
 
+@pytest.mark.slow
 def test_a_large_real_mission_is_within_the_limits():
     agents = {f"r{i}": {"start": [i, 0], "max_accel": 1, "radius": 0.5} for i in range(100)}
     obstacles = {f"o{i}": {"x": [i, i + 0.5], "y": [0.5, 1]} for i in range(500)}

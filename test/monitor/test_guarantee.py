@@ -37,7 +37,7 @@ def said(spec=PAST_IT, radius=0.0, trace=CROSSING, constraints=(), how=(), **obj
         ("async", "early", "and each robot may be up to 2 s early."),
         ("async", "both", "and each robot may be up to 2 s early or late."),
         ("sync", "late", "and the robots may be up to 7 s late, all by the same amount."),
-        ("spatial", "late", "this promises nothing about timing."),
+        ("spatial", "late", "this guarantees nothing about timing."),
     ],
 )
 def test_the_words_follow_the_objective(kind, shift, ending):
@@ -45,11 +45,11 @@ def test_the_words_follow_the_objective(kind, shift, ending):
 
 
 def test_the_real_delay_stands_beside_whole_steps():
-    promised = said()
-    assert (promised.seconds, promised.by) == (7, "agent")
-    assert promised.real_delay == pytest.approx(7.5, abs=1e-4)
-    assert "whole steps of 1 s" in promised.caveats[0]
-    assert "the guarantee is 7.499 s" in promised.caveats[0]
+    guarantee = said()
+    assert (guarantee.seconds, guarantee.by) == (7, "agent")
+    assert guarantee.real_delay == pytest.approx(7.5, abs=1e-4)
+    assert "whole steps of 1 s" in guarantee.caveats[0]
+    assert "the guarantee is 7.499 s" in guarantee.caveats[0]
 
 
 @pytest.mark.parametrize("how", [{"at": 1}, {"before": "cut"}, {"continuous": True}])
@@ -57,23 +57,23 @@ def test_no_real_delay_is_given_for_another_reading_of_the_trace(how):
     assert said(how=how).real_delay is None
 
 
-def test_a_predicate_over_two_agents_is_promised_per_predicate():
-    promised = said("always[5, 6] (a.x - b.y >= 2.5)")
-    assert promised.by == "predicate"
-    assert "robot" not in promised.sentence
-    assert any("per predicate, not per agent" in caveat for caveat in promised.caveats)
-    assert promised.real_delay == pytest.approx(0.5, abs=1e-4)
+def test_a_predicate_over_two_agents_is_guaranteed_per_predicate():
+    guarantee = said("always[5, 6] (a.x - b.y >= 2.5)")
+    assert guarantee.by == "predicate"
+    assert "robot" not in guarantee.sentence
+    assert any("per predicate, not per agent" in caveat for caveat in guarantee.caveats)
+    assert guarantee.real_delay == pytest.approx(0.5, abs=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["async", "sync"])
-def test_a_constraint_over_two_agents_is_not_promised(kind):
+def test_a_constraint_over_two_agents_is_not_guaranteed(kind):
     assert "couples agents" in said(constraints=["a.x - b.y >= 1"], kind=kind).caveats[-1]
 
 
-def test_separation_caps_a_promise_per_agent_but_not_a_common_one():
-    promised = said(radius=0.2)
-    assert promised.seconds == 2
-    assert "tasks alone tolerate 7 s" in promised.caveats[-1]
+def test_separation_caps_a_guarantee_per_agent_but_not_a_common_one():
+    guarantee = said(radius=0.2)
+    assert guarantee.seconds == 2
+    assert "tasks alone tolerate 7 s" in guarantee.caveats[-1]
     assert said(radius=0.2, kind="sync").seconds == 7
     assert said(radius=0.2, how={"continuous": True}).seconds == pytest.approx(2.43, abs=0.01)
 
@@ -84,16 +84,16 @@ def test_separation_is_counted_in_the_logs_own_steps():
     assert said(radius=0.2, trace=fine).seconds == 2.25
 
 
-def test_uneven_samples_promise_nothing_about_bodies():
+def test_uneven_samples_guarantee_nothing_about_bodies():
     kept = [0, 1, 2, 3, 4, 5, 6, 7, 8, 20]
     uneven = Trace(T[kept], {name: values[kept] for name, values in CROSSING.signals.items()})
     assert said(radius=0.2, trace=uneven, how={"continuous": True}).by == "predicate"
 
 
 def test_a_common_shift_of_an_open_ended_task_needs_the_end_to_move():
-    promised = said("eventually (a.x >= 14)", kind="sync")
-    assert promised.sentence.endswith("all by the same amount, if the end of the run moves too.")
-    assert promised.caveats[0].endswith("In a run of fixed length, the guarantee is 2 s.")
+    guarantee = said("eventually (a.x >= 14)", kind="sync")
+    assert guarantee.sentence.endswith("all by the same amount, if the end of the run moves too.")
+    assert guarantee.caveats[0].endswith("In a run of fixed length, the guarantee is 2 s.")
     task = parse("eventually (a.x >= 14)")
     assert [evaluate(task, shift(CROSSING, delay)).satisfied for delay in (2, 3)] == [True, False]
 
@@ -111,9 +111,9 @@ def test_the_end_is_not_mentioned_where_it_does_not_matter(spec, how):
 
 
 def test_a_bound_is_marked():
-    promised = said("always[15, 16] (b.y >= 0)", shift="early")
-    assert (promised.seconds, promised.is_bound) == (4, True)
-    assert "end of the trace limits" in promised.caveats[0]
+    guarantee = said("always[15, 16] (b.y >= 0)", shift="early")
+    assert (guarantee.seconds, guarantee.is_bound) == (4, True)
+    assert "end of the trace limits" in guarantee.caveats[0]
 
 
 @pytest.mark.parametrize(
@@ -128,9 +128,9 @@ def test_a_bound_is_marked():
     ],
 )
 def test_the_edge_cases(arguments, words, seconds):
-    promised = said(**arguments)
-    assert words in promised.sentence
-    assert promised.seconds == seconds
+    guarantee = said(**arguments)
+    assert words in guarantee.sentence
+    assert guarantee.seconds == seconds
 
 
 @pytest.mark.parametrize(

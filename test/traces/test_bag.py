@@ -25,6 +25,7 @@ def read(tmp_path):
     return read
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("storage", "suffix"), [("mcap", "mcap"), ("sqlite3", "db3")])
 def test_a_bag_is_read_as_a_folder_or_as_its_file(tmp_path, storage, suffix):
     bag = write_bag(tmp_path / "bag", {"/a/odom": moving()}, storage)
@@ -36,6 +37,7 @@ def test_a_bag_is_read_as_a_folder_or_as_its_file(tmp_path, storage, suffix):
         assert trace.warnings == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("storage", "suffix"), [("mcap", "mcap"), ("sqlite3", "db3")])
 def test_a_damaged_bag_is_refused(tmp_path, storage, suffix):
     file = write_bag(tmp_path / "bag", {"/a/odom": moving()}, storage) / f"bag.{suffix}"
@@ -46,6 +48,7 @@ def test_a_damaged_bag_is_refused(tmp_path, storage, suffix):
         read_trace(tmp_path)
 
 
+@pytest.mark.slow
 def test_topics_at_different_and_uneven_rates_meet_on_one_grid(read):
     uneven = np.cumsum(np.random.default_rng(0).uniform(0.02, 0.04, 40))
     topics = {
@@ -66,6 +69,7 @@ def test_a_topic_that_is_only_out_of_phase_costs_no_sample(read):
     assert read(topics, ["a.x", "b.x"], dt=0.1).times.tolist() == TIMES.tolist()
 
 
+@pytest.mark.slow
 def test_the_twist_is_turned_into_the_world_frame(read):
     topics = {"/a/odom": [odometry(time, [0], [2, 0], math.pi / 2) for time in TIMES]}
     names = ["a.vx", "a.vy"]
@@ -73,6 +77,7 @@ def test_the_twist_is_turned_into_the_world_frame(read):
     assert read(topics, names, twist_frame="world").rows(names)[0] == pytest.approx([2, 0])
 
 
+@pytest.mark.slow
 def test_poses_give_a_velocity_only_when_it_is_needed(read):
     topics = {"/a/pose": moving(pose, 2)}
     assert list(read(topics, ["a.x"], ["a.vx", "b.x"]).signals) == ["a.x"]
@@ -86,6 +91,7 @@ def test_what_is_not_needed_cannot_spoil_a_trace(read):
     assert "'a.vx' is left out" in trace.warnings[0]
 
 
+@pytest.mark.slow
 def test_commands_are_held_and_the_first_is_pointed_out(read):
     commands = [command(0.4, [1]), command(0.65, [-1]), command(0.9, [0.5])]
     trace = read({"/a/odom": moving(), "/a/cmd_accel": commands}, ["a.x", "a.ax"])
@@ -93,6 +99,7 @@ def test_commands_are_held_and_the_first_is_pointed_out(read):
     assert "--at 0.4" in trace.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("agent", "topic", "others"),
     [
@@ -114,6 +121,7 @@ def test_agents_whose_names_make_one_topic_stay_apart(read):
     assert read(topics, ["r_1.x", "r-1.x"]).rows(["r_1.x", "r-1.x"])[-1].tolist() == [1, 2]
 
 
+@pytest.mark.slow
 def test_a_topic_can_be_chosen(read):
     both = {"/left/a/odom": moving(), "/right/a/odom": moving(speed=2)}
     with pytest.raises(InputError, match="--topic a=/left/a/odom"):
@@ -122,6 +130,7 @@ def test_a_topic_can_be_chosen(read):
     assert "not used" in read({"/a/odom": moving()}, topics={"b": "/a/odom"}).warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("messages", "signal", "words"),
     [
@@ -139,6 +148,7 @@ def test_a_fault_is_named(read, messages, signal, words):
         read({"/a/odom": messages}, [signal])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("messages", "last", "words"),
     [

@@ -138,6 +138,7 @@ def test_a_repair_is_reported(read, text, times, values, words):
     assert words in trace.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [12, 100, 2000])
 @pytest.mark.parametrize("step", [1, 0.25, 0.1, 0.02])
 def test_jitter_gives_back_the_step_and_the_values(read, step, count):

@@ -18,6 +18,7 @@ def test_a_clean_map_keeps_its_outline():
     assert blocked_polygons(blocked, 3).equals(shapely.union_all(cells_of(blocked)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("angle", [0, 4, 30])
 def test_two_ragged_rooms_become_few_pieces_and_keep_their_door(angle):
     rooms = shapely.box(40, 50, 160, 150) - shapely.box(98, 0, 102, 91)
@@ -39,6 +40,7 @@ def test_a_slanted_wall_one_cell_thick_is_a_few_pieces():
         assert len(Shape.from_geometry(blocked_polygons(wall, 3)).cover(2)) <= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_every_blocked_cell_of_a_random_map_is_contained(seed):
     rng = np.random.default_rng(seed)

@@ -159,6 +159,7 @@ def test_pieces_are_cached_and_shapes_pickle():
         assert copy.contains(np.array([[0.5, 0.5]]))[0]
 
 
+@pytest.mark.slow
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.integers(0, 10**6), st.sampled_from([0, 4e6]))
 def test_pieces_of_random_polygons_are_exact(seed, offset):

@@ -11,7 +11,7 @@ from trstl_planner.errors import InputError
 from trstl_planner.logic.parser import parse
 from trstl_planner.logic.tree import Formula
 from trstl_planner.mission.model import Mission
-from trstl_planner.monitor.judge import as_flown, step_for
+from trstl_planner.monitor.judge import step_for, with_agent_axes
 from trstl_planner.traces.trace import Trace
 from trstl_planner.world.shapes import Shape
 
@@ -42,7 +42,7 @@ def problem_of(
     """The tasks, the regions, the trace and its step, as the monitor takes them."""
     tasks, shapes = tasks_of(spec, regions, a_trace(trace).signals)
     if isinstance(spec, Mission):
-        return tasks, shapes, as_flown(spec, trace), step_for(spec, trace)
+        return tasks, shapes, with_agent_axes(spec, trace), step_for(spec, trace)
     return tasks, shapes, trace, dt
 
 

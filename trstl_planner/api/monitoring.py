@@ -16,7 +16,7 @@ from trstl_planner.monitor.delay import shifts
 from trstl_planner.monitor.delay import stress as replays
 from trstl_planner.monitor.delay.stress import TRIALS, Stress
 from trstl_planner.monitor.guarantee import By, Guarantee, guarantee_of
-from trstl_planner.monitor.judge import as_flown, judge
+from trstl_planner.monitor.judge import judge, with_agent_axes
 from trstl_planner.monitor.online.monitor import OnlineMonitor
 from trstl_planner.monitor.stl import offline, series
 from trstl_planner.monitor.stl.offline import After, Before
@@ -82,7 +82,7 @@ def online_monitor(
 
 def guarantee(mission: Mission, trace: Trace) -> Guarantee:
     """The trajectory's guarantee under the mission's objective, as a sentence and as numbers."""
-    verdict, trace = judge(a_mission(mission), a_trace(trace)), as_flown(mission, trace)
+    verdict, trace = judge(a_mission(mission), a_trace(trace)), with_agent_axes(mission, trace)
     return guarantee_of(verdict, mission.objective, mission.tasks, mission=mission, trace=trace)
 
 

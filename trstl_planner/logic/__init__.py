@@ -1,1 +1,1 @@
-"""The formula tree: parse, print, inspect."""
+"""Signal Temporal Logic (STL) formulas: parse, print, inspect. Start at `tree`, then `parser`."""

@@ -1,4 +1,4 @@
-"""Text to a formula.
+"""A recursive-descent parser from text to a formula.
 
     formula := operand (infix [interval] operand)*
     operand := (prefix [interval])* atom
@@ -59,7 +59,7 @@ class _Operator:
 def parse(text: str, signals: Iterable[str] = ()) -> Formula:
     """The formula that the text spells, or an `InputError` with the line and column.
 
-    `signals` are the names that are known to exist, such as a trace's columns. They only settle
+    `signals` are the names that are known to exist, such as a trace's columns. They only decide
     whether `battery-level` is a name or a subtraction: a name that is not among them is no error.
     """
     return parse_located(text, signals).formula

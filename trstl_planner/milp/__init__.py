@@ -1,1 +1,1 @@
-"""A sparse model, and the solvers behind one status table."""
+"""A sparse MILP and its solvers (HiGHS, or any through PuLP). Start at `model`, then `solve`."""

@@ -24,7 +24,7 @@ _QUICK_LP: Mapping[str, str | int] = {
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
 }
-#: Our MILPs ask only for a feasible point, and come here when cheaper guesses have failed.
+#: Our MILPs ask only for a feasible point, and come here when the primal heuristics have failed.
 #: Releases of HiGHS that lack one of these options pass over it.
 _LEAN_MIP: Mapping[str, bool | int] = {
     "mip_heuristic_run_feasibility_jump": False,

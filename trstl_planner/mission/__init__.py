@@ -1,1 +1,1 @@
-"""A mission file to a checked, immutable `Mission`."""
+"""A mission file to a checked, immutable `Mission`. Start at `model`, then `loader`."""

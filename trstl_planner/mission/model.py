@@ -55,7 +55,7 @@ class Mission:
 
     @cached_property
     def robots(self) -> Mapping[str, DoubleIntegrator]:
-        """The agents that have a velocity and limits of their own: and so are routed."""
+        """The agents that have a velocity and limits of their own. Only these are routed."""
         return {n: agent for n, agent in self.agents.items() if isinstance(agent, DoubleIntegrator)}
 
     @cached_property

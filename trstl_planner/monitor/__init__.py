@@ -1,1 +1,4 @@
-"""Traces and their readers; verdicts, robustness and explanations."""
+"""Verdicts and robustness of traces. Start at `judge`.
+
+It shares no logic with the planner, so it can check the planner's claims independently.
+"""

@@ -1,4 +1,4 @@
-"""What a robustness promises, in a sentence that claims no more than the theorems give.
+"""What a robustness guarantees, in a sentence that claims no more than the theorems give.
 
 - sync covers one common shift of all signals, which also keeps bodies apart.
   Where a task has no end of its own, that shift moves the end of the run too.
@@ -18,11 +18,11 @@ from trstl_planner.logic.inspect import is_open_ended
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import And, Formula
 from trstl_planner.mission.model import Mission, Objective
-from trstl_planner.monitor.collision.bodies import fleets
+from trstl_planner.monitor.collision.bodies import body_groups
 from trstl_planner.monitor.collision.separation import real_separation_slack, separation_slack
 from trstl_planner.monitor.delay.real_delay import coupling_predicates, real_delay_tolerance
 from trstl_planner.monitor.stl.timeline import fits
-from trstl_planner.monitor.verdict import Clearance, Measure, Verdict
+from trstl_planner.monitor.verdict import Measure, Verdict, in_contact
 from trstl_planner.traces.trace import Trace
 
 #: What is shifted by an amount of its own. "common" is everything by one amount.
@@ -37,7 +37,7 @@ _FIXED_END = "A task has no end of its own. In a run of fixed length, the guaran
 class Guarantee:
     """The sentence for people, and the guarantee in it for programs.
 
-    `seconds` and `by` are None where nothing is promised about time: the mission is violated or
+    `seconds` and `by` are None where nothing is guaranteed about time: the mission is violated or
     undecided, or the objective is spatial.
     """
 
@@ -73,13 +73,13 @@ def guarantee_of(
     after: str = "cut",
     continuous: bool = False,
 ) -> Guarantee:
-    """What the objective's measure promises. Only a mission with its trace tells of robots.
+    """The measure's guarantee. A per-robot guarantee needs a mission and a trace.
 
     The last four arguments are those that the verdict was reached with.
     """
     subject = "The formula" if mission is None else "The mission"
     if verdict.satisfied is None:
-        return Guarantee(f"{subject} is undecided: the trace ends before its samples settle it.")
+        return Guarantee(f"{subject} is undecided: the trace ends before its samples decide it.")
     if not verdict.satisfied:
         return Guarantee(f"{subject} {_failure(verdict, len(tasks))}.")
     measure = verdict.robustness.of(objective.kind, objective.shift)
@@ -122,10 +122,6 @@ def amount(value: float) -> str:
     return f"{kept:.12g}"
 
 
-def in_contact(clearance: Clearance | None) -> bool:
-    return clearance is not None and clearance.distance < 0
-
-
 def _failure(verdict: Verdict, task_count: int) -> str:
     causes = []
     broken = [name for name, task in verdict.tasks.items() if task.satisfied is False]
@@ -146,7 +142,7 @@ def _spatial(measure: Measure) -> str:
         return "whatever the signals are"
     return (
         f"and each predicate may be off by less than {amount(measure.value)} in its own units "
-        "(metres, for a region); this promises nothing about timing"
+        "(metres, for a region); this guarantees nothing about timing"
     )
 
 
@@ -162,7 +158,7 @@ def _by_agent(seconds: float, mission: Mission, trace: Trace, continuous: bool) 
     if coupled := coupling_predicates(mission.formula):
         reason = f"'{show(coupled[0])}' reads more than one agent"
         return _Cover("predicate", seconds, (_PER_PREDICATE.format(reason),))
-    if not fits(trace, mission.dt) and any(f.can_collide for f in fleets(mission, trace)):
+    if not fits(trace, mission.dt) and any(f.can_collide for f in body_groups(mission, trace)):
         reason = "separation under delay is worked out on evenly spaced samples only"
         return _Cover("predicate", seconds, (_PER_PREDICATE.format(reason),))
     separation = real_separation_slack if continuous else separation_slack

@@ -11,7 +11,7 @@ from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.stl.offline import evaluate
 from trstl_planner.monitor.stl.predicates import column
 from trstl_planner.monitor.stl.timeline import fits
-from trstl_planner.monitor.verdict import Verdict
+from trstl_planner.monitor.verdict import Verdict, in_contact
 from trstl_planner.traces.trace import Trace
 from trstl_planner.world.agents import AXES, signal_names
 
@@ -29,7 +29,7 @@ def judge(
 
     The measures and the tasks' own verdicts speak of the formulas alone.
     """
-    trace = as_flown(mission, trace)
+    trace = with_agent_axes(mission, trace)
     verdict = evaluate(
         mission.tasks,
         trace,
@@ -41,8 +41,8 @@ def judge(
         dt=step_for(mission, trace),
     )
     clearance = least_clearance(mission, trace)
-    touched = clearance is not None and clearance.distance < 0
-    return replace(verdict, satisfied=False if touched else verdict.satisfied, clearance=clearance)
+    satisfied = False if in_contact(clearance) else verdict.satisfied
+    return replace(verdict, satisfied=satisfied, clearance=clearance)
 
 
 def step_for(mission: Mission, trace: Trace) -> float | None:
@@ -50,7 +50,7 @@ def step_for(mission: Mission, trace: Trace) -> float | None:
     return mission.dt if fits(trace, mission.dt) else None
 
 
-def as_flown(mission: Mission, trace: Trace) -> Trace:
+def with_agent_axes(mission: Mission, trace: Trace) -> Trace:
     """The trace with just the axes that the agents have: odometry gives a ground robot a z too.
 
     An agent that is asked about a region must have all of its axes.

@@ -13,7 +13,7 @@ from trstl_planner.monitor import polynomials
 from trstl_planner.monitor.stl.predicates import column
 from trstl_planner.monitor.stl.timeline import elapsed
 from trstl_planner.traces.trace import Trace
-from trstl_planner.world.agents import AXES, Agent, LinearSystem
+from trstl_planner.world.agents import AXES, Agent
 
 #: A time this close to a sample's, in steps, is that sample's.
 _SNAP = 1e-7
@@ -42,7 +42,7 @@ class Motion:
     def boxes(self) -> tuple[Floats, Floats]:
         """The least and the greatest of each coordinate over each step."""
         start, end = self.points[..., :-1, :], self.points[..., 1:, :]
-        turn = polynomials.value(self.curves, polynomials.roots(slope_of(self.curves))[0])
+        turn = polynomials.value(self.curves, polynomials.roots(polynomials.slope(self.curves))[0])
         return np.minimum(np.minimum(start, end), turn), np.maximum(np.maximum(start, end), turn)
 
     def at(self, times: Floats) -> Floats:
@@ -58,10 +58,6 @@ class Motion:
 
     def time_of(self, step: Ints | int, u: Floats | float) -> Floats:
         return self.times[step] + u * (self.times[step + 1] - self.times[step])
-
-
-def slope_of(curves: Floats) -> Floats:
-    return np.array([curves[1], 2 * curves[2]])
 
 
 def locate(samples: Floats, times: Floats) -> tuple[Ints, Floats]:
@@ -82,7 +78,7 @@ def signal_motion(trace: Trace, names: Sequence[str], agent: Agent | None = None
     for place, name in enumerate(names):
         owner, _, axis = name.rpartition(".")
         speed = f"{owner}.v{axis}"
-        if axis in AXES and speed in trace.signals and not isinstance(agent, LinearSystem):
+        if axis in AXES and speed in trace.signals and (agent is None or agent.is_continuous):
             speeds = column(trace, speed)
             bows[:, place] = (speeds[1:] - speeds[:-1]) * (times[1:] - times[:-1]) / 2
     return Motion(times, points, bows)

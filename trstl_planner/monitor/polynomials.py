@@ -49,7 +49,7 @@ def roots(polynomials: Floats) -> Floats:
             q = -(b + np.copysign(np.sqrt(np.maximum(b * b - 4 * a * c, 0)), b)) / 2
             found = np.array([q / a, c / q])
         else:
-            found = _polished(polynomials, _eigenvalues(polynomials))
+            found = _newton_step(polynomials, _eigenvalues(polynomials))
     return np.fmin(np.fmax(found, 0.0), 1.0)
 
 
@@ -64,7 +64,7 @@ def _eigenvalues(polynomials: Floats) -> Floats:
     return np.asarray(np.linalg.eigvals(companion).real.T, dtype=float)
 
 
-def _polished(polynomials: Floats, found: Floats) -> Floats:
+def _newton_step(polynomials: Floats, found: Floats) -> Floats:
     residual = value(polynomials, found)
     stepped = found - residual / value(slope(polynomials), found)
     return np.where(np.abs(value(polynomials, stepped)) < np.abs(residual), stepped, found)

@@ -74,3 +74,7 @@ class Verdict:
     violation: Limit | None = None
     #: None unless a mission gave something to collide with.
     clearance: Clearance | None = None
+
+
+def in_contact(clearance: Clearance | None) -> bool:
+    return clearance is not None and clearance.distance < 0

@@ -15,7 +15,7 @@ from trstl_planner.logic.tree import Formula, Predicate
 from trstl_planner.mission.model import Mission, Objective
 from trstl_planner.monitor.delay.shifts import owner_of
 from trstl_planner.monitor.guarantee import Guarantee, guarantee_of
-from trstl_planner.monitor.judge import as_flown, step_for
+from trstl_planner.monitor.judge import step_for, with_agent_axes
 from trstl_planner.monitor.stl.offline import timeline_of
 from trstl_planner.monitor.stl.predicates import signals_read
 from trstl_planner.monitor.stl.timeline import Timeline, elapsed
@@ -92,7 +92,7 @@ class Subject:
             return None
         if self.mission is None:
             return timeline_of(self.trace, self.regions, self.continuous, None)
-        trace = as_flown(self.mission, self.trace)
+        trace = with_agent_axes(self.mission, self.trace)
         step = step_for(self.mission, trace)
         return timeline_of(trace, self.mission.regions, self.continuous, step)
 

@@ -9,10 +9,10 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.collision.clearance import least_clearance
-from trstl_planner.monitor.guarantee import guarantee_of, in_contact
+from trstl_planner.monitor.guarantee import guarantee_of
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.online.monitor import OnlineMonitor
-from trstl_planner.monitor.verdict import Clearance
+from trstl_planner.monitor.verdict import Clearance, in_contact
 from trstl_planner.ros.sampler import Sample, Sampler
 from trstl_planner.traces.trace import Trace
 

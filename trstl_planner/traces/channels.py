@@ -81,7 +81,7 @@ def in_order(channel: Channel, warnings: list[str]) -> Channel:
 
 
 def usual_gap_limit(channel: Channel) -> float:
-    """The longest interval that the channel's own rhythm explains."""
+    """The longest interval that the channel's usual rate explains."""
     if len(channel.stamps) < 2:
         return 0.0
     return _REFUSED_GAP * float(np.quantile(np.diff(channel.stamps), 0.9, method="lower"))

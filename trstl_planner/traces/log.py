@@ -1,4 +1,4 @@
-"""What every kind of log offers."""
+"""The interface that CSV files and bags share."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""One door to every kind of log."""
+"""Open a CSV file or a bag."""
 
 from __future__ import annotations
 

@@ -107,7 +107,7 @@ def _check_commands(
 
 
 def _straightened(stamps: Floats, dt: float | None, warnings: list[str]) -> Floats | None:
-    """The even stamps that these stray from, with the simplest step that fits; None if uneven."""
+    """The even stamps that these deviate from, with the simplest step that fits; None if uneven."""
     if len(stamps) < 2:
         return stamps
     elapsed, index = stamps - stamps[0], np.arange(len(stamps), dtype=float)

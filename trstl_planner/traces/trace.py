@@ -26,7 +26,7 @@ class Trace:
         return cls(times, {name: rows[:, column] for column, name in enumerate(names)})
 
     def __repr__(self) -> str:
-        """Short, since a plan or a flight that is printed shows its trace."""
+        """Short, since a plan or an execution that is printed shows its trace."""
         return f"Trace({len(self)} samples of {', '.join(self.signals)})"
 
     def __len__(self) -> int:

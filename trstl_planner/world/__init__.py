@@ -1,1 +1,1 @@
-"""Shapes, their half-planes, and the agents' dynamics."""
+"""Shapes, their convex decomposition, and dynamics. Start at `shapes` and `agents`."""

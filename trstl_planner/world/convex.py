@@ -1,4 +1,4 @@
-"""A polygon as a few convex pieces that may overlap.
+"""Convex decomposition: a polygon as a few convex pieces that may overlap.
 
 The polygon's hull is cut along the lines of its edges until no edge passes through a cell, so that
 each cell is wholly inside or wholly outside. The largest cell that is not yet covered then grows

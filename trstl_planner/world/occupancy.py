@@ -163,8 +163,8 @@ def _cuts(points: Floats, seeds: list[int], tolerance: float) -> list[int]:
         if len(stretch) == 2 or _Wall.along(stretch, tolerance):
             cuts.append(pending.pop())
         else:
-            strays = distances_to_edges(stretch[1:-1], stretch[None, [0, -1]])
-            pending.append(cuts[-1] + 1 + int(np.argmax(strays)))
+            deviations = distances_to_edges(stretch[1:-1], stretch[None, [0, -1]])
+            pending.append(cuts[-1] + 1 + int(np.argmax(deviations)))
     index = 1
     while index < len(cuts) - 1 and len(cuts) > 5:
         if _Wall.along(points[cuts[index - 1] : cuts[index + 1] + 1], tolerance):

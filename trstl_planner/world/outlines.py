@@ -17,7 +17,7 @@ from trstl_planner.world.polytope import Polytope, Span
 
 #: Where the footprint of a box ends, in metres, along an axis that the box leaves open.
 FAR = 1e9
-#: A circle's polygon gains sides, up to a limit, until it strays no further than this, in metres.
+#: A circle's polygon gains sides, up to a limit, until its error is at most this, in metres.
 CIRCLE_GAP = 0.02
 #: A plan must be within every side of a region, but beyond just one side of an obstacle. Each such
 #: choice costs a binary variable, so the outer polygon has fewer sides.

@@ -26,6 +26,7 @@ def test_the_shipped_schema_is_current():
     assert shipped == json_schema(), "Run: trstl schema > config/mission.schema.json"
 
 
+@pytest.mark.slow
 def test_the_schema_accepts_the_examples():
     jsonschema.Draft7Validator.check_schema(json_schema())
     validator = jsonschema.Draft7Validator(json_schema())

@@ -12,8 +12,8 @@ from support.formulas import trace_of
 
 from trstl_planner.logic.parser import parse
 from trstl_planner.mission.model import Mission
-from trstl_planner.monitor.collision.clearance import least_clearance, separation_slack
-from trstl_planner.monitor.collision.separation import real_separation_slack
+from trstl_planner.monitor.collision.clearance import least_clearance
+from trstl_planner.monitor.collision.separation import real_separation_slack, separation_slack
 from trstl_planner.monitor.delay.shifts import replay
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.verdict import Clearance
@@ -43,7 +43,7 @@ def mission_of(radii, dimensions=2, dt=1.0, **world):
     return Mission(dt, 10, agents, {"spec": parse("true")}, **world)
 
 
-def flight(rng, mission, steps, vigour=1.0):
+def random_motion(rng, mission, steps, vigour=1.0):
     """A random trace, and each agent's true positions at 400 instants a step."""
     signals, dense = {}, {}
     u = np.linspace(0, 1, 401)[None, :, None]
@@ -59,6 +59,7 @@ def flight(rng, mission, steps, vigour=1.0):
     return Trace(np.arange(steps + 1.0), signals), dense
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimensions", [1, 2, 3])
 @pytest.mark.parametrize("place", range(len(SHAPES + ROOMS)))
 def test_the_gap_to_a_shape_matches_dense_sampling(dimensions, place):
@@ -67,7 +68,7 @@ def test_the_gap_to_a_shape_matches_dense_sampling(dimensions, place):
     world = {"workspace": shape} if is_room else {"obstacles": {"O": shape}}
     for radius in (0.0, 0.2) * 8:
         mission = mission_of({"a": radius}, dimensions, **world)
-        trace, dense = flight(rng, mission, 2)
+        trace, dense = random_motion(rng, mission, 2)
         depth = shape.signed_distance(dense["a"].reshape(-1, dimensions))
         sampled = (depth if is_room else -depth).min() - radius
         found = least_clearance(mission, trace).distance
@@ -75,12 +76,13 @@ def test_the_gap_to_a_shape_matches_dense_sampling(dimensions, place):
         assert found <= sampled + 1e-9 if sampled > -radius else found < -radius
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimensions", [1, 2, 3])
 def test_the_gap_between_agents_matches_dense_sampling(dimensions):
     rng, radii = np.random.default_rng(dimensions), {"a": 0.1, "b": 0.0, "c": 0.0, "d": 0.3}
     mission = mission_of(radii, dimensions)
     for steps in (1, 3, 9, 70) * 3:
-        trace, dense = flight(rng, mission, steps, 0.3)
+        trace, dense = random_motion(rng, mission, steps, 0.3)
         sampled = min(
             np.linalg.norm(dense[i] - dense[j], axis=-1).min() - radii[i] - radii[j]
             for i, j in itertools.combinations(radii, 2)
@@ -162,11 +164,12 @@ def test_slack_at_a_crossing():
     assert real_separation_slack(mission, apart, "both") == math.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shift", "sign"), [("late", 1), ("early", -1)])
 def test_slack_matches_trying_every_delay(shift, sign):
     rng, mission, seen = np.random.default_rng(5), mission_of({"a": 0.4, "b": 0.3}), set()
     for _ in range(25):
-        trace, _ = flight(rng, mission, 10, 0.15)
+        trace, _ = random_motion(rng, mission, 10, 0.15)
         fails = (
             k
             for k in range(12)

@@ -77,6 +77,7 @@ def test_a_failure_and_a_short_trace_have_no_figure():
     assert math.isnan(real_delay_tolerance(mission_of("always[0, 50] (a.x > 0)"), trace))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", ["late", "early", "both"])
 def test_no_delay_within_it_breaks_the_mission(shift):
     rng, numbers, tolerant = random.Random(shift), np.random.default_rng(0), 0

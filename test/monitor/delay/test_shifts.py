@@ -35,6 +35,7 @@ def test_a_delay_may_vary():
     assert list(shifted.signals["b.x"]) == [5, 5.5, 5.5, 8]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("delay", "continuous"), [(1, False), (0.01, True)])
 def test_two_predicates_of_one_signal_can_move_apart(delay, continuous):
     formula = parse("always (b.x < 7 or b.x >= 7)")

@@ -60,6 +60,7 @@ def test_real_delays_have_their_size_and_never_turn_time_back(shift):
         assert ((delays > 0).any(), (delays < 0).any()) == (shift != "early", shift != "late")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", ["agent", "predicate"])
 def test_every_combination_is_counted(by):
     curve = stress(crossing(), TRACE, by=by, max_delay=5, trials=11).curves[0]
@@ -69,12 +70,14 @@ def test_every_combination_is_counted(by):
     assert (curve.guarantee, curve.first_failure.delay, curve.refuted) == (1, 2, False)
 
 
+@pytest.mark.slow
 def test_a_sync_objective_shifts_everything_together():
     result = stress(crossing(kind="sync"), TRACE, trials=5)
     assert result.by == "common"
     assert [point.share for point in result.curves[0].points[:4]] == [1, 1, 0, 0]
 
 
+@pytest.mark.slow
 def test_delays_of_any_size_fail_just_past_their_own_guarantee():
     _, constant, varying = stress(crossing(), TRACE, max_delay=3, trials=100).curves
     for curve in (constant, varying):
@@ -82,6 +85,7 @@ def test_delays_of_any_size_fail_just_past_their_own_guarantee():
         assert 1.5 < curve.first_failure.delay < 3
 
 
+@pytest.mark.slow
 def test_a_collision_is_a_failure():
     curve = stress(crossing("a.x <= 0", radius=0.2), TRACE, trials=15).curves[0]
     assert curve.guarantee == 2
@@ -107,6 +111,7 @@ def test_a_common_shift_moves_the_end_of_an_open_ended_task():
     assert (curve.guarantee, curve.first_failure) == (float("inf"), None)
 
 
+@pytest.mark.slow
 def test_many_combinations_get_a_seeded_sample():
     def run(seed):
         return stress(crossing(shift="both"), TRACE, max_delay=20, trials=4, seed=seed).curves
@@ -123,6 +128,7 @@ def test_a_baseline_has_its_own_guarantee():
     assert (curve.name, curve.guarantee, curve.points[1].share) == ("baseline", 0, 1 / 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", ["late", "early", "both"])
 def test_no_replay_of_a_random_mission_refutes_its_guarantee(shift):
     rng, tried = random.Random(shift), 0

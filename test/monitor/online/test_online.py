@@ -28,6 +28,7 @@ def test_an_early_output_is_open():
     assert [monitor.feed({"x": x}) for x in (-1, -1, 4, -1)] == [None, None, True, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("operators", [BOOLEAN + FUTURE, EVERY], ids=["future", "past too"])
 def test_it_decides_exactly_when_the_definition_does(operators):
     rng = random.Random(len(operators))
@@ -60,6 +61,7 @@ def test_each_task_has_its_own_verdict():
     assert monitor.tasks == {"go": True, "slow": False}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [

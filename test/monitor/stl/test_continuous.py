@@ -36,6 +36,7 @@ def continuous(text, trace, regions=None, **options):
     return evaluate(parse(text), trace, regions or {}, continuous=True, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
@@ -98,6 +99,7 @@ def test_a_run_that_reaches_the_end_is_a_bound_unless_it_is_held():
     assert (held.sync_both.value, held.async_both.is_bound) == (math.inf, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "enters", "leaves", "deepest"),
     [
@@ -116,6 +118,7 @@ def test_a_region_that_lies_between_two_samples(shape, enters, leaves, deepest):
     assert continuous("(a not in R) until (a in R)", trace, {"R": shape}).satisfied
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", [1.1, 1.7, 2, 2.3, 3.9])
 def test_one_crossing_is_one_instant_however_it_is_written(end):
     trace = trace_of(x=[-0.9, end])
@@ -133,6 +136,7 @@ def test_next_needs_even_samples():
         continuous("next (x > 0)", uneven([0, 1, 5], x=[0, 1, 2]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("before", "after"), [("hold", "cut"), ("cut", "hold")])
 def test_discrete_time_converges_to_it(before, after):
     rng, errors = random.Random(after), {10: [], 1000: []}
@@ -193,6 +197,7 @@ def dense_truth(formula, trace):
     return [holds(formula, place) for place in range(24 * len(trace))]
 
 
+@pytest.mark.slow
 def test_ties_and_open_ends_match_the_definition():
     rng = random.Random(4)
     atoms = [parse(t) for t in ("x >= 0", "x > 0", "x == 1", "abs(y) < 1", "y <= 1", "y != 0")]

@@ -20,6 +20,7 @@ WITH_CONSTANTS = (*ATOMS, tree.Constant(True), tree.Constant(False))
 CASES = 72
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("before", ["hold", "cut"])
 @pytest.mark.parametrize("after", ["cut", "hold"])
 def test_every_measure_matches_the_definition(before, after):
@@ -38,6 +39,7 @@ def test_every_measure_matches_the_definition(before, after):
             assert found == oracle.measure(kind, side, at), (show(formula), kind, side)
 
 
+@pytest.mark.slow
 def test_the_cheap_measure_and_each_task_agree_with_the_definition():
     rng = random.Random(1)
     regions = {"A": Shape.box((-1, 1), (0, 2)), "B": Shape.circle((0, 0), 1.5)}
@@ -71,6 +73,7 @@ def test_a_short_trace_has_a_verdict_only_if_its_samples_decide_it():
     assert seen == {True, False, None}
 
 
+@pytest.mark.slow
 def test_an_explanation_names_a_predicate_that_has_the_value():
     rng = random.Random(3)
     for _ in range(CASES):

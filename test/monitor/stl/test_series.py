@@ -5,15 +5,15 @@ import random
 
 import numpy as np
 import pytest
-from support.formulas import random_formula, random_trace, trace_of
+from support.formulas import random_formula, random_trace
 
-from trstl_planner.logic.parser import parse
 from trstl_planner.monitor.stl.offline import evaluate
-from trstl_planner.monitor.stl.series import MEASURES, predicate_truths, series
+from trstl_planner.monitor.stl.series import MEASURES, series
 
 CASES = 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"before": "cut", "after": "hold"}, {"continuous": True}], ids=str
 )
@@ -33,8 +33,3 @@ def test_each_row_is_the_verdict_at_that_time(options):
                 expected[name] = measure.is_bound if known else measure.value
             found = [signals[name][row] for name in expected]
             np.testing.assert_allclose(found, np.array([*expected.values()], float), atol=1e-7)
-
-
-def test_predicates_over_time():
-    truths = predicate_truths(parse("x > 0 until x >= 2"), trace_of(x=[0, 1, 2]))
-    assert {p.text: list(v) for p, v in truths.items()} == {"x > 0": [0, 1, 1], "x >= 2": [0, 0, 1]}

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.formulas import ATOMS, random_formula, random_trace, trace_of
@@ -45,6 +46,7 @@ def delays_within(rng, side, size, keys):
     return {key: rng.choice(SIGNS[side]) * rng.choice([most, rng.randint(0, most)]) for key in keys}
 
 
+@pytest.mark.slow
 @theorem
 def test_1_the_sign_gives_the_verdict(rng):
     signals = series(random_formula(rng), resting_trace(rng), after="hold").signals
@@ -79,6 +81,7 @@ def test_3_robustness_runs_down_one_step_at_a_time(rng):
         assert (each[1:] >= each[:-1] - 1).all()
 
 
+@pytest.mark.slow
 @theorem
 def test_4_a_common_shift_keeps_the_verdict_and_one_step_more_flips_it(rng):
     formula, trace = random_formula(rng), resting_trace(rng)
@@ -91,6 +94,7 @@ def test_4_a_common_shift_keeps_the_verdict_and_one_step_more_flips_it(rng):
             assert judged(formula, shift(trace, sign * (size + 1))).satisfied != verdict.satisfied
 
 
+@pytest.mark.slow
 @theorem
 def test_5_a_shift_of_each_predicate_keeps_the_verdict(rng):
     formula, trace = random_formula(rng), resting_trace(rng)
@@ -101,6 +105,7 @@ def test_5_a_shift_of_each_predicate_keeps_the_verdict(rng):
         assert shifted.satisfied == verdict.satisfied
 
 
+@pytest.mark.slow
 @theorem
 def test_6_that_covers_agents_where_each_predicate_reads_one(rng):
     formula, trace = random_formula(rng, 3, OWN_ATOMS), resting_trace(rng, ("a.x", "a.y", "b.x"))

@@ -1,1 +1,1 @@
-"""TODO."""
+"""GeoJSON files and Nav2 maps as regions and obstacles. Start at `scene`."""

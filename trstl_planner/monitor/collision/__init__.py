@@ -1,1 +1,1 @@
-"""TODO."""
+"""Continuous collision detection with a bounding-volume hierarchy. Start at `clearance`."""

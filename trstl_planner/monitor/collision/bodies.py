@@ -19,7 +19,7 @@ _FAN = 4
 _BATCH = 16384
 #: From a lower bound on the gap between two bodies, and on how many steps apart they are there,
 #: how much the cell could still matter: the lower the more, and not at all from 0 upwards.
-Interest = Callable[[Floats, Ints], Floats]
+Priority = Callable[[Floats, Ints], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +35,8 @@ class Bodies:
         return len(self.names) > 1 and bool(self.radii.any())
 
 
-def fleets(mission: Mission, trace: Trace) -> Iterator[Bodies]:
-    """The fleets that have anything to touch."""
+def body_groups(mission: Mission, trace: Trace) -> Iterator[Bodies]:
+    """The agents that can collide with anything, grouped by their number of dimensions."""
     has_map = bool(mission.obstacles) or mission.workspace is not None
     for dimensions in (1, 2, 3):
         agents = [agent for agent in mission.agents.values() if agent.dimensions == dimensions]
@@ -45,11 +45,11 @@ def fleets(mission: Mission, trace: Trace) -> Iterator[Bodies]:
             yield Bodies(tuple(agent.name for agent in agents), radii, motion_of(trace, agents))
 
 
-def near_cells(fleet: Bodies, interest: Interest, simultaneous: bool) -> Iterator[Ints]:
+def near_cells(fleet: Bodies, priority: Priority, simultaneous: bool) -> Iterator[Ints]:
     """Batches of cells: rows that hold one agent, another, a step of the one, a step of the other.
 
-    It goes down a tree of boxes around ever shorter stretches of time, the most interesting first.
-    `interest` is asked afresh for each batch, so what the caller has found so far prunes the rest.
+    This is a best-first search of a bounding-volume hierarchy over time.
+    `priority` is called again for each batch, so the best result so far prunes the rest.
     """
     levels = [fleet.motion.boxes]
     while levels[-1][0].shape[1] > _FAN:
@@ -72,14 +72,14 @@ def near_cells(fleet: Bodies, interest: Interest, simultaneous: bool) -> Iterato
             squares += np.square(np.maximum(space, 0.0))
         gap = np.sqrt(squares) - fleet.radii.take(i) - fleet.radii.take(j)
         apart = np.maximum((np.abs(a - b) - 1) * _FAN**level + 1, 0)
-        scores = interest(gap, apart)
+        scores = priority(gap, apart)
         order = np.flatnonzero(scores < 0)
         size = _BATCH // children.shape[1] if level else _BATCH
         if len(order) > size:
             order = order[np.argsort(scores[order], kind="stable")]
         for first in range(0, len(order), size):
             batch = order[first : first + size]
-            batch = batch[interest(gap[batch], apart[batch]) < 0] if first else batch
+            batch = batch[priority(gap[batch], apart[batch]) < 0] if first else batch
             if len(batch):
                 yield from descend(cells[:, batch], level - 1) if level else [cells[:, batch]]
 
@@ -89,11 +89,11 @@ def near_cells(fleet: Bodies, interest: Interest, simultaneous: bool) -> Iterato
 
 
 def closest_in_step(
-    fleet: Bodies, cells: Ints, ceiling: float, least_only: bool = False
+    fleet: Bodies, cells: Ints, upper_bound: float, least_only: bool = False
 ) -> tuple[Floats, Floats]:
     """For two bodies that run through a cell's steps together, their least gap and its u.
 
-    Every gap below the ceiling is exact, or only the least of them. The rest may be overstated.
+    Gaps below `upper_bound` are exact (with `least_only`, the least). Others may be overstated.
     """
     i, j, a, b = cells
     curves = fleet.motion.curves[:, i, a] - fleet.motion.curves[:, j, b]
@@ -103,7 +103,7 @@ def closest_in_step(
     gaps = length(polynomials.value(curves, share[:, None])) - radii
     bow = length(curves[2]) / 4
     floor = length(curves[0] + share[:, None] * chord) - bow - radii
-    limit = min(ceiling, gaps.min()) if least_only else ceiling
+    limit = min(upper_bound, gaps.min()) if least_only else upper_bound
     doubtful = np.flatnonzero((floor < limit) & (bow > 1e-13))
     if len(doubtful):
         curves = curves[:, doubtful]

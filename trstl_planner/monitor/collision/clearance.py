@@ -20,18 +20,15 @@ from trstl_planner.monitor.collision.approach import critical_points
 from trstl_planner.monitor.collision.bodies import (
     TOUCH,
     Bodies,
+    body_groups,
     closest_in_step,
-    fleets,
     near_cells,
 )
-from trstl_planner.monitor.collision.separation import separation_slack
-from trstl_planner.monitor.motion import box_gap, grouped, length, slope_of
+from trstl_planner.monitor.motion import box_gap, grouped, length
 from trstl_planner.monitor.verdict import Clearance
 from trstl_planner.traces.trace import Trace
 from trstl_planner.world.outlines import Box
 from trstl_planner.world.shapes import Shape
-
-__all__ = ["clearance_of", "least_clearance", "separation_slack"]
 
 _STRETCH = 32
 _BATCH = 8192
@@ -41,7 +38,7 @@ _BETTER = 1e-12
 
 def least_clearance(mission: Mission, trace: Trace) -> Clearance | None:
     """The least gap over the whole motion, or None if there is nothing to touch."""
-    return clearance_of(mission, fleets(mission, trace))
+    return clearance_of(mission, body_groups(mission, trace))
 
 
 def clearance_of(mission: Mission, moving: Iterable[Bodies]) -> Clearance | None:
@@ -57,13 +54,13 @@ def clearance_of(mission: Mission, moving: Iterable[Bodies]) -> Clearance | None
 
 
 class _Search:
-    """The least gap so far, which spares looking closely at anything further off."""
+    """Branch and bound: the least gap so far prunes anything further away."""
 
     def __init__(self) -> None:
         self.least: Clearance | None = None
 
     @property
-    def ceiling(self) -> float:
+    def upper_bound(self) -> float:
         return math.inf if self.least is None else self.least.distance - _BETTER
 
     def offer(self, found: Clearance, rounding: float = TOUCH) -> None:
@@ -74,11 +71,11 @@ class _Search:
             self.least = found
 
     def pairs(self, fleet: Bodies) -> None:
-        def interest(gap: Floats, _: Ints) -> Floats:
-            return gap - self.ceiling
+        def priority(gap: Floats, _: Ints) -> Floats:
+            return gap - self.upper_bound
 
-        for cells in near_cells(fleet, interest, simultaneous=True):
-            gaps, shares = closest_in_step(fleet, cells, self.ceiling, least_only=True)
+        for cells in near_cells(fleet, priority, simultaneous=True):
+            gaps, shares = closest_in_step(fleet, cells, self.upper_bound, least_only=True)
             best = gaps.argmin()
             i, j, step, _ = cells[:, best]
             time = float(fleet.motion.time_of(step, shares[best]))
@@ -94,7 +91,9 @@ class _Search:
         corners = np.array([lower, upper]).reshape(-1, lower.shape[-1])
         depths = shape.signed_distance(corners).reshape(2, -1).min(axis=0)
         worst = int((depths - fleet.radii[agents]).argmin())
-        turns = polynomials.roots(slope_of(fleet.motion.curves[:, agents[worst], steps[worst]]))
+        turns = polynomials.roots(
+            polynomials.slope(fleet.motion.curves[:, agents[worst], steps[worst]])
+        )
         shares = np.array([0.0, 1.0, *turns[0]])
         where = np.full(len(shares), worst)
         self._look(fleet, "workspace", shape, agents[where], steps[where], shares, inside=True)
@@ -110,12 +109,12 @@ class _Search:
 
         nearest = [floors(stretches, around, fleet.radii[:, None]) for around in corners]
         for place in np.argsort([near.min() for near in nearest], kind="stable"):
-            wanted = nearest[place] < self.ceiling
+            wanted = nearest[place] < self.upper_bound
             if not wanted.any():
                 break
             agents, steps = wanted.repeat(_STRETCH, axis=1)[:, : lower.shape[1]].nonzero()
             boxes = lower[agents, steps], upper[agents, steps]
-            keep = floors(boxes, corners[place], fleet.radii[agents]) < self.ceiling
+            keep = floors(boxes, corners[place], fleet.radii[agents]) < self.upper_bound
             if keep.any():
                 name, shape = shapes[place]
                 self._shape(fleet, name, shape, agents[keep], steps[keep], inside=False)
@@ -128,15 +127,15 @@ class _Search:
         curves = motion.curves[:, agents, steps]
         gaps = self._look(fleet, name, shape, agents, steps, np.full(len(steps), 0.5), inside)
         floors = gaps - length(curves[1] + curves[2]) / 2 - length(curves[2]) / 4
-        order = np.flatnonzero(floors < self.ceiling)
+        order = np.flatnonzero(floors < self.upper_bound)
         order = order[np.argsort(floors[order], kind="stable")]
         for first in range(0, len(order), _BATCH):
             batch = order[first : first + _BATCH]
-            batch = batch[floors[batch] < self.ceiling]
+            batch = batch[floors[batch] < self.upper_bound]
             if not len(batch):
                 break
             which = agents[batch], steps[batch]
-            reach = np.maximum(self.ceiling + fleet.radii[which[0]], 0.0)
+            reach = np.maximum(self.upper_bound + fleet.radii[which[0]], 0.0)
             boxes = motion.boxes[0][which], motion.boxes[1][which]
             index, shares = critical_points(shape, curves[:, batch], boxes, reach)
             # Half way between two crossings is a point on the wrong side, however thin that is.
@@ -165,7 +164,7 @@ class _Search:
         best = gaps.argmin()
         curve = fleet.motion.curves[:, agents[best], steps[best], None]
         radius, share, gap = fleet.radii[agents[best]], shares[best], gaps[best]
-        if gap < min(self.ceiling, -radius - TOUCH):
+        if gap < min(self.upper_bound, -radius - TOUCH):
             for width in (1.0, 1 / 32, 1 / 32**2, 1 / 32**3):
                 tried = np.clip(share + width * np.linspace(-1, 1, 65), 0, 1)
                 found = depths(curve, tried) - radius

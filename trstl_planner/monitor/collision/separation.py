@@ -13,8 +13,8 @@ from trstl_planner.monitor import polynomials
 from trstl_planner.monitor.collision.bodies import (
     TOUCH,
     Bodies,
+    body_groups,
     closest_in_step,
-    fleets,
     near_cells,
 )
 from trstl_planner.monitor.motion import Motion, dot, length
@@ -34,7 +34,7 @@ def separation_slack(mission: Mission, trace: Trace, shift: str) -> float:
     can be twice the delay out of step.
     """
     steps = math.inf
-    for fleet in fleets(mission, trace):
+    for fleet in body_groups(mission, trace):
         if fleet.can_collide:
             steps = min(steps, _least_offset(_resting(fleet, waits=shift != "early")))
     if steps in (0, math.inf):
@@ -50,7 +50,7 @@ def real_separation_slack(
     That is the least |t − s| at which one body at time t meets another at time s, or half of it
     under `both`. The result is never above the true figure, nor above `enough`.
     """
-    moving = [fleet for fleet in fleets(mission, trace) if fleet.can_collide]
+    moving = [fleet for fleet in body_groups(mission, trace) if fleet.can_collide]
     if not moving:
         return enough
     seconds_a_step = _step(mission, trace) / (2 if shift == "both" else 1)
@@ -75,10 +75,10 @@ def _least_offset(fleet: Bodies) -> float:
     """The fewest whole steps by which two agents must be out of step to touch."""
     least = math.inf
 
-    def interest(gap: Floats, apart: Ints) -> Floats:
+    def priority(gap: Floats, apart: Ints) -> Floats:
         return np.where(gap < -TOUCH, apart - min(least, 1e15), 0.0)
 
-    for cells in near_cells(fleet, interest, simultaneous=False):
+    for cells in near_cells(fleet, priority, simultaneous=False):
         offsets = np.abs(cells[2] - cells[3])
         order = np.argsort(offsets, kind="stable")
         for batch in np.split(order, [n for n in (64, 512, 4096) if n < len(order)]):
@@ -93,10 +93,10 @@ def _least_lag(fleet: Bodies, enough: float) -> float:
     """A lower bound, in steps, on the time between two bodies' visits to places that touch."""
     least = enough
 
-    def interest(gap: Floats, apart: Ints) -> Floats:
+    def priority(gap: Floats, apart: Ints) -> Floats:
         return np.where(gap < -TOUCH, apart - 1 - min(least, 1e15), 0.0)
 
-    for cells in near_cells(fleet, interest, simultaneous=False):
+    for cells in near_cells(fleet, priority, simultaneous=False):
         least = _halve(fleet, cells, least)
     return least
 
@@ -117,7 +117,8 @@ def _halve(fleet: Bodies, cells: Ints, least: float) -> float:
             least = min(least, float(lags.min(initial=np.inf)) - _RESOLUTION)
         soonest = np.maximum(np.abs(offset) - size, 0.0)
         live = np.flatnonzero(
-            (distance - _stray(first) - _stray(second) < reach) & (soonest < least)
+            (distance - _chord_distance(first) - _chord_distance(second) < reach)
+            & (soonest < least)
         )
         if not len(live):
             break
@@ -139,7 +140,7 @@ def _half(curves: Floats, which: Ints) -> Floats:
     )
 
 
-def _stray(curves: Floats) -> Floats:
+def _chord_distance(curves: Floats) -> Floats:
     """How far a parabola can be from its chord. Speeding up along the chord does not leave it."""
     chord, bow = curves[1] + curves[2], curves[2]
     along = dot(bow, chord) / np.maximum(dot(chord, chord), 1e-300)

@@ -24,7 +24,7 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.collision.separation import real_separation_slack
 from trstl_planner.monitor.delay.shifts import owner_of
-from trstl_planner.monitor.judge import as_flown, step_for
+from trstl_planner.monitor.judge import step_for, with_agent_axes
 from trstl_planner.monitor.motion import Motion, is_held, locate, motion_of, signal_motion
 from trstl_planner.monitor.polynomials import roots, slope
 from trstl_planner.monitor.stl import predicates
@@ -35,6 +35,7 @@ from trstl_planner.monitor.stl.recursion import Ends, Recursion
 from trstl_planner.monitor.stl.sampled import Sampled
 from trstl_planner.monitor.stl.scans import range_max
 from trstl_planner.monitor.stl.timeline import Steps, elapsed
+from trstl_planner.monitor.verdict import in_contact
 from trstl_planner.traces.trace import Trace
 
 #: The least and the greatest of something, from each of some times to each of some later ones.
@@ -58,21 +59,17 @@ def real_delay_tolerance(mission: Mission, trace: Trace) -> float:
 
     An early agent stays at the trace's last sample, but time beyond the trace is not counted.
     """
-    trace = as_flown(mission, trace)
+    trace = with_agent_axes(mission, trace)
     timeline = timeline_of(trace, mission.regions, False, step_for(mission, trace))
     assert isinstance(timeline, Steps)
     clearance = least_clearance(mission, trace)
-    if clearance is not None and clearance.distance < 0:
+    if in_contact(clearance):
         return -math.inf
     formula, ends = mission.formula, Ends()
     if last_tick(timeline, ends, formula) < 0:
         return math.nan
     runs = _Runs(mission, timeline)
-    run = Recursion(
-        timeline,
-        ends,
-        runs.leaf,
-    )
+    run = Recursion(timeline, ends, runs.leaf)
     steps = run.value(formula, 0)
     if steps < 0:
         return -math.inf

@@ -13,12 +13,13 @@ from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import Eventually, Interval
 from trstl_planner.mission.model import Mission, Objective
 from trstl_planner.monitor.delay.shifts import replay
-from trstl_planner.monitor.guarantee import By, guarantee_of, in_contact
-from trstl_planner.monitor.judge import as_flown, judge
+from trstl_planner.monitor.guarantee import By, guarantee_of
+from trstl_planner.monitor.judge import judge, with_agent_axes
 from trstl_planner.monitor.stl.evaluation import Reading
 from trstl_planner.monitor.stl.offline import satisfies
 from trstl_planner.monitor.stl.recursion import Ends
 from trstl_planner.monitor.stl.timeline import Steps, fits
+from trstl_planner.monitor.verdict import in_contact
 from trstl_planner.traces.trace import Trace
 
 
@@ -43,7 +44,7 @@ class Replays:
         self.dt = mission.dt
         self.shift = mission.objective.shift
         self.steps = len(trace) - 1
-        self._mission, self._trace = _with_history(mission, as_flown(mission, trace))
+        self._mission, self._trace = _with_history(mission, with_agent_axes(mission, trace))
         self._predicates = inspect.predicates(mission.formula)
         self.movers = {
             "agent": tuple(mission.agents),
@@ -54,11 +55,11 @@ class Replays:
         verdict = judge(mission, trace)
         self._touches = in_contact(verdict.clearance)
         objective = objective_tested(mission, by)
-        promised = guarantee_of(verdict, objective, mission.tasks, mission=mission, trace=trace)
-        #: The seconds that are promised for whole steps, and for delays of any size.
-        self.guarantee = promised.seconds if promised.by == by else None
-        self.real_guarantee = promised.real_delay
-        if by == "predicate" and promised.seconds is not None:
+        claimed = guarantee_of(verdict, objective, mission.tasks, mission=mission, trace=trace)
+        #: The seconds that are guaranteed for whole steps, and for delays of any size.
+        self.guarantee = claimed.seconds if claimed.by == by else None
+        self.real_guarantee = claimed.real_delay
+        if by == "predicate" and claimed.seconds is not None:
             self.guarantee = verdict.robustness.of("async", self.shift).value
 
     @property

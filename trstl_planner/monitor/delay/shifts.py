@@ -21,12 +21,12 @@ from trstl_planner.logic import inspect
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import Predicate
 from trstl_planner.mission.model import Mission
-from trstl_planner.monitor.collision.bodies import fleets
+from trstl_planner.monitor.collision.bodies import body_groups
 from trstl_planner.monitor.collision.clearance import clearance_of
 from trstl_planner.monitor.motion import delayed, is_held, locate, signal_motion
 from trstl_planner.monitor.stl import offline
 from trstl_planner.monitor.stl.timeline import elapsed
-from trstl_planner.monitor.verdict import Clearance, Verdict
+from trstl_planner.monitor.verdict import Clearance, Verdict, in_contact
 from trstl_planner.traces.trace import Trace
 from trstl_planner.world.agents import Agent
 from trstl_planner.world.shapes import Shape
@@ -96,24 +96,24 @@ def replay(
     none = np.zeros(len(trace))
     moving = (
         replace(fleet, motion=delayed(fleet.motion, [each.get(n, none) for n in fleet.names]))
-        for fleet in fleets(mission, trace)
+        for fleet in body_groups(mission, trace)
     )
     clearance = clearance_of(mission, moving)
-    return False if clearance and clearance.distance < 0 else satisfied, clearance
+    return False if in_contact(clearance) else satisfied, clearance
 
 
 def _holds_delayed(mission: Mission, trace: Trace, delays: Mapping[str, Floats]) -> bool | None:
     """An agent that starts early has moved before the start, which past operators must see."""
-    lead = 0
+    padding = 0
     if any(isinstance(node, inspect.PAST) for node in inspect.walk(mission.formula)):
         earliest = min((delay[0] for delay in delays.values()), default=0.0)
-        lead = math.ceil(max(-earliest, 0.0) / mission.dt)
-    if lead:
-        times = np.append(np.arange(-lead, 0) * mission.dt, elapsed(trace))
-        trace = Trace(times, {n: np.pad(v, (lead, 0), "edge") for n, v in trace.signals.items()})
-        delays = {name: np.pad(delay, (lead, 0), "edge") for name, delay in delays.items()}
+        padding = math.ceil(max(-earliest, 0.0) / mission.dt)
+    if padding:
+        times = np.append(np.arange(-padding, 0) * mission.dt, elapsed(trace))
+        trace = Trace(times, {n: np.pad(v, (padding, 0), "edge") for n, v in trace.signals.items()})
+        delays = {name: np.pad(delay, (padding, 0), "edge") for name, delay in delays.items()}
     shifted = shift_by_agent(trace, delays, mission.agents)
-    return offline.satisfies(mission.formula, shifted, mission.regions, mission.dt, lead)
+    return offline.satisfies(mission.formula, shifted, mission.regions, mission.dt, padding)
 
 
 def owner_of(signal: str) -> str:

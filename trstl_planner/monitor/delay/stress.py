@@ -135,8 +135,8 @@ def _check(by: str, max_delay: float | None, trials: int, seed: int) -> None:
 
 def _sizes(subject: Replays, max_delay: float | None, trials: int) -> list[int]:
     """The sizes to try, in steps. If some are left out, the two around the guarantee never are."""
-    promised = subject.guarantee or subject.real_guarantee or 0.0
-    edge = round(min(promised / subject.dt, subject.steps))
+    claimed = subject.guarantee or subject.real_guarantee or 0.0
+    edge = round(min(claimed / subject.dt, subject.steps))
     wanted = max(2 * edge + 2, 6) if max_delay is None else max_delay / subject.dt + 1e-6
     # Beyond the trace's length, a mover stands still throughout.
     largest = int(min(wanted, subject.steps))

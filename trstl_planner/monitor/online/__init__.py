@@ -1,1 +1,1 @@
-"""TODO."""
+"""Online STL monitoring by formula progression. Start at `monitor`."""

@@ -11,7 +11,7 @@ import numpy as np
 from trstl_planner.errors import InputError
 from trstl_planner.logic import inspect, tree
 from trstl_planner.logic.tree import Formula, Interval, Predicate
-from trstl_planner.monitor.online.progression import Duty, Progression, read_whole
+from trstl_planner.monitor.online.progression import Obligation, Progression, read_whole
 from trstl_planner.monitor.online.window import Recent
 from trstl_planner.monitor.stl import predicates
 from trstl_planner.monitor.stl.evaluation import as_verdict, overall
@@ -60,9 +60,9 @@ class OnlineMonitor:
 class _Task:
     """One formula, rewritten by each sample.
 
-    The rewriting runs behind the stream, until the subformulas that it reads whole are settled, and
-    the latest samples then tell which duties are already decided. With no such subformula and no
-    constant it does not run behind, and every duty that remains is unknown.
+    Progression lags the stream until the subformulas that it reads whole are decided. The newer
+    samples then decide what obligations they can. With no such subformula or constant, it has no
+    lag.
     """
 
     def __init__(self, formula: Formula, dt: float) -> None:
@@ -90,10 +90,10 @@ class _Task:
             progression.value(lambda d: recent.value(self._asked(d), tick + 1))
         )
 
-    def _asked(self, duty: Duty) -> Formula:
-        formula = self._progression.nodes[duty.node]
+    def _asked(self, obligation: Obligation) -> Formula:
+        formula = self._progression.nodes[obligation.node]
         if isinstance(formula, inspect.FUTURE):
             formula = replace(
-                formula, interval=Interval(duty.first * self._dt, duty.last * self._dt)
+                formula, interval=Interval(obligation.first * self._dt, obligation.last * self._dt)
             )
-        return formula if duty.holds else tree.Not(formula)
+        return formula if obligation.holds else tree.Not(formula)

@@ -1,9 +1,8 @@
-"""What a formula still asks of the future, rewritten one sample at a time.
+"""Formula progression: rewrite a formula, one sample at a time, into what must still hold.
 
-The remainder is a combination by `and` and `or` of duties: future operators with what is left of
-their windows. It never asks, inside one part, what the parts around it have settled. So no duty
-occurs twice on a path from the top, and since a formula has finitely many duties, the remainder's
-size is bounded by the formula.
+The remainder combines obligations by `and` and `or`. An obligation is a future operator with what
+is left of its window. By the absorption law none occurs twice on a path from the root, so the
+remainder's size is bounded by the formula.
 """
 
 from __future__ import annotations
@@ -16,7 +15,7 @@ from trstl_planner.logic import inspect, tree
 from trstl_planner.logic.tree import Formula
 
 
-class Duty(NamedTuple):
+class Obligation(NamedTuple):
     """A subformula, by number, must hold (or fail) at the next sample. Windows are in steps."""
 
     node: int
@@ -32,7 +31,7 @@ class Junction(NamedTuple):
     parts: frozenset[Any]
 
 
-Remainder = bool | Duty | Junction
+Remainder = bool | Obligation | Junction
 #: The truth, at the present sample, of a predicate or of a subformula that is read whole.
 Letter = Callable[[Formula], bool]
 
@@ -40,7 +39,7 @@ Letter = Callable[[Formula], bool]
 def read_whole(formula: Formula, nested: bool = False) -> Iterator[Formula]:
     """The subformulas that are not rewritten: past operators, and nested ones that have an end.
 
-    Rewriting those would leave a duty for each sample of the window. Arrays do that work faster.
+    Rewriting those would leave an obligation for each sample of the window. Arrays are faster.
     """
     is_future = isinstance(formula, inspect.FUTURE)
     is_past = isinstance(formula, inspect.PAST)
@@ -56,13 +55,13 @@ class Progression:
 
     def __init__(self, formula: Formula, dt: float) -> None:
         self.nodes = list(inspect.walk(formula))
-        self._duties = {
-            id(node): Duty(number, True, *_window(node, dt))
+        self._obligations = {
+            id(node): Obligation(number, True, *_window(node, dt))
             for number, node in enumerate(self.nodes)
         }
-        self._whole = {self._duties[id(node)].node for node in read_whole(formula)}
-        self._unrolled: dict[Duty, Remainder] = {}
-        self.remainder: Remainder = self._duties[id(formula)]
+        self._whole = {self._obligations[id(node)].node for node in read_whole(formula)}
+        self._unrolled: dict[Obligation, Remainder] = {}
+        self.remainder: Remainder = self._obligations[id(formula)]
 
     def advance(self, letter: Letter) -> None:
         """Takes one more sample into account."""
@@ -71,14 +70,14 @@ class Progression:
         self._unrolled.clear()
         del self._letter
 
-    def value(self, of_duty: Callable[[Duty], float]) -> float:
-        """The remainder's three-valued truth, given that of each duty."""
+    def value(self, of_obligation: Callable[[Obligation], float]) -> float:
+        """The remainder's three-valued truth, given that of each obligation."""
 
         def value(part: Remainder) -> float:
             if isinstance(part, bool):
                 return 1 if part else -1
-            if isinstance(part, Duty):
-                return of_duty(part)
+            if isinstance(part, Obligation):
+                return of_obligation(part)
             return (min if part.every else max)(map(value, part.parts))
 
         return value(self.remainder)
@@ -93,21 +92,21 @@ class Progression:
         return self._unrolled[part]
 
     def _now(self, formula: Formula, holds: bool) -> Remainder:
-        return self._advanced(self._duties[id(formula)]._replace(holds=holds))
+        return self._advanced(self._obligations[id(formula)]._replace(holds=holds))
 
-    def _unroll(self, duty: Duty) -> Remainder:
-        """A duty at this sample, as duties from the next. To fail swaps `and` with `or`."""
-        formula, holds = self.nodes[duty.node], duty.holds
-        if isinstance(formula, (tree.Comparison, tree.InRegion)) or duty.node in self._whole:
+    def _unroll(self, obligation: Obligation) -> Remainder:
+        """Expand an obligation by one sample. Negation swaps `and` with `or`."""
+        formula, holds = self.nodes[obligation.node], obligation.holds
+        if isinstance(formula, (tree.Comparison, tree.InRegion)) or obligation.node in self._whole:
             return self._letter(formula) == holds
         if isinstance(formula, inspect.FUTURE):
-            return self._future(formula, duty)
+            return self._future(formula, obligation)
         if isinstance(formula, tree.Constant):
             return formula.value == holds
         if isinstance(formula, tree.AtLeast):
             return (sum(map(self._letter, formula.operands)) >= formula.count) == holds
         if isinstance(formula, tree.Next):
-            return self._duties[id(formula.operand)]._replace(holds=holds)
+            return self._obligations[id(formula.operand)]._replace(holds=holds)
         if isinstance(formula, tree.Not):
             return self._now(formula.operand, not holds)
         if isinstance(formula, (tree.And, tree.Or)):
@@ -121,16 +120,18 @@ class Progression:
         )
         return _flat(holds, implied)
 
-    def _future(self, formula: Formula, duty: Duty) -> Remainder:
-        holds = duty.holds
+    def _future(self, formula: Formula, obligation: Obligation) -> Remainder:
+        holds = obligation.holds
         lasting = isinstance(formula, (tree.Always, tree.Unless))
         later: Remainder = lasting == holds
-        if duty.last > 0:
-            later = Duty(duty.node, holds, max(duty.first - 1, 0), duty.last - 1)
+        if obligation.last > 0:
+            later = Obligation(
+                obligation.node, holds, max(obligation.first - 1, 0), obligation.last - 1
+            )
         *left, right = inspect.children(formula)
         if left:
             later = _flat(holds, [self._now(left[0], holds), later])
-        if duty.first:
+        if obligation.first:
             return later
         return _flat(isinstance(formula, tree.Always) == holds, [self._now(right, holds), later])
 
@@ -153,12 +154,14 @@ def _flat(every: bool, parts: Iterable[Remainder]) -> Remainder:
     return Junction(every, frozenset(found)) if len(found) > 1 else next(iter(found), every)
 
 
-def _absorbed(part: Remainder, settled: dict[Duty, bool]) -> Remainder:
-    """Beside a duty in an `and`, that duty may be taken as met. In an `or`, as failed."""
+def _absorbed(part: Remainder, decided: dict[Obligation, bool]) -> Remainder:
+    """Absorption: the siblings of an obligation may take it as met in `and`, as failed in `or`."""
     if not isinstance(part, Junction):
-        return settled.get(part, part) if isinstance(part, Duty) else part
-    duties = [p for p in part.parts if isinstance(p, Duty)]
-    inner = dict.fromkeys(duties, part.every) | settled
+        return decided.get(part, part) if isinstance(part, Obligation) else part
+    obligations = [p for p in part.parts if isinstance(p, Obligation)]
+    inner = dict.fromkeys(obligations, part.every) | decided
     rest = [_absorbed(p, inner) for p in part.parts if isinstance(p, Junction)]
-    result = _flat(part.every, [*(settled.get(duty, duty) for duty in duties), *rest])
-    return result if result == part else _absorbed(result, settled)
+    result = _flat(
+        part.every, [*(decided.get(obligation, obligation) for obligation in obligations), *rest]
+    )
+    return result if result == part else _absorbed(result, decided)

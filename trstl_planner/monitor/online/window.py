@@ -9,7 +9,7 @@ import numpy as np
 
 from trstl_planner.logic import inspect
 from trstl_planner.logic.tree import Formula, Predicate
-from trstl_planner.monitor.stl.recursion import Ends, Recursion, View
+from trstl_planner.monitor.stl.recursion import Ends, Recursion, WindowedOperands
 from trstl_planner.monitor.stl.sampled import Sampled
 from trstl_planner.monitor.stl.signals import Signal, Window
 from trstl_planner.monitor.stl.timeline import Steps
@@ -19,7 +19,7 @@ from trstl_planner.traces.trace import Trace
 class Recent(Recursion):
     """The offline recursion with an open end, on no more samples than the formula spans.
 
-    A past operator with no end would read them all. Its own settled values stand in for the rest.
+    A past operator with no end would read them all. Its own decided values stand in for the rest.
     """
 
     def __init__(self, formula: Formula, dt: float, awaited: Sequence[Formula]) -> None:
@@ -27,14 +27,14 @@ class Recent(Recursion):
         timeline.last = -1
         super().__init__(timeline, Ends("hold", "open"), self._predicate, is_truth=True)
         past = [node for node in inspect.walk(formula) if isinstance(node, inspect.PAST)]
-        #: How many samples later the awaited subformulas' values are settled.
+        #: How many samples later the awaited subformulas' values are decided.
         self.lag: float = max((timeline.reach(node)[1] for node in awaited), default=0)
         if any(inspect.is_open_ended(node) for node in awaited):
             self.lag = math.inf
         self._span = timeline.reach(formula)[0] + self.lag + 3
         self._endless = [node for node in past if math.isinf(node.interval.high)]
         self._truths: dict[Predicate, Sampled] = {}
-        self._settled: dict[int, Sampled] = {}
+        self._decided: dict[int, Sampled] = {}
 
     def append(self, truths: Mapping[Predicate, bool]) -> None:
         self.timeline.last += 1
@@ -45,23 +45,23 @@ class Recent(Recursion):
             return
         tick = self.timeline.last - int(self.lag)
         start = tick or -int(self.lag) - 1  # Before that, the held first sample is all they see.
-        settled = {}
+        decided = {}
         for node in self._endless:
             latest = Sampled(start, self.values(node, np.arange(start, tick + 1)).astype(np.int8))
-            settled[id(node)] = self._joined(self._settled.get(id(node)), latest)
-        self._settled = settled
+            decided[id(node)] = self._joined(self._decided.get(id(node)), latest)
+        self._decided = decided
 
-    def view(self, formula: Formula, start: int, stop: int) -> View:
-        """One settled value, put in as the oldest of the operand, sums up all that came before."""
-        known = self._settled.get(id(formula))
+    def windowed(self, formula: Formula, start: int, stop: int) -> WindowedOperands:
+        """One decided value, put in as the oldest of the operand, sums up all that came before."""
+        known = self._decided.get(id(formula))
         if known is None or not isinstance(formula, inspect.PAST):
-            return self._view(formula, start, stop)
+            return self._windowed(formula, start, stop)
         first, seed = self.timeline.window(formula.interval).first, min(known.stop, start)
         *left, right = (self.signal(f, seed - first, stop) for f in inspect.children(formula))
         values = right.points(seed - first, stop)[1].copy()
         values[0] = known.over(seed, seed).at(seed)
         operands = [signal.mirrored() for signal in (*left, Sampled(seed - first, values))]
-        return View(operands, Window(first, stop - seed + first), -stop, -start)
+        return WindowedOperands(operands, Window(first, stop - seed + first), -stop, -start)
 
     def _predicate(self, predicate: Predicate, start: int, stop: int) -> Signal:
         return self._truths[predicate].over(start, stop, 0)

@@ -37,12 +37,8 @@ class Instants(Timeline):
 
     def __init__(self, trace: Trace, regions: Mapping[str, Shape]) -> None:
         super().__init__(trace, regions)
-        self._ticks = stamps(trace)
-        self.last = int(self._ticks[-1])
-
-    @property
-    def ticks(self) -> Ints:
-        return self._ticks
+        self.ticks = stamps(trace)
+        self.last = int(self.ticks[-1])
 
     @cached_property
     def _step(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.logic import inspect, tree
 from trstl_planner.logic.tree import Formula, Predicate
-from trstl_planner.monitor.stl.recursion import TEMPORAL, Recursion, View, up_to
+from trstl_planner.monitor.stl.recursion import TEMPORAL, Recursion, WindowedOperands, up_to
 from trstl_planner.monitor.stl.signals import Signal, Window, until
 
 _LOWEST = (tree.And, tree.Always, tree.Historically)
@@ -46,11 +46,11 @@ def _descend(recursion: Recursion, formula: Formula, tick: int) -> tuple[int, in
     if not isinstance(formula, TEMPORAL):
         values = [recursion.signal(f, tick, tick).at(tick) for f in inspect.children(formula)]
         return _operand(formula, np.array(values)), tick
-    view = recursion.view(formula, tick, tick)
-    if len(view.operands) == 2:
-        found = _witness(view, weak=isinstance(formula, tree.Unless))
+    windowed = recursion.windowed(formula, tick, tick)
+    if len(windowed.operands) == 2:
+        found = _witness(windowed, weak=isinstance(formula, tree.Unless))
     else:
-        ticks, seen = _within(view.operands[0], view.start, view.window)
+        ticks, seen = _within(windowed.operands[0], windowed.start, windowed.window)
         best = np.argmin if isinstance(formula, _LOWEST) else np.argmax
         found = (0, int(ticks[best(seen)])) if len(ticks) else None
     if found and isinstance(formula, inspect.PAST):
@@ -68,14 +68,14 @@ def _operand(formula: Formula, values: Floats) -> int:
     return int(values.argmin() if isinstance(formula, tree.And) else values.argmax())
 
 
-def _witness(view: View, weak: bool) -> tuple[int, int] | None:
+def _witness(windowed: WindowedOperands, weak: bool) -> tuple[int, int] | None:
     """For `until`: the left side where it gives out, or the right at its best before then."""
-    (left, right), now = view.operands, view.start
-    value = until(left, right, view.window, now, now).at(now)
-    left_ticks, lefts = _within(left, now, up_to(view.window))
+    (left, right), now = windowed.operands, windowed.start
+    value = until(left, right, windowed.window, now, now).at(now)
+    left_ticks, lefts = _within(left, now, up_to(windowed.window))
     if weak and lefts.min() >= value:
         return 0, int(left_ticks[lefts.argmin()])
-    ticks, rights = _within(right, now, view.window)
+    ticks, rights = _within(right, now, windowed.window)
     equal = np.isclose(lefts, value, rtol=1e-7, atol=1e-7)
     giving_out = np.flatnonzero(equal | (lefts < value))
     blocking = np.flatnonzero(~equal & (lefts < value))
@@ -84,7 +84,7 @@ def _witness(view: View, weak: bool) -> tuple[int, int] | None:
         ticks, rights = ticks[reached], rights[reached]
     met = len(ticks) and np.isclose(rights.max(), value, rtol=1e-7, atol=1e-7)
     # The left side is not needed at the window's last instant.
-    gives_out = len(giving_out) and left_ticks[giving_out[0]] < now + view.window.last
+    gives_out = len(giving_out) and left_ticks[giving_out[0]] < now + windowed.window.last
     if gives_out and not (met and (value > 0 or not equal[giving_out[0]])):
         return 0, int(left_ticks[giving_out[0]])
     if not len(ticks):

@@ -170,9 +170,9 @@ def _uncrossed(first: Piecewise, second: Piecewise) -> tuple[Piecewise, Piecewis
     knots = np.union1d(first.knots, second.knots)
     a, b = first._on(knots), second._on(knots)
     with np.errstate(invalid="ignore"):
-        lead, lag = a[RIGHT, :-1] - b[RIGHT, :-1], a[LEFT, 1:] - b[LEFT, 1:]
-        cells = np.flatnonzero((np.sign(lead) * np.sign(lag) < 0) & (np.diff(knots) > 1))
-    share = lead[cells] / (lead[cells] - lag[cells])
+        opening, closing = a[RIGHT, :-1] - b[RIGHT, :-1], a[LEFT, 1:] - b[LEFT, 1:]
+        cells = np.flatnonzero((np.sign(opening) * np.sign(closing) < 0) & (np.diff(knots) > 1))
+    share = opening[cells] / (opening[cells] - closing[cells])
     widths = knots[cells + 1] - knots[cells]
     ticks = knots[cells] + np.clip(np.rint(share * widths).astype(np.int64), 1, widths - 1)
     # The flatter of the two gives the more exact value: against a constant, that constant.

@@ -39,7 +39,7 @@ class Ends:
 
 
 @dataclass(frozen=True)
-class View:
+class WindowedOperands:
     """A temporal operator's operands and window. For a past operator, time is mirrored."""
 
     operands: list[Signal]
@@ -64,7 +64,7 @@ class Recursion:
         self.leaf = leaf
         self.is_truth = is_truth
         self.longest = longest
-        self._views: dict[tuple[int, int], View] = {}
+        self._windowed_cache: dict[tuple[int, int], WindowedOperands] = {}
 
     def value(self, formula: Formula, tick: int) -> float:
         value = self.signal(formula, tick, tick).at(tick)
@@ -82,7 +82,7 @@ class Recursion:
         if isinstance(formula, (tree.Comparison, tree.InRegion)):
             return self.leaf(formula, start, stop)
         if isinstance(formula, TEMPORAL):
-            result = _temporal(formula, self.view(formula, start, stop))
+            result = _temporal(formula, self.windowed(formula, start, stop))
             return result.mirrored() if isinstance(formula, inspect.PAST) else result
         if isinstance(formula, tree.Constant):
             top = 1 if self.is_truth else math.inf
@@ -101,16 +101,16 @@ class Recursion:
         implied = (-left).maximum(right)
         return implied.minimum(left.maximum(-right)) if isinstance(formula, tree.Iff) else implied
 
-    def view(self, formula: Formula, start: int, stop: int) -> View:
+    def windowed(self, formula: Formula, start: int, stop: int) -> WindowedOperands:
         """What a temporal operator reads. For one instant it is kept, to explain by."""
         if start < stop:
-            return self._view(formula, start, stop)
+            return self._windowed(formula, start, stop)
         key = (id(formula), start)
-        if key not in self._views:
-            self._views[key] = self._view(formula, start, stop)
-        return self._views[key]
+        if key not in self._windowed_cache:
+            self._windowed_cache[key] = self._windowed(formula, start, stop)
+        return self._windowed_cache[key]
 
-    def _view(self, formula: Formula, start: int, stop: int) -> View:
+    def _windowed(self, formula: Formula, start: int, stop: int) -> WindowedOperands:
         window = self.timeline.window(getattr(formula, "interval", None))
         operands = inspect.children(formula)
         back, ahead = map(max, zip(*map(self.timeline.reach, operands), strict=True))
@@ -124,7 +124,7 @@ class Recursion:
             edge = self.timeline.last + (-ahead if cut else self.longest + back)
             window, end = _clipped(window, start, stop, edge, cut)
             signals = [self.signal(child, start, end) for child in operands]
-        return View(signals, window, start, stop)
+        return WindowedOperands(signals, window, start, stop)
 
 
 def _clipped(window: Window, start: int, stop: int, edge: int, cut: bool) -> tuple[Window, int]:
@@ -139,16 +139,16 @@ def _clipped(window: Window, start: int, stop: int, edge: int, cut: bool) -> tup
     return window, min(stop + window.last, end)
 
 
-def _temporal(formula: Formula, view: View) -> Signal:
-    span = view.start, view.stop
+def _temporal(formula: Formula, windowed: WindowedOperands) -> Signal:
+    span = windowed.start, windowed.stop
     if isinstance(formula, (tree.Always, tree.Historically)):
-        return throughout(view.operands[0], view.window, *span)
+        return throughout(windowed.operands[0], windowed.window, *span)
     if isinstance(formula, (tree.Eventually, tree.Once, tree.Next)):
-        return view.operands[0].best_in(view.window, *span)
-    left, right = view.operands
-    strong = until(left, right, view.window, *span)
+        return windowed.operands[0].best_in(windowed.window, *span)
+    left, right = windowed.operands
+    strong = until(left, right, windowed.window, *span)
     if isinstance(formula, tree.Unless):
-        return strong.maximum(throughout(left, up_to(view.window), *span))
+        return strong.maximum(throughout(left, up_to(windowed.window), *span))
     return strong
 
 

@@ -1,4 +1,4 @@
-"""Array passes behind the temporal operators."""
+"""Sliding-window maximum, a parallel scan for `until`, and sparse-table range maxima."""
 
 from __future__ import annotations
 

@@ -8,9 +8,9 @@ from functools import reduce
 import numpy as np
 
 from trstl_planner.arrays import Bools, Floats, Ints
-from trstl_planner.logic import inspect, tree
-from trstl_planner.logic.tree import Formula, Predicate
-from trstl_planner.monitor.stl import predicates, recursion
+from trstl_planner.logic import tree
+from trstl_planner.logic.tree import Formula
+from trstl_planner.monitor.stl import recursion
 from trstl_planner.monitor.stl.evaluation import (
     ENDLESS,
     exceeds,
@@ -56,14 +56,6 @@ def series(
     if len(truths) > 1:
         signals |= {f"satisfied_{name}": _flags(truth) for name, truth in truths.items()}
     return Trace(trace.times, signals)
-
-
-def predicate_truths(
-    tasks: Tasks, trace: Trace, regions: Mapping[str, Shape] = NO_REGIONS
-) -> dict[Predicate, Bools]:
-    """At which samples each predicate holds, in the order written."""
-    found = inspect.predicates(tree.And(tuple(named(tasks).values())))
-    return {predicate: predicates.holds(trace, predicate, regions) for predicate in found}
 
 
 def _flags(truth: Floats) -> Floats:

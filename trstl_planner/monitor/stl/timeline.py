@@ -33,6 +33,7 @@ class Timeline(ABC):
 
     #: Seconds a tick.
     tick: float
+    ticks: Ints
     last: int
     #: Whether there are instants between two neighbouring ticks.
     continuous: bool
@@ -45,10 +46,6 @@ class Timeline(ABC):
         self._truths: dict[Predicate, Signal] = {}
         self._margins: dict[Predicate, Signal] = {}
         self._reaches: dict[int, tuple[Formula, int, int]] = {}
-
-    @property
-    @abstractmethod
-    def ticks(self) -> Ints: ...
 
     @abstractmethod
     def window(self, interval: Interval | None) -> Window:
@@ -140,11 +137,7 @@ class Steps(Timeline):
             raise InputError(f"dt must be above 0, not {dt:g}.")
         self.tick = dt
         self.last = len(trace) - 1
-        self._ticks = np.arange(len(trace))
-
-    @property
-    def ticks(self) -> Ints:
-        return self._ticks
+        self.ticks = np.arange(len(trace))
 
     def window(self, interval: Interval | None) -> Window:
         if interval is None:

@@ -12,10 +12,10 @@ from trstl_planner.logic.tree import Expression, Formula, Predicate
 from trstl_planner.monitor.collision.bodies import TOUCH
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.delay.shifts import owner_of
-from trstl_planner.monitor.guarantee import in_contact
 from trstl_planner.monitor.stl.evaluation import last_tick
 from trstl_planner.monitor.stl.offline import ends_of
 from trstl_planner.monitor.stl.timeline import Timeline
+from trstl_planner.monitor.verdict import in_contact
 from trstl_planner.report.html.logic import reduced
 from trstl_planner.report.subject import Subject
 

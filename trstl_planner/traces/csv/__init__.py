@@ -1,1 +1,1 @@
-"""TODO."""
+"""Read and write traces as CSV. Start at `file`."""

@@ -1,1 +1,1 @@
-"""TODO."""
+"""Read a rosbag2 without ROS. Start at `bag`."""

@@ -93,7 +93,7 @@ class BagLog(Log):
         for agent, fields in agents.items():
             needed = {field for field, name in fields.items() if name in signals}
             if not needed:
-                continue  # Its gaps, and when it starts and stops, are nothing to the verdict.
+                continue  # Its gaps, and when it starts and stops, do not affect the verdict.
             if ordered := {field: fields[field] for field in _COMMAND if field in needed}:
                 if not (topic := self._topics.command(agent)):
                     cause = f"The bag has no cmd_accel for '{agent}', which gives its acceleration."
