@@ -122,6 +122,7 @@ def test_a_collision_fails_a_mission_whose_task_holds(tmp_path):
     ("spec", "shift", "limit"),
     [
         ("always[4, 4] (a in Right)", "late", "a arrives in Right at 3 s, needed by 4 s"),
+        ("F[0, 4] (0 < a.x < 3)", "late", "'0 < a.x < 3' holds from 1 s, and ends after 2 s"),
         ("always[3, 3] (a in Right)", "late", "a arrives in Right at 3 s, needed by 3 s"),
         ("always[0, 1] (a not in Right)", "early", "a is out of Right until 2 s, needed until 1 s"),
         ("always[3, 4] not (a.x < 1)", "late", "'a.x < 1' is false from 1 s, needed by 3 s"),

@@ -12,9 +12,13 @@ from trstl_planner.arrays import Floats
 from trstl_planner.monitor.collision.separation import separation_slack
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.verdict import Verdict
+from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.model.levels import VIOLATED
+from trstl_planner.synthesis.model.motion import obeys_constraints
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.traces.trace import Trace
+
+_SOLVER_DECIMALS = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,7 @@ class Checker:
     """It keeps the best trajectory that it has seen, since checking a fleet is slow."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self._problem, self._model = problem, MetaAgent(problem)
         self.best: Checked | None = None
         #: How long the last check took.
         self.seconds = 0.0
@@ -53,5 +57,14 @@ class Checker:
         return checked
 
     def level(self, trajectory: Floats) -> int:
+        """The level that the monitor confirms, with the mission's margin and constraints kept."""
+        level = self._model.goal_level(trajectory)
+        if level < 0 or not obeys_constraints(self._problem, trajectory):
+            return VIOLATED
         steps = self.check(trajectory).objective / self._problem.mission.dt
-        return round(np.clip(steps, VIOLATED, self._problem.top))
+        return round(np.clip(steps, VIOLATED, level))
+
+    def repaired(self, trajectory: Floats, level: int) -> Floats | None:
+        """The trajectory, rounded if the solver's tolerance has left it just beyond a boundary."""
+        rounded = np.vstack([trajectory[:1], trajectory[1:].round(_SOLVER_DECIMALS)])
+        return next((one for one in (trajectory, rounded) if self.level(one) >= level), None)

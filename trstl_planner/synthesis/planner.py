@@ -6,9 +6,6 @@ import math
 import time
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError, SolverError
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis import diagnose
@@ -17,8 +14,6 @@ from trstl_planner.synthesis.length import plan_length
 from trstl_planner.synthesis.levels.meta_agents import Candidate, MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.forms import ROUNDING
-from trstl_planner.synthesis.model.levels import VIOLATED
-from trstl_planner.synthesis.model.motion import obeys_constraints
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.paper import encoding as paper
 from trstl_planner.synthesis.results import Encoding, Options, Plan, Progress, Status
@@ -29,7 +24,6 @@ from trstl_planner.synthesis.settings import SEARCH
 
 #: Seconds, when the options give no limit.
 TIME_LIMITS = {"levels": 60.0, "paper": 600.0}
-_SOLVER_DECIMALS = 7
 DEFAULT_OPTIONS = Options()
 
 
@@ -113,48 +107,39 @@ def best_trajectory(
     checker: Checker | None = None,
     patient: bool = True,
 ) -> Optimum:
-    """Both stages. With `patient` off, the search ends once it has stopped improving."""
+    """Search and smoothing. With `patient` off, the search ends once it has stopped improving."""
     if encoding == "paper":
         return _smoothed(MetaAgents(problem), paper.optimise(problem, budget.share(0.95)), budget)
 
-    def by_levels(part: Problem, budget: Budget) -> Optimum:
-        meta_agents = MetaAgents(part)
-
-        def confirm(trajectory: Floats) -> int:
-            assert checker is not None
-            if not obeys_constraints(part, trajectory):
-                return VIOLATED
-            level = meta_agents.whole.goal_level(trajectory)
-            return level if level < 0 else min(level, checker.level(trajectory))
-
-        own = (observer, confirm if checker else None) if part is problem else (None, None)
-        share = SEARCH.search_share if meta_agents.is_small else SEARCH.fleet_share
-        optimum = Search(meta_agents, *own, patient).run(budget.share(share))
-        if not meta_agents.is_small:
+    def by_levels(
+        part: Problem,
+        budget: Budget,
+        observer: Observer | None = None,
+        checker: Checker | None = None,
+    ) -> Optimum:
+        metas = MetaAgents(part)
+        search = Search(metas, observer, checker.level if checker else None, patient)
+        optimum = search.run(
+            budget.share(SEARCH.search_share if metas.is_small else SEARCH.fleet_share)
+        )
+        if not metas.is_small:
             checking = 2 * checker.seconds if checker else 0.0
             budget = budget.at_most(min(SEARCH.fleet_smoothing, budget.left - checking))
-        smoothed = _smoothed(meta_agents, optimum, budget)
-        found = smoothed.trajectory
-        if own[1] and found is not None and confirm(found) < optimum.level:
-            # A level that is met only on a boundary can be lost to the solver's tolerance.
-            rounded = np.vstack([found[:1], found[1:].round(_SOLVER_DECIMALS)])
-            return (
-                replace(optimum, trajectory=rounded)
-                if confirm(rounded) >= optimum.level
-                else optimum
-            )
-        return smoothed
+        smoothed = _smoothed(metas, optimum, budget)
+        if checker is None or smoothed.trajectory is None:
+            return smoothed
+        found = checker.repaired(smoothed.trajectory, optimum.level)
+        return optimum if found is None else replace(optimum, trajectory=found)
 
-    return by_zones(problem, budget.share(0.9), by_levels, patient) or by_levels(problem, budget)
+    apart = by_zones(problem, budget.share(0.9), by_levels, patient)
+    return apart or by_levels(problem, budget, observer, checker)
 
 
-def _smoothed(meta_agents: MetaAgents, optimum: Optimum, budget: Budget) -> Optimum:
+def _smoothed(metas: MetaAgents, optimum: Optimum, budget: Budget) -> Optimum:
     if optimum.trajectory is None or budget.spent:
         return optimum
     best = Candidate(optimum.trajectory, optimum.level)
-    return replace(
-        optimum, trajectory=meta_agents.smooth(best, budget.share(SEARCH.smoothing_share))
-    )
+    return replace(optimum, trajectory=metas.smooth(best, budget.share(SEARCH.smoothing_share)))
 
 
 def _spatial(problem: Problem, options: Options, budget: Budget) -> _Claim:

@@ -110,6 +110,11 @@ class Answer:
             event = f"{predicate.agent} arrives in {predicate.region} at"
         else:
             event = f"{predicate.agent} is {'in' if holds else 'out of'} {predicate.region} {since}"
+        # A visit that ends before its deadline is limited by its length, not by that deadline.
+        onwards = limit.time + self.subject.timeline.tick if self.subject.timeline else limit.time
+        if holds and is_late and not self.subject.holds(predicate, onwards):
+            verb = "leaves" if isinstance(predicate, InRegion) else "ends"
+            return f"{event} {amount(edge)} s, and {verb} after {amount(limit.time)} s"
         return f"{event} {amount(edge)} s, needed {by} {amount(limit.time)} s"
 
     def _robustness_rows(self) -> Rows:

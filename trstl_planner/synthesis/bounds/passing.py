@@ -24,12 +24,12 @@ from trstl_planner.synthesis.bounds.tube import TimeWindow, TimeWindows
 from trstl_planner.synthesis.settings import BOUNDS
 
 
-def cannot_pass(mission: Mission, pair: Sequence[str], time_windows: TimeWindows) -> bool:
+def cannot_pass(mission: Mission, pair: Sequence[str], windows: TimeWindows) -> bool:
     """Whether the two cannot both be where they must. Each one's first time window is its start."""
     agents = [mission.agents[name] for name in pair]
     if mission.workspace is None or any(a.dimensions != 2 or not a.radius for a in agents):
         return False
-    ours, theirs = (time_windows[name] for name in pair)
+    ours, theirs = (windows[name] for name in pair)
     radii = [agent.radius for agent in agents]
     together = [(a, b) for a in ours for b in theirs if a.first == a.last == b.first == b.last]
     if any(_furthest(a, b) < sum(radii) - 1e-9 for a, b in together):
@@ -48,8 +48,8 @@ def cannot_pass(mission: Mission, pair: Sequence[str], time_windows: TimeWindows
     free = [grid.pack(np.asarray(shapely.intersects_xy(room, *grid.centres.T))) for room in rooms]
     reached = _flood(grid, free, sum(radii), ours[0].lower, theirs[0].lower)
 
-    def partners(time_window: TimeWindow | None) -> int:
-        within = -1 if time_window is None else grid.touching(time_window.lower, time_window.upper)
+    def partners(window: TimeWindow | None) -> int:
+        within = -1 if window is None else grid.touching(window.lower, window.upper)
         return reduce(or_, (others for own, others in reached.items() if within >> own & 1), 0)
 
     wanted = [*together, *((a, None) for a in ours), *((None, b) for b in theirs)]

@@ -43,16 +43,14 @@ def time_windows_of(problem: Problem, schedule: Schedule | None) -> dict[str, li
             here = problem.history[-1, position_columns(problem.mission, name)]
             found[name] = [TimeWindow(here, here, problem.now, problem.now)]
     for options in () if schedule is None else _choices(schedule):
-        for name, time_windows in found.items():
+        for name, windows in found.items():
             visits = [_visit(problem, name, option) for option in options]
             if visits and all(visits):
                 lower, upper, first, last = zip(*filter(None, visits), strict=True)
                 box = np.min(lower, axis=0), np.max(upper, axis=0)
-                time_windows.append(TimeWindow(*box, min(first), max(first)))
-                time_windows.append(TimeWindow(*box, min(last), max(last)))
-                time_windows.extend(
-                    TimeWindow(*box, t, t) for t in range(max(first) + 1, min(last))[:8]
-                )
+                windows.append(TimeWindow(*box, min(first), max(first)))
+                windows.append(TimeWindow(*box, min(last), max(last)))
+                windows.extend(TimeWindow(*box, t, t) for t in range(max(first) + 1, min(last))[:8])
     return found
 
 
@@ -91,13 +89,13 @@ def distance_bound(problem: Problem, agent: str) -> Floats:
     return np.concatenate([[0.0], np.cumsum(moved)])
 
 
-def through(problem: Problem, time_windows: TimeWindows) -> Problem:
+def through(problem: Problem, windows: TimeWindows) -> Problem:
     """The problem within the tube from which every time window can be reached."""
     mission, steps = problem.mission, np.arange(problem.size)
     # The first pass bounds the speeds, which makes the second one's distances shorter.
     for by_the_map in (False, True):
         lower, upper = (ends.copy() for ends in problem.bounds)
-        for name, own in time_windows.items():
+        for name, own in windows.items():
             columns, gone = position_columns(mission, name), distance_bound(problem, name)
             times = np.interp(
                 [[time_window.first, time_window.last] for time_window in own], steps, gone
@@ -116,21 +114,19 @@ def through(problem: Problem, time_windows: TimeWindows) -> Problem:
 def _go_round(
     problem: Problem,
     agent: str,
-    time_windows: Sequence[TimeWindow],
+    windows: Sequence[TimeWindow],
     reach: Floats,
     low: Floats,
     high: Floats,
 ) -> None:
     """Narrow each step's box, in place, to the cells from which no time window is too far to go."""
     grid = grid_for(problem.mission, problem.mission.agents[agent])
-    sources = [grid.touching(time_window.lower, time_window.upper) for time_window in time_windows]
+    sources = [grid.touching(time_window.lower, time_window.upper) for time_window in windows]
     for step in range(problem.now + 1, problem.size):
         cells = grid.passable
         for source, distance in zip(sources, reach[step].tolist(), strict=True):
             cells &= grid.within(source, distance)
-        for side, since, until in (
-            side for time_window in time_windows for side in time_window.sides
-        ):
+        for side, since, until in (side for time_window in windows for side in time_window.sides):
             cells &= side if since <= step <= until else -1
         west, east = grid.extent(cells) if cells else (grid.origin + 1.0, grid.origin)
         low[step], high[step] = np.maximum(low[step], west), np.minimum(high[step], east)

@@ -30,6 +30,8 @@ class Answer:
 
     trajectory: Floats | None = None
     impossible: bool = False
+    #: With no trajectory: the agents for which none was found.
+    agents: tuple[str, ...] = ()
 
 
 def decide(meta: MetaAgent, level: int, budget: Budget) -> Answer:
@@ -37,16 +39,15 @@ def decide(meta: MetaAgent, level: int, budget: Budget) -> Answer:
     if meta.refuted(level):
         return Answer(impossible=True)
     problem = meta.problem
-    time_windows = tube.time_windows_of(problem, meta.schedule(level))
+    windows = tube.time_windows_of(problem, meta.schedule(level))
     apart = separation_steps(problem.mission, level)
-    found = (queue.orders() for queue in queues(problem, time_windows, apart))
+    found = (queue.orders() for queue in queues(problem, windows, apart))
     unqueued: list[dict[str, tube.TimeWindow]] = [{}]
     orders = min((each for each in found if each is not None), key=len, default=unqueued)
     impossible = True
     for done, order in enumerate(orders):
         queued = {
-            name: [*own, *([order[name]] if name in order else [])]
-            for name, own in time_windows.items()
+            name: [*own, *([order[name]] if name in order else [])] for name, own in windows.items()
         }
         share = budget.share(min(1.0, 3 / (len(orders) - done)))
         narrow, seeds = tube.through(problem, queued), _consecutive_pairs(meta.alone, order, apart)

@@ -33,6 +33,8 @@ class MetaAgent:
         self.extra = extra
         #: The level and trajectory that smoothing last gave.
         self.smoothed: tuple[int, Floats] | None = None
+        #: The last trajectory that an LP found for it, among the others.
+        self.latest: Floats | None = None
         self._graphs: dict[int, Term] = {}
         self._schedules: dict[int, Schedule] = {}
         self._tightest: dict[int, Found] = {}

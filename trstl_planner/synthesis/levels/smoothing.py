@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.levels.fit import Fit, Style
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.collision.bodies import Body, separation_steps
+from trstl_planner.synthesis.model.collision.bodies import separation_steps
 from trstl_planner.synthesis.model.collision.constraints import CollisionModel
 from trstl_planner.synthesis.model.forms import TOLERANCE
 from trstl_planner.synthesis.model.motion import coasting
@@ -58,12 +57,12 @@ def refit(
 
 
 def smooth(
-    meta: MetaAgent, level: int, trajectory: Floats, budget: Budget, others: Sequence[Body]
+    meta: MetaAgent, level: int, trajectory: Floats, budget: Budget, collision: CollisionModel
 ) -> Floats:
     """Smoothing. Each pass may move to better choices, so there are a few."""
     if meta.smoothed and meta.smoothed[0] == level and np.array_equal(meta.smoothed[1], trajectory):
         return trajectory
-    problem, collision = meta.problem, meta.collision(others)
+    problem = meta.problem
     if not problem.goals and meta.meets(level, resting := coasting(problem), collision):
         return resting
     for _ in range(LP.smoothing_passes):

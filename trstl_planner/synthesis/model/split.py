@@ -40,16 +40,12 @@ def meta_agents_of(problem: Problem) -> list[Group]:
 
 def zones_of(problem: Problem) -> list[Group]:
     """Meta-agents, merged where their starts and regions overlap. The rest may still collide."""
-    mission, meta_agents = problem.mission, meta_agents_of(problem)
-    boxes = np.array([_bounding_box(part_of(problem, meta)) for meta in meta_agents])
-    solid = np.array(
-        [any(mission.agents[name].radius > 0 for name in meta) for meta in meta_agents]
-    )
+    mission, metas = problem.mission, meta_agents_of(problem)
+    boxes = np.array([_bounding_box(part_of(problem, meta)) for meta in metas])
+    solid = np.array([any(mission.agents[name].radius > 0 for name in meta) for meta in metas])
     meet = np.all(boxes[:, None, 0] <= boxes[None, :, 1], axis=-1)
     pairs = np.argwhere(meet & meet.T & (solid[:, None] | solid))
-    return _joined(
-        tuple(mission.agents), [*meta_agents, *(meta_agents[i] + meta_agents[j] for i, j in pairs)]
-    )
+    return _joined(tuple(mission.agents), [*metas, *(metas[i] + metas[j] for i, j in pairs)])
 
 
 def _bounding_box(problem: Problem) -> Floats:

@@ -144,16 +144,16 @@ class _Replan:
 
     def _keep(self, seed: Floats) -> Candidate | None:
         """The last trajectory from here, if it still reaches its level."""
-        meta_agents = self._bare
-        level = min(self._memo.level, meta_agents.problem.top)
-        trajectory = warm_start.tracked(meta_agents.problem, seed)
+        metas = self._bare
+        level = min(self._memo.level, metas.problem.top)
+        trajectory = warm_start.tracked(metas.problem, seed)
         if trajectory is not None and self._level_of(trajectory, seed) >= level:
-            self._has_margin = meta_agents.keeps(self._margin / 2, Candidate(trajectory, level))
+            self._has_margin = metas.whole.keeps(self._margin / 2, level, trajectory)
             if self._has_margin:
                 return Candidate(trajectory, level)
-        if (trajectory := meta_agents.refit(level, seed, self._budget)) is None:
+        if (trajectory := metas.refit(level, seed, self._budget)) is None:
             return None
-        self._has_margin = meta_agents.keeps(self._margin / 2, Candidate(trajectory, level))
+        self._has_margin = metas.whole.keeps(self._margin / 2, level, trajectory)
         return Candidate(trajectory, level)
 
     def _level_of(self, trajectory: Floats, seed: Floats) -> int:
@@ -190,18 +190,16 @@ class _Replan:
         if self._bare.refuted(kept.level + 1):
             self._memo = replace(self._memo, aim=kept.level)
             return None
-        meta_agents, aim = MetaAgents(self._problem(new=True)), self._memo.aim
+        metas, aim = MetaAgents(self._problem(new=True)), self._memo.aim
         if aim is None or aim <= kept.level:
-            aim = meta_agents.upper_bound(self._budget, thorough=False)
+            aim = metas.upper_bound(self._budget, thorough=False)
         better = None
         if aim > kept.level and self._options.encoding == "paper":
-            better, aim = self._search(meta_agents.problem), kept.level
+            better, aim = self._search(metas.problem), kept.level
         elif aim > kept.level:
             single_try = replace(self._budget.share(0.7), single_try=True)
-            found = Heuristic(meta_agents).at(aim, single_try, kept.trajectory)
-            better = (
-                None if found is None else self._finished(meta_agents, meta_agents.judged(found))
-            )
+            found = Heuristic(metas).at(aim, single_try, kept.trajectory)
+            better = None if found is None else self._finished(metas, metas.judged(found))
         lower = (kept.level + aim) // 2
         if better and better.level > kept.level:
             self._memo = replace(self._memo, aim=better.level, pause=1)
@@ -244,19 +242,19 @@ class _Replan:
             return None
         return self._without_margin(problem, Candidate(optimum.trajectory, optimum.level))
 
-    def _climb(self, meta_agents: MetaAgents, thorough: bool) -> Candidate | None:
+    def _climb(self, metas: MetaAgents, thorough: bool) -> Candidate | None:
         """The best plan that heuristics find. Only if they find none is the MILP asked for one."""
-        search, budget = Search(meta_agents), self._budget.share(0.8)
+        search, budget = Search(metas), self._budget.share(0.8)
         search.bound(budget, thorough=False)
         search.refine(replace(budget, single_try=not thorough))
         if search.best is None and thorough:
             search.upper = min(search.upper, 0)
             search.prove(budget)
-        return None if search.best is None else self._finished(meta_agents, search.best)
+        return None if search.best is None else self._finished(metas, search.best)
 
-    def _finished(self, meta_agents: MetaAgents, best: Candidate) -> Candidate | None:
-        smoothed = Candidate(meta_agents.smooth(best, self._budget), best.level)
-        return self._without_margin(meta_agents.problem, smoothed)
+    def _finished(self, metas: MetaAgents, best: Candidate) -> Candidate | None:
+        smoothed = Candidate(metas.smooth(best, self._budget), best.level)
+        return self._without_margin(metas.problem, smoothed)
 
     def _without_margin(self, problem: Problem, best: Candidate) -> Candidate | None:
         """The level with no margin, since that also counts tasks that the margin rules out."""
@@ -266,8 +264,8 @@ class _Replan:
 
     def _planned(self, best: Candidate) -> PlannedTrajectory:
         problem, level, lost = self._all, best.level, set()
-        meta_agents = MetaAgents(problem) if self._memo.dropped else self._bare
-        for goal, levels in meta_agents.reached(best.trajectory).items():
+        metas = MetaAgents(problem) if self._memo.dropped else self._bare
+        for goal, levels in metas.whole.reached(best.trajectory).items():
             pending = levels[max(0, problem.now - sight(goal.node) - instances(problem, goal)[0]) :]
             level = int(np.min(pending, where=pending >= 0, initial=level))
             if np.any(levels < 0):
@@ -276,7 +274,7 @@ class _Replan:
         return PlannedTrajectory(
             self._request.step,
             best.trajectory[problem.now :],
-            meta_agents.least_slack(best.trajectory) if spatial else seconds(problem, level),
+            metas.whole.least_slack(best.trajectory) if spatial else seconds(problem, level),
             tuple(task for task in problem.mission.tasks if task in lost),
             replace(self._memo, level=best.level),
         )

@@ -12,7 +12,6 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.fleet.router import Deadlock
@@ -20,6 +19,7 @@ from trstl_planner.synthesis.levels.meta_agents import Candidate, MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.search.heuristic import Heuristic
+from trstl_planner.synthesis.search.independence import solve
 from trstl_planner.synthesis.search.routing import Routing
 from trstl_planner.synthesis.settings import SEARCH
 
@@ -48,18 +48,18 @@ class Search:
 
     def __init__(
         self,
-        meta_agents: MetaAgents,
+        metas: MetaAgents,
         observer: Observer | None = None,
         confirm: Confirm | None = None,
         patient: bool = True,
     ) -> None:
-        self.meta_agents = meta_agents
+        self.metas = metas
         self.best: Candidate | None = None
-        self.upper = self._reach_bound = meta_agents.problem.top
+        self.upper = self._reach_bound = metas.problem.top
         self._observer, self._confirm, self._patient = observer, confirm, patient
         self._routing, self._heuristic = (
-            Routing(meta_agents.problem, lambda: self.level),
-            Heuristic(meta_agents),
+            Routing(metas.problem, lambda: self.level),
+            Heuristic(metas),
         )
         self._started = self._progressed = time.monotonic()
         self._refined: tuple[float, int] | None = None
@@ -74,30 +74,30 @@ class Search:
 
     def run(self, budget: Budget) -> Optimum:
         with budget.enforced():
-            self.upper = self._reach_bound = self.meta_agents.reach_bound
+            self.upper = self._reach_bound = self.metas.reach_bound
             self._report()
-            (self._run_small if self.meta_agents.is_small else self._run_large)(budget)
+            (self._run_small if self.metas.is_small else self._run_large)(budget)
         found = self.trajectory, self.level, max(self.upper, self.level)
-        return Optimum(*found, self.meta_agents.blocked, self._routing.deadlock)
+        return Optimum(*found, self.metas.blocked, self._routing.deadlock)
 
     def _run_small(self, budget: Budget) -> None:
-        meta_agents = self.meta_agents
-        if meta_agents.crowded or meta_agents.problem.size > SEARCH.long_plan:
+        metas = self.metas
+        if metas.crowded or metas.problem.size > SEARCH.long_plan:
             self.route(budget.share(0.5), SEARCH.first_effort)
         self.bound(budget.share(0.3))
-        self.refine(budget.share(0.3 if meta_agents.crowded and self.best else 0.7))
-        if self.best is None or meta_agents.crowded:
+        self.refine(budget.share(0.3 if metas.crowded and self.best else 0.7))
+        if self.best is None or metas.crowded:
             self.route(budget.share(0.5), SEARCH.second_effort)
             self.refine(budget.share(0.5))
         # A limit on nodes asks for the same answer on every machine, so time is not filled.
-        if meta_agents.crowded and budget.nodes is None:
+        if metas.crowded and budget.nodes is None:
             self.prove(budget.share(0.6), idle_share=0.6)
             self.route(budget.share(0.5), idle_share=0.9)
             self.refine(budget.share(0.5))
         self.prove(budget)
 
     def _run_large(self, budget: Budget) -> None:
-        robots = len(self.meta_agents.problem.mission.agents)
+        robots = len(self.metas.problem.mission.agents)
         self.route(budget, SEARCH.restart_effort * robots / 10)
         if self._routing.best is None:
             self.bound(budget.share(0.2), thorough=False)
@@ -114,7 +114,7 @@ class Search:
 
     def _in_time(self, budget: Budget, idle_share: float = 1.0) -> Budget:
         """The budget, cut short where the search has a plan and has stopped improving it."""
-        if self._patient or self.best is None:
+        if self._patient or self.level < self.metas.problem.least_level:
             return budget
         patience = max(SEARCH.patience, self._progressed - self._started)
         return budget.at_most(self._progressed + idle_share * patience - time.monotonic())
@@ -135,7 +135,7 @@ class Search:
     def bound(self, budget: Budget, thorough: bool = True) -> None:
         if self._is_open(budget):
             _log.info("bounding by travel times")
-            self._lower(self.meta_agents.upper_bound(self._in_time(budget), thorough, self.level))
+            self._lower(self.metas.upper_bound(self._in_time(budget), thorough, self.level))
 
     def refine(self, budget: Budget) -> None:
         """Try levels with the primal heuristic, beginning where it is likeliest to end."""
@@ -143,12 +143,10 @@ class Search:
             return
         highest, step = self.upper, 1
         # In a crowd the bound is seldom met and a failure is slow, so levels rise from below.
-        from_below = self.meta_agents.crowded and (self.best is None or highest - self.level > 3)
+        from_below = self.metas.crowded and (self.best is None or highest - self.level > 3)
         # Where routes all but meet the bound, the MILP is quicker than a second seed path.
         budget = (
-            replace(budget, single_try=True)
-            if self.meta_agents.crowded and not from_below
-            else budget
+            replace(budget, single_try=True) if self.metas.crowded and not from_below else budget
         )
         openings = [] if from_below else [highest, highest - 1]
         while self.level < highest and self._is_open(budget):
@@ -180,11 +178,11 @@ class Search:
             _log.info("deciding level %d by MILP", level)
             deadlock = self._routing.deadlock if self.best is None else None
             with self._in_time(budget, idle_share).share(share).enforced() as left:
-                suspects = deadlock.robots if deadlock else ()
-                attempt = partial(_attempt, level, left)
-                answer = self.meta_agents.solve(level, left, self.trajectory, attempt, suspects)
+                pair = deadlock.robots if deadlock else ()
+                answer = solve(self.metas, level, left, self.trajectory, pair)
                 self._accept(answer.trajectory)
                 if answer.impossible:
+                    self.metas.blocked = answer.agents
                     self._lower(level - 1)
             if self.level < level <= self.upper:
                 if last_try or self.best is None:
@@ -195,7 +193,7 @@ class Search:
     def _accept(self, found: Candidate | Floats | None) -> None:
         if found is None:
             return
-        judged = found if isinstance(found, Candidate) else self.meta_agents.judged(found)
+        judged = found if isinstance(found, Candidate) else self.metas.judged(found)
         if judged.level > self.level:
             self.best, self._progressed = judged, time.monotonic()
             # The other bounds hold for the model's square corners, which this plan has beaten.
@@ -211,9 +209,3 @@ class Search:
         _log.info("best level %d, upper bound %d", self.level, self.upper)
         if self._observer:
             self._observer(self.level, self.upper)
-
-
-def _attempt(
-    level: int, budget: Budget, meta_agents: MetaAgents, hint: Floats | None
-) -> Floats | None:
-    return Heuristic(meta_agents).at(level, budget, hint)

@@ -1,7 +1,7 @@
 """The primal heuristic at one level: a seed path from the router, made feasible by sequential LP.
 
-The linear programs know the true dynamics and every literal, so they reach levels that routes
-alone miss by a few steps. If they fail, a small MILP may move their choices. None proves nothing.
+The LPs know the true dynamics and every literal, so they reach levels that routes alone miss by a
+few steps. If they fail, a small MILP may move their choices. Failure proves nothing.
 """
 
 from __future__ import annotations
@@ -13,54 +13,51 @@ from trstl_planner.synthesis.fleet.native import Outcome
 from trstl_planner.synthesis.fleet.router import Router
 from trstl_planner.synthesis.fleet.settings import RouterSettings
 from trstl_planner.synthesis.levels.exact import trust_region_step
-from trstl_planner.synthesis.levels.meta_agents import MetaAgents
+from trstl_planner.synthesis.levels.meta_agents import MetaAgents, Windows
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.motion import coasting
 from trstl_planner.synthesis.settings import SEARCH
 
-#: For each meta-agent, the literals to meet and when. None leaves that to the seed path.
-Windows = Sequence[Sequence[LiteralInterval]] | None
-
 
 class Heuristic:
-    def __init__(self, meta_agents: MetaAgents) -> None:
-        self._meta_agents = meta_agents
+    def __init__(self, metas: MetaAgents) -> None:
+        self._metas = metas
         self._router: Router | None = None
 
     def at(
         self, level: int, budget: Budget, hint: Floats | None = None, routes: Router | None = None
     ) -> Floats | None:
         """A trajectory at the level. `routes` has fixed routes that nearly reach it."""
-        meta_agents, first = self._meta_agents, None
-        if meta_agents.refuted(level):
+        metas, first = self._metas, None
+        if metas.refuted(level):
             return None
         for seed, windows in self._seeds(level, budget, hint, routes):
-            if (found := meta_agents.fit(level, seed, budget, windows)) is not None:
+            if (found := metas.fit(level, seed, budget, windows)) is not None:
                 return found
             if budget.spent or budget.single_try:
                 return None
             first = seed if first is None else first
-        if first is None or len(meta_agents.members) > 1 or not self._needs_routes():
+        if first is None or len(metas.members) > 1 or not self._needs_routes():
             return None
-        return trust_region_step(meta_agents.members[0], level, first, budget)
+        return trust_region_step(metas.members[0], level, first, budget)
 
     def _needs_routes(self) -> bool:
-        meta_agents = self._meta_agents
-        return meta_agents.crowded or not all(meta.is_convex for meta in meta_agents.members)
+        metas = self._metas
+        return metas.crowded or not all(meta.is_convex for meta in metas.members)
 
     def _seeds(
         self, level: int, budget: Budget, hint: Floats | None, routes: Router | None
     ) -> Iterator[tuple[Floats, Windows]]:
-        meta_agents = self._meta_agents
+        metas = self._metas
         if routes is not None and (seed := _hastened(routes, level, budget)) is not None:
             yield seed, None
-        if not meta_agents.is_small and routes is not None:
+        if not metas.is_small and routes is not None:
             return
-        resting = coasting(meta_agents.problem)
-        parts = meta_agents.parts(resting if hint is None else hint).values()
+        resting = coasting(metas.problem)
+        parts = metas.parts(resting if hint is None else hint).values()
         choices = [
-            meta.windows(level, part) for meta, part in zip(meta_agents.members, parts, strict=True)
+            meta.windows(level, part) for meta, part in zip(metas.members, parts, strict=True)
         ]
         for index in range(max(map(len, choices))):
             windows = [own[min(index, len(own) - 1)] for own in choices]
@@ -72,7 +69,7 @@ class Heuristic:
     def _routed(
         self, level: int, windows: Sequence[Sequence[LiteralInterval]], budget: Budget
     ) -> Floats | None:
-        problem = self._meta_agents.problem
+        problem = self._metas.problem
         if self._router is None:
             self._router = Router(problem, RouterSettings(), budget)
         for _ in range(3):
