@@ -3,7 +3,7 @@
 <package format="3">
   <name>trstl_planner</name>
   <version>0.1.0</version>
-  <description>Plan, fly and monitor multi-robot STL missions for the most tolerance of timing error.</description>
+  <description>Plan, run and monitor multi-robot STL missions for the most tolerance of timing error.</description>
   <maintainer email="maintainers@users.noreply.trstlplanner.example">Trstlplanner maintainers</maintainer>
   <license>Apache-2.0</license>
 

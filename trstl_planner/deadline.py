@@ -1,7 +1,5 @@
 """The time limit of the work in hand, which long computations check wherever they are."""
 
-from __future__ import annotations
-
 import math
 import mmap
 import signal

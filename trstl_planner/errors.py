@@ -1,7 +1,5 @@
 """The errors that a user can cause or act on. Anything else that is raised is a bug."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Iterable
 

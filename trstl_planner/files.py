@@ -1,7 +1,5 @@
 """Reading text however it was saved, and writing files whole or not at all."""
 
-from __future__ import annotations
-
 import codecs
 import io
 import os

@@ -1,7 +1,5 @@
 """Checks and conversions of the arguments that users pass."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterable, Mapping
 

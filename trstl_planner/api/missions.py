@@ -1,7 +1,5 @@
 """Loading, building and changing missions."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Verdicts, guarantees and stress tests."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """Open-loop planning, and closed-loop simulation."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace

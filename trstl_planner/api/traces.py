@@ -1,7 +1,5 @@
 """Making, reading, writing and shifting traces."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Literal
 

@@ -5,8 +5,6 @@ Specifications: Analysis and Control Design". Its values are in steps, on the ea
 both ends of a trace cut.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path

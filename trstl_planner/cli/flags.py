@@ -1,7 +1,5 @@
 """The flags that commands share. Each value is checked as it is parsed, before any work."""
 
-from __future__ import annotations
-
 import math
 import os
 from argparse import ArgumentParser, ArgumentTypeError, _ArgumentGroup

@@ -1,7 +1,5 @@
 """From parsed flags to the mission and the keywords that `api` takes."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 from dataclasses import fields
 from typing import Any

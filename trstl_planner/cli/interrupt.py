@@ -1,7 +1,5 @@
 """Ctrl-C during a long solve: Python handles a signal only once the solver's C code returns."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import signal

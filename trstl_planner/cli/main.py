@@ -4,8 +4,6 @@ A command is a module with a `SUMMARY`, `configure(parser)` and `execute(args) -
 command is imported to build the parser, so each imports what is heavy inside `execute`.
 """
 
-from __future__ import annotations
-
 import argparse
 import importlib
 import os

@@ -1,7 +1,5 @@
 """The work of `trstl monitor`: read what the formulas need from a log, and evaluate it."""
 
-from __future__ import annotations
-
 import math
 from argparse import Namespace
 from collections.abc import Callable, Mapping

@@ -1,7 +1,5 @@
 """The state machine around MPC, the safety filter and the tracking controller."""
 
-from __future__ import annotations
-
 import dataclasses
 import logging
 import math

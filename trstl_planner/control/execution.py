@@ -1,7 +1,5 @@
 """The MPC loop of a running mission: at each step, take up a replan and ask for the next."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Mapping

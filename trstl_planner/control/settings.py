@@ -1,7 +1,5 @@
 """What users set, and then the tuning constants of each algorithm."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The controller's outputs: commands and a status."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum

@@ -1,7 +1,5 @@
 """A place in a formula's tokens, shared by the parsers of formulas, arithmetic and intervals."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal

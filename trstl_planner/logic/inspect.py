@@ -1,7 +1,5 @@
 """Questions about a formula's structure."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

@@ -1,7 +1,5 @@
 """The interval after a temporal operator: `[0, 2]`, `(0:2]`, `[500ms, 2s]`, `_{[0, inf)}`."""
 
-from __future__ import annotations
-
 import math
 import unicodedata
 from decimal import Decimal

@@ -5,8 +5,6 @@ only a name can stand, so it joins. In arithmetic the known signals decide; fail
 the part of a name before the dot (`r-1.x`), and subtracts anywhere else (`x-1`, `a.x-b.x`).
 """
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable

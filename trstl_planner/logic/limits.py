@@ -1,7 +1,5 @@
 """How large a formula may be. Within these limits, every interpreter may recurse over the tree."""
 
-from __future__ import annotations
-
 from trstl_planner.errors import InputError
 from trstl_planner.logic import tree
 from trstl_planner.logic.inspect import children

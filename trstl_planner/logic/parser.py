@@ -7,8 +7,6 @@
 Tightest first, the infixes are until (with unless and since), and, or, implies, iff.
 """
 
-from __future__ import annotations
-
 import decimal
 import functools
 from collections.abc import Callable, Iterable

@@ -1,7 +1,5 @@
 """A formula to text that parses back to the same formula."""
 
-from __future__ import annotations
-
 import functools
 import math
 

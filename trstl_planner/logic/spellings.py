@@ -1,7 +1,5 @@
 """Every way to write each operator. The first spelling of each is the one that is printed."""
 
-from __future__ import annotations
-
 import unicodedata
 
 

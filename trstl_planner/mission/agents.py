@@ -1,7 +1,5 @@
 """The `agents` section: double integrators, and linear or piecewise-affine models."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product

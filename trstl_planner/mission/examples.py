@@ -1,7 +1,5 @@
 """The example missions that ship with the package."""
 
-from __future__ import annotations
-
 import glob
 import os
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The formulas of a mission: parsed, and checked against its names and its step."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial

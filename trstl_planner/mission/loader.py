@@ -1,7 +1,5 @@
 """A mission file, its text or a Python mapping to a checked `Mission`."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Iterator, Mapping

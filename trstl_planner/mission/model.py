@@ -1,7 +1,5 @@
 """A mission as the rest of the package sees it: checked and immutable."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -1,7 +1,5 @@
 """A shape as a mission file writes it: a box, a polygon, a circle or well-known text."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Sequence
 from itertools import accumulate

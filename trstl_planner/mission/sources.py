@@ -1,7 +1,5 @@
 """The files that a mission is read from."""
 
-from __future__ import annotations
-
 import glob
 import os
 import re

@@ -7,8 +7,6 @@
 - Both cover whole steps, at the samples. Delays of any other size have a figure of their own.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The verdict on a mission: its tasks, and no contact."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from trstl_planner.logic import inspect

@@ -1,7 +1,5 @@
 """Many small polynomials at once. Coefficients run along the first axis, lowest power first."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from trstl_planner.arrays import Floats

@@ -1,7 +1,5 @@
 """What the monitor says about a trace. Times and temporal robustness are in seconds."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 

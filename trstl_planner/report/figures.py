@@ -1,7 +1,5 @@
 """Figures for papers, as PNG, SVG or PDF by the file's name. One input gives the same bytes."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Callable, Sequence
 from functools import partial

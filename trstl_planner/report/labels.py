@@ -1,7 +1,5 @@
 """Names on a figure's map, placed so that none covers another."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

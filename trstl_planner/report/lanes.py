@@ -1,7 +1,5 @@
 """The timeline: for each task, when its predicates hold, when it reads them, and its slack."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass

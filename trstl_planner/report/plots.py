@@ -1,7 +1,5 @@
 """Drawing a view, a timeline or a chart on Matplotlib axes."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """A mission's map as 2-D projections, ready to draw on a page or in a figure."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal

@@ -1,7 +1,5 @@
 """A report's text: the verdict, the main facts, and the table of measures."""
 
-from __future__ import annotations
-
 from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.verdict import Limit, Robustness, Verdict
 from trstl_planner.report.lanes import in_words

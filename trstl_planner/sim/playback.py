@@ -6,8 +6,6 @@ held up for less than that only delays the odometry, so the run does not depend 
 the machine. One that is held up for longer acts late, as it would on a robot.
 """
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Iterator
 from itertools import count

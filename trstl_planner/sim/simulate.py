@@ -1,7 +1,5 @@
 """The closed loop in one process, on simulated time."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field

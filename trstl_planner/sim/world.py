@@ -1,7 +1,5 @@
 """Simulated robots: exact dynamics, late starts and seeded noise."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 from collections.abc import Iterable, Mapping

@@ -1,7 +1,5 @@
 """The monitor's verdict on the planner's trajectories."""
 
-from __future__ import annotations
-
 import math
 import time
 from dataclasses import dataclass

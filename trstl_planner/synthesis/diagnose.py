@@ -1,7 +1,5 @@
 """Sentences that say why a mission is infeasible, or what held its optimum down."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """A mission's MILP as a file, for other solvers and for people who want to read it."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """How many steps a plan or a run has."""
 
-from __future__ import annotations
-
 from trstl_planner.errors import InputError
 from trstl_planner.logic.inspect import is_open_ended, lookahead
 from trstl_planner.mission.model import Mission

@@ -1,7 +1,5 @@
 """Planning a whole mission, open loop. No plan leaves here until the monitor has confirmed it."""
 
-from __future__ import annotations
-
 import math
 import time
 from dataclasses import dataclass, replace

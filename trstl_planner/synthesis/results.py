@@ -1,7 +1,5 @@
 """What goes into the planner besides the mission, and what comes out."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal

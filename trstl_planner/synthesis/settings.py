@@ -1,7 +1,5 @@
 """The tuning constants of each algorithm. Those of the route search are in `fleet/settings.py`."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
@@ -30,9 +28,9 @@ class SearchSettings:
     #: A finer roadmap is tried only if the present one has fewer nodes than this.
     refinable_nodes: int = 4000
     #: Routes take no shortcuts, so a robot may be routed this much faster than its limit.
-    route_haste: float = 1.1
+    route_speedup: float = 1.1
     #: The speed-ups that are tried, in order, to get a seed path for a level.
-    seed_hastes: tuple[float, ...] = (1.0, 1.03, 1.07, 1.15, 1.3, 1.6, 2.5)
+    seed_speedups: tuple[float, ...] = (1.0, 1.03, 1.07, 1.15, 1.3, 1.6, 2.5)
     #: Time windows are chosen with this much more time for each trip than it must take.
     stretches: tuple[float, ...] = (1.15, 1.4, 2.0, 3.0)
     #: The dead ends that a heuristic may meet: in the Boolean search, and in a MILP.

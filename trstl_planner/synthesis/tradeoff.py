@@ -1,7 +1,5 @@
 """Space against time: what each margin costs in temporal robustness."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The interface that CSV files and bags share."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 

@@ -1,7 +1,5 @@
 """Open a CSV file or a bag."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable
 from pathlib import Path

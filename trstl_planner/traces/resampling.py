@@ -4,8 +4,6 @@ Stamps that only jitter are straightened, and every value is kept as it was logg
 interpolated. Either is reported in the trace's warnings.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Agents' names as parts of ROS topics: the nodes publish under them, and bags are read by them."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable

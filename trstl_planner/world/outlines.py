@@ -1,7 +1,5 @@
 """The three kinds of outline that a shape has in the plane. Points are (n, 2) arrays."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

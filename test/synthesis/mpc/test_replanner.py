@@ -80,14 +80,14 @@ def test_an_endless_mission_needs_only_its_recent_past():
 
 
 def test_a_goal_with_no_deadline_is_not_put_off_in_a_long_run():
-    flight = simulate(rover("eventually (a in Goal)", 2, regions=REGIONS), duration=40)
-    arrival = flight.trace.times[np.argmax(flight.trace.signals["a.y"] >= 7)]
+    execution = simulate(rover("eventually (a in Goal)", 2, regions=REGIONS), duration=40)
+    arrival = execution.trace.times[np.argmax(execution.trace.signals["a.y"] >= 7)]
     assert 0 < arrival <= 5
 
 
 def test_a_spatial_objective_is_maximised_in_closed_loop():
-    flight = simulate(aiming(rover(ARRIVE, regions=REGIONS), kind="spatial"))
-    assert flight.verdict.robustness.spatial.value == pytest.approx(1.0, abs=1e-3)
+    execution = simulate(aiming(rover(ARRIVE, regions=REGIONS), kind="spatial"))
+    assert execution.verdict.robustness.spatial.value == pytest.approx(1.0, abs=1e-3)
 
 
 def test_an_idle_robot_that_is_pushed_about_backs_away_from_a_wall():
@@ -103,8 +103,8 @@ def runner(spec, **more):
 
 
 def test_constraints_hold_as_the_horizon_moves_on():
-    flight = simulate(runner("always (a.x >= 0)", constraints=["a.vx >= 0.5"]), duration=40)
-    assert flight.trace.signals["a.vx"].min() >= 0.5 - 1e-6
+    execution = simulate(runner("always (a.x >= 0)", constraints=["a.vx >= 0.5"]), duration=40)
+    assert execution.trace.signals["a.vx"].min() >= 0.5 - 1e-6
 
 
 def test_a_deadline_far_beyond_the_usual_horizon_is_set_out_for_at_once():

@@ -1,7 +1,5 @@
 """Check a mission file without solving it, and say what it holds."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 from collections.abc import Collection
 from dataclasses import asdict

@@ -1,7 +1,5 @@
 """List the shipped missions, or copy one out with the files that it refers to."""
 
-from __future__ import annotations
-
 import itertools
 import os
 from argparse import ArgumentParser, Namespace

@@ -1,7 +1,5 @@
 """Check a CSV file or a rosbag2 against a formula, or a mission, which also counts collisions."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 
 from trstl_planner.cli import flags

@@ -1,7 +1,5 @@
 """Find the plan with the most robustness, open loop, and check it with the monitor."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 
 import trstl_planner as trstl

@@ -4,8 +4,6 @@ The nodes stay on this machine, in a ROS domain that nothing else uses, so a sim
 command a real robot. Ctrl-C brakes the agents, and evaluates the execution as far as it went.
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import signal

@@ -1,7 +1,5 @@
 """Print the JSON Schema of mission files, with which an editor checks and completes them."""
 
-from __future__ import annotations
-
 import json
 from argparse import ArgumentParser, Namespace
 

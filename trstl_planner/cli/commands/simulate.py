@@ -1,7 +1,5 @@
 """Simulate the closed loop in one process, without ROS. The same --seed gives the same result."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 
 import trstl_planner as trstl

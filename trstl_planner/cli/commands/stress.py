@@ -1,7 +1,5 @@
 """Plan, then replay the plan under many delays: the share that still succeeds, by size of delay."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 
 import trstl_planner as trstl

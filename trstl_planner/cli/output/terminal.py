@@ -1,7 +1,5 @@
 """The standard streams: the answer alone on stdout, and everything else on stderr."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import os

@@ -1,7 +1,5 @@
 """Tables and paragraphs for people."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 Rows = Sequence[Sequence[str]]

@@ -1,7 +1,5 @@
 """A verdict and its guarantee, as JSON and as text, in the same form for every command."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict

@@ -1,7 +1,5 @@
 """What has happened so far, kept only as far back as the planner looks."""
 
-from __future__ import annotations
-
 from collections import deque
 
 import numpy as np

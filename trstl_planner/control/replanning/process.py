@@ -1,7 +1,5 @@
 """The replanner in a process of its own, so that a solve that hangs or dies delays no command."""
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import os

@@ -1,7 +1,5 @@
 """Schedules the MPC solves: one at a time, each with a time limit and an expected latency."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import dataclass
 

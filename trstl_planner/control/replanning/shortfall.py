@@ -1,7 +1,5 @@
 """Whether the first plan of a mission meets it."""
 
-from __future__ import annotations
-
 from trstl_planner.control.replanning.solver import Solver
 from trstl_planner.control.tracking.collision_checker import CLEAR, CollisionChecker
 from trstl_planner.logic.tree import STEP_TOLERANCE

@@ -1,7 +1,5 @@
 """The MPC solver's asynchronous interface: submit a request, and poll for the answer."""
 
-from __future__ import annotations
-
 import time
 from dataclasses import dataclass
 from typing import Protocol

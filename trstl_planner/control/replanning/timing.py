@@ -1,7 +1,5 @@
 """How long replans take, and how long the next one is given."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter, deque
 from dataclasses import dataclass

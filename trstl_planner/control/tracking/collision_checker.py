@@ -1,7 +1,5 @@
 """The safety filter's collision checker, for predicted motions."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """The tracking controller's PD feedback, saturation and braking, for one agent."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

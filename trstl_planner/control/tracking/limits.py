@@ -1,7 +1,5 @@
 """Keeps feedback within the mission's `constraints`, which the plan alone already meets."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from trstl_planner.arrays import Floats

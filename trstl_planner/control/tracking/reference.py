@@ -4,8 +4,6 @@ A late robot that tracked the undelayed reference would cut corners. It follows 
 where it is instead, which is the kind of delay that the plan is robust to.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from trstl_planner.arrays import Floats

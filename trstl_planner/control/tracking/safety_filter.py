@@ -5,8 +5,6 @@ filter simulates a manoeuvre from the measured states that must bring every robo
 collision. This is model predictive shielding (reviewed by Kim et al., arXiv 2604.02401).
 """
 
-from __future__ import annotations
-
 from trstl_planner.control.settings import SAFETY_FILTER
 from trstl_planner.control.tracking.collision_checker import CLEAR, CollisionChecker, Overlap
 from trstl_planner.control.tracking.estimator import Snapshot

@@ -1,7 +1,5 @@
 """The tracking controller: the planned inputs as feedforward, plus feedback."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Mapping
 

@@ -1,7 +1,5 @@
 """Regions, obstacles and a workspace from GeoJSON, in metres or in degrees about an origin."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Mapping, Sequence

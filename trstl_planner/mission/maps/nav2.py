@@ -1,7 +1,5 @@
 """A Nav2 map: its YAML file and its image. Every cell that is not known to be free is blocked."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A mission's workspace, regions and obstacles, gathered from the file and those that it names."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The kinds of value in a file. Each one reads a node, and describes itself in JSON Schema."""
 
-from __future__ import annotations
-
 import math
 import numbers
 import re

@@ -1,7 +1,5 @@
 """Every key of a mission file. The loader and the JSON Schema are both made from this."""
 
-from __future__ import annotations
-
 from typing import get_args
 
 import shapely

@@ -1,7 +1,5 @@
 """The largest mission that is accepted. Each limit is well above real use."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from trstl_planner.errors import InputError

@@ -1,7 +1,5 @@
 """The mission file's JSON Schema, for editors."""
 
-from __future__ import annotations
-
 from trstl_planner.mission.validation.fields import Schema
 from trstl_planner.mission.validation.layout import MISSION
 

@@ -1,7 +1,5 @@
 """Checks that a mission's first sample is one that the agents can be in."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -6,8 +6,6 @@ unquoted text, a leading `!` and the `: ` of `[0: 2]`, are masked while the text
 is one character for one, so that every position stays true.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from dataclasses import replace

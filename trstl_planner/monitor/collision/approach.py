@@ -5,8 +5,6 @@ is a polynomial, so every crossing and every closest approach is at a root of on
 polynomials. The true shape is then asked about just those points.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import lru_cache
 

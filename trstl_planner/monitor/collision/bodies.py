@@ -1,7 +1,5 @@
 """A mission's bodies in motion, and a search for the steps at which two of them come near."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 

@@ -5,8 +5,6 @@ are exact up to rounding. The depth of an overlap with a shape is found by searc
 understated, but the overlap itself is never missed.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """How far agents may fall out of step with each other before two of them touch."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

@@ -4,8 +4,6 @@ A combination has one delay for each mover, positive for late. Its size is the l
 magnitude, so a guarantee of r covers exactly the sizes up to r.
 """
 
-from __future__ import annotations
-
 import itertools
 from dataclasses import dataclass
 

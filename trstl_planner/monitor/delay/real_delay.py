@@ -9,8 +9,6 @@ predicate over several agents must hold for every mix of their delays. Its run c
 case of each agent's share, and of each `abs`, taken apart, which can only understate it.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import reduce

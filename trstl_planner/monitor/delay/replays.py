@@ -1,7 +1,5 @@
 """One trajectory, ready to be replayed under many delays. Delays here are counted in steps."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -6,8 +6,6 @@ positions then follow the true motion between samples, inputs are held over thei
 signals are joined linearly.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

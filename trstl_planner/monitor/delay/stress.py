@@ -4,8 +4,6 @@ A replay succeeds if the tasks hold at the samples and no body touches anything 
 is replanned. The robustness is not used to judge a replay, so a test can refute a guarantee.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass

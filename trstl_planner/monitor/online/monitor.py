@@ -1,7 +1,5 @@
 """A monitor for samples that arrive one at a time."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace

@@ -5,8 +5,6 @@ is left of its window. By the absorption law none occurs twice on a path from th
 remainder's size is bounded by the formula.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Three-valued truth over the latest samples of a stream, for the online monitor."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 

@@ -1,7 +1,5 @@
 """Continuous time: samples joined by straight lines, and times exact to the nanosecond."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from functools import cached_property, reduce

@@ -1,7 +1,5 @@
 """The verdict and the measures of named tasks at one instant, each with what limits it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import reduce

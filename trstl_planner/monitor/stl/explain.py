@@ -1,7 +1,5 @@
 """Which predicate, read at which instant, gives a formula its value."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints

@@ -1,7 +1,5 @@
 """The verdict and the robustness of a whole trace."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from types import MappingProxyType

@@ -1,7 +1,5 @@
 """A trace's columns, and the predicates' values at its samples."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from functools import reduce
 

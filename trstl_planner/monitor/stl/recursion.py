@@ -5,8 +5,6 @@ They differ only in what a predicate is worth. Above that, `not` negates, `and` 
 over the times that its parent reads.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

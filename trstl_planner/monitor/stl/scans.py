@@ -1,7 +1,5 @@
 """Sliding-window maximum, a parallel scan for `until`, and sparse-table range maxima."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

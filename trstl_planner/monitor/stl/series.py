@@ -1,7 +1,5 @@
 """The verdict, the measures and the predicates at every sample of a trace."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from functools import reduce
 

@@ -4,8 +4,6 @@ Time is counted in whole ticks from the first sample: steps in discrete time, na
 continuous time. A truth value is positive, negative, or 0 where the samples do not tell.
 """
 
-from __future__ import annotations
-
 from typing import Literal, NamedTuple, Protocol, TypeVar
 
 from trstl_planner.arrays import Floats, Ints

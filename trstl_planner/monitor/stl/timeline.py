@@ -1,7 +1,5 @@
 """A trace as the recursion sees it: time in ticks, and a signal for each predicate."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

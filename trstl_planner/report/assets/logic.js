@@ -92,7 +92,7 @@ class Logic {
   }
 
   /**
-   * The predicate and step at which the node's value was settled: a missed deadline, or the first
+   * The predicate and step at which the node's value was decided: a missed deadline, or the first
    * lapse. Among equals it takes one for which `isSuspect` holds. Null if only constants decide it.
    */
   cause(node, step, isSuspect) {

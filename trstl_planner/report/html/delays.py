@@ -1,7 +1,5 @@
 """What the page needs to evaluate delays just as `monitor.delay.shifts.replay` does."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import replace

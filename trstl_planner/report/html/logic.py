@@ -1,7 +1,5 @@
 """A formula in the few kinds of node that the page's script evaluates (`assets/logic.js`)."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Everything that the page's script draws, as JSON."""
 
-from __future__ import annotations
-
 import base64
 import json
 import math

@@ -6,8 +6,6 @@ their crossings are at least r·dt + D apart. That is a queue with release times
 if no order meets them the level is impossible, and otherwise each order leaves a narrow tube.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, reduce

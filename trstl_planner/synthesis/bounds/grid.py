@@ -1,7 +1,5 @@
 """The map as a grid. A set of cells is one Python integer, so a wavefront is a few shifts."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence

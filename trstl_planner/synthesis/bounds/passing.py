@@ -5,8 +5,6 @@ only if all of it is, and two cells collide only if every two of their points do
 flood does not reach, no motion reaches. This holds for round bodies, in a corridor of any shape.
 """
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from collections.abc import Sequence

@@ -5,8 +5,6 @@ free of conflicts then the level is impossible, which proves most optima without
 that is free of them is only a candidate, since the dynamics may still rule it out.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass

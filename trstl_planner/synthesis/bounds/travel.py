@@ -1,7 +1,5 @@
 """Which literal intervals exclude each other, because the trip between them takes too long."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

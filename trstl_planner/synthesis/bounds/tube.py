@@ -4,8 +4,6 @@ A tube that follows from the goals loses no solution, so the MILP within it stil
 A tube around a seed path does lose some, and is for finding a plan quickly.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace

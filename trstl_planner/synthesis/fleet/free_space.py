@@ -1,7 +1,5 @@
 """The map as the roadmap needs it: a box to work in, the true walls, and outlines to follow."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """The robots with one number of dimensions, their map and their tasks, as a MAPF instance."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property

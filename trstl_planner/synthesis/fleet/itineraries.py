@@ -4,8 +4,6 @@ Both are chosen by a beam search over travel times on the roadmap, as if robots 
 keeps its best few itineraries, and the route search picks among them by the traffic.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass

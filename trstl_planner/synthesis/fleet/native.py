@@ -3,8 +3,6 @@
 Messages are flat lists of numbers, in the order that `core/bindings.cpp` reads them.
 """
 
-from __future__ import annotations
-
 import ctypes
 import enum
 import importlib.util
@@ -88,14 +86,14 @@ class Core:
     def assign(self, robot: int, itineraries: Message) -> None:
         _call("assign", self._handle, robot, np.array(itineraries, dtype=float))
 
-    def solve(self, level: float, haste: float, effort: float, seconds: float) -> Outcome:
-        return Outcome(_call("solve", self._handle, level, haste, effort, seconds))
+    def solve(self, level: float, speedup: float, effort: float, seconds: float) -> Outcome:
+        return Outcome(_call("solve", self._handle, level, speedup, effort, seconds))
 
-    def state(self) -> tuple[float, tuple[int, int], Floats, Floats]:
-        """The effort so far, the pair in the worst conflict, its place, and each robot's blame."""
-        values = np.zeros(6 + self._shape[0])
+    def state(self) -> tuple[float, tuple[int, int], Floats]:
+        """The effort so far, the pair in the worst conflict, and its place."""
+        values = np.zeros(6)
         _call("state", self._handle, values)
-        return values[0], (int(values[1]), int(values[2])), values[3:6], values[6:]
+        return values[0], (int(values[1]), int(values[2])), values[3:]
 
     def fix(self, solved: bool, seconds: float) -> None:
         _call("fix", self._handle, solved, seconds)
@@ -103,10 +101,10 @@ class Core:
     def calibrate(self, seconds: float) -> None:
         _call("calibrate", self._handle, seconds)
 
-    def time(self, level: int, haste: float, seconds: float) -> Floats | None:
+    def time(self, level: int, speedup: float, seconds: float) -> Floats | None:
         """Each robot's B-spline control points, if the fixed routes can meet the level."""
         points = np.zeros(self._shape)
-        return points if _call("time", self._handle, level, haste, seconds, points) else None
+        return points if _call("time", self._handle, level, speedup, seconds, points) else None
 
     def sample(self) -> Floats:
         """Control points straight from the fixed routes, which take no account of inertia."""

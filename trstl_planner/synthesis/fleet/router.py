@@ -6,8 +6,6 @@ Routes are found with no regard for inertia, so the level that they were found a
 A trajectory obeys the dynamics, and keeps the robots clear of walls and each other.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -41,11 +39,10 @@ from trstl_planner.world.agents import DoubleIntegrator
 
 @dataclass(frozen=True)
 class Deadlock:
-    """Two robots that the search could not keep apart, where, and others that were involved."""
+    """Two robots that the search could not keep apart, and where."""
 
     robots: tuple[str, ...]
     place: tuple[float, ...]
-    others: tuple[str, ...]
 
 
 class Router:
@@ -128,12 +125,12 @@ class Router:
             self._instance_of[name].assign(name, chosen.get(name, [Itinerary((), (), 0.0)]))
         return min((own[0].score for own in chosen.values()), default=np.inf)
 
-    def solve(self, level: float, effort: float, budget: Budget, haste: float = 1.0) -> Outcome:
+    def solve(self, level: float, effort: float, budget: Budget, speedup: float = 1.0) -> Outcome:
         """Search for routes with no conflict. A later call at the same level carries on.
 
-        A robot that is too slow for its tasks is taken to drive at up to `haste` times its speed.
+        A robot that is too slow for its tasks is taken to drive at up to `speedup` times its speed.
         """
-        outcomes = [one.core.solve(level, haste, effort, budget.left) for one in self._instances]
+        outcomes = [one.core.solve(level, speedup, effort, budget.left) for one in self._instances]
         return max(outcomes, key=lambda outcome: outcome.value, default=Outcome.SOLVED)
 
     def fix(self, budget: Budget, solved: bool = True) -> None:
@@ -151,10 +148,10 @@ class Router:
         rows = self._rows(one.core.time(level, 1.0, budget.left) for one in self._instances)
         return None if rows is None else roll_out(self.problem, rows[self.problem.now :])
 
-    def seed(self, level: int, haste: float | None, budget: Budget) -> Floats | None:
-        """A seed path: `timed` for robots that are `haste` times as quick, or have no inertia."""
+    def seed(self, level: int, speedup: float | None, budget: Budget) -> Floats | None:
+        """A seed path: `timed` for robots that are `speedup` times as quick, or have no inertia."""
         return self._rows(
-            one.core.sample() if haste is None else one.core.time(level, haste, budget.left)
+            one.core.sample() if speedup is None else one.core.time(level, speedup, budget.left)
             for one in self._instances
         )
 
@@ -176,14 +173,10 @@ class Router:
     def deadlock(self) -> Deadlock | None:
         """The conflict that has been the hardest to resolve at the last level."""
         for one in self._instances:
-            _, pair, place, blame = one.core.state()
+            _, pair, place = one.core.state()
             if pair[0] >= 0:
-                others = [i for i in np.argsort(-blame) if blame[i] > 0 and i not in pair]
-                return Deadlock(
-                    tuple(one.agents[i].name for i in sorted(pair)),
-                    tuple(place[: one.agents[0].dimensions].tolist()),
-                    tuple(one.agents[i].name for i in others),
-                )
+                names = tuple(one.agents[i].name for i in sorted(pair))
+                return Deadlock(names, tuple(place[: one.agents[0].dimensions].tolist()))
         return None
 
 

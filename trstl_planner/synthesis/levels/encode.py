@@ -10,8 +10,6 @@
 There is no objective, counter, min or max: the search over levels does the maximising.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping
 from itertools import combinations

@@ -1,7 +1,5 @@
 """Deciding a level with the MILP."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from itertools import pairwise
 

@@ -5,8 +5,6 @@ obstacle. Goals and collision avoidance are soft constraints with a steep price,
 a solution to check, or to use as the next seed path.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

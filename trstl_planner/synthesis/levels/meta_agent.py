@@ -1,7 +1,5 @@
 """A *meta-agent* is a group of agents that is planned jointly. This is one, level by level."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property

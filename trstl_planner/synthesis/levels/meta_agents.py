@@ -3,8 +3,6 @@
 LPs fit one meta-agent at a time, with the others held.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Sequential LP: each LP takes its discrete choices from the solution of the one before."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

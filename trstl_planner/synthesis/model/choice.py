@@ -1,7 +1,5 @@
 """The literal intervals that a trajectory relies on, or comes nearest to."""
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Mapping
 

@@ -5,8 +5,6 @@ where the literals hold on a trajectory, this is its level. Given where they can
 every trajectory's level without a solver.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The dynamics and limits as rows of a model, and the way back from a solution to a trajectory."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

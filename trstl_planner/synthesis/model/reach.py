@@ -1,7 +1,5 @@
 """Bounds on every signal at every step. They decide literals, and give each big M its size."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 

@@ -1,7 +1,5 @@
 """Taking a problem apart into groups of agents that can be planned on their own."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache

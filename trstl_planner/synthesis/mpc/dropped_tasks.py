@@ -1,7 +1,5 @@
 """Which tasks to drop, when those of a running mission can no longer all be met."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -6,8 +6,6 @@ to be met until it comes within the horizon. The horizon's end moves in jumps, s
 jumps the last plan is still a whole plan.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace

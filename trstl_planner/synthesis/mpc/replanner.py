@@ -9,8 +9,6 @@ New plans keep the mission's margin, and margins grow with the measured disturba
 under way may use up half of its margin. Past that point the margin comes before the level.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress

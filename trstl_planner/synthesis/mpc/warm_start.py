@@ -1,7 +1,5 @@
 """The warm start: the last trajectory from the measured state on. Also, the disturbance."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from trstl_planner.arrays import Floats

@@ -4,8 +4,6 @@ The dynamics and the collision constraints are those of the level sets, since th
 obstacles. Where the constraints are many, they are added lazily as solutions break them.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

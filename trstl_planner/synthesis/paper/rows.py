@@ -71,8 +71,8 @@ def _sync(problem: Problem, gates: Gates, truths: _Truths, asked: Sequence[Insta
         return gates.holds(len(parts), parts)
 
     # Further back than this, the formula sees only the first sample.
-    settled = problem.earliest - max((step for _, step, _ in asked), default=0)
-    first = -problem.top if problem.running else max(settled, -problem.top)
+    constant = problem.earliest - max((step for _, step, _ in asked), default=0)
+    first = -problem.top if problem.running else max(constant, -problem.top)
     return _Runs(problem, gates, holds, first, problem.top).at(0)
 
 

@@ -5,8 +5,6 @@ the plan's level, often to that bound, and the MILP decides the levels in betwee
 spends its time on routes, and the bound, the LPs and the MILP get what is left.
 """
 
-from __future__ import annotations
-
 import logging
 import math
 import time

@@ -4,8 +4,6 @@ The LPs know the true dynamics and every literal, so they reach levels that rout
 few steps. If they fail, a small MILP may move their choices. Failure proves nothing.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 from trstl_planner.arrays import Floats
@@ -50,7 +48,7 @@ class Heuristic:
         self, level: int, budget: Budget, hint: Floats | None, routes: Router | None
     ) -> Iterator[tuple[Floats, Windows]]:
         metas = self._metas
-        if routes is not None and (seed := _hastened(routes, level, budget)) is not None:
+        if routes is not None and (seed := _sped_up(routes, level, budget)) is not None:
             yield seed, None
         if not metas.is_small and routes is not None:
             return
@@ -78,17 +76,17 @@ class Heuristic:
                 problem.mission.agents, intervals=[interval for own in windows for interval in own]
             )
             effort = SEARCH.first_effort * len(problem.mission.agents)
-            outcome = router.solve(level, effort, budget, SEARCH.seed_hastes[-1])
+            outcome = router.solve(level, effort, budget, SEARCH.seed_speedups[-1])
             if outcome is not Outcome.UNREACHABLE or router.settings.seed or budget.single_try:
                 break
             self._router = Router(problem, router.settings.refined(), budget)
         if outcome is Outcome.UNREACHABLE:
             return None
         router.fix(budget, solved=False)
-        seed = _hastened(router, level, budget) if outcome is Outcome.SOLVED else None
+        seed = _sped_up(router, level, budget) if outcome is Outcome.SOLVED else None
         return router.seed(level, None, budget) if seed is None else seed
 
 
-def _hastened(router: Router, level: int, budget: Budget) -> Floats | None:
-    seeds = (router.seed(level, haste, budget) for haste in SEARCH.seed_hastes)
+def _sped_up(router: Router, level: int, budget: Budget) -> Floats | None:
+    seeds = (router.seed(level, speedup, budget) for speedup in SEARCH.seed_speedups)
     return next((seed for seed in seeds if seed is not None), None)

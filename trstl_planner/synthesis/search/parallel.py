@@ -1,7 +1,5 @@
 """Plan independent zones (groups of agents that no task links) in parallel, on all the cores."""
 
-from __future__ import annotations
-
 import multiprocessing
 import os
 import sys

@@ -1,7 +1,5 @@
 """The anytime route search: ever higher levels on one roadmap, and then on another."""
 
-from __future__ import annotations
-
 import logging
 import math
 import time
@@ -56,7 +54,7 @@ class Climb:
         """Search on. True if there are routes at a higher level than before."""
         outcome = Outcome.UNREACHABLE
         if self._assign(min(int(self._aim), self.router.problem.top)):
-            outcome = self.router.solve(self._aim, effort, budget, SEARCH.route_haste)
+            outcome = self.router.solve(self._aim, effort, budget, SEARCH.route_speedup)
         spent = self.router.effort - self._begun
         # A level that costs as much as all before it is near the limit, so steps get shorter.
         hard = spent > max(self._begun / 2, SEARCH.first_effort / 4)

@@ -1,7 +1,5 @@
 """The classic, spatial robustness: the widest margin at which the mission can still be met."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 

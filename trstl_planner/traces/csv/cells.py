@@ -1,7 +1,5 @@
 """The text of one CSV cell to a number or a time."""
 
-from __future__ import annotations
-
 import functools
 import math
 import re

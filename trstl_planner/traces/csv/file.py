@@ -1,7 +1,5 @@
 """Traces as CSV: read as spreadsheets and loggers save them, written so as to read back exactly."""
 
-from __future__ import annotations
-
 import io
 import itertools
 import os

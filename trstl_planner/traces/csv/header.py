@@ -1,7 +1,5 @@
 """Finding a CSV file's header, its delimiter, and the column that a name means."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections.abc import Iterator, Sequence

@@ -4,8 +4,6 @@ The file is read a block at a time. NumPy takes a block that is all plain number
 goes cell by cell, which either makes sense of it or names the cell at fault.
 """
 
-from __future__ import annotations
-
 import csv
 import itertools
 import math

@@ -1,7 +1,5 @@
 """A rosbag2 as agents' signals: position, world-frame velocity and commanded acceleration."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Which of a bag's topics belong to an agent."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

@@ -38,15 +38,27 @@ class Reader {
             list([&] { return Invariant{integer(), time(), time(), {number(), number()}}; })};
   }
   Robot robot() {
-    return {number(), number(), number(), number() != 0, number() != 0, vec(), vec(), points(),
-            list([&] { return Mutex{integer(), integer(), integer(), time(), time()}; }), {}};
+    return {number(),
+            number(),
+            number(),
+            number() != 0,
+            number() != 0,
+            vec(),
+            vec(),
+            points(),
+            list([&] { return Mutex{integer(), integer(), integer(), time(), time()}; }),
+            {}};
   }
   Instance instance() {
-    return {{number(), number(), number(), number(), number(), number(), number(), number(), number()},
-            FreeSpace{integer(), box(), number(), list([&] { return Segment{vec(), vec()}; }), region()},
-            list([&] { return region(); }),
-            list([&] { return robot(); }),
-            integer(), integer(), integer()};
+    return {
+        {number(), number(), number(), number(), number(), number(), number(), number(), number()},
+        FreeSpace{integer(), box(), number(), list([&] { return Segment{vec(), vec()}; }),
+                  region()},
+        list([&] { return region(); }),
+        list([&] { return robot(); }),
+        integer(),
+        integer(),
+        integer()};
   }
   Roadmap roadmap(const Instance& instance, const Deadline& deadline) {
     const auto contours = list([&] { return Contour{number(), points()}; });
@@ -59,8 +71,10 @@ class Reader {
 
 struct Planner {
   Planner(Reader message, unsigned seed, const Deadline& deadline)
-      : instance(message.instance()), map(message.roadmap(instance, deadline)),
-        distances(instance, map), repair(instance, map, distances, seed) {}
+      : instance(message.instance()),
+        map(message.roadmap(instance, deadline)),
+        distances(instance, map),
+        repair(instance, map, distances, seed) {}
 
   Instance instance;
   Roadmap map;
@@ -117,16 +131,16 @@ int fleet_assign(Planner* planner, double robot, const double* message) {
   });
 }
 
-int fleet_solve(Planner* planner, double level, double haste, double effort, double seconds) {
-  return guarded([&] { return int(planner->repair.solve(level, haste, effort, Deadline(seconds))); });
+int fleet_solve(Planner* planner, double level, double speedup, double effort, double seconds) {
+  return guarded(
+      [&] { return int(planner->repair.solve(level, speedup, effort, Deadline(seconds))); });
 }
 
-// The expansions so far, the pair in the worst conflict and its place, and each robot's blame.
+// The expansions so far, the pair in the worst conflict and its place.
 int fleet_state(Planner* planner, double* out) {
   const auto& worst = planner->repair.deadlock();
   *out++ = planner->repair.expansions(), *out++ = worst.one, *out++ = worst.other;
   write(out, worst.place);
-  std::copy(planner->repair.blame().begin(), planner->repair.blame().end(), out);
   return 0;
 }
 
@@ -150,19 +164,21 @@ int fleet_calibrate(Planner* planner, double seconds) {
       const auto& points = planner->repair.solved().routes[k].points;
       double effort = 0;
       for (const Waypoint& point : points)
-        if (point.edge >= 0) effort += planner->distances.effort(robot, planner->map.edges[point.edge]);
+        if (point.edge >= 0)
+          effort += planner->distances.effort(robot, planner->map.edges[point.edge]);
       const double ramp = robot.speed / robot.accel;
       if (effort > robot.speed * (ramp + 4))
-        robot.pace = std::clamp(effort / robot.speed / (planner->timing->solo_steps(k) - ramp / 2), 0.2, 1.0);
+        robot.pace = std::clamp(effort / robot.speed / (planner->timing->solo_steps(k) - ramp / 2),
+                                0.2, 1.0);
     }
     return 0;
   });
 }
 
 // Writes horizon + 3 control points for each robot, and returns 1, if the level can be met.
-int fleet_time(Planner* planner, double level, double haste, double seconds, double* out) {
+int fleet_time(Planner* planner, double level, double speedup, double seconds, double* out) {
   return guarded([&] {
-    const auto points = planner->timing->run(int(level), haste, Deadline(seconds));
+    const auto points = planner->timing->run(int(level), speedup, Deadline(seconds));
     for (Vec p : points.value_or(std::vector<Vec>{})) write(out, p);
     return int(points.has_value());
   });

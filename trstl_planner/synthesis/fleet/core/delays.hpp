@@ -22,7 +22,8 @@ inline void propagate_delays(std::vector<Route>& routes, double level, Sipp& sip
     for (int k = routes[robot].free; k < int(waits.size()); ++k)
       departures.push_back({routes[robot].points[k].leave, robot, k, std::move(waits[k])});
   }
-  std::stable_sort(departures.begin(), departures.end(), [](auto& a, auto& b) { return a.time < b.time; });
+  std::stable_sort(departures.begin(), departures.end(),
+                   [](auto& a, auto& b) { return a.time < b.time; });
   // For each robot, the times at which it used to leave its waypoints, and its delay from then on.
   std::vector<std::vector<std::pair<double, double>>> delays(routes.size(), {{-INF, 0}});
   auto delayed = [&](int robot, double time) {
@@ -37,7 +38,8 @@ inline void propagate_delays(std::vector<Route>& routes, double level, Sipp& sip
       leave = std::max(leave, visit.earliest.at(level)) + visit.dwell.at(level);
     }
     leave = std::max(leave, time);
-    for (const Sipp::Wait& wait : waits) leave = std::max(leave, delayed(wait.leader, wait.time) + wait.gap);
+    for (const Sipp::Wait& wait : waits)
+      leave = std::max(leave, delayed(wait.leader, wait.time) + wait.gap);
     points[k].leave = leave;
     points[k + 1].arrive += leave - time;
     delays[robot].push_back({time, leave - time});

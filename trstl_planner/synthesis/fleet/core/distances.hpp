@@ -17,7 +17,9 @@ struct Way {
 class Distances {
  public:
   Distances(const Instance& instance, const Roadmap& map)
-      : instance_(instance), map_(map), margins_(instance.regions.size(), -1),
+      : instance_(instance),
+        map_(map),
+        margins_(instance.regions.size(), -1),
         members_(instance.regions.size()) {}
 
   // The edge's length for this robot, which is infinite if it does not fit, and greater if it is
@@ -69,7 +71,8 @@ class Distances {
       if (reached > key(ways[node])) continue;
       for (const Arc& arc : map_.arcs[node]) {
         const Edge& edge = map_.edges[arc.edge];
-        const Way way{float(ways[node].effort + effort(robot, edge)), ways[node].length + edge.length};
+        const Way way{float(ways[node].effort + effort(robot, edge)),
+                      ways[node].length + edge.length};
         if (key(way) < key(ways[arc.to])) ways[arc.to] = way, open.push({key(way), arc.to});
       }
     }

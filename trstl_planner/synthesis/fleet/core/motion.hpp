@@ -31,7 +31,8 @@ class Path {
     return int(std::upper_bound(along.begin() + 1, along.end() - 1, s) - along.begin()) - 1;
   }
   Vec on(int k, double s) const {
-    return lerp(points[k], points[k + 1], (s - along[k]) / std::max(along[k + 1] - along[k], 1e-300));
+    return lerp(points[k], points[k + 1],
+                (s - along[k]) / std::max(along[k + 1] - along[k], 1e-300));
   }
   Vec at(double s) const { return segments() ? on(segment_at(s), s) : points[0]; }
 };
@@ -45,13 +46,17 @@ Value spline(Value a, Value b, Value c, double u) {
 // Chooses each control point as far along the path as still lets the robot brake in time.
 class Follower {
  public:
-  // `haste` speeds the robot's clock up, for a seed that a linear program will make feasible.
-  Follower(const Instance& instance, const Robot& robot, const Path& path, double haste)
-      : instance_(instance), robot_(robot), path_(path), speed_(robot.speed * haste),
-        accel_(robot.accel * haste * haste) {
+  // `speedup` speeds the robot's clock up, for a seed that a linear program will make feasible.
+  Follower(const Instance& instance, const Robot& robot, const Path& path, double speedup)
+      : instance_(instance),
+        robot_(robot),
+        path_(path),
+        speed_(robot.speed * speedup),
+        accel_(robot.accel * speedup * speedup) {
     // A robot that starts close beside another keeps to its path more exactly until it is away.
     for (const Robot& other : instance.robots) {
-      const double bodies = robot.radius + other.radius, usual = bodies + 2 * instance.settings.deviation;
+      const double bodies = robot.radius + other.radius,
+                   usual = bodies + 2 * instance.settings.deviation;
       const double spare = (norm(other.start - robot.start) - bodies) / 3;
       if (&other == &robot || bodies == 0 || spare >= instance.settings.deviation) continue;
       start_deviation_ = std::min(start_deviation_, std::max(spare, 1e-9));
@@ -68,7 +73,9 @@ class Follower {
   // The control points from the one before step 0, as distances along the path.
   const std::vector<double>& controls() const { return controls_; }
   int step() const { return int(controls_.size()) - 2; }
-  Vec position() const { return lerp(path_.at(controls_.end()[-2]), path_.at(controls_.back()), 0.5); }
+  Vec position() const {
+    return lerp(path_.at(controls_.end()[-2]), path_.at(controls_.back()), 0.5);
+  }
 
   // How far along the path the robot is, at a time up to the present step.
   double progress(double time) const {
@@ -111,8 +118,9 @@ class Follower {
       const Vec from = path_.points[k], to = path_.points[k + 1];
       const Span shares = robot_.within(from, to, here + velocity, accel_ * (1 + 1e-11))
                               .meet(robot_.within(from, to, here, speed * (1 + 1e-11)));
-      const Span own = shares.empty() ? shares
-                                      : times_of({path_.along[k], path_.along[k + 1]}, shares).meet({b, INF});
+      const Span own = shares.empty()
+                           ? shares
+                           : times_of({path_.along[k], path_.along[k + 1]}, shares).meet({b, INF});
       if (!found.empty() && (own.empty() || own.lo > found.hi + 1e-9)) break;
       if (!own.empty()) found = {std::min(found.lo, own.lo), own.hi};
     }
@@ -137,7 +145,8 @@ class Follower {
       if (off > instance_.settings.deviation) return false;
       if (off > start_deviation_ && norm(p - robot_.start) < start_reach_) return false;
       const bool tight = off > 1e-9 && off + bow > path_.clearances[k] - instance_.body(robot_);
-      if ((tight || was_tight) && instance_.space.clearance(before, p) < instance_.body(robot_) + bow)
+      if ((tight || was_tight) &&
+          instance_.space.clearance(before, p) < instance_.body(robot_) + bow)
         return false;
       before = p, was_tight = tight;
     }

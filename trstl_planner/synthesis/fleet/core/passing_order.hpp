@@ -26,11 +26,13 @@ inline std::vector<Stretch> outside(const Instance& instance, const Route& route
     if (!stages.has(from.stage)) continue;
     for_each_outside(instance.regions[region], margin, instance.settings.deviation / 2, from.place,
                      to.place, [&](Span shares) {
-      const Stretch part{times_of({path.along[k], path.along[k + 1]}, shares),
-                         times_of({from.leave, to.arrive}, shares)};
-      if (found.empty() || part.along.lo > found.back().along.hi + 1e-9) found.push_back(part);
-      else found.back().along.hi = part.along.hi, found.back().when.hi = part.when.hi;
-    });
+                       const Stretch part{times_of({path.along[k], path.along[k + 1]}, shares),
+                                          times_of({from.leave, to.arrive}, shares)};
+                       if (found.empty() || part.along.lo > found.back().along.hi + 1e-9)
+                         found.push_back(part);
+                       else
+                         found.back().along.hi = part.along.hi, found.back().when.hi = part.when.hi;
+                     });
   }
   return found;
 }
@@ -39,7 +41,11 @@ class PassingOrder {
  public:
   PassingOrder(const Instance& instance, Distances& distances, const std::vector<Route>& routes,
                const std::vector<Path>& paths, const LegIndex& legs, double level)
-      : instance_(instance), distances_(distances), routes_(routes), paths_(paths), legs_(legs),
+      : instance_(instance),
+        distances_(distances),
+        routes_(routes),
+        paths_(paths),
+        legs_(legs),
         level_(level) {}
 
   // What the robot waits for, in the order of its path.
@@ -58,14 +64,16 @@ class PassingOrder {
     const double spacing = (instance_.robots[robot].radius + instance_.settings.deviation) / 5;
     std::vector<double> awaited(routes_.size(), 0);
     for (int k = 0; k < path.segments(); ++k) {
-      const Span when{route.points[route.start + k].leave, route.points[route.start + k + 1].arrive};
+      const Span when{route.points[route.start + k].leave,
+                      route.points[route.start + k + 1].arrive};
       const double length = path.along[k + 1] - path.along[k];
       const int count = pieces_of(length, spacing);
       for (int part = 1; part <= count; ++part) {
         const Vec p = lerp(path.points[k], path.points[k + 1], 1. * part / count);
         const double time = when.lo + (when.hi - when.lo) * part / count;
         for (const Leg& leg : legs_.near(p)) {
-          if (leg.robot == robot || leg.when.lo > time || leg.along.hi <= awaited[leg.robot]) continue;
+          if (leg.robot == robot || leg.when.lo > time || leg.along.hi <= awaited[leg.robot])
+            continue;
           const double apart = instance_.separation(robot, leg.robot, p, TIMING_SCALE);
           const Span shares = within_ball(leg.a, leg.b, p, apart);
           if (shares.empty() || leg.along.lo == leg.along.hi) continue;
@@ -82,7 +90,8 @@ class PassingOrder {
   const std::vector<Stretch>& absences(int robot, int region) {
     const auto [known, fresh] = absences_.insert({{robot, region}, {}});
     if (fresh)
-      known->second = outside(instance_, routes_[robot], paths_[robot], region, distances_.margin(region));
+      known->second =
+          outside(instance_, routes_[robot], paths_[robot], region, distances_.margin(region));
     return known->second;
   }
 

@@ -3,7 +3,8 @@
 // Robots are first routed one after another, as in prioritized planning. Then a robot that is in
 // conflict is rerouted, again and again, against all the others. Each time two robots stay in
 // conflict its price rises, until one of them gives way and disturbs a third robot instead. From
-// one level to the next the routes are only delayed, so the robots that limit it are searched first.
+// one level to the next the routes are only delayed, so the robots that limit it are searched
+// first.
 #pragma once
 
 #include <random>
@@ -17,11 +18,17 @@ enum class Outcome { solved, unfinished, unreachable };
 class Repair {
  public:
   Repair(Instance& instance, const Roadmap& map, Distances& distances, unsigned seed)
-      : instance_(instance), map_(map), count_(int(instance.robots.size())),
-        table_(instance, map, distances), sipp_(instance, map, distances, table_), random_(seed),
-        prices_(size_t(count_) * count_), conflicts_(count_), routed_(count_), blame_(count_) {
+      : instance_(instance),
+        map_(map),
+        count_(int(instance.robots.size())),
+        table_(instance, map, distances),
+        sipp_(instance, map, distances, table_),
+        random_(seed),
+        prices_(size_t(count_) * count_),
+        conflicts_(count_),
+        routed_(count_) {
     for (int robot = 0; robot < count_; ++robot) {
-      routes_.push_back(settled_route(instance.robots[robot], map.starts[robot]));
+      routes_.push_back(fixed_prefix(instance.robots[robot], map.starts[robot]));
       table_.add(robot, routes_.back());
     }
   }
@@ -43,15 +50,15 @@ class Repair {
   }
 
   // Searches for about `effort` more expansions. A later call at the same level carries on.
-  // A robot that is too slow for its tasks is taken to drive at up to `haste` times its speed.
-  Outcome solve(double level, double haste, double effort, const Deadline& deadline) {
+  // A robot that is too slow for its tasks is taken to drive at up to `speedup` times its speed.
+  Outcome solve(double level, double speedup, double effort, const Deadline& deadline) {
     if (level != level_) begin(level);
     const double enough = sipp_.expansions + effort;
     for (; !waiting_.empty(); waiting_.pop_back())
-      if (!reroute(waiting_.back(), haste, deadline)) return Outcome::unreachable;
+      if (!reroute(waiting_.back(), speedup, deadline)) return Outcome::unreachable;
     for (int robot; (robot = pick()) >= 0;) {
       if (sipp_.expansions >= enough) return Outcome::unfinished;
-      if (!reroute(robot, haste, deadline)) return Outcome::unreachable;
+      if (!reroute(robot, speedup, deadline)) return Outcome::unreachable;
     }
     solved_ = {routes_, level};
     return Outcome::solved;
@@ -64,8 +71,6 @@ class Repair {
     float price = 0;
   };
   const Deadlock& deadlock() const { return deadlock_; }
-  // How often each robot has stayed in conflict at this level.
-  const std::vector<double>& blame() const { return blame_; }
 
  private:
   void begin(double level) {
@@ -77,7 +82,6 @@ class Repair {
     }
     level_ = level;
     deadlock_ = {};
-    std::fill(blame_.begin(), blame_.end(), 0);
     std::fill(prices_.begin(), prices_.end(), float(instance_.settings.conflict_cost));
     for (int robot = 0; robot < count_; ++robot) {
       conflicts_[robot].clear();
@@ -88,7 +92,8 @@ class Repair {
     for (int robot = 0; robot < count_; ++robot) {
       const auto found = routed_[robot] ? sipp_.check(robot, routes_[robot], level) : std::nullopt;
       if (!found) waiting_.push_back(robot);
-      else for (const Conflict& conflict : *found) link(robot, conflict.robot);
+      else
+        for (const Conflict& conflict : *found) link(robot, conflict.robot);
     }
     // Robots with nothing to do go first, so that they stay put unless they are in the way.
     std::shuffle(waiting_.begin(), waiting_.end(), random_);
@@ -120,16 +125,16 @@ class Repair {
     return chosen;
   }
 
-  std::optional<Sipp::Found> cheapest(int robot, double hesitation, const Deadline& deadline) {
+  std::optional<Sipp::Found> cheapest(int robot, double start_delay, const Deadline& deadline) {
     std::optional<Sipp::Found> best;
     for (const Itinerary& itinerary : instance_.robots[robot].itineraries)
-      if (auto found = sipp_.search(robot, itinerary, level_, &price(robot, 0), hesitation,
+      if (auto found = sipp_.search(robot, itinerary, level_, &price(robot, 0), start_delay,
                                     best ? best->cost : INF, deadline))
         best = std::move(found);
     return best;
   }
 
-  bool reroute(int robot, double haste, const Deadline& deadline) {
+  bool reroute(int robot, double speedup, const Deadline& deadline) {
     deadline.check();
     sipp_.expansions += OVERHEAD;
     double& pace = instance_.robots[robot].pace;
@@ -137,11 +142,12 @@ class Repair {
     // Two robots that meet head on may find a place to pass if one sets off later.
     float worst = 0;
     for (int other : conflicts_[robot]) worst = std::max(worst, price(robot, other));
-    const bool hesitates = worst > STUCK * instance_.settings.conflict_cost && chance() < HESITATION;
-    auto found = cheapest(robot, hesitates ? chance() * chance() : 0, deadline);
-    if (!found && hesitates) found = cheapest(robot, 0, deadline);
-    while (!found && pace < haste) {
-      pace = std::min(haste, pace * 1.04);
+    const bool starts_late =
+        worst > STUCK * instance_.settings.conflict_cost && chance() < DELAY_CHANCE;
+    auto found = cheapest(robot, starts_late ? chance() * chance() : 0, deadline);
+    if (!found && starts_late) found = cheapest(robot, 0, deadline);
+    while (!found && pace < speedup) {
+      pace = std::min(speedup, pace * 1.04);
       found = cheapest(robot, 0, deadline);
     }
     if (!found) return pace = usual, false;
@@ -156,7 +162,6 @@ class Repair {
     const auto conflicts = sipp_.check(robot, routes_[robot], level_);
     for (const auto& [other, place] : conflicts.value_or(std::vector<Conflict>{})) {
       link(robot, other);
-      ++blame_[robot], ++blame_[other];
       price(robot, other) += PRICE_RISE * instance_.settings.conflict_cost;
       price(other, robot) += PRICE_RISE * instance_.settings.conflict_cost;
       const float reached = std::min(price(robot, other), price(other, robot));
@@ -170,7 +175,7 @@ class Repair {
   // In first prices: what is added each time that a conflict remains, and when a pair is stuck.
   static constexpr double PRICE_RISE = 0.3, STUCK = 4;
   // How often a robot that is stuck tries setting off later.
-  static constexpr double HESITATION = 0.2;
+  static constexpr double DELAY_CHANCE = 0.2;
 
   Instance& instance_;
   const Roadmap& map_;
@@ -184,7 +189,6 @@ class Repair {
   std::vector<std::vector<int>> conflicts_;
   std::vector<char> routed_;
   std::vector<int> waiting_;
-  std::vector<double> blame_;
   Deadlock deadlock_;
   Routes solved_;
 };

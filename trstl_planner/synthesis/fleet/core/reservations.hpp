@@ -16,8 +16,12 @@ struct Reservation {
 class Reservations {
  public:
   Reservations(const Instance& instance, const Roadmap& map, Distances& distances)
-      : instance_(instance), map_(map), distances_(distances), table_(map.sites()),
-        touched_(instance.robots.size()), absences_(instance.robots.size()),
+      : instance_(instance),
+        map_(map),
+        distances_(distances),
+        table_(map.sites()),
+        touched_(instance.robots.size()),
+        absences_(instance.robots.size()),
         index_(instance.space.extent, instance.settings.pitch) {
     for (int site = 0; site < map.sites(); ++site) {
       const auto [a, b] = map.segment(site);
@@ -72,7 +76,8 @@ class Reservations {
         const auto [c, d] = map_.segment(entry.site);
         nearest = distance(a, b, c, d);
         // Away from the edge's middle, only what its two nodes do not show is recorded.
-        if (shares.empty() && nearest < std::min({reach, distance(a, b, c), distance(a, b, d)}) - 1e-6)
+        if (shares.empty() &&
+            nearest < std::min({reach, distance(a, b, c), distance(a, b, d)}) - 1e-6)
           shares = norm(b - a) > 0 ? Span{share, share} : Span{0, 1};
       }
       if (shares.empty()) return;

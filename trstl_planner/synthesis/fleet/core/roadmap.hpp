@@ -44,8 +44,11 @@ struct Roadmap {
 class RoadmapBuilder {
  public:
   RoadmapBuilder(const Instance& instance, const Deadline& deadline)
-      : instance_(instance), space_(instance.space), settings_(instance.settings),
-        deadline_(deadline), index_(space_.extent, settings_.pitch) {
+      : instance_(instance),
+        space_(instance.space),
+        settings_(instance.settings),
+        deadline_(deadline),
+        index_(space_.extent, settings_.pitch) {
     for (const Robot& robot : instance.robots) {
       smallest_ = std::min(smallest_, instance.body(robot));
       largest_ = std::max(largest_, instance.body(robot));
@@ -129,8 +132,9 @@ class RoadmapBuilder {
     std::vector<std::pair<double, Vec>> places;
     const int ys = space_.dimensions > 1 ? side : 1, zs = space_.dimensions > 2 ? side : 1;
     for (int k = 0; k < side * ys * zs; ++k) {
-      const Vec p = box.lo + Vec{size.x * (k % side + .5) / side, size.y * (k / side % ys + .5) / ys,
-                                 size.z * (k / side / ys + .5) / zs};
+      const Vec p =
+          box.lo + Vec{size.x * (k % side + .5) / side, size.y * (k / side % ys + .5) / ys,
+                       size.z * (k / side / ys + .5) / zs};
       const double depth = region.depth(p);
       if (depth < 0 || !space_.contains(p)) continue;
       const double clearance = space_.clearance(p);
@@ -161,8 +165,8 @@ class RoadmapBuilder {
       return p + inwards * settings_.comfort;
     double lo = 0, hi = std::min(1.5 * settings_.comfort, radius + settings_.comfort);
     for (int halvings = 0; halvings < 9; ++halvings) {
-      const double middle = (lo + hi) / 2, nudge = (hi - lo) / 50;
-      (merit(middle + nudge) > merit(middle - nudge) ? lo : hi) = middle;
+      const double middle = (lo + hi) / 2, delta = (hi - lo) / 50;
+      (merit(middle + delta) > merit(middle - delta) ? lo : hi) = middle;
     }
     return p + inwards * ((lo + hi) / 2);
   }
@@ -264,7 +268,8 @@ class RoadmapBuilder {
     }
     if (clearance < smallest_) return;
     if (clearance < smallest_ + spare &&
-        clearance - smallest_ < 0.8 * (std::min(space_.clearance(a), space_.clearance(b)) - smallest_))
+        clearance - smallest_ <
+            0.8 * (std::min(space_.clearance(a), space_.clearance(b)) - smallest_))
       return;
     map_.arcs[from].push_back({to, int(map_.edges.size())});
     map_.arcs[to].push_back({from, int(map_.edges.size())});

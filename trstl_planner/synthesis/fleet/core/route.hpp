@@ -47,8 +47,8 @@ inline Span times_of(Span leg, Span shares) {
   return {leg.lo + shares.lo * (leg.hi - leg.lo), leg.lo + shares.hi * (leg.hi - leg.lo)};
 }
 
-// What is settled of a robot's route: where it has been, and the way that it needs to brake.
-inline Route settled_route(const Robot& robot, int node) {
+// What is already fixed of a robot's route: where it has been, and the way that it needs to brake.
+inline Route fixed_prefix(const Robot& robot, int node) {
   Route route;
   double time = -double(robot.past.size());
   for (Vec place : robot.past) route.points.push_back({place, time, time, 0}), ++time;

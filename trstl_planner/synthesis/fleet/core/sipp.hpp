@@ -20,8 +20,12 @@ struct Conflict {
 class Sipp {
  public:
   Sipp(const Instance& instance, const Roadmap& map, Distances& distances, Reservations& table)
-      : instance_(instance), settings_(instance.settings), map_(map), distances_(distances),
-        table_(table), cached_(map.sites()) {}
+      : instance_(instance),
+        settings_(instance.settings),
+        map_(map),
+        distances_(distances),
+        table_(table),
+        cached_(map.sites()) {}
 
   // How many labels have been expanded, which measures effort alike on every machine.
   long expansions = 0;
@@ -31,29 +35,31 @@ class Sipp {
     double cost;
   };
 
-  // The cheapest route that costs less than `ceiling`. `prices` is by robot. The robot first waits
-  // for the share `hesitation` of the time that it has to spare.
-  std::optional<Found> search(int robot, const Itinerary& itinerary, double level, const float* prices,
-                              double hesitation, double ceiling, const Deadline& deadline) {
+  // The cheapest route that costs less than `cost_bound`. `prices` is by robot. The robot first
+  // waits for the share `start_delay` of the time that it has to spare.
+  std::optional<Found> search(int robot, const Itinerary& itinerary, double level,
+                              const float* prices, double start_delay, double cost_bound,
+                              const Deadline& deadline) {
     begin(robot, itinerary, level, prices);
     if (!plan_stages()) return {};
-    if (const Stage& stage = stages_[0]; stage.ways && hesitation > 0) {
+    if (const Stage& stage = stages_[0]; stage.ways && start_delay > 0) {
       const double way = (*stage.ways)[map_.starts[robot]].effort / speed_;
-      run_up_ += hesitation * std::max(stage.latest - way - run_up_, 0.0);
+      run_up_ += start_delay * std::max(stage.latest - way - run_up_, 0.0);
     }
     const size_t states = stages_.size() * map_.nodes.size();
     if (heads_.size() < states) heads_.resize(states);
     labels_.clear();
     open_ = {};
-    ceiling_ = ceiling;
-    const Route settled = settled_route(*robot_, map_.starts[robot]);
-    Label first{map_.starts[robot], 0, float(std::max(settled.points.back().arrive, 0.0))};
+    cost_bound_ = cost_bound;
+    const Route prefix = fixed_prefix(*robot_, map_.starts[robot]);
+    Label first{map_.starts[robot], 0, float(std::max(prefix.points.back().arrive, 0.0))};
     if (pay(first, first.node, first.time, first.time)) push(first);
     while (!open_.empty()) {
       const int index = open_.top().second;
       open_.pop();
       if (labels_[index].dominated) continue;
-      if (labels_[index].stage == int(stages_.size())) return Found{trace(index, settled), ceiling_};
+      if (labels_[index].stage == int(stages_.size()))
+        return Found{trace(index, prefix), cost_bound_};
       if (++expansions % 4096 == 0) deadline.check();
       expand(index);
     }
@@ -108,9 +114,11 @@ class Sipp {
     for (size_t k = route.free; k < found.size(); ++k) {
       const Waypoint &here = route.points[k], &next = route.points[k + 1];
       const double takes = next.arrive - here.leave;
-      for (const auto& [site, after] : {std::pair{map_.site_of(next.edge), takes / 2}, std::pair{next.node, takes}})
+      for (const auto& [site, after] :
+           {std::pair{map_.site_of(next.edge), takes / 2}, std::pair{next.node, takes}})
         for (const Blocked& blocked : intervals(site))
-          if (const double pad = padding(site); blocked.robot >= 0 && blocked.last - pad < here.leave + after)
+          if (const double pad = padding(site);
+              blocked.robot >= 0 && blocked.last - pad < here.leave + after)
             found[k].push_back({blocked.robot, blocked.last - pad, pad - after + ROUNDING});
     }
     return found;
@@ -119,7 +127,7 @@ class Sipp {
  private:
   static constexpr float ROUNDING = 2e-3f;
   // The weight on the heuristic. Above 1, routes are slightly longer and found much sooner.
-  static constexpr double GREED = 1.4;
+  static constexpr double HEURISTIC_WEIGHT = 1.4;
   // What it costs to be in another robot's way, at its start and at its last stop. It can change
   // the first, but hardly the others.
   static constexpr float PART_PRICES[3] = {1, 4, 2};
@@ -153,7 +161,8 @@ class Sipp {
     bool dominated = false;
   };
 
-  // The way to a visit. After the last visit comes a stage in which the robot finds a place to stay.
+  // The way to a visit. After the last visit comes a stage in which the robot finds a place to
+  // stay.
   struct Stage {
     double earliest = 0, latest = 0, dwell = 0;
     const std::vector<Way>* ways = nullptr;
@@ -174,7 +183,8 @@ class Sipp {
 
   Stage stage_of(const Visit& visit) const {
     const double dwell = visit.dwell.at(level_);
-    return {visit.earliest.at(level_), std::min(visit.latest.at(level_), instance_.last - dwell), dwell};
+    return {visit.earliest.at(level_), std::min(visit.latest.at(level_), instance_.last - dwell),
+            dwell};
   }
 
   bool plan_stages() {
@@ -214,14 +224,17 @@ class Sipp {
       if (other.robot != index_ &&
           other.distance < instance_.separation(index_, other.robot, a, ROUTE_SCALE))
         scratch_.push_back({other.first - pad, other.last + pad, other.robot,
-                            uint16_t(3 * other.robot + (other.first == -INF ? 1 : other.last == INF ? 2 : 3))});
+                            uint16_t(3 * other.robot + (other.first == -INF ? 1
+                                                        : other.last == INF ? 2
+                                                                            : 3))});
     for (const Mutex& mutex : robot_->mutexes)
       if (!distances_.contains(mutex.region, site))
         for (Span absent : table_.absences(mutex.partner, mutex.partner_region)) {
           const Span window = mutex.window(level_);
           const Span both = Span{absent.lo - pad, absent.hi + pad}.meet(window);
           if (!absent.meet(window).empty())
-            scratch_.push_back({float(both.lo), float(both.hi), mutex.partner, uint16_t(3 * mutex.partner + 3)});
+            scratch_.push_back(
+                {float(both.lo), float(both.hi), mutex.partner, uint16_t(3 * mutex.partner + 3)});
         }
     for (const Invariant& rule : itinerary_->invariants)
       if (!distances_.contains(rule.region, site))
@@ -270,9 +283,11 @@ class Sipp {
     if (!stage.ways) {
       if (pay(next, label.node, label.time, float(INF))) ++next.stage, push(next);
     } else if ((*stage.ways)[label.node].effort == 0 &&
-               (at_start || distances_.is_deep(itinerary_->visits[label.stage].region, label.node))) {
+               (at_start ||
+                distances_.is_deep(itinerary_->visits[label.stage].region, label.node))) {
       // A late robot waits at its start, so a visit there may have begun at any time before.
-      const double begins = at_start ? stage.earliest : std::max<double>(label.time, stage.earliest);
+      const double begins =
+          at_start ? stage.earliest : std::max<double>(label.time, stage.earliest);
       next.time = std::max<double>(label.time, begins + stage.dwell);
       if (begins <= stage.latest + ROUNDING && pay(next, label.node, label.time, next.time))
         ++next.stage, push(next);
@@ -291,15 +306,19 @@ class Sipp {
       const float cost = label.cost + settings_.length_cost * edge.length / speed_;
       // Most arrivals are no better than one that is known, which is seen before any interval is.
       float covered = -float(INF);
-      if (const auto [stamp, head] = heads_[label.stage * map_.nodes.size() + arc.to]; stamp == stamp_)
+      if (const auto [stamp, head] = heads_[label.stage * map_.nodes.size() + arc.to];
+          stamp == stamp_)
         for (int k = head; k >= 0; k = labels_[k].sibling)
-          if (const Label& known = labels_[k]; known.cost <= cost + settings_.cost_resolution &&
-                                               known.time <= ready + takes + settings_.time_resolution)
+          if (const Label& known = labels_[k];
+              known.cost <= cost + settings_.cost_resolution &&
+              known.time <= ready + takes + settings_.time_resolution)
             covered = std::max(covered, known.until - takes);
       if (covered >= latest) continue;
       auto go = [&](float depart) {
-        Label moved{arc.to, label.stage, depart + takes, cost, depart, 0, label.paid, index, arc.edge};
-        if (depart > covered && (depart <= label.until || pay(moved, label.node, label.time, depart)) &&
+        Label moved{arc.to, label.stage, depart + takes, cost,    depart,
+                    0,      label.paid,  index,          arc.edge};
+        if (depart > covered &&
+            (depart <= label.until || pay(moved, label.node, label.time, depart)) &&
             pay(moved, site, depart + takes / 2, depart + takes / 2) &&
             pay(moved, arc.to, moved.time, moved.time))
           push(moved);
@@ -314,26 +333,29 @@ class Sipp {
   }
 
   double estimate(const Label& label) const {
-    if (label.stage + 1 >= int(stages_.size())) return label.cost + settings_.time_cost * label.time;
+    if (label.stage + 1 >= int(stages_.size()))
+      return label.cost + settings_.time_cost * label.time;
     const Stage& stage = stages_[label.stage];
     const Way way = (*stage.ways)[label.node];
     const double finish = label.time + way.effort / speed_ + stage.time_after;
     // Where the windows set the finish, being there sooner still breaks ties.
-    return label.cost + GREED * settings_.length_cost * (way.length + stage.length_after) / speed_ +
+    return label.cost +
+           HEURISTIC_WEIGHT * settings_.length_cost * (way.length + stage.length_after) / speed_ +
            settings_.time_cost * (std::max(finish, stage.finish) + finish / 1000);
   }
 
   void push(Label label) {
     const bool done = label.stage == int(stages_.size());
     const double total = estimate(label);
-    if (!(total < ceiling_)) return;
+    if (!(total < cost_bound_)) return;
     if (done) {
-      ceiling_ = total;
+      cost_bound_ = total;
     } else {
       auto& [stamp, head] = heads_[label.stage * map_.nodes.size() + label.node];
       if (stamp != stamp_) stamp = stamp_, head = -1;
       for (int k = head; k >= 0; k = labels_[k].sibling)
-        if (dominates(labels_[k], label, settings_.time_resolution, settings_.cost_resolution)) return;
+        if (dominates(labels_[k], label, settings_.time_resolution, settings_.cost_resolution))
+          return;
       label.until = float(INF);
       for (const Blocked& blocked : intervals(label.node))
         if (blocked.last > label.time && !is_open(label, blocked))
@@ -383,7 +405,7 @@ class Sipp {
   const Robot* robot_ = nullptr;
   const Itinerary* itinerary_ = nullptr;
   const float* prices_ = nullptr;
-  double level_ = 0, speed_ = 1, run_up_ = 0, ceiling_ = INF;
+  double level_ = 0, speed_ = 1, run_up_ = 0, cost_bound_ = INF;
   std::vector<Stage> stages_;
 
   // Entries of these two tables count only if they carry the stamp of the present search.

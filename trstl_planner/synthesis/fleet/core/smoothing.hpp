@@ -30,11 +30,13 @@ class LegIndex {
   const std::vector<Leg>& near(Vec p) const { return legs_.at(p); }
 
   void add(int robot, const Route& route) {
-    for_each(robot, route, [&](const Leg& leg) { legs_.add(Box::around(leg.a, leg.b, reach_), leg); });
+    for_each(robot, route,
+             [&](const Leg& leg) { legs_.add(Box::around(leg.a, leg.b, reach_), leg); });
   }
   void remove(int robot, const Route& route) {
     for_each(robot, route, [&](const Leg& leg) {
-      legs_.remove(Box::around(leg.a, leg.b, reach_), [&](auto& one) { return one.robot == robot; });
+      legs_.remove(Box::around(leg.a, leg.b, reach_),
+                   [&](auto& one) { return one.robot == robot; });
     });
   }
 
@@ -43,14 +45,18 @@ class LegIndex {
   void for_each(int robot, const Route& route, Visit visit) {
     if (!solid_) return;
     double gone = 0;
-    for (int k = 0; k < route.start; ++k) gone -= norm(route.points[k + 1].place - route.points[k].place);
+    for (int k = 0; k < route.start; ++k)
+      gone -= norm(route.points[k + 1].place - route.points[k].place);
     route.for_each_leg([&](Vec a, Vec b, Span when) {
       const double length = norm(b - a);
       const int count = pieces_of(length, 2 * legs_.side());
       for (int k = 0; k < count; ++k) {
         const Span shares{1. * k / count, (k + 1.) / count};
-        visit(Leg{lerp(a, b, shares.lo), lerp(a, b, shares.hi), times_of(when, shares),
-                  {gone + shares.lo * length, gone + shares.hi * length}, robot});
+        visit(Leg{lerp(a, b, shares.lo),
+                  lerp(a, b, shares.hi),
+                  times_of(when, shares),
+                  {gone + shares.lo * length, gone + shares.hi * length},
+                  robot});
       }
       gone += length;
     });
@@ -64,7 +70,10 @@ class LegIndex {
 class Smoother {
  public:
   Smoother(const Instance& instance, Distances& distances, LegIndex& others, double level)
-      : instance_(instance), settings_(instance.settings), distances_(distances), others_(others),
+      : instance_(instance),
+        settings_(instance.settings),
+        distances_(distances),
+        others_(others),
         level_(level) {}
 
   void smooth(int robot, Route& route) {
@@ -84,7 +93,8 @@ class Smoother {
   // Whether the waypoint must stay: a visit is made there, or the robot cannot yet steer.
   bool is_pinned(int k) const {
     const auto& points = route_->points;
-    return k <= route_->free || k + 1 == int(points.size()) || points[k].stage != points[k - 1].stage;
+    return k <= route_->free || k + 1 == int(points.size()) ||
+           points[k].stage != points[k - 1].stage;
   }
 
   // Whether the robot can go straight from one waypoint to another. It needs no more clearance
@@ -93,13 +103,15 @@ class Smoother {
     const Robot& robot = instance_.robots[index_];
     const Vec a = from.place, b = to.place;
     const Span when{from.leave, to.arrive};
-    const double roomy = instance_.body(robot) + std::max(settings_.deviation, settings_.comfort / 2);
+    const double roomy =
+        instance_.body(robot) + std::max(settings_.deviation, settings_.comfort / 2);
     if (instance_.space.clearance(a, b) < std::min(had, roomy) - 1e-9) return false;
     auto leaves = [&](int region, Span window) {
       bool found = false;
       if (!when.meet(window).empty())
-        for_each_outside(instance_.regions[region], distances_.margin(region), settings_.deviation, a, b,
-                         [&](Span shares) { found |= !times_of(when, shares).meet(window).empty(); });
+        for_each_outside(
+            instance_.regions[region], distances_.margin(region), settings_.deviation, a, b,
+            [&](Span shares) { found |= !times_of(when, shares).meet(window).empty(); });
       return found;
     };
     for (const Invariant& rule : route_->itinerary.invariants)
@@ -151,7 +163,8 @@ class Smoother {
       if (is_pinned(k)) continue;
       const Waypoint before = kept[kept.size() - 2], &corner = points[k], &after = points[k + 1];
       const double in = norm(corner.place - before.place), out = norm(after.place - corner.place);
-      const double turn = norm(unit(after.place - corner.place) - unit(corner.place - before.place));
+      const double turn =
+          norm(unit(after.place - corner.place) - unit(corner.place - before.place));
       if (turn * robot.speed < std::min(robot.accel / 2, 2 * settings_.deviation)) continue;
       const double turning_radius = robot.speed * std::max(2.0, robot.speed / robot.accel);
       double cut = std::min({in * 0.45, out * 0.35, 1.5 * turning_radius * turn});
@@ -160,8 +173,10 @@ class Smoother {
       for (int tries = 0; tries < 4 && cut > settings_.deviation / 2; ++tries, cut /= 2) {
         const double enters = corner.arrive - (corner.arrive - before.leave) * cut / in;
         const double leaves = corner.leave + (after.arrive - corner.leave) * cut / out;
-        const Waypoint first{lerp(corner.place, before.place, cut / in), enters, enters, corner.stage};
-        const Waypoint second{lerp(corner.place, after.place, cut / out), leaves, leaves, corner.stage};
+        const Waypoint first{lerp(corner.place, before.place, cut / in), enters, enters,
+                             corner.stage};
+        const Waypoint second{lerp(corner.place, after.place, cut / out), leaves, leaves,
+                              corner.stage};
         const double less = instance_.body(robot) + 0.8 * (had - instance_.body(robot));
         if (!can_go(first, second, std::min(had, less))) continue;
         kept.back() = first;

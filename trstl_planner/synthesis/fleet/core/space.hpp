@@ -27,7 +27,8 @@ struct Region {
       double best = -1e9;
       for (const ConvexPiece& piece : clause) {
         double own = 1e9;
-        for (const HalfSpace& face : piece.faces) own = std::min(own, face.limit - dot(face.normal, p));
+        for (const HalfSpace& face : piece.faces)
+          own = std::min(own, face.limit - dot(face.normal, p));
         best = std::max(best, own);
       }
       least = std::min(least, best);
@@ -53,13 +54,18 @@ class FreeSpace {
  public:
   // Clearances are exact up to `far`, and no greater one is reported.
   FreeSpace(int dimensions, Box extent, double far, std::vector<Segment> walls, Region open)
-      : dimensions(dimensions), extent(extent), far_(far), open_(std::move(open)),
-        near_(extent, 2 * far), rows_({extent.lo, {extent.lo.x, extent.hi.y, 0}}, 2 * far) {
+      : dimensions(dimensions),
+        extent(extent),
+        far_(far),
+        open_(std::move(open)),
+        near_(extent, 2 * far),
+        rows_({extent.lo, {extent.lo.x, extent.hi.y, 0}}, 2 * far) {
     for (const Segment& wall : walls) {
       rows_.add(Box::around(wall.a, wall.b, 0), wall);
       const int count = pieces_of(norm(wall.b - wall.a), 2 * near_.side());
       for (int k = 0; k < count; ++k) {
-        const Vec a = lerp(wall.a, wall.b, 1. * k / count), b = lerp(wall.a, wall.b, (k + 1.) / count);
+        const Vec a = lerp(wall.a, wall.b, 1. * k / count),
+                  b = lerp(wall.a, wall.b, (k + 1.) / count);
         near_.add(Box::around(a, b, 0), {a, b});
       }
     }

@@ -47,17 +47,18 @@ class Timing {
   }
 
   // Every robot's control points, one robot after another. None if some task is missed.
-  std::optional<std::vector<Vec>> run(int level, double haste, const Deadline& deadline) const {
+  std::optional<std::vector<Vec>> run(int level, double speedup, const Deadline& deadline) const {
     std::vector<Drive> drives;
     for (size_t robot = 0; robot < routes_.size(); ++robot)
-      drives.push_back({Follower(instance_, instance_.robots[robot], paths_[robot], haste)});
+      drives.push_back({Follower(instance_, instance_.robots[robot], paths_[robot], speedup)});
     for (int step = 0; step <= instance_.horizon; ++step) {
       deadline.check();
       for (size_t robot = 0; robot < drives.size(); ++robot) {
         if (step <= instance_.last && !observe(robot, drives[robot], level)) return {};
         look_ahead(robot, drives, step, level);
       }
-      for (size_t robot = 0; robot < drives.size(); ++robot) advance(robot, drives[robot], level, step);
+      for (size_t robot = 0; robot < drives.size(); ++robot)
+        advance(robot, drives[robot], level, step);
     }
     std::vector<Vec> points;
     for (size_t robot = 0; robot < drives.size(); ++robot)
@@ -96,7 +97,8 @@ class Timing {
     const Path& path = paths_[robot];
     Constraints& own = constraints_[robot];
     for (const Invariant& rule : route.itinerary.invariants) {
-      const double margin = std::min(distances.margin(rule.region), instance_.settings.deviation) * 0.99;
+      const double margin =
+          std::min(distances.margin(rule.region), instance_.settings.deviation) * 0.99;
       const Span window = rule.window(level);
       for (const Stretch& out : outside(instance_, route, path, rule.region, margin, rule.stages))
         if (out.when.hi > window.hi && out.when.lo + out.when.hi > window.lo + window.hi)
@@ -106,13 +108,16 @@ class Timing {
     std::set<std::tuple<int, double, double>> seen;
     for (const Mutex& mutex : instance_.robots[robot].mutexes)
       if (seen.insert({mutex.region, mutex.last.base, mutex.last.slope}).second)
-        for (const Stretch& out : outside(instance_, route, path, mutex.region, distances.margin(mutex.region)))
-          if (out.when.lo > mutex.last.at(level) - 1) own.releases.push_back({out.along.lo, mutex.last});
+        for (const Stretch& out :
+             outside(instance_, route, path, mutex.region, distances.margin(mutex.region)))
+          if (out.when.lo > mutex.last.at(level) - 1)
+            own.releases.push_back({out.along.lo, mutex.last});
     for (int k = 0; k <= path.segments(); ++k)
       while (int(own.visits.size()) < route.points[route.start + k].stage) {
         const int region = route.itinerary.visits[own.visits.size()].region;
         Span inside{0, path.length()};
-        for (const Stretch& out : outside(instance_, route, path, region, distances.margin(region) / 2))
+        for (const Stretch& out :
+             outside(instance_, route, path, region, distances.margin(region) / 2))
           if (out.along.hi <= path.along[k] + 1e-9) inside.lo = out.along.lo;
           else inside.hi = std::min(inside.hi, std::max(out.along.lo, path.along[k]));
         own.visits.push_back({inside.lo, inside.hi});
@@ -124,15 +129,19 @@ class Timing {
     const Itinerary& itinerary = routes_[robot].itinerary;
     const int step = drive.follower.step();
     const Vec p = drive.follower.position();
-    auto is_in = [&](int region) { return instance_.regions[region].depth(p) >= (step ? 1e-8 : 0); };
+    auto is_in = [&](int region) {
+      return instance_.regions[region].depth(p) >= (step ? 1e-8 : 0);
+    };
     for (const Invariant& rule : itinerary.invariants)
       if (rule.stages.has(drive.stage) && rule.window(level).has(step) && !is_in(rule.region))
         return false;
     for (; drive.stage < itinerary.visits.size(); ++drive.stage, drive.begun.reset()) {
       const Visit& visit = itinerary.visits[drive.stage];
-      const double dwell = visit.dwell.at(level), earliest = std::ceil(visit.earliest.at(level) - 1e-9);
+      const double dwell = visit.dwell.at(level),
+                   earliest = std::ceil(visit.earliest.at(level) - 1e-9);
       const double latest = std::min(visit.latest.at(level), instance_.last - dwell) + 1e-9;
-      const bool there = drive.follower.progress(step) >= constraints_[robot].visits[drive.stage].lo;
+      const bool there =
+          drive.follower.progress(step) >= constraints_[robot].visits[drive.stage].lo;
       if (!there || !is_in(visit.region)) drive.begun.reset();
       else if (!drive.begun) drive.begun = step ? std::max<double>(step, earliest) : earliest;
       if (drive.begun.value_or(step + 1) > latest) return false;
@@ -153,7 +162,8 @@ class Timing {
       };
       while (drive.precedence < precedences.size() && is_met(precedences[drive.precedence]))
         ++drive.precedence;
-      drive.limits.push_back(drive.precedence < precedences.size() ? precedences[drive.precedence].at : INF);
+      drive.limits.push_back(
+          drive.precedence < precedences.size() ? precedences[drive.precedence].at : INF);
     }
   }
 
@@ -169,14 +179,18 @@ class Timing {
       if (drive.begun && sample > *drive.begun + visits[stage].dwell.at(level)) ++stage;
       return stage < visits.size() ? std::min(limit, own.visits[stage].hi) : limit;
     };
-    auto order_limit = [&](size_t tick) { return drive.limits[std::min(tick, drive.limits.size() - 1)]; };
+    auto order_limit = [&](size_t tick) {
+      return drive.limits[std::min(tick, drive.limits.size() - 1)];
+    };
     // The robot comes to rest at a control point, so none lies beyond a stop that it must make.
     const int soon = step + 2;
     drive.follower.advance(
-        std::min(task_limit(soon), order_limit(soon * TICKS)), [&](int k, double a, double b, double c) {
+        std::min(task_limit(soon), order_limit(soon * TICKS)),
+        [&](int k, double a, double b, double c) {
           if ((b + c) / 2 > task_limit(k + 1) + 1e-9) return false;
           for (int tick = 0; tick < TICKS; ++tick)
-            if (spline(a, b, c, (tick + 1.) / TICKS) > order_limit(k * TICKS + tick) + 1e-9) return false;
+            if (spline(a, b, c, (tick + 1.) / TICKS) > order_limit(k * TICKS + tick) + 1e-9)
+              return false;
           return true;
         });
   }

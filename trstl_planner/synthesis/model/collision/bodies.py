@@ -1,7 +1,5 @@
 """Agents as moving bodies, and which of their steps can coincide under delay."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -11,8 +11,6 @@ a body's index, or −1 − p for the obstacle piece p. There are far too many t
 they are added as trajectories come near them.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import cached_property

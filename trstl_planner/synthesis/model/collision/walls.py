@@ -1,7 +1,5 @@
 """The map as tables of faces."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import lru_cache
