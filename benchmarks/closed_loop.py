@@ -25,8 +25,8 @@ from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import load_mission
 from trstl_planner.mission.model import Mission, Objective
 from trstl_planner.monitor.judge import judge
+from trstl_planner.sim.plant import World
 from trstl_planner.sim.simulate import Execution, lockstep, simulate
-from trstl_planner.sim.world import World
 from trstl_planner.synthesis.mpc.replanner import run_length
 from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options

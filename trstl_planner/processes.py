@@ -1,4 +1,4 @@
-"""Helper processes: PuLP's solvers, the replanner, parallel zones and the nodes of `trstl run`.
+"""Helper processes: PuLP's solvers, the replanner, parallel groups and the nodes of `trstl run`.
 
 A helper leads its own session, so the terminal's Ctrl-C does not reach it, and killing its process
 group also kills whatever it started. One socket joins it to its parent and carries pickled calls

@@ -7,9 +7,9 @@ from nav_msgs.msg import Odometry
 from visualization_msgs.msg import Marker
 
 from trstl_planner.mission.loader import build_mission
-from trstl_planner.ros.fleet import open_mission
 from trstl_planner.ros.messages.markers import Scene
 from trstl_planner.ros.messages.odometry import read_odometry, write_odometry
+from trstl_planner.ros.missions import open_mission
 
 HALF = math.sqrt(0.5)
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from trstl_planner.mission.loader import build_mission
+from trstl_planner.sim.plant import World
 from trstl_planner.sim.playback import Playback
-from trstl_planner.sim.world import World
 
 MS = 10**6
 START = 5000 * MS

@@ -7,7 +7,7 @@ import pytest
 from support.missions import WALKER, aiming, assert_obeys_dynamics, example, rover, walker
 
 from trstl_planner.errors import InputError, SolverError
-from trstl_planner.milp.solve import available_solvers
+from trstl_planner.milp.pulp_solver import available
 from trstl_planner.mission.loader import build_mission
 from trstl_planner.monitor.delay.real_delay import real_delay_tolerance
 from trstl_planner.synthesis.planner import plan
@@ -103,7 +103,7 @@ def test_the_winding_of_a_region_does_not_matter():
     assert [plan(mission).objective for mission in both] == [6.0, 6.0]
 
 
-@pytest.mark.parametrize("solver", available_solvers())
+@pytest.mark.parametrize("solver", ["highs", *available()])
 def test_a_goal_just_within_reach_is_met_and_one_beyond_it_is_not(solver):
     assert plan(walker("eventually[0, 2] (a.x >= 2)", 2), Options(solver=solver)).objective == 0
     for spec in ("eventually[0, 2] (a.x >= 3)", "eventually[0, 2] (a.x > 2)"):

@@ -52,7 +52,7 @@ class Mission:
         return tasks[0] if len(tasks) == 1 else And(tasks)
 
     @cached_property
-    def robots(self) -> Mapping[str, DoubleIntegrator]:
+    def double_integrators(self) -> Mapping[str, DoubleIntegrator]:
         """The agents that have a velocity and limits of their own. Only these are routed."""
         return {n: agent for n, agent in self.agents.items() if isinstance(agent, DoubleIntegrator)}
 

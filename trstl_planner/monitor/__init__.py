@@ -1,4 +1,4 @@
 """Verdicts and robustness of traces. Start at `judge`.
 
-It shares no logic with the planner, so it can check the planner's claims independently.
+It imports nothing from the planner, so it can check the planner's claims independently.
 """

@@ -21,9 +21,9 @@ _SNAP = 1e-7
 class Motion:
     """Over step k, at u from 0 to 1, the point is (1 − u)·p[k] + u·p[k + 1] − u(1 − u)·bows[k].
 
-    With a bow of Δv·Δt/2 that is exact for a double integrator. It passes through every sample
-    even if noise has pushed them. The last two axes are time and the coordinates; a fleet has one
-    more before them.
+    With the quadratic term bows = Δv·Δt/2 that is exact for a double integrator. It passes through
+    every sample even if noise has pushed them. The last two axes are time and the
+    coordinates. A fleet has one more before them.
     """
 
     times: Floats
@@ -67,7 +67,7 @@ def locate(samples: Floats, times: Floats) -> tuple[Ints, Floats]:
 
 
 def signal_motion(trace: Trace, names: Sequence[str], agent: Agent | None = None) -> Motion:
-    """The signals' motion. A position that has a velocity beside it bows; the rest are chords."""
+    """The signals' motion. It is quadratic for a position with a velocity, and otherwise linear."""
     times = elapsed(trace)
     points = np.array([column(trace, name) for name in names]).T
     if len(times) == 1:  # It rests for one step, too short to show in any time that is reported.

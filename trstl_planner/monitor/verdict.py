@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Limit:
-    """The task, predicate and instant that set a measure. `time` counts from the first sample."""
+    """The critical task, predicate and time of a measure. `time` counts from the first sample."""
 
     task: str
     predicate: str
@@ -23,7 +23,7 @@ class Measure:
     """A robustness, which may be infinite, or NaN if the trace is too short to give one."""
 
     value: float
-    #: An end of the trace limited the value, so a longer trace could show another.
+    #: Its size is only a lower bound, since an end of the trace limited it.
     is_bound: bool = False
     limit: Limit | None = None
 

@@ -73,7 +73,11 @@ def signal_charts(subject: Subject) -> list[Chart]:
     comparisons = [p for p in subject.predicates if isinstance(p, Comparison)]
     names = [name for comparison in comparisons for name in inspect.signals(comparison)]
     if mission := subject.mission:
-        models = (agent for name, agent in mission.agents.items() if name not in mission.robots)
+        models = (
+            agent
+            for name, agent in mission.agents.items()
+            if name not in mission.double_integrators
+        )
         names += [f"{model.name}.{state}" for model in models for state in model.states]
     shown = (name for name in dict.fromkeys(names) if name in subject.signals)
     return [signal_chart(subject, name, comparisons) for name in shown]
@@ -153,7 +157,7 @@ def _input_charts(subject: Subject) -> Iterator[Chart]:
     if subject.mission is None:
         return
     for agent in subject.mission.agents.values():
-        if robot := subject.mission.robots.get(agent.name):
+        if robot := subject.mission.double_integrators.get(agent.name):
             yield from _vector_chart(subject, robot, "a", "acceleration (m/s²)", robot.max_accel)
             continue
         for name in (f"{agent.name}.{signal}" for signal in agent.inputs):
@@ -162,7 +166,7 @@ def _input_charts(subject: Subject) -> Iterator[Chart]:
 
 
 def _speed_charts(subject: Subject) -> Iterator[Chart]:
-    for agent in subject.mission.robots.values() if subject.mission else ():
+    for agent in subject.mission.double_integrators.values() if subject.mission else ():
         if math.isfinite(agent.max_speed):
             yield from _vector_chart(subject, agent, "v", "velocity (m/s)", agent.max_speed)
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from itertools import count
 
 from trstl_planner.arrays import Floats
-from trstl_planner.sim.world import World
+from trstl_planner.sim.plant import World
 
 
 class Playback:

@@ -16,7 +16,7 @@ from trstl_planner.errors import InputError, SolverError
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.verdict import Verdict
-from trstl_planner.sim.world import World
+from trstl_planner.sim.plant import World
 from trstl_planner.synthesis.mpc.replanner import run_length
 from trstl_planner.synthesis.results import Options
 from trstl_planner.traces.trace import Trace

@@ -11,9 +11,9 @@ from trstl_planner.monitor.collision.separation import separation_slack
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
-from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.model.motion import obeys_constraints
 from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.robustness import VIOLATED
 from trstl_planner.traces.trace import Trace
 
 _SOLVER_DECIMALS = 7

@@ -29,5 +29,5 @@ def export_model(
     if mission.objective.kind == "spatial":
         problem, level = replace(problem, margin=max(min(asked, 1e6) - 1e-6, problem.margin)), 0
     else:
-        level = min(mission.steps(min(asked, 1e9)), problem.top + (plan.objective is None))
+        level = min(mission.steps(min(asked, 1e9)), problem.max_level + (plan.objective is None))
     write_model(path, whole_model(MetaAgent(problem), level).model)

@@ -9,14 +9,14 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis import diagnose
 from trstl_planner.synthesis.checker import Checker
 from trstl_planner.synthesis.length import plan_length
-from trstl_planner.synthesis.levels.meta_agents import Candidate, MetaAgents
+from trstl_planner.synthesis.levels.partition import Candidate, MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.forms import ROUNDING
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.paper import encoding as paper
 from trstl_planner.synthesis.results import Encoding, Options, Plan, Progress, Status
 from trstl_planner.synthesis.search.bisection import Observer, Optimum, Search
-from trstl_planner.synthesis.search.parallel import by_zones
+from trstl_planner.synthesis.search.parallel import in_parallel
 from trstl_planner.synthesis.search.spatial import widest
 from trstl_planner.synthesis.settings import SEARCH
 
@@ -79,20 +79,20 @@ def _optimise(problem: Problem, options: Options, budget: Budget, checker: Check
         return _spatial(problem, options, budget)
     asked = problem
     if not options.maximise:
-        asked = replace(problem, top=min(problem.top, problem.least_level))
+        asked = replace(problem, max_level=min(problem.max_level, problem.least_level))
 
     def observer(level: int, upper: int) -> None:
         if options.progress:
             best = seconds(problem, level) if level >= 0 else None
             options.progress(Progress(best, seconds(problem, max(upper, 0))))
 
-    patient = options.time_limit is not None
-    optimum = best_trajectory(asked, budget, options.encoding, observer, checker, patient)
+    use_all_time = options.time_limit is not None
+    optimum = best_trajectory(asked, budget, options.encoding, observer, checker, use_all_time)
     return _Claim(optimum, seconds(problem, optimum.level), seconds(problem, optimum.upper))
 
 
 def seconds(problem: Problem, level: int) -> float:
-    if level < 0 or level >= problem.endless:
+    if level < 0 or level >= problem.infinite_level:
         return math.copysign(math.inf, level)
     return round(level * problem.mission.dt, 9)
 
@@ -103,9 +103,9 @@ def best_trajectory(
     encoding: Encoding,
     observer: Observer | None = None,
     checker: Checker | None = None,
-    patient: bool = True,
+    use_all_time: bool = True,
 ) -> Optimum:
-    """Search and smoothing. With `patient` off, the search ends once it has stopped improving."""
+    """Search and smoothing. Without `use_all_time`, it ends once it has stopped improving."""
     if encoding == "paper":
         return _smoothed(MetaAgents(problem), paper.optimise(problem, budget.share(0.95)), budget)
 
@@ -116,7 +116,7 @@ def best_trajectory(
         checker: Checker | None = None,
     ) -> Optimum:
         metas = MetaAgents(part)
-        search = Search(metas, observer, checker.level if checker else None, patient)
+        search = Search(metas, observer, checker.level if checker else None, use_all_time)
         optimum = search.run(
             budget.share(SEARCH.search_share if metas.is_small else SEARCH.fleet_share)
         )
@@ -129,7 +129,7 @@ def best_trajectory(
         found = checker.repaired(smoothed.trajectory, optimum.level)
         return optimum if found is None else replace(optimum, trajectory=found)
 
-    apart = by_zones(problem, budget.share(0.9), by_levels, patient)
+    apart = in_parallel(problem, budget.share(0.9), by_levels, use_all_time)
     return apart or by_levels(problem, budget, observer, checker)
 
 

@@ -13,8 +13,10 @@ from trstl_planner.errors import InputError
 _NOTED_GAP = 1.75
 #: An interval this many times as long as nine in ten of the others is refused.
 _REFUSED_GAP = 3.5
-#: In seconds: stamps closer than the first are one time, and one past the second is a mistake.
-_INSTANT, _LATEST = 1e-15, 1e12
+#: Stamps that are closer than this many seconds are equal.
+_INSTANT = 1e-15
+#: A stamp of more seconds than this is refused.
+_LATEST = 1e12
 
 
 @dataclass(frozen=True, eq=False)

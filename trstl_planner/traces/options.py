@@ -1,4 +1,4 @@
-"""What a user can say about a log that does not say it itself."""
+"""Options for reading a log."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -1,8 +1,6 @@
 """The agents' dynamics, behind one interface.
 
-A new kind of agent is a subclass of `Agent` here, a key in `mission/agents.py`, and its rows and
-bounds in `synthesis/model/dynamics.py`. A new kind of robot is a subclass of `DoubleIntegrator`
-if it can follow the same plans, since the route search and the tracking controller rely on that.
+"A new kind of robot" in docs/architecture.md lists what a new subclass of `Agent` needs.
 """
 
 from __future__ import annotations

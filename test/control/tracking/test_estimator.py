@@ -9,7 +9,7 @@ from trstl_planner.control.settings import Settings
 from trstl_planner.control.tracking.estimator import StateEstimator
 from trstl_planner.errors import InputError
 from trstl_planner.mission.loader import parse_mission
-from trstl_planner.sim.world import World
+from trstl_planner.sim.plant import World
 
 MISSION = parse_mission("""
 dt: 0.1

@@ -18,7 +18,7 @@ from trstl_planner.deadline import OutOfTime, ended_by_interrupt, until
 from trstl_planner.mission.loader import build_mission
 from trstl_planner.synthesis.checker import Checker
 from trstl_planner.synthesis.length import plan_length
-from trstl_planner.synthesis.levels.meta_agents import MetaAgents
+from trstl_planner.synthesis.levels.partition import MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.planner import plan

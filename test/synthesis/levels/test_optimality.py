@@ -69,7 +69,7 @@ def check(mission, best, solver):
         assert_obeys_dynamics(mission, found.trace)
     # Most of these need no MILP, so ask it directly too.
     meta = MetaAgent(Problem.whole(mission, STEPS))
-    for level in range(min(meta.problem.top, 3) + 1):
+    for level in range(min(meta.problem.max_level, 3) + 1):
         answer = decide(meta, level, Budget(solver))
         reachable = best is not None and best >= seconds(meta.problem, level)
         assert (answer.trajectory is not None, answer.impossible) == (reachable, not reachable)

@@ -9,7 +9,8 @@ import pytest
 from trstl_planner.errors import InputError
 from trstl_planner.milp.export import write_model
 from trstl_planner.milp.model import Model
-from trstl_planner.milp.solve import available_solvers, solve
+from trstl_planner.milp.pulp_solver import available
+from trstl_planner.milp.solve import solve
 from trstl_planner.mission.loader import build_mission
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
@@ -94,7 +95,7 @@ def test_optima_that_can_be_worked_out_by_hand(kind, shift, margin, steps):
     assert result.verdict.robustness.of(kind, shift).value >= steps
 
 
-@pytest.mark.parametrize("solver", available_solvers())
+@pytest.mark.parametrize("solver", ["highs", *available()])
 def test_satisfied_with_no_slack_differs_from_infeasible_on_every_solver(solver):
     options = replace(PAPER, solver=solver)
     just = plan(walker("eventually[0, 2] (w.x >= 2)", 2), options)
@@ -172,7 +173,7 @@ def test_in_a_running_mission_a_tight_moment_in_the_past_lowers_no_other(kind):
 def test_with_no_time_there_is_no_plan_and_no_claim():
     problem = Problem.whole(walker("always[5, 6] (w.x >= 2)"), 10)
     optimum = paper.optimise(problem, Budget.of("highs", 0))
-    assert (optimum.trajectory, optimum.upper) == (None, problem.top)
+    assert (optimum.trajectory, optimum.upper) == (None, problem.max_level)
 
 
 def greatest(build, inputs, low, high):

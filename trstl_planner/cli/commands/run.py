@@ -49,7 +49,7 @@ def execute(args: Namespace) -> Outcome:
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output.execution import execution_outcome
     from trstl_planner.ros import processes
-    from trstl_planner.ros.fleet import require_robots
+    from trstl_planner.ros.missions import require_robots
 
     mission = inputs.mission_from(args)
     require_robots(mission)

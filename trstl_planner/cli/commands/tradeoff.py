@@ -1,5 +1,7 @@
 """Plan at several margins, to show what each metre of margin costs in temporal robustness."""
 
+from __future__ import annotations
+
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 

@@ -1,5 +1,7 @@
 """The answer for a closed-loop execution, in one process or over ROS."""
 
+from __future__ import annotations
+
 from argparse import Namespace
 from dataclasses import asdict, replace
 

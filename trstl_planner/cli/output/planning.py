@@ -1,5 +1,7 @@
 """The progress of planning on a terminal, and a plan's status as JSON and as text."""
 
+from __future__ import annotations
+
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -1,5 +1,7 @@
 """The last step of a command: format its result, and write the files that were asked for."""
 
+from __future__ import annotations
+
 from argparse import Namespace
 from collections.abc import Mapping
 from pathlib import Path

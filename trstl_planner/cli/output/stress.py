@@ -1,5 +1,7 @@
 """The result of a stress test, as JSON and as text."""
 
+from __future__ import annotations
+
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import asdict

@@ -36,7 +36,7 @@ class StateEstimator:
     ) -> None:
         """It carries on from `earlier`, the same robot's estimator in the last mission."""
         self._agent = agent = mission.agents[name]
-        self._robot = mission.robots.get(name)
+        self._robot = mission.double_integrators.get(name)
         self._settings = settings
         self.stamp = -math.inf
         #: The newest good measurement.

@@ -43,16 +43,19 @@ def feedback(
     stiffness = ((1 - pole) / dt) ** 2
     damping = (1 - pole) * (3 + pole) / (2 * dt)
     error = reference - state
-    gap, lag = error[: agent.dimensions], error[agent.dimensions :]
-    distance = max(math.hypot(*gap), 1e-12)
+    position_error, velocity_error = error[: agent.dimensions], error[agent.dimensions :]
+    distance = max(math.hypot(*position_error), 1e-12)
     rate = min(stiffness / damping, math.sqrt(agent.max_accel / distance))
-    return damping * (lag + rate * gap)
+    return damping * (velocity_error + rate * position_error)
 
 
 def deviation(agent: Agent, state: Floats, reference: Floats, dt: float) -> float:
     """How far, in metres, an agent is from its reference, or will be after a step if further."""
     error = state - reference
-    gap = error[agent.position_indices]
+    position_error = error[agent.position_indices]
     if not agent.is_continuous:
-        return math.hypot(*gap)
-    return max(math.hypot(*gap), math.hypot(*(gap + error[agent.velocity_indices] * dt)))
+        return math.hypot(*position_error)
+    return max(
+        math.hypot(*position_error),
+        math.hypot(*(position_error + error[agent.velocity_indices] * dt)),
+    )

@@ -57,7 +57,7 @@ class ReferenceTrajectory:
         for name in now.states.keys() - now.stale.keys():
             distances[name] = self._distance(name, now, self.delays.get(name, 0))
             is_off = distances[name] > tolerance or name in now.stuck
-            if is_off and name in self._mission.robots:
+            if is_off and name in self._mission.double_integrators:
                 delays = range(now.step - self._first + 1)
                 nearest, delay = min((round(self._distance(name, now, d), 6), d) for d in delays)
                 if nearest < distances[name] / 2:

@@ -90,7 +90,7 @@ class TrackingController:
         phase: float,
         held: float,
     ) -> dict[str, Floats]:
-        """Inputs to hold for `held` seconds. A model gets no feedback but the next replan."""
+        """Inputs to hold for `held` seconds. A linear system gets feedback only by replans."""
         planned, wanted = {}, {}
         for name, state in states.items():
             if self.reference is None or name not in followers:
@@ -98,7 +98,7 @@ class TrackingController:
                 continue
             reference, planned[name] = self.reference.at(name, step, phase)
             wanted[name] = planned[name]
-            if robot := self._mission.robots.get(name):
+            if robot := self._mission.double_integrators.get(name):
                 pull = feedback(robot, state, reference, held, self._settings.response)
                 wanted[name] = within_limits(robot, state, planned[name] + pull, held)
         return self._limits.restrain(states, planned, wanted) if followers else wanted
@@ -109,7 +109,7 @@ class TrackingController:
         return {name: self._command(name, now, inputs[name]) for name in now.states}
 
     def _command(self, name: str, now: Snapshot, inputs: Floats) -> Command:
-        if name not in self._mission.robots:
+        if name not in self._mission.double_integrators:
             return Command(inputs, None, np.zeros(0), inputs, np.zeros(0))
         position, velocity = np.split(now.states[name], 2)
         still = np.zeros_like(velocity)

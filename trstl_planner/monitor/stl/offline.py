@@ -84,7 +84,7 @@ def ends_of(before: str, after: str) -> Ends:
 def timeline_of(
     trace: Trace, regions: Mapping[str, Shape], continuous: bool, dt: float | None
 ) -> Timeline:
-    """A lone sample shows no step, and reads the same in continuous time."""
+    """A one-sample trace has no sampling period, and reads the same in continuous time."""
     if continuous or (dt is None and len(trace) == 1):
         from trstl_planner.monitor.stl.continuous import Instants
 

@@ -19,10 +19,10 @@ from trstl_planner.errors import InputError
 from trstl_planner.files import write_atomic
 from trstl_planner.mission.model import Mission
 from trstl_planner.ros.execution_monitor import VERDICTS, ExecutionMonitor, Finding
-from trstl_planner.ros.fleet import open_mission
 from trstl_planner.ros.messages.diagnostics import ERROR, OK, WARN, status
 from trstl_planner.ros.messages.mission_status import MissionStatus
 from trstl_planner.ros.messages.odometry import OdometryInput, Reading
+from trstl_planner.ros.missions import open_mission
 from trstl_planner.ros.nodes.base import LATCHED, NANO, LoopNode
 from trstl_planner.ros.parameters import MonitorParameters
 from trstl_planner.ros.sampler import Sampler

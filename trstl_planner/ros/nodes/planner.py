@@ -24,12 +24,12 @@ from trstl_planner.control.replanning.process import SolverProcess
 from trstl_planner.control.status import State, Status, Tick
 from trstl_planner.errors import TrstlError
 from trstl_planner.mission.model import Mission
-from trstl_planner.ros.fleet import open_mission, refuse_dropping
 from trstl_planner.ros.messages import diagnostics
 from trstl_planner.ros.messages.markers import Scene
 from trstl_planner.ros.messages.mission_status import MissionStatus
 from trstl_planner.ros.messages.odometry import OdometryInput, Reading
 from trstl_planner.ros.messages.publishers import RobotPublishers
+from trstl_planner.ros.missions import open_mission, refuse_dropping
 from trstl_planner.ros.nodes.base import LATCHED, NANO, LoopNode, header
 from trstl_planner.ros.parameters import PlannerParameters
 from trstl_planner.synthesis.mpc.replanner import run_length
@@ -285,7 +285,7 @@ class Planner(LoopNode):
 
     def _braking_time(self) -> float:
         times = [0.0]
-        for name, agent in self._mission.robots.items():
+        for name, agent in self._mission.double_integrators.items():
             if reading := self._robots[name].latest:
                 times.append(math.hypot(*reading.state[agent.dimensions :]) / agent.max_accel)
         return max(times)

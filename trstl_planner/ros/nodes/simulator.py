@@ -12,13 +12,13 @@ from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
-from trstl_planner.ros.fleet import open_mission
 from trstl_planner.ros.messages.diagnostics import OK, WARN, status
 from trstl_planner.ros.messages.odometry import array, same_frame, write_odometry
+from trstl_planner.ros.missions import open_mission
 from trstl_planner.ros.nodes.base import BEST_EFFORT, NANO, RELIABLE, LoopNode, from_stamp, to_stamp
 from trstl_planner.ros.parameters import SimulatorParameters, parse_delays
+from trstl_planner.sim.plant import World
 from trstl_planner.sim.playback import Playback
-from trstl_planner.sim.world import World
 from trstl_planner.traces.topic_names import topic_names
 
 #: Seconds of wall time: between `/clock` messages, and for which the clock waits for a command.

@@ -73,7 +73,7 @@ class Travel:
         literals, lengths = np.divmod(kinds, BOUNDS.longest_interval)
         between = np.where(self._exclusive[np.ix_(literals, literals)], 1, _UNRELATED)
         from_now = np.zeros(len(kinds), dtype=np.int64)
-        for name, agent in problem.mission.robots.items():
+        for name, agent in problem.mission.double_integrators.items():
             if name in problem.stale:
                 continue
             own = np.flatnonzero(self._confines(name)[literals])

@@ -36,7 +36,7 @@ TimeWindows = Mapping[str, Sequence[TimeWindow]]
 def time_windows_of(problem: Problem, schedule: Schedule | None) -> dict[str, list[TimeWindow]]:
     """Where each robot must be, whichever options are chosen. The first is its start."""
     found = {}
-    for name in problem.mission.robots:
+    for name in problem.mission.double_integrators:
         if name not in problem.stale:
             here = problem.history[-1, position_columns(problem.mission, name)]
             found[name] = [TimeWindow(here, here, problem.now, problem.now)]
@@ -134,7 +134,7 @@ def around(problem: Problem, seed: Floats, steps: int) -> Problem:
     """The problem with each robot kept near to where the seed path is, give or take some steps."""
     lower, upper = (ends.copy() for ends in problem.bounds)
     window = np.arange(problem.size)[:, None] + np.arange(-steps, steps + 1)
-    for name, agent in problem.mission.robots.items():
+    for name, agent in problem.mission.double_integrators.items():
         columns = position_columns(problem.mission, name)
         places = seed[:, columns][window.clip(problem.now, problem.size - 1)]
         leeway = np.abs(np.diff(seed[problem.now :, columns], axis=0)).max() / 2 + agent.radius

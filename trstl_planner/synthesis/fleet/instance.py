@@ -187,7 +187,7 @@ class Instance:
         accel = problem.usable_accel(accel)
         speed = min(speed, math.sqrt(accel * across))
         states = problem.history[:, mission.state_columns(name)]
-        places, velocities = np.split(states[-1 - problem.top :], 2, axis=1)
+        places, velocities = np.split(states[-1 - problem.max_level :], 2, axis=1)
         velocity = velocities[-1] * dt * (np.abs(velocities[-1]).max() > 1e-9)
         past = places[:-1] if agent.radius else places[:0]
         mutexes = sorted(map(self._mutex, self._mutexes[name]))

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from itertools import chain, combinations, islice, product
 
 from trstl_planner.synthesis.model.goals import Goal
-from trstl_planner.synthesis.model.levels import spread
 from trstl_planner.synthesis.model.normal_form import Chain, Junction, Literal, Node, Window
 from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.robustness import spread
 
 #: How many phases a recurring visit, as on a patrol, may choose from.
 _PHASES = 8

@@ -1,6 +1,6 @@
 """Routes for all the robots of a problem, and trajectories along them.
 
-    tasks -> itineraries -> routes (`solve`) -> passing order (`fix`) -> trajectory (`timed`)
+    itineraries (`assign`) -> routes (`solve`) -> passing order (`freeze_order`) -> `trajectory_at`
 
 Routes are found with no regard for inertia, so the level that they were found at is an estimate.
 A trajectory obeys the dynamics, and keeps the robots clear of walls and each other.
@@ -49,11 +49,11 @@ class Router:
     def __init__(self, problem: Problem, settings: RouterSettings, budget: Budget) -> None:
         self.problem, self.settings = problem, settings
         mission = problem.mission
-        robots = mission.robots
+        robots = mission.double_integrators
         constraints = [Literal(constraint, True) for constraint in mission.constraints]
         forms = problem.forms | dict(zip(constraints, constraint_forms(mission), strict=True))
         self._owners = _owners(problem, {lit: f.columns for lit, f in forms.items()})
-        self._standing: Tasks = tuple(
+        self._constraints: Tasks = tuple(
             Invariant(self._owners[lit], frozenset([lit]), Time(1), Time(problem.size))
             for lit in constraints
             if lit in self._owners
@@ -89,7 +89,7 @@ class Router:
         ]
         self._instance_of = {name: one for one in self._instances for name in one.index}
         steps = problem.last - problem.now
-        self._sequencer = Sequencer(self._travel, problem.top, steps, settings)
+        self._sequencer = Sequencer(self._travel, problem.max_level, steps, settings)
         self._resting = coasting(problem)
 
     def _alternatives(self, goal: Goal) -> list[Tasks]:
@@ -116,10 +116,10 @@ class Router:
         goals: Iterable[Goal] = (),
         intervals: Sequence[LiteralInterval] = (),
     ) -> float:
-        """Give robots their goals, and literals over given steps. Returns the level in sight."""
+        """Give robots their goals, and literals over given steps. Returns an estimated level."""
         names = [name for name in agents if name in self._instance_of]
         given = tasks_of_intervals(intervals, self._owners, self.problem.now)
-        given += tuple(task for task in self._standing if task.agent in names)
+        given += tuple(task for task in self._constraints if task.agent in names)
         chosen = self._sequencer.choose([[given], *(self.goals[goal] for goal in goals)])
         for name in names:
             self._instance_of[name].assign(name, chosen.get(name, [Itinerary((), (), 0.0)]))
@@ -133,7 +133,7 @@ class Router:
         outcomes = [one.core.solve(level, speedup, effort, budget.left) for one in self._instances]
         return max(outcomes, key=lambda outcome: outcome.value, default=Outcome.SOLVED)
 
-    def fix(self, budget: Budget, solved: bool = True) -> None:
+    def freeze_order(self, budget: Budget, solved: bool = True) -> None:
         """Smooth the last solved routes, or else the present ones, and fix their passing order."""
         for one in self._instances:
             one.core.fix(solved, budget.left)
@@ -143,13 +143,13 @@ class Router:
         for one in self._instances:
             one.core.calibrate(budget.left)
 
-    def timed(self, level: int, budget: Budget) -> Floats | None:
+    def trajectory_at(self, level: int, budget: Budget) -> Floats | None:
         """The earliest trajectory along the fixed routes, if that meets the level."""
         rows = self._rows(one.core.time(level, 1.0, budget.left) for one in self._instances)
         return None if rows is None else roll_out(self.problem, rows[self.problem.now :])
 
     def seed(self, level: int, speedup: float | None, budget: Budget) -> Floats | None:
-        """A seed path: `timed` for robots that are `speedup` times as quick, or have no inertia."""
+        """A seed path, for robots that are `speedup` times as quick or, with None, massless."""
         return self._rows(
             one.core.sample() if speedup is None else one.core.time(level, speedup, budget.left)
             for one in self._instances
@@ -184,7 +184,7 @@ def _owners(problem: Problem, reads: dict[Literal, Ints]) -> dict[Literal, str]:
     mission = problem.mission
     position_of = {
         mission.state_columns(name).start + axis: name
-        for name, robot in mission.robots.items()
+        for name, robot in mission.double_integrators.items()
         for axis in range(robot.dimensions)
     }
     found = {}

@@ -16,9 +16,9 @@ from trstl_planner.logic.tree import InRegion
 from trstl_planner.synthesis.fleet.requirements import Alternative, Event, Requirement, Time
 from trstl_planner.synthesis.model.goals import Goal
 from trstl_planner.synthesis.model.graph import LiteralInterval
-from trstl_planner.synthesis.model.levels import spread
 from trstl_planner.synthesis.model.normal_form import Junction, Literal
 from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.robustness import spread
 
 #: Where all of these literals hold.
 Region = frozenset[Literal]

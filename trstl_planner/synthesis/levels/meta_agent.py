@@ -16,9 +16,9 @@ from trstl_planner.synthesis.model.collision.constraints import CollisionModel, 
 from trstl_planner.synthesis.model.forms import TOLERANCE
 from trstl_planner.synthesis.model.goals import Goal
 from trstl_planner.synthesis.model.graph import LiteralInterval, Term, ground
-from trstl_planner.synthesis.model.levels import VIOLATED, Levels
 from trstl_planner.synthesis.model.motion import obeys_constraints
 from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.robustness import VIOLATED, Levels
 from trstl_planner.synthesis.settings import BOUNDS, SEARCH
 
 
@@ -56,7 +56,7 @@ class MetaAgent:
 
     @cached_property
     def first_bound(self) -> int:
-        top = self.problem.top
+        top = self.problem.max_level
         if self.problem.running:
             return top
         return min([top, *(int(caps.min(initial=top)) for caps in self.caps.values())])
@@ -127,7 +127,7 @@ class MetaAgent:
         return enough and self.safe_level(trajectory, collision, level) >= level
 
     def goal_level(self, trajectory: Floats) -> int:
-        level = self.problem.top
+        level = self.problem.max_level
         for goal, levels in self.reached(trajectory).items():
             counted = levels < self.caps[goal] if self.problem.running else True
             level = int(np.min(levels, where=counted, initial=level))

@@ -1,4 +1,4 @@
-"""The literal intervals that a trajectory relies on, or comes nearest to."""
+"""The disjuncts and time windows that a trajectory meets, or is closest to meeting."""
 
 import heapq
 from collections.abc import Mapping

@@ -1,6 +1,6 @@
 """What the planner needs from each kind of agent: its rows, its bounds and its trajectories.
 
-A new kind of agent registers one function with each of `add_rows`, `bound` and `roll`. Arrays have
+A new kind registers one function with each of `add_rows`, `bound` and `roll_out_agent`. Arrays have
 a row for each step and hold one agent's columns. The formula sees the rows up to `last`.
 """
 
@@ -37,13 +37,13 @@ def add_rows(agent: Agent, motion: Motion, variables: Ints, seed: Floats | None)
 
 @singledispatch
 def bound(agent: Agent, dt: float, lower: Floats, upper: Floats, last: int) -> None:
-    """Tighten bounds on the states and inputs, in place, to what the first row can reach."""
+    """Tighten bounds on the states and inputs, in position, to what the first row can reach."""
     raise NotImplementedError(type(agent))
 
 
 @singledispatch
-def roll(agent: Agent, dt: float, states: Floats, inputs: Floats, last: int) -> None:
-    """Fill in the states, in place, from the first of them and the inputs."""
+def roll_out_agent(agent: Agent, dt: float, states: Floats, inputs: Floats, last: int) -> None:
+    """Fill in the states, in position, from the first of them and the inputs."""
     raise NotImplementedError(type(agent))
 
 
@@ -52,13 +52,13 @@ def _add_integrator(
     agent: DoubleIntegrator, motion: Motion, variables: Ints, _: Floats | None
 ) -> None:
     model, dt = motion.model, motion.problem.mission.dt
-    place, speed, push = np.split(variables[motion.problem.now :], 3, axis=1)
-    moves = np.stack([place[1:], place[:-1], speed[:-1], speed[1:]], axis=-1)
+    position, speed, accel = np.split(variables[motion.problem.now :], 3, axis=1)
+    moves = np.stack([position[1:], position[:-1], speed[:-1], speed[1:]], axis=-1)
     model.add_rows(moves, [1, -1, -dt / 2, -dt / 2], 0, 0)
-    model.add_rows(np.stack([speed[1:], speed[:-1], push[:-1]], axis=-1), [1, -1, -dt], 0, 0)
+    model.add_rows(np.stack([speed[1:], speed[:-1], accel[:-1]], axis=-1), [1, -1, -dt], 0, 0)
     if not agent.round_limits or agent.dimensions == 1:
         return
-    _add_ball(model, push, np.full(len(push), agent.max_accel))
+    _add_ball(model, accel, np.full(len(accel), agent.max_accel))
     if math.isfinite(agent.max_speed):
         state = motion.problem.history[-1, motion.problem.mission.state_columns(agent.name)]
         initial = float(np.linalg.norm(state[agent.dimensions :]))
@@ -98,7 +98,7 @@ def _bound_integrator(
 
 
 def narrow(agent: DoubleIntegrator, dt: float, lower: Floats, upper: Floats) -> None:
-    """Tighten bounds on the states, in place, by what each step implies for the others."""
+    """Tighten bounds on the states, in position, by what each step implies for the others."""
     d = agent.dimensions
     top, speed = _both_ways(lower, upper, d)
     for _ in range(2):
@@ -120,7 +120,7 @@ def _both_ways(lower: Floats, upper: Floats, d: int) -> tuple[Floats, Floats]:
 
 
 def _forwards(top: Floats, speed: Floats, a: float, dt: float, lags: Sequence[int]) -> None:
-    """Tighten the bounds that `_both_ways` gives, in place."""
+    """Tighten the bounds that `_both_ways` gives, in position."""
     for lag in lags:
         # Too high a speed would carry the robot past a later bound, however hard it braked.
         way = top[lag:] + np.roll(top, top.shape[1] // 2, axis=1)[:-lag]
@@ -131,15 +131,15 @@ def _forwards(top: Floats, speed: Floats, a: float, dt: float, lags: Sequence[in
     top[:] = np.minimum.accumulate(top - travel) + travel
 
 
-@roll.register(DoubleIntegrator)
+@roll_out_agent.register(DoubleIntegrator)
 def _roll_integrator(
     agent: DoubleIntegrator, dt: float, states: Floats, inputs: Floats, _: int
 ) -> None:
     d = agent.dimensions
     inputs.clip(-agent.max_accel, agent.max_accel, out=inputs)
     speed = states[0, d:] + np.cumsum(inputs[:-1], axis=0) * dt
-    place = states[0, :d] + np.cumsum(speed * dt - inputs[:-1] * (dt * dt / 2), axis=0)
-    states[1:] = np.hstack([place, speed])
+    position = states[0, :d] + np.cumsum(speed * dt - inputs[:-1] * (dt * dt / 2), axis=0)
+    states[1:] = np.hstack([position, speed])
 
 
 @add_rows.register(LinearSystem)
@@ -199,7 +199,7 @@ def _bound_system(agent: LinearSystem, dt: float, lower: Floats, upper: Floats, 
     lower[last + 1 :], upper[last + 1 :] = lower[last], upper[last]
 
 
-@roll.register(LinearSystem)
+@roll_out_agent.register(LinearSystem)
 def _roll_system(agent: LinearSystem, dt: float, states: Floats, inputs: Floats, last: int) -> None:
     for step in range(last):
         states[step + 1] = np.round(agent.advance(states[step], inputs[step], dt), DECIMALS + 2)

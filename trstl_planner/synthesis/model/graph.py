@@ -16,9 +16,9 @@ import numpy as np
 from trstl_planner.arrays import Bools, Ints
 from trstl_planner.deadline import check_time
 from trstl_planner.synthesis.model.goals import Goal
-from trstl_planner.synthesis.model.levels import instances, spread
 from trstl_planner.synthesis.model.normal_form import Chain, Junction, Literal, Node, Window
 from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.robustness import instances, spread
 
 
 @dataclass(frozen=True, eq=False)

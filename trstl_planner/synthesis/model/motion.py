@@ -73,7 +73,9 @@ def roll_out(problem: Problem, rows: Floats) -> Floats:
     for name, agent in mission.agents.items():
         states, inputs = mission.state_columns(name), mission.input_columns(name)
         rows[0, states] = problem.history[-1, states]
-        dynamics.roll(agent, dt, rows[:, states], rows[:, inputs], problem.last - problem.now)
+        dynamics.roll_out_agent(
+            agent, dt, rows[:, states], rows[:, inputs], problem.last - problem.now
+        )
     rounded = np.round(rows, dynamics.DECIMALS) + 0.0
     for name in mission.agents:
         rounded[0, mission.state_columns(name)] = problem.history[-1, mission.state_columns(name)]
@@ -84,7 +86,7 @@ def coasting(problem: Problem) -> Floats:
     """The trajectory on which every robot brakes at once, and every other input is idle."""
     mission, (lower, upper) = problem.mission, problem.bounds
     rows = np.clip(0.0, lower[problem.now :], upper[problem.now :])
-    for name, agent in mission.robots.items():
+    for name, agent in mission.double_integrators.items():
         state = problem.history[-1, mission.state_columns(name)]
         for row in rows:
             if np.abs(state[agent.dimensions :]).max() < 1e-12:
@@ -116,7 +118,7 @@ def build_motion(problem: Problem, seed: Floats | None = None) -> Motion:
 def obeys_limits(problem: Problem, trajectory: Floats) -> bool:
     """Whether every robot keeps to the speed and acceleration that the problem leaves it."""
     mission, future = problem.mission, trajectory[problem.now :]
-    for name, agent in mission.robots.items():
+    for name, agent in mission.double_integrators.items():
         order = 2 if agent.round_limits else np.inf
         velocities = future[:, mission.state_columns(name)][:, agent.dimensions :]
         speeds = np.linalg.norm(velocities, order, axis=1)

@@ -88,7 +88,7 @@ def descendants(*roots: Node) -> Iterator[Node]:
             waiting.extend(reversed(operands(node)))
 
 
-def sight(root: Node, forwards: bool = True) -> int:
+def horizon_of(root: Node, forwards: bool = True) -> int:
     """How many steps ahead, or back, the node looks. A span with no end counts its start."""
     known: dict[Node, int] = {}
 

@@ -17,7 +17,7 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.stl import predicates
 from trstl_planner.synthesis.model.forms import TOLERANCE, Form, form_of
 from trstl_planner.synthesis.model.goals import Goal, goals_of
-from trstl_planner.synthesis.model.normal_form import Literal, descendants, has_endless, sight
+from trstl_planner.synthesis.model.normal_form import Literal, descendants, has_endless, horizon_of
 from trstl_planner.synthesis.model.reach import braking_power, narrowed, reachable, room
 from trstl_planner.traces.trace import Trace
 
@@ -38,7 +38,7 @@ class Problem:
     #: The trace's last step. If it is after `last`, all is assumed to go well in between.
     end: int
     #: The highest level worth asking for.
-    top: int
+    max_level: int
     margin: float
     #: In a running mission the past needs no margin, and each instance of a goal is asked for
     #: no more than it can still reach. One tight instance then does not lower the others' level.
@@ -62,7 +62,7 @@ class Problem:
             start[0, mission.state_columns(name)] = agent.initial_state
         size = last + 1 + (braking_steps(mission, start[0], last) if has_collisions(mission) else 0)
         goals = goals_of(mission)
-        top = min(level_cap(mission, last), endless_level(goals, size))
+        top = min(level_cap(mission, last), infinite_level_of(goals, size))
         return cls(mission, goals, start, last, size, last, top, mission.objective.margin)
 
     @property
@@ -76,8 +76,8 @@ class Problem:
         return math.ceil(min(steps, self.size) - STEP_TOLERANCE)
 
     @cached_property
-    def endless(self) -> int:
-        return endless_level(self.goals, self.size)
+    def infinite_level(self) -> int:
+        return infinite_level_of(self.goals, self.size)
 
     def ramp(self, steps: Ints) -> Floats:
         """From 0 for the next step, which the state nearly fixes, to 1 with time to steer."""
@@ -98,7 +98,7 @@ class Problem:
         else:
             ahead = narrowed(mission, self.tube[0][now:], self.tube[1][now:])
         lower, upper = (np.concatenate([self.history[:now], part]) for part in ahead)
-        for name, agent in mission.robots.items() if self.reserve else ():
+        for name, agent in mission.double_integrators.items() if self.reserve else ():
             most = self.usable_accel(agent.max_accel)
             for ends in (lower, upper):
                 pushes = ends[now:, mission.input_columns(name)]
@@ -119,11 +119,13 @@ class Problem:
     def earliest(self) -> int:
         """Before this step the formula sees only the first sample, and no level changes."""
         nodes = [goal.node for goal in self.goals]
-        steps = 1 + max((sight(node) + sight(node, forwards=False) for node in nodes), default=0)
+        steps = 1 + max(
+            (horizon_of(node) + horizon_of(node, forwards=False) for node in nodes), default=0
+        )
         objective = self.mission.objective
         # The further back the held first sample is read, the earlier it could be.
         grows = objective.kind == "async" and objective.shift != "late"
-        return -steps - (self.top if grows and has_endless(nodes, forwards=False) else 0)
+        return -steps - (self.max_level if grows and has_endless(nodes, forwards=False) else 0)
 
     @cached_property
     def past(self) -> dict[Literal, Bools]:
@@ -183,7 +185,7 @@ def has_collisions(mission: Mission) -> bool:
 def braking_steps(mission: Mission, start: Floats, steps: int) -> int:
     """How long the robots may need to stop, after moving for `steps` from the row `start`."""
     most = 0
-    for name, agent in mission.robots.items():
+    for name, agent in mission.double_integrators.items():
         a, (low, high) = agent.max_accel, room(mission, agent)
         initial = float(np.linalg.norm(start[mission.state_columns(name)][agent.dimensions :]))
         across = math.sqrt(2 * a * max(float(np.max(high - low)), 0.0))
@@ -202,6 +204,6 @@ def level_cap(mission: Mission, end: int | None) -> int:
     return sys.maxsize
 
 
-def endless_level(goals: Sequence[Goal], size: int) -> int:
+def infinite_level_of(goals: Sequence[Goal], size: int) -> int:
     """A level that no finite robustness reaches, in a trajectory of this many rows."""
-    return size + max((sight(goal.node, forwards=False) for goal in goals), default=0)
+    return size + max((horizon_of(goal.node, forwards=False) for goal in goals), default=0)

@@ -26,7 +26,7 @@ def constraint_forms(mission: Mission) -> tuple[Form, ...]:
 def allows_rest(mission: Mission, form: Form) -> bool:
     """Whether a constraint can go on holding while the robots brake to a stop."""
     owners = [mission.signals[column].rpartition(".") for column in form.columns]
-    if not all(name in mission.robots for name, _, _ in owners):
+    if not all(name in mission.double_integrators for name, _, _ in owners):
         return False
     reads_position = any(signal in AXES for _, _, signal in owners)
     return reads_position or bool(np.all(form.clauses[0][0].limits > 0))
@@ -92,7 +92,7 @@ def reachable(mission: Mission, start: Floats, last: int, size: int) -> tuple[Fl
 def narrowed(mission: Mission, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """What bounds on the robots' positions imply for the steps before and after them."""
     lower, upper = lower.copy(), upper.copy()
-    for name, robot in mission.robots.items():
+    for name, robot in mission.double_integrators.items():
         own = mission.state_columns(name)
         dynamics.narrow(robot, mission.dt, lower[:, own], upper[:, own])
     return _uncrossed(lower, upper)

@@ -36,7 +36,7 @@ def meta_agents_of(problem: Problem) -> list[Group]:
     return _joined(tuple(problem.mission.agents), links)
 
 
-def zones_of(problem: Problem) -> list[Group]:
+def independent_groups(problem: Problem) -> list[Group]:
     """Meta-agents, merged where their starts and regions overlap. The rest may still collide."""
     mission, metas = problem.mission, meta_agents_of(problem)
     boxes = np.array([_bounding_box(part_of(problem, meta)) for meta in metas])

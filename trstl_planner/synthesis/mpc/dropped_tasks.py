@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from trstl_planner.arrays import Floats
-from trstl_planner.synthesis.levels.meta_agents import MetaAgents
+from trstl_planner.synthesis.levels.partition import MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.goals import Goal
-from trstl_planner.synthesis.model.normal_form import sight
+from trstl_planner.synthesis.model.normal_form import horizon_of
 from trstl_planner.synthesis.mpc.horizon import PredictionHorizon
 from trstl_planner.synthesis.results import ReplanRequest
 from trstl_planner.synthesis.search.bisection import Search
@@ -26,7 +26,10 @@ def tasks_to_drop(
         goals = [goal for goal in whole.goals if goal.task == task]
         for start in _starts(goals, request.step, beyond):
             tried = prediction.problem(request, {**dropped, task: start})
-            if Search(MetaAgents(replace(tried, history=history, top=0))).run(budget).level >= 0:
+            if (
+                Search(MetaAgents(replace(tried, history=history, max_level=0))).run(budget).level
+                >= 0
+            ):
                 dropped[task] = start
                 break
     return {task: start for task, start in dropped.items() if start > 0}
@@ -37,5 +40,5 @@ def _starts(goals: Sequence[Goal], step: int, beyond: int) -> list[int]:
     recurring = [goal for goal in goals if goal.to_end or goal.first < goal.last]
     if not recurring:
         return [0]
-    oldest = max(0, step - max(sight(goal.node) for goal in recurring))
+    oldest = max(0, step - max(horizon_of(goal.node) for goal in recurring))
     return [0, *(oldest + 2**k for k in range(1, (beyond - oldest).bit_length()))]

@@ -17,8 +17,13 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.bounds.travel import Travel
 from trstl_planner.synthesis.length import MOST_VALUES
 from trstl_planner.synthesis.model.goals import Goal, goals_of
-from trstl_planner.synthesis.model.normal_form import has_endless, sight
-from trstl_planner.synthesis.model.problem import Problem, braking_steps, endless_level, level_cap
+from trstl_planner.synthesis.model.normal_form import has_endless, horizon_of
+from trstl_planner.synthesis.model.problem import (
+    Problem,
+    braking_steps,
+    infinite_level_of,
+    level_cap,
+)
 from trstl_planner.synthesis.model.split import agents_of
 from trstl_planner.synthesis.results import ReplanRequest
 from trstl_planner.synthesis.settings import MPC
@@ -43,8 +48,10 @@ class PredictionHorizon:
             self._goals = goals_of(mission, min(needed, MPC.longest_horizon) + max(horizon, tour))
             self._steps = _steps(self._goals, horizon, tour)
         nodes = [goal.node for goal in self._goals]
-        self._ahead = max(map(sight, nodes), default=0)
-        self._behind = self._steps + max((sight(node, forwards=False) for node in nodes), default=0)
+        self._ahead = max(map(horizon_of, nodes), default=0)
+        self._behind = self._steps + max(
+            (horizon_of(node, forwards=False) for node in nodes), default=0
+        )
         self._recent = self._behind + self._ahead + self._steps + 2
         #: The goals whose instances are never done with, as they see to an end of the trace.
         self._lasting = {
@@ -76,7 +83,7 @@ class PredictionHorizon:
         far = last + self._ahead + self._steps + 1
         end = far if self._end is None else max(min(self._end - origin, far), last)
         goals = tuple(goal.seen_from(origin) for goal in self._pending(request.step, dropped))
-        top = endless_level(self._goals, size) if self.whole else self._steps
+        top = infinite_level_of(self._goals, size) if self.whole else self._steps
         return Problem(
             mission,
             goals,
@@ -102,7 +109,7 @@ class PredictionHorizon:
 
 
 def _steps(goals: tuple[Goal, ...], horizon: int, tour: int) -> int:
-    wanted = max((goal.first + sight(goal.node) for goal in goals), default=0)
+    wanted = max((goal.first + horizon_of(goal.node) for goal in goals), default=0)
     return max(horizon, 1, min(wanted, max(MPC.longest_horizon, 2 * tour)))
 
 

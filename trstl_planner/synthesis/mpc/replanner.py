@@ -1,9 +1,9 @@
 """One MPC step: a replan from the measured states, with the past fixed.
 
 The last trajectory is the warm start. It is tracked by feedback, or refitted by LP with the same
-discrete choices. A higher level is then tried, unless travel times rule it out. The whole search
-runs only if the last level is lost. If not even level 0 is left, the robots first get clear of any
-collision, and then as few tasks as possible are dropped.
+discrete choices. A higher level is then tried, unless travel times rule it out. If the last level
+is lost, the primal heuristic bisects anew. If not even level 0 is left, the robots first get clear
+of any collision, and then as few tasks as possible are dropped.
 
 New plans keep the mission's margin, and margins grow with the measured disturbance. A plan that is
 under way may use up half of its margin. Past that point the margin comes before the level.
@@ -21,13 +21,13 @@ from trstl_planner.arrays import Floats
 from trstl_planner.deadline import OutOfTime
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.length import run_length
-from trstl_planner.synthesis.levels.meta_agents import Candidate, MetaAgents
+from trstl_planner.synthesis.levels.partition import Candidate, MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.forms import TOLERANCE
-from trstl_planner.synthesis.model.levels import instances
 from trstl_planner.synthesis.model.motion import coasting
-from trstl_planner.synthesis.model.normal_form import sight
+from trstl_planner.synthesis.model.normal_form import horizon_of
 from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.robustness import instances
 from trstl_planner.synthesis.mpc import warm_start as warm_start
 from trstl_planner.synthesis.mpc.dropped_tasks import tasks_to_drop
 from trstl_planner.synthesis.mpc.horizon import PredictionHorizon
@@ -129,7 +129,9 @@ class _Replan:
             noise * self._memo.safety_margin * (MPC.new_margin if new else MPC.kept_margin)
         )
         problem = replace(
-            problem, safety_margin=safety_margin, top=problem.top if self._options.maximise else 0
+            problem,
+            safety_margin=safety_margin,
+            max_level=problem.max_level if self._options.maximise else 0,
         )
         reserve = MPC.reserve * noise / problem.mission.dt**2
         if not new:
@@ -143,7 +145,7 @@ class _Replan:
     def _keep(self, seed: Floats) -> Candidate | None:
         """The last trajectory from here, if it still reaches its level."""
         metas = self._bare
-        level = min(self._memo.level, metas.problem.top)
+        level = min(self._memo.level, metas.problem.max_level)
         trajectory = warm_start.tracked(metas.problem, seed)
         if trajectory is not None and self._level_of(trajectory, seed) >= level:
             self._has_margin = metas.whole.keeps(self._margin / 2, level, trajectory)
@@ -235,7 +237,7 @@ class _Replan:
             return None
         if self._request.previous is not None and self._options.encoding == "levels":
             return self._climb(MetaAgents(problem, self._margin - problem.margin), thorough)
-        optimum = best_trajectory(problem, self._budget, self._options.encoding, patient=False)
+        optimum = best_trajectory(problem, self._budget, self._options.encoding, use_all_time=False)
         if optimum.trajectory is None:
             return None
         return self._without_margin(problem, Candidate(optimum.trajectory, optimum.level))
@@ -264,7 +266,9 @@ class _Replan:
         problem, level, lost = self._all, best.level, set()
         metas = MetaAgents(problem) if self._memo.dropped else self._bare
         for goal, levels in metas.whole.reached(best.trajectory).items():
-            pending = levels[max(0, problem.now - sight(goal.node) - instances(problem, goal)[0]) :]
+            pending = levels[
+                max(0, problem.now - horizon_of(goal.node) - instances(problem, goal)[0]) :
+            ]
             level = int(np.min(pending, where=pending >= 0, initial=level))
             if np.any(levels < 0):
                 lost.add(goal.task)

@@ -29,7 +29,7 @@ def tracked(problem: Problem, seed: Floats) -> Floats | None:
         if name in problem.stale:
             rows[:, inputs] = 0.0
         elif np.abs(state - rows[0, states]).max() > _SETTLED:
-            robot = mission.robots.get(name)
+            robot = mission.double_integrators.get(name)
             if not robot or not _steer(robot, mission.dt, state, rows[:, states], rows[:, inputs]):
                 return None
         elif not agent.is_continuous and not _follows(problem, name, rows):
@@ -66,7 +66,7 @@ def _steer(
 def disturbance(problem: Problem) -> float:
     """The typical jump in a position that the velocities do not explain. One push is ignored."""
     mission, jumps = problem.mission, [0.0]
-    for name in mission.robots:
+    for name in mission.double_integrators:
         if name not in problem.stale and problem.now > 1:
             place, speed = np.split(
                 problem.history[-MPC.disturbance_steps :, mission.state_columns(name)], 2, 1

@@ -18,9 +18,9 @@ from trstl_planner.synthesis.levels.smoothing import refit
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.collision.bodies import separation_steps
 from trstl_planner.synthesis.model.collision.constraints import NO_CONSTRAINTS, steps_apart
-from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.model.motion import Motion, build_motion
 from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.robustness import VIOLATED
 from trstl_planner.synthesis.paper.algebra import TRUE, Gates, Term
 from trstl_planner.synthesis.paper.rows import add_robustness
 from trstl_planner.synthesis.search.bisection import Optimum
@@ -30,7 +30,7 @@ from trstl_planner.synthesis.settings import MILP
 def optimise(problem: Problem, budget: Budget) -> Optimum:
     """The highest level that can be found in the time, and a bound on it."""
     meta = MetaAgent(problem)
-    best, constraints = Optimum(None, VIOLATED, problem.top), _first_constraints(meta)
+    best, constraints = Optimum(None, VIOLATED, problem.max_level), _first_constraints(meta)
     while best.level < best.upper:
         try:
             with until(budget.deadline):
@@ -56,9 +56,9 @@ def build(problem: Problem) -> Motion:
     """The whole MILP, for export. It minimises minus the robustness, in steps."""
     meta = MetaAgent(problem)
     constraints = meta.alone.possible(
-        problem.bounds, separation_steps(problem.mission, problem.top)
+        problem.bounds, separation_steps(problem.mission, problem.max_level)
     )
-    return _model(meta, problem.least_level, problem.top, constraints)[0]
+    return _model(meta, problem.least_level, problem.max_level, constraints)[0]
 
 
 def _improved(
@@ -90,7 +90,7 @@ def _model(meta: MetaAgent, least: int, most: int, constraints: Ints) -> tuple[M
     level = gates.integer(least, max(least, most))
     gates.require(Term.of(most) - level)
     motion.model.add_cost([level.variable], -1.0)
-    add_robustness(motion, gates, level, dict(meta.asked(problem.top)))
+    add_robustness(motion, gates, level, dict(meta.asked(problem.max_level)))
     add_collision_constraints(
         motion, meta.alone, constraints, _switches(gates, level, constraints, problem)
     )

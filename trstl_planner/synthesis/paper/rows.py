@@ -23,10 +23,10 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.synthesis.model.forms import Form, Piece, greatest
 from trstl_planner.synthesis.model.goals import Goal
-from trstl_planner.synthesis.model.levels import instances, spread
 from trstl_planner.synthesis.model.motion import Motion
 from trstl_planner.synthesis.model.normal_form import Chain, Junction, Literal, Node, Window
 from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.robustness import instances, spread
 from trstl_planner.synthesis.paper.algebra import FALSE, TRUE, Gates, Term
 
 #: A goal, one of its steps, and the level at which that needs no more.
@@ -72,8 +72,8 @@ def _sync(problem: Problem, gates: Gates, truths: _Truths, asked: Sequence[Insta
 
     # Further back than this, the formula sees only the first sample.
     constant = problem.earliest - max((step for _, step, _ in asked), default=0)
-    first = -problem.top if problem.running else max(constant, -problem.top)
-    return _Runs(problem, gates, holds, first, problem.top).at(0)
+    first = -problem.max_level if problem.running else max(constant, -problem.max_level)
+    return _Runs(problem, gates, holds, first, problem.max_level).at(0)
 
 
 def _async(
@@ -86,10 +86,10 @@ def _async(
     formula = _Recursion(problem, gates.ranked, lambda lit, t: runs[lit].at(t), FALSE, _ENDLESS)
     for goal, step, cap in asked:
         value = formula.at(goal.node, step)
-        if cap < problem.top:
+        if cap < problem.max_level:
             reached = gates.integer()
             gates.require_if(reached, value - (cap + 1))
-            value += reached * (problem.top - cap)
+            value += reached * (problem.max_level - cap)
         yield value
 
 
@@ -146,7 +146,7 @@ class _Runs:
         self, problem: Problem, gates: Gates, z: Callable[[int], Term], first: int, last: int
     ) -> None:
         self._gates, self._z, self._first, self._last = gates, z, first, last
-        self._top = problem.top
+        self._top = problem.max_level
         before, after = spread(problem, 1)
         #: For each way that is counted, the counter at each step, from the far end.
         self._counters: dict[int, list[Term]] = {way: [] for way in (-before, after) if way}

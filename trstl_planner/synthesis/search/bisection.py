@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 
 from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.fleet.router import Deadlock
-from trstl_planner.synthesis.levels.meta_agents import Candidate, MetaAgents
+from trstl_planner.synthesis.levels.partition import Candidate, MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.levels import VIOLATED
+from trstl_planner.synthesis.model.robustness import VIOLATED
 from trstl_planner.synthesis.search.heuristic import Heuristic
 from trstl_planner.synthesis.search.independence import solve
 from trstl_planner.synthesis.search.routing import Routing
@@ -42,19 +42,19 @@ class Optimum:
 
 
 class Search:
-    """With `patient` off, it ends once it has stopped improving."""
+    """With `use_all_time` off, it ends once it has stopped improving."""
 
     def __init__(
         self,
         metas: MetaAgents,
         observer: Observer | None = None,
         confirm: Confirm | None = None,
-        patient: bool = True,
+        use_all_time: bool = True,
     ) -> None:
         self.metas = metas
         self.best: Candidate | None = None
-        self.upper = self._reach_bound = metas.problem.top
-        self._observer, self._confirm, self._patient = observer, confirm, patient
+        self.upper = self._reach_bound = metas.problem.max_level
+        self._observer, self._confirm, self._use_all_time = observer, confirm, use_all_time
         self._routing, self._heuristic = (
             Routing(metas.problem, lambda: self.level),
             Heuristic(metas),
@@ -80,15 +80,15 @@ class Search:
 
     def _run_small(self, budget: Budget) -> None:
         metas = self.metas
-        if metas.crowded or metas.problem.size > SEARCH.long_plan:
+        if metas.interacting or metas.problem.size > SEARCH.long_plan:
             self.route(budget.share(0.5), SEARCH.first_effort)
         self.bound(budget.share(0.3))
-        self.refine(budget.share(0.3 if metas.crowded and self.best else 0.7))
-        if self.best is None or metas.crowded:
+        self.refine(budget.share(0.3 if metas.interacting and self.best else 0.7))
+        if self.best is None or metas.interacting:
             self.route(budget.share(0.5), SEARCH.second_effort)
             self.refine(budget.share(0.5))
         # A limit on nodes asks for the same answer on every machine, so time is not filled.
-        if metas.crowded and budget.nodes is None:
+        if metas.interacting and budget.nodes is None:
             self.prove(budget.share(0.6), idle_share=0.6)
             self.route(budget.share(0.5), idle_share=0.9)
             self.refine(budget.share(0.5))
@@ -112,7 +112,7 @@ class Search:
 
     def _in_time(self, budget: Budget, idle_share: float = 1.0) -> Budget:
         """The budget, cut short where the search has a plan and has stopped improving it."""
-        if self._patient or self.level < self.metas.problem.least_level:
+        if self._use_all_time or self.level < self.metas.problem.least_level:
             return budget
         patience = max(SEARCH.patience, self._progressed - self._started)
         return budget.at_most(self._progressed + idle_share * patience - time.monotonic())
@@ -140,11 +140,13 @@ class Search:
         if self._refined == self._state():
             return
         highest, step = self.upper, 1
-        # In a crowd the bound is seldom met and a failure is slow, so levels rise from below.
-        from_below = self.metas.crowded and (self.best is None or highest - self.level > 3)
+        # Robots that interact seldom meet the bound, and a failure is slow, so levels rise.
+        from_below = self.metas.interacting and (self.best is None or highest - self.level > 3)
         # Where routes all but meet the bound, the MILP is quicker than a second seed path.
         budget = (
-            replace(budget, single_try=True) if self.metas.crowded and not from_below else budget
+            replace(budget, single_try=True)
+            if self.metas.interacting and not from_below
+            else budget
         )
         openings = [] if from_below else [highest, highest - 1]
         while self.level < highest and self._is_open(budget):

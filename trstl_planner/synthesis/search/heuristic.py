@@ -11,7 +11,7 @@ from trstl_planner.synthesis.fleet.native import Outcome
 from trstl_planner.synthesis.fleet.router import Router
 from trstl_planner.synthesis.fleet.settings import RouterSettings
 from trstl_planner.synthesis.levels.exact import trust_region_step
-from trstl_planner.synthesis.levels.meta_agents import MetaAgents, Windows
+from trstl_planner.synthesis.levels.partition import MetaAgents, Windows
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.motion import coasting
@@ -42,7 +42,7 @@ class Heuristic:
 
     def _needs_routes(self) -> bool:
         metas = self._metas
-        return metas.crowded or not all(meta.is_convex for meta in metas.members)
+        return metas.interacting or not all(meta.is_convex for meta in metas.members)
 
     def _seeds(
         self, level: int, budget: Budget, hint: Floats | None, routes: Router | None
@@ -82,7 +82,7 @@ class Heuristic:
             self._router = Router(problem, router.settings.refined(), budget)
         if outcome is Outcome.UNREACHABLE:
             return None
-        router.fix(budget, solved=False)
+        router.freeze_order(budget, solved=False)
         seed = _sped_up(router, level, budget) if outcome is Outcome.SOLVED else None
         return router.seed(level, None, budget) if seed is None else seed
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.levels.exact import Answer, decide, trust_region_step
-from trstl_planner.synthesis.levels.meta_agents import Group, MetaAgents, others_of
+from trstl_planner.synthesis.levels.partition import Group, MetaAgents, others_of
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.collision.bodies import Body
 from trstl_planner.synthesis.search.heuristic import Heuristic
@@ -48,7 +48,7 @@ def _solve_group(
         if known is not None and meta.meets(level, known, meta.alone):
             return Answer(known)
     found = None
-    if metas.crowded and len(group) < len(metas.members):
+    if metas.interacting and len(group) < len(metas.members):
         found = Heuristic(MetaAgents(meta.problem, meta.extra)).at(level, budget, own)
     if found is None and own is not None and meta.alone.can_collide and not meta.refuted(level):
         found = trust_region_step(meta, level, own, budget.share(0.3))

@@ -20,15 +20,18 @@ from trstl_planner.synthesis.settings import SEARCH
 _log = logging.getLogger(__name__)
 
 
-class Climb:
+class RoadmapSearch:
     """One roadmap, with routes at ever higher levels."""
 
     def __init__(self, problem: Problem, settings: RouterSettings, budget: Budget) -> None:
         self.router = router = Router(problem, settings, budget)
         #: Meta-agents whose tasks the router cannot time by itself get their windows at each level.
         self.scheduled: list[MetaAgent] = []
-        unzoned, sight = replace(problem, goals=tuple(router.goals)), float(problem.top)
-        groups = meta_agents_of(unzoned)
+        without_mutexes, estimate = (
+            replace(problem, goals=tuple(router.goals)),
+            float(problem.max_level),
+        )
+        groups = meta_agents_of(without_mutexes)
         group_of = {name: group for group in groups for name in group}
         goals = {group: [] for group in groups}  # type: ignore[var-annotated]
         for goal in router.goals:
@@ -36,12 +39,12 @@ class Climb:
         for group, own in goals.items():
             reach = router.assign(group, own) if all(map(router.goals.get, own)) else -math.inf
             if reach < -0.1 * problem.last:
-                self.scheduled.append(MetaAgent(part_of(unzoned, group)))
+                self.scheduled.append(MetaAgent(part_of(without_mutexes, group)))
             else:
-                sight = min(sight, reach)
+                estimate = min(estimate, reach)
         #: The highest level with routes, the next to try, and the lowest that is out of reach.
-        self.routed, self._aim, self._unreachable = -SEARCH.least_step, 0.0, problem.top + 8.0
-        self._step = max(1.0, sight // max(8, len(group_of) ** 2 / 3000))
+        self.routed, self._aim, self._unreachable = -SEARCH.least_step, 0.0, problem.max_level + 8.0
+        self._step = max(1.0, estimate // max(8, len(group_of) ** 2 / 3000))
         self._assigned: int | None = None
         #: The effort spent when the last routes were found, and when the present level was begun.
         self.succeeded = self._begun = 0.0
@@ -53,7 +56,7 @@ class Climb:
     def advance(self, effort: float, budget: Budget) -> bool:
         """Search on. True if there are routes at a higher level than before."""
         outcome = Outcome.UNREACHABLE
-        if self._assign(min(int(self._aim), self.router.problem.top)):
+        if self._assign(min(int(self._aim), self.router.problem.max_level)):
             outcome = self.router.solve(self._aim, effort, budget, SEARCH.route_speedup)
         spent = self.router.effort - self._begun
         # A level that costs as much as all before it is near the limit, so steps get shorter.
@@ -85,7 +88,7 @@ class Routing:
     def __init__(self, problem: Problem, best_level: Callable[[], int]) -> None:
         self._best_level = best_level
         self._problem, self._settings = problem, RouterSettings()
-        self._climb: Climb | None = None
+        self._search: RoadmapSearch | None = None
         self._restarts = 0
         #: The router whose fixed routes are the best so far, and the level that they were found at.
         self.best: Router | None = None
@@ -100,71 +103,74 @@ class Routing:
         """Better and better trajectories. Time is kept back to check the last of them."""
         spent = 0.0
         while spent < effort and (budget := time_left()).left > 1.3 * self._timing_seconds:
-            climb = self._current(budget)
-            if climb.exhausted:
+            search = self._current(budget)
+            if search.exhausted:
                 break
-            before = climb.router.effort
+            before = search.router.effort
             with budget.at_most(budget.left - 1.3 * self._timing_seconds).enforced() as rest:
-                self._pending |= climb.advance(min(SEARCH.slice_effort, effort - spent), rest)
-            spent += climb.router.effort - before + 1
-            if climb.routed < 0:
-                self.deadlock = climb.router.deadlock() or self.deadlock
+                self._pending |= search.advance(min(SEARCH.slice_effort, effort - spent), rest)
+            spent += search.router.effort - before + 1
+            if search.routed < 0:
+                self.deadlock = search.router.deadlock() or self.deadlock
             problem = self._problem
             cost = SEARCH.check_effort * len(problem.mission.agents) * problem.size
-            due = climb.router.effort - self._timed_at > SEARCH.check_interval * cost
-            if due or self._best_level() < 0 or self._is_stuck(climb):
+            due = search.router.effort - self._timed_at > SEARCH.check_interval * cost
+            if due or self._best_level() < 0 or self._is_stuck(search):
                 yield from self._timed(budget)
         yield from self._timed(time_left())
 
-    def _is_stuck(self, climb: Climb) -> bool:
-        allowed = max(SEARCH.restart_factor * climb.succeeded, self._least_effort())
-        return climb.router.effort > allowed
+    def _is_stuck(self, search: RoadmapSearch) -> bool:
+        allowed = max(SEARCH.restart_factor * search.succeeded, self._least_effort())
+        return search.router.effort > allowed
 
     def _least_effort(self) -> float:
         robots = len(self._problem.mission.agents)
         return SEARCH.restart_effort * 1.5**self._restarts * max(1.0, robots / 4)
 
-    def _current(self, budget: Budget) -> Climb:
-        climb, settings = self._climb, self._settings
-        if climb is not None:
-            blocked = climb.exhausted and climb.routed < 0 and self._restarts < 2
-            if not blocked and not self._is_stuck(climb):
-                return climb
+    def _current(self, budget: Budget) -> RoadmapSearch:
+        search, settings = self._search, self._settings
+        if search is not None:
+            blocked = search.exhausted and search.routed < 0 and self._restarts < 2
+            if not blocked and not self._is_stuck(search):
+                return search
             # Restarts go through the roadmaps in turn, from the coarsest to the finest.
             self._restarts += 1
-            finer = blocked or (self._restarts % 3 and climb.router.nodes < SEARCH.refinable_nodes)
-            settings = climb.router.settings.refined() if finer else settings
-        self._climb = Climb(self._problem, replace(settings, seed=self._restarts), budget)
-        _log.info("built a roadmap of %d nodes", self._climb.router.nodes)
+            finer = blocked or (self._restarts % 3 and search.router.nodes < SEARCH.refinable_nodes)
+            settings = search.router.settings.refined() if finer else settings
+        self._search = RoadmapSearch(self._problem, replace(settings, seed=self._restarts), budget)
+        _log.info("built a roadmap of %d nodes", self._search.router.nodes)
         self._timed_at = -math.inf
-        return self._climb
+        return self._search
 
     def _timed(self, budget: Budget) -> Iterator[Floats]:
-        if not self._pending or self._climb is None:
+        if not self._pending or self._search is None:
             return
-        self._pending, climb, started = False, self._climb, time.monotonic()
-        router, first = climb.router, self._timed_at == -math.inf
+        self._pending, search, started = False, self._search, time.monotonic()
+        router, first = search.router, self._timed_at == -math.inf
         self._timed_at = router.effort
-        if climb.routed < self._best_level() - 4 and not first:
+        if search.routed < self._best_level() - 4 and not first:
             return
-        _log.info("timing routes of level %g", climb.routed)
-        router.fix(budget)
-        if climb.routed >= self.best_routed:
-            self.best, self.best_routed = router, climb.routed
-        found = self._highest(router, climb, budget)
+        _log.info("timing routes of level %g", search.routed)
+        router.freeze_order(budget)
+        if search.routed >= self.best_routed:
+            self.best, self.best_routed = router, search.routed
+        found = self._highest(router, search, budget)
         if first:
             router.calibrate(budget)
         if found is not None:
             yield found
         self._timing_seconds = time.monotonic() - started
 
-    def _highest(self, router: Router, climb: Climb, budget: Budget) -> Floats | None:
+    def _highest(self, router: Router, search: RoadmapSearch, budget: Budget) -> Floats | None:
         """The trajectory at the highest level above the best so far, by galloping bisection."""
-        top = min(self._problem.top, int(climb.routed) if climb.scheduled else self._problem.top)
+        top = min(
+            self._problem.max_level,
+            int(search.routed) if search.scheduled else self._problem.max_level,
+        )
         reached, step, best = self._best_level(), 1, None
-        level = min(max(int(climb.routed), reached + 1), top)
+        level = min(max(int(search.routed), reached + 1), top)
         while reached < level <= top:
-            if (found := router.timed(level, budget)) is None:
+            if (found := router.trajectory_at(level, budget)) is None:
                 top = level - 1
                 level = min(max(level - step, (reached + level + 1) // 2), top)
             else:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError
 from trstl_planner.monitor.stl.offline import measure
-from trstl_planner.synthesis.levels.meta_agents import MetaAgents
+from trstl_planner.synthesis.levels.partition import MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.search.bisection import Optimum, Search

@@ -42,7 +42,7 @@ class Levels:
         self._known: dict[Node, Ints] = {}
 
     def of_instances(self, goal: Goal) -> Ints:
-        """The level of each instance, at most `problem.top`."""
+        """The level of each instance, at most `problem.max_level`."""
         first, last = instances(self._problem, goal)
         levels = self._of(goal.node)
         if self._sync:
@@ -51,7 +51,7 @@ class Levels:
                 holds[self._offset + goal.steps(self._problem.end)[1] + 1 :] = True
             levels = self._runs(holds, beyond=_ENDLESS)
         own = levels[self._offset + first : self._offset + max(first, last + 1)]
-        return np.minimum(own, self._problem.top)
+        return np.minimum(own, self._problem.max_level)
 
     def _of(self, node: Node) -> Ints:
         if node not in self._known:

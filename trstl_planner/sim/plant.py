@@ -19,7 +19,7 @@ class _Body:
 
     def __init__(self, mission: Mission, name: str, delay: float, seed: int) -> None:
         self.agent = agent = mission.agents[name]
-        self._robot = mission.robots.get(name)
+        self._robot = mission.double_integrators.get(name)
         self.delay = delay
         self.state = agent.initial_state
         self.command = np.zeros(len(agent.inputs))
@@ -30,15 +30,17 @@ class _Body:
     def move(self, since: float, until: float, dt: float) -> None:
         """Follow the command for as long as it lasts, and then brake."""
         since = max(since, self.delay)
-        if self._robot is None or until - since < STEP_TOLERANCE * dt:
+        if not self.agent.is_continuous or until - since < STEP_TOLERANCE * dt:
             return
         held_until = min(max(self.expires, since), until)
         self.state = self.agent.advance(self.state, self.command, held_until - since)
-        if held_until < until:
-            self.state = brake_for(self._robot, self.state, until - held_until)
+        if (rest := until - held_until) > 0 and self._robot:
+            self.state = brake_for(self._robot, self.state, rest)
+        elif rest > 0:
+            self.state = self.agent.advance(self.state, self.agent.brake(self.state, rest), rest)
 
     def end_step(self, time: float, dt: float, noise: float) -> None:
-        """Take the step's push. A model, which exists only at the samples, moves here too."""
+        """Take the step's push. A linear system exists only at samples, so it moves here too."""
         push = noise * self._random.standard_normal(self.agent.dimensions)
         active = (time - self.delay) / dt
         if active < (STEP_TOLERANCE if self.agent.is_continuous else 1 - STEP_TOLERANCE):

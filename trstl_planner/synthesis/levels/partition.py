@@ -21,9 +21,9 @@ from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.collision.bodies import Body, separation_steps
 from trstl_planner.synthesis.model.collision.constraints import CollisionModel
 from trstl_planner.synthesis.model.graph import LiteralInterval
-from trstl_planner.synthesis.model.levels import VIOLATED
 from trstl_planner.synthesis.model.motion import coasting, obeys_limits, roll_out
 from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.model.robustness import VIOLATED
 from trstl_planner.synthesis.model.split import columns_of, meta_agents_of, part_of
 from trstl_planner.synthesis.settings import SEARCH
 
@@ -50,8 +50,8 @@ class MetaAgents:
         agents = problem.mission.agents.values()
         solid = any(agent.radius > 0 for agent in agents)
         #: Whether robots can be in each other's way.
-        self.crowded = len(agents) > 1 and (solid or bool(problem.stale))
-        self._share_space = self.crowded and len(self._groups) > 1
+        self.interacting = len(agents) > 1 and (solid or bool(problem.stale))
+        self._share_space = self.interacting and len(self._groups) > 1
         self.is_small = len(agents) <= SEARCH.few_robots
         #: The agents of the last group that was proven to have no trajectory at some level.
         self.blocked: tuple[str, ...] = ()
@@ -84,7 +84,7 @@ class MetaAgents:
 
     def upper_bound(self, budget: Budget, thorough: bool = True, reached: int = VIOLATED) -> int:
         """A level above which there is surely no trajectory. It needs no solver."""
-        highest = self.problem.top
+        highest = self.problem.max_level
         with budget.enforced():
             for meta in sorted(self.members, key=lambda t: t.first_bound):
                 # A bound is followed to one below the best plan, to see if that plan beats it.
@@ -98,7 +98,7 @@ class MetaAgents:
         return highest
 
     def refuted(self, level: int) -> bool:
-        if level > self.problem.top:
+        if level > self.problem.max_level:
             return True
         return self.is_small and any(meta.refuted(level) for meta in self.members)
 
@@ -133,7 +133,7 @@ class MetaAgents:
         rolled = self.parts(roll_out(problem, seed[problem.now :]))
         apart = separation_steps(problem.mission, level)
         for i, meta, collision in self._in_turn(parts, self._order):
-            part, convex = parts[i], meta.is_convex and not self.crowded
+            part, convex = parts[i], meta.is_convex and not self.interacting
             feasible = np.abs(rolled[i] - part).max() < 1e-7 and obeys_limits(meta.problem, part)
             if feasible and meta.meets(level, rolled[i], collision):
                 parts[i] = rolled[i]

@@ -2,7 +2,7 @@ import pytest
 from rclpy.validate_topic_name import validate_topic_name
 
 from trstl_planner.errors import InputError
-from trstl_planner.ros.fleet import open_mission
+from trstl_planner.ros.missions import open_mission
 from trstl_planner.traces.topic_names import topic_names
 
 

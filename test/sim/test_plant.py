@@ -5,7 +5,7 @@ import pytest
 
 from trstl_planner.errors import InputError
 from trstl_planner.mission.loader import parse_mission
-from trstl_planner.sim.world import World
+from trstl_planner.sim.plant import World
 
 MISSION = parse_mission("""
 dt: 0.5
