@@ -99,3 +99,15 @@ def test_a_runs_environment_leads_nowhere_else(monkeypatch):
     environment = local_environment(7)
     assert environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
     assert "ROS_STATIC_PEERS" not in environment
+
+
+@pytest.mark.slow
+def test_a_stalled_robot_stands_and_then_goes_on(lab):
+    out = lab.folder / "stalled.csv"
+    run = lab.run(*RUN, "corner", "--stall=rover=1+2", "--time-scale=2", "--json", "--out", out)
+    lab.probe.until(lambda: run.poll() is not None, "the run")
+    trace = read_csv(out)
+    places = trace.rows(["rover.x", "rover.y"])
+    standing = places[(trace.times >= 1) & (trace.times <= 3)]
+    assert (standing == standing[0]).all()
+    assert (places[0] != standing[0]).any() and (places[-1] != standing[0]).any()

@@ -13,7 +13,9 @@ from trstl_planner.files import PathLike
 from trstl_planner.milp.solve import check_solver
 from trstl_planner.mission.model import Mission
 from trstl_planner.sim import simulate as closed_loop
+from trstl_planner.sim.plant import World
 from trstl_planner.sim.simulate import Execution
+from trstl_planner.sim.stalls import Stall, Stalls
 from trstl_planner.synthesis import export, planner
 from trstl_planner.synthesis.results import Encoding, Options, Plan, Progress
 from trstl_planner.synthesis.tradeoff import margin_tradeoff
@@ -60,6 +62,8 @@ def simulate(
     delays: Mapping[str, float] | None = None,
     noise: float = 0.0,
     seed: int = 0,
+    stalls: Mapping[str, Stall | Sequence[Stall]] | None = None,
+    random_stalls: tuple[float, float] | None = None,
     encoding: Encoding = "levels",
     solver: str = "highs",
     time_limit: float | None = None,
@@ -68,12 +72,26 @@ def simulate(
 ) -> Execution:
     """Simulate the closed loop. Agents in `delays` start late, and `noise` pushes them each step.
 
+    `stalls` gives an agent one (at, for) or a list of them, and `random_stalls` is (every, mean).
     `progress` is called with each step and the last one.
     """
     options = _options(encoding, solver, time_limit, duration)
     return closed_loop.simulate(
-        a_mission(mission), options, delays=delays, noise=noise, seed=seed, progress=progress
+        a_mission(mission),
+        options,
+        delays=delays,
+        noise=noise,
+        seed=seed,
+        stalls=Stalls.of(stalls, random_stalls),
+        progress=progress,
     )
+
+
+def checked_stalls(mission: Mission, entries: Sequence[str], random: Sequence[str]) -> Stalls:
+    """Stalls from their text. Raises if they do not suit the mission."""
+    stalls = Stalls.parse(entries, random)
+    World(mission, stalls=stalls)
+    return stalls
 
 
 def export_model(path: PathLike, mission: Mission, found: Plan, **solving: Any) -> None:

@@ -163,7 +163,7 @@ def add_seed(parser: ArgumentParser) -> None:
 
 
 def add_execution(parser: ArgumentParser) -> None:
-    """`--delay` (see `inputs.delays_from`), `--noise`, `--seed` and `--duration`."""
+    """`--delay` (see `inputs.delays_from`), the stalls, `--noise`, `--seed` and `--duration`."""
     parser.add_argument(
         "--delay",
         type=pair("AGENT=SECONDS, such as uav2=0.2", not_negative),
@@ -171,6 +171,21 @@ def add_execution(parser: ArgumentParser) -> None:
         default=[],
         metavar="AGENT=S",
         help="this agent starts S seconds late; repeat it for others",
+    )
+    parser.add_argument(
+        "--stall",
+        dest="stalls",
+        action="append",
+        default=[],
+        metavar="AGENT=AT+FOR",
+        help="this robot stops dead at AT seconds, and stands FOR seconds or inf; repeatable",
+    )
+    parser.add_argument(
+        "--random-stalls",
+        type=lambda text: text.split(","),
+        default=[],
+        metavar="EVERY,MEAN",
+        help="each robot stalls once in EVERY seconds of driving, for MEAN seconds on average",
     )
     parser.add_argument(
         "--noise",

@@ -106,10 +106,12 @@ class PlannerParameters(ListenerParameters):
 class SimulatorParameters(CommonParameters):
     agents: tuple[str, ...] = _parameter((), "The agents to simulate here. Empty is all of them.")
     delays: tuple[str, ...] = _parameter((), "Late starts, each as AGENT=SECONDS.")
+    stalls: tuple[str, ...] = _parameter((), "Stops on the way, each as AGENT=AT+FOR seconds.")
+    random_stalls: tuple[str, ...] = _parameter((), "EVERY,MEAN: seconds of driving, of standing.")
     noise: float = _parameter(
         0.0, "The standard deviation, in metres, of a push on each position, each step.", least=0
     )
-    seed: int = _parameter(0, "For the pushes.", least=0)
+    seed: int = _parameter(0, "For the pushes and the random stalls.", least=0)
     yaw: float = _parameter(0.0, "The heading of every agent, in radians.", least=-math.inf)
     rate: float = _parameter(50.0, "The most odometry messages a second, besides one each step.")
     reliability: str = _parameter(

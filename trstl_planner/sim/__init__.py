@@ -1,1 +1,1 @@
-"""Simulated robots, with delays and noise. Start at `simulate.py`."""
+"""Simulated robots, with delays, stalls and noise. Start at `simulate.py`."""

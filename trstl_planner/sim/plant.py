@@ -1,4 +1,4 @@
-"""Simulated robots: exact dynamics, late starts and seeded noise."""
+"""Simulated robots: exact dynamics, late starts, stalls and seeded noise."""
 
 import hashlib
 import math
@@ -12,12 +12,18 @@ from trstl_planner.control.tracking.feedback import brake_for
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
+from trstl_planner.sim.stalls import NO_STALLS, StallClock, Stalls
+
+#: The speed and acceleration below which a robot is not driving.
+_AT_REST = 1e-3
 
 
 class _Body:
     """One agent, with the command that it holds and its own stream of pushes."""
 
-    def __init__(self, mission: Mission, name: str, delay: float, seed: int) -> None:
+    def __init__(
+        self, mission: Mission, name: str, delay: float, seed: int, stalls: Stalls
+    ) -> None:
         self.agent = agent = mission.agents[name]
         self._robot = mission.double_integrators.get(name)
         self.delay = delay
@@ -26,10 +32,35 @@ class _Body:
         self.expires = -math.inf
         digest = hashlib.sha256(f"{seed} {name}".encode()).digest()
         self._random = np.random.default_rng(list(digest))
+        self.stalls = StallClock(
+            stalls if self._robot else NO_STALLS, name, np.random.default_rng([*digest, 1])
+        )
+        #: The seconds for which it has acted on its commands.
+        self.active = 0.0
 
     def move(self, since: float, until: float, dt: float) -> None:
+        """Drive, but for the stalls. One that begins at `until` has stopped the robot by then."""
+        rounding, driven = STEP_TOLERANCE * dt, 0.0
+        since = min(max(since, self.delay), until)
+        while True:
+            self.stalls.advance(since, driven, rounding)
+            if stalled := since < self.stalls.ends:
+                self.state = self.agent.standing(self.state)
+            if since >= until:
+                return
+            motion = [
+                *self.state[self.agent.velocity_indices],
+                *self.command * (self.expires > since),
+            ]
+            driving = not stalled and max(map(abs, motion), default=0.0) > _AT_REST
+            stop = min(until, self.stalls.next_change(since, driving))
+            if not stalled:
+                self._drive(since, stop, dt)
+                self.active += stop - since
+            since, driven = stop, (stop - since) * driving
+
+    def _drive(self, since: float, until: float, dt: float) -> None:
         """Follow the command for as long as it lasts, and then brake."""
-        since = max(since, self.delay)
         if not self.agent.is_continuous or until - since < STEP_TOLERANCE * dt:
             return
         held_until = min(max(self.expires, since), until)
@@ -43,7 +74,8 @@ class _Body:
         """Take the step's push. A linear system exists only at samples, so it moves here too."""
         push = noise * self._random.standard_normal(self.agent.dimensions)
         active = (time - self.delay) / dt
-        if active < (STEP_TOLERANCE if self.agent.is_continuous else 1 - STEP_TOLERANCE):
+        least = STEP_TOLERANCE if self.agent.is_continuous else 1 - STEP_TOLERANCE
+        if active < least or time < self.stalls.ends:
             return
         if not self.agent.is_continuous:
             command = self.command * (self.expires > time - dt)
@@ -68,14 +100,17 @@ class World:
         delays: Mapping[str, float] | None = None,
         noise: float = 0.0,
         seed: int = 0,
+        stalls: Stalls = NO_STALLS,
         timeout: float = Settings.command_timeout,
     ) -> None:
         delays = delays or {}
         self.agents = tuple(mission.agents if agents is None else agents)
-        for name in (*self.agents, *delays):
+        for name in (*self.agents, *delays, *stalls.scripted):
             if name not in mission.agents:
                 hint = did_you_mean(name, mission.agents)
                 raise InputError(f"The mission has no agent '{name}'.{hint}", mission.source)
+        for name in stalls.scripted.keys() - mission.double_integrators.keys():
+            raise InputError(f"'{name}' has no velocity, so it cannot stall.", mission.source)
         for name, delay in delays.items():
             if not 0 <= delay < math.inf:
                 cause = f"The delay of '{name}' must be 0 s or more, and finite, not {delay}."
@@ -88,18 +123,16 @@ class World:
         self._timeout = timeout
         self._step = 0
         self._bodies = {
-            name: _Body(mission, name, delays.get(name, 0.0), seed) for name in self.agents
+            name: _Body(mission, name, delays.get(name, 0.0), seed, stalls) for name in self.agents
         }
 
     def state(self, agent: str) -> Floats:
         """The agent's states: for a double integrator, its position and then its velocity."""
         return self._bodies[agent].state.copy()
 
-    def share_active(self, agent: str) -> float:
-        """For what share of the coming step the agent will act on its commands."""
-        body = self._bodies[agent]
-        share = round(min(max((self.time - body.delay) / self._dt + 1, 0.0), 1.0), 6)
-        return share if body.agent.is_continuous else math.floor(share)
+    def active(self, agent: str) -> float:
+        """For how many seconds in all the agent has been neither late to start nor stalled."""
+        return self._bodies[agent].active
 
     def command(self, agent: str, inputs: Floats) -> None:
         """Hold these inputs from now on, cut to the agent's limit. NaN counts as no command."""

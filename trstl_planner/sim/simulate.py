@@ -17,6 +17,7 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.sim.plant import World
+from trstl_planner.sim.stalls import NO_STALLS, Stalls
 from trstl_planner.synthesis.mpc.replanner import run_length
 from trstl_planner.synthesis.results import Options
 from trstl_planner.traces.trace import Trace
@@ -26,7 +27,7 @@ from trstl_planner.traces.trace import Trace
 class Execution:
     """What happened. There is no trace, and so no verdict, if the robots could not start."""
 
-    #: States, and the inputs that took effect: an agent has none until its delay has passed.
+    #: States, and the inputs that took effect: an agent has none while it is late or stalled.
     trace: Trace | None
     verdict: Verdict | None
     replan_time: ReplanTime = field(default_factory=ReplanTime)
@@ -44,6 +45,7 @@ def simulate(
     delays: Mapping[str, float] | None = None,
     noise: float = 0.0,
     seed: int = 0,
+    stalls: Stalls = NO_STALLS,
     duration: float | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Execution:
@@ -55,7 +57,7 @@ def simulate(
     called with each step and the last one. Planning takes no simulated time.
     """
     options = options or Options()
-    world = World(mission, delays=delays, noise=noise, seed=seed, timeout=math.inf)
+    world = World(mission, delays=delays, noise=noise, seed=seed, stalls=stalls, timeout=math.inf)
     end = last_step(mission, options.duration if duration is None else duration)
     settings = Settings(max_period=mission.dt, allow_partial=True)
     controller = Controller(InlineSolver(mission, options, end), settings)
@@ -98,8 +100,12 @@ def lockstep(controller: Controller, world: World) -> Iterator[tuple[Floats, Sta
             assert command.acceleration is not None
             world.command(name, command.acceleration)
             row[mission.state_columns(name)] = world.state(name)
-            row[mission.input_columns(name)] = command.acceleration * world.share_active(name)
+            row[mission.input_columns(name)] = command.acceleration
+        before = {name: world.active(name) for name in mission.agents}
         world.advance(mission.dt)
+        for name, agent in mission.agents.items():
+            share = round((world.active(name) - before[name]) / mission.dt, 6)
+            row[mission.input_columns(name)] *= share if agent.is_continuous else math.floor(share)
         yield row, status
         if tick.state is State.FINISHED:
             return

@@ -19,16 +19,20 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Outcome:
+    from trstl_planner.api.planning import checked_stalls
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output.execution import execution_outcome
 
     mission = inputs.mission_from(args)
+    stalls = checked_stalls(mission, args.stalls, args.random_stalls)
     with progress("simulating") as show:
         execution = trstl.simulate(
             mission,
             delays=inputs.delays_from(args, mission),
             noise=args.noise,
             seed=args.seed,
+            stalls=stalls.scripted,
+            random_stalls=stalls.random,
             progress=lambda step, last: show(f"step {step} of {last}"),
             **inputs.solving_from(args),
         )

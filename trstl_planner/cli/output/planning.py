@@ -55,7 +55,10 @@ def plan_facts(mission: Mission, plan: trstl.Plan) -> dict[str, str]:
 
 def optimality(mission: Mission, plan: trstl.Plan) -> str:
     if plan.status == "optimal":
-        return "This plan is proven the best."
+        solid = any(agent.radius and agent.dimensions > 1 for agent in mission.agents.values())
+        return "This plan is proven the best" + (
+            ", for robots with square corners." if solid else "."
+        )
     bound = quantity(plan.upper_bound, unit_of(mission.objective))
     return _UNPROVEN.replace(".", f": the upper bound is {bound}.", 1)
 

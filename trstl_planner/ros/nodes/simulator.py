@@ -19,6 +19,7 @@ from trstl_planner.ros.nodes.base import BEST_EFFORT, NANO, RELIABLE, LoopNode, 
 from trstl_planner.ros.parameters import SimulatorParameters, parse_delays
 from trstl_planner.sim.plant import World
 from trstl_planner.sim.playback import Playback
+from trstl_planner.sim.stalls import Stalls
 from trstl_planner.traces.topic_names import topic_names
 
 #: Seconds of wall time: between `/clock` messages, and for which the clock waits for a command.
@@ -128,6 +129,7 @@ class Simulator(LoopNode):
             delays=parse_delays(given.delays),
             noise=given.noise,
             seed=given.seed,
+            stalls=Stalls.parse(given.stalls, given.random_stalls),
             timeout=given.command_timeout,
         )
         if given.time_scale:

@@ -64,7 +64,7 @@ class Repair {
     return Outcome::solved;
   }
 
-  // The pair whose conflict has been the hardest to resolve at this level, and where it was.
+  // Of the pairs that have been stuck at this level, the worst, and where it was.
   struct Deadlock {
     int one = -1, other = -1;
     Vec place;
@@ -165,7 +165,7 @@ class Repair {
       price(robot, other) += PRICE_RISE * instance_.settings.conflict_cost;
       price(other, robot) += PRICE_RISE * instance_.settings.conflict_cost;
       const float reached = std::min(price(robot, other), price(other, robot));
-      if (reached > deadlock_.price) deadlock_ = {robot, other, place, reached};
+      if (reached > std::max<float>(deadlock_.price, STUCK * instance_.settings.conflict_cost)) deadlock_ = {robot, other, place, reached};
     }
     return true;
   }
