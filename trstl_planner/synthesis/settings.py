@@ -25,6 +25,17 @@ class SearchSettings:
     #: A roadmap is given up after this many times the effort of its last success, or this much.
     restart_factor: float = 4.0
     restart_effort: float = 1e5
+    restart_growth: float = 1.5
+    #: The time that is kept back for the last check, as a multiple of what the one before took.
+    check_reserve: float = 1.3
+    #: Routes first rise to the estimated level in this many steps. A dense fleet ends far below
+    #: the estimate, so it takes a step for every so many pairs of robots.
+    first_steps: int = 8
+    pairs_per_step: int = 3000
+    #: The levels by which timing may differ from its routes.
+    timing_error: int = 4
+    #: An itinerary that is late by this share of the plan is replaced by fixed time windows.
+    hopeless_lateness: float = 0.1
     #: A finer roadmap is tried only if the present one has fewer nodes than this.
     refinable_nodes: int = 4000
     #: Routes take no shortcuts, so a robot may be routed this much faster than its limit.

@@ -9,6 +9,7 @@ A trajectory obeys the dynamics, and keeps the robots clear of walls and each ot
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -89,7 +90,9 @@ class Router:
         ]
         self._instance_of = {name: one for one in self._instances for name in one.index}
         steps = problem.last - problem.now
-        self._sequencer = Sequencer(self._travel, problem.max_level, steps, settings)
+        self._sequencer = Sequencer(
+            partial(_travel, self._instance_of), problem.max_level, steps, settings
+        )
         self._resting = coasting(problem)
 
     def _alternatives(self, goal: Goal) -> list[Tasks]:
@@ -97,9 +100,6 @@ class Router:
             return []
         ways = alternatives_of(self.problem, goal, self.settings.alternatives)
         return [tasks for way in ways for tasks in tasks_of(way, self._owners)]
-
-    def _travel(self, agent: str, source: Region | None, target: Region) -> float:
-        return self._instance_of[agent].travel(agent, source, target)
 
     @property
     def nodes(self) -> int:
@@ -178,6 +178,12 @@ class Router:
                 names = tuple(one.agents[i].name for i in sorted(pair))
                 return Deadlock(names, tuple(place[: one.agents[0].dimensions].tolist()))
         return None
+
+
+def _travel(
+    instances: dict[str, Instance], agent: str, source: Region | None, target: Region
+) -> float:
+    return instances[agent].travel(agent, source, target)
 
 
 def _owners(problem: Problem, reads: dict[Literal, Ints]) -> dict[Literal, str]:

@@ -56,7 +56,7 @@ class Search:
         self.upper = self._reach_bound = metas.problem.max_level
         self._observer, self._confirm, self._use_all_time = observer, confirm, use_all_time
         self._routing, self._heuristic = (
-            Routing(metas.problem, lambda: self.level),
+            Routing(metas.problem),
             Heuristic(metas),
         )
         self._started = self._progressed = time.monotonic()
@@ -196,6 +196,7 @@ class Search:
         judged = found if isinstance(found, Candidate) else self.metas.judged(found)
         if judged.level > self.level:
             self.best, self._progressed = judged, time.monotonic()
+            self._routing.level = judged.level
             # The other bounds hold for the model's square corners, which this plan has beaten.
             self.upper = self.upper if judged.level <= self.upper else self._reach_bound
             self._report()

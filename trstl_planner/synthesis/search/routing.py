@@ -2,6 +2,7 @@
 
 import logging
 import math
+import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -12,9 +13,11 @@ from trstl_planner.synthesis.fleet.router import Deadlock, Router
 from trstl_planner.synthesis.fleet.settings import RouterSettings
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.goals import Goal
 from trstl_planner.synthesis.model.motion import coasting
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.model.split import agents_of, meta_agents_of, part_of
+from trstl_planner.synthesis.model.robustness import VIOLATED
+from trstl_planner.synthesis.model.split import Group, agents_of, meta_agents_of, part_of
 from trstl_planner.synthesis.settings import SEARCH
 
 _log = logging.getLogger(__name__)
@@ -27,24 +30,24 @@ class RoadmapSearch:
         self.router = router = Router(problem, settings, budget)
         #: Meta-agents whose tasks the router cannot time by itself get their windows at each level.
         self.scheduled: list[MetaAgent] = []
-        without_mutexes, estimate = (
-            replace(problem, goals=tuple(router.goals)),
-            float(problem.max_level),
-        )
+        without_mutexes = replace(problem, goals=tuple(router.goals))
+        estimate = float(problem.max_level)
         groups = meta_agents_of(without_mutexes)
         group_of = {name: group for group in groups for name in group}
-        goals = {group: [] for group in groups}  # type: ignore[var-annotated]
+        goals: dict[Group, list[Goal]] = {group: [] for group in groups}
         for goal in router.goals:
             goals[group_of[min(agents_of(goal.node), default=groups[0][0])]].append(goal)
         for group, own in goals.items():
             reach = router.assign(group, own) if all(map(router.goals.get, own)) else -math.inf
-            if reach < -0.1 * problem.last:
+            if reach < -SEARCH.hopeless_lateness * problem.last:
                 self.scheduled.append(MetaAgent(part_of(without_mutexes, group)))
             else:
                 estimate = min(estimate, reach)
         #: The highest level with routes, the next to try, and the lowest that is out of reach.
-        self.routed, self._aim, self._unreachable = -SEARCH.least_step, 0.0, problem.max_level + 8.0
-        self._step = max(1.0, estimate // max(8, len(group_of) ** 2 / 3000))
+        self.routed, self._aim = -SEARCH.least_step, 0.0
+        self._unreachable = problem.max_level + 2.0 * SEARCH.timing_error
+        steps = max(SEARCH.first_steps, len(group_of) ** 2 / SEARCH.pairs_per_step)
+        self._step = max(1.0, estimate // steps)
         self._assigned: int | None = None
         #: The effort spent when the last routes were found, and when the present level was begun.
         self.succeeded = self._begun = 0.0
@@ -85,8 +88,9 @@ class RoadmapSearch:
 
 
 class Routing:
-    def __init__(self, problem: Problem, best_level: Callable[[], int]) -> None:
-        self._best_level = best_level
+    def __init__(self, problem: Problem) -> None:
+        #: The best level so far, by any means. The caller keeps it up to date.
+        self.level = VIOLATED
         self._problem, self._settings = problem, RouterSettings()
         self._search: RoadmapSearch | None = None
         self._restarts = 0
@@ -96,18 +100,18 @@ class Routing:
         #: The worst conflict while there were no routes at all.
         self.deadlock: Deadlock | None = None
         self._pending = False
-        #: The effort when routes were last timed, and the seconds that it took, check included.
-        self._timed_at, self._timing_seconds = -math.inf, 0.0
+        #: The effort when routes were last timed, and the seconds to keep back for doing so again.
+        self._timed_at, self._reserve = -math.inf, 0.0
 
     def search(self, effort: float, time_left: Callable[[], Budget]) -> Iterator[Floats]:
         """Better and better trajectories. Time is kept back to check the last of them."""
         spent = 0.0
-        while spent < effort and (budget := time_left()).left > 1.3 * self._timing_seconds:
+        while spent < effort and (budget := time_left()).left > self._reserve:
             search = self._current(budget)
             if search.exhausted:
                 break
             before = search.router.effort
-            with budget.at_most(budget.left - 1.3 * self._timing_seconds).enforced() as rest:
+            with budget.at_most(budget.left - self._reserve).enforced() as rest:
                 self._pending |= search.advance(min(SEARCH.slice_effort, effort - spent), rest)
             spent += search.router.effort - before + 1
             if search.routed < 0:
@@ -115,7 +119,7 @@ class Routing:
             problem = self._problem
             cost = SEARCH.check_effort * len(problem.mission.agents) * problem.size
             due = search.router.effort - self._timed_at > SEARCH.check_interval * cost
-            if due or self._best_level() < 0 or self._is_stuck(search):
+            if due or self.level < 0 or self._is_stuck(search):
                 yield from self._timed(budget)
         yield from self._timed(time_left())
 
@@ -125,7 +129,7 @@ class Routing:
 
     def _least_effort(self) -> float:
         robots = len(self._problem.mission.agents)
-        return SEARCH.restart_effort * 1.5**self._restarts * max(1.0, robots / 4)
+        return SEARCH.restart_effort * SEARCH.restart_growth**self._restarts * max(1.0, robots / 4)
 
     def _current(self, budget: Budget) -> RoadmapSearch:
         search, settings = self._search, self._settings
@@ -148,7 +152,7 @@ class Routing:
         self._pending, search, started = False, self._search, time.monotonic()
         router, first = search.router, self._timed_at == -math.inf
         self._timed_at = router.effort
-        if search.routed < self._best_level() - 4 and not first:
+        if search.routed < self.level - SEARCH.timing_error and not first:
             return
         _log.info("timing routes of level %g", search.routed)
         router.freeze_order(budget)
@@ -159,15 +163,12 @@ class Routing:
             router.calibrate(budget)
         if found is not None:
             yield found
-        self._timing_seconds = time.monotonic() - started
+        self._reserve = SEARCH.check_reserve * (time.monotonic() - started)
 
     def _highest(self, router: Router, search: RoadmapSearch, budget: Budget) -> Floats | None:
         """The trajectory at the highest level above the best so far, by galloping bisection."""
-        top = min(
-            self._problem.max_level,
-            int(search.routed) if search.scheduled else self._problem.max_level,
-        )
-        reached, step, best = self._best_level(), 1, None
+        top = min(self._problem.max_level, int(search.routed) if search.scheduled else sys.maxsize)
+        reached, step, best = self.level, 1, None
         level = min(max(int(search.routed), reached + 1), top)
         while reached < level <= top:
             if (found := router.trajectory_at(level, budget)) is None:
