@@ -54,11 +54,12 @@ def _reasons(problem: Problem, deadlock: Deadlock | None, budget: Budget) -> tup
         return (
             f"The mission can be met, but not with a margin of {problem.margin:g}. Lower 'margin'.",
         )
-    if deadlock and set(deadlock.robots) <= set(problem.mission.agents):
-        alone = (part_of(problem, meta) for meta in meta_agents_of(problem))
-        if len(meta_agents_of(problem)) > 1 and all(
-            _feasible(one, budget.share(0.2)) for one in alone
-        ):
+    if deadlock and not set(deadlock.robots) <= set(problem.mission.agents):
+        deadlock = None
+    if deadlock:
+        metas = meta_agents_of(problem)
+        alone = (part_of(problem, meta) for meta in metas)
+        if len(metas) > 1 and all(_feasible(one, budget.share(0.2)) for one in alone):
             return (
                 f"{_listed(deadlock.robots)} cannot pass each other: they meet near "
                 f"{_place(deadlock)}, and neither has the room and the time to make way.",
@@ -72,7 +73,7 @@ def _reasons(problem: Problem, deadlock: Deadlock | None, budget: Budget) -> tup
         )
     if len(tasks) > 1:
         conflict = (f"The tasks {_listed(tasks)} cannot all be met together.",)
-        if deadlock is None or not set(deadlock.robots) <= set(problem.mission.agents):
+        if deadlock is None:
             return conflict
         return (
             *conflict,

@@ -93,6 +93,12 @@ class Shape:
             return box.x[0], box.y[0], box.x[1], box.y[1]
         return self.footprint.bounds
 
+    def corners(self, dimensions: int) -> Floats:
+        """The lowest and the highest corner of the bounding box, as a (2, dimensions) array."""
+        west, south, east, north = self.bounds
+        bottom, top = self.z or (-math.inf, math.inf)
+        return np.array([[west, south, bottom], [east, north, top]])[:, :dimensions]
+
     @property
     def is_round(self) -> bool:
         """Whether it is a circle, so that its convex pieces only approximate it."""

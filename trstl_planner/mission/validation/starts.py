@@ -18,7 +18,7 @@ _ROUNDING = 1e-9
 
 
 def start_position(agent: Agent) -> Floats:
-    return agent.initial_state[[agent.states.index(axis) for axis in AXES[: agent.dimensions]]]
+    return agent.initial_state[agent.position_indices]
 
 
 def check_starts(mission: Mission, nodes: Mapping[str, Node], hints: Mapping[str, str]) -> None:

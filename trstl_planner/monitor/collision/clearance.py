@@ -98,7 +98,7 @@ class _Search:
 
     def obstacles(self, fleet: Bodies, shapes: list[tuple[str, Shape]]) -> None:
         lower, upper = fleet.motion.boxes
-        corners = np.array([_bounds(shape) for _, shape in shapes])[..., : lower.shape[-1]]
+        corners = np.array([shape.corners(lower.shape[-1]) for _, shape in shapes])
         stretches = grouped((lower, upper), _STRETCH)
 
         def floors(boxes: tuple[Floats, Floats], around: Floats, radii: Floats) -> Floats:
@@ -172,9 +172,3 @@ class _Search:
         rounding = TOUCH if inside or radius else 16 * np.spacing(1 + np.abs(curve).sum())
         self.offer(Clearance(float(gap), fleet.names[agents[best]], name, time), rounding)
         return gaps
-
-
-def _bounds(shape: Shape) -> list[list[float]]:
-    west, south, east, north = shape.bounds
-    bottom, top = shape.z or (-math.inf, math.inf)
-    return [[west, south, bottom], [east, north, top]]

@@ -13,6 +13,7 @@ from operator import or_
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from trstl_planner.arrays import Floats
 from trstl_planner.deadline import check_time
@@ -33,13 +34,14 @@ def cannot_pass(mission: Mission, pair: Sequence[str], windows: TimeWindows) -> 
     if any(_furthest(a, b) < sum(radii) - 1e-9 for a, b in together):
         return True
     cell = min(radii) / BOUNDS.pair_resolution
+    walls = shapely.union_all([shape.footprint for shape in mission.obstacles.values()])
+    floor = mission.workspace.footprint - walls
     rooms = [
-        _room(mission, r - cell * 0.71, own[0].lower)
+        _room(floor, r - cell * 0.71, own[0].lower)
         for r, own in zip(radii, (ours, theirs), strict=True)
     ]
-    lower, upper = np.reshape(shapely.total_bounds(rooms), (2, 2)) + np.array([[-1], [1]]) * sum(
-        radii
-    )
+    lower, upper = np.reshape(shapely.total_bounds(rooms), (2, 2))
+    lower, upper = lower - sum(radii), upper + sum(radii)
     if not np.prod((upper - lower) / cell) <= BOUNDS.pair_cells:
         return False
     grid = Grid(tuple(lower), tuple(upper), (), 0.0, cell)
@@ -60,12 +62,10 @@ def _furthest(one: TimeWindow, other: TimeWindow) -> float:
     return float(np.linalg.norm(np.maximum(one.upper - other.lower, other.upper - one.lower)))
 
 
-def _room(mission: Mission, radius: float, start: Floats) -> shapely.Geometry:
+def _room(floor: BaseGeometry, radius: float, start: Floats) -> shapely.Geometry:
     """Where a centre can be, in the part of the map that holds the start."""
-    assert mission.workspace is not None
-    walls = shapely.union_all([shape.footprint for shape in mission.obstacles.values()])
     # Shapely's offsets are good to a hundredth of the distance.
-    parts = shapely.get_parts((mission.workspace.footprint - walls).buffer(-0.98 * radius))
+    parts = shapely.get_parts(floor.buffer(-0.98 * radius))
     return shapely.union_all(parts[shapely.intersects_xy(parts, *start)])
 
 

@@ -32,22 +32,16 @@ class Floor:
 
 def extent_of(mission: Mission, dimensions: int, places: Floats, radius: float) -> Extent:
     """The workspace's box. Where that has no end, a box around the places and the obstacles."""
-    corners = np.vstack([places, *(_box(s, dimensions) for s in mission.obstacles.values())])
+    corners = np.vstack([places, *(s.corners(dimensions) for s in mission.obstacles.values())])
     corners = np.where(np.isfinite(corners), corners, places[0])
     pad = 0.2 * float(np.ptp(corners, axis=0).max()) + 6 * radius + 1e-3
     lower, upper = corners.min(axis=0) - pad, corners.max(axis=0) + pad
     if mission.workspace is not None:
         # A workspace that dwarfs what happens in it would only make the roadmap coarse.
-        low, high = _box(mission.workspace, dimensions)
+        low, high = mission.workspace.corners(dimensions)
         lower = np.where(low > lower - 10 * pad, low, lower)
         upper = np.where(high < upper + 10 * pad, high, upper)
     return tuple(lower.tolist()), tuple(upper.tolist())
-
-
-def _box(shape: Shape, dimensions: int) -> Floats:
-    west, south, east, north = shape.bounds
-    bottom, top = shape.z or (-np.inf, np.inf)
-    return np.array([[west, south, bottom], [east, north, top]])[:, :dimensions]
 
 
 @lru_cache(maxsize=8)
