@@ -13,7 +13,9 @@ pytestmark = pytest.mark.slow
 
 
 def middle(browser, selector):
-    box = browser.run("return arguments[0].getBoundingClientRect()", browser.find(selector))
+    box = browser.run(
+        "return document.querySelector(arguments[0]).getBoundingClientRect()", selector
+    )
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
