@@ -22,6 +22,8 @@ class Settings:
     tolerance: float = 0.1
     #: Whether to start on the other tasks when some cannot be met from the start.
     allow_partial: bool = False
+    #: Room for tracking error, kept from walls and other robots wherever the map allows.
+    safety_margin: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("stale_after", "command_timeout", "max_period", "response", "tolerance"):

@@ -12,6 +12,7 @@ from trstl_planner.world.shapes import Shape
 
 Kind = Literal["async", "sync", "spatial"]
 Shift = Literal["late", "early", "both"]
+Separation = Literal["timed", "ordered"]
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Objective:
     shift: Shift = "late"
     minimum: float = 0.0
     margin: float = 0.0
+    #: How robots are kept apart under delay: by time alone, or by waiting in the closed loop.
+    separation: Separation = "timed"
 
 
 @dataclass(frozen=True, eq=False)

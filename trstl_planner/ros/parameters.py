@@ -60,6 +60,9 @@ class PlannerParameters(ListenerParameters):
     shift: str = _parameter(
         "", "In place of the objective's shift.", choices=("", "late", "early", "both")
     )
+    separation: str = _parameter(
+        "", "In place of the objective's separation.", choices=("", "timed", "ordered")
+    )
     minimum: float = _parameter(UNSET, "In place of the objective's, unless below 0.", least=UNSET)
     margin: float = _parameter(UNSET, "In place of the objective's, unless below 0.", least=UNSET)
     encoding: str = _parameter("levels", "The MILP encoding.", choices=("levels", "paper"))
@@ -83,6 +86,9 @@ class PlannerParameters(ListenerParameters):
     )
     allow_partial: bool = _parameter(
         Settings.allow_partial, "Start on the other tasks when some cannot be met."
+    )
+    safety_margin: float = _parameter(
+        Settings.safety_margin, "Metres to keep from walls and robots, for tracking error.", least=0
     )
 
     def objective(self, of_mission: Objective) -> Objective:
@@ -110,6 +116,10 @@ class SimulatorParameters(CommonParameters):
     random_stalls: tuple[str, ...] = _parameter((), "EVERY,MEAN: seconds of driving, of standing.")
     noise: float = _parameter(
         0.0, "The standard deviation, in metres, of a push on each position, each step.", least=0
+    )
+    latency: float = _parameter(0.0, "Seconds by which each command acts late.", least=0)
+    lag: float = _parameter(
+        0.0, "Follow AGENT/cmd_vel, in place of cmd_accel, with this lag in seconds.", least=0
     )
     seed: int = _parameter(0, "For the pushes and the random stalls.", least=0)
     yaw: float = _parameter(0.0, "The heading of every agent, in radians.", least=-math.inf)
