@@ -8,7 +8,7 @@ from trstl_planner.api.arguments import a_mission, warn
 from trstl_planner.files import PathLike
 from trstl_planner.mission import loader
 from trstl_planner.mission.examples import find_mission
-from trstl_planner.mission.model import Kind, Mission, Objective, Shift
+from trstl_planner.mission.model import Kind, Mission, Objective, Separation, Shift
 from trstl_planner.mission.validation import layout
 from trstl_planner.mission.validation.nodes import from_python
 
@@ -34,9 +34,16 @@ def with_objective(
     shift: Shift | None = None,
     minimum: float | None = None,
     margin: float | None = None,
+    separation: Separation | None = None,
 ) -> Mission:
     """A copy of the mission with these parts of its objective replaced."""
-    given = {"kind": kind, "shift": shift, "minimum": minimum, "margin": margin}
+    given = {
+        "kind": kind,
+        "shift": shift,
+        "minimum": minimum,
+        "margin": margin,
+        "separation": separation,
+    }
     merged = asdict(a_mission(mission).objective) | {
         k: v for k, v in given.items() if v is not None
     }

@@ -107,6 +107,11 @@ def add_measure(group: _ArgumentGroup) -> None:
         help="tolerate a shift of each robot, one common shift, or error in space",
     )
     group.add_argument("--shift", choices=("late", "early", "both"), help="which way in time")
+    group.add_argument(
+        "--separation",
+        choices=("timed", "ordered"),
+        help="keep late robots apart by time alone, or by the closed loop's passing order",
+    )
 
 
 def add_objective(parser: ArgumentParser) -> None:

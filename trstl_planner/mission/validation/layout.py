@@ -5,7 +5,7 @@ from typing import get_args
 import shapely
 
 from trstl_planner.logic.tree import Formula
-from trstl_planner.mission.model import Kind, Objective, Shift
+from trstl_planner.mission.model import Kind, Objective, Separation, Shift
 from trstl_planner.mission.validation import limits
 from trstl_planner.mission.validation.fields import (
     Choice,
@@ -114,6 +114,12 @@ OBJECTIVE = Record(
         "shift": Key(Choice(*get_args(Shift)), "The shifts to tolerate.", default=Objective.shift),
         "minimum": Key(
             Number(least=0), "Less robustness than this is infeasible.", default=Objective.minimum
+        ),
+        "separation": Key(
+            Choice(*get_args(Separation)),
+            "timed keeps robots apart under delay by time alone. ordered relies on the closed loop "
+            "to keep the passing order, and spends all the slack on the tasks.",
+            default=Objective.separation,
         ),
         "margin": Key(
             Number(least=0),
