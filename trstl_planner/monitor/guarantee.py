@@ -4,6 +4,8 @@
   Where a task has no end of its own, that shift moves the end of the run too.
 - async covers a shift of each predicate by its own amount. That is a shift of each robot only
   where no predicate reads two robots, and only as far as the bodies then stay apart.
+- Under `ordered` separation the closed loop keeps the bodies apart, by waiting. The figure is then
+  the tasks' alone, and counts that waiting as delay.
 - Both cover whole steps, at the samples. Delays of any other size have a figure of their own.
 """
 
@@ -15,7 +17,7 @@ from typing import Literal
 from trstl_planner.logic.inspect import is_open_ended
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import And, Formula
-from trstl_planner.mission.model import Mission, Objective
+from trstl_planner.mission.model import Mission, Objective, Separation
 from trstl_planner.monitor.collision.bodies import body_groups
 from trstl_planner.monitor.collision.separation import real_separation_slack, separation_slack
 from trstl_planner.monitor.delay.real_delay import coupling_predicates, real_delay_tolerance
@@ -48,6 +50,10 @@ class Guarantee:
     real_delay: float | None = None
     #: Further sentences, on what the first one leaves out.
     caveats: tuple[str, ...] = ()
+    #: "ordered" if the figures hold only while the closed loop keeps the passing order.
+    separation: Separation = "timed"
+    #: The part of `seconds` that holds even if no robot waits for another.
+    without_waiting: float | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,8 @@ class _Cover:
     by: By
     seconds: float
     caveats: tuple[str, ...] = ()
+    #: The lesser figure for robots that do not wait, where `seconds` relies on their waiting.
+    without_waiting: float | None = None
 
 
 def guarantee_of(
@@ -100,6 +108,9 @@ def guarantee_of(
         caveats += [*cover.caveats, *_shared_constraint(mission)]
     is_bound = measure.is_bound and cover.seconds == measure.value
     sentence = f"{subject} holds, {_tolerance(cover, objective.shift, mission)}"
+    relies_on_order = cover.without_waiting is not None
+    if relies_on_order:
+        sentence += ", waiting included, if the closed loop keeps the passing order"
     if cover.by == "common" and after == "cut" and any(map(is_open_ended, tasks.values())):
         # Async keeps the end where it is, and covers a common shift as one case among others.
         fixed = verdict.robustness.of("async", objective.shift).value
@@ -108,7 +119,16 @@ def guarantee_of(
             caveats.insert(0, _FIXED_END.format(amount(fixed)))
     if is_bound:
         caveats.insert(0, "An end of the trace limits that figure: a longer one may show more.")
-    return Guarantee(f"{sentence}.", cover.seconds, cover.by, is_bound, real, tuple(caveats))
+    return Guarantee(
+        f"{sentence}.",
+        cover.seconds,
+        cover.by,
+        is_bound,
+        real,
+        tuple(caveats),
+        objective.separation if cover.by == "agent" else "timed",
+        cover.without_waiting if relies_on_order else cover.seconds,
+    )
 
 
 def amount(value: float) -> str:
@@ -161,6 +181,10 @@ def _by_agent(seconds: float, mission: Mission, trace: Trace, continuous: bool) 
         return _Cover("predicate", seconds, (_PER_PREDICATE.format(reason),))
     separation = real_separation_slack if continuous else separation_slack
     slack = max(separation(mission, trace, mission.objective.shift), 0.0)
+    if mission.objective.separation == "ordered" and not math.isinf(slack):
+        timed = min(slack, seconds)
+        caveat = f"Separation is ordered. If no robot waits, the guarantee is {amount(timed)} s."
+        return _Cover("agent", seconds, (caveat,), timed)
     if slack < seconds and not math.isclose(slack, seconds):
         alone = "any shift" if math.isinf(seconds) else f"{amount(seconds)} s"
         caveat = f"The tasks alone tolerate {alone}, but robots could then collide."

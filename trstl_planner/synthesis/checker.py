@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.monitor.collision.separation import separation_slack
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.verdict import Verdict
@@ -46,6 +47,9 @@ class Checker:
         value = verdict.robustness.of(objective.kind, objective.shift).value
         if not verdict.satisfied:
             value = -math.inf
+        elif objective.separation == "ordered":
+            room = (self._problem.headway - STEP_TOLERANCE) * mission.dt
+            value = value if separation_slack(mission, trace, "late") >= room else -math.inf
         elif objective.kind == "async":
             value = min(value, separation_slack(mission, trace, objective.shift))
         checked = Checked(trajectory, trace, verdict, value)

@@ -71,8 +71,9 @@ def real_delay_tolerance(mission: Mission, trace: Trace) -> float:
     steps = run.value(formula, 0)
     if steps < 0:
         return -math.inf
-    shift = mission.objective.shift
-    seconds = real_separation_slack(mission, trace, shift, (steps - 1) * timeline.tick)
+    seconds = (steps - 1) * timeline.tick
+    if mission.objective.separation == "timed":
+        seconds = real_separation_slack(mission, trace, mission.objective.shift, seconds)
     if math.isinf(seconds):
         return seconds
     return max(round(math.floor(seconds / _GRAIN - 0.5) * _GRAIN, 6), 0.0)

@@ -74,6 +74,9 @@ class Replays:
         agents = self._mission.agents
         each = np.broadcast_to(delays * self.dt, (len(agents), *delays.shape[1:]))
         holds, clearance = replay(self._mission, self._trace, dict(zip(agents, each, strict=True)))
+        if self._mission.objective.separation == "ordered":
+            # The closed loop keeps the robots apart, and a delay here includes that waiting.
+            return self._on_the_same_paths(holds)
         return Result(bool(holds), in_contact(clearance))
 
     def _on_the_same_paths(self, holds: bool | None) -> Result:

@@ -133,11 +133,11 @@ def _guarantee(subject: Subject, timeline: Timeline) -> dict[str, Any] | None:
         return None
     # A common shift also moves the end of the run, which a slider leaves where it is.
     moves_end = made.by == "common" and any(map(inspect.is_open_ended, tasks.values()))
-    if not made.seconds or moves_end:
+    if not made.without_waiting or moves_end:
         return None
     is_own = made.by != "common" and not _shared_signals(subject)
     return {
-        "steps": round(min(made.seconds / timeline.tick, timeline.last)),
+        "steps": round(min(made.without_waiting / timeline.tick, timeline.last)),
         "early": objective.shift != "late",
         "late": objective.shift != "early",
         "each": is_own or len(subject.owners) == 1,

@@ -15,7 +15,6 @@ from trstl_planner.synthesis.fleet.requirements import Time
 from trstl_planner.synthesis.fleet.settings import RouterSettings
 from trstl_planner.synthesis.fleet.tasks import Invariant, Mutex, Region
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.collision.bodies import separation_steps
 from trstl_planner.synthesis.model.collision.walls import obstacle_pieces
 from trstl_planner.synthesis.model.forms import Form, form_of, position_columns
 from trstl_planner.synthesis.model.normal_form import Literal
@@ -119,7 +118,7 @@ class Instance:
             *(len(walls), *spatial(walls), *open_space),
             *listed(self._region(*one) for one in self._regions),
             *listed(self._robot(agent, across) for agent in self.agents),
-            *(problem.last - problem.now, horizon, separation_steps(mission, 1)),
+            *(problem.last - problem.now, horizon, problem.skew, problem.headway, problem.running),
             *(*listed(rings), len(places), *spatial(places)),
         ]
 

@@ -14,7 +14,6 @@ from trstl_planner.synthesis.levels.fit import merged
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.levels.smoothing import refit
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.collision.bodies import separation_steps
 from trstl_planner.synthesis.model.collision.constraints import NO_CONSTRAINTS, CollisionModel
 from trstl_planner.synthesis.model.graph import Term, ground
 from trstl_planner.synthesis.model.motion import Motion, build_motion
@@ -38,7 +37,7 @@ def decide(meta: MetaAgent, level: int, budget: Budget) -> Answer:
         return Answer(impossible=True)
     problem = meta.problem
     windows = tube.time_windows_of(problem, meta.schedule(level))
-    apart = separation_steps(problem.mission, level)
+    apart = problem.separation_steps(level)
     found = (queue.orders() for queue in queues(problem, windows, apart))
     unqueued: list[dict[str, tube.TimeWindow]] = [{}]
     orders = min((each for each in found if each is not None), key=len, default=unqueued)
@@ -92,7 +91,7 @@ def within(
     root = ground(narrow, narrow.possible, meta.asked(level))
     if root is False:
         return Answer(impossible=True)
-    schedule, apart = _schedule(meta, root), separation_steps(narrow.mission, level)
+    schedule, apart = _schedule(meta, root), narrow.separation_steps(level)
     constraints = collision.possible(narrow.bounds, apart)
     walls = constraints[:, 2] < 0
     constraints = constraints[
@@ -135,7 +134,7 @@ def _representative(broken: Ints) -> Ints:
 def whole_model(meta: MetaAgent, level: int) -> Motion:
     """The level's MILP with every constraint in it."""
     problem, root = meta.problem, meta.graph(level)
-    constraints = meta.alone.possible(problem.bounds, separation_steps(problem.mission, level))
+    constraints = meta.alone.possible(problem.bounds, problem.separation_steps(level))
     motion = _model(problem, meta.schedule(level), meta.alone, constraints)
     if root is False:
         motion.model.add_rows(motion.model.add_variables(1, 0.0, 0.0)[None], 1.0, lower=1.0)

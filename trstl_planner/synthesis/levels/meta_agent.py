@@ -11,7 +11,7 @@ from trstl_planner.synthesis.bounds.schedule import Found, Schedule
 from trstl_planner.synthesis.bounds.travel import Travel
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.choice import node_slacks, relied_on
-from trstl_planner.synthesis.model.collision.bodies import Body, separation_steps
+from trstl_planner.synthesis.model.collision.bodies import Body
 from trstl_planner.synthesis.model.collision.constraints import CollisionModel, steps_apart
 from trstl_planner.synthesis.model.forms import TOLERANCE
 from trstl_planner.synthesis.model.goals import Goal
@@ -135,16 +135,15 @@ class MetaAgent:
 
     def safe_level(self, trajectory: Floats, collision: CollisionModel, level: int) -> int:
         """The highest level, up to the one given, at which the trajectory touches nothing."""
-        mission = self.problem.mission
         if level < 0 or not obeys_constraints(self.problem, trajectory):
             return VIOLATED
         if collision.escapes(trajectory).max() > TOLERANCE:
             return VIOLATED
-        broken = collision.broken(trajectory, separation_steps(mission, level))
+        broken = collision.broken(trajectory, self.problem.separation_steps(level))
         if not len(broken):
             return level
         nearest = int(steps_apart(broken).min())
-        return (nearest - 1) // max(separation_steps(mission, 1), 1)
+        return VIOLATED if nearest <= self.problem.headway else (nearest - 1) // self.problem.skew
 
     def intervals_of(self, level: int, trajectory: Floats) -> tuple[LiteralInterval, ...]:
         root = self.graph(level)

@@ -18,7 +18,7 @@ from trstl_planner.synthesis.levels.fit import Fit, Style
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent, highest_unrefuted
 from trstl_planner.synthesis.levels.smoothing import evade, refit, sequential_lp, smooth
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.collision.bodies import Body, separation_steps
+from trstl_planner.synthesis.model.collision.bodies import Body
 from trstl_planner.synthesis.model.collision.constraints import CollisionModel
 from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.motion import coasting, obeys_limits, roll_out
@@ -104,7 +104,7 @@ class MetaAgents:
 
     def _queue_overflows(self, level: int) -> bool:
         """Whether the robots cannot all get through some bottleneck in time."""
-        apart = separation_steps(self.problem.mission, level)
+        apart = self.problem.separation_steps(level)
         found = queues(self.problem, _windows(level, self.members), apart)
         return any(queue.is_impossible() for queue in found)
 
@@ -131,7 +131,7 @@ class MetaAgents:
         """A trajectory at the level near a seed path, which need not obey the dynamics."""
         problem, parts = self.problem, self.parts(seed)
         rolled = self.parts(roll_out(problem, seed[problem.now :]))
-        apart = separation_steps(problem.mission, level)
+        apart = problem.separation_steps(level)
         for i, meta, collision in self._in_turn(parts, self._order):
             part, convex = parts[i], meta.is_convex and not self.interacting
             feasible = np.abs(rolled[i] - part).max() < 1e-7 and obeys_limits(meta.problem, part)

@@ -9,7 +9,6 @@ from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.levels.fit import Fit, Style
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.collision.bodies import separation_steps
 from trstl_planner.synthesis.model.collision.constraints import CollisionModel
 from trstl_planner.synthesis.model.forms import TOLERANCE
 from trstl_planner.synthesis.model.motion import coasting
@@ -49,7 +48,7 @@ def refit(
     """The best trajectory at the level that makes the seed path's choices, or ones near them."""
     if meta.graph(level) is False:
         return None
-    apart = separation_steps(meta.problem.mission, level)
+    apart = meta.problem.separation_steps(level)
     fit = Fit(collision, meta.intervals_of(level, seed), apart, style, meta.extra)
     return sequential_lp(meta, fit, level, seed, budget)
 

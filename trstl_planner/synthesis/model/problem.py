@@ -51,6 +51,8 @@ class Problem:
     reserve: float = 0.0
     #: Two robots keep out of a polygon with this many sides around their joint radius.
     sides: int = 4
+    #: The least steps between two robots at one place, so that the second can always brake.
+    headway: int = 0
     #: Bounds on the trajectory that are narrower than the agents' own.
     tube: tuple[Floats, Floats] | None = None
 
@@ -63,7 +65,9 @@ class Problem:
         size = last + 1 + (braking_steps(mission, start[0], last) if has_collisions(mission) else 0)
         goals = goals_of(mission)
         top = min(level_cap(mission, last), infinite_level_of(goals, size))
-        return cls(mission, goals, start, last, size, last, top, mission.objective.margin)
+        margin = mission.objective.margin
+        headway = braking_headway(mission) if mission.objective.separation == "ordered" else 0
+        return cls(mission, goals, start, last, size, last, top, margin, headway=headway)
 
     @property
     def now(self) -> int:
@@ -78,6 +82,18 @@ class Problem:
     @cached_property
     def infinite_level(self) -> int:
         return infinite_level_of(self.goals, self.size)
+
+    @property
+    def skew(self) -> int:
+        """The steps by which two robots' clocks can differ, for each level, with no waiting."""
+        objective = self.mission.objective
+        if objective.kind != "async" or objective.separation == "ordered":
+            return 0
+        return 2 if objective.shift == "both" else 1
+
+    def separation_steps(self, level: int) -> int:
+        """Two robots must stay apart when one is up to this many steps behind the other."""
+        return max(self.skew * level, self.headway)
 
     def ramp(self, steps: Ints) -> Floats:
         """From 0 for the next step, which the state nearly fixes, to 1 with time to steer."""
@@ -191,6 +207,20 @@ def braking_steps(mission: Mission, start: Floats, steps: int) -> int:
         across = math.sqrt(2 * a * max(float(np.max(high - low)), 0.0))
         speed = max(initial, min(agent.max_speed, across, initial + a * steps * mission.dt))
         most = max(most, math.ceil(speed / (braking_power(mission, agent) * mission.dt)) + 1)
+    return most
+
+
+def braking_headway(mission: Mission) -> int:
+    """The steps ahead of a robot that must be clear: the step that it drives, and then braking.
+
+    Braking from a speed v covers the way that v / 2a seconds at that speed would.
+    """
+    most = 0
+    for agent in mission.double_integrators.values():
+        a, (low, high) = braking_power(mission, agent), room(mission, agent)
+        across = math.sqrt(a * max(float(np.max(high - low)), 0.0))
+        speed = min(agent.max_speed, across, a * mission.horizon / 4)
+        most = max(most, 1 + math.ceil(speed / (2 * a * mission.dt) - STEP_TOLERANCE))
     return most
 
 

@@ -16,7 +16,6 @@ from trstl_planner.synthesis.levels.fit import merged
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.levels.smoothing import refit
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.collision.bodies import separation_steps
 from trstl_planner.synthesis.model.collision.constraints import NO_CONSTRAINTS, steps_apart
 from trstl_planner.synthesis.model.motion import Motion, build_motion
 from trstl_planner.synthesis.model.problem import Problem
@@ -45,7 +44,7 @@ def optimise(problem: Problem, budget: Budget) -> Optimum:
         claimed, trajectory = round(solution.values[level]), motion.trajectory(solution.values)
         best = _improved(best, meta, trajectory, claimed, budget)
         collision, known = meta.alone, len(constraints)
-        broken = collision.broken(trajectory, separation_steps(problem.mission, claimed))
+        broken = collision.broken(trajectory, problem.separation_steps(claimed))
         constraints = merged(constraints, collision.around(broken))
         if len(constraints) == known:
             break
@@ -55,9 +54,7 @@ def optimise(problem: Problem, budget: Budget) -> Optimum:
 def build(problem: Problem) -> Motion:
     """The whole MILP, for export. It minimises minus the robustness, in steps."""
     meta = MetaAgent(problem)
-    constraints = meta.alone.possible(
-        problem.bounds, separation_steps(problem.mission, problem.max_level)
-    )
+    constraints = meta.alone.possible(problem.bounds, problem.separation_steps(problem.max_level))
     return _model(meta, problem.least_level, problem.max_level, constraints)[0]
 
 
@@ -99,7 +96,8 @@ def _model(meta: MetaAgent, least: int, most: int, constraints: Ints) -> tuple[M
 
 def _switches(gates: Gates, level: Term, constraints: Ints, problem: Problem) -> Ints:
     """For each constraint, a variable that is 1 at each level whose delays can bring it about."""
-    lowest = -(-steps_apart(constraints) // max(separation_steps(problem.mission, 1), 1))
+    apart = steps_apart(constraints)
+    lowest = np.where(apart > problem.headway, -(-apart // max(problem.skew, 1)), 0)
     levels, places = np.unique(lowest, return_inverse=True)
     switches = [gates.integer(low=int(k <= level.low)) for k in levels.tolist()]
     for k, switch in zip(levels.tolist(), switches, strict=True):

@@ -58,7 +58,9 @@ class Reader {
         list([&] { return robot(); }),
         integer(),
         integer(),
-        integer()};
+        integer(),
+        integer(),
+        number() != 0};
   }
   Roadmap roadmap(const Instance& instance, const Deadline& deadline) {
     const auto contours = list([&] { return Contour{number(), points()}; });

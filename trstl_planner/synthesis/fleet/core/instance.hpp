@@ -83,10 +83,16 @@ struct Instance {
   int last, horizon;
   // How many steps apart two robots' clocks may be, for each level of robustness.
   int skew;
+  // The least steps between two robots at one place, so that the second can always brake.
+  int least_headway;
+  // Whether the chord of each step must clear the walls too, as the closed loop requires.
+  bool clear_chords;
 
   // The steps between two robots' routes at one place. Even on one clock they keep a step apart
   // above level 0, since a ring of robots that follow each other with no gap can never set off.
-  double headway(double level) const { return std::max(skew * level, std::min(level, 1.0)); }
+  double headway(double level) const {
+    return std::max({skew * level, std::min(level, 1.0), 1. * least_headway});
+  }
 
   // The least clearance from walls at which the robot may drive.
   double body(const Robot& robot) const { return robot.radius + settings.wall_margin; }

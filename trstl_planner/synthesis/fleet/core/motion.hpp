@@ -135,6 +135,9 @@ class Follower {
     // The chords that are looked at leave the parabola by this much.
     const double bow = norm(pa + pc - pb * 2) / (8 * PARTS * PARTS);
     Vec before = spline(pa, pb, pc, 0);
+    if (instance_.clear_chords && bow > 1e-9 &&
+        instance_.space.clearance(before, spline(pa, pb, pc, 1)) < instance_.body(robot_))
+      return false;
     bool was_tight = false;
     for (int part = 0; part <= PARTS; ++part) {
       const double u = 1. * part / PARTS, s = spline(a, b, c, u);

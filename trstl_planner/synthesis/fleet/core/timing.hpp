@@ -154,7 +154,8 @@ class Timing {
   void look_ahead(int robot, std::vector<Drive>& drives, int step, int level) const {
     Drive& drive = drives[robot];
     const auto& precedences = constraints_[robot].precedences;
-    const int skew = std::min(instance_.skew * level, instance_.horizon + 1);
+    const int skew =
+        std::min(std::max(instance_.skew * level, instance_.least_headway), instance_.horizon + 1);
     while (int(drive.limits.size()) <= (step + skew) * TICKS) {
       const double then = 1. * drive.limits.size() / TICKS - skew;
       auto is_met = [&](const Precedence& one) {

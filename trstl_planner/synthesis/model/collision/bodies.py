@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
-from trstl_planner.mission.model import Mission
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +25,6 @@ class Body:
     @cached_property
     def extent(self) -> tuple[Floats, Floats]:
         return self.boxes[0].min(axis=0), self.boxes[1].max(axis=0)
-
-
-def separation_steps(mission: Mission, level: int) -> int:
-    """How many steps apart two agents' clocks can be at a level."""
-    objective = mission.objective
-    return 0 if objective.kind != "async" else level * (2 if objective.shift == "both" else 1)
 
 
 def lagged(boxes: tuple[Floats, Floats], steps: Ints, apart: int) -> tuple[Ints, Ints]:
