@@ -3,7 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
-BUILT_FROM := setup.py $(wildcard trstl_planner/synthesis/fleet/core/*)
+BUILT_FROM := setup.py $(shell find trstl_planner/synthesis/fleet/core -type f)
 
 .PHONY: demo test test-quick lint bench clean
 

@@ -36,12 +36,14 @@ setup(
     ext_modules=[
         Extension(
             f"{NAME}.synthesis.fleet._core",
-            sources=[(CORE / "bindings.cpp").as_posix()],
-            depends=[path.as_posix() for path in sorted(CORE.glob("*.hpp"))],
+            sources=[path.as_posix() for path in sorted(CORE.rglob("*.cpp"))],
+            depends=[path.as_posix() for path in sorted(CORE.rglob("*.hpp"))],
             extra_compile_args=["-std=c++17", "-O2", "-g0"],
         )
     ],
-    package_data={"": ["py.typed", "*.json", "*.html", "*.css", "*.js", "assets/*", "core/*"]},
+    package_data={
+        "": ["py.typed", "*.json", "*.html", "*.css", "*.js", "assets/*", "core/*", "core/*/*"]
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

@@ -27,7 +27,7 @@ from trstl_planner.mission.model import Mission, Objective
 from trstl_planner.monitor.judge import judge
 from trstl_planner.sim.plant import World
 from trstl_planner.sim.simulate import Execution, lockstep, simulate
-from trstl_planner.synthesis.mpc.replanner import run_length
+from trstl_planner.synthesis.length import run_length
 from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options
 from trstl_planner.traces.trace import Trace

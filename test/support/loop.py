@@ -8,7 +8,7 @@ from trstl_planner.control.settings import Settings
 from trstl_planner.control.status import State
 from trstl_planner.monitor.judge import judge
 from trstl_planner.sim.plant import World
-from trstl_planner.synthesis.mpc.replanner import run_length
+from trstl_planner.synthesis.length import run_length
 from trstl_planner.synthesis.results import Options
 from trstl_planner.traces.trace import Trace
 

@@ -1,4 +1,4 @@
-"""The state machine around MPC, the safety filter and the tracking controller."""
+"""The state machine around the replanner, the executor and the tracking controller."""
 
 import dataclasses
 import logging
@@ -7,18 +7,19 @@ import math
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.control.execution import MissionExecution
+from trstl_planner.control.execution import MissionExecution, distance_from
 from trstl_planner.control.replanning.scheduler import Replan, ReplanScheduler
 from trstl_planner.control.replanning.shortfall import shortfall
 from trstl_planner.control.replanning.solver import Answer, Solver
 from trstl_planner.control.settings import CONTROLLER, Settings
 from trstl_planner.control.status import Command, State, Status, Tick
 from trstl_planner.control.tracking.estimator import Snapshot, StateEstimator
-from trstl_planner.control.tracking.reference import ReferenceTrajectory
+from trstl_planner.control.tracking.executor import Executor
+from trstl_planner.control.tracking.feedback import braking
 from trstl_planner.control.tracking.tracker import TrackingController
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis.results import ReplanRequest
+from trstl_planner.synthesis.results import PlannedTrajectory, ReplanRequest
 
 _log = logging.getLogger(__name__)
 
@@ -50,8 +51,11 @@ class Controller:
         self.period = dt / self._ticks_per_step
         self._tracker = TrackingController(self.mission, self._settings, self.period)
         self._execution = None
+        #: None while every robot is braking in a straight line, or standing.
+        self._executor: Executor | None = None
         self._shortfall: str | None = None
         self._stale: frozenset[str] = frozenset()
+        self._waiting: dict[str, str] = {}
         self._estimators = {
             name: StateEstimator(self.mission, name, self._settings, self._estimators.get(name))
             for name in self.mission.agents
@@ -74,7 +78,7 @@ class Controller:
         self._enter(State.WAITING, _WAITING)
 
     def stop(self) -> None:
-        """End the mission. Each robot brakes as soon as the safety filter allows."""
+        """End the mission. Each robot brakes at once, along its path if it must."""
         self._scheduler.cancel()
         self._enter(State.STOPPED, "Stopped on request.")
 
@@ -89,7 +93,7 @@ class Controller:
         if self._state not in (State.IDLE, State.STOPPED):
             self._prepare()
         fleet = (self.mission.signals, self.mission.dt)
-        if self._tracker.reference is None or (solver.mission.signals, solver.mission.dt) != fleet:
+        if self._executor is None or (solver.mission.signals, solver.mission.dt) != fleet:
             self._change_mission()
 
     def _change_mission(self) -> None:
@@ -134,8 +138,7 @@ class Controller:
             n: StateEstimator(self.mission, n, self._settings) for n in self.mission.agents
         }
         self._has_started = False
-        self._tracker.abandon()
-        self._execution = None
+        self._execution = self._executor = None
         if self._state not in (State.IDLE, State.STOPPED):
             self._prepare()
 
@@ -146,7 +149,7 @@ class Controller:
         """
         self._check_clock(now)
         self._now = now
-        if self._tracker.reference is None:
+        if self._executor is None:
             self._change_mission()
             if self._state is State.WAITING:
                 self._execution = None
@@ -164,15 +167,14 @@ class Controller:
             self._enter(State.WAITING, f"Waiting for measurements of {', '.join(stale)}.")
             return
         if not self._scheduler.is_busy:
-            rows = self._tracker.forecast(snapshot, 0)
-            self._scheduler.ask(Replan(ReplanRequest(0, rows), rows[:0], is_first=True))
+            rows = self.mission.row(snapshot.states, {})[None]
+            request = ReplanRequest(0, rows, margin=self._settings.least_margin(self.mission))
+            self._scheduler.ask(Replan(request, is_first=True))
         self._enter(State.WAITING, _WAITING)
         if collected := self._scheduler.collect(0):
-            self._on_first_plan(*collected, snapshot, now)
+            self._on_first_plan(collected[1], snapshot, now)
 
-    def _on_first_plan(
-        self, replan: Replan, answer: Answer, snapshot: Snapshot, now: float
-    ) -> None:
+    def _on_first_plan(self, answer: Answer, snapshot: Snapshot, now: float) -> None:
         """Start on a first plan, or give up. Otherwise the request is made again."""
         solver, trajectory = self._scheduler.solver, answer.trajectory
         self._shortfall = None if trajectory is None else shortfall(solver, trajectory)
@@ -183,21 +185,20 @@ class Controller:
                 limit = solver.options.time_limit
                 self._enter(State.FAILED, f"No plan was found within the limit of {limit:g} s.")
         elif trajectory is not None:
-            first = ReferenceTrajectory(self.mission, trajectory, replan.approach, frozenset())
-            self._begin(first, snapshot, now)
+            self._begin(trajectory, snapshot, now)
         elif not answer.error:
             self._enter(State.INFEASIBLE, "No safe plan starts from where the robots are.")
 
-    def _begin(self, first: ReferenceTrajectory, snapshot: Snapshot, now: float) -> None:
+    def _begin(self, first: PlannedTrajectory, snapshot: Snapshot, now: float) -> None:
         """Start the mission's clock, unless the robots have moved since the plan was asked for."""
-        tolerance = self._settings.tolerance
-        if max(first.align(snapshot, tolerance).values()) > tolerance:
+        if distance_from(self.mission, first, snapshot) > self._settings.tolerance:
             _log.info("dropped the first plan: the robots have moved")
             return
         if self._shortfall and not self._settings.allow_partial:
             self._enter(State.INFEASIBLE, self._shortfall)
             return
-        self._execution = MissionExecution(self._scheduler, self._tracker, first, now, tolerance)
+        self._execution = MissionExecution(self._scheduler, first, now, self._settings)
+        self._executor = self._execution.executor
         self._has_started = True
         self._enter(State.RUNNING, "Starting.")
 
@@ -211,13 +212,17 @@ class Controller:
         taken = None
         if is_new_step:
             began = self._snapshot(step, 0.0, due - part * self.period, now)
-            execution.history.add(step, self._tracker.row(began.states, {}))
+            execution.history.add(step, self.mission.row(began.states, {}))
             for name in began.stale:
                 execution.freeze_history(name, self._estimators[name])
             taken = execution.step(began, stopping)
         snapshot = self._snapshot(step, part * self.period, due, now)
-        if not is_new_step and (stopping or snapshot.stale.keys() != self._stale):
-            execution.safety_filter.apply(snapshot, stopping)
+        if (
+            self._executor
+            and (stopping or execution.has_ended)
+            and self._executor.release(snapshot)
+        ):
+            self._executor = None
         for name in self._stale.symmetric_difference(snapshot.stale):
             _log.info("step %d: %s is %s", step, name, "back" if name in self._stale else "stale")
         self._stale = frozenset(snapshot.stale)
@@ -232,28 +237,43 @@ class Controller:
     def _report_progress(self, execution: MissionExecution) -> None:
         if execution.is_over:
             self._enter(State.FINISHED, "The mission's time is up.")
-        elif self._tracker.reference is None:
-            self._enter(State.BRAKING, "Braking until there is a safe plan to follow.")
-        elif held := self._tracker.held_back(self._stale):
-            self._enter(State.RUNNING, f"Following the plan, but holding back {', '.join(held)}.")
+        elif execution.has_run_out:
+            self._enter(State.BRAKING, "Standing until there is a safe plan to follow.")
         else:
             self._enter(State.RUNNING, "Following the plan.")
+        waiting = execution.executor.waiting()
+        for name, leader in waiting.items() - self._waiting.items():
+            _log.info("step %d: %s waits for %s", execution.history.step, name, leader)
+        self._waiting = waiting
+
+    def react(self, agent: str, now: float) -> Floats | None:
+        """For a caller that ticks once a step: an acceleration for the next `CONTROLLER.reaction`
+        seconds, if the robot has stopped on its way and its last command would mislead it."""
+        execution, estimator = self._execution, self._estimators[agent]
+        if execution is None or self._executor is None:
+            return None
+        step, state = execution.history.step, estimator.likeliest(now)
+        phase = now - execution.started_at - step * self.mission.dt
+        if self._executor.at(agent, Snapshot(step, phase, {agent: state}, {})) is not None:
+            return None
+        inputs = braking(self.mission.agents[agent], state, CONTROLLER.reaction)
+        estimator.note_command(inputs, now)
+        return inputs
 
     def _snapshot(self, step: int, phase: float, time: float, now: float) -> Snapshot:
         """The states at `time`, with each stale agent at the centre of its reachable set."""
         states, stale = {}, {}
         for name, estimator in self._estimators.items():
             if not estimator.is_stale(now):
-                states[name] = estimator.estimate(time)
+                states[name] = estimator.likeliest(time)
             elif estimator.seen is not None:
                 states[name], stale[name] = estimator.reachable_ball(now)
-        stuck = frozenset(n for n in states.keys() - stale.keys() if not self._estimators[n].obeys)
-        return Snapshot(step, phase, states, stale, stuck)
+        return Snapshot(step, phase, states, stale)
 
     def _command(self, snapshot: Snapshot, time: float, now: float) -> dict[str, Command]:
         predicted = {name: self._estimators[name].estimate(time) for name in snapshot.stale}
         snapshot = dataclasses.replace(snapshot, states={**snapshot.states, **predicted})
-        commands = self._tracker.commands(snapshot)
+        commands = self._tracker.commands(snapshot, self._executor)
         for name, command in commands.items() if self._has_started else ():
             sent = command.acceleration
             self._estimators[name].note_command(
@@ -265,25 +285,29 @@ class Controller:
     def at_rest(self) -> bool:
         """Whether every robot has stopped, as far as can be told."""
         now = self._now or 0.0
-        states = {n: s.estimate(now) for n, s in self._estimators.items() if s.seen is not None}
-        return self._tracker.reference is None and self._tracker.are_at_rest(
-            states, CONTROLLER.rest_speed
+        speeds = (
+            math.hypot(*estimator.estimate(now)[self.mission.agents[name].velocity_indices])
+            for name, estimator in self._estimators.items()
+            if estimator.seen is not None
         )
+        return self._executor is None and max(speeds, default=0.0) <= CONTROLLER.rest_speed
 
     def status(self, now: float) -> Status:
         execution, scheduler = self._execution, self._scheduler
         running = self._state in (State.RUNNING, State.BRAKING)
+        planned, tolerance = execution and execution.trajectory, self._settings.tolerance
         faults = {name: estimator.fault(now) for name, estimator in self._estimators.items()}
         return Status(
             state=self._state,
             message=self._message,
             step=execution.history.step if execution else None,
-            robustness=execution.trajectory.robustness if execution else None,
+            robustness=planned.robustness if planned and not planned.lost else None,
+            slack=planned.slack if planned and running else {},
             shortfall=self._shortfall,
-            lost=execution.trajectory.lost if execution else (),
+            lost=planned.lost if planned else (),
             stale=self._stale_agents(now),
-            off_track=tuple(sorted(execution.safety_filter.off_track)) if execution else (),
-            held_back=self._tracker.held_back(self._stale) if running else (),
+            off_track=execution.executor.off_track(tolerance) if execution and running else (),
+            waiting=self._waiting if running else {},
             faults={name: fault for name, fault in faults.items() if fault},
             replan_time=scheduler.times.summary(),
             solver_restarts=scheduler.solver.restarts,

@@ -1,22 +1,26 @@
-"""The MPC loop of a running mission: at each step, take up a replan and ask for the next."""
+"""A running mission: at each step, take up a replan, choose the references and ask for the next."""
 
 import logging
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from trstl_planner.control.replanning.history import History
 from trstl_planner.control.replanning.scheduler import Replan, ReplanScheduler
+from trstl_planner.control.settings import Settings
 from trstl_planner.control.status import Command
+from trstl_planner.control.tracking.disturbance import Disturbance
 from trstl_planner.control.tracking.estimator import Snapshot, StateEstimator
-from trstl_planner.control.tracking.reference import ReferenceTrajectory
-from trstl_planner.control.tracking.safety_filter import SafetyFilter
-from trstl_planner.control.tracking.tracker import TrackingController
+from trstl_planner.control.tracking.executor import Executor
 from trstl_planner.logic.tree import STEP_TOLERANCE
+from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.results import PlannedTrajectory, ReplanRequest
+from trstl_planner.synthesis.settings import MPC
 
 _log = logging.getLogger(__name__)
 
-#: Metres from a reference that are only rounding.
+#: Metres from a plan that are only rounding.
 _EXACT = 1e-6
 
 
@@ -24,29 +28,47 @@ class MissionExecution:
     """One run of a mission, from the moment that its first plan is ready."""
 
     def __init__(
-        self,
-        scheduler: ReplanScheduler,
-        tracker: TrackingController,
-        first: ReferenceTrajectory,
-        now: float,
-        tolerance: float,
+        self, scheduler: ReplanScheduler, first: PlannedTrajectory, now: float, settings: Settings
     ) -> None:
         self._scheduler = scheduler
-        self._mission = scheduler.solver.mission
-        self._tracker = tracker
-        self._tolerance = tolerance
+        self._mission = mission = scheduler.solver.mission
+        self._settings = settings
         self.started_at = now
         self.history = History(scheduler.solver.memory)
-        #: The trajectory last taken up, even if the robots have since left it.
-        self.trajectory = first.trajectory
-        self.safety_filter = SafetyFilter(self._mission, tracker, tolerance)
+        self.trajectory = first
+        self.executor = Executor(mission)
+        self._disturbance = Disturbance(mission)
+        self._least_margin = settings.least_margin(mission)
         self._frozen_until: dict[str, int] = {}
-        self._upcoming: ReferenceTrajectory | None = first
+        self._upcoming: tuple[ReplanRequest, PlannedTrajectory] | None = (
+            ReplanRequest(0, first.rows[:1]),
+            first,
+        )
 
     @property
     def is_over(self) -> bool:
         end = self._scheduler.solver.end
         return end is not None and self.history.step >= end
+
+    @property
+    def has_run_out(self) -> bool:
+        """Whether the robots have come to the end of a plan that MPC should have replaced."""
+        planned = self.trajectory
+        return self._is_mpc and self.history.step >= planned.start + len(planned.rows)
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether there is nothing more to follow. A late robot does not drive on past the end."""
+        return self.is_over and (self.has_run_out or not self._is_mpc)
+
+    @property
+    def _is_mpc(self) -> bool:
+        return all(schedule.is_timed for schedule in self.trajectory.schedules)
+
+    @property
+    def margin(self) -> float:
+        """How far a robot may be from its reference."""
+        return max(self._least_margin, MPC.new_margin * self._disturbance.deviation)
 
     def correct_history(self, agent: str, estimator: StateEstimator, before: float) -> None:
         """Correct a row that was predicted from a measurement at `before`, now that one from after
@@ -75,20 +97,20 @@ class MissionExecution:
         return math.floor((time - self.started_at) / self._mission.dt + STEP_TOLERANCE)
 
     def step(self, now: Snapshot, stopping: bool) -> PlannedTrajectory | None:
-        """Do a step's planning. Returns the trajectory that it took up, if any."""
+        """Do a step's planning. Returns the trajectory that it took up, if that is a new one."""
         if stopping or self.is_over:
             self.history.forget()
-        if stopping:
-            self.safety_filter.apply(now, stopping=True)
-            return None
-        taken = self._take_up(now)
-        if taken is None and self._scheduler.latency_steps == 0:
+        halted, before = self.executor.halted, self.trajectory if now.step else None
+        if not stopping or before is None:
+            is_fresh = self._take_up(now)
+            if not is_fresh and self._scheduler.latency_steps == 0:
+                self._ask(now)
+                self._take_up(now)
+        self.executor.step(now, self.margin, stopping or self.has_ended)
+        self._disturbance.add(now, halted | self.executor.stalled)
+        if not stopping and self._scheduler.latency_steps > 0:
             self._ask(now)
-            taken = self._take_up(now)
-        self.safety_filter.apply(now, stopping=False)
-        if self._scheduler.latency_steps > 0:
-            self._ask(now)
-        return taken
+        return self.trajectory if before is None or self.trajectory.start != before.start else None
 
     def _ask(self, now: Snapshot) -> None:
         """Ask for a trajectory from where the robots will be when it is ready."""
@@ -97,45 +119,66 @@ class MissionExecution:
             return
         if end is not None:
             latency = min(latency, end - 1 - now.step)
-        if latency >= self._scheduler.solver.latency_steps:
-            forecast = self._tracker.forecast(now, latency)
-            rows = self.history.followed_by(forecast)
-            request = ReplanRequest(now.step + latency, rows, self.trajectory, now.stale)
-            self._scheduler.ask(Replan(request, forecast[:-1]))
+        if latency < self._scheduler.solver.latency_steps:
+            return
+        later, inputs, progress = self.executor.forecast(now, latency, self.margin)
+        pairs = zip([now, *later], [*inputs, {}], strict=True)
+        forecast = np.array([self._mission.row(one.states, used) for one, used in pairs])
+        request = ReplanRequest(
+            now.step + latency,
+            self.history.followed_by(forecast),
+            self.trajectory,
+            {**self.executor.obstructing, **now.stale},
+            self._disturbance.deviation,
+            self.margin,
+            latency,
+            progress,
+        )
+        self._scheduler.ask(Replan(request))
 
-    def _take_up(self, now: Snapshot) -> PlannedTrajectory | None:
+    def _take_up(self, now: Snapshot) -> bool:
         if collected := self._scheduler.collect(now.step):
             replan, answer = collected
             if answer.trajectory is None:
                 why = answer.error or ("out of time" if answer.cut_off else "no plan found")
                 _log.info("step %d: the replan failed: %s", now.step, why)
             else:
-                stale = frozenset(replan.request.stale)
-                self._upcoming = ReferenceTrajectory(
-                    self._mission, answer.trajectory, replan.approach, stale
-                )
-        if self._upcoming is None or self._upcoming.trajectory.start > now.step:
-            return None
-        reference, self._upcoming = self._upcoming, None
-        if reference.trajectory.start < now.step and not self._is_still_valid(reference, now):
+                self._upcoming = replan.request, answer.trajectory
+        if self._upcoming is None or self._upcoming[0].step > now.step:
+            return False
+        (request, trajectory), self._upcoming = self._upcoming, None
+        is_late = request.step < now.step and self._is_mpc and request.previous is not None
+        if not self.executor.accepts(trajectory) or (
+            is_late and not self._is_on(trajectory, request, now)
+        ):
             _log.info("step %d: dropped a late replan: the robots are not on it", now.step)
-            return None
-        self.trajectory = reference.trajectory
-        _log.info("step %d: took up a plan of robustness %g", now.step, self.trajectory.robustness)
-        self._tracker.follow(reference)
-        return self.trajectory
+            return False
+        self.trajectory = trajectory
+        _log.info("step %d: took up a plan of robustness %g", now.step, trajectory.robustness)
+        self.executor.adopt(trajectory, request.stale)
+        return True
 
-    def _is_still_valid(self, late: ReferenceTrajectory, now: Snapshot) -> bool:
+    def _is_on(self, late: PlannedTrajectory, request: ReplanRequest, now: Snapshot) -> bool:
         """Whether the robots are on a late trajectory, or no further from it than from their own.
 
         Robots that are exactly on a checked trajectory do not leave it for one that is merely near.
         """
+        own = distance_from(self._mission, self.trajectory, now)
+        is_exact = own <= _EXACT and not request.stale and not self.has_run_out
+        allowed = _EXACT if is_exact else max(self._settings.tolerance, own)
+        return distance_from(self._mission, late, now) <= allowed and now.step < late.start + len(
+            late.rows
+        )
 
-        def distance(reference: ReferenceTrajectory) -> float:
-            return max(reference.align(now, self._tolerance).values(), default=0.0)
 
-        own, allowed = self._tracker.reference, self._tolerance
-        if own is not None:
-            is_exact = distance(own) <= _EXACT and own.stale == late.stale
-            allowed = _EXACT if is_exact else max(allowed, distance(own))
-        return distance(late) <= allowed and now.step < late.end
+def distance_from(mission: Mission, planned: PlannedTrajectory, now: Snapshot) -> float:
+    """The most metres that an agent is from a plan, or will be after a step if that is more."""
+    row, distances = planned.rows[min(now.step - planned.start, len(planned.rows) - 1)], [0.0]
+    for name in now.states.keys() - now.stale.keys():
+        agent, error = mission.agents[name], now.states[name] - row[mission.state_columns(name)]
+        distances.append(math.hypot(*error[agent.position_indices]))
+        if agent.is_continuous:
+            distances.append(
+                math.hypot(*agent.advance(error, np.zeros(1), mission.dt)[agent.position_indices])
+            )
+    return max(distances)

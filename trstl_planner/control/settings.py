@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from trstl_planner.errors import InputError
+from trstl_planner.mission.model import Mission
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,20 @@ class Settings:
     allow_partial: bool = False
     #: Room for tracking error, kept from walls and other robots wherever the map allows.
     safety_margin: float = 0.0
+    #: The time from sending a command to its effect. The caller ticks this far ahead.
+    command_latency: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("stale_after", "command_timeout", "max_period", "response", "tolerance"):
             value = getattr(self, name)
             if not 0 < value < math.inf:
                 raise InputError(f"{name} must be a finite number above 0, not {value}.")
+
+    def least_margin(self, mission: Mission) -> float:
+        """The safety margin, or how far a wrong command moves a robot before it is corrected."""
+        reaction = min(self.max_period, CONTROLLER.reaction) + self.command_latency
+        accel = max((robot.max_accel for robot in mission.double_integrators.values()), default=0.0)
+        return max(self.safety_margin, min(accel * reaction**2, CONTROLLER.reaction_margin), 1e-3)
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,10 @@ class ControllerSettings:
     attempts: int = 3
     #: Measured speeds are never zero, so below this, in m/s, a robot is at rest.
     rest_speed: float = 0.02
+    #: Seconds within which a robot that has stopped gets a new command, and the most metres that
+    #: are kept for that time.
+    reaction: float = 0.05
+    reaction_margin: float = 0.1
 
 
 @dataclass(frozen=True)
@@ -54,20 +67,32 @@ class EstimatorSettings:
     #: which is judged only once it is large enough, in m/s, to show above noise.
     response_share: float = 0.25
     least_change: float = 0.05
+    #: The steps over which the disturbance is estimated.
+    disturbance_steps: int = 20
 
 
 @dataclass(frozen=True)
 class TrackerSettings:
     #: The shares of the feedback to try when it breaks a constraint. The plan alone breaks none.
     feedback_shares: tuple[float, ...] = (0.5, 0.25, 0.0)
-    #: The most steps of braking to simulate, which bounds the work that a wild speed can cause.
-    longest_stop: int = 1000
 
 
 @dataclass(frozen=True)
-class SafetyFilterSettings:
-    #: Steps on the reference before a backup manoeuvre brakes. One is needed, and one is spare.
-    steps_before_braking: int = 2
+class ExecutorSettings:
+    #: A robot has stalled if it has less than this share of the speed that it was told to have,
+    #: which is judged only from this many metres a step.
+    response_share: float = 0.25
+    least_stride: float = 0.01
+    #: Within a step it is halted below this share of its speed, if that was at least so many m/s.
+    halt_share: float = 0.4
+    least_speed: float = 0.02
+    #: MPC plans around a robot that has held another up for these seconds. It then tries steps of
+    #: this many metres, which show when it can move again.
+    obstruction: float = 2.0
+    probe: float = 0.05
+    #: In metres: the greatest clearance that matters, and the room around a map with no workspace.
+    far: float = 0.3
+    open_space: float = 1e4
 
 
 @dataclass(frozen=True)
@@ -87,5 +112,5 @@ class SchedulerSettings:
 CONTROLLER = ControllerSettings()
 ESTIMATOR = EstimatorSettings()
 TRACKER = TrackerSettings()
-SAFETY_FILTER = SafetyFilterSettings()
+EXECUTOR = ExecutorSettings()
 SCHEDULER = SchedulerSettings()

@@ -62,16 +62,18 @@ class Status:
     #: One sentence on why the controller is in this state.
     message: str
     step: int | None
-    #: Of the newest trajectory, for what is still to be done.
+    #: Of the newest trajectory, for what is still to be done. None once a task is lost.
     robustness: float | None
+    #: The seconds that each task with a deadline ahead is predicted to have to spare.
+    slack: Mapping[str, float]
     lost: tuple[str, ...]
     #: Why the first trajectory fell short of the mission, if it did.
     shortfall: str | None
     stale: tuple[str, ...]
-    #: Agents that are further from their reference than the tolerance, or stuck.
+    #: Agents that are further from their path than the tolerance, or stalled.
     off_track: tuple[str, ...]
-    #: Agents that the safety filter keeps braking.
-    held_back: tuple[str, ...]
+    #: Each robot that is held back, with the robot that it waits for.
+    waiting: Mapping[str, str]
     #: What is wrong, or was a moment ago, with each agent's measurements.
     faults: Mapping[str, str]
     replan_time: ReplanTime

@@ -6,6 +6,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
+from trstl_planner.arrays import Floats
 from trstl_planner.logic.tree import STEP_TOLERANCE, And, Comparison, Formula
 from trstl_planner.world.agents import Agent, DoubleIntegrator, signal_names
 from trstl_planner.world.shapes import Shape
@@ -76,6 +79,15 @@ class Mission:
     def input_columns(self, agent: str) -> slice:
         first = self.state_columns(agent).stop
         return slice(first, first + len(self.agents[agent].inputs))
+
+    def row(self, states: Mapping[str, Floats], inputs: Mapping[str, Floats]) -> Floats:
+        """Agents' states and inputs side by side, over `signals`. What is missing is 0."""
+        row = np.zeros(len(self.signals))
+        for name, state in states.items():
+            row[self.state_columns(name)] = state
+        for name, values in inputs.items():
+            row[self.input_columns(name)] = values
+        return row
 
     def steps(self, seconds: float) -> int:
         """The whole steps that fit in a time."""

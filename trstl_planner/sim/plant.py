@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections import deque
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -22,11 +23,11 @@ class _Body:
     """One agent, with the command that it holds and its own stream of pushes."""
 
     def __init__(
-        self, mission: Mission, name: str, delay: float, seed: int, stalls: Stalls
+        self, mission: Mission, name: str, delay: float, seed: int, stalls: Stalls, timeout: float
     ) -> None:
         self.agent = agent = mission.agents[name]
         self._robot = mission.double_integrators.get(name)
-        self.delay = delay
+        self.delay, self._timeout = delay, timeout
         self.state = agent.initial_state
         self.command = np.zeros(len(agent.inputs))
         self.expires = -math.inf
@@ -35,14 +36,19 @@ class _Body:
         self.stalls = StallClock(
             stalls if self._robot else NO_STALLS, name, np.random.default_rng([*digest, 1])
         )
-        #: The seconds for which it has acted on its commands.
-        self.active = 0.0
+        #: The integral of the inputs that took effect.
+        self.impulse = np.zeros(len(agent.inputs))
+        #: Commands on their way, each with the time at which it acts.
+        self.queue: deque[tuple[float, Floats]] = deque()
 
     def move(self, since: float, until: float, dt: float) -> None:
         """Drive, but for the stalls. One that begins at `until` has stopped the robot by then."""
         rounding, driven = STEP_TOLERANCE * dt, 0.0
         since = min(max(since, self.delay), until)
         while True:
+            while self.queue and self.queue[0][0] <= since + rounding:
+                acts, self.command = self.queue.popleft()
+                self.expires = acts + self._timeout
             self.stalls.advance(since, driven, rounding)
             if stalled := since < self.stalls.ends:
                 self.state = self.agent.standing(self.state)
@@ -54,9 +60,9 @@ class _Body:
             ]
             driving = not stalled and max(map(abs, motion), default=0.0) > _AT_REST
             stop = min(until, self.stalls.next_change(since, driving))
+            stop = min(stop, self.queue[0][0]) if self.queue else stop
             if not stalled:
                 self._drive(since, stop, dt)
-                self.active += stop - since
             since, driven = stop, (stop - since) * driving
 
     def _drive(self, since: float, until: float, dt: float) -> None:
@@ -65,6 +71,7 @@ class _Body:
             return
         held_until = min(max(self.expires, since), until)
         self.state = self.agent.advance(self.state, self.command, held_until - since)
+        self.impulse = self.impulse + self.command * (held_until - since)
         if (rest := until - held_until) > 0 and self._robot:
             self.state = brake_for(self._robot, self.state, rest)
         elif rest > 0:
@@ -80,6 +87,7 @@ class _Body:
         if not self.agent.is_continuous:
             command = self.command * (self.expires > time - dt)
             self.state = self.agent.advance(self.state, command, dt)
+            self.impulse = self.impulse + command * dt
         self.state[self.agent.position_indices] += push
 
 
@@ -101,6 +109,7 @@ class World:
         noise: float = 0.0,
         seed: int = 0,
         stalls: Stalls = NO_STALLS,
+        latency: float = 0.0,
         timeout: float = Settings.command_timeout,
     ) -> None:
         delays = delays or {}
@@ -117,30 +126,37 @@ class World:
                 raise InputError(cause)
         if not 0 <= noise < math.inf:
             raise InputError(f"The noise must be 0 m or more, and finite, not {noise}.")
+        if not 0 <= latency < math.inf:
+            raise InputError(f"The latency must be 0 s or more, and finite, not {latency}.")
         self.time = 0.0
+        self.latency = latency
         self._dt = mission.dt
         self._noise = noise
-        self._timeout = timeout
         self._step = 0
         self._bodies = {
-            name: _Body(mission, name, delays.get(name, 0.0), seed, stalls) for name in self.agents
+            name: _Body(mission, name, delays.get(name, 0.0), seed, stalls, timeout)
+            for name in self.agents
         }
 
     def state(self, agent: str) -> Floats:
         """The agent's states: for a double integrator, its position and then its velocity."""
         return self._bodies[agent].state.copy()
 
-    def active(self, agent: str) -> float:
-        """For how many seconds in all the agent has been neither late to start nor stalled."""
-        return self._bodies[agent].active
+    def impulse(self, agent: str) -> Floats:
+        """The integral of its commands over the time that it was neither late nor stalled."""
+        return self._bodies[agent].impulse
 
     def command(self, agent: str, inputs: Floats) -> None:
-        """Hold these inputs from now on, cut to the agent's limit. NaN counts as no command."""
+        """Hold these inputs once the latency has passed, cut to the agent's limit. NaN counts as no command."""
         body = self._bodies[agent]
         inputs = np.array(inputs, dtype=float)
         if np.isfinite(inputs).all():
-            body.command = body.agent.saturate(inputs)
-            body.expires = self.time + self._timeout
+            body.queue.append((self.time + self.latency, body.agent.saturate(inputs)))
+
+    def may_stall(self, seconds: float) -> dict[str, float]:
+        """The robots whose next stall can begin within a time, each with the soonest that it can."""
+        soonest = {name: body.stalls.soonest(self.time) for name, body in self._bodies.items()}
+        return {name: time for name, time in soonest.items() if time < self.time + seconds}
 
     def advance(self, seconds: float) -> None:
         """Let time pass. How it is divided between calls makes no difference."""

@@ -10,17 +10,20 @@ from trstl_planner.arrays import Floats
 from trstl_planner.control.controller import Controller
 from trstl_planner.control.replanning.solver import InlineSolver
 from trstl_planner.control.replanning.timing import ReplanTime
-from trstl_planner.control.settings import Settings
-from trstl_planner.control.status import State, Status
+from trstl_planner.control.settings import CONTROLLER, Settings
+from trstl_planner.control.status import State, Status, Tick
 from trstl_planner.errors import InputError, SolverError
+from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.sim.plant import World
 from trstl_planner.sim.stalls import NO_STALLS, Stalls
-from trstl_planner.synthesis.mpc.replanner import run_length
+from trstl_planner.synthesis.length import run_length
 from trstl_planner.synthesis.results import Options
 from trstl_planner.traces.trace import Trace
+
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,34 +84,50 @@ def simulate(
 
 
 def lockstep(controller: Controller, world: World) -> Iterator[tuple[Floats, Status]]:
-    """Start a controller whose period is the mission's step, and yield each step's row over the
-    mission's signals, until the mission ends or fails to begin."""
+    """Start a controller, and yield each step's row over the mission's signals, until the mission
+    ends or fails to begin. The controller ticks ahead of the world by the latency."""
     mission = controller.mission
     controller.start()
-    while True:
-        now = world.time
-        for name in mission.agents:
-            controller.measure(name, world.state(name), now, now)
-        tick = controller.tick(now)
-        if tick.state is State.WAITING:
-            continue
-        if tick.step is None:
-            return
-        status = controller.status(now)
-        row = np.zeros(len(mission.signals))
-        for name, command in tick.commands.items():
-            assert command.acceleration is not None
-            world.command(name, command.acceleration)
-            row[mission.state_columns(name)] = world.state(name)
-            row[mission.input_columns(name)] = command.acceleration
-        before = {name: world.active(name) for name in mission.agents}
-        world.advance(mission.dt)
-        for name, agent in mission.agents.items():
-            share = round((world.active(name) - before[name]) / mission.dt, 6)
-            row[mission.input_columns(name)] *= share if agent.is_continuous else math.floor(share)
-        yield row, status
+    while (tick := _tick(controller, world)).state is State.WAITING:
+        pass
+    while tick.step is not None:
+        status = controller.status(world.time + world.latency)
+        states = {name: world.state(name) for name in mission.agents}
+        before = {name: world.impulse(name) for name in mission.agents}
+        for part in range(round(mission.dt / controller.period)):
+            for name, command in (_tick(controller, world) if part else tick).commands.items():
+                assert command.acceleration is not None
+                world.command(name, command.acceleration)
+            _advance(controller, world)
+        inputs = {name: (world.impulse(name) - before[name]) / mission.dt for name in before}
+        yield mission.row(states, inputs).round(12) + 0.0, status
         if tick.state is State.FINISHED:
             return
+        tick = _tick(controller, world)
+
+
+def _tick(controller: Controller, world: World) -> Tick:
+    now = world.time + world.latency
+    for name in world.agents:
+        controller.measure(name, world.state(name), world.time, now)
+    return controller.tick(now)
+
+
+def _advance(controller: Controller, world: World) -> None:
+    """Let a period pass. A controller on a robot would look at it every `CONTROLLER.reaction`
+    seconds. That changes a command only once the robot has stalled, so only then is it done."""
+    start, looks = world.time, math.ceil(controller.period / CONTROLLER.reaction - STEP_TOLERANCE)
+    watched = world.may_stall(controller.period)
+    for look in range(1, looks if watched else 1):
+        time = start + controller.period * look / looks
+        for name in [name for name, soonest in watched.items() if soonest <= time]:
+            world.advance(time - world.time)
+            controller.measure(name, world.state(name), time, time + world.latency)
+            if (inputs := controller.react(name, time + world.latency)) is not None:
+                world.command(name, inputs)
+                if not inputs.any() and not world.latency:
+                    del watched[name]
+    world.advance(start + controller.period - world.time)
 
 
 def last_step(mission: Mission, duration: float | None) -> int:
@@ -137,7 +156,7 @@ class _EventLog:
     def note(self, step: int, status: Status) -> None:
         for name in status.lost:
             self.lost.setdefault(name, step)
-        for name in status.held_back:
+        for name in status.waiting:
             self._held.setdefault(name, []).append(step)
         if status.solver_error:
             self._errors.setdefault(status.solver_error, step)
@@ -146,11 +165,11 @@ class _EventLog:
         for name in lost:
             if self.lost[name] or not infeasible:
                 yield f"Task '{name}' was given up at {self._time(self.lost[name])}."
-        for name, steps in self._held.items():
-            yield (
-                f"With no safe plan to follow, '{name}' was held back for "
-                f"{self._time(len(steps))} in all, first at {self._time(steps[0])}."
-            )
+        longest = sorted(self._held.items(), key=lambda item: -len(item[1]))
+        for name, steps in longest[:_MOST_NAMED]:
+            yield f"'{name}' waited for others for {self._time(len(steps))} in all."
+        if len(longest) > _MOST_NAMED:
+            yield f"{len(longest) - _MOST_NAMED} more robots waited, and none for longer."
         for error, step in self._errors.items():
             yield f"The solver failed at {self._time(step)}: {error}"
 

@@ -85,6 +85,10 @@ class StallClock:
             return min(self.ends, scripted)
         return min(scripted, now + self._driving_left if driving else math.inf)
 
+    def soonest(self, now: float) -> float:
+        """The earliest that the next stall can begin."""
+        return min(self._scripted[0][0] if self._scripted else math.inf, now + self._driving_left)
+
     def advance(self, now: float, driven: float, rounding: float) -> None:
         """Begin the stalls that are due, after `driven` more seconds of driving."""
         self._driving_left -= driven

@@ -6,6 +6,7 @@ from typing import Literal
 
 from trstl_planner.arrays import Floats
 from trstl_planner.monitor.verdict import Verdict
+from trstl_planner.synthesis.fleet import schedule
 from trstl_planner.traces.trace import Trace
 
 Status = Literal["optimal", "feasible", "infeasible", "timeout"]
@@ -55,7 +56,10 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class PlannedTrajectory:
-    """A checked plan from some step of a running mission, which ends with the robots at rest."""
+    """A plan from some step of a running mission, which ends with the robots at rest.
+
+    Once a schedule has been repaired, the rows are only a prediction of how it will be driven.
+    """
 
     start: int
     #: One row a step from `start`, over `Mission.signals`.
@@ -66,6 +70,10 @@ class PlannedTrajectory:
     lost: tuple[str, ...] = ()
     #: The planner's own notes for its next call. They can be pickled.
     memo: object = None
+    #: What the robots execute: one schedule for each number of dimensions.
+    schedules: tuple[schedule.Schedule, ...] = ()
+    #: The seconds that each task has to spare, for those that still have a deadline ahead.
+    slack: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,3 +88,10 @@ class ReplanRequest:
     #: Agents that cannot be commanded. Each is taken to rest at its position in the last row,
     #: and the others stay this many metres further from it than usual.
     stale: Mapping[str, float] = field(default_factory=dict)
+    #: The standard deviation of the pushes on a position in a step, and the safety margin.
+    disturbance: float = 0.0
+    margin: float = 0.0
+    #: How many of the last rows are a forecast.
+    forecast: int = 0
+    #: Along each of the previous trajectory's schedules.
+    progress: tuple[schedule.Progress, ...] = ()

@@ -130,10 +130,10 @@ class MpcSettings:
     new_margin: float = 5.0
     #: A new trajectory leaves feedback the acceleration that undoes this many of them in a step.
     reserve: float = 2.0
-    #: The steps over which the disturbance is estimated.
-    disturbance_steps: int = 20
     #: In metres. A trajectory that only touches a boundary is lost to the first rounding error.
     least_margin: float = 1e-3
+    #: In metres. Where a map has no room for the safety margin, it is halved down to this.
+    least_safety_margin: float = 5e-3
     #: After a failed try at a higher level, the pause before the next doubles up to these steps.
     longest_pause: int = 16
     #: The steps that a deadline may extend the horizon to, unless the map needs more.
@@ -145,5 +145,54 @@ class MpcSettings:
     velocity_gain: float = 1.155
 
 
+@dataclass(frozen=True)
+class ScheduleSettings:
+    """Times are in steps unless they say otherwise."""
+
+    #: A waiting robot leaves this many safety margins to another's path, or this share of a radius.
+    gap_margins: float = 2.5
+    gap_radii: float = 0.24
+    #: The order is found again once the margin has grown by this factor.
+    margin_growth: float = 1.25
+    #: A robot that could be this much sooner than its plan does not keep to the plan's timing.
+    time_in_hand: float = 2.0
+    #: By how much a prediction may be late.
+    time_error: float = 1.0
+    #: In seconds: how long a new stall is expected to last, and after how long it is for good.
+    least_stall: float = 2.0
+    patience: float = 10.0
+    #: What stands for a stall for good. Any detour must be shorter.
+    long_stall: float = 1500.0
+    #: A task costs 1 with no slack, half of that with this much, and `lost_penalty` if it is lost.
+    slack_scale: float = 10.0
+    lost_penalty: float = 2.0
+    #: What each step until a robot's arrival costs, and what it is worth to have the margin.
+    time_penalty: float = 1e-4
+    margin_price: float = 0.5
+    #: The order is switched at the stretches this far ahead, where a robot waits at least so long.
+    switch_horizon: float = 20.0
+    least_wait: float = 1.5
+    most_switches: int = 12
+    #: In the MILP, in steps of the least slack: a reversal, and the least that a robot's step costs.
+    switch_price: float = 0.02
+    least_price: float = 0.02
+    ample_slack: float = 1e4
+    #: A robot is rerouted if it is to wait this long, or has been blocked for this long.
+    detour_wait: float = 5.0
+    blocked_steps: int = 3
+    #: A new route must save this share of what the robot's waiting costs.
+    least_gain: float = 0.1
+    #: After each refusal the pause doubles and the effort grows, up to so many times.
+    retry_steps: int = 2
+    most_doublings: int = 4
+    reroute_effort: float = 1e4
+    #: A new route's weights, and the share of its top speed at which a robot is taken to drive.
+    length_cost: float = 0.4
+    time_cost: float = 1.0
+    pace: float = 0.9
+    #: How often the predicted trajectory is made again for display.
+    rows_every: int = 10
+
+
 SEARCH, BOUNDS, MILP = SearchSettings(), BoundSettings(), MilpSettings()
-LP, MPC = LpSettings(), MpcSettings()
+LP, MPC, SCHEDULE = LpSettings(), MpcSettings(), ScheduleSettings()

@@ -3,7 +3,6 @@
 import logging
 from dataclasses import dataclass
 
-from trstl_planner.arrays import Floats
 from trstl_planner.control.replanning.solver import Answer, Solver
 from trstl_planner.control.replanning.timing import Histogram, ReplanBudget
 from trstl_planner.control.settings import SCHEDULER
@@ -15,8 +14,6 @@ _log = logging.getLogger(__name__)
 @dataclass(frozen=True, eq=False)
 class Replan:
     request: ReplanRequest
-    #: The rows forecast from the step at which it was made, up to the one that it plans from.
-    approach: Floats
     is_first: bool = False
 
 
@@ -74,7 +71,7 @@ class ReplanScheduler:
         self.failures = self.failures + 1 if answer.error else 0
         if not replan.is_first and (answer.cut_off or not answer.error):
             self.times.add(answer.seconds)
-            lag = step - replan.request.step + len(replan.approach)
+            lag = step - replan.request.step + replan.request.forecast
             planned = answer.trajectory is not None
             self._budget.record(answer.seconds, lag, cut_off=answer.cut_off, planned=planned)
         return replan, answer

@@ -1,9 +1,14 @@
 """Whether the first plan of a mission meets it."""
 
 from trstl_planner.control.replanning.solver import Solver
-from trstl_planner.control.tracking.collision_checker import CLEAR, CollisionChecker
 from trstl_planner.logic.tree import STEP_TOLERANCE
+from trstl_planner.mission.model import Mission
+from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.synthesis.results import PlannedTrajectory
+from trstl_planner.traces.trace import Trace
+
+#: Metres of overlap that are only rounding.
+_ROUNDING = 1e-6
 
 
 def shortfall(solver: Solver, first: PlannedTrajectory) -> str | None:
@@ -14,8 +19,8 @@ def shortfall(solver: Solver, first: PlannedTrajectory) -> str | None:
 
 def _cause(solver: Solver, first: PlannedTrajectory) -> str | None:
     mission, objective = solver.mission, solver.mission.objective
-    if (overlap := CollisionChecker(mission).overlap(first.rows, 0.0, {})) is not CLEAR:
-        return f"no plan was found that keeps {' and '.join(sorted(overlap.parties))} apart"
+    if parties := _collision(mission, first):
+        return f"no plan was found that keeps {' and '.join(sorted(parties))} apart"
     if first.lost:
         return f"no plan was found that meets {', '.join(map(repr, first.lost))}"
     # A replanner that sees only part of the mission may have capped the figure, at its horizon or
@@ -31,4 +36,15 @@ def _cause(solver: Solver, first: PlannedTrajectory) -> str | None:
             f"the best robustness found is {first.robustness:g}, "
             f"below the minimum of {objective.minimum:g}"
         )
+    return None
+
+
+def _collision(mission: Mission, first: PlannedTrajectory) -> tuple[str, str] | None:
+    """What the plan leads deeper into than it starts. A robot in contact must be free to leave."""
+    whole, start = (
+        least_clearance(mission, Trace.from_rows(mission.signals, rows, mission.dt))
+        for rows in (first.rows, first.rows[:1])
+    )
+    if whole and start and whole.distance < min(start.distance, 0.0) - _ROUNDING:
+        return whole.agent, whole.other
     return None

@@ -52,12 +52,12 @@ class InlineSolver:
     restarts = 0
 
     def __init__(self, mission: Mission, options: Options, end: int | None) -> None:
-        from trstl_planner.synthesis.mpc.replanner import Replanner
+        from trstl_planner.synthesis.closed_loop import ClosedLoopPlanner
 
         self.mission = mission
         self.options = options
         self.end = end
-        self._replanner = Replanner(mission, options, end)
+        self._replanner = ClosedLoopPlanner(mission, options, end)
         self.memory = self._replanner.memory
         self._answer: Answer | None = None
 

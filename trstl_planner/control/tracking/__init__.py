@@ -1,1 +1,1 @@
-"""State estimation, the tracking controller and the safety filter. Start at `tracker.py`."""
+"""State estimation, the executor and the tracking controller. Start at `executor.py`."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.control.settings import ESTIMATOR, Settings
+from trstl_planner.control.settings import CONTROLLER, ESTIMATOR, Settings
 from trstl_planner.control.tracking.feedback import brake_for
 from trstl_planner.mission.model import Mission
 
@@ -24,8 +24,6 @@ class Snapshot:
     states: Mapping[str, Floats]
     #: For each stale agent, how far it may be from its state here.
     stale: Mapping[str, float]
-    #: The agents that are measured, but do not act on their commands.
-    stuck: frozenset[str]
 
 
 class StateEstimator:
@@ -123,6 +121,13 @@ class StateEstimator:
         for acceleration, seconds in segments if time > since else reversed(segments):
             state = self._agent.advance(state, acceleration, math.copysign(seconds, time - since))
         return state
+
+    def likeliest(self, time: float) -> Floats:
+        """The estimate, unless the robot stands and has not been obeying."""
+        if self.obeys or self.seen is None:
+            return self.estimate(time)
+        speed = math.hypot(*self.seen[self._agent.velocity_indices])
+        return self.seen if speed <= CONTROLLER.rest_speed else self.estimate(time)
 
     def _segments(self, since: float, until: float) -> list[tuple[Floats, float]]:
         """Each acceleration in force between two times, and for how long. A robot that has had

@@ -49,13 +49,11 @@ def feedback(
     return damping * (velocity_error + rate * position_error)
 
 
-def deviation(agent: Agent, state: Floats, reference: Floats, dt: float) -> float:
-    """How far, in metres, an agent is from its reference, or will be after a step if further."""
-    error = state - reference
-    position_error = error[agent.position_indices]
-    if not agent.is_continuous:
-        return math.hypot(*position_error)
-    return max(
-        math.hypot(*position_error),
-        math.hypot(*(position_error + error[agent.velocity_indices] * dt)),
-    )
+def braking(agent: Agent, state: Floats, seconds: float) -> Floats:
+    """The inputs that shed the most speed in a time, in a straight line and without reversing."""
+    inputs = agent.brake(state, seconds)
+    velocity = state[agent.velocity_indices]
+    if not velocity.any():
+        return inputs
+    fastest = np.abs(velocity).argmax()
+    return velocity * (inputs[fastest] / velocity[fastest])

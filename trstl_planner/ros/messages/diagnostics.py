@@ -51,9 +51,11 @@ def of_planner(
         "stale_agents": now.stale,
         "off_course": now.off_track,
         "lost_tasks": now.lost,
+        "waiting": [f"{name} for {leader}" for name, leader in now.waiting.items()],
         "solver_restarts": now.solver_restarts,
         "clock_jumps": now.clock_jumps,
     }
+    values |= {f"slack {task}": seconds for task, seconds in now.slack.items()}
     return status("mission", level, " ".join([message, *sentences]), {**values, **more})
 
 
@@ -62,7 +64,11 @@ def of_agents(now: Status, agents: Iterable[str]) -> list[DiagnosticStatus]:
     for name in agents:
         fault = now.faults.get(name)
         level = ERROR if name in now.stale else WARN if fault else OK
-        entry = status(f"agent {name}", level, f"{name}: {fault or 'odometry is good'}")
+        leader = now.waiting.get(name)
+        text = f"{name}: {fault or 'odometry is good'}" + (
+            f"; waits for {leader}" if leader else ""
+        )
+        entry = status(f"agent {name}", level, text, {"waits_for": leader})
         entry.hardware_id = name
         entries.append(entry)
     return entries

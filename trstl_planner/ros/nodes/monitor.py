@@ -26,7 +26,7 @@ from trstl_planner.ros.missions import open_mission
 from trstl_planner.ros.nodes.base import LATCHED, NANO, LoopNode
 from trstl_planner.ros.parameters import MonitorParameters
 from trstl_planner.ros.sampler import Sampler
-from trstl_planner.synthesis.mpc.replanner import run_length
+from trstl_planner.synthesis.length import run_length
 from trstl_planner.traces.csv.file import write_csv
 
 #: Seconds of wall time to wait for the planner's figures once the last step is in.

@@ -32,7 +32,7 @@ from trstl_planner.ros.messages.publishers import RobotPublishers
 from trstl_planner.ros.missions import open_mission, refuse_dropping
 from trstl_planner.ros.nodes.base import LATCHED, NANO, LoopNode, header
 from trstl_planner.ros.parameters import PlannerParameters
-from trstl_planner.synthesis.mpc.replanner import run_length
+from trstl_planner.synthesis.length import run_length
 from trstl_planner.traces.topic_names import topic_names
 
 #: More missed ticks than this are skipped.

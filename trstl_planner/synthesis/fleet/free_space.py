@@ -12,11 +12,15 @@ from shapely.geometry.polygon import orient
 from trstl_planner.arrays import Floats
 from trstl_planner.deadline import check_time
 from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.fleet.native import Message, listed, spatial
+from trstl_planner.synthesis.model.collision.walls import obstacle_pieces
 from trstl_planner.world.convex import edges_of
 from trstl_planner.world.shapes import Shape, simple_parts
 
 #: A circle's footprint lies inside it, by less than this share of its radius.
 _CHORD = 1e-4
+
+NO_BOX = [1.0, 1.0, 1.0, 0.0, 0.0, 0.0]
 
 Extent = tuple[tuple[float, ...], tuple[float, ...]]
 
@@ -88,3 +92,38 @@ def landmarks(
             edge = part.simplify(depth / 4).buffer(-depth if inside else depth, join_style="mitre")
             found += [shapely.get_coordinates(e) for e in (edge, edge.segmentize(spacing))]
     return np.vstack(found)
+
+
+def message(mission: Mission, extent: Extent, far: float) -> Message:
+    """The free space for the core, whose clearances will be exact up to `far`."""
+    dimensions, walls, open_space = len(extent[0]), np.zeros((0, 2, 2)), [0.0]
+    if dimensions == 2:
+        walls = floor_of(mission.workspace, tuple(mission.obstacles.values()), extent).walls
+    else:
+        open_space = _open_space(mission, extent)
+    return [dimensions, *spatial(extent), far, len(walls), *spatial(walls), *open_space]
+
+
+def _open_space(mission: Mission, extent: Extent) -> Message:
+    """Within the extent and the workspace's hull, and beyond some face of each obstacle."""
+    d = len(extent[0])
+    normals = np.vstack([-np.eye(d), np.eye(d)])
+    limits = np.concatenate([np.negative(extent[0]), extent[1]])
+    if mission.workspace is not None:
+        hull = mission.workspace.enclosure(d)[0]
+        normals, limits = np.vstack([normals, hull.normals]), np.append(limits, hull.offsets)
+    beyond = (
+        listed(
+            faces(-normal[None], -offset) + NO_BOX
+            for normal, offset in zip(piece.normals, piece.offsets[:, None], strict=True)
+        )
+        for piece in obstacle_pieces(mission, d)
+    )
+    return listed([listed([faces(normals, limits) + NO_BOX]), *beyond])
+
+
+def faces(normals: Floats, limits: Floats) -> Message:
+    lengths = np.maximum(np.linalg.norm(normals, axis=1), 1e-12)
+    rows = np.zeros((len(limits), 4))
+    rows[:, : normals.shape[1]], rows[:, 3] = normals, limits
+    return [len(rows), *(rows / lengths[:, None]).ravel().tolist()]

@@ -9,13 +9,13 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.logic.tree import InRegion
 from trstl_planner.synthesis.fleet import free_space
+from trstl_planner.synthesis.fleet.free_space import NO_BOX, faces
 from trstl_planner.synthesis.fleet.itineraries import Itinerary
 from trstl_planner.synthesis.fleet.native import Core, Message, listed, spatial
 from trstl_planner.synthesis.fleet.requirements import Time
 from trstl_planner.synthesis.fleet.settings import RouterSettings
 from trstl_planner.synthesis.fleet.tasks import Invariant, Mutex, Region
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.collision.walls import obstacle_pieces
 from trstl_planner.synthesis.model.forms import Form, form_of, position_columns
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.synthesis.model.problem import Problem
@@ -26,7 +26,6 @@ from trstl_planner.world.agents import DoubleIntegrator
 _WALL_MARGIN = 1e-4
 #: How many sizes of robot get a chain of nodes along the walls.
 _MOST_SIZES = 6
-_NO_BOX = [1.0, 1.0, 1.0, 0.0, 0.0, 0.0]
 
 
 class Instance:
@@ -43,11 +42,11 @@ class Instance:
         self._dimensions = agents[0].dimensions
         self.index = {agent.name: i for i, agent in enumerate(agents)}
         #: Robots that read the same region share its number, and so its distances.
-        self._numbers: dict[Region, int] = {}
+        self.numbers: dict[Region, int] = {}
         distinct: dict[frozenset[object], tuple[int, str, Region]] = {}
         for agent, region in regions:
             key = frozenset(map(_meaning, region))
-            self._numbers[region] = distinct.setdefault(key, (len(distinct), agent, region))[0]
+            self.numbers[region] = distinct.setdefault(key, (len(distinct), agent, region))[0]
         self._regions = [(agent, region) for _, agent, region in distinct.values()]
         self._mutexes: dict[str, list[Mutex]] = {name: [] for name in self.index}
         for mutex in mutexes:
@@ -58,9 +57,12 @@ class Instance:
 
     def travel(self, agent: str, source: Region | None, target: Region) -> float:
         if (key := (agent, source, target)) not in self._travel:
-            start = -1 if source is None else self._numbers[source]
-            self._travel[key] = self.core.travel(self.index[agent], start, self._numbers[target])
+            start = -1 if source is None else self.numbers[source]
+            self._travel[key] = self.core.travel(self.index[agent], start, self.numbers[target])
         return self._travel[key]
+
+    def region_message(self, number: int) -> Message:
+        return self._region(*self._regions[number])
 
     def assign(self, agent: str, itineraries: Sequence[Itinerary]) -> None:
         self.core.assign(self.index[agent], listed(map(self._itinerary, itineraries)))
@@ -71,10 +73,10 @@ class Instance:
         def invariant(one: Invariant) -> Message:
             since = visits.index(one.since) + 1 if one.since else 0
             until = visits.index(one.until) if one.until else len(visits)
-            return [self._numbers[one.region], *_times(one.first, one.last), since, until]
+            return [self.numbers[one.region], *_times(one.first, one.last), since, until]
 
         return listed(
-            [self._numbers[v.region], *_times(v.earliest, v.latest, v.dwell)] for v in visits
+            [self.numbers[v.region], *_times(v.earliest, v.latest, v.dwell)] for v in visits
         ) + listed(map(invariant, itinerary.invariants))
 
     def _message(self, horizon: int) -> Message:
@@ -92,7 +94,7 @@ class Instance:
         strides = (min(a.max_speed, math.sqrt(a.max_accel * across)) for a in self.agents)
         stride = float(np.clip(settings.stride * min(strides) * mission.dt, size, 4 * size))
         deviation = settings.deviation * stride + problem.safety_margin / 2
-        walls, rings, places, open_space = np.zeros((0, 2, 2)), [], np.zeros((0, 2)), [0.0]
+        rings, places = [], np.zeros((0, 2))
         if d == 2:
             obstacles = tuple(mission.obstacles.values())
             floor = free_space.floor_of(mission.workspace, obstacles, self._extent)
@@ -107,18 +109,18 @@ class Instance:
                 if isinstance(lit.predicate, InRegion)
             )
             depth = problem.margin + 2.5 * deviation
-            walls, places = floor.walls, free_space.landmarks(floor, named, depth, pitch)
-        else:
-            open_space = self._open_space()
+            places = free_space.landmarks(floor, named, depth, pitch)
         costs = settings.conflict_cost, settings.length_cost, settings.time_cost
         return [
             *(pitch, comfort, deviation, margin, *costs),
             *(settings.time_resolution, settings.cost_resolution),
-            *(d, *spatial(self._extent), radii[-1] + margin + comfort + 2 * deviation),
-            *(len(walls), *spatial(walls), *open_space),
+            *free_space.message(
+                mission, self._extent, radii[-1] + margin + comfort + 2 * deviation
+            ),
             *listed(self._region(*one) for one in self._regions),
             *listed(self._robot(agent, across) for agent in self.agents),
-            *(problem.last - problem.now, horizon, problem.skew, problem.headway, problem.running),
+            *(problem.last - problem.now, horizon, problem.skew, problem.headway),
+            problem.safety_margin > 0,
             *(*listed(rings), len(places), *spatial(places)),
         ]
 
@@ -157,27 +159,11 @@ class Instance:
                     normals, box = np.zeros((len(piece.limits), 3)), around.copy()
                     normals[:, axes] = piece.weights
                     _narrow(box, axes, piece.lower, piece.upper)
-                    faces = _faces(normals, piece.limits)
-                    pieces.append(faces + (spatial(box) if is_place else _NO_BOX))
+                    pieces.append(
+                        faces(normals, piece.limits) + (spatial(box) if is_place else NO_BOX)
+                    )
                 clauses.append(listed(pieces))
         return listed(clauses)
-
-    def _open_space(self) -> Message:
-        """Within the extent and the workspace's hull, and beyond some face of each obstacle."""
-        mission, d = self._problem.mission, self._dimensions
-        normals = np.vstack([-np.eye(d), np.eye(d)])
-        limits = np.concatenate([np.negative(self._extent[0]), self._extent[1]])
-        if mission.workspace is not None:
-            hull = mission.workspace.enclosure(d)[0]
-            normals, limits = np.vstack([normals, hull.normals]), np.append(limits, hull.offsets)
-        beyond = (
-            listed(
-                _faces(-normal[None], -offset) + _NO_BOX
-                for normal, offset in zip(piece.normals, piece.offsets[:, None], strict=True)
-            )
-            for piece in obstacle_pieces(mission, d)
-        )
-        return listed([listed([_faces(normals, limits) + _NO_BOX]), *beyond])
 
     def _robot(self, agent: DoubleIntegrator, across: float) -> Message:
         problem, name = self._problem, agent.name
@@ -198,7 +184,7 @@ class Instance:
 
     def _mutex(self, one: Mutex) -> Message:
         ours, theirs = (
-            self._numbers[frozenset([lit])] for lit in (one.literal, one.partner_literal)
+            self.numbers[frozenset([lit])] for lit in (one.literal, one.partner_literal)
         )
         return [ours, self.index[one.partner], theirs, *_times(one.first, one.last)]
 
@@ -210,13 +196,6 @@ def _meaning(literal: Literal) -> object:
 
 def _narrow(box: Floats, axes: Ints, lower: Floats, upper: Floats) -> None:
     box[0, axes], box[1, axes] = np.maximum(box[0, axes], lower), np.minimum(box[1, axes], upper)
-
-
-def _faces(normals: Floats, limits: Floats) -> Message:
-    lengths = np.maximum(np.linalg.norm(normals, axis=1), 1e-12)
-    rows = np.zeros((len(limits), 4))
-    rows[:, : normals.shape[1]], rows[:, 3] = normals, limits
-    return [len(rows), *(rows / lengths[:, None]).ravel().tolist()]
 
 
 def _times(*times: Time) -> Message:

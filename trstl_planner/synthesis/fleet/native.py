@@ -1,6 +1,6 @@
 """The compiled route search in `core/`, behind a Python class.
 
-Messages are flat lists of numbers, in the order that `core/bindings.cpp` reads them.
+Messages are flat lists of numbers, in the order that the two `bindings.cpp` read them.
 """
 
 import ctypes
@@ -56,15 +56,39 @@ def _library() -> ctypes.CDLL:
     return ctypes.CDLL(spec.origin)
 
 
-def _call(function: str, handle: object, *arguments: float | Floats) -> int:
-    converted = (
-        a.ctypes.data_as(ctypes.c_void_p) if isinstance(a, np.ndarray) else ctypes.c_double(a)
-        for a in arguments
-    )
-    result = int(getattr(_library(), f"fleet_{function}")(handle, *converted))
+def call(function: str, handle: object, *arguments: float | Floats | ctypes.c_void_p) -> int:
+    result = int(getattr(_library(), f"fleet_{function}")(handle, *map(_converted, arguments)))
     if result < 0:
         raise OutOfTime if result == -1 else MemoryError
     return result
+
+
+def _converted(argument: float | Floats | ctypes.c_void_p) -> object:
+    if isinstance(argument, np.ndarray):
+        return argument.ctypes.data_as(ctypes.c_void_p)
+    return argument if isinstance(argument, ctypes.c_void_p) else ctypes.c_double(argument)
+
+
+def ask(function: str, handle: object, *arguments: float | Floats | ctypes.c_void_p) -> Floats:
+    """Call a function whose answer has a length of its own."""
+    answer = np.empty(call(function, handle, *arguments))
+    call("answer", None, answer)
+    return answer
+
+
+def created(
+    owner: object, kind: str, how: str, *arguments: float | Floats | ctypes.c_void_p
+) -> ctypes.c_void_p:
+    """A new object of the core, which lives as long as its owner."""
+    handle = ctypes.c_void_p()
+    call(f"{kind}_{how}", ctypes.byref(handle), *arguments)
+    weakref.finalize(owner, getattr(_library(), f"fleet_{kind}_destroy"), handle)
+    return handle
+
+
+def joined(*parts: ArrayLike) -> Floats:
+    """One message from numbers and arrays."""
+    return np.concatenate([np.ravel(np.asarray(part, dtype=float)) for part in parts])
 
 
 class Core:
@@ -72,42 +96,50 @@ class Core:
 
     def __init__(self, instance: Message, robots: int, horizon: int, seed: int, seconds: float):
         self._shape = (robots, horizon + 3, 3)
-        self._handle = ctypes.c_void_p()
-        message = np.array(instance, dtype=float)
-        self.nodes = _call("create", ctypes.byref(self._handle), message, seed, seconds)
-        weakref.finalize(self, _library().fleet_destroy, self._handle)
+        self._handle = created(self, "planner", "create", joined(instance), seed, seconds)
+        self.nodes = call("nodes", self._handle)
 
     def travel(self, robot: int, source: int, target: int) -> float:
         """The steps from one region, or from the robot's start if that is −1, to another."""
         steps = np.zeros(1)
-        _call("travel", self._handle, robot, source, target, steps)
+        call("travel", self._handle, robot, source, target, steps)
         return float(steps[0])
 
     def assign(self, robot: int, itineraries: Message) -> None:
-        _call("assign", self._handle, robot, np.array(itineraries, dtype=float))
+        call("assign", self._handle, robot, np.array(itineraries, dtype=float))
 
     def solve(self, level: float, speedup: float, effort: float, seconds: float) -> Outcome:
-        return Outcome(_call("solve", self._handle, level, speedup, effort, seconds))
+        return Outcome(call("solve", self._handle, level, speedup, effort, seconds))
 
     def state(self) -> tuple[float, tuple[int, int], Floats]:
         """The effort so far, the pair in the worst conflict, and its place."""
         values = np.zeros(6)
-        _call("state", self._handle, values)
+        call("state", self._handle, values)
         return values[0], (int(values[1]), int(values[2])), values[3:]
 
     def fix(self, solved: bool, seconds: float) -> None:
-        _call("fix", self._handle, solved, seconds)
+        call("fix", self._handle, solved, seconds)
 
     def calibrate(self, seconds: float) -> None:
-        _call("calibrate", self._handle, seconds)
+        call("calibrate", self._handle, seconds)
 
     def time(self, level: int, speedup: float, seconds: float) -> Floats | None:
         """Each robot's B-spline control points, if the fixed routes can meet the level."""
         points = np.zeros(self._shape)
-        return points if _call("time", self._handle, level, speedup, seconds, points) else None
+        return points if call("time", self._handle, level, speedup, seconds, points) else None
 
     def sample(self) -> Floats:
         """Control points straight from the fixed routes, which take no account of inertia."""
         points = np.zeros(self._shape)
-        _call("sample", self._handle, points)
+        call("sample", self._handle, points)
         return points
+
+    def depths(self, region: int, points: Floats) -> Floats:
+        """How deep each 3-D point is in a region or, for −1, how far it is from the walls."""
+        return ask("depths", self._handle, region, joined(points), len(points))
+
+    def resume(self, settings: Message) -> None:
+        call("resume", self._handle, joined(settings))
+
+    def reroute(self, graph: ctypes.c_void_p, requests: Message, *numbers: float) -> Floats:
+        return ask("reroute", self._handle, graph, joined(requests), *numbers).reshape(-1, 7)

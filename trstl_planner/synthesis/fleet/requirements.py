@@ -35,6 +35,9 @@ class Time:
     def __sub__(self, other: Time) -> Time:
         return Time(self.base - other.base, self.slope - other.slope)
 
+    def at(self, level: float) -> float:
+        return self.base + self.slope * level
+
     def towards(self, other: Time, share: float) -> Time:
         """The whole step that is a share of the way to the other time."""
         way = other - self

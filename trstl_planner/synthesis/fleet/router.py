@@ -13,28 +13,21 @@ from functools import partial
 
 import numpy as np
 
-from trstl_planner.arrays import Floats, Ints
+from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.fleet.instance import Instance
 from trstl_planner.synthesis.fleet.itineraries import Itinerary, Sequencer
 from trstl_planner.synthesis.fleet.native import Outcome
-from trstl_planner.synthesis.fleet.requirements import Time, alternatives_of
 from trstl_planner.synthesis.fleet.settings import RouterSettings
+from trstl_planner.synthesis.fleet.task_model import TaskModel
 from trstl_planner.synthesis.fleet.tasks import (
-    Invariant,
-    Mutex,
     Region,
-    Tasks,
-    mutexes_of,
-    tasks_of,
     tasks_of_intervals,
 )
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.goals import Goal
 from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.motion import coasting, roll_out
-from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.model.reach import constraint_forms
 from trstl_planner.world.agents import DoubleIntegrator
 
 
@@ -49,31 +42,8 @@ class Deadlock:
 class Router:
     def __init__(self, problem: Problem, settings: RouterSettings, budget: Budget) -> None:
         self.problem, self.settings = problem, settings
-        mission = problem.mission
-        robots = mission.double_integrators
-        constraints = [Literal(constraint, True) for constraint in mission.constraints]
-        forms = problem.forms | dict(zip(constraints, constraint_forms(mission), strict=True))
-        self._owners = _owners(problem, {lit: f.columns for lit, f in forms.items()})
-        self._constraints: Tasks = tuple(
-            Invariant(self._owners[lit], frozenset([lit]), Time(1), Time(problem.size))
-            for lit in constraints
-            if lit in self._owners
-        )
-        mutexes: list[Mutex] = []
-        #: The alternatives of each goal but the mutexes. A goal with none needs its times given.
-        self.goals: dict[Goal, list[Tasks]] = {}
-        for goal in problem.goals:
-            found = mutexes_of(problem, goal, self._owners)
-            if found and all(
-                robots[m.agent].dimensions == robots[m.partner].dimensions for m in found
-            ):
-                mutexes += found
-            else:
-                self.goals[goal] = self._alternatives(goal)
-        regions: dict[tuple[str, Region], None] = dict.fromkeys(
-            [(agent, frozenset([literal])) for literal, agent in self._owners.items()]
-            + [(t.agent, t.region) for o in self.goals.values() for tasks in o for t in tasks]
-        )
+        robots = problem.mission.double_integrators
+        self.tasks = tasks = TaskModel(problem, settings.alternatives)
         by_dimensions: dict[int, list[DoubleIntegrator]] = defaultdict(list)
         for robot in robots.values():
             by_dimensions[robot.dimensions].append(robot)
@@ -81,8 +51,8 @@ class Router:
             Instance(
                 problem,
                 agents,
-                (one for one in regions if robots[one[0]].dimensions == d),
-                (one for one in mutexes if robots[one.agent].dimensions == d),
+                (one for one in tasks.regions if robots[one[0]].dimensions == d),
+                (one for one in tasks.mutexes if robots[one.agent].dimensions == d),
                 settings,
                 budget,
             )
@@ -94,12 +64,6 @@ class Router:
             partial(_travel, self._instance_of), problem.max_level, steps, settings
         )
         self._resting = coasting(problem)
-
-    def _alternatives(self, goal: Goal) -> list[Tasks]:
-        if self.problem.now > 0 or self.problem.end > self.problem.last:
-            return []
-        ways = alternatives_of(self.problem, goal, self.settings.alternatives)
-        return [tasks for way in ways for tasks in tasks_of(way, self._owners)]
 
     @property
     def nodes(self) -> int:
@@ -118,9 +82,9 @@ class Router:
     ) -> float:
         """Give robots their goals, and literals over given steps. Returns an estimated level."""
         names = [name for name in agents if name in self._instance_of]
-        given = tasks_of_intervals(intervals, self._owners, self.problem.now)
-        given += tuple(task for task in self._constraints if task.agent in names)
-        chosen = self._sequencer.choose([[given], *(self.goals[goal] for goal in goals)])
+        given = tasks_of_intervals(intervals, self.tasks.owners, self.problem.now)
+        given += tuple(task for task in self.tasks.constraints if task.agent in names)
+        chosen = self._sequencer.choose([[given], *(self.tasks.goals[goal] for goal in goals)])
         for name in names:
             self._instance_of[name].assign(name, chosen.get(name, [Itinerary((), (), 0.0)]))
         return min((own[0].score for own in chosen.values()), default=np.inf)
@@ -184,18 +148,3 @@ def _travel(
     instances: dict[str, Instance], agent: str, source: Region | None, target: Region
 ) -> float:
     return instances[agent].travel(agent, source, target)
-
-
-def _owners(problem: Problem, reads: dict[Literal, Ints]) -> dict[Literal, str]:
-    mission = problem.mission
-    position_of = {
-        mission.state_columns(name).start + axis: name
-        for name, robot in mission.double_integrators.items()
-        for axis in range(robot.dimensions)
-    }
-    found = {}
-    for literal, columns in reads.items():
-        names = {position_of.get(column) for column in columns.tolist()}
-        if len(names) == 1 and (name := names.pop()) is not None:
-            found[literal] = name
-    return found

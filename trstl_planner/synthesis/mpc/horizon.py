@@ -20,6 +20,7 @@ from trstl_planner.synthesis.model.goals import Goal, goals_of
 from trstl_planner.synthesis.model.normal_form import has_endless, horizon_of
 from trstl_planner.synthesis.model.problem import (
     Problem,
+    braking_headway,
     braking_steps,
     infinite_level_of,
     level_cap,
@@ -33,6 +34,9 @@ class PredictionHorizon:
     def __init__(self, mission: Mission, end: int | None) -> None:
         needed, horizon = lookahead(mission.formula, mission.dt), mission.steps(mission.horizon)
         self._mission = mission
+        agents = mission.agents.values()
+        is_crowded = len(agents) > 1 and any(agent.radius > 0 for agent in agents)
+        self.headway = braking_headway(mission) if is_crowded else 0
         self._end = None if end is None else max(end, needed)
         short = (
             self._end is not None

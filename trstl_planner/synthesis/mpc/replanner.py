@@ -11,16 +11,13 @@ under way may use up half of its margin. Past that point the margin comes before
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.deadline import OutOfTime
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis.length import run_length
 from trstl_planner.synthesis.levels.partition import Candidate, MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.forms import TOLERANCE
@@ -31,14 +28,12 @@ from trstl_planner.synthesis.model.robustness import instances
 from trstl_planner.synthesis.mpc import warm_start as warm_start
 from trstl_planner.synthesis.mpc.dropped_tasks import tasks_to_drop
 from trstl_planner.synthesis.mpc.horizon import PredictionHorizon
-from trstl_planner.synthesis.planner import TIME_LIMITS, best_trajectory, seconds
+from trstl_planner.synthesis.planner import best_trajectory, seconds
 from trstl_planner.synthesis.results import Options, PlannedTrajectory, ReplanRequest
 from trstl_planner.synthesis.search.bisection import Search
 from trstl_planner.synthesis.search.heuristic import Heuristic
 from trstl_planner.synthesis.search.spatial import widest
 from trstl_planner.synthesis.settings import MPC
-
-__all__ = ["Replanner", "run_length"]
 
 
 @dataclass(frozen=True)
@@ -49,6 +44,8 @@ class _Memo:
     dropped: Mapping[str, int] = field(default_factory=dict)
     #: The share of the usual safety margin that the map has room for.
     safety_margin: float = 1.0
+    #: Whether the robots can keep a braking headway.
+    has_headway: bool = True
     #: When to try for a higher level next, and the pause that led there.
     retry: int = 0
     pause: int = 1
@@ -70,21 +67,9 @@ class Replanner:
         """How many rows of history a replan needs. None is all of them."""
         return self._prediction.memory
 
-    def replan(
-        self, request: ReplanRequest, time_limit: float | None = None
-    ) -> PlannedTrajectory | None:
-        """A checked trajectory, or None if none was found in the time.
-
-        With no limit given, the work is bounded by counts and so is the same on every run. A
-        limit far above the usual need still ends a replan that would not.
-        """
-        nodes = MPC.milp_nodes if self._options.encoding == "levels" else None
-        if time_limit is None:
-            time_limit = TIME_LIMITS[self._options.encoding] / (6 if request.previous else 1)
-        budget = Budget.of(self._options.solver, time_limit, nodes)
-        with suppress(OutOfTime):
-            return _Replan(self._prediction, self._options, request, budget).run()
-        return None
+    def replan(self, request: ReplanRequest, budget: Budget) -> PlannedTrajectory | None:
+        """A checked trajectory, or None if none was found in the time."""
+        return _Replan(self._prediction, self._options, request, budget).run()
 
 
 class _Replan:
@@ -103,7 +88,7 @@ class _Replan:
         self._same_context = memo.context == context
         self._memo = memo if self._same_context else _Memo(memo.level, context, widest=memo.widest)
         self._all = prediction.problem(request, {})
-        self._noise = warm_start.disturbance(self._all)
+        self._noise = request.disturbance
         objective = self._all.mission.objective
         if previous is None and objective.kind == "spatial" and options.maximise:
             found = widest(replace(self._all, running=False), budget.share(0.7)).margin
@@ -125,12 +110,11 @@ class _Replan:
         """What a new plan must meet, or the least that one under way must."""
         dropped, noise = self._memo.dropped, self._noise
         problem = self._prediction.problem(self._request, dropped) if dropped else self._all
-        safety_margin = (
-            noise * self._memo.safety_margin * (MPC.new_margin if new else MPC.kept_margin)
-        )
+        wanted = max(self._request.margin, MPC.new_margin * noise) * self._memo.safety_margin
         problem = replace(
             problem,
-            safety_margin=safety_margin,
+            safety_margin=wanted * (1.0 if new else MPC.kept_margin / MPC.new_margin),
+            headway=self._prediction.headway if self._memo.has_headway else 0,
             max_level=problem.max_level if self._options.maximise else 0,
         )
         reserve = MPC.reserve * noise / problem.mission.dt**2
@@ -224,9 +208,10 @@ class _Replan:
         yield replace(self._problem(new=True), history=history)
         bare = replace(self._problem(new=False), history=history)
         yield bare
-        if bare.safety_margin > 0:
-            self._memo = replace(self._memo, safety_margin=self._memo.safety_margin / 2)
-            yield replace(bare, safety_margin=0.0)
+        if bare.safety_margin > 0 or bare.headway:
+            halved = self._memo.safety_margin / 2
+            self._memo = replace(self._memo, safety_margin=halved, has_headway=False)
+            yield replace(bare, safety_margin=0.0, headway=0)
         if not self._budget.spent:
             dropped = tasks_to_drop(self._prediction, self._request, history, self._budget)
             self._memo = replace(self._memo, dropped=dropped)
@@ -265,11 +250,15 @@ class _Replan:
     def _planned(self, best: Candidate) -> PlannedTrajectory:
         problem, level, lost = self._all, best.level, set()
         metas = MetaAgents(problem) if self._memo.dropped else self._bare
+        slack: dict[str, float] = {}
         for goal, levels in metas.whole.reached(best.trajectory).items():
             pending = levels[
                 max(0, problem.now - horizon_of(goal.node) - instances(problem, goal)[0]) :
             ]
             level = int(np.min(pending, where=pending >= 0, initial=level))
+            if len(pending) and pending.min() >= 0:
+                spare = seconds(problem, int(pending.min()))
+                slack[goal.task] = min(spare, slack.get(goal.task, math.inf))
             if np.any(levels < 0):
                 lost.add(goal.task)
         spatial = problem.mission.objective.kind == "spatial"
@@ -279,4 +268,5 @@ class _Replan:
             metas.whole.least_slack(best.trajectory) if spatial else seconds(problem, level),
             tuple(task for task in problem.mission.tasks if task in lost),
             replace(self._memo, level=best.level),
+            slack={} if spatial else {t: spare for t, spare in slack.items() if t not in lost},
         )

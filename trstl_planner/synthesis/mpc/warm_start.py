@@ -1,4 +1,4 @@
-"""The warm start: the last trajectory from the measured state on. Also, the disturbance."""
+"""The warm start: the last trajectory from the measured state on."""
 
 import numpy as np
 
@@ -61,18 +61,3 @@ def _steer(
         push[:] = agent.saturate((speed.clip(-agent.max_speed, agent.max_speed) - state[d:]) / dt)
         state = agent.advance(state, push, dt)
     return bool(np.abs(state[d:]).max() < 1e-6)
-
-
-def disturbance(problem: Problem) -> float:
-    """The typical jump in a position that the velocities do not explain. One push is ignored."""
-    mission, jumps = problem.mission, [0.0]
-    for name in mission.double_integrators:
-        if name not in problem.stale and problem.now > 1:
-            place, speed = np.split(
-                problem.history[-MPC.disturbance_steps :, mission.state_columns(name)], 2, 1
-            )
-            unexplained = np.diff(place, axis=0) - (speed[1:] + speed[:-1]) * (mission.dt / 2)
-            # Three quarters of a normal variable's sizes lie below 1.15 standard deviations.
-            sizes = np.sort(np.abs(unexplained), axis=None)
-            jumps.append(float(sizes[(3 * len(sizes) - 1) // 4]) / 1.15)
-    return round(max(jumps), 6)

@@ -30,15 +30,17 @@ class RoadmapSearch:
         self.router = router = Router(problem, settings, budget)
         #: Meta-agents whose tasks the router cannot time by itself get their windows at each level.
         self.scheduled: list[MetaAgent] = []
-        without_mutexes = replace(problem, goals=tuple(router.goals))
+        without_mutexes = replace(problem, goals=tuple(router.tasks.goals))
         estimate = float(problem.max_level)
         groups = meta_agents_of(without_mutexes)
         group_of = {name: group for group in groups for name in group}
         goals: dict[Group, list[Goal]] = {group: [] for group in groups}
-        for goal in router.goals:
+        for goal in router.tasks.goals:
             goals[group_of[min(agents_of(goal.node), default=groups[0][0])]].append(goal)
         for group, own in goals.items():
-            reach = router.assign(group, own) if all(map(router.goals.get, own)) else -math.inf
+            reach = (
+                router.assign(group, own) if all(map(router.tasks.goals.get, own)) else -math.inf
+            )
             if reach < -SEARCH.hopeless_lateness * problem.last:
                 self.scheduled.append(MetaAgent(part_of(without_mutexes, group)))
             else:

@@ -1,119 +1,21 @@
-// The C interface that `fleet/native.py` loads. Every message is a flat array of doubles, in
-// which a list is its length followed by its items.
-#include <memory>
-#include <optional>
-#include <utility>
-
-#include "repair.hpp"
-#include "timing.hpp"
-
-namespace fleet {
-namespace {
-
-class Reader {
- public:
-  explicit Reader(const double* values) : next_(values) {}
-  double number() { return *next_++; }
-  int integer() { return int(number()); }
-  Vec vec() { return {number(), number(), number()}; }
-  Box box() { return {vec(), vec()}; }
-  Time time() { return {number(), number()}; }
-  template <class Read>
-  auto list(Read read) {
-    std::vector<decltype(read())> items;
-    for (int count = integer(); count > 0; --count) items.push_back(read());
-    return items;
-  }
-  std::vector<Vec> points() {
-    return list([&] { return vec(); });
-  }
-  ConvexPiece piece() {
-    return {list([&] { return HalfSpace{vec(), number()}; }), box()};
-  }
-  Region region() {
-    return {list([&] { return list([&] { return piece(); }); })};
-  }
-  Itinerary itinerary() {
-    return {list([&] { return Visit{integer(), time(), time(), time()}; }),
-            list([&] { return Invariant{integer(), time(), time(), {number(), number()}}; })};
-  }
-  Robot robot() {
-    return {number(),
-            number(),
-            number(),
-            number() != 0,
-            number() != 0,
-            vec(),
-            vec(),
-            points(),
-            list([&] { return Mutex{integer(), integer(), integer(), time(), time()}; }),
-            {}};
-  }
-  Instance instance() {
-    return {
-        {number(), number(), number(), number(), number(), number(), number(), number(), number()},
-        FreeSpace{integer(), box(), number(), list([&] { return Segment{vec(), vec()}; }),
-                  region()},
-        list([&] { return region(); }),
-        list([&] { return robot(); }),
-        integer(),
-        integer(),
-        integer(),
-        integer(),
-        number() != 0};
-  }
-  Roadmap roadmap(const Instance& instance, const Deadline& deadline) {
-    const auto contours = list([&] { return Contour{number(), points()}; });
-    return RoadmapBuilder(instance, deadline).build(contours, points());
-  }
-
- private:
-  const double* next_;
-};
-
-struct Planner {
-  Planner(Reader message, unsigned seed, const Deadline& deadline)
-      : instance(message.instance()),
-        map(message.roadmap(instance, deadline)),
-        distances(instance, map),
-        repair(instance, map, distances, seed) {}
-
-  Instance instance;
-  Roadmap map;
-  Distances distances;
-  Repair repair;
-  std::unique_ptr<Timing> timing;
-};
-
-void write(double*& out, Vec p) { *out++ = p.x, *out++ = p.y, *out++ = p.z; }
-
-// No exception crosses the interface: -1 is out of time, and -2 out of memory.
-template <class Work>
-int guarded(Work work) {
-  try {
-    return work();
-  } catch (const OutOfTime&) {
-    return -1;
-  } catch (const std::bad_alloc&) {
-    return -2;
-  }
-}
-
-}  // namespace
-}  // namespace fleet
+// The route search's C interface, which `fleet/native.py` loads.
+#include "planner.hpp"
 
 using namespace fleet;
 
 extern "C" {
 
-int fleet_create(Planner** planner, const double* message, double seed, double seconds) {
+int fleet_planner_create(Planner** planner, const double* message, double seed, double seconds) {
   return guarded([&] {
-    *planner = new Planner(Reader(message), unsigned(seed), Deadline(seconds));
-    return int((*planner)->map.nodes.size());
+    return *planner = new Planner(Reader(message), unsigned(seed), Deadline(seconds)), 0;
   });
 }
 
-int fleet_destroy(Planner* planner) { return delete planner, 0; }
+int fleet_answer(void*, double* out) { return std::copy(answer.begin(), answer.end(), out), 0; }
+
+int fleet_planner_destroy(Planner* planner) { return delete planner, 0; }
+
+int fleet_nodes(Planner* planner) { return int(planner->map.nodes.size()); }
 
 // The steps from one region, or from the robot's start if that is -1, to another.
 int fleet_travel(Planner* planner, double robot, double from, double to, double* steps) {

@@ -63,8 +63,9 @@ class Distances {
     auto key = [](Way way) { return way.effort + 0.01f * way.length; };
     using Item = std::pair<float, int>;
     std::priority_queue<Item, std::vector<Item>, std::greater<>> open;
+    const int lasting = int(ways.size() - (instance_.closed_loop ? map_.starts.size() : 0));
     for (int node = 0; node < int(ways.size()); ++node)
-      if (contains(region, node)) ways[node] = {0, 0}, open.push({0, node});
+      if (node < lasting && contains(region, node)) ways[node] = {0, 0}, open.push({0, node});
     while (!open.empty()) {
       const auto [reached, node] = open.top();
       open.pop();
@@ -77,6 +78,36 @@ class Distances {
       }
     }
     return ways;
+  }
+
+  // Forgets what is known of a robot's spare node and edges, which have moved.
+  void refresh(int robot) {
+    const std::vector<int> spare = map_.spare_sites(robot);
+    for (auto& known : members_)
+      for (int site : spare)
+        if (!known.empty()) known[site] = UNKNOWN;
+    const Robot& own = instance_.robots[robot];
+    for (const Itinerary& itinerary : own.itineraries)
+      for (const Visit& visit : itinerary.visits) {
+        to(visit.region, own);
+        std::vector<Way>& ways = ways_[{visit.region, own.radius, own.round}];
+        Way& best = ways[spare[0]] = {float(INF), float(INF)};
+        if (contains(visit.region, spare[0])) best = {0, 0};
+        for (const Arc& arc : map_.arcs[spare[0]]) {
+          const Edge& edge = map_.edges[arc.edge];
+          const Way way{float(ways[arc.to].effort + effort(own, edge)),
+                        ways[arc.to].length + edge.length};
+          if (way.effort < best.effort) best = way;
+        }
+      }
+  }
+
+  // Forgets everything, since the settings have changed.
+  void clear() {
+    std::fill(margins_.begin(), margins_.end(), -1);
+    for (auto& known : members_) known.clear();
+    ways_.clear();
+    between_.clear();
   }
 
   // The quickest way from anywhere in one region to another.

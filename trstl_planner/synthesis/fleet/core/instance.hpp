@@ -54,6 +54,11 @@ struct Robot {
   std::vector<Itinerary> itineraries;
   // The share of `speed` at which the search takes it to drive.
   double pace = 1;
+  // In a running mission: the way that it drives whatever the search decides, with the times at
+  // each point. It ends at `start`.
+  std::vector<std::pair<Vec, Span>> committed = {};
+  // It will not leave its place sooner than its route says, so no conflict there can be resolved.
+  bool stalled = false;
 
   double size(Vec v) const { return round ? norm(v) : max_norm(v); }
   Span within(Vec a, Vec b, Vec p, double limit) const {
@@ -85,8 +90,10 @@ struct Instance {
   int skew;
   // The least steps between two robots at one place, so that the second can always brake.
   int least_headway;
-  // Whether the chord of each step must clear the walls too, as the closed loop requires.
-  bool clear_chords;
+  // Whether the routes are for the closed loop, which may ask for new ones from other starts.
+  bool closed_loop;
+  // The room between two robots' bodies that their paths leave, so that each may deviate.
+  double gap = 2 * settings.deviation;
 
   // The steps between two robots' routes at one place. Even on one clock they keep a step apart
   // above level 0, since a ring of robots that follow each other with no gap can never set off.
@@ -97,10 +104,10 @@ struct Instance {
   // The least clearance from walls at which the robot may drive.
   double body(const Robot& robot) const { return robot.radius + settings.wall_margin; }
 
-  // How far apart two robots' paths keep, so that each may deviate. `scale` widens that.
+  // How far apart two robots' paths keep. `scale` widens that.
   double separation(int i, int j, double scale) const {
     const double bodies = robots[i].radius + robots[j].radius;
-    return bodies > 0 ? (bodies + 2 * settings.deviation) * scale : 0;
+    return bodies > 0 ? (bodies + gap) * scale : 0;
   }
 
   // The same while robot `i` is at p. Robots that start closer than that only have to move apart.

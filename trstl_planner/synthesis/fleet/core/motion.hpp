@@ -11,37 +11,17 @@
 namespace fleet {
 
 // A route's shape, from its start on, by the distance along it.
-class Path {
- public:
+struct Path : Polyline {
   Path(const Instance& instance, const Route& route) {
     for (size_t k = route.start; k < route.points.size(); ++k) {
       const Vec p = route.points[k].place;
       if (!points.empty()) clearances.push_back(instance.space.clearance(points.back(), p));
-      along.push_back(points.empty() ? 0 : along.back() + norm(p - points.back()));
-      points.push_back(p);
+      add(p);
     }
   }
 
-  std::vector<Vec> points;
-  std::vector<double> along, clearances;
-
-  double length() const { return along.back(); }
-  int segments() const { return int(points.size()) - 1; }
-  int segment_at(double s) const {
-    return int(std::upper_bound(along.begin() + 1, along.end() - 1, s) - along.begin()) - 1;
-  }
-  Vec on(int k, double s) const {
-    return lerp(points[k], points[k + 1],
-                (s - along[k]) / std::max(along[k + 1] - along[k], 1e-300));
-  }
-  Vec at(double s) const { return segments() ? on(segment_at(s), s) : points[0]; }
+  std::vector<double> clearances;
 };
-
-// The B-spline at the share u of the step whose control values are a, b and c.
-template <class Value>
-Value spline(Value a, Value b, Value c, double u) {
-  return a * ((1 - u) * (1 - u) / 2) + b * (0.5 + u * (1 - u)) + c * (u * u / 2);
-}
 
 // Chooses each control point as far along the path as still lets the robot brake in time.
 class Follower {
@@ -108,23 +88,8 @@ class Follower {
   }
 
  private:
-  // The first stretch of the path on which the limits let the next control point lie.
   Span reach(double a, double b) const {
-    const Vec here = path_.at(b), velocity = here - path_.at(a);
-    const double speed = std::max(speed_, robot_.size(velocity) - accel_);
-    Span found;
-    for (int k = path_.segment_at(b); k < path_.segments(); ++k) {
-      if (path_.along[k] > b + 2 * speed) break;
-      const Vec from = path_.points[k], to = path_.points[k + 1];
-      const Span shares = robot_.within(from, to, here + velocity, accel_ * (1 + 1e-11))
-                              .meet(robot_.within(from, to, here, speed * (1 + 1e-11)));
-      const Span own = shares.empty()
-                           ? shares
-                           : times_of({path_.along[k], path_.along[k + 1]}, shares).meet({b, INF});
-      if (!found.empty() && (own.empty() || own.lo > found.hi + 1e-9)) break;
-      if (!own.empty()) found = {std::min(found.lo, own.lo), own.hi};
-    }
-    return found;
+    return path_.reach(robot_, path_.at(b), path_.at(b) - path_.at(a), b, speed_, accel_);
   }
 
   // Whether the step's parabola stays near the path, and clear of the walls.
@@ -135,7 +100,8 @@ class Follower {
     // The chords that are looked at leave the parabola by this much.
     const double bow = norm(pa + pc - pb * 2) / (8 * PARTS * PARTS);
     Vec before = spline(pa, pb, pc, 0);
-    if (instance_.clear_chords && bow > 1e-9 &&
+    // The closed loop requires the step's chord to be clear too.
+    if (instance_.closed_loop && bow > 1e-9 &&
         instance_.space.clearance(before, spline(pa, pb, pc, 1)) < instance_.body(robot_))
       return false;
     bool was_tight = false;

@@ -6,12 +6,6 @@
 
 namespace fleet {
 
-// A robot may go past `at` on its path only once `leader` is past `passed` on its own.
-struct Precedence {
-  double at, passed;
-  int leader;
-};
-
 // A stretch of a path, and when the route drives it.
 struct Stretch {
   Span along, when;

@@ -8,6 +8,7 @@
 #pragma once
 
 #include <random>
+#include <utility>
 
 #include "delays.hpp"
 
@@ -17,9 +18,10 @@ enum class Outcome { solved, unfinished, unreachable };
 
 class Repair {
  public:
-  Repair(Instance& instance, const Roadmap& map, Distances& distances, unsigned seed)
+  Repair(Instance& instance, Roadmap& map, Distances& distances, unsigned seed)
       : instance_(instance),
         map_(map),
+        distances_(distances),
         count_(int(instance.robots.size())),
         table_(instance, map, distances),
         sipp_(instance, map, distances, table_),
@@ -48,6 +50,26 @@ class Repair {
     level_ = -INF;
     instance_.robots[robot].pace = std::min(instance_.robots[robot].pace, 1.0);
   }
+
+  // Takes over the routes of a running mission. `solve` then reroutes the robots that are `wanted`,
+  // and those that get in their way, each from the end of the way that it is committed to.
+  void resume(std::vector<Route> routes, std::vector<int> wanted, double level) {
+    for (int robot = 0; robot < count_; ++robot) {
+      for (int site : map_.spare_sites(robot)) table_.unindex(site);
+      map_.attach(instance_, robot);
+      for (int site : map_.spare_sites(robot)) table_.index(site);
+      conflicts_[robot].clear();
+    }
+    for (int robot = 0; robot < count_; ++robot) distances_.refresh(robot);
+    table_.measure_robots();
+    adopt(std::move(routes));
+    std::fill(prices_.begin(), prices_.end(), float(instance_.settings.conflict_cost));
+    std::fill(routed_.begin(), routed_.end(), false);
+    waiting_.assign(wanted.rbegin(), wanted.rend());
+    level_ = level;
+  }
+  // Whether the search has given the robot a route, since `resume` if that was called.
+  bool is_routed(int robot) const { return routed_[robot]; }
 
   // Searches for about `effort` more expansions. A later call at the same level carries on.
   // A robot that is too slow for its tasks is taken to drive at up to `speedup` times its speed.
@@ -165,7 +187,8 @@ class Repair {
       price(robot, other) += PRICE_RISE * instance_.settings.conflict_cost;
       price(other, robot) += PRICE_RISE * instance_.settings.conflict_cost;
       const float reached = std::min(price(robot, other), price(other, robot));
-      if (reached > std::max<float>(deadlock_.price, STUCK * instance_.settings.conflict_cost)) deadlock_ = {robot, other, place, reached};
+      if (reached > std::max<float>(deadlock_.price, STUCK * instance_.settings.conflict_cost))
+        deadlock_ = {robot, other, place, reached};
     }
     return true;
   }
@@ -178,7 +201,8 @@ class Repair {
   static constexpr double DELAY_CHANCE = 0.2;
 
   Instance& instance_;
-  const Roadmap& map_;
+  Roadmap& map_;
+  Distances& distances_;
   const int count_;
   Reservations table_;
   Sipp sipp_;

@@ -23,14 +23,22 @@ class Reservations {
         touched_(instance.robots.size()),
         absences_(instance.robots.size()),
         index_(instance.space.extent, instance.settings.pitch) {
-    for (int site = 0; site < map.sites(); ++site) {
-      const auto [a, b] = map.segment(site);
-      const Entry entry{lerp(a, b, 0.5), norm(b - a) / 2, site};
-      // A site is found from its middle, so a long edge goes into every square that it crosses.
-      const bool is_long = entry.half > 0.8 * instance.settings.pitch;
-      index_.add(is_long ? Box::around(a, b, 0) : Box{entry.middle, entry.middle}, entry);
-    }
-    for (const Robot& robot : instance.robots) largest_ = std::max(largest_, robot.radius);
+    for (int site = 0; site < map.sites(); ++site) index(site);
+    measure_robots();
+  }
+
+  // A site that moves is taken out of the index before, and put back after.
+  void index(int site) {
+    const auto [a, b] = map_.segment(site);
+    index_.add(box_of(site), {lerp(a, b, 0.5), norm(b - a) / 2, site});
+  }
+  void unindex(int site) {
+    index_.remove(box_of(site), [&](const Entry& entry) { return entry.site == site; });
+  }
+
+  void measure_robots() {
+    largest_ = 0;
+    for (const Robot& robot : instance_.robots) largest_ = std::max(largest_, robot.radius);
   }
 
   const std::vector<Reservation>& at(int site) const { return table_[site]; }
@@ -40,7 +48,7 @@ class Reservations {
 
   void add(int robot, const Route& route) {
     const Robot& own = instance_.robots[robot];
-    const double reach = (own.radius + largest_ + 2 * instance_.settings.deviation) * ROUTE_SCALE;
+    const double reach = (own.radius + largest_ + instance_.gap) * ROUTE_SCALE;
     if (largest_ > 0)
       route.for_each_leg([&](Vec a, Vec b, Span when) { add_leg(robot, a, b, when, reach); });
     for (const Mutex& mutex : own.mutexes)
@@ -63,6 +71,14 @@ class Reservations {
     double half;
     int site;
   };
+
+  // A site is found from its middle, so a long edge goes into every square that it crosses.
+  Box box_of(int site) const {
+    const auto [a, b] = map_.segment(site);
+    const Vec middle = lerp(a, b, 0.5);
+    const bool is_long = norm(b - a) / 2 > 0.8 * instance_.settings.pitch;
+    return is_long ? Box::around(a, b, 0) : Box{middle, middle};
+  }
 
   void add_leg(int robot, Vec a, Vec b, Span when, double reach) {
     const double look = std::hypot(reach, 0.8 * instance_.settings.pitch);

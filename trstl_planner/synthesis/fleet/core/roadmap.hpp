@@ -30,6 +30,10 @@ struct Roadmap {
   std::vector<std::vector<Arc>> arcs;
   // Each robot's first node.
   std::vector<int> starts;
+  Buckets<int> index;
+  // For the closed loop, each robot has a spare node and this many spare edges, which lead out of
+  // it only. They are the last nodes and edges, and join the robot wherever it then is.
+  static constexpr int SPARE_EDGES = 12;
 
   // Reservations are kept for *sites*: the nodes, and after them the edges.
   int sites() const { return int(nodes.size() + edges.size()); }
@@ -39,6 +43,39 @@ struct Roadmap {
     const Edge& edge = edges[site - nodes.size()];
     return {nodes[edge.from], nodes[edge.to]};
   }
+
+  // The sites of a robot's spare node and edges.
+  std::vector<int> spare_sites(int robot) const {
+    const int from_end = int(starts.size()) - robot;
+    std::vector<int> found{int(nodes.size()) - from_end};
+    for (int k = 0; k < SPARE_EDGES; ++k) found.push_back(sites() - from_end * SPARE_EDGES + k);
+    return found;
+  }
+
+  // Makes the robot's spare node its first, at its present `start`.
+  void attach(const Instance& instance, int robot) {
+    const Vec p = instance.robots[robot].start;
+    const std::vector<int> spare = spare_sites(robot);
+    const int node = starts[robot] = spare[0];
+    nodes[node] = p;
+    arcs[node].clear();
+    std::vector<std::pair<double, int>> near;
+    index.near(Box::around(p, p, 3 * instance.settings.pitch),
+               [&](int other) { near.push_back({norm(nodes[other] - p), other}); });
+    std::sort(near.begin(), near.end());
+    const double body = instance.body(instance.robots[robot]), own = instance.space.clearance(p);
+    for (int k = 1; k <= SPARE_EDGES; ++k) edges[spare[k] - nodes.size()] = {node, node, 0, 0, 0};
+    for (const auto& [length, other] : near) {
+      if (arcs[node].size() == SPARE_EDGES) break;
+      // A robot that is too near a wall may drive away from it.
+      const double clearance = instance.space.clearance(p, nodes[other]);
+      if (clearance < std::min(body, own) - 1e-9) continue;
+      const int edge = spare[1 + arcs[node].size()] - int(nodes.size());
+      edges[edge] = {node, other, float(length), float(max_norm(nodes[other] - p)),
+                     float(std::max(clearance, body + 1e-6))};
+      arcs[node].push_back({other, edge});
+    }
+  }
 };
 
 class RoadmapBuilder {
@@ -47,8 +84,8 @@ class RoadmapBuilder {
       : instance_(instance),
         space_(instance.space),
         settings_(instance.settings),
-        deadline_(deadline),
-        index_(space_.extent, settings_.pitch) {
+        deadline_(deadline) {
+    map_.index = {space_.extent, settings_.pitch};
     for (const Robot& robot : instance.robots) {
       smallest_ = std::min(smallest_, instance.body(robot));
       largest_ = std::max(largest_, instance.body(robot));
@@ -69,6 +106,7 @@ class RoadmapBuilder {
     if (space_.dimensions == 2)
       for (Vec shift : {Vec{0.5, 0}, Vec{0, 0.5}}) add_lattice(shift, 0.55);
     connect();
+    if (instance_.closed_loop) add_spares();
     return std::move(map_);
   }
 
@@ -81,7 +119,7 @@ class RoadmapBuilder {
   template <class Test>
   int nearest(Vec p, double within, Test accepted) const {
     int found = -1;
-    index_.near(Box::around(p, p, within), [&](int node) {
+    map_.index.near(Box::around(p, p, within), [&](int node) {
       const double apart = norm(map_.nodes[node] - p);
       if (apart <= within && accepted(node)) within = apart, found = node;
     });
@@ -92,10 +130,19 @@ class RoadmapBuilder {
   int add(Vec p, double merge) {
     const int known = nearest(p, merge, [](int) { return true; });
     if (known >= 0) return known;
-    index_.add({p, p}, int(map_.nodes.size()));
+    map_.index.add({p, p}, int(map_.nodes.size()));
     map_.nodes.push_back(p);
     map_.arcs.emplace_back();
     return int(map_.nodes.size()) - 1;
+  }
+
+  void add_spares() {
+    for (int start : map_.starts) {
+      const int node = int(map_.nodes.size());
+      map_.nodes.push_back(Vec(map_.nodes[start]));
+      map_.arcs.emplace_back();
+      map_.edges.insert(map_.edges.end(), Roadmap::SPARE_EDGES, {node, node, 0, 0, 0});
+    }
   }
 
   // A robot that starts in a tight row can leave it in few directions, so each gets a node.
@@ -245,7 +292,7 @@ class RoadmapBuilder {
       const Vec p = map_.nodes[node];
       // A node that sees few others looks further.
       for (double reach : {REACH * settings_.pitch, 2 * REACH * settings_.pitch}) {
-        index_.near(Box::around(p, p, reach), [&](int other) {
+        map_.index.near(Box::around(p, p, reach), [&](int other) {
           if (norm(map_.nodes[other] - p) <= reach) join(node, other, 1.5 * settings_.deviation);
         });
         if (map_.arcs[node].size() >= 2) break;
@@ -281,7 +328,6 @@ class RoadmapBuilder {
   const Settings& settings_;
   const Deadline& deadline_;
   double smallest_ = INF, largest_ = 0;
-  Buckets<int> index_;
   Roadmap map_;
 };
 

@@ -1,7 +1,7 @@
 // A robot's way through space and time, before inertia is taken into account.
 #pragma once
 
-#include "instance.hpp"
+#include "polyline.hpp"
 
 namespace fleet {
 
@@ -41,15 +41,17 @@ struct Route {
   }
 };
 
-// The times at which some shares of a leg are driven. A wait may have no beginning or no end.
-inline Span times_of(Span leg, Span shares) {
-  if (shares.lo == 0 && shares.hi == 1) return leg;
-  return {leg.lo + shares.lo * (leg.hi - leg.lo), leg.lo + shares.hi * (leg.hi - leg.lo)};
-}
-
 // What is already fixed of a robot's route: where it has been, and the way that it needs to brake.
 inline Route fixed_prefix(const Robot& robot, int node) {
   Route route;
+  if (!robot.committed.empty()) {
+    for (const auto& [place, when] : robot.committed)
+      route.points.push_back({place, when.lo, when.hi, 0});
+    route.free = int(route.points.size()) - 1;
+    route.points.front().arrive = -INF;
+    route.points.back().node = node;
+    return route;
+  }
   double time = -double(robot.past.size());
   for (Vec place : robot.past) route.points.push_back({place, time, time, 0}), ++time;
   route.start = route.free = int(route.points.size());

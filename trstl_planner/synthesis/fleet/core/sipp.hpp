@@ -52,7 +52,7 @@ class Sipp {
     open_ = {};
     cost_bound_ = cost_bound;
     const Route prefix = fixed_prefix(*robot_, map_.starts[robot]);
-    Label first{map_.starts[robot], 0, float(std::max(prefix.points.back().arrive, 0.0))};
+    Label first{map_.starts[robot], 0, float(std::max(prefix.points.back().leave, 0.0))};
     if (pay(first, first.node, first.time, first.time)) push(first);
     while (!open_.empty()) {
       const int index = open_.top().second;
@@ -210,6 +210,8 @@ class Sipp {
   // An edge is checked when the robot is at its middle, which stands for half of its length.
   float padding(int site) const {
     const auto [a, b] = map_.segment(site);
+    // A running robot cannot choose how closely it follows another at its start.
+    if (!robot_->committed.empty() && norm(a - robot_->start) == 0) return 0;
     return instance_.headway(level_) + robot_->size(b - a) / 4 / speed_ + 0.25;
   }
 
@@ -223,7 +225,10 @@ class Sipp {
     for (const Reservation& other : table_.at(site))
       if (other.robot != index_ &&
           other.distance < instance_.separation(index_, other.robot, a, ROUTE_SCALE))
-        scratch_.push_back({other.first - pad, other.last + pad, other.robot,
+        scratch_.push_back({other.first - pad, other.last + pad,
+                            other.first == -INF && instance_.robots[other.robot].stalled
+                                ? -1
+                                : other.robot,
                             uint16_t(3 * other.robot + (other.first == -INF ? 1
                                                         : other.last == INF ? 2
                                                                             : 3))});

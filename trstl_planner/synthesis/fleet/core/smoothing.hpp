@@ -4,6 +4,8 @@
 // every other robot at the times at which the route passes.
 #pragma once
 
+#include <utility>
+
 #include "distances.hpp"
 #include "route.hpp"
 

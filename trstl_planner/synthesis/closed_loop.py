@@ -1,0 +1,159 @@
+"""The replanner that the controller asks. It chooses between two at the first plan.
+
+Robots that can collide, and whose tasks are visits and invariants, get `schedule/`: one plan, whose
+order and routes are then repaired. Any other mission gets `mpc/`: a new plan at every step.
+"""
+
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from trstl_planner.arrays import Floats
+from trstl_planner.deadline import OutOfTime
+from trstl_planner.logic.inspect import is_open_ended, lookahead
+from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.checker import Checker
+from trstl_planner.synthesis.fleet.settings import RouterSettings
+from trstl_planner.synthesis.fleet.task_model import TaskModel
+from trstl_planner.synthesis.length import MOST_VALUES, is_endless, own_length
+from trstl_planner.synthesis.levels.partition import MetaAgents
+from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.problem import Problem, braking_headway, braking_steps
+from trstl_planner.synthesis.model.split import agents_of
+from trstl_planner.synthesis.mpc.replanner import Replanner
+from trstl_planner.synthesis.planner import TIME_LIMITS, best_trajectory
+from trstl_planner.synthesis.results import Options, PlannedTrajectory, ReplanRequest
+from trstl_planner.synthesis.schedule.graph import groups_of, schedules_of
+from trstl_planner.synthesis.schedule.replanner import Memo, ScheduleReplanner
+from trstl_planner.synthesis.search.bisection import Optimum, Search
+from trstl_planner.synthesis.settings import MPC, SEARCH
+from trstl_planner.world.outlines import Area
+
+_log = logging.getLogger(__name__)
+
+
+class ClosedLoopPlanner:
+    """It keeps only caches, so that a new one can take over from a solver that died."""
+
+    def __init__(self, mission: Mission, options: Options, end: int | None) -> None:
+        self._mission, self._options, self._end = mission, options, end
+        self._is_large = len(mission.agents) > SEARCH.few_robots
+        self._whole = self._schedulable()
+        self._scheduler: ScheduleReplanner | None = None
+
+    @cached_property
+    def _mpc(self) -> Replanner:
+        return Replanner(self._mission, self._options, self._end)
+
+    @property
+    def memory(self) -> int | None:
+        """How many rows of history a replan needs. None is all of them."""
+        return self._mpc.memory if self._whole is None else None
+
+    def _schedulable(self) -> Problem | None:
+        """The whole mission, if a schedule can describe it."""
+        mission, objective, agents = self._mission, self._mission.objective, self._mission.agents
+        is_crowded = len(agents) > 1 and any(agent.radius > 0 for agent in agents.values())
+        has_walls = mission.obstacles or (
+            mission.workspace and isinstance(mission.workspace.outline, Area)
+        )
+        if (
+            self._end is None
+            or is_endless(mission)
+            or not (is_crowded or has_walls)
+            or (objective.kind, objective.shift) not in (("async", "late"), ("sync", "late"))
+            or (self._options.encoding, self._options.maximise) != ("levels", True)
+            or groups_of(mission) != [tuple(mission.double_integrators)]
+            or len(mission.double_integrators) < len(agents)
+        ):
+            return None
+        last = max(self._end, lookahead(mission.formula, mission.dt))
+        last = last if is_open_ended(mission.formula) else own_length(mission)
+        if last * len(mission.signals) > MOST_VALUES:
+            return None
+        problem = Problem.whole(mission, last)
+        tasks = TaskModel(problem, RouterSettings.alternatives)
+        # MPC can choose anew between alternatives, and time two robots together. It is too slow
+        # for a large fleet, which keeps the first plan's choices.
+        is_rigid = tasks.has_choices or any(len(agents_of(g.node)) > 1 for g in tasks.goals)
+        return problem if tasks.is_complete and (self._is_large or not is_rigid) else None
+
+    def replan(
+        self, request: ReplanRequest, time_limit: float | None = None
+    ) -> PlannedTrajectory | None:
+        """A trajectory with its schedules, or None if none was found in the time.
+
+        With no limit given, the work is bounded by counts and so is the same on every run. A
+        limit far above the usual need still ends a replan that would not.
+        """
+        nodes = MPC.milp_nodes if self._options.encoding == "levels" else None
+        if time_limit is None:
+            time_limit = TIME_LIMITS[self._options.encoding] / (6 if request.previous else 1)
+        budget = Budget.of(self._options.solver, time_limit, nodes)
+        with suppress(OutOfTime):
+            return self._replan(request, budget)
+        return None
+
+    def _replan(self, request: ReplanRequest, budget: Budget) -> PlannedTrajectory | None:
+        previous = request.previous
+        if previous is None and self._whole is not None:
+            if planned := self._first_schedule(request, budget):
+                return planned
+            _log.info("no schedule meets the mission, so every step is planned anew")
+        elif previous is not None and isinstance(memo := previous.memo, Memo):
+            if self._scheduler is None:
+                problem = self._problem(memo.start, memo.safety_margin)
+                self._scheduler = ScheduleReplanner(problem, Budget())
+            return self._scheduler.replan(request, budget)
+        if (planned := self._mpc.replan(request, budget)) is None:
+            return None
+        rows = np.vstack([request.history[-1 - request.forecast : -1], planned.rows])
+        found = schedules_of(
+            self._mission, rows, request.step, len(rows) - len(planned.rows), request.margin
+        )
+        return replace(planned, schedules=found)
+
+    def _problem(self, start: Floats, safety_margin: float) -> Problem:
+        whole = self._whole
+        assert whole is not None
+        size = max(whole.size, whole.last + 1 + braking_steps(self._mission, start[0], whole.last))
+        return replace(
+            whole,
+            history=start,
+            size=size,
+            margin=max(whole.margin, MPC.least_margin),
+            safety_margin=max(safety_margin, MPC.least_margin),
+            headway=braking_headway(self._mission),
+        )
+
+    def _easier(self, request: ReplanRequest) -> Iterator[Problem]:
+        """Problems with less and less room for error."""
+        margin = request.margin
+        while margin > 4 * MPC.least_safety_margin:
+            yield self._problem(request.history[-1:], margin)
+            margin /= 2
+        yield (problem := self._problem(request.history[-1:], min(margin, MPC.least_safety_margin)))
+        if self._mission.objective.separation == "timed" and len(self._mission.agents) > 1:
+            yield replace(problem, headway=0)
+
+    def _first_schedule(self, request: ReplanRequest, budget: Budget) -> PlannedTrajectory | None:
+        for problem in self._easier(request):
+            scheduler = ScheduleReplanner(problem, budget)
+            best = self._optimum(problem, budget.share(0.9))
+            if best.trajectory is not None and best.level >= problem.least_level:
+                self._scheduler = scheduler
+                strict = not self._is_large
+                return scheduler.first(best.trajectory, best.level, request.margin, strict)
+        return None
+
+    def _optimum(self, problem: Problem, budget: Budget) -> Optimum:
+        checker = Checker(problem)
+        if (
+            self._is_large
+        ):  # Robots that hurry do not drive the plan as it is, so it is not smoothed.
+            return Search(MetaAgents(problem), None, checker.level, use_all_time=False).run(budget)
+        return best_trajectory(problem, budget, "levels", None, checker, use_all_time=False)
