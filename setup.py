@@ -56,7 +56,7 @@ setup(
         "matplotlib>=3.6",
         "numpy>=1.26",
         "pillow>=9",
-        "pulp>=2.8",
+        "pulp>=2.9",
         "pyyaml>=6",
         "rosbags>=0.11",
         "shapely>=2.0",

@@ -134,3 +134,22 @@ def test_a_solver_ends_when_its_caller_is_killed(tmp_path):
 def test_a_solver_that_fails_is_an_error_and_not_infeasible(tmp_path):
     result = with_a_broken_solver(tmp_path, "exit 1", "solve(model, 'GUROBI_CMD')")
     assert f"{SolverError.__name__}: The solver 'GUROBI_CMD' failed" in result.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        ("raise ImportError('no such thing')", "unexpected error: ImportError: no such thing"),
+        ("", "unexpected error: AttributeError: module 'pulp' has no attribute"),
+        ("import os; os._exit(7)", "process died with exit status 7."),
+    ],
+)
+def test_a_fault_in_the_solvers_process_is_reported_as_what_it_is(tmp_path, source, words):
+    (tmp_path / "pulp.py").write_text(source)
+    env = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+    command = [sys.executable, "-m", "trstl_planner", "plan", "corner", "--solver", "cbc"]
+    result = subprocess.run(command, env=env, capture_output=True, text=True, timeout=60)
+    assert words in result.stderr
+    assert "Traceback" not in result.stderr
+    assert "memory" not in result.stderr

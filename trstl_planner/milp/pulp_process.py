@@ -8,14 +8,16 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import importlib
 import os
+import signal
 import time
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from trstl_planner.errors import SolverError
+from trstl_planner.errors import SolverError, TrstlError
 from trstl_planner.milp.model import Matrices
 from trstl_planner.milp.outcome import Limits, Solution
 from trstl_planner.processes import Helper, HelperDied
@@ -57,11 +59,22 @@ def _helper() -> Iterator[Helper]:
             helper = Helper.spawn(scratch=True)
             helper.call(_load_pulp)
         yield helper
-    except (HelperDied, MemoryError):
-        raise SolverError("The solver's process died. It may be out of memory.") from None
+    except MemoryError:
+        raise SolverError("The solver ran out of memory.") from None
+    except HelperDied:
+        raise SolverError(f"The solver's process died{_cause_of_death(helper)}.") from None
     finally:
         if helper and helper.status is None:
             idle.append(helper)
+
+
+def _cause_of_death(helper: Helper | None) -> str:
+    status = helper.status if helper else None
+    if status is None:
+        return ""
+    if status == -signal.SIGKILL:
+        return ": it was killed, which the system does when it is out of memory"
+    return f": {signal.strsignal(-status)}" if status < 0 else f" with exit status {status}"
 
 
 @atexit.register
@@ -73,6 +86,17 @@ def _stop_idle() -> None:
 def _load_pulp() -> Callable[..., object]:
     """In the helper: a call names a function of `pulp_solver`."""
     warnings.simplefilter("ignore")
-    from trstl_planner.milp import pulp_solver
+    return _call
 
-    return lambda function, *arguments: getattr(pulp_solver, function)(*arguments)
+
+def _call(function: str, *arguments: object) -> object:
+    """Any error comes back as one of ours, since a library's own may not survive pickling."""
+    try:
+        solver = importlib.import_module("trstl_planner.milp.pulp_solver")
+        return getattr(solver, function)(*arguments)
+    except (TrstlError, MemoryError):
+        raise
+    except Exception as error:
+        raise SolverError(
+            f"The solver's process met an unexpected error: {type(error).__name__}: {error}"
+        ) from None

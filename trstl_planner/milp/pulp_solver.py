@@ -1,4 +1,4 @@
-"""Any solver that PuLP reaches. This is the only importer of PuLP, and works on versions 3 and 4.
+"""Any solver that PuLP reaches. This is the only importer of PuLP, and works on 2.9 to 4.
 
 Wrappers report a time-out as "optimal" or "infeasible", and hand back points that break the rows.
 So a claim made after the time limit is not believed, and every point is checked.
