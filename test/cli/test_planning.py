@@ -160,3 +160,30 @@ def test_reproduce_does_not_pass_off_an_unproven_optimum():
     result = trstl("reproduce", "--time-limit", 1e-9)
     assert result.status == 3
     assert "unknown" in result.out
+
+
+DIAGONAL = """\
+dt: 1
+horizon: 8
+regions: {G: {x: [2, 3], y: [2, 3]}}
+agents:
+  a: {start: [0, 0], max_accel: 1, max_speed: 0.5}
+spec: eventually[0, 8] (a in G)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("command", "verb"), [("check", "may reach"), ("plan", "reaches")])
+def test_a_speed_above_max_speed_is_pointed_out(tmp_path, command, verb):
+    mission = saved(tmp_path, DIAGONAL)
+    assert f"max_speed is per axis: a {verb} 0." in trstl(command, mission).out
+    assert "round_limits" in trstl(command, mission, "--json").json["notes"][-1]
+    rounded = saved(tmp_path, DIAGONAL.replace("0.5}", "0.5, round_limits: true}"))
+    assert "per axis" not in trstl(command, rounded).out
+
+
+@pytest.mark.slow
+def test_a_plan_within_max_speed_needs_no_remark(tmp_path):
+    straight = saved(tmp_path, DIAGONAL.replace("y: [2, 3]", "y: [-1, 1]"))
+    assert "a may reach 0.707 m/s" in trstl("check", straight).out
+    assert "per axis" not in trstl("plan", straight).out

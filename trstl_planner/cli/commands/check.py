@@ -21,7 +21,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> Outcome:
     from trstl_planner.cli import inputs
-    from trstl_planner.cli.output import results
+    from trstl_planner.cli.output import planning, results
     from trstl_planner.cli.output.verdicts import measure_name
     from trstl_planner.logic.inspect import is_open_ended, lookahead
     from trstl_planner.logic.printer import show
@@ -38,6 +38,7 @@ def execute(args: Namespace) -> Outcome:
         **{kind: _listed(names) for kind, names in named.items() if names},
         "objective": measure_name(mission.objective),
     }
+    notes = planning.speed_notes(mission)
     data = {
         "valid": True,
         "dt": mission.dt,
@@ -48,12 +49,13 @@ def execute(args: Namespace) -> Outcome:
         "tasks": tasks,
         "objective": asdict(mission.objective),
         "warnings": mission.warnings,
+        "notes": notes,
     }
     results.write_pictures(
-        args, results.about(mission, notes=(_VALID, *mission.warnings), facts=facts)
+        args, results.about(mission, notes=(_VALID, *notes, *mission.warnings), facts=facts)
     )
     tables = table(list(facts.items())), table([("task", "read as"), *tasks.items()])
-    return Outcome(Exit.DONE, data, paragraphs(*tables, _VALID))
+    return Outcome(Exit.DONE, data, paragraphs(*tables, notes, _VALID))
 
 
 def _listed(names: Collection[str]) -> str:

@@ -40,6 +40,7 @@ def execute(args: Namespace) -> Outcome:
         export_model(args.export, mission, found, **solving)
     if found.trace is None:
         return planning.no_plan_outcome(args, mission, found)
+    found = planning.with_speed_note(mission, found)
     data, facts = planning.plan_data(found), planning.plan_facts(mission, found)
     status = (*interrupted, planning.optimality(mission, found))
     return results.trajectory_outcome(args, mission, found, data, facts, status)

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 import trstl_planner as trstl
 from trstl_planner.cli.output.outcome import Exit, Outcome
@@ -14,8 +18,11 @@ from trstl_planner.cli.output.terminal import progress
 from trstl_planner.cli.output.text import wall_time
 from trstl_planner.cli.output.verdicts import measure_name, quantity, unit_of
 from trstl_planner.mission.model import Mission
+from trstl_planner.world.agents import AXES, DoubleIntegrator
 
 _UNPROVEN = "This plan is not proven the best. A longer --time-limit may show more."
+#: A speed must be this many times `max_speed` to count as above it.
+_SPEED_TOLERANCE = 1.001
 
 
 @contextmanager
@@ -31,6 +38,47 @@ def search_progress(
             show(f"{best}, at most {quantity(state.upper_bound, unit)}")
 
         yield update
+
+
+def speed_notes(mission: Mission) -> tuple[str, ...]:
+    """For `check`: how far above its `max_speed` a robot may be planned."""
+    agents = _limited_per_axis(mission)
+    return _speed_note({a.name: a.max_speed * math.sqrt(a.dimensions) for a in agents}, mission)
+
+
+def with_speed_note(mission: Mission, plan: trstl.Plan) -> trstl.Plan:
+    """The plan, with a note if a robot in it goes faster than its `max_speed`."""
+    if (trace := plan.trace) is None:
+        return plan
+    peaks = {}
+    for agent in _limited_per_axis(mission):
+        velocities = trace.rows([f"{agent.name}.v{axis}" for axis in AXES[: agent.dimensions]])
+        peak = float(np.linalg.norm(velocities, axis=1).max())
+        if peak > _SPEED_TOLERANCE * agent.max_speed:
+            peaks[agent.name] = peak
+    return replace(plan, notes=(*plan.notes, *_speed_note(peaks, mission, "reaches")))
+
+
+def _limited_per_axis(mission: Mission) -> list[DoubleIntegrator]:
+    return [
+        agent
+        for agent in mission.double_integrators.values()
+        if agent.dimensions > 1 and math.isfinite(agent.max_speed) and not agent.round_limits
+    ]
+
+
+def _speed_note(
+    peaks: dict[str, float], mission: Mission, verb: str = "may reach"
+) -> tuple[str, ...]:
+    if not peaks:
+        return ()
+    limits = {name: mission.double_integrators[name].max_speed for name in peaks}
+    name = max(peaks, key=lambda name: peaks[name] / limits[name])
+    others = f", and the same goes for {len(peaks) - 1} more" if len(peaks) > 1 else ""
+    return (
+        f"max_speed is per axis: {name} {verb} {peaks[name]:.3g} m/s with a max_speed of "
+        f"{limits[name]:g}{others}. Set round_limits: true to limit the speed itself.",
+    )
 
 
 def plan_data(plan: trstl.Plan) -> dict[str, object]:
