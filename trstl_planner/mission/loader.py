@@ -50,7 +50,7 @@ def _mission(document: Node) -> Mission:
     root = layout.MISSION.read(document)
     mission = Mission(root.get("dt"), root.get("horizon"), read_agents(root["agents"].value), {})
     _check_horizon(mission, root["horizon"])
-    scene = read_scene(root, Path(root.file or "").parent)
+    scene = read_scene(root, Path(root.file or "").parent, mission.agents.values())
     words = Vocabulary(mission.dt, mission.agents, scene.regions, scene.obstacles)
     tasks = _task_nodes(root["spec"])
     constraints = list(_constraints(root, words))
@@ -59,6 +59,7 @@ def _mission(document: Node) -> Mission:
         tasks={name: words.read(node) for name, node in tasks.items()},
         regions=scene.regions,
         obstacles=scene.obstacles,
+        map_cells=scene.map_cells,
         workspace=scene.workspace,
         constraints=tuple(map(closed, constraints)),
         objective=Objective(**root.get("objective", {})),
@@ -140,8 +141,8 @@ def _shut_off(mission: Mission) -> Iterator[str]:
         for p in predicates(mission.formula)
         if isinstance(p, InRegion) and mission.agents[p.agent].dimensions > 1
     )
-    walls = [name for name, shape in mission.obstacles.items() if shape.z is None]
-    index = shapely.STRtree([mission.obstacles[name].footprint for name in walls])
+    walls = [name for name, shape in mission.true_obstacles.items() if shape.z is None]
+    index = shapely.STRtree([mission.true_obstacles[name].footprint for name in walls])
     for name in named:
         outline = mission.regions[name].footprint
         if mission.workspace and outline.disjoint(mission.workspace.footprint):

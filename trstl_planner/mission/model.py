@@ -47,6 +47,13 @@ class Mission:
     warnings: tuple[str, ...] = ()
     #: The GeoJSON files, maps and images that it was read from, besides `source`.
     files: tuple[Path, ...] = ()
+    #: For each obstacle that is a Nav2 map, its true cells. `obstacles` has it simplified.
+    map_cells: Mapping[str, Shape] = field(default_factory=dict)
+
+    @cached_property
+    def true_obstacles(self) -> Mapping[str, Shape]:
+        """The obstacles that a motion is judged by. Each lies within the planner's of that name."""
+        return {name: self.map_cells.get(name, shape) for name, shape in self.obstacles.items()}
 
     @property
     def formula(self) -> Formula:

@@ -1,4 +1,4 @@
-"""An occupancy grid as a few simple polygons that contain every blocked cell.
+"""An occupancy grid as polygons: its exact cells, or a few simple ones that contain them.
 
 Lengths are in cells, and cell [row, column] is the square from (column, row) to one more of each.
 A clean map keeps its exact outline. On a ragged one, free space only ever shrinks: cracks no wider
@@ -29,17 +29,29 @@ _PATCH_SIDE = 5
 _STAND_OFF = 1e-6
 
 
-def blocked_polygons(blocked: Bools, tolerance: float) -> BaseGeometry:
-    """The polygons, which may be none."""
-    free = _outline(~blocked)
-    if tolerance > 0 and shapely.get_num_coordinates(free).sum() > SIMPLE_CORNERS:
-        solid = _bridged(blocked) if tolerance >= 1 else blocked
-        rooms = _outline(_opened(~solid, math.floor(tolerance) + 1))
-        smallest = min((_PATCH_SIDE * tolerance) ** 2, max((r.area for r in rooms), default=0))
-        kept = (_straightened(room, tolerance) for room in rooms if room.area >= smallest)
-        free = [part for parts in kept for part in parts]
+def cell_polygons(blocked: Bools) -> BaseGeometry:
+    """The blocked cells exactly, which may be none."""
+    return shapely.MultiPolygon(_outline(blocked))
+
+
+def simplified_polygons(blocked: Bools, tolerance: float) -> BaseGeometry | None:
+    """Simpler polygons that contain the blocked cells, or None if the exact outline will do."""
+    if tolerance <= 0 or not _is_ragged(~blocked):
+        return None
+    solid = _bridged(blocked) if tolerance >= 1 else blocked
+    rooms = _outline(_opened(~solid, math.floor(tolerance) + 1))
+    smallest = min((_PATCH_SIDE * tolerance) ** 2, max((r.area for r in rooms), default=0))
+    kept = (_straightened(room, tolerance) for room in rooms if room.area >= smallest)
+    free = [part for parts in kept for part in parts]
     extent = shapely.box(0, 0, blocked.shape[1], blocked.shape[0])
     return (extent - shapely.union_all(free)).simplify(0) if free else extent
+
+
+def _is_ragged(free: Bools) -> bool:
+    """Each horizontal edge has two corners, so most maps need no polygons to tell."""
+    if 2 * len(_level_edges(free)) > SIMPLE_CORNERS:
+        return True
+    return bool(shapely.get_num_coordinates(_outline(free)).sum() > SIMPLE_CORNERS)
 
 
 def _bridged(cells: Bools) -> Bools:

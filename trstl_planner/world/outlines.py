@@ -25,6 +25,9 @@ OUTER_SIDES = (8, 16, 32)
 _ROUNDING = 1e-8
 #: How many distances between points and edges are worked out in one array.
 _AT_ONCE = 2**14
+#: Up to this many points are looked up one by one in the index of an outline with many edges.
+_FEW_POINTS = 128
+_MANY_EDGES = 500
 
 Enclosure = tuple[Polytope, tuple[Polytope, ...]]
 
@@ -131,9 +134,17 @@ class Area:
 
     footprint: Polygon | MultiPolygon
 
+    def __hash__(self) -> int:
+        """Shapely's own hash reads every corner, each time."""
+        return hash(self.footprint.bounds)
+
     @cached_property
     def _edges(self) -> Floats:
         return convex.edges_of(self.footprint)
+
+    @cached_property
+    def _index(self) -> shapely.STRtree:
+        return shapely.STRtree(np.asarray(shapely.linestrings(self._edges)))
 
     def shadow(self) -> list[Span]:
         spans: list[Span] = []
@@ -149,7 +160,14 @@ class Area:
         return np.asarray(shapely.intersects_xy(self.footprint, points[:, 0], points[:, 1]))
 
     def signed_distance(self, points: Floats) -> Floats:
-        distance = _distances(points, self._edges)
+        edges = self._edges
+        if (
+            0 < len(points) <= _FEW_POINTS
+            and len(edges) > _MANY_EDGES
+            and np.isfinite(points).all()
+        ):
+            edges = edges[np.unique(self._index.nearest(shapely.points(points)))]
+        distance = _distances(points, edges)
         return np.where(self.contains(points), distance, -distance)
 
     def inside(self, margin: float) -> tuple[Polytope, ...]:

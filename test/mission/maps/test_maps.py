@@ -3,27 +3,19 @@ import math
 
 import numpy as np
 import pytest
-import yaml
-from PIL import Image
+from support.maps import save_map
 
 from trstl_planner.errors import InputError
 from trstl_planner.mission.loader import build_mission
 from trstl_planner.world.shapes import Shape
 
 BASE = {"dt": 1, "horizon": 1, "spec": "true"}
-NAV2 = {"resolution": 1, "origin": [0, 0, 0], "negate": 0, "free_thresh": 0.196}
 SQUARE = {"type": "Polygon", "coordinates": [[[1, 1], [2, 1], [2, 2], [1, 2], [1, 1]]]}
 POINT = {"type": "Point", "coordinates": [5, 5]}
 
 
 def mission_with(start=(0.5, 0.5), **keys):
     return build_mission(BASE | {"agents": {"a": {"start": start, "max_accel": 1}}} | keys)
-
-
-def save_map(folder, pixels, image="map.png", dtype=np.uint8, **keys):
-    Image.fromarray(np.array(pixels, dtype=dtype)).save(folder / image)
-    (folder / "map.yaml").write_text(yaml.safe_dump({"image": image} | NAV2 | keys))
-    return folder / "map.yaml"
 
 
 def blocked_in_row(mission, length):

@@ -17,7 +17,7 @@ from trstl_planner.mission.validation import layout, limits
 from trstl_planner.mission.validation.fields import Choice, Flag, Key, ListOf, Number, Record
 from trstl_planner.mission.validation.nodes import Node
 from trstl_planner.mission.validation.yaml_nodes import from_yaml
-from trstl_planner.world.occupancy import blocked_polygons
+from trstl_planner.world.occupancy import cell_polygons, simplified_polygons
 
 #: The grey that map savers write for a cell that was never seen.
 UNKNOWN_GREY = 205
@@ -56,10 +56,11 @@ class Grid:
     def extent(self) -> BaseGeometry:
         return self._placed(shapely.box(0, 0, self.blocked.shape[1], self.blocked.shape[0]))
 
-    def obstacles(self, tolerance: float) -> BaseGeometry:
-        """Simple polygons that contain every blocked cell. `tolerance` is in metres."""
-        cells = round(tolerance / self.resolution, 6)
-        return self._placed(blocked_polygons(self.blocked, cells))
+    def obstacles(self, tolerance: float) -> tuple[BaseGeometry, BaseGeometry]:
+        """The blocked cells, and simple polygons that contain them. `tolerance` is in metres."""
+        cells = self._placed(cell_polygons(self.blocked))
+        simple = simplified_polygons(self.blocked, round(tolerance / self.resolution, 6))
+        return cells, cells if simple is None else self._placed(simple)
 
     def _placed(self, cells: BaseGeometry) -> BaseGeometry:
         x, y, yaw = self.origin

@@ -1,5 +1,6 @@
 """A mission's workspace, regions and obstacles, gathered from the file and those that it names."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,15 +9,18 @@ from shapely.geometry.base import BaseGeometry
 
 from trstl_planner.errors import InputError
 from trstl_planner.mission.maps.geojson import read_geojson
+from trstl_planner.mission.maps.layers import Layer, exact_area
 from trstl_planner.mission.maps.nav2 import read_map
 from trstl_planner.mission.shapes import read_shape
 from trstl_planner.mission.sources import referenced_file
 from trstl_planner.mission.validation import layout, limits
 from trstl_planner.mission.validation.fields import Record
 from trstl_planner.mission.validation.nodes import Node
+from trstl_planner.world.agents import Agent
+from trstl_planner.world.polytope import Span
 from trstl_planner.world.shapes import Shape
 
-#: The name of the obstacle that a Nav2 map gives.
+#: The name of the obstacle that Nav2 maps give. Those at other heights are map2, map3 and so on.
 MAP = "map"
 
 
@@ -25,6 +29,8 @@ class Scene:
     workspace: Shape | None
     regions: dict[str, Shape]
     obstacles: dict[str, Shape]
+    #: The true cells of the obstacles that come from Nav2 maps.
+    map_cells: dict[str, Shape] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     #: What to add, by obstacle, when an agent starts too near it.
@@ -43,8 +49,8 @@ class Scene:
         limits.SHAPES.check(len(self.regions) + len(self.obstacles))
 
 
-def read_scene(mission: Node, folder: Path) -> Scene:
-    """Paths are relative to `folder`."""
+def read_scene(mission: Node, folder: Path, agents: Collection[Agent]) -> Scene:
+    """Paths are relative to `folder`. Maps are simplified only as far as the `agents` allow."""
     scene = Scene(
         read_shape(mission["workspace"]) if "workspace" in mission else None,
         {name: read_shape(node) for name, node in mission.children("regions").items()},
@@ -55,7 +61,7 @@ def read_scene(mission: Node, folder: Path) -> Scene:
     for entry in mission["geojson"].items() if "geojson" in mission else ():
         _add_geojson(scene, _in_full(entry, layout.GEOJSON), folder)
     if "map" in mission:
-        _add_map(scene, _in_full(mission["map"], layout.MAP), folder)
+        _add_maps(scene, mission["map"], folder, agents)
     return scene
 
 
@@ -77,21 +83,30 @@ def _add_geojson(scene: Scene, entry: Node, folder: Path) -> None:
     scene.warnings += warnings
 
 
-def _add_map(scene: Scene, entry: Node, folder: Path) -> None:
-    path, tolerance = referenced_file(entry["file"], folder), entry.get("tolerance")
-    grid = read_map(path)
-    blocked = grid.obstacles(tolerance)
-    with entry.blamed():
-        if not blocked.is_empty:
-            _check_corners(blocked)
-            scene.add("obstacle", MAP, Shape.from_geometry(blocked, entry.get("z")), path)
-    scene.workspace = scene.workspace or Shape.from_geometry(grid.extent)
-    scene.files += [path, grid.image]
-    scene.warnings += grid.warnings
-    scene.hints[MAP] = (
-        " Unknown cells are blocked too, and straightening a ragged wall may thicken it by the "
-        f"map's tolerance, {tolerance:g} m."
-    )
+def _add_maps(scene: Scene, node: Node, folder: Path, agents: Collection[Agent]) -> None:
+    layers: dict[Span | None, Layer] = {}
+    extents = []
+    for entry in (_in_full(item, layout.MAP) for item in node.items()):
+        path = referenced_file(entry["file"], folder)
+        grid = read_map(path)
+        with entry.blamed():
+            z = Shape.box(z=entry.get("z")).z
+            layer = Layer.of(grid, entry.get("tolerance"), z)
+            _check_corners(layer.simplified)
+        if not layer.cells.is_empty:
+            layers[z] = layers[z].joined(layer) if z in layers else layer
+        extents.append(grid.extent)
+        scene.files += [path, grid.image]
+        scene.warnings += grid.warnings
+    scene.workspace = scene.workspace or Shape.from_geometry(shapely.union_all(extents))
+    others, regions = scene.obstacles.values(), scene.regions.values()
+    exact = exact_area(list(layers.values()), scene.workspace, others, regions, agents)
+    for number, layer in enumerate(layers.values(), start=1):
+        name = MAP if number == 1 else f"{MAP}{number}"
+        with node.blamed():
+            scene.map_cells[name], planned = layer.shapes(exact)
+            scene.add("obstacle", name, planned, path)
+        scene.hints[name] = " Unknown cells are blocked too."
 
 
 def _check_corners(blocked: BaseGeometry) -> None:

@@ -149,7 +149,7 @@ MAP = Record(
         "file": Key(FILE, "The Nav2 map's YAML file, relative to the mission file.", required=True),
         "tolerance": Key(
             Number(least=0),
-            "How much free space, in metres, may be given up to straighten a ragged wall.",
+            "How much free space, in metres, the planner may give up to straighten a ragged wall.",
             default=MAP_TOLERANCE,
         ),
         "z": Key(SPAN, "The heights of the map's obstacles. Endless if left out."),
@@ -171,7 +171,10 @@ MISSION = Record(
             Either(FILE, GEOJSON, ListOf(Either(FILE, GEOJSON), "a list of them")),
             "Regions, obstacles or the workspace from GeoJSON.",
         ),
-        "map": Key(Either(FILE, MAP), "Obstacles from a Nav2 map."),
+        "map": Key(
+            Either(FILE, MAP, ListOf(Either(FILE, MAP), "a list of them", 1)),
+            "Obstacles from one Nav2 map or several. A cell that any of them blocks is blocked.",
+        ),
         "agents": Key(
             Named(AGENT, "agents by name", 1, limits.AGENTS), "The agents, by name.", required=True
         ),

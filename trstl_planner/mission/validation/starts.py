@@ -24,8 +24,9 @@ def start_position(agent: Agent) -> Floats:
 def check_starts(mission: Mission, nodes: Mapping[str, Node], hints: Mapping[str, str]) -> None:
     """`nodes` are the agents', and `hints` go with a start inside the obstacle of that name."""
     placed = [agent for agent in mission.agents.values() if agent.dimensions]
-    names = list(mission.obstacles)
-    boxes = np.array([shape.bounds for shape in mission.obstacles.values()]).reshape(-1, 2, 2)
+    obstacles = mission.true_obstacles
+    names = list(obstacles)
+    boxes = np.array([shape.bounds for shape in obstacles.values()]).reshape(-1, 2, 2)
     for agent in placed:
         point, node = start_position(agent), nodes[agent.name]["start"]
         if mission.workspace:
@@ -33,7 +34,7 @@ def check_starts(mission: Mission, nodes: Mapping[str, Node], hints: Mapping[str
         flat = point[:2]
         gaps = np.maximum(boxes[:, 0, : len(flat)] - flat, flat - boxes[:, 1, : len(flat)])
         for name in (names[i] for i in np.flatnonzero(gaps.max(axis=1) <= agent.radius)):
-            room = -mission.obstacles[name].signed_distance(point[None])[0]
+            room = -obstacles[name].signed_distance(point[None])[0]
             _check_room(agent, node, room, f"obstacle '{name}'", hints.get(name, ""))
     for dimensions in range(1, len(AXES) + 1):
         _check_apart([agent for agent in placed if agent.dimensions == dimensions], nodes)

@@ -47,7 +47,7 @@ def clearance_of(mission: Mission, moving: Iterable[Bodies]) -> Clearance | None
         if fleet.can_collide:
             search.pairs(fleet)
         if mission.obstacles:
-            search.obstacles(fleet, list(mission.obstacles.items()))
+            search.obstacles(fleet, list(mission.true_obstacles.items()))
     return search.least
 
 
