@@ -1,10 +1,11 @@
-"""Writes rosbag2 recordings for tests."""
+"""Writes bags for tests."""
 
 import math
 
 import numpy as np
+from rosbags import rosbag1
 from rosbags.rosbag2 import StoragePlugin, Writer
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 EPOCH = 1_700_000_000_123_456_789
 STORE = get_typestore(Stores.ROS2_JAZZY)
@@ -38,16 +39,36 @@ def estimate(time, position):
     return _make("PoseWithCovarianceStamped", _header(time, "map"), uncertain)
 
 
-def odometry(time, position, twist=(), yaw=0.0):
+def odometry(time, position, twist=(), yaw=0.0, frame="map"):
     where = _make("PoseWithCovariance", _pose(position, yaw), np.zeros(36))
     motion = _make("Twist", _xyz("Vector3", twist), _xyz("Vector3", ()))
     uncertain = _make("TwistWithCovariance", motion, np.zeros(36))
-    return _make("nav_msgs/msg/Odometry", _header(time, "map"), "base_link", where, uncertain)
+    return _make("nav_msgs/msg/Odometry", _header(time, frame), "base_link", where, uncertain)
 
 
 def command(time, acceleration):
     accel = _make("Accel", _xyz("Vector3", acceleration), _xyz("Vector3", ()))
     return _make("AccelStamped", _header(time, "map"), accel)
+
+
+def transform(time, parent, child, position=(), yaw=0.0):
+    placed = _make("Transform", _xyz("Vector3", position), _pose((), yaw).orientation)
+    stamped = _make("TransformStamped", _header(time, parent), child, placed)
+    return _make("tf2_msgs/msg/TFMessage", [stamped])
+
+
+def write_ros1_bag(path, topics):
+    store = get_typestore(Stores.ROS1_NOETIC)
+    definition = "geometry_msgs/TransformStamped[] transforms"
+    store.register(get_types_from_msg(definition, "tf2_msgs/msg/TFMessage"))
+    with rosbag1.Writer(path) as writer:
+        for topic, messages in topics.items():
+            kind = messages[0].__msgtype__
+            connection = writer.add_connection(topic, kind, typestore=store)
+            for index, message in enumerate(messages):
+                data = STORE.cdr_to_ros1(STORE.serialize_cdr(message, kind), kind)
+                writer.write(connection, EPOCH + index * 10**8, data)
+    return path
 
 
 def write_bag(path, topics, storage="mcap"):

@@ -140,7 +140,6 @@ def test_a_topic_can_be_chosen(read):
         (moving(), "x", "needs its agent"),
         ([*moving(), odometry(1.1, [math.nan])], "a.x", "message 12 of /a/odom: 'a.x' is NaN"),
         ([*moving(), odometry(0.2, [0])], "a.x", "backwards"),
-        ([*moving(), odometry(3, [0])], "a.x", "gap of 2 s"),
     ],
 )
 def test_a_fault_is_named(read, messages, signal, words):

@@ -54,6 +54,12 @@ SAVED = {
     "2024-01-01T00:00:00.500Z,1234.5\n",
     "local dates": "t;x\n01.02.2024 12:59:59,5;1,5\n01.02.2024 13:00;-2\n"
     "01.02.2024 1:00:00,5 PM;1234,5\n",
+    "dates with slashes": "t,x\n1970/01/01/23:59:59.5,1.5\n1970/01/02/00:00:00.0,-2\n"
+    "1970/01/02/00:00:00.500,1234.5\n",
+    "a web server's dates": "t,x\n01/Mar/2024:01:00:00,1.5\n01/Mar/2024:01:00:00.5,-2\n"
+    "01/Mar/2024:01:00:01,1234.5\n",
+    "a TUM file with a header": "# poses\n# timestamp tx ty tz qx qy qz qw\n0 1.5 0 0 0 0 0 1\n"
+    "0.5 -2 0 0 0 0 0 1\n1 1234.5 0 0 0 0 0 1\n",
     "a stopwatch": "time,x\n00:59.5,1.5\n01:00.0,-2\n01:00.5,1234.5\n",
 }
 
@@ -94,7 +100,9 @@ def test_accented_names_are_found_in_any_encoding(read, encoding):
         (table(0, 1e300), 3, "too large"),
         (table(0, 1e-320), 3, "repeated"),
         (table(0, 1, 1), 4, "repeated"),
-        (table(0, 1, 2, 9, 10), 5, "gap of 7 s"),
+        ("time,x,y\n0,,1\n1,,2\n", 2, "'x' is empty in every row"),
+        ("time,x,y\n0,1,\n1,,2\n2,nan,\n", 4, "'x' holds 'nan'"),
+        ("1 2 3 4 5 6 7 8\n", None, "--time-column"),
     ],
 )
 def test_a_fault_is_named_with_its_line(read, any_blocks, text, line, words):
@@ -125,6 +133,8 @@ def test_options_settle_what_the_file_does_not(read):
         (table(0, 1, 2, 4, 5), [0, 1, 2, 3, 4, 5], [0, 1, 2, 2.5, 3, 4], "gap"),
         ("time,x\n0,5\n1,6\n1,6\n2,7\n", [0, 1, 2], [5, 6, 7], "repeated"),
         (table(17 * 10**17, 17 * 10**17 + 10**8), [0, 0.1], [0, 1], "ns since 1970"),
+        (table(*range(11), 10), range(11), list(range(11)), "repeated time, from line 13"),
+        ("# time of day\n0 5 0 0 0 0.6 0 0.8\n1 6 0 0 0 0 0 1\n", [0, 1], [5, 6], "TUM format"),
         ("time,x\nms,m\n0,5\n500,6\n", [0, 0.5], [5, 6], "units"),
         ("time,x\n-,m\n0,5\n", [0], [5], "units"),
         ("time,x [mm]\n0,5\n", [0], [5], "its own unit"),
@@ -161,6 +171,33 @@ def test_a_log_at_another_rate_is_put_on_the_step_asked_for(read):
     assert read(table(0, 1), dt=0.5).signals["x"].tolist() == [0, 0.5, 1]
     with pytest.raises(InputError, match="--time-unit"):
         read(table(0, 100, 200), dt=0.1)
+
+
+SPARSE = "__time,a,b,note\n0,1,,\n0.01,,5,\n0.1,2,,\n0.1,,4,\n0.2,3,,7\n0.21,,3,\n"
+
+
+def test_each_sparse_column_has_its_own_stamps(read):
+    one = read(SPARSE, ["a"])
+    assert (one.times.tolist(), one.signals["a"].tolist()) == ([0, 0.1, 0.2], [1, 2, 3])
+    assert "own stamps" in one.warnings[0]
+    both = read(SPARSE, ["a", "b"], continuous=True)
+    assert both.times.tolist() == [0, 0.01, 0.1, 0.2, 0.21]
+    assert both.signals["a"] == pytest.approx([1, 1.1, 2, 3, 3])
+    assert both.signals["b"][[0, 1, 2, 4]].tolist() == [5, 5, 4, 3]
+    assert both.gaps == ()
+
+
+def test_a_column_that_starts_late_has_a_gap_and_shortens_no_other(read):
+    trace = read(SPARSE, None)
+    assert trace.signals["a"].tolist() == [1, 2, 3]
+    assert [(gap.signals, gap.start, gap.end) for gap in trace.gaps] == [(("note",), -np.inf, 0.2)]
+
+
+def test_one_agent_is_read_from_a_tum_file(read):
+    trace = read("0 1 2 3 0 0 0 1\n", ["cam.x", "cam.z"])
+    assert trace.rows(["cam.x", "cam.z"]).tolist() == [[1, 3]]
+    with pytest.raises(InputError, match="no column"):
+        read("0 1 2 3 0 0 0 1\n", ["a.x", "b.x"])
 
 
 def test_continuous_time_keeps_the_stamps(read):

@@ -97,6 +97,9 @@ def stress(
 ) -> Stress:
     """Replay a trajectory under many delays, as `trstl stress` does, beside a `baseline` one."""
     mission, trace = a_mission(mission), a_trace(trace)
+    if gaps := trace.gaps or (baseline.gaps if isinstance(baseline, Trace) else ()):
+        cause = f"A replay needs the whole motion, and the log has a gap {gaps[0]}."
+        raise InputError(f"{cause} To bridge it, read the log with max_gap.", trace.source)
     return replays.stress(
         mission,
         trace,

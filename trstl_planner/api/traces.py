@@ -43,9 +43,10 @@ def read_trace(
     max_gap: float | None = None,
     topics: Mapping[str, str] | None = None,
     twist_frame: Literal["child", "world"] = "child",
+    frame: str | None = None,
 ) -> Trace:
-    """A CSV file or a rosbag2, on an even grid or, if `continuous`, at its own stamps."""
-    options = LogOptions(time_column, time_unit, decimal, max_gap, topics or {}, twist_frame)
+    """A CSV file, a TUM file or a bag, on an even grid or, if `continuous`, at its own stamps."""
+    options = LogOptions(time_column, time_unit, decimal, max_gap, topics or {}, twist_frame, frame)
     trace = readers.read_trace(path, signals, dt=dt, continuous=continuous, options=options)
     warn(trace.warnings)
     return trace

@@ -3,7 +3,7 @@
 import math
 from argparse import Namespace
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 import trstl_planner as trstl
@@ -18,6 +18,7 @@ from trstl_planner.logic import inspect
 from trstl_planner.logic.parser import parse
 from trstl_planner.logic.tree import Comparison, Formula
 from trstl_planner.mission.model import Mission, Objective
+from trstl_planner.monitor.collision.bodies import gaps_of
 from trstl_planner.traces.options import LogOptions
 from trstl_planner.traces.readers import open_log
 from trstl_planner.traces.trace import Trace
@@ -42,7 +43,9 @@ def monitor_log(args: Namespace) -> Outcome:
             replace(subject, title=title, measure=objective, notes=trace.warnings, facts=facts)
         )
     write_pictures(args, answer.subject)
-    return Outcome(Exit.of(answer.verdict.satisfied), answer.data(), answer.text(verbose=True))
+    gap = answer.verdict.gap
+    data = {**answer.data(), "gap": gap and asdict(gap), "warnings": trace.warnings}
+    return Outcome(Exit.of(answer.verdict.satisfied), data, answer.text(verbose=True))
 
 
 def _facts(subject: Subject) -> dict[str, str]:
@@ -50,12 +53,17 @@ def _facts(subject: Subject) -> dict[str, str]:
     facts = {"trace": f"{count} sample{'s' * (count > 1)} over {subject.times[-1]:g} s"}
     if (
         subject.verdict
+        and subject.verdict.gap is None
         and math.isnan(subject.verdict.robustness.spatial.value)
         and count > 1
         and step
     ):
         ahead = max(inspect.lookahead(formula, step) for formula in subject.tasks.values())
         facts["needed"] = f"{subject.at + ahead * step:g} s, to cover every window"
+    if subject.verdict and subject.verdict.satisfied and subject.verdict.clearance:
+        assert subject.mission and subject.trace
+        if any(gaps_of(subject.trace, agent) for agent in subject.mission.agents.values()):
+            facts["in the gaps"] = "no robot could reach anything, if each kept to its max_speed"
     return facts
 
 
@@ -82,7 +90,16 @@ def _read(args: Namespace, mission: Mission | None) -> tuple[Mapping[str, Formul
     needed = _needed(tasks, mission)
     optional = _optional(mission, shown=bool(args.report or args.figure)) if mission else []
     dt = args.dt or (mission.dt if mission else None)
-    return tasks, log.read(needed, optional, dt=dt, continuous=args.continuous)
+    agents = mission.agents.values() if mission else ()
+    starts = {agent.name: tuple(agent.initial_state[agent.position_indices]) for agent in agents}
+    how = {"dt": dt, "continuous": args.continuous, "lookahead": _longest_interval(tasks)}
+    return tasks, log.read(needed, optional, starts=starts, **how)
+
+
+def _longest_interval(tasks: Mapping[str, Formula]) -> float:
+    parts = (part for formula in tasks.values() for part in inspect.walk(formula))
+    intervals = (part.interval for part in parts if hasattr(part, "interval"))
+    return max((i.high for i in intervals if math.isfinite(i.high)), default=0.0)
 
 
 def _needed(tasks: Mapping[str, Formula], mission: Mission | None) -> list[str]:

@@ -28,6 +28,8 @@ By = Literal["agent", "predicate", "common"]
 
 _DIRECTIONS = {"late": "late", "early": "early", "both": "early or late"}
 _PER_PREDICATE = "The guarantee is per predicate, not per agent, since {}."
+_END_LIMITS = "An end of the trace limits that figure: a longer one may show more."
+_GAP_LIMITS = "A gap or an end of the log limits that figure: a fuller one may show more."
 _FIXED_END = "A task has no end of its own. In a run of fixed length, the guarantee is {} s."
 
 
@@ -76,6 +78,8 @@ def guarantee_of(
     The last four arguments are those that the verdict was reached with.
     """
     subject = "The formula" if mission is None else "The mission"
+    if verdict.gap is not None:
+        return Guarantee(f"{subject} is undecided: it depends on the log's gap {verdict.gap}.")
     if verdict.satisfied is None:
         return Guarantee(f"{subject} is undecided: the trace ends before its samples decide it.")
     if not verdict.satisfied:
@@ -92,7 +96,7 @@ def guarantee_of(
         mission = replace(mission, objective=objective, tasks=tasks, dt=_mean_step(mission, trace))
         if objective.kind == "async":
             cover = _by_agent(measure.value, mission, trace, continuous)
-        if at == 0 and before == "hold" and not continuous:
+        if at == 0 and before == "hold" and not continuous and not trace.gaps:
             real = real_delay_tolerance(mission, trace)
             real = real if real >= 0 else None
         if real is not None:
@@ -107,7 +111,7 @@ def guarantee_of(
             sentence += ", if the end of the run moves too"
             caveats.insert(0, _FIXED_END.format(amount(fixed)))
     if is_bound:
-        caveats.insert(0, "An end of the trace limits that figure: a longer one may show more.")
+        caveats.insert(0, _GAP_LIMITS if trace is not None and trace.gaps else _END_LIMITS)
     return Guarantee(f"{sentence}.", cover.seconds, cover.by, is_bound, real, tuple(caveats))
 
 

@@ -6,6 +6,7 @@ from trstl_planner.logic import inspect
 from trstl_planner.logic.tree import InRegion
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.collision.clearance import least_clearance
+from trstl_planner.monitor.collision.gaps import gap_hiding_contact
 from trstl_planner.monitor.stl.offline import evaluate
 from trstl_planner.monitor.stl.predicates import column
 from trstl_planner.monitor.stl.timeline import fits
@@ -25,7 +26,8 @@ def judge(
 ) -> Verdict:
     """`evaluate`, and contact anywhere in the trace counts as a failure.
 
-    The measures and the tasks' own verdicts speak of the formulas alone.
+    The measures and the tasks' own verdicts speak of the formulas alone. A gap in which a robot
+    could have touched something leaves the verdict undecided.
     """
     trace = with_agent_axes(mission, trace)
     verdict = evaluate(
@@ -39,8 +41,12 @@ def judge(
         dt=step_for(mission, trace),
     )
     clearance = least_clearance(mission, trace)
-    satisfied = False if in_contact(clearance) else verdict.satisfied
-    return replace(verdict, satisfied=satisfied, clearance=clearance)
+    verdict = replace(verdict, clearance=clearance)
+    if in_contact(clearance):
+        return replace(verdict, satisfied=False, gap=None)
+    if verdict.satisfied and (gap := gap_hiding_contact(mission, trace)):
+        return replace(verdict, satisfied=None, gap=gap)
+    return verdict
 
 
 def step_for(mission: Mission, trace: Trace) -> float | None:

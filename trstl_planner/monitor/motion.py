@@ -15,6 +15,8 @@ from trstl_planner.world.agents import AXES, Agent
 
 #: A time this close to a sample's, in steps, is that sample's.
 _SNAP = 1e-7
+#: Seconds that are too few to show in any time that is reported.
+_REST = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,17 @@ class Motion:
         start, end, u = self.points[..., step, :], self.points[..., step + 1, :], share[:, None]
         return np.where(u == 1, end, start + u * (end - start - (1 - u) * self.bows[..., step, :]))
 
+    def between(self, first: int, last: int) -> "Motion":
+        """The part from one sample to another. A single sample rests for an instant."""
+        if first < last:
+            rows = slice(first, last + 1)
+            return Motion(
+                self.times[rows], self.points[..., rows, :], self.bows[..., first:last, :]
+            )
+        points = self.points[..., [first, first], :]
+        times = self.times[first] + np.array([0.0, _REST])
+        return Motion(times, points, np.zeros_like(points[..., 1:, :]))
+
     def time_of(self, step: Ints | int, u: Floats | float) -> Floats:
         return self.times[step] + u * (self.times[step + 1] - self.times[step])
 
@@ -70,8 +83,8 @@ def signal_motion(trace: Trace, names: Sequence[str], agent: Agent | None = None
     """The signals' motion. It is quadratic for a position with a velocity, and otherwise linear."""
     times = elapsed(trace)
     points = np.array([column(trace, name) for name in names]).T
-    if len(times) == 1:  # It rests for one step, too short to show in any time that is reported.
-        return Motion(np.array([0.0, 1e-10]), points.repeat(2, axis=0), np.zeros_like(points))
+    if len(times) == 1:
+        return Motion(np.array([0.0, _REST]), points.repeat(2, axis=0), np.zeros_like(points))
     bows = np.zeros_like(points[1:])
     for place, name in enumerate(names):
         owner, _, axis = name.rpartition(".")

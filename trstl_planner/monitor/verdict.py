@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from trstl_planner.traces.trace import Gap
+
 
 @dataclass(frozen=True)
 class Limit:
@@ -23,7 +25,7 @@ class Measure:
     """A robustness, which may be infinite, or NaN if the trace is too short to give one."""
 
     value: float
-    #: Its size is only a lower bound, since an end of the trace limited it.
+    #: Its size is only a lower bound, since an end of the trace or a gap in it limited it.
     is_bound: bool = False
     limit: Limit | None = None
 
@@ -63,7 +65,7 @@ class Clearance:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`satisfied` is None if the trace is too short to decide, and False after a collision."""
+    """`satisfied` is None if the trace's end or a gap leaves it open. A collision is False."""
 
     satisfied: bool | None
     robustness: Robustness
@@ -72,6 +74,8 @@ class Verdict:
     violation: Limit | None = None
     #: None unless a mission gave something to collide with.
     clearance: Clearance | None = None
+    #: The gap in the log that leaves the verdict undecided, if one does.
+    gap: Gap | None = None
 
 
 def in_contact(clearance: Clearance | None) -> bool:

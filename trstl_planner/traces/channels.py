@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from trstl_planner.arrays import Bools, Floats, Ints
 from trstl_planner.errors import InputError
+from trstl_planner.traces.trace import Gap
 
 #: An interval this many times the median has lost a sample, and is reported.
 _NOTED_GAP = 1.75
-#: An interval this many times as long as nine in ten of the others is refused.
-_REFUSED_GAP = 3.5
+#: An interval this many times as long as nine in ten of the others is a gap, and is not bridged.
+_GAP = 3.5
+#: A topic may stall for this many seconds, however fast it runs, before that is a gap.
+TOPIC_STALL = 0.25
 #: Stamps that are closer than this many seconds are equal.
 _INSTANT = 1e-15
 #: A stamp of more seconds than this is refused.
@@ -21,7 +25,7 @@ _LATEST = 1e12
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """Signals that share their stamps: the columns of a CSV file, or the fields of one topic."""
+    """Signals that share their stamps: columns of a CSV file, or the fields of one topic."""
 
     file: str
     stamps: Floats
@@ -36,6 +40,13 @@ class Channel:
     def period(self) -> float:
         """The median time between samples; zero if there is only one."""
         return float(np.median(np.diff(self.stamps))) if len(self.stamps) > 1 else 0.0
+
+    @property
+    def label(self) -> str:
+        """The topic, or the first few columns."""
+        more = len(self.signals) - 3
+        names = ", ".join(f"'{name}'" for name in list(self.signals)[:3])
+        return self.topic or names + (f" and {more} more" if more > 0 else "")
 
     def select(self, samples: Bools | Ints) -> Channel:
         signals = {name: values[samples] for name, values in self.signals.items()}
@@ -66,9 +77,9 @@ def in_order(channel: Channel, warnings: list[str]) -> Channel:
     repeats = np.flatnonzero(intervals < _INSTANT) + 1
     if not repeats.size:
         return channel
-    # Drivers repeat a stamp now and then, and a bag cannot be edited as a CSV file can.
-    is_rare_in_bag = channel.topic and repeats.size < len(channel.stamps) / 10
-    for name, values in () if is_rare_in_bag else channel.signals.items():
+    # Drivers repeat a stamp now and then. Many repeats mean that the stamps are too coarse.
+    is_rare = repeats.size < len(channel.stamps) / 10
+    for name, values in () if is_rare else channel.signals.items():
         now, before = values[repeats], values[repeats - 1]
         if (differing := repeats[(now != before) & ~(np.isnan(now) & np.isnan(before))]).size:
             raise channel.error(
@@ -82,28 +93,51 @@ def in_order(channel: Channel, warnings: list[str]) -> Channel:
     return channel.select(np.concatenate([[True], intervals >= _INSTANT]))
 
 
-def usual_gap_limit(channel: Channel) -> float:
-    """The longest interval that the channel's usual rate explains."""
-    if len(channel.stamps) < 2:
+def usual_gap_limit(stamps: Floats) -> float:
+    """The longest interval that the usual rate of these stamps explains."""
+    if len(stamps) < 2:
         return 0.0
-    return _REFUSED_GAP * float(np.quantile(np.diff(channel.stamps), 0.9, method="lower"))
+    return _GAP * float(np.quantile(np.diff(stamps), 0.9, method="lower"))
 
 
-def check_gaps(channel: Channel, limit: float, warnings: list[str]) -> None:
-    """Refuse an interval longer than the limit, and report shorter ones that have lost a sample."""
-    intervals = np.diff(channel.stamps)
-    if not intervals.size:
-        return
-    longest = int(np.argmax(intervals))
-    gap, usual = float(intervals[longest]), float(np.quantile(intervals, 0.5, method="lower"))
-    if gap > limit * (1 + 1e-6):
-        raise channel.error(
-            longest + 1,
-            f"A gap of {gap:.6g} s ends here, where samples are usually {usual:.6g} s apart. "
-            f"To bridge it with a straight line, give --max-gap {gap:.7g}.",
-        )
-    if count := np.count_nonzero(intervals > _NOTED_GAP * usual):
+def find_gaps(
+    channel: Channel, limit: float, span: tuple[float, float], warnings: list[str]
+) -> list[Gap]:
+    """The intervals within `span` that are longer than the limit, counted from its start.
+
+    They are reported, and so are shorter ones that have lost a sample.
+    """
+    stamps, (origin, end) = channel.stamps, span
+    intervals, names = np.diff(stamps), tuple(channel.signals)
+    is_within = (stamps[1:] > origin) & (stamps[:-1] < end)
+    is_gap = is_within & (intervals > limit * (1 + 1e-6))
+    usual = float(np.quantile(intervals, 0.5, method="lower")) if intervals.size else 0.0
+    if (lost := np.flatnonzero(is_within & ~is_gap & (intervals > _NOTED_GAP * usual))).size:
+        longest = lost[np.argmax(intervals[lost])]
         warnings.append(
-            f"Bridged {count} gap(s) in samples that are usually {usual:.6g} s apart. The longest, "
-            f"{gap:.6g} s, ends at {channel.place(longest + 1)}. The verdict cannot see into a gap."
+            f"Bridged {lost.size} gap(s) in samples that are usually {usual:.6g} s apart. The "
+            f"longest, {intervals[longest]:.6g} s, ends at {channel.place(longest + 1)}. The "
+            "verdict cannot see into a gap."
         )
+
+    def gap(first: float, last: float, place: str) -> Gap:
+        return Gap(round(float(first - origin), 9), round(float(last - origin), 9), names, place)
+
+    after = (np.flatnonzero(is_gap) + 1).tolist()
+    gaps = [gap(stamps[i - 1], stamps[i], f"before {channel.place(i)}") for i in after]
+    if gaps:
+        worst = max(gaps, key=lambda found: found.end - found.start)
+        warnings.append(
+            f"Nothing is assumed about {channel.label} in {len(gaps)} gap(s) of over "
+            f"{limit:.3g} s. The longest is {worst}. To bridge them with straight lines, give "
+            f"--max-gap {(worst.end - worst.start) * 1.001:.4g}."
+        )
+    # A channel that is only out of phase with the others holds its first and its last value.
+    held = limit if channel.is_held else 1.5 * channel.period + 1e-6
+    ends = []
+    if stamps[0] - origin > held and not channel.is_held:
+        ends.append(gap(-math.inf, stamps[0], f"before {channel.place(0)}"))
+    if end - stamps[-1] > held:
+        ends.append(gap(stamps[-1], math.inf, f"after {channel.place(-1)}"))
+    warnings += [f"Nothing is assumed about {channel.label} in the gap {found}." for found in ends]
+    return gaps + ends

@@ -1,11 +1,11 @@
 """The interface that CSV files and bags share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from trstl_planner.files import PathLike
 from trstl_planner.traces.channels import Channel
-from trstl_planner.traces.options import LogOptions
+from trstl_planner.traces.options import Expected, LogOptions
 from trstl_planner.traces.resampling import to_trace
 from trstl_planner.traces.trace import Trace
 
@@ -24,7 +24,11 @@ class Log(ABC):
 
     @abstractmethod
     def _channels(
-        self, signals: tuple[str, ...] | None, optional: tuple[str, ...], warnings: list[str]
+        self,
+        signals: tuple[str, ...] | None,
+        optional: tuple[str, ...],
+        expected: Expected,
+        warnings: list[str],
     ) -> list[Channel]:
         """The samples of these signals as they were logged."""
 
@@ -35,6 +39,8 @@ class Log(ABC):
         *,
         dt: float | None = None,
         continuous: bool = False,
+        lookahead: float = 0.0,
+        starts: Mapping[str, tuple[float, ...]] | None = None,
     ) -> Trace:
         """The trace of `signals`, and of those `optional` ones that the log has in full.
 
@@ -42,8 +48,10 @@ class Log(ABC):
         anything. With no `signals` all are read, and a CSV cell that is no number becomes NaN.
         The samples are `dt` apart (inferred if None), or at their own stamps if `continuous`.
         Whatever was repaired or assumed on the way is in the trace's `warnings`.
+        `Expected` describes `lookahead` and `starts`.
         """
         warnings: list[str] = []
         needed = None if signals is None else tuple(signals)
-        channels = self._channels(needed, tuple(optional), warnings)
+        expected = Expected(dt, continuous, lookahead, starts or {})
+        channels = self._channels(needed, tuple(optional), expected, warnings)
         return to_trace(channels, warnings, dt, continuous, self.options.max_gap)

@@ -17,11 +17,13 @@ class LogOptions:
     time_column: str | None = None
     time_unit: str | None = None
     decimal: Literal[".", ","] | None = None
-    #: The longest time between samples, in seconds, that may be bridged by a straight line.
+    #: The longest time between samples, in seconds, that is bridged by a straight line.
     max_gap: float | None = None
-    #: For a bag, the topic that holds an agent's odometry or pose.
+    #: For a bag, the topic that holds an agent's odometry or pose, or its frame on /tf.
     topics: Mapping[str, str] = field(default_factory=dict)
     twist_frame: Literal["child", "world"] = "child"
+    #: For a bag, the frame that the mission's coordinates are in.
+    frame: str | None = None
 
     def __post_init__(self) -> None:
         for what, value, choices in (
@@ -36,3 +38,15 @@ class LogOptions:
 
 
 DEFAULTS = LogOptions()
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What a log is read for. Any guess of a unit or a frame is tested against it."""
+
+    dt: float | None = None
+    continuous: bool = False
+    #: The longest bounded interval of the formulas, in seconds. Zero if there is none.
+    lookahead: float = 0.0
+    #: Where each agent starts in the mission.
+    starts: Mapping[str, tuple[float, ...]] = field(default_factory=dict)

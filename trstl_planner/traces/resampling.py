@@ -12,7 +12,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError
-from trstl_planner.traces.channels import Channel, check_gaps, in_order, usual_gap_limit
+from trstl_planner.traces.channels import TOPIC_STALL, Channel, find_gaps, in_order, usual_gap_limit
 from trstl_planner.traces.trace import Trace
 
 MAX_SAMPLES = 50_000_000
@@ -20,10 +20,10 @@ MAX_SAMPLES = 50_000_000
 _JITTER = 0.25
 #: Less jitter than this share of a step is the rounding of the stamps, and goes unreported.
 _ROUNDING = 1e-3
-#: A topic may stall for this many seconds, however fast it runs, before that is refused as a gap.
-TOPIC_STALL = 0.25
 #: A log this many times coarser than the step asked for is probably not in seconds.
 _TOO_COARSE = 50
+#: Samples come at a rate if at least this many intervals, and this share, are near the median.
+_RATE_COUNT, _RATE_SHARE = 6, 0.8
 
 
 def to_trace(
@@ -40,36 +40,49 @@ def to_trace(
     leading = [channel for channel in channels if not channel.is_held] or channels
     is_one_clock = all(np.array_equal(c.stamps, leading[0].stamps) for c in leading)
     start, end = _common_span(leading, warnings)
-    for channel in channels:
-        limit = max_gap or _gap_limit(channel, dt, continuous)
-        check_gaps(channel, limit, warnings)
-        if channel.is_held:
-            _check_commands(channel, start, end, limit, warnings)
+    spacing: list[str] = []
     if continuous:
         times = np.unique(np.concatenate([[start, end], *(c.stamps for c in channels)]))
         times = times[(start <= times) & (times <= end)]
-    elif is_one_clock and (even := _straightened(leading[0].stamps, dt, warnings)) is not None:
+    elif is_one_clock and (even := _straightened(leading[0].stamps, dt, spacing)) is not None:
         channels = [replace(c, stamps=even) if c in leading else c for c in channels]
         is_on_step = (
             dt is None or len(even) < 2 or math.isclose(even[1] - even[0], dt, rel_tol=1e-6)
         )
-        times = even if is_on_step else _resampled(leading, even[0], even[-1], dt, warnings)
+        times = even if is_on_step else _resampled(leading, even[0], even[-1], dt, spacing)
     else:
-        times = _resampled(leading, start, end, dt, warnings)
+        times = _resampled(leading, start, end, dt, spacing)
     signals = {name: values for c in channels for name, values in _sampled(c, times)}
-    return Trace(times, signals, channels[0].file, tuple(warnings))
+    span, gaps = (float(times[0]), float(times[-1])), []
+    for channel in channels:
+        limit = max_gap or _gap_limit(channel, dt, continuous)
+        gaps += find_gaps(channel, limit, span, warnings) if channel.signals else []
+        if channel.is_held and (wait := channel.stamps[0] - start) > 1e-6:
+            warnings.append(
+                f"{channel.topic} is taken as zero for the {wait:.6g} s before it starts."
+            )
+    gaps.sort(key=lambda gap: gap.start)
+    return Trace(times, signals, channels[0].file, (*warnings, *spacing), tuple(gaps))
 
 
 def _gap_limit(channel: Channel, dt: float | None, continuous: bool) -> float:
-    if continuous and not channel.topic:
+    if continuous and not channel.topic and not _has_a_rate(channel):
         return math.inf  # The rows may be just the corners of a piecewise-linear signal.
-    return max(usual_gap_limit(channel), 2 * (dt or 0), TOPIC_STALL if channel.topic else 0)
+    return max(usual_gap_limit(channel.stamps), 2 * (dt or 0), TOPIC_STALL if channel.topic else 0)
+
+
+def _has_a_rate(channel: Channel) -> bool:
+    intervals = np.diff(channel.stamps)
+    usual = np.count_nonzero(np.abs(intervals - channel.period) < channel.period / 2)
+    return bool(usual >= max(_RATE_COUNT, _RATE_SHARE * len(intervals)))
 
 
 def _common_span(channels: Sequence[Channel], warnings: list[str]) -> tuple[float, float]:
-    """When every channel has data. One that is only out of phase holds its first or last value."""
+    """When every topic has data, or any column. A topic that is only out of phase counts."""
     start = min(float(c.stamps[0]) for c in channels)
     end = max(float(c.stamps[-1]) for c in channels)
+    if not channels[0].topic:
+        return start, end
     if late := [c for c in channels if c.stamps[0] - start > 1.5 * c.period]:
         last = max(late, key=lambda c: c.stamps[0])
         warnings.append(
@@ -89,19 +102,6 @@ def _common_span(channels: Sequence[Channel], warnings: list[str]) -> tuple[floa
         cause = f"There is no time at which all of {topics} have data. Do they share a clock?"
         raise InputError(cause, channels[0].file)
     return start, end
-
-
-def _check_commands(
-    channel: Channel, start: float, end: float, limit: float, warnings: list[str]
-) -> None:
-    if (silence := end - channel.stamps[-1]) > limit:
-        raise channel.error(
-            -1,
-            f"The commands stop, which leaves a gap of {silence:.6g} s before the log ends. "
-            f"To hold the last one, give --max-gap {silence * 1.001:.4g}.",
-        )
-    if (wait := channel.stamps[0] - start) > 1e-6:
-        warnings.append(f"{channel.topic} is taken as zero for the {wait:.6g} s before it starts.")
 
 
 def _straightened(stamps: Floats, dt: float | None, warnings: list[str]) -> Floats | None:

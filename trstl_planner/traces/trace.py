@@ -2,12 +2,33 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A dropout: these signals are unknown strictly between two times.
+
+    The times count from the trace's first sample. One is infinite if no sample is on its side.
+    """
+
+    start: float
+    end: float
+    signals: tuple[str, ...]
+    #: Where it is in the log, such as "before line 7".
+    place: str
+
+    def __str__(self) -> str:
+        if math.isinf(self.start):
+            return f"up to {self.end:.6g} s ({self.place})"
+        end = "on" if math.isinf(self.end) else f"to {self.end:.6g} s"
+        return f"from {max(self.start, 0):.6g} s {end} ({self.place})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +39,8 @@ class Trace:
     signals: Mapping[str, Floats]
     source: str | None = None
     warnings: tuple[str, ...] = ()
+    #: In order of time. `signals` bridges each by a straight line, which the monitor does not use.
+    gaps: tuple[Gap, ...] = ()
 
     @classmethod
     def from_rows(cls, names: Sequence[str], rows: Floats, dt: float, first: int = 0) -> Trace:

@@ -1,4 +1,4 @@
-"""Check a CSV file or a rosbag2 against a formula, or a mission, which also counts collisions."""
+"""Check a CSV file or a bag against a formula, or a mission, which also counts collisions."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -6,11 +6,11 @@ from trstl_planner.cli import flags
 from trstl_planner.cli.output.outcome import Outcome
 from trstl_planner.errors import InputError
 
-SUMMARY = "give the verdict and the robustness of a CSV file or a rosbag2"
+SUMMARY = "give the verdict and the robustness of a CSV file or a bag"
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("trace", metavar="TRACE", help="a CSV file, or a rosbag2")
+    parser.add_argument("trace", metavar="TRACE", help="a CSV or TUM file, or a ROS 1 or ROS 2 bag")
     parser.add_argument(
         "--spec",
         type=flags.typed,
@@ -67,7 +67,10 @@ def _add_log_options(parser: ArgumentParser) -> None:
     group.add_argument("--time-unit", choices=("s", "ms", "us", "ns", "min", "h"))
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
     group.add_argument(
-        "--max-gap", type=flags.positive, metavar="S", help="bridge gaps up to this long"
+        "--max-gap",
+        type=flags.positive,
+        metavar="S",
+        help="bridge gaps up to this long with straight lines",
     )
     group.add_argument(
         "--topic",
@@ -75,7 +78,13 @@ def _add_log_options(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="AGENT=TOPIC",
-        help="where a bag has this agent's odometry or pose; repeat it for others",
+        help="where a bag has this agent's odometry or pose, or its frame; repeat it for others",
+    )
+    group.add_argument(
+        "--frame",
+        type=flags.typed,
+        metavar="NAME",
+        help="the bag's frame that the mission is in (default: map, or else world)",
     )
     group.add_argument(
         "--twist-frame",

@@ -1,7 +1,8 @@
 """A mission's bodies in motion, and a search for the steps at which two of them come near."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from trstl_planner.arrays import Floats, Ints
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor import polynomials
 from trstl_planner.monitor.motion import Motion, dot, grouped, length, motion_of
-from trstl_planner.traces.trace import Trace
+from trstl_planner.monitor.stl.timeline import INSTANT, within_any
+from trstl_planner.traces.trace import Gap, Trace
+from trstl_planner.world.agents import AXES, Agent
 
 #: An overlap of up to this many metres is rounding, not contact.
 TOUCH = 1e-9
@@ -41,6 +44,30 @@ def body_groups(mission: Mission, trace: Trace) -> Iterator[Bodies]:
         radii = np.array([agent.radius for agent in agents], dtype=float)
         if agents and (has_map or (len(agents) > 1 and radii.any())):
             yield Bodies(tuple(agent.name for agent in agents), radii, motion_of(trace, agents))
+
+
+def gaps_of(trace: Trace, agent: Agent) -> list[Gap]:
+    """The gaps in which the agent's position is unknown."""
+    position = {f"{agent.name}.{axis}" for axis in AXES[: agent.dimensions]}
+    return [gap for gap in trace.gaps if not position.isdisjoint(gap.signals)]
+
+
+def observed(fleet: Bodies, gaps: Sequence[Sequence[Gap]]) -> Iterator[Bodies]:
+    """The fleet's motion in stretches, each with the agents that have no gap in it."""
+    motion = fleet.motion
+    # Column 2k stands for sample k, and the next for the step after it.
+    is_seen = np.ones((len(gaps), 2 * len(motion.times) - 1), dtype=bool)
+    middles = (motion.times[1:] + motion.times[:-1]) / 2
+    for seen, own in zip(is_seen, gaps, strict=True):
+        spans = np.array([(gap.start + INSTANT, gap.end - INSTANT) for gap in own]).reshape(-1, 2)
+        seen[::2] = ~within_any(motion.times, spans)
+        seen[1::2] = seen[:-1:2] & seen[2::2] & ~within_any(middles, spans)
+    cuts = np.flatnonzero((is_seen[:, 1:] != is_seen[:, :-1]).any(axis=0)) + 1
+    for start, stop in pairwise([0, *cuts.tolist(), is_seen.shape[1]]):
+        if (who := np.flatnonzero(is_seen[:, start])).size:
+            part = motion.between(start // 2, stop // 2)
+            part = Motion(part.times, part.points[who], part.bows[who])
+            yield Bodies(tuple(fleet.names[i] for i in who), fleet.radii[who], part)
 
 
 def near_cells(fleet: Bodies, priority: Priority, simultaneous: bool) -> Iterator[Ints]:

@@ -20,7 +20,9 @@ from trstl_planner.monitor.collision.bodies import (
     Bodies,
     body_groups,
     closest_in_step,
+    gaps_of,
     near_cells,
+    observed,
 )
 from trstl_planner.monitor.motion import box_gap, grouped, length
 from trstl_planner.monitor.verdict import Clearance
@@ -35,8 +37,14 @@ _BETTER = 1e-12
 
 
 def least_clearance(mission: Mission, trace: Trace) -> Clearance | None:
-    """The least gap over the whole motion, or None if there is nothing to touch."""
-    return clearance_of(mission, body_groups(mission, trace))
+    """The least gap over the motion that was logged, or None if there is nothing to touch."""
+    moving = body_groups(mission, trace)
+    if trace.gaps:
+        gaps = {name: gaps_of(trace, agent) for name, agent in mission.agents.items()}
+        moving = (
+            part for fleet in moving for part in observed(fleet, [gaps[n] for n in fleet.names])
+        )
+    return clearance_of(mission, moving)
 
 
 def clearance_of(mission: Mission, moving: Iterable[Bodies]) -> Clearance | None:

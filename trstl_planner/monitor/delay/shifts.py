@@ -25,7 +25,7 @@ from trstl_planner.monitor.motion import delayed, is_held, locate, signal_motion
 from trstl_planner.monitor.stl import offline
 from trstl_planner.monitor.stl.timeline import elapsed
 from trstl_planner.monitor.verdict import Clearance, Verdict, in_contact
-from trstl_planner.traces.trace import Trace
+from trstl_planner.traces.trace import Gap, Trace
 from trstl_planner.world.agents import Agent
 from trstl_planner.world.shapes import Shape
 
@@ -39,7 +39,8 @@ def shift(trace: Trace, delay: Delay, agents: Mapping[str, Agent] = NO_AGENTS) -
 
     `agents` tells a model's inputs from its states. Without it, `NAME.ax` and the like are inputs.
     """
-    return replace(trace, signals=_shifted(trace, trace.signals, delay, agents))
+    signals = _shifted(trace, trace.signals, delay, agents)
+    return replace(trace, signals=signals, gaps=tuple(_moved(gap, delay) for gap in trace.gaps))
 
 
 def shift_by_agent(
@@ -54,7 +55,17 @@ def shift_by_agent(
         if agent not in owned:
             raise InputError(f"The trace has no agent '{agent}'.{did_you_mean(agent, owned)}")
         signals.update(_shifted(trace, owned[agent], delay, agents))
-    return replace(trace, signals=signals)
+    gaps = [
+        _moved(replace(gap, signals=(name,)), delays.get(owner_of(name), 0.0))
+        for gap in trace.gaps
+        for name in gap.signals
+    ]
+    return replace(trace, signals=signals, gaps=tuple(sorted(gaps, key=lambda gap: gap.start)))
+
+
+def _moved(gap: Gap, delay: Delay) -> Gap:
+    """A span that holds the gap under the delay, however that varies."""
+    return replace(gap, start=gap.start + float(np.min(delay)), end=gap.end + float(np.max(delay)))
 
 
 def evaluate_shifted(

@@ -15,7 +15,7 @@ from trstl_planner.monitor.motion import Motion, length
 from trstl_planner.monitor.stl import predicates
 from trstl_planner.monitor.stl.piecewise import Piecewise
 from trstl_planner.monitor.stl.signals import Window
-from trstl_planner.monitor.stl.timeline import NO_END, Timeline, elapsed, step_of
+from trstl_planner.monitor.stl.timeline import NO_END, Timeline, elapsed, step_of, within_any
 from trstl_planner.traces.trace import Trace
 from trstl_planner.world.shapes import Shape
 
@@ -61,6 +61,12 @@ class Instants(Timeline):
 
     def constant(self, value: float, is_truth: bool) -> Piecewise:
         return Piecewise.through(np.array([0]), np.array([value]))
+
+    def _outside(self, spans: Floats, is_truth: bool) -> Piecewise:
+        ends = np.rint(np.clip(spans / TICK, -1, self.last + 1)).astype(np.int64)
+        knots = np.union1d(np.clip(ends, 0, self.last), [0, self.last])
+        hidden = within_any(knots, ends), within_any(knots[1:] + knots[:-1], 2 * ends)
+        return Piecewise.steps(knots, *(np.where(h, 0, 1 if is_truth else np.inf) for h in hidden))
 
     def _truth(self, predicate: Predicate) -> Piecewise:
         if isinstance(predicate, InRegion):

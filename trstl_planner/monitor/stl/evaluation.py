@@ -88,7 +88,7 @@ class Reading:
         return as_verdict(min(truth.value(part, self.tick) for part, truth in parts))
 
     def verdict(self) -> Verdict:
-        names = [name for name, formula in self.tasks.items() if self.exists(formula)]
+        names = [name for name, formula in self.tasks.items() if self._has_measures(formula)]
         formulas = [self.tasks[name] for name in names]
         found = whole_truth(self.timeline, self.ends, formulas) if names else []
         truths = dict(zip(names, found, strict=True))
@@ -104,6 +104,11 @@ class Reading:
             tasks,
             self._violation([name for name, task in tasks.items() if task.satisfied is False]),
         )
+
+    def _has_measures(self, formula: Formula) -> bool:
+        if not self.exists(formula):
+            return False
+        return not self.timeline.trace.gaps or self.satisfied(formula) is not None
 
     def _parts(self, formula: Formula) -> Iterator[tuple[Formula, Recursion]]:
         """The conjuncts, each with an open end if the trace is too short for it."""

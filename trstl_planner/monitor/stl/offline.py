@@ -1,18 +1,26 @@
 """The verdict and the robustness of a whole trace."""
 
+import bisect
 import math
 from collections.abc import Mapping
+from dataclasses import fields, replace
 from types import MappingProxyType
 from typing import Literal, cast
 
 from trstl_planner.errors import InputError
 from trstl_planner.logic.tree import Formula
 from trstl_planner.monitor.stl import recursion
-from trstl_planner.monitor.stl.evaluation import Reading, in_seconds, last_tick, whole_truth
+from trstl_planner.monitor.stl.evaluation import (
+    Reading,
+    in_seconds,
+    last_tick,
+    overall,
+    whole_truth,
+)
 from trstl_planner.monitor.stl.recursion import Ends
 from trstl_planner.monitor.stl.signals import Side
 from trstl_planner.monitor.stl.timeline import Steps, Timeline, fits, step_of
-from trstl_planner.monitor.verdict import Verdict
+from trstl_planner.monitor.verdict import Measure, Robustness, Verdict
 from trstl_planner.traces.trace import Trace
 from trstl_planner.world.shapes import Shape
 
@@ -38,8 +46,44 @@ def evaluate(
     Under `cut` the trace ends where it ends, and under `hold` its first or last sample repeats for
     ever. A trace too short for a task has no robustness (NaN), and a verdict only if its samples
     already decide it. `dt` is read from the time stamps unless it is given.
+
+    In a gap of the trace a predicate is neither true nor false. A verdict is then given only if it
+    is the same whatever the predicate was, and each measure's size is a lower bound.
     """
-    return read(tasks, timeline_of(trace, regions, continuous, dt), at, before, after).verdict()
+
+    def reading(gaps: int) -> Reading:
+        """With all but the first few gaps bridged."""
+        timeline = timeline_of(replace(trace, gaps=trace.gaps[:gaps]), regions, continuous, dt)
+        return read(tasks, timeline, at, before, after)
+
+    def is_undecided(gaps: int) -> bool:
+        found = reading(gaps)
+        return overall(map(found.satisfied, found.tasks.values())) is None
+
+    verdict = reading(len(trace.gaps)).verdict()
+    if not trace.gaps:
+        return verdict
+    verdict = _with_bounds(verdict, reading(0).verdict())
+    if verdict.satisfied is not None:
+        return verdict
+    needed = bisect.bisect_left(range(len(trace.gaps)), True, key=is_undecided)
+    return replace(verdict, gap=trace.gaps[needed - 1] if needed else None)
+
+
+def _with_bounds(verdict: Verdict, bridged: Verdict) -> Verdict:
+    """A measure that would differ if the gaps were bridged is marked as a bound."""
+
+    def marked(ours: Robustness, theirs: Robustness) -> Robustness:
+        pairs = ((getattr(ours, f.name), getattr(theirs, f.name)) for f in fields(Robustness))
+        return Robustness(
+            *(a if math.isclose(a.value, b.value) else Measure(a.value, True) for a, b in pairs)
+        )
+
+    tasks = {
+        name: replace(task, robustness=marked(task.robustness, bridged.tasks[name].robustness))
+        for name, task in verdict.tasks.items()
+    }
+    return replace(verdict, robustness=marked(verdict.robustness, bridged.robustness), tasks=tasks)
 
 
 def measure(

@@ -116,6 +116,7 @@ class Piecewise:
         ends = np.minimum.accumulate(ends[::-1])[::-1]
         ends = np.concatenate([ends[:1], ends, ends[-1:]])
         lengths = np.array([ends[:-2:2], ends[1::2], ends[2::2]]) - whole.knots
+        lengths[whole.values == 0] = 0  # What is unknown has no run, not even an endless one.
         return Piecewise(whole.knots, whole.values * (lengths + 1)).over(start, stop)
 
     def at(self, tick: int) -> float:

@@ -84,7 +84,9 @@ class Sampled:
             lengths.append(edges[1:].repeat(counts) - ticks)
         if side != "early":
             lengths.append(ticks - (edges[:-1] - 1).repeat(counts))
-        return Sampled(start, truth * (np.minimum(*lengths) if side == "both" else lengths[0]))
+        run = np.minimum(*lengths) if side == "both" else lengths[0]
+        run[truth == 0] = 0  # What is unknown has no run, not even an endless one.
+        return Sampled(start, truth * run)
 
     def at(self, tick: int) -> float:
         return float(self.values[tick - self.start])

@@ -40,7 +40,7 @@ def series(
     """What `evaluate` gives at each sample's time, as a trace.
 
     Its signals are `satisfied` (1, 0, or NaN for undecided), those in `MEASURES` (NaN where the
-    rest of the trace is too short), and `satisfied_NAME` for each task if there are several.
+    trace's end or a gap leaves them open), and `satisfied_NAME` for each task if there are several.
     """
     timeline, ends = timeline_of(trace, regions, continuous, dt), ends_of(before, after)
     truths = {name: _verdicts(timeline, ends, formula) for name, formula in named(tasks).items()}
@@ -51,6 +51,7 @@ def series(
     if len(ticks):
         for name, values in _measures(timeline, ends, whole, ticks):
             signals[name][: len(ticks)] = values
+            signals[name][np.isnan(signals["satisfied"])] = np.nan
     if len(truths) > 1:
         signals |= {f"satisfied_{name}": _flags(truth) for name, truth in truths.items()}
     return Trace(trace.times, signals)

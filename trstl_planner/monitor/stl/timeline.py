@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from trstl_planner.arrays import Floats, Ints
+from trstl_planner.arrays import Bools, Floats, Ints
 from trstl_planner.errors import InputError
 from trstl_planner.logic import inspect, tree
 from trstl_planner.logic.printer import show_interval
@@ -23,6 +23,8 @@ from trstl_planner.world.shapes import Shape
 NO_END = 10**30
 #: How far, in steps, a stamp may lie from its place on an even grid.
 _JITTER = 0.25
+#: A sample this many seconds from the end of a gap is the one at that end.
+INSTANT = 1e-6
 Number = TypeVar("Number", float, Floats)
 
 
@@ -58,16 +60,34 @@ class Timeline(ABC):
     @abstractmethod
     def _margin(self, predicate: Predicate) -> Signal: ...
 
+    @abstractmethod
+    def _outside(self, spans: Floats, is_truth: bool) -> Signal:
+        """0 strictly within any of the [start, end] `spans`, and the greatest value elsewhere."""
+
+    def _known(self, predicate: Predicate, signal: Signal, is_truth: bool) -> Signal:
+        """The signal with 0, which is neither true nor false, where a gap hides what it reads."""
+        if not self.trace.gaps:
+            return signal
+        read = set(predicates.signals_read(self.trace, predicate))
+        spans = [
+            (gap.start, gap.end) for gap in self.trace.gaps if not read.isdisjoint(gap.signals)
+        ]
+        if not spans:
+            return signal
+        cap = self._outside(np.array(spans), is_truth)
+        return signal.minimum(cap).maximum(-cap)
+
     def truth(self, predicate: Predicate) -> Signal:
-        """+1 where the predicate holds and −1 elsewhere, over the whole trace."""
+        """+1 where the predicate holds, 0 in a gap and −1 elsewhere, over the whole trace."""
         if (found := self._truths.get(predicate)) is None:
-            found = self._truths[predicate] = self._truth(predicate)
+            found = self._truths[predicate] = self._known(predicate, self._truth(predicate), True)
         return found
 
     def margin(self, predicate: Predicate) -> Signal:
-        """The predicate's spatial robustness over the whole trace."""
+        """The predicate's spatial robustness over the whole trace, and 0 in a gap."""
         if (found := self._margins.get(predicate)) is None:
-            found = self._margins[predicate] = self._margin(predicate)
+            found = self._known(predicate, self._margin(predicate), False)
+            self._margins[predicate] = found
         return found
 
     def delay(self, predicate: Predicate, ticks: int) -> None:
@@ -151,12 +171,22 @@ class Steps(Timeline):
     def constant(self, value: float, is_truth: bool) -> Signal:
         return Sampled(0, np.full(1, value, np.int8 if is_truth else float))
 
+    def _outside(self, spans: Floats, is_truth: bool) -> Signal:
+        hidden = within_any(elapsed(self.trace), spans + np.array([INSTANT, -INSTANT]))
+        return Sampled(0, (~hidden).astype(np.int8) if is_truth else np.where(hidden, 0, np.inf))
+
     def _truth(self, predicate: Predicate) -> Signal:
         holds = predicates.holds(self.trace, predicate, self.regions).astype(np.int8)
         return Sampled(0, holds + holds - 1)
 
     def _margin(self, predicate: Predicate) -> Signal:
         return Sampled(0, predicates.margin(self.trace, predicate, self.regions))
+
+
+def within_any(times: Floats | Ints, spans: Floats | Ints) -> Bools:
+    """Which times lie strictly within any of the [start, end] `spans`."""
+    begun = np.searchsorted(np.sort(spans[:, 0]), times, "left")
+    return np.asarray(begun > np.searchsorted(np.sort(spans[:, 1]), times, "right"))
 
 
 def elapsed(trace: Trace) -> Floats:

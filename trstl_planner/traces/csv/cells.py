@@ -23,8 +23,8 @@ _NUMBERS = {
 #: One and a bit in some countries, and over a thousand in others.
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DATE_AND_CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}"
-    r"|[a-z]{3,9} \d\d?,? \d{4})(?:[T_]|,? +|$))?"
+    r"(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d\d?[-/ ][a-z]{3,9}[-/ ]\d{2,4}"
+    r"|[a-z]{3,9} \d\d?,? \d{4})(?:[-T_/:]|,? +|$))?"
     r"(?:(?P<clock>\d{1,3}(?::[0-5]\d){1,2})(?P<fraction>[.,]\d+)? ?(?P<half>[AP]M)?"
     r" ?(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?",
     re.IGNORECASE,

@@ -3,23 +3,25 @@
 import io
 import itertools
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import TextIO
 
 import numpy as np
 
-from trstl_planner.arrays import Floats
+from trstl_planner.arrays import Bools
+from trstl_planner.errors import InputError
 from trstl_planner.files import PathLike, open_atomic, open_text, read_text
 from trstl_planner.traces.channels import Channel
-from trstl_planner.traces.csv.header import HEAD_LINES, escaped, find_header
+from trstl_planner.traces.csv import tum
+from trstl_planner.traces.csv.header import HEAD_LINES, Header, escaped, find_header
 from trstl_planner.traces.csv.rows import RowReader
+from trstl_planner.traces.csv.time_units import in_seconds
 from trstl_planner.traces.log import Log
-from trstl_planner.traces.options import DEFAULTS, PER_SECOND, LogOptions
+from trstl_planner.traces.options import DEFAULTS, Expected, LogOptions
 from trstl_planner.traces.trace import Trace
 
-#: Seconds since 1970 that fall in the years 2001 to 2096.
-_EPOCH = (1e9, 4e9)
 _ROWS_AT_ONCE = 20_000
 
 
@@ -30,7 +32,7 @@ class CsvLog(Log):
         self._piped = None if os.path.isfile(path) else read_text(path)
         with self._open() as stream:
             head = list(itertools.islice(stream, HEAD_LINES))
-        self._header = find_header(head, self.file, options.time_column)
+        self._header = _header_of(head, self.file, options.time_column)
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -43,43 +45,113 @@ class CsvLog(Log):
             yield stream
 
     def _channels(
-        self, signals: tuple[str, ...] | None, optional: tuple[str, ...], warnings: list[str]
+        self,
+        signals: tuple[str, ...] | None,
+        optional: tuple[str, ...],
+        expected: Expected,
+        warnings: list[str],
     ) -> list[Channel]:
         header = self._header
-        if header.skip > header.line:
+        if not header.line:
+            warnings.append(tum.ASSUMED)
+        elif header.skip > header.line:
             warnings.append(f"Line {header.skip} is taken for units. Only the time is converted.")
-        columns = {}
-        for name in dict.fromkeys((*(self.signals if signals is None else signals), *optional)):
-            if (column := header.find(name, warnings)) is not None:
-                columns[name] = column
-            elif name in (signals or ()):
-                raise header.missing(name)
+        columns = self._columns(signals, optional, warnings)
         needed = [columns[name] for name in signals or ()]
         reader = RowReader(header, list(columns.values()), needed, self.options.decimal)
         with self._open() as stream:
             (stamps, *values), lines = reader.read(stream, warnings)
-        read = dict(zip(columns, values, strict=True))
-        for name in columns:
-            if signals is None and (holes := lines[np.isnan(read[name])]).size:
-                warnings.append(f"'{name}' is NaN in {holes.size} row(s), from line {holes[0]}.")
-            elif signals is not None and (holes := lines[~np.isfinite(read[name])]).size:
-                warnings.append(f"'{name}' is left out: it has no number on line {holes[0]}.")
-                del read[name]
         if reader.has_dates:
-            return [Channel(self.file, np.round(stamps - stamps[0], 9), read, lines)]
-        return [Channel(self.file, self._seconds(stamps, warnings), read, lines)]
+            stamps = np.round(stamps - stamps[0], 9)
+        else:
+            stamps = in_seconds(stamps, self.options.time_unit, header, expected, warnings)
+        table = Channel(self.file, stamps, dict(zip(columns, values, strict=True)), lines)
+        filled = {name: ~np.isin(lines, reader.empty[column]) for name, column in columns.items()}
+        if signals is None:
+            return _split(table, _with_holes_reported(table, filled, warnings), warnings)
+        for name in signals:
+            if not filled[name].any():
+                cause = f"'{name}' is empty in every row."
+                raise InputError(cause, self.file, int(lines[0]), columns[name] + 1)
+        return _split(table, _usable(table, filled, signals, warnings), warnings)
 
-    def _seconds(self, stamps: Floats, warnings: list[str]) -> Floats:
-        """The stamps in seconds. Those since 1970 are counted from the first instead."""
-        unit = self.options.time_unit or self._header.time_unit
-        units = [unit] if unit else ["s", "ms", "us", "ns"]
-        epoch = next((u for u in units if _EPOCH[0] <= stamps[0] / PER_SECOND[u] < _EPOCH[1]), None)
-        if epoch is None:
-            return stamps / PER_SECOND[unit or "s"]
-        if not unit and epoch != "s":
-            warnings.append(f"The stamps are taken to be {epoch} since 1970. See --time-unit.")
-        # A float holds such a stamp to a quarter of a microsecond: what is finer is noise.
-        return np.round((stamps - stamps[0]) / PER_SECOND[epoch], 6)
+    def _columns(
+        self, signals: tuple[str, ...] | None, optional: tuple[str, ...], warnings: list[str]
+    ) -> dict[str, int]:
+        header, columns = self._header, {}
+        aliases = tum.aliases(header, (*(signals or ()), *optional))
+        for name in dict.fromkeys((*(self.signals if signals is None else signals), *optional)):
+            if (column := aliases.get(name) or header.find(name, warnings)) is not None:
+                columns[name] = column
+            elif name in (signals or ()):
+                raise header.missing(name)
+        if agents := [
+            name.rpartition(".")[0] for name in columns if "." in name and name in aliases
+        ]:
+            warnings.append(f"'{agents[0]}' is read from the file's only trajectory.")
+        return columns
+
+
+def _header_of(lines: Sequence[str], file: str, time_column: str | None) -> Header:
+    """The file's own header. Above TUM rows, a comment is a header only if it names each column."""
+    implied = None if time_column else tum.implied_header(lines, file)
+    if implied is None:
+        return find_header(lines, file, time_column)
+    with suppress(InputError):
+        header = find_header(lines, file, None)
+        if len(header.names) == len(implied.names) and header.time_column == 0:
+            return header
+    return implied
+
+
+def _with_holes_reported(
+    table: Channel, filled: Mapping[str, Bools], warnings: list[str]
+) -> dict[str, Bools]:
+    """The rows to read of each column. One that holds text, or nothing, keeps its NaNs."""
+    rows = {}
+    for name, values in table.signals.items():
+        is_nan = np.isnan(values)
+        is_sparse = filled[name].any() and not (is_nan & filled[name]).any()
+        rows[name] = filled[name] if is_sparse else np.ones_like(is_nan)
+        if (holes := table.places[is_nan & rows[name]]).size:
+            warnings.append(f"'{name}' is NaN in {holes.size} row(s), from line {holes[0]}.")
+    return rows
+
+
+def _usable(
+    table: Channel, filled: Mapping[str, Bools], needed: Collection[str], warnings: list[str]
+) -> dict[str, Bools]:
+    """The rows to read of each column. An optional one must have the rows of a needed one."""
+    rows = {name: filled[name] for name in needed}
+    choices = list({mask.tobytes(): mask for mask in rows.values()}.values())
+    choices = choices or [np.ones(len(table.stamps), dtype=bool)]
+    for name in (name for name in table.signals if name not in needed):
+        lacking = ~np.isfinite(table.signals[name])
+        if fitting := [mask for mask in choices if not (lacking & mask).any()]:
+            rows[name] = max(fitting, key=np.count_nonzero)
+        else:
+            line = table.places[lacking & choices[0]][0]
+            warnings.append(f"'{name}' is left out: it has no number on line {line}.")
+    return rows
+
+
+def _split(table: Channel, rows: Mapping[str, Bools], warnings: list[str]) -> list[Channel]:
+    """One channel for each set of columns that have values in the same rows."""
+    groups: dict[bytes, list[str]] = {}
+    for name, mask in rows.items():
+        groups.setdefault(mask.tobytes(), []).append(name)
+    channels = []
+    for names in groups.values():
+        channel, mask = replace(table, signals={n: table.signals[n] for n in names}), rows[names[0]]
+        channels.append(channel if mask.all() else channel.select(mask))
+    if sparse := [name for name, mask in rows.items() if not mask.all()]:
+        empty = table.places[~rows[sparse[0]]]
+        first = min(channels, key=lambda channel: channel.stamps[0])
+        warnings.append(
+            f"'{sparse[0]}' is empty in {empty.size} row(s), from line {empty[0]}. Each column is "
+            f"read at its own stamps, and time counts from {first.place(0)}."
+        )
+    return channels or [replace(table, signals={})]
 
 
 def read_csv(

@@ -12,7 +12,7 @@ from trstl_planner.traces.csv.cells import is_value
 #: The header must be within this many lines of the top.
 HEAD_LINES = 500
 SPACES = " "
-_DELIMITERS = (",", ";", "\t", "|", SPACES)
+DELIMITERS = (",", ";", "\t", "|", SPACES)
 _TIME_NAMES = (
     *("time", "timestamp", "time stamp", "stamp", "datetime", "date time", "date/time"),
     *("t", "elapsed", "elapsed time", "seconds", "secs", "sec", "date"),
@@ -62,6 +62,7 @@ def is_filler(line: str, cells: Sequence[str]) -> bool:
 @dataclass(frozen=True)
 class Header:
     file: str
+    #: Zero if the file has no header, and its format implies the names.
     line: int
     delimiter: str
     names: tuple[str, ...]
@@ -94,7 +95,7 @@ class Header:
         hint = did_you_mean(name, named) or f" The columns are: {listed}."
         if not name.isascii() and not all(column.isascii() for column in named):
             hint += " If the header looks garbled, save the file as UTF-8."
-        return InputError(f"There is no column '{name}'.{hint}", self.file, self.line)
+        return InputError(f"There is no column '{name}'.{hint}", self.file, self.line or None)
 
 
 def find_header(lines: Sequence[str], file: str, time_column: str | None) -> Header:
@@ -123,7 +124,7 @@ def find_header(lines: Sequence[str], file: str, time_column: str | None) -> Hea
 
 def _candidates(lines: Sequence[str], file: str, time_column: str | None) -> Iterator[Header]:
     for number, line in enumerate(lines, start=1):
-        for delimiter in _DELIMITERS:
+        for delimiter in DELIMITERS:
             # NumPy and MATLAB write the header as a comment.
             names = tuple(map(_unescaped, split(line.lstrip("#%\ufeff"), delimiter)))
             ranked = [(*_time_rank(name, time_column), index) for index, name in enumerate(names)]

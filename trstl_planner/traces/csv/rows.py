@@ -4,9 +4,13 @@ The file is read a block at a time. NumPy takes a block that is all plain number
 goes cell by cell, which either makes sense of it or names the cell at fault.
 """
 
+from __future__ import annotations
+
 import csv
 import itertools
 import math
+from array import array
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import TextIO
 
@@ -25,7 +29,10 @@ Block = tuple[list[Floats], Ints]
 
 
 class RowReader:
-    """Reads the time column and then `columns`. A bad value is an error if `needed`, else NaN."""
+    """Reads the time column and then `columns`. A bad value is an error if `needed`, else NaN.
+
+    Where a file has several signals, an empty cell means that its signal has no sample in that row.
+    """
 
     def __init__(
         self, header: Header, columns: Sequence[int], needed: Collection[int], decimal: str | None
@@ -38,6 +45,9 @@ class RowReader:
         self._rows = 0
         self._calendar: csv_cells.Calendar | None = None
         self._short_line: int | None = None
+        self._may_be_sparse = sum(map(bool, header.names)) > 2
+        #: By column, the lines on which its cell is empty.
+        self.empty: dict[int, array[int]] = defaultdict(lambda: array("q"))
 
     @property
     def has_dates(self) -> bool:
@@ -167,6 +177,9 @@ class RowReader:
         header = self._header
         is_time = column == header.time_column
         cell = cells[column] if column < len(cells) else ""
+        if self._may_be_sparse and not is_time and column < len(cells) and not cell.strip():
+            self.empty[column].append(line)
+            return math.nan
         convert: Callable[[str], float] = (is_time and self._calendar) or self._number
         try:
             value = convert(cell)

@@ -1,1 +1,1 @@
-"""Read a rosbag2 without ROS. Start at `bag`."""
+"""Read a ROS 1 or ROS 2 bag without ROS. Start at `bag`."""

@@ -1,19 +1,20 @@
-"""A rosbag2 as agents' signals: position, world-frame velocity and commanded acceleration."""
+"""A bag as agents' signals: position, world-frame velocity and commanded acceleration."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from trstl_planner.arrays import Floats, Ints
+from trstl_planner.arrays import Ints
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.files import PathLike
-from trstl_planner.traces.channels import Channel, in_order
+from trstl_planner.traces.channels import TOPIC_STALL, Channel, in_order
 from trstl_planner.traces.log import Log
-from trstl_planner.traces.options import DEFAULTS, LogOptions
-from trstl_planner.traces.resampling import TOPIC_STALL
-from trstl_planner.traces.rosbag.messages import ODOMETRY, Messages, list_topics, read_topics
+from trstl_planner.traces.options import DEFAULTS, Expected, LogOptions
+from trstl_planner.traces.rosbag.frames import Frames
+from trstl_planner.traces.rosbag.messages import Messages, list_topics
+from trstl_planner.traces.rosbag.sources import Source, Sources
 from trstl_planner.traces.rosbag.topics import Topics
 
 _POSITION, _VELOCITY, _COMMAND = ("x", "y", "z"), ("vx", "vy", "vz"), ("ax", "ay", "az")
@@ -22,10 +23,10 @@ _FIELDS = (*_POSITION, *_VELOCITY, *_COMMAND)
 
 @dataclass(frozen=True)
 class _Request:
-    """What to take from one topic: the signal that each field becomes."""
+    """What to take from one source: the signal that each field becomes."""
 
     agent: str
-    topic: str
+    source: Source
     names: dict[str, str]
     is_command: bool
 
@@ -33,51 +34,66 @@ class _Request:
 class BagLog(Log):
     def __init__(self, path: PathLike, options: LogOptions = DEFAULTS) -> None:
         super().__init__(path, options)
-        self._topics = Topics(self.file, list_topics(Path(path)), options.topics)
+        topics = Topics(self.file, list_topics(Path(path)), options.topics)
+        self._sources = Sources(topics, options)
 
     @property
     def signals(self) -> tuple[str, ...]:
-        agents = self._topics.agents
+        agents = self._sources.agents
         return tuple(f"{a}.{field}" if a else field for a in agents for field in _FIELDS)
 
     def _channels(
-        self, signals: tuple[str, ...] | None, optional: tuple[str, ...], warnings: list[str]
+        self,
+        signals: tuple[str, ...] | None,
+        optional: tuple[str, ...],
+        expected: Expected,
+        warnings: list[str],
     ) -> list[Channel]:
+        sources = self._sources
         if not signals:
             signals = tuple(s for s in self.signals if s.rpartition(".")[2] in _POSITION)
             optional = self.signals
         fleet = tuple({name.rpartition(".")[0] for name in (*signals, *optional)})
-        self._topics = replace(self._topics, fleet=fleet)
+        topics = sources.topics = replace(sources.topics, fleet=fleet)
         for agent in sorted(self.options.topics.keys() - fleet):
             warnings.append(f"--topic {agent}=... is not used.{did_you_mean(agent, fleet)}")
-        requests = list(self._requests(signals, optional, warnings))
+        agents = self._fields_by_agent(signals, optional)
+        # The gaps of an agent that is not needed, and when it starts, do not affect the verdict.
+        needed = {a: fields for a, fields in agents.items() if set(fields.values()) & set(signals)}
+        commands = {topic for agent in needed if (topic := topics.command(agent))}
+        owners = [*needed, *([""] if len(agents) == 1 and topics.agents == ("",) else [])]
+        sources.load({topic for agent in owners for topic in topics.candidates(agent)} | commands)
+        world = sources.world_frame()
+        requests = list(self._requests(needed, signals, len(agents) == 1, world, warnings))
         if not requests:
-            raise self._topics.missing("")
-        commands = {topic for r in requests if (topic := self._topics.command(r.agent))}
-        found = read_topics(Path(self.file), {r.topic for r in requests} | commands)
-        used = {request.topic: found[request.topic] for request in requests}
-        stamps = _clock(found, used, warnings)
-        origin = min(int(stamps[topic].min()) for topic in used)
-        if len(frames := {frame for m in used.values() for frame in m.frames if frame}) > 1:
-            warnings.append(
-                f"The messages are in different frames ({', '.join(sorted(frames))}). "
-                "They are read as if these were one frame: no transform is applied."
-            )
-        wait = min(((stamps[topic][0] - origin) / 1e9 for topic in commands), default=0.0)
-        if wait > TOPIC_STALL:
+            raise sources.missing("")
+        by_arrival = _lacks_stamps([request.source for request in requests], warnings)
+
+        def times(messages: Messages) -> Ints:
+            return np.array(messages.arrivals if by_arrival else messages.stamps)
+
+        frames = Frames(sources, world, by_arrival)
+        origin = min(int(times(request.source.messages).min()) for request in requests)
+        channels = [
+            self._logged(r, times(r.source.messages), origin, frames, expected, warnings)
+            for r in requests
+        ]
+        warnings += frames.remarks()
+        first = min(channel.stamps.min() for channel in channels)
+        waits = ((times(sources.read[topic])[0] - origin) / 1e9 - first for topic in commands)
+        if (wait := min(waits, default=0.0)) > TOPIC_STALL:
             warnings.append(
                 f"The first cmd_accel comes {wait:.6g} s after the first sample. "
                 f"If the mission started then, give --at {wait:.6g}."
             )
         return [
-            self._channel(r, (stamps[r.topic] - origin) / 1e9, used[r.topic], signals, warnings)
-            for r in requests
+            _named(replace(c, stamps=(c.stamps - first).round(9)), r.names, signals, warnings)
+            for r, c in zip(requests, channels, strict=True)
         ]
 
-    def _requests(
-        self, signals: tuple[str, ...], optional: tuple[str, ...], warnings: list[str]
-    ) -> Iterator[_Request]:
-        """Commands, and velocities from poses, are not measured: they come only if needed."""
+    def _fields_by_agent(
+        self, signals: tuple[str, ...], optional: tuple[str, ...]
+    ) -> dict[str, dict[str, str]]:
         agents: dict[str, dict[str, str]] = {}
         for name in (*signals, *optional):
             agent, _, field = name.rpartition(".")
@@ -87,84 +103,91 @@ class BagLog(Log):
                 hint = did_you_mean(name, self.signals)
                 cause = f"A bag gives each agent's {', '.join(_FIELDS)}, but no '{name}'.{hint}"
                 raise InputError(cause, self.file)
+        return agents
+
+    def _requests(
+        self,
+        agents: Mapping[str, dict[str, str]],
+        signals: tuple[str, ...],
+        is_alone: bool,
+        world: str | None,
+        warnings: list[str],
+    ) -> Iterator[_Request]:
+        """Commands, and velocities from poses, are not measured: they come only if needed."""
+        sources = self._sources
         owners: dict[str, str] = {}
         for agent, fields in agents.items():
             needed = {field for field, name in fields.items() if name in signals}
-            if not needed:
-                continue  # Its gaps, and when it starts and stops, do not affect the verdict.
             if ordered := {field: fields[field] for field in _COMMAND if field in needed}:
-                if not (topic := self._topics.command(agent)):
+                if not (topic := sources.topics.command(agent)):
                     cause = f"The bag has no cmd_accel for '{agent}', which gives its acceleration."
                     raise InputError(cause, self.file)
-                yield _Request(agent, topic, ordered, True)
-            if topic := self._state_topic(agent, len(agents) == 1, warnings):
-                if owners.setdefault(topic, agent) != agent:
-                    cause = f"'{owners[topic]}' and '{agent}' would both be read from {topic}."
+                yield _Request(agent, Source(topic, sources.read[topic]), ordered, True)
+            needs_twist = not needed.isdisjoint(_VELOCITY)
+            if source := sources.of(agent, is_alone, needs_twist, world, warnings):
+                if (owner := owners.setdefault(source.label, agent)) != agent:
+                    cause = f"'{owner}' and '{agent}' would both be read from {source.label}."
                     raise InputError(f"{cause} Give each its own with --topic.", self.file)
-                has_twist = self._topics.types[topic] == ODOMETRY
-                given = (*_POSITION, *(v for v in _VELOCITY if has_twist or v in needed))
-                yield _Request(agent, topic, {f: fields[f] for f in given if f in fields}, False)
+                given = (*_POSITION, *(v for v in _VELOCITY if source.has_twist or v in needed))
+                yield _Request(agent, source, {f: fields[f] for f in given if f in fields}, False)
             elif needed - set(_COMMAND):
-                raise self._topics.missing(agent)
+                raise sources.missing(agent)
 
-    def _state_topic(self, agent: str, is_alone: bool, warnings: list[str]) -> str | None:
-        topic = self._topics.state(agent)
-        is_lone_robot = is_alone and self._topics.agents == ("",)
-        if topic is None and is_lone_robot and (topic := self._topics.state("")):
-            warnings.append(f"'{agent}' is read from {topic}, the bag's only robot.")
-        return topic
-
-    def _channel(
+    def _logged(
         self,
         request: _Request,
-        stamps: Floats,
-        messages: Messages,
-        needed: Collection[str],
+        times: Ints,
+        origin: int,
+        frames: Frames,
+        expected: Expected,
         warnings: list[str],
     ) -> Channel:
-        values = np.array(messages.values).reshape(len(stamps), -1)
-        fields = dict(zip(_COMMAND if request.is_command else _POSITION, values.T, strict=False))
-        if self._topics.types[request.topic] == ODOMETRY:
-            twist = values[:, 3:6]
-            if self.options.twist_frame == "child":
-                twist = _rotated(twist, values[:, 6:])
-            fields.update(zip(_VELOCITY, twist.T, strict=True))
-        numbers = np.arange(1, len(stamps) + 1)
-        channel = Channel(self.file, stamps, fields, numbers, request.topic, request.is_command)
-        channel = _resorted(channel, warnings)
-        if not request.names.keys() <= fields.keys():
-            channel = _with_velocity(in_order(channel, warnings), warnings)
-        signals = {}
-        for field, name in request.names.items():
-            bad = np.flatnonzero(~np.isfinite(channel.signals[field]))
-            if not bad.size:
-                signals[name] = channel.signals[field]
-            elif name in needed:
-                why = ", or the orientation is no rotation" if field in _VELOCITY else ""
-                raise channel.error(int(bad[0]), f"'{name}' is NaN or infinite{why}.")
-            else:
-                warnings.append(f"'{name}' is left out: it is NaN at {channel.place(bad[0])}.")
-        return replace(channel, signals=signals)
+        """The source's fields, under their own names."""
+        source, stamps = request.source, (times - origin) / 1e9
+        channel = Channel(self.file, stamps, {}, np.arange(1, len(times) + 1), source.label)
+        if request.is_command:
+            fields = dict(zip(_COMMAND, source.messages.table.T, strict=True))
+            return replace(channel, signals=fields, is_held=True)
+        states = frames.states(request.agent, source, times, expected.starts.get(request.agent, ()))
+        fields = dict(zip(_POSITION, states.positions.T, strict=True))
+        if source.has_twist:
+            fields.update(zip(_VELOCITY, states.velocities.T, strict=True))
+        if (lost := np.flatnonzero(~states.is_known)).size:
+            warnings.append(
+                f"Dropped {lost.size} sample(s) for which tf has no transform, from "
+                f"{channel.place(lost[0])}."
+                + " Time counts from the first that has one."
+                * (not lost[0])
+            )
+        return replace(channel, signals=fields).select(states.is_known)
 
 
-def _clock(
-    found: dict[str, Messages], used: Collection[str], warnings: list[str]
-) -> dict[str, Ints]:
-    """The headers' stamps; or, if a topic in use has left them unset, every topic's arrivals."""
-    unset = [t for t in used if not any(found[t].stamps) and len(found[t].stamps) > 1]
+def _named(
+    channel: Channel, names: Mapping[str, str], needed: Collection[str], warnings: list[str]
+) -> Channel:
+    """The fields that were asked for, in order of time and under the signals' names."""
+    channel = _resorted(channel, warnings)
+    if not names.keys() <= channel.signals.keys():
+        channel = _with_velocity(in_order(channel, warnings), warnings)
+    signals = {}
+    for field, name in names.items():
+        bad = np.flatnonzero(~np.isfinite(channel.signals[field]))
+        if not bad.size:
+            signals[name] = channel.signals[field]
+        elif name in needed:
+            why = ", or the orientation is no rotation" if field in _VELOCITY else ""
+            raise channel.error(int(bad[0]), f"'{name}' is NaN or infinite{why}.")
+        else:
+            warnings.append(f"'{name}' is left out: it is NaN at {channel.place(bad[0])}.")
+    return replace(channel, signals=signals)
+
+
+def _lacks_stamps(used: Collection[Source], warnings: list[str]) -> bool:
+    """Whether a topic in use has left its stamps unset, so that arrivals must serve."""
+    unset = [s.label for s in used if not any(s.messages.stamps) and len(s.messages.stamps) > 1]
     if unset:
         warnings.append(f"{unset[0]} has no stamps, so the times of recording are used instead.")
-    return {topic: np.array(m.arrivals if unset else m.stamps) for topic, m in found.items()}
-
-
-def _rotated(vectors: Floats, quaternions: Floats) -> Floats:
-    """Each vector turned by its quaternion (x, y, z, w); NaN where that is no rotation."""
-    length = np.linalg.norm(quaternions, axis=1, keepdims=True)
-    with np.errstate(invalid="ignore"):
-        unit = quaternions / np.where(length > 1e-6, length, np.nan)
-        twice = 2 * np.cross(unit[:, :3], vectors)
-        turned: Floats = vectors + unit[:, 3:] * twice + np.cross(unit[:, :3], twice)
-    return turned
+    return bool(unset)
 
 
 def _resorted(channel: Channel, warnings: list[str]) -> Channel:

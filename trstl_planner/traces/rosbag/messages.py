@@ -1,25 +1,29 @@
-"""A rosbag2's messages as arrays. This is the only importer of `rosbags`, which needs no ROS."""
+"""A bag's messages as arrays. This is the only importer of `rosbags`, which needs no ROS."""
 
 from __future__ import annotations
 
 import re
+import sys
 from array import array
-from collections.abc import Collection, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+
+from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError
-
-if TYPE_CHECKING:
-    from rosbags.rosbag2 import Reader
 
 STORAGE_SUFFIXES = (".mcap", ".db3")
 ODOMETRY = "nav_msgs/msg/Odometry"
 POSE = "geometry_msgs/msg/PoseStamped"
 POSES = (POSE, "geometry_msgs/msg/PoseWithCovarianceStamped")
 ACCELERATION = "geometry_msgs/msg/AccelStamped"
+TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 
 
 @dataclass
@@ -28,40 +32,77 @@ class Messages:
 
     stamps: array[int] = field(default_factory=lambda: array("q"))
     arrivals: array[int] = field(default_factory=lambda: array("q"))
-    #: For each message x, y and z; for odometry then the linear twist and the quaternion.
+    #: For each message x, y and z; for odometry then the linear twist and the quaternion, and
+    #: for a transform the quaternion.
     values: array[float] = field(default_factory=lambda: array("d"))
-    frames: set[str] = field(default_factory=set)
+    frames: list[str] = field(default_factory=list)
+
+    @property
+    def table(self) -> Floats:
+        """`values`, with one row for each message."""
+        return np.array(self.values).reshape(len(self.stamps), -1)
+
+    def add(self, header: Any, arrival: int, values: tuple[float, ...]) -> None:
+        self.stamps.append(header.stamp.sec * 10**9 + header.stamp.nanosec)
+        self.arrivals.append(arrival)
+        self.values.extend(values)
+        self.frames.append(sys.intern(header.frame_id.lstrip("/")))
+
+    def at_origin_of(self, frame: str) -> Messages:
+        """At the same times, the point (0, 0, 0) of a frame."""
+        count = len(self.stamps)
+        return Messages(
+            self.stamps, self.arrivals, array("d", [0.0]) * (3 * count), [frame] * count
+        )
+
+
+def is_ros1(path: Path) -> bool:
+    return path.name.lower().endswith((".bag", ".bag.active")) and not path.is_dir()
 
 
 def list_topics(path: Path) -> dict[str, str]:
     """The type of each topic that has any messages."""
     topics = {}
     for part in _parts(path):
-        with _opened(part) as reader:
-            topics.update({c.topic: c.msgtype for c in reader.connections if c.msgcount})
+        with _opened(part) as (reader, _):
+            topics.update({_absolute(c.topic): c.msgtype for c in reader.connections if c.msgcount})
     return topics
 
 
 def read_topics(path: Path, topics: Collection[str]) -> dict[str, Messages]:
-    from rosbags.typesys import Stores, get_typestore
-
-    # These four messages are the same in every distribution, and older bags do not define them.
-    types = get_typestore(Stores.ROS2_HUMBLE)
     found = {topic: Messages() for topic in topics}
-    for part in _parts(path):
-        with _opened(part) as reader:
-            wanted = [connection for connection in reader.connections if connection.topic in found]
-            for connection, arrival, data in reader.messages(wanted) if wanted else ():
-                message: Any = types.deserialize_cdr(data, connection.msgtype)
-                messages, header = found[connection.topic], message.header
-                messages.stamps.append(header.stamp.sec * 10**9 + header.stamp.nanosec)
-                messages.arrivals.append(arrival)
-                messages.values.extend(_values(message, connection.msgtype))
-                messages.frames.add(header.frame_id.lstrip("/"))
+    for topic, kind, arrival, message in _messages(path, topics):
+        found[topic].add(message.header, arrival, _values(message, kind))
     for topic, messages in found.items():
         if not messages.stamps:
             raise InputError(f"The bag lists {topic}, but holds none of its messages.", str(path))
     return found
+
+
+def read_transforms(path: Path, topics: Collection[str]) -> dict[str, dict[str, Messages]]:
+    """By topic and by child frame. Each message's frame is the parent."""
+    found: dict[str, dict[str, Messages]] = {topic: defaultdict(Messages) for topic in topics}
+    for topic, _, arrival, message in _messages(path, topics) if topics else ():
+        for each in message.transforms:
+            turn = each.transform.rotation
+            values = (*_xyz(each.transform.translation), *_xyz(turn), turn.w)
+            found[topic][each.child_frame_id.lstrip("/")].add(each.header, arrival, values)
+    return found
+
+
+def _messages(path: Path, topics: Collection[str]) -> Iterator[tuple[str, str, int, Any]]:
+    """Each message's topic, type, time of recording and content."""
+    for part in _parts(path):
+        with _opened(part) as (reader, decode):
+            wanted = [c for c in reader.connections if _absolute(c.topic) in topics]
+            for connection, arrival, data in reader.messages(wanted) if wanted else ():
+                kind = connection.msgtype
+                yield _absolute(connection.topic), kind, arrival, decode(data, kind)
+
+
+def _absolute(topic: str) -> str:
+    """ROS 1 records a topic as it was typed."""
+    return topic if topic.startswith("/") else f"/{topic}"
 
 
 def _values(message: Any, kind: str) -> tuple[float, ...]:
@@ -90,16 +131,37 @@ def _parts(path: Path) -> list[Path]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Reader]:
-    from rosbags.rosbag2 import Reader
+def _opened(path: Path) -> Iterator[tuple[Any, Callable[[bytes, str], Any]]]:
+    """A reader, and the function that decodes its messages."""
+    from rosbags import rosbag1, rosbag2
 
     try:
-        with Reader(path) as reader:
-            yield reader
+        with (rosbag1 if is_ros1(path) else rosbag2).Reader(path) as reader:
+            yield reader, _decoder(is_ros1(path))
     # Damage surfaces as an error of SQLite, zstd, struct or the codecs, as well as of rosbags.
     except Exception as error:
+        tools = "`rosbag reindex`" if is_ros1(path) else "`ros2 bag reindex` or `mcap recover`"
         raise InputError(
             f"The bag cannot be read: {str(error).rstrip('.') or type(error).__name__}. If the "
-            "recording was cut short, `ros2 bag reindex` or `mcap recover` may mend it.",
+            f"recording was cut short, {tools} may mend it.",
             str(path),
         ) from error
+
+
+def _decoder(of_ros1: bool) -> Callable[[bytes, str], Any]:
+    def decode(data: bytes, kind: str) -> Any:
+        types = _types(of_ros1)
+        return (types.deserialize_ros1 if of_ros1 else types.deserialize_cdr)(data, kind)
+
+    return decode
+
+
+@cache
+def _types(of_ros1: bool) -> Any:
+    """These messages are the same in every distribution, and older bags do not define them."""
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    types = get_typestore(Stores.ROS1_NOETIC if of_ros1 else Stores.ROS2_HUMBLE)
+    for kind in set(TRANSFORMS) - set(types.types):
+        types.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", kind))
+    return types

@@ -37,16 +37,15 @@ class Topics:
         others = (topic for topic in self.measured if topic not in self.chosen.values())
         return tuple(dict.fromkeys((*self.chosen, *(f"/{t}".split("/")[-2] for t in others))))
 
-    def state(self, agent: str) -> str | None:
-        """`AGENT/odom`, else other odometry with the agent's name in its path, else such a pose."""
-        if agent in self.chosen:
-            topic = self.chosen[agent]
-            topic = topic if topic in self.types else "/" + topic.lstrip("/")
-            if self.types.get(topic) not in (ODOMETRY, *POSES):
-                hint = did_you_mean(topic, self.measured)
-                raise InputError(f"The bag has no odometry or poses on {topic}.{hint}", self.file)
-            return topic
-        found = self._of_agent(agent, self.measured)
+    def candidates(self, agent: str) -> list[str]:
+        """The odometry and poses with the agent's name in their path, or the chosen topic."""
+        if agent not in self.chosen:
+            return self._of_agent(agent, self.measured)
+        topic = "/" + self.chosen[agent].lstrip("/")
+        return [topic] if self.types.get(topic) in (ODOMETRY, *POSES) else []
+
+    def best(self, agent: str, found: list[str]) -> str:
+        """`AGENT/odom`, else other odometry, else a pose."""
         odometry = [topic for topic in found if self.types[topic] == ODOMETRY]
         best = self._of_agent(agent, odometry, "odom") or odometry or found
         if len(best) > 1:
@@ -55,7 +54,7 @@ class Topics:
                 f"Choose one, as in --topic {agent}={best[0]}.",
                 self.file,
             )
-        return best[0] if best else None
+        return best[0]
 
     def command(self, agent: str) -> str | None:
         """The agent's `cmd_accel`: the one beside its odometry, or else the only one."""
@@ -64,14 +63,14 @@ class Topics:
             for topic, kind in self.types.items()
             if kind == ACCELERATION and topic.rpartition("/")[2] == "cmd_accel"
         ]
-        beside = (self.state(agent) or "?/").rpartition("/")[0] + "/cmd_accel"
-        found = [beside] if beside in commands else self._of_agent(agent, commands)
+        beside = {topic.rpartition("/")[0] + "/cmd_accel" for topic in self.candidates(agent)}
+        found = sorted(beside.intersection(commands)) or self._of_agent(agent, commands)
         return found[0] if len(found) == 1 else None
 
     def missing(self, agent: str) -> InputError:
         if not self.measured:
             held = ", ".join(list(self.types)[:12]) or "no messages"
-            cause = "The bag has no Odometry, PoseStamped or PoseWithCovarianceStamped"
+            cause = "The bag has no Odometry, PoseStamped, PoseWithCovarianceStamped or transforms"
             return InputError(f"{cause}. It holds {held}.", self.file)
         if not agent:
             example = f"{self.agents[0]}.x"
@@ -82,12 +81,16 @@ class Topics:
             self.file,
         )
 
+    def spellings(self, agent: str) -> tuple[str, str]:
+        """The agent's name as it is, and as the nodes spell it."""
+        return agent.strip("/"), topic_names({agent, *self.fleet})[agent]
+
     def _of_agent(self, agent: str, topics: Iterable[str], last: str = "") -> list[str]:
         """The topics with the agent in their path, followed by `last` alone if that is given."""
         paths = {topic: "/" + topic.strip("/") + "/" for topic in topics}
         if not agent:
             return [t for t, path in paths.items() if re.fullmatch(f"/{last or '[^/]+'}/", path)]
-        for name in (agent.strip("/"), topic_names({agent, *self.fleet})[agent]):
+        for name in self.spellings(agent):
             pattern = f"/{re.escape(name)}/" + (f"{last}/$" if last else "")
             if found := [topic for topic, path in paths.items() if re.search(pattern, path)]:
                 return found
