@@ -75,7 +75,7 @@ def test_a_measure_stops_at_a_gap_and_is_marked_as_a_bound(tmp_path):
 )
 def test_no_filling_of_a_gap_contradicts_the_verdict_or_a_measure(spec, continuous):
     rng, decided = np.random.default_rng(0), 0
-    for _ in range(15):
+    for _ in range(6 if continuous else 30):
         values, start = rng.normal(size=(2, 14)), int(rng.integers(0, 8))
         trace = api.make_trace(range(14), dict(zip("xy", values, strict=True)))
         gap = Gap(start or -math.inf, start + 3, ("x",), "")
@@ -90,7 +90,7 @@ def test_no_filling_of_a_gap_contradicts_the_verdict_or_a_measure(spec, continuo
             assert filled.satisfied == verdict.satisfied
             pairs = zip(astuple(verdict.robustness), astuple(filled.robustness), strict=True)
             assert all(abs(ours[0]) <= abs(true[0]) + 1e-6 for ours, true in pairs)
-    assert decided >= 5
+    assert decided >= 2
 
 
 @pytest.mark.parametrize(

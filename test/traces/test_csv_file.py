@@ -193,6 +193,26 @@ def test_a_column_that_starts_late_has_a_gap_and_shortens_no_other(read):
     assert [(gap.signals, gap.start, gap.end) for gap in trace.gaps] == [(("note",), -np.inf, 0.2)]
 
 
+@pytest.mark.parametrize(
+    ("cells", "gaps"),
+    [
+        ("1,,3", [(0, 2)]),
+        (",2,3", [(-np.inf, 1)]),
+        ("1,2,3,", [(2, np.inf)]),
+        ("1,,3,,5", []),
+    ],
+)
+def test_an_empty_cell_is_a_gap_unless_its_column_is_just_slower(read, cells, gaps):
+    rows = "".join(f"{time},{cell},0\n" for time, cell in enumerate(cells.split(",")))
+    trace = read(f"time,x,y\n{rows}", ["x", "y"])
+    assert [(gap.start, gap.end) for gap in trace.gaps] == gaps
+
+
+def test_a_grid_that_ends_just_after_the_log_is_no_gap(read):
+    trace = read(table(*(np.arange(96) / 100)), dt=0.5)
+    assert (trace.times.tolist(), trace.gaps) == ([0, 0.5, 1], ())
+
+
 def test_one_agent_is_read_from_a_tum_file(read):
     trace = read("0 1 2 3 0 0 0 1\n", ["cam.x", "cam.z"])
     assert trace.rows(["cam.x", "cam.z"]).tolist() == [[1, 3]]

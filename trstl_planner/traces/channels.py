@@ -17,6 +17,8 @@ _NOTED_GAP = 1.75
 _GAP = 3.5
 #: A topic may stall for this many seconds, however fast it runs, before that is a gap.
 TOPIC_STALL = 0.25
+#: A channel that starts or stops within so many of its periods of the others is out of phase.
+TOPIC_PHASE, _COLUMN_PHASE = 1.5, 0.9
 #: Stamps that are closer than this many seconds are equal.
 _INSTANT = 1e-15
 #: A stamp of more seconds than this is refused.
@@ -35,6 +37,8 @@ class Channel:
     topic: str | None = None
     #: Commands, which stay in force until the next one and so are not joined by lines.
     is_held: bool = False
+    #: The longest interval that is no gap, if the log itself shows where samples are missing.
+    gap_limit: float | None = None
 
     @property
     def period(self) -> float:
@@ -133,7 +137,8 @@ def find_gaps(
             f"--max-gap {(worst.end - worst.start) * 1.001:.4g}."
         )
     # A channel that is only out of phase with the others holds its first and its last value.
-    held = limit if channel.is_held else 1.5 * channel.period + 1e-6
+    phase = (TOPIC_PHASE if channel.topic else _COLUMN_PHASE) * channel.period + 1e-6
+    held = limit if channel.is_held else phase
     ends = []
     if stamps[0] - origin > held and not channel.is_held:
         ends.append(gap(-math.inf, stamps[0], f"before {channel.place(0)}"))

@@ -12,7 +12,14 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError
-from trstl_planner.traces.channels import TOPIC_STALL, Channel, find_gaps, in_order, usual_gap_limit
+from trstl_planner.traces.channels import (
+    TOPIC_PHASE,
+    TOPIC_STALL,
+    Channel,
+    find_gaps,
+    in_order,
+    usual_gap_limit,
+)
 from trstl_planner.traces.trace import Trace
 
 MAX_SAMPLES = 50_000_000
@@ -53,9 +60,9 @@ def to_trace(
     else:
         times = _resampled(leading, start, end, dt, spacing)
     signals = {name: values for c in channels for name, values in _sampled(c, times)}
-    span, gaps = (float(times[0]), float(times[-1])), []
+    span, gaps = (float(times[0]), min(float(times[-1]), end)), []
     for channel in channels:
-        limit = max_gap or _gap_limit(channel, dt, continuous)
+        limit = max_gap or channel.gap_limit or _gap_limit(channel, dt, continuous)
         gaps += find_gaps(channel, limit, span, warnings) if channel.signals else []
         if channel.is_held and (wait := channel.stamps[0] - start) > 1e-6:
             warnings.append(
@@ -83,14 +90,14 @@ def _common_span(channels: Sequence[Channel], warnings: list[str]) -> tuple[floa
     end = max(float(c.stamps[-1]) for c in channels)
     if not channels[0].topic:
         return start, end
-    if late := [c for c in channels if c.stamps[0] - start > 1.5 * c.period]:
+    if late := [c for c in channels if c.stamps[0] - start > TOPIC_PHASE * c.period]:
         last = max(late, key=lambda c: c.stamps[0])
         warnings.append(
             f"{last.topic} starts {last.stamps[0] - start:.6g} s after the first topic. "
             "Time counts from then, and what came before this gap is not judged."
         )
         start = float(last.stamps[0])
-    if early := [c for c in channels if end - c.stamps[-1] > 1.5 * c.period]:
+    if early := [c for c in channels if end - c.stamps[-1] > TOPIC_PHASE * c.period]:
         first = min(early, key=lambda c: c.stamps[-1])
         warnings.append(
             f"{first.topic} stops {end - first.stamps[-1]:.6g} s before the last topic. "

@@ -23,6 +23,8 @@ from trstl_planner.traces.options import DEFAULTS, Expected, LogOptions
 from trstl_planner.traces.trace import Trace
 
 _ROWS_AT_ONCE = 20_000
+#: A column with values in more than this share of the rows is logged in every row.
+_MOSTLY_FULL = 0.6
 
 
 class CsvLog(Log):
@@ -143,7 +145,9 @@ def _split(table: Channel, rows: Mapping[str, Bools], warnings: list[str]) -> li
     channels = []
     for names in groups.values():
         channel, mask = replace(table, signals={n: table.signals[n] for n in names}), rows[names[0]]
-        channels.append(channel if mask.all() else channel.select(mask))
+        if not mask.all():
+            channel = replace(channel.select(mask), gap_limit=_gap_limit(table, mask))
+        channels.append(channel)
     if sparse := [name for name, mask in rows.items() if not mask.all()]:
         empty = table.places[~rows[sparse[0]]]
         first = min(channels, key=lambda channel: channel.stamps[0])
@@ -152,6 +156,13 @@ def _split(table: Channel, rows: Mapping[str, Bools], warnings: list[str]) -> li
             f"read at its own stamps, and time counts from {first.place(0)}."
         )
     return channels or [replace(table, signals={})]
+
+
+def _gap_limit(table: Channel, filled: Bools) -> float | None:
+    """In evenly spaced rows, each empty cell of a mostly full column is a missing sample."""
+    intervals, period = np.diff(table.stamps), table.period
+    is_even = period > 0 and intervals.min() > 0.75 * period
+    return 1.5 * period if is_even and filled.mean() > _MOSTLY_FULL else None
 
 
 def read_csv(
