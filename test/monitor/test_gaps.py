@@ -111,6 +111,17 @@ def test_a_collision_is_neither_invented_nor_ruled_out_in_a_gap(tmp_path, post, 
     result = trstl("monitor", saved(tmp_path, rows, "log.csv"), "--mission", mission, "--json")
     assert result.status == status
     assert (result.json["clearance"]["distance"] < 0) == (status == 1)
+    assert ("kept to its max_speed" in result.json["warnings"][-1]) == (status == 0)
+
+
+def test_two_robots_are_compared_only_while_both_are_seen():
+    agent = {"max_accel": 1, "max_speed": 1, "radius": 0.25}
+    agents = {"a": agent | {"start": [0, 0]}, "b": agent | {"start": [3, 0]}}
+    mission = api.build_mission({"dt": 1, "horizon": 6, "agents": agents, "spec": "true"})
+    signals = {"a.x": range(7), "a.y": [0] * 7, "b.x": [3] * 7, "b.y": [0] * 7}
+    gap = Gap(1, 5, ("a.x", "a.y"), "before line 4")
+    verdict = api.evaluate(mission, replace(api.make_trace(range(7), signals), gaps=(gap,)))
+    assert (verdict.satisfied, verdict.gap, verdict.clearance.distance) == (None, gap, 1.5)
 
 
 @pytest.mark.slow

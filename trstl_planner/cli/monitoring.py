@@ -24,6 +24,8 @@ from trstl_planner.traces.readers import open_log
 from trstl_planner.traces.trace import Trace
 from trstl_planner.world.agents import AXES, signal_names
 
+_WITHIN_SPEED = "No collision fits in a gap, provided that each robot kept to its max_speed there."
+
 
 def monitor_log(args: Namespace) -> Outcome:
     mission = None if args.mission is None else _mission_with_spec(args)
@@ -39,13 +41,13 @@ def monitor_log(args: Namespace) -> Outcome:
             over_time = trstl.evaluate_over_time(mission or tasks, trace, dt=args.dt, **how)
             trstl.write_trace(args.out, over_time)
         title, facts = Path(args.trace).name, _facts(subject)
-        answer = Answer(
-            replace(subject, title=title, measure=objective, notes=trace.warnings, facts=facts)
-        )
+        assumed = _assumed_in_gaps(subject)
+        notes = (*trace.warnings, *assumed)
+        answer = Answer(replace(subject, title=title, measure=objective, notes=notes, facts=facts))
     write_pictures(args, answer.subject)
     gap = answer.verdict.gap
-    data = {**answer.data(), "gap": gap and asdict(gap), "warnings": trace.warnings}
-    return Outcome(Exit.of(answer.verdict.satisfied), data, answer.text(verbose=True))
+    data = {**answer.data(), "gap": gap and asdict(gap), "warnings": notes}
+    return Outcome(Exit.of(answer.verdict.satisfied), data, answer.text(True, assumed))
 
 
 def _facts(subject: Subject) -> dict[str, str]:
@@ -60,11 +62,16 @@ def _facts(subject: Subject) -> dict[str, str]:
     ):
         ahead = max(inspect.lookahead(formula, step) for formula in subject.tasks.values())
         facts["needed"] = f"{subject.at + ahead * step:g} s, to cover every window"
-    if subject.verdict and subject.verdict.satisfied and subject.verdict.clearance:
-        assert subject.mission and subject.trace
-        if any(gaps_of(subject.trace, agent) for agent in subject.mission.agents.values()):
-            facts["in the gaps"] = "no robot could reach anything, if each kept to its max_speed"
     return facts
+
+
+def _assumed_in_gaps(subject: Subject) -> tuple[str, ...]:
+    """What a mission that holds despite a gap in a robot's position rests on."""
+    verdict, mission, trace = subject.verdict, subject.mission, subject.trace
+    if not (verdict and verdict.satisfied and verdict.clearance and mission and trace):
+        return ()
+    is_unseen = any(gaps_of(trace, agent) for agent in mission.agents.values())
+    return (_WITHIN_SPEED,) if is_unseen else ()
 
 
 def _mission_with_spec(args: Namespace) -> Mission:

@@ -38,13 +38,18 @@ _BETTER = 1e-12
 
 def least_clearance(mission: Mission, trace: Trace) -> Clearance | None:
     """The least gap over the motion that was logged, or None if there is nothing to touch."""
-    moving = body_groups(mission, trace)
-    if trace.gaps:
-        gaps = {name: gaps_of(trace, agent) for name, agent in mission.agents.items()}
-        moving = (
-            part for fleet in moving for part in observed(fleet, [gaps[n] for n in fleet.names])
-        )
-    return clearance_of(mission, moving)
+    fleets = list(body_groups(mission, trace))
+    least = clearance_of(mission, fleets)
+    if least is None or not trace.gaps:
+        return least
+    gaps = {name: gaps_of(trace, agent) for name, agent in mission.agents.items()}
+    # A step that only overlaps a gap is not the logged motion either.
+    step = float(np.diff(fleets[0].motion.times).max())
+    own = (*gaps[least.agent], *gaps.get(least.other, ()))
+    if not any(gap.start - step < least.time < gap.end + step for gap in own):
+        return least
+    parts = (part for fleet in fleets for part in observed(fleet, [gaps[n] for n in fleet.names]))
+    return clearance_of(mission, parts)
 
 
 def clearance_of(mission: Mission, moving: Iterable[Bodies]) -> Clearance | None:
