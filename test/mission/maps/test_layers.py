@@ -90,7 +90,7 @@ def test_the_planner_keeps_every_way_round_the_clutter_of_a_random_map(tmp_path,
 
 
 def test_a_passage_between_a_map_and_another_obstacle_stays_open(tmp_path):
-    screen = {"screen": {"x": [1.4, 1.45], "y": [0.29, 3]}}
+    screen = {"screen": {"x": [1.4, 1.45], "y": [0.25, 3]}}
     mission = mission_on(saved(tmp_path, hall()), radius=0.06, obstacles=screen)
     assert reachable(mission, mission.obstacles).contains(shapely.Point(2, 1.5))
 
