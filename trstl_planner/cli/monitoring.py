@@ -3,7 +3,7 @@
 import math
 from argparse import Namespace
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 import trstl_planner as trstl
@@ -18,10 +18,13 @@ from trstl_planner.logic import inspect
 from trstl_planner.logic.parser import parse
 from trstl_planner.logic.tree import Comparison, Formula
 from trstl_planner.mission.model import Mission, Objective
+from trstl_planner.monitor.collision.bodies import gaps_of
 from trstl_planner.traces.options import LogOptions
 from trstl_planner.traces.readers import open_log
 from trstl_planner.traces.trace import Trace
 from trstl_planner.world.agents import AXES, signal_names
+
+_WITHIN_SPEED = "No collision fits in a gap, provided that each robot kept to its max_speed there."
 
 
 def monitor_log(args: Namespace) -> Outcome:
@@ -38,11 +41,13 @@ def monitor_log(args: Namespace) -> Outcome:
             over_time = trstl.evaluate_over_time(mission or tasks, trace, dt=args.dt, **how)
             trstl.write_trace(args.out, over_time)
         title, facts = Path(args.trace).name, _facts(subject)
-        answer = Answer(
-            replace(subject, title=title, measure=objective, notes=trace.warnings, facts=facts)
-        )
+        assumed = _assumed_in_gaps(subject)
+        notes = (*trace.warnings, *assumed)
+        answer = Answer(replace(subject, title=title, measure=objective, notes=notes, facts=facts))
     write_pictures(args, answer.subject)
-    return Outcome(Exit.of(answer.verdict.satisfied), answer.data(), answer.text(verbose=True))
+    gap = answer.verdict.gap
+    data = {**answer.data(), "gap": gap and asdict(gap), "warnings": notes}
+    return Outcome(Exit.of(answer.verdict.satisfied), data, answer.text(True, assumed))
 
 
 def _facts(subject: Subject) -> dict[str, str]:
@@ -50,6 +55,7 @@ def _facts(subject: Subject) -> dict[str, str]:
     facts = {"trace": f"{count} sample{'s' * (count > 1)} over {subject.times[-1]:g} s"}
     if (
         subject.verdict
+        and subject.verdict.gap is None
         and math.isnan(subject.verdict.robustness.spatial.value)
         and count > 1
         and step
@@ -57,6 +63,15 @@ def _facts(subject: Subject) -> dict[str, str]:
         ahead = max(inspect.lookahead(formula, step) for formula in subject.tasks.values())
         facts["needed"] = f"{subject.at + ahead * step:g} s, to cover every window"
     return facts
+
+
+def _assumed_in_gaps(subject: Subject) -> tuple[str, ...]:
+    """What a mission that holds despite a gap in a robot's position rests on."""
+    verdict, mission, trace = subject.verdict, subject.mission, subject.trace
+    if not (verdict and verdict.satisfied and verdict.clearance and mission and trace):
+        return ()
+    is_unseen = any(gaps_of(trace, agent) for agent in mission.agents.values())
+    return (_WITHIN_SPEED,) if is_unseen else ()
 
 
 def _mission_with_spec(args: Namespace) -> Mission:
@@ -82,7 +97,16 @@ def _read(args: Namespace, mission: Mission | None) -> tuple[Mapping[str, Formul
     needed = _needed(tasks, mission)
     optional = _optional(mission, shown=bool(args.report or args.figure)) if mission else []
     dt = args.dt or (mission.dt if mission else None)
-    return tasks, log.read(needed, optional, dt=dt, continuous=args.continuous)
+    agents = mission.agents.values() if mission else ()
+    starts = {agent.name: tuple(agent.initial_state[agent.position_indices]) for agent in agents}
+    how = {"dt": dt, "continuous": args.continuous, "lookahead": _longest_interval(tasks)}
+    return tasks, log.read(needed, optional, starts=starts, **how)
+
+
+def _longest_interval(tasks: Mapping[str, Formula]) -> float:
+    parts = (part for formula in tasks.values() for part in inspect.walk(formula))
+    intervals = (part.interval for part in parts if hasattr(part, "interval"))
+    return max((i.high for i in intervals if math.isfinite(i.high)), default=0.0)
 
 
 def _needed(tasks: Mapping[str, Formula], mission: Mission | None) -> list[str]:

@@ -20,7 +20,9 @@ from trstl_planner.monitor.collision.bodies import (
     Bodies,
     body_groups,
     closest_in_step,
+    gaps_of,
     near_cells,
+    observed,
 )
 from trstl_planner.monitor.motion import box_gap, grouped, length
 from trstl_planner.monitor.verdict import Clearance
@@ -35,8 +37,19 @@ _BETTER = 1e-12
 
 
 def least_clearance(mission: Mission, trace: Trace) -> Clearance | None:
-    """The least gap over the whole motion, or None if there is nothing to touch."""
-    return clearance_of(mission, body_groups(mission, trace))
+    """The least gap over the motion that was logged, or None if there is nothing to touch."""
+    fleets = list(body_groups(mission, trace))
+    least = clearance_of(mission, fleets)
+    if least is None or not trace.gaps:
+        return least
+    gaps = {name: gaps_of(trace, agent) for name, agent in mission.agents.items()}
+    # A step that only overlaps a gap is not the logged motion either.
+    step = float(np.diff(fleets[0].motion.times).max())
+    own = (*gaps[least.agent], *gaps.get(least.other, ()))
+    if not any(gap.start - step < least.time < gap.end + step for gap in own):
+        return least
+    parts = (part for fleet in fleets for part in observed(fleet, [gaps[n] for n in fleet.names]))
+    return clearance_of(mission, parts)
 
 
 def clearance_of(mission: Mission, moving: Iterable[Bodies]) -> Clearance | None:
@@ -47,7 +60,7 @@ def clearance_of(mission: Mission, moving: Iterable[Bodies]) -> Clearance | None
         if fleet.can_collide:
             search.pairs(fleet)
         if mission.obstacles:
-            search.obstacles(fleet, list(mission.obstacles.items()))
+            search.obstacles(fleet, list(mission.true_obstacles.items()))
     return search.least
 
 
