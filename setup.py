@@ -8,6 +8,7 @@ from setuptools import Extension, find_packages, setup
 MANIFEST = ElementTree.parse("package.xml")
 NAME = MANIFEST.findtext("name")
 MESSAGES = ["diagnostic", "geometry", "nav", "trajectory", "visualization"]
+NODES = ["planner", "simulator", "monitor", "watchdog"]
 CORE = Path(NAME, "synthesis", "fleet", "core")
 
 
@@ -46,7 +47,7 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         # Where `ros2 run` looks. pip ignores the usual redirect of console scripts to there.
-        (f"lib/{NAME}", ["scripts/planner", "scripts/simulator", "scripts/monitor"]),
+        (f"lib/{NAME}", [f"scripts/{node}" for node in NODES]),
         *shared("launch"),
         *shared("config"),
     ],

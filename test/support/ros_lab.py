@@ -10,13 +10,14 @@ from pathlib import Path
 import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
-from rcl_interfaces.srv import SetParameters
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.parameter import Parameter
+from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
-from trstl_planner.ros.nodes.base import BEST_EFFORT
+from trstl_planner.ros.nodes.base import BEST_EFFORT, header
 from trstl_planner.ros.processes import node_command
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -130,6 +131,8 @@ class Probe:
         self._executor.add_node(self.node)
         #: The newest diagnostics by name, each as a dict of its values, level and message.
         self.statuses = {}
+        #: The timer of each robot from `stand`.
+        self.robots = {}
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
 
     def _on_diagnostics(self, array):
@@ -160,6 +163,19 @@ class Probe:
         self.node.create_subscription(kind, topic, messages.append, qos)
         return messages
 
+    def stand(self, name, frame="map", x=0.0):
+        """A robot that ignores commands. It sends the odometry that is returned, as it then is."""
+        message = Odometry()
+        message.pose.pose.position.x = x
+        publisher = self.node.create_publisher(Odometry, f"/{name}/odom", 10)
+
+        def publish():
+            message.header = header(self.node.get_clock().now().nanoseconds, frame)
+            publisher.publish(message)
+
+        self.robots[name] = self.node.create_timer(0.03, publish)
+        return message
+
     def call(self, service, kind=Trigger, **request):
         client = self.node.create_client(kind, service)
         self.until(client.service_is_ready, service)
@@ -167,6 +183,10 @@ class Probe:
         self.until(answer.done, f"an answer from {service}")
         self.node.destroy_client(client)
         return answer.result()
+
+    def parameters(self, node, names):
+        found = self.call(f"{node}/get_parameters", GetParameters, names=list(names)).values
+        return dict(zip(names, map(parameter_value_to_python, found), strict=True))
 
     def set_parameter(self, node, name, value):
         change = Parameter(name, value=value).to_parameter_msg()

@@ -7,7 +7,7 @@ import signal
 import sys
 from dataclasses import dataclass
 
-NODES = ("planner", "simulator", "monitor")
+NODES = ("planner", "simulator", "monitor", "watchdog")
 #: With this flag a node ends when its standard input does, so it cannot outlive its parent.
 TETHERED = "--tethered"
 

@@ -34,7 +34,7 @@ def _parameter(
 @dataclass(frozen=True)
 class CommonParameters:
     mission: str = _parameter("", "A mission file, or the name of a shipped example.")
-    frame_id: str = _parameter("map", "The frame of the mission's map. Odometry must be in it.")
+    frame_id: str = _parameter("map", "The frame of the mission's map.")
     twist_frame: str = _parameter(
         "body",
         "The frame of odometry's twist: the child frame, as the message defines, or the world.",
@@ -44,6 +44,11 @@ class CommonParameters:
 
 @dataclass(frozen=True)
 class ListenerParameters(CommonParameters):
+    localization: str = _parameter(
+        "odom",
+        "What places odometry in frame_id: it is there already, tf, a pose topic, or the start.",
+        choices=("odom", "tf", "pose", "start"),
+    )
     stale_after: float = _parameter(
         Settings.stale_after, "Seconds without good odometry after which an agent is stale."
     )
@@ -53,7 +58,7 @@ class ListenerParameters(CommonParameters):
 @dataclass(frozen=True)
 class PlannerParameters(ListenerParameters):
     autostart: bool = _parameter(True, "Start once every agent has odometry.")
-    wait_for_monitor: bool = _parameter(False, "Do not autostart until a monitor is listening.")
+    wait_for_monitor: bool = _parameter(False, "Do not start until a monitor has the odometry.")
     kind: str = _parameter(
         "", "In place of the objective's kind.", choices=("", "async", "sync", "spatial")
     )
@@ -149,6 +154,17 @@ class MonitorParameters(ListenerParameters):
     exit_when_done: bool = _parameter(False, "Exit with the verdict once a run is complete.")
 
 
+@dataclass(frozen=True)
+class WatchdogParameters:
+    cmd_vel: str = _parameter(
+        "twist_stamped", "The message on both topics.", choices=("twist_stamped", "twist")
+    )
+    command_timeout: float = _parameter(
+        Settings.command_timeout, "Seconds without a command after which zero is sent."
+    )
+
+
+#: The nodes that run a mission, and that the launch files start.
 PARAMETERS: dict[str, type[CommonParameters]] = {
     "planner": PlannerParameters,
     "simulator": SimulatorParameters,

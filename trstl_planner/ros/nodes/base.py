@@ -1,4 +1,4 @@
-"""What the three nodes share: checked parameters, one loop, and diagnostics.
+"""What the nodes share: checked parameters, one loop, and diagnostics.
 
 The loop takes every message that has arrived and only then lets the node act. With timers, a
 process that was held up would act first, and mistake its own backlog for stale odometry.
@@ -23,9 +23,9 @@ from std_msgs.msg import Header
 
 from trstl_planner.errors import InputError, TrstlError, did_you_mean
 from trstl_planner.ros.entry import Interrupt
-from trstl_planner.ros.parameters import CommonParameters, checked
+from trstl_planner.ros.parameters import CommonParameters, WatchdogParameters, checked
 
-P = TypeVar("P", bound=CommonParameters)
+P = TypeVar("P", bound=CommonParameters | WatchdogParameters)
 
 NANO = 10**9
 #: A reliable publisher matches subscribers of either kind.
