@@ -11,7 +11,9 @@ from trstl_planner.ros.sampler import Sampler
 EPOCH = 1_800_000_000 * 10**9
 
 
-def monitored(spec, times, *, end=20, radius=0.0, stale=lambda time: False, announced_at=-1):
+def monitored(
+    spec, times, *, end=20, radius=0.0, stale=lambda time: False, announced_at=-1, b_dies_at=99
+):
     """Agent a speeds up at 2 m/s² from the origin, towards b, which rests at 3 m."""
     agents = {
         "a": {"start": [0], "max_accel": 2, "radius": radius},
@@ -23,7 +25,8 @@ def monitored(spec, times, *, end=20, radius=0.0, stale=lambda time: False, anno
         stamp = EPOCH + round(time * 1e9)
         if not stale(time):
             sampler.add("a", stamp, np.array([time**2, 2 * time]))
-        sampler.add("b", stamp, np.array([3.0, 0.0]))
+        if time < b_dies_at:
+            sampler.add("b", stamp, np.array([3.0, 0.0]))
         if time >= announced_at:
             run.catch_up(sampler)
     return run
@@ -53,6 +56,24 @@ def test_a_gap_leaves_the_mission_undecided():
 def test_a_failure_before_a_gap_stands():
     run = monitored("always[0, 2] (a.x <= 0.1)", UNEVEN, stale=lambda time: time > 1)
     assert run.finding().satisfied is False
+
+
+@pytest.mark.parametrize("b_dies_at", [-1, 0.3])
+@pytest.mark.parametrize(
+    ("spec", "satisfied"),
+    [
+        ("always[0, 2] (a.x <= 2 and b.x >= 0)", False),
+        ("eventually (a.x <= -1)", False),
+        ("always[0, 2] (a.x <= 2 or b.x <= 0)", None),
+        ("eventually[0, 2] (b.x <= 0)", None),
+        ("always[0, 2] (a.x >= -1)", None),
+    ],
+)
+def test_a_dead_robot_leaves_open_only_what_depends_on_it(spec, satisfied, b_dies_at):
+    """Agent a also passes the place where b was last seen, which proves no collision."""
+    finding = monitored(spec, UNEVEN, radius=0.2, b_dies_at=b_dies_at).finding()
+    assert finding.satisfied is satisfied
+    assert "no odometry of b" in finding.sentence
 
 
 def test_a_monitor_that_missed_the_start_gives_no_verdict():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.guarantee import guarantee_of
 from trstl_planner.monitor.judge import judge
-from trstl_planner.monitor.online.monitor import OnlineMonitor
+from trstl_planner.monitor.stl.evaluation import overall
 from trstl_planner.monitor.verdict import Clearance, in_contact
+from trstl_planner.ros.partial_monitor import PartialMonitor
 from trstl_planner.ros.sampler import Sample, Sampler
 from trstl_planner.traces.trace import Trace
 
@@ -38,15 +39,14 @@ class ExecutionMonitor:
         self.mission = mission
         self.started_at = started_at
         self.steps = 0
-        self.online = OnlineMonitor(mission.tasks, mission.regions, mission.dt)
+        self.online = PartialMonitor(mission)
         self.clearance: Clearance | None = None
         #: The first gap in the odometry, in words.
         self.gap: str | None = None
         self._end = end
-        self._verdict: bool | None = None
-        #: Whether the mission failed before any gap.
-        self._violated = False
-        self._waiting: Floats | None = None
+        self._waiting: Sample | None = None
+        #: The rows with NaN for what was not measured, where `_rows` has an estimate.
+        self._known_rows: list[Floats] = []
         self._rows: list[Floats] | None = None
         if record or (end is not None and end <= _ALWAYS_KEPT):
             self._rows = []
@@ -63,10 +63,9 @@ class ExecutionMonitor:
 
     @property
     def satisfied(self) -> bool | None:
-        """The verdict so far. After a gap only a failure that came before it stands."""
-        if self._violated:
-            return False
-        return None if self.gap else self._verdict
+        """The verdict so far. After a gap, only a failure can be certain."""
+        verdict = False if in_contact(self.clearance) else overall(self.online.tasks.values())
+        return None if self.gap and verdict else verdict
 
     def catch_up(self, sampler: Sampler) -> None:
         while not self.is_over and (sample := sampler.sample(self.next_instant)):
@@ -78,28 +77,39 @@ class ExecutionMonitor:
             when = f"at {time:g} s" if time else "from the mission's start"
             self.gap = f"the monitor has no odometry of {', '.join(sample.missing)} {when}"
         if self._waiting is not None:
-            self._judge(self._waiting, sample.row)
-        elif self.gap:
+            self._judge(self._waiting, sample)
+        elif len(sample.missing) == len(self.mission.agents):
             return
-        self._waiting = sample.row
+        self._waiting = sample
 
-    def _judge(self, row: Floats, following: Floats) -> None:
-        mission = self.mission
+    def _judge(self, sample: Sample, following: Sample) -> None:
+        mission, row = self.mission, sample.row
         for name, agent in mission.agents.items():
-            gained = (following - row)[mission.state_columns(name)][agent.velocity_indices]
+            gained = (following.row - row)[mission.state_columns(name)][agent.velocity_indices]
             # Rounded, or an input at its limit would be past it by the subtraction's error.
             row[mission.input_columns(name)] = np.round(gained / mission.dt, 10)
-        self._verdict = self.online.feed(dict(zip(mission.signals, row.tolist(), strict=True)))
+        missing = {*sample.missing, *following.missing}
+        known = row.copy() if missing else row
+        for name in missing:
+            known[mission.input_columns(name)] = np.nan
+        for name in sample.missing:
+            known[mission.state_columns(name)] = np.nan
+        self.online.feed(known)
         if self.steps != self._end:
-            step = Trace.from_rows(mission.signals, np.array([row, following]), mission.dt)
-            least = least_clearance(mission, step)
-            if least and (self.clearance is None or least.distance < self.clearance.distance):
-                self.clearance = least
-        if self.gap is None and (self._verdict is False or in_contact(self.clearance)):
-            self._violated = True
+            self._measure_clearance(np.array([row, following.row]), missing)
         if self._rows is not None:
             self._rows.append(row)
+            self._known_rows.append(known)
         self.steps += 1
+
+    def _measure_clearance(self, ends: Floats, missing: set[str]) -> None:
+        """Over one step, of the agents that were measured at both of its ends."""
+        mission = self.mission
+        step = Trace.from_rows(mission.signals, ends, mission.dt, self.steps)
+        measured = {name: agent for name, agent in mission.agents.items() if name not in missing}
+        least = least_clearance(replace(mission, agents=measured), step)
+        if least and (self.clearance is None or least.distance < self.clearance.distance):
+            self.clearance = least
 
     def trace(self) -> Trace | None:
         if not self._rows:
@@ -109,16 +119,29 @@ class ExecutionMonitor:
     def finding(self) -> Finding:
         """The verdict on the run as far as it went."""
         mission, trace = self.mission, self.trace()
-        if self.gap and not self._violated:
-            return Finding(None, f"The mission is undecided: {self.gap}.")
-        if trace is None or self.gap:
+        if self.gap:
+            return self._finding_with_gap()
+        if trace is None:
             word = "undecided" if self.satisfied is None else VERDICTS[self.satisfied]
             elapsed = max(self.steps - 1, 0) * mission.dt
             return Finding(self.satisfied, f"The mission is {word} after {elapsed:g} s.")
         verdict, goal = judge(mission, trace), mission.objective
-        if self._violated and verdict.satisfied is not False:
+        if self.satisfied is False and verdict.satisfied is not False:
             return Finding(False, "The mission is violated: its last step ends in a collision.")
         sentence = guarantee_of(verdict, goal, mission.tasks, mission=mission, trace=trace).sentence
         return Finding(
             verdict.satisfied, sentence, verdict.robustness.of(goal.kind, goal.shift).value
+        )
+
+    def _finding_with_gap(self) -> Finding:
+        failed = [name for name, held in self.online.tasks.items() if held is False]
+        if self._known_rows:
+            failed += self.online.violated_in(np.array(self._known_rows))
+        causes = [f"task '{name}' fails" for name in dict.fromkeys(failed)]
+        if (contact := self.clearance) and in_contact(contact):
+            causes.append(f"{contact.agent} collides with {contact.other} at {contact.time:.3g} s")
+        if not causes:
+            return Finding(None, f"The mission is undecided: {self.gap}.")
+        return Finding(
+            False, f"The mission is violated: {', and '.join(causes)}. Also, {self.gap}."
         )

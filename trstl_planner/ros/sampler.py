@@ -48,6 +48,10 @@ class Sampler:
     def newest(self) -> int:
         return max((buffer[-1][0] for buffer in self._buffers.values() if buffer), default=0)
 
+    @property
+    def unseen(self) -> list[str]:
+        return [name for name, buffer in self._buffers.items() if not buffer]
+
     def first_with_all(self) -> int | None:
         """The earliest instant at which every agent has been seen."""
         buffers = self._buffers.values()
