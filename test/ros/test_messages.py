@@ -7,11 +7,14 @@ from nav_msgs.msg import Odometry
 from visualization_msgs.msg import Marker
 
 from trstl_planner.mission.loader import build_mission
+from trstl_planner.ros.localization.localizer import OdomLocalizer
+from trstl_planner.ros.localization.rigid import Rigid
 from trstl_planner.ros.messages.markers import Scene
 from trstl_planner.ros.messages.odometry import read_odometry, write_odometry
 from trstl_planner.ros.missions import open_mission
 
 HALF = math.sqrt(0.5)
+IN_MAP = OdomLocalizer("map").locate
 
 
 def odometry(frame="map", x=0.0, **orientation):
@@ -34,7 +37,7 @@ def odometry(frame="map", x=0.0, **orientation):
     ],
 )
 def test_the_twist_is_turned_into_the_missions_frame(orientation, twist_frame, velocity):
-    reading = read_odometry(odometry(**orientation), 3, "map", twist_frame)
+    reading = read_odometry(odometry(**orientation), 3, IN_MAP, twist_frame)
     assert reading.fault is None
     assert reading.state[3:] == pytest.approx(velocity)
 
@@ -42,21 +45,33 @@ def test_the_twist_is_turned_into_the_missions_frame(orientation, twist_frame, v
 @pytest.mark.parametrize(
     ("message", "fault"),
     [
-        (odometry("odom"), "'odom', not 'map'"),
+        (odometry("odom"), "'odom', not 'map'. Set the parameter localization"),
         (odometry(x=math.nan), "NaN"),
         (odometry(w=0.0), "quaternion"),
         (odometry(w=math.nan), "quaternion"),
     ],
 )
 def test_faulty_odometry_is_named(message, fault):
-    assert fault in read_odometry(message, 2, "map", "body").fault
+    assert fault in read_odometry(message, 2, IN_MAP, "body").fault
+
+
+@pytest.mark.parametrize(("twist_frame", "velocity"), [("body", [-2, 0]), ("world", [0, 2])])
+def test_the_odometrys_frame_moves_the_pose_and_only_turns_the_twist(twist_frame, velocity):
+    message = odometry("odom", x=1.0, z=HALF, w=HALF)
+    message.twist.twist.angular.z = 0.5
+    origin = Rigid((5.0, 6.0, 0.0), Rigid.about_z(math.pi / 2).rotation)
+    reading = read_odometry(message, 2, lambda *_: origin, twist_frame)
+    assert reading.state == pytest.approx([5, 7, *velocity])
+    assert (abs(reading.yaw), reading.yaw_rate) == pytest.approx((math.pi, 0.5))
 
 
 def test_the_simulators_twist_is_in_the_child_frame():
     state = np.array([1, 2, 0, 3], dtype=np.float32)
     message = write_odometry(state, 5, "map", "a/base_link", math.pi / 2, "body")
     assert (message.twist.twist.linear.x, message.twist.twist.linear.y) == pytest.approx((3, 0))
-    assert read_odometry(message, 2, "/map", "body").state == pytest.approx(state)
+    assert read_odometry(message, 2, OdomLocalizer("/map").locate, "body").state == pytest.approx(
+        state
+    )
 
 
 def test_markers_show_holes_heights_and_endless_boxes():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 
 from trstl_planner.control.replanning.timing import ReplanTime
 from trstl_planner.control.status import State
@@ -26,6 +26,8 @@ class MissionStatus:
     replan_time: ReplanTime
     #: The tasks that the planner has given up.
     lost: tuple[str, ...]
+    #: Where `localization: start` has put each odometry frame. See `OdometryInput.origins`.
+    origins: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def is_final(self) -> bool:

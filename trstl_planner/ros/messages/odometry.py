@@ -3,27 +3,19 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point, Quaternion, Vector3
 from nav_msgs.msg import Odometry
 
 from trstl_planner.arrays import Floats
-from trstl_planner.mission.model import Mission
-from trstl_planner.ros.nodes.base import BEST_EFFORT, LoopNode, from_stamp, header
-from trstl_planner.ros.parameters import CommonParameters
-from trstl_planner.traces.topic_names import topic_names
-from trstl_planner.world.agents import Agent
+from trstl_planner.ros.localization.rigid import Rigid
+from trstl_planner.ros.nodes.base import from_stamp, header
 
 #: How far from 1 a quaternion's length may be. Rounding is normalised away; more is a fault.
 _LENGTH_TOLERANCE = 0.1
-#: Seconds of wall time for which a message may be on its way.
-_IN_TRANSIT = 1.0
 
 
 def in_space(values: Floats, rest: Floats | None = None) -> list[float]:
@@ -49,95 +41,70 @@ def array(xyz: Point | Vector3) -> Floats:
     return np.array([xyz.x, xyz.y, xyz.z])
 
 
-def rotation(q: Quaternion) -> Floats | None:
-    """The matrix that takes the body's frame to the world's. None if `q` is no rotation."""
-    length = math.hypot(q.x, q.y, q.z, q.w)
-    if not abs(length - 1) <= _LENGTH_TOLERANCE:
-        return None
-    x, y, z, w = q.x / length, q.y / length, q.z / length, q.w / length
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-    return np.eye(3) + 2 * (w * cross + cross @ cross)
-
-
 def same_frame(given: str, wanted: str) -> bool:
     """A message that names no frame is taken to be in the wanted one."""
     return given.lstrip("/") in ("", wanted.lstrip("/"))
 
 
+def rigid(xyz: Point | Vector3, q: Quaternion) -> Rigid | None:
+    """A pose or a transform. None if it holds NaN, or `q` is no rotation."""
+    length = math.hypot(q.x, q.y, q.z, q.w)
+    if not (abs(length - 1) <= _LENGTH_TOLERANCE and math.isfinite(xyz.x + xyz.y + xyz.z)):
+        return None
+    return Rigid((xyz.x, xyz.y, xyz.z), (q.x / length, q.y / length, q.z / length, q.w / length))
+
+
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """One odometry message. Its state and pose mean nothing if it has a `fault`."""
+    """One odometry message in the mission's frame. With a `fault`, the rest means nothing."""
 
     stamp: int
-    #: Position and then velocity, in the mission's frame and the agent's dimensions.
+    #: Position and then velocity, in the agent's dimensions.
     state: Floats
     position: Floats
     orientation: Quaternion
+    #: The heading about the z axis, from −π to π, and its rate.
+    yaw: float
+    yaw_rate: float
     body_frame: str
-    fault: str | None
+    fault: str | None = None
+
+    @classmethod
+    def faulty(cls, fault: str) -> Reading:
+        return cls(0, np.empty(0), np.empty(0), Quaternion(), 0.0, 0.0, "", fault)
 
 
-def read_odometry(message: Odometry, dimensions: int, frame: str, twist_frame: str) -> Reading:
-    pose = message.pose.pose
-    position, velocity = array(pose.position), array(message.twist.twist.linear)
-    turn = rotation(pose.orientation)
-    fault = None
-    if not same_frame(message.header.frame_id, frame):
-        fault = f"wrong frame: '{message.header.frame_id}', not '{frame}'"
-    elif not (np.isfinite(position).all() and np.isfinite(velocity).all()):
-        fault = "NaN or infinite value"
-    elif turn is None:
-        fault = "the orientation is NaN, or not a unit quaternion"
-    elif twist_frame == "body":
-        velocity = turn @ velocity
-    state = np.concatenate([position[:dimensions], velocity[:dimensions]])
+#: From an odometry message's frame, stamp and pose, the pose of that frame in the mission's.
+#: Text in its place says why that is not known.
+Locate = Callable[[str, int, Rigid], Rigid | str]
+
+
+def read_odometry(message: Odometry, dimensions: int, locate: Locate, twist_frame: str) -> Reading:
+    """The velocity is the twist, turned. So a jump in localisation moves the position alone."""
+    measured, twist = message.pose.pose, message.twist.twist
+    linear, angular = ((v.x, v.y, v.z) for v in (twist.linear, twist.angular))
+    if not math.isfinite(sum(linear) + array(measured.position).sum()):
+        return Reading.faulty("NaN or infinite value")
+    local = rigid(measured.position, measured.orientation)
+    if local is None:
+        return Reading.faulty("the orientation is NaN, or not a unit quaternion")
     stamp = from_stamp(message.header.stamp)
-    return Reading(stamp, state, position, pose.orientation, message.child_frame_id, fault)
-
-
-class OdometryInput:
-    """A subscription to each agent's odometry, which passes each measurement to `receive`."""
-
-    def __init__(
-        self, node: LoopNode, given: CommonParameters, receive: Callable[[str, Reading], None]
-    ) -> None:
-        self._node = node
-        self._given = given
-        self._receive = receive
-        self._subscriptions: dict[str, Any] = {}
-        self._agents: dict[str, Agent] = {}
-        self._seen, self._suspect_until = 0, 0.0
-
-    def follow(self, mission: Mission) -> None:
-        """Listen to this mission's agents. Topics that the last one had stay connected."""
-        tokens = topic_names(mission.agents)
-        self._agents = {token: mission.agents[name] for name, token in tokens.items()}
-        for token in self._subscriptions.keys() - self._agents.keys():
-            self._node.destroy_subscription(self._subscriptions.pop(token))
-        for token in self._agents.keys() - self._subscriptions.keys():
-            self._subscriptions[token] = self._node.create_subscription(
-                Odometry, f"{token}/odom", partial(self._on_message, token), BEST_EFFORT
-            )
-
-    def _on_message(self, token: str, message: Odometry) -> None:
-        agent = self._agents.get(token)
-        if agent and not self._predates_jump(from_stamp(message.header.stamp)):
-            frame, twist_frame = self._given.frame_id, self._given.twist_frame
-            self._receive(agent.name, read_odometry(message, agent.dimensions, frame, twist_frame))
-
-    def _predates_jump(self, stamp: int) -> bool:
-        """Messages in transit when the clock goes back would later be taken for new ones."""
-        now, wall = self._node.now(), time.monotonic()
-        if now < self._seen:
-            self._suspect_until = wall + _IN_TRANSIT
-        self._seen = now
-        return wall < self._suspect_until and stamp > now
+    origin = locate(message.header.frame_id, stamp, local)
+    if isinstance(origin, str):
+        return Reading.faulty(origin)
+    pose = origin @ local
+    of_twist = pose if twist_frame == "body" else origin
+    state = np.array([*pose.position[:dimensions], *of_twist.turn(linear)[:dimensions]])
+    # A driver that does not measure turning may send NaN for it.
+    yaw_rate = of_twist.turn(angular)[2] if math.isfinite(sum(angular)) else 0.0
+    x, y, z, w = pose.rotation
+    position, orientation = np.array(pose.position), Quaternion(x=x, y=y, z=z, w=w)
+    return Reading(stamp, state, position, orientation, pose.yaw, yaw_rate, message.child_frame_id)
 
 
 def in_body_frame(velocity: Floats, orientation: Quaternion) -> Floats:
-    turn = rotation(orientation)
-    assert turn is not None
-    return turn.T @ np.array(in_space(velocity))
+    q = orientation
+    return np.array(Rigid(rotation=(-q.x, -q.y, -q.z, q.w)).turn(in_space(velocity)))
 
 
 def write_odometry(

@@ -19,9 +19,10 @@ from trstl_planner.errors import InputError
 from trstl_planner.files import write_atomic
 from trstl_planner.mission.model import Mission
 from trstl_planner.ros.execution_monitor import VERDICTS, ExecutionMonitor, Finding
+from trstl_planner.ros.localization.odometry_input import OdometryInput
 from trstl_planner.ros.messages.diagnostics import ERROR, OK, WARN, status
 from trstl_planner.ros.messages.mission_status import MissionStatus
-from trstl_planner.ros.messages.odometry import OdometryInput, Reading
+from trstl_planner.ros.messages.odometry import Reading
 from trstl_planner.ros.missions import open_mission
 from trstl_planner.ros.nodes.base import LATCHED, NANO, LoopNode
 from trstl_planner.ros.parameters import MonitorParameters
@@ -80,6 +81,8 @@ class Monitor(LoopNode):
             self._faults[agent] = "out of order"
         else:
             self._odometry_at = time.monotonic()
+            if self._execution is None and self._finding is None:
+                self._faults.pop(agent, None)
 
     def _check_clock(self) -> int:
         now = self.now()
@@ -106,6 +109,7 @@ class Monitor(LoopNode):
             self._conclude()
         if (is_new or planner.started_at is None) and not self._follow(planner):
             return
+        self._odometry.adopt(planner.origins)
         if planner.started_at is not None:
             if is_new:
                 self._begin(planner.started_at, planner.duration)
@@ -198,6 +202,8 @@ class Monitor(LoopNode):
         else:
             satisfied, troubles = finding.satisfied if finding else None, []
             text = finding.sentence if finding else "Waiting for the mission to start."
+            if not finding and self._sampler and (unseen := self._sampler.unseen):
+                text = f"Waiting for the odometry of {', '.join(unseen)}."
         troubles += [f"odometry of {name} was left out ({f})" for name, f in self._faults.items()]
         values: dict[str, object] = {
             "state": "watching" if self._execution else "done" if finding else "waiting",

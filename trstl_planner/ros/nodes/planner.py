@@ -24,13 +24,16 @@ from trstl_planner.control.replanning.process import SolverProcess
 from trstl_planner.control.status import State, Status, Tick
 from trstl_planner.errors import TrstlError
 from trstl_planner.mission.model import Mission
+from trstl_planner.ros.localization.odometry_input import OdometryInput
+from trstl_planner.ros.localization.start_check import start_fault
 from trstl_planner.ros.messages import diagnostics
 from trstl_planner.ros.messages.markers import Scene
 from trstl_planner.ros.messages.mission_status import MissionStatus
-from trstl_planner.ros.messages.odometry import OdometryInput, Reading
+from trstl_planner.ros.messages.odometry import Reading
 from trstl_planner.ros.messages.publishers import RobotPublishers
 from trstl_planner.ros.missions import open_mission, refuse_dropping
 from trstl_planner.ros.nodes.base import LATCHED, NANO, LoopNode, header
+from trstl_planner.ros.nodes.start_gate import StartGate
 from trstl_planner.ros.parameters import PlannerParameters
 from trstl_planner.synthesis.mpc.replanner import run_length
 from trstl_planner.traces.topic_names import topic_names
@@ -41,11 +44,11 @@ _LONGEST_CATCH_UP = 100
 _HEAD_START = 0.025
 #: Odometry messages kept for the next tick, which never comes while the clock is paused.
 _INBOX = 10_000
-#: Seconds of wall time: that autostart waits for subscribers once the odometry is
-#: there, after which a clock that stands still counts as gone, and spare time for braking.
-_DISCOVERY = 2.0
+#: Seconds of wall time: after which a clock that stands still counts as gone, and spare time for
+#: braking.
 _CLOCK_GONE = 0.5
 _BRAKING_SPARE = 3.0
+_UNDER_WAY = (State.WAITING, State.RUNNING, State.BRAKING)
 
 
 class Planner(LoopNode):
@@ -57,9 +60,9 @@ class Planner(LoopNode):
         self._solver = self._open(given.mission)
         self._controller = Controller(self._solver, given.settings())
         self._changes = -1
-        self._autostart = given.autostart
+        #: Why the last start was refused, until the next request.
+        self._refusal: str | None = None
         self._standing: dict[str, Floats] = {}
-        self._all_measured_at = math.inf
         self._brake_until: float | None = None
         # The controller counts seconds from the first reading of the clock, for their precision.
         self._epoch: int | None = None
@@ -73,6 +76,7 @@ class Planner(LoopNode):
         self._odometry = OdometryInput(self, given, lambda *arrival: self._inbox.append(arrival))
         self._markers = self.create_publisher(MarkerArray, "~/markers", LATCHED)
         self._status_publisher = self.create_publisher(DiagnosticArray, "~/flight", LATCHED)
+        self._gate = StartGate(self, self._status_publisher, given)
         self._adopt_mission()
         self.create_service(Trigger, "~/start", self._on_start)
         self.create_service(Trigger, "~/stop", self._on_stop)
@@ -152,6 +156,11 @@ class Planner(LoopNode):
             return min(math.floor(seconds / period) * period, seconds)
         return (round(self._ticked / period) + 1) * period
 
+    @property
+    def _seconds(self) -> float:
+        """The time of the last tick."""
+        return 0.0 if self._epoch is None else self._ticked
+
     def _stamp(self, seconds: float) -> int:
         return (self._epoch or 0) + round(seconds * NANO)
 
@@ -163,9 +172,7 @@ class Planner(LoopNode):
                 robot.latest = None
         self._ticked = seconds
         self._deliver(seconds, now)
-        if self._autostart and self._is_ready():
-            self._autostart = False
-            self._controller.start()
+        self._start_if_ready(seconds)
         tick = self._controller.tick(seconds)
         if self._controller.mission is not self._mission:
             self._adopt_mission()
@@ -177,8 +184,11 @@ class Planner(LoopNode):
             for name, agent in self._mission.agents.items():
                 states = plan.rows[:, self._mission.state_columns(name)]
                 self._robots[name].set_plan(first, self._mission.dt, states[:, : agent.dimensions])
-        if self._announced != (tick.state, self._started_at, self._mission):
-            self._announce(self._controller.status(seconds))
+        start = (self._gate.is_requested, self._refusal, self._started_at)
+        news = (tick.state, start, self._mission, self._odometry.origins)
+        if news != self._announced:
+            self._announced = news
+            self._announce(self._status(seconds))
 
     def _deliver(self, seconds: float, now: int) -> None:
         """Deliver the odometry stamped by this tick, and any so far ahead that it is faulty."""
@@ -197,22 +207,33 @@ class Planner(LoopNode):
                 if is_newest and abs(reading.stamp - tick) <= trusted:
                     robot.latest = reading
 
-    def _is_ready(self) -> bool:
-        """Whether there is odometry, and the robots and the monitor have subscribed."""
-        if any(robot.latest is None for robot in self._robots.values()):
-            return False
-        is_monitored = self._status_publisher.get_subscription_count() > 0
-        if self._given.wait_for_monitor and not is_monitored:
-            return False
-        self._all_measured_at = min(self._all_measured_at, time.monotonic())
-        if time.monotonic() - self._all_measured_at > _DISCOVERY:
-            return True
-        if (
-            not is_monitored
-            and ("monitor", self.get_namespace()) in self.get_node_names_and_namespaces()
-        ):
-            return False
-        return all(robot.has_subscriber for robot in self._robots.values())
+    def _start_if_ready(self, seconds: float) -> None:
+        """Grant a request to start. Until the mission's clock runs, a bad position ends it."""
+        opens = self._gate.opens(self._stamp(seconds), self._robots)
+        if opens:
+            self._controller.start()
+        if (opens or self._started_at is None) and self._status(seconds).state is State.WAITING:
+            self._refuse_bad_start()
+
+    def _refuse_bad_start(self) -> None:
+        if fault := start_fault(self._mission, self._positions(), self._given, not self._engaged):
+            self._stop()
+            self._refusal = fault
+
+    def _stop(self) -> None:
+        self._refusal = None
+        self._gate.cancel()
+        self._controller.stop()
+
+    def _status(self, seconds: float) -> Status:
+        """The controller's status, unless this node has refused a start or holds one back."""
+        status = self._controller.status(seconds)
+        if self._refusal:
+            return replace(status, state=State.FAILED, message=self._refusal)
+        if self._gate.is_requested:
+            message = f"Waiting for {self._gate.awaited}."
+            return replace(status, state=State.WAITING, message=message)
+        return status
 
     def _note_start(self, tick: Tick) -> None:
         if tick.started_at is not None:
@@ -231,7 +252,6 @@ class Planner(LoopNode):
         return {name: r.latest.position for name, r in self._robots.items() if r.latest}
 
     def _announce(self, status: Status) -> None:
-        self._announced = (status.state, self._started_at, self._mission)
         published = MissionStatus(
             state=status.state,
             message=status.message,
@@ -242,6 +262,7 @@ class Planner(LoopNode):
             started_at=self._started_at,
             replan_time=status.replan_time,
             lost=status.lost,
+            origins=self._odometry.origins,
         )
         entry = diagnostics.status("flight", diagnostics.OK, status.message, published.encode())
         self._status_publisher.publish(DiagnosticArray(header=header(self.now()), status=[entry]))
@@ -252,14 +273,10 @@ class Planner(LoopNode):
         if self._markers.get_subscription_count():
             plans = {name: robot.planned for name, robot in self._robots.items()}
             self._markers.publish(self._scene.markers(self._positions(), plans))
-        status = self._controller.status(0.0 if self._epoch is None else self._ticked)
+        status = self._status(self._seconds)
         message = status.message
         if self._epoch is None:
             message = "Waiting for /clock."
-        elif self._autostart:
-            missing = [name for name, r in self._robots.items() if r.latest is None]
-            awaited = f"the odometry of {', '.join(missing)}" if missing else "subscribers"
-            status, message = replace(status, state=State.WAITING), f"Waiting for {awaited}."
         elif status.state is State.IDLE:
             message += f" Call {self.get_fully_qualified_name()}/start to begin."
         more = {"mission": self._mission.source, "solver_pid": self._solver.pid}
@@ -272,8 +289,7 @@ class Planner(LoopNode):
     def wind_down(self) -> None:
         """Brake the robots to rest before the process ends."""
         if self._brake_until is None:
-            self._autostart = False
-            self._controller.stop()
+            self._stop()
             self._brake_until = time.monotonic() + _BRAKING_SPARE + self._braking_time()
             self._rest_from = self._ticked
         if not (self._engaged and self._controller.at_rest):
@@ -291,17 +307,19 @@ class Planner(LoopNode):
         return max(times)
 
     def _on_start(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        state = self._controller.status(self._seconds).state
         if self._brake_until is not None:
             response.message = "The planner is shutting down."
-            return response
-        self._autostart = False
-        response.success = self._controller.start()
-        response.message = "Starting." if response.success else "The mission is under way already."
+        elif state in _UNDER_WAY or not self._gate.request():
+            response.message = "The mission is under way already."
+        else:
+            self._refusal = None
+            self._refuse_bad_start()
+            response.success, response.message = not self._refusal, self._refusal or "Starting."
         return response
 
     def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._autostart = False
-        self._controller.stop()
+        self._stop()
         response.success, response.message = True, "Braking."
         return response
 

@@ -1,0 +1,71 @@
+"""Finds measured positions that show a fault in localisation. It needs no rclpy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from trstl_planner.arrays import Floats
+from trstl_planner.mission.model import Mission
+from trstl_planner.ros.parameters import ListenerParameters
+
+#: Metres: an overlap that noise explains when robots stand side by side, and the drift of
+#: odometry that has not been driven.
+_NOISE = 0.01
+_NEAR_ORIGIN = 0.05
+
+_ADVICE = {
+    "odom": "If each robot's odometry starts at zero, set localization to tf, pose or start, and "
+    "frame_id to the frame of the map.",
+    "tf": "Set frame_id to the frame of the map, and give each robot its initial pose. Robots that "
+    "share /tf each need their own name for the odometry frame.",
+    "pose": "Give each robot its initial pose, and check that each has its own pose topic.",
+    "start": "Put the robots on their starts, and restart the planner.",
+}
+
+
+def start_fault(
+    mission: Mission, positions: Mapping[str, Floats], given: ListenerParameters, is_first: bool
+) -> str | None:
+    """Why the robots must not set off from these positions, and what to do.
+
+    After the first start they may have driven to the origin, so only an overlap counts.
+    """
+    fault = _all_at_origin(mission, positions, given.frame_id) if is_first else None
+    fault = fault or _overlap(mission, positions)
+    return fault and f"Refusing to start: {fault} {_ADVICE[given.localization]}"
+
+
+def _all_at_origin(mission: Mission, positions: Mapping[str, Floats], frame: str) -> str | None:
+    agents = mission.agents.values()
+    # One robot may well stand at the origin of a map.
+    if len(positions) < len(agents) or (len(agents) == 1 and "odom" not in frame):
+        return None
+    starts = [agent.initial_state[agent.position_indices] for agent in agents]
+    if _are_at_origin(list(positions.values())) and not _are_at_origin(starts):
+        return f"every robot is measured at the origin of '{frame}', and not at its start."
+    return None
+
+
+def _are_at_origin(points: list[Floats]) -> bool:
+    return all(math.hypot(*point[:2]) <= _NEAR_ORIGIN for point in points)
+
+
+def _overlap(mission: Mission, positions: Mapping[str, Floats]) -> str | None:
+    """Only agents with the same number of dimensions can meet."""
+    for dimensions in (1, 2, 3):
+        agents = [a for n in positions if (a := mission.agents[n]).dimensions == dimensions]
+        if len(agents) < 2:
+            continue
+        points = np.array([positions[agent.name][:dimensions] for agent in agents])
+        radii = np.array([agent.radius for agent in agents])
+        apart, needed = np.linalg.norm(points[:, None] - points, axis=2), radii[:, None] + radii
+        for i, j in np.argwhere(np.triu(apart < needed - _NOISE, 1)):
+            return (
+                f"'{agents[i].name}' and '{agents[j].name}' are measured {apart[i, j]:.2f} m "
+                f"apart, and their radii add up to {needed[i, j]:g} m. If they do stand that "
+                "close, move them apart."
+            )
+    return None
