@@ -1,7 +1,9 @@
-# Parameters for planner.launch.py. Copy this file, edit it, and pass it as params_file:=FILE.
+# The defaults of planner.launch.py. A file like this one, passed as params_file:=FILE, overrides
+# them, and launch arguments override both.
 /**:
   ros__parameters:
-    frame_id: map         # odometry in any other frame is refused
+    frame_id: map         # the frame of the mission's map
+    localization: odom    # tf, pose or start, if each robot's odometry has its own origin
     twist_frame: body     # world, for drivers that do not send the twist in the child frame
     stale_after: 0.5      # seconds without good odometry after which an agent is stale
 

@@ -7,33 +7,34 @@ from launch_ros.actions import Node
 
 from launch import LaunchDescription
 from trstl_planner.ros import launching
-from trstl_planner.ros.parameters import for_node
 
 CONFIG = Path(__file__).parent.parent / "config"
 
 
 def nodes(context):
     given = launching.given(context)
-    use_sim_time = launching.is_true(given.get("use_sim_time"))
+    namespace = given.get("namespace")
+    files = [CONFIG / "planner.yaml", *filter(None, [given.get("params_file")])]
+    planner = {"wait_for_monitor": True, **launching.layered("planner", files, given)}
+    monitor = {**launching.layered("monitor", files, given), "autostart": False}
 
-    def node(name, overrides, **more):
-        values = {**for_node(name, {**given, **overrides}), "use_sim_time": use_sim_time}
+    def node(name, values, **more):
         return Node(
             package="trstl_planner",
             executable=name,
-            namespace=given.get("namespace"),
-            parameters=[given["params_file"], launching.typed(values)],
+            namespace=namespace,
+            parameters=[launching.typed(values)],
             output="screen",
             **more,
         )
 
     # The robots can do without the monitor, so only the planner's end is the launch's.
     actions = [
-        node("planner", {}, on_exit=Shutdown(reason="the planner has ended")),
-        node("monitor", {"autostart": False}),
+        node("planner", planner, on_exit=Shutdown(reason="the planner has ended")),
+        node("monitor", monitor),
     ]
-    if launching.is_true(given.get("rviz")):
-        actions.append(launching.rviz(CONFIG, given, use_sim_time))
+    if launching.is_true(given, "rviz"):
+        actions.append(launching.rviz(CONFIG, namespace, planner))
     return actions
 
 
@@ -43,11 +44,11 @@ def generate_launch_description():
             *launching.arguments(["planner", "monitor"], {"mission": None}),
             DeclareLaunchArgument(
                 "params_file",
-                default_value=str(CONFIG / "planner.yaml"),
-                description="Parameters for both nodes. Launch arguments override them.",
+                default_value="",
+                description="Overrides config/planner.yaml. Launch arguments override both.",
             ),
             DeclareLaunchArgument(
-                "use_sim_time", default_value="false", description="Whether to go by /clock."
+                "use_sim_time", default_value="", description="Whether to go by /clock."
             ),
             OpaqueFunction(function=nodes),
         ]

@@ -18,7 +18,7 @@ CONFIG = Path(__file__).parent.parent / "config"
 
 def nodes(context):
     given = launching.given(context)
-    with_rviz = launching.is_true(given.get("rviz"))
+    with_rviz = launching.is_true(given, "rviz")
     parameters = for_simulation({"exit_when_done": not with_rviz, **given})
     actions = [
         Node(
@@ -32,8 +32,8 @@ def nodes(context):
         for name, values in parameters.items()
     ]
     if with_rviz:
-        use_sim_time = "use_sim_time" in parameters["planner"]
-        actions.append(launching.rviz(CONFIG, given, use_sim_time, on_exit=Shutdown()))
+        namespace, planner = given.get("namespace"), parameters["planner"]
+        actions.append(launching.rviz(CONFIG, namespace, planner, on_exit=Shutdown()))
     return actions
 
 

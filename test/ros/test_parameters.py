@@ -1,4 +1,5 @@
 import re
+from dataclasses import fields
 
 import pytest
 import yaml
@@ -9,6 +10,7 @@ from trstl_planner.mission.model import Objective
 from trstl_planner.ros.parameters import (
     PARAMETERS,
     PlannerParameters,
+    WatchdogParameters,
     described,
     for_node,
     for_simulation,
@@ -67,4 +69,5 @@ def test_the_shipped_parameter_file_holds_only_good_values():
 
 def test_the_manual_names_every_parameter():
     named = set(re.findall(r"`(\w+)`", (ROOT / "docs/ros.md").read_text()))
+    assert {item.name for item in fields(WatchdogParameters)} <= named
     assert set(described(list(PARAMETERS))) <= named
