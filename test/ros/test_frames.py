@@ -15,6 +15,7 @@ from trstl_planner.ros.localization.rigid import Rigid
 from trstl_planner.ros.localization.start_check import start_fault
 from trstl_planner.ros.nodes.base import NANO, header
 from trstl_planner.ros.parameters import ListenerParameters
+from trstl_planner.ros.sampler import Sampler
 
 
 def at(x, y=0.0, yaw=0.0, z=0.0):
@@ -38,6 +39,15 @@ def test_the_first_sample_is_the_start_and_the_heading_at_the_measured_height():
     ahead = at(6, 7, math.pi, z=1.5)
     pose = localizer.locate("odom", 1, ahead) @ ahead
     assert (*pose.position, pose.yaw) == pytest.approx((1, 3, 1.5, math.pi / 2))
+
+
+def test_states_that_are_kept_follow_a_corrected_frame():
+    agents = {"a": {"start": [0, 0], "max_accel": 1}}
+    mission = build_mission({"dt": 1, "horizon": 1, "agents": agents, "spec": "a.x > -1"})
+    sampler = Sampler(mission, 1)
+    sampler.add("a", 5, np.array([1.0, 0.0, 2.0, 0.0]))
+    sampler.move("a", at(10, 20, math.pi / 2))
+    assert sampler.sample(5).row[:4] == pytest.approx([10, 21, 0, 2])
 
 
 def test_a_lookup_names_what_is_wrong_with_the_tree():

@@ -163,7 +163,7 @@ def test_a_late_monitor_takes_the_planners_start_poses(lab):
     probe.until_status("monitor: verdict", message="Waiting for the mission")
     assert probe.call("/planner/start").success
     lab.summary()
-    assert read_csv(lab.files()["out"]).signals["a.x"][-1] == pytest.approx(2.5)
+    assert read_csv(lab.files()["out"]).signals["a.x"] == pytest.approx(2.5)
 
 
 def test_the_planner_refuses_robots_at_their_own_origins_and_robots_that_overlap(lab):

@@ -11,6 +11,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
+from trstl_planner.ros.localization.rigid import Rigid
 
 Point = tuple[int, Floats]
 #: Stamps this close to an instant are that instant: they differ by rounding alone.
@@ -43,6 +44,15 @@ class Sampler:
         if not buffer or stamp > buffer[-1][0]:
             buffer.append((stamp, state))
         return stamp == buffer[-1][0]
+
+    def move(self, agent: str, correction: Rigid) -> None:
+        """Put the states that are kept of this agent in another frame."""
+        size = self._mission.agents[agent].dimensions
+        turn = np.array([correction.turn(axis) for axis in np.eye(3).tolist()]).T[:size, :size]
+        buffer = self._buffers[agent]
+        for stamp, state in [buffer.popleft() for _ in range(len(buffer))]:
+            position = turn @ state[:size] + correction.position[:size]
+            buffer.append((stamp, np.concatenate([position, turn @ state[size:]])))
 
     @property
     def newest(self) -> int:

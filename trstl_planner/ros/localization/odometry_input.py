@@ -74,11 +74,19 @@ class OdometryInput:
             if isinstance(localizer, StartLocalizer) and localizer.origin
         }
 
-    def adopt(self, origins: Mapping[str, Sequence[float]]) -> None:
-        """Take another node's `origins`. Its first samples may be older than this one's."""
+    def adopt(self, origins: Mapping[str, Sequence[float]]) -> dict[str, Rigid]:
+        """Take another node's `origins`, since its first samples may be older than this one's.
+
+        Gives the correction to each agent's earlier readings, if they need one.
+        """
+        corrections = {}
         for token, values in origins.items():
             if isinstance(localizer := self._localizers.get(token), StartLocalizer):
-                localizer.origin = Rigid(tuple(values[:3]), tuple(values[3:]))
+                old, new = localizer.origin, Rigid(tuple(values[:3]), tuple(values[3:]))
+                localizer.origin = new
+                if old and old != new:
+                    corrections[self._agents[token].name] = new @ old.inverse()
+        return corrections
 
     def _on_message(self, token: str, message: Odometry) -> None:
         agent = self._agents.get(token)

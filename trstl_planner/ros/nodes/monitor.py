@@ -109,7 +109,9 @@ class Monitor(LoopNode):
             self._conclude()
         if (is_new or planner.started_at is None) and not self._follow(planner):
             return
-        self._odometry.adopt(planner.origins)
+        for agent, correction in self._odometry.adopt(planner.origins).items():
+            assert self._sampler is not None
+            self._sampler.move(agent, correction)
         if planner.started_at is not None:
             if is_new:
                 self._begin(planner.started_at, planner.duration)
