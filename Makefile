@@ -8,7 +8,7 @@ BUILT_FROM := setup.py $(shell find trstl_planner/synthesis/fleet/core -type f)
 .PHONY: demo test test-quick lint bench clean
 
 demo: $(VENV)/.has-ros
-	$(BIN)/trstl run campus --shift late
+	$(BIN)/trstl run crossing --stall a=3+3 --latency 0.05
 
 test-quick: $(VENV)/.has-ros $(VENV)/.has-dev
 	$(BIN)/python -m pytest -m "not slow"

@@ -14,5 +14,6 @@
     command_timeout: 0.3  # seconds for which the robots hold a command before they brake
     command_latency: 0.0  # seconds from sending a command to its effect
     max_period: 0.05      # the most seconds between commands
+    safety_margin: 0.08   # metres kept from walls and robots, for tracking error
     response: 0.2         # the feedback's time constant, in seconds
     tolerance: 0.1        # metres from its plan beyond which a robot is off track

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
         online_monitor,
         stress,
     )
-    from trstl_planner.api.planning import plan, simulate, tradeoff
+    from trstl_planner.api.planning import plan, risk, simulate, tradeoff
     from trstl_planner.api.reports import write_report
     from trstl_planner.api.traces import make_trace, read_trace, shift, write_trace
     from trstl_planner.errors import InputError, SolverError, TrstlError
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from trstl_planner.monitor.guarantee import Guarantee
     from trstl_planner.monitor.online.monitor import OnlineMonitor
     from trstl_planner.monitor.verdict import Verdict
+    from trstl_planner.sim.risk import Risk
     from trstl_planner.sim.simulate import Execution
     from trstl_planner.synthesis.results import Plan
     from trstl_planner.traces.trace import Trace
@@ -42,6 +43,7 @@ __all__ = [
     "OnlineMonitor",
     "Plan",
     "Promise",
+    "Risk",
     "SolverError",
     "Stress",
     "Trace",
@@ -57,6 +59,7 @@ __all__ = [
     "online_monitor",
     "plan",
     "read_trace",
+    "risk",
     "shift",
     "simulate",
     "stress",

@@ -13,7 +13,9 @@ from trstl_planner.files import PathLike
 from trstl_planner.milp.solve import check_solver
 from trstl_planner.mission.model import Mission
 from trstl_planner.sim import simulate as closed_loop
-from trstl_planner.sim.plant import World
+from trstl_planner.sim import risk as monte_carlo
+from trstl_planner.sim.plant import Base, World
+from trstl_planner.sim.risk import Risk
 from trstl_planner.sim.simulate import Execution
 from trstl_planner.sim.stalls import Stall, Stalls
 from trstl_planner.synthesis import export, planner
@@ -64,6 +66,8 @@ def simulate(
     seed: int = 0,
     stalls: Mapping[str, Stall | Sequence[Stall]] | None = None,
     random_stalls: tuple[float, float] | None = None,
+    latency: float = 0.0,
+    lag: float = 0.0,
     encoding: Encoding = "levels",
     solver: str = "highs",
     time_limit: float | None = None,
@@ -73,18 +77,41 @@ def simulate(
     """Simulate the closed loop. Agents in `delays` start late, and `noise` pushes them each step.
 
     `stalls` gives an agent one (at, for) or a list of them, and `random_stalls` is (every, mean).
+    Commands act `latency` seconds late. With a `lag`, robots follow velocity commands that slowly.
     `progress` is called with each step and the last one.
     """
     options = _options(encoding, solver, time_limit, duration)
     return closed_loop.simulate(
         a_mission(mission),
         options,
-        delays=delays,
+        delays=delays or {},
         noise=noise,
         seed=seed,
         stalls=Stalls.of(stalls, random_stalls),
+        latency=latency,
+        base=Base(lag) if lag else None,
         progress=progress,
     )
+
+
+def risk(
+    mission: Mission,
+    random_stalls: tuple[float, float],
+    *,
+    runs: int = 100,
+    seed: int = 0,
+    encoding: Encoding = "levels",
+    solver: str = "highs",
+    time_limit: float | None = None,
+    duration: float | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Risk:
+    """The chance that the closed loop meets the mission, if robots stall at (every, mean) seconds.
+
+    `progress` is called with each run's number and `runs`.
+    """
+    options, stalls = _options(encoding, solver, time_limit, duration), Stalls.of(None, random_stalls)
+    return monte_carlo.risk(a_mission(mission), options, stalls, runs, seed, progress)
 
 
 def checked_stalls(mission: Mission, entries: Sequence[str], random: Sequence[str]) -> Stalls:

@@ -167,8 +167,18 @@ def add_seed(parser: ArgumentParser) -> None:
     )
 
 
+def add_random_stalls(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--random-stalls",
+        type=lambda text: text.split(","),
+        default=[],
+        metavar="EVERY,MEAN",
+        help="each robot stalls once in EVERY seconds of driving, for MEAN seconds on average",
+    )
+
+
 def add_execution(parser: ArgumentParser) -> None:
-    """`--delay` (see `inputs.delays_from`), the stalls, `--noise`, `--seed` and `--duration`."""
+    """`--delay` (see `inputs.delays_from`), the other faults, `--seed` and `--duration`."""
     parser.add_argument(
         "--delay",
         type=pair("AGENT=SECONDS, such as uav2=0.2", not_negative),
@@ -185,12 +195,16 @@ def add_execution(parser: ArgumentParser) -> None:
         metavar="AGENT=AT+FOR",
         help="this robot stops dead at AT seconds, and stands FOR seconds or inf; repeatable",
     )
+    add_random_stalls(parser)
     parser.add_argument(
-        "--random-stalls",
-        type=lambda text: text.split(","),
-        default=[],
-        metavar="EVERY,MEAN",
-        help="each robot stalls once in EVERY seconds of driving, for MEAN seconds on average",
+        "--latency", type=not_negative, default=0.0, metavar="S", help="commands act S seconds late"
+    )
+    parser.add_argument(
+        "--lag",
+        type=not_negative,
+        default=0.0,
+        metavar="S",
+        help="robots take velocity commands, and follow them with this first-order lag",
     )
     parser.add_argument(
         "--noise",

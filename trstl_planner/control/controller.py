@@ -168,7 +168,7 @@ class Controller:
             return
         if not self._scheduler.is_busy:
             rows = self.mission.row(snapshot.states, {})[None]
-            request = ReplanRequest(0, rows, margin=self._settings.least_margin(self.mission))
+            request = ReplanRequest(0, rows, margin=self._settings.least_margin(self.mission), region_margin=self._settings.tracking_margin)
             self._scheduler.ask(Replan(request, is_first=True))
         self._enter(State.WAITING, _WAITING)
         if collected := self._scheduler.collect(0):
@@ -273,8 +273,11 @@ class Controller:
     def _command(self, snapshot: Snapshot, time: float, now: float) -> dict[str, Command]:
         predicted = {name: self._estimators[name].estimate(time) for name in snapshot.stale}
         snapshot = dataclasses.replace(snapshot, states={**snapshot.states, **predicted})
-        commands = self._tracker.commands(snapshot, self._executor)
+        bases = {name: one.base for name, one in self._estimators.items() if one.base}
+        commands = self._tracker.commands(snapshot, self._executor, bases)
         for name, command in commands.items() if self._has_started else ():
+            if name in bases:
+                bases[name].note_command(command.drive, now)
             sent = command.acceleration
             self._estimators[name].note_command(
                 np.zeros_like(command.drive) if sent is None else sent, now

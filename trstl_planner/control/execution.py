@@ -131,6 +131,7 @@ class MissionExecution:
             {**self.executor.obstructing, **now.stale},
             self._disturbance.deviation,
             self.margin,
+            self._settings.tracking_margin,
             latency,
             progress,
         )

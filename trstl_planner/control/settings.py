@@ -27,6 +27,8 @@ class Settings:
     safety_margin: float = 0.0
     #: The time from sending a command to its effect. The caller ticks this far ahead.
     command_latency: float = 0.0
+    #: Anything but "none" says that the robots follow `Command.drive`, and not the acceleration.
+    cmd_vel: str = "none"
 
     def __post_init__(self) -> None:
         for name in ("stale_after", "command_timeout", "max_period", "response", "tolerance"):
@@ -34,11 +36,20 @@ class Settings:
             if not 0 < value < math.inf:
                 raise InputError(f"{name} must be a finite number above 0, not {value}.")
 
+    @property
+    def takes_velocities(self) -> bool:
+        return self.cmd_vel != "none"
+
+    @property
+    def tracking_margin(self) -> float:
+        """What plans keep from the edges of regions, as well as from walls and robots."""
+        return max(self.safety_margin, BASE.margin * self.takes_velocities)
+
     def least_margin(self, mission: Mission) -> float:
         """The safety margin, or how far a wrong command moves a robot before it is corrected."""
         reaction = min(self.max_period, CONTROLLER.reaction) + self.command_latency
         accel = max((robot.max_accel for robot in mission.double_integrators.values()), default=0.0)
-        return max(self.safety_margin, min(accel * reaction**2, CONTROLLER.reaction_margin), 1e-3)
+        return max(self.tracking_margin, min(accel * reaction**2, CONTROLLER.reaction_margin), 1e-3)
 
 
 @dataclass(frozen=True)
@@ -96,6 +107,37 @@ class ExecutorSettings:
 
 
 @dataclass(frozen=True)
+class BaseSettings:
+    """For a base that takes velocities. Times are in seconds."""
+
+    #: The least safety margin, in metres.
+    margin: float = 0.08
+    #: The gains on the errors in position, per second, and in velocity.
+    position_gain: float = 2.5
+    velocity_gain: float = 0.5
+    #: The models to choose from, and the one that is used until the base has moved.
+    lags: tuple[float, ...] = (0.01, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.7)
+    latencies: tuple[float, ...] = (0.0, 0.025, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.25, 0.3)
+    gains: tuple[float, float] = (0.5, 1.5)
+    usual_lag: float = 0.1
+    usual_latency: float = 0.05
+    #: Below this gain a base is commanded more than its top speed, so that it makes that speed.
+    weak_gain: float = 0.9
+    #: How long commands are kept, the least time between samples, and what a sample leaves of the
+    #: weight of those before it.
+    memory: float = 1.0
+    sample_period: float = 0.03
+    forgetting: float = 0.998
+    #: In top speeds: the least speed that counts as moving, and the sum of squares to trust a fit.
+    least_share: float = 0.02
+    least_evidence: float = 0.2
+    #: Below this share of the slowest model's speed a base has stalled. It is then ignored until
+    #: so many lags after it has moved again.
+    stall_share: float = 0.25
+    settling_lags: float = 4.0
+
+
+@dataclass(frozen=True)
 class SchedulerSettings:
     #: Seconds for the first plan, unless the options say. The robots wait, so it can be long.
     first_limit: float = 10.0
@@ -113,4 +155,5 @@ CONTROLLER = ControllerSettings()
 ESTIMATOR = EstimatorSettings()
 TRACKER = TrackerSettings()
 EXECUTOR = ExecutorSettings()
+BASE = BaseSettings()
 SCHEDULER = SchedulerSettings()

@@ -14,14 +14,10 @@ from trstl_planner.synthesis.results import Encoding, Options
 
 #: For `minimum` and `margin`: keep what the mission file says.
 UNSET = -1.0
-#: What the nodes of a simulation agree on, so that a busy machine delays the messages but
-#: does not change the run. Odometry may lag by the patience, so staleness has to allow more.
-_SIMULATION = {
-    "patience": 1.0,
-    "stale_after": 3.0,
-    "wait_for_monitor": True,
-    "wait_for_planner": True,
-}
+#: What the nodes of a simulation agree on. Commands act when they arrive, as on real robots.
+_SIMULATION = {"patience": 0.0, "stale_after": 3.0, "wait_for_monitor": True, "wait_for_planner": True}
+#: A simulated clock waits this many seconds for a command, so that it does not outrun the planner.
+_PACED = {"patience": 1.0}
 
 
 def _parameter(
@@ -192,7 +188,12 @@ def described(nodes: Sequence[str]) -> dict[str, str]:
 
 def for_simulation(given: Mapping[str, object]) -> dict[str, dict[str, object]]:
     """Each node's parameters for a simulation, from one set of values."""
-    nodes = {node: for_node(node, {**_SIMULATION, **given}) for node in PARAMETERS}
+    faults = for_node("simulator", given)
+    implied: dict[str, object] = {**_SIMULATION, **(_PACED if faults.get("time_scale") else {})}
+    implied["command_latency"] = faults.get("latency")
+    implied["cmd_vel"] = "twist_stamped" if faults.get("lag") else None
+    values = implied | {name: value for name, value in given.items() if value is not None}
+    nodes = {node: for_node(node, values) for node in PARAMETERS}
     nodes["monitor"]["autostart"] = False
     if nodes["simulator"].get("time_scale"):
         nodes["planner"]["use_sim_time"] = nodes["monitor"]["use_sim_time"] = True

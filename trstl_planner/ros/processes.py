@@ -157,7 +157,7 @@ def _await_monitor(nodes: Mapping[str, Helper], summary: Path, logs: Path) -> No
 def _execution(mission: Mission, out: Path, summary: dict[str, Any]) -> Execution:
     """The execution that the monitor recorded."""
     state = State(summary["planner"])
-    if summary["doubt"] or state is State.FAILED:
+    if (summary["doubt"] and summary["satisfied"] is not False) or state is State.FAILED:
         raise TrstlError(summary["sentence"])
     if not out.exists():
         return Execution(

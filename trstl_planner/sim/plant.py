@@ -1,9 +1,10 @@
-"""Simulated robots: exact dynamics, late starts, stalls and seeded noise."""
+"""Simulated robots: exact dynamics, late starts, stalls, latency, lag and seeded noise."""
 
 import hashlib
 import math
 from collections import deque
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +20,20 @@ from trstl_planner.sim.stalls import NO_STALLS, StallClock, Stalls
 _AT_REST = 1e-3
 
 
+@dataclass(frozen=True)
+class Base:
+    """It makes `gain` times the commanded velocity, with a first-order lag in seconds."""
+
+    lag: float
+    gain: float = 1.0
+
+    def advance(self, state: Floats, command: Floats, seconds: float) -> Floats:
+        position, velocity = np.split(state, 2)
+        final, gone = self.gain * command, -math.expm1(-seconds / self.lag)
+        way = final * seconds + (velocity - final) * gone * self.lag
+        return np.concatenate([position + way, velocity + (final - velocity) * gone])
+
+
 class _Body:
     """One agent, with the command that it holds and its own stream of pushes."""
 
@@ -31,6 +46,8 @@ class _Body:
         self.state = agent.initial_state
         self.command = np.zeros(len(agent.inputs))
         self.expires = -math.inf
+        #: Set for a base whose commands are velocities.
+        self.base: Base | None = None
         digest = hashlib.sha256(f"{seed} {name}".encode()).digest()
         self._random = np.random.default_rng(list(digest))
         self.stalls = StallClock(
@@ -70,6 +87,11 @@ class _Body:
         if not self.agent.is_continuous or until - since < STEP_TOLERANCE * dt:
             return
         held_until = min(max(self.expires, since), until)
+        if self.base:
+            before, held = self.state, self.base.advance(self.state, self.command, held_until - since)
+            self.state = self.base.advance(held, 0 * self.command, until - held_until)
+            self.impulse = self.impulse + (self.state - before)[self.agent.velocity_indices]
+            return
         self.state = self.agent.advance(self.state, self.command, held_until - since)
         self.impulse = self.impulse + self.command * (held_until - since)
         if (rest := until - held_until) > 0 and self._robot:
@@ -97,7 +119,7 @@ class World:
     An agent stays as it is until its delay has passed. After that each position gets a normal
     push of standard deviation `noise` at the end of every mission step. The pushes depend on the
     seed and the agent's name alone, so agents may be split between simulators at will. An agent
-    that gets no command for `timeout` seconds brakes.
+    that gets no command for `timeout` seconds brakes. With a `base`, robots take velocities.
     """
 
     def __init__(
@@ -110,6 +132,7 @@ class World:
         seed: int = 0,
         stalls: Stalls = NO_STALLS,
         latency: float = 0.0,
+        base: Base | None = None,
         timeout: float = Settings.command_timeout,
     ) -> None:
         delays = delays or {}
@@ -128,6 +151,8 @@ class World:
             raise InputError(f"The noise must be 0 m or more, and finite, not {noise}.")
         if not 0 <= latency < math.inf:
             raise InputError(f"The latency must be 0 s or more, and finite, not {latency}.")
+        if base and not 0 < base.lag < math.inf:
+            raise InputError(f"The lag must be 0 s or more, and finite, not {base.lag}.")
         self.time = 0.0
         self.latency = latency
         self._dt = mission.dt
@@ -137,6 +162,11 @@ class World:
             name: _Body(mission, name, delays.get(name, 0.0), seed, stalls, timeout)
             for name in self.agents
         }
+        for name in self._bodies.keys() & mission.double_integrators.keys():
+            self._bodies[name].base = base
+
+    def takes_velocities(self, agent: str) -> bool:
+        return self._bodies[agent].base is not None
 
     def state(self, agent: str) -> Floats:
         """The agent's states: for a double integrator, its position and then its velocity."""
@@ -151,7 +181,8 @@ class World:
         body = self._bodies[agent]
         inputs = np.array(inputs, dtype=float)
         if np.isfinite(inputs).all():
-            body.queue.append((self.time + self.latency, body.agent.saturate(inputs)))
+            held = inputs if body.base else body.agent.saturate(inputs)
+            body.queue.append((self.time + self.latency, held))
 
     def may_stall(self, seconds: float) -> dict[str, float]:
         """The robots whose next stall can begin within a time, each with the soonest that it can."""

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.verdict import Verdict
-from trstl_planner.sim.plant import World
+from trstl_planner.sim.plant import Base, World
 from trstl_planner.sim.stalls import NO_STALLS, Stalls
 from trstl_planner.synthesis.length import run_length
 from trstl_planner.synthesis.results import Options
@@ -41,29 +42,46 @@ class Execution:
     notes: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Faults:
+    """What goes wrong. The controller is told only the latency, as it would be on real robots."""
+
+    #: The seconds by which agents start late.
+    delays: Mapping[str, float] = field(default_factory=dict)
+    #: The standard deviation in metres of a push on each position at each step.
+    noise: float = 0.0
+    stalls: Stalls = NO_STALLS
+    seed: int = 0
+    latency: float = 0.0
+    base: Base | None = None
+
+
 def simulate(
     mission: Mission,
     options: Options | None = None,
     *,
-    delays: Mapping[str, float] | None = None,
-    noise: float = 0.0,
-    seed: int = 0,
-    stalls: Stalls = NO_STALLS,
     duration: float | None = None,
     progress: Callable[[int, int], None] | None = None,
+    **faults: Any,
 ) -> Execution:
-    """Run a mission, replanning at every step. The same seed gives the same run, unless the
-    options set a time limit.
-
-    Each agent in `delays` starts that many seconds late, unknown to the controller, and `noise`
-    is the standard deviation in metres of a push on each position at each step. `progress` is
-    called with each step and the last one. Planning takes no simulated time.
-    """
+    """Run a mission under `Faults`. The same seed gives the same run, unless the options set a
+    time limit. `progress` is called with each step and the last one. Planning takes no simulated
+    time."""
     options = options or Options()
-    world = World(mission, delays=delays, noise=noise, seed=seed, stalls=stalls, timeout=math.inf)
     end = last_step(mission, options.duration if duration is None else duration)
-    settings = Settings(max_period=mission.dt, allow_partial=True)
-    controller = Controller(InlineSolver(mission, options, end), settings)
+    return run_closed_loop(InlineSolver(mission, options, end), Faults(**faults), progress)
+
+
+def run_closed_loop(
+    solver: InlineSolver, faults: Faults, progress: Callable[[int, int], None] | None = None
+) -> Execution:
+    mission, end = solver.mission, solver.end or 0
+    world = World(mission, timeout=math.inf, **vars(faults))
+    settings = Settings(stale_after=Settings.stale_after + faults.latency, allow_partial=True)
+    settings = replace(settings, command_latency=faults.latency)
+    # An acceleration that is held over a step is exact. A velocity has to change more often.
+    changes: dict[str, Any] = {"cmd_vel": "twist"} if faults.base else {"max_period": mission.dt}
+    controller = Controller(solver, replace(settings, **changes))
     rows, events = [], _EventLog(mission.dt)
     for step, (row, status) in enumerate(lockstep(controller, world)):
         rows.append(row)
@@ -96,11 +114,12 @@ def lockstep(controller: Controller, world: World) -> Iterator[tuple[Floats, Sta
         before = {name: world.impulse(name) for name in mission.agents}
         for part in range(round(mission.dt / controller.period)):
             for name, command in (_tick(controller, world) if part else tick).commands.items():
-                assert command.acceleration is not None
-                world.command(name, command.acceleration)
+                sent = command.drive if world.takes_velocities(name) else command.acceleration
+                assert sent is not None
+                world.command(name, sent)
             _advance(controller, world)
         inputs = {name: (world.impulse(name) - before[name]) / mission.dt for name in before}
-        yield mission.row(states, inputs).round(12) + 0.0, status
+        yield mission.row(states, {n: own.round(10) + 0.0 for n, own in inputs.items()}), status
         if tick.state is State.FINISHED:
             return
         tick = _tick(controller, world)

@@ -106,7 +106,7 @@ class ClosedLoopPlanner:
             _log.info("no schedule meets the mission, so every step is planned anew")
         elif previous is not None and isinstance(memo := previous.memo, Memo):
             if self._scheduler is None:
-                problem = self._problem(memo.start, memo.safety_margin)
+                problem = self._problem(memo.start, *memo.margins)
                 self._scheduler = ScheduleReplanner(problem, Budget())
             return self._scheduler.replan(request, budget)
         if (planned := self._mpc.replan(request, budget)) is None:
@@ -117,7 +117,7 @@ class ClosedLoopPlanner:
         )
         return replace(planned, schedules=found)
 
-    def _problem(self, start: Floats, safety_margin: float) -> Problem:
+    def _problem(self, start: Floats, safety_margin: float, region_margin: float) -> Problem:
         whole = self._whole
         assert whole is not None
         size = max(whole.size, whole.last + 1 + braking_steps(self._mission, start[0], whole.last))
@@ -125,18 +125,18 @@ class ClosedLoopPlanner:
             whole,
             history=start,
             size=size,
-            margin=max(whole.margin, MPC.least_margin),
+            margin=max(whole.margin, region_margin, MPC.least_margin),
             safety_margin=max(safety_margin, MPC.least_margin),
             headway=braking_headway(self._mission),
         )
 
     def _easier(self, request: ReplanRequest) -> Iterator[Problem]:
         """Problems with less and less room for error."""
-        margin = request.margin
+        start, margin = request.history[-1:], request.margin
         while margin > 4 * MPC.least_safety_margin:
-            yield self._problem(request.history[-1:], margin)
+            yield self._problem(start, margin, min(margin, request.region_margin))
             margin /= 2
-        yield (problem := self._problem(request.history[-1:], min(margin, MPC.least_safety_margin)))
+        yield (problem := self._problem(start, min(margin, MPC.least_safety_margin), 0.0))
         if self._mission.objective.separation == "timed" and len(self._mission.agents) > 1:
             yield replace(problem, headway=0)
 

@@ -91,6 +91,8 @@ class ReplanRequest:
     #: The standard deviation of the pushes on a position in a step, and the safety margin.
     disturbance: float = 0.0
     margin: float = 0.0
+    #: What to keep from the edges of regions, where there is room, if the mission asks for less.
+    region_margin: float = 0.0
     #: How many of the last rows are a forecast.
     forecast: int = 0
     #: Along each of the previous trajectory's schedules.

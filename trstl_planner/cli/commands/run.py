@@ -37,6 +37,12 @@ def configure(parser: ArgumentParser) -> None:
         help="take the domain and the discovery settings from the environment, as any node does",
     )
     group.add_argument(
+        "--patience",
+        type=flags.not_negative,
+        metavar="S",
+        help="wait this long for a late command, so that a busy machine does not change the run",
+    )
+    group.add_argument(
         "--time-scale",
         type=flags.positive,
         metavar="X",

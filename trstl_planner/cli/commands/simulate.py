@@ -33,6 +33,8 @@ def execute(args: Namespace) -> Outcome:
             seed=args.seed,
             stalls=stalls.scripted,
             random_stalls=stalls.random,
+            latency=args.latency,
+            lag=args.lag,
             progress=lambda step, last: show(f"step {step} of {last}"),
             **inputs.solving_from(args),
         )

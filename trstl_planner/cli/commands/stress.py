@@ -1,4 +1,7 @@
-"""Plan, then replay the plan under many delays: the share that still succeeds, by size of delay."""
+"""Plan, then replay the plan under many delays: the share that still succeeds, by size of delay.
+
+With --random-stalls, run the closed loop --trials times instead, for the chance that it succeeds.
+"""
 
 from argparse import ArgumentParser, Namespace
 
@@ -28,8 +31,9 @@ def configure(parser: ArgumentParser) -> None:
         type=flags.whole(1),
         default=100,
         metavar="N",
-        help="sample this many combinations of a size that has more (default %(default)s)",
+        help="sample this many combinations of a size that has more, or make this many runs (default %(default)s)",
     )
+    flags.add_random_stalls(parser)
     flags.add_seed(parser)
     flags.add_duration(parser)
     flags.add_objective(parser)
@@ -38,15 +42,30 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Outcome:
+    from trstl_planner.api.planning import checked_stalls
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output import planning
-    from trstl_planner.cli.output.stress import stress_outcome
+    from trstl_planner.cli.output.stress import risk_outcome, stress_outcome
 
     mission, solving = inputs.mission_from(args), inputs.solving_from(args)
+    rates = checked_stalls(mission, [], args.random_stalls).random
+    if rates and (args.by or args.max_delay):
+        raise trstl.InputError("--by and --max-delay are for replays, so not for --random-stalls.")
     with planning.search_progress(mission) as show_search:
         found = trstl.plan(mission, progress=show_search, **solving)
     if found.trace is None:
         return planning.no_plan_outcome(args, mission, found)
+    if rates:
+        with progress("simulating") as show:
+            risk = trstl.risk(
+                mission,
+                rates,
+                runs=args.trials,
+                seed=args.seed,
+                progress=lambda run, runs: show(f"run {run + 1} of {runs}"),
+                **solving,
+            )
+        return risk_outcome(args, mission, found, risk)
     with progress("planning the baseline"):
         baseline = trstl.plan(trstl.with_objective(mission, minimum=0.0), maximise=False, **solving)
     with progress("replaying") as show:

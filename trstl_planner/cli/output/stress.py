@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -50,6 +51,27 @@ def stress_outcome(args: Namespace, mission: Mission, plan: trstl.Plan, stress: 
         answer.text(args.verbose, plan.notes, [status]), [shifted, table(_rows(stress))], findings
     )
     return Outcome(Exit.of(answer.verdict.satisfied and not refuted), data, text)
+
+
+def risk_outcome(args: Namespace, mission: Mission, plan: trstl.Plan, risk: trstl.Risk) -> Outcome:
+    """Stalls are expected to cost deadlines. Only a contact exits with 1."""
+    low, high = math.floor(1000 * risk.interval[0]) / 10, math.ceil(1000 * risk.interval[1]) / 10
+    findings = [
+        f"In closed loop with random stalls, {risk.successes} of {risk.runs} runs met the mission.",
+        f"With 95% confidence, the chance is between {low:g}% and {high:g}%.",
+        f"{risk.contacts} runs had a contact." if risk.contacts else "No run had a contact.",
+    ]
+    status, facts = planning.optimality(mission, plan), planning.plan_facts(mission, plan)
+    notes = (status, *plan.notes, *findings)
+    subject = results.about(mission, trace=plan.trace, verdict=plan.verdict, notes=notes, facts=facts)
+    results.write_pictures(args, subject)
+    answer = Answer(subject)
+    figures = {**asdict(risk), "share": risk.share, "interval": risk.interval}
+    data = {**planning.plan_data(plan), **answer.data(), "stress": {"risk": figures}}
+    rows = [(name, f"{round(share * risk.runs)} of {risk.runs}") for name, share in risk.tasks.items()]
+    worst = [table([("task at risk", "failed in"), *rows[:_MOST_NAMED]])] if rows else []
+    text = paragraphs(answer.text(args.verbose, plan.notes, [status]), findings, worst)
+    return Outcome(Exit.of(answer.verdict.satisfied and not risk.contacts), data, text)
 
 
 def _curve_data(curve: Curve) -> dict[str, object]:

@@ -12,6 +12,7 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.control.settings import CONTROLLER, ESTIMATOR, Settings
 from trstl_planner.control.tracking.feedback import brake_for
+from trstl_planner.control.tracking.velocity import VelocityBase
 from trstl_planner.mission.model import Mission
 
 
@@ -46,9 +47,15 @@ class StateEstimator:
         #: False while the robot does not act on its commands: it is late, or stuck.
         self.obeys = True
         self._changes = np.zeros((2, agent.dimensions))
+        #: The model of a robot that takes velocities.
+        self.base: VelocityBase | None = None
+        if self._robot and settings.takes_velocities:
+            top = min(self._robot.max_speed, self._robot.max_accel)
+            self.base = VelocityBase(agent.dimensions, top)
         if earlier is not None and earlier._agent.states == agent.states:
             self.stamp, self.seen = earlier.stamp, earlier.seen
             self._base, self._sent = earlier._base, earlier._sent
+            self.base = earlier.base
 
     def measure(self, state: Floats, stamp: float, now: float) -> None:
         state = np.array(state, dtype=float)
@@ -59,6 +66,8 @@ class StateEstimator:
         self.stamp, self.seen = stamp, state
         self._base = (stamp, state)
         self._ball = None
+        if self.base:
+            self.base.learn(state[self._agent.dimensions :], stamp)
 
     def _check_response(self, state: Floats, stamp: float) -> None:
         """Compare the change in velocity with the commanded one, once that is large enough."""
@@ -124,10 +133,17 @@ class StateEstimator:
 
     def likeliest(self, time: float) -> Floats:
         """The estimate, unless the robot stands and has not been obeying."""
-        if self.obeys or self.seen is None:
+        if self.seen is None:
             return self.estimate(time)
-        speed = math.hypot(*self.seen[self._agent.velocity_indices])
-        return self.seen if speed <= CONTROLLER.rest_speed else self.estimate(time)
+        velocity = self.seen[self._agent.velocity_indices]
+        if not self.obeys and math.hypot(*velocity) <= CONTROLLER.rest_speed and not self.base:
+            return self.seen
+        if self.base is None:
+            return self.estimate(time)
+        if self.base.is_stalled:
+            return self.seen
+        way, velocity = self.base.predicted(velocity, self.stamp, time)
+        return np.concatenate([self.seen[: len(way)] + way, velocity])
 
     def _segments(self, since: float, until: float) -> list[tuple[Floats, float]]:
         """Each acceleration in force between two times, and for how long. A robot that has had
@@ -174,6 +190,8 @@ class StateEstimator:
 
     def shift(self, seconds: float) -> None:
         """Follow a clock that has been set forward or back."""
+        if self.base:
+            self.base.shift(seconds)
         self.stamp += seconds
         self._base = (self._base[0] + seconds, self._base[1])
         self._fault = (self._fault[0] + seconds, self._fault[1])

@@ -1,16 +1,19 @@
 """The tracking controller: the planned inputs as feedforward, plus feedback."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.control.settings import Settings
+from trstl_planner.control.settings import BASE, Settings
 from trstl_planner.control.status import Command
 from trstl_planner.control.tracking.estimator import Snapshot
 from trstl_planner.control.tracking.executor import Executor
 from trstl_planner.control.tracking.feedback import braking, feedback, within_limits
 from trstl_planner.control.tracking.limits import InputLimits
+from trstl_planner.control.tracking.velocity import VelocityBase
 from trstl_planner.mission.model import Mission
 
 #: Metres of deviation that are only rounding, and m/s of speed.
@@ -27,7 +30,7 @@ class TrackingController:
         self._limits = InputLimits(mission)
         self._parked: dict[str, Floats] = {}
 
-    def commands(self, now: Snapshot, executor: Executor | None) -> dict[str, Command]:
+    def commands(self, now: Snapshot, executor: Executor | None, bases: Mapping[str, VelocityBase]) -> dict[str, Command]:
         """A command for each agent in the snapshot, where a stale one has its likeliest state.
 
         An agent with no reference brakes. A linear system gets feedback only by replans.
@@ -45,7 +48,11 @@ class TrackingController:
                 pull = feedback(robot, state, reference[0], self._period, self._settings.response)
                 wanted[name] = within_limits(robot, state, planned[name] + pull, self._period)
         inputs = self._limits.restrain(now.states, planned, wanted) if executor else wanted
-        return {n: self._command(n, now, inputs[n], references[n]) for n in now.states}
+        commands = {n: self._command(n, now, inputs[n], references[n]) for n in now.states}
+        for name in bases.keys() & commands.keys():
+            follows = references[name] is not None
+            commands[name] = self._driven(bases[name], name, now.states[name], commands[name], follows)
+        return commands
 
     def _command(
         self, name: str, now: Snapshot, inputs: Floats, reference: tuple[Floats, Floats] | None
@@ -64,6 +71,19 @@ class TrackingController:
         if math.hypot(*drive) > EXACT:
             return Command(inputs, position, velocity, inputs, drive)
         return Command(inputs, self._park(name, position), still, still, still)
+
+    def _driven(self, base: VelocityBase, name: str, state: Floats, command: Command, follows: bool) -> Command:
+        """The command with the velocity to ask of a base: the reference's, with feedback."""
+        robot, d = self._mission.double_integrators[name], len(command.velocity)
+        if command.position is None:
+            return command
+        if not follows:
+            return replace(command, drive=base.slowing(state[d:], command.feedforward, self._period))
+        pull = BASE.position_gain * (command.position - state[:d])
+        wanted = command.velocity + pull + BASE.velocity_gain * (command.velocity - state[d:])
+        drive = base.command_for(wanted, command.feedforward, self._period)
+        speed = np.linalg.norm(drive, 2 if robot.round_limits else np.inf)
+        return replace(command, drive=drive * min(1.0, robot.max_speed * base.headroom / max(speed, EXACT)))
 
     def _park(self, name: str, position: Floats) -> Floats:
         """A fixed set-point for a robot at rest, which would drift after one that followed it."""

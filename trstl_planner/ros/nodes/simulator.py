@@ -1,13 +1,14 @@
-"""The `simulator` node: double integrators that take `cmd_accel` and give `odom`."""
+"""The `simulator` node: double integrators that take `cmd_accel` or `cmd_vel`, and give `odom`."""
 
 from __future__ import annotations
 
+import math
 import time
 from functools import partial
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import AccelStamped
+from geometry_msgs.msg import AccelStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
@@ -17,7 +18,7 @@ from trstl_planner.ros.messages.odometry import array, same_frame, write_odometr
 from trstl_planner.ros.missions import open_mission
 from trstl_planner.ros.nodes.base import BEST_EFFORT, NANO, RELIABLE, LoopNode, from_stamp, to_stamp
 from trstl_planner.ros.parameters import SimulatorParameters, parse_delays
-from trstl_planner.sim.plant import World
+from trstl_planner.sim.plant import Base, World
 from trstl_planner.sim.playback import Playback
 from trstl_planner.sim.stalls import Stalls
 from trstl_planner.traces.topic_names import topic_names
@@ -70,10 +71,9 @@ class Simulator(LoopNode):
             token = self._tokens[agent]
             qos = RELIABLE if given.reliability == "reliable" else BEST_EFFORT
             self._odometry[agent] = self.create_publisher(Odometry, f"{token}/odom", qos)
+            kind, topic = (TwistStamped, "cmd_vel") if given.lag else (AccelStamped, "cmd_accel")
             receive = partial(self._on_command, agent)
-            commands.append(
-                self.create_subscription(AccelStamped, f"{token}/cmd_accel", receive, BEST_EFFORT)
-            )
+            commands.append(self.create_subscription(kind, f"{token}/{topic}", receive, BEST_EFFORT))
         # Odometry lets a planner start, and its first command must not be lost to discovery.
         self._unconnected = commands if given.wait_for_planner else []
         if given.time_scale:
@@ -130,6 +130,8 @@ class Simulator(LoopNode):
             noise=given.noise,
             seed=given.seed,
             stalls=Stalls.parse(given.stalls, given.random_stalls),
+            latency=given.latency,
+            base=Base(given.lag) if given.lag else None,
             timeout=given.command_timeout,
         )
         if given.time_scale:
@@ -151,19 +153,27 @@ class Simulator(LoopNode):
                 )
             )
 
-    def _on_command(self, agent: str, message: AccelStamped) -> None:
-        acceleration = array(message.accel.linear)[: self._mission.agents[agent].dimensions]
-        stamp, now = from_stamp(message.header.stamp), self.now()
-        if not same_frame(message.header.frame_id, self._given.frame_id):
+    def _on_command(self, agent: str, message: AccelStamped | TwistStamped) -> None:
+        if isinstance(message, AccelStamped):
+            command, frame = array(message.accel.linear), self._given.frame_id
+        else:
+            cos, sin = math.cos(self._given.yaw), math.sin(self._given.yaw)
+            command = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]) @ array(message.twist.linear)
+            frame = f"{self._tokens[agent]}/base_link"
+        command = command[: self._mission.agents[agent].dimensions]
+        # A command is stamped with when it should act, which is a latency after it is sent.
+        stamp = from_stamp(message.header.stamp) - round(self._given.latency * NANO)
+        now = self.now()
+        if not same_frame(message.header.frame_id, frame):
             self._refused[agent] = f"{agent}'s commands are in frame '{message.header.frame_id}'."
-        elif not np.isfinite(acceleration).all():
+        elif not np.isfinite(command).all():
             self._refused[agent] = f"{agent}'s commands hold NaN or infinity."
         elif self._own_clock and stamp > now + self._mission.dt * NANO:
             # Sent before a reset, or by a node on real time. Either way it is not for this world.
             self._refused[agent] = f"{agent}'s commands are ahead of /clock: set use_sim_time."
         elif now:
             self._refused.pop(agent, None)
-            self._playback.receive(agent, stamp, acceleration, now)
+            self._playback.receive(agent, stamp, command, now)
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._reset()

@@ -41,9 +41,9 @@ from trstl_planner.synthesis.settings import SCHEDULE
 class Memo:
     """All that a new replanner needs to take over from one whose process died."""
 
-    #: The first plan's start, safety margin and level.
+    #: The first plan's start, its margins from walls and from regions' edges, and its level.
     start: Floats
-    safety_margin: float
+    margins: tuple[float, float]
     level: int
     itineraries: tuple[Itinerary, ...]
     #: The margin that the order was found with, and times for each path that give that order.
@@ -109,7 +109,7 @@ class ScheduleReplanner:
         )
         itineraries = tuple(itinerary for itinerary, _ in found)
         memo = Memo(
-            rows[:1], self.problem.safety_margin, level, itineraries, margin, timelines, in_hand
+            rows[:1], (self.problem.safety_margin, self.problem.margin), level, itineraries, margin, timelines, in_hand
         )
         hurries = in_hand & (mission.objective.separation == "ordered")
         schedule = Schedule(self._robots, tuple(assignments), graph.order(), 0, hurries, level)
