@@ -12,8 +12,8 @@ from trstl_planner.errors import InputError
 from trstl_planner.files import PathLike
 from trstl_planner.milp.solve import check_solver
 from trstl_planner.mission.model import Mission
-from trstl_planner.sim import simulate as closed_loop
 from trstl_planner.sim import risk as monte_carlo
+from trstl_planner.sim import simulate as closed_loop
 from trstl_planner.sim.plant import Base, World
 from trstl_planner.sim.risk import Risk
 from trstl_planner.sim.simulate import Execution
@@ -110,7 +110,10 @@ def risk(
 
     `progress` is called with each run's number and `runs`.
     """
-    options, stalls = _options(encoding, solver, time_limit, duration), Stalls.of(None, random_stalls)
+    options, stalls = (
+        _options(encoding, solver, time_limit, duration),
+        Stalls.of(None, random_stalls),
+    )
     return monte_carlo.risk(a_mission(mission), options, stalls, runs, seed, progress)
 
 

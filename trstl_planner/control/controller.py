@@ -168,7 +168,12 @@ class Controller:
             return
         if not self._scheduler.is_busy:
             rows = self.mission.row(snapshot.states, {})[None]
-            request = ReplanRequest(0, rows, margin=self._settings.least_margin(self.mission), region_margin=self._settings.tracking_margin)
+            request = ReplanRequest(
+                0,
+                rows,
+                margin=self._settings.least_margin(self.mission),
+                region_margin=self._settings.tracking_margin,
+            )
             self._scheduler.ask(Replan(request, is_first=True))
         self._enter(State.WAITING, _WAITING)
         if collected := self._scheduler.collect(0):

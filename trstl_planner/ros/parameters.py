@@ -15,7 +15,12 @@ from trstl_planner.synthesis.results import Encoding, Options
 #: For `minimum` and `margin`: keep what the mission file says.
 UNSET = -1.0
 #: What the nodes of a simulation agree on. Commands act when they arrive, as on real robots.
-_SIMULATION = {"patience": 0.0, "stale_after": 3.0, "wait_for_monitor": True, "wait_for_planner": True}
+_SIMULATION = {
+    "patience": 0.0,
+    "stale_after": 3.0,
+    "wait_for_monitor": True,
+    "wait_for_planner": True,
+}
 #: A simulated clock waits this many seconds for a command, so that it does not outrun the planner.
 _PACED = {"patience": 1.0}
 

@@ -88,7 +88,10 @@ class _Body:
             return
         held_until = min(max(self.expires, since), until)
         if self.base:
-            before, held = self.state, self.base.advance(self.state, self.command, held_until - since)
+            before, held = (
+                self.state,
+                self.base.advance(self.state, self.command, held_until - since),
+            )
             self.state = self.base.advance(held, 0 * self.command, until - held_until)
             self.impulse = self.impulse + (self.state - before)[self.agent.velocity_indices]
             return

@@ -63,12 +63,16 @@ def risk_outcome(args: Namespace, mission: Mission, plan: trstl.Plan, risk: trst
     ]
     status, facts = planning.optimality(mission, plan), planning.plan_facts(mission, plan)
     notes = (status, *plan.notes, *findings)
-    subject = results.about(mission, trace=plan.trace, verdict=plan.verdict, notes=notes, facts=facts)
+    subject = results.about(
+        mission, trace=plan.trace, verdict=plan.verdict, notes=notes, facts=facts
+    )
     results.write_pictures(args, subject)
     answer = Answer(subject)
     figures = {**asdict(risk), "share": risk.share, "interval": risk.interval}
     data = {**planning.plan_data(plan), **answer.data(), "stress": {"risk": figures}}
-    rows = [(name, f"{round(share * risk.runs)} of {risk.runs}") for name, share in risk.tasks.items()]
+    rows = [
+        (name, f"{round(share * risk.runs)} of {risk.runs}") for name, share in risk.tasks.items()
+    ]
     worst = [table([("task at risk", "failed in"), *rows[:_MOST_NAMED]])] if rows else []
     text = paragraphs(answer.text(args.verbose, plan.notes, [status]), findings, worst)
     return Outcome(Exit.of(answer.verdict.satisfied and not risk.contacts), data, text)

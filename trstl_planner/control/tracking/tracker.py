@@ -30,7 +30,9 @@ class TrackingController:
         self._limits = InputLimits(mission)
         self._parked: dict[str, Floats] = {}
 
-    def commands(self, now: Snapshot, executor: Executor | None, bases: Mapping[str, VelocityBase]) -> dict[str, Command]:
+    def commands(
+        self, now: Snapshot, executor: Executor | None, bases: Mapping[str, VelocityBase]
+    ) -> dict[str, Command]:
         """A command for each agent in the snapshot, where a stale one has its likeliest state.
 
         An agent with no reference brakes. A linear system gets feedback only by replans.
@@ -51,7 +53,9 @@ class TrackingController:
         commands = {n: self._command(n, now, inputs[n], references[n]) for n in now.states}
         for name in bases.keys() & commands.keys():
             follows = references[name] is not None
-            commands[name] = self._driven(bases[name], name, now.states[name], commands[name], follows)
+            commands[name] = self._driven(
+                bases[name], name, now.states[name], commands[name], follows
+            )
         return commands
 
     def _command(
@@ -72,18 +76,24 @@ class TrackingController:
             return Command(inputs, position, velocity, inputs, drive)
         return Command(inputs, self._park(name, position), still, still, still)
 
-    def _driven(self, base: VelocityBase, name: str, state: Floats, command: Command, follows: bool) -> Command:
+    def _driven(
+        self, base: VelocityBase, name: str, state: Floats, command: Command, follows: bool
+    ) -> Command:
         """The command with the velocity to ask of a base: the reference's, with feedback."""
         robot, d = self._mission.double_integrators[name], len(command.velocity)
         if command.position is None:
             return command
         if not follows:
-            return replace(command, drive=base.slowing(state[d:], command.feedforward, self._period))
+            return replace(
+                command, drive=base.slowing(state[d:], command.feedforward, self._period)
+            )
         pull = BASE.position_gain * (command.position - state[:d])
         wanted = command.velocity + pull + BASE.velocity_gain * (command.velocity - state[d:])
         drive = base.command_for(wanted, command.feedforward, self._period)
         speed = np.linalg.norm(drive, 2 if robot.round_limits else np.inf)
-        return replace(command, drive=drive * min(1.0, robot.max_speed * base.headroom / max(speed, EXACT)))
+        return replace(
+            command, drive=drive * min(1.0, robot.max_speed * base.headroom / max(speed, EXACT))
+        )
 
     def _park(self, name: str, position: Floats) -> Floats:
         """A fixed set-point for a robot at rest, which would drift after one that followed it."""

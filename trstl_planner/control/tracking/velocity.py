@@ -62,7 +62,9 @@ class VelocityBase:
         slowest = float(np.linalg.norm(responses[:, -1], axis=1).min())
         expected = float(np.linalg.norm(self._response(stamp - self.latency)))
         speed = float(np.linalg.norm(velocity))
-        self.is_stalled = speed < BASE.stall_share * min(slowest, expected) - BASE.least_share * self._top / 4
+        self.is_stalled = (
+            speed < BASE.stall_share * min(slowest, expected) - BASE.least_share * self._top / 4
+        )
         if self.is_stalled:
             self._ignored_until = stamp + self.latency + BASE.settling_lags * self.lag
         if stamp < self._ignored_until or speed < BASE.least_share * self._top:
@@ -77,7 +79,9 @@ class VelocityBase:
             self.latency, self.lag = float(_LATENCIES[best[0]]), float(_LAGS[best[1]])
 
     def _response(self, time: float) -> Floats:
-        return np.asarray(self.gain * self._responses(np.array([time]))[0, BASE.lags.index(self.lag)])
+        return np.asarray(
+            self.gain * self._responses(np.array([time]))[0, BASE.lags.index(self.lag)]
+        )
 
     def predicted(self, velocity: Floats, stamp: float, now: float) -> tuple[Floats, Floats]:
         """The way made and the velocity, from a measurement until a command sent now acts."""

@@ -73,7 +73,9 @@ class Simulator(LoopNode):
             self._odometry[agent] = self.create_publisher(Odometry, f"{token}/odom", qos)
             kind, topic = (TwistStamped, "cmd_vel") if given.lag else (AccelStamped, "cmd_accel")
             receive = partial(self._on_command, agent)
-            commands.append(self.create_subscription(kind, f"{token}/{topic}", receive, BEST_EFFORT))
+            commands.append(
+                self.create_subscription(kind, f"{token}/{topic}", receive, BEST_EFFORT)
+            )
         # Odometry lets a planner start, and its first command must not be lost to discovery.
         self._unconnected = commands if given.wait_for_planner else []
         if given.time_scale:
@@ -158,7 +160,9 @@ class Simulator(LoopNode):
             command, frame = array(message.accel.linear), self._given.frame_id
         else:
             cos, sin = math.cos(self._given.yaw), math.sin(self._given.yaw)
-            command = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]) @ array(message.twist.linear)
+            command = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]) @ array(
+                message.twist.linear
+            )
             frame = f"{self._tokens[agent]}/base_link"
         command = command[: self._mission.agents[agent].dimensions]
         # A command is stamped with when it should act, which is a latency after it is sent.

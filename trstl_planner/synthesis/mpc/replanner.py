@@ -94,7 +94,11 @@ class _Replan:
             found = widest(replace(self._all, running=False), budget.share(0.7)).margin
             self._memo = replace(self._memo, widest=found - 1e-6 if math.isfinite(found) else 0.0)
         self._margin = max(
-            objective.margin, request.region_margin, self._memo.widest, MPC.new_margin * self._noise, MPC.least_margin
+            objective.margin,
+            request.region_margin,
+            self._memo.widest,
+            MPC.new_margin * self._noise,
+            MPC.least_margin,
         )
         #: Whether the kept trajectory still has half of its margin.
         self._has_margin = False

@@ -109,7 +109,13 @@ class ScheduleReplanner:
         )
         itineraries = tuple(itinerary for itinerary, _ in found)
         memo = Memo(
-            rows[:1], (self.problem.safety_margin, self.problem.margin), level, itineraries, margin, timelines, in_hand
+            rows[:1],
+            (self.problem.safety_margin, self.problem.margin),
+            level,
+            itineraries,
+            margin,
+            timelines,
+            in_hand,
         )
         hurries = in_hand & (mission.objective.separation == "ordered")
         schedule = Schedule(self._robots, tuple(assignments), graph.order(), 0, hurries, level)

@@ -32,8 +32,12 @@ class Reader {
     return {list([&] { return list([&] { return piece(); }); })};
   }
   Itinerary itinerary() {
-    return {list([&] { return Visit{integer(), time(), time(), time()}; }),
-            list([&] { return Invariant{integer(), time(), time(), {number(), number()}}; })};
+    return {list([&] {
+              return Visit{integer(), time(), time(), time()};
+            }),
+            list([&] {
+              return Invariant{integer(), time(), time(), {number(), number()}};
+            })};
   }
   Robot robot() {
     return {number(),

@@ -60,8 +60,9 @@ struct Roadmap {
     nodes[node] = p;
     arcs[node].clear();
     std::vector<std::pair<double, int>> near;
-    index.near(Box::around(p, p, 3 * instance.settings.pitch),
-               [&](int other) { near.push_back({norm(nodes[other] - p), other}); });
+    index.near(Box::around(p, p, 3 * instance.settings.pitch), [&](int other) {
+      near.push_back({norm(nodes[other] - p), other});
+    });
     std::sort(near.begin(), near.end());
     const double body = instance.body(instance.robots[robot]), own = instance.space.clearance(p);
     for (int k = 1; k <= SPARE_EDGES; ++k) edges[spare[k] - nodes.size()] = {node, node, 0, 0, 0};

@@ -225,13 +225,12 @@ class Sipp {
     for (const Reservation& other : table_.at(site))
       if (other.robot != index_ &&
           other.distance < instance_.separation(index_, other.robot, a, ROUTE_SCALE))
-        scratch_.push_back({other.first - pad, other.last + pad,
-                            other.first == -INF && instance_.robots[other.robot].stalled
-                                ? -1
-                                : other.robot,
-                            uint16_t(3 * other.robot + (other.first == -INF ? 1
-                                                        : other.last == INF ? 2
-                                                                            : 3))});
+        scratch_.push_back(
+            {other.first - pad, other.last + pad,
+             other.first == -INF && instance_.robots[other.robot].stalled ? -1 : other.robot,
+             uint16_t(3 * other.robot + (other.first == -INF ? 1
+                                         : other.last == INF ? 2
+                                                             : 3))});
     for (const Mutex& mutex : robot_->mutexes)
       if (!distances_.contains(mutex.region, site))
         for (Span absent : table_.absences(mutex.partner, mutex.partner_region)) {

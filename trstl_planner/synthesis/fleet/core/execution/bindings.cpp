@@ -43,7 +43,8 @@ void put_binding(const PlanGraph& graph, const SharedStretch& stretch, int side)
                         graph.unhindered(follower, one.at + 1e-6);
     if (one.passed > graph.progress(leader).s && wait > most + 0.25) most = wait, binding = one;
   }
-  const double late = graph.arrival(leader, binding.passed) - graph.unhindered(leader, binding.passed);
+  const double late =
+      graph.arrival(leader, binding.passed) - graph.unhindered(leader, binding.passed);
   put({1. * follower, binding.at, binding.passed, most, late});
 }
 
@@ -66,14 +67,21 @@ int fleet_graph_replace(PlanGraph* graph, const double* message) {
   Reader in(message);
   auto path = [&] {
     return TimedPath{read_path(in),
-                     in.list([&] { return Mark{in.number(), in.span()}; }),
+                     in.list([&] {
+                       return Mark{in.number(), in.span()};
+                     }),
                      read_holds(in),
                      read_stops(in),
-                     in.list([&] { return ZoneStretch{in.integer(), in.span()}; }),
+                     in.list([&] {
+                       return ZoneStretch{in.integer(), in.span()};
+                     }),
                      in.list([&] { return in.number(); })};
   };
   return guarded([&] {
-    return graph->replace(in.list([&] { return std::pair<int, TimedPath>{in.integer(), path()}; })), 0;
+    return graph->replace(in.list([&] {
+      return std::pair<int, TimedPath>{in.integer(), path()};
+    })),
+           0;
   });
 }
 
@@ -135,7 +143,8 @@ int fleet_resume(Planner* planner, const double* message) {
   Reader in(message);
   Instance& instance = planner->instance;
   const double deviation = std::max(in.number(), instance.settings.deviation);
-  if (std::exchange(instance.settings.deviation, deviation) != deviation) planner->distances.clear();
+  if (std::exchange(instance.settings.deviation, deviation) != deviation)
+    planner->distances.clear();
   instance.gap = in.number();
   instance.settings.length_cost = in.number(), instance.settings.time_cost = in.number();
   instance.last = instance.horizon = in.integer();
@@ -187,9 +196,11 @@ int fleet_executor_assign(Executor* executor, double robot, const double* messag
   Reader in(message);
   auto regions = [&] { return in.list([&] { return in.region(); }); };
   return guarded([&] {
-    executor->assign(robot, {read_path(in), in.list([&] { return Control{in.vec(), in.number()}; }),
-                             in.integer(), in.flag(), read_holds(in), read_stops(in), regions(),
-                             regions()});
+    executor->assign(
+        robot, {read_path(in), in.list([&] {
+                  return Control{in.vec(), in.number()};
+                }),
+                in.integer(), in.flag(), read_holds(in), read_stops(in), regions(), regions()});
     return 0;
   });
 }
@@ -208,12 +219,15 @@ int fleet_executor_order(Executor* executor, const double* message) {
   });
 }
 
-// For each robot: its position, velocity and acceleration, and the other columns that `group.py` names.
+// For each robot: its position, velocity and acceleration, and the other columns that `group.py`
+// names.
 int fleet_executor_step(Executor* executor, const double* message, double step, double level,
                         double margin, double stopping) {
   return answered([&] {
     Reader in(message);
-    auto seen = [&] { return Observation{in.vec(), in.vec(), in.number(), in.flag(), in.number()}; };
+    auto seen = [&] {
+      return Observation{in.vec(), in.vec(), in.number(), in.flag(), in.number()};
+    };
     executor->step(in.list(seen), step, level, margin, stopping);
     for (const auto& one : executor->drivers()) {
       const Vec a = one.a.p, b = one.b.p, c = one.c.p;

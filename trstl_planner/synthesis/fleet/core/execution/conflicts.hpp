@@ -88,8 +88,8 @@ class PairConflicts {
 
   void add(const Move& one, const Move& other, double apart) {
     if (const Span both = one.when.meet(other.when); both.lo < both.hi) {
-      const double between = distance(one.at(both.lo) - other.at(both.lo),
-                                      one.at(both.hi) - other.at(both.hi), Vec{});
+      const double between =
+          distance(one.at(both.lo) - other.at(both.lo), one.at(both.hi) - other.at(both.hi), Vec{});
       if (between < apart) nearest = std::min(nearest, between);
     }
     if (!one.is_wait() && !other.is_wait()) cover(one, other, apart, HALVINGS);

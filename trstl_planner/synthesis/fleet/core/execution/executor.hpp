@@ -34,7 +34,9 @@ struct Reference {
   std::vector<Region> keep_in;
   std::vector<double> clearances = {};
 
-  const Control& knot(int index) const { return knots[std::clamp(index, 0, int(knots.size()) - 1)]; }
+  const Control& knot(int index) const {
+    return knots[std::clamp(index, 0, int(knots.size()) - 1)];
+  }
 };
 
 // What is known of a robot at the start of a step.
@@ -126,7 +128,8 @@ class Executor {
   }
 
  private:
-  // In a first pass each robot's claim is cut to what is left of it, so that others may use the rest.
+  // In a first pass each robot's claim is cut to what is left of it, so that others may use the
+  // rest.
   void observe(int robot, const Observation& seen) {
     Driver& driver = drivers_[robot];
     unchecked_.resize(drivers_.size());
@@ -142,8 +145,8 @@ class Executor {
     const Control measured[2] = {{seen.position - seen.velocity * 0.5, 0},
                                  {seen.position + seen.velocity * 0.5, 0}};
     auto fits = [&](Vec before, Vec after) {
-      return std::max(norm(lerp(before, after, 0.5) - seen.position), norm(after - measured[1].p)) <=
-             margin_;
+      return std::max(norm(lerp(before, after, 0.5) - seen.position),
+                      norm(after - measured[1].p)) <= margin_;
     };
     const bool restarts = std::exchange(driver.is_lost, false) || !fits(a.p, b.p);
     if (restarts) a = measured[0], b = measured[1], driver.knot = -1, unchecked_[robot] = true;
@@ -192,8 +195,8 @@ class Executor {
       const Stop& stop = own.stops[k];
       if (stop.number < driver.stage) continue;
       if (stop.number > driver.stage) driver.stage = stop.number, driver.begun = INF;
-      const bool is_there = driver.progress >= stop.along.lo - margin_ &&
-                            own.stop_regions[k].depth(position) >= 0;
+      const bool is_there =
+          driver.progress >= stop.along.lo - margin_ && own.stop_regions[k].depth(position) >= 0;
       if (is_there || driver.progress >= stop.along.hi - 1e-9)
         driver.begun = std::min<double>(driver.begun, step_);
       const bool is_past = driver.progress > stop.along.hi + margin_;
@@ -321,7 +324,9 @@ class Executor {
     return after(driver.b, velocity + shortened(change, accel));
   }
 
-  Vec shortened(Vec v, double most) const { return v * std::min(1.0, most / (robot().size(v) + 1e-300)); }
+  Vec shortened(Vec v, double most) const {
+    return v * std::min(1.0, most / (robot().size(v) + 1e-300));
+  }
 
   Control after(Control b, Vec velocity) {
     const Vec p = b.p + velocity;
@@ -363,7 +368,8 @@ class Executor {
     Driver& driver = own();
     trial_ = {driver.a, driver.b};
     tolerance_ = INF;
-    if (add_stop(false) && trial_.size() > 2) driver.backup.assign(trial_.begin() + 2, trial_.end());
+    if (add_stop(false) && trial_.size() > 2)
+      driver.backup.assign(trial_.begin() + 2, trial_.end());
   }
 
   // Whether the last step of `trial_`, which is `later` steps after this one, may be driven.

@@ -127,7 +127,8 @@ class PlanGraph {
     };
     order_.erase(std::remove_if(order_.begin(), order_.end(), is_changed), order_.end());
     for (auto pair = tight_.begin(); pair != tight_.end();)
-      pair = changed[pair->first.first] || changed[pair->first.second] ? tight_.erase(pair) : ++pair;
+      pair =
+          changed[pair->first.first] || changed[pair->first.second] ? tight_.erase(pair) : ++pair;
     auto found = find_conflicts(moves, changed, robots_, gap_);
     add_zones(found, changed, marks);
     for (auto& [pair, conflicts] : found) {

@@ -27,7 +27,8 @@ inline void add_thinned(const std::vector<Waypoint>& points, int first, int last
     const double share = nearest_share(from.place, to.place, points[k].place);
     const double time = from.leave + share * (to.arrive - from.leave);
     const double off = norm(lerp(from.place, to.place, share) - points[k].place) / tolerance;
-    const double error = std::max({off, 4 * (time - points[k].arrive), 4 * (points[k].leave - time)});
+    const double error =
+        std::max({off, 4 * (time - points[k].arrive), 4 * (points[k].leave - time)});
     if (error > most) most = error, worst = k;
   }
   if (worst < 0) return kept.push_back(to);
