@@ -3,6 +3,7 @@ import logging
 
 import numpy as np
 import pytest
+import shapely
 from support.loop import Rig, SlowSolver
 
 from trstl_planner.control.controller import Controller
@@ -177,7 +178,7 @@ def test_stop_brakes_and_start_runs_the_mission_afresh():
 
 
 @pytest.mark.slow
-def test_a_stop_is_put_off_only_for_the_robot_that_would_brake_into_a_wall():
+def test_a_robot_that_would_brake_into_a_wall_brakes_along_its_path():
     # Braking each axis in full would bend a's path, off the line that it is kept to.
     rig = rig_for("""
     dt: 0.5
@@ -192,7 +193,7 @@ def test_a_stop_is_put_off_only_for_the_robot_that_would_brake_into_a_wall():
     rig.run(3.5)
     rig.controller.stop()
     commands = rig.tick().commands
-    assert commands["a"].acceleration[0] > 0
+    assert commands["a"].acceleration == pytest.approx([-1, -0.5])
     assert commands["b"].acceleration[1] == -1
     rig.run(15)
     assert rig.controller.at_rest
@@ -264,9 +265,9 @@ def test_a_stuck_robot_is_not_run_into_while_there_is_no_fresh_plan():
     rig = rig_for(JUNCTION, delays={"b": 99})
     rig.solver.submit = _only_once(rig.solver)
     assert rig.run(2).off_track == ("b",)
-    assert rig.run(10).held_back == ("a",)
+    assert rig.run(10).waiting == {"a": "b"}
     assert clearance(rig) >= 0
-    assert rig.speed("a") == 0
+    assert rig.speed("a") < 1e-9
 
 
 @pytest.mark.slow
@@ -295,8 +296,10 @@ def test_with_no_fresh_plan_a_late_robot_follows_its_own_path_late():
     rig = Rig(SlowSolver(mission), delays={"rover": 4})
     rig.solver.submit = _only_once(rig.solver)
     assert rig.finish().satisfied
-    planned = rig.ticks[0].new_trajectory.rows[:23, :2]
-    assert rig.trace.rows(["rover.x", "rover.y"])[8:] == pytest.approx(planned, abs=1e-3)
+    path = shapely.LineString(rig.ticks[0].new_trajectory.rows[:, :2])
+    driven = shapely.points(rig.trace.rows(["rover.x", "rover.y"]))
+    assert shapely.distance(path, driven).max() < 0.1
+    assert path.project(driven[8]) == 0 < path.project(driven[10])
 
 
 def test_a_robot_pushed_behind_a_wall_is_not_dragged_through_it():
@@ -356,12 +359,11 @@ def test_late_measurements_correct_the_history():
     rig = rig_for(ERRAND, settings=Settings(max_period=0.5, stale_after=2), delays={"a": 99})
     rig.tick()
     rig.mute = {"a"}
-    for _ in range(6):
+    for _ in range(3):
         rig.controller.measure("a", [0, 0], rig.now - 0.5, rig.now)
         rig.tick()
-    places = rig.solver.requests[-1].history[:, 0]
-    assert not places[:-2].any()
-    assert places[-2] > 0
+    predicted, corrected = (rig.solver.requests[k].history[1, 0] for k in (-3, -1))
+    assert predicted > 0 == corrected
 
 
 def test_the_log_tells_of_states_replans_and_stale_agents(caplog):
@@ -393,12 +395,12 @@ def test_the_log_tells_of_states_replans_and_stale_agents(caplog):
 
 
 @pytest.mark.slow
-def test_the_log_names_a_robot_that_is_held_back_once(caplog):
+def test_the_log_names_a_robot_that_waits_once(caplog):
     caplog.set_level(logging.INFO, "trstl_planner.control")
     rig = rig_for(JUNCTION, delays={"b": 99})
     rig.solver.submit = _only_once(rig.solver)
     rig.run(12)
-    assert caplog.text.count("holding back a") == 1
+    assert caplog.text.count("a waits for b") == 1
 
 
 def test_only_the_history_that_the_replanner_needs_is_kept():

@@ -38,7 +38,7 @@ def test_a_robot_stops_dead_and_starts_again_from_rest(stalls, x, vx, pieces):
 
 def test_random_stalls_are_seeded_and_take_the_stated_share_of_the_time():
     stalls = Stalls.of(None, (4, 1))
-    active = [driven(stalls, 1000, *how).active("a") for how in ((1, 0), (333, 0), (1, 1))]
+    active = [driven(stalls, 1000, *how).impulse("a")[0] for how in ((1, 0), (333, 0), (1, 1))]
     assert active[0] == pytest.approx(active[1]) != active[2]
     assert active[0] == pytest.approx(800, rel=0.05)
 
@@ -46,7 +46,9 @@ def test_random_stalls_are_seeded_and_take_the_stated_share_of_the_time():
 def test_a_robot_at_rest_does_not_stall():
     world = World(MISSION, stalls=Stalls.of(None, (0.1, 5)))
     world.advance(50)
-    assert world.active("a") == pytest.approx(50)
+    world.command("a", [1, 0])
+    world.advance(1e-3)
+    assert world.state("a")[2] == pytest.approx(1e-3)
 
 
 def test_the_closed_loop_makes_up_for_a_stall_that_it_was_not_told_of():

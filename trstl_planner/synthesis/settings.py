@@ -173,7 +173,7 @@ class ScheduleSettings:
     switch_horizon: float = 20.0
     least_wait: float = 1.5
     most_switches: int = 12
-    #: In the MILP, in steps of the least slack: a reversal, and the least that a robot's step costs.
+    #: In the MILP, in steps of the least slack: a reversal, and the least that a step costs.
     switch_price: float = 0.02
     least_price: float = 0.02
     ample_slack: float = 1e4

@@ -7,7 +7,9 @@ import pytest
 from support.missions import aiming, example, least_gap_to_map, rover
 
 from trstl_planner.sim.simulate import simulate
-from trstl_planner.synthesis.mpc.replanner import Replanner, run_length
+from trstl_planner.synthesis.length import run_length
+from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.mpc.replanner import Replanner
 from trstl_planner.synthesis.results import Options, ReplanRequest
 from trstl_planner.traces.trace import Trace
 
@@ -18,7 +20,7 @@ ARRIVE = "always[9, 10] (a in Goal)"
 def replan(mission, history, previous=None, stale=None):
     replanner = Replanner(mission, Options(), run_length(mission, None))
     rows = np.array(history, dtype=float)
-    return replanner.replan(ReplanRequest(len(rows) - 1, rows, previous, stale or {}))
+    return replanner.replan(ReplanRequest(len(rows) - 1, rows, previous, stale or {}), Budget())
 
 
 def resting(x, y, steps=1):
@@ -72,7 +74,7 @@ def test_an_endless_mission_needs_only_its_recent_past():
     history = simulate(mission, duration=75).trace.rows(mission.signals)
     assert replanner.memory < len(history)
     whole, recent = (
-        replanner.replan(ReplanRequest(len(history) - 1, rows))
+        replanner.replan(ReplanRequest(len(history) - 1, rows), Budget())
         for rows in (history, history[-replanner.memory :])
     )
     np.testing.assert_array_equal(whole.rows, recent.rows)
@@ -120,4 +122,4 @@ def test_a_task_that_reads_the_whole_run_is_never_forgotten():
     replanner = Replanner(rover(spec, 2, regions=REGIONS), Options(), None)
     history = np.array([*resting(1, 1, 300), *resting(8, 1)], dtype=float)
     assert replanner.memory is None
-    assert replanner.replan(ReplanRequest(300, history)).lost == ("leave",)
+    assert replanner.replan(ReplanRequest(300, history), Budget()).lost == ("leave",)

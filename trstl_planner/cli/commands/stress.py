@@ -31,7 +31,8 @@ def configure(parser: ArgumentParser) -> None:
         type=flags.whole(1),
         default=100,
         metavar="N",
-        help="sample this many combinations of a size that has more, or make this many runs (default %(default)s)",
+        help="sample this many combinations of a size that has more, or make this many runs "
+        "(default %(default)s)",
     )
     flags.add_random_stalls(parser)
     flags.add_seed(parser)

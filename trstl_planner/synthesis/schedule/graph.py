@@ -27,7 +27,7 @@ def groups_of(mission: Mission) -> list[tuple[str, ...]]:
 
 
 def limits_table(mission: Mission, robots: Sequence[str]) -> Floats:
-    """Rows of a radius, a speed and an acceleration for a step, and whether the limits are round."""
+    """Rows of a radius, a speed and an acceleration for a step, and whether limits are round."""
     rows = np.tile([0.0, 1.0, 1.0, 0.0], (len(robots), 1))
     for row, name in zip(rows, robots, strict=True):
         if robot := mission.double_integrators.get(name):
@@ -62,7 +62,7 @@ def waits_message(tasks: PathTasks) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """For each robot, the steps at which it reaches its deadlines' points and then its path's end."""
+    """For each robot, the steps at which it reaches its deadlines' points, and its path's end."""
 
     is_acyclic: bool
     times: list[Floats]

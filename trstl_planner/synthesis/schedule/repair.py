@@ -158,13 +158,15 @@ class Repair:
         retries = {**self.attempts.retries, robot: (self._step + pause, failures + 1)}
         self.attempts = replace(self.attempts, retries=retries)
         if not routes:
-            return _log.info("step %d: found no new route for robot %d", self._step, robot)
+            _log.info("step %d: found no new route for robot %d", self._step, robot)
+            return
         graph, progress = before.with_paths(routes), _restarted(self.progress, list(routes))
         prediction, cost = self._judge(graph, progress, dropped)
         collides = any(not routes.keys().isdisjoint(pair) for pair in graph.overlaps())
         if collides or math.isinf(cost) or cost - base >= allowed:
             why = "collide" if collides else "gain nothing"
-            return _log.info("step %d: the new routes for robot %d %s", self._step, robot, why)
+            _log.info("step %d: the new routes for robot %d %s", self._step, robot, why)
+            return
         self.graph, self.progress, self._prediction, self._cost = graph, progress, prediction, cost
         retries[robot] = self._step + SCHEDULE.retry_steps, 0
         self.attempts = replace(self.attempts, dropped=dropped)

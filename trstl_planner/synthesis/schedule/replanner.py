@@ -7,7 +7,7 @@ prediction, at most one small MILP and at most one search for a few routes.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -52,7 +52,7 @@ class Memo:
     #: The robots that would be sooner if they did not keep to the first plan's timing.
     in_hand: Bools
     is_disturbed: bool = False
-    attempts: Attempts = Attempts()
+    attempts: Attempts = field(default_factory=Attempts)
     #: Tasks with a deadline that has passed.
     missed: frozenset[str] = frozenset()
 

@@ -15,6 +15,7 @@ precedence. So the answer is a proposal, which the caller checks on the whole gr
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -114,7 +115,7 @@ class _OrderModel:
         worst = int(model.add_variables(1, -math.inf, SCHEDULE.ample_slack, cost=-1.0)[0])
         for robot, own in self._delays.items():
             chain = [own[at] for at in sorted(own)]
-            for earlier, later in zip(chain, chain[1:], strict=False):
+            for earlier, later in pairwise(chain):
                 model.add_row([later, earlier], [1.0, -1.0], lower=0.0)
             slack = slacks[int(robot)]
             scale = SCHEDULE.slack_scale
