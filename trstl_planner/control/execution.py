@@ -149,7 +149,7 @@ class MissionExecution:
             return False
         (request, trajectory), self._upcoming = self._upcoming, None
         is_late = request.step < now.step and self._is_mpc and request.previous is not None
-        if not self.executor.accepts(trajectory) or (
+        if not self.executor.accepts(trajectory, now, self.margin) or (
             is_late and not self._is_on(trajectory, request, now)
         ):
             _log.info("step %d: dropped a late replan: the robots are not on it", now.step)

@@ -36,8 +36,10 @@ class Executor:
         self._halted: set[str] = set()
         self._released: set[str] = set()
 
-    def accepts(self, trajectory: PlannedTrajectory) -> bool:
-        return all(map(GroupExecutor.accepts, self._groups, trajectory.schedules))
+    def accepts(self, trajectory: PlannedTrajectory, now: Snapshot, margin: float) -> bool:
+        """Ask before the step is chosen."""
+        pairs = zip(self._groups, trajectory.schedules, strict=True)
+        return all(group.accepts(schedule, now, margin) for group, schedule in pairs)
 
     def adopt(self, trajectory: PlannedTrajectory, standing: Collection[str] = ()) -> None:
         """From the next call of `step`. The plan was made around the `standing` robots."""

@@ -45,10 +45,13 @@ class GroupExecutor:
         other._handle = created(other, "executor", "copy", self._handle)
         return other
 
-    def accepts(self, schedule: Schedule) -> bool:
+    def accepts(self, schedule: Schedule, now: Snapshot, margin: float) -> bool:
         """False if some robot has gone too far for the changes that the schedule makes."""
-        commits = schedule.commits
-        return commits is None or bool(np.all(self._answer[:, _STOP] <= commits + 1e-6))
+        if schedule.commits is None:
+            return True
+        braking = self.copy()
+        braking.step(now, margin, stopping=True)
+        return bool(np.all(braking.progress().committed <= schedule.commits + margin / 2))
 
     def adopt(self, schedule: Schedule, kept: Collection[str]) -> None:
         """The robots in `kept` stay on their paths, since the schedule has them standing."""
