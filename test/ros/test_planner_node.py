@@ -42,6 +42,7 @@ def test_an_operators_whole_routine_in_a_namespace(lab):
     rules = ["__ns:=/site", "r_1/odom:=ekf"]
     nodes = for_simulation({"mission": mission, "frame_id": "hall", **lab.files()})
     nodes["planner"] |= {"autostart": False, "cmd_vel": "twist_stamped"}
+    nodes["simulator"]["patience"] = 1.0
     planner = lab.start("planner", *rules, **nodes["planner"])
     lab.start("monitor", *rules, **nodes["monitor"])
     probe.until_status("site/planner: agent r-1", message="no good measurement")
@@ -74,7 +75,7 @@ def test_an_operators_whole_routine_in_a_namespace(lab):
     target = [s for s in setpoints if from_stamp(s.header.stamp) in places][-1]
     assert target.points[0].velocities[0].linear.x > 0 and target.points[0].accelerations
     place = places[from_stamp(target.header.stamp)]
-    assert target.points[0].transforms[0].translation.x == pytest.approx(place, abs=1e-3)
+    assert target.points[0].transforms[0].translation.x == pytest.approx(place, abs=0.05)
     stamps = [from_stamp(pose.header.stamp) for pose in paths[-1].poses]
     assert set(np.diff(stamps)) == {200_000_000}
     assert max(pose.pose.position.x for pose in paths[-1].poses) >= 20

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -71,16 +73,17 @@ class Simulator(LoopNode):
             token = self._tokens[agent]
             qos = RELIABLE if given.reliability == "reliable" else BEST_EFFORT
             self._odometry[agent] = self.create_publisher(Odometry, f"{token}/odom", qos)
-            kind, topic = (TwistStamped, "cmd_vel") if given.lag else (AccelStamped, "cmd_accel")
-            receive = partial(self._on_command, agent)
-            commands.append(
-                self.create_subscription(kind, f"{token}/{topic}", receive, BEST_EFFORT)
-            )
+            commands.append(self._listen(token, partial(self._on_command, agent)))
         # Odometry lets a planner start, and its first command must not be lost to discovery.
         self._unconnected = commands if given.wait_for_planner else []
         if given.time_scale:
             self._clock_out = self.create_publisher(Clock, "/clock", 1)
         self.create_service(Trigger, "~/reset", self._on_reset)
+
+    def _listen(self, token: str, receive: Callable[..., None]) -> Any:
+        if self._given.lag:
+            return self.create_subscription(TwistStamped, f"{token}/cmd_vel", receive, BEST_EFFORT)
+        return self.create_subscription(AccelStamped, f"{token}/cmd_accel", receive, BEST_EFFORT)
 
     def now(self) -> int:
         return self._own_clock.time if self._own_clock else super().now()
