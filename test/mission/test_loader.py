@@ -8,7 +8,7 @@ import shapely
 
 from trstl_planner.errors import InputError
 from trstl_planner.logic.parser import parse
-from trstl_planner.mission.formulas import read_formula
+from trstl_planner.mission.jobs import read_task
 from trstl_planner.mission.loader import build_mission, load_mission, parse_mission
 from trstl_planner.mission.model import Objective
 from trstl_planner.world.agents import DoubleIntegrator
@@ -341,6 +341,6 @@ def test_python_objects_make_the_same_mission():
 
 def test_a_further_formula_is_checked_against_the_mission():
     mission = parse_mission(text())
-    assert read_formula("a.x > 0", mission) == parse("a.x > 0")
+    assert read_task("a.x > 0", mission) == parse("a.x > 0")
     with pytest.raises(InputError, match="line 1, column 6: Unknown region"):
-        read_formula("a in Gaol", mission)
+        read_task("a in Gaol", mission)

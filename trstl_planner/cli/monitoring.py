@@ -75,12 +75,12 @@ def _assumed_in_gaps(subject: Subject) -> tuple[str, ...]:
 
 
 def _mission_with_spec(args: Namespace) -> Mission:
-    from trstl_planner.mission.formulas import read_formula
+    from trstl_planner.mission.jobs import read_task
 
     mission = mission_from(args)
     if args.spec is None:
         return mission
-    return replace(mission, tasks=_spec(lambda: read_formula(args.spec, mission)))
+    return replace(mission, tasks=_spec(lambda: read_task(args.spec, mission)))
 
 
 def _spec(read: Callable[[], Formula]) -> Mapping[str, Formula]:

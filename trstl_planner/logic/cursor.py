@@ -1,6 +1,6 @@
 """A place in a formula's tokens, shared by the parsers of formulas, arithmetic and intervals."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +9,8 @@ from trstl_planner.logic.lexer import Lexer, Token, composed, error_at
 from trstl_planner.logic.limits import MAX_BRACKET_DEPTH, MAX_CHARACTERS
 
 Role = Literal["signal", "agent", "region"]
+#: The members of each group of agents.
+Groups = Mapping[str, Sequence[str]]
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Cursor:
         self.text = text
         self.signals = {composed(name): name for name in signals}
         self.mentions: list[Mention] = []
+        #: For each variable in scope, its placeholder and the agents that it stands for.
+        self.variables: dict[str, tuple[str, Sequence[str]]] = {}
         self._tokens = Lexer(text, self.signals).tokens()
         self._index = 0
         self._closers: dict[int, int] = {}
@@ -77,11 +81,15 @@ class Cursor:
         return self.take()
 
     def name(self, role: Role) -> str:
-        """Take a name, and record where it stands."""
+        """Take a name, and record where it stands. A variable gives its placeholder."""
         token = self.expect(f"the name of the {role}", "name", "word")
         name = self.signals.get(composed(token.text), token.text)
-        self.mentions.append(Mention(role, name, token.start))
-        return name
+        owner = name.rpartition(".")[0] if role == "signal" else name
+        is_bound = role != "region" and owner in self.variables
+        read, agents = self.variables[owner] if is_bound else (owner, [owner])
+        field = name[len(owner) :]
+        self.mentions += (Mention(role, agent + field, token.start) for agent in agents)
+        return read + field
 
     def since(self, first: Token) -> str:
         """The text from a token up to the last one taken, on one line."""

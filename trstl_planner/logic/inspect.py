@@ -44,8 +44,28 @@ def signals(comparison: tree.Comparison) -> tuple[str, ...]:
     return tuple(dict.fromkeys(n for r in comparison.relations for n in read(r.expression)))
 
 
+def agents(formula: Formula) -> set[str]:
+    """The agents that the formula reads. Signals with no agent's name belong to the agent ""."""
+    found: set[str] = set()
+    for part in walk(formula):
+        if isinstance(part, tree.InRegion):
+            found.add(part.agent)
+        elif isinstance(part, tree.Comparison):
+            found.update(name.rpartition(".")[0] for name in signals(part))
+    return found
+
+
+def released(task: Formula) -> tuple[float, Formula]:
+    """A task's release in seconds, and the formula that counts from then."""
+    if isinstance(task, tree.Always) and isinstance(task.interval, tree.Release):
+        return task.interval.low, task.operand
+    return 0.0, task
+
+
 def lookahead(formula: Formula, dt: float) -> int:
     """len(φ) in steps. An interval with no end counts its start: it stops where the trace does."""
+    if isinstance(formula, tree.Quantifier):
+        return lookahead(formula.operands[0], dt)
     below = max((lookahead(child, dt) for child in children(formula)), default=0)
     if isinstance(formula, tree.Next):
         return below + 1
@@ -57,4 +77,7 @@ def lookahead(formula: Formula, dt: float) -> int:
 
 def is_open_ended(formula: Formula) -> bool:
     """Whether some future operator has an interval with no end."""
-    return any(isinstance(f, FUTURE) and math.isinf(f.interval.high) for f in walk(formula))
+    if isinstance(formula, FUTURE) and math.isinf(formula.interval.high):
+        return True
+    below = children(formula)
+    return any(map(is_open_ended, below[:1] if isinstance(formula, tree.Quantifier) else below))

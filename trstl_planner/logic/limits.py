@@ -9,6 +9,8 @@ MAX_BRACKET_DEPTH = 150
 MAX_OPERATOR_DEPTH = 100
 #: `iff`, `unless` and `abs` each use an operand twice, so the work can double at every level.
 MAX_DOUBLING_DEPTH = 12
+#: The operators and predicates that the quantifiers of one formula may stand for.
+MAX_EXPANSION = 200_000
 MAX_SECONDS = 10**9
 
 

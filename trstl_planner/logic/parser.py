@@ -1,7 +1,7 @@
 """A recursive-descent parser from text to a formula.
 
     formula := operand (infix [interval] operand)*
-    operand := (prefix [interval])* atom
+    operand := (prefix [interval] | quantifier variable "in" group)* atom
     atom    := "(" formula ")" | true | false | (agent | team) [not] in region | comparison
 
 Tightest first, the infixes are until (with unless and since), and, or, implies, iff.
@@ -11,14 +11,17 @@ import decimal
 import functools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from types import MappingProxyType
 
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.logic import spellings, tree
 from trstl_planner.logic.arithmetic import EXACT, Arithmetic
-from trstl_planner.logic.cursor import Cursor, Mention
+from trstl_planner.logic.binding import bound, placeholder
+from trstl_planner.logic.cursor import Cursor, Groups, Mention
+from trstl_planner.logic.inspect import walk
 from trstl_planner.logic.intervals import parse_interval
-from trstl_planner.logic.lexer import Token
-from trstl_planner.logic.limits import check_depth
+from trstl_planner.logic.lexer import Token, composed
+from trstl_planner.logic.limits import MAX_EXPANSION, MAX_OPERATOR_DEPTH, check_depth
 from trstl_planner.logic.tree import Formula, Interval
 
 _WINDOWS: dict[str, Callable[[Interval, Formula], Formula]] = {
@@ -36,6 +39,7 @@ _LOOSEST_FIRST = ("iff", "implies", "or", "and")
 _INFIXES = (*spellings.CONNECTIVES, *spellings.TEMPORAL_INFIXES)
 #: What follows a value, and never a formula.
 _AFTER_VALUE = (*spellings.COMPARISONS, *spellings.ARITHMETIC, "in", "not_in")
+NO_GROUPS: Groups = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -54,24 +58,26 @@ class _Operator:
     interval: Interval
 
 
-def parse(text: str, signals: Iterable[str] = ()) -> Formula:
+def parse(text: str, signals: Iterable[str] = (), groups: Groups = NO_GROUPS) -> Formula:
     """The formula that the text spells, or an `InputError` with the line and column.
 
     `signals` are the names that are known to exist, such as a trace's columns. They only decide
     whether `battery-level` is a name or a subtraction: a name that is not among them is no error.
     """
-    return parse_located(text, signals).formula
+    return parse_located(text, signals, groups).formula
 
 
-def parse_located(text: str, signals: Iterable[str] = ()) -> Located:
+def parse_located(text: str, signals: Iterable[str] = (), groups: Groups = NO_GROUPS) -> Located:
     """As `parse`, for a caller that checks the names and intervals and must point at them."""
     with decimal.localcontext(EXACT):
-        return _Parser(Cursor(text, signals)).whole()
+        return _Parser(Cursor(text, signals), groups).whole()
 
 
 class _Parser:
-    def __init__(self, cursor: Cursor) -> None:
-        self._cursor = cursor
+    def __init__(self, cursor: Cursor, groups: Groups) -> None:
+        self._cursor, self._groups = cursor, groups
+        #: How many quantifiers are open, and how many nodes those so far stand for.
+        self._depth = self._expansion = 0
         self._intervals: list[tuple[Interval, int]] = []
 
     def whole(self) -> Located:
@@ -86,10 +92,7 @@ class _Parser:
             raise cursor.error("This ')' closes nothing.")
         if cursor.peek().kind != "end":
             raise self._not_an_infix("the end of the formula")
-        try:
-            check_depth(formula)
-        except InputError as error:
-            raise cursor.error(error.cause, first) from None
+        self._check_depth(formula, first)
         return Located(formula, tuple(cursor.mentions), tuple(self._intervals))
 
     def _not_an_infix(self, alternative: str) -> InputError:
@@ -160,7 +163,7 @@ class _Parser:
         prefixes = []
         while self._at_prefix():
             prefixes.append(self._operator())
-        formula = self._atom()
+        formula = self._quantified() if self._at_quantifier() else self._atom()
         for prefix in reversed(prefixes):
             if prefix.name in _WINDOWS:
                 formula = _WINDOWS[prefix.name](prefix.interval, formula)
@@ -184,6 +187,51 @@ class _Parser:
             is_call = following.kind == "(" and cursor.after_bracket(1).kind in _AFTER_VALUE
             return following.kind in ("[", "(") and not is_call
         return following.kind not in _AFTER_VALUE
+
+    def _at_quantifier(self) -> bool:
+        """Whether this is a quantifier, and not a signal that is spelt like one (`exists > 0`)."""
+        token, following = self._cursor.peek(), self._cursor.peek(1)
+        is_signal = token.kind == "word" and following.kind in _AFTER_VALUE
+        return token.operator in spellings.QUANTIFIERS and not is_signal
+
+    def _quantified(self) -> Formula:
+        cursor = self._cursor
+        token = cursor.take()
+        example = f"as in '{token.operator} r in Carts (r in Dock)'"
+        variable = composed(cursor.expect(f"a variable, {example}", "name", "word").text)
+        cursor.expect(f"'in' and a group, {example}", "in")
+        group = self._group_name(cursor.expect(f"the name of a group, {example}", "name", "word"))
+        if cursor.peek().kind == ",":
+            raise cursor.error(f"Put the formula in parentheses after the group, {example}.")
+        members, name = tuple(self._groups[group]), placeholder(variable, self._depth)
+        if self._depth >= MAX_OPERATOR_DEPTH:
+            cause = f"Operators are nested past the limit of {MAX_OPERATOR_DEPTH} deep."
+            raise cursor.error(cause, token)
+        outer, before = cursor.variables, self._expansion
+        cursor.variables, self._depth = {**outer, variable: (name, members)}, self._depth + 1
+        body = self._operand()
+        cursor.variables, self._depth = outer, self._depth - 1
+        self._check_depth(body, token)
+        self._expansion = before + len(members) * sum(1 for _ in walk(body))
+        if self._expansion > MAX_EXPANSION:
+            cause = f"Written out for each member, this is past the limit of {MAX_EXPANSION:,} "
+            raise cursor.error(cause + "operators and predicates.", token)
+        operands = tuple(bound(body, name, member) for member in members)
+        kind = tree.Exists if token.operator == "exists" else tree.Forall
+        return kind(operands, members, variable, group, bound(body, name, variable))
+
+    def _group_name(self, token: Token) -> str:
+        name = composed(token.text)
+        if name in self._groups:
+            return name
+        hint = did_you_mean(name, self._groups) or " A mission names its groups under 'groups'."
+        raise self._cursor.error(f"Unknown group '{name}'.{hint}", token)
+
+    def _check_depth(self, formula: Formula, first: Token) -> None:
+        try:
+            check_depth(formula)
+        except InputError as error:
+            raise self._cursor.error(error.cause, first) from None
 
     def _atom(self) -> Formula:
         cursor = self._cursor
@@ -218,7 +266,7 @@ class _Parser:
             if not (size.text.isdecimal() and len(size.text) < 10):
                 raise cursor.error("'at_least' starts with a count: at_least(2, a, b, c).", size)
             cursor.expect("',' and the agents", ",")
-        agents = self._members()
+        agents, written = self._members()
         count = int(size.text) if size else 1 if team.operator == "any" else len(agents)
         if not 1 <= count <= len(agents):
             cause = f"The count must be from 1 to {len(agents)}, the size of the team."
@@ -227,17 +275,25 @@ class _Parser:
         region = cursor.name("region")
         members = tuple(tree.InRegion(agent, region) for agent in agents)
         if is_inside:
-            return tree.AtLeast(count, members)
+            return tree.AtLeast(count, members, written)
         # At least k of n are outside just when fewer than n − k + 1 are inside.
-        return tree.Not(tree.AtLeast(len(members) - count + 1, members))
+        return tree.Not(tree.AtLeast(len(members) - count + 1, members, written))
 
-    def _members(self) -> list[str]:
+    def _members(self) -> tuple[list[str], tuple[str, ...]]:
+        """A team's agents and, if it names a group, what it names. Groups may overlap."""
         cursor = self._cursor
-        agents: dict[str, None] = {}
-        while not agents or cursor.accept(","):
-            agent = cursor.name("agent")
-            if agent in agents:
-                raise cursor.error(f"'{agent}' is in this team twice.", cursor.previous)
-            agents[agent] = None
+        named: dict[str, Iterable[str]] = {}
+        while not named or cursor.accept(","):
+            token = cursor.peek()
+            name = composed(token.text)
+            if name in self._groups and name not in cursor.variables:
+                members = self._groups[self._group_name(cursor.take())]
+                cursor.mentions += (Mention("agent", agent, token.start) for agent in members)
+            else:
+                members = [name := cursor.name("agent")]
+            if name in named:
+                raise cursor.error(f"'{token.text}' is in this team twice.", token)
+            named[name] = members
         cursor.expect("',' or ')' in the list of agents", ")")
-        return list(agents)
+        agents = list(dict.fromkeys(agent for members in named.values() for agent in members))
+        return agents, () if agents == list(named) else tuple(named)

@@ -26,6 +26,9 @@ def show(formula: Formula) -> str:
         return f"{_label(formula.agent)} in {_label(formula.region)}"
     if isinstance(formula, tree.AtLeast):
         return _team(formula)
+    if isinstance(formula, tree.Quantifier):
+        word, variable = type(formula).__name__.lower(), _label(formula.variable)
+        return f"{word} {variable} in {_label(formula.group)} ({show(formula.body)})"
     if isinstance(formula, tree.Not) and isinstance(formula.operand, tree.InRegion):
         return f"{_label(formula.operand.agent)} not in {_label(formula.operand.region)}"
     operator = type(formula).__name__.lower() + show_interval(
@@ -49,14 +52,14 @@ def show_interval(interval: Interval) -> str:
 def _operand(child: Formula, parent: Formula) -> str:
     """Parentheses wherever a reader would otherwise need to know the precedence."""
     if isinstance(parent, _INFIXES) and not isinstance(parent, _UNTILS):
-        is_bare = not isinstance(child, _INFIXES)
+        is_bare = isinstance(child, tree.Quantifier) or not isinstance(child, _INFIXES)
     else:
         is_bare = isinstance(child, tree.Constant)
     return show(child) if is_bare else f"({show(child)})"
 
 
 def _team(team: tree.AtLeast) -> str:
-    agents = ", ".join(_label(member.agent) for member in team.operands)
+    agents = ", ".join(map(_label, team.written or [member.agent for member in team.operands]))
     opening = {len(team.operands): "all(", 1: "any("}.get(team.count, f"at_least({team.count}, ")
     return f"{opening}{agents}) in {_label(team.operands[0].region)}"
 

@@ -16,6 +16,8 @@ _SIGNS = _by_spelling(
     "always □ ◻ ☐ ▢ ⬜ []",
     "eventually ◇ ◊ ⋄ ♢ ⬦ <>",
     "next ○ ◯",
+    "exists ∃",
+    "forall ∀",
     "true ⊤",
     "false ⊥",
     "in ∈ ∊",
@@ -59,6 +61,8 @@ WORDS = _by_spelling(
     "any",
     "all",
     "at_least atleast",
+    "exists",
+    "forall",
 )
 #: RTAMT's letters count in capitals only: `x y > 0` is a slip, not `next (y > 0)`.
 _CAPITALS = {"X": "next", "H": "historically", "O": "once", "S": "since", "W": "unless"}
@@ -66,6 +70,7 @@ _CAPITALS = {"X": "next", "H": "historically", "O": "once", "S": "since", "W": "
 PREFIXES = ("not", "next", "always", "eventually", "historically", "once")
 CONNECTIVES = ("and", "or", "implies", "iff")
 TEMPORAL_INFIXES = ("until", "unless", "since")
+QUANTIFIERS = ("exists", "forall")
 TEAMS = ("any", "all", "at_least")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 ARITHMETIC = ("+", "-", "*", "/", "^")

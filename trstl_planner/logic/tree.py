@@ -36,6 +36,15 @@ class Interval:
 
 
 @dataclass(frozen=True)
+class Release(Interval):
+    """The one instant from which a task counts. Between two samples, it means the later one."""
+
+    def steps(self, dt: float) -> tuple[int, int | None]:
+        first, _ = super().steps(dt)
+        return first, first
+
+
+@dataclass(frozen=True)
 class Expression:
     """constant + Σ weight·signal + Σ weight·abs(expression)."""
 
@@ -94,6 +103,30 @@ class AtLeast:
 
     count: int
     operands: tuple[InRegion, ...]
+    #: The agents and groups that were named, if there was a group among them.
+    written: tuple[str, ...] = field(default=(), compare=False)
+
+
+@dataclass(frozen=True)
+class Quantifier:
+    """`exists` or `forall`: an operand for each member of a group, and what the user wrote."""
+
+    operands: tuple[Formula, ...]
+    members: tuple[str, ...]
+    variable: str = field(compare=False)
+    group: str = field(compare=False)
+    #: The operand with the variable still in it.
+    body: Formula = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Exists(Quantifier, Or):
+    """An `or` over a group, and that is all that an interpreter needs to know."""
+
+
+@dataclass(frozen=True)
+class Forall(Quantifier, And):
+    """An `and` over a group."""
 
 
 @dataclass(frozen=True)
@@ -189,3 +222,8 @@ Formula = (
     | Unless
     | Since
 )
+
+
+def released_at(seconds: float, formula: Formula) -> Formula:
+    """What must hold at time 0 for the formula to hold at its release."""
+    return Always(Release(seconds, seconds), formula) if seconds else formula

@@ -1,14 +1,15 @@
 """The formulas of a mission: parsed, and checked against its names and its step."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.logic import inspect, tree
-from trstl_planner.logic.lexer import position
+from trstl_planner.logic.cursor import Groups
 from trstl_planner.logic.limits import check_depth
-from trstl_planner.logic.parser import parse_located
+from trstl_planner.logic.parser import NO_GROUPS, parse_located
 from trstl_planner.logic.printer import show, show_interval
 from trstl_planner.logic.tree import Comparison, Expression, Formula, Interval, Relation
 from trstl_planner.mission.model import Mission
@@ -30,7 +31,7 @@ class Written:
     intervals: tuple[tuple[Interval, int | None], ...]
 
 
-def parse_node(node: Node, signals: Collection[str]) -> Written:
+def parse_node(node: Node, signals: Collection[str], groups: Groups = NO_GROUPS) -> Written:
     if not isinstance(node.value, str):
         with node.blamed():
             check_depth(node.value)
@@ -39,7 +40,7 @@ def parse_node(node: Node, signals: Collection[str]) -> Written:
         names = tuple((kind, name, None) for part in parts for kind, name in _names_in(part))
         return Written(node.value, names, tuple((interval, None) for interval in timed))
     try:
-        located = parse_located(node.value, signals)
+        located = parse_located(node.value, signals, groups)
     except InputError as error:
         lines = node.value.split("\n")[: (error.line or 1) - 1]
         offset = sum(len(line) + 1 for line in lines) + (error.column or 1) - 1
@@ -63,25 +64,37 @@ class Vocabulary:
     agents: Mapping[str, Agent]
     regions: Mapping[str, Shape]
     obstacles: Collection[str] = ()
+    groups: Groups = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, mission: Mission) -> "Vocabulary":
+        return cls(mission.dt, mission.agents, mission.regions, mission.obstacles, mission.groups)
 
     @cached_property
     def signals(self) -> dict[str, str]:
         """Each signal's agent."""
         return {s: name for name, agent in self.agents.items() for s in signal_names(agent)}
 
-    def read(self, node: Node) -> Formula:
-        written = parse_node(node, self.signals)
+    def read(self, node: Node, release: float = 0.0) -> Formula:
+        """The formula as judged at time 0, if its intervals count from `release`."""
+        written = parse_node(node, self.signals, self.groups)
         for kind, name, offset in written.names:
             if fault := getattr(self, f"_{kind}_fault")(name):
-                raise node.error(fault, offset)
+                raise node.error(fault + _out_of_scope(written.formula, kind, name), offset)
         for interval, offset in written.intervals:
             if fault := self._interval_fault(interval):
                 raise node.error(fault, offset)
+        formula = tree.released_at(release, written.formula)
         with node.blamed():
-            limits.LOOKAHEAD.check(inspect.lookahead(written.formula, self.dt))
-        return written.formula
+            limits.LOOKAHEAD.check(inspect.lookahead(formula, self.dt))
+        return formula
 
     def _agent_fault(self, name: str) -> str | None:
+        if name in self.groups:
+            return (
+                f"'{name}' is a group: write any({name}) or all({name}), or "
+                f"'exists r in {name} (...)'."
+            )
         if name not in self.agents:
             swapped = " It is a region: write AGENT in REGION." if name in self.regions else ""
             return f"Unknown agent '{name}'.{swapped or _suggest(name, self.agents, 'agents')}"
@@ -123,10 +136,38 @@ class Vocabulary:
         return None
 
 
-def read_formula(text: str, mission: Mission) -> Formula:
-    """A further formula over a mission's agents and regions, checked as its own tasks were."""
-    words = Vocabulary(mission.dt, mission.agents, mission.regions, mission.obstacles)
-    return words.read(Node(text, locate=partial(position, text)))
+def _out_of_scope(formula: Formula, kind: str, name: str) -> str:
+    owner = name.rpartition(".")[0] if kind == "signal" else name
+    for part in inspect.walk(formula) if kind != "region" else ():
+        if isinstance(part, tree.Quantifier) and part.variable == owner:
+            return (
+                f" The variable '{owner}' reaches only over the operand after '{part.group}': "
+                "put all that it applies to in one pair of parentheses."
+            )
+    return ""
+
+
+def dimension_warnings(mission: Mission, task: Formula, node: Node) -> list[str]:
+    """Refuse a region that says nothing about an agent, and warn of what dimensions leave out."""
+    warnings = []
+    places = (p for p in inspect.walk(task) if isinstance(p, tree.InRegion))
+    for place in dict.fromkeys(places):
+        agent, region = mission.agents[place.agent], mission.regions[place.region]
+        if agent.dimensions > 1 and region.z is None:
+            continue
+        bounds = region.bounds
+        spans = (bounds[0::2], bounds[1::2], region.z or ())
+        is_limited = [any(map(math.isfinite, span)) for span in spans]
+        if any(is_limited) and not any(is_limited[: agent.dimensions]):
+            raise node.error(
+                f"'{agent.name}' moves in {agent.dimensions}-D, and the region "
+                f"'{place.region}' limits none of its axes."
+            )
+        if agent.dimensions == 1 and is_limited[1]:
+            warnings.append(
+                f"'{agent.name}' moves along x only, so y in '{place.region}' is ignored."
+            )
+    return warnings
 
 
 def _suggest(name: str, known: Collection[str], plural: str) -> str:

@@ -1,6 +1,5 @@
 """A mission file, its text or a Python mapping to a checked `Mission`."""
 
-import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -9,11 +8,17 @@ from typing import Any
 
 import shapely
 
+from trstl_planner.errors import did_you_mean
 from trstl_planner.files import PathLike
 from trstl_planner.logic.inspect import predicates
-from trstl_planner.logic.tree import Comparison, InRegion
+from trstl_planner.logic.tree import Comparison, InRegion, Release
 from trstl_planner.mission.agents import read_agents
-from trstl_planner.mission.formulas import Vocabulary, closed, convex_comparisons
+from trstl_planner.mission.formulas import (
+    Vocabulary,
+    closed,
+    convex_comparisons,
+    dimension_warnings,
+)
 from trstl_planner.mission.maps.scene import read_scene
 from trstl_planner.mission.model import Mission, Objective
 from trstl_planner.mission.sources import read_source
@@ -51,12 +56,17 @@ def _mission(document: Node) -> Mission:
     mission = Mission(root.get("dt"), root.get("horizon"), read_agents(root["agents"].value), {})
     _check_horizon(mission, root["horizon"])
     scene = read_scene(root, Path(root.file or "").parent, mission.agents.values())
-    words = Vocabulary(mission.dt, mission.agents, scene.regions, scene.obstacles)
-    tasks = _task_nodes(root["spec"])
+    groups = {name: _group(name, node, mission) for name, node in root.children("groups").items()}
+    words = Vocabulary(mission.dt, mission.agents, scene.regions, scene.obstacles, groups)
+    entries = _task_nodes(root["spec"])
+    timed = {name: node for name, node in entries.items() if isinstance(node.value, dict)}
+    releases = {name: node.get("release") for name, node in timed.items()}
+    tasks = entries | {name: node["formula"] for name, node in timed.items()}
     constraints = list(_constraints(root, words))
     mission = replace(
         mission,
-        tasks={name: words.read(node) for name, node in tasks.items()},
+        tasks={name: words.read(node, releases.get(name, 0.0)) for name, node in tasks.items()},
+        groups=groups,
         regions=scene.regions,
         obstacles=scene.obstacles,
         map_cells=scene.map_cells,
@@ -68,6 +78,7 @@ def _mission(document: Node) -> Mission:
     )
     check_starts(mission, root["agents"].value, scene.hints)
     warnings = [*scene.warnings, *_check_dimensions(mission, tasks), *_shut_off(mission)]
+    warnings += _between_samples(mission)
     if mission.constraints != tuple(constraints):
         warnings.append("A strict constraint ('<' or '>') is read as '<=' or '>='.")
     return replace(mission, warnings=tuple(dict.fromkeys(warnings)))
@@ -98,6 +109,20 @@ def _check_horizon(mission: Mission, node: Node) -> None:
         raise node.error(f"It must hold at least one step, and dt is {mission.dt:g} s.")
 
 
+def _group(name: str, node: Node, mission: Mission) -> tuple[str, ...]:
+    if name in mission.agents:
+        raise node.key_error(f"'{name}' is the name of an agent, so a group cannot have it.")
+    members: dict[str, None] = {}
+    for item in node.value:
+        if item.value not in mission.agents:
+            hint = did_you_mean(item.value, mission.agents)
+            raise item.error(f"Unknown agent '{item.value}'.{hint}")
+        if item.value in members:
+            raise item.error(f"'{item.value}' is in this group twice.")
+        members[item.value] = None
+    return tuple(members)
+
+
 def _task_nodes(spec: Node) -> dict[str, Node]:
     if isinstance(spec.value, dict):
         return spec.value
@@ -119,19 +144,18 @@ def _check_dimensions(mission: Mission, nodes: Mapping[str, Node]) -> Iterator[s
     placed = [agent for agent in mission.agents.values() if agent.dimensions]
     if len({agent.dimensions for agent in placed}) > 1 and any(agent.radius for agent in placed):
         yield "Agents that move in different numbers of dimensions are not kept apart."
-    for task, formula in mission.tasks.items():
-        for predicate in (p for p in predicates(formula) if isinstance(p, InRegion)):
-            agent, region = mission.agents[predicate.agent], mission.regions[predicate.region]
-            bounds = region.bounds
-            spans = (bounds[0::2], bounds[1::2], region.z or ())
-            is_limited = [any(map(math.isfinite, span)) for span in spans]
-            if any(is_limited) and not any(is_limited[: agent.dimensions]):
-                raise nodes[task].error(
-                    f"'{agent.name}' moves in {agent.dimensions}-D, and the region "
-                    f"'{predicate.region}' limits none of its axes."
-                )
-            if agent.dimensions == 1 and is_limited[1]:
-                yield f"'{agent.name}' moves along x only, so y in '{predicate.region}' is ignored."
+    for name, task in mission.tasks.items():
+        yield from dimension_warnings(mission, task, nodes[name])
+
+
+def _between_samples(mission: Mission) -> Iterator[str]:
+    for name, release in mission.releases.items():
+        first = Release(release, release).steps(mission.dt)[0]
+        if first > mission.steps(release):
+            yield (
+                f"The task '{name}' is released between two samples, so it counts from "
+                f"{first * mission.dt:g} s."
+            )
 
 
 def _shut_off(mission: Mission) -> Iterator[str]:

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.logic.inspect import released
 from trstl_planner.logic.tree import STEP_TOLERANCE, And, Comparison, Formula
 from trstl_planner.world.agents import Agent, DoubleIntegrator, signal_names
 from trstl_planner.world.shapes import Shape
@@ -52,6 +53,13 @@ class Mission:
     files: tuple[Path, ...] = ()
     #: For each obstacle that is a Nav2 map, its true cells. `obstacles` has it simplified.
     map_cells: Mapping[str, Shape] = field(default_factory=dict)
+    #: The members of each group of agents.
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @cached_property
+    def releases(self) -> Mapping[str, float]:
+        """The seconds from which each task counts, if above 0. `tasks` has them built in."""
+        return {name: at for name, task in self.tasks.items() if (at := released(task)[0])}
 
     @cached_property
     def true_obstacles(self) -> Mapping[str, Shape]:

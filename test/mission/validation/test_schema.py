@@ -6,6 +6,7 @@ import pytest
 import yaml
 
 from trstl_planner.mission.examples import example_names, find_mission
+from trstl_planner.mission.loader import load_mission
 from trstl_planner.mission.validation.schema import json_schema
 
 ROOT = Path(__file__).parents[3]
@@ -42,6 +43,8 @@ def test_the_schema_refuses_mistakes(change):
 
 def test_the_frozen_sample_and_the_manual_have_every_key():
     keys = keys_in(json_schema(), "properties")
-    assert keys - keys_in(yaml.safe_load(FROZEN.read_text("utf-8"))) == set()
+    samples = list(ROOT.glob("test/data/format_1*/mission.yaml"))
+    assert keys - keys_in([yaml.safe_load(path.read_text("utf-8")) for path in samples]) == set()
+    assert all(load_mission(path).tasks for path in samples)
     manual = (ROOT / "docs" / "missions.md").read_text("utf-8")
     assert [key for key in keys if f"`{key}`" not in manual] == []

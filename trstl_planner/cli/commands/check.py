@@ -23,11 +23,12 @@ def execute(args: Namespace) -> Outcome:
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output import planning, results
     from trstl_planner.cli.output.verdicts import measure_name
-    from trstl_planner.logic.inspect import is_open_ended, lookahead
+    from trstl_planner.logic.inspect import is_open_ended, lookahead, released
     from trstl_planner.logic.printer import show
 
     mission = inputs.mission_from(args)
-    tasks = {name: show(formula) for name, formula in mission.tasks.items()}
+    tasks = {name: show(released(task)[1]) for name, task in mission.tasks.items()}
+    starts = {name: f"from {at:g} s: {tasks[name]}" for name, at in mission.releases.items()}
     length = lookahead(mission.formula, mission.dt) * mission.dt
     is_endless = is_open_ended(mission.formula)
     named = {"agents": mission.agents, "regions": mission.regions, "obstacles": mission.obstacles}
@@ -36,6 +37,7 @@ def execute(args: Namespace) -> Outcome:
         "horizon": f"{mission.horizon:g} s",
         "tasks look ahead": f"{length:g} s" + (", and have no end" if is_endless else ""),
         **{kind: _listed(names) for kind, names in named.items() if names},
+        **{f"group {name}": _listed(members) for name, members in mission.groups.items()},
         "objective": measure_name(mission.objective),
     }
     notes = planning.speed_notes(mission)
@@ -46,7 +48,9 @@ def execute(args: Namespace) -> Outcome:
         "lookahead": length,
         "open_ended": is_endless,
         **{kind: list(names) for kind, names in named.items()},
+        "groups": mission.groups,
         "tasks": tasks,
+        "releases": mission.releases,
         "objective": asdict(mission.objective),
         "warnings": mission.warnings,
         "notes": notes,
@@ -54,7 +58,7 @@ def execute(args: Namespace) -> Outcome:
     results.write_pictures(
         args, results.about(mission, notes=(_VALID, *notes, *mission.warnings), facts=facts)
     )
-    tables = table(list(facts.items())), table([("task", "read as"), *tasks.items()])
+    tables = table(list(facts.items())), table([("task", "read as"), *(tasks | starts).items()])
     return Outcome(Exit.DONE, data, paragraphs(*tables, notes, _VALID))
 
 

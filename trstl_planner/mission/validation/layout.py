@@ -156,6 +156,20 @@ MAP = Record(
     },
 )
 
+TASK = Either(
+    FORMULA,
+    Record(
+        "a mapping with a release and a formula",
+        {
+            "release": Key(
+                Number(least=0), "The time from which the task's intervals count.", default=0.0
+            ),
+            "formula": Key(FORMULA, "What must hold at that time.", required=True),
+        },
+        synonyms={"spec": "formula", "task": "formula", "start": "release", "at": "release"},
+    ),
+)
+
 SHAPES = Named(SHAPE, "shapes by name", limit=limits.SHAPES)
 
 MISSION = Record(
@@ -178,16 +192,21 @@ MISSION = Record(
         "agents": Key(
             Named(AGENT, "agents by name", 1, limits.AGENTS), "The agents, by name.", required=True
         ),
+        "groups": Key(
+            Named(ListOf(Name(), "a list of at least one agent", 1), "groups by name"),
+            "Sets of agents, for exists, forall, any(), all() and at_least().",
+        ),
         "constraints": Key(
             Either(FORMULAS, FORMULA), "Convex comparisons over states and inputs, at every step."
         ),
         "spec": Key(
-            Either(FORMULA, Named(FORMULA, "tasks by name", 1), ListOf(FORMULA, "a list", 1)),
+            Either(FORMULA, Named(TASK, "tasks by name", 1), ListOf(TASK, "a list", 1)),
             "One formula, or named tasks that must all hold.",
             required=True,
         ),
         "objective": Key(OBJECTIVE, "What the planner maximises."),
     },
     synonyms={"robots": "agents", "tasks": "spec", "formula": "spec", "specification": "spec"}
-    | {"step": "dt", "timestep": "dt", "duration": "horizon", "zones": "regions"},
+    | {"step": "dt", "timestep": "dt", "duration": "horizon", "zones": "regions"}
+    | {"teams": "groups", "fleets": "groups", "jobs": "spec"},
 )

@@ -1,0 +1,58 @@
+"""Tasks that come and go: their release times, and the robots that could do them.
+
+A *job* is a task of the form `exists r in Group (...)`, which any member of the group may do.
+`Mission.tasks` holds each task as judged at time 0, so one that is released later is wrapped in an
+`always` over that one instant. `Mission.releases` gives those times.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+from trstl_planner.logic import inspect, tree
+from trstl_planner.logic.lexer import position
+from trstl_planner.logic.tree import Formula
+from trstl_planner.mission.formulas import Vocabulary, dimension_warnings
+from trstl_planner.mission.model import Mission
+from trstl_planner.mission.validation.fields import Number
+from trstl_planner.mission.validation.nodes import Node
+
+
+def read_task(text: str, mission: Mission, release: float = 0.0) -> Formula:
+    """A further task, checked as the mission's own were. A mistake raises `InputError`."""
+    seconds = Number(least=0).read(Node(release, path="release")).value
+    node = Node(text, locate=partial(position, text))
+    task = Vocabulary.of(mission).read(node, seconds)
+    dimension_warnings(mission, task, node)
+    return task
+
+
+def with_tasks(mission: Mission, tasks: Mapping[str, Formula]) -> Mission:
+    """The mission with these tasks in place of its own. Its map and agents are shared."""
+    return replace(mission, tasks=dict(tasks))
+
+
+def candidates(task: Formula) -> dict[str, Formula]:
+    """Each robot that could do the task alone, with the formula that it would then have to meet.
+
+    That is every member of a job's group, or the one robot that the task names.
+    """
+    if options := options_of(task):
+        return {robot: own for robot, own in options.items() if inspect.agents(own) <= {robot}}
+    named = inspect.agents(task)
+    return dict.fromkeys(named, task) if len(named) == 1 else {}
+
+
+def options_of(task: Formula) -> dict[str, Formula]:
+    """A job as each member of its group would do it, release included. Any other task has none."""
+    release, job = inspect.released(task)
+    if not isinstance(job, tree.Exists):
+        return {}
+    pairs = zip(job.members, job.operands, strict=True)
+    return {robot: tree.released_at(release, own) for robot, own in pairs}
+
+
+def assigned(mission: Mission, assignment: Mapping[str, str]) -> Mission:
+    """The mission with each job in `assignment` replaced by its robot's formula."""
+    chosen = {name: options_of(mission.tasks[name])[robot] for name, robot in assignment.items()}
+    return with_tasks(mission, {**mission.tasks, **chosen})
