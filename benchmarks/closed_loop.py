@@ -85,7 +85,7 @@ def patrol(steps: int) -> None:
             between = time.process_time()
             next(twin)
             spent += time.process_time() - between, between - began
-        memory[step] = _resident_megabytes()
+        memory[step] = resident_megabytes()
     label = f"patrol, {steps:,} steps, noise {NOISE} m"
     for measure, (early, late), unit in (
         ("mean CPU time a step", 1000 * spent / tenth, "ms"),
@@ -157,7 +157,7 @@ def _steps(
     return lockstep(controller, World(mission, noise=noise, seed=seed, timeout=math.inf))
 
 
-def _resident_megabytes() -> float:
+def resident_megabytes() -> float:
     """NaN on a system without /proc."""
     statm = Path("/proc/self/statm")
     pages = int(statm.read_text().split()[1]) if statm.exists() else math.nan

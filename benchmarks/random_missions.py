@@ -11,6 +11,7 @@ from trstl_planner import Mission, SolverError, build_mission, simulate
 
 #: Metres of room, besides its body, that a robot must have for a way to count as open.
 ROOM = 0.1
+DEADLINE = 100
 #: Seconds for the first plan. It need not be the best.
 LIMITS = (0.4, 4.0)
 
@@ -30,7 +31,7 @@ class Result:
     dead: int
     cut_off: int
     clearance: float
-    #: The robots that had a way, and are not at their goals when the run ends.
+    #: The robots that had a way, and were never at their goals from the deadline on.
     stranded: tuple[str, ...]
 
 
@@ -43,7 +44,7 @@ def random_case(seed: int) -> Case:
     usable = max(shapely.get_parts(free.buffer(-0.42)), key=lambda part: part.area)
     starts, ends, stops = (_spread(rng, usable, count) for _ in range(3))
     names = [f"r{k}" for k in range(min(map(len, (starts, ends, stops))))]
-    agents, regions, spec, end = {}, {}, {}, 100
+    agents, regions, spec, end = {}, {}, {}, DEADLINE
     for name, start, goal, stop in zip(names, starts, ends, stops, strict=False):
         agents[name] = {
             "start": [start.x, start.y],
@@ -111,7 +112,15 @@ def run_case(case: Case, duration: float = 200) -> Result | None:
     last = {n: shapely.Point(signals[f"{n}.x"][-1], signals[f"{n}.y"][-1]) for n in agents}
     dead = case.faults["stalls"]
     free = case.free.difference(shapely.union_all([last[n].buffer(agents[n].radius) for n in dead]))
-    away = [n for n in agents if n not in dead and case.goals[n].distance(last[n]) > 0]
+    due = run.trace.times >= DEADLINE
+    away = [
+        n
+        for n in agents
+        if n not in dead
+        and not shapely.intersects_xy(case.goals[n], signals[f"{n}.x"], signals[f"{n}.y"])[
+            due
+        ].any()
+    ]
     stranded = tuple(n for n in away if _has_way(free, agents[n].radius, last[n], case.goals[n]))
     cut_off = len(away) - len(stranded)
     return Result(len(agents), len(dead), cut_off, run.verdict.clearance.distance, stranded)

@@ -92,6 +92,14 @@ def _why_unreadable(path: Path, error: OSError) -> str:
     return f"The file cannot be read: {error.strerror or error}."
 
 
+def check_writable(path: str) -> None:
+    """Find out now, and not when there is something to lose."""
+    target = Path(path).absolute()
+    nearest = next(place for place in (target, *target.parents) if os.path.exists(place))
+    if nearest.is_dir() == (nearest == target) or not os.access(nearest, os.W_OK):
+        raise InputError("A file cannot be written here.", path)
+
+
 def write_atomic(path: PathLike, data: str | bytes) -> None:
     """Write the file so that a reader, or a crash, sees the old content or all of the new."""
     with open_atomic(path) as stream:

@@ -3,11 +3,15 @@
 import dataclasses
 import logging
 import math
+from collections.abc import Callable
+from concurrent.futures import Future
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.control.checkpoint import Checkpoint, resumed_request
 from trstl_planner.control.execution import MissionExecution, distance_from
+from trstl_planner.control.jobs import Decision, JobList, TaskChanges, answered
 from trstl_planner.control.replanning.scheduler import Replan, ReplanScheduler
 from trstl_planner.control.replanning.shortfall import shortfall
 from trstl_planner.control.replanning.solver import Answer, Solver
@@ -40,6 +44,8 @@ class Controller:
         self._now: float | None = None
         self._clock_jumps = 0
         self._has_started = False
+        #: The progress to carry on from, and the time of its step 0.
+        self._resuming: tuple[Checkpoint, float] | None = None
         self._state, self._message = State.IDLE, "Not started."
         self._install(solver)
 
@@ -73,14 +79,48 @@ class Controller:
         self._prepare()
         return True
 
+    def resume(self, checkpoint: Checkpoint, started_at: float) -> None:
+        """Carry on with a mission that began at that time, from where the robots now stand."""
+        self._prepare()
+        self._resuming = checkpoint, started_at
+
+    def checkpoint(self) -> Callable[[], Checkpoint] | None:
+        """See `MissionExecution.checkpoint`. None unless the mission's clock runs."""
+        is_running = self._state in (State.RUNNING, State.BRAKING, State.FINISHED)
+        return self._execution.checkpoint() if self._execution and is_running else None
+
+    def set_task(self, name: str, formula: str) -> Future[Decision]:
+        """Offer a job that is released now, or with no formula cancel a task.
+
+        The answer comes in a later `tick`, once a replan has tried the job.
+        """
+        execution = self._execution
+        if execution is None or self._state not in (State.RUNNING, State.BRAKING):
+            return answered(False, f"The mission is not running. {self._message}")
+        if formula.strip():
+            return execution.jobs.offer(name, formula, execution.history.step + 1)
+        return execution.jobs.cancel(name, execution.history.step)
+
+    @property
+    def task_changes(self) -> TaskChanges | None:
+        """None unless the mission's clock has started."""
+        return self._execution.jobs.changes if self._execution else None
+
     def _prepare(self) -> None:
+        self._end_jobs()
+        self._resuming = None
         self._scheduler.cancel()
         self._enter(State.WAITING, _WAITING)
 
     def stop(self) -> None:
         """End the mission. Each robot brakes at once, along its path if it must."""
+        self._end_jobs()
         self._scheduler.cancel()
         self._enter(State.STOPPED, "Stopped on request.")
+
+    def _end_jobs(self) -> None:
+        if self._execution is not None:
+            self._execution.jobs.close()
 
     def load(self, solver: Solver) -> None:
         """Change to another solver's mission, which starts if the last one had been started.
@@ -138,6 +178,7 @@ class Controller:
             n: StateEstimator(self.mission, n, self._settings) for n in self.mission.agents
         }
         self._has_started = False
+        self._end_jobs()
         self._execution = self._executor = None
         if self._state not in (State.IDLE, State.STOPPED):
             self._prepare()
@@ -167,22 +208,36 @@ class Controller:
             self._enter(State.WAITING, f"Waiting for measurements of {', '.join(stale)}.")
             return
         if not self._scheduler.is_busy:
-            rows = self.mission.row(snapshot.states, {})[None]
-            request = ReplanRequest(
-                0,
-                rows,
-                margin=self._settings.least_margin(self.mission),
-                region_margin=self._settings.tracking_margin,
-            )
-            self._scheduler.ask(Replan(request, is_first=True))
+            self._scheduler.ask(Replan(self._first_request(snapshot, now), is_first=True))
         self._enter(State.WAITING, _WAITING)
         if collected := self._scheduler.collect(0):
-            self._on_first_plan(collected[1], snapshot, now)
+            self._on_first_plan(collected[0].request, collected[1], snapshot, now)
 
-    def _on_first_plan(self, answer: Answer, snapshot: Snapshot, now: float) -> None:
+    def _jobs(self) -> JobList:
+        unchanged = TaskChanges({}, (), self._scheduler.solver.end)
+        return JobList(self.mission, self._resuming[0].changes if self._resuming else unchanged)
+
+    def _first_request(self, snapshot: Snapshot, now: float) -> ReplanRequest:
+        row = self.mission.row(snapshot.states, {})
+        request = ReplanRequest(
+            0,
+            row[None],
+            margin=self._settings.least_margin(self.mission),
+            region_margin=self._settings.tracking_margin,
+        )
+        if self._resuming is None:
+            return request
+        checkpoint, started_at = self._resuming
+        step = math.floor((now - started_at) / self.mission.dt)
+        return resumed_request(request, checkpoint, self._jobs(), step)
+
+    def _on_first_plan(
+        self, request: ReplanRequest, answer: Answer, snapshot: Snapshot, now: float
+    ) -> None:
         """Start on a first plan, or give up. Otherwise the request is made again."""
         solver, trajectory = self._scheduler.solver, answer.trajectory
-        self._shortfall = None if trajectory is None else shortfall(solver, trajectory)
+        is_judged = trajectory is not None and self._resuming is None
+        self._shortfall = shortfall(solver, trajectory) if trajectory and is_judged else None
         if self._scheduler.failures >= CONTROLLER.attempts:
             self._enter(State.FAILED, f"There is no first plan: {answer.error}")
         elif answer.cut_off and (trajectory is None or self._shortfall):
@@ -190,19 +245,25 @@ class Controller:
                 limit = solver.options.time_limit
                 self._enter(State.FAILED, f"No plan was found within the limit of {limit:g} s.")
         elif trajectory is not None:
-            self._begin(trajectory, snapshot, now)
+            self._begin(request, trajectory, snapshot, now)
         elif not answer.error:
             self._enter(State.INFEASIBLE, "No safe plan starts from where the robots are.")
 
-    def _begin(self, first: PlannedTrajectory, snapshot: Snapshot, now: float) -> None:
+    def _begin(
+        self, request: ReplanRequest, first: PlannedTrajectory, snapshot: Snapshot, now: float
+    ) -> None:
         """Start the mission's clock, unless the robots have moved since the plan was asked for."""
-        if distance_from(self.mission, first, snapshot) > self._settings.tolerance:
+        standing = dataclasses.replace(first, start=0, rows=request.history[-1:])
+        if distance_from(self.mission, standing, snapshot) > self._settings.tolerance:
             _log.info("dropped the first plan: the robots have moved")
             return
         if self._shortfall and not self._settings.allow_partial:
             self._enter(State.INFEASIBLE, self._shortfall)
             return
-        self._execution = MissionExecution(self._scheduler, first, now, self._settings)
+        started_at = self._resuming[1] if self._resuming else now
+        self._execution = MissionExecution(
+            self._scheduler, request, first, self._jobs(), started_at, self._settings
+        )
         self._executor = self._execution.executor
         self._has_started = True
         self._enter(State.RUNNING, "Starting.")
@@ -221,6 +282,8 @@ class Controller:
             for name in began.stale:
                 execution.freeze_history(name, self._estimators[name])
             taken = execution.step(began, stopping)
+        elif execution.jobs.has_offers:
+            execution.collect(step + 1)
         snapshot = self._snapshot(step, part * self.period, due, now)
         if (
             self._executor
@@ -311,6 +374,7 @@ class Controller:
             step=execution.history.step if execution else None,
             robustness=planned.robustness if planned and not planned.lost else None,
             slack=planned.slack if planned and running else {},
+            robots=planned.robots if planned and running else {},
             shortfall=self._shortfall,
             lost=planned.lost if planned else (),
             stale=self._stale_agents(now),

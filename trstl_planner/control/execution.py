@@ -2,10 +2,13 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
+from trstl_planner.control.checkpoint import Checkpoint
+from trstl_planner.control.jobs import JobList
 from trstl_planner.control.replanning.history import History
 from trstl_planner.control.replanning.scheduler import Replan, ReplanScheduler
 from trstl_planner.control.settings import Settings
@@ -16,6 +19,8 @@ from trstl_planner.control.tracking.executor import Executor
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.results import PlannedTrajectory, ReplanRequest
+from trstl_planner.synthesis.schedule.checkpoint import saved
+from trstl_planner.synthesis.schedule.memo import Memo
 from trstl_planner.synthesis.settings import MPC
 
 _log = logging.getLogger(__name__)
@@ -28,26 +33,34 @@ class MissionExecution:
     """One run of a mission, from the moment that its first plan is ready."""
 
     def __init__(
-        self, scheduler: ReplanScheduler, first: PlannedTrajectory, now: float, settings: Settings
+        self,
+        scheduler: ReplanScheduler,
+        request: ReplanRequest,
+        first: PlannedTrajectory,
+        jobs: JobList,
+        started_at: float,
+        settings: Settings,
     ) -> None:
+        """`first` answers the `request`, which is for a later step if the mission is resumed."""
         self._scheduler = scheduler
         self._mission = mission = scheduler.solver.mission
         self._settings = settings
-        self.started_at = now
-        self.history = History(scheduler.solver.memory)
+        self.started_at, self.jobs = started_at, jobs
+        is_over = jobs.end is not None and request.step >= jobs.end
+        self.history = History(
+            1 if is_over else first.memory, request.history[:-1], request.step - 1
+        )
         self.trajectory = first
         self.executor = Executor(mission)
         self._disturbance = Disturbance(mission)
         self._least_margin = settings.least_margin(mission)
         self._frozen_until: dict[str, int] = {}
-        self._upcoming: tuple[ReplanRequest, PlannedTrajectory] | None = (
-            ReplanRequest(0, first.rows[:1]),
-            first,
-        )
+        self._upcoming: tuple[ReplanRequest, PlannedTrajectory] | None = request, first
+        self._has_begun = False
 
     @property
     def is_over(self) -> bool:
-        end = self._scheduler.solver.end
+        end = self.jobs.end_with_offers
         return end is not None and self.history.step >= end
 
     @property
@@ -99,8 +112,11 @@ class MissionExecution:
     def step(self, now: Snapshot, stopping: bool) -> PlannedTrajectory | None:
         """Do a step's planning. Returns the trajectory that it took up, if that is a new one."""
         if stopping or self.is_over:
-            self.history.forget()
-        halted, before = self.executor.halted, self.trajectory if now.step else None
+            self.history.keep(1)
+            self.jobs.close()
+        halted, before = self.executor.halted, self.trajectory if self._has_begun else None
+        self._has_begun = True
+        self.jobs.advance(now.step, before)
         if not stopping or before is None:
             is_fresh = self._take_up(now)
             if not is_fresh and self._scheduler.latency_steps == 0:
@@ -114,7 +130,7 @@ class MissionExecution:
 
     def _ask(self, now: Snapshot) -> None:
         """Ask for a trajectory from where the robots will be when it is ready."""
-        latency, end = self._scheduler.latency_steps, self._scheduler.solver.end
+        latency, end = self._scheduler.latency_steps, self.jobs.end_with_offers
         if self._scheduler.is_busy or self._upcoming is not None:
             return
         if end is not None:
@@ -134,17 +150,34 @@ class MissionExecution:
             self._settings.tracking_margin,
             latency,
             progress,
+            dict(self.jobs.jobs),
+            self.jobs.cancelled,
+            end,
         )
         self._scheduler.ask(Replan(request))
 
-    def _take_up(self, now: Snapshot) -> bool:
-        if collected := self._scheduler.collect(now.step):
-            replan, answer = collected
+    def collect(self, step: int) -> None:
+        """Take a replan that has arrived. One that is in time for its step answers its jobs now."""
+        if collected := self._scheduler.collect(step):
+            request, answer = collected[0].request, collected[1]
             if answer.trajectory is None:
                 why = answer.error or ("out of time" if answer.cut_off else "no plan found")
-                _log.info("step %d: the replan failed: %s", now.step, why)
-            else:
-                self._upcoming = replan.request, answer.trajectory
+                _log.info("step %d: the replan failed: %s", step, why)
+                return
+            self._upcoming = request, answer.trajectory
+            if step <= request.step:
+                self.jobs.settle(request.jobs, answer.trajectory)
+
+    def checkpoint(self) -> Callable[[], Checkpoint]:
+        """The progress as it is now. The slow part is left to a call from any thread."""
+        planned, changes, step = self.trajectory, self.jobs.changes, self.history.step
+        if not isinstance(memo := planned.memo, Memo):
+            return partial(Checkpoint, changes, history=self.history.rows, step=step)
+        (schedule,), (progress,) = planned.schedules, self.executor.progress()
+        return lambda: Checkpoint(changes, saved(memo, schedule, progress, step))
+
+    def _take_up(self, now: Snapshot) -> bool:
+        self.collect(now.step)
         if self._upcoming is None or self._upcoming[0].step > now.step:
             return False
         (request, trajectory), self._upcoming = self._upcoming, None
@@ -155,6 +188,8 @@ class MissionExecution:
             _log.info("step %d: dropped a late replan: the robots are not on it", now.step)
             return False
         self.trajectory = trajectory
+        self.history.keep(1 if self.is_over else trajectory.memory)
+        self.jobs.settle(request.jobs, trajectory)
         _log.info("step %d: took up a plan of robustness %g", now.step, trajectory.robustness)
         self.executor.adopt(trajectory, request.stale)
         return True

@@ -66,6 +66,9 @@ class ControllerSettings:
     #: are kept for that time.
     reaction: float = 0.05
     reaction_margin: float = 0.1
+    #: Seconds within which a job is answered, and for which it is remembered once it is over.
+    answer_time: float = 20.0
+    job_memory: float = 60.0
 
 
 @dataclass(frozen=True)

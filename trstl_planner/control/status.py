@@ -66,6 +66,8 @@ class Status:
     robustness: float | None
     #: The seconds that each task with a deadline ahead is predicted to have to spare.
     slack: Mapping[str, float]
+    #: The robots that do each unfinished task, where the planner knows.
+    robots: Mapping[str, tuple[str, ...]]
     lost: tuple[str, ...]
     #: Why the first trajectory fell short of the mission, if it did.
     shortfall: str | None

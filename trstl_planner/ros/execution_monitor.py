@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.control.jobs import TaskChanges
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.guarantee import guarantee_of
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.stl.evaluation import overall
 from trstl_planner.monitor.verdict import Clearance, in_contact
-from trstl_planner.ros.partial_monitor import PartialMonitor
 from trstl_planner.ros.sampler import Sample, Sampler
+from trstl_planner.ros.task_monitor import TaskMonitor
 from trstl_planner.traces.trace import Trace
 
 #: A run of at most this many steps is kept even if no file is asked for, for its robustness.
@@ -36,20 +37,31 @@ class ExecutionMonitor:
     """The inputs are the mean accelerations over each step, so a row waits for the next sample."""
 
     def __init__(self, mission: Mission, started_at: int, end: int | None, record: bool) -> None:
-        self.mission = mission
         self.started_at = started_at
         self.steps = 0
-        self.online = PartialMonitor(mission)
+        self.online = TaskMonitor(mission)
+        #: With the tasks that count now.
+        self.mission = mission
+        #: Whether a second planner took the run up from its beginning.
+        self.was_restarted = False
         self.clearance: Clearance | None = None
         #: The first gap in the odometry, in words.
         self.gap: str | None = None
-        self._end = end
+        self._end, self._record = end, record
         self._waiting: Sample | None = None
         #: The rows with NaN for what was not measured, where `_rows` has an estimate.
         self._known_rows: list[Floats] = []
         self._rows: list[Floats] | None = None
         if record or (end is not None and end <= _ALWAYS_KEPT):
             self._rows = []
+
+    def follow(self, changes: TaskChanges, may_extend: bool) -> None:
+        self.online.follow(changes)
+        self.mission = self.online.mission
+        if may_extend and self._end is not None and changes.end is not None:
+            self._end = max(self._end, changes.end)
+        if not self._record and (self._end or 0) > _ALWAYS_KEPT:
+            self._rows, self._known_rows = None, []
 
     @property
     def next_instant(self) -> int:

@@ -96,6 +96,7 @@ class PlannerParameters(ListenerParameters):
     safety_margin: float = _parameter(
         Settings.safety_margin, "Metres to keep from walls and robots, for tracking error.", least=0
     )
+    state_file: str = _parameter("", "Keep the progress in this file, and resume from it.")
 
     def objective(self, of_mission: Objective) -> Objective:
         given = {item.name: getattr(self, item.name) for item in fields(Objective)}

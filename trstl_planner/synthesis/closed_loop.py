@@ -15,6 +15,7 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.deadline import OutOfTime
 from trstl_planner.logic.inspect import is_open_ended, lookahead
+from trstl_planner.mission.jobs import with_tasks
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.checker import Checker
 from trstl_planner.synthesis.fleet.settings import RouterSettings
@@ -22,15 +23,20 @@ from trstl_planner.synthesis.fleet.task_model import TaskModel
 from trstl_planner.synthesis.length import MOST_VALUES, is_endless, own_length
 from trstl_planner.synthesis.levels.partition import MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.goals import goals_of
 from trstl_planner.synthesis.model.problem import Problem, braking_headway, braking_steps
 from trstl_planner.synthesis.model.split import agents_of
-from trstl_planner.synthesis.mpc.replanner import Replanner
+from trstl_planner.synthesis.mpc.jobs import JobReplanner
 from trstl_planner.synthesis.planner import TIME_LIMITS, best_trajectory
 from trstl_planner.synthesis.results import Options, PlannedTrajectory, ReplanRequest
+from trstl_planner.synthesis.schedule.checkpoint import restored
 from trstl_planner.synthesis.schedule.graph import groups_of, schedules_of
-from trstl_planner.synthesis.schedule.replanner import Memo, ScheduleReplanner
+from trstl_planner.synthesis.schedule.jobs.subtasks import ways_of
+from trstl_planner.synthesis.schedule.memo import Memo
+from trstl_planner.synthesis.schedule.replanner import ScheduleReplanner
+from trstl_planner.synthesis.schedule.roadmap import Layout, Roadmap
 from trstl_planner.synthesis.search.bisection import Optimum, Search
-from trstl_planner.synthesis.settings import MPC, SEARCH
+from trstl_planner.synthesis.settings import MPC, SCHEDULE, SEARCH
 from trstl_planner.world.outlines import Area
 
 _log = logging.getLogger(__name__)
@@ -40,22 +46,24 @@ class ClosedLoopPlanner:
     """It keeps only caches, so that a new one can take over from a solver that died."""
 
     def __init__(self, mission: Mission, options: Options, end: int | None) -> None:
-        self._mission, self._options, self._end = mission, options, end
+        known = {name: task for name, task in mission.tasks.items() if name not in mission.releases}
+        self._mission, self._options, self._end = with_tasks(mission, known), options, end
         self._is_large = len(mission.agents) > SEARCH.few_robots
-        self._whole = self._schedulable()
+        self._expects_jobs = bool(mission.groups or mission.releases)
+        self._whole = self._schedulable(mission)
         self._scheduler: ScheduleReplanner | None = None
 
     @cached_property
-    def _mpc(self) -> Replanner:
-        return Replanner(self._mission, self._options, self._end)
+    def _mpc(self) -> JobReplanner:
+        return JobReplanner(self._mission, self._options, self._end)
 
     @property
     def memory(self) -> int | None:
-        """How many rows of history a replan needs. None is all of them."""
+        """How many rows of history the first replan needs. None is all of them."""
         return self._mpc.memory if self._whole is None else None
 
-    def _schedulable(self) -> Problem | None:
-        """The whole mission, if a schedule can describe it."""
+    def _schedulable(self, with_later: Mission) -> Problem | None:
+        """The tasks that are known from the start, if a schedule can describe all of them."""
         mission, objective, agents = self._mission, self._mission.objective, self._mission.agents
         is_crowded = len(agents) > 1 and any(agent.radius > 0 for agent in agents.values())
         has_walls = mission.obstacles or (
@@ -63,24 +71,35 @@ class ClosedLoopPlanner:
         )
         if (
             self._end is None
-            or is_endless(mission)
-            or not (is_crowded or has_walls)
+            or is_endless(with_later)
+            or not (is_crowded or has_walls or self._expects_jobs)
             or (objective.kind, objective.shift) not in (("async", "late"), ("sync", "late"))
             or (self._options.encoding, self._options.maximise) != ("levels", True)
             or groups_of(mission) != [tuple(mission.double_integrators)]
             or len(mission.double_integrators) < len(agents)
         ):
             return None
-        last = max(self._end, lookahead(mission.formula, mission.dt))
-        last = last if is_open_ended(mission.formula) else own_length(mission)
+        last = self._first_length(self._end)
         if last * len(mission.signals) > MOST_VALUES:
             return None
         problem = Problem.whole(mission, last)
         tasks = TaskModel(problem, RouterSettings.alternatives)
         # MPC can choose anew between alternatives, and time two robots together. It is too slow
-        # for a large fleet, which keeps the first plan's choices.
+        # for a large fleet or for jobs, which keep the first plan's choices.
         is_rigid = tasks.has_choices or any(len(agents_of(g.node)) > 1 for g in tasks.goals)
-        return problem if tasks.is_complete and (self._is_large or not is_rigid) else None
+        is_suited = tasks.is_complete and (self._is_large or self._expects_jobs or not is_rigid)
+        later = (ways_of(problem, name, with_later.tasks[name]) for name in with_later.releases)
+        return problem if is_suited and all(later) else None
+
+    def _first_length(self, end: int) -> int:
+        """The first plan's last step. An invariant with no end needs no plan as long as the run."""
+        mission = self._mission
+        needed = lookahead(mission.formula, mission.dt)
+        open_ended = {name: task for name, task in mission.tasks.items() if is_open_ended(task)}
+        goals = goals_of(with_tasks(mission, open_ended))
+        if all(goal.is_literal for goal in goals):
+            return min(own_length(mission), needed + SCHEDULE.longest_tail)
+        return max(end, needed)
 
     def replan(
         self, request: ReplanRequest, time_limit: float | None = None
@@ -100,15 +119,15 @@ class ClosedLoopPlanner:
 
     def _replan(self, request: ReplanRequest, budget: Budget) -> PlannedTrajectory | None:
         previous = request.previous
-        if previous is None and self._whole is not None:
+        if request.checkpoint is not None:
+            memo = restored(request.checkpoint, self._mission)
+            return self._scheduler_of(memo).resumed(memo, request, budget)
+        if previous is not None and isinstance(previous.memo, Memo):
+            return self._scheduler_of(previous.memo).replan(request, budget)
+        if previous is None and request.step == 0 and self._whole is not None:
             if planned := self._first_schedule(request, budget):
                 return planned
             _log.info("no schedule meets the mission, so every step is planned anew")
-        elif previous is not None and isinstance(memo := previous.memo, Memo):
-            if self._scheduler is None:
-                problem = self._problem(memo.start, *memo.margins)
-                self._scheduler = ScheduleReplanner(problem, Budget())
-            return self._scheduler.replan(request, budget)
         if (planned := self._mpc.replan(request, budget)) is None:
             return None
         rows = np.vstack([request.history[-1 - request.forecast : -1], planned.rows])
@@ -116,6 +135,12 @@ class ClosedLoopPlanner:
             self._mission, rows, request.step, len(rows) - len(planned.rows), request.margin
         )
         return replace(planned, schedules=found)
+
+    def _scheduler_of(self, memo: Memo) -> ScheduleReplanner:
+        if self._scheduler is None:
+            problem = self._problem(memo.start, *memo.margins)
+            self._scheduler = ScheduleReplanner(problem, Roadmap(problem, memo.layout, False))
+        return self._scheduler
 
     def _problem(self, start: Floats, safety_margin: float, region_margin: float) -> Problem:
         whole = self._whole
@@ -142,18 +167,19 @@ class ClosedLoopPlanner:
 
     def _first_schedule(self, request: ReplanRequest, budget: Budget) -> PlannedTrajectory | None:
         for problem in self._easier(request):
-            scheduler = ScheduleReplanner(problem, budget)
             best = self._optimum(problem, budget.share(0.9))
             if best.trajectory is not None and best.level >= problem.least_level:
-                self._scheduler = scheduler
-                strict = not self._is_large
-                return scheduler.first(best.trajectory, best.level, request.margin, strict)
+                roadmap = Roadmap(problem, Layout(), self._expects_jobs)
+                self._scheduler = ScheduleReplanner(problem, roadmap)
+                strict = not (self._is_large or self._expects_jobs)
+                return self._scheduler.first(
+                    best.trajectory, best.level, request.margin, self._mission.tasks, strict
+                )
         return None
 
     def _optimum(self, problem: Problem, budget: Budget) -> Optimum:
         checker = Checker(problem)
-        if (
-            self._is_large
-        ):  # Robots that hurry do not drive the plan as it is, so it is not smoothed.
+        # Robots that hurry do not drive the plan as it is, so it is not smoothed.
+        if self._is_large:
             return Search(MetaAgents(problem), None, checker.level, use_all_time=False).run(budget)
         return best_trajectory(problem, budget, "levels", None, checker, use_all_time=False)

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from trstl_planner.arrays import Floats
+from trstl_planner.logic.tree import Formula
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.synthesis.fleet import schedule
 from trstl_planner.traces.trace import Trace
@@ -74,6 +75,23 @@ class PlannedTrajectory:
     schedules: tuple[schedule.Schedule, ...] = ()
     #: The seconds that each task has to spare, for those that still have a deadline ahead.
     slack: Mapping[str, float] = field(default_factory=dict)
+    #: The robots that do each unfinished task, as far as the planner tells them apart.
+    robots: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    #: The jobs of the request that were not taken on, each with the reason.
+    refused: Mapping[str, str] = field(default_factory=dict)
+    #: How many rows of history the next replan needs. None is all of them.
+    memory: int | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """A task that the planner learns of during the mission."""
+
+    #: As judged at time 0, with the release built in.
+    task: Formula
+    release: int
+    #: Whether the planner may still refuse it.
+    is_offer: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,3 +115,10 @@ class ReplanRequest:
     forecast: int = 0
     #: Along each of the previous trajectory's schedules.
     progress: tuple[schedule.Progress, ...] = ()
+    #: The jobs that count now, and the names of the tasks that have been cancelled.
+    jobs: Mapping[str, Job] = field(default_factory=dict)
+    cancelled: frozenset[str] = frozenset()
+    #: The run's last step, if jobs have made the run longer.
+    end: int | None = None
+    #: For the first plan after a restart: what `schedule/checkpoint.py` saved of a schedule.
+    checkpoint: Mapping[str, Any] | None = None

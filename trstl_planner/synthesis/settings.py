@@ -192,6 +192,20 @@ class ScheduleSettings:
     pace: float = 0.9
     #: How often the predicted trajectory is made again for display.
     rows_every: int = 10
+    most_rows: int = 600
+    #: After this many refusals, the roadmap gains nodes around the robots that have stopped.
+    failures_to_refine: int = 2
+    #: The rows of history in which a robot may have broken a job that it could be given.
+    memory: int = 16
+    #: For a job: the ways to do it that are kept, the insertions that are routed, and the cost of
+    #: each step that it adds to a robot's driving.
+    most_ways: int = 8
+    most_tries: int = 4
+    driving_penalty: float = 2e-3
+    #: The seconds of slack that a job must gain to move to another robot.
+    least_move: float = 2.0
+    #: The first plan ends at most this long after the last deadline, however long the run is.
+    longest_tail: int = 200
 
 
 SEARCH, BOUNDS, MILP = SearchSettings(), BoundSettings(), MilpSettings()

@@ -10,10 +10,10 @@ from trstl_planner.arrays import Floats
 class History:
     """One row a step over the mission's signals. At most `memory` rows; None keeps them all."""
 
-    def __init__(self, memory: int | None) -> None:
-        self._rows: deque[Floats] = deque(maxlen=None if memory is None else max(memory, 1))
+    def __init__(self, memory: int | None, rows: Floats | None = None, step: int = -1) -> None:
+        self._rows: deque[Floats] = deque(() if rows is None else rows.copy(), memory)
         #: The step of the newest row.
-        self.step = -1
+        self.step = step
 
     def add(self, step: int, row: Floats) -> None:
         """Add a step's row. Steps that the controller missed are filled in linearly."""
@@ -23,9 +23,14 @@ class History:
             self._rows.append(row + (last - row) * (behind / gap))
         self.step = step
 
-    def forget(self) -> None:
-        """Keep nothing but the newest row from now on, since no more replans will be made."""
-        self._rows = deque(self._rows, maxlen=1)
+    def keep(self, memory: int | None) -> None:
+        """Keep this many rows from now on."""
+        if memory != self._rows.maxlen:
+            self._rows = deque(self._rows, maxlen=memory)
+
+    @property
+    def rows(self) -> Floats:
+        return np.array(self._rows)
 
     def rewrite(self, first: int, last: int, columns: slice, values: Floats) -> None:
         """Set some signals at the steps from `first` to `last`, as far as those are kept."""
@@ -34,5 +39,5 @@ class History:
 
     def followed_by(self, forecast: Floats) -> Floats:
         """The rows, with a forecast that starts at the newest one in its place."""
-        rows = np.vstack([np.array(self._rows)[:-1], forecast])
-        return rows[-(self._rows.maxlen or len(rows)) :]
+        rows = np.vstack([self.rows[:-1], forecast])
+        return rows[-max(self._rows.maxlen or len(rows), len(forecast)) :]

@@ -115,7 +115,10 @@ class Executor:
             if ahead < steps:
                 other.step(snapshots[-1], margin)
         other.step(snapshots[-1], margin, stopping=True)
-        return snapshots[1:], inputs, tuple(group.progress() for group in other._groups)
+        return snapshots[1:], inputs, other.progress()
+
+    def progress(self) -> tuple[Progress, ...]:
+        return tuple(group.progress() for group in self._groups)
 
     @property
     def stalled(self) -> frozenset[str]:

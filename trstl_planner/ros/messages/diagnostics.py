@@ -56,6 +56,7 @@ def of_planner(
         "clock_jumps": now.clock_jumps,
     }
     values |= {f"slack {task}": seconds for task, seconds in now.slack.items()}
+    values |= {f"robot {task}": robots for task, robots in now.robots.items()}
     return status("mission", level, " ".join([message, *sentences]), {**values, **more})
 
 

@@ -6,6 +6,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 
+from trstl_planner.control.jobs import TaskChanges
 from trstl_planner.control.replanning.timing import ReplanTime
 from trstl_planner.control.status import State
 from trstl_planner.mission.model import Objective
@@ -28,6 +29,9 @@ class MissionStatus:
     lost: tuple[str, ...]
     #: Where `localization: start` has put each odometry frame. See `OdometryInput.origins`.
     origins: dict[str, list[float]] = field(default_factory=dict)
+    #: Tells this planner from one that was started in its place.
+    instance: str = ""
+    tasks: TaskChanges | None = None
 
     @property
     def is_final(self) -> bool:
@@ -45,4 +49,6 @@ class MissionStatus:
         values["objective"] = Objective(**values["objective"])
         values["replan_time"] = ReplanTime(**values["replan_time"])
         values["lost"] = tuple(values["lost"])
+        if values.get("tasks"):
+            values["tasks"] = TaskChanges.from_json(values["tasks"])
         return cls(**values)

@@ -7,16 +7,14 @@ from __future__ import annotations
 
 import json
 import math
-import os
 import time
 from dataclasses import asdict, replace
-from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from trstl_planner.control.status import State
 from trstl_planner.errors import InputError
-from trstl_planner.files import write_atomic
+from trstl_planner.files import check_writable, write_atomic
 from trstl_planner.mission.model import Mission
 from trstl_planner.ros.execution_monitor import VERDICTS, ExecutionMonitor, Finding
 from trstl_planner.ros.localization.odometry_input import OdometryInput
@@ -40,7 +38,7 @@ class Monitor(LoopNode):
         super().__init__(name)
         self._given = given = self.declare_all(MonitorParameters)
         for path in filter(None, (given.out, given.summary)):
-            _check_writable(path)
+            check_writable(path)
         self._odometry = OdometryInput(self, given, self._on_odometry)
         self._mission: Mission | None = None
         self._sampler: Sampler | None = None
@@ -49,6 +47,7 @@ class Monitor(LoopNode):
         self._last_run: ExecutionMonitor | None = None
         self._finding: Finding | None = None
         self._opened = (given.mission, 0)
+        self._is_second_clock = False
         self._over_since = math.inf
         self._odometry_at = time.monotonic()
         self._seen = 0
@@ -105,6 +104,11 @@ class Monitor(LoopNode):
             # Discard what was judged before there was a planner.
             self._execution = self._last_run = self._finding = None
         is_new = last is None or last.started_at != planner.started_at
+        if last and last.instance != planner.instance and last.started_at and not last.is_final:
+            self._is_second_clock = is_new
+        if self._is_second_clock:
+            self._keep_first_clock(planner)
+            return
         if is_new:
             self._conclude()
         if (is_new or planner.started_at is None) and not self._follow(planner):
@@ -115,10 +119,22 @@ class Monitor(LoopNode):
         if planner.started_at is not None:
             if is_new:
                 self._begin(planner.started_at, planner.duration)
+            if self._execution and planner.tasks:
+                self._execution.follow(planner.tasks, may_extend=not self._given.duration)
         elif planner.state is State.INFEASIBLE:
             self._publish(Finding(False, planner.message))
         elif planner.state is State.FAILED:
             self._publish(Finding(None, planner.message))
+
+    def _keep_first_clock(self, planner: MissionStatus) -> None:
+        """A planner that died and was started again has not moved the deadlines by doing so."""
+        self._is_second_clock = not planner.is_final
+        if self._execution is not None and not self._execution.was_restarted:
+            self._execution.was_restarted = True
+            self.get_logger().warning(
+                "The planner was restarted with no state_file, so it runs the mission from the "
+                "beginning. The verdict stays on the mission's first clock."
+            )
 
     def _follow(self, planner: MissionStatus) -> bool:
         """Take the planner's objective, and its mission if it has a new one or this node none."""
@@ -158,7 +174,7 @@ class Monitor(LoopNode):
         if self._execution.is_over:
             self._over_since = min(self._over_since, time.monotonic())
             overdue = time.monotonic() > self._over_since + _FINAL_STATUS_WAIT
-            if planner is None or planner.is_final or overdue:
+            if planner is None or planner.is_final or overdue or self._is_second_clock:
                 self._conclude()
         elif planner and planner.state is State.STOPPED:
             self._conclude()
@@ -179,6 +195,8 @@ class Monitor(LoopNode):
                 **asdict(finding),
                 "robustness": _finite_or_text(finding.robustness),
                 "complete": execution is not None and execution.is_over,
+                "restarted": execution is not None and execution.was_restarted,
+                "tasks": execution and execution.online.tasks,
                 "doubt": execution and execution.gap,
                 "planner": self._planner and self._planner.state.value,
                 "lost": self._planner and self._planner.lost,
@@ -220,14 +238,6 @@ class Monitor(LoopNode):
         level = ERROR if satisfied is False else WARN if is_unsure else OK
         warning = f" Note: {'; '.join(troubles)}." if troubles else ""
         return [status("verdict", level, text + warning, values)]
-
-
-def _check_writable(path: str) -> None:
-    """Find out now, and not when the run is over."""
-    target = Path(path).absolute()
-    nearest = next(place for place in (target, *target.parents) if os.path.exists(place))
-    if nearest.is_dir() == (nearest == target) or not os.access(nearest, os.W_OK):
-        raise InputError("The monitor cannot write a file here.", path)
 
 
 def _finite_or_text(value: float | None) -> float | str | None:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import os
 import time
+import uuid
 from collections import deque
 from dataclasses import replace
 
@@ -22,7 +23,7 @@ from trstl_planner.arrays import Floats
 from trstl_planner.control.controller import Controller
 from trstl_planner.control.replanning.process import SolverProcess
 from trstl_planner.control.status import State, Status, Tick
-from trstl_planner.errors import TrstlError
+from trstl_planner.errors import InputError, TrstlError
 from trstl_planner.mission.model import Mission
 from trstl_planner.ros.localization.odometry_input import OdometryInput
 from trstl_planner.ros.localization.start_check import start_fault
@@ -34,6 +35,8 @@ from trstl_planner.ros.messages.publishers import RobotPublishers
 from trstl_planner.ros.missions import open_mission, refuse_dropping
 from trstl_planner.ros.nodes.base import LATCHED, NANO, LoopNode, header
 from trstl_planner.ros.nodes.start_gate import StartGate
+from trstl_planner.ros.nodes.state_file import Resumption, StateFile
+from trstl_planner.ros.nodes.task_service import TaskService
 from trstl_planner.ros.parameters import PlannerParameters
 from trstl_planner.synthesis.length import run_length
 from trstl_planner.traces.topic_names import topic_names
@@ -57,13 +60,18 @@ class Planner(LoopNode):
         self._given = given = self.declare_all(PlannerParameters, changeable=["mission"])
         #: Nothing is sent until a mission begins, since the robots may be under other control.
         self._engaged = False
-        self._solver = self._open(given.mission)
+        mission = self._open(given.mission)
+        self._state_file = StateFile(given.state_file) if given.state_file else None
+        #: What a state file held at the start. It is kept until that mission runs, or is ended.
+        self._resumption = self._state_file.read(mission) if self._state_file else None
+        self._solver = self._solver_for(mission)
         self._controller = Controller(self._solver, given.settings())
         self._changes = -1
         #: Why the last start was refused, until the next request.
         self._refusal: str | None = None
         self._standing: dict[str, Floats] = {}
         self._brake_until: float | None = None
+        self._is_paused = False
         # The controller counts seconds from the first reading of the clock, for their precision.
         self._epoch: int | None = None
         self._ticked = self._rest_from = -math.inf
@@ -77,18 +85,27 @@ class Planner(LoopNode):
         self._markers = self.create_publisher(MarkerArray, "~/markers", LATCHED)
         self._status_publisher = self.create_publisher(DiagnosticArray, "~/flight", LATCHED)
         self._gate = StartGate(self, self._status_publisher, given)
+        self._instance = uuid.uuid4().hex
+        self._saved_step: int | None = None
         self._adopt_mission()
+        if self._resumption:
+            self._gate.cancel()
+            self._odometry.adopt(self._resumption.origins)
+            self._started_at = self._resumption.started_at
+        self._tasks = TaskService(self, self._controller.set_task)
         self.create_service(Trigger, "~/start", self._on_start)
         self.create_service(Trigger, "~/stop", self._on_stop)
         self.add_on_set_parameters_callback(self._on_parameters)
 
-    def _open(self, name_or_path: str) -> SolverProcess:
+    def _open(self, name_or_path: str) -> Mission:
         mission = open_mission(name_or_path)
         if self._engaged and not self._controller.at_rest:
             refuse_dropping(self._mission, mission)
         for warning in mission.warnings:
             self.get_logger().warning(warning)
-        mission = replace(mission, objective=self._given.objective(mission.objective))
+        return replace(mission, objective=self._given.objective(mission.objective))
+
+    def _solver_for(self, mission: Mission) -> SolverProcess:
         options = self._given.options()
         return SolverProcess(mission, options, run_length(mission, options.duration))
 
@@ -115,6 +132,8 @@ class Planner(LoopNode):
 
     def destroy_node(self) -> None:
         self._controller.close()
+        if self._state_file:
+            self._state_file.close()
         super().destroy_node()
 
     def now(self) -> int:
@@ -126,16 +145,50 @@ class Planner(LoopNode):
         return now + round(overdue * NANO) if self._brake_until and now and overdue > 0 else now
 
     def act(self) -> float:
+        self._tasks.take_requests()
+        wait = self._run_ticks()
+        self._tasks.send_answers()
+        return wait
+
+    def _run_ticks(self) -> float:
         now, period = self.now(), self._controller.period
         if not now:
             self._inbox.clear()
             return period
-        self._epoch = now if self._epoch is None else self._epoch
+        if self._epoch is None:
+            self._epoch = self._resume(self._resumption, now) if self._resumption else now
         ahead = self._given.command_latency + self._head_start()
         seconds = (now - self._epoch) / NANO + ahead
         while (due := self._next_tick(seconds)) <= seconds:
             self._tick(due, now)
         return due - seconds - (self.now() - now) / NANO
+
+    def _resume(self, saved: Resumption, now: int) -> int:
+        """Carry on from a state file, and give the time of the mission's step 0."""
+        if now < saved.started_at:
+            raise InputError(
+                "This state file's mission began later than the clock now shows. Delete the file "
+                "to start the mission from its beginning.",
+                self._given.state_file,
+            )
+        self._controller.resume(saved.checkpoint, 0.0)
+        elapsed = (now - saved.started_at) / NANO
+        self.get_logger().info(f"Resuming from {self._given.state_file}, at {elapsed:.1f} s.")
+        return saved.started_at
+
+    def _save_progress(self, tick: Tick, changed: bool) -> None:
+        """Once a step, and before a job is confirmed."""
+        is_due = (tick.step != self._saved_step and tick.state is not State.FINISHED) or changed
+        if self._state_file and is_due and self._started_at is not None and tick.step is not None:
+            self._saved_step = tick.step
+            if checkpoint := self._controller.checkpoint():
+                origins = self._odometry.origins
+                self._state_file.save(self._mission, checkpoint, self._started_at, origins)
+
+    def _forget_progress(self) -> None:
+        self._resumption = None
+        if self._state_file:
+            self._state_file.remove()
 
     def _head_start(self) -> float:
         """How early to compute a tick, so that computing it does not delay its commands."""
@@ -185,7 +238,9 @@ class Planner(LoopNode):
                 states = plan.rows[:, self._mission.state_columns(name)]
                 self._robots[name].set_plan(first, self._mission.dt, states[:, : agent.dimensions])
         start = (self._gate.is_requested, self._refusal, self._started_at)
-        news = (tick.state, start, self._mission, self._odometry.origins)
+        changes = self._controller.task_changes
+        news = (tick.state, start, self._mission, self._odometry.origins, changes)
+        self._save_progress(tick, news != self._announced)
         if news != self._announced:
             self._announced = news
             self._announce(self._status(seconds))
@@ -238,11 +293,14 @@ class Planner(LoopNode):
     def _note_start(self, tick: Tick) -> None:
         if tick.started_at is not None:
             self._engaged, self._started_at = True, self._stamp(tick.started_at)
+            self._resumption = None
             if tick.step == 0:
                 for robot in self._robots.values():
                     robot.initial = robot.latest
         elif tick.state is State.WAITING:
-            self._started_at = None
+            self._started_at = self._resumption.started_at if self._resumption else None
+            # The robots of a planner that died may still hold its last command.
+            self._engaged |= self._resumption is not None
             # A robot that drifts while the first plan is made has to be braked for it.
             for name, position in self._positions().items():
                 moved = math.dist(position, self._standing.setdefault(name, position))
@@ -252,8 +310,10 @@ class Planner(LoopNode):
         return {name: r.latest.position for name, r in self._robots.items() if r.latest}
 
     def _announce(self, status: Status) -> None:
+        # A mission that the next planner will resume has not ended.
+        is_paused = self._state_file and self._is_paused and status.state is State.STOPPED
         published = MissionStatus(
-            state=status.state,
+            state=State.BRAKING if is_paused else status.state,
             message=status.message,
             mission=os.path.abspath(self._mission.source or ""),
             changes=self._changes,
@@ -263,6 +323,8 @@ class Planner(LoopNode):
             replan_time=status.replan_time,
             lost=status.lost,
             origins=self._odometry.origins,
+            instance=self._instance,
+            tasks=self._controller.task_changes,
         )
         entry = diagnostics.status("flight", diagnostics.OK, status.message, published.encode())
         self._status_publisher.publish(DiagnosticArray(header=header(self.now()), status=[entry]))
@@ -279,6 +341,8 @@ class Planner(LoopNode):
             message = "Waiting for /clock."
         elif status.state is State.IDLE:
             message += f" Call {self.get_fully_qualified_name()}/start to begin."
+        if self._state_file and self._state_file.error:
+            message += f" The progress is not being saved: {self._state_file.error}"
         more = {"mission": self._mission.source, "solver_pid": self._solver.pid}
         summary = diagnostics.of_planner(status, message, self._mission.dt, more)
         if summary.message != self._logged:
@@ -289,6 +353,7 @@ class Planner(LoopNode):
     def wind_down(self) -> None:
         """Brake the robots to rest before the process ends."""
         if self._brake_until is None:
+            self._is_paused = self._status(self._seconds).state in _UNDER_WAY
             self._stop()
             self._brake_until = time.monotonic() + _BRAKING_SPARE + self._braking_time()
             self._rest_from = self._ticked
@@ -314,12 +379,14 @@ class Planner(LoopNode):
             response.message = "The mission is under way already."
         else:
             self._refusal = None
+            self._forget_progress()
             self._refuse_bad_start()
             response.success, response.message = not self._refusal, self._refusal or "Starting."
         return response
 
     def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._stop()
+        self._forget_progress()
         response.success, response.message = True, "Braking."
         return response
 
@@ -327,11 +394,12 @@ class Planner(LoopNode):
         for change in changes:
             if change.name == "mission":
                 try:
-                    solver = self._open(str(change.value or ""))
+                    solver = self._solver_for(self._open(str(change.value or "")))
                 except TrstlError as error:
                     self.get_logger().error(f"The mission is refused, and the last kept: {error}")
                     return SetParametersResult(successful=False, reason=str(error))
                 self._solver = solver
+                self._forget_progress()
                 self._controller.load(solver)
                 if self._brake_until is not None:
                     self._controller.stop()

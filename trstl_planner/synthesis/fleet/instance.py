@@ -26,6 +26,7 @@ from trstl_planner.world.agents import DoubleIntegrator
 _WALL_MARGIN = 1e-4
 #: How many sizes of robot get a chain of nodes along the walls.
 _MOST_SIZES = 6
+_NO_NODES = np.zeros((0, 2))
 
 
 class Instance:
@@ -37,7 +38,9 @@ class Instance:
         mutexes: Iterable[Mutex],
         settings: RouterSettings,
         budget: Budget,
+        nodes: Floats = _NO_NODES,
     ) -> None:
+        """The roadmap has further `nodes` at exactly these places, where they are clear."""
         self._problem, self._settings, self.agents = problem, settings, agents
         self._dimensions = agents[0].dimensions
         self.index = {agent.name: i for i, agent in enumerate(agents)}
@@ -47,13 +50,20 @@ class Instance:
         for agent, region in regions:
             key = frozenset(map(_meaning, region))
             self.numbers[region] = distinct.setdefault(key, (len(distinct), agent, region))[0]
-        self._regions = [(agent, region) for _, agent, region in distinct.values()]
+        self._distinct = {key: number for key, (number, _, _) in distinct.items()}
+        #: In the order of their numbers, each with a robot whose position it reads.
+        self.regions = tuple((agent, region) for _, agent, region in distinct.values())
         self._mutexes: dict[str, list[Mutex]] = {name: [] for name in self.index}
         for mutex in mutexes:
             self._mutexes[mutex.agent].append(mutex)
         self._travel: dict[tuple[str, Region | None, Region], float] = {}
         horizon = problem.size - 1 - problem.now
-        self.core = Core(self._message(horizon), len(agents), horizon, settings.seed, budget.left)
+        message = [*self._message(horizon), len(nodes), *spatial(nodes)]
+        self.core = Core(message, len(agents), horizon, settings.seed, budget.left)
+
+    def number(self, region: Region) -> int | None:
+        """That of a region with the same meaning, if there is one."""
+        return self._distinct.get(frozenset(map(_meaning, region)))
 
     def travel(self, agent: str, source: Region | None, target: Region) -> float:
         if (key := (agent, source, target)) not in self._travel:
@@ -62,7 +72,7 @@ class Instance:
         return self._travel[key]
 
     def region_message(self, number: int) -> Message:
-        return self._region(*self._regions[number])
+        return self._region(*self.regions[number])
 
     def assign(self, agent: str, itineraries: Sequence[Itinerary]) -> None:
         self.core.assign(self.index[agent], listed(map(self._itinerary, itineraries)))
@@ -104,7 +114,7 @@ class Instance:
                 rings += [[body, len(ring), *spatial(ring)] for ring in outlines]
             named = dict.fromkeys(
                 (mission.regions[lit.predicate.region], lit.positive)
-                for _, region in self._regions
+                for _, region in self.regions
                 for lit in region
                 if isinstance(lit.predicate, InRegion)
             )
@@ -117,7 +127,7 @@ class Instance:
             *free_space.message(
                 mission, self._extent, radii[-1] + margin + comfort + 2 * deviation
             ),
-            *listed(self._region(*one) for one in self._regions),
+            *listed(self._region(*one) for one in self.regions),
             *listed(self._robot(agent, across) for agent in self.agents),
             *(problem.last - problem.now, horizon, problem.skew, problem.headway),
             problem.safety_margin > 0,
@@ -128,14 +138,16 @@ class Instance:
     def _extent(self) -> free_space.Extent:
         problem = self._problem
         places = [problem.history[-1, position_columns(problem.mission, n)] for n in self.index]
-        for agent, region in self._regions:
+        for agent, region in self.regions:
             places += list(self._box(agent, [self._form(literal) for literal in region]))
         radius = max(agent.radius for agent in self.agents)
         return free_space.extent_of(problem.mission, self._dimensions, np.array(places), radius)
 
     def _form(self, literal: Literal) -> Form:
-        """A literal that no goal has is one of the mission's constraints."""
-        return self._problem.forms.get(literal) or form_of(literal, self._problem.mission, 0.0)
+        """A literal that no goal has is one of the mission's constraints, or of a later job."""
+        problem = self._problem
+        margin = 0.0 if literal.predicate in problem.mission.constraints else problem.margin
+        return problem.forms.get(literal) or form_of(literal, problem.mission, margin)
 
     def _axes(self, agent: str, form: Form) -> Ints:
         return form.columns - self._problem.mission.state_columns(agent).start

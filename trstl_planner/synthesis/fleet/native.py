@@ -105,6 +105,12 @@ class Core:
         call("travel", self._handle, robot, source, target, steps)
         return float(steps[0])
 
+    def travel_from(self, robot: int, place: Floats, target: int) -> float:
+        """The steps from a 3-D point to a region."""
+        steps = np.zeros(1)
+        call("travel_from", self._handle, robot, joined(place), target, steps)
+        return float(steps[0])
+
     def assign(self, robot: int, itineraries: Message) -> None:
         call("assign", self._handle, robot, np.array(itineraries, dtype=float))
 

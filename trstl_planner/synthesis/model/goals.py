@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis.model.normal_form import Junction, Node, NormalForm, Window
+from trstl_planner.synthesis.model.normal_form import Junction, Literal, Node, NormalForm, Window
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,10 @@ class Goal:
     last: int = 0
     #: `last` is counted from the end of the trace, and so is at most 0.
     to_end: bool = False
+
+    @property
+    def is_literal(self) -> bool:
+        return isinstance(self.node, Literal)
 
     def steps(self, end: int) -> tuple[int, int]:
         return self.first, self.last + end if self.to_end else self.last

@@ -86,7 +86,7 @@ class PredictionHorizon:
         size = last + 1 + braking_steps(mission, history[-1], last + 1 - len(history))
         far = last + self._ahead + self._steps + 1
         end = far if self._end is None else max(min(self._end - origin, far), last)
-        goals = tuple(goal.seen_from(origin) for goal in self._pending(request.step, dropped))
+        goals = tuple(goal.seen_from(origin) for goal in self._pending(request, dropped))
         top = infinite_level_of(self._goals, size) if self.whole else self._steps
         return Problem(
             mission,
@@ -101,12 +101,16 @@ class PredictionHorizon:
             stale=request.stale,
         )
 
-    def _pending(self, step: int, dropped: Mapping[str, int]) -> Iterator[Goal]:
-        """The goals, less the instances that are given up or were decided long ago."""
+    def _pending(self, request: ReplanRequest, dropped: Mapping[str, int]) -> Iterator[Goal]:
+        """The goals, less the instances that are given up or were decided long ago.
+
+        A new job can make the memory longer than the history that was kept.
+        """
+        step, kept = request.step, request.step + 1 - len(request.history)
         oldest = step + 1 - self._recent + self._behind if step >= self._recent else 0
         for goal in self._goals:
             first = max(
-                goal.first, 0 if goal in self._lasting else oldest, dropped.get(goal.task, 0)
+                goal.first, kept, 0 if goal in self._lasting else oldest, dropped.get(goal.task, 0)
             )
             if goal.to_end or first <= goal.last:
                 yield replace(goal, first=first)

@@ -1,19 +1,25 @@
 """The itinerary that a plan follows, in plain numbers that can go from one process to another."""
 
+from __future__ import annotations
+
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from trstl_planner.arrays import Bools
+from trstl_planner.synthesis.fleet.instance import Instance
 from trstl_planner.synthesis.fleet.requirements import Time
 from trstl_planner.synthesis.fleet.task_model import TaskModel
 from trstl_planner.synthesis.fleet.tasks import Invariant, Region, Tasks, Visit
 
 #: At which samples of the plan a robot is in a region.
 Inside = Callable[[str, Region], Bools]
+#: A step that no run reaches.
+NEVER = 10**9
 
 
 @dataclass(frozen=True)
@@ -49,24 +55,71 @@ class PlannedMutex:
 
 @dataclass(frozen=True)
 class Itinerary:
-    """A visit's number is its place in `visits`."""
+    """A robot's visits are made in the order of their numbers, and no number is used twice."""
 
-    visits: tuple[PlannedVisit, ...]
+    visits: Mapping[int, PlannedVisit]
     invariants: tuple[PlannedInvariant, ...]
-    mutexes: tuple[PlannedMutex, ...]
+    mutexes: tuple[PlannedMutex, ...] = ()
+
+    @cached_property
+    def tasks(self) -> frozenset[str]:
+        """The mission's constraints count as the task with no name."""
+        return frozenset({v.task for v in self.visits.values()} | {r.task for r in self.invariants})
+
+    @property
+    def kept_in(self) -> set[int]:
+        """The regions that the robot must not leave, at some time."""
+        return {rule.region for rule in self.invariants + self.mutexes}
+
+    @property
+    def deadline(self) -> float:
+        return min((visit.latest.base for visit in self.visits.values()), default=math.inf)
+
+    def keeping(self, numbers: Collection[int], step: float) -> Itinerary:
+        """With only some visits, and the invariants that have not ended by a step."""
+        visits = {number: visit for number, visit in self.visits.items() if number in numbers}
+        invariants = tuple(
+            rule if rule.since is None or rule.since in visits else replace(rule, since=None)
+            for rule in self.invariants
+            if rule.last.base >= step and (rule.until is None or rule.until in visits)
+        )
+        is_same = len(visits) == len(self.visits) and invariants == self.invariants
+        return self if is_same else Itinerary(visits, invariants, self.mutexes)
+
+    def without(self, tasks: Collection[str]) -> Itinerary:
+        visits = {number: v for number, v in self.visits.items() if v.task not in tasks}
+        invariants = tuple(rule for rule in self.invariants if rule.task not in tasks)
+        return Itinerary(visits, invariants, self.mutexes)
+
+    def only(self, task: str) -> Itinerary:
+        return self.without(self.tasks - {task})
+
+    def with_inserted(self, other: Itinerary, later: Sequence[int], stage: int) -> Itinerary:
+        """With the other's visits before the `later` ones. Both get numbers above `stage`."""
+        first = max([stage, *self.visits]) + 1
+        added = other._renumbered(list(other.visits), first)
+        own = self._renumbered(later, first + len(other.visits))
+        visits = dict(sorted({**own.visits, **added.visits}.items()))
+        return Itinerary(visits, own.invariants + added.invariants, self.mutexes)
+
+    def _renumbered(self, numbers: Sequence[int], first: int) -> Itinerary:
+        new: dict[int | None, int] = {number: k for k, number in enumerate(numbers, first)}
+        return Itinerary(
+            {new.get(number, number): visit for number, visit in self.visits.items()},
+            tuple(
+                replace(r, since=new.get(r.since, r.since), until=new.get(r.until, r.until))
+                for r in self.invariants
+            ),
+        )
 
 
 def followed(
-    model: TaskModel,
-    numbers: Mapping[Region, int],
-    robots: tuple[str, ...],
-    inside: Inside,
-    level: int,
+    model: TaskModel, instance: Instance, inside: Inside, level: int
 ) -> list[tuple[Itinerary, list[int]]] | None:
     """Each robot's itinerary with the step of each visit, or None if the plan follows none."""
     named: dict[str, dict[Visit | Invariant, str]] = defaultdict(dict)
     for task in model.constraints:
-        named[task.agent][task] = ""
+        named[task.agent][_for_ever(task)] = ""
     for goal, options in model.goals.items():
         chosen = next(
             (tasks for tasks in options if _sequence(tasks, inside, level) is not None), None
@@ -74,27 +127,34 @@ def followed(
         if chosen is None:
             return None
         for task in chosen:
-            named[task.agent].setdefault(task, goal.task)
+            lasts = goal.to_end and goal.is_literal
+            named[task.agent].setdefault(_for_ever(task) if lasts else task, goal.task)
     mutexes: dict[str, list[PlannedMutex]] = defaultdict(list)
     pairs: dict[object, int] = {}
     for one in model.mutexes:
         number = pairs.setdefault(frozenset([one.literal, one.partner_literal]), len(pairs))
-        mutexes[one.agent].append(PlannedMutex(number, numbers[frozenset([one.literal])], one.last))
+        outside = instance.numbers[frozenset([one.literal])]
+        mutexes[one.agent].append(PlannedMutex(number, outside, one.last))
     found = []
-    for robot in robots:
+    for robot in instance.index:
         if (steps := _sequence(tuple(named[robot]), inside, level)) is None:
             return None
-        itinerary = _numbered(named[robot], list(steps), numbers, tuple(mutexes[robot]))
-        found.append((itinerary, list(steps.values())))
+        itinerary = numbered(named[robot], list(steps), instance)
+        found.append((replace(itinerary, mutexes=tuple(mutexes[robot])), list(steps.values())))
     return found
 
 
-def _numbered(
-    tasks: Mapping[Visit | Invariant, str],
-    order: list[Visit],
-    numbers: Mapping[Region, int],
-    mutexes: tuple[PlannedMutex, ...],
+def _for_ever(task: Visit | Invariant) -> Visit | Invariant:
+    """What holds to the end of the plan must hold for as long as the run goes on."""
+    never = Time(NEVER)
+    return replace(task, release=never) if isinstance(task, Visit) else replace(task, last=never)
+
+
+def numbered(
+    tasks: Mapping[Visit | Invariant, str], order: list[Visit], instance: Instance
 ) -> Itinerary:
+    """One robot's tasks, each with its name, as an itinerary with the visits in this order."""
+    numbers = {one.region: n for one in tasks if (n := instance.number(one.region)) is not None}
     visits = (
         PlannedVisit(tasks[v], numbers[v.region], v.earliest, v.latest, v.dwell, v.release)
         for v in order
@@ -112,7 +172,7 @@ def _numbered(
         for one, task in tasks.items()
         if isinstance(one, Invariant) and (one.region, one.first, one.last) not in stays
     )
-    return Itinerary(tuple(visits), tuple(invariants), mutexes)
+    return Itinerary(dict(enumerate(visits)), tuple(invariants))
 
 
 def _sequence(tasks: Tasks, inside: Inside, level: int) -> dict[Visit, int] | None:

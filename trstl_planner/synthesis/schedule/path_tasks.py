@@ -65,8 +65,7 @@ class Placement:
                 zones.append((mutex.number, enters, leaves))
                 if time_at(self._path.marks, enters + _ROUNDING) > mutex.last.base - 1:
                     holds.append((enters, mutex.last.base))
-        kept_in = {rule.region for rule in self._itinerary.invariants + self._itinerary.mutexes}
-        message = self._instance.region_message
+        kept_in, message = self._itinerary.kept_in, self._instance.region_message
         regions = joined(listed(message(s.region) for s in stops), listed(map(message, kept_in)))
         return PathTasks(
             tuple(sorted(holds)),

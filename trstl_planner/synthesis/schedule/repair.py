@@ -1,4 +1,4 @@
-"""One replan of a schedule: predict, switch the order, reroute, and set how long visits last.
+"""One replan of a schedule: predict, switch the order, and reroute.
 
 A change is kept only if the whole graph predicts a lower cost with it, and no cycle. Nobody knows
 how long a stall will last. It is expected to go on for as long again as it has, and after
@@ -8,174 +8,191 @@ how long a stall will last. It is expected to go on for as long again as it has,
 import logging
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from trstl_planner.arrays import Floats
-from trstl_planner.synthesis.fleet.instance import Instance
-from trstl_planner.synthesis.fleet.schedule import Assignment, Progress
+from trstl_planner.synthesis.fleet.schedule import Assignment
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.schedule import risk
-from trstl_planner.synthesis.schedule.graph import PlanGraph, Prediction
+from trstl_planner.synthesis.schedule.graph import Prediction
 from trstl_planner.synthesis.schedule.itinerary import Itinerary
+from trstl_planner.synthesis.schedule.memo import Memo, Subtask
 from trstl_planner.synthesis.schedule.rerouting import Rerouter
+from trstl_planner.synthesis.schedule.roadmap import Roadmap
+from trstl_planner.synthesis.schedule.state import ScheduleState
 from trstl_planner.synthesis.schedule.switching import reversals
 from trstl_planner.synthesis.settings import SCHEDULE
 
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Attempts:
-    """What earlier replans have tried."""
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    state: ScheduleState
+    prediction: Prediction
+    cost: float
+    rerouted: frozenset[int] = frozenset()
 
-    #: For each robot whose last new route was refused: when to try again, and how often it was.
-    retries: Mapping[int, tuple[int, int]] = field(default_factory=dict)
-    #: The robots whose paths have less room than the margin, which has grown.
-    cramped: tuple[int, ...] = ()
-    #: Tasks that were lost, and whose visits are left out so that later ones can be met.
-    dropped: frozenset[str] = frozenset()
+    @cached_property
+    def slacks(self) -> dict[str, float]:
+        return self.state.slacks(self.prediction.times)
 
 
 class Repair:
     def __init__(
         self,
-        instance: Instance,
-        itineraries: Sequence[Itinerary],
-        graph: PlanGraph,
-        progress: Progress,
-        attempts: Attempts,
+        roadmap: Roadmap,
+        state: ScheduleState,
+        memo: Memo,
         step: int,
         level: int,
         dt: float,
+        budget: Budget,
     ) -> None:
-        self._instance, self._itineraries, self._step, self._level = (
-            instance,
-            itineraries,
-            step,
-            level,
-        )
-        self.graph, self.progress, self.attempts = graph, progress, attempts
+        self.roadmap, self.step, self.level = roadmap, step, level
+        self.attempts, self.subtasks = memo.attempts, list(memo.subtasks)
+        self._margin, self._budget = memo.margin, budget
         #: The robots whose order or path has changed.
         self.affected: set[int] = set()
-        stalled = progress.stalled
+        stalled = state.progress.stalled
         expected = np.where(stalled > 0, stalled + SCHEDULE.least_stall / dt, 0.0)
-        self._stalls = np.where(stalled * dt > SCHEDULE.patience, SCHEDULE.long_stall, expected)
-        self._prediction, self._cost = self._judge(graph, progress, attempts.dropped)
+        self.stalls = np.where(stalled * dt > SCHEDULE.patience, SCHEDULE.long_stall, expected)
+        self.current = self.judge(state)
 
-    def _judge(
-        self, graph: PlanGraph, progress: Progress, dropped: frozenset[str]
-    ) -> tuple[Prediction, float]:
-        prediction = graph.predict(progress, self._step, self._level, self._stalls)
-        return prediction, risk.cost(graph, progress, prediction, dropped)
+    @property
+    def state(self) -> ScheduleState:
+        return self.current.state
 
-    def _slack(self, robot: int, times: Floats) -> float:
-        pending = risk.pending(self.graph, self.progress, robot, times)
-        return min((deadline.latest.base - time for deadline, time in pending), default=math.inf)
+    def judge(self, state: ScheduleState, rerouted: frozenset[int] = frozenset()) -> Proposal:
+        prediction = state.graph.predict(state.progress, self.step, self.level, self.stalls)
+        return Proposal(state, prediction, state.cost(prediction), rerouted)
 
-    def switch(self, budget: Budget) -> None:
-        stretches = self.graph.stretches()
-        slacks = [self._slack(*own) for own in enumerate(self._prediction.unhindered)]
-        proposed = reversals(stretches, slacks, self._step, budget)
-        if not self._reverse(proposed, stretches) and len(proposed) > 1:
-            for stretch in proposed:
-                self._reverse([stretch], stretches)
+    def adopt(self, proposal: Proposal) -> None:
+        self.current = proposal
+        self.affected |= proposal.rerouted
+        self.attempts = replace(self.attempts, outdated=self.attempts.outdated - proposal.rerouted)
 
-    def _reverse(self, chosen: list[int], stretches: Floats) -> bool:
-        if not chosen:
-            return False
-        graph = self.graph.with_reversed(chosen)
-        prediction, cost = self._judge(graph, self.progress, self.attempts.dropped)
-        if not cost < self._cost - SCHEDULE.time_penalty:
-            return False
-        self.graph, self._prediction, self._cost = graph, prediction, cost
-        self.affected |= set(stretches[np.isin(stretches[:, 0], chosen), 8].astype(int).tolist())
-        _log.info("step %d: reversed the order at %d places", self._step, len(chosen))
-        return True
+    def propose(
+        self, changed: Mapping[int, Itinerary], wanted: Sequence[int], failures: int = 0
+    ) -> Proposal | None:
+        """The schedule with some itineraries changed, and new routes for the wanted robots."""
+        state = self.judge(self.state.with_itineraries(changed)).state
+        rerouter = Rerouter(self.roadmap.instance, state, self.step, self._margin)
+        effort = SCHEDULE.reroute_effort * (len(wanted) + min(failures, SCHEDULE.most_doublings))
+        routes: dict[int, Assignment] = {}
+        for level in dict.fromkeys([self.level, 0]):
+            routes = routes or rerouter.routes(wanted, level, effort, self._budget)
+        if not routes:
+            _log.info("step %d: found no new routes for robots %s", self.step, wanted)
+            return None
+        proposal = self.judge(state.with_paths(routes), frozenset(routes))
+        overlaps = proposal.state.graph.overlaps()
+        if math.isinf(proposal.cost) or any(not routes.keys().isdisjoint(p) for p in overlaps):
+            _log.info("step %d: the new routes for robots %s collide", self.step, wanted)
+            return None
+        return proposal
 
-    def reroute(self, margin: float, budget: Budget) -> None:
+    def switch(self) -> None:
+        stretches, alone = self.state.graph.stretches(), self.current.prediction.unhindered
+        own = (self.state.slacks_of(*one).values() for one in enumerate(alone))
+        slacks = [min(values, default=math.inf) for values in own]
+        proposed = reversals(stretches, slacks, self.step, self._budget)
+        groups = [proposed, *([one] for one in proposed if len(proposed) > 1)]
+        for chosen in filter(None, groups):
+            proposal = self.judge(replace(self.state, graph=self.state.graph.with_reversed(chosen)))
+            if proposal.cost < self.current.cost - SCHEDULE.time_penalty:
+                self.adopt(proposal)
+                leaders = stretches[np.isin(stretches[:, 0], chosen), 8]
+                self.affected |= set(leaders.astype(int).tolist())
+                _log.info("step %d: reversed the order at %d places", self.step, len(chosen))
+                if chosen is proposed:
+                    return
+
+    def reroute(self) -> None:
         """Try a new route for the one robot that needs it most."""
-        attempts, progress = self.attempts, self.progress
-        is_due = [
-            attempts.retries.get(r, (0, 0))[0] <= self._step for r in range(len(self._stalls))
-        ]
-        movable = np.flatnonzero(np.array(is_due) & (progress.spread < 0)).tolist()
-        stuck = [r for r in movable if progress.blocked[r] >= SCHEDULE.blocked_steps]
-        if stuck:
-            robot, other = stuck[0], int(progress.waits_for[stuck[0]])
-            with_other = [other] if other >= 0 and progress.spread[other] < 0 else []
-            self._try([*with_other, robot], math.inf, attempts.dropped, margin, budget)
+        attempts, progress = self.attempts, self.state.progress
+        robots = np.flatnonzero(progress.spread < 0).tolist()
+        movable = [r for r in robots if attempts.retries.get(r, (0, 0))[0] <= self.step]
+        if stuck := [r for r in movable if progress.blocked[r] >= SCHEDULE.blocked_steps]:
+            other = int(progress.waits_for[stuck[0]])
+            self._try([other, stuck[0]] if other in robots else stuck[:1], math.inf)
         elif attempts.cramped:
             self.attempts = replace(attempts, cramped=attempts.cramped[1:])
-            self._try(attempts.cramped[:1], SCHEDULE.margin_price, attempts.dropped, margin, budget)
+            self._try(attempts.cramped[:1], SCHEDULE.margin_price)
+        elif outdated := [r for r in movable if r in attempts.outdated and not self.stalls[r]]:
+            self._try(outdated[:1], SCHEDULE.margin_price)
         elif hopeless := next(filter(None, map(self._in_the_way, movable)), None):
-            self._try([hopeless[0]], 0.0, attempts.dropped | {hopeless[1]}, margin, budget)
+            self._put_off(*hopeless)
         elif gains := {r: gain for r in movable if (gain := self._gain(r)) > 0}:
             robot = max(gains, key=gains.__getitem__)
-            allowed = math.inf if math.isinf(self._cost) else -SCHEDULE.least_gain * gains[robot]
-            self._try([robot], allowed, attempts.dropped, margin, budget)
+            is_cyclic = math.isinf(self.current.cost)
+            self._try([robot], math.inf if is_cyclic else -SCHEDULE.least_gain * gains[robot])
 
     def _gain(self, robot: int) -> float:
         """What the robot's waiting costs, if it is long enough for a detour to pay."""
-        times, alone = self._prediction.times[robot], self._prediction.unhindered[robot]
-        if (times - alone).max() < SCHEDULE.detour_wait and self._prediction.is_acyclic:
+        prediction = self.current.prediction
+        times, alone = prediction.times[robot], prediction.unhindered[robot]
+        if (times - alone).max() < SCHEDULE.detour_wait and prediction.is_acyclic:
             return 0.0
-        dropped = self.attempts.dropped
-        now, best = (
-            risk.robot_cost(self.graph, self.progress, robot, t, dropped) for t in (times, alone)
-        )
-        return now - best
+        return self.state.robot_cost(robot, times) - self.state.robot_cost(robot, alone)
+
+    def is_for_good(self, time: float) -> bool:
+        """Whether a predicted time comes after a stall that is not expected to end."""
+        return time > self.step + SCHEDULE.long_stall - 1
+
+    def _failures(self, robot: int) -> int:
+        return self.attempts.retries.get(robot, (0, 0))[1]
 
     def _in_the_way(self, robot: int) -> tuple[int, str] | None:
-        """The robot's first lost task, if a later one is lost too."""
-        if self._stalls[robot] or len(self._prediction.unhindered[robot]) < 3:
+        """The robot's first lost task, if a later one is lost too or there is no way to it."""
+        if self.stalls[robot]:
             return None
-        pending = risk.pending(self.graph, self.progress, robot, self._prediction.unhindered[robot])
-        lost = list(dict.fromkeys(d.task for d, time in pending if d.latest.base < time))
+        prediction, failures = self.current.prediction, self._failures(robot)
+        if failures > SCHEDULE.failures_to_refine and failures % 2:
+            for deadline, time in self.state.pending(robot, prediction.times[robot]):
+                if self.is_for_good(time) and deadline.latest.base < time:
+                    return robot, deadline.task
+        if len(prediction.unhindered[robot]) < 3 or failures % 2:
+            return None
+        slacks = self.state.slacks_of(robot, prediction.unhindered[robot])
+        lost = [task for task, slack in slacks.items() if slack < 0]
         return (robot, lost[0]) if len(lost) > 1 else None
 
+    def _put_off(self, robot: int, task: str) -> None:
+        """Take a task out of an itinerary. It gets a place again once that harms no other."""
+        itinerary = self.state.itineraries[robot]
+        if self._try([robot], -SCHEDULE.least_gain, {robot: itinerary.without({task})}):
+            own = next((s for s in self.subtasks if (s.task, s.robot) == (task, robot)), None)
+            if own is not None:
+                self.subtasks.remove(own)
+            waiting = own or Subtask(task, (robot,), (itinerary.only(task),))
+            retry = self.step + SCHEDULE.retry_steps
+            self.subtasks.append(replace(waiting, robot=None, retry=retry))
+            _log.info("step %d: put off task %s", self.step, task)
+
     def _try(
-        self,
-        wanted: Sequence[int],
-        allowed: float,
-        dropped: frozenset[str],
-        margin: float,
-        budget: Budget,
-    ) -> None:
+        self, wanted: Sequence[int], allowed: float, changed: Mapping[int, Itinerary] | None = None
+    ) -> bool:
         """Keep the new routes if they raise the cost by less than `allowed`."""
-        robot, before = wanted[-1], self.graph
-        failures = self.attempts.retries.get(robot, (0, 0))[1]
-        base = self._judge(before, self.progress, dropped)[1]
-        rerouter = Rerouter(
-            self._instance, self._itineraries, before, self.progress, self._step, margin
-        )
-        effort = SCHEDULE.reroute_effort * (1 + min(failures, SCHEDULE.most_doublings))
-        routes: dict[int, Assignment] = {}
-        for level in dict.fromkeys([self._level, 0]):
-            routes = routes or rerouter.routes(wanted, level, dropped, effort, budget)
-        pause = SCHEDULE.retry_steps * 2 ** min(failures, SCHEDULE.most_doublings)
-        retries = {**self.attempts.retries, robot: (self._step + pause, failures + 1)}
+        robot, changed = wanted[-1], changed or {}
+        failures, progress = self._failures(robot), self.state.progress
+        if failures >= SCHEDULE.failures_to_refine:
+            stopped = np.flatnonzero(self.stalls == SCHEDULE.long_stall).tolist()
+            self.roadmap.surround(stopped, progress.positions, self.state.graph.gap)
+        base = self.judge(self.state.with_itineraries(changed)).cost
+        proposal = self.propose(changed, wanted, failures)
+        is_kept = proposal is not None and proposal.cost - base < allowed
+        failures = 0 if is_kept else failures + 1
+        retries = {**self.attempts.retries, robot: (self.step + pause_after(failures), failures)}
         self.attempts = replace(self.attempts, retries=retries)
-        if not routes:
-            _log.info("step %d: found no new route for robot %d", self._step, robot)
-            return
-        graph, progress = before.with_paths(routes), _restarted(self.progress, list(routes))
-        prediction, cost = self._judge(graph, progress, dropped)
-        collides = any(not routes.keys().isdisjoint(pair) for pair in graph.overlaps())
-        if collides or math.isinf(cost) or cost - base >= allowed:
-            why = "collide" if collides else "gain nothing"
-            _log.info("step %d: the new routes for robot %d %s", self._step, robot, why)
-            return
-        self.graph, self.progress, self._prediction, self._cost = graph, progress, prediction, cost
-        retries[robot] = self._step + SCHEDULE.retry_steps, 0
-        self.attempts = replace(self.attempts, dropped=dropped)
-        self.affected |= routes.keys()
-        _log.info("step %d: rerouted robots %s", self._step, sorted(routes))
+        if proposal is not None and is_kept:
+            self.adopt(proposal)
+            _log.info("step %d: rerouted robots %s", self.step, sorted(proposal.rerouted))
+        elif proposal is not None:
+            _log.info("step %d: the new routes for robot %d gain nothing", self.step, robot)
+        return is_kept
 
 
-def _restarted(progress: Progress, robots: list[int]) -> Progress:
-    """With some robots at the start of new paths."""
-    gone = np.zeros(len(progress.along))
-    gone[robots] = progress.along[robots]
-    return replace(progress, along=progress.along - gone, committed=progress.committed - gone)
+def pause_after(failures: int) -> int:
+    return int(SCHEDULE.retry_steps * 2 ** min(max(failures - 1, 0), SCHEDULE.most_doublings))

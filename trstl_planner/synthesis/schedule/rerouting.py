@@ -5,8 +5,7 @@ that can no longer be on time still gets to its goal.
 """
 
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,44 +13,24 @@ from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.fleet.instance import Instance
 from trstl_planner.synthesis.fleet.native import Message, listed
 from trstl_planner.synthesis.fleet.requirements import Time
-from trstl_planner.synthesis.fleet.schedule import Assignment, Progress
+from trstl_planner.synthesis.fleet.schedule import Assignment
 from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.schedule.graph import NO_TASKS, PlanGraph
-from trstl_planner.synthesis.schedule.itinerary import Itinerary
 from trstl_planner.synthesis.schedule.path_tasks import Placement
-from trstl_planner.synthesis.schedule.paths import lengths_of, path_of_waypoints, time_at
+from trstl_planner.synthesis.schedule.paths import lengths_of, path_of_waypoints
+from trstl_planner.synthesis.schedule.state import Remainder, ScheduleState
 from trstl_planner.synthesis.settings import SCHEDULE
 
 #: Steps that stand for no limit, and that single precision still holds well.
 _FOR_EVER = 30_000.0
 
 
-@dataclass(frozen=True)
-class _Remainder:
-    """What a robot has left to do."""
-
-    #: Where on its path a new route can begin, and when.
-    committed: float
-    ready: float
-    #: Where it makes the visits before that point, and the numbers of those after it.
-    begun: dict[int, float]
-    visits: list[int]
-
-
 class Rerouter:
     """For one replan. The graph's last prediction is what the new routes must fit into."""
 
-    def __init__(
-        self,
-        instance: Instance,
-        itineraries: Sequence[Itinerary],
-        graph: PlanGraph,
-        progress: Progress,
-        step: int,
-        margin: float,
-    ) -> None:
-        self._instance, self._itineraries, self._graph = instance, itineraries, graph
-        self._progress, self._step, self._margin = progress, step, margin
+    def __init__(self, instance: Instance, state: ScheduleState, step: int, margin: float) -> None:
+        self._instance, self._state, self._itineraries = instance, state, state.itineraries
+        self._progress, self._step, self._margin = state.progress, step, margin
+        self._graph = graph = state.graph
         # The search widens its gap by a few percent, and must then still pass a robot that waits.
         gap = max(graph.gap / 2, 0.95 * (graph.gap - 0.1 * graph.limits[:, 0].max()))
         costs = SCHEDULE.length_cost, SCHEDULE.time_cost
@@ -61,13 +40,12 @@ class Rerouter:
         self,
         wanted: Sequence[int],
         level: int,
-        dropped: Collection[str],
         effort: float,
         budget: Budget,
     ) -> dict[int, Assignment]:
         """For the wanted robots and any that must make way. Empty if one of them has no route."""
         robots = range(len(self._itineraries))
-        left = [self._remainder(robot, level, dropped) for robot in robots]
+        left = [self._state.remainder(robot, level) for robot in robots]
         requests = listed(self._request(robot, left[robot]) for robot in robots)
         message = requests + listed([robot] for robot in wanted)
         core = self._instance.core
@@ -77,32 +55,7 @@ class Rerouter:
             for robot in np.unique(rows[:, 0]).astype(int).tolist()
         }
 
-    def _remainder(self, robot: int, level: int, dropped: Collection[str]) -> _Remainder:
-        progress, tasks = self._progress, self._graph.assignments[robot].tasks or NO_TASKS
-        committed, ready = float(progress.committed[robot]), -math.inf
-        stops = {stop.number: stop for stop in tasks.stops}
-        visits = self._itineraries[robot].visits
-        begun, later = {}, []
-        for number, place in tasks.places.items():
-            visit = visits[number]
-            if visit.task in dropped:
-                continue
-            if visit.release is not None:
-                is_goal = number == len(visits) - 1 and progress.along[robot] < place
-                later += [number] if visit.release.base > self._step or is_goal else []
-            elif number >= progress.stage[robot]:
-                stop, since = stops[number], progress.begun[robot]
-                has_begun = number == progress.stage[robot] and since < math.inf
-                if later or (stop.enters > committed and not has_begun):
-                    later.append(number)
-                    continue
-                committed = max(committed, min(place, stop.leaves))
-                begun[number] = min(committed, stop.leaves)
-                since = since if has_begun else time_at(self._graph.timeline(robot), stop.enters)
-                ready = max(since, ready, stop.earliest.at(level)) + stop.dwell.at(level)
-        return _Remainder(committed, ready, begun, later)
-
-    def _request(self, robot: int, left: _Remainder) -> Message:
+    def _request(self, robot: int, left: Remainder) -> Message:
         progress = self._progress
         position, radius = progress.positions[robot], self._graph.limits[robot, 0]
         if progress.spread[robot] > 0:
@@ -121,7 +74,7 @@ class Rerouter:
             *self._itinerary(robot, left),
         ]
 
-    def _itinerary(self, robot: int, left: _Remainder) -> Message:
+    def _itinerary(self, robot: int, left: Remainder) -> Message:
         """As the core reads it, in steps from now. A stage is the number of visits done."""
         itinerary, stages = self._itineraries[robot], len(left.visits)
         done_after = {number: stage for stage, number in enumerate(left.visits, 1)}
@@ -149,9 +102,10 @@ class Rerouter:
         return listed(visits) + listed(invariants)
 
     def _from_now(self, *times: Time) -> Message:
-        return [number for time in times for number in (time.base - self._step, time.slope)]
+        bases = (min(time.base - self._step, _FOR_EVER) for time in times)
+        return [n for base, time in zip(bases, times, strict=True) for n in (base, time.slope)]
 
-    def _assignment(self, robot: int, left: _Remainder, waypoints: Floats) -> Assignment:
+    def _assignment(self, robot: int, left: Remainder, waypoints: Floats) -> Assignment:
         places, (arrive, leave), stages = waypoints[:, :3], waypoints[:, 3:5].T, waypoints[:, 5]
         arrive, leave = (np.clip(t, 0, _FOR_EVER) + self._step for t in (arrive, leave))
         path = path_of_waypoints(places, arrive, leave, self._graph.limits[robot, 1] / 2)

@@ -27,6 +27,14 @@ int fleet_travel(Planner* planner, double robot, double from, double to, double*
   });
 }
 
+int fleet_travel_from(Planner* planner, double robot, const double* place, double to,
+                      double* steps) {
+  return guarded([&] {
+    const Robot& own = planner->instance.robots[robot];
+    return *steps = planner->distances.from(Reader(place).vec(), to, own) / own.speed, 0;
+  });
+}
+
 int fleet_assign(Planner* planner, double robot, const double* message) {
   return guarded([&] {
     Reader reader(message);

@@ -80,6 +80,20 @@ class Distances {
     return ways;
   }
 
+  // The effort from any point, by way of a node that is in sight of it.
+  double from(Vec p, int region, const Robot& robot) {
+    if (instance_.regions[region].depth(p) >= 0) return 0;
+    const std::vector<Way>& ways = to(region, robot);
+    const double needed = std::min(instance_.body(robot), instance_.space.clearance(p)) - 1e-9;
+    double least = INF;
+    map_.index.near(Box::around(p, p, 3 * instance_.settings.pitch), [&](int node) {
+      const double effort = robot.size(map_.nodes[node] - p) + ways[node].effort;
+      if (effort < least && instance_.space.clearance(p, map_.nodes[node]) >= needed)
+        least = effort;
+    });
+    return least;
+  }
+
   // Forgets what is known of a robot's spare node and edges, which have moved.
   void refresh(int robot) {
     const std::vector<int> spare = map_.spare_sites(robot);

@@ -68,7 +68,8 @@ class Reader {
   }
   Roadmap roadmap(const Instance& instance, const Deadline& deadline) {
     const auto contours = list([&] { return Contour{number(), points()}; });
-    return RoadmapBuilder(instance, deadline).build(contours, points());
+    const auto landmarks = points();
+    return RoadmapBuilder(instance, deadline).build(contours, landmarks, points());
   }
 
  private:

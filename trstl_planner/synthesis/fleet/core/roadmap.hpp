@@ -94,7 +94,9 @@ class RoadmapBuilder {
   }
 
   // `landmarks` are further places worth a node, such as the corners of regions to avoid.
-  Roadmap build(const std::vector<Contour>& contours, const std::vector<Vec>& landmarks) {
+  // A node that is near one may stand for it, but not for one of the `exact` places.
+  Roadmap build(const std::vector<Contour>& contours, const std::vector<Vec>& landmarks,
+                const std::vector<Vec>& exact) {
     for (const Robot& robot : instance_.robots) map_.starts.push_back(add(robot.rest(), 1e-12));
     for (int robot = 0; robot < int(map_.starts.size()); ++robot) add_exits(robot);
     for (const Region& region : instance_.regions) add_region(region);
@@ -106,6 +108,8 @@ class RoadmapBuilder {
     // The lattice can end up to 1.6 pitches from the nodes along a wall.
     if (space_.dimensions == 2)
       for (Vec shift : {Vec{0.5, 0}, Vec{0, 0.5}}) add_lattice(shift, 0.55);
+    for (Vec p : exact)
+      if (is_clear(p, smallest_)) add(p, 1e-9);
     connect();
     if (instance_.closed_loop) add_spares();
     return std::move(map_);

@@ -1,0 +1,116 @@
+"""A fleet that is offered pick-up-and-drop jobs for an hour, while its robots stall at random.
+
+`python -m benchmarks.job_stream [MINUTES] [SEED]` runs this part alone.
+"""
+
+import math
+import random
+import sys
+import time
+
+import numpy as np
+import shapely
+
+from benchmarks import grids
+from benchmarks.closed_loop import resident_megabytes
+from trstl_planner import build_mission
+from trstl_planner.control.controller import Controller
+from trstl_planner.control.replanning.solver import InlineSolver
+from trstl_planner.control.settings import Settings
+from trstl_planner.mission.jobs import read_task
+from trstl_planner.monitor.collision.clearance import least_clearance
+from trstl_planner.monitor.stl.offline import satisfies
+from trstl_planner.sim.plant import World
+from trstl_planner.sim.simulate import lockstep
+from trstl_planner.sim.stalls import Stalls
+from trstl_planner.synthesis.results import Options
+from trstl_planner.traces.trace import Trace
+
+ROBOTS, STATIONS, STALLS = 20, 30, (40, 5)
+#: Seconds: the mean time between two jobs, and the range of their deadlines.
+EVERY, DEADLINES = 4.0, (60, 150)
+
+
+def fleet_mission(free: np.ndarray, robots: int, seed: int):
+    """Idle robots, and stations `S0`, `S1`… that jobs share."""
+    fleet = grids.scattered(free, max(robots, STATIONS), seed)
+    fields = fleet.mission()
+    fields["agents"] = dict(list(fields["agents"].items())[:robots])
+    fields["regions"] = {f"S{k}": shape for k, shape in enumerate(fields["regions"].values())}
+    fields["regions"]["Floor"] = shapely.box(-1, -1, *np.add(free.shape, 1))
+    fields["groups"] = {"Carts": list(fields["agents"])}
+    fields["spec"] = {"inside": "forall r in Carts (always (r in Floor))"}
+    return build_mission({**fields, "objective": {"kind": KIND, "separation": "ordered"}})
+
+
+KIND = "sync"
+
+
+def delivery(source: str, target: str, deadline: float) -> str:
+    return (
+        f"exists r in Carts ((r not in {target}) until[0, {deadline}] (r in {source}) "
+        f"and eventually[0, {deadline}] (r in {target}))"
+    )
+
+
+def run(minutes: float | str = 60, seed: int | str = 0) -> None:
+    rng, mission = random.Random(int(seed)), fleet_mission(grids.rooms(), ROBOTS, int(seed))
+    dt, steps = mission.dt, mission.steps(60 * float(minutes))
+    controller = Controller(InlineSolver(mission, Options(), steps), Settings(max_period=dt))
+    world = World(mission, stalls=Stalls.of(None, STALLS), seed=int(seed), timeout=math.inf)
+    rows, spent, memory = np.ones((steps + 1, len(mission.signals))), *np.ones((2, steps + 1))
+    offers, answer_times, moved, robots = [], [], set(), {}
+    loop = lockstep(controller, world)
+    for step in range(steps + 1):
+        is_offered = 0 < step < steps - DEADLINES[1] / dt and rng.random() < dt / EVERY
+        if is_offered:
+            places = (f"S{k}" for k in rng.sample(range(STATIONS), 2))
+            text = delivery(*places, rng.randint(*DEADLINES))
+            offers.append((step, text, controller.set_task(f"job{len(offers)}", text)))
+        began, wall = time.process_time(), time.perf_counter()
+        rows[step], status = next(loop)
+        spent[step], memory[step] = time.process_time() - began, resident_megabytes()
+        answer_times += [time.perf_counter() - wall] * is_offered
+        moved |= {job for job, own in status.robots.items() if robots.get(job, own) != own}
+        robots = status.robots
+    accepted = [(step, text) for step, text, answer in offers if answer.result(0).accepted]
+    on_time = sum(_is_met(mission, rows, *job) for job in accepted)
+    clearance = least_clearance(mission, _trace(mission, rows)).distance
+    label = f"{ROBOTS} robots, {minutes} min"
+    print("| job stream | measure | result |\n|---|---|---|")
+    _row(
+        label,
+        "jobs offered / accepted / reassigned",
+        f"{len(offers)} / {len(accepted)} / {len(moved)}",
+    )
+    _row(label, "accepted jobs on time", f"{on_time} ({on_time / len(accepted):.1%})")
+    _row(label, "least clearance", f"{clearance:.3f} m")
+    _row(label, "planning for a job: median / p99 / max", _milliseconds(answer_times))
+    sixth = steps // 6
+    for part, name in ((slice(sixth, 2 * sixth), "second"), (slice(-2 * sixth, -sixth), "fifth")):
+        _row(label, f"{name} sixth: a step's CPU time", _milliseconds(spent[part]))
+        _row(label, f"{name} sixth: resident memory", f"{memory[part].mean():.1f} MB")
+
+
+def _trace(mission, rows: np.ndarray):
+    return Trace.from_rows(mission.signals, rows, mission.dt)
+
+
+def _is_met(mission, rows: np.ndarray, release: int, text: str) -> bool:
+    window = rows[release : release + mission.steps(DEADLINES[1]) + 1]
+    return (
+        satisfies(read_task(text, mission), _trace(mission, window), mission.regions, mission.dt)
+        is True
+    )
+
+
+def _milliseconds(seconds) -> str:
+    return " / ".join(f"{1000 * v:.0f}" for v in np.percentile(seconds, [50, 99, 100])) + " ms"
+
+
+def _row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    run(*sys.argv[1:3])

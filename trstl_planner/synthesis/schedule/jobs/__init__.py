@@ -1,0 +1,1 @@
+"""Tasks that join a running schedule, leave it, or move to another robot."""
