@@ -14,7 +14,8 @@ from trstl_planner.milp.solve import check_solver
 from trstl_planner.mission.model import Mission
 from trstl_planner.sim import risk as monte_carlo
 from trstl_planner.sim import simulate as closed_loop
-from trstl_planner.sim.plant import Base, World
+from trstl_planner.sim.bases import Base
+from trstl_planner.sim.plant import World
 from trstl_planner.sim.risk import Risk
 from trstl_planner.sim.simulate import Execution
 from trstl_planner.sim.stalls import Stall, Stalls

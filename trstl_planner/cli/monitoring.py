@@ -22,7 +22,7 @@ from trstl_planner.monitor.collision.bodies import gaps_of
 from trstl_planner.traces.options import LogOptions
 from trstl_planner.traces.readers import open_log
 from trstl_planner.traces.trace import Trace
-from trstl_planner.world.agents import AXES, signal_names
+from trstl_planner.world.agents import AXES, recorded_names
 
 _WITHIN_SPEED = "No collision fits in a gap, provided that each robot kept to its max_speed there."
 
@@ -131,9 +131,9 @@ def _needed(tasks: Mapping[str, Formula], mission: Mission | None) -> list[str]:
 
 
 def _optional(mission: Mission, shown: bool) -> list[str]:
-    """States give the motion between samples. Inputs only show in a picture."""
+    """States give the motion between samples. Inputs and the yaw only show in a picture."""
     return [
         name
         for agent in mission.agents.values()
-        for name in signal_names(agent)[: None if shown else len(agent.states)]
+        for name in recorded_names(agent)[: None if shown else len(agent.states)]
     ]

@@ -92,8 +92,8 @@ class Controller:
         self._successor = solver
         if self._state not in (State.IDLE, State.STOPPED):
             self._prepare()
-        fleet = (self.mission.signals, self.mission.dt)
-        if self._executor is None or (solver.mission.signals, solver.mission.dt) != fleet:
+        fleet = (self.mission.recorded_signals, self.mission.dt)
+        if self._executor is None or (solver.mission.recorded_signals, solver.mission.dt) != fleet:
             self._change_mission()
 
     def _change_mission(self) -> None:
@@ -172,7 +172,8 @@ class Controller:
                 0,
                 rows,
                 margin=self._settings.least_margin(self.mission),
-                region_margin=self._settings.tracking_margin,
+                region_margin=self._settings.tracking_margin(self.mission),
+                headings=snapshot.yaws,
             )
             self._scheduler.ask(Replan(request, is_first=True))
         self._enter(State.WAITING, _WAITING)
@@ -255,7 +256,7 @@ class Controller:
         """For a caller that ticks once a step: an acceleration for the next `CONTROLLER.reaction`
         seconds, if the robot has stopped on its way and its last command would mislead it."""
         execution, estimator = self._execution, self._estimators[agent]
-        if execution is None or self._executor is None:
+        if execution is None or self._executor is None or estimator.base:
             return None
         step, state = execution.history.step, estimator.likeliest(now)
         phase = now - execution.started_at - step * self.mission.dt
@@ -273,7 +274,8 @@ class Controller:
                 states[name] = estimator.likeliest(time)
             elif estimator.seen is not None:
                 states[name], stale[name] = estimator.reachable_ball(now)
-        return Snapshot(step, phase, states, stale)
+        headings = {n: own for n, one in self._estimators.items() if (own := one.heading(time))}
+        return Snapshot(step, phase, states, stale, headings)
 
     def _command(self, snapshot: Snapshot, time: float, now: float) -> dict[str, Command]:
         predicted = {name: self._estimators[name].estimate(time) for name in snapshot.stale}

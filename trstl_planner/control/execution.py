@@ -131,9 +131,10 @@ class MissionExecution:
             {**self.executor.obstructing, **now.stale},
             self._disturbance.deviation,
             self.margin,
-            self._settings.tracking_margin,
+            self._settings.tracking_margin(self._mission),
             latency,
             progress,
+            headings=[now, *later][-1].yaws,
         )
         self._scheduler.ask(Replan(request))
 

@@ -40,16 +40,20 @@ class Settings:
     def takes_velocities(self) -> bool:
         return self.cmd_vel != "none"
 
-    @property
-    def tracking_margin(self) -> float:
+    def tracking_margin(self, mission: Mission) -> float:
         """What plans keep from the edges of regions, as well as from walls and robots."""
-        return max(self.safety_margin, BASE.margin * self.takes_velocities)
+        turning = DIFFERENTIAL.margin * bool(mission.differential_drives)
+        return max(self.safety_margin, BASE.margin * self.takes_velocities, turning)
 
     def least_margin(self, mission: Mission) -> float:
         """The safety margin, or how far a wrong command moves a robot before it is corrected."""
         reaction = min(self.max_period, CONTROLLER.reaction) + self.command_latency
         accel = max((robot.max_accel for robot in mission.double_integrators.values()), default=0.0)
-        return max(self.tracking_margin, min(accel * reaction**2, CONTROLLER.reaction_margin), 1e-3)
+        return max(
+            self.tracking_margin(mission),
+            min(accel * reaction**2, CONTROLLER.reaction_margin),
+            1e-3,
+        )
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,9 @@ class ExecutorSettings:
     #: which is judged only from this many metres a step.
     response_share: float = 0.25
     least_stride: float = 0.01
+    #: The same for a turn on the spot, in radians a step. A lag takes most of the first step's.
+    turn_share: float = 0.1
+    least_spin: float = 0.05
     #: Within a step it is halted below this share of its speed, if that was at least so many m/s.
     halt_share: float = 0.4
     least_speed: float = 0.02
@@ -138,6 +145,27 @@ class BaseSettings:
 
 
 @dataclass(frozen=True)
+class DifferentialSettings:
+    """For a differential drive. Its speed is controlled as `BaseSettings` says."""
+
+    #: The least safety margin, in metres.
+    margin: float = 0.03
+    #: The gain on the error in yaw, per second, and the seconds to which a lag in turning is cut.
+    yaw_gain: float = 3.5
+    turn_response: float = 0.1
+    #: It steers to a point that is so many seconds ahead, or at least so many metres.
+    look_ahead: float = 0.9
+    least_look_ahead: float = 0.15
+    #: In m/s: below the first it steers less and less, and below the second it is at rest.
+    steering_speed: float = 0.05
+    creep: float = 0.012
+    #: Metres from its place within which a standing robot is left alone.
+    dead_band: float = 0.01
+    #: The turn rate, in rad/s, that the identification takes for a brisk one.
+    usual_turn_rate: float = 1.0
+
+
+@dataclass(frozen=True)
 class SchedulerSettings:
     #: Seconds for the first plan, unless the options say. The robots wait, so it can be long.
     first_limit: float = 10.0
@@ -156,4 +184,5 @@ ESTIMATOR = EstimatorSettings()
 TRACKER = TrackerSettings()
 EXECUTOR = ExecutorSettings()
 BASE = BaseSettings()
+DIFFERENTIAL = DifferentialSettings()
 SCHEDULER = SchedulerSettings()

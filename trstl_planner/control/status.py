@@ -40,8 +40,12 @@ class Command:
     velocity: Floats
     #: The acceleration that goes with the set-point, for a robot that closes its own loop.
     feedforward: Floats
-    #: The velocity to ask of a base that takes velocities, feedback included.
+    #: The velocity to ask of a base that takes velocities, feedback included. For a differential
+    #: drive it is the speed along its heading, and the turn rate.
     drive: Floats
+    #: The rest of a differential drive's set-point.
+    yaw: float | None = None
+    turn_rate: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,8 @@
-"""The `agents` section: double integrators, and linear or piecewise-affine models."""
+"""The `agents` section: double integrators, differential drives, and models."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
 from itertools import product
 
 import numpy as np
@@ -12,10 +13,20 @@ from trstl_planner.logic.tree import Expression, Relation
 from trstl_planner.mission.formulas import convex_comparisons, parse_node
 from trstl_planner.mission.validation import limits
 from trstl_planner.mission.validation.nodes import Node
-from trstl_planner.world.agents import Agent, DoubleIntegrator, LinearSystem, Mode, signal_names
+from trstl_planner.world.agents import (
+    Agent,
+    DifferentialDrive,
+    DoubleIntegrator,
+    LinearSystem,
+    Mode,
+    recorded_names,
+)
+from trstl_planner.world.turning import direction
 
 #: How far, relative to its size, a strict guard's limit moves in to leave its boundary out.
 _STRICT = 1e-12
+#: The share of a differential drive's first velocity that may be sideways, by rounding in the file.
+_SIDEWAYS = 0.02
 
 
 def read_agents(nodes: Mapping[str, Node]) -> dict[str, Agent]:
@@ -23,7 +34,7 @@ def read_agents(nodes: Mapping[str, Node]) -> dict[str, Agent]:
     owners: dict[str, str] = {}
     for name, node in nodes.items():
         agent = _linear_system(name, node) if "model" in node else _double_integrator(name, node)
-        for signal in signal_names(agent):
+        for signal in recorded_names(agent):
             if owners.setdefault(signal, name) != name:
                 raise node.key_error(f"'{owners[signal]}' also has a signal called '{signal}'.")
         agents[name] = agent
@@ -47,15 +58,48 @@ def _double_integrator(name: str, node: Node) -> DoubleIntegrator:
         node.get("max_speed", math.inf),
         node.get("radius", 0.0),
         node.get("round_limits", False),
+        node.get("heading", 0.0),
     )
     if len(agent.velocity) != len(start):
         cause = f"It needs as many numbers as start, {len(start)}, but has {len(agent.velocity)}."
         raise node["velocity"].error(cause)
+    if abs(agent.heading) > math.tau + 0.01:
+        cause = f"A heading is in radians, from -2π to 2π. {agent.heading:g}° is "
+        raise node["heading"].error(f"{cause}{math.radians(agent.heading):.4g}.")
+    if node.get("drive") == "differential":
+        agent = _differential_drive(agent, node)
+    elif "max_turn_rate" in node:
+        raise node["max_turn_rate"].key_error(
+            "'max_turn_rate' is for a differential drive. Add 'drive: differential'."
+        )
     speed = math.hypot(*agent.velocity) if agent.round_limits else max(map(abs, agent.velocity))
     if speed > agent.max_speed * (1 + 1e-12):
         cause = f"It starts at {speed:g} m/s, above its max_speed of {agent.max_speed:g}."
         raise node["velocity"].error(cause)
     return agent
+
+
+def _differential_drive(centre: DoubleIntegrator, node: Node) -> DifferentialDrive:
+    if centre.dimensions != 2:
+        cause = f"A differential drive starts at [x, y], but this has {centre.dimensions} number(s)"
+        raise node["start"].error(f"{cause}. Give its yaw under 'heading'.")
+    for key in ("max_speed", "max_turn_rate"):
+        if math.isinf(node.get(key, math.inf)):
+            raise node.key_error(f"A differential drive needs a finite '{key}'.")
+    if not node.get("round_limits", True):
+        raise node["round_limits"].error(
+            "A differential drive's limits are along its heading, and not per axis."
+        )
+    speed = math.hypot(*centre.velocity)
+    velocity = speed * direction(centre.heading)
+    if math.dist(velocity, centre.velocity) > _SIDEWAYS * speed:
+        raise node["velocity"].error(
+            "A differential drive moves forwards along its heading. This velocity needs "
+            f"'heading: {math.atan2(*centre.velocity[::-1]):.4g}'."
+        )
+    given = {item.name: getattr(centre, item.name) for item in fields(centre)}
+    given |= {"velocity": tuple((velocity + 0.0).tolist()), "round_limits": True}
+    return DifferentialDrive(**given, max_turn_rate=node.get("max_turn_rate"))
 
 
 def _linear_system(name: str, node: Node) -> LinearSystem:

@@ -14,7 +14,7 @@ from trstl_planner.logic.tree import Comparison, Expression, Formula, Interval, 
 from trstl_planner.mission.model import Mission
 from trstl_planner.mission.validation import limits
 from trstl_planner.mission.validation.nodes import Node
-from trstl_planner.world.agents import Agent, signal_names
+from trstl_planner.world.agents import Agent, recorded_names, signal_names
 from trstl_planner.world.shapes import Shape
 
 
@@ -100,6 +100,11 @@ class Vocabulary:
         if name in self.signals:
             return None
         owner = name if name in self.agents else name.rpartition(".")[0]
+        if owner in self.agents and name in recorded_names(self.agents[owner]):
+            return (
+                f"A mission cannot ask for '{name}': the heading is recorded, but follows from the "
+                "path. To check it in a trace, use 'trstl monitor --spec' with no mission."
+            )
         if owner in self.agents:
             own = ", ".join(signal_names(self.agents[owner]))
             return f"Unknown signal '{name}'. The signals of {owner} are {own}."

@@ -10,7 +10,13 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.logic.tree import STEP_TOLERANCE, And, Comparison, Formula
-from trstl_planner.world.agents import Agent, DoubleIntegrator, signal_names
+from trstl_planner.world.agents import (
+    Agent,
+    DifferentialDrive,
+    DoubleIntegrator,
+    recorded_names,
+    signal_names,
+)
 from trstl_planner.world.shapes import Shape
 
 Kind = Literal["async", "sync", "spatial"]
@@ -68,6 +74,16 @@ class Mission:
     def double_integrators(self) -> Mapping[str, DoubleIntegrator]:
         """The agents that have a velocity and limits of their own. Only these are routed."""
         return {n: agent for n, agent in self.agents.items() if isinstance(agent, DoubleIntegrator)}
+
+    @cached_property
+    def differential_drives(self) -> Mapping[str, DifferentialDrive]:
+        """Those of the `double_integrators` that drive only along their heading."""
+        return {n: one for n, one in self.agents.items() if isinstance(one, DifferentialDrive)}
+
+    @cached_property
+    def recorded_signals(self) -> tuple[str, ...]:
+        """The columns of the trace of a plan or a run: `signals`, and each differential's yaw."""
+        return tuple(name for agent in self.agents.values() for name in recorded_names(agent))
 
     @cached_property
     def signals(self) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from trstl_planner.monitor.stl.evaluation import overall
 from trstl_planner.monitor.verdict import Clearance, in_contact
 from trstl_planner.ros.partial_monitor import PartialMonitor
 from trstl_planner.ros.sampler import Sample, Sampler
+from trstl_planner.traces.headings import by_agent, with_headings
 from trstl_planner.traces.trace import Trace
 
 #: A run of at most this many steps is kept even if no file is asked for, for its robustness.
@@ -47,6 +49,7 @@ class ExecutionMonitor:
         self._waiting: Sample | None = None
         #: The rows with NaN for what was not measured, where `_rows` has an estimate.
         self._known_rows: list[Floats] = []
+        self._yaws: list[Mapping[str, float]] = []
         self._rows: list[Floats] | None = None
         if record or (end is not None and end <= _ALWAYS_KEPT):
             self._rows = []
@@ -99,6 +102,7 @@ class ExecutionMonitor:
             self._measure_clearance(np.array([row, following.row]), missing)
         if self._rows is not None:
             self._rows.append(row)
+            self._yaws.append(sample.yaws)
             self._known_rows.append(known)
         self.steps += 1
 
@@ -114,7 +118,8 @@ class ExecutionMonitor:
     def trace(self) -> Trace | None:
         if not self._rows:
             return None
-        return Trace.from_rows(self.mission.signals, np.array(self._rows), self.mission.dt)
+        trace = Trace.from_rows(self.mission.signals, np.array(self._rows), self.mission.dt)
+        return with_headings(self.mission, trace, by_agent(self._yaws))
 
     def finding(self) -> Finding:
         """The verdict on the run as far as it went."""

@@ -76,7 +76,7 @@ class PlannerParameters(ListenerParameters):
     time_limit: float = _parameter(0.0, "Seconds for the first plan. 0 is the default.", least=0)
     cmd_vel: str = _parameter(
         "none",
-        "Publish AGENT/cmd_vel as this message.",
+        "Publish AGENT/cmd_vel as this message. With none, differential drives get twist_stamped.",
         choices=("none", "twist_stamped", "twist"),
     )
     command_timeout: float = _parameter(
@@ -127,8 +127,15 @@ class SimulatorParameters(CommonParameters):
     lag: float = _parameter(
         0.0, "Follow AGENT/cmd_vel, in place of cmd_accel, with this lag in seconds.", least=0
     )
+    cmd_vel: str = _parameter(
+        "none",
+        "The message on AGENT/cmd_vel. none is as twist_stamped.",
+        choices=("none", "twist_stamped", "twist"),
+    )
     seed: int = _parameter(0, "For the pushes and the random stalls.", least=0)
-    yaw: float = _parameter(0.0, "The heading of every agent, in radians.", least=-math.inf)
+    yaw: float = _parameter(
+        0.0, "Radians added to each holonomic agent's heading.", least=-math.inf
+    )
     rate: float = _parameter(50.0, "The most odometry messages a second, besides one each step.")
     reliability: str = _parameter(
         "reliable", "The QoS of the odometry.", choices=("reliable", "best_effort")

@@ -163,7 +163,7 @@ def _execution(mission: Mission, out: Path, summary: dict[str, Any]) -> Executio
         return Execution(
             None, None, infeasible=state is State.INFEASIBLE, notes=(summary["sentence"],)
         )
-    trace = read_csv(out, mission.signals, dt=mission.dt)
+    trace = read_csv(out, mission.recorded_signals, dt=mission.dt)
     verdict = judge(mission, trace)
     lost = tuple(name for name in summary["lost"] if not verdict.tasks[name].satisfied)
     notes = tuple(f"Task '{name}' was given up." for name in lost)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from operator import itemgetter
 
 import numpy as np
@@ -12,8 +13,10 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
 from trstl_planner.ros.localization.rigid import Rigid
+from trstl_planner.world.turning import wrapped
 
-Point = tuple[int, Floats]
+#: A stamp, a state, and a yaw with no jumps of 2π.
+Point = tuple[int, Floats, float]
 #: Stamps this close to an instant are that instant: they differ by rounding alone.
 _SAME = 10
 #: States kept of each agent. The start may be announced seconds late, on a fast clock too.
@@ -26,6 +29,8 @@ class Sample:
     row: Floats
     #: The agents whose state is unreliable, since their odometry has a gap here.
     missing: tuple[str, ...]
+    #: Of the differential drives.
+    yaws: Mapping[str, float] = field(default_factory=dict)
 
 
 class Sampler:
@@ -38,11 +43,12 @@ class Sampler:
             name: deque(maxlen=memory) for name in mission.agents
         }
 
-    def add(self, agent: str, stamp: int, state: Floats) -> bool:
+    def add(self, agent: str, stamp: int, state: Floats, yaw: float = 0.0) -> bool:
         """False if it is out of order, and so left out."""
         buffer = self._buffers[agent]
         if not buffer or stamp > buffer[-1][0]:
-            buffer.append((stamp, state))
+            last = buffer[-1][2] if buffer else self._mission.double_integrators[agent].heading
+            buffer.append((stamp, state, last + wrapped(yaw - last)))
         return stamp == buffer[-1][0]
 
     def move(self, agent: str, correction: Rigid) -> None:
@@ -50,9 +56,10 @@ class Sampler:
         size = self._mission.agents[agent].dimensions
         turn = np.array([correction.turn(axis) for axis in np.eye(3).tolist()]).T[:size, :size]
         buffer = self._buffers[agent]
-        for stamp, state in [buffer.popleft() for _ in range(len(buffer))]:
+        for stamp, state, yaw in [buffer.popleft() for _ in range(len(buffer))]:
             position = turn @ state[:size] + correction.position[:size]
-            buffer.append((stamp, np.concatenate([position, turn @ state[size:]])))
+            moved = np.concatenate([position, turn @ state[size:]])
+            self.add(agent, stamp, moved, yaw + correction.yaw)
 
     @property
     def newest(self) -> int:
@@ -71,6 +78,7 @@ class Sampler:
         """None until every agent has odometry past the instant, or is stale."""
         overdue = self.newest > instant + self._longest_gap
         row, missing = np.zeros(len(self._mission.signals)), []
+        yaws = {}
         for name, buffer in self._buffers.items():
             index = bisect_left(buffer, instant - _SAME, key=itemgetter(0))
             after = buffer[index] if index < len(buffer) else None
@@ -86,7 +94,10 @@ class Sampler:
             if not (before and after) or after[0] - before[0] > self._longest_gap:
                 missing.append(name)
             row[self._mission.state_columns(name)] = state
-        return Sample(row, tuple(missing))
+            if name in self._mission.differential_drives:
+                ends = [(end[0] - instant, end[2]) for end in (before, after) if end] or [(0, 0.0)]
+                yaws[name] = float(np.interp(0, *np.transpose(ends)))
+        return Sample(row, tuple(missing), yaws)
 
 
 def _between(before: Point, after: Point, instant: int) -> Floats:

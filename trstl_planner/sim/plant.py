@@ -4,7 +4,6 @@ import hashlib
 import math
 from collections import deque
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,24 +13,11 @@ from trstl_planner.control.tracking.feedback import brake_for
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
+from trstl_planner.sim.bases import Base, Unicycle
 from trstl_planner.sim.stalls import NO_STALLS, StallClock, Stalls
 
 #: The speed and acceleration below which a robot is not driving.
 _AT_REST = 1e-3
-
-
-@dataclass(frozen=True)
-class Base:
-    """It makes `gain` times the commanded velocity, with a first-order lag in seconds."""
-
-    lag: float
-    gain: float = 1.0
-
-    def advance(self, state: Floats, command: Floats, seconds: float) -> Floats:
-        position, velocity = np.split(state, 2)
-        final, gone = self.gain * command, -math.expm1(-seconds / self.lag)
-        way = final * seconds + (velocity - final) * gone * self.lag
-        return np.concatenate([position + way, velocity + (final - velocity) * gone])
 
 
 class _Body:
@@ -47,7 +33,7 @@ class _Body:
         self.command = np.zeros(len(agent.inputs))
         self.expires = -math.inf
         #: Set for a base whose commands are velocities.
-        self.base: Base | None = None
+        self.base: Base | Unicycle | None = None
         digest = hashlib.sha256(f"{seed} {name}".encode()).digest()
         self._random = np.random.default_rng(list(digest))
         self.stalls = StallClock(
@@ -69,6 +55,8 @@ class _Body:
             self.stalls.advance(since, driven, rounding)
             if stalled := since < self.stalls.ends:
                 self.state = self.agent.standing(self.state)
+                if isinstance(self.base, Unicycle):
+                    self.base.turn_rate = 0.0
             if since >= until:
                 return
             motion = [
@@ -122,7 +110,8 @@ class World:
     An agent stays as it is until its delay has passed. After that each position gets a normal
     push of standard deviation `noise` at the end of every mission step. The pushes depend on the
     seed and the agent's name alone, so agents may be split between simulators at will. An agent
-    that gets no command for `timeout` seconds brakes. With a `base`, robots take velocities.
+    that gets no command for `timeout` seconds brakes. With a `base`, robots take velocities. A
+    differential drive always does: its speed and its turn rate.
     """
 
     def __init__(
@@ -154,7 +143,7 @@ class World:
             raise InputError(f"The noise must be 0 m or more, and finite, not {noise}.")
         if not 0 <= latency < math.inf:
             raise InputError(f"The latency must be 0 s or more, and finite, not {latency}.")
-        if base and not 0 < base.lag < math.inf:
+        if base and not 0 <= base.lag < math.inf:
             raise InputError(f"The lag must be 0 s or more, and finite, not {base.lag}.")
         self.time = 0.0
         self.latency = latency
@@ -166,7 +155,9 @@ class World:
             for name in self.agents
         }
         for name in self._bodies.keys() & mission.double_integrators.keys():
-            self._bodies[name].base = base
+            drive = mission.differential_drives.get(name)
+            self._bodies[name].base = Unicycle(drive, base or Base()) if drive else base
+        self._hidden_latency = base.latency if base else 0.0
 
     def takes_velocities(self, agent: str) -> bool:
         return self._bodies[agent].base is not None
@@ -175,20 +166,32 @@ class World:
         """The agent's states: for a double integrator, its position and then its velocity."""
         return self._bodies[agent].state.copy()
 
+    def measurement(self, agent: str) -> Floats:
+        """Its states and then, for a differential drive, its yaw and its turn rate."""
+        base = self._bodies[agent].base
+        turning = [base.yaw, base.turn_rate] if isinstance(base, Unicycle) else []
+        return np.append(self._bodies[agent].state, turning)
+
+    def yaws(self) -> dict[str, float]:
+        """Of the differential drives, with no jumps of 2π."""
+        bases = {name: body.base for name, body in self._bodies.items()}
+        return {name: base.yaw for name, base in bases.items() if isinstance(base, Unicycle)}
+
     def impulse(self, agent: str) -> Floats:
         """The integral of its commands over the time that it was neither late nor stalled."""
         return self._bodies[agent].impulse
 
     def command(self, agent: str, inputs: Floats) -> None:
-        """Hold these inputs once the latency has passed, cut to the agent's limit. NaN counts as no command."""
+        """Hold these inputs once the latency has passed, cut to the limit. NaN is no command."""
         body = self._bodies[agent]
         inputs = np.array(inputs, dtype=float)
         if np.isfinite(inputs).all():
             held = inputs if body.base else body.agent.saturate(inputs)
-            body.queue.append((self.time + self.latency, held))
+            latency = self.latency + self._hidden_latency * bool(body.base)
+            body.queue.append((self.time + latency, held))
 
     def may_stall(self, seconds: float) -> dict[str, float]:
-        """The robots whose next stall can begin within a time, each with the soonest that it can."""
+        """The robots whose next stall can begin within a time, each with its soonest time."""
         soonest = {name: body.stalls.soonest(self.time) for name, body in self._bodies.items()}
         return {name: time for name, time in soonest.items() if time < self.time + seconds}
 

@@ -18,10 +18,12 @@ from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.verdict import Verdict
-from trstl_planner.sim.plant import Base, World
+from trstl_planner.sim.bases import Base
+from trstl_planner.sim.plant import World
 from trstl_planner.sim.stalls import NO_STALLS, Stalls
 from trstl_planner.synthesis.length import run_length
 from trstl_planner.synthesis.results import Options
+from trstl_planner.traces.headings import by_agent, with_headings
 from trstl_planner.traces.trace import Trace
 
 _MOST_NAMED = 3
@@ -80,11 +82,15 @@ def run_closed_loop(
     settings = Settings(stale_after=Settings.stale_after + faults.latency, allow_partial=True)
     settings = replace(settings, command_latency=faults.latency)
     # An acceleration that is held over a step is exact. A velocity has to change more often.
-    changes: dict[str, Any] = {"cmd_vel": "twist"} if faults.base else {"max_period": mission.dt}
-    controller = Controller(solver, replace(settings, **changes))
-    rows, events = [], _EventLog(mission.dt)
+    if faults.base:
+        settings = replace(settings, cmd_vel="twist")
+    elif not mission.differential_drives:
+        settings = replace(settings, max_period=mission.dt)
+    controller = Controller(solver, settings)
+    rows, yaws, events = [], [world.yaws()], _EventLog(mission.dt)
     for step, (row, status) in enumerate(lockstep(controller, world)):
         rows.append(row)
+        yaws.append(world.yaws())
         events.note(step, status)
         if progress is not None:
             progress(step, end)
@@ -94,6 +100,7 @@ def run_closed_loop(
     if status.state is State.INFEASIBLE:
         return Execution(None, None, infeasible=True, notes=(status.message,))
     trace = Trace.from_rows(mission.signals, np.array(rows), mission.dt)
+    trace = with_headings(mission, trace, by_agent(yaws))
     verdict = judge(mission, trace)
     lost = tuple(name for name in events.lost if not verdict.tasks[name].satisfied)
     flaw = status.shortfall
@@ -128,7 +135,7 @@ def lockstep(controller: Controller, world: World) -> Iterator[tuple[Floats, Sta
 def _tick(controller: Controller, world: World) -> Tick:
     now = world.time + world.latency
     for name in world.agents:
-        controller.measure(name, world.state(name), world.time, now)
+        controller.measure(name, world.measurement(name), world.time, now)
     return controller.tick(now)
 
 
@@ -141,7 +148,7 @@ def _advance(controller: Controller, world: World) -> None:
         time = start + controller.period * look / looks
         for name in [name for name, soonest in watched.items() if soonest <= time]:
             world.advance(time - world.time)
-            controller.measure(name, world.state(name), time, time + world.latency)
+            controller.measure(name, world.measurement(name), time, time + world.latency)
             if (inputs := controller.react(name, time + world.latency)) is not None:
                 world.command(name, inputs)
                 if not inputs.any() and not world.latency:

@@ -15,7 +15,9 @@ from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.model.motion import obeys_constraints
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.robustness import VIOLATED
+from trstl_planner.traces.headings import with_headings
 from trstl_planner.traces.trace import Trace
+from trstl_planner.world.turning import headings
 
 _SOLVER_DECIMALS = 7
 
@@ -43,9 +45,12 @@ class Checker:
             return self.best
         started, mission = time.monotonic(), self._problem.mission
         trace = Trace.from_rows(mission.signals, trajectory[: self._problem.last + 1], mission.dt)
+        yaws = self._headings(trajectory)
+        is_drivable = len(yaws) == len(mission.differential_drives)
+        trace = with_headings(mission, trace, yaws) if is_drivable else trace
         verdict, objective = judge(mission, trace), mission.objective
         value = verdict.robustness.of(objective.kind, objective.shift).value
-        if not verdict.satisfied:
+        if not verdict.satisfied or not is_drivable:
             value = -math.inf
         elif objective.separation == "ordered":
             room = (self._problem.headway - STEP_TOLERANCE) * mission.dt
@@ -57,6 +62,16 @@ class Checker:
             self.best = checked
         self.seconds = time.monotonic() - started
         return checked
+
+    def _headings(self, trajectory: Floats) -> dict[str, Floats]:
+        """The yaws of the differential drives that can follow the trajectory."""
+        mission, found = self._problem.mission, {}
+        for name, robot in mission.differential_drives.items():
+            velocities = trajectory[:, mission.state_columns(name)][:, robot.velocity_indices]
+            most = robot.max_turn_rate * mission.dt
+            if (yaws := headings(velocities, self._problem.heading(name), most)) is not None:
+                found[name] = yaws
+        return found
 
     def level(self, trajectory: Floats) -> int:
         """The level that the monitor confirms, with the mission's margin and constraints kept."""

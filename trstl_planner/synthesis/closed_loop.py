@@ -142,6 +142,7 @@ class ClosedLoopPlanner:
 
     def _first_schedule(self, request: ReplanRequest, budget: Budget) -> PlannedTrajectory | None:
         for problem in self._easier(request):
+            problem = replace(problem, headings=request.headings)
             scheduler = ScheduleReplanner(problem, budget)
             best = self._optimum(problem, budget.share(0.9))
             if best.trajectory is not None and best.level >= problem.least_level:

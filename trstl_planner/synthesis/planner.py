@@ -14,6 +14,7 @@ from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.forms import ROUNDING
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.paper import encoding as paper
+from trstl_planner.synthesis.relaxation import relaxed
 from trstl_planner.synthesis.results import Encoding, Options, Plan, Progress, Status
 from trstl_planner.synthesis.search.bisection import Observer, Optimum, Search
 from trstl_planner.synthesis.search.parallel import in_parallel
@@ -45,6 +46,8 @@ def plan(mission: Mission, options: Options = DEFAULT_OPTIONS) -> Plan:
     if claim.upper == -math.inf and _square_bodies_matter(mission, claim.optimum):
         problem = replace(problem, sides=SEARCH.round_sides)
         claim = _optimise(problem, options, budget, checker)
+    if mission.differential_drives:
+        claim = replace(claim, upper=_bound_for_drives(problem, claim, options, budget))
     result = _conclude(problem, claim, options, budget, checker)
     if result is None:
         # A stricter problem may give a plan that survives rounding, but its bound is not ours.
@@ -66,6 +69,21 @@ def plan(mission: Mission, options: Options = DEFAULT_OPTIONS) -> Plan:
         "when a task can be met only exactly on a boundary, or the numbers differ greatly in size. "
         "In place of an equality, try a tolerance, as in abs(x - 1) <= 0.001."
     )
+
+
+def _bound_for_drives(problem: Problem, claim: _Claim, options: Options, budget: Budget) -> float:
+    """A bound that holds however a differential drive uses its limits."""
+    mission = relaxed(problem.mission)
+    if mission.objective.kind == "spatial" and claim.upper > -math.inf and not options.maximise:
+        return claim.upper
+    easier = replace(Problem.whole(mission, problem.last), sides=problem.sides)
+    is_planned = claim.objective >= mission.objective.minimum and claim.upper > -math.inf
+    if is_planned and mission.objective.kind != "spatial":
+        top = easier.max_level if options.maximise else min(easier.max_level, easier.least_level)
+        metas = MetaAgents(replace(easier, max_level=top))
+        level = metas.reach_bound if budget.spent else metas.upper_bound(budget, metas.is_small)
+        return max(claim.upper, seconds(easier, level))
+    return max(claim.upper, _optimise(easier, options, budget, Checker(easier)).upper)
 
 
 def _square_bodies_matter(mission: Mission, optimum: Optimum) -> bool:

@@ -97,3 +97,5 @@ class ReplanRequest:
     forecast: int = 0
     #: Along each of the previous trajectory's schedules.
     progress: tuple[schedule.Progress, ...] = ()
+    #: The yaw of each differential drive at `step`.
+    headings: Mapping[str, float] = field(default_factory=dict)

@@ -194,5 +194,27 @@ class ScheduleSettings:
     rows_every: int = 10
 
 
+@dataclass(frozen=True)
+class SteeringSettings:
+    """For differential drives. Lengths are in metres and angles in radians."""
+
+    #: The share of the turn rate that the closed loop plans with.
+    closed_loop_share: float = 0.8
+    #: The share of each limit that pure pursuit uses, which leaves an LP room.
+    share: float = 0.95
+    #: Pure pursuit stops for a turn that is sharper, and does not turn for a point that is nearer.
+    sharp: float = 0.7
+    near: float = 0.02
+    #: A distance from a trajectory, and a way in a step, that are a solver's rounding.
+    exact: float = 1e-4
+    least_stride: float = 2e-6
+    #: The most that one LP changes a heading. A narrower cone than the least is a ray.
+    widest_cone: float = 0.25
+    least_cone: float = 0.005
+    #: The share of the turn rate that its linearisation allows, so that little is left to correct.
+    linearised_share: float = 0.8
+
+
 SEARCH, BOUNDS, MILP = SearchSettings(), BoundSettings(), MilpSettings()
 LP, MPC, SCHEDULE = LpSettings(), MpcSettings(), ScheduleSettings()
+STEERING = SteeringSettings()

@@ -90,6 +90,8 @@ class DoubleIntegrator(Agent):
     max_speed: float = math.inf
     radius: float = 0.0
     round_limits: bool = False
+    #: The yaw at the start, in radians.
+    heading: float = 0.0
 
     @property
     def velocity_indices(self) -> list[int]:
@@ -125,6 +127,17 @@ class DoubleIntegrator(Agent):
     def brake(self, state: Floats, dt: float) -> Floats:
         """The acceleration that sheds the most speed in one step, without reversing."""
         return self.saturate(-state[self.dimensions :] / dt)
+
+
+@dataclass(frozen=True)
+class DifferentialDrive(DoubleIntegrator):
+    """A robot in the plane that drives only along its heading, and can turn on the spot.
+
+    Its centre is a double integrator with round limits, and `turning.py` says which of that one's
+    trajectories it can follow. The yaw follows from the trajectory, so it is not among the states.
+    """
+
+    max_turn_rate: float = math.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,3 +186,9 @@ class LinearSystem(Agent):
 def signal_names(agent: Agent) -> tuple[str, ...]:
     """The agent's columns in a trace: its states, then its inputs."""
     return tuple(f"{agent.name}.{name}" for name in (*agent.states, *agent.inputs))
+
+
+def recorded_names(agent: Agent) -> tuple[str, ...]:
+    """Its `signal_names`, and the yaw of a differential drive."""
+    yaw = (f"{agent.name}.yaw",) if isinstance(agent, DifferentialDrive) else ()
+    return (*signal_names(agent), *yaw)

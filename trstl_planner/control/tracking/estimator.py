@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.control.settings import CONTROLLER, ESTIMATOR, Settings
+from trstl_planner.control.tracking.differential import DifferentialBase, Heading
 from trstl_planner.control.tracking.feedback import brake_for
 from trstl_planner.control.tracking.velocity import VelocityBase
 from trstl_planner.mission.model import Mission
+from trstl_planner.world.agents import recorded_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,12 @@ class Snapshot:
     states: Mapping[str, Floats]
     #: For each stale agent, how far it may be from its state here.
     stale: Mapping[str, float]
+    #: Of the differential drives.
+    headings: Mapping[str, Heading] = field(default_factory=dict)
+
+    @property
+    def yaws(self) -> dict[str, float]:
+        return {name: heading.yaw for name, heading in self.headings.items()}
 
 
 class StateEstimator:
@@ -48,26 +56,30 @@ class StateEstimator:
         self.obeys = True
         self._changes = np.zeros((2, agent.dimensions))
         #: The model of a robot that takes velocities.
-        self.base: VelocityBase | None = None
-        if self._robot and settings.takes_velocities:
+        self.base: VelocityBase | DifferentialBase | None = None
+        if drive := mission.differential_drives.get(name):
+            self.base = DifferentialBase(drive)
+        elif self._robot and settings.takes_velocities:
             top = min(self._robot.max_speed, self._robot.max_accel)
             self.base = VelocityBase(agent.dimensions, top)
-        if earlier is not None and earlier._agent.states == agent.states:
+        if earlier is not None and recorded_names(earlier._agent) == recorded_names(agent):
             self.stamp, self.seen = earlier.stamp, earlier.seen
             self._base, self._sent = earlier._base, earlier._sent
             self.base = earlier.base
 
     def measure(self, state: Floats, stamp: float, now: float) -> None:
-        state = np.array(state, dtype=float)
-        if fault := self._fault_in(state, stamp, now):
+        """A differential drive's states are followed by its yaw and its turn rate."""
+        measured = np.array(state, dtype=float)
+        if fault := self._fault_in(measured, stamp, now):
             self.reject(fault, now)
             return
+        state = measured[: len(self._agent.states)]
         self._check_response(state, stamp)
         self.stamp, self.seen = stamp, state
         self._base = (stamp, state)
         self._ball = None
         if self.base:
-            self.base.learn(state[self._agent.dimensions :], stamp)
+            self.base.learn(measured[self._agent.dimensions :], stamp)
 
     def _check_response(self, state: Floats, stamp: float) -> None:
         """Compare the change in velocity with the commanded one, once that is large enough."""
@@ -84,8 +96,9 @@ class StateEstimator:
             self._changes[:] = 0.0
 
     def _fault_in(self, state: Floats, stamp: float, now: float) -> str | None:
-        if state.shape != (len(self._agent.states),):
-            return f"wrong size: {state.size} values, not {len(self._agent.states)}"
+        size = len(self._agent.states) + 2 * isinstance(self.base, DifferentialBase)
+        if state.shape != (size,):
+            return f"wrong size: {state.size} values, not {size}"
         if not (np.isfinite(state).all() and math.isfinite(stamp)):
             return "NaN or infinite value"
         if stamp < self.stamp:
@@ -140,10 +153,14 @@ class StateEstimator:
             return self.seen
         if self.base is None:
             return self.estimate(time)
-        if self.base.is_stalled:
-            return self.seen
         way, velocity = self.base.predicted(velocity, self.stamp, time)
         return np.concatenate([self.seen[: len(way)] + way, velocity])
+
+    def heading(self, time: float) -> Heading | None:
+        """A differential drive's, once it has been measured. A stale one keeps its last."""
+        if self.seen is None or not isinstance(self.base, DifferentialBase):
+            return None
+        return self.base.heading(min(time, self.stamp + self._settings.stale_after))
 
     def _segments(self, since: float, until: float) -> list[tuple[Floats, float]]:
         """Each acceleration in force between two times, and for how long. A robot that has had

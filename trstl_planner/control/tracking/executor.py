@@ -9,18 +9,23 @@ gives the guarantee and what it assumes.
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Collection
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.control.settings import EXECUTOR
+from trstl_planner.control.tracking.differential import Heading
 from trstl_planner.control.tracking.estimator import Snapshot
 from trstl_planner.control.tracking.group import GroupExecutor
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.fleet.schedule import Progress
 from trstl_planner.synthesis.results import PlannedTrajectory
 from trstl_planner.synthesis.schedule.graph import groups_of
+
+#: A speed in m/s that gives no direction.
+_AT_REST = 1e-6
 
 
 class Executor:
@@ -32,6 +37,7 @@ class Executor:
         self._trajectory: PlannedTrajectory | None = None
         #: The state at the start of the present step, and the inputs, of each agent that has them.
         self._references: dict[str, tuple[Floats, Floats]] = {}
+        self._spins: dict[str, tuple[float, float]] = {}
         #: The robots that brake in a straight line: for the rest of the step, or for good.
         self._halted: set[str] = set()
         self._released: set[str] = set()
@@ -51,10 +57,11 @@ class Executor:
         """Choose the references for the step that begins."""
         mission, planned = self._mission, self._trajectory
         assert planned is not None
-        self._references, self._halted = {}, set()
+        self._references, self._spins, self._halted = {}, {}, set()
         for group in self._groups:
             group.step(now, margin, stopping)
             self._references.update(group.references())
+            self._spins.update(group.spins())
         if not stopping and (index := now.step - planned.start) < len(planned.rows):
             row = planned.rows[index]
             for name in mission.agents.keys() - mission.double_integrators.keys():
@@ -83,6 +90,14 @@ class Executor:
             return None
         return state, inputs
 
+    def heading(self, name: str, phase: float) -> Heading:
+        """A differential drive's reference, `phase` seconds into the step."""
+        (start, accel), (yaw, spin) = self._references[name], self._spins[name]
+        (vx, vy), (ax, ay) = start[2:] + accel * phase, accel
+        if (speed := math.hypot(vx, vy)) <= _AT_REST:
+            return Heading(yaw + spin * phase, spin)
+        return Heading(math.atan2(vy, vx), (vx * ay - vy * ax) / speed**2, speed)
+
     @property
     def halted(self) -> frozenset[str]:
         return frozenset(self._halted)
@@ -110,7 +125,10 @@ class Executor:
                 states[name] = agent.advance(
                     state if agent.is_continuous else states[name], used[name], self._mission.dt
                 )
-            snapshots.append(Snapshot(now.step + ahead, 0.0, states, now.stale))
+            headings = dict(snapshots[-1].headings)
+            for name in headings.keys() & used.keys() & other._spins.keys():
+                headings[name] = other.heading(name, self._mission.dt)
+            snapshots.append(Snapshot(now.step + ahead, 0.0, states, now.stale, headings))
             inputs.append(used)
             if ahead < steps:
                 other.step(snapshots[-1], margin)

@@ -16,10 +16,12 @@ from trstl_planner.synthesis.fleet import free_space
 from trstl_planner.synthesis.fleet.native import ask, call, created, joined
 from trstl_planner.synthesis.fleet.schedule import Assignment, Progress, Schedule
 from trstl_planner.synthesis.schedule.graph import NO_TASKS, limits_table, waits_message
+from trstl_planner.synthesis.settings import STEERING
 
 #: The columns of the core's answer. Vectors are in metres and steps.
 _POSITION, _VELOCITY, _ACCEL = slice(0, 3), slice(3, 6), slice(6, 9)
 _ALONG, _STOP, _STAGE, _BEGUN, _WAITS_FOR, _IS_BLOCKED, _ON_TIME, _OFF_PATH = range(9, 17)
+_YAW, _SPIN = -2, -1
 
 
 class GroupExecutor:
@@ -32,9 +34,14 @@ class GroupExecutor:
         far = limits[:, 0].max() + EXECUTOR.far
         space = free_space.message(mission, _extent(mission, robots), far)
         self._handle = created(self, "executor", "create", joined(space, len(robots), limits))
+        #: The radians that each may turn in a step.
+        self._turns = dict.fromkeys(robots, math.inf) | {
+            name: robot.max_turn_rate * mission.dt * STEERING.closed_loop_share
+            for name, robot in mission.differential_drives.items()
+        }
         self._schedule: Schedule | None = None
-        self._answer = np.zeros((len(robots), 17))
-        self._seen = np.zeros((len(robots), 9))
+        self._answer = np.zeros((len(robots), 19))
+        self._seen = np.zeros((len(robots), 11))
         #: The steps for which each has not obeyed, and for which it has been blocked.
         self.stalled, self._blocked = np.zeros((2, len(robots)))
         #: The stalled robots that MPC plans around. They keep their paths, and try short steps.
@@ -89,7 +96,7 @@ class GroupExecutor:
             self.obstructing = obstructs & (self.stalled > 0)
 
     def _observe(self, now: Snapshot) -> Floats:
-        d, seen = self._dimensions, np.zeros((len(self.robots), 9))
+        d, seen = self._dimensions, np.zeros((len(self.robots), 11))
         for row, name in zip(seen, self.robots, strict=True):
             state = now.states[name]
             if name in self._mission.double_integrators:
@@ -97,6 +104,7 @@ class GroupExecutor:
                 row[6] = now.stale.get(name, -1.0)
             else:
                 row[:d] = state[self._mission.agents[name].position_indices]
+            row[9:] = now.headings[name].yaw if name in now.headings else 0.0, self._turns[name]
         return seen
 
     def _count_stalls(self, seen: Floats) -> None:
@@ -109,6 +117,11 @@ class GroupExecutor:
         obeys = (seen[:, _VELOCITY] * velocity).sum(axis=1) >= EXECUTOR.response_share * speed**2
         error = np.linalg.norm(seen[:, _POSITION] - before[:, _POSITION] - way, axis=1)
         has_moved = error < EXECUTOR.response_share * np.linalg.norm(way, axis=1)
+        # One that is told to turn on the spot stalls if it makes little of that turn.
+        turned = (seen[:, 9] - self._seen[:, 9] + math.pi) % math.tau - math.pi
+        spins = np.abs(before[:, _SPIN]) >= EXECUTOR.least_spin
+        has_turned = turned * before[:, _SPIN] >= EXECUTOR.turn_share * before[:, _SPIN] ** 2
+        is_asked, obeys = is_asked | spins, np.where(spins, has_turned, obeys)
         is_short = self.stalled * self._mission.dt < EXECUTOR.obstruction
         idle = np.where(has_moved, 0.0, np.maximum(self.stalled - is_short, 0.0))
         stalled = np.where(is_asked, (self.stalled + 1) * ~obeys, idle)
@@ -128,6 +141,12 @@ class GroupExecutor:
         rows = zip(self.robots, states, answer[:, 6 : 6 + d] / dt**2, strict=True)
         robots = self._mission.double_integrators
         return {name: (state, accel) for name, state, accel in rows if name in robots}
+
+    def spins(self) -> dict[str, tuple[float, float]]:
+        """Each differential drive's yaw at the start of the step, and its rate if it is at rest."""
+        rows = zip(self.robots, self._answer[:, [_YAW, _SPIN]].tolist(), strict=True)
+        drives, dt = self._mission.differential_drives, self._mission.dt
+        return {name: (yaw, spin / dt) for name, (yaw, spin) in rows if name in drives}
 
     def progress(self) -> Progress:
         answer = self._answer

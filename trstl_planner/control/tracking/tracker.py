@@ -9,6 +9,7 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.control.settings import BASE, Settings
 from trstl_planner.control.status import Command
+from trstl_planner.control.tracking.differential import DifferentialBase
 from trstl_planner.control.tracking.estimator import Snapshot
 from trstl_planner.control.tracking.executor import Executor
 from trstl_planner.control.tracking.feedback import braking, feedback, within_limits
@@ -31,7 +32,10 @@ class TrackingController:
         self._parked: dict[str, Floats] = {}
 
     def commands(
-        self, now: Snapshot, executor: Executor | None, bases: Mapping[str, VelocityBase]
+        self,
+        now: Snapshot,
+        executor: Executor | None,
+        bases: Mapping[str, VelocityBase | DifferentialBase],
     ) -> dict[str, Command]:
         """A command for each agent in the snapshot, where a stale one has its likeliest state.
 
@@ -46,16 +50,19 @@ class TrackingController:
                 )
                 continue
             wanted[name] = planned[name] = reference[1]
-            if robot := self._mission.double_integrators.get(name):
+            if (robot := self._mission.double_integrators.get(name)) and name not in now.headings:
                 pull = feedback(robot, state, reference[0], self._period, self._settings.response)
                 wanted[name] = within_limits(robot, state, planned[name] + pull, self._period)
         inputs = self._limits.restrain(now.states, planned, wanted) if executor else wanted
         commands = {n: self._command(n, now, inputs[n], references[n]) for n in now.states}
         for name in bases.keys() & commands.keys():
-            follows = references[name] is not None
-            commands[name] = self._driven(
-                bases[name], name, now.states[name], commands[name], follows
-            )
+            base, state, follows = bases[name], now.states[name], references[name] is not None
+            if isinstance(base, VelocityBase):
+                commands[name] = self._driven(base, name, state, commands[name], follows)
+                continue
+            heading = executor.heading(name, now.phase) if executor and follows else None
+            robot, pose = self._mission.differential_drives[name], (state[:2], now.headings[name])
+            commands[name] = base.driven(robot, commands[name], pose, heading, self._period)
         return commands
 
     def _command(
@@ -90,7 +97,7 @@ class TrackingController:
         pull = BASE.position_gain * (command.position - state[:d])
         wanted = command.velocity + pull + BASE.velocity_gain * (command.velocity - state[d:])
         drive = base.command_for(wanted, command.feedforward, self._period)
-        speed = np.linalg.norm(drive, 2 if robot.round_limits else np.inf)
+        speed = float(np.linalg.norm(drive, 2 if robot.round_limits else np.inf))
         return replace(
             command, drive=drive * min(1.0, robot.max_speed * base.headroom / max(speed, EXACT))
         )

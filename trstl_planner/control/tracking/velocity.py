@@ -85,6 +85,8 @@ class VelocityBase:
 
     def predicted(self, velocity: Floats, stamp: float, now: float) -> tuple[Floats, Floats]:
         """The way made and the velocity, from a measurement until a command sent now acts."""
+        if self.is_stalled:
+            return np.zeros_like(velocity), velocity
         times = np.linspace(stamp - self.latency, now, 5)
         model = self.gain * self._responses(times)[:, BASE.lags.index(self.lag)]
         fading = np.exp(-np.maximum(times - times[0], 0.0) / self.lag)[:, None]
@@ -96,7 +98,7 @@ class VelocityBase:
         return (velocity + acceleration * (period / -math.expm1(-period / self.lag))) / self.gain
 
     def slowing(self, velocity: Floats, braking: Floats, period: float) -> Floats:
-        """A command that brakes. It never reverses, and falls at least as fast as the brakes allow."""
+        """A command that brakes. It never reverses, and falls at least at the braking rate."""
         command, last = self.command_for(velocity, braking, period), self.last_command
         size = float(np.linalg.norm(command))
         most = float(np.linalg.norm(last) - np.linalg.norm(braking) * period)

@@ -101,10 +101,19 @@ AGENT = Record(
         "max_speed": Key(Number(above=0, may_be_infinite=True), "The greatest speed, in m/s."),
         "radius": Key(Number(least=0), "The body's radius in metres. Zero if left out."),
         "round_limits": Key(Flag(), "Limit the length of each vector, not each axis."),
+        "drive": Key(
+            Choice("holonomic", "differential"),
+            "A differential drive moves only along its heading, and its limits are along that.",
+            default="holonomic",
+        ),
+        "heading": Key(Number(), "The yaw at the start, in radians from the x axis.", default=0),
+        "max_turn_rate": Key(POSITIVE, "A differential drive's greatest turn rate, in rad/s."),
         "model": Key(MODEL, "A linear or piecewise-affine system, in place of the above."),
     },
     synonyms={"position": "start", "x0": "start", "max_velocity": "max_speed"}
-    | {"max_vel": "max_speed", "vmax": "max_speed", "amax": "max_accel", "modes": "model"},
+    | {"max_vel": "max_speed", "vmax": "max_speed", "amax": "max_accel", "modes": "model"}
+    | {"yaw": "heading", "theta": "heading", "max_yaw_rate": "max_turn_rate"}
+    | {"max_angular_speed": "max_turn_rate", "max_vel_theta": "max_turn_rate"},
 )
 
 OBJECTIVE = Record(

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 from trstl_planner.ros.localization.rigid import Rigid
 from trstl_planner.ros.messages.odometry import same_frame
-from trstl_planner.world.agents import Agent
+from trstl_planner.world.agents import DoubleIntegrator
 
 
 class Localizer(ABC):
@@ -41,14 +41,14 @@ class OdomLocalizer(Localizer):
 class StartLocalizer(Localizer):
     """The first sample is the agent's start and heading. Other axes stay as they are measured."""
 
-    def __init__(self, agent: Agent) -> None:
+    def __init__(self, agent: DoubleIntegrator) -> None:
         self._agent = agent
         self.origin: Rigid | None = None
 
     def locate(self, frame: str, stamp: int, pose: Rigid) -> Rigid:
         if self.origin is None:
             agent = self._agent
-            turned = Rigid.about_z(getattr(agent, "heading", 0.0) - pose.yaw)
+            turned = Rigid.about_z(agent.heading - pose.yaw)
             start = agent.initial_state[agent.position_indices].tolist()
             wanted = (*start, *pose.position[len(start) :])
             shift = (a - b for a, b in zip(wanted, turned.turn(pose.position), strict=True))

@@ -18,7 +18,7 @@ from trstl_planner.ros.messages.odometry import Reading, read_odometry
 from trstl_planner.ros.nodes.base import BEST_EFFORT, LoopNode, from_stamp
 from trstl_planner.ros.parameters import ListenerParameters
 from trstl_planner.traces.topic_names import topic_names
-from trstl_planner.world.agents import Agent
+from trstl_planner.world.agents import DoubleIntegrator
 
 #: Seconds of wall time for which a message may be on its way.
 _IN_TRANSIT = 1.0
@@ -38,14 +38,14 @@ class OdometryInput:
         self._shared_tf = TfListener(node, "") if given.localization == "tf" else None
         self._subscriptions: dict[str, Any] = {}
         self._localizers: dict[str, Localizer] = {}
-        self._agents: dict[str, Agent] = {}
+        self._agents: dict[str, DoubleIntegrator] = {}
         self._logged: set[tuple[str, str]] = set()
         self._seen, self._suspect_until = 0, 0.0
 
     def follow(self, mission: Mission) -> None:
         """Listen to this mission's agents. Those that the last one had keep their localisation."""
         tokens = topic_names(mission.agents)
-        self._agents = {token: mission.agents[name] for name, token in tokens.items()}
+        self._agents = {token: mission.double_integrators[name] for name, token in tokens.items()}
         for token in self._subscriptions.keys() - self._agents.keys():
             self._node.destroy_subscription(self._subscriptions.pop(token))
             self._localizers.pop(token).close()

@@ -13,6 +13,7 @@ from nav_msgs.msg import Odometry
 from trstl_planner.arrays import Floats
 from trstl_planner.ros.localization.rigid import Rigid
 from trstl_planner.ros.nodes.base import from_stamp, header
+from trstl_planner.world.agents import Agent, DifferentialDrive
 
 #: How far from 1 a quaternion's length may be. Rounding is normalised away; more is a fault.
 _LENGTH_TOLERANCE = 0.1
@@ -69,6 +70,11 @@ class Reading:
     body_frame: str
     fault: str | None = None
 
+    def measurement(self, agent: Agent) -> Floats:
+        """What the controller takes: the state, and a differential drive's yaw and turn rate."""
+        is_differential = isinstance(agent, DifferentialDrive)
+        return np.append(self.state, [self.yaw, self.yaw_rate] if is_differential else [])
+
     @classmethod
     def faulty(cls, fault: str) -> Reading:
         return cls(0, np.empty(0), np.empty(0), Quaternion(), 0.0, 0.0, "", fault)
@@ -107,15 +113,26 @@ def in_body_frame(velocity: Floats, orientation: Quaternion) -> Floats:
     return np.array(Rigid(rotation=(-q.x, -q.y, -q.z, q.w)).turn(in_space(velocity)))
 
 
+def about_z(yaw: float) -> Quaternion:
+    return Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+
+
 def write_odometry(
-    state: Floats, stamp: int, frame: str, body_frame: str, yaw: float, twist_frame: str
+    state: Floats,
+    stamp: int,
+    frame: str,
+    body_frame: str,
+    yaw: float,
+    twist_frame: str,
+    yaw_rate: float = 0.0,
 ) -> Odometry:
     position, velocity = np.split(state, 2)
-    orientation = Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+    orientation = about_z(yaw)
     message = Odometry(header=header(stamp, frame), child_frame_id=body_frame)
     message.pose.pose.position = point(position)
     message.pose.pose.orientation = orientation
     if twist_frame == "body":
         velocity = in_body_frame(velocity, orientation)
     message.twist.twist.linear = vector(velocity)
+    message.twist.twist.angular.z = float(yaw_rate)
     return message

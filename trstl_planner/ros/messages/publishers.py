@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
-from geometry_msgs.msg import Accel, AccelStamped, Pose, PoseStamped, Transform, Twist, TwistStamped
+from geometry_msgs.msg import (
+    Accel,
+    AccelStamped,
+    Pose,
+    PoseStamped,
+    Transform,
+    Twist,
+    TwistStamped,
+    Vector3,
+)
 from nav_msgs.msg import Path
 from rclpy.node import Node
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from trstl_planner.arrays import Floats
 from trstl_planner.control.status import Command
-from trstl_planner.ros.messages.odometry import Reading, in_body_frame, point, vector
+from trstl_planner.ros.messages.odometry import Reading, about_z, in_body_frame, point, vector
 from trstl_planner.ros.nodes.base import LATCHED, NANO, RELIABLE, header
 from trstl_planner.ros.parameters import PlannerParameters
 
@@ -31,14 +42,24 @@ class RobotPublishers:
             MultiDOFJointTrajectory, f"{token}/setpoint", RELIABLE
         )
         self._path = node.create_publisher(Path, f"{token}/plan", LATCHED)
-        kind = _VELOCITY_TYPES.get(given.cmd_vel)
-        self._velocity = kind and node.create_publisher(kind, f"{token}/cmd_vel", RELIABLE)
+        self._velocity: Any = None
+        self._is_differential = False
         #: The positions of the newest plan, and their timing while the path is not yet sent.
         self.planned: Floats = np.empty((0, 3))
         self._unsent: tuple[int, float] | None = None
         #: The newest good odometry, and the newest before the mission's start.
         self.latest: Reading | None = None
         self.initial: Reading | None = None
+
+    def set_drive(self, node: Node, is_differential: bool) -> None:
+        """A differential drive takes only velocities, so it gets `cmd_vel` whatever is set."""
+        self._is_differential = is_differential
+        kind = _VELOCITY_TYPES.get(self._given.cmd_vel, TwistStamped if is_differential else None)
+        if kind and not self._velocity:
+            self._velocity = node.create_publisher(kind, f"{self.token}/cmd_vel", RELIABLE)
+        elif self._velocity and not kind:
+            node.destroy_publisher(self._velocity)
+            self._velocity = None
 
     @property
     def has_subscriber(self) -> bool:
@@ -51,26 +72,33 @@ class RobotPublishers:
             return
         initial = self.initial = self.initial or self.latest
         stamped = header(stamp, self._given.frame_id)
-        if command.acceleration is not None:
+        if command.acceleration is not None and not self._is_differential:
             accel = Accel(linear=vector(command.acceleration))
             self._accel.publish(AccelStamped(header=stamped, accel=accel))
         if self._velocity:
-            twist = Twist(linear=vector(in_body_frame(command.drive, self.latest.orientation)))
-            if self._given.cmd_vel == "twist_stamped":
-                twist = TwistStamped(header=header(stamp, self.latest.body_frame), twist=twist)
-            self._velocity.publish(twist)
+            self._send_velocity(command.drive, stamp, self.latest)
         target = MultiDOFJointTrajectoryPoint(
-            velocities=[Twist(linear=vector(command.velocity))],
+            velocities=[Twist(linear=vector(command.velocity), angular=_turn(command.turn_rate))],
             accelerations=[Twist(linear=vector(command.feedforward))],
         )
         if command.position is not None:
             place = vector(command.position, initial.position)
-            target.transforms = [Transform(translation=place, rotation=initial.orientation)]
+            rotation = initial.orientation if command.yaw is None else about_z(command.yaw)
+            target.transforms = [Transform(translation=place, rotation=rotation)]
         self._setpoint.publish(
             MultiDOFJointTrajectory(
                 header=stamped, joint_names=[initial.body_frame], points=[target]
             )
         )
+
+    def _send_velocity(self, drive: Floats, stamp: int, latest: Reading) -> None:
+        if self._is_differential:
+            twist = Twist(linear=vector(drive[:1]), angular=_turn(drive[1]))
+        else:
+            twist = Twist(linear=vector(in_body_frame(drive, latest.orientation)))
+        if self._given.cmd_vel != "twist":
+            twist = TwistStamped(header=header(stamp, latest.body_frame), twist=twist)
+        self._velocity.publish(twist)
 
     def set_plan(self, first_stamp: int, dt: float, positions: Floats) -> None:
         self.planned, self._unsent = positions, (first_stamp, dt)
@@ -94,3 +122,7 @@ class RobotPublishers:
     def close(self, node: Node) -> None:
         for publisher in filter(None, (self._accel, self._setpoint, self._path, self._velocity)):
             node.destroy_publisher(publisher)
+
+
+def _turn(rate: float) -> Vector3:
+    return Vector3(z=float(rate))

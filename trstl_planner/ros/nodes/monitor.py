@@ -65,7 +65,7 @@ class Monitor(LoopNode):
             self.create_subscription(DiagnosticArray, "planner/flight", self._on_status, LATCHED)
 
     def _set_mission(self, mission: Mission) -> None:
-        if self._mission is None or self._mission.signals != mission.signals:
+        if self._mission is None or self._mission.recorded_signals != mission.recorded_signals:
             self._sampler = Sampler(mission, self._given.stale_after)
         self._mission = mission
         self._odometry.follow(mission)
@@ -77,7 +77,7 @@ class Monitor(LoopNode):
             self._faults[agent] = reading.fault
         elif reading.stamp > now + self._given.stale_after * NANO:
             self._faults[agent] = "stamped in the future"
-        elif not self._sampler.add(agent, reading.stamp, reading.state):
+        elif not self._sampler.add(agent, reading.stamp, reading.state, reading.yaw):
             self._faults[agent] = "out of order"
         else:
             self._odometry_at = time.monotonic()

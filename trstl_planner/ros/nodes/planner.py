@@ -103,6 +103,7 @@ class Planner(LoopNode):
             self._robots[name] = (
                 spare.pop(token) if token in spare else RobotPublishers(self, token, self._given)
             )
+            self._robots[name].set_drive(self, name in mission.differential_drives)
             if token != name:
                 self.get_logger().info(f"The topics of agent '{name}' are under '{token}'.")
         for robot in spare.values():
@@ -201,7 +202,8 @@ class Planner(LoopNode):
                 self._inbox.append((name, reading))
             else:
                 stamp = (reading.stamp - (self._epoch or 0)) / NANO
-                self._controller.measure(name, reading.state, stamp, seconds)
+                measured = reading.measurement(self._mission.agents[name])
+                self._controller.measure(name, measured, stamp, seconds)
                 robot = self._robots[name]
                 is_newest = robot.latest is None or reading.stamp >= robot.latest.stamp
                 if is_newest and abs(reading.stamp - tick) <= trusted:

@@ -1,24 +1,27 @@
-"""The `simulator` node: double integrators that take `cmd_accel` or `cmd_vel`, and give `odom`."""
+"""The `simulator` node: robots that take `cmd_accel` or `cmd_vel`, and give `odom`."""
 
 from __future__ import annotations
 
-import math
 import time
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import AccelStamped, TwistStamped
+from geometry_msgs.msg import AccelStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
+from trstl_planner.arrays import Floats
+from trstl_planner.ros.localization.rigid import Rigid
 from trstl_planner.ros.messages.diagnostics import OK, WARN, status
 from trstl_planner.ros.messages.odometry import array, same_frame, write_odometry
 from trstl_planner.ros.missions import open_mission
 from trstl_planner.ros.nodes.base import BEST_EFFORT, NANO, RELIABLE, LoopNode, from_stamp, to_stamp
 from trstl_planner.ros.parameters import SimulatorParameters, parse_delays
-from trstl_planner.sim.plant import Base, World
+from trstl_planner.sim.bases import Base
+from trstl_planner.sim.plant import World
 from trstl_planner.sim.playback import Playback
 from trstl_planner.sim.stalls import Stalls
 from trstl_planner.traces.topic_names import topic_names
@@ -71,7 +74,9 @@ class Simulator(LoopNode):
             token = self._tokens[agent]
             qos = RELIABLE if given.reliability == "reliable" else BEST_EFFORT
             self._odometry[agent] = self.create_publisher(Odometry, f"{token}/odom", qos)
-            kind, topic = (TwistStamped, "cmd_vel") if given.lag else (AccelStamped, "cmd_accel")
+            kind, topic = AccelStamped, "cmd_accel"
+            if self._playback.world.takes_velocities(agent):
+                kind, topic = Twist if given.cmd_vel == "twist" else TwistStamped, "cmd_vel"
             receive = partial(self._on_command, agent)
             commands.append(
                 self.create_subscription(kind, f"{token}/{topic}", receive, BEST_EFFORT)
@@ -149,21 +154,31 @@ class Simulator(LoopNode):
         given, self._published = self._given, self._playback.reached
         for agent, publisher in self._odometry.items():
             state, body = self._playback.world.state(agent), f"{self._tokens[agent]}/base_link"
+            yaw, rate = self._turning(agent)
             publisher.publish(
                 write_odometry(
-                    state, self._published, given.frame_id, body, given.yaw, given.twist_frame
+                    state, self._published, given.frame_id, body, yaw, given.twist_frame, rate
                 )
             )
 
-    def _on_command(self, agent: str, message: AccelStamped | TwistStamped) -> None:
+    def _turning(self, agent: str) -> Sequence[float]:
+        """The yaw and its rate. A holonomic robot never turns."""
+        if agent in self._mission.differential_drives:
+            return list(self._playback.world.measurement(agent)[-2:])
+        return self._mission.double_integrators[agent].heading + self._given.yaw, 0.0
+
+    def _inputs(self, agent: str, twist: Twist) -> Floats:
+        """A velocity in the body's frame as the world takes it."""
+        if agent in self._mission.differential_drives:
+            return np.array([twist.linear.x, twist.angular.z])
+        return np.array(Rigid.about_z(self._turning(agent)[0]).turn(array(twist.linear).tolist()))
+
+    def _on_command(self, agent: str, message: AccelStamped | TwistStamped | Twist) -> None:
+        message = TwistStamped(twist=message) if isinstance(message, Twist) else message
         if isinstance(message, AccelStamped):
             command, frame = array(message.accel.linear), self._given.frame_id
         else:
-            cos, sin = math.cos(self._given.yaw), math.sin(self._given.yaw)
-            command = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]) @ array(
-                message.twist.linear
-            )
-            frame = f"{self._tokens[agent]}/base_link"
+            command, frame = self._inputs(agent, message.twist), f"{self._tokens[agent]}/base_link"
         command = command[: self._mission.agents[agent].dimensions]
         # A command is stamped with when it should act, which is a latency after it is sent.
         stamp = from_stamp(message.header.stamp) - round(self._given.latency * NANO)

@@ -180,6 +180,7 @@ class Instance:
             *(agent.radius + problem.stale.get(name, 0.0), speed * dt, accel * dt * dt),
             *(agent.round_limits, name in problem.stale, *spatial([places[-1], velocity])),
             *(len(past), *spatial(past), *listed(mutexes)),
+            *(problem.usable_turn(name), problem.heading(name)),
         ]
 
     def _mutex(self, one: Mutex) -> Message:

@@ -19,6 +19,7 @@ from trstl_planner.synthesis.model.forms import ROUNDING, Form, Piece, greatest,
 from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.motion import Motion, build_motion
 from trstl_planner.synthesis.model.reach import room
+from trstl_planner.synthesis.model.steering import Turning, add_turning
 from trstl_planner.synthesis.settings import LP
 
 #: "follow" keeps near the seed path. "smooth" seeks clearance from boundaries first, and then
@@ -35,6 +36,7 @@ class Fit:
     style: Style
     #: Clearance that is wanted on top of the usual, as the margin of a running mission.
     extra: float = 0.0
+    turning: Turning = "cones"
 
     def solve(self, seed: Floats, budget: Budget) -> Floats | None:
         """The best trajectory for the seed path's choices, or None if the limits allow none."""
@@ -56,7 +58,12 @@ class Fit:
         return trajectory
 
     def _build(self, seed: Floats, constraints: Ints) -> Motion:
-        motion = build_motion(self.collision.problem, seed)
+        problem = self.collision.problem
+        motion, now = build_motion(problem, seed), problem.now
+        for name in problem.mission.differential_drives:
+            add_turning(
+                motion.model, problem, name, motion.variables[now:], seed[now:], self.turning
+            )
         widest = motion.model.add_variables(
             int(self.style == "widen"), 0.0, 1e6, -LP.violation_price / 10
         )

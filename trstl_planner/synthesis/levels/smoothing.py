@@ -12,13 +12,31 @@ from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.collision.constraints import CollisionModel
 from trstl_planner.synthesis.model.forms import TOLERANCE
 from trstl_planner.synthesis.model.motion import coasting
+from trstl_planner.synthesis.model.steering import Turning
 from trstl_planner.synthesis.settings import LP
+
+_LOOSER: tuple[tuple[Turning, ...], ...] = (("linearised", "linearised"), ("free", "linearised"))
 
 
 def sequential_lp(
     meta: MetaAgent, fit: Fit, level: int, seed: Floats, budget: Budget
 ) -> Floats | None:
-    """Fit until the level is met, for as long as each answer comes nearer to it."""
+    """Fit until the level is met. Differential drives that cannot meet it with the seed path's
+    headings take new ones from LPs with a looser model of turning."""
+    found = _iterate(meta, fit, level, seed, budget)
+    for stages in _LOOSER if meta.problem.mission.differential_drives else ():
+        if found is not None or budget.spent:
+            break
+        steered: Floats | None = seed
+        for turning in stages:
+            if steered is not None:
+                steered = replace(fit, turning=turning).solve(steered, budget)
+        found = None if steered is None else _iterate(meta, fit, level, steered, budget)
+    return found
+
+
+def _iterate(meta: MetaAgent, fit: Fit, level: int, seed: Floats, budget: Budget) -> Floats | None:
+    """Fit again for as long as each answer comes nearer to the level."""
     shortfall = math.inf
     for _ in range(LP.iterations):
         trajectory = fit.solve(seed, budget)

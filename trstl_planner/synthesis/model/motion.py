@@ -7,7 +7,7 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.errors import InputError
 from trstl_planner.milp.model import Model
-from trstl_planner.synthesis.model import dynamics
+from trstl_planner.synthesis.model import dynamics, steering
 from trstl_planner.synthesis.model.forms import Form, greatest
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.reach import allows_rest, constraint_forms
@@ -67,7 +67,10 @@ class Motion:
 
 
 def roll_out(problem: Problem, rows: Floats) -> Floats:
-    """The trajectory that the inputs in `rows`, which start now, give."""
+    """The trajectory that the inputs in `rows`, which start now, give.
+
+    A differential drive that cannot follow it gets a trajectory near it that it can.
+    """
     mission, dt = problem.mission, problem.mission.dt
     rows = np.round(rows, dynamics.DECIMALS + 3)
     for name, agent in mission.agents.items():
@@ -76,6 +79,9 @@ def roll_out(problem: Problem, rows: Floats) -> Floats:
         dynamics.roll_out_agent(
             agent, dt, rows[:, states], rows[:, inputs], problem.last - problem.now
         )
+    for name in mission.differential_drives:
+        if not steering.is_drivable(problem, name, rows):
+            steering.steer(problem, name, rows)
     rounded = np.round(rows, dynamics.DECIMALS) + 0.0
     for name in mission.agents:
         rounded[0, mission.state_columns(name)] = problem.history[-1, mission.state_columns(name)]

@@ -19,6 +19,7 @@ from trstl_planner.synthesis.model.forms import TOLERANCE, Form, form_of
 from trstl_planner.synthesis.model.goals import Goal, goals_of
 from trstl_planner.synthesis.model.normal_form import Literal, descendants, has_endless, horizon_of
 from trstl_planner.synthesis.model.reach import braking_power, narrowed, reachable, room
+from trstl_planner.synthesis.settings import STEERING
 from trstl_planner.traces.trace import Trace
 
 
@@ -55,6 +56,8 @@ class Problem:
     headway: int = 0
     #: Bounds on the trajectory that are narrower than the agents' own.
     tube: tuple[Floats, Floats] | None = None
+    #: The yaw of each differential drive now, if that is not the mission's `heading`.
+    headings: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def whole(cls, mission: Mission, last: int) -> Problem:
@@ -101,6 +104,15 @@ class Problem:
 
     def usable_accel(self, limit: float) -> float:
         return max(limit - self.reserve, 0.8 * limit)
+
+    def heading(self, name: str) -> float:
+        return self.headings.get(name, self.mission.double_integrators[name].heading)
+
+    def usable_turn(self, name: str) -> float:
+        """The radians that a robot may turn in a step. The closed loop keeps some for feedback."""
+        robot = self.mission.differential_drives.get(name)
+        share = STEERING.closed_loop_share if self.running or self.safety_margin else 1.0
+        return robot.max_turn_rate * self.mission.dt * share if robot else math.inf
 
     def safety_margin_at(self, steps: Ints) -> Floats:
         return self.safety_margin * self.ramp(steps)

@@ -99,6 +99,7 @@ class PredictionHorizon:
             margin=0.0,
             running=True,
             stale=request.stale,
+            headings=request.headings,
         )
 
     def _pending(self, step: int, dropped: Mapping[str, int]) -> Iterator[Goal]:

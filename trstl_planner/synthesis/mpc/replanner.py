@@ -33,7 +33,7 @@ from trstl_planner.synthesis.results import Options, PlannedTrajectory, ReplanRe
 from trstl_planner.synthesis.search.bisection import Search
 from trstl_planner.synthesis.search.heuristic import Heuristic
 from trstl_planner.synthesis.search.spatial import widest
-from trstl_planner.synthesis.settings import MPC
+from trstl_planner.synthesis.settings import MPC, SEARCH
 
 
 @dataclass(frozen=True)
@@ -235,6 +235,8 @@ class _Replan:
         """The best plan that heuristics find. Only if they find none is the MILP asked for one."""
         search, budget = Search(metas), self._budget.share(0.8)
         search.bound(budget, thorough=False)
+        if metas.problem.mission.differential_drives:
+            search.route(budget.share(0.5), SEARCH.first_effort)
         search.refine(replace(budget, single_try=not thorough))
         if search.best is None and thorough:
             search.upper = min(search.upper, 0)

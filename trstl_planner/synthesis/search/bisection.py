@@ -80,7 +80,8 @@ class Search:
 
     def _run_small(self, budget: Budget) -> None:
         metas = self.metas
-        if metas.interacting or metas.problem.size > SEARCH.long_plan:
+        turns = bool(metas.problem.mission.differential_drives)
+        if metas.interacting or turns or metas.problem.size > SEARCH.long_plan:
             self.route(budget.share(0.5), SEARCH.first_effort)
         self.bound(budget.share(0.3))
         self.refine(budget.share(0.3 if metas.interacting and self.best else 0.7))
@@ -167,6 +168,9 @@ class Search:
     def prove(self, budget: Budget, idle_share: float = 1.0) -> None:
         """Close the gap. A level that takes too long is passed over, to lower the bound instead."""
         undecided, halve = VIOLATED, False
+        # The MILP knows no turn rate, so it seldom improves on a plan of differential drives.
+        if self.best is not None and self.metas.problem.mission.differential_drives:
+            return
         while self._is_open(budget):
             lowest = max(self.level, undecided) + 1
             last_try = lowest > self.upper or self.level + 1 == self.upper

@@ -52,6 +52,8 @@ struct Robot {
   std::vector<Vec> past;
   std::vector<Mutex> mutexes;
   std::vector<Itinerary> itineraries;
+  // The radians that a differential drive can turn in a step, and its yaw at the start.
+  double turn = INF, heading = 0;
   // The share of `speed` at which the search takes it to drive.
   double pace = 1;
   // In a running mission: the way that it drives whatever the search decides, with the times at

@@ -49,7 +49,9 @@ class Reader {
             vec(),
             points(),
             list([&] { return Mutex{integer(), integer(), integer(), time(), time()}; }),
-            {}};
+            {},
+            number(),
+            number()};
   }
   FreeSpace space() {
     return {integer(), box(), number(), list([&] { return Segment{vec(), vec()}; }), region()};

@@ -3,10 +3,12 @@
 // With the acceleration held over each step, a trajectory is a uniform quadratic B-spline. If its
 // control points are c, the position at step k is (c[k-1] + c[k]) / 2, the velocity is
 // c[k] - c[k-1], and the acceleration is c[k+1] - 2 c[k] + c[k-1]. Here every control point lies on
-// the path, so a trajectory is a rising list of distances along it, and needs no solver.
+// the path, so a trajectory is a rising list of distances along it, and needs no solver. A
+// differential drive takes a bend only within its turn rate, and otherwise stops and turns.
 #pragma once
 
 #include "route.hpp"
+#include "turning.hpp"
 
 namespace fleet {
 
@@ -32,7 +34,9 @@ class Follower {
         robot_(robot),
         path_(path),
         speed_(robot.speed * speedup),
-        accel_(robot.accel * speedup * speedup) {
+        accel_(robot.accel * speedup * speedup),
+        turn_(robot.turn * speedup),
+        yaw_(robot.heading) {
     // A robot that starts close beside another keeps to its path more exactly until it is away.
     for (const Robot& other : instance.robots) {
       const double bodies = robot.radius + other.radius,
@@ -85,9 +89,23 @@ class Follower {
       if (good < corner && corner <= bad) accept(corner);
     }
     controls_.push_back(good);
+    if (turn_ == INF) return;
+    const Vec before = way(a, b), after = way(b, good);
+    if (!rests(before)) yaw_ = yaw_of(before);
+    turned_ = rests(before) && rests(after) ? turned_ + turn_ : 0;
   }
 
  private:
+  Vec way(double from, double to) const { return path_.at(to) - path_.at(from); }
+
+  // Whether the turn rate allows the step. Only the present one can begin at rest.
+  bool can_steer(double a, double b, double c) const {
+    if (turn_ == INF) return true;
+    const Vec before = way(a, b), after = way(b, c);
+    if (!rests(before)) return can_turn(before, after, turn_);
+    return rests(after) || std::abs(turn_to(yaw_, after)) <= turned_ + 1e-9;
+  }
+
   Span reach(double a, double b) const {
     return path_.reach(robot_, path_.at(b), path_.at(b) - path_.at(a), b, speed_, accel_);
   }
@@ -127,7 +145,8 @@ class Follower {
   bool can_brake(double a, double b, double c, Allowed allowed) {
     trial_.clear();
     for (int k = step();; ++k) {
-      if (k >= instance_.horizon || !allowed(k, a, b, c) || !stays_close(a, b, c)) return false;
+      if (k >= instance_.horizon || !allowed(k, a, b, c)) return false;
+      if (!can_steer(a, b, c) || !stays_close(a, b, c)) return false;
       if (c <= b) return true;
       const Span next = reach(b, c);
       if (next.empty()) return false;
@@ -140,7 +159,9 @@ class Follower {
   const Instance& instance_;
   const Robot& robot_;
   const Path& path_;
-  const double speed_, accel_;
+  const double speed_, accel_, turn_;
+  // The yaw at which it last drove, and the angle through which it could have turned since.
+  double yaw_, turned_ = 0;
   double start_deviation_ = INF, start_reach_ = 0;
   std::vector<double> controls_, braking_, trial_;
 };

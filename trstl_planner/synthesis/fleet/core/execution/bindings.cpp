@@ -226,7 +226,8 @@ int fleet_executor_step(Executor* executor, const double* message, double step, 
   return answered([&] {
     Reader in(message);
     auto seen = [&] {
-      return Observation{in.vec(), in.vec(), in.number(), in.flag(), in.number()};
+      return Observation{in.vec(), in.vec(), in.number(), in.flag(), in.number(),
+                         in.number(), in.number()};
     };
     executor->step(in.list(seen), step, level, margin, stopping);
     for (const auto& one : executor->drivers()) {
@@ -236,6 +237,7 @@ int fleet_executor_step(Executor* executor, const double* message, double step, 
       put({one.progress, one.stop(), 1. * one.stage, one.begun, 1. * one.waits_for,
            1. * one.is_blocked, 1. * one.on_time,
            own ? norm(lerp(a, b, 0.5) - own->path.at(std::max(one.progress, 0.0))) : 0});
+      put({one.yaw, one.spin});
     }
   });
 }

@@ -9,6 +9,7 @@
 // control points. Any other takes control points on its path.
 #pragma once
 
+#include "../turning.hpp"
 #include "graph.hpp"
 
 namespace fleet {
@@ -47,6 +48,8 @@ struct Observation {
   // Whether it may leave the plan's timing to get ahead, and how far it may go in this step.
   bool hurries;
   double stride;
+  // A differential drive's yaw, and the radians that it can turn in a step. That is INF for others.
+  double yaw, turn;
 };
 
 class Executor {
@@ -68,6 +71,8 @@ class Executor {
     // The robot that holds it back, or -1. `is_blocked` says that it stands, and not by the order.
     int waits_for = -1;
     bool is_blocked = false;
+    // A differential drive's yaw at the start of the step, and the angle that it turns at rest.
+    double yaw = 0, spin = 0;
 
     double stop() const { return backup.empty() ? c.s : backup.back().s; }
   };
@@ -106,7 +111,9 @@ class Executor {
       begin(robot);
       if (std::exchange(unchecked_[robot], false)) find_backup();
       driver.waits_for = -1, driver.is_blocked = false;
+      const int knot = driver.knot;
       if (stopping || !driver.reference || !go_on(seen[robot])) brake();
+      if (!stopping && driver.reference) turn_on_the_spot(knot);
       claim(driver);
     }
   }
@@ -171,6 +178,8 @@ class Executor {
       unchecked_[robot] = true, driver.is_new = false;
     }
     driver.a = a, driver.b = b, driver.progress = (a.s + b.s) / 2;
+    robots_[robot].turn = seen.turn;
+    if (seen.turn < INF) observe_yaw(driver, seen.yaw, restarts);
     if (restarts) driver.backup = straight_stop(robot, a, b);
     else driver.backup.erase(driver.backup.begin());
     if (replaced && !restarts) driver.backup = moved(robot, std::move(driver.backup), old, b);
@@ -180,6 +189,37 @@ class Executor {
     if (!driver.reference) return;
     driver.on_time = driver.knot > step_ - driver.reference->first_step;
     count_visits(driver, seen.position);
+  }
+
+  // At rest the yaw is the one that was asked for, unless the robot is far from that.
+  static void observe_yaw(Driver& driver, double measured, bool restarts) {
+    driver.yaw += std::exchange(driver.spin, 0);
+    if (const Vec velocity = driver.b.p - driver.a.p; !rests(velocity))
+      driver.yaw = yaw_of(velocity);
+    else if (restarts || std::abs(std::remainder(measured - driver.yaw, 2 * M_PI)) > YAW_ERROR)
+      driver.yaw = measured;
+  }
+
+  // A differential drive at rest sets off only along its heading. Until then, and while it waits,
+  // it turns to where it will go. `knot` is the one that it had before this step was chosen.
+  void turn_on_the_spot(int knot) {
+    Driver& driver = own();
+    if (robot().turn == INF || !rests(driver.b.p - driver.a.p)) return;
+    Vec way = driver.c.p - driver.b.p;
+    if (rests(way)) way = next_way();
+    else if (std::abs(turn_to(driver.yaw, way)) <= ALIGNED) return void(driver.yaw = yaw_of(way));
+    else driver.c = driver.b, driver.backup = {driver.b}, driver.knot = knot;
+    if (!rests(way)) driver.spin = std::clamp(turn_to(driver.yaw, way), -robot().turn, robot().turn);
+  }
+
+  Vec next_way() {
+    const Driver& driver = own();
+    const Reference& reference = *driver.reference;
+    for (int k = driver.knot; k >= 0 && k < int(reference.knots.size()); ++k)
+      if (const Vec way = reference.knots[k].p - driver.b.p; !rests(way)) return way;
+    const double ahead = driver.b.s + std::min(robot().speed, robot().accel);
+    const bool goes_on = driver.knot < 0 && ahead < reference.path.length();
+    return goes_on ? reference.path.at(ahead) - driver.b.p : Vec{};
   }
 
   // A stop that began at `old`, as one from b on the robot's new path.
@@ -355,7 +395,9 @@ class Executor {
       if (const auto& reference = own().reference; reference && norm(c.p - b.p) > 1e-12) {
         const Polyline& path = reference->path;
         const Span span = path.reach(robot(), b.p, velocity, b.s, robot().speed, robot().accel);
-        if (!span.empty() && span.lo > b.s) c = {path.at(span.lo), span.lo};
+        if (!span.empty() && span.lo > b.s &&
+            can_turn(velocity, path.at(span.lo) - b.p, robot().turn))
+          c = {path.at(span.lo), span.lo};
       }
       trial_.push_back(c);
       if (!allows(int(trial_.size()) - 3, by_the_clock)) return false;
@@ -378,6 +420,7 @@ class Executor {
     const Control a = trial_.end()[-3], b = trial_.end()[-2], c = trial_.back();
     const double limit = by_the_clock ? std::min(limit_, clock_limit(later)) : limit_;
     if (c.s > std::max(limit, driver.b.s) + 1e-9) return false;
+    if (!can_turn(b.p - a.p, c.p - b.p, robot().turn)) return false;
     double room = margin_;
     if (driver.reference) {
       const Reference& reference = *driver.reference;
@@ -482,6 +525,8 @@ class Executor {
   // In metres, and in steps. The second bounds the work that a wild speed can cause.
   static constexpr double CHORD_ERROR = 5e-4;
   static constexpr unsigned LONGEST_STOP = 1000;
+  // In radians: what feedback makes up for when a robot sets off, and while it turns on the spot.
+  static constexpr double ALIGNED = 0.12, YAW_ERROR = 0.25;
 
   // What a copy does not change, it shares.
   std::shared_ptr<const FreeSpace> space_;
