@@ -81,9 +81,12 @@ class DifferentialBase:
             return replace(command, drive=np.append(speed, 0.0), yaw=heading.yaw)
         ahead, aside = direction(heading.yaw), direction(wanted.yaw + math.pi / 2)
         error = command.position - position
-        speed = self._speed(robot, command, float(error @ ahead), heading, period)
-        rate = self._turn_rate(robot, wanted, float(error @ aside), heading)
-        drive = np.array([speed, rate])
+        drive = np.array(
+            [
+                self._speed(robot, command, float(error @ ahead), heading, period),
+                self._turn_rate(robot, wanted, float(error @ aside), heading),
+            ]
+        )
         return replace(command, drive=drive, yaw=wanted.yaw, turn_rate=wanted.rate)
 
     def _speed(

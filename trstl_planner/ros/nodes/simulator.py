@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -74,18 +75,19 @@ class Simulator(LoopNode):
             token = self._tokens[agent]
             qos = RELIABLE if given.reliability == "reliable" else BEST_EFFORT
             self._odometry[agent] = self.create_publisher(Odometry, f"{token}/odom", qos)
-            kind, topic = AccelStamped, "cmd_accel"
-            if self._playback.world.takes_velocities(agent):
-                kind, topic = Twist if given.cmd_vel == "twist" else TwistStamped, "cmd_vel"
-            receive = partial(self._on_command, agent)
-            commands.append(
-                self.create_subscription(kind, f"{token}/{topic}", receive, BEST_EFFORT)
-            )
+            commands.append(self._listen(agent))
         # Odometry lets a planner start, and its first command must not be lost to discovery.
         self._unconnected = commands if given.wait_for_planner else []
         if given.time_scale:
             self._clock_out = self.create_publisher(Clock, "/clock", 1)
         self.create_service(Trigger, "~/reset", self._on_reset)
+
+    def _listen(self, agent: str) -> Any:
+        kind, topic = AccelStamped, "cmd_accel"
+        if self._playback.world.takes_velocities(agent):
+            kind, topic = Twist if self._given.cmd_vel == "twist" else TwistStamped, "cmd_vel"
+        topic, receive = f"{self._tokens[agent]}/{topic}", partial(self._on_command, agent)
+        return self.create_subscription(kind, topic, receive, BEST_EFFORT)
 
     def now(self) -> int:
         return self._own_clock.time if self._own_clock else super().now()

@@ -226,8 +226,8 @@ int fleet_executor_step(Executor* executor, const double* message, double step, 
   return answered([&] {
     Reader in(message);
     auto seen = [&] {
-      return Observation{in.vec(), in.vec(), in.number(), in.flag(), in.number(),
-                         in.number(), in.number()};
+      return Observation{in.vec(),    in.vec(),    in.number(), in.flag(),
+                         in.number(), in.number(), in.number()};
     };
     executor->step(in.list(seen), step, level, margin, stopping);
     for (const auto& one : executor->drivers()) {

@@ -209,7 +209,8 @@ class Executor {
     if (rests(way)) way = next_way();
     else if (std::abs(turn_to(driver.yaw, way)) <= ALIGNED) return void(driver.yaw = yaw_of(way));
     else driver.c = driver.b, driver.backup = {driver.b}, driver.knot = knot;
-    if (!rests(way)) driver.spin = std::clamp(turn_to(driver.yaw, way), -robot().turn, robot().turn);
+    if (!rests(way))
+      driver.spin = std::clamp(turn_to(driver.yaw, way), -robot().turn, robot().turn);
   }
 
   Vec next_way() {
