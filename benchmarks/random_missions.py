@@ -35,9 +35,12 @@ class Result:
     stranded: tuple[str, ...]
 
 
-def random_case(seed: int) -> Case:
-    """Two to ten unlike robots, in a room with turned boxes and often a wall with doors."""
-    rng = random.Random(seed)
+def random_case(seed: int, differential: float = 0.0) -> Case:
+    """Two to ten unlike robots, in a room with turned boxes and often a wall with doors.
+
+    Each is a differential drive with the given probability.
+    """
+    rng, drives = random.Random(seed), random.Random(f"drives {seed}")
     side, count = rng.uniform(7, 12), rng.randint(2, 10)
     room, walls = shapely.box(0, 0, side, side), _walls(rng, side)
     free = room.difference(walls)
@@ -53,6 +56,9 @@ def random_case(seed: int) -> Case:
             "max_accel": rng.uniform(0.5, 3),
             "round_limits": rng.random() < 0.5,
         }
+        if drives.random() < differential:
+            turning = {"heading": drives.uniform(-3, 3), "max_turn_rate": drives.uniform(0.8, 3)}
+            agents[name] |= {"drive": "differential", "round_limits": True, **turning}
         regions[f"Goal_{name}"] = goal.buffer(0.3, cap_style="square")
         spec[f"park_{name}"] = f"always[{end}, {end + 1}] ({name} in Goal_{name})"
         if rng.random() < 0.3:

@@ -132,8 +132,8 @@ class Controller:
         self._successor = solver
         if self._state not in (State.IDLE, State.STOPPED):
             self._prepare()
-        fleet = (self.mission.signals, self.mission.dt)
-        if self._executor is None or (solver.mission.signals, solver.mission.dt) != fleet:
+        fleet = (self.mission.recorded_signals, self.mission.dt)
+        if self._executor is None or (solver.mission.recorded_signals, solver.mission.dt) != fleet:
             self._change_mission()
 
     def _change_mission(self) -> None:
@@ -223,7 +223,8 @@ class Controller:
             0,
             row[None],
             margin=self._settings.least_margin(self.mission),
-            region_margin=self._settings.tracking_margin,
+            region_margin=self._settings.tracking_margin(self.mission),
+            headings=snapshot.yaws,
         )
         if self._resuming is None:
             return request
@@ -318,7 +319,7 @@ class Controller:
         """For a caller that ticks once a step: an acceleration for the next `CONTROLLER.reaction`
         seconds, if the robot has stopped on its way and its last command would mislead it."""
         execution, estimator = self._execution, self._estimators[agent]
-        if execution is None or self._executor is None:
+        if execution is None or self._executor is None or estimator.base:
             return None
         step, state = execution.history.step, estimator.likeliest(now)
         phase = now - execution.started_at - step * self.mission.dt
@@ -336,7 +337,8 @@ class Controller:
                 states[name] = estimator.likeliest(time)
             elif estimator.seen is not None:
                 states[name], stale[name] = estimator.reachable_ball(now)
-        return Snapshot(step, phase, states, stale)
+        headings = {n: own for n, one in self._estimators.items() if (own := one.heading(time))}
+        return Snapshot(step, phase, states, stale, headings)
 
     def _command(self, snapshot: Snapshot, time: float, now: float) -> dict[str, Command]:
         predicted = {name: self._estimators[name].estimate(time) for name in snapshot.stale}

@@ -122,3 +122,5 @@ class ReplanRequest:
     end: int | None = None
     #: For the first plan after a restart: what `schedule/checkpoint.py` saved of a schedule.
     checkpoint: Mapping[str, Any] | None = None
+    #: The yaw of each differential drive at `step`.
+    headings: Mapping[str, float] = field(default_factory=dict)
