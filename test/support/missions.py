@@ -11,6 +11,7 @@ from trstl_planner.mission.loader import build_mission, load_mission
 from trstl_planner.traces.trace import Trace
 
 OBJECTIVES = [(kind, shift) for kind in ("async", "sync") for shift in ("early", "late", "both")]
+HOLDUP = ("holdup", "late")
 BAND_ATOMS = tuple(map(parse, ["a.x >= 0.5", "a.x >= -0.5", "a.x >= 1.5"]))
 WALKER = {"model": {"states": ["x"], "inputs": ["u"], "A": [[1]], "B": [[1]]}, "start": [0]}
 

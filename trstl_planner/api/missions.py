@@ -1,14 +1,14 @@
 """Loading, building and changing missions."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from trstl_planner.api.arguments import a_mission, warn
 from trstl_planner.files import PathLike
 from trstl_planner.mission import loader
 from trstl_planner.mission.examples import find_mission
-from trstl_planner.mission.model import Kind, Mission, Objective, Separation, Shift
+from trstl_planner.mission.model import Kind, Mission, Separation, Shift
 from trstl_planner.mission.validation import layout
 from trstl_planner.mission.validation.nodes import from_python
 
@@ -44,8 +44,7 @@ def with_objective(
         "margin": margin,
         "separation": separation,
     }
-    merged = asdict(a_mission(mission).objective) | {
-        k: v for k, v in given.items() if v is not None
-    }
-    checked = layout.OBJECTIVE.read(from_python(merged))
-    return replace(mission, objective=Objective(**{key: checked.get(key) for key in merged}))
+    given = {key: value for key, value in given.items() if value is not None}
+    checked = layout.OBJECTIVE.read(from_python(given))
+    objective = a_mission(mission).objective.updated(**{key: checked.get(key) for key in given})
+    return replace(mission, objective=objective)

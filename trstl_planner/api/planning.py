@@ -38,7 +38,8 @@ def plan(
     `progress` is called during the search with the best `objective` so far and its `upper_bound`.
     """
     options = _options(encoding, solver, time_limit, duration)
-    return planner.plan(a_mission(mission), replace(options, maximise=maximise, progress=progress))
+    options = replace(options, maximise=maximise, progress=progress, advise=maximise)
+    return planner.plan(a_mission(mission), options)
 
 
 def tradeoff(

@@ -103,8 +103,8 @@ def add_mission(parser: ArgumentParser) -> None:
 def add_measure(group: _ArgumentGroup) -> None:
     group.add_argument(
         "--kind",
-        choices=("async", "sync", "spatial"),
-        help="tolerate a shift of each robot, one common shift, or error in space",
+        choices=("async", "holdup", "sync", "spatial"),
+        help="tolerate a shift of each robot, stops on its way, a common shift or error in space",
     )
     group.add_argument("--shift", choices=("late", "early", "both"), help="which way in time")
     group.add_argument(

@@ -62,6 +62,15 @@ def released(task: Formula) -> tuple[float, Formula]:
     return 0.0, task
 
 
+def options(task: Formula) -> dict[str, Formula]:
+    """A job as each member of its group would do it, release included. Any other task has none."""
+    release, job = released(task)
+    if not isinstance(job, tree.Exists):
+        return {}
+    pairs = zip(job.members, job.operands, strict=True)
+    return {robot: tree.released_at(release, own) for robot, own in pairs}
+
+
 def lookahead(formula: Formula, dt: float) -> int:
     """len(φ) in steps. An interval with no end counts its start: it stops where the trace does."""
     if isinstance(formula, tree.Quantifier):

@@ -16,12 +16,12 @@ from types import MappingProxyType
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.logic import spellings, tree
 from trstl_planner.logic.arithmetic import EXACT, Arithmetic
-from trstl_planner.logic.binding import bound, placeholder
 from trstl_planner.logic.cursor import Cursor, Groups, Mention
 from trstl_planner.logic.inspect import walk
 from trstl_planner.logic.intervals import parse_interval
 from trstl_planner.logic.lexer import Token, composed
 from trstl_planner.logic.limits import MAX_EXPANSION, MAX_OPERATOR_DEPTH, check_depth
+from trstl_planner.logic.substitution import bound, placeholder
 from trstl_planner.logic.tree import Formula, Interval
 
 _WINDOWS: dict[str, Callable[[Interval, Formula], Formula]] = {

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
-from trstl_planner.logic import inspect, tree
+from trstl_planner.logic import inspect
 from trstl_planner.logic.lexer import position
 from trstl_planner.logic.tree import Formula
 from trstl_planner.mission.formulas import Vocabulary, dimension_warnings
@@ -37,22 +37,15 @@ def candidates(task: Formula) -> dict[str, Formula]:
 
     That is every member of a job's group, or the one robot that the task names.
     """
-    if options := options_of(task):
+    if options := inspect.options(task):
         return {robot: own for robot, own in options.items() if inspect.agents(own) <= {robot}}
     named = inspect.agents(task)
     return dict.fromkeys(named, task) if len(named) == 1 else {}
 
 
-def options_of(task: Formula) -> dict[str, Formula]:
-    """A job as each member of its group would do it, release included. Any other task has none."""
-    release, job = inspect.released(task)
-    if not isinstance(job, tree.Exists):
-        return {}
-    pairs = zip(job.members, job.operands, strict=True)
-    return {robot: tree.released_at(release, own) for robot, own in pairs}
-
-
 def assigned(mission: Mission, assignment: Mapping[str, str]) -> Mission:
     """The mission with each job in `assignment` replaced by its robot's formula."""
-    chosen = {name: options_of(mission.tasks[name])[robot] for name, robot in assignment.items()}
+    chosen = {
+        name: inspect.options(mission.tasks[name])[robot] for name, robot in assignment.items()
+    }
     return with_tasks(mission, {**mission.tasks, **chosen})

@@ -72,7 +72,7 @@ def _mission(document: Node) -> Mission:
         map_cells=scene.map_cells,
         workspace=scene.workspace,
         constraints=tuple(map(closed, constraints)),
-        objective=Objective(**root.get("objective", {})),
+        objective=_objective(root),
         source=root.file,
         files=tuple(dict.fromkeys(scene.files)),
     )
@@ -107,6 +107,11 @@ def _check_horizon(mission: Mission, node: Node) -> None:
         limits.SAMPLES.check(mission.steps(mission.horizon) * len(mission.signals))
     if mission.steps(mission.horizon) < 1:
         raise node.error(f"It must hold at least one step, and dt is {mission.dt:g} s.")
+
+
+def _objective(root: Node) -> Objective:
+    with root.value.get("objective", root).blamed():
+        return Objective(**root.get("objective", {}))
 
 
 def _group(name: str, node: Node, mission: Mission) -> tuple[str, ...]:

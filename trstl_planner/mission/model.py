@@ -1,20 +1,21 @@
 """A mission as the rest of the package sees it: checked and immutable."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.errors import InputError
 from trstl_planner.logic.inspect import released
 from trstl_planner.logic.tree import STEP_TOLERANCE, And, Comparison, Formula
 from trstl_planner.world.agents import Agent, DoubleIntegrator, signal_names
 from trstl_planner.world.shapes import Shape
 
-Kind = Literal["async", "sync", "spatial"]
+Kind = Literal["async", "sync", "spatial", "holdup"]
 Shift = Literal["late", "early", "both"]
 Separation = Literal["timed", "ordered"]
 
@@ -29,6 +30,22 @@ class Objective:
     margin: float = 0.0
     #: How robots are kept apart under delay: by time alone, or by waiting in the closed loop.
     separation: Separation = "timed"
+
+    def __post_init__(self) -> None:
+        if self.kind == "holdup" and self.shift != "late":
+            raise InputError(
+                f"A hold-up only makes a robot late, so the shift cannot be {self.shift}."
+            )
+
+    @property
+    def is_per_robot(self) -> bool:
+        """Whether each robot is late by its own amount, and so out of step with the others."""
+        return self.kind in ("async", "holdup")
+
+    def updated(self, **given: Any) -> "Objective":
+        """With these parts replaced. The kind `holdup` brings its shift with it."""
+        implied: dict[str, Any] = {"shift": "late"} if given.get("kind") == "holdup" else {}
+        return replace(self, **(implied | given))
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,10 @@
   Where a task has no end of its own, that shift moves the end of the run too.
 - async covers a shift of each predicate by its own amount. That is a shift of each robot only
   where no predicate reads two robots, and only as far as the bodies then stay apart.
+- holdup covers stops of each robot anywhere on its way, as far as the bodies then stay apart.
 - Under `ordered` separation the closed loop keeps the bodies apart, by waiting. The figure is then
   the tasks' alone, and counts that waiting as delay.
-- Both cover whole steps, at the samples. Delays of any other size have a figure of their own.
+- All cover whole steps, at the samples. Delays of any other size have a figure of their own.
 """
 
 import math
@@ -19,7 +20,11 @@ from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import And, Formula
 from trstl_planner.mission.model import Mission, Objective, Separation
 from trstl_planner.monitor.collision.bodies import body_groups
-from trstl_planner.monitor.collision.separation import real_separation_slack, separation_slack
+from trstl_planner.monitor.collision.separation import (
+    holdup_separation_slack,
+    real_separation_slack,
+    separation_slack,
+)
 from trstl_planner.monitor.delay.real_delay import coupling_predicates, real_delay_tolerance
 from trstl_planner.monitor.stl.timeline import fits
 from trstl_planner.monitor.verdict import Measure, Verdict, in_contact
@@ -100,18 +105,27 @@ def guarantee_of(
 
     cover = _Cover("common" if objective.kind == "sync" else "predicate", measure.value)
     real, caveats = None, []
+    is_holdup = objective.kind == "holdup"
+    if is_holdup:
+        cover = _Cover("agent", measure.value)
+        caveats += _unclaimed(And(tuple(tasks.values()))) if measure.value == 0 else []
     if mission is not None and trace is not None:
         mission = replace(mission, objective=objective, tasks=tasks, dt=_mean_step(mission, trace))
-        if objective.kind == "async":
+        if objective.is_per_robot:
             cover = _by_agent(measure.value, mission, trace, continuous)
-        if at == 0 and before == "hold" and not continuous and not trace.gaps:
+        if is_holdup and not continuous:
+            caveats.append(f"That counts whole steps of {mission.dt:.6g} s.")
+        elif not is_holdup and at == 0 and before == "hold" and not continuous and not trace.gaps:
             real = real_delay_tolerance(mission, trace)
             real = real if real >= 0 else None
         if real is not None:
             caveats.append(_real_delay(real, mission))
         caveats += [*cover.caveats, *_shared_constraint(mission)]
     is_bound = measure.is_bound and cover.seconds == measure.value
-    sentence = f"{subject} holds, {_tolerance(cover, objective.shift, mission)}"
+    tolerance = (
+        _holdup(cover, mission) if is_holdup else _tolerance(cover, objective.shift, mission)
+    )
+    sentence = f"{subject} holds, {tolerance}"
     relies_on_order = cover.without_waiting is not None
     if relies_on_order:
         sentence += ", waiting included, if the closed loop keeps the passing order"
@@ -176,15 +190,22 @@ def _mean_step(mission: Mission, trace: Trace) -> float:
 
 
 def _by_agent(seconds: float, mission: Mission, trace: Trace, continuous: bool) -> _Cover:
-    """How much of an async robustness carries over from predicates to agents."""
-    if coupled := coupling_predicates(mission.formula):
+    """How much of the tasks' robustness carries over to agents, which have bodies."""
+    is_holdup = mission.objective.kind == "holdup"
+    if not is_holdup and (coupled := coupling_predicates(mission.formula)):
         reason = f"'{show(coupled[0])}' reads more than one agent"
         return _Cover("predicate", seconds, (_PER_PREDICATE.format(reason),))
     if not fits(trace, mission.dt) and any(f.can_collide for f in body_groups(mission, trace)):
         reason = "separation under delay is worked out on evenly spaced samples only"
-        return _Cover("predicate", seconds, (_PER_PREDICATE.format(reason),))
-    separation = real_separation_slack if continuous else separation_slack
-    slack = max(separation(mission, trace, mission.objective.shift), 0.0)
+        caveat = f"That is for the tasks alone, since {reason}."
+        return _Cover(
+            "predicate", seconds, (caveat if is_holdup else _PER_PREDICATE.format(reason),)
+        )
+    if is_holdup and not continuous:
+        slack = max(holdup_separation_slack(mission, trace), 0.0)
+    else:
+        separation = real_separation_slack if continuous else separation_slack
+        slack = max(separation(mission, trace, mission.objective.shift), 0.0)
     if mission.objective.separation == "ordered" and not math.isinf(slack):
         timed = min(slack, seconds)
         caveat = f"Separation is ordered. If no robot waits, the guarantee is {amount(timed)} s."
@@ -194,6 +215,14 @@ def _by_agent(seconds: float, mission: Mission, trace: Trace, continuous: bool) 
         caveat = f"The tasks alone tolerate {alone}, but robots could then collide."
         return _Cover("agent", slack, (caveat,))
     return _Cover("agent", seconds)
+
+
+def _unclaimed(formula: Formula) -> list[str]:
+    """Why no hold-up is claimed for a formula, if its predicates are the reason."""
+    return [
+        f"No hold-up is claimed for '{show(coupled)}', since it reads more than one agent."
+        for coupled in coupling_predicates(formula)[:1]
+    ]
 
 
 def _shared_constraint(mission: Mission) -> list[str]:
@@ -218,6 +247,15 @@ def _tolerance(cover: _Cover, shift: str, mission: Mission | None) -> str:
     if cover.by == "common" and len(mission.agents) > 1:
         return f"and the {_noun(mission)}s may be {how}, all by the same amount"
     return f"and {_each(mission)} may be {how}"
+
+
+def _holdup(cover: _Cover, mission: Mission | None) -> str:
+    each = "each robot" if mission is None else _each(mission)
+    if cover.seconds == 0:
+        return "but with no slack: a hold-up may break it"
+    if math.isinf(cover.seconds):
+        return f"and {each} may be held up for any time"
+    return f"and {each} may be held up for {amount(cover.seconds)} s in all, anywhere on its way"
 
 
 def _real_delay(seconds: float, mission: Mission) -> str:

@@ -39,6 +39,7 @@ def judge(
         after=after,
         continuous=continuous,
         dt=step_for(mission, trace),
+        ranking=(mission.objective.kind, mission.objective.shift),
     )
     clearance = least_clearance(mission, trace)
     verdict = replace(verdict, clearance=clearance)

@@ -13,7 +13,7 @@ class Limit:
     task: str
     predicate: str
     time: float
-    #: The signals that the predicate reads, at that time.
+    #: The signals that the predicate reads, at that time or, for a hold-up, at the edge.
     where: Mapping[str, float] = field(default_factory=dict)
     #: For a temporal measure, how far in time the predicate keeps the value that it has at `time`.
     #: The gap between the two is the robustness.
@@ -39,17 +39,29 @@ class Robustness:
     async_late: Measure
     async_both: Measure
     spatial: Measure
+    #: The time that each robot may lose anywhere on its way. If violated, this is async late.
+    holdup: Measure
 
     def of(self, kind: str, shift: str) -> Measure:
         """The measure that an objective of this kind and shift maximises."""
-        measure: Measure = getattr(self, kind if kind == "spatial" else f"{kind}_{shift}")
+        has_sides = kind not in ("spatial", "holdup")
+        measure: Measure = getattr(self, f"{kind}_{shift}" if has_sides else kind)
         return measure
+
+
+@dataclass(frozen=True)
+class Visit:
+    region: str
+    time: float
 
 
 @dataclass(frozen=True)
 class TaskVerdict:
     satisfied: bool | None
     robustness: Robustness
+    #: For a job (`exists r in Group`) that is met: the member that meets it best, and when.
+    robot: str | None = None
+    visits: tuple[Visit, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -76,6 +88,11 @@ class Verdict:
     clearance: Clearance | None = None
     #: The gap in the log that leaves the verdict undecided, if one does.
     gap: Gap | None = None
+
+    @property
+    def assignment(self) -> dict[str, str]:
+        """The robot that does each job that is met."""
+        return {name: task.robot for name, task in self.tasks.items() if task.robot is not None}
 
 
 def in_contact(clearance: Clearance | None) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import Field, dataclass, field, fields, replace
+from dataclasses import Field, dataclass, field, fields
 from typing import Any, cast
 
 from trstl_planner.control.settings import Settings
@@ -61,7 +61,7 @@ class PlannerParameters(ListenerParameters):
     autostart: bool = _parameter(True, "Start once every agent has odometry.")
     wait_for_monitor: bool = _parameter(False, "Do not start until a monitor has the odometry.")
     kind: str = _parameter(
-        "", "In place of the objective's kind.", choices=("", "async", "sync", "spatial")
+        "", "In place of the objective's kind.", choices=("", "async", "holdup", "sync", "spatial")
     )
     shift: str = _parameter(
         "", "In place of the objective's shift.", choices=("", "late", "early", "both")
@@ -100,7 +100,7 @@ class PlannerParameters(ListenerParameters):
     def objective(self, of_mission: Objective) -> Objective:
         given = {item.name: getattr(self, item.name) for item in fields(Objective)}
         kept = {k: v for k, v in given.items() if (bool(v) if isinstance(v, str) else v >= 0)}
-        return replace(of_mission, **kept)
+        return of_mission.updated(**kept)
 
     def options(self) -> Options:
         return Options(

@@ -8,7 +8,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.logic.tree import STEP_TOLERANCE
-from trstl_planner.monitor.collision.separation import separation_slack
+from trstl_planner.monitor.collision.separation import holdup_separation_slack, separation_slack
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
@@ -52,6 +52,8 @@ class Checker:
             value = value if separation_slack(mission, trace, "late") >= room else -math.inf
         elif objective.kind == "async":
             value = min(value, separation_slack(mission, trace, objective.shift))
+        elif objective.kind == "holdup":
+            value = min(value, holdup_separation_slack(mission, trace))
         checked = Checked(trajectory, trace, verdict, value)
         if value > (-math.inf if self.best is None else self.best.objective):
             self.best = checked

@@ -65,7 +65,8 @@ class ClosedLoopPlanner:
             self._end is None
             or is_endless(mission)
             or not (is_crowded or has_walls)
-            or (objective.kind, objective.shift) not in (("async", "late"), ("sync", "late"))
+            or objective.kind == "spatial"
+            or objective.shift != "late"
             or (self._options.encoding, self._options.maximise) != ("levels", True)
             or groups_of(mission) != [tuple(mission.double_integrators)]
             or len(mission.double_integrators) < len(agents)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from trstl_planner.errors import InputError, SolverError
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis import diagnose
+from trstl_planner.synthesis.advice import holdup_notes, may_gain_by_holdup
 from trstl_planner.synthesis.checker import Checker
 from trstl_planner.synthesis.length import plan_length
 from trstl_planner.synthesis.levels.partition import Candidate, MetaAgents
@@ -39,7 +40,19 @@ def plan(mission: Mission, options: Options = DEFAULT_OPTIONS) -> Plan:
     started = time.monotonic()
     limit = TIME_LIMITS[options.encoding] if options.time_limit is None else options.time_limit
     budget = Budget.of(options.solver, limit)
-    problem = Problem.whole(mission, plan_length(mission, options.duration))
+    last = plan_length(mission, options.duration)
+    advises = options.advise and options.encoding == "levels" and may_gain_by_holdup(mission)
+    main = budget.share(1 - SEARCH.advice_share) if advises else budget
+    result = _plan(Problem.whole(mission, last), options, main)
+    if advises:
+        spare = max(SEARCH.advice_seconds, SEARCH.advice_share * (time.monotonic() - started))
+        notes = holdup_notes(mission, last, result, budget.share(0.8).at_most(spare))
+        result = replace(result, notes=(*result.notes, *notes))
+    return replace(result, solve_time=time.monotonic() - started)
+
+
+def _plan(problem: Problem, options: Options, budget: Budget) -> Plan:
+    mission = problem.mission
     checker = Checker(problem)
     claim = _optimise(problem, options, budget, checker)
     if claim.upper == -math.inf and _square_bodies_matter(mission, claim.optimum):
@@ -60,7 +73,7 @@ def plan(mission: Mission, options: Options = DEFAULT_OPTIONS) -> Plan:
             claim = _Claim(optimum, round(best.objective, 9), claim.upper)
             result = _conclude(problem, claim, options, budget, checker)
     if result is not None:
-        return replace(result, solve_time=time.monotonic() - started)
+        return result
     raise SolverError(
         "the monitor did not confirm the solver's plan, so there is none to give. This happens "
         "when a task can be met only exactly on a boundary, or the numbers differ greatly in size. "

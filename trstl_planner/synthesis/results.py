@@ -35,6 +35,8 @@ class Options:
     #: False gives the least-effort plan that merely satisfies the mission.
     maximise: bool = True
     progress: Callable[[Progress], None] | None = None
+    #: Whether to look for an objective that would promise more, and say so in a note.
+    advise: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,11 @@ class Plan:
     verdict: Verdict | None = None
     #: Sentences for the user: why it is infeasible, or that the horizon capped the objective.
     notes: tuple[str, ...] = ()
+
+    @property
+    def assignment(self) -> dict[str, str]:
+        """The robot that does each job. `verdict.tasks` also says when."""
+        return self.verdict.assignment if self.verdict else {}
 
 
 @dataclass(frozen=True, eq=False)

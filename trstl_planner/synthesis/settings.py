@@ -58,6 +58,11 @@ class SearchSettings:
     #: A large fleet gains more from search, so it is smoothed for at most these seconds.
     fleet_share: float = 0.98
     fleet_smoothing: float = 2.0
+    #: `plan` speaks of `holdup` if that gives this many times the robustness. To find out, it keeps
+    #: back a share of the time, and uses at most these seconds or that share.
+    clear_gain: float = 1.25
+    advice_share: float = 0.1
+    advice_seconds: float = 1.0
     #: The sides of the polygon between two robots, when a square between them leaves no plan.
     round_sides: int = 16
     #: The most seconds, and sets of tasks, to spend on explaining why a mission is infeasible.

@@ -9,6 +9,7 @@ import pytest
 from support.formulas import random_formula
 from support.missions import (
     BAND_ATOMS,
+    HOLDUP,
     OBJECTIVES,
     aiming,
     assert_obeys_dynamics,
@@ -76,7 +77,7 @@ def check(mission, best, solver):
 
 
 @pytest.mark.parametrize("solver", ["highs", "pulp-highs"])
-@pytest.mark.parametrize(("kind", "shift"), OBJECTIVES)
+@pytest.mark.parametrize(("kind", "shift"), [*OBJECTIVES, HOLDUP])
 @pytest.mark.slow
 def test_a_linear_system_reaches_the_optimum_of_all_walks(kind, shift, solver):
     rng, every = random.Random(f"{kind} {shift} {solver}"), walks(stride=1)
@@ -90,7 +91,7 @@ def test_a_linear_system_reaches_the_optimum_of_all_walks(kind, shift, solver):
 def test_a_double_integrator_reaches_the_optimum_of_all_feasible_walks(solver):
     rng, agents = random.Random(solver), {"a": {"start": [0], "max_accel": 0.9}}
     every = [walk for walk in walks(stride=3) if walk[1] == 0 and can_follow(walk, 0.9)]
-    for kind, shift in OBJECTIVES * 2:
+    for kind, shift in [*OBJECTIVES, HOLDUP] * 2:
         fields = {"dt": 1, "horizon": STEPS, "agents": agents, "spec": random_task(rng)}
         mission = aiming(build_mission(fields), kind=kind, shift=shift)
         check(mission, next((value for value, _ in ranked(mission, every)), None), solver)

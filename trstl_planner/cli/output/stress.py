@@ -29,6 +29,8 @@ def stress_outcome(args: Namespace, mission: Mission, plan: trstl.Plan, stress: 
     refuted = any(curve.refuted for curve in stress.curves)
     status, findings = planning.optimality(mission, plan), list(_findings(stress))
     shifted = f"Shifted: {_SHIFTED[stress.by]}, {stress.shift}."
+    if stress.stalls:
+        shifted = "Held up: each agent stands still at random steps, for up to the delay in all."
     subject = results.about(
         mission,
         trace=plan.trace,
@@ -45,7 +47,13 @@ def stress_outcome(args: Namespace, mission: Mission, plan: trstl.Plan, stress: 
     data = {
         **planning.plan_data(plan),
         **answer.data(),
-        "stress": {"by": stress.by, "shift": stress.shift, "refuted": refuted, "curves": curves},
+        "stress": {
+            "by": stress.by,
+            "shift": stress.shift,
+            "stalls": stress.stalls,
+            "refuted": refuted,
+            "curves": curves,
+        },
     }
     text = paragraphs(
         answer.text(args.verbose, plan.notes, [status]), [shifted, table(_rows(stress))], findings

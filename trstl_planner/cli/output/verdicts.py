@@ -22,7 +22,7 @@ _WHOLE_STEPS = "The figure counts whole steps. --verbose gives the one for shift
 #: The JSON of a command that has no trajectory.
 NO_VERDICT: Mapping[str, object] = dict.fromkeys(
     ("satisfied", "robustness", "bounds", "tasks", "limit", "violation", "clearance", "guarantee")
-)
+) | {"assignment": None}
 
 
 class Answer:
@@ -43,6 +43,7 @@ class Answer:
             "satisfied": verdict.satisfied,
             **_robustness_data(verdict.robustness),
             "tasks": tasks,
+            "assignment": verdict.assignment,
             "limit": headline.limit and asdict(headline.limit),
             "violation": verdict.violation and asdict(verdict.violation),
             "clearance": verdict.clearance and asdict(verdict.clearance),
@@ -99,7 +100,8 @@ class Answer:
         if edge is None or math.isinf(edge) or (edge == limit.time and shift == "both"):
             return _place(limit)
         predicate = next(p for p in self.subject.predicates if show(p) == limit.predicate)
-        holds = self.subject.holds(predicate, limit.time)
+        is_holdup = self.objective.kind == "holdup"
+        holds = self.subject.holds(predicate, edge if is_holdup else limit.time)
         is_late = shift == "late" if edge == limit.time else edge < limit.time
         since, by = ("from", "by") if is_late else ("until", "until")
         if not isinstance(predicate, InRegion):
@@ -110,7 +112,7 @@ class Answer:
             event = f"{predicate.agent} is {'in' if holds else 'out of'} {predicate.region} {since}"
         # A visit that ends before its deadline is limited by its length, not by that deadline.
         onwards = limit.time + self.subject.timeline.tick if self.subject.timeline else limit.time
-        if holds and is_late and not self.subject.holds(predicate, onwards):
+        if holds and is_late and not is_holdup and not self.subject.holds(predicate, onwards):
             verb = "leaves" if isinstance(predicate, InRegion) else "ends"
             return f"{event} {amount(edge)} s, and {verb} after {amount(limit.time)} s"
         return f"{event} {amount(edge)} s, needed {by} {amount(limit.time)} s"
@@ -121,6 +123,7 @@ class Answer:
         return [
             ("robustness", *_SHIFTS),
             *((k, *_cells([robustness.of(k, s) for s in _SHIFTS], holds, " s")) for k in _KINDS),
+            ("holdup", "", *_cells([robustness.holdup], holds, " s")),
             ("spatial", *_cells([robustness.spatial], holds, "")),
         ]
 
@@ -150,7 +153,8 @@ class Answer:
 
 
 def measure_name(objective: Objective) -> str:
-    return "spatial" if objective.kind == "spatial" else f"{objective.kind} {objective.shift}"
+    has_sides = objective.kind in _KINDS
+    return f"{objective.kind} {objective.shift}" if has_sides else objective.kind
 
 
 def unit_of(objective: Objective) -> str:
@@ -176,9 +180,9 @@ def _robustness_data(robustness: Robustness) -> dict[str, object]:
     bounds = [
         f"{k}.{shift}" for k in _KINDS for shift in _SHIFTS if robustness.of(k, shift).is_bound
     ]
-    if robustness.spatial.is_bound:
-        bounds.append("spatial")
-    return {"robustness": {**values, "spatial": robustness.spatial.value}, "bounds": bounds}
+    others = {"holdup": robustness.holdup, "spatial": robustness.spatial}
+    bounds += [kind for kind, measure in others.items() if measure.is_bound]
+    return {"robustness": values | {k: m.value for k, m in others.items()}, "bounds": bounds}
 
 
 def _place(limit: Limit) -> str:

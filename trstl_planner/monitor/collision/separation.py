@@ -40,6 +40,20 @@ def separation_slack(mission: Mission, trace: Trace, shift: str) -> float:
     return round((steps - 1) // (2 if shift == "both" else 1) * _step(mission, trace), 9)
 
 
+def holdup_separation_slack(mission: Mission, trace: Trace) -> float:
+    """The most whole steps, in seconds, that each agent may stand still with no two touching.
+
+    An agent may then also stand at one of its samples while another drives past.
+    """
+    halves = math.inf
+    for fleet in body_groups(mission, trace):
+        if fleet.can_collide:
+            halves = min(halves, _least_offset(_with_stops(fleet)))
+    if halves in (0, math.inf):
+        return halves or -math.inf
+    return round((halves - 1) // 2 * _step(mission, trace), 9)
+
+
 def real_separation_slack(
     mission: Mission, trace: Trace, shift: str, enough: float = math.inf
 ) -> float:
@@ -66,6 +80,17 @@ def _resting(fleet: Bodies, waits: bool) -> Bodies:
     """The fleet with a step of rest after its last sample and, if it waits, before its first."""
     motion, extra = fleet.motion, ((0, 0), (int(waits), 1), (0, 0))
     points, bows = np.pad(motion.points, extra, "edge"), np.pad(motion.bows, extra)
+    return replace(fleet, motion=Motion(np.arange(float(points.shape[1])), points, bows))
+
+
+def _with_stops(fleet: Bodies) -> Bodies:
+    """The fleet with a step of rest at every sample.
+
+    Two of these steps that are 2r − 1 or 2r apart can coincide once an agent has lost r steps.
+    """
+    points = fleet.motion.points.repeat(2, axis=1)
+    bows = np.zeros_like(points[:, 1:])
+    bows[:, 1::2] = fleet.motion.bows
     return replace(fleet, motion=Motion(np.arange(float(points.shape[1])), points, bows))
 
 

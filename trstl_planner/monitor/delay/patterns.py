@@ -70,6 +70,20 @@ class Combinations:
         knots += np.clip(np.round(knots[peak]), 0, samples - 1) - knots[peak]
         return np.array([np.interp(np.arange(samples), knots, values) for values in drawn])
 
+    def stalls(self, size: int, samples: int, random: np.random.Generator) -> Floats:
+        """One delay a mover and sample, which grows by standing still: the largest to `size`.
+
+        A mover stands for all of that, for part of it or not at all, in up to three stops.
+        """
+        delays = np.zeros((self.movers, samples))
+        totals = random.choice([0, int(random.integers(size + 1)), size, size], self.movers)
+        totals[random.integers(self.movers)] = size
+        for row, total in zip(delays, totals, strict=True):
+            places = random.integers(0, max(samples - total, 1), random.integers(1, 4))
+            stops = np.sort(random.choice(places, total))
+            row[(stops + np.arange(1, total + 1)).clip(max=samples - 1)] = 1
+        return delays.cumsum(axis=1)
+
     def _values(self, size: int) -> range:
         low, high = _RANGES[self.shift]
         return range(low * size, high * size + 1)

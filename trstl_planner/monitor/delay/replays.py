@@ -10,7 +10,7 @@ from trstl_planner.logic import inspect
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import Eventually, Interval
 from trstl_planner.mission.model import Mission, Objective
-from trstl_planner.monitor.delay.shifts import replay
+from trstl_planner.monitor.delay.shifts import holds_delayed, replay
 from trstl_planner.monitor.guarantee import By, guarantee_of
 from trstl_planner.monitor.judge import judge, with_agent_axes
 from trstl_planner.monitor.stl.evaluation import Reading
@@ -29,6 +29,8 @@ class Result:
 
 def objective_tested(mission: Mission, by: By) -> Objective:
     """The mission's objective, with the measure that speaks of such shifts."""
+    if by == "agent" and mission.objective.kind == "holdup":
+        return mission.objective
     return replace(mission.objective, kind="sync" if by == "common" else "async")
 
 
@@ -53,6 +55,8 @@ class Replays:
         verdict = judge(mission, trace)
         self._touches = in_contact(verdict.clearance)
         objective = objective_tested(mission, by)
+        #: Whether the delays are stops on the way, during which a robot's rates are zero.
+        self.stalls = objective.kind == "holdup"
         claimed = guarantee_of(verdict, objective, mission.tasks, mission=mission, trace=trace)
         #: The seconds that are guaranteed for whole steps, and for delays of any size.
         self.guarantee = claimed.seconds if claimed.by == by else None
@@ -73,10 +77,11 @@ class Replays:
             return self._on_the_same_paths(self._holds_in_step(int(delays[0])))
         agents = self._mission.agents
         each = np.broadcast_to(delays * self.dt, (len(agents), *delays.shape[1:]))
-        holds, clearance = replay(self._mission, self._trace, dict(zip(agents, each, strict=True)))
+        given = self._mission, self._trace, dict(zip(agents, each, strict=True)), self.stalls
         if self._mission.objective.separation == "ordered":
             # The closed loop keeps the robots apart, and a delay here includes that waiting.
-            return self._on_the_same_paths(holds)
+            return self._on_the_same_paths(holds_delayed(*given))
+        holds, clearance = replay(*given)
         return Result(bool(holds), in_contact(clearance))
 
     def _on_the_same_paths(self, holds: bool | None) -> Result:

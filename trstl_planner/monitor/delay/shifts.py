@@ -17,6 +17,7 @@ from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.logic import inspect
 from trstl_planner.logic.printer import show
+from trstl_planner.logic.substitution import RATES
 from trstl_planner.logic.tree import Predicate
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.collision.bodies import body_groups
@@ -93,15 +94,16 @@ def evaluate_shifted(
 
 
 def replay(
-    mission: Mission, trace: Trace, delays: Mapping[str, Delay]
+    mission: Mission, trace: Trace, delays: Mapping[str, Delay], stalls: bool = False
 ) -> tuple[bool | None, Clearance | None]:
     """Whether the mission holds with no contact under the agents' delays, and the least gap.
 
     The tasks are judged at the trace's samples. Contact is sought on the delayed motion itself,
     which the shifted samples would only approximate, and until the last agent has finished.
+    With `stalls`, an agent is at rest at each sample at which its delay has grown.
     """
     each = {name: _per_sample(trace, delay) for name, delay in delays.items()}
-    satisfied = _holds_delayed(mission, trace, each)
+    satisfied = holds_delayed(mission, trace, each, stalls)
     none = np.zeros(len(trace))
     moving = (
         replace(fleet, motion=delayed(fleet.motion, [each.get(n, none) for n in fleet.names]))
@@ -111,8 +113,12 @@ def replay(
     return False if in_contact(clearance) else satisfied, clearance
 
 
-def _holds_delayed(mission: Mission, trace: Trace, delays: Mapping[str, Floats]) -> bool | None:
-    """An agent that starts early has moved before the start, which past operators must see."""
+def holds_delayed(
+    mission: Mission, trace: Trace, given: Mapping[str, Delay], stalls: bool
+) -> bool | None:
+    """Whether the tasks alone hold under the agents' delays, as in `replay`."""
+    delays = {name: _per_sample(trace, delay) for name, delay in given.items()}
+    # An agent that starts early has moved before the start, which past operators must see.
     padding = 0
     if any(isinstance(node, inspect.PAST) for node in inspect.walk(mission.formula)):
         earliest = min((delay[0] for delay in delays.values()), default=0.0)
@@ -122,6 +128,11 @@ def _holds_delayed(mission: Mission, trace: Trace, delays: Mapping[str, Floats])
         trace = Trace(times, {n: np.pad(v, (padding, 0), "edge") for n, v in trace.signals.items()})
         delays = {name: np.pad(delay, (padding, 0), "edge") for name, delay in delays.items()}
     shifted = shift_by_agent(trace, delays, mission.agents)
+    if stalls:
+        moves = {name: np.diff(delay, prepend=delay[0]) <= 0 for name, delay in delays.items()}
+        rates = (name for name in shifted.signals if name.rpartition(".")[2] in RATES)
+        resting = {name: shifted.signals[name] * moves.get(owner_of(name), True) for name in rates}
+        shifted = replace(shifted, signals={**shifted.signals, **resting})
     return offline.satisfies(mission.formula, shifted, mission.regions, mission.dt, padding)
 
 

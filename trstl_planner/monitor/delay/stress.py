@@ -86,6 +86,8 @@ class Stress:
     by: By
     shift: Shift
     curves: tuple[Curve, ...]
+    #: Whether each delay is the sum of an agent's stops on its way, as for a `holdup` objective.
+    stalls: bool = False
 
 
 def stress(
@@ -104,14 +106,15 @@ def stress(
     `by` is "common" for a sync objective and otherwise "agent", unless given. `max_delay` is well
     past the guarantee, unless given. A size with more than `trials` combinations gets a sample of
     that many. `baseline` is another trajectory, to set beside this one. A predicate has no motion
-    between samples, so predicates are shifted by whole steps only.
+    between samples, so predicates are shifted by whole steps only. Under a `holdup` objective,
+    agents are not shifted: each stands still at random steps, for the size in all.
     """
     by = by or ("common" if mission.objective.kind == "sync" else "agent")
     _check(by, max_delay, trials, seed)
     subject = Replays(mission, trace, by)
     sizes = _sizes(subject, max_delay, trials)
     runs: list[tuple[Name, Replays]] = [("whole_steps", subject)]
-    if by != "predicate":
+    if by != "predicate" and not subject.stalls:
         runs += [("any_size", subject), ("varying", subject)]
     if baseline is not None:
         runs.append(("baseline", Replays(mission, baseline, by)))
@@ -119,7 +122,7 @@ def stress(
         _curve(name, tested, sizes, trials, np.random.default_rng([seed, place]), progress)
         for place, (name, tested) in enumerate(runs)
     )
-    return Stress(by, mission.objective.shift, tuple(curves))
+    return Stress(by, mission.objective.shift, tuple(curves), subject.stalls)
 
 
 def _check(by: str, max_delay: float | None, trials: int, seed: int) -> None:
@@ -139,7 +142,7 @@ def _sizes(subject: Replays, max_delay: float | None, trials: int) -> list[int]:
     # Beyond the trace's length, a mover stands still throughout.
     largest = int(min(wanted, subject.steps))
     total = Combinations(len(subject.movers), subject.shift).count_up_to(largest)
-    if total <= _SIZES * trials and largest <= 4 * _SIZES:
+    if total <= _SIZES * trials and largest <= (1 if subject.stalls else 4) * _SIZES:
         return list(range(largest + 1))
     spread = np.linspace(0, largest, _SIZES - 1).round().astype(int).tolist()
     return sorted(size for size in {*spread, edge, edge + 1} if size <= largest)
@@ -175,6 +178,8 @@ def _draw(
     """The combinations to try at one size, and whether they are all that there are."""
     combinations = Combinations(len(subject.movers), subject.shift)
     few = math.ceil(trials * _REAL_SHARE)
+    if size and subject.stalls:
+        return (combinations.stalls(size, subject.samples, random) for _ in range(trials)), False
     if size and name == "any_size":
         return combinations.real(size, few, random), False
     if size and name == "varying":

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -10,15 +11,17 @@ import numpy as np
 from trstl_planner.logic import inspect, tree
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import Formula, Predicate
+from trstl_planner.monitor.holdup.measure import longest_holdup
 from trstl_planner.monitor.stl import recursion
 from trstl_planner.monitor.stl.explain import cause
 from trstl_planner.monitor.stl.recursion import Ends, Recursion
 from trstl_planner.monitor.stl.signals import SIDES, Side, Signal
 from trstl_planner.monitor.stl.timeline import Number, Timeline
 from trstl_planner.monitor.verdict import Limit, Measure, Robustness, TaskVerdict, Verdict
+from trstl_planner.monitor.visits import visits
 
 ENDLESS = (True, True)
-UNKNOWN = Robustness(*[Measure(math.nan, is_bound=True)] * 7)
+UNKNOWN = Robustness(*[Measure(math.nan, is_bound=True)] * 8)
 
 
 def last_tick(timeline: Timeline, ends: Ends, formula: Formula) -> float:
@@ -75,6 +78,8 @@ class Reading:
         self.tick = tick
         #: Each task's async robustness on each side, were no run cut by an end of the trace.
         self._uncut: dict[tuple[str, str], float] = {}
+        #: The kind and the side of the measure by which one robot does a job better than another.
+        self.ranking: tuple[str, Side] = ("holdup", "late")
         for formula in tasks.values():  # A fault in a signal counts even where nothing reads it.
             for predicate in inspect.predicates(formula):
                 timeline.truth(predicate)
@@ -97,7 +102,7 @@ class Reading:
             if name in truths:
                 tasks[name] = self._task(name, truths[name])
             else:
-                tasks[name] = TaskVerdict(self.satisfied(formula), UNKNOWN)
+                tasks[name] = self._unmeasured(formula)
         return Verdict(
             overall(task.satisfied for task in tasks.values()),
             self._overall(tasks, truths) if len(truths) == len(tasks) else UNKNOWN,
@@ -121,12 +126,56 @@ class Reading:
             yield formula, recursion.truth(self.timeline, Ends(self.ends.before, "open"))
 
     def _task(self, name: str, truth: Signal) -> TaskVerdict:
+        formula, holds = self.tasks[name], truth.at(self.tick) > 0
+        doers = self._doers(formula) if holds else {}
+        if doers:  # The other members are below these by every measure but sync.
+            release, options = inspect.released(formula)[0], doers.values()
+            formula = tree.released_at(
+                release, tree.Or(tuple(inspect.released(o)[1] for o in options))
+            )
+        sync = [self._sync({name: truth}, side) for side in SIDES]
+        early, late, both = (self._async(name, formula, side) for side in SIDES)
         robustness = Robustness(
-            *(self._sync({name: truth}, side) for side in SIDES),
-            *(self._async(name, side) for side in SIDES),
-            self._spatial(name),
+            *sync,
+            *(early, late, both),
+            self._spatial(name, formula),
+            self._holdup(name, formula, late, sync[1]) if holds else late,
         )  # type: ignore[call-arg]
-        return TaskVerdict(truth.at(self.tick) > 0, robustness)
+        if not doers:
+            return TaskVerdict(holds, robustness)
+        robot = self._best(name, doers)
+        made = visits(recursion.truth(self.timeline, self.ends), doers[robot], self.tick)
+        return TaskVerdict(holds, robustness, robot, made)
+
+    def _unmeasured(self, formula: Formula) -> TaskVerdict:
+        satisfied = self.satisfied(formula)
+        robot = next(iter(self._doers(formula)), None) if satisfied else None
+        return TaskVerdict(satisfied, UNKNOWN, robot)
+
+    def _doers(self, task: Formula) -> dict[str, Formula]:
+        """The members of a job's group that meet it."""
+        return {robot: own for robot, own in inspect.options(task).items() if self.satisfied(own)}
+
+    def _best(self, name: str, doers: Mapping[str, Formula]) -> str:
+        kind, side = self.ranking
+
+        def merit(robot: str) -> float:
+            own = doers[robot]
+            alone = Reading({name: own}, self.timeline, self.ends, self.tick)
+            return alone.measure(name, kind, side).value
+
+        return max(doers, key=merit) if len(doers) > 1 else next(iter(doers))
+
+    def measure(self, name: str, kind: str, side: Side) -> Measure:
+        """One measure of one task, which must exist here."""
+        formula = self.tasks[name]
+        if kind == "spatial":
+            return self._spatial(name, formula)
+        if kind == "sync":
+            return self._sync({name: whole_truth(self.timeline, self.ends, [formula])[0]}, side)
+        found = self._async(name, formula, side)
+        is_held_up = kind == "holdup" and self.satisfied(formula)
+        return self._holdup(name, formula, found, found) if is_held_up else found
 
     def _overall(self, tasks: Mapping[str, TaskVerdict], truths: dict[str, Signal]) -> Robustness:
         if len(tasks) == 1:
@@ -137,7 +186,7 @@ class Reading:
         def least(kind: str, side: str) -> Measure:
             measures = [tasks[name].robustness.of(kind, side) for name in names]
             lowest = min(measures, key=lambda m: m.value)
-            if kind == "spatial":
+            if kind != "async":
                 return lowest
             uncut = min(self._uncut[name, side] for name in names)
             return Measure(lowest.value, exceeds(self.timeline, uncut, lowest.value), lowest.limit)
@@ -146,6 +195,7 @@ class Reading:
             *(self._sync(truths, side) for side in SIDES),
             *(least("async", side) for side in SIDES),
             least("spatial", ""),
+            least("holdup", ""),
         )  # type: ignore[call-arg]
 
     def _sync(self, truths: Mapping[str, Signal], side: Side) -> Measure:
@@ -182,8 +232,8 @@ class Reading:
                     return self._limit(name, found[0], tick, tick + onwards * run)
         return None
 
-    def _async(self, name: str, side: Side) -> Measure:
-        formula, timeline, held = self.tasks[name], self.timeline, self.ends.held
+    def _async(self, name: str, formula: Formula, side: Side) -> Measure:
+        timeline, held = self.timeline, self.ends.held
         runs = recursion.asynchronous(timeline, self.ends, formula, side, held)
         found, limit = runs.value(formula, self.tick), None
         if math.isfinite(found) and (culprit := cause(runs, formula, self.tick)):
@@ -199,10 +249,21 @@ class Reading:
         self._uncut[name, side] = uncut
         return Measure(value, exceeds(self.timeline, uncut, value), limit)
 
-    def _spatial(self, name: str) -> Measure:
+    def _holdup(
+        self, name: str, formula: Formula, async_late: Measure, sync_late: Measure
+    ) -> Measure:
+        timeline = self.timeline
+        known = async_late.value, sync_late.value
+        ticks, found = longest_holdup(timeline, self.ends, formula, self.tick, known)
+        limit = found and self._limit(name, *found, edge=found[1])
+        if found and limit:
+            limit = replace(limit, time=timeline.seconds(found[1] + ticks))
+        return Measure(timeline.seconds(ticks), limit=limit)
+
+    def _spatial(self, name: str, formula: Formula) -> Measure:
         margins = recursion.spatial(self.timeline, self.ends)
-        value = margins.value(self.tasks[name], self.tick) + 0.0
-        found = cause(margins, self.tasks[name], self.tick)
+        value = margins.value(formula, self.tick) + 0.0
+        found = cause(margins, formula, self.tick)
         return Measure(value, limit=self._limit(name, *found) if found else None)
 
     def _violation(self, names: list[str]) -> Limit | None:

@@ -40,6 +40,7 @@ def evaluate(
     after: str = "cut",
     continuous: bool = False,
     dt: float | None = None,
+    ranking: tuple[str, Side] = ("holdup", "late"),
 ) -> Verdict:
     """Judge a trace `at` seconds after its first sample. A lone formula is a task named "spec".
 
@@ -49,12 +50,16 @@ def evaluate(
 
     In a gap of the trace a predicate is neither true nor false. A verdict is then given only if it
     is the same whatever the predicate was, and each measure's size is a lower bound.
+
+    Of the robots that meet a job, the verdict names the best by the kind and side in `ranking`.
     """
 
     def reading(gaps: int) -> Reading:
         """With all but the first few gaps bridged."""
         timeline = timeline_of(replace(trace, gaps=trace.gaps[:gaps]), regions, continuous, dt)
-        return read(tasks, timeline, at, before, after)
+        found = read(tasks, timeline, at, before, after)
+        found.ranking = ranking
+        return found
 
     def is_undecided(gaps: int) -> bool:
         found = reading(gaps)
@@ -96,6 +101,9 @@ def measure(
     if kind == "spatial":
         value = recursion.spatial(timeline, ends).value(formula, 0) + 0.0
         return recursion.truth(timeline, ends).value(formula, 0) > 0, value
+    if kind == "holdup":
+        reading = Reading({"spec": formula}, timeline, ends, 0)
+        return reading.satisfied(formula), reading.measure("spec", kind, side).value
     if kind == "sync":
         run = whole_truth(timeline, ends, [formula])[0].runs(side, 0, 0, ends.held).at(0)
     else:

@@ -2,6 +2,7 @@
 
 `eventually` and `until` each add an event, whose time is free within a window. `always` and the
 robustness level stretch the time over which a literal must hold. An `or` gives alternatives.
+Under hold-ups a robot's event needs no wait: its window closes sooner with the level instead.
 Each alternative implies the goal, but a goal may hold in ways that none of them describes.
 """
 
@@ -9,11 +10,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, combinations, islice, product
 
 from trstl_planner.synthesis.model.goals import Goal
-from trstl_planner.synthesis.model.normal_form import Chain, Junction, Literal, Node, Window
+from trstl_planner.synthesis.model.normal_form import (
+    Chain,
+    Junction,
+    Literal,
+    Node,
+    Window,
+    agents_of,
+)
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.robustness import spread
 
@@ -38,10 +46,15 @@ class Time:
     def at(self, level: float) -> float:
         return self.base + self.slope * level
 
-    def towards(self, other: Time, share: float) -> Time:
-        """The whole step that is a share of the way to the other time."""
+    def towards(self, other: Time, share: float, is_whole: bool = True) -> Time:
+        """The time that is a share of the way to the other: a whole step at each level, or not."""
         way = other - self
-        return self + Time(round(way.base * share), round(way.slope * share))
+        slope = way.slope * share
+        return self + Time(round(way.base * share), round(slope) if is_whole else slope)
+
+
+#: What a hold-up, or lateness, as long as the level takes away from a time.
+_LOST = Time(0, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +63,11 @@ class Event:
 
     parent: Event | None
     soonest: Time
-    #: None is any time up to the step `limit`.
+    #: None is any time up to `limit`.
     latest: Time | None
-    limit: int
+    limit: Time
+    #: Its window closes as the level rises, so no one time serves every level.
+    narrows: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,16 +92,22 @@ class Requirement:
 Alternative = tuple[Requirement, ...]
 
 
-def alternatives_of(problem: Problem, goal: Goal, most: int) -> list[Alternative]:
-    """Ways to meet the goal. There are none if it looks back in time, for one."""
+def alternatives_of(
+    problem: Problem, goal: Goal, most: int, waits: bool = False
+) -> list[Alternative]:
+    """Ways to meet the goal. There are none if it looks back in time, for one.
+
+    With `waits`, hold-ups are met as async lateness is, by waiting at each event.
+    """
     first, last = (Instant(None, Time(step)) for step in goal.steps(problem.end))
     before, after = spread(problem, 1)
-    if problem.mission.objective.kind != "async":
+    objective = problem.mission.objective
+    if not objective.is_per_robot:
         first, last = first + Time(0, -before), last + Time(0, 0 if goal.to_end else after)
         before = after = 0
-    return _Expansion(problem.end, Time(0, -before), Time(0, after), most).of(
-        goal.node, first, last
-    )
+    passes = objective.kind == "holdup" and not waits
+    expansion = _Expansion(problem.end, Time(0, -before), Time(0, after), most, passes)
+    return expansion.of(goal.node, first, last)
 
 
 @dataclass(frozen=True)
@@ -96,6 +117,9 @@ class _Expansion:
     before: Time
     after: Time
     most: int
+    #: Whether events are planned for hold-ups, and whether times are on one robot's own clock.
+    passes: bool = False
+    is_own: bool = False
 
     def of(self, node: Node, first: Instant, last: Instant) -> list[Alternative]:
         """The ways in which the node can hold at every step from `first` to `last`."""
@@ -118,6 +142,9 @@ class _Expansion:
         limit = self.end - span.reserve
         if node.every:
             stop = Instant(None, Time(limit)) if span.last is None else last + span.last
+            if self.is_own and span.first:  # A robot that stands has got less far by then.
+                yield from self.of(operand, first, stop)
+                first += _LOST
             yield from self.of(operand, first + span.first, stop)
             return
         # One event may serve every step from `first` to `last`.
@@ -126,14 +153,34 @@ class _Expansion:
         if first.event is not last.event:
             return
         if soonest.base <= (latest or Time(limit)).base:
-            event = Instant(Event(first.event, soonest, latest, limit), Time(0))
-            parts = [self.of(operand, event, event)]
-            if isinstance(node, Chain):
-                parts.append(self.of(node.left, first, event + -1))
-            yield from _all_of(parts)
+            yield from self._at_event(node, first, Event(first.event, soonest, latest, Time(limit)))
         recurs = 2 * (last.offset - first.offset).base > (span.last or math.inf) - span.first
-        if recurs and isinstance(node, Window) and span.last and not first.offset.slope:
+        if (
+            recurs
+            and isinstance(node, Window)
+            and span.last
+            and not (first.offset.slope or self.is_own)
+        ):
             yield from self._recurring(operand, first, last + span.first, span.first, span.last)
+
+    def _at_event(
+        self, node: Window | Chain, first: Instant, event: Event
+    ) -> Iterator[Alternative]:
+        operand = node.operand if isinstance(node, Window) else node.right
+        inner, ways = self, [(event, Time(0))]
+        if self.passes and len(agents_of(node)) == 1:
+            inner = replace(self, before=Time(0), is_own=True)
+            latest, limit = event.latest and event.latest + _LOST, event.limit + _LOST
+            passing = Event(event.parent, event.soonest, latest, limit, narrows=True)
+            # A robot that can be there before the window opens may gain by waiting for it.
+            ways = [(passing, Time(0)), *([(event, _LOST)] if node.span.first else [])]
+            first += self.before
+        for chosen, wait in ways:
+            instant = Instant(chosen, Time(0))
+            parts = [inner.of(operand, instant + wait, instant)]
+            if isinstance(node, Chain):
+                parts.append(inner.of(node.left, first, instant + -1))
+            yield from _all_of(parts)
 
     def _recurring(
         self, node: Node, first: Instant, last: Instant, soonest: int, latest: int

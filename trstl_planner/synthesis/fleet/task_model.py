@@ -40,11 +40,19 @@ class TaskModel:
             ):
                 self.mutexes += found
                 continue
-            ways = alternatives_of(problem, goal, most_alternatives) if is_whole else []
-            self.has_choices |= len(ways) > 1
-            self.goals[goal] = [tasks for way in ways for tasks in tasks_of(way, self.owners)]
+            self.goals[goal] = (
+                self._alternatives(problem, goal, most_alternatives) if is_whole else []
+            )
         #: Whether robots that do their tasks meet the mission, since nothing was left out.
         self.is_complete = len(self.owners) == len(forms) and all(self.goals.values())
+
+    def _alternatives(self, problem: Problem, goal: Goal, most: int) -> list[Tasks]:
+        for waits in (False, True) if problem.mission.objective.kind == "holdup" else (False,):
+            ways = alternatives_of(problem, goal, most, waits)
+            if found := [tasks for way in ways for tasks in tasks_of(way, self.owners)]:
+                self.has_choices |= len(ways) > 1
+                return found
+        return []
 
     @property
     def regions(self) -> list[tuple[str, Region]]:

@@ -103,6 +103,8 @@ def tasks_of_intervals(intervals: Iterable[LiteralInterval], owners: Owners, now
 def tasks_of(alternative: Alternative, owners: Owners) -> list[Tasks]:
     """The alternative with its events decoupled in a few ways, so that every window is fixed."""
     network = _Network([one for one in alternative if one.literal in owners], owners)
+    if network.needs_level:
+        return []
     return list(dict.fromkeys(map(network.decoupled, _SHARES if network.has_choice else (0.0,))))
 
 
@@ -133,6 +135,8 @@ class _Network:
             if (core := self._core(event)) and self._is_free(event, core[0]):
                 self._visits[event] = core
         self.has_choice = any(e not in self._visits or self._binds(e) for e in self._events)
+        #: Whether some event must be given a time, and that depends on the level.
+        self.needs_level = any(e.narrows and e not in self._visits for e in self._events)
 
     def _note(self, event: Event | None) -> None:
         if event is not None:
@@ -176,11 +180,11 @@ class _Network:
         for event in self._events:
             since = windows[event.parent][0]
             soonest = since + event.soonest
-            latest = Time(event.limit) if event.latest is None else since + event.latest
+            latest = event.limit if event.latest is None else since + event.latest
             if event not in self._visits:
                 soonest = latest = soonest.towards(latest, share)
             elif self._binds(event):
-                soonest = soonest.towards(latest, share)
+                soonest = soonest.towards(latest, share, is_whole=not event.narrows)
             windows[event] = soonest, latest
             if event in self._visits:
                 visits[event] = self._visit(event, soonest, latest, visits.get(event.parent))

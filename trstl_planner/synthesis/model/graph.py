@@ -2,6 +2,7 @@
 
 At level r an async literal must hold over r + 1 steps where it had to hold at one, and a sync goal
 must hold at r + 1 shifts. So everything here is asked to hold over a *range* of steps.
+Under hold-ups each level has a formula of its own, from `holdup.py`.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ import numpy as np
 from trstl_planner.arrays import Bools, Ints
 from trstl_planner.deadline import check_time
 from trstl_planner.synthesis.model.goals import Goal
+from trstl_planner.synthesis.model.holdup import Holdup
 from trstl_planner.synthesis.model.normal_form import Chain, Junction, Literal, Node, Window
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.robustness import instances, spread
@@ -89,6 +91,7 @@ class _Grounder:
         self._open = {lit: np.flatnonzero(~ok).tolist() for lit, ok in problem.certain.items()}
         self._terms: dict[tuple[Node, int, int, int], Term] = {}
         self._intervals: dict[tuple[Literal, int, int], LiteralInterval] = {}
+        self._holdups: dict[int, Holdup] = {}
 
     def goal(self, goal: Goal, levels: Ints) -> Iterator[Term]:
         problem = self._problem
@@ -97,6 +100,9 @@ class _Grounder:
             last = first + len(list(run)) - 1
             if level >= 0 and problem.mission.objective.kind == "async":
                 yield self._during(goal.node, first, last, level)
+            elif level >= 0 and problem.mission.objective.kind == "holdup":
+                holdup = self._holdups.setdefault(level, Holdup(level))
+                yield self._during(holdup.of(goal.node), first, last, 0)
             elif level >= 0:
                 before, after = spread(problem, level)
                 limit = goal.steps(problem.end)[1] if goal.to_end else problem.end

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from trstl_planner.logic import tree
-from trstl_planner.logic.inspect import FUTURE, children, lookahead
+from trstl_planner.logic.inspect import FUTURE, agents, children, lookahead
+from trstl_planner.logic.substitution import at_rest
 from trstl_planner.logic.tree import Formula, Predicate
 
 
@@ -14,6 +16,8 @@ from trstl_planner.logic.tree import Formula, Predicate
 class Literal:
     predicate: Predicate
     positive: bool
+    #: What it comes to while the robot stands still, if it reads a velocity or an acceleration.
+    at_rest: Node | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +41,16 @@ class Span:
     forwards: bool
     #: How far the operands look ahead: a span with no end stops this short of the trace's.
     reserve: int
+    #: For a span back from now: it stops at the first sample, unless now is before that.
+    since_start: bool = False
 
     def at(self, step: int, earliest: int, end: int) -> tuple[int, int]:
         """The first and last step seen from `step`. Nothing changes before `earliest`."""
         if self.forwards:
             return step + self.first, end - self.reserve if self.last is None else step + self.last
         latest = step - self.first
+        if self.since_start and self.last is not None:
+            return max(step - self.last, min(step, 0)), latest
         return min(earliest, latest) if self.last is None else step - self.last, latest
 
 
@@ -88,6 +96,13 @@ def descendants(*roots: Node) -> Iterator[Node]:
             waiting.extend(reversed(operands(node)))
 
 
+@lru_cache(maxsize=65536)
+def agents_of(node: Node) -> frozenset[str]:
+    if isinstance(node, Literal):
+        return frozenset(agents(node.predicate))
+    return frozenset[str]().union(*map(agents_of, operands(node)))
+
+
 def horizon_of(root: Node, forwards: bool = True) -> int:
     """How many steps ahead, or back, the node looks. A span with no end counts its start."""
     known: dict[Node, int] = {}
@@ -130,7 +145,11 @@ class NormalForm:
 
     def _convert(self, formula: Formula, positive: bool) -> Node:
         if isinstance(formula, (tree.Comparison, tree.InRegion)):
-            return self._literals.setdefault((formula, positive), Literal(formula, positive))
+            if (formula, positive) not in self._literals:
+                resting = at_rest(formula)
+                twin = None if resting is formula else self.of(resting, positive)
+                self._literals[formula, positive] = Literal(formula, positive, twin)
+            return self._literals[formula, positive]
         if isinstance(formula, tree.Constant):
             return _junction(0 if formula.value else 1, (), positive)
         if isinstance(formula, tree.Not):

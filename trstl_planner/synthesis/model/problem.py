@@ -87,7 +87,7 @@ class Problem:
     def skew(self) -> int:
         """The steps by which two robots' clocks can differ, for each level, with no waiting."""
         objective = self.mission.objective
-        if objective.kind != "async" or objective.separation == "ordered":
+        if not objective.is_per_robot or objective.separation == "ordered":
             return 0
         return 2 if objective.shift == "both" else 1
 
@@ -128,7 +128,9 @@ class Problem:
     @cached_property
     def forms(self) -> dict[Literal, Form]:
         nodes = descendants(*(goal.node for goal in self.goals))
-        literals = (node for node in nodes if isinstance(node, Literal))
+        literals = [node for node in nodes if isinstance(node, Literal)]
+        if self.mission.objective.kind == "holdup":
+            literals += [one.at_rest for one in literals if isinstance(one.at_rest, Literal)]
         return {literal: form_of(literal, self.mission, self.margin) for literal in literals}
 
     @cached_property

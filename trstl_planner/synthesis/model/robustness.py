@@ -11,7 +11,16 @@ import numpy as np
 
 from trstl_planner.arrays import Bools, Ints
 from trstl_planner.synthesis.model.goals import Goal
-from trstl_planner.synthesis.model.normal_form import Chain, Junction, Literal, Node, Span, Window
+from trstl_planner.synthesis.model.holdup_levels import HoldupLevels
+from trstl_planner.synthesis.model.normal_form import (
+    Chain,
+    Junction,
+    Literal,
+    Node,
+    Span,
+    Window,
+    agents_of,
+)
 from trstl_planner.synthesis.model.problem import Problem
 
 VIOLATED = -1
@@ -30,6 +39,10 @@ def instances(problem: Problem, goal: Goal) -> tuple[int, int]:
     return first, min(last, problem.last)
 
 
+def _is_place(node: Node) -> bool:
+    return isinstance(node, Literal) and node.at_rest is None and len(agents_of(node)) == 1
+
+
 class Levels:
     """Arrays run from `problem.earliest` to `problem.end`."""
 
@@ -38,12 +51,17 @@ class Levels:
         self._truths = truths
         self._offset = -problem.earliest
         self._length = self._offset + problem.end + 1
-        self._sync = problem.mission.objective.kind != "async"
+        self._sync = not problem.mission.objective.is_per_robot
         self._known: dict[Node, Ints] = {}
+        is_holdup = problem.mission.objective.kind == "holdup"
+        self._holdups = HoldupLevels(problem, truths) if is_holdup else None
 
     def of_instances(self, goal: Goal) -> Ints:
         """The level of each instance, at most `problem.max_level`."""
         first, last = instances(self._problem, goal)
+        # For a literal of one robot's position, a hold-up is the same as being late.
+        if self._holdups and not _is_place(goal.node):
+            return self._holdups.of(goal.node, first, last)
         levels = self._of(goal.node)
         if self._sync:
             holds = levels >= 0

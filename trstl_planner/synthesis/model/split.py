@@ -7,32 +7,20 @@ from functools import lru_cache
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
-from trstl_planner.logic.inspect import signals
-from trstl_planner.logic.tree import InRegion, Predicate
+from trstl_planner.logic.inspect import agents
+from trstl_planner.logic.tree import InRegion
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.forms import position_columns
-from trstl_planner.synthesis.model.normal_form import Literal, Node, descendants
+from trstl_planner.synthesis.model.normal_form import agents_of as agents_of
 from trstl_planner.synthesis.model.problem import Problem
 
 Group = tuple[str, ...]
 
 
-def agents_read(predicate: Predicate) -> set[str]:
-    if isinstance(predicate, InRegion):
-        return {predicate.agent}
-    return {name.rpartition(".")[0] for name in signals(predicate)}
-
-
-@lru_cache(maxsize=4096)
-def agents_of(node: Node) -> frozenset[str]:
-    literals = (below for below in descendants(node) if isinstance(below, Literal))
-    return frozenset(name for literal in literals for name in agents_read(literal.predicate))
-
-
 def meta_agents_of(problem: Problem) -> list[Group]:
     """The groups that no goal or constraint joins. They may still be in each other's way."""
     links = [agents_of(goal.node) for goal in problem.goals]
-    links += [frozenset(agents_read(constraint)) for constraint in problem.mission.constraints]
+    links += [frozenset(agents(constraint)) for constraint in problem.mission.constraints]
     return _joined(tuple(problem.mission.agents), links)
 
 
@@ -97,5 +85,5 @@ def _mission_of(mission: Mission, group: Group) -> Mission:
     return replace(
         mission,
         agents={name: mission.agents[name] for name in group},
-        constraints=tuple(c for c in mission.constraints if agents_read(c) <= set(group)),
+        constraints=tuple(c for c in mission.constraints if agents(c) <= set(group)),
     )

@@ -28,6 +28,7 @@ from trstl_planner.synthesis.model.robustness import instances
 from trstl_planner.synthesis.mpc import warm_start as warm_start
 from trstl_planner.synthesis.mpc.dropped_tasks import tasks_to_drop
 from trstl_planner.synthesis.mpc.horizon import PredictionHorizon
+from trstl_planner.synthesis.paper.encoding import check_objective
 from trstl_planner.synthesis.planner import best_trajectory, seconds
 from trstl_planner.synthesis.results import Options, PlannedTrajectory, ReplanRequest
 from trstl_planner.synthesis.search.bisection import Search
@@ -59,6 +60,8 @@ class Replanner:
     """It keeps no state, so that a new one can take over from a solver that died."""
 
     def __init__(self, mission: Mission, options: Options, end: int | None) -> None:
+        if options.encoding == "paper":
+            check_objective(mission.objective)
         self._options = options
         self._prediction = PredictionHorizon(mission, end)
 

@@ -11,6 +11,8 @@ import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.deadline import OutOfTime, until
+from trstl_planner.errors import InputError
+from trstl_planner.mission.model import Objective
 from trstl_planner.synthesis.levels.encode import add_collision_constraints
 from trstl_planner.synthesis.levels.fit import merged
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
@@ -26,8 +28,14 @@ from trstl_planner.synthesis.search.bisection import Optimum
 from trstl_planner.synthesis.settings import MILP
 
 
+def check_objective(objective: Objective) -> None:
+    if objective.kind == "holdup":
+        raise InputError("the paper's encoding has no hold-ups: use --encoding levels.")
+
+
 def optimise(problem: Problem, budget: Budget) -> Optimum:
     """The highest level that can be found in the time, and a bound on it."""
+    check_objective(problem.mission.objective)
     meta = MetaAgent(problem)
     best, constraints = Optimum(None, VIOLATED, problem.max_level), _first_constraints(meta)
     while best.level < best.upper:
@@ -53,6 +61,7 @@ def optimise(problem: Problem, budget: Budget) -> Optimum:
 
 def build(problem: Problem) -> Motion:
     """The whole MILP, for export. It minimises minus the robustness, in steps."""
+    check_objective(problem.mission.objective)
     meta = MetaAgent(problem)
     constraints = meta.alone.possible(problem.bounds, problem.separation_steps(problem.max_level))
     return _model(meta, problem.least_level, problem.max_level, constraints)[0]

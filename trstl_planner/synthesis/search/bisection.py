@@ -61,6 +61,9 @@ class Search:
         )
         self._started = self._progressed = time.monotonic()
         self._refined: tuple[float, int] | None = None
+        # The model keeps moving robots apart. Only the monitor sees one pass another that stands.
+        is_holdup = metas.problem.mission.objective.kind == "holdup"
+        self._has_stops = is_holdup and metas.interacting and metas.problem.skew > 0
 
     @property
     def level(self) -> int:
@@ -194,6 +197,8 @@ class Search:
         if found is None:
             return
         judged = found if isinstance(found, Candidate) else self.metas.judged(found)
+        if self._confirm and self._has_stops and judged is not found and judged.level > self.level:
+            judged = replace(judged, level=min(judged.level, self._confirm(judged.trajectory)))
         if judged.level > self.level:
             self.best, self._progressed = judged, time.monotonic()
             self._routing.level = judged.level

@@ -1,7 +1,9 @@
-"""Putting an agent in the place of a quantifier's variable."""
+"""Substitutions: an agent for a quantifier's variable, and zero for a robot's rates."""
 
+import operator
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
@@ -9,6 +11,11 @@ from trstl_planner.logic import tree
 from trstl_planner.logic.tree import Expression, Formula
 
 F = TypeVar("F", bound=Formula)
+#: The signals that are zero while a robot stands still.
+RATES = frozenset(kind + axis for kind in "va" for axis in "xyz")
+#: The signal to read in the place of another, or None for zero.
+_Renaming = Callable[[str], str | None]
+_HOLDS = {">=": operator.ge, ">": operator.gt, "==": operator.eq, "!=": operator.ne}
 
 
 def placeholder(variable: str, depth: int) -> str:
@@ -46,11 +53,23 @@ def bound(formula: F, name: str, agent: str) -> F:
     return below(formula)  # type: ignore[return-value]
 
 
+def at_rest(predicate: tree.Predicate) -> tree.Predicate | tree.Constant:
+    """The predicate for a robot that stands still. It is the same object if it reads no rate."""
+    if isinstance(predicate, tree.InRegion):
+        return predicate
+    relations = _relations(predicate, lambda s: None if s.rpartition(".")[2] in RATES else s)
+    if relations == predicate.relations:
+        return predicate
+    if any(one.expression.terms or one.expression.absolutes for one in relations):
+        return tree.Comparison(relations)
+    return tree.Constant(all(_HOLDS[one.operator](one.expression.constant, 0) for one in relations))
+
+
 def _comparison(comparison: tree.Comparison, name: str, agent: str) -> tree.Comparison:
-    relations = tuple(
-        tree.Relation(_expression(relation.expression, name, agent), relation.operator)
-        for relation in comparison.relations
-    )
+    def renamed(signal: str) -> str:
+        return agent + signal[len(name) :] if signal.rpartition(".")[0] == name else signal
+
+    relations = _relations(comparison, renamed)
     if relations == comparison.relations:
         return comparison
     variable = re.escape(name.rpartition("\0")[2])
@@ -58,17 +77,32 @@ def _comparison(comparison: tree.Comparison, name: str, agent: str) -> tree.Comp
     return tree.Comparison(relations, text)
 
 
-def _expression(expression: Expression, name: str, agent: str) -> Expression:
+def _relations(comparison: tree.Comparison, renamed: _Renaming) -> tuple[tree.Relation, ...]:
+    return tuple(
+        tree.Relation(_expression(relation.expression, renamed), relation.operator)
+        for relation in comparison.relations
+    )
+
+
+def _expression(expression: Expression, renamed: _Renaming) -> Expression:
     """In the parser's order, and with the terms that have become the same added up."""
+    if all(renamed(signal) == signal for signal, _ in expression.terms) and all(
+        _expression(inner, renamed) is inner for inner, _ in expression.absolutes
+    ):
+        return expression
     terms: dict[str, float] = defaultdict(float)
     absolutes: dict[Expression, float] = defaultdict(float)
+    constant = expression.constant
     for signal, weight in expression.terms:
-        owner, _, field = signal.rpartition(".")
-        terms[f"{agent}.{field}" if owner == name else signal] += weight
+        if (name := renamed(signal)) is not None:
+            terms[name] += weight
     for inner, weight in expression.absolutes:
-        absolutes[_expression(inner, name, agent)] += weight
+        if (inner := _expression(inner, renamed)).terms or inner.absolutes:
+            absolutes[inner] += weight
+        else:
+            constant += weight * abs(inner.constant)
     return Expression(
         tuple(sorted(term for term in terms.items() if term[1])),
-        expression.constant,
+        constant,
         tuple(sorted((term for term in absolutes.items() if term[1]), key=repr)),
     )
