@@ -70,6 +70,12 @@ def example(name: str, **objective: str) -> Mission:
     return replace(mission, objective=replace(mission.objective, **objective))
 
 
+def _per_axis(mission: Mission) -> Mission:
+    """The mission with its limits on each axis, as the paper has them."""
+    boxed = {n: replace(a, round_limits=False) for n, a in mission.double_integrators.items()}
+    return replace(mission, agents={**mission.agents, **boxed})
+
+
 def seconds_text(values: Sequence[float | None]) -> str:
     known = [value for value in values if value is not None]
     return f"{statistics.median(known):.2f} s" if len(known) == len(values) else "none"
@@ -106,7 +112,7 @@ def encodings() -> Iterator[str]:
         for kind in ("async", "sync")
     ]
     shipped = "corner thin_wall crossing door_and_key recharge inspection office warehouse"
-    cases += [(name, example(name), LIMIT, SEEDS) for name in shipped.split()]
+    cases += [(name, _per_axis(example(name)), LIMIT, SEEDS) for name in shipped.split()]
     for name, mission, limit, seeds in cases:
         ours = runs(mission, Options(time_limit=limit), seeds)
         theirs = runs(mission, Options(encoding="paper", time_limit=limit), seeds)

@@ -99,8 +99,10 @@ def test_the_execution_keeps_its_limits_touches_nothing_and_has_slack(name):
     floor, (bottom, top) = run.workspace
     for agent, limits in run.file["agents"].items():
         points, radius = run.motion(agent), limits["radius"] - ROUNDING
-        assert np.abs(run.signal(agent, "a")).max() <= limits["max_accel"] + ROUNDING
-        assert np.abs(run.signal(agent, "v")).max() <= limits["max_speed"] + ROUNDING
+        norm = 2 if limits.get("round_limits") else np.inf
+        for prefix, limit in (("a", "max_accel"), ("v", "max_speed")):
+            sizes = np.linalg.norm(run.signal(agent, prefix), norm, axis=1)
+            assert sizes.max() <= limits[limit] + ROUNDING
         path = shapely.LineString(points[:, :2])
         assert floor.contains(path)
         assert floor.boundary.distance(path) >= radius

@@ -15,7 +15,7 @@ obstacles:
   Wall_4: {x: [10.6, 11], y: [7, 8]}
 agents:
   # One step covers less than a door's depth, so the rover cannot pass one between samples.
-  rover: {start: [3.5, 1.5], max_accel: 2, max_speed: 1.5, radius: 0.25}
+  rover: {start: [3.5, 1.5], max_accel: 2, max_speed: 1.5, round_limits: true, radius: 0.25}
 spec:
   red: (rover not in Red_door) until[0, 12] (rover in Red_key)
   blue: (rover not in Blue_door) until[0, 22] (rover in Blue_key)

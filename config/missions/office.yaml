@@ -4,7 +4,7 @@ horizon: 28
 map: maps/office.yaml
 geojson: maps/office.geojson
 agents:
-  courier: {start: [1, 1], max_accel: 1.5, max_speed: 1.2, radius: 0.25}
+  courier: {start: [1, 1], max_accel: 1.5, max_speed: 1.2, round_limits: true, radius: 0.25}
 spec:
   collect: eventually[0, 7] always[0, 1] (courier in Mail_room)
   deliver: eventually[10, 18] always[0, 1] (courier in Desk)

@@ -9,7 +9,7 @@ regions:
 obstacles:
   Depot: {x: [4.5, 8], y: [2.8, 5]}
 agents:
-  guard: {start: [5, 1], max_accel: 2, max_speed: 2, radius: 0.25}
+  guard: {start: [5, 1], max_accel: 2, max_speed: 2, round_limits: true, radius: 0.25}
 spec:
   gate: always[0, 22] eventually[0, 18] (guard in Gate)
   store: always[0, 22] eventually[0, 18] (guard in Store)

@@ -20,12 +20,12 @@ obstacles:
   Wall_south: {x: [12, 12.4], y: [0, 4.95]}    # the doorway fits one robot at a time
   Wall_north: {x: [12, 12.4], y: [6.05, 11]}
 agents:
-  amr1: {start: [10.5, 9.5], max_accel: 1.5, max_speed: 1.5, radius: 0.3}
-  amr2: {start: [1, 4], max_accel: 1.5, max_speed: 1.5, radius: 0.3}
-  amr3: {start: [15, 4], max_accel: 1.5, max_speed: 1.5, radius: 0.3}
-  amr4: {start: [1, 7], max_accel: 1.5, max_speed: 1.5, radius: 0.3}
-  amr5: {start: [11, 1], max_accel: 1.5, max_speed: 1.5, radius: 0.3}
-  amr6: {start: [17, 10], max_accel: 1.5, max_speed: 1.5, radius: 0.3}
+  amr1: {start: [10.5, 9.5], max_accel: 1.5, max_speed: 1.5, round_limits: true, radius: 0.3}
+  amr2: {start: [1, 4], max_accel: 1.5, max_speed: 1.5, round_limits: true, radius: 0.3}
+  amr3: {start: [15, 4], max_accel: 1.5, max_speed: 1.5, round_limits: true, radius: 0.3}
+  amr4: {start: [1, 7], max_accel: 1.5, max_speed: 1.5, round_limits: true, radius: 0.3}
+  amr5: {start: [11, 1], max_accel: 1.5, max_speed: 1.5, round_limits: true, radius: 0.3}
+  amr6: {start: [17, 10], max_accel: 1.5, max_speed: 1.5, round_limits: true, radius: 0.3}
 spec:
   rush: eventually[0, 8] (amr4 in Shelf_C) and always[22, 30] (amr4 in Returns)
   order_1: eventually[0, 10] (amr1 in Shelf_A) and always[28, 30] (amr1 in Dock_1)

@@ -1,5 +1,6 @@
 """Optima that are published, or that follow from the geometry."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -41,7 +42,9 @@ def test_the_optimum_is_proven(name, kind, shift, optimum):
 )
 @pytest.mark.slow
 def test_maps_are_cleared_between_samples_under_every_delay(name, optimum):
-    mission = example(name)
+    shipped = example(name)  # These optima were worked out for limits on each axis.
+    agents = {n: replace(agent, round_limits=False) for n, agent in shipped.agents.items()}
+    mission = replace(shipped, agents=agents)
     found = plan(mission)
     assert (found.status, found.objective) == ("optimal", optimum)
     assert_obeys_dynamics(mission, found.trace)

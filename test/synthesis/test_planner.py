@@ -210,7 +210,7 @@ def test_progress_closes_in_from_both_sides():
     )
     assert best == sorted(best)
     assert bounds == sorted(bounds, reverse=True)
-    assert best[-1] == bounds[-1] == 5.5
+    assert best[-1] == bounds[-1] == 5.0
 
 
 def test_an_endless_mission_needs_a_duration():
