@@ -43,7 +43,17 @@ setup(
         )
     ],
     package_data={
-        "": ["py.typed", "*.json", "*.html", "*.css", "*.js", "assets/*", "core/*", "core/*/*"]
+        "": [
+            "py.typed",
+            "*.json",
+            "*.html",
+            "*.css",
+            "*.js",
+            "assets/*",
+            "assets/*/*",
+            "core/*",
+            "core/*/*",
+        ]
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
@@ -58,7 +68,7 @@ setup(
         "highspy>=1.8",
         "matplotlib>=3.6",
         "numpy>=1.26",
-        "pillow>=9",
+        "pillow>=9.1",
         "pulp>=2.9",
         "pyyaml>=6",
         "rosbags>=0.11",
@@ -80,6 +90,6 @@ setup(
             "types-PyYAML",
             "types-shapely",
         ],
-        "bench": ["rtamt"],
+        "bench": ["rtamt", "selenium"],
     },
 )

@@ -8,13 +8,13 @@ import platform
 import sys
 from importlib.metadata import version
 
-from benchmarks import closed_loop, fleets, monitor, planning, startup
+from benchmarks import closed_loop, fleets, monitor, planning, report, startup
 
 packages = ", ".join(f"{name} {version(name)}" for name in ("highspy", "pulp", "numpy", "shapely"))
 machine = f"{os.cpu_count()} cores, {platform.machine()}"
 print(f"{machine}, Python {platform.python_version()}, {packages}\n")
 # What forks comes first, since each child would count what the others left in memory.
 fleets.run(*sys.argv[1:2])
-for part in (planning, closed_loop, monitor, startup):
+for part in (planning, closed_loop, monitor, report, startup):
     part.run()
     print(flush=True)

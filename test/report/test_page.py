@@ -6,14 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from support import subjects
 from support.formulas import trace_of
 
+from trstl_planner.mission.examples import find_mission
+from trstl_planner.mission.loader import load_mission
 from trstl_planner.mission.model import Objective
-from trstl_planner.report import charts, lanes, scene
+from trstl_planner.report import charts, lanes, scene, summary
 from trstl_planner.report.html.page import page
 from trstl_planner.report.html.page_data import page_json
 from trstl_planner.report.subject import Subject
+from trstl_planner.world.shapes import Shape
 
 
 def delays_of(subject):
@@ -61,6 +65,7 @@ def test_the_guarantee_is_marked_on_each_slider_only_where_it_holds_for_each():
     in_step = replace(junction, measure=Objective("sync"))
     assert delays_of(junction)["guarantee"] == {
         "steps": 3,
+        "withoutWaiting": 3,
         "early": False,
         "late": True,
         "each": True,
@@ -108,3 +113,39 @@ def test_views_keep_holes_and_cut_endless_shapes():
     assert tuple(np.unique(far.rings[0][:, 1])) == above.spans[1]
     assert tuple(np.unique(side.patches[1].rings[0][:, 1])) == (3, 5)
     assert [agent.name for agent in line.agents] == ["cart"]
+
+
+def test_a_map_is_drawn_by_its_true_cells():
+    mission = load_mission(find_mission("office"))
+    cells = shapely.box(2, 2, 2.05, 2.05)
+    mission = replace(mission, map_cells={"map": Shape.of(cells)})
+    [view] = scene.views(Subject("office", mission.tasks, mission))
+    [drawn] = [patch for patch in view.patches if patch.name == "map"]
+    assert shapely.Polygon(drawn.rings[0]).equals(cells)
+
+
+def test_the_page_says_which_guarantee_a_figure_is():
+    timed, ordered = subjects.queue(), subjects.ordered(subjects.queue())
+    assert summary.separation(timed).startswith("timed")
+    assert summary.separation(ordered).startswith("ordered")
+    assert summary.separation(subjects.hostile()) == ""
+    assert {k: v for k, v in summary.facts(ordered).items() if "guarantee" in k} == {
+        "guarantee, ordered": "4 s",
+        "guarantee, timed": summary.facts(timed)["guarantee, timed"],
+    }
+    assert summary.facts(timed)["guarantee, timed"] == "1.5 s"
+
+
+def test_a_column_that_only_says_that_the_trace_ended_is_dropped():
+    log = subjects.monitored({"spec": "always[0, 3] (x > 0)"}, trace_of(x=[1, 1, 1, 1]))
+    header, _ = summary.measures(log.verdict, ["spec"])
+    assert header == ("task", "async late", "sync late", "spatial")
+
+
+def test_a_predicate_neither_holds_nor_fails_in_a_gap():
+    log = subjects.monitored({"spec": "always not (x > 5)"}, trace_of(x=[1] * 8))
+    log = subjects.with_gap(log, 2, 5, "x")
+    [lane] = lanes.tasks_of(log)[0].lanes
+    assert lanes.true_intervals(log, lane) == [(0, 2.5), (4.5, 7)]
+    assert lanes.unknown_intervals(log, lane) == [(2.5, 4.5)]
+    assert charts.signal_charts(log)[0].gaps == ((2, 5),)

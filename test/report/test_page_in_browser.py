@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from support import subjects
 from support.formulas import trace_of
@@ -30,7 +31,7 @@ def outcome(browser):
 
 def test_a_delay_breaks_a_task_one_step_beyond_its_slack(browser):
     browser.open(subjects.junction())
-    assert browser.texts(".task .badge") == ["slack 5.5 s late", "slack 1.5 s late · limiting task"]
+    assert browser.texts(".task .badge") == ["5.5 s to spare", "1.5 s to spare · limiting task"]
     browser.find("[aria-label='Delay of b']").send_keys("\ue014" * 3)  # The right arrow.
     assert outcome(browser) == ["The mission still holds", "These delays are within the guarantee."]
     browser.find("[aria-label='Delay of b']").send_keys("\ue014")
@@ -120,7 +121,7 @@ def test_nothing_sticks_out_of_a_phone(browser, make):
     subject = make()
     browser.open(subject, width=360)
     assert browser.run("return document.documentElement.scrollWidth") <= 360
-    assert len(browser.texts(".slider:not(.together)")) == len(subject.mission.agents)
+    assert len(browser.texts("#sliders .slider:not(.together)")) == len(subject.mission.agents)
 
 
 def test_every_kind_of_agent_is_shown_and_follows_a_resize(browser):
@@ -128,7 +129,7 @@ def test_every_kind_of_agent_is_shown_and_follows_a_resize(browser):
     assert browser.texts(".robot-name") == ["rover", "drone", "drone", "cart"]
     assert {"tank.level", "tank.flow"} < set(browser.texts(".panel h3"))
     browser.resize(400)
-    wait_for(browser, "document.querySelector('#map svg').clientWidth < 400")
+    wait_for(browser, "document.querySelector('.viewport').clientWidth < 400")
     assert browser.errors() == []
 
 
@@ -158,3 +159,84 @@ def test_a_mission_with_no_trace_shows_its_map_and_its_windows(browser):
     assert browser.texts("#verdict, .region-name, .robot-name") == ["infeasible", "Goal", "a"]
     assert browser.find(".lane .window").is_displayed()
     assert not browser.find("#player").is_displayed()
+
+
+def test_under_ordered_separation_a_delay_makes_others_wait_in_turn(browser):
+    browser.open(subjects.ordered(subjects.queue()))
+    browser.delay("a", 8)
+    assert outcome(browser)[0] == "The mission still holds"
+    assert outcome(browser)[-1] == "b waits 3 s for a, c waits 1.5 s for b."
+    assert browser.texts("#sliders output")[:3] == ["4 s late", "waits 3 s", "waits 1.5 s"]
+    assert browser.texts(".wait.caused") == ["waits for a", "waits for b"]
+    browser.delay("a", 16)
+    assert outcome(browser)[1].startswith("Task corner:")
+    browser.delay("a", 6)
+    browser.find("#waiting").click()
+    assert outcome(browser)[1].startswith("a collides with b")
+    assert browser.errors() == []
+
+
+def test_the_map_gives_the_order_and_times_and_the_sliders_have_a_scale(browser):
+    browser.open(subjects.junction())
+    assert browser.texts("#places li") == ["1(5.5, 5): a at 5.5 s → b at 8 s"]
+    assert browser.texts("#passings td")[:2] == ["a", "b"]
+    assert {"2 s", "10 s"} < set(browser.texts(".time-mark"))
+    assert browser.texts("#scale b") == ["0", "2", "4", "6", "8 s"]
+    assert browser.texts(".stay") == ["East · east", "North · north"]
+
+
+def test_a_fleet_leads_with_its_weakest_and_a_search_finds_the_rest(browser):
+    def shown(selector):
+        script = "return [...document.querySelectorAll(arguments[0])].filter((e) => e.offsetParent)"
+        return browser.run(f"{script}.map((e) => e.textContent)", selector)
+
+    browser.open(subjects.ordered(subjects.fleet()))
+    weakest = [f"robot{i}" for i in range(19, 11, -1)]
+    assert shown(".task strong") == shown("#robots .row > span")[1:] == weakest
+    assert shown("#limits .link") == weakest[:4]
+    browser.find("#tasks .more:not([hidden])").click()
+    assert len(shown(".task")) == 20
+    browser.find("#search").send_keys("ROBOT1")
+    for selector in (".task strong", ".slider:not(.together) .name"):
+        assert shown(selector) == ["robot1"]
+    assert shown("#measures td:first-child") == ["all together", "robot1"]
+    assert shown(".panel h3") == ["robot1: acceleration (m/s²)"]
+    browser.slide("#search", "robot3_bay, robot4")
+    assert shown(".task strong") == ["robot4", "robot3"]
+    browser.slide("#search", "nobody")
+    assert browser.texts("#found") == ["0 robots, 0 tasks"]
+    browser.find("#limits .link").click()
+    assert shown(".task strong") == ["robot19"]
+    assert browser.errors() == []
+
+
+def test_zooming_moves_the_robots_apart(browser):
+    def apart():
+        first, second = (middle(browser, f".body:nth-last-of-type({n})") for n in (1, 2))
+        return abs(first[0] - second[0])
+
+    browser.open(subjects.junction())
+    before = apart()
+    browser.find("[aria-label='Zoom in']").click()
+    assert apart() == pytest.approx(2 * before, abs=0.5)
+
+
+def test_a_heading_is_drawn_and_turns_the_short_way(browser):
+    junction = subjects.junction()
+    yaw = np.where(junction.times < 1, np.pi - 0.1, 0.1 - np.pi)
+    trace = replace(junction.trace, signals={**junction.trace.signals, "a.yaw": yaw})
+    browser.open(replace(junction, trace=trace))
+    browser.slide("#time", 0.75)
+    (x, y), (body_x, body_y) = middle(browser, ".nose"), middle(browser, ".body")
+    assert len(browser.texts(".nose")) == 1
+    assert x < body_x - 3
+    assert y == pytest.approx(body_y, abs=0.5)
+
+
+def test_a_gap_is_marked_and_leaves_the_sliders_undecided(browser):
+    browser.open(subjects.with_gap(subjects.junction(), 4, 9, "b.x", "b.y"))
+    assert outcome(browser)[0] == "The mission is undecided"
+    assert "from 4 s to 9 s" in browser.find("header").text
+    assert len(browser.texts("#robots .gap")) == len(browser.texts("#tasks .gap")) == 1
+    browser.slide("#time", 6)
+    assert browser.texts(".body.unseen") == ["b"]

@@ -3,6 +3,7 @@
 import itertools
 import random
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,20 +13,26 @@ from support.formulas import random_formula, random_trace
 from trstl_planner.logic.parser import parse
 from trstl_planner.mission.loader import build_mission
 from trstl_planner.monitor.delay.shifts import replay, shift_by_agent
+from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.stl.evaluation import Reading
 from trstl_planner.monitor.stl.offline import ends_of, timeline_of
+from trstl_planner.report.html import packing
 from trstl_planner.report.html.page_data import page_json
+from trstl_planner.traces.trace import Gap, Trace
 
 pytestmark = pytest.mark.slow
 
-#: For each page's data and each set of delays: the tasks' values, the tone, and the breaches.
+#: For each page's data and each set of delays: the tasks' values, the tone, the breaches,
+#: and how many steps each owner is behind at each step, for twice the trace's length.
 JUDGE = """
     return arguments[0].map(([text, trials]) => {
-        const judge = new Judge(JSON.parse(text, unpack));
+        const judge = new Judge(readData(text));
         return trials.map((delays) => {
-            const { values, tone } = judge.outcome(delays);
-            const breaches = values.map((v, task) => (v < 0 ? judge.breach(task, delays) : null));
-            return { values, tone, breaches };
+            const { values, tone, clocks } = judge.outcome(delays);
+            const breaches = values.map((v, task) => (v < 0 ? judge.breach(task, clocks) : null));
+            const steps = range(2 * judge.model.last + 1);
+            const lags = clocks.map((clock) => steps.map((step) => step - clock.at(step)));
+            return { values, tone, breaches, lags };
         });
     });
 """
@@ -45,6 +52,12 @@ def random_log(rng):
         "after": rng.choice(["cut", "cut", "hold"]),
     }
     tasks = {f"task{i}": random_formula(rng, rng.randint(1, 4), dt=0.1) for i in range(2)}
+    if rng.random() < 0.3:
+        start = rng.randrange(len(trace) - 1)
+        end = rng.randrange(start + 1, len(trace))
+        trace = replace(
+            trace, gaps=(Gap(0.1 * start, 0.1 * end, (rng.choice([*trace.signals]),), ""),)
+        )
     return subjects.monitored(tasks, trace, **how)
 
 
@@ -123,3 +136,45 @@ def test_a_violation_is_put_at_the_first_false_sample_or_at_the_missed_deadline(
         (log.predicates[b["predicate"]].text, b["holds"], b["time"]) for b in result["breaches"]
     ]
     assert found == list(expected.values())
+
+
+def convoy():
+    """Each robot drives into the space that the one ahead leaves within the same step."""
+    agents = {f"r{i}": {"start": [-0.9 * i], "max_accel": 9, "radius": 0.4} for i in range(4)}
+    spec = "eventually[0, 6] (r3.x >= 1)"
+    mission = build_mission({"dt": 0.5, "horizon": 12, "agents": agents, "spec": spec})
+    return subjects.executed(mission, {name: subjects.dash([1], 10) for name in agents})
+
+
+def test_robots_that_wait_never_collide_and_their_tasks_get_the_monitors_verdict(browser):
+    rng, seen = random.Random(5), Counter()
+    drawn = (subjects.wanderers(rng) for _ in range(70))
+    fleets = [*(s for s in drawn if s.verdict.clearance.distance > 0), convoy(), subjects.queue()]
+    cases = [
+        (subjects.ordered(s), [[rng.randint(0, 10) for _ in s.owners] for _ in range(4)])
+        for s in fleets
+    ]
+    for (subject, trials), results in zip(cases, in_browser(browser, cases), strict=True):
+        mission, count = subject.mission, len(subject.times)
+        rested = {n: np.pad(v, (0, count - 1), "edge") for n, v in subject.trace.signals.items()}
+        longer = Trace(0.5 * np.arange(2 * count - 1), rested)
+        for steps, result in zip(trials, results, strict=True):
+            lags = 0.5 * np.array(result["lags"])
+            delays = dict(zip(subject.owners, lags, strict=True))
+            assert replay(mission, longer, delays)[1].distance >= 0
+            shifted = judge(mission, shift_by_agent(longer, delays))
+            assert result["values"] == [VALUES[task.satisfied] for task in shifted.tasks.values()]
+            assert lags.max() == 0.5 * max(steps)
+            seen.update(result["values"])
+            starts = dict(zip(subject.owners, lags[:, 0], strict=True))
+            seen["saved"] += replay(mission, longer, starts)[1].distance < 0
+    assert min(seen[1], seen[-1], seen["saved"]) > 20
+
+
+def test_packed_arrays_come_back_to_within_their_unit(browser):
+    rng = np.random.default_rng(0)
+    arrays = [5e6 + rng.normal(0, scale, 50).cumsum() for scale in (0, 1e-5, 1, 1e6, 1e300)]
+    browser.open(subjects.junction())
+    packed = [packing.rounded(array, 1e-6) for array in arrays]
+    found = browser.run("return unpack(arguments[0]).map((array) => [...array])", packed)
+    assert np.abs(np.subtract(found, arrays)).max() < 0.51e-6

@@ -1,6 +1,7 @@
 """Subjects for reports, whose motions are written down rather than planned."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from trstl_planner.mission.loader import build_mission, parse_mission
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.stl.offline import evaluate
 from trstl_planner.report.subject import Subject
-from trstl_planner.traces.trace import Trace
+from trstl_planner.traces.trace import Gap, Trace
 
 HOSTILE = ("</script><script>alert(1)</script>", "<img src=x onerror=alert(1)>", r"$\frac{x$")
 
@@ -57,6 +58,72 @@ def junction():
           north: eventually[0, 14] (b in North)
     """)
     return executed(mission, {"a": dash([1, 0], 20), "b": dash([0, 1], 20, wait=6)})
+
+
+def ordered(subject):
+    objective = replace(subject.mission.objective, separation="ordered")
+    return replace(subject, mission=replace(subject.mission, objective=objective))
+
+
+def with_gap(subject, start, end, *signals):
+    """The same log, in which the signals are unknown between two times."""
+    trace = replace(subject.trace, gaps=(Gap(start, end, signals, "before line 7"),))
+    if subject.mission is None:
+        return monitored(subject.tasks, trace)
+    return replace(subject, trace=trace, verdict=judge(subject.mission, trace))
+
+
+def queue():
+    """Three robots cross one middle in turn, 3 s apart. `b` and `c` stand until theirs."""
+    mission = parse_mission("""
+        dt: 0.5
+        horizon: 24
+        regions:
+          Middle: {x: [4, 6], y: [4, 6]}
+          East: {x: [9, 11], y: [4, 6]}
+          North: {x: [4, 6], y: [9, 11]}
+          Corner: {x: [9, 11], y: [9, 11]}
+        agents:
+          a: {start: [0, 5], max_accel: 2, radius: 0.5}
+          b: {start: [5, 0], max_accel: 2, radius: 0.5}
+          c: {start: [0, 0], max_accel: 2, radius: 0.5}
+        spec:
+          east: always[23, 24] (a in East)
+          north: always[23, 24] (b in North)
+          corner: always[20, 24] (c in Corner)
+          turns: always not (a in Middle and c in Middle)
+    """)
+    ways = {"a": [1, 0], "b": [0, 1], "c": [1, 1]}
+    return executed(mission, {n: dash(ways[n], 20, wait=6 * i) for i, n in enumerate(ways)})
+
+
+def wanderers(rng, count=4, steps=24):
+    """Robots that start apart and drive at random in a small space."""
+    dimensions = rng.choice([1, 2, 2, 2, 3])
+    agents = {
+        f"r{i}": {
+            "start": [1.1 * i, *(rng.uniform(-1, 1) for _ in range(dimensions - 1))],
+            "max_accel": 99,
+            "radius": rng.choice([0.2, 0.4]),
+        }
+        for i in range(count)
+    }
+    mission = build_mission(
+        {
+            "dt": 0.5,
+            "horizon": steps / 2,
+            "regions": {"Home": {"x": [0, 2]}},
+            "agents": agents,
+            "spec": {name: f"eventually[4, 7] ({name} in Home)" for name in agents},
+        }
+    )
+
+    def trips():
+        for _ in range(3):
+            velocity = [rng.gauss(0, 0.9) for _ in range(dimensions)]
+            yield from dash(velocity, rng.randint(1, 3), wait=rng.randint(0, 3))
+
+    return executed(mission, {name: list(trips()) for name in agents})
 
 
 def mixed():

@@ -11,9 +11,10 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.delay.stress import Stress
 from trstl_planner.report.html.page import write_page
 from trstl_planner.report.subject import Subject
+from trstl_planner.report.summary import place, timing
 from trstl_planner.traces.trace import Trace
 
-__all__ = ["Subject", "subject_of", "write_figure", "write_page", "write_report"]
+__all__ = ["Subject", "place", "subject_of", "timing", "write_figure", "write_page", "write_report"]
 
 
 def write_report(
@@ -25,9 +26,10 @@ def write_report(
     continuous: bool = False,
     stress: Stress | None = None,
 ) -> None:
-    """Write an HTML page that works offline or, for .png, .svg and .pdf, a figure."""
+    """Write an HTML page that works offline or, for .png, .svg, .pdf and .gif, a figure."""
     subject = replace(subject_of(spec, trace, regions, continuous=continuous), stress=stress)
-    write = write_figure if Path(path).suffix[1:].lower() in ("png", "svg", "pdf") else write_page
+    is_figure = Path(path).suffix.lower() in (".png", ".svg", ".pdf", ".gif")
+    write = write_figure if is_figure else write_page
     write(path, subject)
 
 
@@ -43,6 +45,6 @@ def subject_of(
 
 
 def write_figure(path: PathLike, subject: Subject, robustness: bool = False) -> None:
-    from trstl_planner.report import figures  # Matplotlib is slow to import.
+    from trstl_planner.report.figure import files  # Matplotlib is slow to import.
 
-    figures.write_figure(path, subject, robustness)
+    files.write_figure(path, subject, robustness)

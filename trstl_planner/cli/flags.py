@@ -238,7 +238,7 @@ def add_outputs(
     if figure:
         group.add_argument(
             "--figure",
-            type=output_file(".png", ".svg", ".pdf"),
+            type=output_file(".png", ".svg", ".pdf", ".gif"),
             metavar="FILE",
-            help="write a figure, as .png, .svg or .pdf",
+            help="write a figure, as .png, .svg or .pdf, or an animation, as .gif",
         )

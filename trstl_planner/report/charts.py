@@ -17,6 +17,7 @@ from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.motion import is_held
 from trstl_planner.report.subject import Subject, Tradeoff, colour
 from trstl_planner.world.agents import AXES, DoubleIntegrator
+from trstl_planner.world.polytope import Span
 
 if TYPE_CHECKING:
     from trstl_planner.monitor.delay.stress import Stress
@@ -47,6 +48,8 @@ class Chart:
     marks: tuple[tuple[float, str], ...] = ()
     #: Values that the y axis shows whatever the lines do.
     y_includes: tuple[float, ...] = ()
+    #: The spans in which the log does not have the signals.
+    gaps: tuple[Span, ...] = ()
 
 
 def curves(subject: Subject) -> dict[str, list[Chart]]:
@@ -87,12 +90,11 @@ def signal_chart(subject: Subject, name: str, predicates: Iterable[Predicate]) -
     """One signal, with a level wherever one of the predicates compares it with a constant."""
     owner = owner_of(name)
     agent = subject.mission.agents.get(owner) if subject.mission else None
-    line = over_time(
-        "", subject.times, subject.signals[name], subject.colour_of(owner), is_held(name, agent)
-    )
+    own = colour(subject.owner_indices[owner])
+    line = over_time("", subject.times, subject.signals[name], own, is_held(name, agent))
     relations = (r for p in predicates if isinstance(p, Comparison) for r in p.relations)
     levels = {level for relation in relations for level in _zeros(relation.expression, name)}
-    return Chart(name, (line,), tuple(sorted(levels)), owner)
+    return Chart(name, (line,), tuple(sorted(levels)), owner, gaps=tuple(subject.gaps_in([name])))
 
 
 def stress_chart(stress: Stress) -> Chart:
@@ -142,15 +144,19 @@ def tradeoff_chart(tradeoff: Tradeoff) -> Chart:
 
 
 def over_time(label: str, times: Floats, values: Floats, colour: str, held: bool = False) -> Line:
-    """A line that, if it is thinned, keeps the least and the greatest value of every block."""
-    values = np.asarray(values, dtype=float)
-    if len(times) > MAX_POINTS:
-        size = math.ceil(2 * len(times) / MAX_POINTS)
-        blocks = np.pad(values, (0, -len(values) % size), "edge").reshape(-1, size)
-        extremes = np.arange(len(blocks)) * size + [blocks.argmin(axis=1), blocks.argmax(axis=1)]
-        kept = np.union1d(extremes, [0, len(times) - 1])
-        times, values, held = times[kept], values[kept], False
-    return Line(label, times, values, colour, "steps" if held else "line")
+    line = Line(label, times, np.asarray(values, dtype=float), colour, "steps" if held else "line")
+    return thinned(line, MAX_POINTS)
+
+
+def thinned(line: Line, most: int) -> Line:
+    """About `most` of the points: the least and the greatest value of every block."""
+    if len(line.x) <= most + 2 or line.style == "dots":
+        return line
+    size = math.ceil(2 * len(line.x) / most)
+    blocks = np.pad(line.y, (0, -len(line.y) % size), "edge").reshape(-1, size)
+    extremes = np.arange(len(blocks)) * size + [blocks.argmin(axis=1), blocks.argmax(axis=1)]
+    kept = np.union1d(extremes, [0, len(line.x) - 1])
+    return Line(line.label, line.x[kept], line.y[kept], line.colour)
 
 
 def _input_charts(subject: Subject) -> Iterator[Chart]:
@@ -186,7 +192,10 @@ def _vector_chart(
         for index, (label, values) in enumerate(columns.items())
     )
     levels = (limit,) if agent.round_limits else (-limit, limit)
-    yield Chart(f"{agent.name}: {quantity}", lines, levels, agent.name, y_includes=(0.0,))
+    gaps = tuple(subject.gaps_in(f"{agent.name}.{axis}" for axis in axes))
+    yield Chart(
+        f"{agent.name}: {quantity}", lines, levels, agent.name, y_includes=(0.0,), gaps=gaps
+    )
 
 
 def _zeros(expression: Expression, name: str, value: float = 0.0) -> list[float]:

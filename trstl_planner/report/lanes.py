@@ -16,9 +16,7 @@ from trstl_planner.monitor.verdict import Limit, Measure
 from trstl_planner.report.subject import Subject
 from trstl_planner.world.polytope import Span
 
-#: The colour of a predicate that reads several agents, or none.
-SHARED_COLOUR = "#66758a"
-_SIDES = {"late": "late", "early": "early", "both": "either way"}
+_SPARE = {"late": "{} s to spare", "early": "may be {} s early", "both": "{} s to spare either way"}
 
 
 @dataclass(frozen=True)
@@ -28,13 +26,19 @@ class Lane:
     label: str
     predicate: Predicate
     is_negated: bool
-    colour: str
     #: The times at which the task reads it.
     windows: tuple[Span, ...]
+    owners: tuple[str, ...]
+    #: The robot, if this is a region that the task wants it to be in.
+    visitor: str | None = None
     #: Set in the lane that gives a satisfied task its slack.
     limit: Limit | None = None
     #: Set in the lane where the first violation happened.
     violation: Limit | None = None
+
+    @property
+    def region(self) -> str | None:
+        return self.predicate.region if isinstance(self.predicate, tree.InRegion) else None
 
 
 @dataclass(frozen=True)
@@ -46,25 +50,41 @@ class Task:
     is_limiting: bool
     lanes: tuple[Lane, ...]
 
+    @property
+    def owners(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(owner for lane in self.lanes for owner in lane.owners))
+
 
 def tasks_of(subject: Subject) -> tuple[Task, ...]:
     return tuple(_task(subject, name) for name in subject.tasks)
 
 
-def changes(timeline: Timeline, predicate: Predicate) -> tuple[bool, Ints]:
-    """Whether the predicate holds at first, and each tick at which it takes the other value."""
+def changes(timeline: Timeline, predicate: Predicate) -> tuple[Ints, Ints]:
+    """Tick 0 and those at which the predicate changes, and its values: 1, −1, or 0 in a gap."""
     ticks, values = timeline.truth(predicate).points(0, timeline.last)
-    return bool(values[0] > 0), ticks[1:][values[1:] != values[:-1]]
+    signs = np.sign(values).astype(np.int64)
+    is_new = np.diff(signs, prepend=2) != 0
+    return ticks[is_new], signs[is_new]
 
 
 def true_intervals(subject: Subject, lane: Lane) -> list[Span]:
-    """When the lane's predicate holds. A sample stands for half a step to either side."""
+    """When the lane's predicate holds."""
+    return _intervals(subject, lane.predicate, -1 if lane.is_negated else 1)
+
+
+def unknown_intervals(subject: Subject, lane: Lane) -> list[Span]:
+    """When a gap in the log hides the lane's predicate."""
+    return _intervals(subject, lane.predicate, 0)
+
+
+def _intervals(subject: Subject, predicate: Predicate, value: int) -> list[Span]:
+    """A sample stands for half a step to either side."""
     if subject.timeline is None:
         return []
-    holds, ticks = changes(subject.timeline, lane.predicate)
-    edges = np.array([0, *(ticks * subject.timeline.tick - subject.step / 2), subject.duration])
-    first = int(holds == lane.is_negated)
-    return list(zip(edges[first:-1:2].tolist(), edges[first + 1 :: 2].tolist(), strict=True))
+    ticks, values = changes(subject.timeline, predicate)
+    edges = np.array([0, *(ticks[1:] * subject.timeline.tick - subject.step / 2), subject.duration])
+    chosen = values == value
+    return list(zip(edges[:-1][chosen].tolist(), edges[1:][chosen].tolist(), strict=True))
 
 
 def in_words(measure: Measure, unit: str = " s") -> str:
@@ -96,26 +116,35 @@ def _slack(measure: Measure, kind: str, shift: str) -> str:
         return f"margin {in_words(measure, '')}"
     if math.isinf(measure.value):
         return "unlimited slack"
-    least = "at least " if measure.is_bound else ""
-    return f"slack {least}{amount(measure.value)} s {_SIDES[shift]}"
+    return spare_in_words(measure.value, shift, measure.is_bound)
+
+
+def spare_in_words(seconds: float, shift: str, is_bound: bool = False) -> str:
+    return _SPARE[shift].format("at least " * is_bound + amount(seconds))
 
 
 def _lanes(
     subject: Subject, task: str, limit: Limit | None, violation: Limit | None
 ) -> tuple[Lane, ...]:
     read: dict[tuple[Predicate, bool], list[Span]] = {}
-    for predicate, is_negated, span in _readings(subject.tasks[task], (subject.at,) * 2, subject):
+    wanted = set()
+    readings = _readings(subject.tasks[task], (subject.at,) * 2, subject, True)
+    for predicate, is_negated, span, is_wanted in readings:
         read.setdefault((predicate, is_negated), []).append(span)
+        if is_wanted and not is_negated:
+            wanted.add(predicate)
     lanes = []
     for (predicate, is_negated), spans in read.items():
         owners, text = subject.owners_of(predicate), show(predicate)
+        is_visit = predicate in wanted and not is_negated
         lanes.append(
             Lane(
                 show(tree.Not(predicate)) if is_negated else text,
                 predicate,
                 is_negated,
-                subject.colour_of(owners[0]) if len(owners) == 1 else SHARED_COLOUR,
                 _visible(spans, subject),
+                owners,
+                predicate.agent if is_visit and isinstance(predicate, tree.InRegion) else None,
                 limit if limit and limit.predicate == text else None,
                 violation if violation and violation.predicate == text else None,
             )
@@ -124,12 +153,15 @@ def _lanes(
 
 
 def _readings(
-    formula: Formula, span: Span, subject: Subject
-) -> Iterator[tuple[Predicate, bool, Span]]:
-    """Each mention of a predicate, and when it is read if the formula is read during `span`."""
+    formula: Formula, span: Span, subject: Subject, is_wanted: bool
+) -> Iterator[tuple[Predicate, bool, Span, bool]]:
+    """Each mention of a predicate, and when it is read if the formula is read during `span`.
+
+    With it come whether it is negated directly, and whether the task gains if the mention holds.
+    """
     literal = formula.operand if isinstance(formula, tree.Not) else formula
     if isinstance(literal, (tree.Comparison, tree.InRegion)):
-        yield literal, literal is not formula, span
+        yield literal, literal is not formula, span, is_wanted
         return
     operands = inspect.children(formula)
     for place, operand in enumerate(operands):
@@ -139,7 +171,8 @@ def _readings(
             low, high = 0.0 if is_left else formula.interval.low, formula.interval.high
         if isinstance(formula, inspect.PAST):
             low, high = -high, -low
-        yield from _readings(operand, (span[0] + low, span[1] + high), subject)
+        flips = isinstance(formula, tree.Not) or (isinstance(formula, tree.Implies) and not place)
+        yield from _readings(operand, (span[0] + low, span[1] + high), subject, is_wanted != flips)
 
 
 def _visible(spans: list[Span], subject: Subject) -> tuple[Span, ...]:

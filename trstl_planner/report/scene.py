@@ -1,6 +1,6 @@
 """A mission's map as 2-D projections, ready to draw on a page or in a figure."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -20,7 +20,8 @@ from trstl_planner.world.shapes import Shape
 Role = Literal["workspace", "region", "obstacle"]
 #: The share of a view's size that is left free around what it shows.
 _PADDING = 0.03
-_MAX_PATH = 20_000
+#: The most points of one path, and of all of them. Fewer serve to keep names off the paths.
+_MAX_PATH, _MAX_PATHS, _MAX_AVOIDED = 20_000, 200_000, 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +47,9 @@ class View:
     spans: tuple[Span, Span]
     patches: tuple[Patch, ...]
     agents: tuple[Agent, ...]
-    #: Each agent's motion, as points along the two axes.
+    #: Each agent's motion, as points along the two axes at `times`.
     paths: tuple[Floats, ...]
+    times: Floats
 
     @property
     def is_to_scale(self) -> bool:
@@ -74,9 +76,11 @@ def views(subject: Subject) -> tuple[View, ...]:
         )
         if agents:
             spans = _spans(subject, mission, axes, agents)
-            paths = tuple(_path(subject, agent, axes) for agent in agents)
-            patches = tuple(_patches(mission, axes, spans, np.vstack(paths)))
-            found.append(View(title, axes, spans, patches, agents, paths))
+            count = min(8 * len(subject.times), _MAX_PATH, max(_MAX_PATHS // len(agents), 2))
+            times = np.linspace(0, subject.times[-1], count)
+            paths = tuple(path_of(subject, agent, axes, times) for agent in agents)
+            patches = tuple(_patches(mission, axes, spans, sparse_points(paths)))
+            found.append(View(title, axes, spans, patches, agents, paths, times))
     return tuple(found)
 
 
@@ -93,8 +97,25 @@ def motion_of(subject: Subject, agent: Agent) -> Motion:
     return signal_motion(Trace(subject.times, subject.signals), position_signals(agent), agent)
 
 
-def _path(subject: Subject, agent: Agent, axes: tuple[str, str]) -> Floats:
-    times = np.linspace(0, subject.times[-1], min(8 * len(subject.times), _MAX_PATH))
+def heading_of(subject: Subject, name: str) -> Floats | None:
+    """A robot's yaw at each sample, without jumps of a whole turn. None if the trace has none."""
+    yaw = subject.signals.get(f"{name}.yaw")
+    return None if yaw is None or not np.isfinite(yaw).all() else np.unwrap(yaw)
+
+
+def headings(subject: Subject, view: View) -> dict[int, Floats]:
+    """The yaw of those of a view's agents that have one, by their place. It shows from above."""
+    agents = view.agents if view.axes == ("x", "y") else ()
+    found = ((place, heading_of(subject, agent.name)) for place, agent in enumerate(agents))
+    return {place: yaw for place, yaw in found if yaw is not None}
+
+
+def sparse_points(paths: Sequence[Floats]) -> Floats:
+    points = np.vstack(paths)
+    return points[:: -(-len(points) // _MAX_AVOIDED)]
+
+
+def path_of(subject: Subject, agent: Agent, axes: tuple[str, str], times: Floats) -> Floats:
     places = motion_of(subject, agent).at(times)
     return np.column_stack([times if a == "time" else places[:, AXES.index(a)] for a in axes])
 
@@ -103,7 +124,7 @@ def _shapes(mission: Mission) -> Iterator[tuple[str, Role, Shape]]:
     """In the order of drawing."""
     if mission.workspace is not None:
         yield "workspace", "workspace", mission.workspace
-    yield from ((name, "obstacle", shape) for name, shape in mission.obstacles.items())
+    yield from ((name, "obstacle", shape) for name, shape in mission.true_obstacles.items())
     yield from ((name, "region", shape) for name, shape in mission.regions.items())
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,8 +11,9 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.logic import inspect
+from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import Formula, Predicate
-from trstl_planner.mission.model import Mission, Objective
+from trstl_planner.mission.model import Mission, Objective, Separation
 from trstl_planner.monitor.delay.shifts import owner_of
 from trstl_planner.monitor.guarantee import Guarantee, guarantee_of
 from trstl_planner.monitor.judge import step_for, with_agent_axes
@@ -21,6 +22,7 @@ from trstl_planner.monitor.stl.predicates import signals_read
 from trstl_planner.monitor.stl.timeline import Timeline, elapsed
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.traces.trace import Trace
+from trstl_planner.world.polytope import Span
 from trstl_planner.world.shapes import Shape
 
 if TYPE_CHECKING:
@@ -86,6 +88,17 @@ class Subject:
         )
 
     @cached_property
+    def can_collide(self) -> bool:
+        agents = self.mission.agents.values() if self.mission else ()
+        return len(agents) > 1 and any(agent.radius for agent in agents)
+
+    @property
+    def separation(self) -> Separation | None:
+        """How the guarantee keeps late robots apart. None if it makes no such claim."""
+        made = self.guarantee
+        return made.separation if made and made.by == "agent" and self.can_collide else None
+
+    @cached_property
     def timeline(self) -> Timeline | None:
         """The trace just as the monitor read it."""
         if self.trace is None:
@@ -133,11 +146,19 @@ class Subject:
         return tuple(dict.fromkeys(found))
 
     @cached_property
+    def predicates_by_text(self) -> Mapping[str, Predicate]:
+        return {show(predicate): predicate for predicate in self.predicates}
+
+    @cached_property
     def owners(self) -> tuple[str, ...]:
         """Whatever can be late by itself: the agents, or the sources of the signals in use."""
         agents = self.mission.agents if self.mission else ()
         read = (owner for p in self.predicates for owner in self.owners_of(p))
         return tuple(dict.fromkeys([*agents, *read]))
+
+    @cached_property
+    def owner_indices(self) -> Mapping[str, int]:
+        return {owner: index for index, owner in enumerate(self.owners)}
 
     def owners_of(self, predicate: Predicate) -> tuple[str, ...]:
         names = signals_read(Trace(self.times, self.signals), predicate)
@@ -149,5 +170,8 @@ class Subject:
         tick = min(max(round(time / self.timeline.tick), 0), self.timeline.last)
         return bool(self.timeline.truth(predicate).points(tick, tick)[1][0] > 0)
 
-    def colour_of(self, owner: str) -> str:
-        return colour(self.owners.index(owner))
+    def gaps_in(self, signals: Iterable[str]) -> list[Span]:
+        """The spans, within the time shown, in which any of the signals is unknown."""
+        names, gaps = set(signals), self.trace.gaps if self.trace else ()
+        own = (gap for gap in gaps if not names.isdisjoint(gap.signals))
+        return [(max(gap.start, 0.0), min(gap.end, self.duration)) for gap in own]

@@ -1,57 +1,111 @@
 """A report's text: the verdict, the main facts, and the table of measures."""
 
+import math
+from collections.abc import Sequence
+
+from trstl_planner.logic.tree import InRegion
 from trstl_planner.monitor.guarantee import amount
-from trstl_planner.monitor.verdict import Limit, Robustness, Verdict
+from trstl_planner.monitor.verdict import Limit, Measure, Robustness, Verdict
 from trstl_planner.report.lanes import in_words
 from trstl_planner.report.subject import Subject, Table
 
-_VERDICTS = {
+#: A verdict in a word, and the name of its colour.
+VERDICTS = {
     True: ("satisfied", "holds"),
     False: ("violated", "breaks"),
     None: ("undecided", "undecided"),
 }
 _TONES = {"infeasible": "breaks", "timeout": "undecided"}
 _MEASURES = [(kind, shift) for kind in ("async", "sync") for shift in ("late", "early", "both")]
+_SEPARATIONS = {
+    "timed": "nobody need wait for a late robot",
+    "ordered": "others wait for a late robot",
+}
 
 
 def headline(subject: Subject) -> tuple[str, str]:
     """The result in a word, which may be empty, and the name of its colour."""
     if subject.verdict is not None:
-        return _VERDICTS[subject.verdict.satisfied]
+        return VERDICTS[subject.verdict.satisfied]
     return subject.status or "", _TONES.get(subject.status or "", "neutral")
+
+
+def separation(subject: Subject) -> str:
+    """Which of the two guarantees a fleet's figure is. Empty if it is neither."""
+    kind = subject.separation
+    return f"{kind} separation: {_SEPARATIONS[kind]}" if kind else ""
 
 
 def facts(subject: Subject) -> dict[str, str]:
     found = {}
+    if (made := subject.guarantee) and subject.separation:
+        ordered = {"ordered": made.seconds} if subject.separation == "ordered" else {}
+        for kind, seconds in {**ordered, "timed": made.without_waiting}.items():
+            found[f"guarantee, {kind}"] = in_words(Measure(seconds or 0.0))
     if verdict := subject.verdict:
-        kind, shift = subject.objective.kind, subject.objective.shift
-        measure = verdict.robustness.of(kind, shift)
-        if kind == "spatial":
-            found["spatial robustness"] = in_words(measure, "")
-        else:
-            found[f"robustness, {kind} {shift}"] = in_words(measure)
+        objective = subject.objective
+        measure = verdict.robustness.of(objective.kind, objective.shift)
+        name = measure_name(objective.kind, objective.shift)
+        unit = "" if objective.kind == "spatial" else " s"
+        found[f"{'tasks alone' if found else 'robustness'}, {name}"] = in_words(measure, unit)
         if verdict.violation:
-            found["first violation"] = _place(verdict.violation)
-        elif measure.limit:
-            found["limited by"] = _place(measure.limit)
+            found["first violation"] = _in_task(verdict.violation)
+        elif measure.limit and len(subject.tasks) == 1:
+            found["limited by"] = timing(subject, measure.limit)
         if gap := verdict.clearance:
             between = f"{gap.agent} to {gap.other} at {gap.time:.2f} s"
             found["least clearance"] = f"{amount(gap.distance)} m, {between}"
+    if subject.trace and (gaps := subject.trace.gaps):
+        found["gaps in the log"] = str(gaps[0]) if len(gaps) == 1 else str(len(gaps))
     return {**found, **subject.facts}
 
 
-def measures(verdict: Verdict) -> Table:
-    """Every measure of every task, and of all of them together."""
+def measure_name(kind: str, shift: str) -> str:
+    return "spatial" if kind == "spatial" else f"{kind} {shift}"
 
-    def row(name: str, robustness: Robustness) -> list[str]:
-        temporal = (in_words(robustness.of(*measure)) for measure in _MEASURES)
-        return [name, *temporal, in_words(robustness.spatial, "")]
 
-    rows = [row(name, task.robustness) for name, task in verdict.tasks.items()]
+def measures(verdict: Verdict, names: Sequence[str]) -> Table:
+    """The measures of all tasks together and of each. A column that tells nothing is left out."""
+    rows: list[tuple[str, Robustness]] = [(n, verdict.tasks[n].robustness) for n in names]
     if len(rows) > 1:
-        rows.append(row("all together", verdict.robustness))
-    return [["task", *map(" ".join, _MEASURES), "spatial"], *rows]
+        rows.insert(0, ("all together", verdict.robustness))
+    columns = [["task", *(name for name, _ in rows)]]
+    for kind, shift in (*_MEASURES, ("spatial", "")):
+        own = [robustness.of(kind, shift) for _, robustness in rows]
+        if not all(math.isnan(m.value) or (m.value == 0 and m.is_bound) for m in own):
+            unit = "" if kind == "spatial" else " s"
+            columns.append([measure_name(kind, shift), *(in_words(m, unit) for m in own)])
+    return list(zip(*columns, strict=True))
 
 
-def _place(limit: Limit) -> str:
+def _in_task(limit: Limit) -> str:
     return f"{limit.task}: {limit.predicate} at {amount(limit.time)} s"
+
+
+def place(limit: Limit) -> str:
+    text = f"'{limit.predicate}' at {amount(limit.time)} s"
+    where = ", ".join(f"{name} = {value:.6g}" for name, value in limit.where.items())
+    return f"{text} ({where})" if where else text
+
+
+def timing(subject: Subject, limit: Limit) -> str:
+    """When the limiting predicate takes or loses its value, and when the task needs it."""
+    edge, shift = limit.edge, subject.objective.shift
+    if edge is None or math.isinf(edge) or (edge == limit.time and shift == "both"):
+        return place(limit)
+    predicate = subject.predicates_by_text[limit.predicate]
+    holds = subject.holds(predicate, limit.time)
+    is_late = shift == "late" if edge == limit.time else edge < limit.time
+    since, by = ("from", "by") if is_late else ("until", "until")
+    if not isinstance(predicate, InRegion):
+        event = f"'{limit.predicate}' {'holds' if holds else 'is false'} {since}"
+    elif holds and is_late:
+        event = f"{predicate.agent} arrives in {predicate.region} at"
+    else:
+        event = f"{predicate.agent} is {'in' if holds else 'out of'} {predicate.region} {since}"
+    # A visit that ends before its deadline is limited by its length, not by that deadline.
+    onwards = limit.time + subject.timeline.tick if subject.timeline else limit.time
+    if holds and is_late and not subject.holds(predicate, onwards):
+        verb = "leaves" if isinstance(predicate, InRegion) else "ends"
+        return f"{event} {amount(edge)} s, and {verb} after {amount(limit.time)} s"
+    return f"{event} {amount(edge)} s, needed {by} {amount(limit.time)} s"

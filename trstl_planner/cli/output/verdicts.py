@@ -4,10 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 
-from trstl_planner.api.reports import Subject
+from trstl_planner.api.reports import Subject, place, timing
 from trstl_planner.cli.output.text import Rows, paragraphs, table
-from trstl_planner.logic.printer import show
-from trstl_planner.logic.tree import InRegion
 from trstl_planner.mission.model import Objective
 from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.verdict import Clearance, Limit, Measure, Robustness
@@ -17,6 +15,8 @@ _SHIFTS = ("early", "late", "both")
 _VERDICTS = {True: "satisfied", False: "violated", None: "undecided"}
 _MOST_TASKS_SHOWN = 12
 _TOO_SHORT = "(the trace is too short to tell more)"
+_IN_A_GAP = "(a gap in the log hides the rest)"
+_GAP_OR_END = "(a gap or an end of the log hides the rest)"
 _WHOLE_STEPS = "The figure counts whole steps. --verbose gives the one for shifts of any size."
 
 #: The JSON of a command that has no trajectory.
@@ -80,7 +80,7 @@ class Answer:
         verdict, measure = self.verdict, self._headline(self.verdict.robustness)
         if verdict.violation:
             task = self._task(verdict.violation, "in")
-            yield f"First violation{task}: {_place(verdict.violation)}."
+            yield f"First violation{task}: {place(verdict.violation)}."
         if verdict.clearance and verdict.clearance.distance < 0:
             yield f"The least clearance is {_clearance_text(verdict.clearance)}."
         if not verdict.satisfied:
@@ -88,40 +88,22 @@ class Answer:
         if self.guarantee.seconds is not None and self.guarantee.seconds < measure.value:
             yield "The limit is the separation between robots, not a task."
         elif measure.limit:
-            yield f"The limit{self._task(measure.limit, 'is')}: {self._timing(measure.limit)}."
+            task = self._task(measure.limit, "is")
+            yield f"The limit{task}: {timing(self.subject, measure.limit)}."
 
     def _task(self, limit: Limit, word: str) -> str:
         return f" {word} task '{limit.task}'" if len(self.verdict.tasks) > 1 else ""
-
-    def _timing(self, limit: Limit) -> str:
-        """When the limiting predicate takes or loses its value, and when the task needs it."""
-        edge, shift = limit.edge, self.objective.shift
-        if edge is None or math.isinf(edge) or (edge == limit.time and shift == "both"):
-            return _place(limit)
-        predicate = next(p for p in self.subject.predicates if show(p) == limit.predicate)
-        holds = self.subject.holds(predicate, limit.time)
-        is_late = shift == "late" if edge == limit.time else edge < limit.time
-        since, by = ("from", "by") if is_late else ("until", "until")
-        if not isinstance(predicate, InRegion):
-            event = f"'{limit.predicate}' {'holds' if holds else 'is false'} {since}"
-        elif holds and is_late:
-            event = f"{predicate.agent} arrives in {predicate.region} at"
-        else:
-            event = f"{predicate.agent} is {'in' if holds else 'out of'} {predicate.region} {since}"
-        # A visit that ends before its deadline is limited by its length, not by that deadline.
-        onwards = limit.time + self.subject.timeline.tick if self.subject.timeline else limit.time
-        if holds and is_late and not self.subject.holds(predicate, onwards):
-            verb = "leaves" if isinstance(predicate, InRegion) else "ends"
-            return f"{event} {amount(edge)} s, and {verb} after {amount(limit.time)} s"
-        return f"{event} {amount(edge)} s, needed {by} {amount(limit.time)} s"
 
     def _robustness_rows(self) -> Rows:
         robustness = self.verdict.robustness
         holds = all(task.satisfied is not False for task in self.verdict.tasks.values())
         return [
             ("robustness", *_SHIFTS),
-            *((k, *_cells([robustness.of(k, s) for s in _SHIFTS], holds, " s")) for k in _KINDS),
-            ("spatial", *_cells([robustness.spatial], holds, "")),
+            *(
+                (k, *self._cells([robustness.of(k, s) for s in _SHIFTS], holds, " s"))
+                for k in _KINDS
+            ),
+            ("spatial", *self._cells([robustness.spatial], holds, "")),
         ]
 
     def _task_rows(self) -> list[tuple[str, ...]]:
@@ -139,7 +121,7 @@ class Answer:
             (
                 name,
                 _VERDICTS[task.satisfied],
-                " ".join(_cells([measures[name]], task.satisfied is not False, unit)),
+                " ".join(self._cells([measures[name]], task.satisfied is not False, unit)),
             )
             for name, task in tasks.items()
             if name in weakest
@@ -147,6 +129,17 @@ class Answer:
         if len(tasks) > len(weakest):
             rows.append((f"and {len(tasks) - len(weakest)} more, none weaker (see --json)",))
         return rows
+
+    def _cells(self, measures: Sequence[Measure], holds: bool, unit: str) -> list[str]:
+        """The values, and then a remark if an end of the trace or a gap limited any of them."""
+        sign = "" if not unit else "≥ " if holds else "≤ "
+        limited = [measure.is_bound and math.isfinite(measure.value) for measure in measures]
+        pairs = zip(measures, limited, strict=True)
+        cells = [sign * cut + quantity(measure.value, unit) for measure, cut in pairs]
+        if not any(limited):
+            return cells
+        has_gaps = self.subject.trace is not None and self.subject.trace.gaps
+        return [*cells, _IN_A_GAP if self.verdict.gap else _GAP_OR_END if has_gaps else _TOO_SHORT]
 
 
 def measure_name(objective: Objective) -> str:
@@ -163,14 +156,6 @@ def quantity(value: float | None, unit: str = " s") -> str:
     return amount(value) + ("" if math.isinf(value) else unit)
 
 
-def _cells(measures: Sequence[Measure], holds: bool, unit: str) -> list[str]:
-    """The values, and then a remark if an end of the trace limited any of them."""
-    sign = "" if not unit else "≥ " if holds else "≤ "
-    limited = [measure.is_bound and math.isfinite(measure.value) for measure in measures]
-    cells = [sign * cut + quantity(m.value, unit) for m, cut in zip(measures, limited, strict=True)]
-    return [*cells, _TOO_SHORT] if any(limited) else cells
-
-
 def _robustness_data(robustness: Robustness) -> dict[str, object]:
     values = {k: {shift: robustness.of(k, shift).value for shift in _SHIFTS} for k in _KINDS}
     bounds = [
@@ -179,12 +164,6 @@ def _robustness_data(robustness: Robustness) -> dict[str, object]:
     if robustness.spatial.is_bound:
         bounds.append("spatial")
     return {"robustness": {**values, "spatial": robustness.spatial.value}, "bounds": bounds}
-
-
-def _place(limit: Limit) -> str:
-    text = f"'{limit.predicate}' at {amount(limit.time)} s"
-    where = ", ".join(f"{name} = {value:.6g}" for name, value in limit.where.items())
-    return f"{text} ({where})" if where else text
 
 
 def _clearance_text(clearance: Clearance) -> str:

@@ -159,3 +159,8 @@ def _closest_chords(first: Floats, second: Floats) -> tuple[Floats, Floats, Floa
     u = share(pq * v - pb, pp)
     v = share(pq * u + qb, qq)
     return u, v, length(between + u[:, None] * p - v[:, None] * q)
+
+
+def swept_distance(first: Floats, second: Floats) -> Floats:
+    """A lower bound on the distance between two parabolas, wherever each body is on its own."""
+    return _closest_chords(first, second)[2] - _chord_distance(first) - _chord_distance(second)

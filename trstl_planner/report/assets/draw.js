@@ -1,11 +1,15 @@
 // Small helpers for building elements. Users' text only ever becomes a text node or an attribute.
 
+const LETTER_WIDTH = 6.2;
+
 const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-const range = (count) => Array.from({ length: count }, (_, index) => index);
+const range = (length) => Array.from({ length }, (_, index) => index);
 const percent = (share) => `${100 * share}%`;
 const number = (value) => String(Number(value.toPrecision(9))).replace("-", "−");
 const seconds = (value) => `${number(Number(value.toFixed(6)))} s`;
+
+const count = (amount, noun) => `${amount} ${noun}${amount === 1 ? "" : "s"}`;
 
 function assign(element, attributes) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
@@ -28,23 +32,40 @@ function show(element, isShown) {
   element.toggleAttribute("hidden", !isShown);
 }
 
+function styled(element, style) {
+  Object.assign(element.style, style);
+  return element;
+}
+
+function button(attributes, onClick, ...children) {
+  const element = html("button", { type: "button", ...attributes }, ...children);
+  element.addEventListener("click", onClick);
+  return element;
+}
+
+/** An owner's name after a dot of its colour. */
+function nameOf({ name, colour }) {
+  return [styled(html("i", { class: "swatch" }), { background: colour }), name];
+}
+
 /** The linear map that takes one span to another. */
 function scale([low, high], [from, to]) {
   return (value) => from + ((value - low) / (high - low || 1)) * (to - from);
 }
 
-/** Round values within a span: about `count` of them at the most. */
-function ticks([low, high], count) {
+/** Round values within a span: about `most` of them at the most. */
+function ticks([low, high], most) {
   if (!(high > low)) return [low];
-  const rough = (high - low) / Math.max(count, 2);
+  const rough = (high - low) / Math.max(most, 2);
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
   const first = Math.ceil(low / step - 1e-9);
   return range(Math.floor(high / step + 1e-9) - first + 1).map((i) => (first + i) * step);
 }
 
-function polyline(points) {
-  return points.map(([x, y], i) => `${i ? "L" : "M"}${x.toFixed(1)} ${y.toFixed(1)}`).join("");
+function polyline(points, digits = 1) {
+  const corner = ([x, y], i) => `${i ? "L" : "M"}${x.toFixed(digits)} ${y.toFixed(digits)}`;
+  return points.map(corner).join("");
 }
 
 /** The room, in pixels, that the labels of a vertical axis need. */

@@ -1,14 +1,8 @@
-// Reads the page's data, and keeps every view at one time and under one set of delays.
+// Reads the page's data, and keeps every view at one time, under one set of delays, and on the
+// same robots and tasks.
 
 /** A run plays in real time, unless that would take fewer or more seconds than these. */
 const PLAY_SECONDS = [6, 20];
-
-function unpack(_, value) {
-  if (typeof value?.float64 !== "string") return value;
-  return new Float64Array(
-    Uint8Array.from(atob(value.float64), (byte) => byte.charCodeAt(0)).buffer,
-  );
-}
 
 class Report {
   constructor(data) {
@@ -16,12 +10,29 @@ class Report {
     this.time = 0;
     this.end = data.duration;
     this.judge = data.delays && new Judge(data);
-    this.sliders = data.delays && new Sliders(data, this.judge, (delays) => this.delay(delays));
+    this.focus = focusOn(data, byId("search").value);
+    this.select = (names, time) => {
+      this.search(names.join(", "));
+      if (time !== null) this.pauseAt(time);
+    };
+    this.hasJobs = data.owners.some(({ drives }) => drives);
     show(byId("map"), data.views.length > 0);
     show(byId("delays"), Boolean(data.delays));
     show(byId("player"), Boolean(data.tick));
+    show(byId("finder"), data.owners.length > 1 || data.tasks.length > 1);
+    show(byId("order"), data.passings.length > 0);
+    show(byId("jobs"), this.hasJobs);
     show(byId("timeline"), data.tasks.length > 0);
     for (const element of document.querySelectorAll(".traced")) show(element, Boolean(data.tick));
+    for (const element of document.querySelectorAll(".gap-key")) show(element, data.hasGaps);
+    drawLimits(byId("limits"), data, this.select);
+    const measures = document.querySelector("#measures table");
+    // These do not depend on the page's width.
+    this.lists = [
+      data.delays && new Sliders(data, this.judge, (delays) => this.delay(delays)),
+      measures && new MeasuresView(measures, data),
+      new OrderView(data, this.select),
+    ].filter(Boolean);
     this.listen();
     this.layOut();
     this.delay(data.owners.map(() => 0));
@@ -30,11 +41,14 @@ class Report {
   listen() {
     byId("play").addEventListener("click", () => this.play(!this.isPlaying));
     byId("time").addEventListener("input", ({ target }) => this.pauseAt(Number(target.value)));
+    byId("search").addEventListener("input", ({ target }) => this.search(target.value));
     const seek = ({ target, buttons, clientX }) => {
       const box = buttons === 1 && target.closest(".seekable")?.getBoundingClientRect();
       if (box) this.pauseAt(((clientX - box.left) / box.width) * this.data.duration);
     };
-    for (const event of ["pointerdown", "pointermove"]) byId("tasks").addEventListener(event, seek);
+    for (const event of ["pointerdown", "pointermove"]) {
+      for (const id of ["tasks", "robots"]) byId(id).addEventListener(event, seek);
+    }
     new ResizeObserver(() => {
       if (document.body.clientWidth === this.width) return;
       requestAnimationFrame(() => {
@@ -50,51 +64,75 @@ class Report {
     this.width = document.body.clientWidth;
     map.replaceChildren();
     charts.replaceChildren();
-    const timeline = new TimelineView(byId("tasks"), data, this.judge);
-    const plots = data.sections.flatMap((section) => drawSection(charts, data, section));
     const width = map.clientWidth - 2 * parseFloat(getComputedStyle(map).paddingLeft);
     const height = clamp(window.innerHeight - 440, 380, 560) / Math.sqrt(data.views.length);
     this.views = [
-      timeline,
-      ...plots,
-      ...data.views.map((view) => new MapView(map, data, view, width, height)),
+      ...data.views.map((view) => new MapView(map, data, view, width, height, this.select)),
+      ...(this.hasJobs ? [new JobsView(byId("robots"), data, this.judge)] : []),
+      new TasksView(byId("tasks"), data, this.judge),
+      ...data.sections.map((section) => new ChartSection(charts, data, section)),
+      ...this.lists,
     ];
+    for (const view of this.views) view.setFocus(this.focus);
+  }
+
+  search(query) {
+    const { owners, tasks, isSearch } = (this.focus = focusOn(this.data, query));
+    const noun = this.data.hasMission ? "robot" : "signal";
+    const found = `${count(owners.length, noun)}, ${count(tasks.length, "task")}`;
+    if (byId("search").value !== query) byId("search").value = query;
+    byId("found").textContent = isSearch ? found : "";
+    for (const view of this.views) view.setFocus(this.focus);
+    this.render();
   }
 
   /** Judges the delays, and goes to the first failure so that the map shows it. */
   delay(delays) {
     const { data, judge } = this;
-    const values = data.tasks.map(({ satisfied }) => (satisfied === null ? 0 : satisfied ? 1 : -1));
-    const outcome = judge ? judge.outcome(delays) : { values, collisions: [] };
-    const broken = range(data.tasks.length).filter((task) => outcome.values[task] < 0);
-    const breaches = broken.flatMap((task) => this.breach(task, delays));
-    const lateness = delays.map((delay) => delay * data.step);
-    this.outcome = { ...outcome, delays, lateness, breaches };
-    this.end = data.duration + Math.max(0, ...lateness);
-    const first = Math.min(...[...breaches, ...outcome.collisions].map(({ time }) => time));
-    if (!this.isPlaying && Number.isFinite(first)) this.time = first;
-    // At the start nobody has moved yet, so a delay would show nothing there.
-    else if (!this.isPlaying && this.time === 0 && delays.some(Boolean))
-      this.time = data.duration / 3;
-    this.sliders?.setOutcome(this.outcome);
+    const outcome = judge?.outcome(delays) ?? {
+      values: data.tasks.map(({ satisfied }) => (satisfied === null ? 0 : satisfied ? 1 : -1)),
+      collisions: [],
+      clocks: delays.map((delay) => new Clock(delay)),
+    };
+    const { values, collisions, clocks } = outcome;
+    if (data.contact && !collisions.length && !delays.some(Boolean)) {
+      collisions.push(data.contact);
+      outcome.tone = "collides";
+    }
+    const broken = range(data.tasks.length).filter((task) => values[task] < 0);
+    const breaches = broken.flatMap((task) => this.breach(task, clocks));
+    const blamed = breaches.flatMap(({ predicate }) => data.predicates[predicate] ?? []);
+    const failing = new Set([...collisions, ...blamed].flatMap(({ owners }) => owners));
+    this.outcome = { ...outcome, delays, breaches, failing };
+    this.end = data.duration + Math.max(0, ...clocks.map(({ delay }) => delay * data.step));
+    if (!this.isPlaying) this.time = this.timeToShow();
     this.render();
   }
 
+  /** The first failure or, with none, the end of the first wait that a delay causes. */
+  timeToShow() {
+    const { breaches, collisions, clocks, delays } = this.outcome;
+    const first = Math.min(...[...breaches, ...collisions].map(({ time }) => time));
+    if (Number.isFinite(first)) return first;
+    const ends = clocks.flatMap(({ waits: [wait] }) => (wait ? wait.step + wait.delay - 0.5 : []));
+    if (ends.length) return Math.min(...ends) * this.data.step;
+    // At the start nobody has moved yet, so a delay would show nothing there.
+    return this.time === 0 && delays.some(Boolean) ? this.data.duration / 3 : this.time;
+  }
+
   /** On schedule, the place of a violation is the one that the monitor gave. */
-  breach(task, delays) {
+  breach(task, clocks) {
     const lane = this.data.tasks[task].lanes.find(({ violation }) => violation);
-    if (!lane || delays.some(Boolean)) return this.judge ? [this.judge.breach(task, delays)] : [];
-    const { holdsAtFirst, changes } = this.data.predicates[lane.predicate];
-    const flips = changes.filter(
-      (tick) => tick <= Math.round(lane.violation.time / this.data.tick),
-    );
-    const holds = holdsAtFirst === (flips.length % 2 === 0);
+    if (!lane || !clocks.every(({ isOnTime }) => isOnTime))
+      return this.judge ? [this.judge.breach(task, clocks)] : [];
+    const { ticks, values } = this.data.predicates[lane.predicate];
+    const holds = values[indexAt(ticks, Math.round(lane.violation.time / this.data.tick))] > 0;
     return [{ task, predicate: lane.predicate, holds, time: lane.violation.time }];
   }
 
   render() {
     assign(byId("time"), { max: this.end });
-    for (const view of this.views) view.setOutcome(this.outcome);
+    for (const view of this.views) view.setOutcome?.(this.outcome);
     this.seek(this.time);
   }
 
@@ -102,7 +140,7 @@ class Report {
     this.time = clamp(time, 0, this.end);
     byId("time").value = this.time;
     byId("clock").textContent = `${this.time.toFixed(this.data.duration < 20 ? 2 : 1)} s`;
-    for (const view of this.views) view.setTime(this.time, this.outcome.lateness);
+    for (const view of this.views) view.setTime?.(this.time);
   }
 
   pauseAt(time) {
@@ -126,4 +164,4 @@ class Report {
   }
 }
 
-const report = new Report(JSON.parse(byId("data").textContent, unpack));
+const report = new Report(readData(byId("data").textContent));

@@ -5,20 +5,32 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from trstl_planner.logic import inspect, tree
 from trstl_planner.logic.tree import Expression, Formula, Predicate
-from trstl_planner.monitor.collision.bodies import TOUCH
+from trstl_planner.monitor.collision.bodies import TOUCH, gaps_of
 from trstl_planner.monitor.collision.clearance import least_clearance
+from trstl_planner.monitor.collision.gaps import gap_hiding_contact
 from trstl_planner.monitor.delay.shifts import owner_of
 from trstl_planner.monitor.stl.evaluation import last_tick
 from trstl_planner.monitor.stl.offline import ends_of
-from trstl_planner.monitor.stl.timeline import Timeline
+from trstl_planner.monitor.stl.timeline import INSTANT, Timeline
 from trstl_planner.monitor.verdict import in_contact
+from trstl_planner.report.html import packing
 from trstl_planner.report.html.logic import reduced
+from trstl_planner.report.passing.conflicts import binding
+from trstl_planner.report.passing.order import Order
 from trstl_planner.report.subject import Subject
+from trstl_planner.traces.trace import Gap
 
-#: The most numbers that a page carries in full, which makes about 6 MB.
-MAX_VALUES = 600_000
+#: Metres. Positions are rounded to this, so the page overlooks a collision a few times as shallow.
+POSITION_UNIT = 1e-6
+#: The most samples that the page judges, and the most bytes that it carries to do so.
+_MAX_SAMPLES, _MAX_BYTES = 300_000, 7_000_000
+#: About the bytes of one sample: of an exact signal, and of one axis of a body's motion.
+_EXACT_BYTES, _AXIS_BYTES = 11, 7
+_MAX_PRECEDENCES = 300_000
 #: The most stops on either side of a slider. The page evaluates the whole trace at each of them, so
 #: a long trace gets only as many as make `_MAX_WORK` samples.
 _MAX_STOPS = 100
@@ -29,20 +41,15 @@ def why_no_sliders(subject: Subject) -> str | None:
     """Why this trace gets no sliders, if it does not. A thinned trace would make them wrong."""
     if subject.timeline is not None and subject.timeline.continuous:
         return "The delay sliders need discrete time, so this page has none."
-    columns = len(_shared_signals(subject))
-    if subject.mission and can_collide(subject):
-        columns += 2 * sum(agent.dimensions for agent in subject.mission.agents.values())
-    if len(subject.times) * max(columns, 2) > MAX_VALUES:
+    size = _EXACT_BYTES * len(_shared_signals(subject))
+    if subject.mission and subject.can_collide:
+        size += _AXIS_BYTES * sum(agent.dimensions for agent in subject.mission.agents.values())
+    if len(subject.times) > _MAX_SAMPLES or len(subject.times) * size > _MAX_BYTES:
         return "The trace is too long for the delay sliders, so this page has none."
     return None
 
 
-def can_collide(subject: Subject) -> bool:
-    agents = subject.mission.agents.values() if subject.mission else ()
-    return len(agents) > 1 and any(agent.radius for agent in agents)
-
-
-def delay_data(subject: Subject) -> dict[str, Any] | None:
+def delay_data(subject: Subject, order: Order) -> dict[str, Any] | None:
     """Times are in steps. None if there is nothing to delay."""
     timeline = subject.timeline
     if not (timeline and timeline.last and subject.verdict and subject.owners):
@@ -54,6 +61,7 @@ def delay_data(subject: Subject) -> dict[str, Any] | None:
     signals = _shared_signals(subject)
     collisions = list(_collisions(subject))
     guarantee = _guarantee(subject, timeline)
+    stops = _stops(subject, timeline, guarantee["steps"] if guarantee else 0, bool(collisions))
     return {
         "at": at,
         "last": timeline.last,
@@ -67,15 +75,55 @@ def delay_data(subject: Subject) -> dict[str, Any] | None:
         ],
         "relations": [_relations(subject, p, signals) for p in subject.predicates],
         "signals": [
-            {"owner": subject.owners.index(owner_of(name)), "values": subject.signals[name]}
+            {
+                "owner": subject.owner_indices[owner_of(name)],
+                "values": subject.signals[name],
+                "gaps": [
+                    (gap.start / timeline.tick, gap.end / timeline.tick)
+                    for gap in _bounded_gaps(subject, name)
+                ],
+            }
             for name in signals
         ],
-        "canCollide": can_collide(subject),
-        "touch": TOUCH,
+        "canCollide": subject.can_collide,
+        "touch": TOUCH + 4 * POSITION_UNIT,
+        "mayHideContact": _may_hide_contact(subject),
         "collisions": collisions,
         "guarantee": guarantee,
-        **_stops(subject, timeline, guarantee["steps"] if guarantee else 0, bool(collisions)),
+        "precedences": _precedences(subject, order, stops["most"] - stops["least"]),
+        "isOrdered": subject.objective.separation == "ordered",
+        **stops,
     }
+
+
+def _bounded_gaps(subject: Subject, signal: str) -> Iterator[Gap]:
+    """A signal's gaps, less an instant at each end, and with no end infinite."""
+    for gap in subject.trace.gaps if subject.trace else ():
+        if signal in gap.signals:
+            start, end = max(gap.start, -1.0), min(gap.end, subject.duration + 1)
+            yield replace(gap, start=start + INSTANT, end=end - INSTANT)
+
+
+def _may_hide_contact(subject: Subject) -> bool:
+    mission, timeline = subject.mission, subject.timeline
+    return bool(mission and timeline and gap_hiding_contact(mission, timeline.trace))
+
+
+def _precedences(subject: Subject, order: Order, most: int) -> list[Any] | None:
+    """The rows of `Conflicts.precedences`. None unless waiting by them is sure to avoid contact."""
+    mission, trace, verdict = subject.mission, subject.trace, subject.verdict
+    if not (mission and trace and verdict and order.groups) or in_contact(verdict.clearance):
+        return None
+    has_gaps = any(gaps_of(trace, agent) for agent in mission.agents.values())
+    if has_gaps or any(group.conflicts.is_thinned for group in order.groups):
+        return None
+    tables = []
+    for group in order.groups:
+        table = binding(group.conflicts, most)
+        table[:2] = np.array([subject.owner_indices[name] for name in group.fleet.names])[table[:2]]
+        tables.append(table)
+    whole = np.hstack(tables)
+    return [packing.rounded(row, 1) for row in whole] if len(whole[0]) <= _MAX_PRECEDENCES else None
 
 
 def _parts(
@@ -123,7 +171,7 @@ def _collisions(subject: Subject) -> Iterator[dict[str, Any]]:
     for name, agent in mission.agents.items():
         found = least_clearance(replace(mission, agents={name: agent}), timeline.trace)
         if found and in_contact(found):
-            yield {"owner": subject.owners.index(name), "other": found.other, "time": found.time}
+            yield {"owner": subject.owner_indices[name], "other": found.other, "time": found.time}
 
 
 def _guarantee(subject: Subject, timeline: Timeline) -> dict[str, Any] | None:
@@ -133,11 +181,12 @@ def _guarantee(subject: Subject, timeline: Timeline) -> dict[str, Any] | None:
         return None
     # A common shift also moves the end of the run, which a slider leaves where it is.
     moves_end = made.by == "common" and any(map(inspect.is_open_ended, tasks.values()))
-    if not made.without_waiting or moves_end:
+    if not made.seconds or moves_end:
         return None
     is_own = made.by != "common" and not _shared_signals(subject)
     return {
-        "steps": round(min(made.without_waiting / timeline.tick, timeline.last)),
+        "steps": round(min(made.seconds / timeline.tick, timeline.last)),
+        "withoutWaiting": round(min((made.without_waiting or 0) / timeline.tick, timeline.last)),
         "early": objective.shift != "late",
         "late": objective.shift != "early",
         "each": is_own or len(subject.owners) == 1,

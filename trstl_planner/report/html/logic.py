@@ -1,4 +1,4 @@
-"""A formula in the few kinds of node that the page's script evaluates (`assets/logic.js`)."""
+"""A formula in the few kinds of node that the page's script evaluates (`assets/judge/logic.js`)."""
 
 from collections.abc import Mapping
 from typing import Any

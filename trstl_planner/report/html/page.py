@@ -10,13 +10,20 @@ from trstl_planner.files import PathLike, write_atomic
 from trstl_planner.report import summary
 from trstl_planner.report.html.delays import why_no_sliders
 from trstl_planner.report.html.page_data import page_json
+from trstl_planner.report.overview import Overview, overview_of
 from trstl_planner.report.subject import Subject, Table
 
 #: Joined into one script, in this order.
-_SCRIPTS = ("draw", "logic", "motion", "judge", "map", "timeline", "charts", "sliders", "main")
+_SCRIPTS = (
+    "draw", "unpack", "focus",
+    "judge/logic", "judge/clocks", "judge/motion", "judge/judge",
+    "views/limits", "views/viewport", "views/robots", "views/map", "views/order", "views/lanes",
+    "views/jobs", "views/tasks", "views/charts", "views/outcome", "views/sliders",
+    "main",
+)  # fmt: skip
 _MEASURES_NOTE = (
     "Async: each predicate is shifted by its own amount. Sync: all are shifted by the same amount. "
-    "Spatial is in each predicate's own unit. * The trace is too short to tell more."
+    "Spatial is in each predicate's own unit."
 )
 
 
@@ -27,6 +34,7 @@ def write_page(path: PathLike, subject: Subject) -> None:
 def page(subject: Subject) -> str:
     """The page's text. Its security policy lets it run its own script, and load nothing."""
     script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    overview = overview_of(subject)
     verdict, tone = summary.headline(subject)
     stated = (subject.guarantee.sentence, *subject.guarantee.caveats) if subject.guarantee else ()
     sentences = (*stated, *subject.notes, why_no_sliders(subject))
@@ -34,11 +42,12 @@ def page(subject: Subject) -> str:
         title=escape(subject.title),
         verdict=escape(verdict),
         tone=tone,
+        separation=escape(summary.separation(subject)),
         sentences="".join(f"<p>{escape(sentence)}</p>" for sentence in sentences if sentence),
         facts=_facts(subject),
-        tables=_tables(subject),
+        tables=_tables(subject, overview),
         pictures=_pictures(subject),
-        data=page_json(subject),
+        data=page_json(subject, overview),
         style=_asset("page.css"),
         script=script,
         script_hash="sha256-" + _base64(hashlib.sha256(script.encode()).digest()),
@@ -65,11 +74,16 @@ def _card(heading: str, content: str) -> str:
     return f'<section class="card"><h2>{escape(heading)}</h2>{content}</section>'
 
 
-def _tables(subject: Subject) -> str:
+def _tables(subject: Subject, overview: Overview) -> str:
     cards = [_card("Results", _table(subject.table))] if subject.table else []
     if subject.verdict is not None:
-        table = _table(summary.measures(subject.verdict))
-        cards.append(_card("Robustness on schedule", f"{table}<p>{_MEASURES_NOTE}</p>"))
+        rows, note = summary.measures(subject.verdict, overview.task_names), _MEASURES_NOTE
+        if any(cell.endswith("*") for row in rows for cell in row[1:]):
+            cause = "A gap or an end" if subject.trace and subject.trace.gaps else "An end"
+            note += f" * {cause} of the trace limits this figure, so its size may be greater."
+        if len(rows[0]) > 1:
+            table = f'<div id="measures">{_table(rows)}</div>'
+            cards.append(_card("Robustness on schedule", f'{table}<p class="note">{note}</p>'))
     return "".join(cards)
 
 
@@ -84,7 +98,7 @@ def _table(table: Table) -> str:
 def _pictures(subject: Subject) -> str:
     if not subject.pictures:
         return ""
-    from trstl_planner.report.figures import image
+    from trstl_planner.report.figure.files import image
 
     return "".join(
         _card(

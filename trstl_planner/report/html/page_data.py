@@ -1,98 +1,177 @@
 """Everything that the page's script draws, as JSON."""
 
-import base64
 import json
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from trstl_planner.arrays import Floats
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import InRegion, Predicate
-from trstl_planner.monitor.verdict import Limit
+from trstl_planner.monitor.verdict import Limit, in_contact
 from trstl_planner.report import charts, lanes, scene
-from trstl_planner.report.html.delays import can_collide, delay_data
+from trstl_planner.report.html import packing
+from trstl_planner.report.html.delays import POSITION_UNIT, delay_data
+from trstl_planner.report.overview import FEW, LEADING, Overview, overview_of
 from trstl_planner.report.subject import Subject
 
-#: The samples of one path that are drawn, unless collisions are checked on it.
-_MAX_PATH = 5000
+#: The samples that are drawn of one path and of all, unless collisions are checked on them.
+_MAX_PATH, _MAX_PATHS = 5000, 200_000
+#: The points of all the charts together, and the passings that can be looked up.
+_MAX_CHARTED, _MAX_PASSINGS = 400_000, 12_000
 
 
-def page_json(subject: Subject) -> str:
+def page_json(subject: Subject, overview: Overview | None = None) -> str:
     """JSON with no "<" in it, so that no name can end the element that holds it."""
-    delays = delay_data(subject)
-    is_exact = delays is not None and can_collide(subject)
+    overview = overview or overview_of(subject)
+    predicates = {predicate: index for index, predicate in enumerate(subject.predicates)}
+    tasks, owners = {name: i for i, name in enumerate(subject.tasks)}, subject.owner_indices
+    delays = delay_data(subject, overview.order)
+    is_exact = delays is not None and subject.can_collide
     data = {
         "duration": subject.duration,
         "step": subject.step,
         "tick": subject.timeline.tick if subject.timeline else None,
+        "times": _times(subject.times) if is_exact or len(subject.times) <= _MAX_PATH else None,
         "hasMission": subject.mission is not None,
-        "owners": [_owner(subject, name, is_exact) for name in subject.owners],
+        "hasGaps": bool(subject.trace and subject.trace.gaps),
+        "few": FEW,
+        "leading": LEADING,
+        "owners": [_owner(subject, overview, name, is_exact) for name in subject.owners],
         "views": [_view(subject, view) for view in scene.views(subject)],
         "predicates": [_predicate(subject, predicate) for predicate in subject.predicates],
-        "tasks": [_task(subject, task) for task in lanes.tasks_of(subject)],
-        "sections": [
-            {"heading": heading, "charts": [_chart(subject, chart) for chart in found]}
-            for heading, found in charts.sections(subject).items()
-        ],
+        "tasks": [_task(subject, overview, task, predicates) for task in overview.tasks.values()],
+        "ranks": {
+            "owners": [owners[name] for name in overview.owners],
+            "tasks": [tasks[name] for name in overview.task_names],
+        },
+        "limits": [{**vars(limit), "rank": None} for limit in overview.limits],
+        "contact": _contact(subject),
+        "sections": _sections(subject),
         "delays": delays,
+        **_order(subject, overview),
     }
-    text = json.dumps(data, default=_packed, allow_nan=False, separators=(",", ":"))
+    text = json.dumps(data, default=packing.exact, allow_nan=False, separators=(",", ":"))
     return text.replace("<", "\\u003c")
 
 
-def _packed(array: Any) -> dict[str, str]:
-    """An array as its bytes, which are exact and shorter than digits."""
-    return {"float64": base64.b64encode(np.asarray(array, dtype="<f8").tobytes()).decode()}
+def _times(times: Floats) -> dict[str, Any]:
+    return packing.to_scale(times, 1e-9)
 
 
-def _owner(subject: Subject, name: str, is_exact: bool) -> dict[str, Any]:
+def _owner(subject: Subject, overview: Overview, name: str, is_exact: bool) -> dict[str, Any]:
+    row, indices = overview.rows.get(name), subject.owner_indices
+    return {
+        "name": name,
+        "colour": overview.colours[name],
+        "body": _body(subject, name, is_exact),
+        "drives": row and row.drives,
+        "waits": [(*w.span, indices[w.passing.leader]) for w in (row.waits if row else ())],
+    }
+
+
+def _body(subject: Subject, name: str, is_exact: bool) -> dict[str, Any] | None:
+    """Its `times` are None where they are the trace's."""
     agent = subject.mission.agents.get(name) if subject.mission else None
-    body = None
-    if agent is not None and scene.is_located(subject, agent):
-        motion = scene.motion_of(subject, agent)
-        times, points, bows = motion.times, motion.points, motion.bows
-        if len(times) > _MAX_PATH and not is_exact:
-            times = np.linspace(0, times[-1], _MAX_PATH)
-            points, bows = motion.at(times), np.zeros((_MAX_PATH - 1, agent.dimensions))
-        body = {"radius": agent.radius, "times": times, "points": [*points.T], "bows": [*bows.T]}
-    return {"name": name, "colour": subject.colour_of(name), "body": body}
+    if agent is None or not scene.is_located(subject, agent):
+        return None
+    motion, yaw = scene.motion_of(subject, agent), scene.heading_of(subject, name)
+    times, points, bows = motion.times, motion.points, motion.bows
+    most = max(min(_MAX_PATH, _MAX_PATHS // len(subject.owners)), 2)
+    if len(times) > most and not is_exact:
+        times = np.linspace(0, times[-1], most)
+        points, bows = motion.at(times), np.zeros((most - 1, agent.dimensions))
+    return {
+        "radius": agent.radius,
+        "times": None if len(times) == len(subject.times) else _times(times),
+        "points": [packing.rounded(axis, POSITION_UNIT) for axis in points.T],
+        "bows": [packing.rounded(axis, POSITION_UNIT) for axis in bows.T],
+        "yaw": None if yaw is None else packing.rounded(np.interp(times, subject.times, yaw), 0.01),
+        "gaps": subject.gaps_in(scene.position_signals(agent)),
+    }
+
+
+def _contact(subject: Subject) -> dict[str, Any] | None:
+    """The deepest collision on schedule, as the monitor found it."""
+    found, indices = subject.verdict and subject.verdict.clearance, subject.owner_indices
+    if not (found and in_contact(found)):
+        return None
+    owners = [indices[name] for name in (found.agent, found.other) if name in indices]
+    return {"owners": owners, "other": found.other, "time": found.time}
+
+
+def _order(subject: Subject, overview: Overview) -> dict[str, Any]:
+    indices = subject.owner_indices
+    waits = {w.passing: w.span[1] - w.span[0] for r in overview.rows.values() for w in r.waits}
+    return {
+        "passings": [
+            (
+                indices[p.leader],
+                indices[p.follower],
+                [round(value, 1) for value in p.point],
+                *(round(time, 3) for time in (p.leaves, p.arrives, waits.get(p, 0))),
+            )
+            for p in overview.order.passings[:_MAX_PASSINGS]
+        ],
+        "passingCount": len(overview.order.passings),
+        "places": [
+            {
+                "name": place.name,
+                "point": place.point,
+                "turns": [(indices[name], time) for name, time in place.turns],
+                "omitted": place.omitted,
+            }
+            for place in overview.places
+        ],
+    }
 
 
 def _view(subject: Subject, view: scene.View) -> dict[str, Any]:
+    unit = 1e-6 * min(high - low for low, high in view.spans)
+
+    def patch(shape: scene.Patch) -> dict[str, Any]:
+        rings = [[packing.rounded(axis, unit) for axis in ring.T] for ring in shape.rings]
+        return {**vars(shape), "rings": rings}
+
     return {
         "title": view.title,
         "axes": view.axes,
         "spans": view.spans,
-        "agents": [subject.owners.index(agent.name) for agent in view.agents],
-        "patches": [vars(patch) for patch in view.patches],
+        "agents": [subject.owner_indices[agent.name] for agent in view.agents],
+        "patches": [patch(shape) for shape in view.patches],
     }
 
 
 def _predicate(subject: Subject, predicate: Predicate) -> dict[str, Any]:
-    holds, ticks = lanes.changes(subject.timeline, predicate) if subject.timeline else (False, [])
+    ticks, values = lanes.changes(subject.timeline, predicate) if subject.timeline else ([], [])
     return {
         "text": show(predicate),
         "region": predicate.region if isinstance(predicate, InRegion) else None,
-        "owners": [subject.owners.index(name) for name in subject.owners_of(predicate)],
-        "holdsAtFirst": holds,
-        "changes": np.asarray(ticks).tolist(),
+        "owners": [subject.owner_indices[name] for name in subject.owners_of(predicate)],
+        "ticks": np.asarray(ticks).tolist(),
+        "values": np.asarray(values).tolist(),
     }
 
 
-def _task(subject: Subject, task: lanes.Task) -> dict[str, Any]:
+def _task(
+    subject: Subject, overview: Overview, task: lanes.Task, predicates: Mapping[Predicate, int]
+) -> dict[str, Any]:
     return {
         "name": task.name,
         "text": show(subject.tasks[task.name]),
         "satisfied": task.satisfied,
         "slack": task.slack,
         "isLimiting": task.is_limiting,
+        "owners": [subject.owner_indices[name] for name in task.owners],
         "lanes": [
             {
                 "label": lane.label,
-                "predicate": subject.predicates.index(lane.predicate),
+                "predicate": predicates[lane.predicate],
                 "isNegated": lane.is_negated,
-                "colour": lane.colour,
+                "visitor": subject.owner_indices.get(lane.visitor or ""),
+                "colour": overview.lane_colour(lane),
                 "windows": lane.windows,
                 "limit": _limit(lane.limit),
                 "violation": _limit(lane.violation),
@@ -109,13 +188,32 @@ def _limit(limit: Limit | None) -> dict[str, float] | None:
     return {"time": limit.time, "edge": limit.edge or 0.0 if has_edge else limit.time}
 
 
-def _chart(subject: Subject, chart: charts.Chart) -> dict[str, Any]:
+def _sections(subject: Subject) -> list[dict[str, Any]]:
+    sections = charts.sections(subject)
+    count = sum(len(chart.lines) for found in sections.values() for chart in found)
+    most = max(_MAX_CHARTED // max(count, 1), 50)
+    return [
+        {"heading": heading, "charts": [_chart(subject, chart, most) for chart in found]}
+        for heading, found in sections.items()
+    ]
+
+
+def _chart(subject: Subject, chart: charts.Chart, most: int) -> dict[str, Any]:
+    def line(whole: charts.Line) -> dict[str, Any]:
+        """Its `x` is None where it is the trace's times."""
+        if chart.owner is None:
+            return vars(whole)
+        kept = charts.thinned(whole, most)
+        x = None if kept.x is subject.times else packing.to_scale(kept.x, 1e-5)
+        return {**vars(kept), "x": x, "y": packing.to_scale(kept.y, 1 / 2000)}
+
     return {
         "title": chart.title,
-        "lines": [vars(line) for line in chart.lines],
+        "lines": [line(whole) for whole in chart.lines],
         "levels": [level for level in chart.levels if math.isfinite(level)],
-        "owner": None if chart.owner is None else subject.owners.index(chart.owner),
+        "owner": None if chart.owner is None else subject.owner_indices[chart.owner],
         "xLabel": chart.x_label,
         "marks": chart.marks,
         "yIncludes": chart.y_includes,
+        "gaps": chart.gaps,
     }

@@ -41,4 +41,6 @@ class Labels:
         best = min(free, key=lambda offset: boxes[offset].count_contains(self.paths))
         self.taken.append(boxes[best])
         place: Any = {"textcoords": "offset points", "ha": "center", "va": "center_baseline"}
-        self.axes.annotate(text, tuple(point), best, fontsize=SIZE, zorder=5, **place, **style)
+        self.axes.annotate(
+            text, tuple(point), best, zorder=5, **{"fontsize": SIZE, **place, **style}
+        )

@@ -36,12 +36,17 @@ class ChartView {
     });
     const xTicks = ticks(across, width / 65);
     root.append(...axisLabels({ x, y, xTicks, yTicks, left, bottom, unit: isTimed ? "s" : "" }));
+    const band = ([from, to]) =>
+      svg("rect", { class: "gap-band", x: x(from), y: 4, width: x(to) - x(from), height: bottom - 4 });
     root.append(
+      ...chart.gaps.map(band),
       ...yTicks.map((value) => rule("grid", value)),
       ...chart.levels.map((value) => rule("bound", value)),
     );
     // The first line matters most, so it is drawn last.
-    this.paths = chart.lines.map(({ colour }) => svg("path", { class: "series", stroke: colour }));
+    this.paths = chart.lines.map(({ label, colour }) =>
+      svg("path", { class: "series", stroke: label ? colour : data.owners[chart.owner].colour }),
+    );
     for (let i = chart.lines.length - 1; i >= 0; i--)
       root.append(this.paths[i], ...this.dots(chart.lines[i]));
     root.append(...chart.marks.flatMap(([at, label]) => this.mark(x(at), label, bottom, width)));
@@ -49,7 +54,7 @@ class ChartView {
     const caption = { x: (left + width) / 2, y: bottom + 32, "text-anchor": "middle" };
     root.append(isTimed ? this.playhead : svg("text", caption, chart.xLabel));
     panel.append(html("div", { class: "heading" }, html("h3", {}, chart.title), this.key()), root);
-    this.draw(0);
+    this.draw(new Clock(0));
   }
 
   key() {
@@ -81,26 +86,28 @@ class ChartView {
     ];
   }
 
-  draw(delay) {
-    if (delay === this.delay) return;
-    this.delay = delay;
-    const end = this.chart.owner === null ? Infinity : this.data.duration;
+  draw(clock) {
+    if (clock.key === this.drawn) return;
+    this.drawn = clock.key;
+    const { step, duration } = this.data;
+    const end = this.chart.owner === null ? Infinity : duration;
+    const when = (time) => clock.reaches(time, step);
     this.chart.lines.forEach(({ x, y, style }, index) => {
       const shown = range(x.length).filter(
-        (i) => Number.isFinite(y[i]) && x[i] + delay >= 0 && x[i] + delay <= end,
+        (i) => Number.isFinite(y[i]) && when(x[i]) >= 0 && when(x[i]) <= end,
       );
-      const points = shown.map((i) => [this.x(x[i] + delay), this.y(y[i])]);
+      const points = shown.map((i) => [this.x(when(x[i])), this.y(y[i])]);
       // A late signal waits at its first value, and an early one stays at its last.
-      if (style === "line" && delay > 0) points.unshift([this.x(0), this.y(y[0])]);
-      if (style === "line" && delay < 0) points.push([this.x(end), this.y(y.at(-1))]);
+      if (style === "line" && clock.start > 0) points.unshift([this.x(0), this.y(y[0])]);
+      if (style === "line" && clock.delay < 0) points.push([this.x(end), this.y(y.at(-1))]);
       const stairs = () =>
         points.flatMap((point, i) => (i ? [[point[0], points[i - 1][1]], point] : [point]));
       assign(this.paths[index], { d: polyline(style === "steps" ? stairs() : points) });
     });
   }
 
-  setOutcome({ lateness }) {
-    this.draw(lateness[this.chart.owner] ?? 0);
+  setOutcome({ clocks }) {
+    if (this.chart.owner !== null) this.draw(clocks[this.chart.owner]);
   }
 
   setTime(time) {
@@ -109,9 +116,42 @@ class ChartView {
   }
 }
 
-function drawSection(parent, data, { heading, charts }) {
-  const panels = charts.map(() => html("div", { class: "panel" }));
-  const grid = html("div", { class: "panels" }, ...panels);
-  parent.append(html("section", { class: "card" }, html("h2", {}, heading), grid));
-  return charts.map((chart, i) => new ChartView(panels[i], data, chart));
+/** The charts under one heading. Only those that are shown are drawn. */
+class ChartSection {
+  constructor(parent, data, { heading, charts }) {
+    Object.assign(this, { data, charts, views: new Map() });
+    const grid = html("div", { class: "panels" });
+    this.card = html("section", { class: "card" }, html("h2", {}, heading), grid);
+    parent.append(this.card);
+    const size = charts.length > 2 * data.few ? 6 : 2 * data.few;
+    const panel = () => html("div", { class: "panel" });
+    this.list = new Shortlist(grid, "chart", size, panel, () => this.draw());
+  }
+
+  setFocus({ owners }) {
+    const of = (owner) => this.charts.filter((chart) => chart.owner === owner);
+    const charts = [null, ...owners].flatMap(of);
+    show(this.card, charts.length > 0);
+    this.list.set(charts);
+  }
+
+  draw() {
+    this.shown = this.list.shown.map((chart) => {
+      const view = this.views.get(chart) ?? new ChartView(this.list.of(chart), this.data, chart);
+      this.views.set(chart, view);
+      return view;
+    });
+    if (this.outcome) this.setOutcome(this.outcome);
+    this.setTime(this.time ?? 0);
+  }
+
+  setOutcome(outcome) {
+    this.outcome = outcome;
+    for (const view of this.shown) view.setOutcome(outcome);
+  }
+
+  setTime(time) {
+    this.time = time;
+    for (const view of this.shown) view.setTime(time);
+  }
 }

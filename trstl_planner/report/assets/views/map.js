@@ -1,0 +1,180 @@
+// One view of the map: its shapes, the robots' routes with their times, and what goes wrong.
+
+const ROUTE_POINTS = 1500;
+/** The most robots that stand out because they fail or are late. */
+const MAX_URGENT = 12;
+
+class MapView {
+  /** Draws into `parent`, within the given width and height in pixels. */
+  constructor(parent, data, view, width, height, select) {
+    Object.assign(this, { data, view, time: 0 });
+    const port = (this.port = new Viewport(view, width, height, () => this.redraw()));
+    this.regions = new Map();
+    this.world = svg("g", {}, ...view.patches.map((patch) => this.patch(patch)));
+    if (!view.patches.some((patch) => patch.role === "workspace")) {
+      this.world.prepend(svg("rect", { class: "floor", width: port.size[0], height: port.size[1] }));
+    }
+    const route = (owner) => svg("path", { stroke: data.owners[owner].colour });
+    this.routes = new Map(view.agents.map((owner) => [owner, route(owner)]));
+    this.world.append(...this.routes.values(), this.bridges());
+    this.notes = svg("g");
+    port.layer(this.world, this.notes);
+    this.robots = new RobotLayer(data, port, select);
+    port.drawAxes();
+    if (data.views.length > 1 || !port.isToScale) parent.append(html("h3", {}, view.title));
+    const hint = data.tick && port.isToScale ? "Arrows give the time on schedule." : "";
+    parent.append(port.element, port.controls(hint));
+  }
+
+  line(points) {
+    const pixels = points.map((point) => this.port.unzoomed(point));
+    return polyline(pixels, 3);
+  }
+
+  patch({ name, role, rings }) {
+    const d = rings.map(([x, y]) => `${this.line(Array.from(x, (_, i) => [x[i], y[i]]))}Z`);
+    const shape = svg("path", { class: role, d: d.join("") }, svg("title", {}, name));
+    if (role === "region") this.regions.set(name, shape);
+    return shape;
+  }
+
+  /** The straight lines that stand in for the robots' motion in the log's gaps. */
+  bridges() {
+    const lines = this.view.agents.flatMap((owner) => {
+      const { body } = this.data.owners[owner];
+      return body.gaps.map((span) => this.line(span.map((t) => pointOf(this.view, body, t))));
+    });
+    return svg("path", { class: "bridge", d: lines.join("") });
+  }
+
+  route(owner, clock) {
+    const { data, view } = this;
+    const { body } = data.owners[owner];
+    const length = Math.min(8 * (body.times.length - 1), ROUTE_POINTS);
+    const point = (time) => pointOf(view, body, clock.progress(time, data.step), time);
+    const points = range(length + 1).map((i) => point((data.duration * i) / length));
+    const moves = (p, i) => !i || p[0] !== points[i - 1][0] || p[1] !== points[i - 1][1];
+    return this.line(points.filter(moves));
+  }
+
+  setFocus(focus) {
+    this.focus = focus;
+  }
+
+  /** Shows the delays, and marks what they break. */
+  setOutcome(outcome) {
+    const { clocks, breaches, failing } = (this.outcome = outcome);
+    const { leads, isSearch } = this.focus;
+    const late = this.view.agents.filter((owner) => !clocks[owner].isOnTime);
+    late.sort((a, b) => Math.abs(clocks[b].delay) - Math.abs(clocks[a].delay));
+    const urgent = [...new Set([...failing, ...late])].slice(0, MAX_URGENT);
+    this.marked = [...new Set([...urgent, ...leads])].filter((owner) => this.routes.has(owner));
+    for (const [owner, route] of this.routes) {
+      const isMarked = this.marked.includes(owner);
+      const isShown = isMarked || this.routes.size <= CROWD;
+      show(assign(route, { class: isMarked ? "route" : "route faint" }), isShown);
+      if (!isShown) continue;
+      // A delay changes a route only where time is one of the axes.
+      if (!this.port.isToScale) assign(route, { d: this.route(owner, clocks[owner]) });
+      else if (!route.hasAttribute("d")) assign(route, { d: this.route(owner, new Clock(0)) });
+    }
+    this.fades = isSearch || this.routes.size > CROWD;
+    const blamed = new Set(breaches.map((b) => this.data.predicates[b.predicate]?.region));
+    for (const [name, shape] of this.regions) shape.classList.toggle("blamed", blamed.has(name));
+    this.redraw();
+  }
+
+  /** Draws whatever keeps its size in pixels as the map is zoomed. */
+  redraw() {
+    const taken = [];
+    assign(this.world, { transform: this.port.transform });
+    this.robots.arrange(this.outcome.clocks, this.marked, this.fades, taken);
+    const places = this.data.places.flatMap((place, index) => this.place(place, index, taken));
+    const names = this.namedPatches().flatMap((patch) => this.name(patch, taken));
+    const timed = this.port.isToScale && this.data.tick ? this.marked : [];
+    const times = timed.flatMap((owner) => this.timeMarks(owner, taken));
+    this.notes.replaceChildren(...times, ...names, ...places, ...this.alarms());
+    this.robots.setTime(this.time);
+  }
+
+  /** Regions have the first choice of room. Of a crowd of them, only the marked robots' are named. */
+  namedPatches() {
+    const { predicates } = this.data;
+    const inSight = this.view.patches.filter((p) => this.port.contains(this.port.pixel(p.label_at)));
+    const own = predicates.filter(({ owners }) => this.marked.includes(owners[0]));
+    const wanted = new Set(own.map(({ region }) => region));
+    const isCrowd = inSight.filter(({ role }) => role === "region").length > CROWD;
+    return inSight.filter((p) => p.role !== "region" || !isCrowd || wanted.has(p.name)).reverse();
+  }
+
+  /** A shape's name, if there is room for it. That of a small region goes above it. */
+  name({ name, role, label_at, align, room }, taken) {
+    const [wide, tall] = room.map((size, axis) => size * this.port.unit[axis]);
+    const needed = LETTER_WIDTH * name.length;
+    const isHidden = role === "obstacle" && (wide < needed || tall < 13);
+    if (role === "workspace" || isHidden) return [];
+    const at = this.port.pixel(label_at);
+    const drops = tall < 13 ? { top: -3, center: 4, bottom: 11 } : { top: 12, center: 4, bottom: -4 };
+    const x = clamp(at[0], needed / 2, this.port.wide - needed / 2);
+    const y = clamp(at[1] + drops[align], 10, this.port.tall - 2);
+    if (!claim(taken, needed, [[x, y]])) return [];
+    const style = role === "region" ? "region-name halo" : "obstacle-name";
+    return [svg("text", { class: style, x, y, "text-anchor": "middle" }, name)];
+  }
+
+  /** The number that a place has in the passing order. */
+  place({ point, turns }, index, taken) {
+    const at = this.view.axes.map((axis) => point["xyz".indexOf(axis)]);
+    const isFound = turns.some(([o]) => this.routes.has(o) && this.focus.owners.includes(o));
+    if (at.includes(undefined) || !isFound) return [];
+    const [x, y] = this.port.pixel(at);
+    taken.push({ x, y: y + 4, width: 16 });
+    const text = { class: "place-number", x, y: y + 3.5, "text-anchor": "middle" };
+    return [svg("circle", { class: "place", cx: x, cy: y, r: 7.5 }), svg("text", text, `${index + 1}`)];
+  }
+
+  /** An arrowhead at each round time at which the robot moves, with that time where it fits. */
+  timeMarks(owner, taken) {
+    const { data, port, view } = this;
+    const { body, colour } = data.owners[owner];
+    const at = (time) => port.pixel(pointOf(view, body, time));
+    const most = (this.marked.length > 3 ? 8 : 14) * port.zoom;
+    let previous = at(0);
+    return ticks([0, data.duration], most).flatMap((time) => {
+      const [[x, y], [x0, y0]] = [at(time), at(time - data.duration / 500)];
+      const isClear = [previous, at(data.duration)].every(([u, v]) => Math.hypot(x - u, y - v) > 18);
+      if (!isClear || !port.contains([x, y]) || Math.hypot(x - x0, y - y0) < 0.05) return [];
+      previous = [x, y];
+      const transform = `translate(${x} ${y}) rotate(${(Math.atan2(y - y0, x - x0) * 180) / Math.PI})`;
+      const arrow = svg("path", { class: "arrow", d: "M4 0L-4 3.5V-3.5Z", fill: colour, transform });
+      const width = LETTER_WIDTH * seconds(time).length;
+      const beside = [[x + width / 2 + 4, y + 3], [x - width / 2 - 4, y + 3]];
+      const clear = Math.abs(x - x0) > Math.abs(y - y0) ? [[x, y - 6], [x, y + 14]] : beside;
+      const place = claim(taken, width, clear);
+      if (!place) return [arrow];
+      const text = { class: "time-mark halo", x: place[0], y: place[1], "text-anchor": "middle" };
+      return [arrow, styled(svg("text", text, seconds(time)), { fill: colour })];
+    });
+  }
+
+  alarms() {
+    const ring = (tone, owners, time) => {
+      const shown = owners.filter((owner) => this.routes.has(owner));
+      if (!shown.length) return [];
+      const places = shown.map((owner) => this.robots.place(owner, time));
+      const mean = (axis) => places.reduce((sum, place) => sum + place[axis], 0) / places.length;
+      const r = shown.reduce((sum, owner) => sum + this.robots.radius(owner), 7);
+      return [svg("circle", { class: `alarm ${tone}`, cx: mean(0), cy: mean(1), r })];
+    };
+    const blamed = ({ predicate }) => this.data.predicates[predicate]?.owners ?? [];
+    return [
+      ...this.outcome.collisions.flatMap(({ owners, time }) => ring("collides", owners, time)),
+      ...this.outcome.breaches.flatMap((b) => blamed(b).flatMap((o) => ring("breaks", [o], b.time))),
+    ];
+  }
+
+  setTime(time) {
+    this.time = time;
+    this.robots.setTime(time);
+  }
+}

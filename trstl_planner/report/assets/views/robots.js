@@ -1,0 +1,124 @@
+// The robots on one view of the map: their bodies, trails and names, and who waits for whom.
+
+/** The share of the whole run that a robot's trail shows, and the points that it is drawn with. */
+const TRAIL = 0.12;
+const TRAIL_POINTS = 60;
+/** With more robots than this in sight, only those that lead, fail or are late are named. */
+const CROWD = 30;
+
+/** Takes the room for a name centred at one of the places, and returns that place, if any is free. */
+function claim(taken, width, places) {
+  const isFree = ([x, y]) =>
+    taken.every((box) => Math.abs(box.x - x) > (box.width + width) / 2 || Math.abs(box.y - y) > 11);
+  const place = places.find(isFree);
+  if (place) taken.push({ x: place[0], y: place[1], width });
+  return place;
+}
+
+/** A point of a view: where a body is at a time of its plan, when the clock shows `time`. */
+function pointOf({ axes }, body, progress, time = progress) {
+  const position = positionAt(body, progress);
+  return axes.map((axis) => position["xyz".indexOf(axis)] ?? time);
+}
+
+class RobotLayer {
+  constructor(data, viewport, select) {
+    Object.assign(this, { data, viewport, view: viewport.view });
+    this.robots = this.view.agents.map((owner) => this.robot(owner, select));
+    this.links = svg("path", { class: "waiting" });
+    const all = (part) => this.robots.flatMap((robot) => robot[part] ?? []);
+    viewport.layer(...all("trail"), this.links, ...["ghost", "disc", "nose", "name"].flatMap(all));
+  }
+
+  robot(owner, select) {
+    const { name, colour, body } = this.data.owners[owner];
+    const disc = svg("circle", { class: "body", fill: colour }, svg("title", {}, name));
+    disc.addEventListener("click", () => select([name], null));
+    return {
+      owner,
+      body,
+      disc,
+      trail: svg("path", { class: "trail", stroke: colour }),
+      ghost: svg("circle", { class: "ghost", stroke: colour }),
+      nose: body.yaw && this.view.axes[1] === "y" ? svg("path", { class: "nose" }) : null,
+      name: svg("text", { "text-anchor": "middle" }, name),
+    };
+  }
+
+  /** A body's radius in pixels. It is never too small to see. */
+  radius(owner, least = 5) {
+    const { isToScale, unit } = this.viewport;
+    return Math.max(isToScale ? this.data.owners[owner].body.radius * unit[0] : 0, least);
+  }
+
+  place(owner, time, clock = this.clocks[owner]) {
+    const progress = clock.progress(time, this.data.step);
+    return this.viewport.pixel(pointOf(this.view, this.data.owners[owner].body, progress, time));
+  }
+
+  /** `marked` robots stand out, and have the first choice of room for their names, in that order. */
+  arrange(clocks, marked, fades, named) {
+    Object.assign(this, { clocks, named });
+    for (const robot of this.robots) {
+      const { owner, disc, ghost, trail, name } = robot;
+      robot.rank = marked.includes(owner) ? marked.indexOf(owner) : marked.length;
+      robot.isMarked = robot.rank < marked.length;
+      const isFaint = fades && !robot.isMarked;
+      const r = (robot.r = this.radius(owner, isFaint ? 3 : 5));
+      robot.fits = !robot.nose && 2 * r > 1.3 * LETTER_WIDTH * name.textContent.length + 6;
+      robot.waits = waitsOf(this.data, owner, clocks[owner]);
+      assign(disc, { r }).classList.toggle("faint", isFaint);
+      assign(name, { class: `robot-name ${robot.fits ? "within" : "halo"}` });
+      show(assign(ghost, { r }), robot.isMarked && !clocks[owner].isOnTime);
+      show(trail, robot.isMarked);
+    }
+    this.robots.sort((a, b) => a.rank - b.rank || a.owner - b.owner);
+  }
+
+  setTime(time) {
+    for (const robot of this.robots) this.move(robot, time);
+    const inSight = this.robots.filter(({ at }) => this.viewport.contains(at));
+    const taken = [];
+    for (const { at, r, fits, name, isMarked } of this.robots) {
+      const width = 1.2 * LETTER_WIDTH * name.textContent.length;
+      let place = null;
+      if (isMarked || inSight.length <= CROWD) {
+        const x = clamp(at[0], width / 2, this.viewport.wide - width / 2);
+        const around = (fits ? [4] : [r + 12, -r - 4])
+          .map((drop) => [x, at[1] + drop])
+          .filter(([, y]) => this.viewport.contains([at[0], y]) && y > 8);
+        const clearOfShapes = around.filter((place) => claim([...this.named], width, [place]));
+        place = claim(taken, width, [...clearOfShapes, ...around]);
+      }
+      show(name, Boolean(place));
+      if (place) assign(name, { x: place[0], y: place[1] });
+    }
+    const link = ({ at, waits, isMarked }) =>
+      waits
+        .filter(({ span, isCaused }) => (isMarked || isCaused) && span[0] <= time && time < span[1])
+        .map(({ leader }) => polyline([at, this.place(leader, time)]));
+    assign(this.links, { d: this.robots.flatMap(link).join("") });
+  }
+
+  move(robot, time) {
+    const { owner, body, r, disc, nose, trail, ghost } = robot;
+    const [cx, cy] = (robot.at = this.place(owner, time));
+    const progress = this.clocks[owner].progress(time, this.data.step);
+    assign(disc, { cx, cy });
+    if (body.gaps.length) {
+      const isHidden = body.gaps.some(([start, end]) => start < progress && progress < end);
+      disc.classList.toggle("unseen", isHidden);
+    }
+    if (nose) {
+      const [yaw, reach] = [yawAt(body, progress), r + 2];
+      const tip = [cx + reach * Math.cos(yaw), cy - reach * Math.sin(yaw)];
+      assign(nose, { d: polyline([robot.at, tip]) });
+    }
+    if (!robot.isMarked) return;
+    const span = Math.min(TRAIL * this.data.duration, time);
+    const behind = (i) => this.place(owner, time - (span * i) / TRAIL_POINTS);
+    assign(trail, { d: polyline(range(TRAIL_POINTS + 1).map(behind)) });
+    const onTime = this.place(owner, time, new Clock(0));
+    assign(ghost, { cx: onTime[0], cy: onTime[1] });
+  }
+}

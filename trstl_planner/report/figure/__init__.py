@@ -1,0 +1,1 @@
+"""Figures and animations, drawn with Matplotlib. Start with `files`."""

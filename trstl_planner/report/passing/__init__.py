@@ -1,0 +1,1 @@
+"""The passing order, read from a trace: who goes first wherever two paths meet."""

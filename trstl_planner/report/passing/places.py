@@ -1,0 +1,83 @@
+"""The few places, such as a door, where the passing order is tightest, and the queue at each."""
+
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from trstl_planner.arrays import Floats, Ints
+from trstl_planner.mission.model import Mission
+from trstl_planner.monitor.collision.bodies import Bodies
+from trstl_planner.monitor.motion import length
+from trstl_planner.report.passing.order import Order, Passing, Stretches, coordinates
+
+_MAX_PLACES = 5
+_MAX_TURNS = 6
+_MAX_CANDIDATES = 40
+
+
+@dataclass(frozen=True)
+class Place:
+    """A spot that several robots pass, such as a door."""
+
+    point: tuple[float, ...]
+    name: str
+    #: Robots in their order, each with the time at which it is there.
+    turns: tuple[tuple[str, float], ...]
+    #: How many turns are left out before those, and how many after.
+    omitted: tuple[int, int]
+    tightest: Passing
+
+
+def places_of(mission: Mission, order: Order, robots: Container[str]) -> tuple[Place, ...]:
+    """Those that any of the robots passes, the tightest first."""
+    each = (islice(_places(mission, group, robots), _MAX_PLACES) for group in order.groups)
+    found = sorted((place for own in each for place in own), key=lambda p: p.tightest.tightness)
+    return tuple(found[:_MAX_PLACES])
+
+
+def _places(mission: Mission, group: Stretches, robots: Container[str]) -> Iterator[Place]:
+    """For the tightest passing that no place has yet, the point that it shares with most others."""
+    passings, points = group.passings, group.points
+    weights = np.array([1 / (1 + passing.spare) for passing in passings])
+    for index, passing in sorted(enumerate(passings), key=lambda pair: pair[1].tightness):
+        if not (weights[index] and (passing.leader in robots or passing.follower in robots)):
+            continue
+        own = np.flatnonzero(group.stretch == index)
+        reach = float(group.fleet.radii[group.cells[:2, own[0]]].sum())
+        candidates = points[own[:: -(-len(own) // _MAX_CANDIDATES)]]
+        near = [np.flatnonzero(length(points - point) <= reach) for point in candidates]
+        scores = np.array([weights[np.unique(group.stretch[cells])].sum() for cells in near])
+        best = np.flatnonzero(scores == scores.max())
+        chosen = best[len(best) // 2]
+        weights[group.stretch[near[chosen]]] = 0.0
+        turns = sorted(_turns(group.fleet, group.cells[:, near[chosen]], candidates[chosen]))
+        yield _place(mission, candidates[chosen], turns, passing)
+
+
+def _turns(fleet: Bodies, cells: Ints, point: Floats) -> Iterator[tuple[float, str]]:
+    """When each robot of the cells is nearest to the point, once for every time that it passes."""
+    robots, steps = cells[:2].ravel(), cells[2:].ravel()
+    for robot in np.unique(robots):
+        distances = length(fleet.motion.points[robot] - point)
+        own = steps[robots == robot]
+        around = np.flatnonzero(distances <= distances[np.append(own, own + 1)].max())
+        for run in np.split(around, np.flatnonzero(np.diff(around) > 1) + 1):
+            if np.isin(own, run).any():
+                yield float(fleet.motion.times[run[distances[run].argmin()]]), fleet.names[robot]
+
+
+def _place(
+    mission: Mission, point: Floats, turns: list[tuple[float, str]], tightest: Passing
+) -> Place:
+    """Of a long queue, the turns around the tightest passing are kept."""
+    own = (i for i, (_, name) in enumerate(turns) if name == tightest.leader)
+    middle = min(own, key=lambda i: abs(turns[i][0] - tightest.leaves), default=0)
+    first = max(min(middle - (_MAX_TURNS - 1) // 2, len(turns) - _MAX_TURNS), 0)
+    kept = tuple((name, time) for time, name in turns[first : first + _MAX_TURNS])
+    around = [(s.footprint.area, n) for n, s in mission.regions.items() if s.contains(point[None])]
+    name = coordinates(point.tolist()) + (f" in {min(around)[1]}" if around else "")
+    return Place(
+        tuple(point.tolist()), name, kept, (first, len(turns) - first - len(kept)), tightest
+    )
