@@ -24,7 +24,10 @@ class Clock {
 
   /** How late it begins a step of its plan. */
   delayAt(step) {
-    return this.waits.findLast((wait) => wait.step <= step)?.delay ?? this.start;
+    for (let i = this.waits.length - 1; i >= 0; i--) {
+      if (this.waits[i].step <= step) return this.waits[i].delay;
+    }
+    return this.start;
   }
 
   /** Where in its plan it is at a time. */
@@ -49,8 +52,15 @@ class Clock {
 /** The precedences of `passing/conflicts.py`, by the follower's step. */
 class PassingOrder {
   constructor([leaders, followers, passed, steps]) {
-    Object.assign(this, { leaders, followers, passed, layers: [] });
-    steps.forEach((step, i) => (this.layers[step] ??= []).push(i));
+    const layers = [];
+    steps.forEach((step, i) => (layers[step] ??= []).push(i));
+    const column = (rows, values) => Int32Array.from(rows, (i) => values[i]);
+    this.layers = layers.flatMap((rows, step) => ({
+      step,
+      leaders: column(rows, leaders),
+      followers: column(rows, followers),
+      passed: column(rows, passed),
+    }));
   }
 
   /**
@@ -58,21 +68,21 @@ class PassingOrder {
    * sort it, but for robots that follow each other within one step.
    */
   enforce(clocks) {
-    this.layers.forEach((layer, step) => {
+    const delays = Int32Array.from(clocks, ({ delay }) => delay);
+    for (const { step, leaders, followers, passed } of this.layers) {
       for (let hasChanged = true; hasChanged; ) {
         hasChanged = false;
-        for (const i of layer) {
-          const leader = clocks[this.leaders[i]];
-          const follower = clocks[this.followers[i]];
-          const spare = Math.max(step - this.passed[i] - 1, 0);
-          if (leader.delay - spare <= follower.delay) continue;
-          const delay = leader.delayAt(this.passed[i]) - spare;
-          if (delay <= follower.delay) continue;
-          follower.wait(step, delay, this.leaders[i]);
+        for (let i = 0; i < leaders.length; i++) {
+          const spare = Math.max(step - passed[i] - 1, 0);
+          if (delays[leaders[i]] - spare <= delays[followers[i]]) continue;
+          const delay = clocks[leaders[i]].delayAt(passed[i]) - spare;
+          if (delay <= delays[followers[i]]) continue;
+          clocks[followers[i]].wait(step, delay, leaders[i]);
+          delays[followers[i]] = delay;
           hasChanged = true;
         }
       }
-    });
+    }
   }
 }
 

@@ -3,13 +3,21 @@
 // A truth value is +1, −1, or 0 where a trace that is too short does not tell. `html/logic.py`
 // reduces every formula to the six kinds of node in `Logic.signal`.
 
-/** For each index, the first at or after it whose value passes `test`, or Infinity. */
-function firstPassing(values, test, isEndless) {
+/**
+ * For each index, the first at or after it whose value reaches `level`, or does not if `isBelow`.
+ * Infinity if none does. Indices that are asked in rising order take one pass in all.
+ */
+function firstPassing(values, level, isBelow, isEndless) {
   const count = values.length;
-  const found = new Float64Array(count + 1).fill(Infinity);
-  for (let i = count - 1; i >= 0; i--) found[i] = test(values[i]) ? i : found[i + 1];
-  const goesOn = isEndless && test(values[count - 1]);
-  return (index) => (index < count ? found[index] : goesOn ? index : Infinity);
+  const goesOn = isEndless && values[count - 1] < level === isBelow;
+  let [asked, found] = [Infinity, 0];
+  return (index) => {
+    if (index >= count) return goesOn ? index : Infinity;
+    if (index < asked || index > found) found = index;
+    asked = index;
+    while (found < count && values[found] < level !== isBelow) found++;
+    return found < count ? found : Infinity;
+  };
 }
 
 class Logic {
@@ -34,13 +42,17 @@ class Logic {
         return values.fill(node.value);
       case "predicate": {
         const truth = this.truths[node.index];
+        if (start >= 0 && stop <= this.last) return truth.slice(start, stop + 1);
         const known = this.after === "open" ? this.last : Infinity;
         return values.map((_, i) =>
           start + i > known ? 0 : truth[clamp(start + i, 0, this.last)],
         );
       }
-      case "not":
-        return operands()[0].map((value) => -value);
+      case "not": {
+        const [operand] = operands();
+        for (let i = 0; i < values.length; i++) values[i] = -operand[i];
+        return values;
+      }
       case "iff": {
         const [left, right] = operands();
         return left.map((value, i) => value * right[i]);
@@ -77,8 +89,8 @@ class Logic {
       node.past ? this.signal(operand, -end, -from).reverse() : this.signal(operand, from, end),
     );
     return levels.map((level) => {
-      const failureFrom = firstPassing(left, (value) => value < level, !isCut);
-      const witnessFrom = firstPassing(right, (value) => value >= level, !isCut);
+      const failureFrom = firstPassing(left, level, true, !isCut);
+      const witnessFrom = firstPassing(right, level, false, !isCut);
       return (offset) => {
         const close = Math.min(offset + width, isCut ? edge - from : Number.MAX_VALUE);
         const [failure, witness] = [failureFrom(offset), witnessFrom(offset + node.first)];

@@ -28,14 +28,18 @@ function stretches(data, { ticks, values }, value) {
 class Timeline {
   /** A subclass's `make(item)` gives an item's element, and `paint(item)` shows the outcome in it. */
   constructor(parent, data, judge, noun, length) {
-    Object.assign(this, { parent, data, judge, parts: new Map(), found: [] });
+    Object.assign(this, { parent, data, judge, parts: new Map(), found: [], time: 0 });
     const [ruler, rows] = [html("div", { class: "lane ruler" }), html("div")];
     parent.replaceChildren(this.row([], ruler), rows);
     this.width = ruler.clientWidth;
     const times = ticks([0, data.duration], this.width / 70);
     const label = (time, i) => (i === times.length - 1 ? seconds(time) : number(time));
     ruler.append(...times.map((time, i) => this.mark("", time, label(time, i))));
-    const paint = () => this.list.shown.forEach((item) => this.paint(item));
+    this.playheads = rows.getElementsByClassName("now");
+    const paint = () => {
+      for (const item of this.list.shown) this.paint(item);
+      this.setTime(this.time);
+    };
     const size = shortlistSize(data, length);
     this.list = new Shortlist(rows, noun, size, (item) => this.make(item), paint);
   }
@@ -98,6 +102,8 @@ class Timeline {
   }
 
   setTime(time) {
-    this.parent.style.setProperty("--now", percent(this.share(time)));
+    this.time = time;
+    const transform = `translateX(${(this.share(time) * this.width).toFixed(1)}px)`;
+    for (const playhead of this.playheads) playhead.style.transform = transform;
   }
 }

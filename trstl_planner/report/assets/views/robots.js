@@ -2,7 +2,7 @@
 
 /** The share of the whole run that a robot's trail shows, and the points that it is drawn with. */
 const TRAIL = 0.12;
-const TRAIL_POINTS = 60;
+const TRAIL_POINTS = 48;
 /** With more robots than this in sight, only those that lead, fail or are late are named. */
 const CROWD = 30;
 
@@ -24,19 +24,39 @@ function pointOf({ axes }, body, progress, time = progress) {
 class RobotLayer {
   constructor(data, viewport, select) {
     Object.assign(this, { data, viewport, view: viewport.view });
-    this.robots = this.view.agents.map((owner) => this.robot(owner, select));
+    this.robots = this.view.agents.map((owner) => this.robot(owner));
     this.links = svg("path", { class: "waiting" });
     const all = (part) => this.robots.flatMap((robot) => robot[part] ?? []);
-    viewport.layer(...all("trail"), this.links, ...["ghost", "disc", "nose", "name"].flatMap(all));
+    // Robots that do not stand out share one path for each colour, which is far quicker to move.
+    const crowd = (fill) => [fill, svg("path", { class: "crowd", fill })];
+    this.crowds = new Map([...new Set(all("colour"))].map(crowd));
+    const above = ["ghost", "disc", "nose", "name"].flatMap(all);
+    viewport.layer(...this.crowds.values(), ...all("trail"), this.links, ...above);
+    this.listen(select);
   }
 
-  robot(owner, select) {
+  /** The pointer names the robot under it, and a click finds that robot. */
+  listen(select) {
+    const { element } = this.viewport;
+    const nameAt = (event) => {
+      const [x, y] = this.viewport.pointer(event);
+      const under = this.robots.find(({ at, r }) => Math.hypot(at[0] - x, at[1] - y) <= r + 2);
+      return under && this.data.owners[under.owner].name;
+    };
+    element.addEventListener("pointermove", (event) => {
+      element.title = nameAt(event) ?? "";
+      element.classList.toggle("on-robot", Boolean(element.title));
+    });
+    element.addEventListener("click", (event) => nameAt(event) && select([nameAt(event)], null));
+  }
+
+  robot(owner) {
     const { name, colour, body } = this.data.owners[owner];
     const disc = svg("circle", { class: "body", fill: colour }, svg("title", {}, name));
-    disc.addEventListener("click", () => select([name], null));
     return {
       owner,
       body,
+      colour,
       disc,
       trail: svg("path", { class: "trail", stroke: colour }),
       ghost: svg("circle", { class: "ghost", stroke: colour }),
@@ -63,11 +83,12 @@ class RobotLayer {
       const { owner, disc, ghost, trail, name } = robot;
       robot.rank = marked.includes(owner) ? marked.indexOf(owner) : marked.length;
       robot.isMarked = robot.rank < marked.length;
-      const isFaint = fades && !robot.isMarked;
+      const isFaint = (robot.isFaint = fades && !robot.isMarked);
       const r = (robot.r = this.radius(owner, isFaint ? 3 : 5));
       robot.fits = !robot.nose && 2 * r > 1.3 * LETTER_WIDTH * name.textContent.length + 6;
       robot.waits = waitsOf(this.data, owner, clocks[owner]);
-      assign(disc, { r }).classList.toggle("faint", isFaint);
+      show(assign(disc, { r }), !isFaint);
+      if (robot.nose) show(robot.nose, !isFaint || r > 4);
       assign(name, { class: `robot-name ${robot.fits ? "within" : "halo"}` });
       show(assign(ghost, { r }), robot.isMarked && !clocks[owner].isOnTime);
       show(trail, robot.isMarked);
@@ -77,6 +98,12 @@ class RobotLayer {
 
   setTime(time) {
     for (const robot of this.robots) this.move(robot, time);
+    const dot = ({ at: [x, y], r }) =>
+      `M${(x - r).toFixed(1)} ${y.toFixed(1)}a${r} ${r} 0 1 0 0 -0.01Z`;
+    for (const [colour, path] of this.crowds) {
+      const own = this.robots.filter((robot) => robot.isFaint && robot.colour === colour);
+      assign(path, { d: own.map(dot).join("") });
+    }
     const inSight = this.robots.filter(({ at }) => this.viewport.contains(at));
     const taken = [];
     for (const { at, r, fits, name, isMarked } of this.robots) {
@@ -104,12 +131,12 @@ class RobotLayer {
     const { owner, body, r, disc, nose, trail, ghost } = robot;
     const [cx, cy] = (robot.at = this.place(owner, time));
     const progress = this.clocks[owner].progress(time, this.data.step);
-    assign(disc, { cx, cy });
+    if (!robot.isFaint) assign(disc, { cx, cy });
     if (body.gaps.length) {
       const isHidden = body.gaps.some(([start, end]) => start < progress && progress < end);
       disc.classList.toggle("unseen", isHidden);
     }
-    if (nose) {
+    if (nose && !nose.hasAttribute("hidden")) {
       const [yaw, reach] = [yawAt(body, progress), r + 2];
       const tip = [cx + reach * Math.cos(yaw), cy - reach * Math.sin(yaw)];
       assign(nose, { d: polyline([robot.at, tip]) });
@@ -118,6 +145,7 @@ class RobotLayer {
     const span = Math.min(TRAIL * this.data.duration, time);
     const behind = (i) => this.place(owner, time - (span * i) / TRAIL_POINTS);
     assign(trail, { d: polyline(range(TRAIL_POINTS + 1).map(behind)) });
+    if (this.clocks[owner].isOnTime) return;
     const onTime = this.place(owner, time, new Clock(0));
     assign(ghost, { cx: onTime[0], cy: onTime[1] });
   }

@@ -1,7 +1,7 @@
 // The delay sliders. A track's colours show what its owner would break there, given the others.
 
 /** Milliseconds of colouring between two chances for the browser to answer the user or to draw. */
-const PAINT_SLICE = 6;
+const PAINT_SLICE = 8;
 
 class Sliders {
   /** `onChange` gets the delays in steps, one for each owner. */
@@ -129,6 +129,11 @@ class Sliders {
   /** Colours the rows in sight, a slice at a time, so that a large fleet never stalls a drag. */
   paint() {
     clearTimeout(this.timer);
+    assign(byId("sliders"), { "aria-busy": true });
+    this.timer = setTimeout(() => this.startPainting());
+  }
+
+  startPainting() {
     const list = byId("slider-list").getBoundingClientRect();
     const isDue = ({ element, track }) => {
       if (!track.classList.contains("stale")) return false;

@@ -74,17 +74,19 @@ class Viewport {
     this.onChange();
   }
 
+  /** The pixel of the frame that a pointer's event is at. */
+  pointer({ clientX, clientY }) {
+    const box = this.element.getBoundingClientRect();
+    return [clientX - box.left - this.left, clientY - box.top - 2];
+  }
+
   listen() {
-    const pointer = ({ clientX, clientY }) => {
-      const box = this.element.getBoundingClientRect();
-      return [clientX - box.left - this.left, clientY - box.top - 2];
-    };
     const on = (event, act) => this.element.addEventListener(event, act, { passive: false });
-    on("dblclick", (event) => this.move(2, pointer(event)));
+    on("dblclick", (event) => this.move(2, this.pointer(event)));
     on("wheel", (event) => {
       if (!event.ctrlKey && !event.metaKey) return;
       event.preventDefault();
-      this.move(Math.exp(-clamp(event.deltaY, -50, 50) / 120), pointer(event));
+      this.move(Math.exp(-clamp(event.deltaY, -50, 50) / 120), this.pointer(event));
     });
     on("pointermove", ({ buttons, movementX, movementY }) => {
       if (buttons === 1 && this.zoom > 1) this.move(1, undefined, [movementX, movementY]);
