@@ -1,0 +1,104 @@
+// How far behind its plan each robot is, and the waiting that keeps the passing order.
+
+/** An owner's progress through its plan: a late start, and then waits. Everything is in steps. */
+class Clock {
+  constructor(start) {
+    this.start = start;
+    /** Before `step` of its plan, it stands until it is `delay` behind, for `leader` to pass. */
+    this.waits = [];
+    this.delay = start;
+    this.key = String(start);
+  }
+
+  get isOnTime() {
+    return this.start === 0 && this.waits.length === 0;
+  }
+
+  /** Waits must be added in the order of their steps. */
+  wait(step, delay, leader) {
+    const before = this.waits.at(-1)?.step === step ? this.waits.pop().before : this.delay;
+    this.waits.push({ step, before, delay, leader });
+    this.delay = delay;
+    this.key += `+${step}:${delay}`;
+  }
+
+  /** How late it begins a step of its plan. */
+  delayAt(step) {
+    for (let i = this.waits.length - 1; i >= 0; i--) {
+      if (this.waits[i].step <= step) return this.waits[i].delay;
+    }
+    return this.start;
+  }
+
+  /** Where in its plan it is at a time. */
+  at(time) {
+    for (const { step, before, delay } of this.waits) {
+      if (time <= step + delay) return Math.min(time - before, step);
+    }
+    return time - this.delay;
+  }
+
+  /** The same in seconds, where a step takes `dt`. */
+  progress(time, dt) {
+    return this.isOnTime ? time : this.at(time / dt) * dt;
+  }
+
+  /** The second at which it reaches a second of its plan. */
+  reaches(time, dt) {
+    return this.isOnTime ? time : time + this.delayAt(time / dt - 1e-6) * dt;
+  }
+}
+
+/** The precedences of `passing/conflicts.py`, by the follower's step. */
+class PassingOrder {
+  constructor([leaders, followers, passed, steps]) {
+    const layers = [];
+    steps.forEach((step, i) => (layers[step] ??= []).push(i));
+    const column = (rows, values) => Int32Array.from(rows, (i) => values[i]);
+    this.layers = layers.flatMap((rows, step) => ({
+      step,
+      leaders: column(rows, leaders),
+      followers: column(rows, followers),
+      passed: column(rows, passed),
+    }));
+  }
+
+  /**
+   * Adds the least waiting that keeps the order. That is a longest path, and the plan's own steps
+   * sort it, but for robots that follow each other within one step.
+   */
+  enforce(clocks) {
+    const delays = Int32Array.from(clocks, ({ delay }) => delay);
+    for (const { step, leaders, followers, passed } of this.layers) {
+      for (let hasChanged = true; hasChanged; ) {
+        hasChanged = false;
+        for (let i = 0; i < leaders.length; i++) {
+          const spare = Math.max(step - passed[i] - 1, 0);
+          if (delays[leaders[i]] - spare <= delays[followers[i]]) continue;
+          const delay = clocks[leaders[i]].delayAt(passed[i]) - spare;
+          if (delay <= delays[followers[i]]) continue;
+          clocks[followers[i]].wait(step, delay, leaders[i]);
+          delays[followers[i]] = delay;
+          hasChanged = true;
+        }
+      }
+    }
+  }
+}
+
+/** A robot's waits in seconds: those in its plan, and those that the delays cause. */
+function waitsOf(data, owner, clock) {
+  const when = (time) => clock.reaches(time, data.step);
+  return [
+    ...data.owners[owner].waits.map(([from, to, leader]) => ({
+      span: [when(from), when(to)],
+      leader,
+      isCaused: false,
+    })),
+    ...clock.waits.map(({ step, before, delay, leader }) => ({
+      span: [(step + before) * data.step, (step + delay) * data.step],
+      leader,
+      isCaused: true,
+    })),
+  ];
+}
