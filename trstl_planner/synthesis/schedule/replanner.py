@@ -14,8 +14,8 @@ from functools import cache
 import numpy as np
 
 from trstl_planner.arrays import Bools, Floats
+from trstl_planner.logic.inspect import options
 from trstl_planner.logic.tree import Formula
-from trstl_planner.mission.jobs import options_of
 from trstl_planner.synthesis.fleet.schedule import Assignment, Path, Progress, Schedule
 from trstl_planner.synthesis.fleet.tasks import Region
 from trstl_planner.synthesis.model.budget import Budget
@@ -113,7 +113,7 @@ class ScheduleReplanner:
         return tuple(
             replace(subtask, robot=owners[name])
             for name, task in tasks.items()
-            if name in owners and options_of(task)
+            if name in owners and options(task)
             for subtask in subtasks_of(self.problem, self._roadmap, name, task) or ()
             if len(subtask.members) > 1
         )
