@@ -40,10 +40,7 @@ def fleet_mission(free: np.ndarray, robots: int, seed: int):
     fields["regions"]["Floor"] = shapely.box(-1, -1, *np.add(free.shape, 1))
     fields["groups"] = {"Carts": list(fields["agents"])}
     fields["spec"] = {"inside": "forall r in Carts (always (r in Floor))"}
-    return build_mission({**fields, "objective": {"kind": KIND, "separation": "ordered"}})
-
-
-KIND = "sync"
+    return build_mission({**fields, "objective": {"kind": "holdup", "separation": "ordered"}})
 
 
 def delivery(source: str, target: str, deadline: float) -> str:

@@ -8,8 +8,10 @@ import shapely
 from shapely import affinity
 
 from trstl_planner import Mission, SolverError, build_mission, simulate
+from trstl_planner.control.settings import Settings
 
-#: Metres of room, besides its body, that a robot must have for a way to count as open.
+#: Metres of room, besides its body, that a robot must have for a way to count as open. It needs
+#: twice the controller's safety margin if that is more, as it is for a quick robot with latency.
 ROOM = 0.1
 DEADLINE = 100
 #: Seconds for the first plan. It need not be the best.
@@ -127,12 +129,18 @@ def run_case(case: Case, duration: float = 200) -> Result | None:
             due
         ].any()
     ]
-    stranded = tuple(n for n in away if _has_way(free, agents[n].radius, last[n], case.goals[n]))
+    margin = Settings(command_latency=case.faults["latency"]).least_margin(case.mission)
+    room = max(ROOM, 2 * margin)
+    stranded = tuple(
+        n for n in away if _has_way(free, agents[n].radius, room, last[n], case.goals[n])
+    )
     cut_off = len(away) - len(stranded)
     return Result(len(agents), len(dead), cut_off, run.verdict.clearance.distance, stranded)
 
 
-def _has_way(free, radius: float, start: shapely.Point, goal: shapely.Geometry) -> bool:
-    parts = shapely.get_parts(free.buffer(-radius - ROOM))
+def _has_way(
+    free, radius: float, room: float, start: shapely.Point, goal: shapely.Geometry
+) -> bool:
+    parts = shapely.get_parts(free.buffer(-radius - room))
     own = min(parts, key=start.distance, default=None)
-    return own is not None and own.distance(start) <= ROOM and own.intersects(goal.buffer(-ROOM))
+    return own is not None and own.distance(start) <= room and own.intersects(goal.buffer(-ROOM))

@@ -11,7 +11,7 @@ from functools import partial
 
 from trstl_planner.logic import inspect
 from trstl_planner.logic.lexer import position
-from trstl_planner.logic.tree import Formula
+from trstl_planner.logic.tree import Constant, Formula
 from trstl_planner.mission.formulas import Vocabulary, dimension_warnings
 from trstl_planner.mission.model import Mission
 from trstl_planner.mission.validation.fields import Number
@@ -30,6 +30,11 @@ def read_task(text: str, mission: Mission, release: float = 0.0) -> Formula:
 def with_tasks(mission: Mission, tasks: Mapping[str, Formula]) -> Mission:
     """The mission with these tasks in place of its own. Its map and agents are shared."""
     return replace(mission, tasks=dict(tasks))
+
+
+def with_any_tasks(mission: Mission, tasks: Mapping[str, Formula]) -> Mission:
+    """As `with_tasks`. Robots that have no task get one that always holds."""
+    return with_tasks(mission, tasks or {"idle": Constant(True)})
 
 
 def candidates(task: Formula) -> dict[str, Formula]:

@@ -39,7 +39,7 @@ class Risk:
         return round(max(low, 0.0), 12), round(min(high, 1.0), 12)
 
 
-class _OneFirstPlan(InlineSolver):
+class OneFirstPlan(InlineSolver):
     """Every run starts alike, so the first plan is made once."""
 
     _first: Answer | None = None
@@ -62,7 +62,7 @@ def risk(
     """Run k has the stalls that `simulate` gives the seed `seed` + k."""
     if runs < 1 or seed < 0:
         raise InputError("There must be at least one run, and the seed cannot be negative.")
-    solver = _OneFirstPlan(mission, options, last_step(mission, options.duration))
+    solver = OneFirstPlan(mission, options, last_step(mission, options.duration))
     successes = contacts = 0
     failures: Counter[str] = Counter()
     for run in range(runs):

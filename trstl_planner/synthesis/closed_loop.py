@@ -15,7 +15,7 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.deadline import OutOfTime
 from trstl_planner.logic.inspect import is_open_ended, lookahead
-from trstl_planner.mission.jobs import with_tasks
+from trstl_planner.mission.jobs import with_any_tasks, with_tasks
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.checker import Checker
 from trstl_planner.synthesis.fleet.settings import RouterSettings
@@ -47,7 +47,7 @@ class ClosedLoopPlanner:
 
     def __init__(self, mission: Mission, options: Options, end: int | None) -> None:
         known = {name: task for name, task in mission.tasks.items() if name not in mission.releases}
-        self._mission, self._options, self._end = with_tasks(mission, known), options, end
+        self._mission, self._options, self._end = with_any_tasks(mission, known), options, end
         self._is_large = len(mission.agents) > SEARCH.few_robots
         self._expects_jobs = bool(mission.groups or mission.releases)
         self._whole = self._schedulable(mission)
@@ -125,12 +125,15 @@ class ClosedLoopPlanner:
             return self._scheduler_of(memo).resumed(memo, request, budget)
         if previous is not None and isinstance(previous.memo, Memo):
             return self._scheduler_of(previous.memo).replan(request, budget)
-        if previous is None and request.step == 0 and self._whole is not None:
-            if planned := self._first_schedule(request, budget):
-                return planned
-            _log.info("no schedule meets the mission, so every step is planned anew")
+        wants_schedule = previous is None and request.step == 0 and self._whole is not None
+        if wants_schedule and (planned := self._first_schedule(request, budget)):
+            return planned
         if (planned := self._mpc.replan(request, budget)) is None:
             return None
+        if wants_schedule:
+            if scheduled := self._as_schedule(planned, request):
+                return scheduled
+            _log.info("no schedule meets the mission, so every step is planned anew")
         rows = np.vstack([request.history[-1 - request.forecast : -1], planned.rows])
         found = schedules_of(
             self._mission, rows, request.step, len(rows) - len(planned.rows), request.margin
@@ -171,13 +174,25 @@ class ClosedLoopPlanner:
             problem = replace(problem, headings=request.headings)
             best = self._optimum(problem, budget.share(0.9))
             if best.trajectory is not None and best.level >= problem.least_level:
-                roadmap = Roadmap(problem, Layout(), self._expects_jobs)
-                self._scheduler = ScheduleReplanner(problem, roadmap)
-                strict = not (self._is_large or self._expects_jobs)
-                return self._scheduler.first(
-                    best.trajectory, best.level, request.margin, self._mission.tasks, strict
-                )
+                return self._schedule(problem, best.trajectory, best.level, request)
         return None
+
+    def _as_schedule(
+        self, planned: PlannedTrajectory, request: ReplanRequest
+    ) -> PlannedTrajectory | None:
+        """MPC's first plan, if it meets a mission for which the search above ran out of time."""
+        problem = replace(next(self._easier(request)), headings=request.headings)
+        if planned.lost or len(planned.rows) <= problem.last:
+            return None
+        level = self._mission.steps(min(planned.robustness, problem.last * self._mission.dt))
+        return self._schedule(problem, planned.rows, level, request)
+
+    def _schedule(
+        self, problem: Problem, rows: Floats, level: int, request: ReplanRequest
+    ) -> PlannedTrajectory | None:
+        self._scheduler = ScheduleReplanner(problem, Roadmap(problem, Layout(), self._expects_jobs))
+        strict = not (self._is_large or self._expects_jobs)
+        return self._scheduler.first(rows, level, request.margin, self._mission.tasks, strict)
 
     def _optimum(self, problem: Problem, budget: Budget) -> Optimum:
         checker = Checker(problem)

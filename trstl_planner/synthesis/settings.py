@@ -207,8 +207,10 @@ class ScheduleSettings:
     most_ways: int = 8
     most_tries: int = 4
     driving_penalty: float = 2e-3
-    #: The seconds of slack that a job must gain to move to another robot.
+    #: The seconds of slack that a job must gain to move to another robot, and below which it
+    #: looks for one.
     least_move: float = 2.0
+    low_slack: float = 6.0
     #: The first plan ends at most this long after the last deadline, however long the run is.
     longest_tail: int = 200
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from trstl_planner.logic.inspect import released
 from trstl_planner.logic.tree import released_at
-from trstl_planner.mission.jobs import candidates, with_tasks
+from trstl_planner.mission.jobs import candidates, with_any_tasks
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.stl.offline import satisfies
 from trstl_planner.synthesis.model.budget import Budget
@@ -48,7 +48,7 @@ class JobReplanner:
         key = ({name: job.release for name, job in jobs.items()}, request.cancelled, end)
         if key != self._key:
             own = {n: task for n, task in self._mission.tasks.items() if n not in request.cancelled}
-            mission = with_tasks(self._mission, own | {n: job.task for n, job in jobs.items()})
+            mission = with_any_tasks(self._mission, own | {n: job.task for n, job in jobs.items()})
             self._key, self._replanner = key, Replanner(mission, self._options, end)
         planned = self._replanner.replan(request, budget)
         return planned and replace(planned, memory=self._replanner.memory)

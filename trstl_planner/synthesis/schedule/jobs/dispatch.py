@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.fleet.instance import Instance
-from trstl_planner.synthesis.schedule.jobs.insertion import insertions
+from trstl_planner.synthesis.schedule.jobs.insertion import Insertion, insertions
 from trstl_planner.synthesis.schedule.memo import Subtask
 from trstl_planner.synthesis.schedule.repair import Proposal, Repair, pause_after
 from trstl_planner.synthesis.settings import SCHEDULE
@@ -65,7 +65,8 @@ class Dispatcher:
         before = repair.judge(repair.state), set(repair.affected), repair.attempts
         repair.current, placed = before[0], []
         for subtask in subtasks:
-            robot, reason = self._place(subtask, self._least if may_refuse else -math.inf)
+            least = self._least if may_refuse else -math.inf
+            robot, reason = self._place(subtask, self._options(subtask), least)
             if robot is None and may_refuse:
                 repair.current, repair.affected, repair.attempts = before
                 return reason
@@ -83,15 +84,27 @@ class Dispatcher:
         if not due:
             return
         subtask = min(due, key=lambda one: one.retry)
-        slack = repair.current.slacks.get(subtask.task, -math.inf)
-        least = -math.inf if subtask.robot is None else slack + SCHEDULE.least_move / self._dt
-        robot, _ = self._place(subtask, least)
+        options = self._options(subtask)
+        least = self._least_to_move(subtask, options)
+        robot, reason = self._place(subtask, options, least)
         repair.subtasks.remove(subtask)
-        if robot is None:
-            repair.subtasks.append(self._tried(replace(subtask, failures=subtask.failures + 1)))
-            return
-        _log.info("step %d: task %s goes to robot %d", repair.step, subtask.task, robot)
-        repair.subtasks.append(self._tried(replace(subtask, robot=robot, failures=0)))
+        if robot is not None:
+            _log.info("step %d: task %s goes to robot %d", repair.step, subtask.task, robot)
+            subtask = replace(subtask, robot=robot, failures=0)
+        elif not self._is_stalled(subtask.robot) or any(one.slack >= least for one in options):
+            _log.info("step %d: task %s does not move. %s", repair.step, subtask.task, reason)
+            subtask = replace(subtask, failures=subtask.failures + 1)
+        repair.subtasks.append(self._tried(subtask))
+
+    def _least_to_move(self, subtask: Subtask, options: Sequence[Insertion]) -> float:
+        """A stall may never end, so the last moment at which another robot is in time is taken.
+        If it does end, the job has little slack and can move back."""
+        if subtask.robot is None:
+            return -math.inf
+        slack = self._repair.current.slacks.get(subtask.task, -math.inf)
+        best = max((one.slack for one in options), default=math.inf)
+        is_last_chance = self._is_stalled(subtask.robot) and best * self._dt < SCHEDULE.low_slack
+        return min(slack + SCHEDULE.least_move / self._dt, 0.0 if is_last_chance else math.inf)
 
     def _tried(self, subtask: Subtask) -> Subtask:
         return replace(subtask, retry=self._repair.step + pause_after(subtask.failures))
@@ -106,21 +119,27 @@ class Dispatcher:
         is_whole = any(len(own) == len(way.visits) for way in subtask.ways)
         return len(subtask.members) < 2 or not own or has_begun or not is_whole
 
+    def _is_stalled(self, robot: int | None) -> bool:
+        steps = 0 if robot is None else self._repair.state.progress.stalled[robot]
+        return bool(steps * self._dt >= SCHEDULE.least_stall)
+
     def _needs_robot(self, subtask: Subtask) -> bool:
-        repair, robot = self._repair, subtask.robot
+        slack = self._repair.current.slacks.get(subtask.task, math.inf) * self._dt
         return (
-            robot is None
-            or repair.state.progress.stalled[robot] * self._dt >= SCHEDULE.least_stall
-            or repair.current.slacks.get(subtask.task, math.inf) < 0
+            subtask.robot is None or self._is_stalled(subtask.robot) or slack < SCHEDULE.low_slack
         )
 
-    def _place(self, subtask: Subtask, least: float) -> tuple[int | None, str]:
+    def _options(self, subtask: Subtask) -> list[Insertion]:
+        state = self._repair.judge(self._repair.state).state
+        able = [r for r in subtask.members if r != subtask.robot and state.progress.spread[r] < 0]
+        return insertions(self._repair, state, replace(subtask, members=tuple(able)))
+
+    def _place(
+        self, subtask: Subtask, found: Sequence[Insertion], least: float
+    ) -> tuple[int | None, str]:
         """Give it to a robot with which it has at least that slack. Or else say why not."""
         repair, task, old = self._repair, subtask.task, subtask.robot
-        state = repair.judge(repair.state).state
-        taken = {} if old is None else {old: state.itineraries[old].without({task})}
-        able = [r for r in subtask.members if r != old and state.progress.spread[r] < 0]
-        found = insertions(repair, state, replace(subtask, members=tuple(able)))
+        taken = {} if old is None else {old: repair.state.itineraries[old].without({task})}
         reasons = []
         for option in [one for one in found if one.slack >= least][: SCHEDULE.most_tries]:
             changed = {**taken, option.robot: option.itinerary}
