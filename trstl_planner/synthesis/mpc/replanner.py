@@ -142,7 +142,7 @@ class _Replan:
             self._has_margin = metas.whole.keeps(self._margin / 2, level, trajectory)
             if self._has_margin:
                 return Candidate(trajectory, level)
-        if (trajectory := metas.refit(level, seed, self._budget)) is None:
+        if metas.refuted(level) or (trajectory := metas.refit(level, seed, self._budget)) is None:
             return None
         self._has_margin = metas.whole.keeps(self._margin / 2, level, trajectory)
         return Candidate(trajectory, level)
@@ -160,15 +160,15 @@ class _Replan:
             return kept
         better = None
         with self._budget.enforced():
-            if memo.dropped:
+            if memo.dropped and (memo.aim or 0) <= kept.level:
                 self._memo = replace(memo, dropped={})
                 better = self._search(self._problem(new=True))
                 self._memo = memo if better is None else self._memo
             if better is None and not self._has_margin:
-                better = self._search(self._problem(new=True))
+                better = self._search(self._no_higher(self._problem(new=True)))
             elif better is None and self._bare.is_small:
-                better = self._raise(kept)
-                if not memo.dropped and self._memo.aim is not None:
+                better, aim = self._raise(kept), self._memo.aim
+                if aim is not None and (aim > kept.level or not memo.dropped):
                     return better or kept
         pause = 1 if better else min(2 * memo.pause, MPC.longest_pause)
         self._memo = replace(
@@ -177,17 +177,16 @@ class _Replan:
         return better or kept
 
     def _raise(self, kept: Candidate) -> Candidate | None:
-        """One heuristic try at a higher level. The bisection goes on over the next replans."""
-        if self._bare.refuted(kept.level + 1):
-            self._memo = replace(self._memo, aim=kept.level)
-            return None
-        metas, aim = MetaAgents(self._problem(new=True)), self._memo.aim
+        """Either a bound, or one heuristic try at a higher level. A replan has time for no more,
+        so the bisection goes on over the next ones."""
+        aim = self._memo.aim
         if aim is None or aim <= kept.level:
-            aim = metas.upper_bound(self._budget, thorough=False)
-        better = None
-        if aim > kept.level and self._options.encoding == "paper":
+            self._memo = replace(self._memo, aim=self._bound(kept.level))
+            return None
+        metas = MetaAgents(self._problem(new=True))
+        if self._options.encoding == "paper":
             better, aim = self._search(metas.problem), kept.level
-        elif aim > kept.level:
+        else:
             single_try = replace(self._budget.share(0.7), single_try=True)
             found = Heuristic(metas).at(aim, single_try, kept.trajectory)
             better = None if found is None else self._finished(metas, metas.judged(found))
@@ -198,9 +197,24 @@ class _Replan:
         self._memo = replace(self._memo, aim=lower if lower > kept.level else None)
         return None
 
+    def _bound(self, level: int) -> int:
+        """A level that a new plan may reach, judged by few tests of travel times. It is usually
+        the present one or the next, and else often the highest of all."""
+        if self._bare.refuted(level + 1):
+            return level
+        metas = MetaAgents(self._problem(new=True))
+        if metas.refuted(level + 2):
+            return level if metas.refuted(level + 1) else level + 1
+        if not metas.refuted(metas.problem.max_level):
+            return metas.problem.max_level
+        step = 2
+        while not metas.refuted(level + 2 * step):
+            step *= 2
+        return level + step
+
     def _start_over(self, seed: Floats | None) -> Candidate | None:
         self._memo = replace(self._memo, retry=self._request.step + 1, pause=1, aim=None)
-        if seed is not None and (best := self._search(self._problem(new=True))):
+        if seed is not None and (best := self._search(self._no_higher(self._problem(new=True)))):
             return best
         seed = coasting(self._all) if seed is None else seed
         steps, evasion = MetaAgents(self._all).evade(seed, self._budget)
@@ -209,6 +223,11 @@ class _Replan:
                 if (best := self._search(problem, thorough=True)) is not None:
                     return best
         return None if self._budget.spent else Candidate(evasion, 0)
+
+    def _no_higher(self, problem: Problem) -> Problem:
+        """Bounding every level is slow, and `_raise` will find one above the last trajectory's."""
+        highest = self._memo.level if self._bare.is_small else problem.max_level
+        return replace(problem, max_level=min(problem.max_level, highest))
 
     def _easier(self, history: Floats) -> Iterator[Problem]:
         """Problems that ask less and less. The memo follows, so that later replans ask the same."""
