@@ -104,9 +104,8 @@ AGENT = Record(
         "drive": Key(
             Choice("holonomic", "differential"),
             "A differential drive moves only along its heading, and its limits are along that.",
-            default="holonomic",
         ),
-        "heading": Key(Number(), "The yaw at the start, in radians from the x axis.", default=0),
+        "heading": Key(Number(), "The yaw at the start, in radians from the x axis."),
         "max_turn_rate": Key(POSITIVE, "A differential drive's greatest turn rate, in rad/s."),
         "model": Key(MODEL, "A linear or piecewise-affine system, in place of the above."),
     },
