@@ -138,8 +138,8 @@ def test_the_page_says_which_guarantee_a_figure_is():
 
 def test_a_column_that_only_says_that_the_trace_ended_is_dropped():
     log = subjects.monitored({"spec": "always[0, 3] (x > 0)"}, trace_of(x=[1, 1, 1, 1]))
-    header, _ = summary.measures(log.verdict, ["spec"])
-    assert header == ("task", "async late", "sync late", "spatial")
+    header, _ = summary.measures(log.verdict, ["spec"], Objective("sync"))
+    assert header == ("task", "sync late", "holdup", "async late", "spatial")
 
 
 def test_a_predicate_neither_holds_nor_fails_in_a_gap():

@@ -167,7 +167,7 @@ def test_under_ordered_separation_a_delay_makes_others_wait_in_turn(browser):
     assert outcome(browser)[0] == "The mission still holds"
     assert outcome(browser)[-1] == "b waits 3 s for a, c waits 1.5 s for b."
     assert browser.texts("#sliders output")[:3] == ["4 s late", "waits 3 s", "waits 1.5 s"]
-    assert browser.texts(".wait.caused") == ["waits for a", "waits for b"]
+    assert browser.texts(".wait.caused") == ["waits for a", "for b"]
     browser.delay("a", 16)
     assert outcome(browser)[1].startswith("Task corner:")
     browser.delay("a", 6)

@@ -11,10 +11,20 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.delay.stress import Stress
 from trstl_planner.report.html.page import write_page
 from trstl_planner.report.subject import Subject
-from trstl_planner.report.summary import place, timing
+from trstl_planner.report.summary import measure_name, place, timing, unit_of
 from trstl_planner.traces.trace import Trace
 
-__all__ = ["Subject", "place", "subject_of", "timing", "write_figure", "write_page", "write_report"]
+__all__ = [
+    "Subject",
+    "measure_name",
+    "place",
+    "subject_of",
+    "timing",
+    "unit_of",
+    "write_figure",
+    "write_page",
+    "write_report",
+]
 
 
 def write_report(

@@ -12,7 +12,6 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.logic import inspect
 from trstl_planner.logic.tree import Comparison, Expression, Predicate
-from trstl_planner.monitor.delay.shifts import owner_of
 from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.motion import is_held
 from trstl_planner.report.subject import Subject, Tradeoff, colour
@@ -68,6 +67,7 @@ def sections(subject: Subject) -> dict[str, list[Chart]]:
         found["Signals and their thresholds"] = signal_charts(subject)
         found["Inputs against their limits"] = list(_input_charts(subject))
         found["Speeds against their limits"] = list(_speed_charts(subject))
+        found["Turn rates against their limits"] = list(_turn_charts(subject))
     return {heading: charts for heading, charts in found.items() if charts}
 
 
@@ -88,7 +88,7 @@ def signal_charts(subject: Subject) -> list[Chart]:
 
 def signal_chart(subject: Subject, name: str, predicates: Iterable[Predicate]) -> Chart:
     """One signal, with a level wherever one of the predicates compares it with a constant."""
-    owner = owner_of(name)
+    owner = subject.owner_of(name)
     agent = subject.mission.agents.get(owner) if subject.mission else None
     own = colour(subject.owner_indices[owner])
     line = over_time("", subject.times, subject.signals[name], own, is_held(name, agent))
@@ -175,6 +175,17 @@ def _speed_charts(subject: Subject) -> Iterator[Chart]:
     for agent in subject.mission.double_integrators.values() if subject.mission else ():
         if math.isfinite(agent.max_speed):
             yield from _vector_chart(subject, agent, "v", "velocity (m/s)", agent.max_speed)
+
+
+def _turn_charts(subject: Subject) -> Iterator[Chart]:
+    """The mean rate over each step."""
+    for name, agent in (subject.mission.differential_drives if subject.mission else {}).items():
+        if (yaw := subject.heading_of(name)) is not None and len(yaw) > 1:
+            rates = np.append(np.diff(yaw) / np.diff(subject.times), 0.0)
+            line = over_time("", subject.times, rates, colour(0), held=True)
+            levels = (-agent.max_turn_rate, agent.max_turn_rate)
+            gaps = tuple(subject.gaps_in([f"{name}.yaw"]))
+            yield Chart(f"{name}: turn rate (rad/s)", (line,), levels, name, gaps=gaps)
 
 
 def _vector_chart(

@@ -1,6 +1,6 @@
 """Each robot's row of the timeline: when it drives, what it visits, and whom it waits for."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +11,13 @@ from trstl_planner.report import scene
 from trstl_planner.report.lanes import Lane, Task, true_intervals
 from trstl_planner.report.passing.order import Order, Passing
 from trstl_planner.report.subject import Subject
+from trstl_planner.world.agents import Agent
 from trstl_planner.world.polytope import Span
 
 #: Below this share of its own top speed, a robot stands.
 _STANDING = 0.05
+#: Above this many radians a second, it turns.
+_TURNING = 0.2
 #: A standstill or a drive that is shorter than this share of the trace could not be seen.
 _VISIBLE = 1 / 2000
 
@@ -26,6 +29,8 @@ class Visit:
     task: Task
     region: str
     span: Span
+    #: The part of the stay that lies in the task's window.
+    counts: Span
 
 
 @dataclass(frozen=True)
@@ -37,17 +42,19 @@ class Wait:
 @dataclass(frozen=True)
 class Row:
     robot: str
+    #: Turning on the spot counts as driving.
     drives: tuple[Span, ...]
     visits: tuple[Visit, ...]
     waits: tuple[Wait, ...]
+    stalls: tuple[Span, ...]
     gaps: tuple[Span, ...]
 
 
 def rows_of(subject: Subject, tasks: Sequence[Task], order: Order) -> dict[str, Row]:
-    """A row for each robot that has a position, unless there is only one."""
+    """A row for each robot that has a position, unless there is only one and it never stalls."""
     agents = subject.mission.agents.values() if subject.mission else ()
     robots = [agent for agent in agents if scene.is_located(subject, agent)]
-    if len(robots) < 2 or len(subject.times) < 2:
+    if (len(robots) < 2 and not subject.stalls) or len(subject.times) < 2:
         return {}
     visits: dict[str, list[Visit]] = {}
     for task in tasks:
@@ -59,20 +66,39 @@ def rows_of(subject: Subject, tasks: Sequence[Task], order: Order) -> dict[str, 
     margin = order.passings[0].spare if order.passings else 0.0
     rows = {}
     for robot in robots:
-        speeds = length(np.diff(scene.motion_of(subject, robot).points, axis=0))
-        speeds /= np.diff(subject.times)
-        drives = _runs(subject, speeds > max(_STANDING * speeds.max(), 1e-6))
-        own = sorted(visits.get(robot.name, ()), key=lambda visit: visit.span)
-        waits = _waits(drives, own, follows.get(robot.name, []), margin)
-        gaps = subject.gaps_in(scene.position_signals(robot))
-        rows[robot.name] = Row(robot.name, drives, tuple(own), tuple(waits), tuple(gaps))
+        name, end = robot.name, subject.duration
+        drives = _runs(subject, _moves(subject, robot))
+        own = tuple(sorted(visits.get(name, ()), key=lambda visit: visit.span))
+        stalls = tuple((a, min(b, end)) for a, b in subject.stalls.get(name, ()) if a < end)
+        gaps = tuple(subject.gaps_in(scene.position_signals(robot)))
+        busy = [*(visit.counts for visit in own), *stalls, *gaps]
+        waits = tuple(_waits(drives, busy, follows.get(name, []), margin, subject.step))
+        rows[name] = Row(name, drives, own, waits, stalls, gaps)
     return rows
+
+
+def time_waited(rows: Iterable[Row]) -> dict[Passing, float]:
+    """How long the follower stands for each passing that it waits for."""
+    found: dict[Passing, float] = {}
+    for wait in (wait for row in rows for wait in row.waits):
+        found[wait.passing] = found.get(wait.passing, 0.0) + wait.span[1] - wait.span[0]
+    return found
+
+
+def _moves(subject: Subject, robot: Agent) -> Bools:
+    durations = np.diff(subject.times)
+    speeds = length(np.diff(scene.motion_of(subject, robot).points, axis=0)) / durations
+    moves: Bools = speeds > max(_STANDING * speeds.max(), 1e-6)
+    if (yaw := subject.heading_of(robot.name)) is not None:
+        moves |= np.abs(np.diff(yaw)) > _TURNING * durations
+    return moves
 
 
 def _visits(subject: Subject, task: Task, lane: Lane) -> Iterator[Visit]:
     for span in true_intervals(subject, lane):
-        if any(_overlap(span, window) > 0 for window in lane.windows):
-            yield Visit(task, lane.region or "", span)
+        if asked := [window for window in lane.windows if _overlap(span, window) > 0]:
+            counts = max(span[0], asked[0][0]), min(span[1], asked[-1][1])
+            yield Visit(task, lane.region or "", span, counts)
 
 
 def _overlap(one: Span, other: Span) -> float:
@@ -92,16 +118,27 @@ def _runs(subject: Subject, drives: Bools) -> tuple[Span, ...]:
 
 
 def _waits(
-    drives: Sequence[Span], visits: Sequence[Visit], passings: Sequence[Passing], margin: float
+    drives: Sequence[Span],
+    busy: Sequence[Span],
+    passings: Sequence[Passing],
+    margin: float,
+    step: float,
 ) -> Iterator[Wait]:
-    """The standstills without which the next drive would have less than `margin` to spare.
+    """The standstills without which a passing in the next two drives would spare under `margin`.
 
-    One in a region that a task asks for is part of that visit. `passings` has the tightest first.
+    A wait begins once the robot is no longer `busy`. `passings` has the tightest first.
     """
-    for stops, (starts, ends) in zip([0.0, *(end for _, end in drives)], drives, strict=False):
-        stand, duration = (stops, starts), starts - stops
-        if duration <= 0 or any(_overlap(stand, visit.span) > duration / 2 for visit in visits):
-            continue
-        ahead = next((p for p in passings if stops <= p.arrives <= ends), None)
-        if ahead and ahead.spare - duration < margin:
-            yield Wait(stand, ahead)
+    stands = []
+    for stops, (starts, _) in zip([0.0, *(end for _, end in drives)], drives, strict=False):
+        free = max([stops, *(span[1] for span in busy if _overlap((stops, starts), span) > 0)])
+        is_long = starts - free > 1.5 * step * (free > 0)
+        stands.append((free if is_long else starts, starts))
+    for index, (stops, starts) in enumerate(stands):
+        stood = 0.0
+        ahead = zip(stands[index : index + 2], drives[index : index + 2], strict=True)
+        for stand, (_, ends) in ahead if stops < starts else ():
+            stood += stand[1] - stand[0]
+            passing = next((p for p in passings if stand[0] <= p.arrives <= ends), None)
+            if passing and passing.spare - stood < margin:
+                yield Wait((stops, starts), passing)
+                break

@@ -49,6 +49,8 @@ class Task:
     slack: str
     is_limiting: bool
     lanes: tuple[Lane, ...]
+    #: The robot that meets a job. The lanes are then that robot's alone.
+    robot: str | None = None
 
     @property
     def owners(self) -> tuple[str, ...]:
@@ -98,9 +100,12 @@ def in_words(measure: Measure, unit: str = " s") -> str:
 
 def _task(subject: Subject, name: str) -> Task:
     satisfied, slack, limit, violation, is_limiting = None, "", None, None, False
+    formula, robot = subject.tasks[name], None
     if verdict := subject.verdict:
         kind, shift = subject.objective.kind, subject.objective.shift
-        satisfied = verdict.tasks[name].satisfied
+        satisfied, robot = verdict.tasks[name].satisfied, verdict.tasks[name].robot
+        if robot is not None:
+            formula = inspect.options(formula)[robot]
         own = verdict.tasks[name].robustness.of(kind, shift)
         if satisfied and not math.isnan(own.value):
             slack, limit = _slack(own, kind, shift), own.limit
@@ -108,7 +113,8 @@ def _task(subject: Subject, name: str) -> Task:
             is_limiting = len(subject.tasks) > 1 and whole is not None and whole.task == name
         if verdict.violation and verdict.violation.task == name:
             violation = verdict.violation
-    return Task(name, satisfied, slack, is_limiting, _lanes(subject, name, limit, violation))
+    lanes = _lanes(subject, formula, limit, violation)
+    return Task(name, satisfied, slack, is_limiting, lanes, robot)
 
 
 def _slack(measure: Measure, kind: str, shift: str) -> str:
@@ -124,11 +130,11 @@ def spare_in_words(seconds: float, shift: str, is_bound: bool = False) -> str:
 
 
 def _lanes(
-    subject: Subject, task: str, limit: Limit | None, violation: Limit | None
+    subject: Subject, task: Formula, limit: Limit | None, violation: Limit | None
 ) -> tuple[Lane, ...]:
     read: dict[tuple[Predicate, bool], list[Span]] = {}
     wanted = set()
-    readings = _readings(subject.tasks[task], (subject.at,) * 2, subject, True)
+    readings = _readings(task, (subject.at,) * 2, subject, True)
     for predicate, is_negated, span, is_wanted in readings:
         read.setdefault((predicate, is_negated), []).append(span)
         if is_wanted and not is_negated:

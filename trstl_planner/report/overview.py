@@ -10,8 +10,8 @@ from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.verdict import in_contact
 from trstl_planner.report import jobs, lanes, summary
 from trstl_planner.report.lanes import Task
-from trstl_planner.report.passing.order import Order, coordinates, order_of
-from trstl_planner.report.passing.places import Place, places_of
+from trstl_planner.report.passing.order import Order, Passing, coordinates, order_of
+from trstl_planner.report.passing.places import Place, Rank, places_of
 from trstl_planner.report.subject import Subject, colour
 
 #: Up to this many robots or tasks are all shown, in the file's order. Of more, the weakest are.
@@ -43,6 +43,8 @@ class Overview:
     #: In the file's order.
     tasks: Mapping[str, Task]
     order: Order
+    #: Those that matter most come first.
+    passings: tuple[Passing, ...]
     places: tuple[Place, ...]
     rows: Mapping[str, jobs.Row]
     #: The few that limit the robustness most, or that fail.
@@ -80,15 +82,24 @@ def overview_of(subject: Subject) -> Overview:
     owners = tuple(
         dict.fromkeys([*(weakest if len(subject.owners) > FEW else ()), *subject.owners])
     )
+    rows = jobs.rows_of(subject, tasks, order)
+    rank = _rank(subject, jobs.time_waited(rows.values()))
     return Overview(
         {task.name: task for task in tasks},
         order,
-        places_of(subject.mission, order, _leading(owners)) if subject.mission else (),
-        jobs.rows_of(subject, tasks, order),
+        tuple(sorted(order.passings, key=rank)),
+        places_of(subject.mission, order, _leading(owners), rank) if subject.mission else (),
+        rows,
         tuple(islice(worth_naming, _MAX_LIMITS)) if len(found) > 1 else (),
         tuple(dict.fromkeys([*(w.task for w in found if w.task is not None), *subject.tasks])),
         owners,
     )
+
+
+def _rank(subject: Subject, waited: Mapping[Passing, float]) -> Rank:
+    """Where robots wait for each other, the longest wait comes first. Elsewhere the tightest."""
+    is_ordered = subject.objective.separation == "ordered"
+    return lambda passing: (-waited.get(passing, 0.0) * is_ordered, *passing.tightness)
 
 
 def _leading(owners: tuple[str, ...]) -> tuple[str, ...]:

@@ -97,16 +97,10 @@ def motion_of(subject: Subject, agent: Agent) -> Motion:
     return signal_motion(Trace(subject.times, subject.signals), position_signals(agent), agent)
 
 
-def heading_of(subject: Subject, name: str) -> Floats | None:
-    """A robot's yaw at each sample, without jumps of a whole turn. None if the trace has none."""
-    yaw = subject.signals.get(f"{name}.yaw")
-    return None if yaw is None or not np.isfinite(yaw).all() else np.unwrap(yaw)
-
-
 def headings(subject: Subject, view: View) -> dict[int, Floats]:
     """The yaw of those of a view's agents that have one, by their place. It shows from above."""
     agents = view.agents if view.axes == ("x", "y") else ()
-    found = ((place, heading_of(subject, agent.name)) for place, agent in enumerate(agents))
+    found = ((place, subject.heading_of(agent.name)) for place, agent in enumerate(agents))
     return {place: yaw for place, yaw in found if yaw is not None}
 
 

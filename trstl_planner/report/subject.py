@@ -14,7 +14,7 @@ from trstl_planner.logic import inspect
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import Formula, Predicate
 from trstl_planner.mission.model import Mission, Objective, Separation
-from trstl_planner.monitor.delay.shifts import owner_of
+from trstl_planner.monitor.delay import shifts
 from trstl_planner.monitor.guarantee import Guarantee, guarantee_of
 from trstl_planner.monitor.judge import step_for, with_agent_axes
 from trstl_planner.monitor.stl.offline import timeline_of
@@ -68,6 +68,8 @@ class Subject:
     #: What the page says below the guarantee and its caveats.
     notes: tuple[str, ...] = ()
     facts: Mapping[str, str] = field(default_factory=dict)
+    #: When each robot was stalled, if a simulation says so.
+    stalls: Mapping[str, Sequence[Span]] = field(default_factory=dict)
     stress: Stress | None = None
     tradeoff: Tradeoff | None = None
     table: Table = ()
@@ -162,13 +164,31 @@ class Subject:
 
     def owners_of(self, predicate: Predicate) -> tuple[str, ...]:
         names = signals_read(Trace(self.times, self.signals), predicate)
-        return tuple(dict.fromkeys(map(owner_of, names)))
+        return tuple(dict.fromkeys(map(self.owner_of, names)))
+
+    def owner_of(self, signal: str) -> str:
+        """A hold-up stops together all the signals that have no agent's name."""
+        is_joint = self.objective.kind == "holdup" and "." not in signal
+        return self._unnamed_robot if is_joint else shifts.owner_of(signal)
+
+    @cached_property
+    def _unnamed_robot(self) -> str:
+        read = (name for predicate in self.predicates for name in inspect.signals(predicate))
+        return ", ".join(dict.fromkeys(name for name in read if "." not in name))
 
     def holds(self, predicate: Predicate, time: float) -> bool:
         """The predicate's value at a time, or at the nearer end of the trace if it is outside."""
         assert self.timeline is not None
         tick = min(max(round(time / self.timeline.tick), 0), self.timeline.last)
         return bool(self.timeline.truth(predicate).points(tick, tick)[1][0] > 0)
+
+    def heading_of(self, robot: str) -> Floats | None:
+        """Its yaw at each sample, without jumps of a whole turn. None if it has none."""
+        yaw = self.signals.get(f"{robot}.yaw")
+        drives = self.mission.differential_drives if self.mission else {}
+        if self.trace is None and robot in drives:
+            yaw = np.array([drives[robot].heading])
+        return None if yaw is None or not np.isfinite(yaw).all() else np.unwrap(yaw)
 
     def gaps_in(self, signals: Iterable[str]) -> list[Span]:
         """The spans, within the time shown, in which any of the signals is unknown."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from trstl_planner.logic.tree import InRegion
+from trstl_planner.mission.model import Objective
 from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.verdict import Limit, Measure, Robustness, Verdict
 from trstl_planner.report.lanes import in_words
@@ -16,7 +17,11 @@ VERDICTS = {
     None: ("undecided", "undecided"),
 }
 _TONES = {"infeasible": "breaks", "timeout": "undecided"}
-_MEASURES = [(kind, shift) for kind in ("async", "sync") for shift in ("late", "early", "both")]
+_MEASURES = (
+    Objective("holdup"),
+    *(Objective(kind, shift) for kind in ("async", "sync") for shift in ("late", "early", "both")),
+    Objective("spatial"),
+)
 _SEPARATIONS = {
     "timed": "nobody need wait for a late robot",
     "ordered": "others wait for a late robot",
@@ -45,9 +50,8 @@ def facts(subject: Subject) -> dict[str, str]:
     if verdict := subject.verdict:
         objective = subject.objective
         measure = verdict.robustness.of(objective.kind, objective.shift)
-        name = measure_name(objective.kind, objective.shift)
-        unit = "" if objective.kind == "spatial" else " s"
-        found[f"{'tasks alone' if found else 'robustness'}, {name}"] = in_words(measure, unit)
+        name = f"{'tasks alone' if found else 'robustness'}, {measure_name(objective)}"
+        found[name] = in_words(measure, unit_of(objective))
         if verdict.violation:
             found["first violation"] = _in_task(verdict.violation)
         elif measure.limit and len(subject.tasks) == 1:
@@ -60,21 +64,25 @@ def facts(subject: Subject) -> dict[str, str]:
     return {**found, **subject.facts}
 
 
-def measure_name(kind: str, shift: str) -> str:
-    return f"{kind} {shift}" if kind in ("async", "sync") else kind
+def measure_name(objective: Objective) -> str:
+    has_sides = objective.kind in ("async", "sync")
+    return f"{objective.kind} {objective.shift}" if has_sides else objective.kind
 
 
-def measures(verdict: Verdict, names: Sequence[str]) -> Table:
+def unit_of(objective: Objective) -> str:
+    return "" if objective.kind == "spatial" else " s"
+
+
+def measures(verdict: Verdict, names: Sequence[str], first: Objective) -> Table:
     """The measures of all tasks together and of each. A column that tells nothing is left out."""
     rows: list[tuple[str, Robustness]] = [(n, verdict.tasks[n].robustness) for n in names]
     if len(rows) > 1:
         rows.insert(0, ("all together", verdict.robustness))
     columns = [["task", *(name for name, _ in rows)]]
-    for kind, shift in (*_MEASURES, ("holdup", "late"), ("spatial", "")):
-        own = [robustness.of(kind, shift) for _, robustness in rows]
+    for column in sorted(_MEASURES, key=lambda other: measure_name(other) != measure_name(first)):
+        own = [robustness.of(column.kind, column.shift) for _, robustness in rows]
         if not all(math.isnan(m.value) or (m.value == 0 and m.is_bound) for m in own):
-            unit = "" if kind == "spatial" else " s"
-            columns.append([measure_name(kind, shift), *(in_words(m, unit) for m in own)])
+            columns.append([measure_name(column), *(in_words(m, unit_of(column)) for m in own)])
     return list(zip(*columns, strict=True))
 
 

@@ -190,6 +190,10 @@ class World:
             latency = self.latency + self._hidden_latency * bool(body.base)
             body.queue.append((self.time + latency, held))
 
+    def stalled(self) -> dict[str, list[tuple[float, float]]]:
+        """When each stall so far began and ends, for the robots that have had one."""
+        return {name: body.stalls.spans for name, body in self._bodies.items() if body.stalls.spans}
+
     def may_stall(self, seconds: float) -> dict[str, float]:
         """The robots whose next stall can begin within a time, each with its soonest time."""
         soonest = {name: body.stalls.soonest(self.time) for name, body in self._bodies.items()}

@@ -1,7 +1,7 @@
 """The closed loop in one process, on simulated time."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -42,6 +42,8 @@ class Execution:
     #: The mission could not be met even undisturbed. The trace then shows the rest being done.
     infeasible: bool = False
     notes: tuple[str, ...] = ()
+    #: For each robot that stalled in `simulate`, when each stall began and ended.
+    stalls: Mapping[str, Sequence[tuple[float, float]]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ def run_closed_loop(
     lost = tuple(name for name in events.lost if not verdict.tasks[name].satisfied)
     flaw = status.shortfall
     notes = (*([flaw] if flaw else []), *events.notes(lost, bool(flaw)))
-    return Execution(trace, verdict, status.replan_time, lost, bool(flaw), notes)
+    return Execution(trace, verdict, status.replan_time, lost, bool(flaw), notes, world.stalled())
 
 
 def lockstep(controller: Controller, world: World) -> Iterator[tuple[Floats, Status]]:

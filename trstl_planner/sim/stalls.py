@@ -73,6 +73,8 @@ class StallClock:
         self._rates, self._random = stalls.random, random
         #: When the present or the last stall ends.
         self.ends = -math.inf
+        #: When each stall so far began and ends.
+        self.spans: list[tuple[float, float]] = []
         self._driving_left = self._draw(0)
 
     def _draw(self, which: int) -> float:
@@ -93,7 +95,12 @@ class StallClock:
         """Begin the stalls that are due, after `driven` more seconds of driving."""
         self._driving_left -= driven
         if self._driving_left <= rounding:
-            self.ends = max(self.ends, now + self._draw(1))
+            self._begin(now, now + self._draw(1))
             self._driving_left = self._draw(0)
         while self._scripted and self._scripted[0][0] <= now + rounding:
-            self.ends = max(self.ends, sum(self._scripted.pop(0)))
+            self._begin(now, sum(self._scripted.pop(0)))
+
+    def _begin(self, now: float, ends: float) -> None:
+        began = self.spans.pop()[0] if now < self.ends else now
+        self.ends = max(self.ends, ends)
+        self.spans.append((began, self.ends))

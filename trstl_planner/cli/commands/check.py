@@ -20,9 +20,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Outcome:
+    from trstl_planner.api.reports import measure_name
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output import planning, results
-    from trstl_planner.cli.output.verdicts import measure_name
     from trstl_planner.logic.inspect import is_open_ended, lookahead, released
     from trstl_planner.logic.printer import show
 

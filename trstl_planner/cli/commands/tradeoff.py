@@ -29,9 +29,10 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Outcome:
+    from trstl_planner.api.reports import measure_name
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output import planning, results
-    from trstl_planner.cli.output.verdicts import measure_name, quantity
+    from trstl_planner.cli.output.verdicts import quantity
 
     if args.kind == "spatial":
         raise InputError("The trade-off is against a temporal measure: give --kind async or sync.")

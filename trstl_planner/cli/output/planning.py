@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 import trstl_planner as trstl
+from trstl_planner.api.reports import measure_name, unit_of
 from trstl_planner.cli.output.outcome import Exit, Outcome
 from trstl_planner.cli.output.results import empty_outcome
 from trstl_planner.cli.output.terminal import progress
 from trstl_planner.cli.output.text import wall_time
-from trstl_planner.cli.output.verdicts import measure_name, quantity, unit_of
+from trstl_planner.cli.output.verdicts import quantity
 from trstl_planner.mission.model import Mission
 from trstl_planner.world.agents import AXES, DoubleIntegrator
 

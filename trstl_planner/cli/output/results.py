@@ -26,7 +26,8 @@ def trajectory_outcome(
     """The answer for a trajectory, with the command's own `data`, `facts` and `status` lines."""
     assert result.trace and result.verdict
     shown = {"trace": result.trace, "verdict": result.verdict, "notes": (*status, *result.notes)}
-    subject = about(mission, facts=facts, **shown)
+    stalls = result.stalls if isinstance(result, trstl.Execution) else {}
+    subject = about(mission, facts=facts, stalls=stalls, **shown)
     answer = Answer(subject)
     if args.out:
         trstl.write_trace(args.out, result.trace)

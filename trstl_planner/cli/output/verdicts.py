@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 
-from trstl_planner.api.reports import Subject, place, timing
+from trstl_planner.api.reports import Subject, measure_name, place, timing, unit_of
 from trstl_planner.cli.output.text import Rows, paragraphs, table
-from trstl_planner.mission.model import Objective
 from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.verdict import Clearance, Limit, Measure, Robustness
 
@@ -142,15 +141,6 @@ class Answer:
             return cells
         has_gaps = self.subject.trace is not None and self.subject.trace.gaps
         return [*cells, _IN_A_GAP if self.verdict.gap else _GAP_OR_END if has_gaps else _TOO_SHORT]
-
-
-def measure_name(objective: Objective) -> str:
-    has_sides = objective.kind in _KINDS
-    return f"{objective.kind} {objective.shift}" if has_sides else objective.kind
-
-
-def unit_of(objective: Objective) -> str:
-    return "" if objective.kind == "spatial" else " s"
 
 
 def quantity(value: float | None, unit: str = " s") -> str:

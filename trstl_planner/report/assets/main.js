@@ -22,6 +22,10 @@ class Report {
     show(byId("finder"), data.owners.length > 1 || data.tasks.length > 1);
     show(byId("order"), data.passings.length > 0);
     show(byId("jobs"), this.hasJobs);
+    show(byId("stall-key"), data.owners.some(({ stalls }) => stalls.length));
+    // A large fleet on a long map needs the page's whole width.
+    const isLong = ({ agents, spans: [x, y] }) => agents.length > CROWD && x[1] - x[0] > 1.6 * (y[1] - y[0]);
+    byId("stage").classList.toggle("wide", data.views.some(isLong));
     show(byId("timeline"), data.tasks.length > 0);
     for (const element of document.querySelectorAll(".traced")) show(element, Boolean(data.tick));
     for (const element of document.querySelectorAll(".gap-key")) show(element, data.hasGaps);

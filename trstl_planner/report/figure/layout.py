@@ -90,7 +90,8 @@ def _order_lines(places: Sequence[Place]) -> Iterator[tuple[str, dict[str, Any]]
     for number, place in enumerate(places, 1):
         before, after = ([f"{count} more"] * bool(count) for count in place.omitted)
         turns = [f"{shortened(name, 20)} at {amount(round(t, 2))} s" for name, t in place.turns]
-        text = f"{chr(ord('①') + number - 1)} {' → '.join([*before, *turns, *after])}"
+        where = f"{shortened(place.region, 20)}: " if place.region else ""
+        text = f"{chr(ord('①') + number - 1)} {where}{' → '.join([*before, *turns, *after])}"
         for line in textwrap.wrap(text, int(_LETTERS_AN_INCH * _WIDTH), subsequent_indent="    "):
             yield line, {"size": 7.5}
 
@@ -163,7 +164,7 @@ def _time_bands(
     given: dict[str, Any] = {"subject": subject, "overview": overview}
     panels: list[Panel] = [(0.9, partial(draw_chart, chart=c)) for c in signals[:_MAX_SIGNALS]]
     if rows:
-        panels.append((_LINE * len(rows) + 0.1, partial(draw_jobs, rows=rows, **given)))
+        panels.append((1.25 * _LINE * len(rows) + 0.1, partial(draw_jobs, rows=rows, **given)))
     if tasks or not rows:
         lanes = sum(len(task.lanes) for task in tasks)
         panels.append((_LINE * lanes + 0.1, partial(draw_tasks, tasks=tasks, **given)))

@@ -72,8 +72,9 @@ def draw_view(axes: Axes, subject: Subject, overview: Overview, view: View, inch
         around = [(0, -y), (0, y), (x, 0), (-x, 0)] if view.is_to_scale else [(x, -y), (x, y)]
         labels.place(name, path[0], around, color=overview.colours[agent.name], fontweight="bold")
     if view.is_to_scale and len(subject.times) > 1:
+        most = 4 if len(leads) > 3 else 7
         for agent in leads:
-            _draw_times(labels, subject, view, agent, overview.colours[agent.name])
+            _draw_times(labels, subject, view, agent, overview.colours[agent.name], most)
     _name_obstacles(labels, view)
 
 
@@ -116,10 +117,17 @@ def _draw_gaps(axes: Axes, subject: Subject, view: View, agent: Agent) -> None:
         axes.plot(*ends, color=TONES["undecided"], linewidth=1.3, linestyle=":")
 
 
-def _draw_times(labels: Labels, subject: Subject, view: View, agent: Agent, colour: str) -> None:
-    """An arrowhead at each round time at which the robot moves, with that time where it fits."""
-    ticks = MaxNLocator(8, steps=ROUND_STEPS).tick_values(0, subject.duration)
-    times = np.append(ticks, subject.duration)
+def _draw_times(
+    labels: Labels, subject: Subject, view: View, agent: Agent, colour: str, most: int
+) -> None:
+    """An arrowhead at each round time at which the robot moves, with that time where it fits.
+
+    There are `most` at the most, however much of the run the robot stands.
+    """
+    steps = np.linalg.norm(np.diff(view.paths[view.agents.index(agent)], axis=0), axis=1)
+    driving = max(float(np.mean(steps > 0.05 * steps.max())), 0.02) * subject.duration
+    _, interval, *_ = MaxNLocator(most, steps=ROUND_STEPS).tick_values(0, driving)
+    times = np.append(np.arange(0, subject.duration, interval), subject.duration)
     points, before = (
         scene.path_of(subject, agent, view.axes, times - lag) for lag in (0, subject.duration / 500)
     )

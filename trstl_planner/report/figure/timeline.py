@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -29,6 +30,7 @@ from trstl_planner.world.polytope import Span
 
 _WINDOW = "#fbe9b7"
 _WAIT: dict[str, Any] = {"facecolor": "white", "edgecolor": SOFT, "lw": 0.6, "linestyle": "--"}
+_STALL: dict[str, Any] = {"facecolor": "#fbe3e3", "edgecolor": TONES["breaks"], "lw": 0.6}
 #: About how many letters of a bar's label would fill the time axis.
 _LETTERS = 90
 
@@ -40,7 +42,7 @@ def draw_tasks(axes: Axes, subject: Subject, overview: Overview, tasks: Sequence
         _bars(axes, lane.windows, row, 0.84, color=_WINDOW)
         _bars(axes, true_intervals(subject, lane), row, 0.42, color=overview.lane_colour(lane))
         _bars(axes, unknown_intervals(subject, lane), row, 0.84, **GAP)
-        _mark(axes, subject, lane, row, with_slack=True)
+        _mark(axes, subject, lane, row)
     firsts = np.cumsum([0, *(len(task.lanes) for task in tasks)])
     for task, (first, end) in zip(tasks, pairwise(firsts), strict=True):
         if first == end:
@@ -52,7 +54,7 @@ def draw_tasks(axes: Axes, subject: Subject, overview: Overview, tasks: Sequence
     if subject.trace is not None:
         key.append(Line2D([], [], color=SHARED_COLOUR, linewidth=4, label="holds"))
     if any(lane.limit for lane in lanes):
-        key.append(Line2D([], [], color=INK, linewidth=1, marker="D", ms=3, label="slack"))
+        key.append(_slack_key())
     _frame(axes, subject, [lane.label for lane in lanes], key)
 
 
@@ -64,26 +66,28 @@ def draw_jobs(axes: Axes, subject: Subject, overview: Overview, rows: Sequence[R
         _bars(axes, row.drives, place, 0.12, color=colour)
         _bars(axes, [visit.span for visit in row.visits], place, 0.72, color=colour)
         _bars(axes, [wait.span for wait in row.waits], place, 0.72, **_WAIT)
+        _bars(axes, row.stalls, place, 0.72, **_STALL)
         _bars(axes, row.gaps, place, 0.84, **GAP)
-        for span, visit in {visit.span: visit for visit in row.visits}.items():
-            names = f"{visit.region} · {visit.task.name}", visit.region
-            _label(axes, subject, span, place, names, "white")
-        for wait in row.waits:
-            names = f"for {wait.passing.leader}", wait.passing.leader
-            _label(axes, subject, wait.span, place, names, SOFT)
+        _label_row(axes, subject, row, place)
         own = [task for task in weakest_first if row.robot in task.owners]
         for lane in (lane for task in own for lane in task.lanes if row.robot in lane.owners):
-            _mark(axes, subject, lane, place - 0.36 * bool(lane.limit), with_slack=False)
+            _mark(axes, subject, lane, place + 0.36 * bool(lane.limit))
         if own:
             _result(axes, subject, own[0], place)
     key: list[Artist] = [
         Line2D([], [], color=SHARED_COLOUR, linewidth=1.2, label="drives"),
         Rectangle((0, 0), 1, 1, color=SHARED_COLOUR, label="in a task's region"),
-        Line2D([], [], color=INK, linewidth=0, marker="D", ms=3, label="sets the slack"),
     ]
     if any(row.waits for row in rows):
-        key.insert(2, Rectangle((0, 0), 1, 1, label="waits", **_WAIT))
+        key.append(Rectangle((0, 0), 1, 1, label="waits", **_WAIT))
+    if any(row.stalls for row in rows):
+        key.append(Rectangle((0, 0), 1, 1, label="stalled", **_STALL))
+    key.append(_slack_key())
     _frame(axes, subject, [row.robot for row in rows], key)
+
+
+def _slack_key() -> Artist:
+    return Line2D([], [], color=INK, linewidth=0.8, marker="D", ms=3, label="time to spare")
 
 
 def _bars(axes: Axes, spans: Sequence[Span], row: float, height: float, **style: Any) -> None:
@@ -93,24 +97,33 @@ def _bars(axes: Axes, spans: Sequence[Span], row: float, height: float, **style:
     )
 
 
-def _label(
-    axes: Axes, subject: Subject, span: Span, row: int, texts: Sequence[str], colour: str
-) -> None:
-    """The first of the texts that fits in the span, if any does."""
-    room = _LETTERS * (span[1] - span[0]) / subject.duration
-    if text := next((text for text in texts if len(text) <= room), None):
-        style: Any = {"ha": "center", "va": "center_baseline", "fontsize": 6, "color": colour}
-        axes.text(sum(span) / 2, row, shortened(text), in_layout=False, **style)
+def _label_row(axes: Axes, subject: Subject, row: Row, place: int) -> None:
+    """Each block gets the first of its texts that fits in it or, failing that, just after it."""
+    blocks = {v.span: ((f"{v.region} · {v.task.name}", v.region), "white") for v in row.visits}
+    blocks |= {w.span: ((f"for {w.passing.leader}", w.passing.leader), SOFT) for w in row.waits}
+    blocks |= dict.fromkeys(row.stalls, (("stalled", "stall"), TONES["breaks"]))
+    letter = subject.duration / _LETTERS
+
+    def fitting(texts: Sequence[str], seconds: float) -> str:
+        return next((shortened(text) for text in texts if len(text) * letter <= seconds), "")
+
+    write = partial(axes.text, fontsize=6, in_layout=False)
+    for (start, end), (texts, colour) in blocks.items():
+        later = [max(low, end) for low, high in blocks if high > end]
+        if text := fitting(texts, end - start):
+            write((start + end) / 2, place, text, color=colour, ha="center", va="center_baseline")
+        elif text := fitting(texts, min([*later, subject.duration]) - end - letter):
+            write(end + letter / 3, place - 0.14, text, color=SOFT, fontsize=5.5)
 
 
-def _mark(axes: Axes, subject: Subject, lane: Lane, row: float, with_slack: bool) -> None:
+def _mark(axes: Axes, subject: Subject, lane: Lane, row: float) -> None:
     def shown(time: float) -> float:
         return min(max(time, 0.0), subject.duration)
 
     if lane.limit:
         time, edge = lane.limit.time, lane.limit.edge
-        if with_slack and edge is not None and math.isfinite(edge):
-            axes.plot([shown(time), shown(edge)], [row, row], color=INK, linewidth=1)
+        if edge is not None and math.isfinite(edge):
+            axes.plot([shown(time), shown(edge)], [row, row], color=INK, linewidth=0.8)
         axes.plot(shown(time), row, "D", color=INK, markersize=3, clip_on=False)
     if lane.violation:
         time = shown(lane.violation.time)

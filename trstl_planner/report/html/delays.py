@@ -12,7 +12,6 @@ from trstl_planner.logic.tree import Expression, Formula, Predicate
 from trstl_planner.monitor.collision.bodies import TOUCH, gaps_of
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.collision.gaps import gap_hiding_contact
-from trstl_planner.monitor.delay.shifts import owner_of
 from trstl_planner.monitor.stl.evaluation import last_tick
 from trstl_planner.monitor.stl.offline import ends_of
 from trstl_planner.monitor.stl.timeline import INSTANT, Timeline
@@ -76,7 +75,7 @@ def delay_data(subject: Subject, order: Order) -> dict[str, Any] | None:
         "relations": [_relations(subject, p, signals) for p in subject.predicates],
         "signals": [
             {
-                "owner": subject.owner_indices[owner_of(name)],
+                "owner": subject.owner_indices[subject.owner_of(name)],
                 "values": subject.signals[name],
                 "gaps": [
                     (gap.start / timeline.tick, gap.end / timeline.tick)
@@ -183,7 +182,7 @@ def _guarantee(subject: Subject, timeline: Timeline) -> dict[str, Any] | None:
     moves_end = made.by == "common" and any(map(inspect.is_open_ended, tasks.values()))
     if not made.seconds or moves_end:
         return None
-    is_own = made.by != "common" and not _shared_signals(subject)
+    is_own = made.by == "agent" or (made.by == "predicate" and not _shared_signals(subject))
     return {
         "steps": round(min(made.seconds / timeline.tick, timeline.last)),
         "withoutWaiting": round(min((made.without_waiting or 0) / timeline.tick, timeline.last)),
@@ -202,6 +201,7 @@ def _stops(subject: Subject, timeline: Timeline, guaranteed: int, hits_map: bool
     most = min(max(span // 2, 2 * guaranteed, 10), max(8 * guaranteed, 60), timeline.last)
     stride = math.ceil(most / min(_MAX_STOPS, _MAX_WORK // timeline.last))
     most -= most % stride
+    is_about_robots = subject.mission is not None or subject.objective.kind == "holdup"
     # An early start could skip a collision with the map, and the page does not search for those.
-    is_late_only = hits_map or (subject.mission is not None and subject.objective.shift == "late")
+    is_late_only = hits_map or (is_about_robots and subject.objective.shift == "late")
     return {"least": 0 if is_late_only else -most, "most": most, "stride": stride}

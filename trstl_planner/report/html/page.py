@@ -22,6 +22,7 @@ _SCRIPTS = (
     "main",
 )  # fmt: skip
 _MEASURES_NOTE = (
+    "Holdup: each robot may stand still this long in all, anywhere on its way. "
     "Async: each predicate is shifted by its own amount. Sync: all are shifted by the same amount. "
     "Spatial is in each predicate's own unit."
 )
@@ -77,7 +78,8 @@ def _card(heading: str, content: str) -> str:
 def _tables(subject: Subject, overview: Overview) -> str:
     cards = [_card("Results", _table(subject.table))] if subject.table else []
     if subject.verdict is not None:
-        rows, note = summary.measures(subject.verdict, overview.task_names), _MEASURES_NOTE
+        rows = summary.measures(subject.verdict, overview.task_names, subject.objective)
+        note = _MEASURES_NOTE
         if any(cell.endswith("*") for row in rows for cell in row[1:]):
             cause = "A gap or an end" if subject.trace and subject.trace.gaps else "An end"
             note += f" * {cause} of the trace limits this figure, so its size may be greater."

@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.logic.inspect import released
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import InRegion, Predicate
+from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.verdict import Limit, in_contact
-from trstl_planner.report import charts, lanes, scene
+from trstl_planner.report import charts, jobs, lanes, scene
 from trstl_planner.report.html import packing
 from trstl_planner.report.html.delays import POSITION_UNIT, delay_data
 from trstl_planner.report.overview import FEW, LEADING, Overview, overview_of
+from trstl_planner.report.passing.order import coordinates
 from trstl_planner.report.subject import Subject
 
 #: The samples that are drawn of one path and of all, unless collisions are checked on them.
@@ -68,6 +71,7 @@ def _owner(subject: Subject, overview: Overview, name: str, is_exact: bool) -> d
         "colour": overview.colours[name],
         "body": _body(subject, name, is_exact),
         "drives": row and row.drives,
+        "stalls": row.stalls if row else (),
         "waits": [(*w.span, indices[w.passing.leader]) for w in (row.waits if row else ())],
     }
 
@@ -77,7 +81,7 @@ def _body(subject: Subject, name: str, is_exact: bool) -> dict[str, Any] | None:
     agent = subject.mission.agents.get(name) if subject.mission else None
     if agent is None or not scene.is_located(subject, agent):
         return None
-    motion, yaw = scene.motion_of(subject, agent), scene.heading_of(subject, name)
+    motion, yaw = scene.motion_of(subject, agent), subject.heading_of(name)
     times, points, bows = motion.times, motion.points, motion.bows
     most = max(min(_MAX_PATH, _MAX_PATHS // len(subject.owners)), 2)
     if len(times) > most and not is_exact:
@@ -104,7 +108,7 @@ def _contact(subject: Subject) -> dict[str, Any] | None:
 
 def _order(subject: Subject, overview: Overview) -> dict[str, Any]:
     indices = subject.owner_indices
-    waits = {w.passing: w.span[1] - w.span[0] for r in overview.rows.values() for w in r.waits}
+    waits = jobs.time_waited(overview.rows.values())
     return {
         "passings": [
             (
@@ -113,12 +117,12 @@ def _order(subject: Subject, overview: Overview) -> dict[str, Any]:
                 [round(value, 1) for value in p.point],
                 *(round(time, 3) for time in (p.leaves, p.arrives, waits.get(p, 0))),
             )
-            for p in overview.order.passings[:_MAX_PASSINGS]
+            for p in overview.passings[:_MAX_PASSINGS]
         ],
         "passingCount": len(overview.order.passings),
         "places": [
             {
-                "name": place.name,
+                "name": coordinates(place.point) + (f" in {place.region}" if place.region else ""),
                 "point": place.point,
                 "turns": [(indices[name], time) for name, time in place.turns],
                 "omitted": place.omitted,
@@ -158,9 +162,11 @@ def _predicate(subject: Subject, predicate: Predicate) -> dict[str, Any]:
 def _task(
     subject: Subject, overview: Overview, task: lanes.Task, predicates: Mapping[Predicate, int]
 ) -> dict[str, Any]:
+    release, formula = released(subject.tasks[task.name])
     return {
         "name": task.name,
-        "text": show(subject.tasks[task.name]),
+        "text": f"released at {amount(release)} s: " * bool(release) + show(formula),
+        "robot": subject.owner_indices.get(task.robot or ""),
         "satisfied": task.satisfied,
         "slack": task.slack,
         "isLimiting": task.is_limiting,

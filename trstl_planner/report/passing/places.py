@@ -1,6 +1,6 @@
-"""The few places, such as a door, where the passing order is tightest, and the queue at each."""
+"""The few places, such as a door, where the passing order matters most, and the queue at each."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -10,7 +10,10 @@ from trstl_planner.arrays import Floats, Ints
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.collision.bodies import Bodies
 from trstl_planner.monitor.motion import length
-from trstl_planner.report.passing.order import Order, Passing, Stretches, coordinates
+from trstl_planner.report.passing.order import Order, Passing, Stretches
+
+#: Sorts the passings that matter most to the front.
+Rank = Callable[[Passing], tuple[float, ...]]
 
 _MAX_PLACES = 5
 _MAX_TURNS = 6
@@ -22,26 +25,32 @@ class Place:
     """A spot that several robots pass, such as a door."""
 
     point: tuple[float, ...]
-    name: str
+    #: The smallest region that it lies in.
+    region: str | None
     #: Robots in their order, each with the time at which it is there.
     turns: tuple[tuple[str, float], ...]
     #: How many turns are left out before those, and how many after.
     omitted: tuple[int, int]
-    tightest: Passing
+    #: The passing for which the place was chosen.
+    passing: Passing
 
 
-def places_of(mission: Mission, order: Order, robots: Container[str]) -> tuple[Place, ...]:
-    """Those that any of the robots passes, the tightest first."""
-    each = (islice(_places(mission, group, robots), _MAX_PLACES) for group in order.groups)
-    found = sorted((place for own in each for place in own), key=lambda p: p.tightest.tightness)
+def places_of(
+    mission: Mission, order: Order, robots: Container[str], rank: Rank
+) -> tuple[Place, ...]:
+    """Those that any of the robots passes, by rank."""
+    each = (islice(_places(mission, group, robots, rank), _MAX_PLACES) for group in order.groups)
+    found = sorted((place for own in each for place in own), key=lambda p: rank(p.passing))
     return tuple(found[:_MAX_PLACES])
 
 
-def _places(mission: Mission, group: Stretches, robots: Container[str]) -> Iterator[Place]:
-    """For the tightest passing that no place has yet, the point that it shares with most others."""
+def _places(
+    mission: Mission, group: Stretches, robots: Container[str], rank: Rank
+) -> Iterator[Place]:
+    """For the first passing that no place has yet, the point that it shares with most others."""
     passings, points = group.passings, group.points
     weights = np.array([1 / (1 + passing.spare) for passing in passings])
-    for index, passing in sorted(enumerate(passings), key=lambda pair: pair[1].tightness):
+    for index, passing in sorted(enumerate(passings), key=lambda pair: rank(pair[1])):
         if not (weights[index] and (passing.leader in robots or passing.follower in robots)):
             continue
         own = np.flatnonzero(group.stretch == index)
@@ -69,15 +78,15 @@ def _turns(fleet: Bodies, cells: Ints, point: Floats) -> Iterator[tuple[float, s
 
 
 def _place(
-    mission: Mission, point: Floats, turns: list[tuple[float, str]], tightest: Passing
+    mission: Mission, point: Floats, turns: list[tuple[float, str]], passing: Passing
 ) -> Place:
-    """Of a long queue, the turns around the tightest passing are kept."""
-    own = (i for i, (_, name) in enumerate(turns) if name == tightest.leader)
-    middle = min(own, key=lambda i: abs(turns[i][0] - tightest.leaves), default=0)
+    """Of a long queue, the turns around the passing are kept."""
+    own = (i for i, (_, name) in enumerate(turns) if name == passing.leader)
+    middle = min(own, key=lambda i: abs(turns[i][0] - passing.leaves), default=0)
     first = max(min(middle - (_MAX_TURNS - 1) // 2, len(turns) - _MAX_TURNS), 0)
     kept = tuple((name, time) for time, name in turns[first : first + _MAX_TURNS])
     around = [(s.footprint.area, n) for n, s in mission.regions.items() if s.contains(point[None])]
-    name = coordinates(point.tolist()) + (f" in {min(around)[1]}" if around else "")
+    region = min(around)[1] if around else None
     return Place(
-        tuple(point.tolist()), name, kept, (first, len(turns) - first - len(kept)), tightest
+        tuple(point.tolist()), region, kept, (first, len(turns) - first - len(kept)), passing
     )

@@ -31,26 +31,42 @@ class JobsView extends Timeline {
     assign(drives, { d: this.boxes(own.drives.map(delayed), 10, 2.5) });
     const wait = ({ span, leader, isCaused }) => {
       const { name } = data.owners[leader];
-      return this.block(isCaused ? "wait caused" : "wait", span, [`waits for ${name}`, name]);
+      const texts = [`waits for ${name}`, `for ${name}`, name];
+      return { style: isCaused ? "wait caused" : "wait", span, texts };
     };
-    marks.replaceChildren(
+    const blocks = [
       ...lanes.flatMap(({ task, lane }) => (lane.visitor === owner ? this.stays(task, lane) : [])),
       ...waitsOf(data, owner, clock).map(wait),
+      ...own.stalls.map((span) => ({ style: "stall", span: delayed(span), texts: ["stalled"] })),
+    ];
+    marks.replaceChildren(
+      ...blocks.flatMap((block) => this.labelled(block, blocks)),
       ...own.body.gaps.map((span) => this.gap(delayed(span))),
     );
     for (const { task, lane } of lanes) {
-      if (lane.limit && clock.isOnTime) marks.append(this.mark("limit", lane.limit.time));
+      if (lane.limit && clock.isOnTime) {
+        const span = [lane.limit.time, lane.limit.edge].sort((a, b) => a - b);
+        marks.append(this.block("slack", span, ["time to spare"]), this.mark("limit", lane.limit.time));
+      }
       const breach = outcome.breaches.find((b) => b.task === task && b.predicate === lane.predicate);
       if (breach) marks.append(this.mark("cross", breach.time, "×"));
     }
   }
 
+  /** A block that is too short for its name has it on its right, if the next block leaves room. */
+  labelled({ style, span, texts, background = "" }, blocks) {
+    const element = styled(this.block(style, span, texts), { background });
+    if (element.textContent) return [element];
+    const later = blocks.filter((other) => other.span[1] > span[1]).map((other) => other.span[0]);
+    return [element, this.block("aside", [span[1], Math.min(...later, this.data.duration)], texts)];
+  }
+
   /** The stays in a lane's region that the task can count. */
   stays(task, lane) {
     const { region } = this.data.predicates[lane.predicate];
-    const words = [`${region} · ${this.data.tasks[task].name}`, region];
+    const texts = [`${region} · ${this.data.tasks[task].name}`, region];
     return this.spans(lane, 1, this.outcome.clocks)
       .filter(([from, to]) => lane.windows.some(([opens, closes]) => from < closes && opens < to))
-      .map((span) => styled(this.block("stay", span, words), { background: lane.colour }));
+      .map((span) => ({ style: "stay", span, texts, background: lane.colour }));
   }
 }

@@ -138,7 +138,12 @@ class MapView {
     const { data, port, view } = this;
     const { body, colour } = data.owners[owner];
     const at = (time) => port.pixel(pointOf(view, body, time));
-    const most = (this.marked.length > 3 ? 8 : 14) * port.zoom;
+    // The marks are spaced by the time for which the robot drives, however long it stands.
+    const samples = range(201).map((i) => at((i * data.duration) / 200));
+    const steps = samples.slice(1).map(([x, y], i) => Math.hypot(x - samples[i][0], y - samples[i][1]));
+    const longest = Math.max(...steps);
+    const driving = Math.max(steps.filter((step) => step > 0.05 * longest).length / 200, 0.02);
+    const most = ((this.marked.length > 3 ? 4 : 7) * port.zoom) / driving;
     let previous = at(0);
     return ticks([0, data.duration], most).flatMap((time) => {
       const [[x, y], [x0, y0]] = [at(time), at(time - data.duration / 500)];

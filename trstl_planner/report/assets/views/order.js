@@ -1,4 +1,4 @@
-// The passing order: the queue at each of the tightest places, and every pair that shares a stretch.
+// The passing order: the queue at a few places, and every pair that shares a stretch.
 
 const coordinates = (point) =>
   point.length > 1 ? `(${point.map(number).join(", ")})` : `x = ${number(point[0])}`;
@@ -15,7 +15,7 @@ class OrderView {
     const omitted = data.passingCount - data.passings.length;
     byId("order-note").textContent =
       "If the first falls behind by more than is to spare, the second must wait or they collide." +
-      (omitted ? ` The ${omitted} passings with the most to spare are left out.` : "");
+      (omitted ? ` The ${omitted} passings that matter least are left out.` : "");
   }
 
   place({ name, turns, omitted: [before, after] }, index) {

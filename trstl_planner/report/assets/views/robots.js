@@ -27,11 +27,10 @@ class RobotLayer {
     this.robots = this.view.agents.map((owner) => this.robot(owner));
     this.links = svg("path", { class: "waiting" });
     const all = (part) => this.robots.flatMap((robot) => robot[part] ?? []);
-    // Robots that do not stand out share one path for each colour, which is far quicker to move.
-    const crowd = (fill) => [fill, svg("path", { class: "crowd", fill })];
-    this.crowds = new Map([...new Set(all("colour"))].map(crowd));
+    // Robots that do not stand out share one path, which is far quicker to move.
+    this.crowd = svg("path", { class: "crowd" });
     const above = ["ghost", "disc", "nose", "name"].flatMap(all);
-    viewport.layer(...this.crowds.values(), ...all("trail"), this.links, ...above);
+    viewport.layer(this.crowd, ...all("trail"), this.links, ...above);
     this.listen(select);
   }
 
@@ -56,7 +55,6 @@ class RobotLayer {
     return {
       owner,
       body,
-      colour,
       disc,
       trail: svg("path", { class: "trail", stroke: colour }),
       ghost: svg("circle", { class: "ghost", stroke: colour }),
@@ -100,10 +98,7 @@ class RobotLayer {
     for (const robot of this.robots) this.move(robot, time);
     const dot = ({ at: [x, y], r }) =>
       `M${(x - r).toFixed(1)} ${y.toFixed(1)}a${r} ${r} 0 1 0 0 -0.01Z`;
-    for (const [colour, path] of this.crowds) {
-      const own = this.robots.filter((robot) => robot.isFaint && robot.colour === colour);
-      assign(path, { d: own.map(dot).join("") });
-    }
+    assign(this.crowd, { d: this.robots.filter(({ isFaint }) => isFaint).map(dot).join("") });
     const inSight = this.robots.filter(({ at }) => this.viewport.contains(at));
     const taken = [];
     for (const { at, r, fits, name, isMarked } of this.robots) {

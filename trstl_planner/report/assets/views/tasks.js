@@ -20,6 +20,7 @@ class TasksView extends Timeline {
     const task = this.data.tasks[index];
     const [badge, rows, drawn] = [html("span"), html("div"), new Map()];
     const heading = html("div", { class: "heading" }, html("strong", {}, task.name), badge);
+    if (task.robot !== null) heading.append(html("span", {}, ...nameOf(this.data.owners[task.robot])));
     heading.append(html("code", { title: task.text }, task.text));
     const element = html("div", { class: "task" }, heading, rows);
     const make = (lane) => {
