@@ -12,7 +12,7 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.logic import inspect
 from trstl_planner.logic.printer import show
-from trstl_planner.logic.tree import Formula, Predicate
+from trstl_planner.logic.tree import Comparison, Formula, Predicate
 from trstl_planner.mission.model import Mission, Objective, Separation
 from trstl_planner.monitor.delay import shifts
 from trstl_planner.monitor.guarantee import Guarantee, guarantee_of
@@ -173,7 +173,8 @@ class Subject:
 
     @cached_property
     def _unnamed_robot(self) -> str:
-        read = (name for predicate in self.predicates for name in inspect.signals(predicate))
+        comparisons = (p for p in self.predicates if isinstance(p, Comparison))
+        read = (name for comparison in comparisons for name in inspect.signals(comparison))
         return ", ".join(dict.fromkeys(name for name in read if "." not in name))
 
     def holds(self, predicate: Predicate, time: float) -> bool:

@@ -110,8 +110,9 @@ def _label_row(axes: Axes, subject: Subject, row: Row, place: int) -> None:
     write = partial(axes.text, fontsize=6, in_layout=False)
     for (start, end), (texts, colour) in blocks.items():
         later = [max(low, end) for low, high in blocks if high > end]
-        if text := fitting(texts, end - start):
-            write((start + end) / 2, place, text, color=colour, ha="center", va="center_baseline")
+        clear = min([end, *(low for low, _ in blocks if low > start)])
+        if text := fitting(texts, clear - start):
+            write((start + clear) / 2, place, text, color=colour, ha="center", va="center_baseline")
         elif text := fitting(texts, min([*later, subject.duration]) - end - letter):
             write(end + letter / 3, place - 0.14, text, color=SOFT, fontsize=5.5)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -61,20 +61,32 @@ def _places(
         best = np.flatnonzero(scores == scores.max())
         chosen = best[len(best) // 2]
         weights[group.stretch[near[chosen]]] = 0.0
-        turns = sorted(_turns(group.fleet, group.cells[:, near[chosen]], candidates[chosen]))
+        turns = _turns(group.fleet, group.cells[:, near[chosen]], candidates[chosen])
         yield _place(mission, candidates[chosen], turns, passing)
 
 
-def _turns(fleet: Bodies, cells: Ints, point: Floats) -> Iterator[tuple[float, str]]:
-    """When each robot of the cells is nearest to the point, once for every time that it passes."""
-    robots, steps = cells[:2].ravel(), cells[2:].ravel()
+def _turns(fleet: Bodies, cells: Ints, point: Floats) -> list[tuple[float, str]]:
+    """When each robot of the cells is nearest to the point, once for every time that it passes.
+
+    One that pulls aside for another and comes back has a turn before that one and a turn after.
+    """
+    robots, steps, found = cells[:2].ravel(), cells[2:].ravel(), set()
     for robot in np.unique(robots):
         distances = length(fleet.motion.points[robot] - point)
-        own = steps[robots == robot]
-        around = np.flatnonzero(distances <= distances[np.append(own, own + 1)].max())
-        for run in np.split(around, np.flatnonzero(np.diff(around) > 1) + 1):
-            if np.isin(own, run).any():
-                yield float(fleet.motion.times[run[distances[run].argmin()]]), fleet.names[robot]
+        own = np.unique(steps[robots == robot])
+        for run in np.split(own, np.flatnonzero(np.diff(own) > 1) + 1):
+            at = _downhill(distances, int(run[distances[run].argmin()]))
+            found.add((float(fleet.motion.times[at]), fleet.names[robot], float(distances[at])))
+    repeats = groupby(sorted(found), key=lambda turn: turn[1])
+    return [min(same, key=lambda turn: turn[2])[:2] for _, same in repeats]
+
+
+def _downhill(values: Floats, index: int) -> int:
+    """The local minimum that is reached from an index."""
+    for way in (1, -1):
+        while 0 <= index + way < len(values) and values[index + way] < values[index]:
+            index += way
+    return index
 
 
 def _place(

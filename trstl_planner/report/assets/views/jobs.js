@@ -55,7 +55,8 @@ class JobsView extends Timeline {
 
   /** A block that is too short for its name has it on its right, if the next block leaves room. */
   labelled({ style, span, texts, background = "" }, blocks) {
-    const element = styled(this.block(style, span, texts), { background });
+    const covered = Math.min(...blocks.map(({ span: [from] }) => from).filter((from) => from > span[0]));
+    const element = styled(this.block(style, span, texts, Math.min(covered, span[1])), { background });
     if (element.textContent) return [element];
     const later = blocks.filter((other) => other.span[1] > span[1]).map((other) => other.span[0]);
     return [element, this.block("aside", [span[1], Math.min(...later, this.data.duration)], texts)];

@@ -71,9 +71,9 @@ class Timeline {
     return styled(html("b", { class: style }, text), { left: percent(this.share(time)) });
   }
 
-  /** A span with the first of the texts that fits in it. The pointer shows the first of all. */
-  block(style, [from, to], texts) {
-    const room = (this.share(to) - this.share(from)) * this.width;
+  /** A span with the first of the texts that fits before `clear`. The pointer shows the first. */
+  block(style, [from, to], texts, clear = to) {
+    const room = (this.share(clear) - this.share(from)) * this.width;
     const [title, text] = [texts[0], texts.find((t) => LETTER_WIDTH * t.length + 3 < room) ?? ""];
     const [left, width] = [this.share(from), this.share(to) - this.share(from)].map(percent);
     const during = [from, to].map((time) => seconds(Number(time.toFixed(2)))).join(" to ");

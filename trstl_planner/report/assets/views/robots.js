@@ -97,7 +97,7 @@ class RobotLayer {
   setTime(time) {
     for (const robot of this.robots) this.move(robot, time);
     const dot = ({ at: [x, y], r }) =>
-      `M${(x - r).toFixed(1)} ${y.toFixed(1)}a${r} ${r} 0 1 0 0 -0.01Z`;
+      `M${(x - r).toFixed(1)} ${y.toFixed(1)}a${r} ${r} 0 0 0 ${2 * r} 0a${r} ${r} 0 0 0 ${-2 * r} 0`;
     assign(this.crowd, { d: this.robots.filter(({ isFaint }) => isFaint).map(dot).join("") });
     const inSight = this.robots.filter(({ at }) => this.viewport.contains(at));
     const taken = [];
