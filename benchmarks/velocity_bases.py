@@ -100,7 +100,9 @@ def drive(mission, base: Base, stop_at: float = math.inf) -> Drive:
 
 def run() -> None:
     bases = [Base(lag, gain, late) for lag, late, gain in product(LAGS, LATENCIES, GAINS)]
-    print("| `cmd_vel` | bases | met, with no contact | least clearance | worst overrun at a stop |")
+    print(
+        "| `cmd_vel` | bases | met, with no contact | least clearance | worst overrun at a stop |"
+    )
     print("|---|---|---|---|---|")
     for name, mission in missions().items():
         runs = [drive(mission, base) for base in bases]
@@ -108,7 +110,9 @@ def run() -> None:
         met = sum(one.satisfied and one.clearance > 0 for one in runs)
         clearance = min(one.clearance for one in runs + stops)
         overrun = max(one.overrun for one in stops)
-        print(f"| {name} | {len(bases)} | {met} | {clearance:.3f} m | {overrun:.3f} m |", flush=True)
+        print(
+            f"| {name} | {len(bases)} | {met} | {clearance:.3f} m | {overrun:.3f} m |", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ EPOCH = 1_800_000_000 * 10**9
 
 
 def monitored(
-    spec, times, *, end=20, radius=0.0, stale=lambda time: False, announced_at=-1, b_dies_at=99
+    spec, times, *, end=20, radius=0.0, stale=lambda time: False, announced_at=-1, b_dies_at=999
 ):
     """Agent a speeds up at 2 m/s² from the origin, towards b, which rests at 3 m."""
     agents = {
@@ -90,19 +90,20 @@ def test_a_collision_fails_the_mission_as_it_happens():
 
 @pytest.mark.slow
 def test_an_endless_run_takes_flat_memory():
+    """Once it holds the last minute, which a job that is announced late needs."""
     used = {}
 
     def note(time):
-        if round(time * 10) in (200, 600):
+        if round(time * 10) in (700, 1100):
             gc.collect()
             used[round(time)] = tracemalloc.get_traced_memory()[0]
 
     tracemalloc.start()
     try:
         run = monitored(
-            "always eventually[0, 1] (b.x >= 0)", np.arange(601) / 10, end=None, stale=note
+            "always eventually[0, 1] (b.x >= 0)", np.arange(1101) / 10, end=None, stale=note
         )
     finally:
         tracemalloc.stop()
-    assert run.steps == 600
-    assert used[60] - used[20] < 400 * 8 * len(run.mission.signals)
+    assert run.steps == 1100
+    assert used[110] - used[70] < 400 * 8 * len(run.mission.signals)

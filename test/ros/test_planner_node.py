@@ -108,7 +108,7 @@ def test_an_operators_whole_routine_in_a_namespace(lab):
     probe.until(lambda: planner.poll() is not None, "the planner to end")
     probe.until(lambda: speed(odometry[-1]) < 1e-9, "the robot to stop")
     assert min(a.accel.linear.x for a in accelerations[moving:]) == -4
-    assert accelerations[-1].accel.linear.x == pytest.approx(0, abs=1e-6)
+    probe.until(lambda: abs(accelerations[-1].accel.linear.x) < 1e-6, "a last command of zero")
     assert planner.returncode == 0
     assert solvers and not any(map(is_alive, solvers))
 
@@ -185,7 +185,7 @@ def test_a_drone_that_takes_velocities_as_they_come(lab):
     [
         ("planner", {"mission": "campsu"}, "Did you mean 'campus'"),
         ("simulator", {"mission": "campus", "agents": ["uav3"]}, "no agent 'uav3'"),
-        ("monitor", {"out": "."}, "cannot write"),
+        ("monitor", {"out": "."}, "cannot be written"),
     ],
 )
 def test_bad_parameters_end_a_node_with_the_cause(lab, node, parameters, cause):

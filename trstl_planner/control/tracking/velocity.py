@@ -98,11 +98,15 @@ class VelocityBase:
         return (velocity + acceleration * (period / -math.expm1(-period / self.lag))) / self.gain
 
     def slowing(self, velocity: Floats, braking: Floats, period: float) -> Floats:
-        """A command that brakes. It never reverses, and falls at least at the braking rate."""
+        """A command that brakes. It never reverses, and falls at least at the braking rate.
+
+        With no braking left to do it is zero, since a base keeps any speed that it is asked for.
+        """
         command, last = self.command_for(velocity, braking, period), self.last_command
         size = float(np.linalg.norm(command))
         most = float(np.linalg.norm(last) - np.linalg.norm(braking) * period)
-        if command @ velocity <= 0 or min(size, most) <= BASE.least_share * self._top:
+        is_nearly_still = not braking.any() or min(size, most) <= BASE.least_share * self._top
+        if is_nearly_still or command @ velocity <= 0:
             return np.zeros_like(command)
         return command * min(1.0, most / size)
 

@@ -103,10 +103,9 @@ AGENT = Record(
         "round_limits": Key(Flag(), "Limit the length of each vector, not each axis."),
         "drive": Key(
             Choice("holonomic", "differential"),
-            "A differential drive moves only along its heading, and its limits are along that.",
-            default="holonomic",
+            "Holonomic if left out. A differential drive moves, and is limited, along its heading.",
         ),
-        "heading": Key(Number(), "The yaw at the start, in radians from the x axis.", default=0),
+        "heading": Key(Number(), "The first yaw, in radians from the x axis. Zero if left out."),
         "max_turn_rate": Key(POSITIVE, "A differential drive's greatest turn rate, in rad/s."),
         "model": Key(MODEL, "A linear or piecewise-affine system, in place of the above."),
     },

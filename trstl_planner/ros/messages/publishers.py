@@ -91,6 +91,15 @@ class RobotPublishers:
             )
         )
 
+    def send_last(self, stamp: int, is_at_rest: bool) -> None:
+        """Zeros, for a robot that keeps its last command. Zero acceleration would not stop one."""
+        if self.latest is None:
+            return
+        if is_at_rest and not self._is_differential:
+            self._accel.publish(AccelStamped(header=header(stamp, self._given.frame_id)))
+        if self._velocity:
+            self._send_velocity(np.zeros(2), stamp, self.latest)
+
     def _send_velocity(self, drive: Floats, stamp: int, latest: Reading) -> None:
         if self._is_differential:
             twist = Twist(linear=vector(drive[:1]), angular=_turn(drive[1]))

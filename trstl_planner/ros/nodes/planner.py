@@ -148,8 +148,15 @@ class Planner(LoopNode):
     def act(self) -> float:
         self._tasks.take_requests()
         wait = self._run_ticks()
-        self._tasks.send_answers()
+        if self._tasks.has_requests and self._has_saved_tasks():
+            self._tasks.send_answers()
         return wait
+
+    def _has_saved_tasks(self) -> bool:
+        """A job is confirmed only once a planner that starts in this one's place would know it."""
+        if self._state_file is None or self._controller.checkpoint() is None:
+            return True
+        return self._state_file.tasks == self._controller.task_changes
 
     def _run_ticks(self) -> float:
         now, period = self.now(), self._controller.period
@@ -361,10 +368,13 @@ class Planner(LoopNode):
             self._rest_from = self._ticked
         if not (self._engaged and self._controller.at_rest):
             self._rest_from = self._ticked
-        # One more tick at rest replaces the last braking command with a zero.
+        # One more tick at rest lets the last braking command act.
         stopped = self._ticked > self._rest_from + self._controller.period / 2
         if stopped or not self._engaged or time.monotonic() > self._brake_until:
             self.exit_status = 0
+            stamp = self._stamp(self._seconds + self._controller.period)
+            for robot in self._robots.values() if self._engaged else ():
+                robot.send_last(stamp, stopped)
 
     def _braking_time(self) -> float:
         times = [0.0]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from trstl_planner.control.checkpoint import Checkpoint, encoded, read_checkpoint
+from trstl_planner.control.jobs import TaskChanges
 from trstl_planner.errors import InputError
 from trstl_planner.files import check_writable, write_atomic
 from trstl_planner.mission.model import Mission
@@ -28,8 +29,10 @@ class StateFile:
         self.path = path
         #: Why the last write failed, if it did.
         self.error: str | None = None
+        #: The tasks of the last write, even one that failed.
+        self.tasks: TaskChanges | None = None
         self._written: str | None = None
-        self._wanted: Callable[[], str | None] | None = None
+        self._wanted: Callable[[], None] | None = None
         self._is_closed = False
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._serve, name="state file", daemon=True)
@@ -48,11 +51,11 @@ class StateFile:
         started_at: int,
         origins: dict[str, list[float]],
     ) -> None:
-        own = {"started_at": started_at, "origins": origins}
-        self._want(lambda: encoded(mission, checkpoint(), own))
+        own: dict[str, object] = {"started_at": started_at, "origins": origins}
+        self._want(lambda: self._write(mission, checkpoint(), own))
 
     def remove(self) -> None:
-        self._want(lambda: None)
+        self._want(self._unlink)
 
     def close(self) -> None:
         """Finish the last write."""
@@ -61,9 +64,9 @@ class StateFile:
             self._changed.notify()
         self._thread.join()
 
-    def _want(self, content: Callable[[], str | None]) -> None:
+    def _want(self, action: Callable[[], None]) -> None:
         with self._changed:
-            self._wanted = content
+            self._wanted = action
             self._changed.notify()
 
     def _serve(self) -> None:
@@ -74,10 +77,19 @@ class StateFile:
             if wanted is None:
                 return
             try:
-                if (text := wanted()) is None:
-                    Path(self.path).unlink(missing_ok=True)
-                elif text != self._written:
-                    write_atomic(self.path, text)
-                self._written, self.error = text, None
+                wanted()
+                self.error = None
             except (InputError, OSError) as error:
                 self.error = str(error)
+
+    def _write(self, mission: Mission, checkpoint: Checkpoint, own: dict[str, object]) -> None:
+        try:
+            if (text := encoded(mission, checkpoint, own)) != self._written:
+                write_atomic(self.path, text)
+                self._written = text
+        finally:
+            self.tasks = checkpoint.changes
+
+    def _unlink(self) -> None:
+        self._written = self.tasks = None
+        Path(self.path).unlink(missing_ok=True)

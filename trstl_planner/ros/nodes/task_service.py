@@ -32,6 +32,10 @@ class TaskService:
         )
         self._open: list[tuple[Any, list[tuple[str, Future[Decision]]]]] = []
 
+    @property
+    def has_requests(self) -> bool:
+        return bool(self._open)
+
     def take_requests(self) -> None:
         while True:
             with self._service.handle:
