@@ -92,18 +92,26 @@ class Fit:
             own = model.add_variables(len(steps), 0.0, 0.7 * wanted, -LP.clearance_price * scale)[
                 :, None
             ]
-        slack = np.hstack([np.tile(shared, (len(steps), 1)), own])
-        signs = np.array([-1.0, *[1.0] * (slack.shape[1] - 1)])
-        variables = np.hstack([motion.variables[np.ix_(steps, form.columns)], slack])
-        points = seed[np.ix_(steps, form.columns)]
+        cells, width = (slice(interval.first, interval.last + 1), form.columns), len(form.columns)
+        variables = np.empty((len(steps), width + len(shared) + own.shape[1]), dtype=np.int64)
+        variables[:, :width] = motion.variables[cells]
+        variables[:, width : width + len(shared)] = shared
+        variables[:, width + len(shared) :] = own
+
+        def add_rows(rows: Ints, piece: Piece) -> None:
+            weights = np.ones((len(piece.limits), variables.shape[1]))
+            weights[:, :width], weights[:, width] = piece.weights, -1.0
+            model.add_rows(rows[:, None], weights, upper=piece.limits)
+
         for clause in form.clauses:
-            picks = np.argmax([piece.slack(points) for piece in clause], axis=0)
+            if len(clause) == 1:
+                add_rows(variables, clause[0])
+                continue
+            picks = np.argmax([piece.slack(seed[cells]) for piece in clause], axis=0)
             for pick in np.unique(picks):
-                piece = clause[pick]
-                weights = np.hstack([piece.weights, np.tile(signs, (len(piece.limits), 1))])
-                model.add_rows(variables[picks == pick, None], weights, upper=piece.limits)
+                add_rows(variables[picks == pick], clause[pick])
             if self.style == "smooth":
-                _add_overlaps(motion, variables[:, : len(form.columns)], points, clause, picks)
+                _add_overlaps(motion, variables[:, :width], seed[cells], clause, picks)
 
     def _wanted(self, form: Form) -> float:
         """How much clearance a literal should have: at most a quarter of the room that there is."""
