@@ -71,6 +71,48 @@ class SearchSettings:
 
 
 @dataclass(frozen=True)
+class AssignmentSettings:
+    """Effort is counted in the stops that the tour search times: about 5·10⁷ in a second."""
+
+    #: The first search for tours, for each robot and squared number of orders, and the most.
+    first_effort: float = 5e3
+    most_effort: float = 3e8
+    #: It takes at most this share of the time. Later searches have this share of its effort.
+    first_share: float = 0.3
+    later_effort: float = 0.25
+    #: What a step of driving costs, beside a step of lateness. Short tours meet less traffic.
+    driving_cost: float = 0.1
+    #: The ways to do one job that are kept.
+    most_ways: int = 16
+    #: Robots of one size and with the same rules share a table of distances. The most tables.
+    most_kinds: int = 8
+    #: A rule's detour counts from this many steps. Tours are mended so often, with so much effort.
+    least_detour: float = 1.5
+    detour_rounds: int = 6
+    detour_effort: float = 0.02
+    #: The MILP over tours: its branch-and-bound nodes, its columns, and its share of the time.
+    milp_nodes: int = 20
+    most_columns: int = 800
+    milp_share: float = 0.1
+    #: The route search for one assignment, in its own effort for each robot and order.
+    route_effort: float = 4e3
+    #: New assignments are routed until this many in a row have gained nothing.
+    idle_rounds: int = 3
+    #: The shares of the time that is left: for new assignments, for the best one, and for a large
+    #: fleet's bound.
+    rounds_share: float = 0.6
+    best_share: float = 0.6
+    bound_share: float = 0.1
+    #: The first bound looks at this many of the tightest jobs.
+    tightest_jobs: int = 3
+    #: The search over assignments: the most jobs, and the steps that a bound may take in it.
+    most_branched: int = 12
+    most_branches: int = 3000
+    #: Under `sync`, several robots can share a job. One MILP decides that, up to this many options.
+    joint_options: int = 12
+
+
+@dataclass(frozen=True)
 class BoundSettings:
     """Each limits the work of a bound. Past it the bound is weaker, and still valid."""
 
@@ -236,4 +278,4 @@ class SteeringSettings:
 
 SEARCH, BOUNDS, MILP = SearchSettings(), BoundSettings(), MilpSettings()
 LP, MPC, SCHEDULE = LpSettings(), MpcSettings(), ScheduleSettings()
-STEERING = SteeringSettings()
+STEERING, ASSIGNMENT = SteeringSettings(), AssignmentSettings()

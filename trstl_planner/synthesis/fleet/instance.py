@@ -83,10 +83,10 @@ class Instance:
         def invariant(one: Invariant) -> Message:
             since = visits.index(one.since) + 1 if one.since else 0
             until = visits.index(one.until) if one.until else len(visits)
-            return [self.numbers[one.region], *_times(one.first, one.last), since, until]
+            return [self.numbers[one.region], *times(one.first, one.last), since, until]
 
         return listed(
-            [self.numbers[v.region], *_times(v.earliest, v.latest, v.dwell)] for v in visits
+            [self.numbers[v.region], *times(v.earliest, v.latest, v.dwell)] for v in visits
         ) + listed(map(invariant, itinerary.invariants))
 
     def _message(self, horizon: int) -> Message:
@@ -128,7 +128,7 @@ class Instance:
                 mission, self._extent, radii[-1] + margin + comfort + 2 * deviation
             ),
             *listed(self._region(*one) for one in self.regions),
-            *listed(self._robot(agent, across) for agent in self.agents),
+            *listed(self._robot(agent) for agent in self.agents),
             *(problem.last - problem.now, horizon, problem.skew, problem.headway),
             problem.safety_margin > 0,
             *(*listed(rings), len(places), *spatial(places)),
@@ -177,19 +177,24 @@ class Instance:
                 clauses.append(listed(pieces))
         return listed(clauses)
 
-    def _robot(self, agent: DoubleIntegrator, across: float) -> Message:
+    def limits(self, agent: DoubleIntegrator) -> tuple[float, float]:
+        """The speed and the acceleration that the robot is routed with, in metres and steps."""
+        problem, (lower, upper) = self._problem, self._extent
+        speed, accel = limits_of(problem.mission, agent)
+        accel, dt = problem.usable_accel(accel), problem.mission.dt
+        speed = min(speed, math.sqrt(accel * float(np.max(np.subtract(upper, lower)))))
+        return speed * dt, accel * dt * dt
+
+    def _robot(self, agent: DoubleIntegrator) -> Message:
         problem, name = self._problem, agent.name
         mission, dt = problem.mission, problem.mission.dt
-        speed, accel = limits_of(mission, agent)
-        accel = problem.usable_accel(accel)
-        speed = min(speed, math.sqrt(accel * across))
         states = problem.history[:, mission.state_columns(name)]
         places, velocities = np.split(states[-1 - problem.max_level :], 2, axis=1)
         velocity = velocities[-1] * dt * (np.abs(velocities[-1]).max() > 1e-9)
         past = places[:-1] if agent.radius else places[:0]
         mutexes = sorted(map(self._mutex, self._mutexes[name]))
         return [
-            *(agent.radius + problem.stale.get(name, 0.0), speed * dt, accel * dt * dt),
+            *(agent.radius + problem.stale.get(name, 0.0), *self.limits(agent)),
             *(agent.round_limits, name in problem.stale, *spatial([places[-1], velocity])),
             *(len(past), *spatial(past), *listed(mutexes)),
             *(problem.usable_turn(name), problem.heading(name)),
@@ -199,7 +204,7 @@ class Instance:
         ours, theirs = (
             self.numbers[frozenset([lit])] for lit in (one.literal, one.partner_literal)
         )
-        return [ours, self.index[one.partner], theirs, *_times(one.first, one.last)]
+        return [ours, self.index[one.partner], theirs, *times(one.first, one.last)]
 
 
 def _meaning(literal: Literal) -> object:
@@ -211,5 +216,5 @@ def _narrow(box: Floats, axes: Ints, lower: Floats, upper: Floats) -> None:
     box[0, axes], box[1, axes] = np.maximum(box[0, axes], lower), np.minimum(box[1, axes], upper)
 
 
-def _times(*times: Time) -> Message:
-    return [number for time in times for number in (time.base, time.slope)]
+def times(*given: Time) -> Message:
+    return [number for time in given for number in (time.base, time.slope)]

@@ -5,8 +5,8 @@ keeps its best few itineraries, and the route search picks among them by the tra
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from trstl_planner.deadline import check_time
 from trstl_planner.synthesis.fleet.requirements import Time
 from trstl_planner.synthesis.fleet.settings import RouterSettings
 from trstl_planner.synthesis.fleet.tasks import Invariant, Region, Tasks, Visit
+from trstl_planner.synthesis.model.goals import Goal
 
 #: The steps that a robot needs from one region, or from its start, to another.
 TravelTime = Callable[[str, Region | None, Region], float]
@@ -35,6 +36,26 @@ class Itinerary:
 
 
 @dataclass(frozen=True, eq=False)
+class Tour:
+    """An itinerary that the assignment of jobs has chosen, by its places in a `TaskModel`."""
+
+    #: The alternative that each of the robot's goals takes.
+    choices: Mapping[Goal, int]
+    #: Each visit's goal, and its place in that alternative.
+    visits: tuple[tuple[Goal, int], ...]
+    level: int
+
+    def itinerary(self, alternatives: Mapping[Goal, Sequence[Tasks]]) -> Itinerary:
+        chosen = {goal: alternatives[goal][index] for goal, index in self.choices.items()}
+        visits = dict.fromkeys(chosen[goal][place] for goal, place in self.visits)
+        return Itinerary(
+            tuple(task for task in visits if isinstance(task, Visit)),
+            tuple(t for tasks in chosen.values() for t in tasks if isinstance(t, Invariant)),
+            self.level,
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class _Partial:
     visits: tuple[Visit, ...]
     #: At each level: when the last visit ends, and by how much the worst one is late.
@@ -47,8 +68,13 @@ class Sequencer:
         self._travel, self._last, self._settings = travel, last, settings
         self._levels = np.unique(np.linspace(0, min(top, last), _MOST_LEVELS).round())
 
-    def choose(self, goals: Iterable[Sequence[Tasks]]) -> dict[str, list[Itinerary]]:
-        """Each robot's itineraries, best first, given the alternatives of each goal."""
+    def choose(
+        self, goals: Iterable[Sequence[Tasks]], given: Mapping[str, Itinerary]
+    ) -> dict[str, list[Itinerary]]:
+        """Each robot's itineraries, best first, given the alternatives of each goal.
+
+        Those that are `given` meet other goals already.
+        """
         chosen: dict[str, list[Itinerary]] = defaultdict(lambda: [Itinerary((), (), 0.0)])
         fixed: dict[str, Tasks] = defaultdict(tuple)
         open_goals = []
@@ -58,7 +84,10 @@ class Sequencer:
                 continue
             for task in options[0]:
                 fixed[task.agent] += (task,)
-        chosen.update({agent: self.orders(tasks) for agent, tasks in fixed.items()})
+        for agent, tasks in fixed.items():
+            chosen[agent] = [] if agent in given else self.orders(tasks)
+        for agent, itinerary in given.items():
+            chosen[agent] = self._around(itinerary, fixed[agent])
         for options in sorted(open_goals, key=lambda options: len(_agents(options))):
             if len(agents := _agents(options)) == 1:
                 chosen[agents[0]] = self._extended(chosen[agents[0]], options)
@@ -67,6 +96,16 @@ class Sequencer:
                 tried = [self._shared(chosen, tasks) for tasks in options]
                 chosen.update(max(tried, key=_weakest))
         return dict(chosen)
+
+    def _around(self, given: Itinerary, more: Tasks) -> list[Itinerary]:
+        """The itinerary with further tasks. If it is short, other orders may suit the traffic."""
+        if any(isinstance(task, Visit) for task in more):
+            return self.orders(given.tasks + more)
+        rules = tuple(task for task in more if isinstance(task, Invariant))
+        first = replace(given, invariants=given.invariants + rules)
+        is_short = len(given.visits) <= self._settings.reordered_visits
+        others = [o for o in self.orders(first.tasks) if o.visits != first.visits] if is_short else []
+        return [first, *others][: self._settings.itineraries]
 
     def _shared(
         self, chosen: dict[str, list[Itinerary]], tasks: Tasks
@@ -89,6 +128,7 @@ class Sequencer:
         invariants = tuple(task for task in tasks if isinstance(task, Invariant))
         # Visits at given times can only be made in the order of those times.
         free = any(visit.release is None for visit in visits)
+        follows = {visit: self._predecessors(visit, invariants) for visit in visits}
         nothing = np.zeros(len(self._levels))
         beam = [_Partial((), nothing, nothing)]
         for index in range(len(visits)):
@@ -96,11 +136,22 @@ class Sequencer:
             longer = []
             for partial in beam:
                 left = [v for v in visits if v not in partial.visits] if free else [visits[index]]
-                ready = (v for v in left if v.after is None or v.after in partial.visits)
+                ready = [v for v in left if follows[v].issubset(partial.visits)]
+                ready = ready or [v for v in left if v.after is None or v.after in partial.visits]
                 longer += [self._then(partial, visit, left) for visit in ready]
             beam = sorted(longer, key=self._score, reverse=True)[: self._settings.beam]
         best = beam[: self._settings.itineraries]
         return [Itinerary(one.visits, invariants, self._score(one)) for one in best]
+
+    def _predecessors(self, visit: Visit, invariants: Iterable[Invariant]) -> set[Visit]:
+        """The visit that it is nested in, and those until which the robot may not be there."""
+        found = {visit.after} if visit.after else set()
+        for rule in invariants:
+            is_pending = rule.since is None and rule.first.base <= visit.earliest.base
+            if rule.until and rule.until != visit and is_pending:
+                is_barred = self._travel(visit.agent, visit.region, rule.region) > 0
+                found |= {rule.until} if is_barred else set()
+        return found
 
     def _then(self, partial: _Partial, visit: Visit, left: Sequence[Visit]) -> _Partial:
         previous = partial.visits[-1] if partial.visits else None

@@ -111,6 +111,15 @@ class Core:
         call("travel_from", self._handle, robot, joined(place), target, steps)
         return float(steps[0])
 
+    def efforts(self, robot: int, target: int, kept: Sequence[int]) -> Floats:
+        """The metres to a region without leaving the `kept` ones: from each region, and then from
+        each robot's start."""
+        return ask("efforts", self._handle, robot, target, joined(len(kept), kept))
+
+    def unable(self) -> int:
+        """The last robot that could not meet its own tasks, or −1."""
+        return call("unable", self._handle) - 1
+
     def assign(self, robot: int, itineraries: Message) -> None:
         call("assign", self._handle, robot, np.array(itineraries, dtype=float))
 

@@ -7,15 +7,16 @@ A trajectory obeys the dynamics, and keeps the robots clear of walls and each ot
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from types import MappingProxyType
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.fleet.instance import Instance
-from trstl_planner.synthesis.fleet.itineraries import Itinerary, Sequencer
+from trstl_planner.synthesis.fleet.itineraries import Itinerary, Sequencer, Tour
 from trstl_planner.synthesis.fleet.native import Outcome
 from trstl_planner.synthesis.fleet.settings import RouterSettings
 from trstl_planner.synthesis.fleet.task_model import TaskModel
@@ -29,6 +30,8 @@ from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.motion import coasting, roll_out
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.world.agents import DoubleIntegrator
+
+NO_TOURS: Mapping[str, Tour] = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -79,12 +82,19 @@ class Router:
         agents: Iterable[str],
         goals: Iterable[Goal] = (),
         intervals: Sequence[LiteralInterval] = (),
+        tours: Mapping[str, Tour] = NO_TOURS,
     ) -> float:
-        """Give robots their goals, and literals over given steps. Returns an estimated level."""
+        """Give robots their goals, and literals over given steps. Returns an estimated level.
+
+        `tours` has the order in which some robots are to meet some of the goals.
+        """
         names = [name for name in agents if name in self._instance_of]
         given = tasks_of_intervals(intervals, self.tasks.owners, self.problem.now)
         given += tuple(task for task in self.tasks.constraints if task.agent in names)
-        chosen = self._sequencer.choose([[given], *(self.tasks.goals[goal] for goal in goals)])
+        ordered = {name: tours[name].itinerary(self.tasks.goals) for name in names if name in tours}
+        met = {goal for name in ordered for goal in tours[name].choices}
+        others = (self.tasks.goals[goal] for goal in goals if goal not in met)
+        chosen = self._sequencer.choose([[given], *others], ordered)
         for name in names:
             self._instance_of[name].assign(name, chosen.get(name, [Itinerary((), (), 0.0)]))
         return min((own[0].score for own in chosen.values()), default=np.inf)
@@ -133,6 +143,11 @@ class Router:
                     np.diff(velocity, axis=0) / mission.dt
                 )
         return rows
+
+    def unable(self) -> tuple[str, ...]:
+        """The last robots that could not meet their own tasks, at some level."""
+        found = ((one, one.core.unable()) for one in self._instances)
+        return tuple(one.agents[robot].name for one, robot in found if robot >= 0)
 
     def deadlock(self) -> Deadlock | None:
         """The conflict that has been the hardest to resolve at the last level."""

@@ -33,6 +33,8 @@ class RouterSettings:
     #: How many itineraries each robot may choose from, and how many partial orders are kept.
     itineraries: int = 5
     beam: int = 24
+    #: A robot whose jobs have been put in order may still choose another, up to this many visits.
+    reordered_visits: int = 6
     #: The most alternatives that one task is expanded into.
     alternatives: int = 64
     seed: int = 0

@@ -37,20 +37,20 @@ def goals_of(mission: Mission, patience: int | None = None) -> tuple[Goal, ...]:
     """Split the tasks at every leading `and` and `always`."""
     form = NormalForm(mission.dt, patience)
     whole = (Goal(name, form.of(task)) for name, task in mission.tasks.items())
-    return tuple(dict.fromkeys(part for goal in whole for part in _split(goal)))
+    return tuple(dict.fromkeys(part for goal in whole for part in split(goal)))
 
 
-def _split(goal: Goal) -> Iterator[Goal]:
+def split(goal: Goal) -> Iterator[Goal]:
     node = goal.node
     if isinstance(node, Junction) and node.is_conjunction:
         for operand in node.operands:
-            yield from _split(replace(goal, node=operand))
+            yield from split(replace(goal, node=operand))
     elif isinstance(node, Window) and node.every and node.span.forwards:
         span = node.span
         inner = replace(goal, node=node.operand, first=goal.first + span.first)
         if span.last is None:
-            yield from _split(replace(inner, last=-span.reserve, to_end=True))
+            yield from split(replace(inner, last=-span.reserve, to_end=True))
         else:
-            yield from _split(replace(inner, last=goal.last + span.last))
+            yield from split(replace(inner, last=goal.last + span.last))
     else:
         yield goal

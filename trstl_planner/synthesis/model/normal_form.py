@@ -26,6 +26,8 @@ class Junction:
 
     count: int
     operands: tuple[Node, ...]
+    #: For an `exists`: the robot that each operand is for.
+    members: tuple[str, ...] = ()
 
     @property
     def is_conjunction(self) -> bool:
@@ -160,6 +162,8 @@ class NormalForm:
             sides = (formula.left, formula.right), (formula.right, formula.left)
             return _junction(2, tuple(self._implication(*s, positive) for s in sides), positive)
         below = tuple(self.of(child, positive) for child in children(formula))
+        if isinstance(formula, tree.Quantifier) and isinstance(formula, tree.Exists) == positive:
+            return Junction(1, below, formula.members)
         if isinstance(formula, tree.And):
             return _junction(len(below), below, positive)
         if isinstance(formula, tree.Or):

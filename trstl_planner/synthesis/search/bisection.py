@@ -8,11 +8,14 @@ spends its time on routes, and the bound, the LPs and the MILP get what is left.
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from trstl_planner.arrays import Floats
-from trstl_planner.synthesis.fleet.router import Deadlock
+from trstl_planner.synthesis.fleet.router import NO_TOURS, Deadlock
+from trstl_planner.synthesis.fleet.itineraries import Tour
+from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.search.anytime import Anytime, Observer
 from trstl_planner.synthesis.levels.partition import Candidate, MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.robustness import VIOLATED
@@ -23,8 +26,6 @@ from trstl_planner.synthesis.settings import SEARCH
 
 _log = logging.getLogger(__name__)
 
-#: Told the best level so far and the bound on it, whenever either moves.
-Observer = Callable[[int, int], None]
 #: The level at which the monitor confirms a trajectory.
 Confirm = Callable[[Floats], int]
 
@@ -39,10 +40,12 @@ class Optimum:
     #: With no trajectory: agents that have none even by themselves, and the routes' worst conflict.
     blocked: tuple[str, ...] = ()
     deadlock: Deadlock | None = None
+    #: If there are jobs: the problem in which each is given to the robot that does it here.
+    assigned: Problem | None = None
 
 
-class Search:
-    """With `use_all_time` off, it ends once it has stopped improving."""
+class Search(Anytime):
+    """`tours` has the order of the robots' visits, if the assignment of jobs has chosen one."""
 
     def __init__(
         self,
@@ -50,36 +53,31 @@ class Search:
         observer: Observer | None = None,
         confirm: Confirm | None = None,
         use_all_time: bool = True,
+        tours: Mapping[str, Tour] = NO_TOURS,
     ) -> None:
-        self.metas = metas
-        self.best: Candidate | None = None
-        self.upper = self._reach_bound = metas.problem.max_level
-        self._observer, self._confirm, self._use_all_time = observer, confirm, use_all_time
-        self._routing, self._heuristic = (
-            Routing(metas.problem),
-            Heuristic(metas),
-        )
-        self._started = self._progressed = time.monotonic()
+        super().__init__(metas.problem, observer, use_all_time)
+        self.metas, self._confirm = metas, confirm
+        self.routing, self._heuristic = Routing(metas.problem, tours), Heuristic(metas)
         self._refined: tuple[float, int] | None = None
         # The model keeps moving robots apart. Only the monitor sees one pass another that stands.
         is_holdup = metas.problem.mission.objective.kind == "holdup"
         self._has_stops = is_holdup and metas.interacting and metas.problem.skew > 0
 
-    @property
-    def level(self) -> int:
-        return VIOLATED if self.best is None else self.best.level
-
-    @property
-    def trajectory(self) -> Floats | None:
-        return None if self.best is None else self.best.trajectory
-
     def run(self, budget: Budget) -> Optimum:
         with budget.enforced():
-            self.upper = self._reach_bound = self.metas.reach_bound
-            self._report()
+            self.begin()
             (self._run_small if self.metas.is_small else self._run_large)(budget)
         found = self.trajectory, self.level, max(self.upper, self.level)
-        return Optimum(*found, self.metas.blocked, self._routing.deadlock)
+        return Optimum(*found, self.metas.blocked, self.routing.deadlock)
+
+    def begin(self) -> None:
+        self.upper = self._reach_bound = self.metas.reach_bound
+        self._report()
+
+    def must_beat(self, rival: Candidate | None) -> None:
+        """Look only for what is better than a plan that meets the mission in some other way."""
+        if rival is not None and rival.level > self.level:
+            self.best, self.routing.level = rival, rival.level
 
     def _run_small(self, budget: Budget) -> None:
         metas = self.metas
@@ -101,7 +99,7 @@ class Search:
     def _run_large(self, budget: Budget) -> None:
         robots = len(self.metas.problem.mission.agents)
         self.route(budget, SEARCH.restart_effort * robots / 10)
-        if self._routing.best is None:
+        if self.routing.best is None:
             self.bound(budget.share(0.2), thorough=False)
             self.prove(budget.share(0.3))
         if budget.nodes is None:
@@ -114,22 +112,12 @@ class Search:
         self.refine(budget.share(0.7))
         self.prove(budget)
 
-    def _in_time(self, budget: Budget, idle_share: float = 1.0) -> Budget:
-        """The budget, cut short where the search has a plan and has stopped improving it."""
-        if self._use_all_time or self.level < self.metas.problem.least_level:
-            return budget
-        patience = max(SEARCH.patience, self._progressed - self._started)
-        return budget.at_most(self._progressed + idle_share * patience - time.monotonic())
-
-    def _is_open(self, budget: Budget) -> bool:
-        return self.level < self.upper and not self._in_time(budget).spent
-
     def route(self, budget: Budget, effort: float = math.inf, idle_share: float = 1.0) -> None:
         if not self._is_open(budget):
             return
         _log.info("searching for routes")
         with budget.enforced():
-            for found in self._routing.search(effort, lambda: self._in_time(budget, idle_share)):
+            for found in self.routing.search(effort, lambda: self._in_time(budget, idle_share)):
                 self._accept(Candidate(found, self._confirm(found)) if self._confirm else found)
                 if self.level >= self.upper:
                     break
@@ -160,13 +148,13 @@ class Search:
                 level, step = min(level, self.level + step), step + 1
             _log.info("fitting level %d by linear programs", level)
             with self._in_time(budget).enforced() as left:
-                self._accept(self._heuristic.at(level, left, self.trajectory, self._routing.best))
+                self._accept(self._heuristic.at(level, left, self.trajectory, self.routing.best))
             if self.level < level:
                 highest = level - 1
         self._refined = self._state()
 
     def _state(self) -> tuple[float, int]:
-        return max(self._routing.best_routed, self.level), self.upper
+        return max(self.routing.best_routed, self.level), self.upper
 
     def prove(self, budget: Budget, idle_share: float = 1.0) -> None:
         """Close the gap. A level that takes too long is passed over, to lower the bound instead."""
@@ -182,20 +170,24 @@ class Search:
             )
             # Without any plan, finding one is worth more than any bound.
             share = 1.0 if last_try or self.best is None else 0.5
-            _log.info("deciding level %d by MILP", level)
-            deadlock = self._routing.deadlock if self.best is None else None
-            with self._in_time(budget, idle_share).share(share).enforced() as left:
-                pair = deadlock.robots if deadlock else ()
-                answer = solve(self.metas, level, left, self.trajectory, pair)
-                self._accept(answer.trajectory)
-                if answer.impossible:
-                    self.metas.blocked = answer.agents
-                    self._lower(level - 1)
+            self.decide(level, self._in_time(budget, idle_share).share(share))
             if self.level < level <= self.upper:
                 if last_try or self.best is None:
                     return
                 undecided = level
             halve = not halve or undecided > self.level
+
+    def decide(self, level: int, budget: Budget) -> None:
+        """Have the MILP reach the level, or lower the bound to below it."""
+        _log.info("deciding level %d by MILP", level)
+        deadlock = self.routing.deadlock if self.best is None else None
+        with budget.enforced():
+            pair = deadlock.robots if deadlock else ()
+            answer = solve(self.metas, level, budget, self.trajectory, pair)
+            self._accept(answer.trajectory)
+            if answer.impossible:
+                self.metas.blocked = answer.agents
+                self._lower(level - 1)
 
     def _accept(self, found: Candidate | Floats | None) -> None:
         if found is None:
@@ -203,19 +195,5 @@ class Search:
         judged = found if isinstance(found, Candidate) else self.metas.judged(found)
         if self._confirm and self._has_stops and judged is not found and judged.level > self.level:
             judged = replace(judged, level=min(judged.level, self._confirm(judged.trajectory)))
-        if judged.level > self.level:
-            self.best, self._progressed = judged, time.monotonic()
-            self._routing.level = judged.level
-            # The other bounds hold for the model's square corners, which this plan has beaten.
-            self.upper = self.upper if judged.level <= self.upper else self._reach_bound
-            self._report()
-
-    def _lower(self, upper: int) -> None:
-        if self.level <= upper < self.upper:
-            self.upper, self._progressed = upper, time.monotonic()
-            self._report()
-
-    def _report(self) -> None:
-        _log.info("best level %d, upper bound %d", self.level, self.upper)
-        if self._observer:
-            self._observer(self.level, self.upper)
+        self._keep(judged)
+        self.routing.level = self.level

@@ -4,12 +4,13 @@ import logging
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.fleet.native import Outcome
-from trstl_planner.synthesis.fleet.router import Deadlock, Router
+from trstl_planner.synthesis.fleet.router import NO_TOURS, Deadlock, Router
+from trstl_planner.synthesis.fleet.itineraries import Tour
 from trstl_planner.synthesis.fleet.settings import RouterSettings
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.model.budget import Budget
@@ -26,7 +27,9 @@ _log = logging.getLogger(__name__)
 class RoadmapSearch:
     """One roadmap, with routes at ever higher levels."""
 
-    def __init__(self, problem: Problem, settings: RouterSettings, budget: Budget) -> None:
+    def __init__(
+        self, problem: Problem, settings: RouterSettings, budget: Budget, tours: Mapping[str, Tour]
+    ) -> None:
         self.router = router = Router(problem, settings, budget)
         #: Meta-agents whose tasks the router cannot time by itself get their windows at each level.
         self.scheduled: list[MetaAgent] = []
@@ -38,9 +41,8 @@ class RoadmapSearch:
         for goal in router.tasks.goals:
             goals[group_of[min(agents_of(goal.node), default=groups[0][0])]].append(goal)
         for group, own in goals.items():
-            reach = (
-                router.assign(group, own) if all(map(router.tasks.goals.get, own)) else -math.inf
-            )
+            is_timed = all(map(router.tasks.goals.get, own))
+            reach = router.assign(group, own, tours=tours) if is_timed else -math.inf
             if reach < -SEARCH.hopeless_lateness * problem.last:
                 self.scheduled.append(MetaAgent(part_of(without_mutexes, group)))
             else:
@@ -90,10 +92,10 @@ class RoadmapSearch:
 
 
 class Routing:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, tours: Mapping[str, Tour] = NO_TOURS) -> None:
         #: The best level so far, by any means. The caller keeps it up to date.
         self.level = VIOLATED
-        self._problem, self._settings = problem, RouterSettings()
+        self._problem, self._settings, self._tours = problem, RouterSettings(), tours
         self._search: RoadmapSearch | None = None
         self._restarts = 0
         #: The router whose fixed routes are the best so far, and the level that they were found at.
@@ -125,6 +127,19 @@ class Routing:
                 yield from self._timed(budget)
         yield from self._timed(time_left())
 
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether some robot's own tasks, and not the traffic, rule out a higher level."""
+        return self._search is not None and self._search.exhausted
+
+    def hindered(self) -> tuple[str, ...]:
+        """The robots that the search last failed for."""
+        if self._search is None:
+            return ()
+        router = self._search.router
+        deadlock = None if self.is_exhausted else router.deadlock()
+        return deadlock.robots if deadlock else router.unable()
+
     def _is_stuck(self, search: RoadmapSearch) -> bool:
         allowed = max(SEARCH.restart_factor * search.succeeded, self._least_effort())
         return search.router.effort > allowed
@@ -143,7 +158,8 @@ class Routing:
             self._restarts += 1
             finer = blocked or (self._restarts % 3 and search.router.nodes < SEARCH.refinable_nodes)
             settings = search.router.settings.refined() if finer else settings
-        self._search = RoadmapSearch(self._problem, replace(settings, seed=self._restarts), budget)
+        settings = replace(settings, seed=self._restarts)
+        self._search = RoadmapSearch(self._problem, settings, budget, self._tours)
         _log.info("built a roadmap of %d nodes", self._search.router.nodes)
         self._timed_at = -math.inf
         return self._search

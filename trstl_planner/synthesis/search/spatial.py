@@ -9,7 +9,7 @@ from trstl_planner.monitor.stl.offline import measure
 from trstl_planner.synthesis.levels.partition import MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.search.bisection import Optimum, Search
+from trstl_planner.synthesis.search.parallel import Optimiser
 from trstl_planner.traces.trace import Trace
 
 #: The optimum is proven to within this, in the signals' units.
@@ -26,12 +26,12 @@ class Widest:
     upper: float
 
 
-def widest(problem: Problem, budget: Budget) -> Widest:
+def widest(problem: Problem, budget: Budget, search: Optimiser) -> Widest:
     """Alternate between asking for a little more and for much more. Each answer is widened."""
-    first = _at(problem, problem.margin, budget)
+    first = search(problem, budget)
     if first.trajectory is None:
         return Widest(None, -math.inf, math.inf if first.upper >= 0 else -math.inf)
-    best, margin = _widened(problem, first.trajectory, budget)
+    best, margin = _widened(first.assigned or problem, first.trajectory, budget)
     upper, bold = math.inf, False
     while margin + PRECISION < upper and not budget.spent:
         if margin > _HUGE:
@@ -40,19 +40,16 @@ def widest(problem: Problem, budget: Budget) -> Widest:
                 problem.mission.source,
             )
         asked = max(margin + PRECISION, min(2 * margin + 1, (margin + upper) / 2) if bold else 0)
-        found, bold = _at(problem, asked, budget), not bold
+        wider = replace(problem, margin=asked)
+        found, bold = search(wider, budget), not bold
         if found.trajectory is not None:
-            best, reached = _widened(replace(problem, margin=asked), found.trajectory, budget)
+            best, reached = _widened(found.assigned or wider, found.trajectory, budget)
             margin = max(reached, asked)
         elif found.upper < 0:
             upper = asked
         else:
             break
     return Widest(best, margin, margin if upper <= margin + PRECISION else upper)
-
-
-def _at(problem: Problem, margin: float, budget: Budget) -> Optimum:
-    return Search(MetaAgents(replace(problem, margin=margin))).run(budget)
 
 
 def _widened(problem: Problem, trajectory: Floats, budget: Budget) -> tuple[Floats, float]:

@@ -1,4 +1,5 @@
 // The route search's C interface, which `fleet/native.py` loads.
+#include "assignment/tour_search.hpp"
 #include "planner.hpp"
 
 using namespace fleet;
@@ -34,6 +35,23 @@ int fleet_travel_from(Planner* planner, double robot, const double* place, doubl
     return *steps = planner->distances.from(Reader(place).vec(), to, own) / own.speed, 0;
   });
 }
+
+// The effort to a region for a robot that stays in some others: from each region, and then from
+// each robot's start.
+int fleet_efforts(Planner* planner, double robot, double to, const double* kept) {
+  return guarded([&] {
+    Distances& distances = planner->distances;
+    const auto ways =
+        distances.within(to, planner->instance.robots[robot], Reader(kept).integers());
+    answer.clear();
+    for (int from = 0; from < int(planner->instance.regions.size()); ++from)
+      answer.push_back(distances.least(from, ways));
+    for (int start : planner->map.starts) answer.push_back(ways[start].effort);
+    return int(answer.size());
+  });
+}
+
+int fleet_unable(Planner* planner) { return planner->repair.unable() + 1; }
 
 int fleet_assign(Planner* planner, double robot, const double* message) {
   return guarded([&] {
@@ -101,5 +119,59 @@ int fleet_sample(Planner* planner, double* out) {
   for (const Route& route : planner->timing->routes())
     for (int k = -1; k <= planner->instance.horizon + 1; ++k) write(out, route.at(k + 0.5));
   return 0;
+}
+
+int fleet_tours_create(TourSearch** search, const double* message, double seed) {
+  return guarded([&] { return *search = new TourSearch(Reader(message), unsigned(seed)), 0; });
+}
+
+int fleet_tours_destroy(TourSearch* search) { return delete search, 0; }
+
+int fleet_tours_improve(TourSearch* search, double effort, double anneals, double seconds) {
+  return guarded([&] { return search->improve(effort, anneals, Deadline(seconds)), 0; });
+}
+
+// The best tours or else the pool's. Each is its robot, level and cost, its ways and its stops.
+int fleet_tours_read(TourSearch* search, double best) {
+  return guarded([&] {
+    answer.clear();
+    auto add = [&](int robot, const Tour& tour) {
+      answer.insert(answer.end(), {1. * robot, 1. * search->model.level(robot, tour), tour.cost});
+      for (const auto* numbers : {&tour.ways, &tour.stops}) {
+        answer.push_back(double(numbers->size()));
+        answer.insert(answer.end(), numbers->begin(), numbers->end());
+      }
+    };
+    if (!best)
+      for (const auto& [robot, tour] : search->pool()) add(robot, tour);
+    else
+      for (int robot = 0; robot < int(search->best().size()); ++robot)
+        add(robot, search->best()[robot]);
+    return int(answer.size());
+  });
+}
+
+int fleet_tours_offer(TourSearch* search, const double* message) {
+  return guarded([&] {
+    Reader in(message);
+    return search->offer(in.list([&] { return Tour{in.integers(), in.integers()}; })), 0;
+  });
+}
+
+// Adds delays, each to a robot's order, and detours, each to a stop.
+int fleet_tours_correct(TourSearch* search, const double* message) {
+  return guarded([&] {
+    Reader in(message);
+    for (int count = in.integer(); count > 0; --count) {
+      const int robot = in.integer(), order = in.integer();
+      search->model.vehicles[robot].delays[order] += float(in.number());
+    }
+    for (int count = in.integer(); count > 0; --count) {
+      Stop& stop = search->model.stops[in.integer()];
+      stop.detours.push_back(
+          {in.integer(), in.integer(), in.list([&] { return float(in.number()); })});
+    }
+    return search->reset(), 0;
+  });
 }
 }

@@ -58,8 +58,13 @@ class Distances {
   // By Dijkstra's algorithm, once for each region and kind of robot.
   const std::vector<Way>& to(int region, const Robot& robot) {
     std::vector<Way>& ways = ways_[{region, robot.radius, robot.round}];
-    if (!ways.empty()) return ways;
-    ways.assign(map_.nodes.size(), {float(INF), float(INF)});
+    if (ways.empty()) ways = within(region, robot, {});
+    return ways;
+  }
+
+  // The same for a robot that must not leave any of the regions in `kept`.
+  std::vector<Way> within(int region, const Robot& robot, const std::vector<int>& kept) {
+    std::vector<Way> ways(map_.nodes.size(), {float(INF), float(INF)});
     auto key = [](Way way) { return way.effort + 0.01f * way.length; };
     using Item = std::pair<float, int>;
     std::priority_queue<Item, std::vector<Item>, std::greater<>> open;
@@ -74,10 +79,23 @@ class Distances {
         const Edge& edge = map_.edges[arc.edge];
         const Way way{float(ways[node].effort + effort(robot, edge)),
                       ways[node].length + edge.length};
-        if (key(way) < key(ways[arc.to])) ways[arc.to] = way, open.push({key(way), arc.to});
+        auto is_open = [&](int inside) { return contains(inside, map_.site_of(arc.edge)); };
+        if (key(way) < key(ways[arc.to]) && std::all_of(kept.begin(), kept.end(), is_open))
+          ways[arc.to] = way, open.push({key(way), arc.to});
       }
     }
     return ways;
+  }
+
+  // The least effort among the nodes of a region.
+  float least(int region, const std::vector<Way>& ways) {
+    const auto [known, fresh] = nodes_.insert({region, {}});
+    for (int node = 0; fresh && node < int(ways.size()); ++node)
+      if (contains(region, node)) known->second.push_back(node);
+    float best = float(INF);
+    for (int node : known->second)
+      if ((best = std::min(best, ways[node].effort)) == 0) break;
+    return best;
   }
 
   // The effort from any point, by way of a node that is in sight of it.
@@ -122,6 +140,7 @@ class Distances {
     for (auto& known : members_) known.clear();
     ways_.clear();
     between_.clear();
+    nodes_.clear();
   }
 
   // The quickest way from anywhere in one region to another.
@@ -158,6 +177,7 @@ class Distances {
   const Roadmap& map_;
   std::vector<double> margins_;
   std::vector<std::vector<char>> members_;
+  std::map<int, std::vector<int>> nodes_;
   std::map<std::tuple<int, double, bool>, std::vector<Way>> ways_;
   std::map<std::tuple<int, int, double, bool>, Way> between_;
 };

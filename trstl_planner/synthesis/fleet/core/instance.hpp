@@ -131,6 +131,7 @@ class Deadline {
  public:
   explicit Deadline(double seconds) : end_(now() + seconds) {}
   bool passed() const { return now() > end_; }
+  double left() const { return end_ - now(); }
   void check() const {
     if (passed()) throw OutOfTime{};
   }

@@ -22,6 +22,9 @@ class Reader {
     for (int count = integer(); count > 0; --count) items.push_back(read());
     return items;
   }
+  std::vector<int> integers() {
+    return list([&] { return integer(); });
+  }
   std::vector<Vec> points() {
     return list([&] { return vec(); });
   }

@@ -93,6 +93,8 @@ class Repair {
     float price = 0;
   };
   const Deadlock& deadlock() const { return deadlock_; }
+  // The last robot that could not meet its own tasks, or -1.
+  int unable() const { return unable_; }
 
  private:
   void begin(double level) {
@@ -172,7 +174,7 @@ class Repair {
       pace = std::min(speedup, pace * 1.04);
       found = cheapest(robot, 0, deadline);
     }
-    if (!found) return pace = usual, false;
+    if (!found) return pace = usual, unable_ = robot, false;
     routes_[robot] = std::move(found->route);
     routed_[robot] = true;
     table_.remove(robot);
@@ -214,6 +216,7 @@ class Repair {
   std::vector<char> routed_;
   std::vector<int> waiting_;
   Deadlock deadlock_;
+  int unable_ = -1;
   Routes solved_;
 };
 

@@ -1,0 +1,248 @@
+"""The search over assignments and routes together. No step of it plans all robots in one MILP.
+
+1. Tours by travel times give each job a robot. That leaves a problem of named robots, for routes.
+2. The delays that the routes show go back into the travel times, and step 1 is done again.
+3. The best assignment gets more route search, and the LPs.
+4. Branch and bound lowers the bound, and has each assignment that could be better searched.
+"""
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from trstl_planner.arrays import Floats
+from trstl_planner.synthesis.assignment.branching import Branching
+from trstl_planner.synthesis.assignment.jobs import (
+    Assignment,
+    as_judged,
+    assigned,
+    jobs_of,
+    options_of,
+)
+from trstl_planner.synthesis.assignment.tours import Dispatch, TourSearch
+from trstl_planner.synthesis.checker import Checker
+from trstl_planner.synthesis.fleet.itineraries import Tour
+from trstl_planner.synthesis.fleet.router import NO_TOURS, Deadlock
+from trstl_planner.synthesis.levels.partition import MetaAgents
+from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.goals import Goal
+from trstl_planner.synthesis.model.normal_form import agents_of
+from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.search.anytime import Anytime, Observer
+from trstl_planner.synthesis.search.bisection import Optimum, Search
+from trstl_planner.synthesis.settings import ASSIGNMENT, SEARCH
+
+_log = logging.getLogger(__name__)
+
+
+def optimise(
+    problem: Problem,
+    budget: Budget,
+    observer: Observer | None = None,
+    checker: Checker | None = None,
+    use_all_time: bool = True,
+) -> Optimum:
+    """The best trajectory of any problem, with jobs or without. A `checker` has it confirmed."""
+    if jobs := jobs_of(problem):
+        return AssignmentSearch(problem, jobs, observer, checker is not None, use_all_time).run(budget)
+    confirm = checker.level if checker else None
+    return Search(MetaAgents(problem), observer, confirm, use_all_time).run(budget)
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """One assignment, and the search for its trajectory."""
+
+    assignment: Assignment
+    search: Search
+
+
+class AssignmentSearch(Anytime):
+    def __init__(
+        self,
+        problem: Problem,
+        jobs: Sequence[Goal],
+        observer: Observer | None,
+        confirms: bool,
+        use_all_time: bool,
+    ) -> None:
+        super().__init__(problem, observer, use_all_time)
+        self._jobs, self._confirms = jobs, confirms
+        self._is_small = len(problem.mission.agents) <= SEARCH.few_robots
+        #: The trial that has the best plan or, while there is none, the first.
+        self._leader: _Trial | None = None
+        self._deadlock: Deadlock | None = None
+        self._routed: dict[object, dict[str, float]] = {}
+        self._fitted: set[object] = set()
+
+    def run(self, budget: Budget) -> Optimum:
+        with budget.enforced():
+            tours = TourSearch(self._problem, self._jobs, budget)
+            branching = Branching(self._problem, tours.tightest())
+            self.upper = self._reach_bound = branching.reach_bound()
+            self._report()
+            scale = 1.0
+            while self._is_open(budget):
+                self._rounds(tours, scale, budget)
+                self._deepen(scale, budget)
+                # A limit on nodes asks for the same answer on every machine, so time is not filled.
+                if budget.nodes is not None and self.level >= self._problem.least_level:
+                    break
+                self._prove(branching, budget)
+                scale *= 2
+        leader = self._leader.search.metas.problem if self._leader else None
+        found = self.trajectory, self.level, max(self.upper, self.level)
+        return Optimum(*found, (), self._deadlock, leader)
+
+    def routes(self, budget: Budget) -> None:
+        """Only the first assignment's routes, for a quick look at what can be had."""
+        with budget.enforced():
+            tours = TourSearch(self._problem, self._jobs, budget)
+            dispatch = tours.improve(tours.effort, budget.share(ASSIGNMENT.first_share))
+            self._route(dispatch, 1.0, budget)
+
+    def _rounds(self, tours: TourSearch, scale: float, whole: Budget) -> None:
+        """Route one assignment after another, until they gain nothing."""
+        budget, idle = whole.share(ASSIGNMENT.rounds_share), 0
+        while idle < ASSIGNMENT.idle_rounds * scale and self._is_open(budget):
+            is_first, before = not self._routed, self.level
+            effort = tours.effort * (1.0 if is_first else ASSIGNMENT.later_effort)
+            share = self._in_time(whole if is_first else budget).share(ASSIGNMENT.first_share)
+            dispatch = tours.improve(effort, share)
+            if dispatch.key not in self._routed:
+                left = whole if self.best is None else budget
+                self._routed[dispatch.key] = self._route(dispatch, scale, left)
+            tours.delay(dispatch, self._routed[dispatch.key])
+            idle = 0 if self.level > before else idle + 1
+            if self.best is None and self._is_small:
+                return
+
+    def _route(self, dispatch: Dispatch, scale: float, budget: Budget) -> dict[str, float]:
+        """Find routes. Returns the steps that the robots which limit them were later than foreseen."""
+        _log.info("routing tours of level %d", dispatch.level)
+        trial = self._trial(dispatch.assignment, dispatch.tours)
+        search, size = trial.search, len(self._problem.mission.agents) + len(self._jobs)
+        with self._in_time(budget).enforced() as left:
+            search.route(left, ASSIGNMENT.route_effort * size * scale)
+        self._adopt(trial)
+        self._deadlock = search.routing.deadlock or self._deadlock
+        reached = max(search.routing.best_routed, -SEARCH.hopeless_lateness * self._problem.last)
+        limiting = search.routing.hindered()
+        if search.trajectory is not None and self._leader is trial:
+            reached, limiting = search.level, self._tightest(search, search.trajectory) or limiting
+        busy = set(dispatch.assignment.values())
+        limiting = tuple(robot for robot in limiting if robot in busy)
+        if not limiting:
+            limiting = (min(sorted(busy), key=lambda robot: dispatch.tours[robot].level),)
+        return {robot: max(dispatch.tours[robot].level - reached, 1.0) for robot in limiting}
+
+    def _tightest(self, search: Search, trajectory: Floats) -> tuple[str, ...]:
+        """The robots whose goals set the level. Under `async` all wait alike, so none stands out."""
+        if self._problem.mission.objective.kind == "async":
+            return ()
+        reached = search.metas.whole.reached(trajectory)
+        goals = (g for g, own in reached.items() if own.min(initial=self.upper) <= search.level)
+        return tuple(sorted({robot for goal in goals for robot in agents_of(goal.node)}))
+
+    def _deepen(self, scale: float, whole: Budget) -> None:
+        """Search on with the best assignment."""
+        if (trial := self._leader) is None or not self._is_open(whole):
+            return
+        search, robots = trial.search, len(self._problem.mission.agents)
+        search.upper = min(search.upper, self.upper)
+        share = ASSIGNMENT.best_share if self._is_small else 1 - ASSIGNMENT.bound_share
+        with self._in_time(whole).share(share).enforced() as budget:
+            if self._is_small:
+                search.route(budget.share(0.5), SEARCH.second_effort * scale)
+                search.bound(budget.share(0.3))
+                search.refine(budget)
+            elif not search.routing.is_exhausted:
+                search.route(budget, SEARCH.restart_effort * robots / 10 * scale)
+        self._fitted.add(frozenset(trial.assignment.items()))
+        self._adopt(trial)
+
+    def _prove(self, branching: Branching, whole: Budget) -> None:
+        """Lower the bound, and search the assignments that could still do better."""
+        can_branch = self._is_small and len(self._jobs) <= ASSIGNMENT.most_branched
+        share = 0.5 if can_branch or self.best is None else ASSIGNMENT.bound_share
+        if self._is_open(whole):
+            _log.info("bounding every assignment by travel times")
+            budget = self._in_time(whole).share(share)
+            self._lower(branching.upper_bound(self.level, self.upper, budget))
+        if self._is_open(whole) and (can_branch or self.best is None):
+            with whole.share(0.8 if can_branch else 0.3).enforced() as budget:
+                self._branch(branching, budget)
+                self._share_jobs(budget)
+
+    def _branch(self, branching: Branching, budget: Budget) -> None:
+        """Try for one level more with every assignment that is not ruled out, until none gains."""
+        level = None
+        while level != self.level + 1 and self._is_open(budget):
+            level, first = self.level + 1, self._leader.assignment if self._leader else {}
+            with self._in_time(budget).enforced() as left:
+                for assignment in branching.candidates(level, first):
+                    self._decide(branching, assignment, level, left.share(0.5))
+                    if self.level >= level:
+                        break
+                else:
+                    self._lower(level - 1 if branching.rules_out(level) else self.upper)
+
+    def _decide(
+        self, branching: Branching, assignment: Assignment, level: int, budget: Budget
+    ) -> None:
+        key, trial = frozenset(assignment.items()), self._leader
+        if trial is None or trial.assignment != assignment:
+            trial = self._trial(assignment)
+        search, blocked = trial.search, None
+        with budget.enforced():
+            search.begin()
+            search.upper = min(search.upper, self.upper)
+            search.bound(budget.share(0.3))
+            if search.upper < level:
+                blocked = ()
+            elif key not in self._fitted:
+                self._fitted.add(key)
+                search.route(budget.share(0.3), SEARCH.first_effort)
+                search.refine(budget.share(0.5))
+            # The MILP knows no turn rate, so it seldom improves on a plan of differential drives.
+            is_worth_it = self.best is None or not self._problem.mission.differential_drives
+            if blocked is None and search.level < level and is_worth_it:
+                search.decide(level, budget)
+                blocked = search.metas.blocked if search.upper < level else None
+        self._adopt(trial)
+        if blocked is not None:
+            branching.refute(assignment, level, blocked, budget.share(0.3) if blocked else Budget.of(budget.solver, 0))
+
+    def _share_jobs(self, budget: Budget) -> None:
+        """Under `sync`, a job may be met by one robot at some shifts and by another at the rest."""
+        options = sum(len(options_of(job)) for job in self._jobs)
+        is_sync = self._problem.mission.objective.kind == "sync"
+        if is_sync and options <= ASSIGNMENT.joint_options and self.best and self._is_open(budget):
+            confirm = Checker(self._problem).level if self._confirms else None
+            search = Search(MetaAgents(self._problem), None, confirm)
+            search.must_beat(self.best)
+            search.upper = self.upper
+            search.prove(self._in_time(budget))
+            self._adopt(_Trial({}, search))
+            self._lower(search.upper)
+
+    def _trial(self, assignment: Assignment, tours: Mapping[str, Tour] = NO_TOURS) -> _Trial:
+        confirm = Checker(as_judged(self._problem, assignment)).level if self._confirms else None
+        metas = MetaAgents(assigned(self._problem, assignment.items()))
+        search = Search(metas, self._relay, confirm, tours=tours)
+        search.must_beat(self.best)
+        search.upper = self.upper
+        return _Trial(assignment, search)
+
+    def _relay(self, level: int, _: int) -> None:
+        """A trial's bound holds for its own assignment only, so only its level is passed on."""
+        if self._observer and level > self.level:
+            self._observer(level, max(self.upper, level))
+
+    def _adopt(self, trial: _Trial) -> None:
+        found = trial.search.best
+        if self._leader is None or trial.search.level > self.level:
+            self._leader = trial
+        if found is not None:
+            self._keep(found)
