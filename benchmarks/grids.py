@@ -8,6 +8,7 @@ four-connected trip plus 30 s.
 import math
 import random
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -47,38 +48,46 @@ class Fleet:
 
     def mission(self, angle: float = 0.0) -> dict:
         """The mission's fields, with the whole map turned by `angle`."""
-        turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+        end, (starts, goals) = self.deadline, zip(*self.trips, strict=True)
+        spec = {f"park{i}": f"always[{end}, {end + 1}] (r{i} in G{i})" for i in range(len(goals))}
+        return {**layout(self.free, starts, goals, angle), "horizon": end + 1, "spec": spec}
 
-        def turned(shape):
-            return shapely.transform(shape, lambda points: points @ turn)
 
-        cells = [shapely.box(x, y, x + 1, y + 1) for x, y in np.argwhere(~self.free)]
-        robot, end = {"max_accel": 2, "max_speed": 1, "radius": 0.3}, self.deadline
-        return {
-            "dt": 0.5,
-            "horizon": end + 1,
-            "workspace": turned(shapely.box(0, 0, *self.free.shape)),
-            "obstacles": {"Walls": turned(shapely.union_all(cells).simplify(0))},
-            "regions": {
-                f"G{i}": turned(shapely.box(x + 0.25, y + 0.25, x + 0.75, y + 0.75))
-                for i, (_, (x, y)) in enumerate(self.trips)
-            },
-            "agents": {
-                f"r{i}": {"start": np.add(start, 0.5) @ turn, **robot}
-                for i, (start, _) in enumerate(self.trips)
-            },
-            "spec": {
-                f"park{i}": f"always[{end}, {end + 1}] (r{i} in G{i})"
-                for i in range(len(self.trips))
-            },
-        }
+def layout(
+    free: np.ndarray, starts: Sequence[Cell], goals: Sequence[Cell], angle: float = 0.0
+) -> dict:
+    """A mission's map, its robots `r0`, `r1`… and its regions `G0`, `G1`…"""
+    turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+
+    def turned(shape):
+        return shapely.transform(shape, lambda points: points @ turn)
+
+    cells = [shapely.box(x, y, x + 1, y + 1) for x, y in np.argwhere(~free)]
+    robot = {"max_accel": 2, "max_speed": 1, "radius": 0.3}
+    return {
+        "dt": 0.5,
+        "workspace": turned(shapely.box(0, 0, *free.shape)),
+        "obstacles": {"Walls": turned(shapely.union_all(cells).simplify(0))},
+        "regions": {
+            f"G{i}": turned(shapely.box(x + 0.25, y + 0.25, x + 0.75, y + 0.75))
+            for i, (x, y) in enumerate(goals)
+        },
+        "agents": {
+            f"r{i}": {"start": np.add(start, 0.5) @ turn, **robot} for i, start in enumerate(starts)
+        },
+    }
+
+
+def largest_part(free: np.ndarray, rng: random.Random | None = None) -> list[Cell]:
+    """The cells of the largest connected part that three random cells lie in."""
+    cells = (rng or random.Random(0)).sample(list(map(tuple, np.argwhere(free).tolist())), 3)
+    return sorted(max((distances(free, cell) for cell in cells), key=len))
 
 
 def scattered(free: np.ndarray, robots: int, seed: int = 0) -> Fleet:
     """Random starts and goals, all different, in the map's largest connected part."""
-    rng, cells = random.Random(seed), list(map(tuple, np.argwhere(free).tolist()))
-    largest = max((distances(free, cell) for cell in rng.sample(cells, 3)), key=len)
-    chosen = rng.sample(sorted(largest), 2 * robots)
+    rng = random.Random(seed)
+    chosen = rng.sample(largest_part(free, rng), 2 * robots)
     return Fleet(free, list(zip(chosen[::2], chosen[1::2], strict=True)))
 
 
@@ -124,11 +133,16 @@ def warehouse(columns: int = 10, rows: int = 20, hall: int = 25) -> np.ndarray:
     return free
 
 
-def movingai(map_file: Path, robots: int) -> Fleet:
-    """A `.map` file with the trips of its first `.scen` file, or random ones if it has none."""
+def read_map(map_file: Path) -> np.ndarray:
+    """The free cells of a MovingAI `.map` file."""
     lines = map_file.read_text().splitlines()
     rows = [row for row in lines[lines.index("map") + 1 :] if row]
-    free = np.array([[mark in ".GS" for mark in row] for row in rows]).T
+    return np.array([[mark in ".GS" for mark in row] for row in rows]).T
+
+
+def movingai(map_file: Path, robots: int) -> Fleet:
+    """A `.map` file with the trips of its first `.scen` file, or random ones if it has none."""
+    free = read_map(map_file)
     scenario = min(map_file.parent.glob(f"{map_file.stem}-*-1.scen"), default=None)
     if scenario is None:
         return scattered(free, robots)

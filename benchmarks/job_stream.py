@@ -13,6 +13,7 @@ import shapely
 
 from benchmarks import grids
 from benchmarks.closed_loop import resident_megabytes
+from benchmarks.deliveries import delivery
 from trstl_planner import build_mission
 from trstl_planner.control.controller import Controller
 from trstl_planner.control.replanning.solver import InlineSolver
@@ -41,13 +42,6 @@ def fleet_mission(free: np.ndarray, robots: int, seed: int):
     fields["groups"] = {"Carts": list(fields["agents"])}
     fields["spec"] = {"inside": "forall r in Carts (always (r in Floor))"}
     return build_mission({**fields, "objective": {"kind": "holdup", "separation": "ordered"}})
-
-
-def delivery(source: str, target: str, deadline: float) -> str:
-    return (
-        f"exists r in Carts ((r not in {target}) until[0, {deadline}] (r in {source}) "
-        f"and eventually[0, {deadline}] (r in {target}))"
-    )
 
 
 def run(minutes: float | str = 60, seed: int | str = 0) -> None:

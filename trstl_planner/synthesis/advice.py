@@ -5,12 +5,11 @@ from dataclasses import replace
 
 from trstl_planner.logic import inspect, tree
 from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.assignment.search import search_for
 from trstl_planner.synthesis.checker import Checker
-from trstl_planner.synthesis.levels.partition import MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.results import Plan
-from trstl_planner.synthesis.search.bisection import Search
 from trstl_planner.synthesis.settings import SEARCH
 
 
@@ -31,15 +30,13 @@ def holdup_notes(mission: Mission, last: int, plan: Plan, budget: Budget) -> tup
     enough = max(SEARCH.clear_gain * plan.objective, plan.objective + 2 * mission.dt)
     held_up = replace(mission, objective=replace(mission.objective, kind="holdup"))
     problem = Problem.whole(held_up, last)
-    checker = Checker(problem)
+    search = None
     with budget.enforced():
-        search = Search(MetaAgents(problem), None, checker.level)
-        search.upper = search.metas.reach_bound
-        if search.upper * mission.dt >= enough:
-            search.route(budget, SEARCH.first_effort * len(mission.agents))
-    if checker.best is None or checker.best.objective < enough:
+        search = search_for(problem, None, Checker(problem))
+        search.glance(math.ceil(enough / mission.dt - 1e-9), budget)
+    if search is None or search.level * mission.dt < enough:
         return ()
-    found = checker.best.objective
+    found = math.inf if search.level >= problem.infinite_level else search.level * mission.dt
     how_long = "any delay" if math.isinf(found) else f"at least {found:g} s"
     return (
         f"With 'kind: holdup' (--kind holdup) a plan would tolerate {how_long}, since robots then "

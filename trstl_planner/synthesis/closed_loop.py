@@ -17,11 +17,11 @@ from trstl_planner.deadline import OutOfTime
 from trstl_planner.logic.inspect import is_open_ended, lookahead
 from trstl_planner.mission.jobs import with_any_tasks, with_tasks
 from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.assignment.search import search_for
 from trstl_planner.synthesis.checker import Checker
 from trstl_planner.synthesis.fleet.settings import RouterSettings
 from trstl_planner.synthesis.fleet.task_model import TaskModel
 from trstl_planner.synthesis.length import MOST_VALUES, is_endless, own_length
-from trstl_planner.synthesis.levels.partition import MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.goals import goals_of
 from trstl_planner.synthesis.model.problem import Problem, braking_headway, braking_steps
@@ -35,7 +35,7 @@ from trstl_planner.synthesis.schedule.jobs.subtasks import ways_of
 from trstl_planner.synthesis.schedule.memo import Memo
 from trstl_planner.synthesis.schedule.replanner import ScheduleReplanner
 from trstl_planner.synthesis.schedule.roadmap import Layout, Roadmap
-from trstl_planner.synthesis.search.bisection import Optimum, Search
+from trstl_planner.synthesis.search.bisection import Optimum
 from trstl_planner.synthesis.settings import MPC, SCHEDULE, SEARCH
 from trstl_planner.world.outlines import Area
 
@@ -198,5 +198,5 @@ class ClosedLoopPlanner:
         checker = Checker(problem)
         # Robots that hurry do not drive the plan as it is, so it is not smoothed.
         if self._is_large:
-            return Search(MetaAgents(problem), None, checker.level, use_all_time=False).run(budget)
+            return search_for(problem, None, checker, use_all_time=False).run(budget)
         return best_trajectory(problem, budget, "levels", None, checker, use_all_time=False)

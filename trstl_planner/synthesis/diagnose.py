@@ -13,16 +13,16 @@ from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import InRegion, Not
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.verdict import Verdict
+from trstl_planner.synthesis.assignment.search import optimise
 from trstl_planner.synthesis.bounds.travel import Travel
 from trstl_planner.synthesis.fleet.router import Deadlock
 from trstl_planner.synthesis.length import MOST_VALUES
-from trstl_planner.synthesis.levels.partition import MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.robustness import Levels
 from trstl_planner.synthesis.model.split import meta_agents_of, part_of
-from trstl_planner.synthesis.search.bisection import Optimum, Search
+from trstl_planner.synthesis.search.bisection import Optimum
 from trstl_planner.synthesis.settings import SEARCH
 
 
@@ -106,7 +106,7 @@ def _with(problem: Problem, tasks: Sequence[str]) -> Problem:
 
 
 def _feasible(problem: Problem, budget: Budget) -> bool | None:
-    optimum = Search(MetaAgents(replace(problem, max_level=0))).run(budget)
+    optimum = optimise(replace(problem, max_level=0), budget)
     return True if optimum.level >= 0 else False if optimum.upper < 0 else None
 
 

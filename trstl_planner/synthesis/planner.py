@@ -8,6 +8,7 @@ from trstl_planner.errors import InputError, SolverError
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis import diagnose
 from trstl_planner.synthesis.advice import holdup_notes, may_gain_by_holdup
+from trstl_planner.synthesis.assignment.search import optimise, search_for
 from trstl_planner.synthesis.checker import Checker
 from trstl_planner.synthesis.length import plan_length
 from trstl_planner.synthesis.levels.partition import Candidate, MetaAgents
@@ -17,7 +18,8 @@ from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.paper import encoding as paper
 from trstl_planner.synthesis.relaxation import relaxed
 from trstl_planner.synthesis.results import Encoding, Options, Plan, Progress, Status
-from trstl_planner.synthesis.search.bisection import Observer, Optimum, Search
+from trstl_planner.synthesis.search.anytime import Observer
+from trstl_planner.synthesis.search.bisection import Optimum
 from trstl_planner.synthesis.search.parallel import in_parallel
 from trstl_planner.synthesis.search.spatial import widest
 from trstl_planner.synthesis.settings import SEARCH
@@ -146,15 +148,15 @@ def best_trajectory(
         observer: Observer | None = None,
         checker: Checker | None = None,
     ) -> Optimum:
-        metas = MetaAgents(part)
-        search = Search(metas, observer, checker.level if checker else None, use_all_time)
-        optimum = search.run(
-            budget.share(SEARCH.search_share if metas.is_small else SEARCH.fleet_share)
-        )
-        if not metas.is_small:
+        is_small = len(part.mission.agents) <= SEARCH.few_robots
+        search = search_for(part, observer, checker, use_all_time)
+        optimum = search.run(budget.share(SEARCH.search_share if is_small else SEARCH.fleet_share))
+        if optimum.trajectory is None:
+            return optimum
+        if not is_small:
             checking = 2 * checker.seconds if checker else 0.0
             budget = budget.at_most(min(SEARCH.fleet_smoothing, budget.left - checking))
-        smoothed = _smoothed(metas, optimum, budget)
+        smoothed = _smoothed(search.metas, optimum, budget)
         if checker is None or smoothed.trajectory is None:
             return smoothed
         found = checker.repaired(smoothed.trajectory, optimum.level)
@@ -178,7 +180,7 @@ def _spatial(problem: Problem, options: Options, budget: Budget) -> _Claim:
         margin = max(problem.margin, problem.mission.objective.minimum)
         optimum = best_trajectory(replace(problem, margin=margin), budget, "levels")
         return _Claim(optimum, margin, margin if optimum.upper >= 0 else -math.inf)
-    found = widest(problem, budget.share(SEARCH.search_share))
+    found = widest(problem, budget.share(SEARCH.search_share), optimise)
     optimum = Optimum(found.trajectory, 0, 0)
     if found.trajectory is None or math.isinf(found.margin):
         return _Claim(optimum, found.margin, found.upper)

@@ -34,7 +34,7 @@ class Branching:
         #: Under `sync` one robot may do a job at one shift and another at the next. The tests of a
         #: level are then those of its furthest shift alone.
         self._is_sync = problem.mission.objective.kind == "sync"
-        #: For a robot, its jobs and a shift: the highest level that passed, and the lowest that failed.
+        #: By robot, jobs and shift: the highest level that passed, and the lowest that failed.
         self._known: dict[tuple[str, frozenset[Goal], int], tuple[float, float]] = {}
         self._alone = lru_cache(maxsize=64)(self._meta_agent)
         #: Choices that are proven not to reach a level, together.
@@ -69,7 +69,12 @@ class Branching:
         return (one for one in found if one is not None)
 
     def _branches(
-        self, jobs: Sequence[Goal], chosen: Assignment, first: Assignment, level: int, is_proof: bool
+        self,
+        jobs: Sequence[Goal],
+        chosen: Assignment,
+        first: Assignment,
+        level: int,
+        is_proof: bool,
     ) -> Iterator[Assignment | None]:
         """Depth first. None stands for a branch that was cut."""
         check_time()
@@ -95,7 +100,7 @@ class Branching:
     def refute(
         self, assignment: Assignment, level: int, blocked: Sequence[str], budget: Budget
     ) -> None:
-        """Note that the assignment cannot reach the level, for the `blocked` robots if any are given.
+        """Note that the assignment cannot reach the level, for the `blocked` robots or for all.
 
         The MILP then looks for fewer of its choices that are already too much.
         """

@@ -48,4 +48,4 @@ def cheapest_cover(columns: Sequence[Column], orders: int, budget: Budget) -> li
     for own in of_order.values():
         model.add_row(own, [1.0] * len(own), lower=1.0)
     values = replace(budget, nodes=ASSIGNMENT.milp_nodes).solve(model).values
-    return None if values is None else [columns[k] for k in np.flatnonzero(values > 0.5)]
+    return None if values is None else [columns[k] for k in np.flatnonzero(values > 0.5).tolist()]

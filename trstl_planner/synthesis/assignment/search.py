@@ -7,9 +7,8 @@
 """
 
 import logging
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.assignment.branching import Branching
@@ -36,18 +35,20 @@ from trstl_planner.synthesis.settings import ASSIGNMENT, SEARCH
 _log = logging.getLogger(__name__)
 
 
-def optimise(
+def search_for(
     problem: Problem,
-    budget: Budget,
     observer: Observer | None = None,
     checker: Checker | None = None,
     use_all_time: bool = True,
-) -> Optimum:
-    """The best trajectory of any problem, with jobs or without. A `checker` has it confirmed."""
+) -> "Search | AssignmentSearch":
+    """The search for a problem, with jobs or without. A `checker` has its plans confirmed."""
     if jobs := jobs_of(problem):
-        return AssignmentSearch(problem, jobs, observer, checker is not None, use_all_time).run(budget)
-    confirm = checker.level if checker else None
-    return Search(MetaAgents(problem), observer, confirm, use_all_time).run(budget)
+        return AssignmentSearch(problem, jobs, observer, checker is not None, use_all_time)
+    return Search(MetaAgents(problem), observer, checker.level if checker else None, use_all_time)
+
+
+def optimise(problem: Problem, budget: Budget) -> Optimum:
+    return search_for(problem).run(budget)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +96,17 @@ class AssignmentSearch(Anytime):
         found = self.trajectory, self.level, max(self.upper, self.level)
         return Optimum(*found, (), self._deadlock, leader)
 
-    def routes(self, budget: Budget) -> None:
-        """Only the first assignment's routes, for a quick look at what can be had."""
-        with budget.enforced():
-            tours = TourSearch(self._problem, self._jobs, budget)
-            dispatch = tours.improve(tours.effort, budget.share(ASSIGNMENT.first_share))
+    @property
+    def metas(self) -> MetaAgents:
+        """Those of the best assignment, once there is a trajectory."""
+        assert self._leader is not None
+        return self._leader.search.metas
+
+    def glance(self, wanted: int, budget: Budget) -> None:
+        """Only the first assignment's routes, unless its tours fall short of the `wanted` level."""
+        tours = TourSearch(self._problem, self._jobs, budget)
+        dispatch = tours.improve(tours.effort, budget.share(ASSIGNMENT.first_share))
+        if dispatch.level >= wanted:
             self._route(dispatch, 1.0, budget)
 
     def _rounds(self, tours: TourSearch, scale: float, whole: Budget) -> None:
@@ -119,7 +126,7 @@ class AssignmentSearch(Anytime):
                 return
 
     def _route(self, dispatch: Dispatch, scale: float, budget: Budget) -> dict[str, float]:
-        """Find routes. Returns the steps that the robots which limit them were later than foreseen."""
+        """Find routes. Returns how many steps later than foreseen the limiting robots were."""
         _log.info("routing tours of level %d", dispatch.level)
         trial = self._trial(dispatch.assignment, dispatch.tours)
         search, size = trial.search, len(self._problem.mission.agents) + len(self._jobs)
@@ -138,7 +145,7 @@ class AssignmentSearch(Anytime):
         return {robot: max(dispatch.tours[robot].level - reached, 1.0) for robot in limiting}
 
     def _tightest(self, search: Search, trajectory: Floats) -> tuple[str, ...]:
-        """The robots whose goals set the level. Under `async` all wait alike, so none stands out."""
+        """The robots whose goals set the level. Under `async` none stands out."""
         if self._problem.mission.objective.kind == "async":
             return ()
         reached = search.metas.whole.reached(trajectory)
@@ -194,7 +201,8 @@ class AssignmentSearch(Anytime):
         key, trial = frozenset(assignment.items()), self._leader
         if trial is None or trial.assignment != assignment:
             trial = self._trial(assignment)
-        search, blocked = trial.search, None
+        search = trial.search
+        blocked: tuple[str, ...] | None = None
         with budget.enforced():
             search.begin()
             search.upper = min(search.upper, self.upper)
@@ -212,7 +220,12 @@ class AssignmentSearch(Anytime):
                 blocked = search.metas.blocked if search.upper < level else None
         self._adopt(trial)
         if blocked is not None:
-            branching.refute(assignment, level, blocked, budget.share(0.3) if blocked else Budget.of(budget.solver, 0))
+            branching.refute(
+                assignment,
+                level,
+                blocked,
+                budget.share(0.3) if blocked else Budget.of(budget.solver, 0),
+            )
 
     def _share_jobs(self, budget: Budget) -> None:
         """Under `sync`, a job may be met by one robot at some shifts and by another at the rest."""

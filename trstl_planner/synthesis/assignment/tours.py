@@ -127,7 +127,8 @@ class TourSearch:
         return found
 
     def _dispatch(self, columns: Sequence[Column]) -> Dispatch:
-        orders, assignment, tours = self._orders, {}, {}
+        orders, tours = self._orders, {}
+        assignment: dict[Goal, str] = {}
         for robot, column in zip(self._robots, columns, strict=True):
             goals = {way: orders.goals_of(orders.ways[way].order, robot) for way in column.ways}
             choices = {
@@ -142,7 +143,7 @@ class TourSearch:
         return Dispatch(assignment, tours, tuple((frozenset(c.ways), c.stops) for c in columns))
 
     def _message(self) -> Iterator[Message]:
-        """As `TourModel` reads it. A last kind, with no regions, is for robots that have no routes."""
+        """As `TourModel` reads it. A last, empty kind is for robots that have no routes."""
         orders, travel, problem = self._orders, self._travel, self._orders.problem
         yield [problem.last, problem.max_level, len(orders.goals), ASSIGNMENT.driving_cost]
         yield [len(travel.kinds) + 1]
@@ -152,13 +153,23 @@ class TourSearch:
         stops = zip(orders.stops, travel.places, travel.conflicts(), strict=True)
         yield listed(
             [
-                *(stop.way, place, *times(stop.visit.earliest, stop.visit.latest, stop.visit.dwell)),
+                *(
+                    stop.way,
+                    place,
+                    *times(stop.visit.earliest, stop.visit.latest, stop.visit.dwell),
+                ),
                 *(stop.after, len(conflicts), *conflicts),
             ]
             for stop, place, conflicts in stops
         )
         yield listed(
-            [rule.way, region, *times(rule.invariant.first, rule.invariant.last), rule.since, rule.until]
+            [
+                rule.way,
+                region,
+                *times(rule.invariant.first, rule.invariant.last),
+                rule.since,
+                rule.until,
+            ]
             for rule, region in zip(orders.rules, travel.regions, strict=True)
         )
         yield listed([way.order, len(way.stops), *way.stops] for way in orders.ways)

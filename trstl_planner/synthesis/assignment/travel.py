@@ -148,7 +148,7 @@ class Travel:
         )
 
     def spare(self, way: int) -> float:
-        """Roughly the steps that the quickest robot would have to spare, with nothing else to do."""
+        """Roughly the steps that the quickest robot could spare, with nothing else to do."""
         own, most = self._orders.ways[way], -math.inf
         if not own.stops:
             return math.inf

@@ -104,7 +104,9 @@ class Sequencer:
         rules = tuple(task for task in more if isinstance(task, Invariant))
         first = replace(given, invariants=given.invariants + rules)
         is_short = len(given.visits) <= self._settings.reordered_visits
-        others = [o for o in self.orders(first.tasks) if o.visits != first.visits] if is_short else []
+        others = (
+            [o for o in self.orders(first.tasks) if o.visits != first.visits] if is_short else []
+        )
         return [first, *others][: self._settings.itineraries]
 
     def _shared(

@@ -94,7 +94,7 @@ class _Replan:
         self._noise = request.disturbance
         objective = self._all.mission.objective
         if previous is None and objective.kind == "spatial" and options.maximise:
-            found = widest(replace(self._all, running=False), budget.share(0.7)).margin
+            found = widest(replace(self._all, running=False), budget.share(0.7), optimise).margin
             self._memo = replace(self._memo, widest=found - 1e-6 if math.isfinite(found) else 0.0)
         self._margin = max(
             objective.margin,

@@ -7,18 +7,17 @@ spends its time on routes, and the bound, the LPs and the MILP get what is left.
 
 import logging
 import math
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from trstl_planner.arrays import Floats
-from trstl_planner.synthesis.fleet.router import NO_TOURS, Deadlock
 from trstl_planner.synthesis.fleet.itineraries import Tour
-from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.search.anytime import Anytime, Observer
+from trstl_planner.synthesis.fleet.router import NO_TOURS, Deadlock
 from trstl_planner.synthesis.levels.partition import Candidate, MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.robustness import VIOLATED
+from trstl_planner.synthesis.search.anytime import Anytime, Observer
 from trstl_planner.synthesis.search.heuristic import Heuristic
 from trstl_planner.synthesis.search.independence import solve
 from trstl_planner.synthesis.search.routing import Routing
@@ -73,6 +72,12 @@ class Search(Anytime):
     def begin(self) -> None:
         self.upper = self._reach_bound = self.metas.reach_bound
         self._report()
+
+    def glance(self, wanted: int, budget: Budget) -> None:
+        """A short search for routes, unless the `wanted` level is out of reach."""
+        self.begin()
+        if self.upper >= wanted:
+            self.route(budget, SEARCH.first_effort * len(self._problem.mission.agents))
 
     def must_beat(self, rival: Candidate | None) -> None:
         """Look only for what is better than a plan that meets the mission in some other way."""

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 from trstl_planner.arrays import Floats
+from trstl_planner.synthesis.fleet.itineraries import Tour
 from trstl_planner.synthesis.fleet.native import Outcome
 from trstl_planner.synthesis.fleet.router import NO_TOURS, Deadlock, Router
-from trstl_planner.synthesis.fleet.itineraries import Tour
 from trstl_planner.synthesis.fleet.settings import RouterSettings
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.model.budget import Budget

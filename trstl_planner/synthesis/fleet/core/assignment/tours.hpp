@@ -1,7 +1,7 @@
 // A vehicle routing problem whose time windows depend on the level. Robots never meet in it.
 //
 // Each order is served by one robot, in one of its ways. A way is a few stops, and rules about
-// where the robot may be in between. `assignment/model.py` writes the message.
+// where the robot may be in between. `assignment/tours.py` writes the message.
 #pragma once
 
 #include "../message.hpp"
@@ -68,9 +68,8 @@ class TourModel {
         top(in.integer()),
         orders(in.integer()),
         driving_cost(in.number()),
-        kinds(in.list([&] {
-          return in.list([&] { return in.list([&] { return float(in.number()); }); });
-        })),
+        kinds(in.list(
+            [&] { return in.list([&] { return in.list([&] { return float(in.number()); }); }); })),
         stops(in.list([&] {
           return Stop{in.integer(), in.integer(), in.time(),    in.time(),
                       in.time(),    in.integer(), in.integers()};
@@ -78,7 +77,9 @@ class TourModel {
         rules(in.list([&] {
           return Rule{in.integer(), in.integer(), in.time(), in.time(), in.integer(), in.integer()};
         })),
-        ways(in.list([&] { return OrderWay{in.integer(), in.integers()}; })),
+        ways(in.list([&] {
+          return OrderWay{in.integer(), in.integers()};
+        })),
         vehicles(in.list([&] {
           return Vehicle{in.integer(), in.integer(), in.number(), in.number(),
                          in.list([&] { return in.integers(); })};
