@@ -8,7 +8,7 @@ from trstl_planner.errors import InputError, SolverError
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis import diagnose
 from trstl_planner.synthesis.advice import holdup_notes, may_gain_by_holdup
-from trstl_planner.synthesis.assignment.search import optimise, search_for
+from trstl_planner.synthesis.assignment.search import AssignmentSearch, optimise, search_for
 from trstl_planner.synthesis.checker import Checker
 from trstl_planner.synthesis.length import plan_length
 from trstl_planner.synthesis.levels.partition import Candidate, MetaAgents
@@ -153,6 +153,8 @@ def best_trajectory(
         optimum = search.run(budget.share(SEARCH.search_share if is_small else SEARCH.fleet_share))
         if optimum.trajectory is None:
             return optimum
+        if isinstance(search, AssignmentSearch):
+            checker, budget = search.checker, budget.at_most(budget.left - search.judging_time)
         if not is_small:
             checking = 2 * checker.seconds if checker else 0.0
             budget = budget.at_most(min(SEARCH.fleet_smoothing, budget.left - checking))

@@ -7,10 +7,13 @@
 """
 
 import logging
+import math
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from trstl_planner.arrays import Floats
+from trstl_planner.monitor.stl.offline import evaluate
 from trstl_planner.synthesis.assignment.branching import Branching
 from trstl_planner.synthesis.assignment.jobs import (
     Assignment,
@@ -31,6 +34,7 @@ from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.search.anytime import Anytime, Observer
 from trstl_planner.synthesis.search.bisection import Optimum, Search
 from trstl_planner.synthesis.settings import ASSIGNMENT, SEARCH
+from trstl_planner.traces.trace import Trace
 
 _log = logging.getLogger(__name__)
 
@@ -57,6 +61,7 @@ class _Trial:
 
     assignment: Assignment
     search: Search
+    checker: Checker | None = None
 
 
 class AssignmentSearch(Anytime):
@@ -76,17 +81,24 @@ class AssignmentSearch(Anytime):
         self._deadlock: Deadlock | None = None
         self._routed: dict[object, dict[str, float]] = {}
         self._fitted: set[object] = set()
+        #: The seconds that the last assignment took, from its tours to its routes.
+        self._round_time = 0.0
+        #: The seconds that the monitor will need to try every robot for every job.
+        self.judging_time = 0.0
+        self._deadline = math.inf
 
     def run(self, budget: Budget) -> Optimum:
+        self._deadline = budget.deadline
         with budget.enforced():
             tours = TourSearch(self._problem, self._jobs, budget)
             branching = Branching(self._problem, tours.tightest())
             self.upper = self._reach_bound = branching.reach_bound()
             self._report()
-            scale = 1.0
-            while self._is_open(budget):
+            scale, is_last = 1.0, False
+            while self._is_open(budget) and not is_last:
+                is_last = not self._has_time_for_a_round(budget.share(ASSIGNMENT.rounds_share))
                 self._rounds(tours, scale, budget)
-                self._deepen(scale, budget)
+                self._deepen(math.inf if is_last else scale, budget)
                 # A limit on nodes asks for the same answer on every machine, so time is not filled.
                 if budget.nodes is not None and self.level >= self._problem.least_level:
                     break
@@ -102,6 +114,19 @@ class AssignmentSearch(Anytime):
         assert self._leader is not None
         return self._leader.search.metas
 
+    @property
+    def checker(self) -> Checker | None:
+        """That of the best assignment."""
+        return self._leader.checker if self._leader else None
+
+    def _in_time(self, budget: Budget, idle_share: float = 1.0) -> Budget:
+        left = self._deadline - self.judging_time - time.monotonic()
+        return super()._in_time(budget.at_most(left), idle_share)
+
+    def _has_time_for_a_round(self, budget: Budget) -> bool:
+        """Tours that are cut short are worse than those before them."""
+        return self.best is None or self._in_time(budget).left > self._round_time
+
     def glance(self, wanted: int, budget: Budget) -> None:
         """Only the first assignment's routes, unless its tours fall short of the `wanted` level."""
         tours = TourSearch(self._problem, self._jobs, budget)
@@ -113,13 +138,16 @@ class AssignmentSearch(Anytime):
         """Route one assignment after another, until they gain nothing."""
         budget, idle = whole.share(ASSIGNMENT.rounds_share), 0
         while idle < ASSIGNMENT.idle_rounds * scale and self._is_open(budget):
-            is_first, before = not self._routed, self.level
+            if not self._has_time_for_a_round(budget):
+                return
+            is_first, before, started = not self._routed, self.level, time.monotonic()
             effort = tours.effort * (1.0 if is_first else ASSIGNMENT.later_effort)
             share = self._in_time(whole if is_first else budget).share(ASSIGNMENT.first_share)
             dispatch = tours.improve(effort, share)
             if dispatch.key not in self._routed:
                 left = whole if self.best is None else budget
                 self._routed[dispatch.key] = self._route(dispatch, scale, left)
+                self._round_time = time.monotonic() - started
             tours.delay(dispatch, self._routed[dispatch.key])
             idle = 0 if self.level > before else idle + 1
             if self.best is None and self._is_small:
@@ -232,21 +260,21 @@ class AssignmentSearch(Anytime):
         options = sum(len(options_of(job)) for job in self._jobs)
         is_sync = self._problem.mission.objective.kind == "sync"
         if is_sync and options <= ASSIGNMENT.joint_options and self.best and self._is_open(budget):
-            confirm = Checker(self._problem).level if self._confirms else None
-            search = Search(MetaAgents(self._problem), None, confirm)
+            checker = Checker(self._problem) if self._confirms else None
+            search = Search(MetaAgents(self._problem), None, checker.level if checker else None)
             search.must_beat(self.best)
             search.upper = self.upper
             search.prove(self._in_time(budget))
-            self._adopt(_Trial({}, search))
+            self._adopt(_Trial({}, search, checker))
             self._lower(search.upper)
 
     def _trial(self, assignment: Assignment, tours: Mapping[str, Tour] = NO_TOURS) -> _Trial:
-        confirm = Checker(as_judged(self._problem, assignment)).level if self._confirms else None
+        checker = Checker(as_judged(self._problem, assignment)) if self._confirms else None
         metas = MetaAgents(assigned(self._problem, assignment.items()))
-        search = Search(metas, self._relay, confirm, tours=tours)
+        search = Search(metas, self._relay, checker.level if checker else None, tours=tours)
         search.must_beat(self.best)
         search.upper = self.upper
-        return _Trial(assignment, search)
+        return _Trial(assignment, search, checker)
 
     def _relay(self, level: int, _: int) -> None:
         """A trial's bound holds for its own assignment only, so only its level is passed on."""
@@ -258,4 +286,13 @@ class AssignmentSearch(Anytime):
         if self._leader is None or trial.search.level > self.level:
             self._leader = trial
         if found is not None:
+            if self.best is None and trial.checker and self._use_all_time:
+                self.judging_time = trial.checker.seconds + self._time_to_judge(found.trajectory)
             self._keep(found)
+
+    def _time_to_judge(self, trajectory: Floats) -> float:
+        """The monitor's time for all the jobs, from its time for one."""
+        mission, started = self._problem.mission, time.monotonic()
+        trace = Trace.from_rows(mission.signals, trajectory[: self._problem.last + 1], mission.dt)
+        evaluate(mission.tasks[self._jobs[0].task], trace, mission.regions, dt=mission.dt)
+        return (time.monotonic() - started) * len(self._jobs)

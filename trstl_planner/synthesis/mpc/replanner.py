@@ -18,6 +18,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.assignment.search import optimise
 from trstl_planner.synthesis.levels.partition import Candidate, MetaAgents
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.forms import TOLERANCE
