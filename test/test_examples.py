@@ -159,3 +159,17 @@ def test_the_courier_collects_delivers_and_docks():
     assert run.visits("courier", "Mail_room", 0, 7, stay=1)
     assert run.visits("courier", "Desk", 10, 18, stay=1)
     assert run.stays("courier", "Dock", 27, 28)
+
+
+def test_each_delivery_is_picked_up_and_then_dropped_by_one_cart():
+    run = executed("deliveries")
+    for job, source, target, release, deadline in [
+        ("order_1", "Shelf_A", "Dock_1", 0, 45),
+        ("order_4", "Shelf_C", "Packing", 0, 50),
+        ("restock", "Dock_2", "Shelf_B", 0, 60),
+        ("rush", "Shelf_D", "Returns", 20, 65),
+    ]:
+        cart = run.execution.verdict.assignment[job]
+        picked = min(time for time in run.times_in(cart, source) if time >= release)
+        assert run.visits(cart, target, picked, deadline)
+    assert not any(len(run.times_in(cart, "Office")) for cart in run.file["agents"])
