@@ -12,7 +12,7 @@ from trstl_planner.monitor.verdict import Clearance, Limit, Measure, Robustness
 _KINDS = ("sync", "async")
 _SHIFTS = ("early", "late", "both")
 _VERDICTS = {True: "satisfied", False: "violated", None: "undecided"}
-_MOST_TASKS_SHOWN = 12
+_MOST_TASKS_SHOWN, _MOST_JOBS_SHOWN = 12, 30
 _TOO_SHORT = "(the trace is too short to tell more)"
 _IN_A_GAP = "(a gap in the log hides the rest)"
 _GAP_OR_END = "(a gap or an end of the log hides the rest)"
@@ -36,6 +36,7 @@ class Answer:
         verdict, headline = self.verdict, self._headline(self.verdict.robustness)
         tasks = {
             name: {"satisfied": task.satisfied, **_robustness_data(task.robustness)}
+            | ({"visits": [asdict(visit) for visit in task.visits]} if task.robot else {})
             for name, task in verdict.tasks.items()
         }
         return {
@@ -65,11 +66,11 @@ class Answer:
             # Under a per-predicate guarantee, the any-size figure is the only one about robots.
             if guarantee.by != "predicate":
                 caveats = [_WHOLE_STEPS if "of any size" in text else text for text in caveats]
-            return paragraphs(summary, [*caveats, *notes])
+            return paragraphs(summary, [*caveats, *notes], table(self._job_rows()))
         rows = [*self.subject.facts.items(), ("verdict", _VERDICTS[self.verdict.satisfied])]
         if clearance:
             rows.append(("least clearance", _clearance_text(clearance)))
-        tables: list[Rows] = [rows, self._robustness_rows(), self._task_rows()]
+        tables: list[Rows] = [rows, self._robustness_rows(), self._task_rows(), self._job_rows()]
         return paragraphs(summary, [*caveats, *notes], *map(table, tables))
 
     def _headline(self, robustness: Robustness) -> Measure:
@@ -130,6 +131,22 @@ class Answer:
         if len(tasks) > len(weakest):
             rows.append((f"and {len(tasks) - len(weakest)} more, none weaker (see --json)",))
         return rows
+
+    def _job_rows(self) -> list[tuple[str, ...]]:
+        """Who does what, and when: by robot, and then by the time of the first visit."""
+        mission = self.subject.mission
+        order = {name: index for index, name in enumerate(mission.agents if mission else ())}
+        jobs = sorted(
+            ((task.robot, name, task) for name, task in self.verdict.tasks.items() if task.robot),
+            key=lambda job: (order.get(job[0], 0), [visit.time for visit in job[2].visits]),
+        )
+        rows: list[tuple[str, ...]] = [
+            (robot, name, ", ".join(f"{v.region} at {amount(v.time)} s" for v in task.visits))
+            for robot, name, task in jobs[:_MOST_JOBS_SHOWN]
+        ]
+        if len(jobs) > len(rows):
+            rows.append((f"and {len(jobs) - len(rows)} more (see --json)",))
+        return [("robot", "job", "visits"), *rows] if rows else []
 
     def _cells(self, measures: Sequence[Measure], holds: bool, unit: str) -> list[str]:
         """The values, and then a remark if an end of the trace or a gap limited any of them."""

@@ -1,6 +1,6 @@
 """The compiled route search in `core/`, behind a Python class.
 
-Messages are flat lists of numbers, in the order that the two `bindings.cpp` read them.
+Messages are flat lists of numbers, in the order that the two `bindings.hpp` read them.
 """
 
 import ctypes

@@ -24,7 +24,7 @@ class TourSearch {
     std::vector<int> orders(model.orders);
     std::iota(orders.begin(), orders.end(), 0);
     std::vector<std::pair<bool, double>> urgency(model.orders, {true, INF});
-    for (const Stop& stop : model.stops) {
+    for (const TourStop& stop : model.stops) {
       double& deadline = urgency[model.ways[stop.way].order].second;
       deadline = std::min(deadline, stop.latest.base);
     }
@@ -167,8 +167,8 @@ class TourSearch {
       if (is_random || one.way == seed.way || stops.empty()) continue;
       // The regions of robots with other dimensions have other numbers.
       if (model.kinds[model.vehicles[one.robot].kind].size() != efforts.size()) continue;
-      const Stop &a = model.stops[near[below(near.size())]],
-                 &b = model.stops[stops[below(stops.size())]];
+      const TourStop &a = model.stops[near[below(near.size())]],
+                     &b = model.stops[stops[below(stops.size())]];
       one.distance = (1 + efforts[a.region][b.region] / vehicle.speed +
                       std::abs(a.latest.base - b.latest.base) / 4) *
                      (0.5 + chance()) * (one.robot == seed.robot ? own_weight : 1);

@@ -11,7 +11,7 @@ namespace fleet {
 // The length of the way to each region, from each region and then from each robot's start.
 using Efforts = std::vector<std::vector<float>>;
 
-struct Stop {
+struct TourStop {
   int way, region;
   Time earliest, latest, dwell;
   // The stop that must come before it, or -1.
@@ -26,7 +26,7 @@ struct Stop {
   std::vector<Detour> detours = {};
 
   // Two orders that ask for the very same visit share it.
-  bool is_served_by(const Stop& other) const {
+  bool is_served_by(const TourStop& other) const {
     auto same = [](Time a, Time b) { return a.base == b.base && a.slope == b.slope; };
     return region == other.region && after < 0 && other.after < 0 &&
            same(earliest, other.earliest) && same(latest, other.latest) && same(dwell, other.dwell);
@@ -71,8 +71,8 @@ class TourModel {
         kinds(in.list(
             [&] { return in.list([&] { return in.list([&] { return float(in.number()); }); }); })),
         stops(in.list([&] {
-          return Stop{in.integer(), in.integer(), in.time(),    in.time(),
-                      in.time(),    in.integer(), in.integers()};
+          return TourStop{in.integer(), in.integer(), in.time(),    in.time(),
+                          in.time(),    in.integer(), in.integers()};
         })),
         rules(in.list([&] {
           return Rule{in.integer(), in.integer(), in.time(), in.time(), in.integer(), in.integer()};
@@ -92,7 +92,7 @@ class TourModel {
   // What a step of driving costs, beside a step of lateness.
   const double driving_cost;
   const std::vector<Efforts> kinds;
-  std::vector<Stop> stops;
+  std::vector<TourStop> stops;
   const std::vector<Rule> rules;
   const std::vector<OrderWay> ways;
   std::vector<Vehicle> vehicles;
@@ -116,7 +116,7 @@ class TourModel {
     // A late robot waits at its start, so a stop there may have begun at any time before.
     double time = -INF;
     for (int k = 0, from = own.start; k < count; from = stops[tour.stops[k++]].region) {
-      const Stop& stop = stops[tour.stops[k]];
+      const TourStop& stop = stops[tour.stops[k]];
       if (k > 0 && stop.is_served_by(stops[tour.stops[k - 1]])) continue;
       auto applies = [&](const Rule& rule) {
         return taken_[rule.way] == first && (rule.until < 0 || places_[rule.until] > first + k) &&
@@ -124,7 +124,7 @@ class TourModel {
                 (first <= places_[rule.since] && places_[rule.since] < first + k));
       };
       float length = efforts[stop.region][from];
-      for (const Stop::Detour& detour : stop.detours)
+      for (const TourStop::Detour& detour : stop.detours)
         if (const Rule& rule = rules[detour.rule];
             detour.kind == own.kind && (rule.until == tour.stops[k] || applies(rule)) &&
             Span{rule.first.at(level), rule.last.at(level) + 1}.has(std::max(time, 0.0) +

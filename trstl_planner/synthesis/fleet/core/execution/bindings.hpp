@@ -1,4 +1,6 @@
 // The closed loop's C interface: the plan graph, rerouting and the executor.
+#pragma once
+
 #include "executor.hpp"
 #include "rerouting.hpp"
 

@@ -1,4 +1,6 @@
 // The route search's C interface, which `fleet/native.py` loads.
+#pragma once
+
 #include "assignment/tour_search.hpp"
 #include "planner.hpp"
 
@@ -167,7 +169,7 @@ int fleet_tours_correct(TourSearch* search, const double* message) {
       search->model.vehicles[robot].delays[order] += float(in.number());
     }
     for (int count = in.integer(); count > 0; --count) {
-      Stop& stop = search->model.stops[in.integer()];
+      TourStop& stop = search->model.stops[in.integer()];
       stop.detours.push_back(
           {in.integer(), in.integer(), in.list([&] { return float(in.number()); })});
     }
