@@ -5,10 +5,13 @@ VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
 BUILT_FROM := setup.py $(shell find trstl_planner/synthesis/fleet/core -type f)
 
-.PHONY: demo test test-quick lint bench clean
+.PHONY: demo watch test test-quick lint bench clean
 
 demo: $(VENV)/.has-ros
 	$(BIN)/trstl run crossing --stall a=3+3 --latency 0.05
+
+watch: $(VENV)/.has-ros $(VENV)/.has-mujoco
+	$(BIN)/python -m examples.mujoco_fleet turtlebots --stall tb3=3+5
 
 test-quick: $(VENV)/.has-ros $(VENV)/.has-dev
 	$(BIN)/python -m pytest -m "not slow"

@@ -82,6 +82,7 @@ setup(
             "hypothesis",
             "import-linter",
             "jsonschema",
+            "mujoco>=3.1",
             "mypy~=2.5.0",
             "pytest",
             "pytest-timeout",
@@ -90,6 +91,7 @@ setup(
             "types-PyYAML",
             "types-shapely",
         ],
+        "mujoco": ["mujoco>=3.1"],
         "bench": ["rtamt", "selenium"],
     },
 )

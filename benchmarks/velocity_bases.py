@@ -101,7 +101,7 @@ def drive(mission, base: Base, stop_at: float = math.inf) -> Drive:
 def run() -> None:
     bases = [Base(lag, gain, late) for lag, late, gain in product(LAGS, LATENCIES, GAINS)]
     print(
-        "| `cmd_vel` | bases | met, with no contact | least clearance | worst overrun at a stop |"
+        "| `cmd_vel` | bases | met, with no contact | least clearance | overrun at a stop |"
     )
     print("|---|---|---|---|---|")
     for name, mission in missions().items():
