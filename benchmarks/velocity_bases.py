@@ -100,9 +100,7 @@ def drive(mission, base: Base, stop_at: float = math.inf) -> Drive:
 
 def run() -> None:
     bases = [Base(lag, gain, late) for lag, late, gain in product(LAGS, LATENCIES, GAINS)]
-    print(
-        "| `cmd_vel` | bases | met, with no contact | least clearance | overrun at a stop |"
-    )
+    print("| `cmd_vel` | bases | met, with no contact | least clearance | overrun at a stop |")
     print("|---|---|---|---|---|")
     for name, mission in missions().items():
         runs = [drive(mission, base) for base in bases]

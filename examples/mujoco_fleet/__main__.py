@@ -85,7 +85,7 @@ def main(args: argparse.Namespace) -> int:
         trstl.write_trace(args.out, trace)
     verdict = trstl.evaluate(mission, trace)
     for name, task in verdict.tasks.items():
-        print(f"{name}: { {True: 'satisfied', False: 'violated', None: 'open'}[task.satisfied]}")
+        print(f"{name}: { {True: 'satisfied', False: 'violated', None: 'open'}[task.satisfied] }")
     touched = [f"{first} and {second}" for first, second in world.contacts]
     print(f"Contacts in MuJoCo: {', '.join(touched) or 'none'}")
     return 0 if verdict.satisfied and not touched else 1

@@ -35,7 +35,9 @@ class Record:
     poses: dict[str, list[tuple[float, float, float]]] = field(default_factory=dict)
 
 
-def run(mission, world: World, *, stalls, latency, localization, speed, show=lambda: True) -> Record:
+def run(
+    mission, world: World, *, stalls, latency, localization, speed, show=lambda: True
+) -> Record:
     """`stalls` gives a robot's (start, length). The run ends early if `show` returns False."""
     parameters = read_parameters(LAUNCH_DEFAULTS, "/planner") | {
         "mission": os.path.abspath(mission.source),
