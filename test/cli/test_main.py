@@ -48,7 +48,7 @@ def test_json_is_strict_and_free_of_rounding_error():
         ("plan campus --out /dev/stdout", "stdout carries"),
         ("plan campus --out .", "is a folder"),
         ("plan campus --out same --report ./same", "would overwrite --out"),
-        ("plan campus --figure plan.gif", ".png or .svg or .pdf"),
+        ("plan campus --figure plan.jpg", ".png or .svg or .pdf"),
         ("plan campus --export plan.txt", ".lp or .mps"),
         ("simulate campus --delay uav2", "AGENT=SECONDS"),
         ("simulate campus --delay uav2=-1", "0 or more"),

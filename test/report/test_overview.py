@@ -16,7 +16,7 @@ def test_a_place_lists_the_robots_in_the_order_in_which_they_pass():
     [place] = overview_of(subjects.queue()).places
     assert [name for name, _ in place.turns] == ["a", "b", "c"]
     assert [time for _, time in place.turns] == pytest.approx([5.25, 8.25, 11.25], abs=0.8)
-    assert place.name.endswith("in Middle")
+    assert place.region == "Middle"
 
 
 def test_the_tightest_passing_has_the_monitors_separation_slack_to_spare():

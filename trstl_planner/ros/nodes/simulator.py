@@ -83,11 +83,11 @@ class Simulator(LoopNode):
         self.create_service(Trigger, "~/reset", self._on_reset)
 
     def _listen(self, agent: str) -> Any:
-        kind, topic = AccelStamped, "cmd_accel"
+        token, receive = self._tokens[agent], partial(self._on_command, agent)
         if self._playback.world.takes_velocities(agent):
-            kind, topic = Twist if self._given.cmd_vel == "twist" else TwistStamped, "cmd_vel"
-        topic, receive = f"{self._tokens[agent]}/{topic}", partial(self._on_command, agent)
-        return self.create_subscription(kind, topic, receive, BEST_EFFORT)
+            kind = Twist if self._given.cmd_vel == "twist" else TwistStamped
+            return self.create_subscription(kind, f"{token}/cmd_vel", receive, BEST_EFFORT)
+        return self.create_subscription(AccelStamped, f"{token}/cmd_accel", receive, BEST_EFFORT)
 
     def now(self) -> int:
         return self._own_clock.time if self._own_clock else super().now()
