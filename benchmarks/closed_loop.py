@@ -25,6 +25,7 @@ from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import load_mission
 from trstl_planner.mission.model import Mission, Objective
 from trstl_planner.monitor.judge import judge
+from trstl_planner.processes import freeze_imports
 from trstl_planner.sim.plant import World
 from trstl_planner.sim.simulate import Execution, lockstep, simulate
 from trstl_planner.synthesis.length import run_length
@@ -44,6 +45,7 @@ def run(scale: float = 1.0) -> None:
     campus = load_mission(find_mission("campus"))
     late = dataclasses.replace(campus, objective=Objective(shift="late", margin=0.1))
     seeds = math.ceil(SEEDS * scale)
+    freeze_imports()
     print("| closed loop | measure | result |\n|---|---|---|")
     replan_times("campus, undisturbed", campus, 0.0, math.ceil(seeds / 10))
     replan_times(f"campus, noise {NOISE} m", campus, NOISE, math.ceil(seeds / 10))

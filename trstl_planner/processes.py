@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import gc
 import math
 import os
 import pickle
@@ -248,3 +249,12 @@ def _serve(
             answer, raised = error, True
         with contextlib.suppress(ConnectionError):
             channel.sendall(pickle.dumps((answer, raised)))
+
+
+def freeze_imports() -> None:
+    """Keep the garbage collector from scanning what is loaded, which takes it some 20 ms.
+
+    It is for the project's own processes, before their real-time work. It acts once.
+    """
+    if not gc.get_freeze_count():
+        gc.freeze()

@@ -28,9 +28,9 @@ def main(name: str) -> int:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, interrupt.request)
-    if TETHERED in sys.argv:
-        from trstl_planner.processes import on_end_of_input
+    from trstl_planner.processes import freeze_imports, on_end_of_input
 
+    if TETHERED in sys.argv:
         on_end_of_input(interrupt.request)
     try:
         module = importlib.import_module(f"trstl_planner.ros.nodes.{name}")
@@ -38,4 +38,5 @@ def main(name: str) -> int:
         hint = "The nodes need ROS 2, sourced or from the 'ros' extra, and the pip dependencies."
         print(f"{name}: {error}. {hint}", file=sys.stderr)
         return 3
+    freeze_imports()
     return int(getattr(module, name.capitalize()).run(interrupt))

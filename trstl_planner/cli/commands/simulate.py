@@ -22,9 +22,11 @@ def execute(args: Namespace) -> Outcome:
     from trstl_planner.api.planning import checked_stalls
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output.execution import execution_outcome
+    from trstl_planner.processes import freeze_imports
 
     mission = inputs.mission_from(args)
     stalls = checked_stalls(mission, args.stalls, args.random_stalls)
+    freeze_imports()
     with progress("simulating") as show:
         execution = trstl.simulate(
             mission,

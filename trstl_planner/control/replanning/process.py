@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from trstl_planner.control.replanning.solver import Answer, InlineSolver
 from trstl_planner.mission.model import Mission
-from trstl_planner.processes import Helper, HelperDied
+from trstl_planner.processes import Helper, HelperDied, freeze_imports
 from trstl_planner.synthesis.results import Options, ReplanRequest
 
 #: Seconds that a new process may take to load the mission.
@@ -116,4 +116,5 @@ class SolverProcess:
 def _load(mission: Mission, options: Options, end: int | None) -> Callable[..., Answer]:
     """Runs in the helper."""
     os.nice(_NICENESS)
+    freeze_imports()
     return InlineSolver(mission, options, end).solve
