@@ -150,3 +150,13 @@ def test_a_released_task_that_cannot_be_met_is_lost_alone():
     spec = {"late": {"release": 5, "formula": visit("Dock", 1)}, "own": visit("West", 30)}
     execution = simulate(depot(spec))
     assert (execution.lost, execution.verdict.tasks["own"].satisfied) == (("late",), True)
+
+
+def test_a_loaded_robot_fetches_a_second_load_for_the_same_dock():
+    carry = "(west not in Dock) until[0, 35] (west in {}) and eventually[0, 35] (west in Dock)"
+    rig = running(depot({**STAY, "first": carry.format("West")}))
+    rig.run(3)
+    assert offer(rig, "second", carry.format("Middle")).accepted
+    assert rig.finish().satisfied
+    times = [arrival(rig.trace, "west", place) for place in ("West", "Middle", "Dock")]
+    assert times == sorted(times)

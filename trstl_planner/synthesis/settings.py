@@ -249,6 +249,8 @@ class ScheduleSettings:
     most_ways: int = 8
     most_tries: int = 4
     driving_penalty: float = 2e-3
+    #: What it costs to put a job between the visits of another task, with both loads on board.
+    split_penalty: float = 0.3
     #: The seconds of slack that a job must gain to move to another robot, and below which it
     #: looks for one.
     least_move: float = 2.0

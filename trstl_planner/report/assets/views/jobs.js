@@ -55,6 +55,9 @@ class JobsView extends Timeline {
 
   /** A block that is too short for its name has it on its right, if the next block leaves room. */
   labelled({ style, span, texts, background = "" }, blocks) {
+    const isTwin = (other) => other.span[0] === span[0] && other.span[1] === span[1];
+    // Of several tasks that share one stay, the last is drawn on top, and only it is named.
+    if (blocks.findLast(isTwin).texts !== texts) return [];
     const covered = Math.min(...blocks.map(({ span: [from] }) => from).filter((from) => from > span[0]));
     const element = styled(this.block(style, span, texts, Math.min(covered, span[1])), { background });
     if (element.textContent) return [element];

@@ -22,7 +22,7 @@ class Insertion:
 
 
 def insertions(repair: Repair, state: ScheduleState, subtask: Subtask) -> list[Insertion]:
-    """Each member's best two, the cheapest first. No task is split by the new one."""
+    """Each member's best two, the cheapest first."""
     found = []
     for robot in subtask.members:
         own = sorted(_Robot(repair, state, robot).insertions(subtask), key=lambda one: one.cost)
@@ -54,14 +54,13 @@ class _Robot:
         base = 0.0 if before is None else before[0]
         for place in range(len(later) + 1):
             done = {visits[number].task for number in (*self._left.begun, *later[:place])}
-            if any(visits[number].task in done for number in later[place:]):
-                continue
+            splits = any(visits[number].task in done for number in later[place:])
             for way in subtask.ways:
                 new = self._own.with_inserted(way, later[place:], self._stage)
                 order = [number for number in new.visits if number not in self._left.begun]
                 if (after := self._estimate(new, order)) is not None:
                     slack = after[1].get(subtask.task, math.inf)
-                    yield Insertion(after[0] - base, slack, self._robot, new)
+                    yield Insertion(after[0] - base + SCHEDULE.split_penalty * splits, slack, self._robot, new)
 
     def _estimate(
         self, itinerary: Itinerary, order: Sequence[int]
