@@ -1,6 +1,6 @@
 """Every benchmark in one run, as Markdown tables. Run it on an idle machine.
 
-`python -m benchmarks [FOLDER]` also runs the fleets on the MovingAI maps in a folder.
+`python -m benchmarks [FOLDER]` also uses the MovingAI maps in a folder.
 """
 
 import os
@@ -25,9 +25,9 @@ packages = ", ".join(f"{name} {version(name)}" for name in ("highspy", "pulp", "
 machine = f"{os.cpu_count()} cores, {platform.machine()}"
 print(f"{machine}, Python {platform.python_version()}, {packages}\n")
 # What forks comes first, since each child would count what the others left in memory.
-for on_maps in (fleets, deliveries, stalls):
-    on_maps.run(*sys.argv[1:2])
+for part in (fleets, deliveries, planning, closed_loop, stalls, job_stream, velocity_bases):
+    part.run(*sys.argv[1:2] if part in (fleets, deliveries, stalls) else ())
     print(flush=True)
-for part in (planning, closed_loop, job_stream, velocity_bases, monitor, report, startup):
+for part in (monitor, report, startup):
     part.run()
     print(flush=True)

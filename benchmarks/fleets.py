@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks import grids
 from benchmarks.planning import seconds_text, timed
 from benchmarks.prioritized import Prioritized
-from trstl_planner import build_mission
+from trstl_planner import build_mission, with_objective
 from trstl_planner.synthesis.results import Options
 
 #: Seconds, for the product and for the baseline alike.
@@ -52,12 +52,15 @@ def compared(cases: Iterable[Case]) -> Iterator[str]:
 
 
 def growth() -> Iterator[str]:
-    yield "| robots in the warehouse | limit | first plan | robustness | peak memory |"
-    yield "|---|---|---|---|---|"
+    yield "| robots in the warehouse | limit | first plan | `timed` | `ordered` | peak memory |"
+    yield "|---|---|---|---|---|---|"
     for count, limit in ((20, LIMIT), (50, LIMIT), (200, LIMIT), (500, 3 * LIMIT)):
         mission = build_mission(grids.scattered(grids.warehouse(), count).mission())
-        run = timed(mission, Options(time_limit=limit))
-        times = (seconds_text([value]) for value in (run.first_plan, run.objective))
+        run, ordered = (
+            timed(with_objective(mission, separation=separation), Options(time_limit=limit))
+            for separation in ("timed", "ordered")
+        )
+        times = (seconds_text([v]) for v in (run.first_plan, run.objective, ordered.objective))
         yield f"| {count} | {limit:g} s | {' | '.join(times)} | {run.megabytes:.0f} MB |"
 
 

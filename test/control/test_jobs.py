@@ -160,3 +160,10 @@ def test_a_loaded_robot_fetches_a_second_load_for_the_same_dock():
     assert rig.finish().satisfied
     times = [arrival(rig.trace, "west", place) for place in ("West", "Middle", "Dock")]
     assert times == sorted(times)
+
+
+def test_jobs_that_share_one_stay_are_still_run_as_a_schedule():
+    spec = {"soon": "eventually[0, 12] (west in West)", "later": "eventually[0, 13] (west in West)"}
+    rig = running(depot(spec, 20, kind="async"))
+    assert rig.controller.status(2.0).robots == {"soon": ("west",), "later": ("west",)}
+    assert rig.finish().satisfied

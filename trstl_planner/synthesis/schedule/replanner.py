@@ -56,7 +56,8 @@ class ScheduleReplanner:
     ) -> PlannedTrajectory | None:
         """A plan as a schedule. None if it meets its tasks in a way that no itinerary describes.
 
-        With `strict`, None also if it meets them at its samples only. `tasks` has the jobs as
+        With `strict`, None also if it meets them at its samples only, or the schedule would have
+        a lower level. `tasks` has the jobs as
         the user wrote them, with no robot chosen.
         """
         problem, mission, instance = self.problem, self.problem.mission, self._roadmap.instance
@@ -67,8 +68,13 @@ class ScheduleReplanner:
             places = in_space(np.split(states[robot][: problem.last + 1], 2, axis=1)[0])
             return instance.core.depths(instance.numbers[region], places) >= -1e-7
 
-        if (found := followed(self._roadmap.tasks, instance, inside, level)) is None:
-            return None
+        # An itinerary makes its visits in turn. A plan in which they overlap follows one only at a
+        # lower level, where they are shorter.
+        lowest, drop = level if strict else min(level, problem.least_level), 1
+        while (found := followed(self._roadmap.tasks, instance, inside, level)) is None:
+            if level == lowest:
+                return None
+            level, drop = max(level - math.ceil(drop / 2), lowest), drop + 1
         assignments = []
         for name, (itinerary, steps) in zip(self._robots, found, strict=True):
             path = path_of_states(states[name], mission.dt, 0)

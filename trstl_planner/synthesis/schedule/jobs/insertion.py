@@ -60,7 +60,9 @@ class _Robot:
                 order = [number for number in new.visits if number not in self._left.begun]
                 if (after := self._estimate(new, order)) is not None:
                     slack = after[1].get(subtask.task, math.inf)
-                    yield Insertion(after[0] - base + SCHEDULE.split_penalty * splits, slack, self._robot, new)
+                    yield Insertion(
+                        after[0] - base + SCHEDULE.split_penalty * splits, slack, self._robot, new
+                    )
 
     def _estimate(
         self, itinerary: Itinerary, order: Sequence[int]
