@@ -5,13 +5,13 @@ The controller is told nothing about the base. `python -m benchmarks.velocity_ba
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 
 import numpy as np
 
 from trstl_planner import build_mission, load_mission
 from trstl_planner.control.controller import Controller
-from trstl_planner.control.replanning.solver import InlineSolver
 from trstl_planner.control.settings import Settings
 from trstl_planner.control.status import State
 from trstl_planner.mission.examples import find_mission
@@ -19,6 +19,7 @@ from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.judge import judge
 from trstl_planner.sim.bases import Base
 from trstl_planner.sim.plant import World
+from trstl_planner.sim.risk import OneFirstPlan
 from trstl_planner.synthesis.length import run_length
 from trstl_planner.synthesis.results import Options
 from trstl_planner.traces.trace import Trace
@@ -63,10 +64,17 @@ class Drive:
     overrun: float
 
 
+@cache
+def _solver(mission) -> OneFirstPlan:
+    return OneFirstPlan(mission, Options(), run_length(mission, None))
+
+
 def drive(mission, base: Base, stop_at: float = math.inf) -> Drive:
     """Run a mission to its end, or stop it at a time."""
-    solver = InlineSolver(mission, Options(), run_length(mission, None))
-    controller, world = Controller(solver, Settings(cmd_vel="twist")), World(mission, base=base)
+    controller, world = (
+        Controller(_solver(mission), Settings(cmd_vel="twist")),
+        World(mission, base=base),
+    )
     controller.start()
     period, rows, stopped = controller.period, [], None
     while world.time < stop_at + 4:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 from trstl_planner.logic import tree
 from trstl_planner.logic.inspect import FUTURE, agents, children, lookahead
@@ -98,11 +98,15 @@ def descendants(*roots: Node) -> Iterator[Node]:
             waiting.extend(reversed(operands(node)))
 
 
-@lru_cache(maxsize=65536)
+#: Weak, so that the jobs of a long run are not kept.
+_AGENTS: WeakKeyDictionary[Node, frozenset[str]] = WeakKeyDictionary()
+
+
 def agents_of(node: Node) -> frozenset[str]:
-    if isinstance(node, Literal):
-        return frozenset(agents(node.predicate))
-    return frozenset[str]().union(*map(agents_of, operands(node)))
+    if (found := _AGENTS.get(node)) is None:
+        own = agents(node.predicate) if isinstance(node, Literal) else ()
+        found = _AGENTS[node] = frozenset(own).union(*map(agents_of, operands(node)))
+    return found
 
 
 def horizon_of(root: Node, forwards: bool = True) -> int:

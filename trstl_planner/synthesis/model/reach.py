@@ -17,9 +17,13 @@ from trstl_planner.world.agents import AXES, Agent, DoubleIntegrator
 _FAR = 1e9
 
 
-@lru_cache(maxsize=256)
 def constraint_forms(mission: Mission) -> tuple[Form, ...]:
     """The mission's constraints, each a form of one piece."""
+    return _constraint_forms(mission) if mission.constraints else ()
+
+
+@lru_cache(maxsize=256)
+def _constraint_forms(mission: Mission) -> tuple[Form, ...]:
     return tuple(form_of(Literal(c, True), mission, 0.0) for c in mission.constraints)
 
 

@@ -42,6 +42,7 @@ def reversals(stretches: Floats, slacks: Sequence[float], step: int, budget: Bud
     rows = stretches[np.argsort(stretches[:, 2], kind="stable")]
     followers, leaders = rows[:, 3], rows[:, 8]
     free = (rows[:, 1] > 0) & (rows[:, 2] <= step + SCHEDULE.switch_horizon)
+    free &= rows[:, 11] < math.inf  # A robot cannot follow one that stays there.
     # Reversing pays only where the follower is held up, and longer than the leader then would be.
     held = rows[:, 6] + rows[:, 7]
     promising = free & (held > SCHEDULE.least_wait) & (rows[:, 11] < held + SCHEDULE.least_wait)
@@ -54,7 +55,8 @@ def reversals(stretches: Floats, slacks: Sequence[float], step: int, budget: Bud
     chosen = np.union1d(first, np.flatnonzero(free & near)[: SCHEDULE.most_switches // 2])
     robots = np.union1d(followers[chosen], leaders[chosen])
     included = np.flatnonzero(np.isin(followers, robots))
-    model = _OrderModel(float(np.abs(rows[included][:, [6, 7, 11]]).max()))
+    waits = np.abs(rows[included][:, [6, 7, 11]])
+    model = _OrderModel(float(waits.max(where=np.isfinite(waits), initial=0.0)))
     binaries = {}
     for index in included.tolist():
         now, reversed_ = _Wait(*rows[index, 3:8]), _Wait(*rows[index, 8:13])
@@ -88,7 +90,7 @@ class _OrderModel:
         return binary
 
     def _add(self, wait: _Wait, leader: float | None, binary: int | None, when: bool) -> None:
-        if not math.isfinite(wait.steps):
+        if not math.isfinite(wait.steps + (wait.lateness if leader is None else 0.0)):
             return
         own = self._delays[wait.follower]
         if wait.at not in own:
