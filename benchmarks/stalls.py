@@ -5,6 +5,7 @@ With a folder of MovingAI maps, the fleet drives on its random-32-32-10.
 """
 
 import math
+import multiprocessing
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -39,7 +40,8 @@ def _random_run(seed: int):
 
 
 def safety(count: int) -> None:
-    with ProcessPoolExecutor() as pool:
+    # HiGHS hangs in a fork of a process in which it has run.
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         results = dict(enumerate(pool.map(_random_run, range(count))))
     ran = {seed: result for seed, result in results.items() if result}
     label = f"{count:,} random missions"
