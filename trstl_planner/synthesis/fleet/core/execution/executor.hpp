@@ -453,6 +453,19 @@ class Executor {
     return is_clear_of_robots();
   }
 
+  // What to leave between this robot's body and another's claim.
+  double room_from(int other) {
+    const bool is_rerouted = own().reference && own().reference->knots.empty();
+    const bool stands = norm(drivers_[other].b.p - drivers_[other].a.p) <= margin_;
+    // A new route passes a robot that stands at 1.25 margins or more.
+    const double most = (is_rerouted && stands ? 1.2 : 2) * margin_;
+    const auto pair = tight_.find(std::minmax(index_, other));
+    if (pair == tight_.end()) return most;
+    // It may be tight only because it begins near that robot. With no least room, each new route
+    // would then halve the gap.
+    return std::clamp(pair->second / 2, is_rerouted ? margin_ / 2 : -1e-7, most);
+  }
+
   // A robot that is already too near another's claim may move in any way that brings it no nearer.
   bool is_clear_of_robots() {
     const Box box = box_of(pieces_);
@@ -461,8 +474,7 @@ class Executor {
       const double bodies = robot().radius + robots_[other].radius;
       double needed = bodies + theirs.spread + 2 * margin_;
       if (other == index_ || bodies == 0 || gap_between(box, theirs.box) >= needed) continue;
-      if (const auto pair = tight_.find(std::minmax(index_, other)); pair != tight_.end())
-        needed -= 2 * margin_ - std::clamp(pair->second / 2, -1e-7, 2 * margin_);
+      needed -= 2 * margin_ - room_from(other);
       for (const auto& [from, to] : theirs.claim)
         needed = std::min(needed, distance(from, to, position_) - 1e-9);
       for (const Segment& ours : pieces_)
