@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.tables import print_row
 from trstl_planner.arrays import Floats
 from trstl_planner.control.controller import Controller
 from trstl_planner.control.replanning.solver import InlineSolver
@@ -64,7 +65,7 @@ def replan_times(label: str, mission: Mission, noise: float, runs: int) -> None:
         ]
         seconds += np.diff(stamps).tolist()
     figures = " / ".join(f"{1000 * value:.1f}" for value in np.percentile(seconds, [50, 99, 100]))
-    _row(label, f"a step's median / p99 / max, of {len(seconds)}", f"{figures} ms")
+    print_row(label, f"a step's median / p99 / max, of {len(seconds)}", f"{figures} ms")
 
 
 def patrol(steps: int) -> None:
@@ -94,9 +95,9 @@ def patrol(steps: int) -> None:
         ("resident memory", (memory[tenth : 2 * tenth].mean(), memory[-tenth:].mean()), "MB"),
     ):
         result = f"{early:.1f} / {late:.1f} {unit} ({late / early - 1:+.1%})"
-        _row(label, f"{measure}, second / last tenth", result)
+        print_row(label, f"{measure}, second / last tenth", result)
     verdict = judge(mission, Trace.from_rows(mission.signals, rows, mission.dt))
-    _row(label, "satisfied", "yes" if verdict.satisfied else "no")
+    print_row(label, "satisfied", "yes" if verdict.satisfied else "no")
 
 
 def survival(mission: Mission, noise: float, seeds: int) -> None:
@@ -114,8 +115,8 @@ def survival(mission: Mission, noise: float, seeds: int) -> None:
         met = [bool(execution.verdict and execution.verdict.satisfied) for execution in executions]
         closed, opened = closed + met[0], opened + met[1]
     label = f"campus, late, margin 0.1, noise {noise} m, delays up to {best.objective:g} s"
-    _row(label, "seeds satisfied, closed loop", f"{closed} of {seeds}")
-    _row(label, "seeds satisfied, open-loop replay", f"{opened} of {seeds}")
+    print_row(label, "seeds satisfied, closed loop", f"{closed} of {seeds}")
+    print_row(label, "seeds satisfied, open-loop replay", f"{opened} of {seeds}")
 
 
 def replay(
@@ -164,10 +165,6 @@ def resident_megabytes() -> float:
     statm = Path("/proc/self/statm")
     pages = int(statm.read_text().split()[1]) if statm.exists() else math.nan
     return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
-
-
-def _row(*cells: str) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

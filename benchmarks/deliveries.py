@@ -14,6 +14,7 @@ import numpy as np
 
 from benchmarks import grids
 from benchmarks.planning import seconds_text, timed
+from benchmarks.tables import print_row
 from trstl_planner import build_mission
 from trstl_planner.synthesis.results import Options
 
@@ -94,8 +95,7 @@ def run(folder: str = "") -> None:
         first = seconds_text([one.first_plan for one in ours])
         figures = (", ".join(_figure(one.objective) for one in own) for own in (ours, greedy))
         memory = max(one.megabytes for one in ours)
-        cells = (robots, jobs, f"{limit:g} s", first, *figures, f"{memory:.0f} MB")
-        print(f"| {' | '.join(map(str, cells))} |", flush=True)
+        print_row(robots, jobs, f"{limit:g} s", first, *figures, f"{memory:.0f} MB")
 
 
 def _figure(seconds: float | None) -> str:

@@ -14,6 +14,7 @@ import shapely
 from benchmarks import grids
 from benchmarks.closed_loop import resident_megabytes
 from benchmarks.deliveries import delivery
+from benchmarks.tables import print_row
 from trstl_planner import build_mission
 from trstl_planner.control.controller import Controller
 from trstl_planner.control.replanning.solver import InlineSolver
@@ -69,18 +70,18 @@ def run(minutes: float | str = 60, seed: int | str = 0) -> None:
     clearance = least_clearance(mission, _trace(mission, rows)).distance
     label = f"{ROBOTS} robots, {minutes} min"
     print("| job stream | measure | result |\n|---|---|---|")
-    _row(
+    print_row(
         label,
         "jobs offered / accepted / reassigned",
         f"{len(offers)} / {len(accepted)} / {len(moved)}",
     )
-    _row(label, "accepted jobs on time", f"{on_time} ({on_time / len(accepted):.1%})")
-    _row(label, "least clearance", f"{clearance:.3f} m")
-    _row(label, "planning for a job: median / p99 / max", _milliseconds(answer_times))
+    print_row(label, "accepted jobs on time", f"{on_time} ({on_time / len(accepted):.1%})")
+    print_row(label, "least clearance", f"{clearance:.3f} m")
+    print_row(label, "planning for a job: median / p99 / max", _milliseconds(answer_times))
     sixth = steps // 6
     for part, name in ((slice(sixth, 2 * sixth), "second"), (slice(-2 * sixth, -sixth), "fifth")):
-        _row(label, f"{name} sixth: a step's CPU time", _milliseconds(spent[part]))
-        _row(label, f"{name} sixth: resident memory", f"{memory[part].mean():.1f} MB")
+        print_row(label, f"{name} sixth: a step's CPU time", _milliseconds(spent[part]))
+        print_row(label, f"{name} sixth: resident memory", f"{memory[part].mean():.1f} MB")
 
 
 def _trace(mission, rows: np.ndarray):
@@ -97,10 +98,6 @@ def _is_met(mission, rows: np.ndarray, release: int, text: str) -> bool:
 
 def _milliseconds(seconds) -> str:
     return " / ".join(f"{1000 * v:.0f}" for v in np.percentile(seconds, [50, 99, 100])) + " ms"
-
-
-def _row(*cells: str) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

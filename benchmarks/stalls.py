@@ -17,6 +17,7 @@ import numpy as np
 from benchmarks import grids
 from benchmarks.prioritized import Prioritized
 from benchmarks.random_missions import random_case, run_case
+from benchmarks.tables import print_row
 from trstl_planner import build_mission, risk, simulate, with_objective
 
 MISSIONS, RUNS, ROBOTS = 1000, 100, 50
@@ -46,28 +47,32 @@ def safety(count: int) -> None:
     ran = {seed: result for seed, result in results.items() if result}
     label = f"{count:,} random missions"
     robots, dead, cut_off = np.sum([(r.robots, r.dead, r.cut_off) for r in ran.values()], axis=0)
-    _row(label, "missions with a plan", f"{len(ran)}")
-    _row(label, "robots / stopped for good / left with no way", f"{robots} / {dead} / {cut_off}")
-    _row(label, "runs with a contact", _seeds([s for s, r in ran.items() if r.clearance < 0]))
+    print_row(label, "missions with a plan", f"{len(ran)}")
+    print_row(
+        label, "robots / stopped for good / left with no way", f"{robots} / {dead} / {cut_off}"
+    )
+    print_row(label, "runs with a contact", _seeds([s for s, r in ran.items() if r.clearance < 0]))
     stranded = [seed for seed, result in ran.items() if result.stranded]
-    _row(label, "runs in which a robot with a way did not arrive", _seeds(stranded))
+    print_row(label, "runs in which a robot with a way did not arrive", _seeds(stranded))
 
 
 def deadlines(name: str, fleet: grids.Fleet, runs: int) -> None:
     mission = with_objective(build_mission(fleet.mission()), separation="ordered")
     label = f"{name}, {ROBOTS} robots, stalls {STALLS[0]},{STALLS[1]}"
     found = risk(mission, STALLS, runs=runs)
-    _row(label, "runs on time / with a contact", f"{found.successes} / {found.contacts} of {runs}")
+    print_row(
+        label, "runs on time / with a contact", f"{found.successes} / {found.contacts} of {runs}"
+    )
     paths = Prioritized(fleet).paths(1, time.monotonic() + 30)
     on_time = sum(fixed_order(paths, seed) <= fleet.deadline for seed in range(runs))
-    _row(label, "runs on time with shortest paths and a fixed order", f"{on_time} of {runs}")
+    print_row(label, "runs on time with shortest paths and a fixed order", f"{on_time} of {runs}")
     began = time.perf_counter()
     execution = simulate(mission, random_stalls=STALLS)
     speed = execution.trace.times[-1] / (time.perf_counter() - began)
-    _row(label, "`simulate`, first plan included", f"{speed:.1f} times real time")
+    print_row(label, "`simulate`, first plan included", f"{speed:.1f} times real time")
     times = execution.replan_time
     figures = " / ".join(f"{1000 * value:.0f}" for value in (times.median, times.p99, times.max))
-    _row(label, "a replan's median / p99 / max", f"{figures} ms")
+    print_row(label, "a replan's median / p99 / max", f"{figures} ms")
 
 
 def fixed_order(paths: dict[int, list[int]], seed: int) -> float:
@@ -89,10 +94,6 @@ def fixed_order(paths: dict[int, list[int]], seed: int) -> float:
 
 def _seeds(seeds: list[int]) -> str:
     return f"{len(seeds)} (seeds {', '.join(map(str, seeds))})" if seeds else "0"
-
-
-def _row(*cells: str) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from itertools import product
 
 import numpy as np
 
+from benchmarks.tables import print_row
 from trstl_planner import build_mission, load_mission
 from trstl_planner.control.controller import Controller
 from trstl_planner.control.settings import Settings
@@ -116,9 +117,7 @@ def run() -> None:
         met = sum(one.satisfied and one.clearance > 0 for one in runs)
         clearance = min(one.clearance for one in runs + stops)
         overrun = max(one.overrun for one in stops)
-        print(
-            f"| {name} | {len(bases)} | {met} | {clearance:.3f} m | {overrun:.3f} m |", flush=True
-        )
+        print_row(name, len(bases), met, f"{clearance:.3f} m", f"{overrun:.3f} m")
 
 
 if __name__ == "__main__":

@@ -148,14 +148,14 @@ def best_trajectory(
         observer: Observer | None = None,
         checker: Checker | None = None,
     ) -> Optimum:
-        is_small = len(part.mission.agents) <= SEARCH.few_robots
         search = search_for(part, observer, checker, use_all_time)
-        optimum = search.run(budget.share(SEARCH.search_share if is_small else SEARCH.fleet_share))
+        share = SEARCH.search_share if search.is_small else SEARCH.fleet_share
+        optimum = search.run(budget.share(share))
         if optimum.trajectory is None:
             return optimum
         if isinstance(search, AssignmentSearch):
             checker, budget = search.checker, budget.at_most(budget.left - search.judging_time)
-        if not is_small:
+        if not search.is_small:
             checking = 2 * checker.seconds if checker else 0.0
             budget = budget.at_most(min(SEARCH.fleet_smoothing, budget.left - checking))
         smoothed = _smoothed(search.metas, optimum, budget)

@@ -90,10 +90,9 @@ class AssignmentSettings:
     least_detour: float = 1.5
     detour_rounds: int = 6
     detour_effort: float = 0.02
-    #: The MILP over tours: its branch-and-bound nodes, its columns, and its share of the time.
+    #: The MILP over tours: its branch-and-bound nodes, and its columns.
     milp_nodes: int = 20
     most_columns: int = 800
-    milp_share: float = 0.1
     #: The route search for one assignment, in its own effort for each robot and order.
     route_effort: float = 4e3
     #: New assignments are routed until this many in a row have gained nothing.

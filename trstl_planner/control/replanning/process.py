@@ -116,5 +116,6 @@ class SolverProcess:
 def _load(mission: Mission, options: Options, end: int | None) -> Callable[..., Answer]:
     """Runs in the helper."""
     os.nice(_NICENESS)
+    solver = InlineSolver(mission, options, end)  # This imports the planner.
     freeze_imports()
-    return InlineSolver(mission, options, end).solve
+    return solver.solve

@@ -75,7 +75,6 @@ class AssignmentSearch(Anytime):
     ) -> None:
         super().__init__(problem, observer, use_all_time)
         self._jobs, self._confirms = jobs, confirms
-        self._is_small = len(problem.mission.agents) <= SEARCH.few_robots
         #: The trial that has the best plan or, while there is none, the first.
         self._leader: _Trial | None = None
         self._deadlock: Deadlock | None = None
@@ -150,7 +149,7 @@ class AssignmentSearch(Anytime):
                 self._round_time = time.monotonic() - started
             tours.delay(dispatch, self._routed[dispatch.key])
             idle = 0 if self.level > before else idle + 1
-            if self.best is None and self._is_small:
+            if self.best is None and self.is_small:
                 return
 
     def _route(self, dispatch: Dispatch, scale: float, budget: Budget) -> dict[str, float]:
@@ -186,9 +185,9 @@ class AssignmentSearch(Anytime):
             return
         search, robots = trial.search, len(self._problem.mission.agents)
         search.upper = min(search.upper, self.upper)
-        share = ASSIGNMENT.best_share if self._is_small else 1 - ASSIGNMENT.bound_share
+        share = ASSIGNMENT.best_share if self.is_small else 1 - ASSIGNMENT.bound_share
         with self._in_time(whole).share(share).enforced() as budget:
-            if self._is_small:
+            if self.is_small:
                 search.route(budget.share(0.5), SEARCH.second_effort * scale)
                 search.bound(budget.share(0.3))
                 search.refine(budget)
@@ -199,7 +198,7 @@ class AssignmentSearch(Anytime):
 
     def _prove(self, branching: Branching, whole: Budget) -> None:
         """Lower the bound, and search the assignments that could still do better."""
-        can_branch = self._is_small and len(self._jobs) <= ASSIGNMENT.most_branched
+        can_branch = self.is_small and len(self._jobs) <= ASSIGNMENT.most_branched
         share = 0.5 if can_branch or self.best is None else ASSIGNMENT.bound_share
         if self._is_open(whole):
             _log.info("bounding every assignment by travel times")
