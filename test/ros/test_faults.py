@@ -13,7 +13,7 @@ from geometry_msgs.msg import AccelStamped
 from nav_msgs.msg import Odometry
 from support.ros_lab import descendants, is_alive, wait_for
 
-from trstl_planner.ros.nodes.base import BEST_EFFORT, from_stamp, to_stamp
+from trstl_planner.ros.nodes.base import BEST_EFFORT, RELIABLE, from_stamp, to_stamp
 from trstl_planner.ros.parameters import for_simulation
 
 pytestmark = pytest.mark.slow
@@ -70,18 +70,18 @@ def test_a_run_survives_faulty_and_stale_odometry_and_the_solvers_death(lab):
     given = {"mission": junction(lab, 24), "time_scale": 4, "patience": 0.5, "stale_after": 1.5}
     nodes, probe = for_simulation({**given, **lab.files()}), lab.probe
     link, odometry = Link(probe.node), probe.listen(Odometry, "/b/odom")
-    commands = probe.listen(AccelStamped, "/a/cmd_accel")
+    commands = probe.listen(AccelStamped, "/a/cmd_accel", RELIABLE)
     lab.start("monitor", **nodes["monitor"])
     lab.start("simulator", **nodes["simulator"])
     lab.start("planner", "b/odom:=b/relayed", **nodes["planner"])
-    probe.until(lambda: odometry and odometry[-1].twist.twist.linear.y > 0.3, "b to move")
+    probe.until_newest(odometry, lambda m: m.twist.twist.linear.y > 0.3, "b to move")
 
     link.is_up = False
     probe.until_status("planner: mission", stale_agents="b", message="Stale: b")
-    probe.until(lambda: odometry[-1].twist.twist.linear.y == 0, "b to brake")
+    probe.until_newest(odometry, lambda m: m.twist.twist.linear.y == 0, "b to brake")
     assert odometry[-1].pose.pose.position.y < 2
     link.is_up = True
-    probe.until(lambda: odometry[-1].twist.twist.linear.y > 0.3, "b to rejoin")
+    probe.until_newest(odometry, lambda m: m.twist.twist.linear.y > 0.3, "b to rejoin")
     status = probe.until_status("planner: mission", stale_agents=lambda names: not names)
     solver = int(status["solver_pid"])
     os.kill(solver, signal.SIGKILL)
@@ -109,10 +109,10 @@ def test_the_agents_brake_when_the_planner_is_killed(lab):
     odometry = probe.listen(Odometry, "/a/odom")
     lab.start("simulator", mission=mission)
     planner = lab.start("planner", mission=mission)
-    probe.until(lambda: odometry and odometry[-1].twist.twist.linear.x > 0.5, "a to move")
+    probe.until_newest(odometry, lambda m: m.twist.twist.linear.x > 0.5, "a to move")
     solvers = descendants(planner.pid)
     planner.kill()
-    probe.until(lambda: odometry[-1].twist.twist.linear.x == 0, "a to brake")
+    probe.until_newest(odometry, lambda m: m.twist.twist.linear.x == 0, "a to brake")
     assert odometry[-1].pose.pose.position.x < 0
     probe.until_status("simulator: world", message="Braking, with no commands: a, b")
     assert solvers

@@ -132,7 +132,7 @@ def test_a_restart_with_no_state_file_does_not_move_the_deadline(lab):
     probe.until_status(MONITOR, state="watching")
     kill(planner)
     lab.start("planner", **given)
-    probe.until(lambda: odometry[-1].pose.pose.position.y > 4, "the cart to arrive")
+    probe.until_newest(odometry, lambda m: m.pose.pose.position.y > 4, "the cart to arrive")
     probe.until_status(PLANNER, state="finished")
     probe.until_status(MONITOR, state="done", verdict="violated")
     summary = lab.summary()

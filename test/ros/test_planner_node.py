@@ -65,8 +65,10 @@ def test_an_operators_whole_routine_in_a_namespace(lab):
 
     assert probe.call("/site/planner/start").success
     assert not probe.call("/site/planner/start").success
-    probe.until(lambda: paths and speed(odometry[-1]) > 1, "the robot to move")
-    probe.until(lambda: accelerations and len(setpoints) > 5 and velocities, "every output")
+    probe.until_newest(odometry, lambda m: speed(m) > 1, "the robot to move")
+    probe.until(
+        lambda: paths and accelerations and len(setpoints) > 5 and velocities, "every output"
+    )
     assert accelerations[0].header.frame_id == "hall"
     assert max(command.accel.linear.x for command in accelerations) > 0
     assert velocities[-1].header.frame_id == "r_1/base_link"
@@ -89,26 +91,28 @@ def test_an_operators_whole_routine_in_a_namespace(lab):
 
     assert probe.call("/site/planner/stop").success
     assert lab.summary()["satisfied"] is None
-    probe.until(lambda: speed(odometry[-1]) < 1e-9, "the robot to stop")
+    probe.until_newest(odometry, lambda m: speed(m) < 1e-9, "the robot to stop")
     here = odometry[-1].pose.pose.position.x
     back = errand(lab, "back", goal=(here - 2, here - 1), deadline=2)
     assert probe.set_parameter("/site/planner", "mission", back).successful
     assert probe.call("/site/planner/start").success
     assert lab.summary()["satisfied"] is True
+    probe.until_newest(markers, lambda m: "Back" in {x.text for x in m.markers}, "the new map")
     assert any(array.markers[0].action == Marker.DELETEALL for array in markers)
-    assert "Back" in {marker.text for marker in markers[-1].markers}
 
     assert probe.set_parameter(
         "/site/planner", "mission", errand(lab, "on", goal=(20, 21), deadline=20)
     ).successful
     probe.until_status("site/monitor: verdict", state="watching", time=lambda t: float(t) > 0.5)
-    probe.until(lambda: speed(odometry[-1]) > 1, "the robot to move again")
+    probe.until_newest(odometry, lambda m: speed(m) > 1, "the robot to move again")
     solvers, moving = descendants(planner.pid), len(accelerations)
     planner.interrupt()
     probe.until(lambda: planner.poll() is not None, "the planner to end")
-    probe.until(lambda: speed(odometry[-1]) < 1e-9, "the robot to stop")
-    assert min(a.accel.linear.x for a in accelerations[moving:]) == -4
-    probe.until(lambda: abs(accelerations[-1].accel.linear.x) < 1e-6, "a last command of zero")
+    probe.until_newest(odometry, lambda m: speed(m) < 1e-9, "the robot to stop")
+    probe.until(lambda: -4 in (a.accel.linear.x for a in accelerations[moving:]), "full braking")
+    probe.until_newest(
+        accelerations, lambda m: abs(m.accel.linear.x) < 1e-6, "a last command of zero"
+    )
     assert planner.returncode == 0
     assert solvers and not any(map(is_alive, solvers))
 
@@ -135,12 +139,13 @@ def test_slow_simulated_time_and_ctrl_c_after_the_clock_has_gone(lab):
     mission = errand(lab, goal=(20, 21), deadline=14)
     nodes = for_simulation({"mission": mission, "time_scale": 0.5, "wait_for_monitor": False})
     probe = lab.probe
-    clock, commands = probe.listen(Clock, "/clock"), probe.listen(AccelStamped, "/r_1/cmd_accel")
+    clock = probe.listen(Clock, "/clock")
+    commands = probe.listen(AccelStamped, "/r_1/cmd_accel", RELIABLE)
     odometry = probe.listen(Odometry, "/r_1/odom")
     simulator = lab.start("simulator", **nodes["simulator"])
     planner = lab.start("planner", **nodes["planner"])
     probe.until(lambda: clock and len(commands) > 2, "the clock and the commands")
-    probe.until(lambda: odometry and speed(odometry[-1]) > 1, "the robot to move")
+    probe.until_newest(odometry, lambda m: speed(m) > 1, "the robot to move")
     stamps = [from_stamp(command.header.stamp) for command in commands]
     assert np.diff(stamps) == pytest.approx(50_000_000, abs=1)
     assert stamps[-1] < from_stamp(clock[-1].clock) + 10**9, "stamps are in simulated time"
@@ -148,7 +153,7 @@ def test_slow_simulated_time_and_ctrl_c_after_the_clock_has_gone(lab):
     assert simulator.wait(PATIENCE) == 0
     planner.interrupt()
     probe.until(lambda: planner.poll() == 0, "the planner to end")
-    assert min(command.accel.linear.x for command in commands) == -4
+    probe.until(lambda: min(c.accel.linear.x for c in commands) == -4, "the command to brake")
 
 
 def test_a_drone_that_takes_velocities_as_they_come(lab):

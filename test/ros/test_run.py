@@ -44,13 +44,18 @@ def test_ctrl_c_leaves_the_run_so_far_and_no_process(lab):
     domain = ("--domain-id", os.environ["ROS_DOMAIN_ID"])
     run = lab.run(*RUN, "patrol", "--duration=600", "--time-scale=2", "--out", out, *domain)
     lab.probe.until_status("monitor: verdict", time=lambda time: float(time) >= 1)
+    lab.probe.until(lambda: odometry, "the guard's odometry")
     processes = descendants(run.pid)
     run.interrupt()
     lab.probe.until(lambda: run.poll() == 130, "the run to end")
     assert len(processes) == 4 and not any(map(is_alive, processes))
     assert "interrupted" in run.log and len(read_csv(out)) >= 3
-    velocity = odometry[-1].twist.twist.linear
-    assert (velocity.x, velocity.y) == pytest.approx((0, 0), abs=0.02)
+
+    def rests(message):
+        velocity = message.twist.twist.linear
+        return (velocity.x, velocity.y) == pytest.approx((0, 0), abs=0.02)
+
+    lab.probe.until_newest(odometry, rests, "the guard's last odometry, at rest")
 
 
 @pytest.mark.slow

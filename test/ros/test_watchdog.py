@@ -42,11 +42,11 @@ def test_nan_and_the_watchdogs_own_end_stop_the_base_before_any_timeout(lab):
     watchdog = lab.start("watchdog", cmd_vel="twist", command_timeout=1000)
     drive(probe, publisher, DRIVE, received)
     publisher.publish(Twist(angular=Vector3(z=math.nan)))
-    probe.until(lambda: received[-1] == Twist(), "a zero")
+    probe.until_newest(received, lambda m: m == Twist(), "a zero")
     assert all(message in (DRIVE, Twist()) for message in received)
     drive(probe, publisher, DRIVE, received)
     watchdog.interrupt()
-    probe.until(lambda: received[-1] == Twist(), "a last zero")
+    probe.until_newest(received, lambda m: m == Twist(), "a last zero")
     assert watchdog.wait(PATIENCE) == 0
 
 

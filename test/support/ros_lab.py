@@ -146,6 +146,10 @@ class Probe:
     def until(self, condition, what):
         return wait_for(condition, what, self.spin)
 
+    def until_newest(self, messages, test, what):
+        """Wait until the newest of the messages from `listen` passes a test. None may have come."""
+        self.until(lambda: messages and test(messages[-1]), what)
+
     def until_status(self, name, **wanted):
         """Wait for diagnostics whose values contain these texts, or pass these tests."""
 
