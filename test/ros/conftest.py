@@ -22,6 +22,7 @@ def lab(tmp_path):
 
     with free_domain() as domain:
         environment = local_environment(domain) | {
+            "PYTHONFAULTHANDLER": "1",
             "ROS_LOG_DIR": str(tmp_path),
             "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])),
             # Shared memory would pass between network namespaces, and outlive a killed process.

@@ -113,12 +113,16 @@ class Lab:
             if process.poll() is None:
                 process.send_signal(signal.SIGCONT)
                 process.interrupt()
+        hung = []
         for process in self.processes:
             try:
                 process.wait(PATIENCE)
-            finally:
-                process.kill()
+            except subprocess.TimeoutExpired:
+                hung.append(process.args)
+                process.send_signal(signal.SIGABRT)  # Python then prints each thread's stack.
+                process.wait()
             print(f"--- {' '.join(process.args[:8])}\n{process.log}")
+        assert not hung
         assert not [p.args for p in self.processes if "Traceback" in p.log]
 
 

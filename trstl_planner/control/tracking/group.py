@@ -44,6 +44,8 @@ class GroupExecutor:
         self._seen = np.zeros((len(robots), 11))
         #: The steps for which each has not obeyed, and for which it has been blocked.
         self.stalled, self._blocked = np.zeros((2, len(robots)))
+        #: Who held each back when it last tried to go on, or -1. A braking step does not show that.
+        self._leaders = np.full(len(robots), -1.0)
         #: The stalled robots that MPC plans around. They keep their paths, and try short steps.
         self.obstructing = np.zeros(len(robots), dtype=bool)
 
@@ -90,7 +92,8 @@ class GroupExecutor:
         self._answer = answer.reshape(len(seen), -1)
         if not stopping:
             self._blocked = (self._blocked + 1) * self._answer[:, _IS_BLOCKED] * (seen[:, 6] < 0)
-            awaited = np.isin(np.arange(len(seen)), self._answer[:, _WAITS_FOR])
+            self._leaders = self._answer[:, _WAITS_FOR]
+            awaited = np.isin(np.arange(len(seen)), self._leaders)
             is_long = self.stalled * self._mission.dt >= EXECUTOR.obstruction
             obstructs = self.obstructing | (awaited & is_long & self._schedule.is_timed)
             self.obstructing = obstructs & (self.stalled > 0)
@@ -109,7 +112,8 @@ class GroupExecutor:
 
     def _count_stalls(self, seen: Floats) -> None:
         """A robot stalls if it lacks most of the speed that it was told to have. One that is told
-        to stand may have recovered, so a short stall is then forgotten step by step."""
+        to stand may have recovered, so a short stall is then forgotten step by step. A long one
+        goes on while the robot blocks another, since that may be why it is not told to move."""
         before = self._answer
         velocity = before[:, _VELOCITY] + before[:, _ACCEL]
         speed, way = np.linalg.norm(velocity, axis=1), before[:, _VELOCITY] + before[:, _ACCEL] / 2
@@ -123,7 +127,9 @@ class GroupExecutor:
         has_turned = turned * before[:, _SPIN] >= EXECUTOR.turn_share * before[:, _SPIN] ** 2
         is_asked, obeys = is_asked | spins, np.where(spins, has_turned, obeys)
         is_short = self.stalled * self._mission.dt < EXECUTOR.obstruction
-        idle = np.where(has_moved, 0.0, np.maximum(self.stalled - is_short, 0.0))
+        blocks = np.isin(np.arange(len(seen)), self._leaders[self._blocked > 0])
+        change = np.where(is_short, -1.0, blocks)
+        idle = np.where(has_moved, 0.0, np.maximum(self.stalled + change, 0.0))
         stalled = np.where(is_asked, (self.stalled + 1) * ~obeys, idle)
         is_stale, was_stale = seen[:, 6] >= 0, self._seen[:, 6] >= 0
         is_robot = [name in self._mission.double_integrators for name in self.robots]
@@ -159,7 +165,7 @@ class GroupExecutor:
             begun=answer[:, _BEGUN],
             stalled=self.stalled,
             blocked=self._blocked,
-            waits_for=answer[:, _WAITS_FOR],
+            waits_for=self._leaders,
             on_time=answer[:, _ON_TIME] > 0,
             spread=self._seen[:, 6],
         )

@@ -103,7 +103,7 @@ class Instance:
         # A step cuts a corner by a share of its length, however small the robot is.
         strides = (min(a.max_speed, math.sqrt(a.max_accel * across)) for a in self.agents)
         stride = float(np.clip(settings.stride * min(strides) * mission.dt, size, 4 * size))
-        deviation = settings.deviation * stride + problem.safety_margin / 2
+        deviation = self.deviation = settings.deviation * stride + problem.safety_margin / 2
         rings, places = [], np.zeros((0, 2))
         if d == 2:
             obstacles = tuple(mission.obstacles.values())

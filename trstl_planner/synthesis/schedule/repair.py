@@ -77,12 +77,16 @@ class Repair:
         self, changed: Mapping[int, Itinerary], wanted: Sequence[int], failures: int = 0
     ) -> Proposal | None:
         """The schedule with some itineraries changed, and new routes for the wanted robots."""
+        if failures >= SCHEDULE.failures_to_refine:
+            self._refine_roadmap(wanted)
         state = self.judge(self.state.with_itineraries(changed)).state
         rerouter = Rerouter(self.roadmap.instance, state, self.step, self._margin)
         effort = SCHEDULE.reroute_effort * (len(wanted) + min(failures, SCHEDULE.most_doublings))
         routes: dict[int, Assignment] = {}
-        for level in dict.fromkeys([self.level, 0]):
-            routes = routes or rerouter.routes(wanted, level, effort, self._budget)
+        # A search that runs out of time has failed like any other, and is not tried again at once.
+        with self._budget.enforced():
+            for level in dict.fromkeys([self.level, 0]):
+                routes = routes or rerouter.routes(wanted, level, effort, self._budget)
         if not routes:
             _log.info("step %d: found no new routes for robots %s", self.step, wanted)
             return None
@@ -92,6 +96,14 @@ class Repair:
             _log.info("step %d: the new routes for robots %s collide", self.step, wanted)
             return None
         return proposal
+
+    def _refine_roadmap(self, wanted: Sequence[int]) -> None:
+        """Around the robots that have stopped for good, and those that block another."""
+        progress, gap = self.state.progress, self.state.graph.gap
+        blockers = progress.waits_for[progress.blocked >= SCHEDULE.blocked_steps]
+        blocks = np.isin(np.arange(len(self.stalls)), blockers)
+        standing = np.flatnonzero(blocks | (self.stalls == SCHEDULE.long_stall)).tolist()
+        self.roadmap.surround(standing, wanted, progress.positions, gap, self._margin)
 
     def switch(self) -> None:
         stretches, alone = self.state.graph.stretches(), self.current.prediction.unhindered
@@ -176,14 +188,13 @@ class Repair:
     ) -> bool:
         """Keep the new routes if they raise the cost by less than `allowed`."""
         robot, changed = wanted[-1], changed or {}
-        failures, progress = self._failures(robot), self.state.progress
-        if failures >= SCHEDULE.failures_to_refine:
-            stopped = np.flatnonzero(self.stalls == SCHEDULE.long_stall).tolist()
-            self.roadmap.surround(stopped, progress.positions, self.state.graph.gap)
+        failures = self._failures(robot)
         base = self.judge(self.state.with_itineraries(changed)).cost
         proposal = self.propose(changed, wanted, failures)
         is_kept = proposal is not None and proposal.cost - base < allowed
-        failures = 0 if is_kept else failures + 1
+        # A robot that has been blocked for this long got nowhere on its last new route.
+        is_stuck = self.state.progress.blocked[robot] >= SCHEDULE.blocked_steps + pause_after(0)
+        failures = 0 if is_kept and not is_stuck else failures + 1
         retries = {**self.attempts.retries, robot: (self.step + pause_after(failures), failures)}
         self.attempts = replace(self.attempts, retries=retries)
         if proposal is not None and is_kept:

@@ -177,15 +177,15 @@ class ScheduleReplanner:
         refused: dict[str, str] = {}
         with budget.enforced():
             repair.switch()
-            dispatcher.cancel(gone)
-            for name, job in request.jobs.items():
-                if memo.jobs.get(name) != job.release:
-                    found = subtasks_of(self.problem, self._roadmap, name, job.task)
-                    able = [self._still_able(one, request) for one in found or ()]
-                    reason = _NOT_A_JOB if found is None else dispatcher.admit(able, job.is_offer)
-                    refused |= {name: reason} if reason else {}
-            dispatcher.review()
-            repair.reroute()
+        dispatcher.cancel(gone)
+        for name, job in request.jobs.items():
+            if memo.jobs.get(name) != job.release:
+                found = subtasks_of(self.problem, self._roadmap, name, job.task)
+                able = [self._still_able(one, request) for one in found or ()]
+                reason = _NOT_A_JOB if found is None else dispatcher.admit(able, job.is_offer)
+                refused |= {name: reason} if reason else {}
+        dispatcher.review()
+        repair.reroute()
         kept = {name: release for name, release in jobs.items() if name not in refused}
         memo = replace(memo, jobs=kept, missed=memo.missed - gone)
         return self._repaired(replace(previous, refused=refused), memo, repair, known, progress)

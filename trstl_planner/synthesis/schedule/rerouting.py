@@ -34,7 +34,7 @@ class Rerouter:
         # The search widens its gap by a few percent, and must then still pass a robot that waits.
         gap = max(graph.gap / 2, 0.95 * (graph.gap - 0.1 * graph.limits[:, 0].max()))
         costs = SCHEDULE.length_cost, SCHEDULE.time_cost
-        instance.core.resume([margin, gap, *costs, _FOR_EVER, SCHEDULE.pace])
+        instance.core.resume([margin, gap, margin, *costs, _FOR_EVER, SCHEDULE.pace])
 
     def routes(
         self,

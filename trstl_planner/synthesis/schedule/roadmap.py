@@ -1,7 +1,7 @@
 """The roadmap of a running mission. It is built again only to gain regions or nodes."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from trstl_planner.synthesis.fleet.tasks import Region
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.synthesis.schedule.paths import in_space
 
 #: The nodes on a ring around a robot that has stopped.
 _RING = 16
@@ -28,9 +29,11 @@ class Layout:
 
     #: In the order of their numbers, each with a robot whose position it reads.
     regions: tuple[tuple[str, Region], ...] = ()
-    #: Each robot that has stopped for good, with the place that its rings of nodes surround.
-    stopped: tuple[tuple[int, float, float], ...] = ()
-    gap: float = 0.0
+    #: Each robot that stands in the way with its place, the radii of those that have had to pass,
+    #: and the further nodes that let them.
+    standing: tuple[tuple[int, float, float], ...] = ()
+    sizes: frozenset[float] = frozenset()
+    nodes: tuple[tuple[float, float], ...] = ()
 
 
 class Roadmap:
@@ -53,19 +56,9 @@ class Roadmap:
             self.tasks.mutexes,
             RouterSettings(),
             Budget(),
-            self._rings(layout),
+            np.reshape(layout.nodes, (-1, 2)),
         )
         self.layout = replace(layout, regions=self.instance.regions)
-
-    def _rings(self, layout: Layout) -> Floats:
-        angles = np.arange(_RING) * (2 * math.pi / _RING)
-        circle = np.column_stack([np.cos(angles), np.sin(angles)])
-        rings = [
-            centre + circle * (self._robots[robot].radius + radius + layout.gap) * _RING_SCALE
-            for robot, *centre in layout.stopped
-            for radius in sorted({one.radius for one in self._robots})
-        ]
-        return np.reshape(rings, (-1, 2))
 
     def follow(self, layout: Layout) -> None:
         """Catch up with a layout that another replanner made. Region numbers never change."""
@@ -77,12 +70,48 @@ class Roadmap:
             self._expects_jobs = True
             self._build(replace(self.layout, regions=(*self.layout.regions, *new)))
 
-    def surround(self, robots: Iterable[int], positions: Floats, gap: float) -> None:
-        """Add nodes around robots that have stopped, so that others can pass them closely."""
-        stopped = tuple((r, float(positions[r, 0]), float(positions[r, 1])) for r in robots)
-        known = {robot: centre for robot, *centre in self.layout.stopped}
-        if self._robots[0].dimensions == 2 and any(
-            robot not in known or math.dist(centre, known[robot]) > max(gap, self.layout.gap)
-            for robot, *centre in stopped
-        ):
-            self._build(Layout(self.layout.regions, stopped, gap))
+    def surround(
+        self,
+        robots: Sequence[int],
+        passing: Iterable[int],
+        positions: Floats,
+        gap: float,
+        margin: float,
+    ) -> None:
+        """Add nodes to pass robots that stand, and to reach the regions that they partly cover."""
+        standing = tuple((r, float(positions[r, 0]), float(positions[r, 1])) for r in robots)
+        known = {robot: centre for robot, *centre in self.layout.standing}
+        sizes = frozenset(self._robots[robot].radius for robot in passing)
+        is_known = all(r in known and math.dist(p, known[r]) <= gap / 4 for r, *p in standing)
+        has_nodes = is_known and sizes <= self.layout.sizes
+        if has_nodes or not standing or self._robots[0].dimensions != 2:
+            return
+        if is_known:
+            sizes |= self.layout.sizes
+        centres = np.array([centre for _, *centre in standing])
+        radii = np.array([self._robots[robot].radius for robot, *_ in standing])
+        reaches = (radii[:, None] + sorted(sizes) + gap) * _RING_SCALE
+        nodes = [*_rings(centres, reaches, _RING)]
+        around = _rings(centres, reaches[:, -1:] * np.linspace(0.5, 2, 16), 4 * _RING)
+        nodes += self._roomiest(around, centres, radii, margin)
+        self._build(Layout(self.layout.regions, standing, sizes, tuple((x, y) for x, y in nodes)))
+
+    def _roomiest(
+        self, places: Floats, centres: Floats, radii: Floats, margin: float
+    ) -> list[Floats]:
+        """For each region that has some of the places: the furthest from walls and those bodies."""
+        depths, points = self.instance.core.depths, in_space(places)
+        apart = np.linalg.norm(places[:, None] - centres, axis=2) - radii
+        rooms, found = np.minimum(apart.min(axis=1), depths(-1, points)), []
+        for region in range(len(self.layout.regions)):
+            is_deep = depths(region, points) > max(margin, self.instance.deviation)
+            if is_deep.any() and not is_deep.all():
+                found.append(places[is_deep][rooms[is_deep].argmax()])
+        return found
+
+
+def _rings(centres: Floats, radii: Floats, count: int) -> Floats:
+    """`count` places on each circle. `radii` has a row for each centre."""
+    angles = np.arange(count) * (math.tau / count)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    return np.reshape(centres[:, None, None] + radii[..., None, None] * circle, (-1, 2))

@@ -96,6 +96,8 @@ struct Instance {
   bool closed_loop;
   // The room between two robots' bodies that their paths leave, so that each may deviate.
   double gap = 2 * settings.deviation;
+  // In a running mission: the room below which the executor lets no robot come nearer to another.
+  double least_gap = 0;
 
   // The steps between two robots' routes at one place. Even on one clock they keep a step apart
   // above level 0, since a ring of robots that follow each other with no gap can never set off.
@@ -118,7 +120,8 @@ struct Instance {
     const Vec start = robots[i].start;
     if (dot(p - start, p - start) > 4 * usual * usual) return usual;
     const double bodies = robots[i].radius + robots[j].radius;
-    return std::min(usual, bodies + 0.7 * (norm(start - robots[j].start) - bodies) - 1e-6);
+    const double room = norm(start - robots[j].start) - bodies;
+    return std::min(usual, bodies + std::min(room, std::max(0.7 * room, least_gap)) - 1e-6);
   }
 };
 

@@ -44,7 +44,9 @@ class Sipp {
     if (!plan_stages()) return {};
     if (const Stage& stage = stages_[0]; stage.ways && start_delay > 0) {
       const double way = (*stage.ways)[map_.starts[robot]].effort / speed_;
-      run_up_ += start_delay * std::max(stage.latest - way - run_up_, 0.0);
+      // A running robot has no deadline here, and nobody would wait for it that long.
+      const double most = robot_->committed.empty() ? INF : LONGEST_DELAY * (run_up_ + 1);
+      run_up_ += start_delay * std::clamp(stage.latest - way - run_up_, 0.0, most);
     }
     const size_t states = stages_.size() * map_.nodes.size();
     if (heads_.size() < states) heads_.resize(states);
@@ -128,6 +130,8 @@ class Sipp {
   static constexpr float ROUNDING = 2e-3f;
   // The weight on the heuristic. Above 1, routes are slightly longer and found much sooner.
   static constexpr double HEURISTIC_WEIGHT = 1.4;
+  // In the times that a robot takes to set off.
+  static constexpr double LONGEST_DELAY = 16;
   // What it costs to be in another robot's way, at its start and at its last stop. It can change
   // the first, but hardly the others.
   static constexpr float PART_PRICES[3] = {1, 4, 2};

@@ -147,7 +147,7 @@ int fleet_resume(Planner* planner, const double* message) {
   const double deviation = std::max(in.number(), instance.settings.deviation);
   if (std::exchange(instance.settings.deviation, deviation) != deviation)
     planner->distances.clear();
-  instance.gap = in.number();
+  instance.gap = in.number(), instance.least_gap = in.number();
   instance.settings.length_cost = in.number(), instance.settings.time_cost = in.number();
   instance.last = instance.horizon = in.integer();
   instance.skew = instance.least_headway = 0;
