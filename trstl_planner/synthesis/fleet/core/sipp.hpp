@@ -46,7 +46,7 @@ class Sipp {
       const double way = (*stage.ways)[map_.starts[robot]].effort / speed_;
       // A running robot has no deadline here, and nobody would wait for it that long.
       const double most = robot_->committed.empty() ? INF : LONGEST_DELAY * (run_up_ + 1);
-      run_up_ += start_delay * std::clamp(stage.latest - way - run_up_, 0.0, most);
+      delay_ = start_delay * std::clamp(stage.latest - way - run_up_, 0.0, most);
     }
     const size_t states = stages_.size() * map_.nodes.size();
     if (heads_.size() < states) heads_.resize(states);
@@ -181,6 +181,7 @@ class Sipp {
     itinerary_ = &itinerary, level_ = level, prices_ = prices;
     speed_ = robot_->speed * robot_->pace;
     run_up_ = robot_->size(robot_->velocity) > 0 ? 0 : speed_ / robot_->accel / 2;
+    delay_ = 0;
     ++stamp_;
     used_ = 0;
   }
@@ -301,7 +302,7 @@ class Sipp {
         ++next.stage, push(next);
     }
     if (robot_->fixed) return;
-    const float ready = at_start ? run_up_ : label.time;
+    const float ready = (at_start ? run_up_ : label.time) + (at_start || index == 0 ? delay_ : 0);
     // The robot waits through a conflict only where it has to stand anyway.
     const float patience = label.edge < 0 ? float(INF) : label.until;
     for (const Arc& arc : map_.arcs[label.node]) {
@@ -413,7 +414,7 @@ class Sipp {
   const Robot* robot_ = nullptr;
   const Itinerary* itinerary_ = nullptr;
   const float* prices_ = nullptr;
-  double level_ = 0, speed_ = 1, run_up_ = 0, cost_bound_ = INF;
+  double level_ = 0, speed_ = 1, run_up_ = 0, delay_ = 0, cost_bound_ = INF;
   std::vector<Stage> stages_;
 
   // Entries of these two tables count only if they carry the stamp of the present search.
