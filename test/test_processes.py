@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 import sys
 import time
 
@@ -54,3 +55,11 @@ def test_jobs_whose_helper_dies_are_done_by_the_parent(fatal):
         return index, os.getpid() == parent
 
     assert forked_map(job, 6, workers=2) == [(index, index in fatal) for index in range(6)]
+
+
+def test_end_within_ends_a_call_that_hangs_with_the_gil():
+    code = (
+        "import ctypes; from trstl_planner.processes import end_within; "
+        "end_within(1, 7); ctypes.PyDLL(None).sleep(600)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 7

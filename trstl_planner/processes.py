@@ -31,6 +31,7 @@ from trstl_planner.deadline import time_left
 #: Seconds between checks for Ctrl-C while waiting for an answer.
 _POLL = 0.1
 _PR_SET_PDEATHSIG = 1
+_SIGEV_THREAD = 2
 _SERVE = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as p; p._main(sys.argv[1])"
 
 
@@ -206,6 +207,32 @@ def on_end_of_input(callback: Callable[[], None]) -> None:
         callback()
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+class _SignalEvent(ctypes.Structure):
+    """Linux's `struct sigevent`, for a timer that calls a function in a thread of its own."""
+
+    _fields_ = (
+        ("argument", ctypes.c_long),
+        ("signal", ctypes.c_int),
+        ("notify", ctypes.c_int),
+        ("function", ctypes.c_void_p),
+        ("rest", ctypes.c_byte * 64),
+    )
+
+
+def end_within(seconds: int, status: int) -> None:
+    """End this process with the status if it is still there after that time. Only Linux does.
+
+    The timer is the C library's, so it also ends a call that hangs while it holds the GIL.
+    """
+    library = ctypes.CDLL(None) if sys.platform == "linux" else None
+    if library is None or not hasattr(library, "timer_create"):
+        return
+    event = _SignalEvent(status, 0, _SIGEV_THREAD, ctypes.cast(library._exit, ctypes.c_void_p))
+    timer, interval_and_delay = ctypes.c_void_p(), (ctypes.c_long * 4)(0, 0, seconds, 0)
+    if library.timer_create(time.CLOCK_MONOTONIC, ctypes.byref(event), ctypes.byref(timer)) == 0:
+        library.timer_settime(timer, 0, interval_and_delay, None)
 
 
 def _main(scratch: str) -> NoReturn:

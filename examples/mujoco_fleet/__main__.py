@@ -16,24 +16,19 @@ from examples.mujoco_fleet.world import World
 from trstl_planner.cli.flags import not_negative, positive
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.ros.processes import free_domain, local_environment
+from trstl_planner.sim.stalls import Stalls
 
 
 def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m examples.mujoco_fleet", description=__doc__)
     parser.add_argument("mission", nargs="?", default="turtlebots")
-    parser.add_argument("--stall", type=stall, action="append", default=[], metavar="AGENT=AT+FOR")
+    parser.add_argument("--stall", action="append", default=[], metavar="AGENT=AT+FOR")
     parser.add_argument("--latency", type=not_negative, default=0.1, metavar="S")
     parser.add_argument("--localization", choices=("pose", "start"), default="pose")
     parser.add_argument("--time-scale", type=positive, default=1.0, metavar="X")
     parser.add_argument("--headless", action="store_true", help="open no window")
     parser.add_argument("--out", metavar="FILE.csv", help="record the true poses")
     return parser.parse_args()
-
-
-def stall(text: str) -> tuple[str, tuple[float, float]]:
-    name, _, times = text.rpartition("=")
-    start, length = map(float, times.split("+"))
-    return name, (start, length)
 
 
 @contextlib.contextmanager
@@ -66,7 +61,8 @@ def true_trace(mission: trstl.Mission, record) -> trstl.Trace:
 
 
 def main(args: argparse.Namespace) -> int:
-    mission, stalls = trstl.load_mission(find_mission(args.mission)), dict(args.stall)
+    mission = trstl.load_mission(find_mission(args.mission))
+    stalls = Stalls.parse(args.stall, ()).scripted
     for name in (*mission.agents, *stalls):
         if name not in mission.differential_drives or not mission.agents[name].radius:
             cause = f"'{name}' is not a differential drive with a radius."

@@ -38,7 +38,7 @@ class Record:
 def run(
     mission, world: World, *, stalls, latency, localization, speed, show=lambda: True
 ) -> Record:
-    """`stalls` gives a robot's (start, length). The run ends early if `show` returns False."""
+    """`stalls` gives each robot's (start, length) pairs. `show` returns False to end the run."""
     parameters = read_parameters(LAUNCH_DEFAULTS, "/planner") | {
         "mission": os.path.abspath(mission.source),
         "localization": localization,
@@ -66,8 +66,7 @@ def run(
 def _note(world: World, now: float, stalls, record: Record) -> None:
     record.times.append(now)
     for name, robot in world.robots.items():
-        start, length = stalls.get(name, (0, 0))
-        robot.is_stalled = start <= now < start + length
+        robot.is_stalled = any(at <= now < at + length for at, length in stalls.get(name, ()))
         record.poses.setdefault(name, []).append(robot.pose)
 
 

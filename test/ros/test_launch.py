@@ -168,8 +168,8 @@ def test_the_simulation_launch_ends_with_the_verdict_or_with_rviz(packages):
 
 
 @pytest.mark.slow
-def test_the_nodes_of_the_simulation_launch_run_campus(lab):
-    nodes = launched("simulation.launch.py", **lab.files())
+def test_the_nodes_of_the_simulation_launch_run_a_mission(lab):
+    nodes = launched("simulation.launch.py", mission="crossing", time_scale="4", **lab.files())
     processes = {name: start(lab, node) for name, node in nodes.items()}
     assert lab.summary()["satisfied"] is True
     assert processes["monitor"].wait(PATIENCE) == 0

@@ -106,8 +106,6 @@ class Lab:
         return self._probe
 
     def close(self):
-        if self._probe:
-            self._probe.close()
         for process in self.processes:
             process.stdin.close()
             if process.poll() is None:
@@ -122,6 +120,9 @@ class Lab:
                 process.send_signal(signal.SIGABRT)  # Python then prints each thread's stack.
                 process.wait()
             print(f"--- {' '.join(process.args[:8])}\n{process.log}")
+        # Last, since Fast DDS can hang if a node is destroyed while others are leaving.
+        if self._probe:
+            self._probe.close()
         assert not hung
         assert not [p.args for p in self.processes if "Traceback" in p.log]
 

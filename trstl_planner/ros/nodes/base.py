@@ -22,6 +22,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Header
 
 from trstl_planner.errors import InputError, TrstlError, did_you_mean
+from trstl_planner.processes import end_within
 from trstl_planner.ros.entry import Interrupt
 from trstl_planner.ros.parameters import CommonParameters, WatchdogParameters, checked
 
@@ -38,6 +39,8 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _LONGEST_WAIT = 0.05
 _LONGEST_BACKLOG = 0.25
 _REPORT_PERIOD = 0.2
+#: Seconds for leaving the ROS graph. `ros2 launch` sends SIGTERM after five.
+_LONGEST_EXIT = 3
 
 
 def to_stamp(nanoseconds: int) -> Time:
@@ -74,6 +77,9 @@ class LoopNode(Node):
         """Called in every turn after an interrupt, until `exit_status` is set."""
         self.exit_status = 0
 
+    def close(self) -> None:
+        """Release what the node holds outside ROS. It is the last call that is sure to be made."""
+
     def now(self) -> int:
         """Nanoseconds on the node's clock: 0 under simulated time until `/clock` arrives."""
         return int(self.get_clock().now().nanoseconds)
@@ -106,7 +112,7 @@ class LoopNode(Node):
 
     @classmethod
     def run(cls, interrupt: Interrupt) -> int:
-        """Run the node until it exits, and give the exit status."""
+        """Run the node until it exits, and give the status that its process must end with."""
         logger = rclpy.logging.get_logger(cls.__name__.lower())
         try:
             # rclpy's own handlers would close the context before the last commands are sent.
@@ -114,17 +120,22 @@ class LoopNode(Node):
         except RuntimeError as error:
             logger.error(f"ROS could not start: {error}")
             return 2
+        node, status = None, 1
         try:
             node = cls(cls.__name__.lower())
-            try:
-                return node._loop(interrupt)
-            finally:
-                node.destroy_node()
+            status = node._loop(interrupt)
         except TrstlError as error:
             logger.error(str(error))
-            return 2 if isinstance(error, InputError) else 3
+            status = 2 if isinstance(error, InputError) else 3
         finally:
+            if node is not None:
+                node.close()
+            # Fast DDS can hang in these calls if other nodes are leaving at the same moment.
+            end_within(_LONGEST_EXIT, status)
+            if node is not None:
+                node.destroy_node()
             rclpy.shutdown()
+        return status
 
     def _loop(self, interrupt: Interrupt) -> int:
         executor = SingleThreadedExecutor()

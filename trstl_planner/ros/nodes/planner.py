@@ -131,11 +131,10 @@ class Planner(LoopNode):
         self._scene = Scene(mission, self._given.frame_id)
         self._markers.publish(self._scene.markers(self._positions(), {}, clear=self._changes > 0))
 
-    def destroy_node(self) -> None:
+    def close(self) -> None:
         self._controller.close()
         if self._state_file:
             self._state_file.close()
-        super().destroy_node()
 
     def now(self) -> int:
         """The node's clock, carried on in real time if it stops while the robots must brake."""
