@@ -1,7 +1,7 @@
 """Whatever has been released keeps working.
 
-`data/released.json` lists the first release's interface, as the functions below describe it when
-run on that release. An interface may gain entries. Never take one out of the file.
+`data/released.json` lists the interface of every release, as the functions below describe it when
+run on each. An interface may gain entries. Never take one out of the file.
 """
 
 import dataclasses

@@ -1,10 +1,11 @@
 """A controller that takes over from one that died, through the text of a state file."""
 
 import pytest
+from support.command import DATA
 from support.depot import SLOW, STAY, arrival, depot, visit
 from support.loop import Rig, SlowSolver
 
-from trstl_planner import InputError
+from trstl_planner import InputError, load_mission
 from trstl_planner.control.checkpoint import encoded, read_checkpoint
 from trstl_planner.control.controller import Controller
 from trstl_planner.control.settings import Settings
@@ -49,6 +50,19 @@ def test_a_deadline_that_passed_meanwhile_is_lost(spec, tmp_path):
     restart(rig, saved(rig, tmp_path / "state.json"), pause=10)
     assert rig.run(3).lost == ("first",)
     assert rig.finish().tasks["then"].satisfied
+
+
+@pytest.mark.parametrize("kind", ["schedule", "mpc"])
+def test_a_state_file_of_format_1_resumes(kind):
+    """It was written 10 s into a mission that began at 100 s, with `first` done and a job added."""
+    stem = DATA / "state_format_1" / kind
+    rig = Rig(SlowSolver(load_mission(f"{stem}.yaml")), now=112.0)
+    checkpoint, own = read_checkpoint(f"{stem}.json", rig.mission)
+    rig.controller.resume(checkpoint, own["started_at"] / 1e9)
+    assert rig.run(14.5).lost == ()
+    assert rig.world.state("west")[:2] == pytest.approx([6, 1], abs=0.5)
+    assert rig.trace.signals["west.y"].max() < 4
+    assert rig.trace.rows(["east.x", "east.y"])[-3] == pytest.approx([10.5, 4.5], abs=0.5)
 
 
 @pytest.mark.parametrize(

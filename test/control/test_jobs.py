@@ -9,6 +9,7 @@ from support.loop import Rig, SlowSolver
 
 from trstl_planner import simulate
 from trstl_planner.sim.stalls import Stalls
+from trstl_planner.synthesis.results import Options
 
 either_replanner = pytest.mark.parametrize("spec", [STAY, SLOW], ids=["schedule", "mpc"])
 
@@ -167,3 +168,10 @@ def test_jobs_that_share_one_stay_are_still_run_as_a_schedule():
     rig = running(depot(spec, 20, kind="async"))
     assert rig.controller.status(2.0).robots == {"soon": ("west",), "later": ("west",)}
     assert rig.finish().satisfied
+
+
+def test_a_job_is_not_accepted_by_a_replan_that_has_no_time_to_route_it():
+    rig = running(depot())
+    rig.solver.options = Options(time_limit=1e-9)
+    decision = offer(rig, "fetch", visit("East", 20))
+    assert (decision.accepted, decision.robots) == (False, ())

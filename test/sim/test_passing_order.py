@@ -43,8 +43,9 @@ def first_through_junction(trace):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*range(6), 31, 796])
 def test_random_missions_with_random_stalls_are_safe_and_live(seed):
+    """In the last two, a robot comes to rest against one that has stopped for good."""
     result = run_case(random_case(seed), duration=140)
     assert (result.clearance >= 0, result.stranded) == (True, ())
 
@@ -74,6 +75,13 @@ def test_robots_go_round_one_that_has_stopped_for_good(at, separation):
     # From its start, c covers the middle of a's goal.
     assert (met["b"], met["c"], verdict.clearance.distance > 0) == (True, False, True)
     assert met["a"] or at == 0
+
+
+@pytest.mark.slow
+def test_a_robot_reaches_the_part_of_its_goal_that_dead_robots_leave_free():
+    case = random_case(10027)
+    case.faults["stalls"] = {"r6": (1.4811, math.inf), "r7": (1.3612, math.inf)}
+    assert run_case(case, duration=140).stranded == ()
 
 
 def test_a_first_plan_from_mpc_becomes_a_schedule(monkeypatch):

@@ -17,7 +17,6 @@ from trstl_planner.synthesis.model.choice import node_slacks
 from trstl_planner.synthesis.model.graph import ground
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.robustness import Levels
-from trstl_planner.synthesis.planner import seconds
 
 ERRAND = {
     "dt": 0.5,
@@ -52,7 +51,7 @@ def test_the_planner_and_the_monitor_agree_on_every_level(atoms):
         each = {goal: Levels(problem, truths).of_instances(goal) for goal in problem.goals}
         level = min((int(own.min(initial=99)) for own in each.values()), default=99)
         holds, value = measure(task, trace, {}, 1.0, "holdup", "late")
-        assert seconds(problem, level) == (value if holds else -np.inf), task
+        assert problem.seconds(level) == (value if holds else -np.inf), task
         for asked in {0, 1, 2, min(level + 1, problem.max_level)}:
             anything = {k: np.ones(last + 1, bool) for k in truths}
             root = ground(problem, anything, [(g, np.full_like(v, asked)) for g, v in each.items()])

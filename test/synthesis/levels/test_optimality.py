@@ -27,7 +27,7 @@ from trstl_planner.synthesis.levels.exact import decide
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.planner import plan, seconds
+from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options
 
 STEPS = 5
@@ -72,7 +72,7 @@ def check(mission, best, solver):
     meta = MetaAgent(Problem.whole(mission, STEPS))
     for level in range(min(meta.problem.max_level, 3) + 1):
         answer = decide(meta, level, Budget(solver))
-        reachable = best is not None and best >= seconds(meta.problem, level)
+        reachable = best is not None and best >= meta.problem.seconds(level)
         assert (answer.trajectory is not None, answer.impossible) == (reachable, not reachable)
 
 
