@@ -36,7 +36,7 @@ def holdup_notes(mission: Mission, last: int, plan: Plan, budget: Budget) -> tup
         search.glance(math.ceil(enough / mission.dt - 1e-9), budget)
     if search is None or search.level * mission.dt < enough:
         return ()
-    found = math.inf if search.level >= problem.infinite_level else search.level * mission.dt
+    found = problem.seconds(search.level)
     how_long = "any delay" if math.isinf(found) else f"at least {found:g} s"
     return (
         f"With 'kind: holdup' (--kind holdup) a plan would tolerate {how_long}, since robots then "

@@ -97,7 +97,7 @@ def _bound_for_drives(problem: Problem, claim: _Claim, options: Options, budget:
         top = easier.max_level if options.maximise else min(easier.max_level, easier.least_level)
         metas = MetaAgents(replace(easier, max_level=top))
         level = metas.reach_bound if budget.spent else metas.upper_bound(budget, metas.is_small)
-        return max(claim.upper, seconds(easier, level))
+        return max(claim.upper, easier.seconds(level))
     return max(claim.upper, _optimise(easier, options, budget, Checker(easier)).upper)
 
 
@@ -116,18 +116,12 @@ def _optimise(problem: Problem, options: Options, budget: Budget, checker: Check
 
     def observer(level: int, upper: int) -> None:
         if options.progress:
-            best = seconds(problem, level) if level >= 0 else None
-            options.progress(Progress(best, seconds(problem, max(upper, 0))))
+            best = problem.seconds(level) if level >= 0 else None
+            options.progress(Progress(best, problem.seconds(max(upper, 0))))
 
     use_all_time = options.time_limit is not None
     optimum = best_trajectory(asked, budget, options.encoding, observer, checker, use_all_time)
-    return _Claim(optimum, seconds(problem, optimum.level), seconds(problem, optimum.upper))
-
-
-def seconds(problem: Problem, level: int) -> float:
-    if level < 0 or level >= problem.infinite_level:
-        return math.copysign(math.inf, level)
-    return round(level * problem.mission.dt, 9)
+    return _Claim(optimum, problem.seconds(optimum.level), problem.seconds(optimum.upper))
 
 
 def best_trajectory(

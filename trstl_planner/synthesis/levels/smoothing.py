@@ -38,7 +38,9 @@ def sequential_lp(
 def _iterate(meta: MetaAgent, fit: Fit, level: int, seed: Floats, budget: Budget) -> Floats | None:
     """Fit again for as long as each answer comes nearer to the level."""
     shortfall = math.inf
-    for _ in range(LP.iterations):
+    # With nothing to avoid, a second LP differs only in its intervals, which is a second try.
+    is_decided = meta.is_convex and budget.single_try and not fit.collision.can_collide
+    for _ in range(1 if is_decided else LP.iterations):
         trajectory = fit.solve(seed, budget)
         if trajectory is None or meta.meets(level, trajectory, fit.collision):
             return trajectory

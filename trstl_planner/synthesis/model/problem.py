@@ -86,6 +86,12 @@ class Problem:
     def infinite_level(self) -> int:
         return infinite_level_of(self.goals, self.size)
 
+    def seconds(self, level: int) -> float:
+        """The robustness that a level stands for."""
+        if level < 0 or level >= self.infinite_level:
+            return math.copysign(math.inf, level)
+        return round(level * self.mission.dt, 9)
+
     @property
     def skew(self) -> int:
         """The steps by which two robots' clocks can differ, for each level, with no waiting."""

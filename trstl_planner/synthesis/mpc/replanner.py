@@ -30,7 +30,7 @@ from trstl_planner.synthesis.mpc import warm_start as warm_start
 from trstl_planner.synthesis.mpc.dropped_tasks import tasks_to_drop
 from trstl_planner.synthesis.mpc.horizon import PredictionHorizon
 from trstl_planner.synthesis.paper.encoding import check_objective
-from trstl_planner.synthesis.planner import best_trajectory, seconds
+from trstl_planner.synthesis.planner import best_trajectory
 from trstl_planner.synthesis.results import Options, PlannedTrajectory, ReplanRequest
 from trstl_planner.synthesis.search.bisection import Search
 from trstl_planner.synthesis.search.heuristic import Heuristic
@@ -286,7 +286,7 @@ class _Replan:
             ]
             level = int(np.min(pending, where=pending >= 0, initial=level))
             if len(pending) and pending.min() >= 0:
-                spare = seconds(problem, int(pending.min()))
+                spare = problem.seconds(int(pending.min()))
                 slack[goal.task] = min(spare, slack.get(goal.task, math.inf))
             if np.any(levels < 0):
                 lost.add(goal.task)
@@ -294,7 +294,7 @@ class _Replan:
         return PlannedTrajectory(
             self._request.step,
             best.trajectory[problem.now :],
-            metas.whole.least_slack(best.trajectory) if spatial else seconds(problem, level),
+            metas.whole.least_slack(best.trajectory) if spatial else problem.seconds(level),
             tuple(task for task in problem.mission.tasks if task in lost),
             replace(self._memo, level=best.level),
             slack={} if spatial else {t: spare for t, spare in slack.items() if t not in lost},

@@ -20,7 +20,6 @@ from trstl_planner.synthesis.fleet.schedule import Assignment, Path, Progress, S
 from trstl_planner.synthesis.fleet.tasks import Region
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.planner import seconds
 from trstl_planner.synthesis.results import PlannedTrajectory, ReplanRequest
 from trstl_planner.synthesis.schedule.graph import NO_TASKS, PlanGraph, gap_for, limits_table
 from trstl_planner.synthesis.schedule.itinerary import followed
@@ -110,7 +109,7 @@ class ScheduleReplanner:
                 self._roadmap.instance.core.travel(robot, -1, visit.region)
         first = PlannedTrajectory(0, rows, 0.0, schedules=(schedule,), memory=SCHEDULE.memory)
         first = reported(problem, first, memo, state, planned, 0)
-        return replace(first, robustness=seconds(problem, level), lost=())
+        return replace(first, robustness=problem.seconds(level), lost=())
 
     def _movable_jobs(
         self, tasks: Mapping[str, Formula], state: ScheduleState

@@ -10,7 +10,6 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.planner import seconds
 from trstl_planner.synthesis.results import PlannedTrajectory
 from trstl_planner.synthesis.schedule.graph import NO_TASKS, PlanGraph
 from trstl_planner.synthesis.schedule.itinerary import NEVER
@@ -71,7 +70,7 @@ def reported(
     missed = memo.missed | passed | {d.task for d in ahead if d.latest.base < step}
     late = {task for task, spare in slack.items() if spare < -SCHEDULE.time_error * dt}
     lost = missed | late | {one.task for one in waiting}
-    level = seconds(problem, schedule.level)
+    level = problem.seconds(schedule.level)
     robots: dict[str, tuple[str, ...]] = {one.task: () for one in waiting}
     for name, own in zip(schedule.robots, state.itineraries, strict=True):
         robots |= {task: (*robots.get(task, ()), name) for task in own.tasks if task}
