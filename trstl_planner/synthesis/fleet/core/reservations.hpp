@@ -13,6 +13,17 @@ struct Reservation {
   int robot;
 };
 
+// A wait or a straight move of a robot's route.
+struct TimedSegment {
+  Vec a, b;
+  Span when;
+  int robot;
+
+  Vec at(double time) const {
+    return norm(b - a) == 0 ? a : lerp(a, b, (time - when.lo) / (when.hi - when.lo));
+  }
+};
+
 class Reservations {
  public:
   Reservations(const Instance& instance, const Roadmap& map, Distances& distances)
@@ -22,6 +33,7 @@ class Reservations {
         table_(map.sites()),
         touched_(instance.robots.size()),
         absences_(instance.robots.size()),
+        legs_(instance.robots.size()),
         index_(instance.space.extent, instance.settings.pitch) {
     for (int site = 0; site < map.sites(); ++site) index(site);
     measure_robots();
@@ -46,8 +58,26 @@ class Reservations {
   // The times at which a robot with a mutex on the region is outside it.
   const std::vector<Span>& absences(int robot, int region) { return absences_[robot][region]; }
 
+  // In a running mission: the parts of the others' routes from which a robot could be touched
+  // within `radius` of its start.
+  std::vector<TimedSegment> around_start(int robot, double radius) const {
+    std::vector<TimedSegment> found;
+    for (int other = 0; other < int(legs_.size()); ++other) {
+      const double apart = instance_.separation(robot, other, 1);
+      if (other == robot || apart == 0) continue;
+      for (const TimedSegment& leg : legs_[other])
+        if (distance(leg.a, leg.b, instance_.robots[robot].start) < radius + apart)
+          found.push_back(leg);
+    }
+    return found;
+  }
+
   void add(int robot, const Route& route) {
     const Robot& own = instance_.robots[robot];
+    if (!own.committed.empty())
+      route.for_each_leg([&](Vec a, Vec b, Span when) {
+        legs_[robot].push_back({a, b, when, robot});
+      });
     const double reach = (own.radius + largest_ + instance_.gap) * ROUTE_SCALE;
     if (largest_ > 0)
       route.for_each_leg([&](Vec a, Vec b, Span when) { add_leg(robot, a, b, when, reach); });
@@ -63,6 +93,7 @@ class Reservations {
     }
     touched_[robot].clear();
     absences_[robot].clear();
+    legs_[robot].clear();
   }
 
  private:
@@ -128,6 +159,7 @@ class Reservations {
   std::vector<std::vector<Reservation>> table_;
   std::vector<std::vector<int>> touched_;
   std::vector<std::map<int, std::vector<Span>>> absences_;
+  std::vector<std::vector<TimedSegment>> legs_;
   Buckets<Entry> index_;
   double largest_ = 0;
 };

@@ -34,6 +34,8 @@ struct Roadmap {
   // For the closed loop, each robot has a spare node and this many spare edges, which lead out of
   // it only. They are the last nodes and edges, and join the robot wherever it then is.
   static constexpr int SPARE_EDGES = 12;
+  // How far those edges reach, in pitches.
+  static constexpr double SPARE_REACH = 3;
 
   // Reservations are kept for *sites*: the nodes, and after them the edges.
   int sites() const { return int(nodes.size() + edges.size()); }
@@ -60,7 +62,7 @@ struct Roadmap {
     nodes[node] = p;
     arcs[node].clear();
     std::vector<std::pair<double, int>> near;
-    index.near(Box::around(p, p, 3 * instance.settings.pitch), [&](int other) {
+    index.near(Box::around(p, p, SPARE_REACH * instance.settings.pitch), [&](int other) {
       near.push_back({norm(nodes[other] - p), other});
     });
     std::sort(near.begin(), near.end());

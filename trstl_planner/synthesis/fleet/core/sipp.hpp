@@ -73,14 +73,16 @@ class Sipp {
     begin(robot, route.itinerary, level, nullptr);
     std::vector<Conflict> found;
     bool valid = true;
+    auto note = [&](const Blocked& blocked, Vec place) {
+      auto same = [&](const Conflict& known) { return known.robot == blocked.robot; };
+      if (blocked.robot < 0) valid = false;
+      else if (std::none_of(found.begin(), found.end(), same))
+        found.push_back({blocked.robot, place});
+    };
     auto look = [&](int site, int stage, double from, double to) {
-      for (const Blocked& blocked : intervals(site)) {
-        if (blocked.first >= to || blocked.last <= from || !blocked.applies(stage)) continue;
-        auto same = [&](const Conflict& known) { return known.robot == blocked.robot; };
-        if (blocked.robot < 0) valid = false;
-        else if (std::none_of(found.begin(), found.end(), same))
-          found.push_back({blocked.robot, map_.segment(site).a});
-      }
+      for (const Blocked& blocked : intervals(site))
+        if (blocked.first < to && blocked.last > from && blocked.applies(stage))
+          note(blocked, map_.segment(site).a);
     };
     int stage = 0;
     for (size_t k = route.free; k < route.points.size(); ++k) {
@@ -88,6 +90,10 @@ class Sipp {
       if (here.edge >= 0) {
         const double middle = (route.points[k - 1].leave + here.arrive) / 2;
         look(map_.site_of(here.edge), stage, middle, middle);
+        if (int(k) == route.free + 1)
+          for (const Blocked& blocked :
+               on_first_edge(here.place, {route.points[k - 1].leave, here.arrive}))
+            note(blocked, robot_->start);
       }
       double time = here.arrive;
       for (; stage < here.stage; ++stage) {
@@ -182,6 +188,9 @@ class Sipp {
     speed_ = robot_->speed * robot_->pace;
     run_up_ = robot_->size(robot_->velocity) > 0 ? 0 : speed_ / robot_->accel / 2;
     delay_ = 0;
+    neighbours_.clear();
+    if (!robot_->committed.empty())
+      neighbours_ = table_.around_start(robot, Roadmap::SPARE_REACH * settings_.pitch);
     ++stamp_;
     used_ = 0;
   }
@@ -230,12 +239,7 @@ class Sipp {
     for (const Reservation& other : table_.at(site))
       if (other.robot != index_ &&
           other.distance < instance_.separation(index_, other.robot, a, ROUTE_SCALE))
-        scratch_.push_back(
-            {other.first - pad, other.last + pad,
-             other.first == -INF && instance_.robots[other.robot].stalled ? -1 : other.robot,
-             uint16_t(3 * other.robot + (other.first == -INF ? 1
-                                         : other.last == INF ? 2
-                                                             : 3))});
+        scratch_.push_back(blocked_by(other.robot, other.first - pad, other.last + pad));
     for (const Mutex& mutex : robot_->mutexes)
       if (!distances_.contains(mutex.region, site))
         for (Span absent : table_.absences(mutex.partner, mutex.partner_region)) {
@@ -251,6 +255,31 @@ class Sipp {
                             short(rule.stages.lo), short(std::min(rule.stages.hi, 32767.))});
     stamp = stamp_;
     return list = stored(scratch_);
+  }
+
+  Blocked blocked_by(int other, float first, float last) const {
+    const bool is_start = first == -INF;
+    return {first, last, is_start && instance_.robots[other].stalled ? -1 : other,
+            uint16_t(3 * other + (is_start      ? 1
+                                  : last == INF ? 2
+                                                : 3))};
+  }
+
+  // A running robot's first edge is long and has no padding, so its middle does not stand for it.
+  // This gives the robots that it comes too near on the way, and nearer than they were.
+  std::vector<Blocked> on_first_edge(Vec to, Span when) const {
+    std::vector<Blocked> found;
+    const TimedSegment own{robot_->start, to, when, index_};
+    for (const TimedSegment& leg : neighbours_) {
+      const Span both = leg.when.meet(when);
+      if (!(both.lo < both.hi)) continue;
+      const Vec from = own.at(both.lo) - leg.at(both.lo);
+      const double needed = instance_.separation(index_, leg.robot, own.a, 1);
+      if (distance(from, own.at(both.hi) - leg.at(both.hi), Vec{}) <
+          std::min(needed, norm(from) - 1e-6))
+        found.push_back(blocked_by(leg.robot, leg.when.lo, leg.when.hi));
+    }
+    return found;
   }
 
   // A copy that stays where it is until the next search.
@@ -274,12 +303,22 @@ class Sipp {
 
   // Adds the price of being at a site from one time to another. False if that is forbidden.
   bool pay(Label& label, int site, float from, float to) {
-    for (const Blocked& blocked : intervals(site)) {
-      if (blocked.first >= to || blocked.last <= from || is_open(label, blocked)) continue;
-      if (blocked.robot < 0) return false;
-      label.cost += prices_[blocked.robot] * PART_PRICES[blocked.part % 3];
-      label.paid = label.paid << 16 | blocked.part;
-    }
+    for (const Blocked& blocked : intervals(site))
+      if (blocked.first < to && blocked.last > from && !pay(label, blocked)) return false;
+    return true;
+  }
+
+  bool pay(Label& label, const Blocked& blocked) const {
+    if (is_open(label, blocked)) return true;
+    if (blocked.robot < 0) return false;
+    label.cost += prices_[blocked.robot] * PART_PRICES[blocked.part % 3];
+    label.paid = label.paid << 16 | blocked.part;
+    return true;
+  }
+
+  bool pay_first_edge(Label& label) const {
+    for (const Blocked& blocked : on_first_edge(map_.nodes[label.node], {label.depart, label.time}))
+      if (!pay(label, blocked)) return false;
     return true;
   }
 
@@ -329,7 +368,8 @@ class Sipp {
         if (depart > covered &&
             (depart <= label.until || pay(moved, label.node, label.time, depart)) &&
             pay(moved, site, depart + takes / 2, depart + takes / 2) &&
-            pay(moved, arc.to, moved.time, moved.time))
+            pay(moved, arc.to, moved.time, moved.time) &&
+            (label.node != map_.starts[index_] || pay_first_edge(moved)))
           push(moved);
       };
       go(ready);
@@ -416,6 +456,7 @@ class Sipp {
   const float* prices_ = nullptr;
   double level_ = 0, speed_ = 1, run_up_ = 0, delay_ = 0, cost_bound_ = INF;
   std::vector<Stage> stages_;
+  std::vector<TimedSegment> neighbours_;
 
   // Entries of these two tables count only if they carry the stamp of the present search.
   int stamp_ = 0;
