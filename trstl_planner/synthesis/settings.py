@@ -198,6 +198,8 @@ class ScheduleSettings:
     #: A waiting robot leaves this many safety margins to another's path, or this share of a radius.
     gap_margins: float = 2.5
     gap_radii: float = 0.24
+    #: The share of that gap that the executor keeps for a robot on a new route.
+    least_room: float = 0.25
     #: The order is found again once the margin has grown by this factor.
     margin_growth: float = 1.25
     #: A robot that could be this much sooner than its plan does not keep to the plan's timing.

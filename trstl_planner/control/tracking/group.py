@@ -15,7 +15,7 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.fleet import free_space
 from trstl_planner.synthesis.fleet.native import ask, call, created, joined
 from trstl_planner.synthesis.fleet.schedule import Assignment, Progress, Schedule
-from trstl_planner.synthesis.schedule.graph import NO_TASKS, limits_table, waits_message
+from trstl_planner.synthesis.schedule.graph import NO_TASKS, least_room, limits_table, waits_message
 from trstl_planner.synthesis.settings import STEERING
 
 #: The columns of the core's answer. Vectors are in metres and steps.
@@ -33,7 +33,8 @@ class GroupExecutor:
         self._dimensions = mission.agents[robots[0]].dimensions
         far = limits[:, 0].max() + EXECUTOR.far
         space = free_space.message(mission, _extent(mission, robots), far)
-        self._handle = created(self, "executor", "create", joined(space, len(robots), limits))
+        message = joined(space, len(robots), limits, least_room(limits))
+        self._handle = created(self, "executor", "create", message)
         #: The radians that each may turn in a step.
         self._turns = dict.fromkeys(robots, math.inf) | {
             name: robot.max_turn_rate * mission.dt * STEERING.closed_loop_share

@@ -43,6 +43,12 @@ def gap_for(limits: Floats, margin: float) -> float:
     return max(SCHEDULE.gap_margins * margin, SCHEDULE.gap_radii * min(radii, default=0.0))
 
 
+def least_room(limits: Floats) -> float:
+    """What a robot on a new route leaves to others if the margin is less. With only millimetres,
+    a log's samples could not show that two robots had not touched."""
+    return SCHEDULE.least_room * gap_for(limits, 0.0)
+
+
 def waits_message(tasks: PathTasks) -> Floats:
     """The holds and the stops."""
     stops = [

@@ -15,6 +15,7 @@ from trstl_planner.synthesis.fleet.native import Message, listed
 from trstl_planner.synthesis.fleet.requirements import Time
 from trstl_planner.synthesis.fleet.schedule import Assignment
 from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.schedule.graph import least_room
 from trstl_planner.synthesis.schedule.path_tasks import Placement
 from trstl_planner.synthesis.schedule.paths import lengths_of, path_of_waypoints
 from trstl_planner.synthesis.schedule.state import Remainder, ScheduleState
@@ -34,7 +35,8 @@ class Rerouter:
         # The search widens its gap by a few percent, and must then still pass a robot that waits.
         gap = max(graph.gap / 2, 0.95 * (graph.gap - 0.1 * graph.limits[:, 0].max()))
         costs = SCHEDULE.length_cost, SCHEDULE.time_cost
-        instance.core.resume([margin, gap, margin, *costs, _FOR_EVER, SCHEDULE.pace])
+        least = max(margin, least_room(graph.limits))
+        instance.core.resume([margin, gap, least, *costs, _FOR_EVER, SCHEDULE.pace])
 
     def routes(
         self,

@@ -185,7 +185,9 @@ int fleet_reroute(Planner* planner, const PlanGraph* graph, const double* messag
 
 int fleet_executor_create(Executor** executor, const double* message) {
   Reader in(message);
-  return guarded([&] { return *executor = new Executor{in.space(), read_robots(in)}, 0; });
+  return guarded([&] {
+    return *executor = new Executor{in.space(), read_robots(in), in.number()}, 0;
+  });
 }
 
 int fleet_executor_copy(Executor** copy, const Executor* executor) {

@@ -77,10 +77,12 @@ class Executor {
     double stop() const { return backup.empty() ? c.s : backup.back().s; }
   };
 
-  Executor(FreeSpace space, std::vector<Robot> robots)
+  // A robot on a new route keeps about `least_room` from others, however small the margin is.
+  Executor(FreeSpace space, std::vector<Robot> robots, double least_room)
       : space_(std::make_shared<FreeSpace>(std::move(space))),
         robots_(std::move(robots)),
-        drivers_(robots_.size()) {}
+        drivers_(robots_.size()),
+        least_room_(least_room) {}
 
   const std::vector<Driver>& drivers() const { return drivers_; }
 
@@ -457,13 +459,14 @@ class Executor {
   double room_from(int other) {
     const bool is_rerouted = own().reference && own().reference->knots.empty();
     const bool stands = norm(drivers_[other].b.p - drivers_[other].a.p) <= margin_;
-    // A new route passes a robot that stands at 1.25 margins or more.
-    const double most = (is_rerouted && stands ? 1.2 : 2) * margin_;
+    const double usual = is_rerouted ? std::max(margin_, least_room_) : margin_;
+    // A new route passes a robot that stands at 1.25 times that or more.
+    const double most = std::max(1.2 * usual, is_rerouted && stands ? 0 : 2 * margin_);
     const auto pair = tight_.find(std::minmax(index_, other));
     if (pair == tight_.end()) return most;
     // It may be tight only because it begins near that robot. With no least room, each new route
     // would then halve the gap.
-    return std::clamp(pair->second / 2, is_rerouted ? margin_ / 2 : -1e-7, most);
+    return std::clamp(pair->second / 2, is_rerouted ? usual / 2 : -1e-7, most);
   }
 
   // A robot that is already too near another's claim may move in any way that brings it no nearer.
@@ -472,9 +475,9 @@ class Executor {
     for (int other = 0; other < int(drivers_.size()); ++other) {
       const Driver& theirs = drivers_[other];
       const double bodies = robot().radius + robots_[other].radius;
-      double needed = bodies + theirs.spread + 2 * margin_;
-      if (other == index_ || bodies == 0 || gap_between(box, theirs.box) >= needed) continue;
-      needed -= 2 * margin_ - room_from(other);
+      const double taken = bodies + theirs.spread, far = taken + 2 * std::max(margin_, least_room_);
+      if (other == index_ || bodies == 0 || gap_between(box, theirs.box) >= far) continue;
+      double needed = taken + room_from(other);
       for (const auto& [from, to] : theirs.claim)
         needed = std::min(needed, distance(from, to, position_) - 1e-9);
       for (const Segment& ours : pieces_)
@@ -546,6 +549,7 @@ class Executor {
   std::shared_ptr<const std::vector<std::vector<Precedence>>> waits_;
   std::vector<Robot> robots_;
   std::vector<Driver> drivers_;
+  double least_room_;
   std::map<std::pair<int, int>, double> tight_;
   std::vector<char> unchecked_;
 
