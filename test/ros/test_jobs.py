@@ -127,13 +127,19 @@ def test_a_restart_with_no_state_file_does_not_move_the_deadline(lab):
     """The cart stands until its deadline has passed. The second planner then brings it there."""
     probe = lab.probe
     odometry = probe.listen(Odometry, "/a/odom")
-    mission = depot(lab, spec={"shelf": "eventually[0, 4] (a in Shelf)"}, horizon=4)
+    spec = {"shelf": "eventually[0, 4] (a in Shelf)", "rule": "always[0, 90] (a not in Office)"}
+    mission = depot(lab, spec=spec, horizon=90)
     planner, given = start(lab, mission=mission, stalls="a=0+4", time_scale=2)
+    monitor = lab.processes[-2]
     probe.until_status(MONITOR, state="watching")
     kill(planner)
+    probe.until_status(MONITOR, **{"task shelf": "violated"})
     lab.start("planner", **given)
     probe.until_newest(odometry, lambda m: m.pose.pose.position.y > 4, "the cart to arrive")
-    probe.until_status(PLANNER, state="finished")
-    probe.until_status(MONITOR, state="done", verdict="violated")
+    probe.until(lambda: "restarted with no state_file" in monitor.log, "the monitor's warning")
+    arrived = float(probe.until_status(MONITOR, state="watching")["time"])
+    probe.until_status(MONITOR, time=lambda time: float(time) > arrived + 1)
+    monitor.interrupt()
     summary = lab.summary()
+    assert summary["tasks"]["shelf"] is False
     assert summary["satisfied"] is False and summary["restarted"]
