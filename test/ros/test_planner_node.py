@@ -113,6 +113,7 @@ def test_an_operators_whole_routine_in_a_namespace(lab):
     probe.until_newest(
         accelerations, lambda m: abs(m.accel.linear.x) < 1e-6, "a last command of zero"
     )
+    assert min(a.accel.linear.x for a in accelerations[moving:]) == -4
     assert planner.returncode == 0
     assert solvers and not any(map(is_alive, solvers))
 
