@@ -7,7 +7,8 @@
   <maintainer email="maintainers@users.noreply.trstlplanner.example">Trstlplanner maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <buildtool_depend>g++</buildtool_depend>
+  <!-- rosdep has no key named g++. This one installs it. -->
+  <buildtool_depend>g++-static</buildtool_depend>
 
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
