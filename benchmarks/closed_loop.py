@@ -17,10 +17,10 @@ import numpy as np
 
 from benchmarks.tables import print_row
 from trstl_planner.arrays import Floats
-from trstl_planner.control.controller import Controller
-from trstl_planner.control.replanning.solver import InlineSolver
-from trstl_planner.control.settings import Settings
-from trstl_planner.control.status import Status
+from trstl_planner.drivers.settings import Settings
+from trstl_planner.executive.controller import Controller
+from trstl_planner.executive.replanning.solver import InlineSolver
+from trstl_planner.executive.status import Status
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import load_mission

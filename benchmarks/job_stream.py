@@ -16,9 +16,9 @@ from benchmarks.closed_loop import resident_megabytes
 from benchmarks.deliveries import delivery
 from benchmarks.tables import print_row
 from trstl_planner import build_mission
-from trstl_planner.control.controller import Controller
-from trstl_planner.control.replanning.solver import InlineSolver
-from trstl_planner.control.settings import Settings
+from trstl_planner.drivers.settings import Settings
+from trstl_planner.executive.controller import Controller
+from trstl_planner.executive.replanning.solver import InlineSolver
 from trstl_planner.mission.jobs import read_task
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.stl.offline import satisfies

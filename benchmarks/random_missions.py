@@ -8,7 +8,7 @@ import shapely
 from shapely import affinity
 
 from trstl_planner import Mission, SolverError, build_mission, simulate
-from trstl_planner.control.settings import Settings
+from trstl_planner.drivers.settings import Settings
 
 #: Metres of room, besides its body, that a robot must have for a way to count as open. It needs
 #: twice the controller's safety margin if that is more, as it is for a quick robot with latency.

@@ -12,9 +12,9 @@ import numpy as np
 
 from benchmarks.tables import print_row
 from trstl_planner import build_mission, load_mission
-from trstl_planner.control.controller import Controller
-from trstl_planner.control.settings import Settings
-from trstl_planner.control.status import State
+from trstl_planner.drivers.settings import Settings
+from trstl_planner.executive.controller import Controller
+from trstl_planner.executive.status import State
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.judge import judge

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from trstl_planner.control.controller import Controller
-from trstl_planner.control.replanning.solver import Answer, InlineSolver
-from trstl_planner.control.settings import Settings
-from trstl_planner.control.status import State
+from trstl_planner.drivers.settings import Settings
+from trstl_planner.executive.controller import Controller
+from trstl_planner.executive.replanning.solver import Answer, InlineSolver
+from trstl_planner.executive.status import State
 from trstl_planner.monitor.judge import judge
 from trstl_planner.sim.plant import World
 from trstl_planner.synthesis.length import run_length

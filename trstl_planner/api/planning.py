@@ -7,8 +7,8 @@ from typing import Any, get_args
 
 from trstl_planner.api.arguments import a_mission
 from trstl_planner.api.missions import with_objective
-from trstl_planner.control.replanning.solver import InlineSolver
 from trstl_planner.errors import InputError
+from trstl_planner.executive.replanning.solver import InlineSolver
 from trstl_planner.files import PathLike
 from trstl_planner.milp.solve import check_solver
 from trstl_planner.mission.model import Mission

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.control.jobs import TaskChanges
+from trstl_planner.executive.jobs import TaskChanges
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.guarantee import guarantee_of

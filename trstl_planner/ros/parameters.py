@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields
 from typing import Any, cast
 
-from trstl_planner.control.settings import Settings
+from trstl_planner.drivers.settings import Settings
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.mission.model import Objective
 from trstl_planner.synthesis.results import Encoding, Options

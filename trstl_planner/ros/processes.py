@@ -17,9 +17,9 @@ from typing import Any
 
 import yaml
 
-from trstl_planner.control.replanning.timing import ReplanTime
-from trstl_planner.control.status import State
 from trstl_planner.errors import TrstlError
+from trstl_planner.executive.replanning.timing import ReplanTime
+from trstl_planner.executive.status import State
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.judge import judge
 from trstl_planner.processes import Helper

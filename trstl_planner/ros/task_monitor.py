@@ -8,8 +8,8 @@ from itertools import islice
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.control.jobs import TaskChanges
-from trstl_planner.control.settings import CONTROLLER
+from trstl_planner.drivers.settings import CONTROLLER
+from trstl_planner.executive.jobs import TaskChanges
 from trstl_planner.logic.inspect import released
 from trstl_planner.logic.tree import Formula
 from trstl_planner.mission.jobs import read_task, with_tasks

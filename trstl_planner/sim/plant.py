@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.control.settings import Settings
-from trstl_planner.control.tracking.feedback import brake_for
+from trstl_planner.drivers.settings import Settings
+from trstl_planner.drivers.tracking.feedback import brake_for
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
 
-from trstl_planner.control.replanning.solver import Answer, InlineSolver
 from trstl_planner.errors import InputError
+from trstl_planner.executive.replanning.solver import Answer, InlineSolver
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.verdict import in_contact
 from trstl_planner.sim.simulate import Faults, last_step, run_closed_loop

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.control.controller import Controller
-from trstl_planner.control.replanning.solver import InlineSolver
-from trstl_planner.control.replanning.timing import ReplanTime
-from trstl_planner.control.settings import CONTROLLER, Settings
-from trstl_planner.control.status import State, Status, Tick
+from trstl_planner.drivers.settings import CONTROLLER, Settings
 from trstl_planner.errors import InputError, SolverError
+from trstl_planner.executive.controller import Controller
+from trstl_planner.executive.replanning.solver import InlineSolver
+from trstl_planner.executive.replanning.timing import ReplanTime
+from trstl_planner.executive.status import State, Status, Tick
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.judge import judge

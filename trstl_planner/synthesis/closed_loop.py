@@ -28,7 +28,7 @@ from trstl_planner.synthesis.model.problem import Problem, braking_headway, brak
 from trstl_planner.synthesis.model.split import agents_of
 from trstl_planner.synthesis.mpc.jobs import JobReplanner
 from trstl_planner.synthesis.planner import TIME_LIMITS, best_trajectory
-from trstl_planner.synthesis.results import Options, PlannedTrajectory, ReplanRequest
+from trstl_planner.synthesis.results import Options, Proposal, ReplanRequest
 from trstl_planner.synthesis.schedule.checkpoint import restored
 from trstl_planner.synthesis.schedule.graph import groups_of, schedules_of
 from trstl_planner.synthesis.schedule.jobs.subtasks import ways_of
@@ -102,9 +102,7 @@ class ClosedLoopPlanner:
             return min(own_length(mission), needed + SCHEDULE.longest_tail)
         return max(end, needed)
 
-    def replan(
-        self, request: ReplanRequest, time_limit: float | None = None
-    ) -> PlannedTrajectory | None:
+    def replan(self, request: ReplanRequest, time_limit: float | None = None) -> Proposal | None:
         """A trajectory with its schedules, or None if none was found in the time.
 
         With no limit given, the work is bounded by counts and so is the same on every run. A
@@ -118,7 +116,7 @@ class ClosedLoopPlanner:
             return self._replan(request, budget)
         return None
 
-    def _replan(self, request: ReplanRequest, budget: Budget) -> PlannedTrajectory | None:
+    def _replan(self, request: ReplanRequest, budget: Budget) -> Proposal | None:
         previous = request.previous
         if request.checkpoint is not None:
             memo = restored(request.checkpoint, self._mission)
@@ -169,7 +167,7 @@ class ClosedLoopPlanner:
         if self._mission.objective.separation == "timed" and len(self._mission.agents) > 1:
             yield replace(problem, headway=0)
 
-    def _first_schedule(self, request: ReplanRequest, budget: Budget) -> PlannedTrajectory | None:
+    def _first_schedule(self, request: ReplanRequest, budget: Budget) -> Proposal | None:
         for problem in self._easier(request):
             problem = replace(problem, headings=request.headings)
             best = self._optimum(problem, budget.share(0.9))
@@ -177,9 +175,7 @@ class ClosedLoopPlanner:
                 return self._schedule(problem, best.trajectory, best.level, request)
         return None
 
-    def _as_schedule(
-        self, planned: PlannedTrajectory, request: ReplanRequest
-    ) -> PlannedTrajectory | None:
+    def _as_schedule(self, planned: Proposal, request: ReplanRequest) -> Proposal | None:
         """MPC's first plan, if it meets a mission for which the search above ran out of time."""
         problem = replace(next(self._easier(request)), headings=request.headings)
         if planned.lost or len(planned.rows) <= problem.last:
@@ -189,7 +185,7 @@ class ClosedLoopPlanner:
 
     def _schedule(
         self, problem: Problem, rows: Floats, level: int, request: ReplanRequest
-    ) -> PlannedTrajectory | None:
+    ) -> Proposal | None:
         self._scheduler = ScheduleReplanner(problem, Roadmap(problem, Layout(), self._expects_jobs))
         strict = not (self._is_large or self._expects_jobs)
         return self._scheduler.first(rows, level, request.margin, self._mission.tasks, strict)

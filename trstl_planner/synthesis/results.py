@@ -63,7 +63,7 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
-class PlannedTrajectory:
+class Proposal:
     """A plan from some step of a running mission, which ends with the robots at rest.
 
     Once a schedule has been repaired, the rows are only a prediction of how it will be driven.
@@ -86,12 +86,18 @@ class PlannedTrajectory:
     robots: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     #: The jobs of the request that were not taken on, each with the reason.
     refused: Mapping[str, str] = field(default_factory=dict)
+    #: The offers of the request that there was no time to try. They are to be made again.
+    undecided: frozenset[str] = frozenset()
+    #: For each lost task whose cause is known, a sentence that gives it.
+    causes: Mapping[str, str] = field(default_factory=dict)
+    #: Why the mission runs by MPC, as a clause. None if it follows a schedule.
+    mpc_reason: str | None = None
     #: How many rows of history the next replan needs. None is all of them.
     memory: int | None = None
 
 
 @dataclass(frozen=True)
-class Job:
+class Task:
     """A task that the planner learns of during the mission."""
 
     #: As judged at time 0, with the release built in.
@@ -109,7 +115,7 @@ class ReplanRequest:
     step: int
     #: Rows over `Mission.signals`, the last of them at `step`. That row's inputs are ignored.
     history: Floats
-    previous: PlannedTrajectory | None = None
+    previous: Proposal | None = None
     #: Agents that cannot be commanded. Each is taken to rest at its position in the last row,
     #: and the others stay this many metres further from it than usual.
     stale: Mapping[str, float] = field(default_factory=dict)
@@ -123,7 +129,7 @@ class ReplanRequest:
     #: Along each of the previous trajectory's schedules.
     progress: tuple[schedule.Progress, ...] = ()
     #: The jobs that count now, and the names of the tasks that have been cancelled.
-    jobs: Mapping[str, Job] = field(default_factory=dict)
+    jobs: Mapping[str, Task] = field(default_factory=dict)
     cancelled: frozenset[str] = frozenset()
     #: The run's last step, if jobs have made the run longer.
     end: int | None = None

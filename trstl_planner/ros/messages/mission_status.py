@@ -6,9 +6,9 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 
-from trstl_planner.control.jobs import TaskChanges
-from trstl_planner.control.replanning.timing import ReplanTime
-from trstl_planner.control.status import State
+from trstl_planner.executive.jobs import TaskChanges
+from trstl_planner.executive.replanning.timing import ReplanTime
+from trstl_planner.executive.status import State
 from trstl_planner.mission.model import Objective
 
 

@@ -20,7 +20,7 @@ from rclpy.node import Node
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from trstl_planner.arrays import Floats
-from trstl_planner.control.status import Command
+from trstl_planner.drivers.command import Command
 from trstl_planner.ros.messages.odometry import Reading, about_z, in_body_frame, point, vector
 from trstl_planner.ros.nodes.base import LATCHED, NANO, RELIABLE, header
 from trstl_planner.ros.parameters import PlannerParameters

@@ -12,8 +12,8 @@ from dataclasses import asdict, replace
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
-from trstl_planner.control.status import State
 from trstl_planner.errors import InputError
+from trstl_planner.executive.status import State
 from trstl_planner.files import check_writable, write_atomic
 from trstl_planner.mission.model import Mission
 from trstl_planner.ros.execution_monitor import VERDICTS, ExecutionMonitor, Finding

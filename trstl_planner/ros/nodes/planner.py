@@ -20,10 +20,10 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from trstl_planner.arrays import Floats
-from trstl_planner.control.controller import Controller
-from trstl_planner.control.replanning.process import SolverProcess
-from trstl_planner.control.status import State, Status, Tick
 from trstl_planner.errors import InputError, TrstlError
+from trstl_planner.executive.controller import Controller
+from trstl_planner.executive.replanning.process import SolverProcess
+from trstl_planner.executive.status import State, Status, Tick
 from trstl_planner.mission.model import Mission
 from trstl_planner.ros.localization.odometry_input import OdometryInput
 from trstl_planner.ros.localization.start_check import start_fault

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from trstl_planner.control.checkpoint import Checkpoint, encoded, read_checkpoint
-from trstl_planner.control.jobs import TaskChanges
 from trstl_planner.errors import InputError
+from trstl_planner.executive.checkpoint import Checkpoint, encoded, read_checkpoint
+from trstl_planner.executive.jobs import TaskChanges
 from trstl_planner.files import check_writable, write_atomic
 from trstl_planner.mission.model import Mission
 

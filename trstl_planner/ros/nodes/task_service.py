@@ -14,7 +14,7 @@ from rcl_interfaces.msg import Parameter, ParameterType, SetParametersResult
 from rcl_interfaces.srv import SetParameters
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 
-from trstl_planner.control.jobs import Decision, answered
+from trstl_planner.executive.jobs import Decision, answered
 from trstl_planner.ros.nodes.base import LoopNode
 
 

@@ -12,7 +12,7 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.stl.offline import satisfies
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.mpc.replanner import Replanner
-from trstl_planner.synthesis.results import Job, Options, PlannedTrajectory, ReplanRequest
+from trstl_planner.synthesis.results import Options, Proposal, ReplanRequest, Task
 from trstl_planner.traces.trace import Trace
 
 
@@ -25,7 +25,7 @@ class JobReplanner:
         self._replanner = Replanner(mission, options, end)
         self.memory = self._replanner.memory
 
-    def replan(self, request: ReplanRequest, budget: Budget) -> PlannedTrajectory | None:
+    def replan(self, request: ReplanRequest, budget: Budget) -> Proposal | None:
         kept = {name: job for name, job in request.jobs.items() if not job.is_offer}
         planned = self._with(kept, request, budget)
         robots, refused = {}, {}
@@ -42,8 +42,8 @@ class JobReplanner:
         return planned and replace(planned, robots=robots, refused=refused)
 
     def _with(
-        self, jobs: Mapping[str, Job], request: ReplanRequest, budget: Budget
-    ) -> PlannedTrajectory | None:
+        self, jobs: Mapping[str, Task], request: ReplanRequest, budget: Budget
+    ) -> Proposal | None:
         end = request.end or self._end
         key = ({name: job.release for name, job in jobs.items()}, request.cancelled, end)
         if key != self._key:
@@ -53,9 +53,7 @@ class JobReplanner:
         planned = self._replanner.replan(request, budget)
         return planned and replace(planned, memory=self._replanner.memory)
 
-    def _robots(
-        self, job: Job, request: ReplanRequest, planned: PlannedTrajectory
-    ) -> tuple[str, ...]:
+    def _robots(self, job: Task, request: ReplanRequest, planned: Proposal) -> tuple[str, ...]:
         """The first robot that does the job alone in this plan."""
         mission, first = self._mission, request.step + 1 - len(request.history)
         rows = np.vstack([request.history[:-1], planned.rows])

@@ -31,7 +31,7 @@ from trstl_planner.synthesis.mpc.dropped_tasks import tasks_to_drop
 from trstl_planner.synthesis.mpc.horizon import PredictionHorizon
 from trstl_planner.synthesis.paper.encoding import check_objective
 from trstl_planner.synthesis.planner import best_trajectory
-from trstl_planner.synthesis.results import Options, PlannedTrajectory, ReplanRequest
+from trstl_planner.synthesis.results import Options, Proposal, ReplanRequest
 from trstl_planner.synthesis.search.bisection import Search
 from trstl_planner.synthesis.search.heuristic import Heuristic
 from trstl_planner.synthesis.search.spatial import widest
@@ -71,7 +71,7 @@ class Replanner:
         """How many rows of history a replan needs. None is all of them."""
         return self._prediction.memory
 
-    def replan(self, request: ReplanRequest, budget: Budget) -> PlannedTrajectory | None:
+    def replan(self, request: ReplanRequest, budget: Budget) -> Proposal | None:
         """A checked trajectory, or None if none was found in the time."""
         return _Replan(self._prediction, self._options, request, budget).run()
 
@@ -107,7 +107,7 @@ class _Replan:
         #: Whether the kept trajectory still has half of its margin.
         self._has_margin = False
 
-    def run(self) -> PlannedTrajectory | None:
+    def run(self) -> Proposal | None:
         previous, step = self._request.previous, self._request.step
         seed = None if previous is None else warm_start.continued(self._all, previous, step)
         kept = None if seed is None else self._keep(seed)
@@ -276,7 +276,7 @@ class _Replan:
         level = min(best.level, bare.judged(best.trajectory).level)
         return Candidate(best.trajectory, level) if level >= 0 else None
 
-    def _planned(self, best: Candidate) -> PlannedTrajectory:
+    def _planned(self, best: Candidate) -> Proposal:
         problem, level, lost = self._all, best.level, set()
         metas = MetaAgents(problem) if self._memo.dropped else self._bare
         slack: dict[str, float] = {}
@@ -291,7 +291,7 @@ class _Replan:
             if np.any(levels < 0):
                 lost.add(goal.task)
         spatial = problem.mission.objective.kind == "spatial"
-        return PlannedTrajectory(
+        return Proposal(
             self._request.step,
             best.trajectory[problem.now :],
             metas.whole.least_slack(best.trajectory) if spatial else problem.seconds(level),

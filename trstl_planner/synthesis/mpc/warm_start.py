@@ -5,14 +5,14 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.synthesis.model.motion import roll_out
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.results import PlannedTrajectory
+from trstl_planner.synthesis.results import Proposal
 from trstl_planner.synthesis.settings import MPC
 from trstl_planner.world.agents import DoubleIntegrator
 
 _SETTLED = 1e-9
 
 
-def continued(problem: Problem, planned: PlannedTrajectory, step: int) -> Floats:
+def continued(problem: Problem, planned: Proposal, step: int) -> Floats:
     """The history, and then what is left of the trajectory. Its first row may not follow on."""
     rows = np.clip(
         np.arange(problem.size - problem.now) + step - planned.start, 0, len(planned.rows) - 1

@@ -20,7 +20,7 @@ from trstl_planner.synthesis.fleet.schedule import Assignment, Path, Progress, S
 from trstl_planner.synthesis.fleet.tasks import Region
 from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.results import PlannedTrajectory, ReplanRequest
+from trstl_planner.synthesis.results import Proposal, ReplanRequest
 from trstl_planner.synthesis.schedule.graph import NO_TASKS, PlanGraph, gap_for, limits_table
 from trstl_planner.synthesis.schedule.itinerary import followed
 from trstl_planner.synthesis.schedule.jobs.dispatch import Dispatcher, still_able
@@ -52,7 +52,7 @@ class ScheduleReplanner:
 
     def first(
         self, rows: Floats, level: int, margin: float, tasks: Mapping[str, Formula], strict: bool
-    ) -> PlannedTrajectory | None:
+    ) -> Proposal | None:
         """A plan as a schedule. None if it meets its tasks in a way that no itinerary describes.
 
         With `strict`, None also if it meets them at its samples only, or the schedule would have
@@ -107,7 +107,7 @@ class ScheduleReplanner:
         for robot, itinerary in enumerate(state.itineraries):
             for visit in itinerary.visits.values():  # So that no replan searches the whole map.
                 self._roadmap.instance.core.travel(robot, -1, visit.region)
-        first = PlannedTrajectory(0, rows, 0.0, schedules=(schedule,), memory=SCHEDULE.memory)
+        first = Proposal(0, rows, 0.0, schedules=(schedule,), memory=SCHEDULE.memory)
         first = reported(problem, first, memo, state, planned, 0)
         return replace(first, robustness=problem.seconds(level), lost=())
 
@@ -123,7 +123,7 @@ class ScheduleReplanner:
             if len(subtask.members) > 1
         )
 
-    def resumed(self, memo: Memo, request: ReplanRequest, budget: Budget) -> PlannedTrajectory:
+    def resumed(self, memo: Memo, request: ReplanRequest, budget: Budget) -> Proposal:
         """New routes for robots that stand, and still have the memo's itineraries to do."""
         step, progress = request.step, self._at_start(request.history[-1])
         marks = np.array([[0.0, step, step]])
@@ -144,12 +144,10 @@ class ScheduleReplanner:
             bare = {robot: own.only("") for robot, own in enumerate(memo.itineraries)}
             repair.adopt(repair.judge(state.with_itineraries(bare)))
         schedule = Schedule(self._robots, (), np.zeros(0), -1, memo.in_hand)
-        blank = PlannedTrajectory(
-            0, np.zeros(0), 0.0, schedules=(schedule,), memory=SCHEDULE.memory
-        )
+        blank = Proposal(0, np.zeros(0), 0.0, schedules=(schedule,), memory=SCHEDULE.memory)
         return self._repaired(blank, memo, repair, None, None)
 
-    def replan(self, request: ReplanRequest, budget: Budget) -> PlannedTrajectory:
+    def replan(self, request: ReplanRequest, budget: Budget) -> Proposal:
         previous, step, (progress,) = request.previous, request.step, request.progress
         assert previous is not None and isinstance(previous.memo, Memo)
         (schedule,), memo, dt = previous.schedules, previous.memo, self.problem.mission.dt
@@ -197,12 +195,12 @@ class ScheduleReplanner:
 
     def _repaired(
         self,
-        previous: PlannedTrajectory,
+        previous: Proposal,
         memo: Memo,
         repair: Repair,
         known: PlanGraph | None,
         progress: Progress | None,
-    ) -> PlannedTrajectory:
+    ) -> Proposal:
         """The trajectory after a repair that began with the `known` graph and this progress."""
         state, step, (schedule,) = repair.state, repair.step, previous.schedules
         graph, robots = state.graph, range(len(self._robots))

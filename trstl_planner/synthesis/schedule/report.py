@@ -10,7 +10,7 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.results import PlannedTrajectory
+from trstl_planner.synthesis.results import Proposal
 from trstl_planner.synthesis.schedule.graph import NO_TASKS, PlanGraph
 from trstl_planner.synthesis.schedule.itinerary import NEVER
 from trstl_planner.synthesis.schedule.memo import Memo
@@ -54,12 +54,12 @@ def best_level(state: ScheduleState, step: int, highest: int) -> tuple[int, list
 
 def reported(
     problem: Problem,
-    planned: PlannedTrajectory,
+    planned: Proposal,
     memo: Memo,
     state: ScheduleState,
     times: Sequence[Floats],
     step: int,
-) -> PlannedTrajectory:
+) -> Proposal:
     """The trajectory with the figures that these times give."""
     dt, (schedule,) = problem.mission.dt, planned.schedules
     steps = [(task, spare) for task, spare in state.slacks(times).items() if spare < NEVER / 2]

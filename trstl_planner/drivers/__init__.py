@@ -1,0 +1,1 @@
+"""How a robot is made to drive the stretch that traffic control has released to it."""
