@@ -18,9 +18,10 @@ import numpy as np
 from benchmarks.tables import print_row
 from trstl_planner.arrays import Floats
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.executive.controller import Controller
+from trstl_planner.drivers.tracking.driver import TrackingDriver
+from trstl_planner.executive.events import Event
+from trstl_planner.executive.executive import Executive
 from trstl_planner.executive.replanning.solver import InlineSolver
-from trstl_planner.executive.status import Status
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import load_mission
@@ -57,7 +58,7 @@ def run(scale: float = 1.0) -> None:
 
 
 def replan_times(label: str, mission: Mission, noise: float, runs: int) -> None:
-    """The wall time of whole steps, which is a replan and the controller's own work."""
+    """The wall time of whole steps, which is a replan and the executive's own work."""
     seconds = []
     for seed in range(runs):
         stamps = [
@@ -155,9 +156,10 @@ def replay(
 
 def _steps(
     mission: Mission, end: int | None, noise: float, seed: int
-) -> Iterator[tuple[Floats, Status]]:
-    controller = Controller(InlineSolver(mission, Options(), end), Settings(max_period=mission.dt))
-    return lockstep(controller, World(mission, noise=noise, seed=seed, timeout=math.inf))
+) -> Iterator[tuple[Floats, list[Event]]]:
+    driver = TrackingDriver(Settings(max_period=mission.dt))
+    executive = Executive(InlineSolver(mission, Options(), end), driver)
+    return lockstep(executive, World(mission, noise=noise, seed=seed, timeout=math.inf))
 
 
 def resident_megabytes() -> float:

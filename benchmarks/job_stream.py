@@ -17,7 +17,9 @@ from benchmarks.deliveries import delivery
 from benchmarks.tables import print_row
 from trstl_planner import build_mission
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.executive.controller import Controller
+from trstl_planner.drivers.tracking.driver import TrackingDriver
+from trstl_planner.executive.commands import OfferTask
+from trstl_planner.executive.executive import Executive
 from trstl_planner.executive.replanning.solver import InlineSolver
 from trstl_planner.mission.jobs import read_task
 from trstl_planner.monitor.collision.clearance import least_clearance
@@ -48,23 +50,23 @@ def fleet_mission(free: np.ndarray, robots: int, seed: int):
 def run(minutes: float | str = 60, seed: int | str = 0) -> None:
     rng, mission = random.Random(int(seed)), fleet_mission(grids.rooms(), ROBOTS, int(seed))
     dt, steps = mission.dt, mission.steps(60 * float(minutes))
-    controller = Controller(InlineSolver(mission, Options(), steps), Settings(max_period=dt))
+    driver = TrackingDriver(Settings(max_period=dt))
+    executive = Executive(InlineSolver(mission, Options(), steps), driver)
     world = World(mission, stalls=Stalls.of(None, STALLS), seed=int(seed), timeout=math.inf)
     rows, spent, memory = np.ones((steps + 1, len(mission.signals))), *np.ones((2, steps + 1))
-    offers, answer_times, moved, robots = [], [], set(), {}
-    loop = lockstep(controller, world)
+    offers, answer_times, moved = [], [], set()
+    loop = lockstep(executive, world)
     for step in range(steps + 1):
         is_offered = 0 < step < steps - DEADLINES[1] / dt and rng.random() < dt / EVERY
         if is_offered:
             places = (f"S{k}" for k in rng.sample(range(STATIONS), 2))
             text = delivery(*places, rng.randint(*DEADLINES))
-            offers.append((step, text, controller.set_task(f"job{len(offers)}", text)))
+            offers.append((step, text, executive.submit(OfferTask(f"job{len(offers)}", text))))
         began, wall = time.process_time(), time.perf_counter()
-        rows[step], status = next(loop)
+        rows[step], events = next(loop)
         spent[step], memory[step] = time.process_time() - began, resident_megabytes()
         answer_times += [time.perf_counter() - wall] * is_offered
-        moved |= {job for job, own in status.robots.items() if robots.get(job, own) != own}
-        robots = status.robots
+        moved |= {event.task for event in events if event.kind == "task_moved"}
     accepted = [(step, text) for step, text, answer in offers if answer.result(0).accepted]
     on_time = sum(_is_met(mission, rows, *job) for job in accepted)
     clearance = least_clearance(mission, _trace(mission, rows)).distance

@@ -1,6 +1,6 @@
 """Bases that follow `cmd_vel` slowly, late and inexactly, under the planner's default parameters.
 
-The controller is told nothing about the base. `python -m benchmarks.velocity_bases` runs this part.
+The executive is told nothing about the base. `python -m benchmarks.velocity_bases` runs this part.
 """
 
 import math
@@ -13,7 +13,9 @@ import numpy as np
 from benchmarks.tables import print_row
 from trstl_planner import build_mission, load_mission
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.executive.controller import Controller
+from trstl_planner.drivers.tracking.driver import TrackingDriver
+from trstl_planner.executive.commands import Start, Stop
+from trstl_planner.executive.executive import Executive
 from trstl_planner.executive.status import State
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.monitor.collision.clearance import least_clearance
@@ -72,21 +74,21 @@ def _solver(mission) -> OneFirstPlan:
 
 def drive(mission, base: Base, stop_at: float = math.inf) -> Drive:
     """Run a mission to its end, or stop it at a time."""
-    controller, world = (
-        Controller(_solver(mission), Settings(cmd_vel="twist")),
+    executive, world = (
+        Executive(_solver(mission), TrackingDriver(Settings(cmd_vel="twist"))),
         World(mission, base=base),
     )
-    controller.start()
-    period, rows, stopped = controller.period, [], None
+    executive.submit(Start())
+    period, rows, stopped = executive.period, [], None
     while world.time < stop_at + 4:
         states = {name: world.state(name) for name in world.agents}
         rows.append(mission.row(states, {}))
         if stopped is None and world.time >= stop_at:
-            controller.stop()
+            executive.submit(Stop())
             stopped = states
         for name in world.agents:
-            controller.measure(name, world.measurement(name), world.time, world.time)
-        tick = controller.tick(world.time)
+            executive.observe(name, world.measurement(name), world.time, world.time)
+        tick = executive.tick(world.time)
         if tick.state not in (State.WAITING, State.RUNNING, State.BRAKING, State.STOPPED):
             break
         if tick.state is State.WAITING:

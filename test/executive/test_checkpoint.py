@@ -1,4 +1,6 @@
-"""A controller that takes over from one that died, through the text of a state file."""
+"""An executive that takes over from one that died, through the state file."""
+
+import shutil
 
 import pytest
 from support.command import DATA
@@ -6,79 +8,97 @@ from support.depot import SLOW, STAY, arrival, depot, visit
 from support.loop import Rig, SlowSolver
 
 from trstl_planner import InputError, load_mission
-from trstl_planner.drivers.settings import Settings
-from trstl_planner.executive.checkpoint import encoded, read_checkpoint
-from trstl_planner.executive.controller import Controller
+from trstl_planner.executive.commands import Load, ShutDown, Start, Stop
+from trstl_planner.executive.status import State
 
 TASKS = {
     "first": "eventually[0, 8] (west in West)",
     "then": "always[30, 32] (west in Dock)",
 }
+either_replanner = pytest.mark.parametrize("spec", [STAY, SLOW], ids=["schedule", "mpc"])
 
 
-def saved(rig, path):
-    path.write_text(encoded(rig.mission, rig.controller.checkpoint()(), {}))
-    return str(path)
+def running(spec, folder, seconds, **keys):
+    rig = Rig(SlowSolver(depot(spec, **keys)), state_file=folder / "state")
+    rig.run(seconds)
+    return rig
 
 
-def restart(rig, path, pause):
-    started_at, rig.deaf = rig.ticks[-1].started_at, set(rig.mission.agents)
-    rig.run(pause)
-    rig.controller = Controller(SlowSolver(rig.mission), Settings(max_period=rig.mission.dt))
-    rig.controller.resume(read_checkpoint(path, rig.mission)[0], started_at)
-    rig.deaf = set()
-
-
-@pytest.mark.parametrize("spec", [STAY, SLOW], ids=["schedule", "mpc"])
+@either_replanner
 def test_a_resumed_mission_keeps_its_clock_its_finished_tasks_and_its_jobs(spec, tmp_path):
-    rig = Rig(SlowSolver(depot({**spec, **TASKS})))
-    rig.run(10)
-    answer = rig.controller.set_task("added", visit("Middle", 25))
-    rig.run(2)
-    assert answer.result(0).accepted
-    restart(rig, saved(rig, tmp_path / "state.json"), pause=5)
-    assert rig.run(3).lost == ()
+    rig = running({**spec, **TASKS}, tmp_path, 10)
+    assert rig.set_task("added", visit("Middle", 25)).accepted
+    rig.restart(pause=5)
+    assert not rig.run(3).lost
     assert rig.finish().satisfied
     assert rig.trace.times[-1] == pytest.approx(40, abs=0.5)
     assert arrival(rig.trace, "east", "Middle") <= 35
 
 
-@pytest.mark.parametrize("spec", [STAY, SLOW], ids=["schedule", "mpc"])
+@either_replanner
 def test_a_deadline_that_passed_meanwhile_is_lost(spec, tmp_path):
-    rig = Rig(SlowSolver(depot({**spec, **TASKS})))
-    rig.run(1.5)
-    restart(rig, saved(rig, tmp_path / "state.json"), pause=10)
-    assert rig.run(3).lost == ("first",)
+    rig = running({**spec, **TASKS}, tmp_path, 1.5)
+    rig.restart(pause=10)
+    assert list(rig.run(3).lost) == ["first"]
     assert rig.finish().tasks["then"].satisfied
 
 
+def test_a_cancelled_task_stays_cancelled(tmp_path):
+    rig = running({**STAY, **TASKS}, tmp_path, 1)
+    assert rig.set_task("then", "").accepted
+    rig.restart(pause=0)
+    rig.finish()
+    assert arrival(rig.trace, "west", "Dock") is None
+
+
+def test_a_released_task_that_was_done_long_ago_is_not_released_again(tmp_path):
+    spec = {**STAY, "fetch": {"release": 1, "formula": visit("East", 10)}}
+    rig = running(spec, tmp_path, 75, horizon=90)
+    rig.restart(pause=1)
+    assert rig.run(3).state is State.RUNNING
+    assert not rig.events("task_lost")
+
+
 @pytest.mark.parametrize("kind", ["schedule", "mpc"])
-def test_a_state_file_of_format_1_resumes(kind):
+def test_a_state_file_of_format_1_resumes(kind, tmp_path):
     """It was written 10 s into a mission that began at 100 s, with `first` done and a job added."""
     stem = DATA / "state_format_1" / kind
-    rig = Rig(SlowSolver(load_mission(f"{stem}.yaml")), now=112.0)
-    checkpoint, own = read_checkpoint(f"{stem}.json", rig.mission)
-    rig.controller.resume(checkpoint, own["started_at"] / 1e9)
-    assert rig.run(14.5).lost == ()
+    path = shutil.copy(f"{stem}.json", tmp_path)
+    rig = Rig(SlowSolver(load_mission(f"{stem}.yaml")), now=112.0, state_file=path)
+    assert not rig.run(14.5).lost
     assert rig.world.state("west")[:2] == pytest.approx([6, 1], abs=0.5)
     assert rig.trace.signals["west.y"].max() < 4
     assert rig.trace.rows(["east.x", "east.y"])[-3] == pytest.approx([10.5, 4.5], abs=0.5)
 
 
-@pytest.mark.parametrize(
-    ("change", "words"),
-    [
-        (lambda text: text[: len(text) // 2], "not a whole state file"),
-        (lambda text: "[]", "not a whole state file"),
-        (lambda text: text.replace('"end": 80', '"end": 81'), "checksum"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "format 2"),
-        (lambda text: text, "another mission"),
-    ],
-)
-def test_a_file_that_is_damaged_or_foreign_is_refused_by_name(change, words, tmp_path):
-    rig, path = Rig(SlowSolver(depot())), tmp_path / "state.json"
-    rig.run(2)
-    saved(rig, path)
-    path.write_text(change(path.read_text()))
-    with pytest.raises(InputError, match=rf"state\.json.*{words}"):
-        read_checkpoint(str(path), depot(TASKS))
+def test_a_mission_that_began_in_the_future_is_not_resumed(tmp_path):
+    rig = running(STAY, tmp_path, 1)
+    rig.restart(pause=0)
+    rig.now = 5.0
+    with pytest.raises(InputError, match=r"state: .*began later than the clock"):
+        rig.tick()
+
+
+def test_a_shutdown_brakes_and_keeps_the_progress(tmp_path):
+    rig = running({**STAY, **TASKS}, tmp_path, 2)
+    assert rig.speed("west") > 0.5
+    assert rig.ask(ShutDown()).accepted
+    assert (rig.speed("west"), rig.snapshot.will_resume) == (pytest.approx(0), True)
+    assert "shutting down" in rig.ask(Start()).sentence
+    rig.executive.close()
+    rig.restart(pause=0)
+    assert rig.finish().satisfied
+    assert rig.ticks[-1].started_at == 100
+
+
+@pytest.mark.parametrize("command", [Stop(), Load(depot())], ids=["stop", "load"])
+def test_the_progress_is_discarded_before_a_stop_or_a_load_is_answered(command, tmp_path):
+    rig = running({**STAY, **TASKS}, tmp_path, 2)
+    rig.store_worker.is_held = True
+    answer = rig.executive.submit(command)
+    assert rig.tick().step is None
+    assert not answer.done()
+    rig.store_worker.finish()
+    rig.executive.decide()
+    assert answer.result(0).accepted
+    assert rig.store.read(rig.mission) is None

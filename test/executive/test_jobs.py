@@ -20,18 +20,11 @@ def running(mission, **faults):
     return rig
 
 
-def offer(rig, name, formula):
-    answer = rig.controller.set_task(name, formula)
-    while not answer.done():
-        rig.tick()
-    return answer.result()
-
-
 @either_replanner
 def test_a_job_goes_to_the_robot_that_can_do_it_and_counts_from_now(spec):
     rig = running(depot(spec))
     rig.run(8)
-    decision = offer(rig, "fetch", visit("East", 8))
+    decision = rig.set_task("fetch", visit("East", 8))
     assert (decision.accepted, decision.robots) == (True, ("east",))
     assert rig.finish().satisfied
     assert 10 < arrival(rig.trace, "east", "East") <= 18
@@ -39,7 +32,7 @@ def test_a_job_goes_to_the_robot_that_can_do_it_and_counts_from_now(spec):
 
 def test_the_slack_that_is_promised_is_the_slack_that_is_had():
     rig = running(depot())
-    decision = offer(rig, "fetch", visit("East", 20))
+    decision = rig.set_task("fetch", visit("East", 20))
     rig.finish()
     assert 22 - arrival(rig.trace, "east", "East") == pytest.approx(decision.slack, abs=1.5)
 
@@ -47,7 +40,7 @@ def test_the_slack_that_is_promised_is_the_slack_that_is_had():
 def test_nobody_brakes_for_a_new_job():
     mission = depot({**STAY, "cross": "eventually[0, 25] (west in East)"})
     alone, rig = running(mission), running(mission)
-    assert offer(rig, "fetch", "eventually[0, 30] (east in Middle)").accepted
+    assert rig.set_task("fetch", "eventually[0, 30] (east in Middle)").accepted
     for one in (alone, rig):
         one.finish()
     np.testing.assert_allclose(*(one.trace.signals["west.x"][:12] for one in (alone, rig)), 0.02)
@@ -65,7 +58,7 @@ def test_nobody_brakes_for_a_new_job():
 )
 def test_a_job_that_cannot_be_met_is_refused_and_the_mission_goes_on(spec, formula, words):
     rig = running(depot({**spec, "own": "always[7, 9] (west in West)"}))
-    decision = offer(rig, "more", formula)
+    decision = rig.set_task("more", formula)
     assert not decision.accepted
     assert any(word in decision.sentence for word in words), decision.sentence
     assert rig.finish().satisfied
@@ -73,41 +66,46 @@ def test_a_job_that_cannot_be_met_is_refused_and_the_mission_goes_on(spec, formu
 
 def test_a_job_with_less_slack_than_the_minimum_is_refused():
     rig = running(depot(minimum=6))
-    assert "minimum is 6 s" in offer(rig, "tight", visit("East", 8)).sentence
-    assert offer(rig, "easy", visit("East", 14)).accepted
+    assert "minimum is 6 s" in rig.set_task("tight", visit("East", 8)).sentence
+    assert rig.set_task("easy", visit("East", 14)).accepted
+
+
+def test_a_job_is_refused_unless_the_mission_runs():
+    rig = Rig(SlowSolver(depot()))
+    assert "not running" in rig.set_task("early", visit("East", 20)).sentence
 
 
 def test_a_name_is_used_once_and_only_a_known_task_is_cancelled():
     rig = running(depot())
-    assert not offer(rig, "stay", visit("East", 20)).accepted
-    assert offer(rig, "fetch", visit("East", 20)).accepted
-    assert not offer(rig, "fetch", visit("West", 20)).accepted
-    assert "'fetch'" in offer(rig, "fetsh", "").sentence
+    assert "already" in rig.set_task("stay", visit("East", 20)).sentence
+    assert rig.set_task("fetch", visit("East", 20)).accepted
+    assert not rig.set_task("fetch", visit("West", 20)).accepted
+    assert "'fetch'" in rig.set_task("fetsh", "").sentence
 
 
 @either_replanner
 def test_a_cancelled_job_is_not_done(spec):
     rig = running(depot(spec))
-    assert offer(rig, "far", "eventually[0, 30] (west in East)").accepted
-    assert offer(rig, "far", "").accepted
+    assert rig.set_task("far", "eventually[0, 30] (west in East)").accepted
+    assert rig.set_task("far", "").accepted
     rig.finish()
     assert arrival(rig.trace, "west", "East") is None
-    assert rig.status.lost == ()
+    assert not rig.snapshot.lost
 
 
 @either_replanner
 def test_the_last_task_can_be_cancelled(spec):
     rig = running(depot(spec))
-    assert offer(rig, *spec, "").accepted
-    assert (rig.run(3).solver_error, rig.status.lost) == (None, ())
-    assert offer(rig, "fetch", visit("East", 20)).accepted
+    assert rig.set_task(*spec, "").accepted
+    assert (rig.run(3).solver_error, rig.snapshot.lost) == (None, {})
+    assert rig.set_task("fetch", visit("East", 20)).accepted
 
 
 @either_replanner
 def test_a_job_makes_the_run_longer(spec):
     rig = running(depot(spec))
     rig.run(35)
-    assert offer(rig, "last", "always[12, 13] (east in East)").accepted
+    assert rig.set_task("last", "always[12, 13] (east in East)").accepted
     rig.finish()
     assert rig.trace.times[-1] >= 50
     assert arrival(rig.trace, "east", "East") <= 49.5
@@ -118,7 +116,7 @@ def test_a_job_makes_the_run_longer(spec):
 def test_a_job_whose_robot_dies_goes_to_another(fault, deadline):
     stalls = Stalls.of({"east": (3.5, math.inf)} if fault == "stalls" else None, None)
     rig = running(depot(), stalls=stalls)
-    assert offer(rig, "fetch", visit("East", deadline)).robots == ("east",)
+    assert rig.set_task("fetch", visit("East", deadline)).robots == ("east",)
     if fault == "goes silent":
         rig.mute = rig.deaf = {"east"}
     assert rig.run(12).robots["fetch"] == ("west",)
@@ -129,7 +127,7 @@ def test_a_job_whose_robot_dies_goes_to_another(fault, deadline):
 def test_a_job_that_has_been_picked_up_stays_with_its_robot():
     rig = running(depot(), stalls=Stalls.of({"east": (9, 12)}, None))
     job = "exists r in Carts (eventually[0, 20] (r in East and eventually[0, 30] (r in Dock)))"
-    assert offer(rig, "carry", job).robots == ("east",)
+    assert rig.set_task("carry", job).robots == ("east",)
     assert rig.run(15).robots["carry"] == ("east",)
 
 
@@ -157,7 +155,7 @@ def test_a_loaded_robot_fetches_a_second_load_for_the_same_dock():
     carry = "(west not in Dock) until[0, 35] (west in {}) and eventually[0, 35] (west in Dock)"
     rig = running(depot({**STAY, "first": carry.format("West")}))
     rig.run(3)
-    assert offer(rig, "second", carry.format("Middle")).accepted
+    assert rig.set_task("second", carry.format("Middle")).accepted
     assert rig.finish().satisfied
     times = [arrival(rig.trace, "west", place) for place in ("West", "Middle", "Dock")]
     assert times == sorted(times)
@@ -166,12 +164,24 @@ def test_a_loaded_robot_fetches_a_second_load_for_the_same_dock():
 def test_jobs_that_share_one_stay_are_still_run_as_a_schedule():
     spec = {"soon": "eventually[0, 12] (west in West)", "later": "eventually[0, 13] (west in West)"}
     rig = running(depot(spec, 20, kind="async"))
-    assert rig.controller.status(2.0).robots == {"soon": ("west",), "later": ("west",)}
+    assert rig.snapshot.robots == {"soon": ("west",), "later": ("west",)}
     assert rig.finish().satisfied
 
 
 def test_a_job_is_not_accepted_by_a_replan_that_has_no_time_to_route_it():
     rig = running(depot())
     rig.solver.options = Options(time_limit=1e-9)
-    decision = offer(rig, "fetch", visit("East", 20))
+    decision = rig.set_task("fetch", visit("East", 20))
     assert (decision.accepted, decision.robots) == (False, ())
+
+
+@pytest.mark.slow
+def test_memory_does_not_grow_with_the_jobs_that_have_come_and_gone():
+    rig = running(depot({"stay": "forall r in Carts (always (r not in Office))"}, horizon=600))
+    for k in range(40):
+        place, deadline = ("West", "Dock", "East", "Middle")[k % 4], 20 if k % 5 else 0
+        if rig.set_task(f"job{k}", visit(place, deadline)).accepted and k % 3 == 0:
+            assert rig.set_task(f"job{k}", "").accepted
+        rig.run(8)
+    assert "job39" in (remembered := rig.jobs_in_memory())
+    assert remembered <= {f"job{k}" for k in range(28, 40)}

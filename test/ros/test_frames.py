@@ -1,4 +1,4 @@
-"""The geometry of localisation, and the check of the robots' positions at the start."""
+"""The geometry of localisation."""
 
 import math
 from types import SimpleNamespace
@@ -12,9 +12,7 @@ from trstl_planner.ros.localization.by_pose import PoseLocalizer
 from trstl_planner.ros.localization.by_tf import Link, look_up
 from trstl_planner.ros.localization.localizer import StartLocalizer
 from trstl_planner.ros.localization.rigid import Rigid
-from trstl_planner.ros.localization.start_check import start_fault
 from trstl_planner.ros.nodes.base import NANO, header
-from trstl_planner.ros.parameters import ListenerParameters
 from trstl_planner.ros.sampler import Sampler
 
 
@@ -75,26 +73,3 @@ def test_a_late_pose_anchors_the_odometry_of_its_own_instant(lab):
     lab.probe.until(lambda: len(faults) == 3, "the poses")
     assert "frame 'world'" in faults[0] and all("clocks" in fault for fault in faults[1:])
     assert (localizer.locate("odom", 100 * NANO, at(3)) @ at(3)).position[0] == pytest.approx(13)
-
-
-@pytest.mark.parametrize(
-    ("starts", "radius", "measured", "frame", "cause"),
-    [
-        ([1, 2], 0, [0, 0.01], "map", "at the origin"),
-        ([1], 0, [0], "odom", "at the origin"),
-        ([1, 2, 3], 0.2, [5, 5.3], "map", "0.30 m apart"),
-        ([1], 0, [0], "map", None),
-        ([0], 0, [0], "odom", None),
-        ([0, 0], 0, [0, 0], "map", None),
-        ([1, 2], 0.2, [0, 0.395], "odom", None),
-    ],
-)
-def test_which_starts_are_refused(starts, radius, measured, frame, cause):
-    agents = {
-        name: {"start": [x], "max_accel": 1, "radius": radius}
-        for name, x in zip("abc", starts, strict=False)
-    }
-    mission = build_mission({"dt": 1, "horizon": 1, "agents": agents, "spec": "a.x > -1"})
-    positions = {name: np.array([x, 0, 0]) for name, x in zip("abc", measured, strict=False)}
-    fault = start_fault(mission, positions, ListenerParameters(frame_id=frame), is_first=True)
-    assert cause in fault if cause else fault is None

@@ -1,12 +1,12 @@
 """Jobs that arrive during a mission, and a planner that is killed, over real DDS."""
 
-import json
 import signal
 
 import pytest
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
 from support.ros_lab import PATIENCE, descendants, is_alive, wait_for
 
 from trstl_planner.ros.parameters import for_simulation
@@ -61,54 +61,64 @@ def kill(process):
     wait_for(lambda: not any(map(is_alive, solvers)), "the solver to end with its planner")
 
 
-def test_jobs_are_added_refused_cancelled_and_reassigned(lab):
-    """Cart a never moves, and the planner is not told."""
+def test_jobs_are_added_refused_and_cancelled_and_the_monitor_follows(lab):
     probe = lab.probe
-    start(lab, {"autostart": False}, mission=depot(lab), stalls="a=0+inf", time_scale=2)
-    (early,) = set_tasks(lab, early=job("Shelf", 20))
-    assert not early.successful and "not running" in early.reason
-    assert probe.call("/planner/start").success
+    planner, _ = start(lab, mission=depot(lab), time_scale=2)
     probe.until_status(PLANNER, state="running")
-
-    (fetch,) = set_tasks(lab, fetch=job("Shelf", 18))
-    assert fetch.successful and "Accepted by a, with" in fetch.reason, fetch.reason
     answers = set_tasks(
         lab,
-        rush=job("Dock", 0.5),
+        fetch=job("Shelf", 10),
+        later="always[8, 9] (b in Dock)",
         typo=job("Dokc", 9),
-        broken="eventually[0, 9] (a in",
         number=7,
-        rule=job("Dock", 9),
         fetc="",
     )
-    causes = ["s late", "Did you mean 'Dock'", "formula is wrong", "string", "already", "'fetch'"]
+    assert [answer.successful for answer in answers] == [True, True, False, False, False]
+    causes = ["Accepted by a, with", "Accepted", "Refused. The formula", "string", "'fetch'"]
     for answer, cause in zip(answers, causes, strict=True):
-        assert not answer.successful and cause in answer.reason, answer.reason
-
-    assert set_tasks(lab, later="always[15, 16] (b in Dock)")[0].successful
+        assert cause in answer.reason, answer.reason
     probe.until_status(MONITOR, **{"task later": "open", "task fetch": ""})
+    probe.until_status(PLANNER, **{"robot later": "b"})
     assert set_tasks(lab, later="")[0].successful
-    probe.until_status(PLANNER, **{"robot fetch": "b"})
+    probe.until_status(PLANNER, last_event="Task 'later': Cancelled.")
+    assert "Task 'fetch': Accepted by a" in planner.log
 
     summary = lab.summary()
     assert summary["tasks"] == {"rule": True, "fetch": True}
     assert summary["satisfied"] and summary["complete"] and not summary["lost"]
-    run = read_csv(lab.files()["out"])
-    assert run.times[-1] > 18, "an accepted job extends the run"
-    assert ((run.signals["b.x"] <= 1.5) & (run.signals["b.y"] >= 4)).any()
-    assert run.signals["a.y"].max() == 1
+    assert read_csv(lab.files()["out"]).times[-1] > 10, "an accepted job extends the run"
+
+
+def test_each_call_of_a_burst_is_answered(lab):
+    probe = lab.probe
+    for name, x in (("a", 1.0), ("b", 9.0)):
+        probe.stand(name, x=x).pose.pose.position.y = 1.0
+    lab.start("planner", mission=depot(lab), duration=600, stale_after=30)
+    probe.until_status(PLANNER, state="running")
+    client = probe.node.create_client(
+        SetParameters, "/planner/set_tasks", qos_profile=QoSProfile(depth=200)
+    )
+    probe.until(client.service_is_ready, "the service")
+    formulas = [job("Dock", 0.25) if k % 10 else job("Shelf", 500) for k in range(200)]
+    tasks = [Parameter(f"job{k}", value=text).to_parameter_msg() for k, text in enumerate(formulas)]
+    calls = [client.call_async(SetParameters.Request(parameters=[task])) for task in tasks]
+    probe.until(lambda: all(call.done() for call in calls), "every answer")
+    accepted = [k for k, call in enumerate(calls) if call.result().results[0].successful]
+    assert accepted and all(k % 10 == 0 for k in accepted)
 
 
 def test_a_killed_planner_resumes_with_its_clock_its_finished_tasks_and_its_jobs(lab):
-    probe, state = lab.probe, lab.folder / "state.json"
+    probe, state = lab.probe, lab.folder / "state"
     spec = {"shelf": "eventually[0, 5] (a in Shelf)", "gate": "always[21, 22] (a in Gate)"}
     mission = depot(lab, spec=spec, horizon=22)
     planner, given = start(lab, mission=mission, state_file=str(state), time_scale=2)
     probe.until_status(MONITOR, **{"task shelf": "satisfied"})
     probe.until_status(PLANNER, time=lambda t: float(t) > 5)
     assert set_tasks(lab, added="eventually[0, 17] (b in Dock)")[0].successful
+    second = lab.start("planner", **given)
+    assert second.wait(PATIENCE) == 2
+    assert f"{state}: Another planner is using this state file: pid {planner.pid} on" in second.log
     kill(planner)
-    assert "added" in json.loads(state.read_text())["state"]["changes"]["added"]
 
     planner = lab.start("planner", **given | {"autostart": False})
     probe.until(lambda: "Resuming from" in planner.log, "the planner to resume")

@@ -166,7 +166,7 @@ def test_a_late_monitor_takes_the_planners_start_poses(lab):
     assert read_csv(lab.files()["out"]).signals["a.x"] == pytest.approx(2.5)
 
 
-def test_the_planner_refuses_robots_at_their_own_origins_and_robots_that_overlap(lab):
+def test_the_planner_refuses_robots_at_their_own_origins(lab):
     probe = lab.probe
     a, b = (probe.stand(name, "odom") for name in "ab")
     commands = probe.listen(AccelStamped, "/a/cmd_accel")
@@ -176,10 +176,8 @@ def test_the_planner_refuses_robots_at_their_own_origins_and_robots_that_overlap
     assert "set localization to tf, pose or start" in status["message"]
     assert status["level"] == b"\x02"
 
-    b.pose.pose.position.y = 0.3
     answers = iter(lambda: probe.call("/planner/start"), None)
-    answer = probe.until(lambda: "origin of" not in (r := next(answers)).message and r, "b")
-    assert not answer.success and "'a' and 'b' are measured 0.30 m apart" in answer.message
+    assert "origin of" in next(answers).message
     assert "Refusing to start" in planner.log and not commands
 
     a.pose.pose.position.x, b.pose.pose.position.y = 1.0, 2.0

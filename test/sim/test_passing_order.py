@@ -102,7 +102,7 @@ def test_the_status_says_who_waits_and_gives_no_robustness_once_a_task_is_lost()
     assert early.off_track == (leader,)
     assert list(early.slack) == list(mission.tasks)
     late = rig.run(18 - at - 4)
-    assert (late.lost, late.robustness) == (tuple(mission.tasks), None)
+    assert (list(late.lost), late.robustness) == (list(mission.tasks), None)
 
 
 def test_the_risk_counts_the_runs_that_simulate_gives_each_seed():

@@ -1,4 +1,5 @@
 import dataclasses
+import re
 
 import numpy as np
 import pytest
@@ -32,7 +33,8 @@ def test_undisturbed_the_loop_is_as_robust_as_the_plan():
     run = simulate(example("campus"))
     assert run.verdict.satisfied
     assert run.verdict.robustness.async_early.value == pytest.approx(0.4)
-    assert (run.lost, run.notes, run.infeasible) == ((), (), False)
+    assert (run.lost, run.infeasible) == ((), False)
+    assert [note[:23] for note in run.notes] == ["The mission runs by MPC"]
     assert 0 < run.replan_time.median <= run.replan_time.p99 <= run.replan_time.max
 
 
@@ -102,7 +104,7 @@ def test_a_lost_task_is_named_and_the_others_are_done():
     mission = line("first: eventually[0, 3] (a.x >= 2)", "then: always[11, 12] (a.x <= -3)")
     run = simulate(mission, delays={"a": 2})
     assert (run.lost, run.infeasible) == (("first",), False)
-    assert run.notes == ("Task 'first' was given up at 1 s.",)
+    assert re.fullmatch(r"Task 'first' was given up at 1 s\. \w.+\.", run.notes[-1])
     assert run.verdict.satisfied is False
     assert run.verdict.tasks["then"].satisfied
 

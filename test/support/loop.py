@@ -1,11 +1,21 @@
-"""A controller and a simulated world on a clock of the test's own, with faults to switch on."""
+"""An executive and a simulated world on a clock of the test's own, with faults to switch on."""
+
+import gc
+import re
+import resource
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from types import FunctionType, ModuleType
 
 import numpy as np
 
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.executive.controller import Controller
+from trstl_planner.drivers.tracking.driver import TrackingDriver
+from trstl_planner.executive.commands import CancelTask, OfferTask, Start
+from trstl_planner.executive.executive import Executive, InlineWorker
 from trstl_planner.executive.replanning.solver import Answer, InlineSolver
 from trstl_planner.executive.status import State
+from trstl_planner.executive.store import Store
 from trstl_planner.monitor.judge import judge
 from trstl_planner.sim.plant import World
 from trstl_planner.synthesis.length import run_length
@@ -19,7 +29,7 @@ class SlowSolver(InlineSolver):
     latency_steps = 1
 
     def __init__(self, mission, lag=1, duration=None):
-        super().__init__(mission, Options(), run_length(mission, duration))
+        super().__init__(mission, Options(duration=duration), run_length(mission, duration))
         self.lag = lag
         self.dead = False
         self.requests = []
@@ -41,70 +51,170 @@ class SlowSolver(InlineSolver):
         return super().poll() if self._wait <= 0 else None
 
 
+@contextmanager
+def full_disk(room=0):
+    """The kernel refuses this process every write beyond so many bytes of a file."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+class HeldWorker(Executor):
+    """Does its work at once, unless it `is_held`. The work then waits for `finish`."""
+
+    def __init__(self):
+        self.is_held, self.waiting = False, []
+
+    def submit(self, work, *arguments):
+        self.waiting.append((future := Future(), work, arguments))
+        if not self.is_held:
+            self.finish()
+        return future
+
+    def finish(self):
+        while self.waiting:
+            future, work, arguments = self.waiting.pop(0)
+            if future.set_running_or_notify_cancel():
+                done = InlineWorker().submit(work, *arguments)
+                if done.exception():
+                    future.set_exception(done.exception())
+                else:
+                    future.set_result(done.result())
+
+
 class Rig:
     """Agents in `mute` send no measurements, and those in `deaf` get no commands."""
 
-    def __init__(self, solver, settings=None, now=100.0, **disturbances):
+    def __init__(self, solver, settings=None, now=100.0, state_file=None, **disturbances):
         self.mission = solver.mission
-        self.solver = solver
-        self.controller = Controller(solver, settings or Settings(max_period=self.mission.dt))
-        timeout = max(Settings().command_timeout, self.controller.period)
+        self._settings = settings or Settings(max_period=self.mission.dt)
+        self._state_file = state_file
+        self.worker, self.store_worker = HeldWorker(), HeldWorker()
+        self.launch(solver)
+        timeout = max(Settings().command_timeout, self.executive.period)
         self.world = World(self.mission, timeout=timeout, **disturbances)
         self.now = now
         self.mute, self.deaf = set(), set()
         self.ticks, self._times, self._rows = [], [], []
-        self.controller.start()
+
+    def launch(self, solver):
+        """A new executive, which resumes or else starts."""
+        self.solver = solver
+        self.store = self._state_file and Store(str(self._state_file))
+        self.executive = Executive(
+            solver,
+            TrackingDriver(self._settings),
+            store=self.store,
+            worker=self.worker,
+            store_worker=self.store_worker,
+        )
+        self.executive.submit(Start(is_automatic=True))
+
+    def restart(self, pause):
+        """Abandon the executive, as if it were killed, and launch another after some seconds."""
+        self.store.close()
+        self.worker.waiting, self.store_worker.waiting = [], []
+        for _ in range(round(pause / self.executive.period)):
+            self.now += self.executive.period
+            self._advance({})
+        self.launch(SlowSolver(self.mission, duration=self.solver.options.duration))
+
+    def ask(self, command):
+        """Run until the command has its decision."""
+        answer = self.executive.submit(command)
+        self.executive.decide()
+        for _ in range(5000):
+            if answer.done():
+                return answer.result()
+            self.tick()
+        raise AssertionError(f"{command} has no answer")
+
+    def set_task(self, name, formula):
+        return self.ask(OfferTask(name, formula) if formula else CancelTask(name))
+
+    def events(self, *kinds):
+        return [event for tick in self.ticks for event in tick.events if event.kind in kinds]
 
     def tick(self):
         mission, world = self.mission, self.world
         for name in mission.agents.keys() - self.mute:
-            self.controller.measure(name, world.state(name), self.now, self.now)
-        tick = self.controller.tick(self.now)
+            self.executive.observe(name, world.state(name), self.now, self.now)
+        tick = self.executive.tick(self.now)
         self.ticks.append(tick)
-        self.now += self.controller.period
-        if tick.step is None and not self._rows:
-            return tick
+        self.now += self.executive.period
+        if tick.step is not None or self._rows:
+            self._advance(tick.commands)
+        return tick
+
+    def _advance(self, commands):
+        mission, world = self.mission, self.world
         row = np.zeros(len(mission.signals))
         before = {name: world.state(name) for name in mission.agents}
-        for name, command in tick.commands.items():
+        for name, command in commands.items():
             if name not in self.deaf and command.acceleration is not None:
                 world.command(name, command.acceleration)
         self._times.append(world.time)
-        world.advance(self.controller.period)
+        world.advance(self.executive.period)
         for name, state in before.items():
             row[mission.state_columns(name)] = state
             gained = np.split(world.state(name) - state, 2)[1]
-            row[mission.input_columns(name)] = gained / self.controller.period
+            row[mission.input_columns(name)] = gained / self.executive.period
         self._rows.append(row)
-        return tick
 
     def run(self, seconds):
-        for _ in range(round(seconds / self.controller.period)):
+        for _ in range(round(seconds / self.executive.period)):
             self.tick()
-        return self.status
+        return self.snapshot
 
     def finish(self):
         """Run to the mission's end, and judge the run."""
         for _ in range(5000):
             if self.tick().state is State.FINISHED:
                 return judge(self.mission, self.trace)
-        raise AssertionError(f"the mission did not finish: {self.status}")
+        raise AssertionError(f"the mission did not finish: {self.snapshot}")
 
     @property
-    def status(self):
-        return self.controller.status(self.now - self.controller.period)
+    def snapshot(self):
+        return self.executive.snapshot
 
     @property
     def trace(self):
         """The run so far, at the mission's samples."""
-        stride = round(self.mission.dt / self.controller.period)
+        stride = round(self.mission.dt / self.executive.period)
         return Trace.from_rows(
             self.mission.signals, np.array(self._rows[::stride]), self.mission.dt
         )
 
     def push(self, name, offset):
-        """Move a robot, unknown to the controller."""
+        """Move a robot, unknown to the executive."""
         self.world._bodies[name].state[: len(offset)] += offset
+
+    def stall(self, name, seconds):
+        """From now on."""
+        self.world._bodies[name].stalls._begin(self.world.time, self.world.time + seconds)
 
     def speed(self, name):
         return float(np.linalg.norm(np.split(self.world.state(name), 2)[1]))
+
+    def jobs_in_memory(self):
+        self.solver.requests.clear()
+        return jobs_in(self.executive)
+
+
+def jobs_in(root):
+    """Every name like `job7` in the strings that an object keeps alive."""
+    seen, waiting = {}, [root]
+    while waiting:
+        if id(one := waiting.pop()) in seen or isinstance(one, (type, ModuleType)):
+            continue
+        seen[id(one)] = one
+        if isinstance(one, FunctionType):
+            waiting += one.__closure__ or ()
+        else:
+            waiting += [*gc.get_referents(one), *(one if isinstance(one, dict) else ())]
+    return {
+        job for one in seen.values() if isinstance(one, str) for job in re.findall(r"job\d+", one)
+    }

@@ -58,20 +58,13 @@ class Settings:
 
 @dataclass(frozen=True)
 class ControllerSettings:
-    #: Timers jitter, so a tick may come this share of a period early.
-    early_share: float = 0.35
-    #: A longer gap between two calls, in seconds, can only be a clock that was set forward.
-    clock_jump: float = 3600.0
-    #: Tries at the first plan: a solver that died may work once restarted.
-    attempts: int = 3
     #: Measured speeds are never zero, so below this, in m/s, a robot is at rest.
     rest_speed: float = 0.02
     #: Seconds within which a robot that has stopped gets a new command, and the most metres that
     #: are kept for that time.
     reaction: float = 0.05
     reaction_margin: float = 0.1
-    #: Seconds within which a job is answered, and for which it is remembered once it is over.
-    answer_time: float = 20.0
+    #: Seconds for which a job is remembered once it is over.
     job_memory: float = 60.0
 
 

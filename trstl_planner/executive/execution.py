@@ -1,27 +1,25 @@
-"""A running mission: at each step, take up a replan, choose the references and ask for the next."""
+"""One run of a mission: at each step, take up a replan, drive on and ask for the next."""
 
 import logging
 import math
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from trstl_planner.drivers.command import Command
-from trstl_planner.drivers.settings import Settings
-from trstl_planner.drivers.tracking.disturbance import Disturbance
-from trstl_planner.drivers.tracking.estimator import Snapshot, StateEstimator
-from trstl_planner.drivers.tracking.executor import Executor
+from trstl_planner.drivers.driver import Driver, Estimate, Traffic
 from trstl_planner.executive.checkpoint import Checkpoint
+from trstl_planner.executive.events import EventSource
 from trstl_planner.executive.jobs import JobList
 from trstl_planner.executive.replanning.history import History
+from trstl_planner.executive.replanning.proposals import is_mpc, left_to_do
 from trstl_planner.executive.replanning.scheduler import Replan, ReplanScheduler
+from trstl_planner.executive.saver import CheckpointMaker, Saver
+from trstl_planner.executive.settings import EXECUTIVE
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis.results import Proposal, ReplanRequest
-from trstl_planner.synthesis.schedule.checkpoint import saved
-from trstl_planner.synthesis.schedule.memo import Memo
-from trstl_planner.synthesis.settings import MPC
+from trstl_planner.synthesis.results import Proposal, ReplanRequest, Task
 
 _log = logging.getLogger(__name__)
 
@@ -30,135 +28,172 @@ _EXACT = 1e-6
 
 
 class MissionExecution:
-    """One run of a mission, from the moment that its first plan is ready."""
+    """It begins when the first plan is ready."""
 
     def __init__(
         self,
         scheduler: ReplanScheduler,
-        request: ReplanRequest,
-        first: Proposal,
+        driver: Driver,
+        saver: Saver,
+        events: EventSource,
         jobs: JobList,
+        first: tuple[ReplanRequest, Proposal],
         started_at: float,
-        settings: Settings,
     ) -> None:
-        """`first` answers the `request`, which is for a later step if the mission is resumed."""
-        self._scheduler = scheduler
-        self._mission = mission = scheduler.solver.mission
-        self._settings = settings
+        """The first request is for a later step if the mission is resumed."""
+        self._scheduler, self._driver, self._saver, self._events = scheduler, driver, saver, events
+        self._mission = scheduler.solver.mission
         self.started_at, self.jobs = started_at, jobs
+        request, self.trajectory = first
         is_over = jobs.end is not None and request.step >= jobs.end
         self.history = History(
-            1 if is_over else first.memory, request.history[:-1], request.step - 1
+            1 if is_over else self.trajectory.memory, request.history[:-1], request.step - 1
         )
-        self.trajectory = first
-        self.executor = Executor(mission)
-        self._disturbance = Disturbance(mission)
-        self._least_margin = settings.least_margin(mission)
+        self.traffic = Traffic()
+        #: The tasks that have been given up, each with the cause.
+        self.lost: dict[str, str] = {}
+        #: The jobs that the trajectory was replanned for.
+        self._planned_for: Mapping[str, Task] = {}
         self._frozen_until: dict[str, int] = {}
-        self._upcoming: tuple[ReplanRequest, Proposal] | None = request, first
+        self._upcoming: tuple[ReplanRequest, Proposal] | None = first
         self._has_begun = False
+        driver.begin()
 
     @property
     def is_over(self) -> bool:
-        end = self.jobs.end_with_offers
-        return end is not None and self.history.step >= end
+        end = self.jobs.end
+        return end is not None and self.history.step >= end and not self.jobs.may_be_extended
 
     @property
     def has_run_out(self) -> bool:
         """Whether the robots have come to the end of a plan that MPC should have replaced."""
         planned = self.trajectory
-        return self._is_mpc and self.history.step >= planned.start + len(planned.rows)
+        return is_mpc(planned) and self.history.step >= planned.start + len(planned.rows)
 
     @property
-    def has_ended(self) -> bool:
+    def _has_ended(self) -> bool:
         """Whether there is nothing more to follow. A late robot does not drive on past the end."""
-        return self.is_over and (self.has_run_out or not self._is_mpc)
+        return self.is_over and (self.has_run_out or not is_mpc(self.trajectory))
 
     @property
-    def _is_mpc(self) -> bool:
-        return all(schedule.is_timed for schedule in self.trajectory.schedules)
+    def mpc(self) -> str | None:
+        """A sentence that says that the mission runs by MPC, if it does."""
+        if reason := self.trajectory.mpc_reason:
+            return f"The mission runs by MPC, because {reason}."
+        return "The mission runs by MPC." if is_mpc(self.trajectory) else None
 
-    @property
-    def margin(self) -> float:
-        """How far a robot may be from its reference."""
-        return max(self._least_margin, MPC.new_margin * self._disturbance.deviation)
+    def _lost_tasks(self) -> dict[str, str]:
+        """Every lost task and its cause is gathered here."""
+        planned = self.trajectory
+        lost = {name: planned.causes.get(name) or _cause(planned, name) for name in planned.lost}
+        for name, reason in planned.refused.items():
+            if name in self._planned_for and not self._planned_for[name].is_offer:
+                lost.setdefault(name, reason)
+        return {name: cause for name, cause in lost.items() if not self.jobs.is_cancelled(name)}
 
-    def correct_history(self, agent: str, estimator: StateEstimator, before: float) -> None:
-        """Correct a row that was predicted from a measurement at `before`, now that one from after
-        it has come. A robot that ignores its commands would otherwise seem to have moved."""
-        step = self._step_at(estimator.stamp)
-        if step > self._step_at(before) and step <= self.history.step:
-            state = estimator.estimate(self.started_at + step * self._mission.dt)
+    def tick(self, now: float, stopping: bool) -> tuple[dict[str, Command], Proposal | None]:
+        """The commands, and the trajectory that was taken up if there is a new one."""
+        driver, period, history = self._driver, self._driver.period, self.history
+        ticks_per_step = round(self._mission.dt / period)
+        count = math.floor((now - self.started_at) / period + EXECUTIVE.early_share)
+        count = max(count, history.step * ticks_per_step, 0)
+        step, part = divmod(count, ticks_per_step)
+        due, is_new_step, taken = self.started_at + count * period, step > history.step, None
+        self._events.step, self._events.time = step, round(step * self._mission.dt, 9)
+        if is_new_step:
+            taken = self._step(driver.estimate(step, 0.0, due - part * period, now), stopping)
+        elif self.is_over:
+            self.jobs.close()
+        elif self.jobs.has_offers:
+            self._collect(step + 1)
+        estimate = driver.estimate(step, part * period, due, now)
+        if stopping or self._has_ended:
+            driver.brake(estimate)
+        commands = driver.commands(estimate, due, now)
+        self._events.note_robots(estimate.stale, self.traffic.stopped)
+        for name, command in commands.items() if is_new_step else ():
+            if command.acceleration is not None:
+                history.rewrite(step, step, self._mission.input_columns(name), command.acceleration)
+        if is_new_step and not stopping:
+            self.lost = self._lost_tasks()
+            self._events.note_tasks(self.trajectory.robots, self.lost, self.jobs.counts)
+        return commands, taken
+
+    def correct_history(self, agent: str, before: float) -> None:
+        """Correct a row that was predicted from a measurement at `before`, if one from after it
+        has come. A robot that ignores its commands would otherwise seem to have moved."""
+        stamp = self._driver.measured(agent)[0]
+        if (
+            stamp > before
+            and self._step_at(before) < (step := self._step_at(stamp)) <= self.history.step
+        ):
+            state = self._driver.state_at(agent, self.started_at + step * self._mission.dt)
             self.history.rewrite(step, step, self._mission.state_columns(agent), state)
 
-    def freeze_history(self, agent: str, estimator: StateEstimator) -> None:
+    def _freeze_history(self, agent: str) -> None:
         """Record a stale agent as standing where it was last measured."""
-        assert estimator.seen is not None
-        state = self._mission.agents[agent].standing(estimator.seen)
-        first = max(self._step_at(estimator.stamp) + 1, self._frozen_until.get(agent, 0))
+        stamp, seen = self._driver.measured(agent)
+        assert seen is not None
+        state = self._mission.agents[agent].standing(seen)
+        first = max(self._step_at(stamp) + 1, self._frozen_until.get(agent, 0))
         self.history.rewrite(first, self.history.step, self._mission.state_columns(agent), state)
         self._frozen_until[agent] = self.history.step
-
-    def note_commands(self, commands: Mapping[str, Command]) -> None:
-        step = self.history.step
-        for name, command in commands.items():
-            if command.acceleration is not None:
-                columns = self._mission.input_columns(name)
-                self.history.rewrite(step, step, columns, command.acceleration)
 
     def _step_at(self, time: float) -> int:
         return math.floor((time - self.started_at) / self._mission.dt + STEP_TOLERANCE)
 
-    def step(self, now: Snapshot, stopping: bool) -> Proposal | None:
+    def _step(self, now: Estimate, stopping: bool) -> Proposal | None:
         """Do a step's planning. Returns the trajectory that it took up, if that is a new one."""
+        self.history.add(now.step, self._mission.row(now.states, {}))
+        for name in now.stale:
+            self._freeze_history(name)
         if stopping or self.is_over:
             self.history.keep(1)
             self.jobs.close()
-        halted, before = self.executor.halted, self.trajectory if self._has_begun else None
-        self._has_begun = True
-        self.jobs.advance(now.step, before)
-        if not stopping or before is None:
-            is_fresh = self._take_up(now)
-            if not is_fresh and self._scheduler.latency_steps == 0:
-                self._ask(now)
-                self._take_up(now)
-        self.executor.step(now, self.margin, stopping or self.has_ended)
-        self._disturbance.add(now, halted | self.executor.stalled)
+        before, self._has_begun = self.trajectory if self._has_begun else None, True
+        robots, stopped = self.trajectory.robots, self.traffic.stopped
+        self.jobs.advance(now.step)
+        self.jobs.forget([n for n in self._planned_for if stopped.issuperset(robots.get(n, ()))])
+        if (not stopping or before is None) and not self._take_up(now):
+            self._replan_at_once(now)
+        waited, self.traffic = self.traffic, self._driver.step(now, stopping or self._has_ended)
+        for name, leader in self.traffic.waiting.items() - waited.waiting.items():
+            _log.info("step %d: %s waits for %s", now.step, name, leader)
         if not stopping and self._scheduler.latency_steps > 0:
             self._ask(now)
         return self.trajectory if before is None or self.trajectory.start != before.start else None
 
-    def _ask(self, now: Snapshot) -> None:
-        """Ask for a trajectory from where the robots will be when it is ready."""
-        latency, end = self._scheduler.latency_steps, self.jobs.end_with_offers
-        if self._scheduler.is_busy or self._upcoming is not None:
-            return
+    def _replan_at_once(self, now: Estimate) -> None:
+        """With no latency, a replan that is dropped for an offer is made again without it."""
+        while self._scheduler.latency_steps == 0:
+            asked = self._ask(now)
+            if self._take_up(now) or asked in (None, self.jobs.for_planner()[0].keys()):
+                return
+
+    def _ask(self, now: Estimate) -> set[str] | None:
+        """Ask for a trajectory from where the robots will be when it is ready. Returns the names
+        of its jobs."""
+        if self._scheduler.is_busy or self._upcoming is not None or self.is_over:
+            return None
+        latency, (jobs, end) = self._scheduler.latency_steps, self.jobs.for_planner()
         if end is not None:
             latency = min(latency, end - 1 - now.step)
         if latency < self._scheduler.solver.latency_steps:
-            return
-        later, inputs, progress = self.executor.forecast(now, latency, self.margin)
-        pairs = zip([now, *later], [*inputs, {}], strict=True)
-        forecast = np.array([self._mission.row(one.states, used) for one, used in pairs])
-        request = ReplanRequest(
-            now.step + latency,
-            self.history.followed_by(forecast),
-            self.trajectory,
-            {**self.executor.obstructing, **now.stale},
-            self._disturbance.deviation,
-            self.margin,
-            self._settings.tracking_margin(self._mission),
-            latency,
-            progress,
-            dict(self.jobs.jobs),
-            self.jobs.cancelled,
-            end,
-            headings=[now, *later][-1].yaws,
+            return None
+        request = self._driver.request(now, latency)
+        request = replace(
+            request,
+            history=self.history.followed_by(request.history),
+            previous=self.trajectory,
+            jobs=jobs,
+            cancelled=self.jobs.cancelled,
+            end=end,
         )
         self._scheduler.ask(Replan(request))
+        return set(jobs)
 
-    def collect(self, step: int) -> None:
-        """Take a replan that has arrived. One that is in time for its step answers its jobs now."""
+    def _collect(self, step: int) -> None:
+        """Take a replan that has arrived. One that is in time for its step settles its offers."""
         if collected := self._scheduler.collect(step):
             request, answer = collected[0].request, collected[1]
             if answer.trajectory is None:
@@ -169,46 +204,60 @@ class MissionExecution:
             if step <= request.step:
                 self.jobs.settle(request.jobs, answer.trajectory)
 
-    def checkpoint(self) -> Callable[[], Checkpoint]:
-        """The progress as it is now. The slow part is left to a call from any thread."""
-        planned, changes, step = self.trajectory, self.jobs.changes, self.history.step
-        if not isinstance(memo := planned.memo, Memo):
-            return partial(Checkpoint, changes, history=self.history.rows, step=step)
-        (schedule,), (progress,) = planned.schedules, self.executor.progress()
-        return lambda: Checkpoint(changes, saved(memo, schedule, progress, step))
-
-    def _take_up(self, now: Snapshot) -> bool:
-        self.collect(now.step)
+    def _take_up(self, now: Estimate) -> bool:
+        """Commit the replan that is due, whole, or drop it."""
+        self._collect(now.step)
         if self._upcoming is None or self._upcoming[0].step > now.step:
             return False
-        (request, trajectory), self._upcoming = self._upcoming, None
-        is_late = request.step < now.step and self._is_mpc and request.previous is not None
-        if not self.executor.accepts(trajectory, now, self.margin) or (
-            is_late and not self._is_on(trajectory, request, now)
+        (request, planned), self._upcoming = self._upcoming, None
+        is_first = request.previous is None
+        is_late = request.step < now.step and is_mpc(self.trajectory) and not is_first
+        if not self._driver.accepts(planned, now) or (
+            is_late and not self._is_on(planned, request, now)
         ):
             _log.info("step %d: dropped a late replan: the robots are not on it", now.step)
             return False
-        self.trajectory = trajectory
-        self.history.keep(1 if self.is_over else trajectory.memory)
-        self.jobs.settle(request.jobs, trajectory)
-        _log.info("step %d: took up a plan of robustness %g", now.step, trajectory.robustness)
-        self.executor.adopt(trajectory, request.stale)
+        self.jobs.settle(request.jobs, planned)
+        self._saver.poll()
+        # MPC plans up to the end of the run, which a refused offer must not have moved.
+        is_too_long = is_mpc(planned) and (request.end or 0) > (self.jobs.for_planner()[1] or 0)
+        if is_too_long or not self.jobs.has_accepted(request.jobs, planned):
+            _log.info("step %d: dropped a replan: it counts on a job that is not stored", now.step)
+            return False
+        self.trajectory, self._planned_for = planned, {} if is_first else request.jobs
+        self.history.keep(1 if self.is_over else planned.memory)
+        _log.info("step %d: took up a plan of robustness %g", now.step, planned.robustness)
+        self._driver.adopt(planned, request.stale)
         return True
 
-    def _is_on(self, late: Proposal, request: ReplanRequest, now: Snapshot) -> bool:
+    def _is_on(self, late: Proposal, request: ReplanRequest, now: Estimate) -> bool:
         """Whether the robots are on a late trajectory, or no further from it than from their own.
 
         Robots that are exactly on a checked trajectory do not leave it for one that is merely near.
         """
         own = distance_from(self._mission, self.trajectory, now)
         is_exact = own <= _EXACT and not request.stale and not self.has_run_out
-        allowed = _EXACT if is_exact else max(self._settings.tolerance, own)
-        return distance_from(self._mission, late, now) <= allowed and now.step < late.start + len(
-            late.rows
+        allowed = _EXACT if is_exact else max(self._driver.settings.tolerance, own)
+        is_left = now.step < late.start + len(late.rows)
+        return is_left and distance_from(self._mission, late, now) <= allowed
+
+    def progress(self, started_at: int, origins: Mapping[str, list[float]]) -> CheckpointMaker:
+        """As it is now. The slow part is left to the call that is returned."""
+        step = self.history.step
+        schedule = left_to_do(self.trajectory, self._driver.progress(), step)
+        rows = None if schedule else self.history.rows
+        return lambda changes: Checkpoint(
+            changes, started_at, step, schedule() if schedule else None, rows, origins
         )
 
 
-def distance_from(mission: Mission, planned: Proposal, now: Snapshot) -> float:
+def _cause(planned: Proposal, task: str) -> str:
+    """For a lost task of which the planner gives no cause."""
+    slack = planned.slack.get(task, 0.0)
+    return f"It would be {-slack:g} s late." if slack < 0 else "No plan was found that meets it."
+
+
+def distance_from(mission: Mission, planned: Proposal, now: Estimate) -> float:
     """The most metres that an agent is from a plan, or will be after a step if that is more."""
     row, distances = planned.rows[min(now.step - planned.start, len(planned.rows) - 1)], [0.0]
     for name in now.states.keys() - now.stale.keys():

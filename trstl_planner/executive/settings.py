@@ -4,6 +4,20 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
+class ExecutiveSettings:
+    #: Timers jitter, so a tick may come this share of a period early.
+    early_share: float = 0.35
+    #: A longer gap between two calls, in seconds, can only be a clock that was set forward.
+    clock_jump: float = 3600.0
+    #: Tries at the first plan: a solver that died may work once restarted.
+    attempts: int = 3
+    #: Seconds within which an offer is planned or refused.
+    answer_time: float = 20.0
+    #: Seconds that a shutdown waits beyond the robots' least braking time.
+    braking_spare: float = 3.0
+
+
+@dataclass(frozen=True)
 class SchedulerSettings:
     #: Seconds for the first plan, unless the options say. The robots wait, so it can be long.
     first_limit: float = 10.0
@@ -17,4 +31,5 @@ class SchedulerSettings:
     recent: int = 5
 
 
+EXECUTIVE = ExecutiveSettings()
 SCHEDULER = SchedulerSettings()

@@ -1,10 +1,14 @@
-"""The controller's outputs: commands and a status."""
+"""The executive's outputs: each tick's commands and events, and a snapshot."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from enum import Enum
+from typing import Any
 
 from trstl_planner.drivers.command import Command
+from trstl_planner.executive.events import Event
+from trstl_planner.executive.jobs import TaskChanges
 from trstl_planner.executive.replanning.timing import ReplanTime
 from trstl_planner.synthesis.results import Proposal
 
@@ -21,14 +25,17 @@ class State(Enum):
     STOPPED = "stopped"
     #: The mission cannot be met from where the robots are, so they have not started.
     INFEASIBLE = "infeasible"
-    #: The first plan could not be made, because the solver keeps failing.
+    #: The start was refused, or the solver keeps failing to make the first plan.
     FAILED = "failed"
 
 
 @dataclass(frozen=True, eq=False)
 class Tick:
     state: State
+    #: To send now. There are none before a mission begins: the robots may be under other control.
     commands: Mapping[str, Command]
+    #: Those since the last tick.
+    events: tuple[Event, ...] = ()
     #: The mission's step, which goes on counting after the last. None if its clock is not running.
     step: int | None = None
     #: The time of step 0, on the caller's clock.
@@ -38,29 +45,50 @@ class Tick:
 
 
 @dataclass(frozen=True)
-class Status:
+class Snapshot:
+    """It shares nothing that the executive goes on to change."""
+
     state: State
-    #: One sentence on why the controller is in this state.
+    #: One sentence on why the executive is in this state.
     message: str
     step: int | None
+    #: The time of step 0 in nanoseconds, with `Executive.epoch` added.
+    started_at: int | None
+    #: Whether a shutdown has interrupted a mission that the next executive will resume.
+    will_resume: bool
+    #: None unless the mission's clock has started.
+    tasks: TaskChanges | None
     #: Of the newest trajectory, for what is still to be done. None once a task is lost.
     robustness: float | None
     #: The seconds that each task with a deadline ahead is predicted to have to spare.
     slack: Mapping[str, float]
     #: The robots that do each unfinished task, where the planner knows.
     robots: Mapping[str, tuple[str, ...]]
-    lost: tuple[str, ...]
+    #: The tasks that have been given up, each with the cause.
+    lost: Mapping[str, str]
     #: Why the first trajectory fell short of the mission, if it did.
     shortfall: str | None
+    #: The sentence that says that and why the mission runs by MPC, if it does.
+    mpc: str | None
+    #: Where each agent was last measured.
+    positions: Mapping[str, tuple[float, ...]]
     stale: tuple[str, ...]
-    #: Agents that are further from their path than the tolerance, or stalled.
+    #: These three are as in `Traffic`.
+    stopped: tuple[str, ...]
     off_track: tuple[str, ...]
-    #: Each robot that is held back, with the robot that it waits for.
     waiting: Mapping[str, str]
     #: What is wrong, or was a moment ago, with each agent's measurements.
     faults: Mapping[str, str]
     replan_time: ReplanTime
     solver_restarts: int
-    #: Why the last replan failed, if it did.
+    #: Why the last replan failed, and why the last write did.
     solver_error: str | None
+    store_error: str | None
     clock_jumps: int
+
+    def to_json(self) -> dict[str, Any]:
+        """JSON has no infinity, so an unbounded robustness is text."""
+        robustness: float | str | None = self.robustness
+        if self.robustness is not None and not math.isfinite(self.robustness):
+            robustness = str(self.robustness)
+        return {**asdict(self), "state": self.state.value, "robustness": robustness}

@@ -26,13 +26,3 @@ def require_robots(mission: Mission) -> None:
             "and inputs have no standard message. 'trstl simulate' runs it without ROS.",
             mission.source,
         )
-
-
-def refuse_dropping(current: Mission, following: Mission) -> None:
-    """A robot that the next mission lacks would get no more commands, and so no braking."""
-    if dropped := [f"'{name}'" for name in current.agents if name not in following.agents]:
-        raise InputError(
-            f"This mission leaves out {', '.join(dropped)}, while the robots are moving. "
-            "Stop them first.",
-            following.source,
-        )

@@ -18,6 +18,7 @@ from typing import Any
 import yaml
 
 from trstl_planner.errors import TrstlError
+from trstl_planner.executive.events import Event, notes_on
 from trstl_planner.executive.replanning.timing import ReplanTime
 from trstl_planner.executive.status import State
 from trstl_planner.mission.model import Mission
@@ -166,5 +167,8 @@ def _execution(mission: Mission, out: Path, summary: dict[str, Any]) -> Executio
     trace = read_csv(out, mission.recorded_signals, dt=mission.dt)
     verdict = judge(mission, trace)
     lost = tuple(name for name in summary["lost"] if not verdict.tasks[name].satisfied)
-    notes = tuple(f"Task '{name}' was given up." for name in lost)
+    events = [Event(**event) for event in summary.get("events") or ()]
+    told = {event.task for event in events if event.kind == "task_lost"}
+    untold = (f"Task '{name}' was given up." for name in lost if name not in told)
+    notes = (*notes_on(events, lost), *untold)
     return Execution(trace, verdict, ReplanTime(**summary["replan_time"]), lost, notes=notes)

@@ -1,6 +1,7 @@
 """The closed loop in one process, on simulated time."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,11 +10,14 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.drivers.settings import CONTROLLER, Settings
+from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.errors import InputError, SolverError
-from trstl_planner.executive.controller import Controller
+from trstl_planner.executive.commands import Start
+from trstl_planner.executive.events import Event, RunSummary, notes_on
+from trstl_planner.executive.executive import Executive
 from trstl_planner.executive.replanning.solver import InlineSolver
 from trstl_planner.executive.replanning.timing import ReplanTime
-from trstl_planner.executive.status import State, Status, Tick
+from trstl_planner.executive.status import State, Tick
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.judge import judge
@@ -37,7 +41,7 @@ class Execution:
     trace: Trace | None
     verdict: Verdict | None
     replan_time: ReplanTime = field(default_factory=ReplanTime)
-    #: The tasks that the controller gave up on and that the trace does not satisfy.
+    #: The tasks that the executive gave up on and that the trace does not satisfy.
     lost: tuple[str, ...] = ()
     #: The mission could not be met even undisturbed. The trace then shows the rest being done.
     infeasible: bool = False
@@ -48,7 +52,7 @@ class Execution:
 
 @dataclass(frozen=True)
 class Faults:
-    """What goes wrong. The controller is told only the latency, as it would be on real robots."""
+    """What goes wrong. The executive is told only the latency, as it would be on real robots."""
 
     #: The seconds by which agents start late.
     delays: Mapping[str, float] = field(default_factory=dict)
@@ -88,74 +92,83 @@ def run_closed_loop(
         settings = replace(settings, cmd_vel="twist")
     elif not mission.differential_drives:
         settings = replace(settings, max_period=mission.dt)
-    controller = Controller(solver, settings)
-    rows, yaws, events = [], [world.yaws()], _EventLog(mission.dt)
-    for step, (row, status) in enumerate(lockstep(controller, world)):
+    executive = Executive(solver, TrackingDriver(settings))
+    rows, yaws, summary, held = [], [world.yaws()], RunSummary(None), Counter[str]()
+    for step, (row, events) in enumerate(lockstep(executive, world)):
         rows.append(row)
         yaws.append(world.yaws())
-        events.note(step, status)
+        summary.add(events)
+        held.update(executive.snapshot.waiting.keys())
         if progress is not None:
             progress(step, end)
-    status = controller.status(world.time)
-    if status.state is State.FAILED:
-        raise SolverError(status.message)
-    if status.state is State.INFEASIBLE:
-        return Execution(None, None, infeasible=True, notes=(status.message,))
+    last = executive.snapshot
+    if last.state is State.FAILED:
+        raise SolverError(last.message)
+    if last.state is State.INFEASIBLE:
+        return Execution(None, None, infeasible=True, notes=(last.message,))
     trace = Trace.from_rows(mission.signals, np.array(rows), mission.dt)
     trace = with_headings(mission, trace, by_agent(yaws))
-    verdict = judge(mission, trace)
-    lost = tuple(name for name in events.lost if not verdict.tasks[name].satisfied)
-    flaw = status.shortfall
-    notes = (*([flaw] if flaw else []), *events.notes(lost, bool(flaw)))
-    return Execution(trace, verdict, status.replan_time, lost, bool(flaw), notes, world.stalled())
+    verdict, flaw = judge(mission, trace), last.shortfall
+    given_up = {e.task: e.step for e in summary.events if e.task and e.kind == "task_lost"}
+    lost = tuple(name for name in given_up if not verdict.tasks[name].satisfied)
+    # The shortfall names the tasks that were lost from the start.
+    told = notes_on(summary.events, [name for name in lost if given_up[name] or not flaw])
+    notes = (*([flaw] if flaw else []), *told, *_waiting_notes(held, mission.dt))
+    return Execution(trace, verdict, last.replan_time, lost, bool(flaw), notes, world.stalled())
 
 
-def lockstep(controller: Controller, world: World) -> Iterator[tuple[Floats, Status]]:
-    """Start a controller, and yield each step's row over the mission's signals, until the mission
-    ends or fails to begin. The controller ticks ahead of the world by the latency."""
-    mission = controller.mission
-    controller.start()
-    while (tick := _tick(controller, world)).state is State.WAITING:
+def lockstep(executive: Executive, world: World) -> Iterator[tuple[Floats, list[Event]]]:
+    """Start an executive, and yield each step's row over the mission's signals and its events,
+    until the mission ends or fails to begin. The executive ticks ahead of the world by the
+    latency."""
+    mission, events = executive.mission, list[Event]()
+    executive.submit(Start())
+    while (tick := _tick(executive, world, events)).state is State.WAITING:
         pass
     while tick.step is not None:
-        status = controller.status(world.time + world.latency)
         states = {name: world.state(name) for name in mission.agents}
         before = {name: world.impulse(name) for name in mission.agents}
-        for part in range(round(mission.dt / controller.period)):
-            for name, command in (_tick(controller, world) if part else tick).commands.items():
+        for part in range(round(mission.dt / executive.period)):
+            for name, command in (
+                _tick(executive, world, events) if part else tick
+            ).commands.items():
                 sent = command.drive if world.takes_velocities(name) else command.acceleration
                 assert sent is not None
                 world.command(name, sent)
-            _advance(controller, world)
+            _advance(executive, world)
         inputs = {name: (world.impulse(name) - before[name]) / mission.dt for name in before}
-        yield mission.row(states, {n: own.round(10) + 0.0 for n, own in inputs.items()}), status
+        yield mission.row(states, {n: own.round(10) + 0.0 for n, own in inputs.items()}), events[:]
+        events.clear()
         if tick.state is State.FINISHED:
             return
-        tick = _tick(controller, world)
+        tick = _tick(executive, world, events)
 
 
-def _tick(controller: Controller, world: World) -> Tick:
+def _tick(executive: Executive, world: World, events: list[Event]) -> Tick:
     now = world.time + world.latency
     for name in world.agents:
-        controller.measure(name, world.measurement(name), world.time, now)
-    return controller.tick(now)
+        executive.observe(name, world.measurement(name), world.time, now)
+    tick = executive.tick(now)
+    events += tick.events
+    return tick
 
 
-def _advance(controller: Controller, world: World) -> None:
+def _advance(executive: Executive, world: World) -> None:
     """Let a period pass. A controller on a robot would look at it every `CONTROLLER.reaction`
     seconds. That changes a command only once the robot has stalled, so only then is it done."""
-    start, looks = world.time, math.ceil(controller.period / CONTROLLER.reaction - STEP_TOLERANCE)
-    watched = world.may_stall(controller.period)
+    start, looks = world.time, math.ceil(executive.period / CONTROLLER.reaction - STEP_TOLERANCE)
+    driver, watched = executive.driver, world.may_stall(executive.period)
+    assert isinstance(driver, TrackingDriver)
     for look in range(1, looks if watched else 1):
-        time = start + controller.period * look / looks
+        time = start + executive.period * look / looks
         for name in [name for name, soonest in watched.items() if soonest <= time]:
             world.advance(time - world.time)
-            controller.measure(name, world.measurement(name), time, time + world.latency)
-            if (inputs := controller.react(name, time + world.latency)) is not None:
+            executive.observe(name, world.measurement(name), time, time + world.latency)
+            if (inputs := driver.react(name, time + world.latency)) is not None:
                 world.command(name, inputs)
                 if not inputs.any() and not world.latency:
                     del watched[name]
-    world.advance(start + controller.period - world.time)
+    world.advance(start + executive.period - world.time)
 
 
 def last_step(mission: Mission, duration: float | None) -> int:
@@ -171,35 +184,8 @@ def last_step(mission: Mission, duration: float | None) -> int:
     return end
 
 
-class _EventLog:
-    """The events of a run that its verdict does not show."""
-
-    def __init__(self, dt: float) -> None:
-        self._dt = dt
-        #: The step at which each task was first given up.
-        self.lost: dict[str, int] = {}
-        self._held: dict[str, list[int]] = {}
-        self._errors: dict[str, int] = {}
-
-    def note(self, step: int, status: Status) -> None:
-        for name in status.lost:
-            self.lost.setdefault(name, step)
-        for name in status.waiting:
-            self._held.setdefault(name, []).append(step)
-        if status.solver_error:
-            self._errors.setdefault(status.solver_error, step)
-
-    def notes(self, lost: tuple[str, ...], infeasible: bool) -> Iterator[str]:
-        for name in lost:
-            if self.lost[name] or not infeasible:
-                yield f"Task '{name}' was given up at {self._time(self.lost[name])}."
-        longest = sorted(self._held.items(), key=lambda item: -len(item[1]))
-        for name, steps in longest[:_MOST_NAMED]:
-            yield f"'{name}' waited for others for {self._time(len(steps))} in all."
-        if len(longest) > _MOST_NAMED:
-            yield f"{len(longest) - _MOST_NAMED} more robots waited, and none for longer."
-        for error, step in self._errors.items():
-            yield f"The solver failed at {self._time(step)}: {error}"
-
-    def _time(self, steps: int) -> str:
-        return f"{steps * self._dt:g} s"
+def _waiting_notes(held: Counter[str], dt: float) -> Iterator[str]:
+    for name, steps in held.most_common(_MOST_NAMED):
+        yield f"'{name}' waited for others for {steps * dt:g} s in all."
+    if len(held) > _MOST_NAMED:
+        yield f"{len(held) - _MOST_NAMED} more robots waited, and none for longer."

@@ -5,25 +5,17 @@ the errors across it and in yaw change the turn rate. Each of the two has its ow
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.drivers.command import Command
+from trstl_planner.drivers.driver import Heading
 from trstl_planner.drivers.settings import BASE, DIFFERENTIAL
 from trstl_planner.drivers.tracking.velocity import VelocityBase
 from trstl_planner.world.agents import DifferentialDrive
 from trstl_planner.world.turning import direction, wrapped
-
-
-@dataclass(frozen=True)
-class Heading:
-    """A yaw and its rate, and the speed along it, which is negative when reversing."""
-
-    yaw: float
-    rate: float = 0.0
-    speed: float = 0.0
 
 
 class DifferentialBase:

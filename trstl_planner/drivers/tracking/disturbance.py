@@ -6,8 +6,8 @@ from collections.abc import Collection
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.drivers.driver import Estimate
 from trstl_planner.drivers.settings import ESTIMATOR
-from trstl_planner.drivers.tracking.estimator import Snapshot
 from trstl_planner.mission.model import Mission
 
 #: Three quarters of a normal variable's sizes lie below this many standard deviations.
@@ -17,13 +17,13 @@ _UPPER_QUARTILE = 1.15
 class Disturbance:
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
-        self._last: Snapshot | None = None
+        self._last: Estimate | None = None
         self._excluded: Collection[str] = ()
         self._jumps: deque[Floats] = deque(maxlen=ESTIMATOR.disturbance_steps)
         #: The standard deviation, in metres, of a push on a coordinate in a step.
         self.deviation = 0.0
 
-    def add(self, now: Snapshot, stalled: Collection[str]) -> None:
+    def add(self, now: Estimate, stalled: Collection[str]) -> None:
         """A stall is no push, so the steps before and after one are left out."""
         last, self._last = self._last, now
         excluded, self._excluded = {*self._excluded, *stalled, *now.stale}, {*stalled, *now.stale}

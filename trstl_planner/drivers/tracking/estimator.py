@@ -4,35 +4,20 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.drivers.driver import Estimate, Heading
 from trstl_planner.drivers.settings import CONTROLLER, ESTIMATOR, Settings
-from trstl_planner.drivers.tracking.differential import DifferentialBase, Heading
+from trstl_planner.drivers.tracking.differential import DifferentialBase
 from trstl_planner.drivers.tracking.feedback import brake_for
 from trstl_planner.drivers.tracking.velocity import VelocityBase
 from trstl_planner.mission.model import Mission
 from trstl_planner.world.agents import recorded_names
 
-
-@dataclass(frozen=True, eq=False)
-class Snapshot:
-    """The agents' states, `phase` seconds into a step."""
-
-    step: int
-    phase: float
-    states: Mapping[str, Floats]
-    #: For each stale agent, how far it may be from its state here.
-    stale: Mapping[str, float]
-    #: Of the differential drives.
-    headings: Mapping[str, Heading] = field(default_factory=dict)
-
-    @property
-    def yaws(self) -> dict[str, float]:
-        return {name: heading.yaw for name, heading in self.headings.items()}
+#: The name that `executor.py` and `group.py` import.
+Snapshot = Estimate
 
 
 class StateEstimator:

@@ -8,9 +8,9 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.drivers.command import Command
+from trstl_planner.drivers.driver import Estimate
 from trstl_planner.drivers.settings import BASE, Settings
 from trstl_planner.drivers.tracking.differential import DifferentialBase
-from trstl_planner.drivers.tracking.estimator import Snapshot
 from trstl_planner.drivers.tracking.executor import Executor
 from trstl_planner.drivers.tracking.feedback import braking, feedback, within_limits
 from trstl_planner.drivers.tracking.limits import InputLimits
@@ -33,11 +33,11 @@ class TrackingController:
 
     def commands(
         self,
-        now: Snapshot,
+        now: Estimate,
         executor: Executor | None,
         bases: Mapping[str, VelocityBase | DifferentialBase],
     ) -> dict[str, Command]:
-        """A command for each agent in the snapshot, where a stale one has its likeliest state.
+        """A command for each agent in the estimate, where a stale one has its likeliest state.
 
         An agent with no reference brakes. A linear system gets feedback only by replans.
         """
@@ -66,7 +66,7 @@ class TrackingController:
         return commands
 
     def _command(
-        self, name: str, now: Snapshot, inputs: Floats, reference: tuple[Floats, Floats] | None
+        self, name: str, now: Estimate, inputs: Floats, reference: tuple[Floats, Floats] | None
     ) -> Command:
         if name not in self._mission.double_integrators:
             return Command(inputs, None, np.zeros(0), inputs, np.zeros(0))

@@ -16,7 +16,7 @@ class History:
         self.step = step
 
     def add(self, step: int, row: Floats) -> None:
-        """Add a step's row. Steps that the controller missed are filled in linearly."""
+        """Add a step's row. Steps that the executive missed are filled in linearly."""
         gap = step - self.step
         last = self._rows[-1] if self._rows else row
         for behind in reversed(range(min(gap, self._rows.maxlen or gap))):

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import os
+import pickle
 import queue
 import threading
 import time
@@ -11,6 +12,7 @@ from collections.abc import Callable
 from trstl_planner.executive.replanning.solver import Answer, InlineSolver
 from trstl_planner.mission.model import Mission
 from trstl_planner.processes import Helper, HelperDied, freeze_imports
+from trstl_planner.synthesis.length import run_length
 from trstl_planner.synthesis.results import Options, ReplanRequest
 
 #: Seconds that a new process may take to load the mission.
@@ -41,6 +43,8 @@ class SolverProcess:
         self.memory = InlineSolver(mission, self.options, end).memory
         self.restarts = 0
         self._grace = grace
+        # Pickling on the thread would fail if the mission cached a property meanwhile.
+        self._pickled = pickle.dumps(mission)
         self._requests: queue.SimpleQueue[tuple[ReplanRequest, float] | None] = queue.SimpleQueue()
         self._answers: queue.SimpleQueue[Answer] = queue.SimpleQueue()
         self._helper: Helper | None = None
@@ -63,6 +67,10 @@ class SolverProcess:
         except queue.Empty:
             return None
 
+    def for_mission(self, mission: Mission) -> "SolverProcess":
+        end = run_length(mission, self.options.duration)
+        return SolverProcess(mission, self.options, end, self._grace)
+
     def close(self) -> None:
         self._closed.set()
         if helper := self._helper:
@@ -75,7 +83,7 @@ class SolverProcess:
             try:
                 helper = self._helper = Helper.spawn()
                 if not self._closed.is_set():
-                    helper.call(_load, self.mission, self.options, self.end, seconds=_START_LIMIT)
+                    helper.call(_load, self._pickled, self.options, self.end, seconds=_START_LIMIT)
                     self._serve(helper)
             except (HelperDied, OSError) as error:
                 cause = f"the solver's process did not start ({str(error) or 'it ended'})"
@@ -113,9 +121,9 @@ class SolverProcess:
             self._answers.put(answer)
 
 
-def _load(mission: Mission, options: Options, end: int | None) -> Callable[..., Answer]:
+def _load(mission: bytes, options: Options, end: int | None) -> Callable[..., Answer]:
     """Runs in the helper."""
     os.nice(_NICENESS)
-    solver = InlineSolver(mission, options, end)  # This imports the planner.
+    solver = InlineSolver(pickle.loads(mission), options, end)  # This imports the planner.
     freeze_imports()
     return solver.solve

@@ -7,6 +7,7 @@ from typing import Protocol
 from trstl_planner.errors import SolverError
 from trstl_planner.executive.settings import SCHEDULER
 from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.length import run_length
 from trstl_planner.synthesis.results import Options, Proposal, ReplanRequest
 
 
@@ -38,6 +39,9 @@ class Solver(Protocol):
 
     def poll(self) -> Answer | None:
         """The answer to the last request, once, when it is ready."""
+
+    def for_mission(self, mission: Mission) -> "Solver":
+        """A new solver of this kind, with the same options. It may take long."""
 
     def close(self) -> None: ...
 
@@ -77,6 +81,9 @@ class InlineSolver:
     def poll(self) -> Answer | None:
         answer, self._answer = self._answer, None
         return answer
+
+    def for_mission(self, mission: Mission) -> "InlineSolver":
+        return InlineSolver(mission, self.options, run_length(mission, self.options.duration))
 
     def close(self) -> None:
         """There is nothing to release."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from trstl_planner.executive.status import State, Status
+from trstl_planner.executive.status import Snapshot, State
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
@@ -27,16 +27,19 @@ def _shown(value: object) -> str:
 
 
 def of_planner(
-    now: Status, message: str, dt: float, more: Mapping[str, object]
+    now: Snapshot, message: str, dt: float, more: Mapping[str, object]
 ) -> DiagnosticStatus:
     troubles = {
         "Stale": now.stale if now.step is not None else (),
         "Faulty odometry": [name for name in now.faults if name not in now.stale],
         "Off track": now.off_track,
-        "Lost": now.lost,
+        "Stopped for good": now.stopped,
+        "Lost": list(now.lost),
         "Solver": [now.solver_error] if now.solver_error else [],
     }
     sentences = [f"{label}: {_shown(names)}." for label, names in troubles.items() if names]
+    if now.store_error:
+        sentences.append(f"The progress is not being saved: {now.store_error}")
     level = WARN if sentences or now.state in (State.WAITING, State.BRAKING) else OK
     if now.lost or now.state in (State.INFEASIBLE, State.FAILED):
         level = ERROR
@@ -50,17 +53,20 @@ def of_planner(
         "replans": now.replan_time.count,
         "stale_agents": now.stale,
         "off_course": now.off_track,
-        "lost_tasks": now.lost,
+        "stopped_agents": now.stopped,
+        "lost_tasks": list(now.lost),
+        "mpc": now.mpc,
         "waiting": [f"{name} for {leader}" for name, leader in now.waiting.items()],
         "solver_restarts": now.solver_restarts,
         "clock_jumps": now.clock_jumps,
     }
     values |= {f"slack {task}": seconds for task, seconds in now.slack.items()}
     values |= {f"robot {task}": robots for task, robots in now.robots.items()}
+    values |= {f"cause {task}": cause for task, cause in now.lost.items()}
     return status("mission", level, " ".join([message, *sentences]), {**values, **more})
 
 
-def of_agents(now: Status, agents: Iterable[str]) -> list[DiagnosticStatus]:
+def of_agents(now: Snapshot, agents: Iterable[str]) -> list[DiagnosticStatus]:
     entries = []
     for name in agents:
         fault = now.faults.get(name)

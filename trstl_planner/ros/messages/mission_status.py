@@ -6,6 +6,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 
+from trstl_planner.executive.events import Event
 from trstl_planner.executive.jobs import TaskChanges
 from trstl_planner.executive.replanning.timing import ReplanTime
 from trstl_planner.executive.status import State
@@ -32,6 +33,8 @@ class MissionStatus:
     #: Tells this planner from one that was started in its place.
     instance: str = ""
     tasks: TaskChanges | None = None
+    #: Those of the run's `RunSummary`.
+    events: tuple[Event, ...] = ()
 
     @property
     def is_final(self) -> bool:
@@ -49,6 +52,7 @@ class MissionStatus:
         values["objective"] = Objective(**values["objective"])
         values["replan_time"] = ReplanTime(**values["replan_time"])
         values["lost"] = tuple(values["lost"])
+        values["events"] = tuple(Event(**event) for event in values.get("events", ()))
         if values.get("tasks"):
             values["tasks"] = TaskChanges.from_json(values["tasks"])
         return cls(**values)

@@ -7,12 +7,24 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+from trstl_planner.executive.commands import Start
 from trstl_planner.ros.messages.publishers import RobotPublishers
 from trstl_planner.ros.nodes.base import LoopNode
 from trstl_planner.ros.parameters import PlannerParameters
 
 #: Seconds of wall time to wait for subscribers, once the odometry is there.
 _DISCOVERY = 2.0
+
+
+#: What to do about a refused start, for each `localization`.
+ADVICE = {
+    "odom": "If each robot's odometry starts at zero, set localization to tf, pose or start, and "
+    "frame_id to the frame of the map.",
+    "tf": "Set frame_id to the frame of the map, and give each robot its initial pose. Robots that "
+    "share /tf each need their own name for the odometry frame.",
+    "pose": "Give each robot its initial pose, and check that each has its own pose topic.",
+    "start": "Put the robots on their starts, and restart the planner.",
+}
 
 
 class StartGate:
@@ -23,35 +35,22 @@ class StartGate:
 
     def __init__(self, node: LoopNode, status_publisher: Any, given: PlannerParameters) -> None:
         self._node, self._status_publisher = node, status_publisher
-        self.is_requested = self._is_automatic = given.autostart
         #: Only the first start insists on a monitor. The robots can do without one that has ended.
         self._needs_monitor = given.wait_for_monitor
-        self._measured_at = self._monitored_at = math.inf
-        #: What the request waits for, in words.
-        self.awaited = "odometry"
-
-    def request(self) -> bool:
-        """Ask to start, without waiting for the robots to subscribe. False if asked already."""
-        is_new = self._is_automatic or not self.is_requested
-        self.is_requested, self._is_automatic = True, False
-        return is_new
-
-    def cancel(self) -> None:
-        self.is_requested = self._is_automatic = False
+        self._start: Start | None = None
         self._measured_at = self._monitored_at = math.inf
 
-    def opens(self, tick: int, robots: Mapping[str, RobotPublishers]) -> bool:
-        """Whether the request is granted in the tick with this stamp. That ends the request."""
-        if not self.is_requested:
-            return False
-        if awaited := self._awaited(tick, robots):
-            self.awaited = awaited
-            return False
-        self._needs_monitor = False
-        self.cancel()
-        return True
+    def awaited(self, start: Start, tick: int, robots: Mapping[str, RobotPublishers]) -> str | None:
+        """What a start waits for in the tick with this stamp."""
+        if start is not self._start:
+            self._start, self._measured_at, self._monitored_at = start, math.inf, math.inf
+        awaited = self._awaited(start, tick, robots)
+        self._needs_monitor &= awaited is not None
+        return awaited
 
-    def _awaited(self, tick: int, robots: Mapping[str, RobotPublishers]) -> str | None:
+    def _awaited(
+        self, start: Start, tick: int, robots: Mapping[str, RobotPublishers]
+    ) -> str | None:
         if missing := [name for name, robot in robots.items() if robot.latest is None]:
             return f"the odometry of {', '.join(missing)}"
         self._measured_at = min(self._measured_at, time.monotonic())
@@ -64,7 +63,7 @@ class StartGate:
         elif self._needs_monitor or (is_discovering and self._sees_monitor()):
             return "a monitor that has every agent's odometry"
         is_heard = all(robot.has_subscriber for robot in robots.values())
-        return "subscribers" if self._is_automatic and is_discovering and not is_heard else None
+        return "subscribers" if start.is_automatic and is_discovering and not is_heard else None
 
     def _sees_monitor(self) -> bool:
         return ("monitor", self._node.get_namespace()) in self._node.get_node_names_and_namespaces()

@@ -7,7 +7,9 @@ import shapely
 from support.loop import Rig, SlowSolver
 
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.executive.controller import Controller
+from trstl_planner.drivers.tracking.driver import TrackingDriver
+from trstl_planner.executive.commands import Load, Start, Stop
+from trstl_planner.executive.executive import Executive
 from trstl_planner.executive.replanning.solver import Answer
 from trstl_planner.executive.status import State
 from trstl_planner.mission.examples import find_mission
@@ -49,12 +51,13 @@ def clearance(rig):
 
 def test_nothing_is_planned_before_start():
     solver = SlowSolver(parse_mission(ERRAND))
-    controller = Controller(solver)
-    controller.measure("a", [0, 0], 0.0, 0.0)
-    assert controller.tick(0.0).state is State.IDLE
+    executive = Executive(solver, TrackingDriver())
+    executive.observe("a", [0, 0], 0.0, 0.0)
+    assert executive.tick(0.0).state is State.IDLE
     assert not solver.requests
-    assert controller.start()
-    assert not controller.start()
+    answers = [executive.submit(Start()) for _ in range(2)]
+    executive.decide()
+    assert [answer.result(0).accepted for answer in answers] == [True, False]
 
 
 def test_the_clock_starts_when_every_agent_is_seen_and_the_first_plan_is_ready():
@@ -83,7 +86,7 @@ def test_the_robots_do_not_start_on_an_infeasible_mission():
     status = rig.run(2)
     assert status.state is State.INFEASIBLE
     assert "leap" in status.message
-    assert all(not tick.commands["a"].acceleration.any() for tick in rig.ticks)
+    assert not any(tick.commands for tick in rig.ticks)
 
 
 def test_a_solver_that_never_works_is_a_failure_and_not_a_wait():
@@ -154,7 +157,7 @@ def test_with_the_solver_dead_the_last_plan_is_followed_and_the_robots_stop():
     rig.solver.dead = True
     assert rig.finish().satisfied
     assert rig.run(4).solver_error == "dead"
-    assert rig.controller.at_rest
+    assert rig.executive.at_rest
     assert rig.speed("a") < 1e-9
 
 
@@ -162,17 +165,17 @@ def test_stop_brakes_and_start_runs_the_mission_afresh():
     rig = rig_for(ERRAND, settings=Settings())
     rig.run(2.2)
     assert rig.speed("a") > 0.5
-    rig.controller.stop()
+    rig.ask(Stop())
     tick = rig.tick()
     assert (tick.state, tick.step) == (State.STOPPED, None)
     assert list(tick.commands["a"].acceleration) == [-1]
-    assert not rig.controller.at_rest
+    assert not rig.executive.at_rest
     rig.run(1.5)
-    assert rig.controller.at_rest
+    assert rig.executive.at_rest
     parked = rig.tick().commands["a"].position
     rig.push("a", [0.02])
     assert rig.tick().commands["a"].position == parked
-    assert rig.controller.start()
+    assert rig.ask(Start()).accepted
     assert rig.run(1).message == "Following the plan."
     assert rig.ticks[-1].step < 2
 
@@ -191,35 +194,35 @@ def test_a_robot_that_would_brake_into_a_wall_brakes_along_its_path():
     spec: always[7.5, 8] (a.x >= 14 and b.y >= 23)
     """)
     rig.run(3.5)
-    rig.controller.stop()
+    rig.ask(Stop())
     commands = rig.tick().commands
     assert commands["a"].acceleration == pytest.approx([-1, -0.5])
     assert commands["b"].acceleration[1] == -1
     rig.run(15)
-    assert rig.controller.at_rest
+    assert rig.executive.at_rest
     assert clearance(rig) >= 0
 
 
 def test_a_new_mission_starts_once_the_robots_have_stopped():
     rig = rig_for(ERRAND)
     rig.run(3)
-    back = SlowSolver(parse_mission(ERRAND.replace("a.x >= 5", "a.x <= -1")), lag=2)
-    rig.controller.load(back)
+    back = parse_mission(ERRAND.replace("a.x >= 5", "a.x <= -1"))
+    assert rig.ask(Load(back)).accepted
     assert rig.tick().state is State.WAITING
     rig.finish()
-    assert rig.controller.mission is back.mission
+    assert rig.executive.mission is back
     assert rig.world.state("a")[0] <= -1
 
 
 def test_a_new_mission_does_not_undo_a_stop():
     rig = rig_for(ERRAND)
     rig.run(3)
-    rig.controller.stop()
-    other = SlowSolver(parse_mission(ERRAND))
-    rig.controller.load(other)
+    rig.ask(Stop())
+    other = parse_mission(ERRAND)
+    assert rig.ask(Load(other)).accepted
     assert rig.run(3).state is State.STOPPED
-    assert rig.controller.mission is other.mission
-    assert not other.requests
+    assert rig.executive.mission is other
+    assert rig.executive.snapshot.step is None
 
 
 @pytest.mark.parametrize("jump", [-1.3, 1e9])
@@ -229,7 +232,7 @@ def test_a_clock_that_is_set_moves_no_deadline(jump):
     rig.now += jump
     assert rig.tick().step in (step, step + 1)
     assert rig.finish().satisfied
-    assert (rig.status.clock_jumps, rig.status.faults) == (1, {})
+    assert (rig.snapshot.clock_jumps, rig.snapshot.faults) == (1, {})
 
 
 def test_a_clock_that_goes_back_to_before_the_start_starts_the_mission_again():
@@ -245,18 +248,18 @@ def test_jitter_and_missed_ticks_keep_the_missions_time():
     rig = rig_for(ERRAND)
     steps = []
     for now in (0, 0.45, 1.2, 1.5, 3.5):
-        rig.controller.measure("a", [0, 0], now, now)
-        steps.append(rig.controller.tick(now).step)
+        rig.executive.observe("a", [0, 0], now, now)
+        steps.append(rig.executive.tick(now).step)
     assert steps == [0, 1, 2, 3, 7]
 
 
 def test_faulty_measurements_are_reported_and_never_planned_on():
     rig = rig_for(ERRAND)
     for _ in range(8):
-        rig.controller.measure("a", [np.nan, 0], rig.now, rig.now)
+        rig.executive.observe("a", [np.nan, 0], rig.now, rig.now)
         rig.tick()
-        rig.controller.measure("a", [77, 0], rig.now - 0.6, rig.now)
-    assert "out of order" in rig.status.faults["a"]
+        rig.executive.observe("a", [77, 0], rig.now - 0.6, rig.now)
+    assert "out of order" in rig.snapshot.faults["a"]
     assert all(np.all(np.abs(s.history) < 10) for s in rig.solver.requests)
 
 
@@ -343,7 +346,7 @@ def test_a_stale_agent_brakes_is_avoided_and_rejoins(hears):
     assert rig.solver.requests[-1].stale["b"] > 0
     rig.mute, rig.deaf = set(), set()
     assert rig.finish().satisfied
-    assert (rig.status.stale, rig.status.lost) == ((), ())
+    assert (rig.snapshot.stale, rig.snapshot.lost) == ((), {})
 
 
 def test_a_stale_agent_is_recorded_where_it_was_last_measured():
@@ -360,7 +363,7 @@ def test_late_measurements_correct_the_history():
     rig.tick()
     rig.mute = {"a"}
     for _ in range(3):
-        rig.controller.measure("a", [0, 0], rig.now - 0.5, rig.now)
+        rig.executive.observe("a", [0, 0], rig.now - 0.5, rig.now)
         rig.tick()
     predicted, corrected = (rig.solver.requests[k].history[1, 0] for k in (-3, -1))
     assert predicted > 0 == corrected
@@ -380,14 +383,14 @@ def test_the_log_tells_of_states_replans_and_stale_agents(caplog):
     rig.run(2.5)
     rig.mute = set()
     rig.tick()
-    rig.controller.stop()
+    rig.ask(Stop())
     for words in (
         "running: Following the plan.",
         "step 0: took up a plan of robustness",
         "dropped a late replan: the robots are not on it",
         "the replan failed: dead",
-        "a is stale",
-        "a is back",
+        "'a' went stale",
+        "'a' was measured again",
         "stopped: Stopped on request.",
     ):
         assert words in caplog.text

@@ -1,59 +1,58 @@
-"""Finds measured positions that show a fault in localisation. It needs no rclpy."""
+"""Holds a start back, or refuses it if the measured positions show a fault in localisation."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from trstl_planner.arrays import Floats
+from trstl_planner.executive.commands import Start
 from trstl_planner.mission.model import Mission
-from trstl_planner.ros.parameters import ListenerParameters
 
 #: Metres: an overlap that noise explains when robots stand side by side, and the drift of
 #: odometry that has not been driven.
 _NOISE = 0.01
 _NEAR_ORIGIN = 0.05
 
-_ADVICE = {
-    "odom": "If each robot's odometry starts at zero, set localization to tf, pose or start, and "
-    "frame_id to the frame of the map.",
-    "tf": "Set frame_id to the frame of the map, and give each robot its initial pose. Robots that "
-    "share /tf each need their own name for the odometry frame.",
-    "pose": "Give each robot its initial pose, and check that each has its own pose topic.",
-    "start": "Put the robots on their starts, and restart the planner.",
-}
+Positions = Mapping[str, Sequence[float]]
 
 
-def start_fault(
-    mission: Mission, positions: Mapping[str, Floats], given: ListenerParameters, is_first: bool
-) -> str | None:
-    """Why the robots must not set off from these positions, and what to do.
+@dataclass(frozen=True)
+class StartCheck:
+    #: The frame of the positions, and a sentence on how to mend localisation.
+    frame: str = "map"
+    advice: str = ""
+    #: What a start still has to wait for at a time, in words. None lets it go ahead.
+    awaited: Callable[[Start, float], str | None] = lambda start, now: None
 
-    After the first start they may have driven to the origin, so only an overlap counts.
-    """
-    fault = _all_at_origin(mission, positions, given.frame_id) if is_first else None
-    fault = fault or _overlap(mission, positions)
-    return fault and f"Refusing to start: {fault} {_ADVICE[given.localization]}"
+    def fault(self, mission: Mission, positions: Positions, is_first: bool) -> str | None:
+        """Why the robots must not set off from these positions, and what to do.
+
+        After the first start they may have driven to the origin, so only an overlap counts.
+        """
+        fault = _all_at_origin(mission, positions, self.frame) if is_first else None
+        fault = fault or _overlap(mission, positions)
+        return fault and f"Refusing to start: {fault} {self.advice}".strip()
 
 
-def _all_at_origin(mission: Mission, positions: Mapping[str, Floats], frame: str) -> str | None:
+def _all_at_origin(mission: Mission, positions: Positions, frame: str) -> str | None:
     agents = mission.agents.values()
     # One robot may well stand at the origin of a map.
     if len(positions) < len(agents) or (len(agents) == 1 and "odom" not in frame):
         return None
-    starts = [agent.initial_state[agent.position_indices] for agent in agents]
+    starts = [agent.initial_state[agent.position_indices].tolist() for agent in agents]
     if _are_at_origin(list(positions.values())) and not _are_at_origin(starts):
         return f"every robot is measured at the origin of '{frame}', and not at its start."
     return None
 
 
-def _are_at_origin(points: list[Floats]) -> bool:
+def _are_at_origin(points: Sequence[Sequence[float]]) -> bool:
     return all(math.hypot(*point[:2]) <= _NEAR_ORIGIN for point in points)
 
 
-def _overlap(mission: Mission, positions: Mapping[str, Floats]) -> str | None:
+def _overlap(mission: Mission, positions: Positions) -> str | None:
     """Only agents with the same number of dimensions can meet."""
     for dimensions in (1, 2, 3):
         agents = [a for n in positions if (a := mission.agents[n]).dimensions == dimensions]

@@ -1,0 +1,499 @@
+"""The state machine of a mission: start, run, stop, change, resume and shut down."""
+
+import logging
+import math
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor, Future
+from dataclasses import replace
+from typing import Any
+
+from trstl_planner.arrays import Floats
+from trstl_planner.drivers.driver import Driver, Estimate, Traffic
+from trstl_planner.errors import InputError
+from trstl_planner.executive.checkpoint import Checkpoint, resumed_request
+from trstl_planner.executive.commands import (
+    AnyCommand,
+    CancelTask,
+    Decision,
+    Load,
+    OfferTask,
+    ShutDown,
+    Start,
+    Stop,
+    cause_of,
+)
+from trstl_planner.executive.events import EventSource
+from trstl_planner.executive.execution import MissionExecution, distance_from
+from trstl_planner.executive.jobs import JobList, TaskChanges
+from trstl_planner.executive.replanning.scheduler import Replan, ReplanScheduler
+from trstl_planner.executive.replanning.shortfall import shortfall
+from trstl_planner.executive.replanning.solver import Answer, Solver
+from trstl_planner.executive.saver import Saver
+from trstl_planner.executive.settings import EXECUTIVE
+from trstl_planner.executive.start_check import StartCheck
+from trstl_planner.executive.status import Snapshot, State, Tick
+from trstl_planner.executive.store import Store
+from trstl_planner.mission.examples import find_mission
+from trstl_planner.mission.loader import load_mission
+from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.results import Proposal, ReplanRequest
+
+_log = logging.getLogger(__name__)
+
+_NANO = 10**9
+_RUNNING = (State.RUNNING, State.BRAKING)
+_UNDER_WAY = (State.WAITING, *_RUNNING)
+_WAITING = "Waiting for a first plan from where the robots stand."
+_ENDING = Decision(False, "The planner is shutting down.")
+
+
+class InlineWorker(Executor):
+    """Does each piece of work at once, so that a run can be repeated exactly."""
+
+    def submit(self, work: Callable[..., Any], /, *args: Any, **keywords: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(work(*args, **keywords))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+_INLINE = InlineWorker()
+
+
+class Executive:
+    """Takes commands and measurements at any rate. `tick` is to be called every `period`.
+
+    The caller gives the time, in seconds. Any thread may use `submit` and `snapshot`, and one
+    thread the rest. Only `close` and the constructor wait for a solver, a worker or the disk.
+    """
+
+    def __init__(
+        self,
+        solver: Solver,
+        driver: Driver,
+        *,
+        store: Store | None = None,
+        worker: Executor = _INLINE,
+        store_worker: Executor = _INLINE,
+        start_check: StartCheck | None = None,
+        open_mission: Callable[[str], Mission] = lambda name: load_mission(find_mission(name)),
+    ) -> None:
+        """It resumes the mission that the store holds. `worker` parses formulas and loads
+        missions. The store has a worker of its own, so that neither delays a write."""
+        self.driver, self._worker, self._open_mission = driver, worker, open_mission
+        self._start_check = start_check or StartCheck()
+        self._saver, self._events = Saver(store, store_worker), EventSource()
+        #: The caller's time 0, in nanoseconds on a clock that outlasts a restart. It and the pose
+        #: of each odometry frame are the caller's to set, and are stored with the progress.
+        self.epoch = 0
+        self.origins: Mapping[str, list[float]] = {}
+        #: Whether the robots get commands. Until a mission begins they may be under other control.
+        self.is_engaged = False
+        self._lock, self._inbox_lock = threading.RLock(), threading.Lock()
+        self._inbox: deque[tuple[AnyCommand, Future[Decision]]] = deque()
+        self._loads: deque[tuple[Future[Solver], Future[Decision]]] = deque()
+        self._successor: Solver | None = None
+        self._snapshot: Snapshot | None = None
+        self._now: float | None = None
+        self._clock_jumps = 0
+        self._state, self._message = State.IDLE, "Not started."
+        #: Whether the mission has been started and not stopped, and a start that is held back.
+        self._is_started = False
+        self._held: Start | None = None
+        self._started_at: int | None = None
+        self._is_closed = self._will_resume = False
+        #: From a shutdown on: who waits for it, the seconds left, and the ticks at rest so far.
+        self._shutdowns: list[Future[Decision]] | None = None
+        self._braking_left, self._ticks_at_rest = 0.0, 0
+        self._install(solver)
+        #: What the store held, until that mission runs again or is ended.
+        self.resuming: Checkpoint | None = None
+        if store and (saved := store.read(self.mission)):
+            self._prepare(saved)
+            # The robots of a planner that died may still hold its last command.
+            self.is_engaged, self.origins = True, saved.origins
+
+    def _install(self, solver: Solver) -> None:
+        self.solver, self.mission = solver, solver.mission
+        self._scheduler = ReplanScheduler(solver)
+        self._execution: MissionExecution | None = None
+        self._shortfall: str | None = None
+        self._standing: dict[str, tuple[float, ...]] = {}
+        self._jobs = self._job_list(None)
+        self.driver.load(self.mission)
+
+    def _job_list(self, saved: Checkpoint | None) -> JobList:
+        changes = saved.changes if saved else TaskChanges({}, (), self.solver.end)
+        return JobList(self.mission, changes, self._events, saved.step if saved else 0)
+
+    @property
+    def period(self) -> float:
+        return self.driver.period
+
+    def _enter(self, state: State, message: str) -> None:
+        if (state, message) != (self._state, self._message):
+            _log.info("%s: %s", state.value, message)
+        self._state, self._message = state, message
+
+    def submit(self, command: AnyCommand) -> Future[Decision]:
+        """The future always gets a decision: in a later `tick` or `decide`, or in `close`."""
+        answer: Future[Decision] = Future()
+        answer.set_running_or_notify_cancel()
+        with self._inbox_lock:
+            if not self._is_closed:
+                self._inbox.append((command, answer))
+                return answer
+        answer.set_result(_ENDING)
+        return answer
+
+    def decide(self) -> None:
+        """The part of `tick` that needs no time to pass, for a caller whose clock may stand."""
+        with self._lock:
+            for _ in range(len(self._inbox)):
+                # It leaves the inbox last, so that `close` answers one that raises.
+                self._carry_out(*self._inbox[0])
+                self._inbox.popleft()
+            while self._loads and self._loads[0][0].done():
+                self._on_loaded(*self._loads.popleft())
+            self._jobs.refuse_malformed()
+            self._saver.poll()
+            if not self.is_engaged:
+                self._end_shutdown(Decision(True, "No robot has had a command."))
+            self._snapshot = None
+
+    def _carry_out(self, command: AnyCommand, answer: Future[Decision]) -> None:
+        match command:
+            case Start() | Load() if self._shutdowns is not None:
+                answer.set_result(_ENDING)
+            case Start():
+                self._start(command, answer)
+            case Stop():
+                self._stop()
+                self._will_resume = False
+                self._saver.discard(answer, Decision(True, "Braking."))
+            case Load(mission):
+                self._loads.append((self._worker.submit(self._solver_for, mission), answer))
+            case OfferTask() | CancelTask() if self._state not in _RUNNING:
+                answer.set_result(Decision(False, f"The mission is not running. {self._message}"))
+            case OfferTask(name, formula):
+                self._jobs.offer(name, formula, answer, self._worker)
+            case CancelTask(name):
+                self._jobs.cancel(name, answer)
+            case ShutDown():
+                if self._shutdowns is None:
+                    self._will_resume = bool(self._saver.store) and self._state in _UNDER_WAY
+                    self._stop()
+                    self._braking_left = EXECUTIVE.braking_spare + self._braking_time()
+                self._shutdowns = [*(self._shutdowns or ()), answer]
+            case _:
+                answer.set_result(Decision(False, f"There is no command {command!r}."))
+
+    def _start(self, command: Start, answer: Future[Decision]) -> None:
+        if self._state in _UNDER_WAY and not (self._held and self._held.is_automatic):
+            answer.set_result(Decision(False, "The mission is under way already."))
+            return
+        self._prepare()
+        self._held = command
+        refusal = self._refuse_bad_start()
+        self._saver.discard(answer, Decision(not refusal, refusal or "Starting."))
+
+    def _prepare(self, saved: Checkpoint | None = None) -> None:
+        """Wait for a first plan, from the mission's beginning or from a checkpoint."""
+        self._end_run()
+        self._is_started, self._jobs = True, self._job_list(saved)
+        self.resuming, self._started_at = saved, saved.started_at if saved else None
+        self._enter(State.WAITING, _WAITING)
+
+    def _stop(self, state: State = State.STOPPED, message: str = "Stopped on request.") -> None:
+        self._end_run()
+        self._is_started, self._held, self.resuming = False, None, None
+        self._enter(state, message)
+
+    def _end_run(self) -> None:
+        self._jobs.close()
+        self._scheduler.cancel()
+
+    def _refuse_bad_start(self) -> str | None:
+        if fault := self._start_check.fault(self.mission, self._positions(), not self.is_engaged):
+            self._stop(State.FAILED, fault)
+        return fault
+
+    def _solver_for(self, mission: Mission | str) -> Solver:
+        """Runs on the worker."""
+        opened = self._open_mission(mission) if isinstance(mission, str) else mission
+        return self.solver.for_mission(opened)
+
+    def _on_loaded(self, loaded: Future[Solver], answer: Future[Decision]) -> None:
+        if error := loaded.exception():
+            answer.set_result(Decision(False, cause_of(error)))
+            return
+        solver = loaded.result()
+        if refusal := self._refusal_of(solver.mission):
+            self._worker.submit(solver.close)
+            answer.set_result(refusal)
+            return
+        if self._successor is not None:
+            self._worker.submit(self._successor.close)
+        self._successor, fleet = solver, (self.mission.recorded_signals, self.mission.dt)
+        if self._is_started:
+            self._prepare()
+        is_same_fleet = (solver.mission.recorded_signals, solver.mission.dt) == fleet
+        if not (self.driver.is_following and is_same_fleet):
+            self._change_mission()
+        self._saver.discard(answer, Decision(True, "Loaded."))
+
+    def _refusal_of(self, mission: Mission) -> Decision | None:
+        """A robot that the next mission lacks would get no more commands, and so no braking."""
+        dropped = ", ".join(f"'{n}'" for n in self.mission.agents if n not in mission.agents)
+        if dropped and self.is_engaged and not self.at_rest:
+            cause = f"This mission leaves out {dropped}, while the robots are moving."
+            return Decision(False, str(InputError(f"{cause} Stop them first.", mission.source)))
+        return None if self._shutdowns is None else _ENDING
+
+    def _change_mission(self) -> None:
+        if self._successor is not None:
+            self._worker.submit(self.solver.close)
+            self._install(self._successor)
+            self._successor = None
+
+    def _braking_time(self) -> float:
+        return self.driver.braking_time(self._now or 0.0)
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether every robot has stopped, as far as can be told."""
+        return not self._braking_time()
+
+    def _wind_down(self) -> None:
+        self._braking_left -= self.period
+        self._ticks_at_rest = self._ticks_at_rest + 1 if self.at_rest else 0
+        if self._ticks_at_rest > 1:  # The second lets the last braking command act.
+            self._end_shutdown(Decision(True, "The robots are at rest."))
+        elif self._braking_left < 0:
+            self._end_shutdown(Decision(False, "The robots have not come to rest in time."))
+
+    def _end_shutdown(self, decision: Decision) -> None:
+        while self._shutdowns:
+            self._shutdowns.pop().set_result(decision)
+
+    def close(self) -> None:
+        """Finish the last write, answer every command, and give up the store and the solver."""
+        with self._inbox_lock:
+            self._is_closed = True
+        with self._lock:
+            self._jobs.close()
+            self._saver.close()
+            self._end_shutdown(_ENDING)
+            for _, answer in (*self._inbox, *self._loads):
+                if not answer.done():
+                    answer.set_result(_ENDING)
+            for loaded, _ in self._loads:
+                loaded.add_done_callback(_close_solver)
+            self._inbox.clear()
+            self._loads.clear()
+            for solver in filter(None, (self.solver, self._successor)):
+                solver.close()
+
+    def observe(self, robot: str, measurement: Floats, stamp: float, now: float) -> None:
+        """Take a robot's states as they were at `stamp`. A faulty measurement is only reported."""
+        with self._lock:
+            self._check_clock(now)
+            before = self.driver.measured(robot)[0]
+            self.driver.observe(robot, measurement, stamp, now)
+            if self._execution is not None:
+                self._execution.correct_history(robot, before)
+            self._snapshot = None
+
+    def reject(self, robot: str, fault: str, now: float) -> None:
+        """Report a measurement that was too faulty to pass on."""
+        with self._lock:
+            self._check_clock(now)
+            self.driver.reject(robot, fault, now)
+            self._snapshot = None
+
+    def _check_clock(self, now: float) -> None:
+        """A clock that goes back to before the mission began means a world that was reset, and
+        the mission starts again. After any other jump it goes on, with its deadlines unmoved."""
+        jump = 0.0 if self._now is None else now - self._now
+        if -EXECUTIVE.early_share * self.period <= jump <= EXECUTIVE.clock_jump:
+            return
+        self._now = now
+        self._clock_jumps += 1
+        if self._execution is not None and now > self._execution.started_at + self.period:
+            self._execution.started_at += jump
+            self.driver.shift(jump)
+            return
+        self.driver.shift(None)
+        self._execution = None
+        self._scheduler.cancel()
+        if self._is_started and not (self.resuming and now > self._time_of(self.resuming)):
+            self._prepare()
+
+    def _time_of(self, saved: Checkpoint) -> float:
+        return (saved.started_at - self.epoch) / _NANO
+
+    def tick(self, now: float) -> Tick:
+        with self._lock:
+            self._check_clock(now)
+            self._now = now
+            self.decide()
+            if not self.driver.is_following:
+                self._change_mission()
+                if self._state is State.WAITING:
+                    self._execution = None
+                    self._await_start(now)
+            if execution := self._execution:
+                tick = self._execute(execution, now)
+            else:
+                estimate = self.driver.estimate(0, 0.0, now, now)
+                commands = self.driver.commands(estimate, now, now) if self.is_engaged else {}
+                tick = Tick(self._state, commands)
+            self._events.note_planner(execution.mpc if execution else None, self._scheduler.error)
+            self._saver.poll()
+            if self._shutdowns:
+                self._wind_down()
+            self._snapshot = None
+            return replace(tick, events=self._events.take())
+
+    def _await_start(self, now: float) -> None:
+        if self._held and (awaited := self._start_check.awaited(self._held, now)):
+            self._enter(State.WAITING, f"Waiting for {awaited}.")
+            return
+        self._held, saved = None, self.resuming
+        if saved and now < self._time_of(saved):
+            raise InputError(
+                "This state file's mission began later than the clock now shows. Delete the file "
+                "to start the mission from its beginning.",
+                self._saver.store.path if self._saver.store else None,
+            )
+        if not saved and self._refuse_bad_start():
+            return
+        # A robot that drifts while the first plan is made has to be braked for it.
+        for name, position in self._positions().items():
+            moved = math.dist(position, self._standing.setdefault(name, position))
+            self.is_engaged |= moved > self.driver.settings.tolerance
+        if stale := self.driver.stale(now):
+            self._enter(State.WAITING, f"Waiting for measurements of {', '.join(stale)}.")
+            return
+        estimate = self.driver.estimate(0, 0.0, now, now)
+        if not self._scheduler.is_busy:
+            request = self.driver.request(estimate, None)
+            if saved:
+                step = math.floor((now - self._time_of(saved)) / self.mission.dt)
+                request = resumed_request(request, saved, self._jobs, step)
+            self._scheduler.ask(Replan(request, is_first=True))
+        self._enter(State.WAITING, _WAITING)
+        if collected := self._scheduler.collect(0):
+            self._on_first_plan(collected[0].request, collected[1], estimate, now)
+
+    def _on_first_plan(
+        self, request: ReplanRequest, answer: Answer, estimate: Estimate, now: float
+    ) -> None:
+        """Start on a first plan, or give up. Otherwise the request is made again."""
+        first = answer.trajectory
+        self._shortfall = shortfall(self.solver, first) if first and not self.resuming else None
+        if self._scheduler.failures >= EXECUTIVE.attempts:
+            self._enter(State.FAILED, f"There is no first plan: {answer.error}")
+        elif answer.cut_off and (first is None or self._shortfall):
+            if not self._scheduler.extend_first_limit():
+                limit = self.solver.options.time_limit
+                self._enter(State.FAILED, f"No plan was found within the limit of {limit:g} s.")
+        elif first is not None:
+            self._begin(request, first, estimate, now)
+        elif not answer.error:
+            self._enter(State.INFEASIBLE, "No safe plan starts from where the robots are.")
+
+    def _begin(
+        self, request: ReplanRequest, first: Proposal, estimate: Estimate, now: float
+    ) -> None:
+        """Start the mission's clock, unless the robots have moved since the plan was asked for."""
+        settings = self.driver.settings
+        standing = replace(first, start=0, rows=request.history[-1:])
+        if distance_from(self.mission, standing, estimate) > settings.tolerance:
+            _log.info("dropped the first plan: the robots have moved")
+            return
+        if self._shortfall and not settings.allow_partial:
+            self._enter(State.INFEASIBLE, self._shortfall)
+            return
+        started_at = self._time_of(self.resuming) if self.resuming else now
+        parts = self._scheduler, self.driver, self._saver, self._events, self._jobs
+        self._execution = MissionExecution(*parts, (request, first), started_at)
+        self._events.reset()
+        self.is_engaged, self.resuming = True, None
+        self._enter(State.RUNNING, "Starting.")
+
+    def _execute(self, execution: MissionExecution, now: float) -> Tick:
+        is_running, before = self._state in _RUNNING, execution.history.step
+        stopping = not is_running and self._state is not State.FINISHED
+        commands, taken = execution.tick(now, stopping)
+        if stopping:
+            return Tick(self._state, commands)
+        self._started_at = self.epoch + round(execution.started_at * _NANO)
+        if is_running and execution.history.step > before:
+            progress = (
+                execution.progress(self._started_at, self.origins) if self._saver.store else None
+            )
+            self._saver.save(self.mission, self._jobs, progress)
+        if execution.is_over:
+            self._jobs.close()
+            self._enter(State.FINISHED, "The mission's time is up.")
+        elif execution.has_run_out:
+            self._enter(State.BRAKING, "Standing until there is a safe plan to follow.")
+        else:
+            self._enter(State.RUNNING, "Following the plan.")
+        return Tick(self._state, commands, (), execution.history.step, execution.started_at, taken)
+
+    def _positions(self) -> dict[str, tuple[float, ...]]:
+        return {
+            name: tuple(seen[agent.position_indices].tolist())
+            for name, agent in self.mission.agents.items()
+            if (seen := self.driver.measured(name)[1]) is not None
+        }
+
+    @property
+    def snapshot(self) -> Snapshot:
+        """As of the last tick. It is built when it is first asked for."""
+        with self._lock:
+            self._snapshot = self._snapshot or self._new_snapshot(self._now or 0.0)
+            return self._snapshot
+
+    def _new_snapshot(self, now: float) -> Snapshot:
+        execution = self._execution
+        running = execution if self._state in _RUNNING else None
+        traffic = running.traffic if running else Traffic()
+        return Snapshot(
+            state=self._state,
+            message=self._message,
+            step=execution.history.step if execution else None,
+            started_at=self._started_at,
+            will_resume=self._will_resume,
+            tasks=execution.jobs.changes if execution else None,
+            robustness=execution.trajectory.robustness
+            if execution and not execution.lost
+            else None,
+            slack=dict(running.trajectory.slack) if running else {},
+            robots=dict(running.trajectory.robots) if running else {},
+            lost=dict(execution.lost) if execution else {},
+            shortfall=self._shortfall,
+            mpc=execution.mpc if execution else None,
+            positions=self._positions(),
+            stale=self.driver.stale(now),
+            stopped=tuple(sorted(traffic.stopped)),
+            off_track=traffic.off_track,
+            waiting=dict(traffic.waiting),
+            faults=self.driver.faults(now),
+            replan_time=self._scheduler.times.summary(),
+            solver_restarts=self.solver.restarts,
+            solver_error=self._scheduler.error,
+            store_error=self._saver.error,
+            clock_jumps=self._clock_jumps,
+        )
+
+
+def _close_solver(loaded: Future[Solver]) -> None:
+    if not loaded.exception():
+        loaded.result().close()

@@ -1,0 +1,140 @@
+"""Services that are answered once the executive has decided. The commands go on meanwhile.
+
+An executor answers a request when its callback returns. So these services are kept from the
+executor, and the node's loop takes their requests and sends their answers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+from rcl_interfaces.msg import Parameter, ParameterType, SetParametersResult
+from rcl_interfaces.srv import SetParameters, SetParametersAtomically
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.parameter import parameter_value_to_python
+from rclpy.qos import QoSProfile
+from std_srvs.srv import Trigger
+
+from trstl_planner.executive.commands import (
+    AnyCommand,
+    CancelTask,
+    Decision,
+    Load,
+    OfferTask,
+    Start,
+    Stop,
+    answered,
+)
+from trstl_planner.ros.nodes.base import LoopNode
+
+#: The default queue holds 10 requests, and drops the rest of a burst.
+_QUEUE = QoSProfile(depth=5000)
+#: The most requests to take in one turn of the loop, so that a flood delays no tick.
+_TAKEN_AT_ONCE = 200
+#: The most answers to send in one turn, since a client's default queue holds 10 too.
+_SENT_AT_ONCE = 4
+
+_Ask = Callable[[Any], list[Future[Decision]]]
+_Respond = Callable[[Any, list[Decision]], Any]
+
+
+class _NeverExecuted(MutuallyExclusiveCallbackGroup):  # type: ignore[misc]
+    def can_execute(self, entity: object) -> bool:
+        return False
+
+
+class _DeferredService:
+    def __init__(self, service: Any, ask: _Ask, respond: _Respond) -> None:
+        self._service, self._ask, self._respond = service, ask, respond
+        service.callback_group = _NeverExecuted()
+        self._open: list[tuple[Any, Any, list[Future[Decision]]]] = []
+
+    def take_requests(self) -> None:
+        handle, kind = self._service.handle, self._service.srv_type.Request
+        for _ in range(_TAKEN_AT_ONCE):
+            with handle:
+                request, header = handle.service_take_request(kind)
+            if header is None:
+                return
+            self._open.append((header, request, self._ask(request)))
+
+    def send_answers(self, most: int | None) -> None:
+        ready = [entry for entry in self._open if all(one.done() for one in entry[2])][:most]
+        self._open = [entry for entry in self._open if all(entry is not one for one in ready)]
+        for header, request, futures in ready:
+            response = self._respond(request, [future.result() for future in futures])
+            self._service.send_response(response, header)
+
+
+class PlannerServices:
+    """`start`, `stop`, `set_tasks`, and the two services that can set the `mission` parameter."""
+
+    def __init__(self, node: LoopNode, submit: Callable[[AnyCommand], Future[Decision]]) -> None:
+        self._node, self._submit = node, submit
+        #: The decisions on the missions in the request that rclpy is being given.
+        self._loaded: list[Decision] = []
+        node.add_on_set_parameters_callback(self._on_parameters)
+        kinds = (SetParameters, SetParametersAtomically)
+        self._services = [self._for_parameters(s) for s in node.services if s.srv_type in kinds]
+        for kind, name, ask, respond in (
+            (Trigger, "~/start", lambda _: [submit(Start())], _triggered),
+            (Trigger, "~/stop", lambda _: [submit(Stop())], _triggered),
+            (SetParameters, "~/set_tasks", self._set_tasks, _tasks_set),
+        ):
+            service = node.create_service(kind, name, lambda _, answer: answer, qos_profile=_QUEUE)
+            self._services.append(_DeferredService(service, ask, respond))
+
+    def take_requests(self) -> None:
+        for service in self._services:
+            service.take_requests()
+
+    def send_answers(self, most: int | None = _SENT_AT_ONCE) -> None:
+        for service in self._services:
+            service.send_answers(most)
+
+    def _set_tasks(self, request: SetParameters.Request) -> list[Future[Decision]]:
+        return [self._set_task(task) for task in request.parameters]
+
+    def _set_task(self, task: Parameter) -> Future[Decision]:
+        if task.value.type not in (ParameterType.PARAMETER_NOT_SET, ParameterType.PARAMETER_STRING):
+            return answered(False, "A task's value is its formula, as a string (type 4).")
+        text = task.value.string_value
+        return self._submit(OfferTask(task.name, text) if text.strip() else CancelTask(task.name))
+
+    def _for_parameters(self, service: Any) -> _DeferredService:
+        """rclpy's own callback gets the request, but only once its missions have been loaded."""
+
+        def ask(request: Any) -> list[Future[Decision]]:
+            is_atomic = service.srv_type is SetParametersAtomically
+            if is_atomic and {p.name for p in request.parameters} - {"mission", "use_sim_time"}:
+                return []  # The others are read-only, so rclpy refuses the whole request.
+            values = (p.value for p in request.parameters if p.name == "mission")
+            return [self._submit(Load(str(parameter_value_to_python(v) or ""))) for v in values]
+
+        def respond(request: Any, decisions: list[Decision]) -> Any:
+            self._loaded = decisions
+            return service.callback(request, service.srv_type.Response())
+
+        return _DeferredService(service, ask, respond)
+
+    def _on_parameters(self, changes: list[Any]) -> SetParametersResult:
+        for change in changes:
+            if change.name == "mission" and not (decision := self._loaded.pop(0)).accepted:
+                reason = decision.sentence
+                self._node.get_logger().error(
+                    f"The mission is refused, and the last kept: {reason}"
+                )
+                return SetParametersResult(successful=False, reason=reason)
+        return SetParametersResult(successful=True)
+
+
+def _triggered(_: object, decisions: list[Decision]) -> Trigger.Response:
+    return Trigger.Response(success=decisions[0].accepted, message=decisions[0].sentence)
+
+
+def _tasks_set(_: object, decisions: list[Decision]) -> SetParameters.Response:
+    reasons = [(one.accepted, "Refused. " * (not one.accepted) + one.sentence) for one in decisions]
+    results = [SetParametersResult(successful=ok, reason=reason) for ok, reason in reasons]
+    return SetParameters.Response(results=results)
