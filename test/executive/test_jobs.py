@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from support.depot import SLOW, STAY, arrival, depot, visit
-from support.loop import Rig, SlowSolver
+from support.loop import Rig, SlowSolver, jobs_in
 
 from trstl_planner import simulate
 from trstl_planner.sim.stalls import Stalls
@@ -183,5 +183,6 @@ def test_memory_does_not_grow_with_the_jobs_that_have_come_and_gone():
         if rig.set_task(f"job{k}", visit(place, deadline)).accepted and k % 3 == 0:
             assert rig.set_task(f"job{k}", "").accepted
         rig.run(8)
-    assert "job39" in (remembered := rig.jobs_in_memory())
+    rig.solver.requests.clear()
+    assert "job39" in (remembered := jobs_in(rig.executive))
     assert remembered <= {f"job{k}" for k in range(28, 40)}

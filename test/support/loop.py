@@ -199,14 +199,10 @@ class Rig:
     def speed(self, name):
         return float(np.linalg.norm(np.split(self.world.state(name), 2)[1]))
 
-    def jobs_in_memory(self):
-        self.solver.requests.clear()
-        return jobs_in(self.executive)
 
-
-def jobs_in(root):
+def jobs_in(root, but=()):
     """Every name like `job7` in the strings that an object keeps alive."""
-    seen, waiting = {}, [root]
+    seen, waiting = {id(one): one for one in but}, [root]
     while waiting:
         if id(one := waiting.pop()) in seen or isinstance(one, (type, ModuleType)):
             continue
