@@ -2,6 +2,7 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,9 @@ from support.depot import SLOW, STAY, arrival, depot
 from support.loop import Rig, SlowSolver, full_disk
 
 from trstl_planner.executive.commands import CancelTask, Load, OfferTask, ShutDown, Start, Stop
+from trstl_planner.executive.replanning.solver import InlineSolver
 from trstl_planner.executive.status import State
+from trstl_planner.synthesis.results import Options
 
 CROSS = {"cross": "eventually[0, 25] (west in East)"}
 FETCH = OfferTask("fetch", "eventually[0, 50] (east in Middle)")
@@ -39,6 +42,38 @@ def test_a_job_that_cannot_be_stored_is_refused_and_changes_nothing(spec, tmp_pa
     assert rig.finish().satisfied
     assert (rig.trace.times[-1], rig.snapshot.store_error) == (40, None)
     assert arrival(rig.trace, "east", "Middle") is None
+
+
+@either_replanner
+def test_with_no_latency_a_job_that_cannot_be_stored_leaves_the_same_run(spec, tmp_path):
+    mission = depot({**spec, **CROSS})
+    alone, rig = (
+        Rig(InlineSolver(mission, Options(), 80), state_file=path, noise=0.01)
+        for path in (None, tmp_path / "state")
+    )
+    rig.run(2)
+    with full_disk():
+        assert not rig.ask(FETCH).accepted
+    rig.run(3)
+    alone.run(rig.now - alone.now)
+    np.testing.assert_array_equal(*(one.trace.rows(mission.signals) for one in (alone, rig)))
+
+
+def test_an_offer_that_the_planner_had_no_time_for_stays_on_offer():
+    rig = running()
+    solve = rig.solver.solve
+
+    def hurried(request, time_limit):
+        left = frozenset(request.jobs if request.step < 12 else ())
+        answer = solve(replace(request, jobs={}) if left else request, time_limit)
+        return replace(answer, trajectory=replace(answer.trajectory, undecided=left))
+
+    rig.solver.solve = hurried
+    answer = rig.executive.submit(FETCH)
+    rig.run(3)
+    assert not answer.done()
+    rig.run(1.5)
+    assert answer.result(0).robots == ("east",)
 
 
 def test_a_cancellation_that_cannot_be_stored_is_refused_and_the_task_is_done(tmp_path):

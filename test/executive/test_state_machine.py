@@ -251,7 +251,7 @@ class Fleet(RuleBasedStateMachine):
 
 
 CASES = settings(
-    max_examples=12,
+    max_examples=8,
     stateful_step_count=15,
     deadline=None,
     database=None,

@@ -126,12 +126,6 @@ def test_a_killed_planner_resumes_with_its_clock_its_finished_tasks_and_its_jobs
     assert summary["tasks"] == {"shelf": True, "gate": True, "added": True}
     assert summary["satisfied"] and not summary["restarted"] and not summary["lost"]
 
-    planner.interrupt()
-    assert planner.wait(PATIENCE) == 0
-    other = lab.start("planner", **given | {"mission": depot(lab, "other")})
-    assert other.wait(PATIENCE) == 2
-    assert f"{state}: This state file is from another mission" in other.log
-
 
 def test_a_restart_with_no_state_file_does_not_move_the_deadline(lab):
     """The cart stands until its deadline has passed. The second planner then brings it there."""

@@ -78,13 +78,14 @@ class PlannerServices:
         node.add_on_set_parameters_callback(self._on_parameters)
         kinds = (SetParameters, SetParametersAtomically)
         self._services = [self._for_parameters(s) for s in node.services if s.srv_type in kinds]
-        for kind, name, ask, respond in (
-            (Trigger, "~/start", lambda _: [submit(Start())], _triggered),
-            (Trigger, "~/stop", lambda _: [submit(Stop())], _triggered),
-            (SetParameters, "~/set_tasks", self._set_tasks, _tasks_set),
-        ):
-            service = node.create_service(kind, name, lambda _, answer: answer, qos_profile=_QUEUE)
-            self._services.append(_DeferredService(service, ask, respond))
+        start = node.create_service(Trigger, "~/start", _unused, qos_profile=_QUEUE)
+        stop = node.create_service(Trigger, "~/stop", _unused, qos_profile=_QUEUE)
+        tasks = node.create_service(SetParameters, "~/set_tasks", _unused, qos_profile=_QUEUE)
+        self._services += [
+            _DeferredService(start, lambda _: [submit(Start())], _triggered),
+            _DeferredService(stop, lambda _: [submit(Stop())], _triggered),
+            _DeferredService(tasks, self._set_tasks, _tasks_set),
+        ]
 
     def take_requests(self) -> None:
         for service in self._services:
@@ -128,6 +129,10 @@ class PlannerServices:
                 )
                 return SetParametersResult(successful=False, reason=reason)
         return SetParametersResult(successful=True)
+
+
+def _unused(_: object, response: Any) -> Any:
+    return response
 
 
 def _triggered(_: object, decisions: list[Decision]) -> Trigger.Response:
