@@ -80,7 +80,7 @@ setup(
         "dev": [
             "colcon-ros",
             "hypothesis",
-            "import-linter",
+            "import-linter>=2.6",
             "jsonschema",
             "mujoco>=3.1",
             "mypy~=2.5.0",

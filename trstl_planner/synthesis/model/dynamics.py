@@ -1,25 +1,19 @@
-"""What the planner needs from each kind of agent: its rows, its bounds and its trajectories.
+"""What the planner needs from each kind of agent: its bounds and its trajectories.
 
-A new kind registers one function with each of `add_rows`, `bound` and `roll_out_agent`. Arrays have
-a row for each step and hold one agent's columns. The formula sees the rows up to `last`.
+A new kind registers one function with each of `bound`, `roll_out_agent` and `motion.add_rows`.
+Arrays have a row for each step and hold one agent's columns. The formula sees rows up to `last`.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from functools import singledispatch
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trstl_planner.arrays import Floats, Ints
-from trstl_planner.milp.model import Model
-from trstl_planner.synthesis.model.forms import STRICT, greatest
+from trstl_planner.arrays import Floats
+from trstl_planner.synthesis.model.forms import greatest
 from trstl_planner.world.agents import Agent, DoubleIntegrator, LinearSystem
-
-if TYPE_CHECKING:
-    from trstl_planner.synthesis.model.motion import Motion
 
 #: A round limit is planned as the regular polygon inside it, which gives up at most 2%.
 ROUND_SIDES = 16
@@ -27,12 +21,6 @@ ROUND_SIDES = 16
 DECIMALS = 10
 #: Position bounds this many steps apart are compared to bound the speed between them.
 _LAGS = (1, 2, 3, 5, 8, 13)
-
-
-@singledispatch
-def add_rows(agent: Agent, motion: Motion, variables: Ints, seed: Floats | None) -> None:
-    """Add the dynamics and limits. With a `seed`, any discrete mode is the one that it has."""
-    raise NotImplementedError(type(agent))
 
 
 @singledispatch
@@ -45,37 +33,6 @@ def bound(agent: Agent, dt: float, lower: Floats, upper: Floats, last: int) -> N
 def roll_out_agent(agent: Agent, dt: float, states: Floats, inputs: Floats, last: int) -> None:
     """Fill in the states, in position, from the first of them and the inputs."""
     raise NotImplementedError(type(agent))
-
-
-@add_rows.register(DoubleIntegrator)
-def _add_integrator(
-    agent: DoubleIntegrator, motion: Motion, variables: Ints, _: Floats | None
-) -> None:
-    model, dt = motion.model, motion.problem.mission.dt
-    position, speed, accel = np.split(variables[motion.problem.now :], 3, axis=1)
-    moves = np.stack([position[1:], position[:-1], speed[:-1], speed[1:]], axis=-1)
-    model.add_rows(moves, [1, -1, -dt / 2, -dt / 2], 0, 0)
-    model.add_rows(np.stack([speed[1:], speed[:-1], accel[:-1]], axis=-1), [1, -1, -dt], 0, 0)
-    if not agent.round_limits or agent.dimensions == 1:
-        return
-    _add_ball(model, accel, np.full(len(accel), agent.max_accel))
-    if math.isfinite(agent.max_speed):
-        state = motion.problem.history[-1, motion.problem.mission.state_columns(agent.name)]
-        initial = float(np.linalg.norm(state[agent.dimensions :]))
-        slowing = initial - agent.max_accel * dt / 2 * np.arange(1, len(speed))
-        _add_ball(model, speed[1:], np.maximum(agent.max_speed, slowing))
-
-
-def _add_ball(model: Model, vectors: Ints, radii: Floats) -> None:
-    """Keep each vector inside a ball: |(x, y)| ≤ w, and then |(w, z)| ≤ radius."""
-    angles = (np.arange(ROUND_SIDES) + 0.5) * (2 * math.pi / ROUND_SIDES)
-    normals = np.column_stack([np.cos(angles), np.sin(angles)]) / math.cos(math.pi / ROUND_SIDES)
-    if vectors.shape[1] == 3:
-        flat = model.add_variables(len(vectors), 0.0, radii)
-        terms = np.column_stack([vectors[:, :2], flat])
-        model.add_rows(terms[:, None], np.column_stack([normals, -np.ones(ROUND_SIDES)]), upper=0.0)
-        vectors = np.column_stack([flat, vectors[:, 2]])
-    model.add_rows(vectors[:, None], normals[: ROUND_SIDES // 2], -radii[:, None], radii[:, None])
 
 
 @bound.register(DoubleIntegrator)
@@ -140,40 +97,6 @@ def _roll_integrator(
     speed = states[0, d:] + np.cumsum(inputs[:-1], axis=0) * dt
     position = states[0, :d] + np.cumsum(speed * dt - inputs[:-1] * (dt * dt / 2), axis=0)
     states[1:] = np.hstack([position, speed])
-
-
-@add_rows.register(LinearSystem)
-def _add_system(agent: LinearSystem, motion: Motion, variables: Ints, seed: Floats | None) -> None:
-    seen = slice(motion.problem.now, motion.problem.last + 1)
-    variables, seed = variables[seen], None if seed is None else seed[seen]
-    n, model = len(agent.states), motion.model
-    before, moves = variables[:-1], np.hstack([variables[:-1], variables[1:, :n]])
-    switches = taken = None
-    if seed is not None:
-        taken = np.array([agent.mode_at(row[:n], row[n:]) for row in seed[:-1]], dtype=np.int64)
-    elif len(agent.modes) > 1:
-        switches = model.add_integers(len(before) * len(agent.modes)).reshape(len(before), -1)
-        model.add_rows(switches, 1.0, 1, 1)
-    for index, mode in enumerate(agent.modes):
-        steps = np.arange(len(before)) if taken is None else np.flatnonzero(taken == index)
-        switch = None if switches is None else switches[:, index, None]
-        law = np.hstack([mode.a, mode.b, -np.eye(n)])
-        if switch is None:
-            model.add_rows(moves[steps, None], law, -mode.c, -mode.c)
-        else:
-            both = np.concatenate([law, -law]), np.concatenate([-mode.c, mode.c])
-            motion.add_switched(moves[:, None], *both, switch)
-        motion.add_switched(before[steps, None], mode.guard, mode.guard_limits, switch)
-        # The first mode whose guard holds is in force, so some row of each earlier guard fails.
-        for earlier in agent.modes[:index]:
-            guard, limits = -earlier.guard, -earlier.guard_limits - STRICT
-            if seed is not None and len(steps):
-                rows = np.argmax(limits - seed[steps] @ guard.T, axis=1)
-                motion.add_switched(before[steps], guard[rows], limits[rows], None)
-            elif switch is not None:
-                fails = model.add_integers(len(before) * len(guard)).reshape(len(before), -1)
-                model.add_rows(np.hstack([fails, switch]), [*[1] * len(guard), -1], 0, 0)
-                motion.add_switched(before[:, None], guard, limits, fails)
 
 
 @bound.register(LinearSystem)

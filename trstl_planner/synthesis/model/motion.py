@@ -1,6 +1,8 @@
 """The dynamics and limits as rows of a model, and the way back from a solution to a trajectory."""
 
+import math
 from dataclasses import dataclass
+from functools import singledispatch
 
 import numpy as np
 
@@ -8,9 +10,10 @@ from trstl_planner.arrays import Floats, Ints
 from trstl_planner.errors import InputError
 from trstl_planner.milp.model import Model
 from trstl_planner.synthesis.model import dynamics, steering
-from trstl_planner.synthesis.model.forms import Form, greatest
+from trstl_planner.synthesis.model.forms import STRICT, Form, greatest
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.reach import allows_rest, constraint_forms
+from trstl_planner.world.agents import Agent, DoubleIntegrator, LinearSystem
 
 #: A constraint that fails by less than this is met, to the tolerance of a solver.
 _BREACH = 1e-6
@@ -66,6 +69,78 @@ class Motion:
         return roll_out(self.problem, values[self.variables[now:]])
 
 
+@singledispatch
+def add_rows(agent: Agent, motion: Motion, variables: Ints, seed: Floats | None) -> None:
+    """Add the dynamics and limits. With a `seed`, any discrete mode is the one that it has."""
+    raise NotImplementedError(type(agent))
+
+
+@add_rows.register(DoubleIntegrator)
+def _add_integrator(
+    agent: DoubleIntegrator, motion: Motion, variables: Ints, _: Floats | None
+) -> None:
+    model, dt = motion.model, motion.problem.mission.dt
+    position, speed, accel = np.split(variables[motion.problem.now :], 3, axis=1)
+    moves = np.stack([position[1:], position[:-1], speed[:-1], speed[1:]], axis=-1)
+    model.add_rows(moves, [1, -1, -dt / 2, -dt / 2], 0, 0)
+    model.add_rows(np.stack([speed[1:], speed[:-1], accel[:-1]], axis=-1), [1, -1, -dt], 0, 0)
+    if not agent.round_limits or agent.dimensions == 1:
+        return
+    _add_ball(model, accel, np.full(len(accel), agent.max_accel))
+    if math.isfinite(agent.max_speed):
+        state = motion.problem.history[-1, motion.problem.mission.state_columns(agent.name)]
+        initial = float(np.linalg.norm(state[agent.dimensions :]))
+        slowing = initial - agent.max_accel * dt / 2 * np.arange(1, len(speed))
+        _add_ball(model, speed[1:], np.maximum(agent.max_speed, slowing))
+
+
+def _add_ball(model: Model, vectors: Ints, radii: Floats) -> None:
+    """Keep each vector inside a ball: |(x, y)| ≤ w, and then |(w, z)| ≤ radius."""
+    sides = dynamics.ROUND_SIDES
+    angles = (np.arange(sides) + 0.5) * (2 * math.pi / sides)
+    normals = np.column_stack([np.cos(angles), np.sin(angles)]) / math.cos(math.pi / sides)
+    if vectors.shape[1] == 3:
+        flat = model.add_variables(len(vectors), 0.0, radii)
+        terms = np.column_stack([vectors[:, :2], flat])
+        model.add_rows(terms[:, None], np.column_stack([normals, -np.ones(sides)]), upper=0.0)
+        vectors = np.column_stack([flat, vectors[:, 2]])
+    model.add_rows(vectors[:, None], normals[: sides // 2], -radii[:, None], radii[:, None])
+
+
+@add_rows.register(LinearSystem)
+def _add_system(agent: LinearSystem, motion: Motion, variables: Ints, seed: Floats | None) -> None:
+    seen = slice(motion.problem.now, motion.problem.last + 1)
+    variables, seed = variables[seen], None if seed is None else seed[seen]
+    n, model = len(agent.states), motion.model
+    before, moves = variables[:-1], np.hstack([variables[:-1], variables[1:, :n]])
+    switches = taken = None
+    if seed is not None:
+        taken = np.array([agent.mode_at(row[:n], row[n:]) for row in seed[:-1]], dtype=np.int64)
+    elif len(agent.modes) > 1:
+        switches = model.add_integers(len(before) * len(agent.modes)).reshape(len(before), -1)
+        model.add_rows(switches, 1.0, 1, 1)
+    for index, mode in enumerate(agent.modes):
+        steps = np.arange(len(before)) if taken is None else np.flatnonzero(taken == index)
+        switch = None if switches is None else switches[:, index, None]
+        law = np.hstack([mode.a, mode.b, -np.eye(n)])
+        if switch is None:
+            model.add_rows(moves[steps, None], law, -mode.c, -mode.c)
+        else:
+            both = np.concatenate([law, -law]), np.concatenate([-mode.c, mode.c])
+            motion.add_switched(moves[:, None], *both, switch)
+        motion.add_switched(before[steps, None], mode.guard, mode.guard_limits, switch)
+        # The first mode whose guard holds is in force, so some row of each earlier guard fails.
+        for earlier in agent.modes[:index]:
+            guard, limits = -earlier.guard, -earlier.guard_limits - STRICT
+            if seed is not None and len(steps):
+                rows = np.argmax(limits - seed[steps] @ guard.T, axis=1)
+                motion.add_switched(before[steps], guard[rows], limits[rows], None)
+            elif switch is not None:
+                fails = model.add_integers(len(before) * len(guard)).reshape(len(before), -1)
+                model.add_rows(np.hstack([fails, switch]), [*[1] * len(guard), -1], 0, 0)
+                motion.add_switched(before[:, None], guard, limits, fails)
+
+
 def roll_out(problem: Problem, rows: Floats) -> Floats:
     """The trajectory that the inputs in `rows`, which start now, give.
 
@@ -114,7 +189,7 @@ def build_motion(problem: Problem, seed: Floats | None = None) -> Motion:
         own = slice(mission.state_columns(name).start, mission.input_columns(name).stop)
         if name in problem.stale:
             continue
-        dynamics.add_rows(agent, motion, variables[:, own], None if seed is None else seed[:, own])
+        add_rows(agent, motion, variables[:, own], None if seed is None else seed[:, own])
     for form in constraint_forms(mission):
         piece, rows = form.clauses[0][0], variables[_binds(problem, form), form.columns]
         motion.add_switched(rows[:, None], piece.weights, piece.limits, None)
