@@ -7,9 +7,9 @@ import numpy as np
 
 from trstl_planner.arrays import Bools
 from trstl_planner.monitor.motion import length
+from trstl_planner.monitor.passing.order import Order, Passing
 from trstl_planner.report import scene
 from trstl_planner.report.lanes import Lane, Task, true_intervals
-from trstl_planner.report.passing.order import Order, Passing
 from trstl_planner.report.subject import Subject
 from trstl_planner.world.agents import Agent
 from trstl_planner.world.polytope import Span

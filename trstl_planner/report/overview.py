@@ -7,12 +7,13 @@ from functools import cached_property
 from itertools import islice
 
 from trstl_planner.monitor.guarantee import amount
+from trstl_planner.monitor.passing.order import Order, Passing, order_of
+from trstl_planner.monitor.passing.places import Place, Rank, places_of
 from trstl_planner.monitor.verdict import in_contact
 from trstl_planner.report import jobs, lanes, summary
 from trstl_planner.report.lanes import Task
-from trstl_planner.report.passing.order import Order, Passing, coordinates, order_of
-from trstl_planner.report.passing.places import Place, Rank, places_of
 from trstl_planner.report.subject import Subject, colour
+from trstl_planner.world.agents import AXES
 
 #: Up to this many robots or tasks are all shown, in the file's order. Of more, the weakest are.
 FEW = 12
@@ -72,8 +73,15 @@ class Overview:
         return self.colours[lane.owners[0]] if len(lane.owners) == 1 else SHARED_COLOUR
 
 
+def coordinates(point: Sequence[float]) -> str:
+    numbers = [f"{round(value, 1) + 0.0:.12g}" for value in point]
+    return f"({', '.join(numbers)})" if len(numbers) > 1 else f"{AXES[0]} = {numbers[0]}"
+
+
 def overview_of(subject: Subject) -> Overview:
-    tasks, order = lanes.tasks_of(subject), order_of(subject)
+    tasks, order = lanes.tasks_of(subject), Order()
+    if subject.mission and subject.timeline and subject.can_collide:
+        order = order_of(subject.mission, subject.timeline.trace)
     found = [*_collision(subject), *_passings(subject, order), *_tasks(subject, tasks)]
     found.sort(key=lambda weakness: weakness.rank)
     has_failed = bool(found) and found[0].rank[0] < 2

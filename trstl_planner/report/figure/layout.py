@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from trstl_planner.monitor.guarantee import amount
+from trstl_planner.monitor.passing.places import Place
 from trstl_planner.monitor.stl.series import series
 from trstl_planner.report import charts, scene, summary
 from trstl_planner.report.charts import Chart
@@ -20,7 +21,6 @@ from trstl_planner.report.figure.style import INK, SOFT, TONES, shortened
 from trstl_planner.report.figure.timeline import draw_jobs, draw_tasks
 from trstl_planner.report.lanes import Task
 from trstl_planner.report.overview import Overview, overview_of
-from trstl_planner.report.passing.places import Place
 from trstl_planner.report.subject import Subject, colour
 
 #: A band of a figure: its height in inches, and what draws it.

@@ -12,14 +12,14 @@ from trstl_planner.logic.tree import Expression, Formula, Predicate
 from trstl_planner.monitor.collision.bodies import TOUCH, gaps_of
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.collision.gaps import gap_hiding_contact
+from trstl_planner.monitor.passing.conflicts import binding
+from trstl_planner.monitor.passing.order import Order
 from trstl_planner.monitor.stl.evaluation import last_tick
 from trstl_planner.monitor.stl.offline import ends_of
 from trstl_planner.monitor.stl.timeline import INSTANT, Timeline
 from trstl_planner.monitor.verdict import in_contact
 from trstl_planner.report.html import packing
 from trstl_planner.report.html.logic import reduced
-from trstl_planner.report.passing.conflicts import binding
-from trstl_planner.report.passing.order import Order
 from trstl_planner.report.subject import Subject
 from trstl_planner.traces.trace import Gap
 

@@ -16,8 +16,7 @@ from trstl_planner.monitor.verdict import Limit, in_contact
 from trstl_planner.report import charts, jobs, lanes, scene
 from trstl_planner.report.html import packing
 from trstl_planner.report.html.delays import POSITION_UNIT, delay_data
-from trstl_planner.report.overview import FEW, LEADING, Overview, overview_of
-from trstl_planner.report.passing.order import coordinates
+from trstl_planner.report.overview import FEW, LEADING, Overview, coordinates, overview_of
 from trstl_planner.report.subject import Subject
 
 #: The samples that are drawn of one path and of all, unless collisions are checked on them.

@@ -10,7 +10,7 @@ from trstl_planner.arrays import Floats, Ints
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.collision.bodies import Bodies
 from trstl_planner.monitor.motion import length
-from trstl_planner.report.passing.order import Order, Passing, Stretches
+from trstl_planner.monitor.passing.order import Order, Passing, Stretches
 
 #: Sorts the passings that matter most to the front.
 Rank = Callable[[Passing], tuple[float, ...]]

@@ -1,16 +1,15 @@
 """Who passes before whom, where, and with how much time to spare."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from trstl_planner.arrays import Ints
+from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.collision.bodies import body_groups, gaps_of
 from trstl_planner.monitor.motion import length
-from trstl_planner.report.passing.conflicts import Conflicts, conflicts_of, meeting_points
-from trstl_planner.report.subject import Subject
-from trstl_planner.world.agents import AXES
+from trstl_planner.monitor.passing.conflicts import Conflicts, conflicts_of, meeting_points
+from trstl_planner.traces.trace import Trace
 
 
 @dataclass(frozen=True)
@@ -33,11 +32,6 @@ class Passing:
     def tightness(self) -> tuple[float, float]:
         """Sorts the tightest first, and the earliest among equals."""
         return self.spare, self.arrives
-
-
-def coordinates(point: Sequence[float]) -> str:
-    numbers = [f"{round(value, 1) + 0.0:.12g}" for value in point]
-    return f"({', '.join(numbers)})" if len(numbers) > 1 else f"{AXES[0]} = {numbers[0]}"
 
 
 class Stretches:
@@ -72,14 +66,13 @@ class Order:
     groups: tuple[Stretches, ...] = ()
 
 
-def order_of(subject: Subject) -> Order:
-    mission, timeline = subject.mission, subject.timeline
-    if not (mission and timeline and len(subject.times) > 1 and subject.can_collide):
+def order_of(mission: Mission, trace: Trace) -> Order:
+    if len(trace) < 2:
         return Order()
     groups = []
-    for fleet in body_groups(mission, timeline.trace):
+    for fleet in body_groups(mission, trace):
         if fleet.can_collide:
-            gaps = [gaps_of(timeline.trace, mission.agents[name]) for name in fleet.names]
+            gaps = [gaps_of(trace, mission.agents[name]) for name in fleet.names]
             groups.append(Stretches(conflicts_of(fleet, gaps)))
     passings = (passing for group in groups for passing in group.passings)
     return Order(tuple(sorted(passings, key=lambda passing: passing.tightness)), tuple(groups))
