@@ -123,7 +123,7 @@ def test_teams_count_their_members_inside_or_outside():
     ("text", "known", "names"),
     [
         ("r-1.x >= r_1.x", (), ["r-1.x", "r_1.x"]),
-        ("r-1 in Pad-2->any(r-1, 2b) in 3", (), ["r-1", "Pad-2", "r-1", "2b", "3"]),
+        ("r-1 in Pad-2->any(r-2, 2b) in 3", (), ["r-1", "Pad-2", "r-2", "2b", "3"]),
         ("x-1 > y-1.5", (), ["x", "y"]),
         ("a.x-b.x-r-1.x > 0", (), ["a.x", "b.x", "r-1.x"]),
         ("x-b.x > 0", (), ["x-b.x"]),

@@ -1,7 +1,7 @@
 import pytest
 
 from trstl_planner.errors import InputError
-from trstl_planner.logic import tree
+from trstl_planner.logic import inspect, tree
 from trstl_planner.logic.parser import parse
 from trstl_planner.logic.printer import show
 
@@ -55,6 +55,18 @@ def test_the_users_words_are_printed(text):
     assert show(read(text)) == text
 
 
+def test_an_inner_quantifier_is_printed_with_the_outer_member():
+    outer = read("exists r in Carts (forall s in Lifts (exists q in Carts (r.x > s.x + q.x)))")
+    assert show(outer.operands[0]) == "forall s in Lifts (exists q in Carts (a.x > s.x + q.x))"
+
+
+def test_groups_of_one_are_not_expanded_twice_at_each_level():
+    text = "exists r in One (" * 90 + "r in A" + ")" * 90
+    formula = parse(text, groups={"One": ["a"]})
+    assert inspect.predicates(formula) == (parse("a in A"),)
+    assert show(formula) == text
+
+
 def test_the_words_are_still_names_elsewhere():
     assert parse("exists > forall") == parse('"exists" > "forall"')
     assert parse("exists in forall") == tree.InRegion("exists", "forall")
@@ -70,7 +82,8 @@ def test_the_words_are_still_names_elsewhere():
         ("exists r in Carts", 18, "the formula ends"),
         ("any(Carts, Carts) in A", 12, "twice"),
         ("at_least(3, Carts) in A", 10, "from 1 to 2"),
-        ("exists r in Many " * 3 + "(r in A)", 1, "limit of 200,000"),
+        ("exists r in Many " * 4 + "(r in A)", 1, "has 97,039,801 .* limit of 5,000,000"),
+        ("b in A or " + "forall r in Many " * 90 + "(r in A)", 11, r"more than 10\^15"),
         ("exists r in Carts " * 500 + "(r in A)", 1801, "nested past"),
     ],
 )

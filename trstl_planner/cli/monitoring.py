@@ -75,12 +75,13 @@ def _assumed_in_gaps(subject: Subject) -> tuple[str, ...]:
 
 
 def _mission_with_spec(args: Namespace) -> Mission:
+    from trstl_planner.logic.limits import MAX_SIZE
     from trstl_planner.mission.jobs import read_task
 
     mission = mission_from(args)
     if args.spec is None:
         return mission
-    return replace(mission, tasks=_spec(lambda: read_task(args.spec, mission)))
+    return replace(mission, tasks=_spec(lambda: read_task(args.spec, mission, max_size=MAX_SIZE)))
 
 
 def _spec(read: Callable[[], Formula]) -> Mapping[str, Formula]:

@@ -23,13 +23,14 @@ class Mention:
 
 
 class Cursor:
-    def __init__(self, text: str, signals: Iterable[str]) -> None:
-        if len(text) > MAX_CHARACTERS:
-            cause = f"The formula is longer than the limit of {MAX_CHARACTERS:,} characters."
+    def __init__(self, text: str, signals: Iterable[str], max_size: int) -> None:
+        if len(text) > (longest := min(max_size, MAX_CHARACTERS)):
+            cause = f"The formula has {len(text):,} characters, past the limit of {longest:,}."
             raise error_at(text, 0, cause)
         self.text = text
         self.signals = {composed(name): name for name in signals}
-        self.mentions: list[Mention] = []
+        #: Where a role, some owners and a field were first named together.
+        self._offsets: dict[tuple[Role, tuple[str, ...], str], int] = {}
         #: For each variable in scope, its placeholder and the agents that it stands for.
         self.variables: dict[str, tuple[str, Sequence[str]]] = {}
         self._tokens = Lexer(text, self.signals).tokens()
@@ -88,8 +89,19 @@ class Cursor:
         is_bound = role != "region" and owner in self.variables
         read, agents = self.variables[owner] if is_bound else (owner, [owner])
         field = name[len(owner) :]
-        self.mentions += (Mention(role, agent + field, token.start) for agent in agents)
+        self.mention(role, agents, field, token)
         return read + field
+
+    def mention(self, role: Role, owners: Iterable[str], field: str, token: Token) -> None:
+        self._offsets.setdefault((role, tuple(owners), field), token.start)
+
+    def mentions(self) -> tuple[Mention, ...]:
+        """The names so far, with a group's members for the group. A repeat is left out."""
+        return tuple(
+            Mention(role, owner + field, offset)
+            for (role, owners, field), offset in self._offsets.items()
+            for owner in owners
+        )
 
     def since(self, first: Token) -> str:
         """The text from a token up to the last one taken, on one line."""

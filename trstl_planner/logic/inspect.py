@@ -22,9 +22,10 @@ def children(formula: Formula) -> tuple[Formula, ...]:
 
 def walk(formula: Formula) -> Iterator[Formula]:
     """The formula and everything below it, parents first."""
-    yield formula
-    for child in children(formula):
-        yield from walk(child)
+    pending = [formula]
+    while pending:
+        yield (node := pending.pop())
+        pending += reversed(children(node))
 
 
 def predicates(formula: Formula) -> tuple[Predicate, ...]:
@@ -71,17 +72,22 @@ def options(task: Formula) -> dict[str, Formula]:
     return {robot: tree.released_at(release, own) for robot, own in pairs}
 
 
-def lookahead(formula: Formula, dt: float) -> int:
-    """len(φ) in steps. An interval with no end counts its start: it stops where the trace does."""
-    if isinstance(formula, tree.Quantifier):
-        return lookahead(formula.operands[0], dt)
-    below = max((lookahead(child, dt) for child in children(formula)), default=0)
-    if isinstance(formula, tree.Next):
-        return below + 1
+def lookahead(formula: Formula, dt: float, known: dict[int, int] | None = None) -> int:
+    """len(φ) in steps. An interval with no end counts its start: it stops where the trace does.
+
+    `known` keeps the results by id, for a caller that asks about many parts of a formula.
+    """
+    if known is not None and id(formula) in known:
+        return known[id(formula)]
+    below = formula.operands[:1] if isinstance(formula, tree.Quantifier) else children(formula)
+    steps = max((lookahead(child, dt, known) for child in below), default=0)
     if isinstance(formula, FUTURE):
         first, last = formula.interval.steps(dt)
-        return below + (first if last is None else last)
-    return below
+        steps += first if last is None else last
+    steps += isinstance(formula, tree.Next)
+    if known is not None:
+        known[id(formula)] = steps
+    return steps
 
 
 def is_open_ended(formula: Formula) -> bool:

@@ -5,6 +5,7 @@
     atom    := "(" formula ")" | true | false | (agent | team) [not] in region | comparison
 
 Tightest first, the infixes are until (with unless and since), and, or, implies, iff.
+Quantifiers and teams are expanded last, once the size of the result is known to be in the limit.
 """
 
 import decimal
@@ -17,11 +18,10 @@ from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.logic import spellings, tree
 from trstl_planner.logic.arithmetic import EXACT, Arithmetic
 from trstl_planner.logic.cursor import Cursor, Groups, Mention
-from trstl_planner.logic.inspect import walk
 from trstl_planner.logic.intervals import parse_interval
 from trstl_planner.logic.lexer import Token, composed
-from trstl_planner.logic.limits import MAX_EXPANSION, MAX_OPERATOR_DEPTH, check_depth
-from trstl_planner.logic.substitution import bound, placeholder
+from trstl_planner.logic.limits import MAX_OPERATOR_DEPTH, MAX_SIZE, check_depth, expanded_size
+from trstl_planner.logic.substitution import expanded, placeholder
 from trstl_planner.logic.tree import Formula, Interval
 
 _WINDOWS: dict[str, Callable[[Interval, Formula], Formula]] = {
@@ -67,20 +67,24 @@ def parse(text: str, signals: Iterable[str] = (), groups: Groups = NO_GROUPS) ->
     return parse_located(text, signals, groups).formula
 
 
-def parse_located(text: str, signals: Iterable[str] = (), groups: Groups = NO_GROUPS) -> Located:
+def parse_located(
+    text: str, signals: Iterable[str] = (), groups: Groups = NO_GROUPS, max_size: int = MAX_SIZE
+) -> Located:
     """As `parse`, for a caller that checks the names and intervals and must point at them."""
     with decimal.localcontext(EXACT):
-        return _Parser(Cursor(text, signals), groups).whole()
+        return _Parser(Cursor(text, signals, max_size), groups).whole(max_size)
 
 
 class _Parser:
     def __init__(self, cursor: Cursor, groups: Groups) -> None:
         self._cursor, self._groups = cursor, groups
-        #: How many quantifiers are open, and how many nodes those so far stand for.
-        self._depth = self._expansion = 0
+        #: How many quantifiers are open.
+        self._depth = 0
+        #: The quantifiers that are in no other, and where each begins.
+        self._outermost: list[tuple[Formula, Token]] = []
         self._intervals: list[tuple[Interval, int]] = []
 
-    def whole(self) -> Located:
+    def whole(self, max_size: int) -> Located:
         cursor = self._cursor
         first = cursor.peek()
         if first.kind == "end":
@@ -93,7 +97,12 @@ class _Parser:
         if cursor.peek().kind != "end":
             raise self._not_an_infix("the end of the formula")
         self._check_depth(formula, first)
-        return Located(formula, tuple(cursor.mentions), tuple(self._intervals))
+        for part, token in (*self._outermost, (formula, first)):
+            if (size := expanded_size(part)) > max_size:
+                count = f"{size:,}" if size < 10**15 else "more than 10^15"
+                cause = f"Written out, this has {count} operators, predicates and terms"
+                raise cursor.error(f"{cause}, past the limit of {max_size:,}.", token)
+        return Located(expanded(formula), cursor.mentions(), tuple(self._intervals))
 
     def _not_an_infix(self, alternative: str) -> InputError:
         token, previous = self._cursor.peek(), self._cursor.previous
@@ -207,18 +216,15 @@ class _Parser:
         if self._depth >= MAX_OPERATOR_DEPTH:
             cause = f"Operators are nested past the limit of {MAX_OPERATOR_DEPTH} deep."
             raise cursor.error(cause, token)
-        outer, before = cursor.variables, self._expansion
+        outer = cursor.variables
         cursor.variables, self._depth = {**outer, variable: (name, members)}, self._depth + 1
         body = self._operand()
         cursor.variables, self._depth = outer, self._depth - 1
-        self._check_depth(body, token)
-        self._expansion = before + len(members) * sum(1 for _ in walk(body))
-        if self._expansion > MAX_EXPANSION:
-            cause = f"Written out for each member, this is past the limit of {MAX_EXPANSION:,} "
-            raise cursor.error(cause + "operators and predicates.", token)
-        operands = tuple(bound(body, name, member) for member in members)
         kind = tree.Exists if token.operator == "exists" else tree.Forall
-        return kind(operands, members, variable, group, bound(body, name, variable))
+        formula = kind((body,), members, variable, group, body)
+        if not self._depth:
+            self._outermost.append((formula, token))
+        return formula
 
     def _group_name(self, token: Token) -> str:
         name = composed(token.text)
@@ -273,11 +279,10 @@ class _Parser:
             raise cursor.error(cause, size)
         is_inside = cursor.expect("'in' and a region after the team", "in", "not_in").kind == "in"
         region = cursor.name("region")
-        members = tuple(tree.InRegion(agent, region) for agent in agents)
-        if is_inside:
-            return tree.AtLeast(count, members, written)
         # At least k of n are outside just when fewer than n − k + 1 are inside.
-        return tree.Not(tree.AtLeast(len(members) - count + 1, members, written))
+        inside = count if is_inside else len(agents) - count + 1
+        formula = tree.UnexpandedTeam(inside, (), written, tuple(agents), region)
+        return formula if is_inside else tree.Not(formula)
 
     def _members(self) -> tuple[list[str], tuple[str, ...]]:
         """A team's agents and, if it names a group, what it names. Groups may overlap."""
@@ -288,7 +293,7 @@ class _Parser:
             name = composed(token.text)
             if name in self._groups and name not in cursor.variables:
                 members = self._groups[self._group_name(cursor.take())]
-                cursor.mentions += (Mention("agent", agent, token.start) for agent in members)
+                cursor.mention("agent", members, "", token)
             else:
                 members = [name := cursor.name("agent")]
             if name in named:

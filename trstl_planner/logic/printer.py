@@ -9,6 +9,7 @@ from trstl_planner.logic.inspect import children
 from trstl_planner.logic.lexer import RUN, SIGNAL
 from trstl_planner.logic.parser import parse
 from trstl_planner.logic.spellings import keyword
+from trstl_planner.logic.substitution import written_body
 from trstl_planner.logic.tree import Expression, Formula, Interval
 
 _UNTILS = (tree.Until, tree.Unless, tree.Since)
@@ -28,7 +29,7 @@ def show(formula: Formula) -> str:
         return _team(formula)
     if isinstance(formula, tree.Quantifier):
         word, variable = type(formula).__name__.lower(), _label(formula.variable)
-        return f"{word} {variable} in {_label(formula.group)} ({show(formula.body)})"
+        return f"{word} {variable} in {_label(formula.group)} ({show(written_body(formula))})"
     if isinstance(formula, tree.Not) and isinstance(formula.operand, tree.InRegion):
         return f"{_label(formula.operand.agent)} not in {_label(formula.operand.region)}"
     operator = type(formula).__name__.lower() + show_interval(

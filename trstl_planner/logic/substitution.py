@@ -1,20 +1,20 @@
-"""Substitutions: an agent for a quantifier's variable, and zero for a robot's rates."""
+"""Substitutions: agents for the variables of quantifiers, and zero for a robot's rates."""
 
 import operator
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TypeVar
 
 from trstl_planner.logic import tree
+from trstl_planner.logic.inspect import children
 from trstl_planner.logic.tree import Expression, Formula
 
-F = TypeVar("F", bound=Formula)
 #: The signals that are zero while a robot stands still.
 RATES = frozenset(kind + axis for kind in "va" for axis in "xyz")
 #: The signal to read in the place of another, or None for zero.
 _Renaming = Callable[[str], str | None]
+_OWNER = re.compile(r"(?<![\w.])\w+(?=\.)")
 _HOLDS = {">=": operator.ge, ">": operator.gt, "==": operator.eq, "!=": operator.ne}
 
 
@@ -23,34 +23,40 @@ def placeholder(variable: str, depth: int) -> str:
     return f"\0{depth}\0{variable}"
 
 
-def bound(formula: F, name: str, agent: str) -> F:
-    """The formula with `agent` wherever it has the placeholder `name`."""
+def expanded(formula: Formula) -> Formula:
+    """A parsed formula with an operand for each member of its quantifiers and teams."""
+    return _bound(formula, {}, expand=True)
 
-    def below(operand: Formula) -> Formula:
-        if isinstance(operand, tree.InRegion):
-            return tree.InRegion(agent, operand.region) if operand.agent == name else operand
-        if isinstance(operand, tree.Comparison):
-            return _comparison(operand, name, agent)
-        if isinstance(operand, tree.Constant):
-            return operand
-        if isinstance(operand, (tree.Until, tree.Unless, tree.Since)):
-            return type(operand)(operand.interval, below(operand.left), below(operand.right))
-        if isinstance(operand, (tree.Implies, tree.Iff)):
-            return type(operand)(below(operand.left), below(operand.right))
-        if isinstance(operand, (tree.Not, tree.Next)):
-            return type(operand)(below(operand.operand))
-        if isinstance(operand, tree.AtLeast):
-            members = tuple(bound(member, name, agent) for member in operand.operands)
-            written = tuple(agent if word == name else word for word in operand.written)
-            return tree.AtLeast(operand.count, members, written)
-        if isinstance(operand, (tree.Exists, tree.Forall)):
-            parts = tuple(map(below, operand.operands))
-            return replace(operand, operands=parts, body=below(operand.body))
-        if isinstance(operand, (tree.And, tree.Or)):
-            return type(operand)(tuple(map(below, operand.operands)))
-        return type(operand)(operand.interval, below(operand.operand))
 
-    return below(formula)  # type: ignore[return-value]
+def written_body(quantifier: tree.Quantifier) -> Formula:
+    """The operand with the variable still in it, for printing. Its quantifiers are not expanded."""
+    name = placeholder(quantifier.variable, len(quantifier.agents))
+    return _bound(quantifier.body, {**quantifier.agents, name: quantifier.variable}, expand=False)
+
+
+def _bound(formula: Formula, agents: Mapping[str, str], expand: bool) -> Formula:
+    """The formula with an agent in the place of each placeholder."""
+    if isinstance(formula, tree.InRegion):
+        agent = agents.get(formula.agent)
+        return formula if agent is None else tree.InRegion(agent, formula.region)
+    if isinstance(formula, tree.Comparison):
+        return _comparison(formula, agents) if agents else formula
+    if isinstance(formula, tree.UnexpandedTeam):
+        team = tuple(tree.InRegion(agents.get(a, a), formula.region) for a in formula.agents)
+        return tree.AtLeast(formula.count, team, tuple(agents.get(a, a) for a in formula.written))
+    if isinstance(formula, (tree.Constant, tree.AtLeast)):
+        return formula
+    if isinstance(formula, (tree.Exists, tree.Forall)):
+        name = placeholder(formula.variable, len(agents))
+        members = formula.members if expand else ()
+        each = tuple(_bound(formula.body, {**agents, name: member}, True) for member in members)
+        return replace(formula, operands=each, agents=agents)
+    parts = [_bound(child, agents, expand) for child in children(formula)]
+    if isinstance(formula, (tree.And, tree.Or)):
+        return type(formula)(tuple(parts))
+    if isinstance(formula, (tree.Not, tree.Next, tree.Implies, tree.Iff)):
+        return type(formula)(*parts)
+    return type(formula)(formula.interval, *parts)
 
 
 def at_rest(predicate: tree.Predicate) -> tree.Predicate | tree.Constant:
@@ -65,15 +71,16 @@ def at_rest(predicate: tree.Predicate) -> tree.Predicate | tree.Constant:
     return tree.Constant(all(_HOLDS[one.operator](one.expression.constant, 0) for one in relations))
 
 
-def _comparison(comparison: tree.Comparison, name: str, agent: str) -> tree.Comparison:
+def _comparison(comparison: tree.Comparison, agents: Mapping[str, str]) -> tree.Comparison:
     def renamed(signal: str) -> str:
-        return agent + signal[len(name) :] if signal.rpartition(".")[0] == name else signal
+        owner, dot, field = signal.rpartition(".")
+        return agents.get(owner, owner) + dot + field
 
     relations = _relations(comparison, renamed)
     if relations == comparison.relations:
         return comparison
-    variable = re.escape(name.rpartition("\0")[2])
-    text = re.sub(rf"(?<![\w.]){variable}(?=\.)", lambda _: agent, comparison.text)
+    by_variable = {name.rpartition("\0")[2]: agent for name, agent in agents.items()}
+    text = _OWNER.sub(lambda owner: by_variable.get(owner[0], owner[0]), comparison.text)
     return tree.Comparison(relations, text)
 
 
@@ -86,9 +93,9 @@ def _relations(comparison: tree.Comparison, renamed: _Renaming) -> tuple[tree.Re
 
 def _expression(expression: Expression, renamed: _Renaming) -> Expression:
     """In the parser's order, and with the terms that have become the same added up."""
-    if all(renamed(signal) == signal for signal, _ in expression.terms) and all(
-        _expression(inner, renamed) is inner for inner, _ in expression.absolutes
-    ):
+    inners = [(_expression(inner, renamed), weight) for inner, weight in expression.absolutes]
+    is_same = tuple(inners) == expression.absolutes
+    if is_same and all(renamed(signal) == signal for signal, _ in expression.terms):
         return expression
     terms: dict[str, float] = defaultdict(float)
     absolutes: dict[Expression, float] = defaultdict(float)
@@ -96,8 +103,8 @@ def _expression(expression: Expression, renamed: _Renaming) -> Expression:
     for signal, weight in expression.terms:
         if (name := renamed(signal)) is not None:
             terms[name] += weight
-    for inner, weight in expression.absolutes:
-        if (inner := _expression(inner, renamed)).terms or inner.absolutes:
+    for inner, weight in inners:
+        if inner.terms or inner.absolutes:
             absolutes[inner] += weight
         else:
             constant += weight * abs(inner.constant)

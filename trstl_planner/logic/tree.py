@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -108,6 +109,14 @@ class AtLeast:
 
 
 @dataclass(frozen=True)
+class UnexpandedTeam(AtLeast):
+    """A team as it was parsed, with no operands yet. `substitution.expanded` replaces it."""
+
+    agents: tuple[str, ...] = ()
+    region: str = ""
+
+
+@dataclass(frozen=True)
 class Quantifier:
     """`exists` or `forall`: an operand for each member of a group, and what the user wrote."""
 
@@ -115,8 +124,10 @@ class Quantifier:
     members: tuple[str, ...]
     variable: str = field(compare=False)
     group: str = field(compare=False)
-    #: The operand with the variable still in it.
+    #: The operand as it was parsed. `substitution.written_body` gives it with its names.
     body: Formula = field(compare=False)
+    #: The agent for the placeholder of each quantifier around this one.
+    agents: Mapping[str, str] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)

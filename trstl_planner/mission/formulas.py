@@ -8,7 +8,7 @@ from functools import cached_property
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.logic import inspect, tree
 from trstl_planner.logic.cursor import Groups
-from trstl_planner.logic.limits import check_depth
+from trstl_planner.logic.limits import MAX_SIZE, check_depth
 from trstl_planner.logic.parser import NO_GROUPS, parse_located
 from trstl_planner.logic.printer import show, show_interval
 from trstl_planner.logic.tree import Comparison, Expression, Formula, Interval, Relation
@@ -31,7 +31,9 @@ class Written:
     intervals: tuple[tuple[Interval, int | None], ...]
 
 
-def parse_node(node: Node, signals: Collection[str], groups: Groups = NO_GROUPS) -> Written:
+def parse_node(
+    node: Node, signals: Collection[str], groups: Groups = NO_GROUPS, max_size: int = MAX_SIZE
+) -> Written:
     if not isinstance(node.value, str):
         with node.blamed():
             check_depth(node.value)
@@ -40,7 +42,7 @@ def parse_node(node: Node, signals: Collection[str], groups: Groups = NO_GROUPS)
         names = tuple((kind, name, None) for part in parts for kind, name in _names_in(part))
         return Written(node.value, names, tuple((interval, None) for interval in timed))
     try:
-        located = parse_located(node.value, signals, groups)
+        located = parse_located(node.value, signals, groups, max_size)
     except InputError as error:
         lines = node.value.split("\n")[: (error.line or 1) - 1]
         offset = sum(len(line) + 1 for line in lines) + (error.column or 1) - 1
@@ -75,9 +77,9 @@ class Vocabulary:
         """Each signal's agent."""
         return {s: name for name, agent in self.agents.items() for s in signal_names(agent)}
 
-    def read(self, node: Node, release: float = 0.0) -> Formula:
+    def read(self, node: Node, release: float = 0.0, max_size: int = MAX_SIZE) -> Formula:
         """The formula as judged at time 0, if its intervals count from `release`."""
-        written = parse_node(node, self.signals, self.groups)
+        written = parse_node(node, self.signals, self.groups, max_size)
         for kind, name, offset in written.names:
             if fault := getattr(self, f"_{kind}_fault")(name):
                 raise node.error(fault + _out_of_scope(written.formula, kind, name), offset)

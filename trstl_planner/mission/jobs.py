@@ -17,12 +17,23 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.mission.validation.fields import Number
 from trstl_planner.mission.validation.nodes import Node
 
+#: A task is read while robots drive, so its size has a tighter limit than in a file. The limit
+#: grows with the fleet, as a job does that any robot may take.
+_MAX_TASK_SIZE = 20_000
+_MAX_TASK_SIZE_PER_AGENT = 100
 
-def read_task(text: str, mission: Mission, release: float = 0.0) -> Formula:
-    """A further task, checked as the mission's own were. A mistake raises `InputError`."""
+
+def read_task(
+    text: str, mission: Mission, release: float = 0.0, max_size: int | None = None
+) -> Formula:
+    """A further task, checked as the mission's own were. A mistake raises `InputError`.
+
+    `max_size` replaces the limit for a task that arrives during a run.
+    """
+    max_size = max_size or max(_MAX_TASK_SIZE, _MAX_TASK_SIZE_PER_AGENT * len(mission.agents))
     seconds = Number(least=0).read(Node(release, path="release")).value
     node = Node(text, locate=partial(position, text))
-    task = Vocabulary.of(mission).read(node, seconds)
+    task = Vocabulary.of(mission).read(node, seconds, max_size)
     dimension_warnings(mission, task, node)
     return task
 

@@ -13,6 +13,7 @@ import numpy as np
 from trstl_planner.arrays import Bools, Floats, Ints
 from trstl_planner.errors import InputError
 from trstl_planner.logic.inspect import signals
+from trstl_planner.logic.limits import MAX_SIGN_CASES
 from trstl_planner.logic.tree import Comparison, Expression, InRegion, Relation
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.normal_form import Literal
@@ -24,7 +25,6 @@ STRICT = 1e-4
 TOLERANCE = 1e-8
 #: A point that is this far inside a boundary stays inside it when it is rounded.
 ROUNDING = 1e-6
-_MOST_ROWS = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,10 +202,10 @@ def _expand(expression: Expression, factor: float, names: Sequence[str]) -> list
             added = plus + minus
         else:
             added = [np.concatenate(pair) for pair in product(plus, minus)]
-        if sum(map(len, options)) * sum(map(len, added)) > _MOST_ROWS:
+        if sum(map(len, options)) * sum(map(len, added)) > MAX_SIGN_CASES:
             raise InputError(
                 f"a comparison has too many abs() to plan with: the limit is "
-                f"{_MOST_ROWS} sign cases."
+                f"{MAX_SIGN_CASES} sign cases."
             )
         options = [(a[:, None] + b).reshape(-1, row.size) for a, b in product(options, added)]
     return options

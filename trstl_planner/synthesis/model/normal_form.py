@@ -142,6 +142,7 @@ class NormalForm:
         self._literals: dict[tuple[Predicate, bool], Literal] = {}
         # The formula is kept beside its node so that its id stays its own.
         self._nodes: dict[tuple[int, bool], tuple[Formula, Node]] = {}
+        self._lookaheads: dict[int, int] = {}
 
     def of(self, formula: Formula, positive: bool = True) -> Node:
         key = (id(formula), positive)
@@ -174,7 +175,7 @@ class NormalForm:
             return _junction(1, below, positive)
         if isinstance(formula, tree.AtLeast):
             return _junction(formula.count, below, positive)
-        reserve = max(lookahead(child, self._dt) for child in children(formula))
+        reserve = max(lookahead(child, self._dt, self._lookaheads) for child in children(formula))
         if isinstance(formula, tree.Next):
             return Window(True, Span(1, 1, True, reserve), below[0])
         first, last = formula.interval.steps(self._dt)
