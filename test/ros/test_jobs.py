@@ -85,6 +85,7 @@ def test_jobs_are_added_refused_and_cancelled_and_the_monitor_follows(lab):
 
     summary = lab.summary()
     assert summary["tasks"] == {"rule": True, "fetch": True}
+    assert summary["jobs"] == {"open": 0, "satisfied": 1, "violated": 0, "undecided": 0}
     assert summary["satisfied"] and summary["complete"] and not summary["lost"]
     assert read_csv(lab.files()["out"]).times[-1] > 10, "an accepted job extends the run"
 

@@ -13,10 +13,9 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.guarantee import guarantee_of
 from trstl_planner.monitor.judge import judge
-from trstl_planner.monitor.stl.evaluation import overall
 from trstl_planner.monitor.verdict import Clearance, in_contact
 from trstl_planner.ros.sampler import Sample, Sampler
-from trstl_planner.ros.task_monitor import TaskMonitor
+from trstl_planner.ros.task_monitor import MAX_NAMED, TaskMonitor
 from trstl_planner.traces.headings import by_agent, with_headings
 from trstl_planner.traces.trace import Trace
 
@@ -41,8 +40,6 @@ class ExecutionMonitor:
     def __init__(self, mission: Mission, started_at: int, end: int | None, record: bool) -> None:
         self.started_at = started_at
         self.steps = 0
-        self.online = TaskMonitor(mission)
-        #: With the tasks that count now.
         self.mission = mission
         #: Whether a second planner took the run up from its beginning.
         self.was_restarted = False
@@ -57,14 +54,15 @@ class ExecutionMonitor:
         self._rows: list[Floats] | None = None
         if record or (end is not None and end <= _ALWAYS_KEPT):
             self._rows = []
+        self.online = TaskMonitor(mission, keeps_jobs=self._rows is not None)
 
     def follow(self, changes: TaskChanges, may_extend: bool) -> None:
         self.online.follow(changes)
-        self.mission = self.online.mission
         if may_extend and self._end is not None and changes.end is not None:
             self._end = max(self._end, changes.end)
         if not self._record and (self._end or 0) > _ALWAYS_KEPT:
             self._rows, self._known_rows = None, []
+            self.online.stop_keeping_jobs()
 
     @property
     def next_instant(self) -> int:
@@ -79,7 +77,7 @@ class ExecutionMonitor:
     @property
     def satisfied(self) -> bool | None:
         """The verdict so far. After a gap, only a failure can be certain."""
-        verdict = False if in_contact(self.clearance) else overall(self.online.tasks.values())
+        verdict = False if in_contact(self.clearance) else self.online.satisfied
         return None if self.gap and verdict else verdict
 
     def catch_up(self, sampler: Sampler) -> None:
@@ -135,30 +133,42 @@ class ExecutionMonitor:
 
     def finding(self) -> Finding:
         """The verdict on the run as far as it went."""
-        mission, trace = self.mission, self.trace()
         if self.gap:
             return self._finding_with_gap()
-        if trace is None:
+        if (trace := self.trace()) is None:
             word = "undecided" if self.satisfied is None else VERDICTS[self.satisfied]
-            elapsed = max(self.steps - 1, 0) * mission.dt
-            return Finding(self.satisfied, f"The mission is {word} after {elapsed:g} s.")
+            elapsed = max(self.steps - 1, 0) * self.mission.dt
+            causes = f": {failures}" if (failures := self._online_failures()) else ""
+            return Finding(self.satisfied, f"The mission is {word} after {elapsed:g} s{causes}.")
+        mission = self.online.mission()
         verdict, goal = judge(mission, trace), mission.objective
         if self.satisfied is False and verdict.satisfied is not False:
             return Finding(False, "The mission is violated: its last step ends in a collision.")
         sentence = guarantee_of(verdict, goal, mission.tasks, mission=mission, trace=trace).sentence
+        failed = [name for name, task in verdict.tasks.items() if task.satisfied is False]
+        if len(failed) > MAX_NAMED:
+            sentence = f"The mission is violated: {self._failures(failed)}."
         return Finding(
             verdict.satisfied, sentence, verdict.robustness.of(goal.kind, goal.shift).value
         )
 
     def _finding_with_gap(self) -> Finding:
+        if not (failures := self._online_failures()):
+            return Finding(None, f"The mission is undecided: {self.gap}.")
+        return Finding(False, f"The mission is violated: {failures}. Also, {self.gap}.")
+
+    def _online_failures(self) -> str:
         failed = [name for name, held in self.online.tasks.items() if held is False]
-        if self._known_rows:
-            failed += self.online.violated_in(np.array(self._known_rows))
-        causes = [f"task '{name}' fails" for name in dict.fromkeys(failed)]
+        if not self._known_rows:
+            return self._failures(failed, self.online.unnamed_violations)
+        failed += self.online.violated_in(np.array(self._known_rows))
+        return self._failures(list(dict.fromkeys(failed)))
+
+    def _failures(self, failed: list[str], unnamed: int = 0) -> str:
+        """The failed tasks and the collision, in words."""
+        causes = [f"task '{name}' fails" for name in failed[:MAX_NAMED]]
+        if more := unnamed + len(failed[MAX_NAMED:]):
+            causes.append(f"so do {more} more")
         if (contact := self.clearance) and in_contact(contact):
             causes.append(f"{contact.agent} collides with {contact.other} at {contact.time:.3g} s")
-        if not causes:
-            return Finding(None, f"The mission is undecided: {self.gap}.")
-        return Finding(
-            False, f"The mission is violated: {', and '.join(causes)}. Also, {self.gap}."
-        )
+        return ", and ".join(causes)

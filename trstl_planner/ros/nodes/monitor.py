@@ -197,6 +197,7 @@ class Monitor(LoopNode):
                 "complete": execution is not None and execution.is_over,
                 "restarted": execution is not None and execution.was_restarted,
                 "tasks": execution and execution.online.tasks,
+                "jobs": execution and execution.online.job_counts,
                 "doubt": execution and execution.gap,
                 "planner": self._planner and self._planner.state.value,
                 "lost": self._planner and self._planner.lost,
@@ -233,6 +234,7 @@ class Monitor(LoopNode):
         if execution is not None:
             values["time"] = max(execution.steps - 1, 0) * execution.mission.dt
             values["clearance"] = execution.clearance and execution.clearance.distance
+            values |= {f"jobs_{word}": n for word, n in execution.online.job_counts.items()}
             values |= {f"task {n}": VERDICTS[held] for n, held in execution.online.tasks.items()}
         is_unsure = troubles or (finding and satisfied is None)
         level = ERROR if satisfied is False else WARN if is_unsure else OK

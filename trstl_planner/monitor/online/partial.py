@@ -1,4 +1,4 @@
-"""STL verdicts while some signals are unknown. It needs no rclpy.
+"""STL verdicts while some signals are unknown.
 
 Each task is rewritten to be monotone in signals that say whether a predicate holds, or fails. If
 it is violated with every unknown one set to true, then it is violated whatever the robots did. If
@@ -39,6 +39,12 @@ class PartialMonitor:
     def tasks(self) -> dict[str, bool | None]:
         best, worst = self._best_case.tasks, (self._worst_case or self._best_case).tasks
         return {name: held if held == worst[name] else None for name, held in best.items()}
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether more samples can change nothing. Unknown ones may still leave a verdict None."""
+        cases = (self._best_case, self._worst_case or self._best_case)
+        return all(None not in case.tasks.values() for case in cases)
 
     def feed(self, row: Floats) -> None:
         """Take the next sample, over the mission's signals."""

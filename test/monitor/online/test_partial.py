@@ -8,8 +8,8 @@ from support.formulas import random_formula
 
 from trstl_planner.mission.loader import build_mission
 from trstl_planner.monitor.online.monitor import OnlineMonitor
+from trstl_planner.monitor.online.partial import PartialMonitor
 from trstl_planner.monitor.stl.offline import satisfies
-from trstl_planner.ros.partial_monitor import PartialMonitor
 from trstl_planner.traces.trace import Trace
 
 ATOMS = ["a.x > 0", "b in Right", "a.x + b.x >= 0", "at_least(2, a, b) in Right"]
