@@ -9,6 +9,8 @@
 
   <!-- rosdep has no key named g++. This one installs it. -->
   <buildtool_depend>g++-static</buildtool_depend>
+  <build_depend>pybind11-dev</build_depend>
+  <build_depend>python3-dev</build_depend>
 
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>

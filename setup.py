@@ -1,5 +1,7 @@
 """One build script for both colcon and pip. The name, version and people come from package.xml."""
 
+import runpy
+from importlib.util import find_spec
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -9,13 +11,21 @@ MANIFEST = ElementTree.parse("package.xml")
 NAME = MANIFEST.findtext("name")
 MESSAGES = ["diagnostic", "geometry", "nav", "trajectory", "visualization"]
 NODES = ["planner", "simulator", "monitor", "watchdog"]
-CORE = Path(NAME, "synthesis", "fleet", "core")
+COMPILER_FLAGS = ["-std=c++17", "-O2", "-g0", "-fvisibility=hidden", "-Wall", "-Wextra"]
+CORE = Path(NAME, "fleet", "core")
+DIGEST = runpy.run_path(f"{NAME}/fleet/build.py")["source_digest"]()
 
 
 def ros_wheels(prefix):
     """ROS 2 itself as wheels, for a machine with no ROS install."""
     messages = [f"{prefix}-{kind}-msgs" for kind in MESSAGES]
     return [f"{prefix}-rclpy[fastrtps]", f"{prefix}-std-srvs", *messages]
+
+
+def pybind11_headers():
+    """Those of the Python package, which pip provides. Under colcon the system's are used."""
+    found = find_spec("pybind11")
+    return ["-isystem", str(Path(found.origin).with_name("include"))] if found else []
 
 
 def shared(folder):
@@ -33,18 +43,19 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    # A plain shared library that ctypes loads, so it needs neither Python's headers nor pybind11.
     ext_modules=[
         Extension(
-            f"{NAME}.synthesis.fleet._core",
+            f"{NAME}.fleet._core",
             sources=[path.as_posix() for path in sorted(CORE.rglob("*.cpp"))],
             depends=[path.as_posix() for path in sorted(CORE.rglob("*.hpp"))],
-            extra_compile_args=["-std=c++17", "-O2", "-g0"],
+            define_macros=[("SOURCE_DIGEST", f'"{DIGEST}"')],
+            extra_compile_args=[*COMPILER_FLAGS, *pybind11_headers()],
         )
     ],
     package_data={
         "": [
             "py.typed",
+            "*.pyi",
             "*.json",
             "*.html",
             "*.css",
@@ -84,6 +95,7 @@ setup(
             "jsonschema",
             "mujoco>=3.1",
             "mypy~=2.5.0",
+            "pybind11",
             "pytest",
             "pytest-timeout",
             "ruff~=0.17.8",

@@ -5,12 +5,13 @@ from itertools import product
 
 import pytest
 from support.depot import CART, SPOTS, arrival, depot, visit
+from trstl_planner.fleet._core import Column
+from trstl_planner.fleet.assignment import cheapest_cover
 
 from benchmarks import deliveries, grids
 from trstl_planner import build_mission, evaluate, plan
+from trstl_planner.milp.budget import Budget
 from trstl_planner.mission.jobs import assigned
-from trstl_planner.synthesis.assignment.partitioning import Column, cheapest_cover
-from trstl_planner.synthesis.model.budget import Budget
 
 
 def random_jobs(seed, kind):

@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 from trstl_planner.logic import inspect, tree
+from trstl_planner.milp.budget import Budget
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.assignment.search import search_for
 from trstl_planner.synthesis.checker import Checker
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.results import Plan
 from trstl_planner.synthesis.settings import SEARCH

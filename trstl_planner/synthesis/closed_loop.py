@@ -1,10 +1,9 @@
-"""The replanner that the controller asks. It chooses between two at the first plan.
+"""The replanner that the executive asks. It chooses between two at the first plan.
 
-Robots that can collide, and whose tasks are visits and invariants, get `schedule/`: one plan, whose
-order and routes are then repaired. Any other mission gets `mpc/`: a new plan at every step.
+Robots whose tasks are visits and regions to stay in or out of follow a schedule (`scheduled.py`),
+whose order and routes are then repaired. Any other mission gets `mpc/`: a new plan at every step.
 """
 
-import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -14,32 +13,37 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.deadline import OutOfTime
+from trstl_planner.fleet._core import Route, Schedule
+from trstl_planner.fleet.clearances import gap_for
 from trstl_planner.logic.inspect import is_open_ended, lookahead
+from trstl_planner.milp.budget import Budget
 from trstl_planner.mission.jobs import with_any_tasks, with_tasks
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.assignment.search import search_for
 from trstl_planner.synthesis.checker import Checker
-from trstl_planner.synthesis.fleet.settings import RouterSettings
-from trstl_planner.synthesis.fleet.task_model import TaskModel
+from trstl_planner.synthesis.checkpoint import resumed
+from trstl_planner.synthesis.compiler.jobs import Compiler
+from trstl_planner.synthesis.compiler.reading import tours_in
+from trstl_planner.synthesis.compiler.requirements import is_lasting
+from trstl_planner.synthesis.compiler.robots import groups_of, motion_of, running_robot
 from trstl_planner.synthesis.length import MOST_VALUES, is_endless, own_length
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.goals import goals_of
+from trstl_planner.synthesis.model.normal_form import Literal, agents_of
 from trstl_planner.synthesis.model.problem import Problem, braking_headway, braking_steps
-from trstl_planner.synthesis.model.split import agents_of
 from trstl_planner.synthesis.mpc.jobs import JobReplanner
 from trstl_planner.synthesis.planner import TIME_LIMITS, best_trajectory
 from trstl_planner.synthesis.results import Options, Proposal, ReplanRequest
-from trstl_planner.synthesis.schedule.checkpoint import restored
-from trstl_planner.synthesis.schedule.graph import groups_of, schedules_of
-from trstl_planner.synthesis.schedule.jobs.subtasks import ways_of
-from trstl_planner.synthesis.schedule.memo import Memo
-from trstl_planner.synthesis.schedule.replanner import ScheduleReplanner
-from trstl_planner.synthesis.schedule.roadmap import Layout, Roadmap
+from trstl_planner.synthesis.scheduled import (
+    Scheduled,
+    ScheduleReplanner,
+    compiled,
+    endless_compiler,
+)
 from trstl_planner.synthesis.search.bisection import Optimum
-from trstl_planner.synthesis.settings import MPC, SCHEDULE, SEARCH
+from trstl_planner.synthesis.settings import COMPILER, MPC, SEARCH
 from trstl_planner.world.outlines import Area
 
-_log = logging.getLogger(__name__)
+_NO_SCHEDULE = "no schedule was found that meets every task"
 
 
 class ClosedLoopPlanner:
@@ -50,8 +54,16 @@ class ClosedLoopPlanner:
         self._mission, self._options, self._end = with_any_tasks(mission, known), options, end
         self._is_large = len(mission.agents) > SEARCH.few_robots
         self._expects_jobs = bool(mission.groups or mission.releases)
-        self._whole = self._schedulable(mission)
+        last = self._first_length()
+        #: Whether one plan of every step would have no end, or be too large.
+        self._is_long = last is None or last * len(mission.signals) > MOST_VALUES
+        self._last = mission.steps(mission.horizon) if last is None or self._is_long else last
+        self._mpc_reason = self._unfit_robots() or self._unfit_tasks(mission)
         self._scheduler: ScheduleReplanner | None = None
+
+    @cached_property
+    def _whole(self) -> Problem:
+        return Problem.whole(self._mission, self._last)
 
     @cached_property
     def _mpc(self) -> JobReplanner:
@@ -60,50 +72,68 @@ class ClosedLoopPlanner:
     @property
     def memory(self) -> int | None:
         """How many rows of history the first replan needs. None is all of them."""
-        return self._mpc.memory if self._whole is None else None
+        return self._mpc.memory if self._mpc_reason else None
 
-    def _schedulable(self, with_later: Mission) -> Problem | None:
-        """The tasks that are known from the start, if a schedule can describe all of them."""
+    def _first_length(self) -> int | None:
+        """The first plan's last step. A rule with no end needs no plan as long as the run."""
+        mission = self._mission
+        if self._end is None or is_endless(mission):
+            return None
+        needed = lookahead(mission.formula, mission.dt)
+        open_ended = {name: task for name, task in mission.tasks.items() if is_open_ended(task)}
+        if all(g.is_literal or is_lasting(g) for g in goals_of(with_tasks(mission, open_ended))):
+            return min(own_length(mission), needed + COMPILER.longest_tail)
+        return max(self._end, needed)
+
+    def _unfit_robots(self) -> str | None:
+        """A clause on why these robots and options cannot follow a schedule."""
         mission, objective, agents = self._mission, self._mission.objective, self._mission.agents
         is_crowded = len(agents) > 1 and any(agent.radius > 0 for agent in agents.values())
         has_walls = mission.obstacles or (
             mission.workspace and isinstance(mission.workspace.outline, Area)
         )
-        if (
-            self._end is None
-            or is_endless(with_later)
-            or not (is_crowded or has_walls or self._expects_jobs)
-            or objective.kind == "spatial"
-            or objective.shift != "late"
-            or (self._options.encoding, self._options.maximise) != ("levels", True)
-            or groups_of(mission) != [tuple(mission.double_integrators)]
-            or len(mission.double_integrators) < len(agents)
-        ):
-            return None
-        last = self._first_length(self._end)
-        if last * len(mission.signals) > MOST_VALUES:
-            return None
-        problem = Problem.whole(mission, last)
-        tasks = TaskModel(problem, RouterSettings.alternatives)
-        # MPC can choose anew between alternatives, and time two robots together. It is too slow
-        # for a large fleet or for jobs, which keep the first plan's choices.
-        is_rigid = tasks.has_choices or any(len(agents_of(g.node)) > 1 for g in tasks.goals)
-        is_suited = tasks.is_complete and (self._is_large or self._expects_jobs or not is_rigid)
-        later = (ways_of(problem, name, with_later.tasks[name]) for name in with_later.releases)
-        return problem if is_suited and all(later) else None
+        if len(mission.double_integrators) < len(agents):
+            return "an agent has a model of its own"
+        if len(groups_of(mission)) > 1:
+            return "the robots differ in their dimensions"
+        if objective.kind == "spatial" or objective.shift != "late":
+            return "the objective is not a tolerance of being late"
+        if (self._options.encoding, self._options.maximise) != ("levels", True):
+            return "the options ask for the paper's encoding, or for no maximisation"
+        if not (is_crowded or has_walls or self._expects_jobs):
+            return "the robots can run into nothing, and take no jobs"
+        return None
 
-    def _first_length(self, end: int) -> int:
-        """The first plan's last step. An invariant with no end needs no plan as long as the run."""
-        mission = self._mission
-        needed = lookahead(mission.formula, mission.dt)
-        open_ended = {name: task for name, task in mission.tasks.items() if is_open_ended(task)}
-        goals = goals_of(with_tasks(mission, open_ended))
-        if all(goal.is_literal for goal in goals):
-            return min(own_length(mission), needed + SCHEDULE.longest_tail)
-        return max(end, needed)
+    def _unfit_tasks(self, with_later: Mission) -> str | None:
+        """The same for the tasks. MPC can choose anew between alternatives, and time two robots
+        together. It is too slow for a large fleet or for jobs, which keep the first choices."""
+        mission, compiler = self._mission, Compiler(self._whole)
+        later = {name: with_later.tasks[name] for name in with_later.releases}
+        tasks = {**mission.tasks, **later} if self._is_long else later
+        if isinstance(jobs := compiled(endless_compiler(self._whole), tasks), str):
+            return jobs
+        if not all(compiler.regions.owner(Literal(one, True)) for one in mission.constraints):
+            return "a constraint reads more than one robot's position"
+        is_few = not (self._is_large or self._expects_jobs)
+        if (
+            self._is_long
+            and is_few
+            and mission.objective.kind != "holdup"
+            and any(job.repeats for job in jobs)
+        ):
+            return "a few robots patrol, and MPC can time each stay for the most robustness"
+        for goal in self._whole.goals:
+            if not self._is_long and (obstacle := compiler.obstacle(goal)):
+                return obstacle
+            if is_few and not self._is_long and not compiler.mutexes(goal):
+                if len(agents_of(goal.node)) > 1:
+                    return f"task '{goal.task}' times two of a few robots together"
+                if compiler.has_choice(goal):
+                    return f"task '{goal.task}' leaves a choice, which for a few robots is made anew at each step"
+        return None
 
     def replan(self, request: ReplanRequest, time_limit: float | None = None) -> Proposal | None:
-        """A trajectory with its schedules, or None if none was found in the time.
+        """A proposal with its schedules, or None if none was found in the time.
 
         With no limit given, the work is bounded by counts and so is the same on every run. A
         limit far above the usual need still ends a replan that would not.
@@ -117,78 +147,96 @@ class ClosedLoopPlanner:
         return None
 
     def _replan(self, request: ReplanRequest, budget: Budget) -> Proposal | None:
-        previous = request.previous
-        if request.checkpoint is not None:
-            memo = restored(request.checkpoint, self._mission)
-            return self._scheduler_of(memo).resumed(memo, request, budget)
-        if previous is not None and isinstance(previous.memo, Memo):
-            return self._scheduler_of(previous.memo).replan(request, budget)
-        wants_schedule = previous is None and request.step == 0 and self._whole is not None
+        previous, saved = request.previous, request.checkpoint
+        if saved is not None:
+            return resumed(self._scheduler_for(*saved["margins"]), saved, request, budget)
+        if previous is not None and isinstance(memo := previous.memo, Scheduled):
+            layout = memo.state.layout
+            return self._scheduler_for(layout.safety_margin, layout.region_margin).replan(
+                memo, request, budget
+            )
+        wants_schedule = previous is None and request.step == 0 and not self._mpc_reason
         if wants_schedule and (planned := self._first_schedule(request, budget)):
             return planned
         if (planned := self._mpc.replan(request, budget)) is None:
             return None
-        if wants_schedule:
-            if scheduled := self._as_schedule(planned, request):
-                return scheduled
-            _log.info("no schedule meets the mission, so every step is planned anew")
+        if wants_schedule and (scheduled := self._as_schedule(planned, request)):
+            return scheduled
         rows = np.vstack([request.history[-1 - request.forecast : -1], planned.rows])
-        found = schedules_of(
-            self._mission, rows, request.step, len(rows) - len(planned.rows), request.margin
-        )
-        return replace(planned, schedules=found)
+        schedules = _timed_schedules(self._mission, rows, request, len(rows) - len(planned.rows))
+        return replace(planned, schedules=schedules, mpc_reason=self._mpc_reason or _NO_SCHEDULE)
 
-    def _scheduler_of(self, memo: Memo) -> ScheduleReplanner:
-        if self._scheduler is None:
-            problem = self._problem(memo.start, *memo.margins)
-            self._scheduler = ScheduleReplanner(problem, Roadmap(problem, memo.layout, False))
-        return self._scheduler
+    def _scheduler_for(self, safety_margin: float, margin: float) -> ScheduleReplanner:
+        known = self._scheduler
+        if known is None or (known.problem.safety_margin, known.problem.margin) != (
+            safety_margin,
+            margin,
+        ):
+            problem = replace(self._whole, safety_margin=safety_margin, margin=margin)
+            known = self._scheduler = ScheduleReplanner(problem, self._expects_jobs)
+        return known
 
-    def _problem(self, start: Floats, safety_margin: float, region_margin: float) -> Problem:
-        whole = self._whole
-        assert whole is not None
-        size = max(whole.size, whole.last + 1 + braking_steps(self._mission, start[0], whole.last))
+    def _problem(
+        self, request: ReplanRequest, safety_margin: float, region_margin: float
+    ) -> Problem:
+        whole, start = self._whole, request.history[-1:]
         return replace(
             whole,
             history=start,
-            size=size,
+            size=max(
+                whole.size, whole.last + 1 + braking_steps(self._mission, start[0], whole.last)
+            ),
             margin=max(whole.margin, region_margin, MPC.least_margin),
             safety_margin=max(safety_margin, MPC.least_margin),
             headway=braking_headway(self._mission),
+            headings=request.headings,
         )
 
     def _easier(self, request: ReplanRequest) -> Iterator[Problem]:
         """Problems with less and less room for error."""
-        start, margin = request.history[-1:], request.margin
+        margin = request.margin
         while margin > 4 * MPC.least_safety_margin:
-            yield self._problem(start, margin, min(margin, request.region_margin))
+            yield self._problem(request, margin, min(margin, request.region_margin))
             margin /= 2
-        yield (problem := self._problem(start, min(margin, MPC.least_safety_margin), 0.0))
+        yield (problem := self._problem(request, min(margin, MPC.least_safety_margin), 0.0))
         if self._mission.objective.separation == "timed" and len(self._mission.agents) > 1:
             yield replace(problem, headway=0)
 
     def _first_schedule(self, request: ReplanRequest, budget: Budget) -> Proposal | None:
         for problem in self._easier(request):
-            problem = replace(problem, headings=request.headings)
-            best = self._optimum(problem, budget.share(0.9))
-            if best.trajectory is not None and best.level >= problem.least_level:
-                return self._schedule(problem, best.trajectory, best.level, request)
-        return None
+            if self._is_long:
+                self._scheduler = scheduler = ScheduleReplanner(problem, self._expects_jobs)
+                jobs = compiled(scheduler.compiler, self._mission.tasks)
+                assert not isinstance(jobs, str)
+                # MPC would be no use to a large fleet, so that starts on what it can do.
+                if not (planned := scheduler.started(jobs, request, budget.share(0.9))).lost:
+                    return planned
+            else:
+                best = self._optimum(problem, budget.share(0.9))
+                if best.trajectory is not None and best.level >= problem.least_level:
+                    return self._schedule(problem, best, request)
+        return planned if self._is_long and self._is_large else None
 
     def _as_schedule(self, planned: Proposal, request: ReplanRequest) -> Proposal | None:
         """MPC's first plan, if it meets a mission for which the search above ran out of time."""
-        problem = replace(next(self._easier(request)), headings=request.headings)
-        if planned.lost or len(planned.rows) <= problem.last:
+        problem = next(self._easier(request))
+        if planned.lost or len(planned.rows) <= problem.last or self._is_long:
             return None
         level = self._mission.steps(min(planned.robustness, problem.last * self._mission.dt))
-        return self._schedule(problem, planned.rows, level, request)
+        return self._schedule(problem, Optimum(planned.rows, level, level), request)
 
-    def _schedule(
-        self, problem: Problem, rows: Floats, level: int, request: ReplanRequest
-    ) -> Proposal | None:
-        self._scheduler = ScheduleReplanner(problem, Roadmap(problem, Layout(), self._expects_jobs))
+    def _schedule(self, problem: Problem, best: Optimum, request: ReplanRequest) -> Proposal | None:
+        rows, tours, level = best.trajectory, best.tours, best.level
+        assert rows is not None
+        scheduler = self._scheduler_for(problem.safety_margin, problem.margin)
         strict = not (self._is_large or self._expects_jobs)
-        return self._scheduler.first(rows, level, request.margin, self._mission.tasks, strict)
+        if tours is None:
+            compiler = Compiler(best.assigned or problem, scheduler.compiler.regions)
+            lowest = level if strict else min(level, problem.least_level)
+            if (found := tours_in(compiler, rows, level, lowest)) is None:
+                return None
+            tours, level = found
+        return scheduler.planned(rows, tours, level, request.margin, strict)
 
     def _optimum(self, problem: Problem, budget: Budget) -> Optimum:
         checker = Checker(problem)
@@ -196,3 +244,22 @@ class ClosedLoopPlanner:
         if self._is_large:
             return search_for(problem, None, checker, use_all_time=False).run(budget)
         return best_trajectory(problem, budget, "levels", None, checker, use_all_time=False)
+
+
+def _timed_schedules(
+    mission: Mission, rows: Floats, request: ReplanRequest, approach: int
+) -> tuple[Schedule, ...]:
+    """A plan that begins after `approach` rows, as schedules that keep to its timetable."""
+    found = []
+    for names in groups_of(mission):
+        robots, routes = [running_robot(mission, name) for name in names], []
+        for robot in robots:
+            if robot.name in mission.double_integrators:
+                places, velocities = motion_of(mission, rows, robot.name)
+            else:  # It takes no part in the order.
+                state = rows[0, mission.state_columns(robot.name)]
+                places = np.tile(state[mission.agents[robot.name].position_indices], (len(rows), 1))
+                velocities = np.zeros_like(places)
+            routes.append(Route(robot, places, velocities, request.step, approach))
+        found.append(Schedule(robots, routes, gap_for(robots, request.margin)))
+    return tuple(found)

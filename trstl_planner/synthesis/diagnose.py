@@ -11,18 +11,18 @@ import numpy as np
 
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import InRegion, Not
+from trstl_planner.milp.budget import Budget
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.synthesis.assignment.search import optimise
 from trstl_planner.synthesis.bounds.travel import Travel
-from trstl_planner.synthesis.fleet.router import Deadlock
 from trstl_planner.synthesis.length import MOST_VALUES
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.robustness import Levels
 from trstl_planner.synthesis.model.split import meta_agents_of, part_of
 from trstl_planner.synthesis.search.bisection import Optimum
+from trstl_planner.synthesis.search.routers import Deadlock
 from trstl_planner.synthesis.settings import SEARCH
 
 

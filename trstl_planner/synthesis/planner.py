@@ -4,7 +4,9 @@ import math
 import time
 from dataclasses import dataclass, replace
 
+from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError, SolverError
+from trstl_planner.milp.budget import Budget
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis import diagnose
 from trstl_planner.synthesis.advice import holdup_notes, may_gain_by_holdup
@@ -12,7 +14,6 @@ from trstl_planner.synthesis.assignment.search import AssignmentSearch, optimise
 from trstl_planner.synthesis.checker import Checker
 from trstl_planner.synthesis.length import plan_length
 from trstl_planner.synthesis.levels.partition import Candidate, MetaAgents
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.forms import ROUNDING
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.paper import encoding as paper
@@ -156,7 +157,7 @@ def best_trajectory(
         if checker is None or smoothed.trajectory is None:
             return smoothed
         found = checker.repaired(smoothed.trajectory, optimum.level)
-        return optimum if found is None else replace(optimum, trajectory=found)
+        return optimum if found is None else _with_trajectory(optimum, found)
 
     apart = in_parallel(problem, budget.share(0.9), by_levels, use_all_time)
     return apart or by_levels(problem, budget, observer, checker)
@@ -166,7 +167,12 @@ def _smoothed(metas: MetaAgents, optimum: Optimum, budget: Budget) -> Optimum:
     if optimum.trajectory is None or budget.spent:
         return optimum
     best = Candidate(optimum.trajectory, optimum.level)
-    return replace(optimum, trajectory=metas.smooth(best, budget.share(SEARCH.smoothing_share)))
+    return _with_trajectory(optimum, metas.smooth(best, budget.share(SEARCH.smoothing_share)))
+
+
+def _with_trajectory(optimum: Optimum, trajectory: Floats) -> Optimum:
+    is_same = trajectory is optimum.trajectory
+    return optimum if is_same else replace(optimum, trajectory=trajectory, tours=None)
 
 
 def _spatial(problem: Problem, options: Options, budget: Budget) -> _Claim:

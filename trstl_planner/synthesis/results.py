@@ -1,13 +1,13 @@
 """What goes into the planner besides the mission, and what comes out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from trstl_planner.arrays import Floats
+from trstl_planner.fleet._core import RobotState, Schedule
 from trstl_planner.logic.tree import Formula
 from trstl_planner.monitor.verdict import Verdict
-from trstl_planner.synthesis.fleet import schedule
 from trstl_planner.traces.trace import Trace
 
 Status = Literal["optimal", "feasible", "infeasible", "timeout"]
@@ -79,7 +79,7 @@ class Proposal:
     #: The planner's own notes for its next call. They can be pickled.
     memo: object = None
     #: What the robots execute: one schedule for each number of dimensions.
-    schedules: tuple[schedule.Schedule, ...] = ()
+    schedules: tuple[Schedule, ...] = ()
     #: The seconds that each task has to spare, for those that still have a deadline ahead.
     slack: Mapping[str, float] = field(default_factory=dict)
     #: The robots that do each unfinished task, as far as the planner tells them apart.
@@ -127,13 +127,13 @@ class ReplanRequest:
     #: How many of the last rows are a forecast.
     forecast: int = 0
     #: Along each of the previous trajectory's schedules.
-    progress: tuple[schedule.Progress, ...] = ()
+    progress: tuple[Sequence[RobotState], ...] = ()
     #: The jobs that count now, and the names of the tasks that have been cancelled.
     jobs: Mapping[str, Task] = field(default_factory=dict)
     cancelled: frozenset[str] = frozenset()
     #: The run's last step, if jobs have made the run longer.
     end: int | None = None
-    #: For the first plan after a restart: what `schedule/checkpoint.py` saved of a schedule.
+    #: For the first plan after a restart: what `checkpoint.py` saved of a schedule.
     checkpoint: Mapping[str, Any] | None = None
     #: The yaw of each differential drive at `step`.
     headings: Mapping[str, float] = field(default_factory=dict)

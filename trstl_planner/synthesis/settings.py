@@ -72,27 +72,12 @@ class SearchSettings:
 
 @dataclass(frozen=True)
 class AssignmentSettings:
-    """Effort is counted in the stops that the tour search times: about 5·10⁷ in a second."""
-
-    #: The first search for tours, for each robot and squared number of orders, and the most.
-    first_effort: float = 5e3
-    most_effort: float = 3e8
-    #: It takes at most this share of the time. Later searches have this share of its effort.
+    #: The first search for tours takes at most this share of the time. Later ones have this share
+    #: of its effort.
     first_share: float = 0.3
     later_effort: float = 0.25
-    #: What a step of driving costs, beside a step of lateness. Short tours meet less traffic.
-    driving_cost: float = 0.1
     #: The ways to do one job that are kept.
     most_ways: int = 16
-    #: Robots of one size and with the same rules share a table of distances. The most tables.
-    most_kinds: int = 8
-    #: A rule's detour counts from this many steps. Tours are mended so often, with so much effort.
-    least_detour: float = 1.5
-    detour_rounds: int = 6
-    detour_effort: float = 0.02
-    #: The MILP over tours: its branch-and-bound nodes, and its columns.
-    milp_nodes: int = 20
-    most_columns: int = 800
     #: The route search for one assignment, in its own effort for each robot and order.
     route_effort: float = 4e3
     #: New assignments are routed until this many in a row have gained nothing.
@@ -109,6 +94,17 @@ class AssignmentSettings:
     most_branches: int = 3000
     #: Under `sync`, several robots can share a job. One MILP decides that, up to this many options.
     joint_options: int = 12
+
+
+@dataclass(frozen=True)
+class CompilerSettings:
+    #: The most alternatives that one goal is expanded into.
+    alternatives: int = 64
+    #: A first plan ends at most this many steps after the last deadline, however long the run is.
+    longest_tail: int = 200
+    #: The steps after which a schedule's motion is predicted anew for display, and the most of them.
+    rows_every: int = 10
+    most_rows: int = 600
 
 
 @dataclass(frozen=True)
@@ -192,75 +188,6 @@ class MpcSettings:
 
 
 @dataclass(frozen=True)
-class ScheduleSettings:
-    """Times are in steps unless they say otherwise."""
-
-    #: A waiting robot leaves this many safety margins to another's path, or this share of a radius.
-    gap_margins: float = 2.5
-    gap_radii: float = 0.24
-    #: The share of that gap that the executor keeps for a robot on a new route.
-    least_room: float = 0.25
-    #: The order is found again once the margin has grown by this factor.
-    margin_growth: float = 1.25
-    #: A robot that could be this much sooner than its plan does not keep to the plan's timing.
-    time_in_hand: float = 2.0
-    #: By how much a prediction may be late.
-    time_error: float = 1.0
-    #: In seconds: how long a new stall is expected to last, and after how long it is for good.
-    least_stall: float = 2.0
-    patience: float = 10.0
-    #: What stands for a stall for good. Any detour must be shorter.
-    long_stall: float = 1500.0
-    #: A task costs 1 with no slack, half of that with this much, and `lost_penalty` if it is lost.
-    slack_scale: float = 10.0
-    lost_penalty: float = 2.0
-    #: What each step until a robot's arrival costs, and what it is worth to have the margin.
-    time_penalty: float = 1e-4
-    margin_price: float = 0.5
-    #: The order is switched at the stretches this far ahead, where a robot waits at least so long.
-    switch_horizon: float = 20.0
-    least_wait: float = 1.5
-    most_switches: int = 12
-    #: In the MILP, in steps of the least slack: a reversal, and the least that a step costs.
-    switch_price: float = 0.02
-    least_price: float = 0.02
-    ample_slack: float = 1e4
-    #: A robot is rerouted if it is to wait this long, or has been blocked for this long.
-    detour_wait: float = 5.0
-    blocked_steps: int = 3
-    #: A new route must save this share of what the robot's waiting costs.
-    least_gain: float = 0.1
-    #: After each refusal the pause doubles and the effort grows, up to so many times.
-    retry_steps: int = 2
-    most_doublings: int = 4
-    reroute_effort: float = 1e4
-    #: A new route's weights, and the share of its top speed at which a robot is taken to drive.
-    length_cost: float = 0.4
-    time_cost: float = 1.0
-    pace: float = 0.9
-    #: How often the predicted trajectory is made again for display.
-    rows_every: int = 10
-    most_rows: int = 600
-    #: After this many refusals, the roadmap gains nodes around the robots that have stopped.
-    failures_to_refine: int = 2
-    #: The rows of history in which a robot may have broken a job that it could be given.
-    memory: int = 16
-    #: For a job: the ways to do it that are kept, the insertions that are routed, and the cost of
-    #: each step that it adds to a robot's driving.
-    most_ways: int = 8
-    most_tries: int = 4
-    driving_penalty: float = 2e-3
-    #: What it costs to put a job between the visits of another task, with both loads on board.
-    split_penalty: float = 0.3
-    #: The seconds of slack that a job must gain to move to another robot, and below which it
-    #: looks for one.
-    least_move: float = 2.0
-    low_slack: float = 6.0
-    #: The first plan ends at most this long after the last deadline, however long the run is.
-    longest_tail: int = 200
-
-
-@dataclass(frozen=True)
 class SteeringSettings:
     """For differential drives. Lengths are in metres and angles in radians."""
 
@@ -282,5 +209,6 @@ class SteeringSettings:
 
 
 SEARCH, BOUNDS, MILP = SearchSettings(), BoundSettings(), MilpSettings()
-LP, MPC, SCHEDULE = LpSettings(), MpcSettings(), ScheduleSettings()
+LP, MPC = LpSettings(), MpcSettings()
 STEERING, ASSIGNMENT = SteeringSettings(), AssignmentSettings()
+COMPILER = CompilerSettings()

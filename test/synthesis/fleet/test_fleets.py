@@ -15,11 +15,11 @@ from support.missions import assert_obeys_dynamics, fine_path, least_gap_to_map,
 from benchmarks import grids
 from benchmarks.prioritized import Prioritized
 from trstl_planner.deadline import OutOfTime, ended_by_interrupt, until
+from trstl_planner.milp.budget import Budget
 from trstl_planner.mission.loader import build_mission
 from trstl_planner.synthesis.checker import Checker
 from trstl_planner.synthesis.length import plan_length
 from trstl_planner.synthesis.levels.partition import MetaAgents
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options

@@ -8,11 +8,11 @@ import pytest
 import shapely
 from support.missions import assert_obeys_dynamics, fine_path, least_gap_to_map, rover
 
+from trstl_planner.milp.budget import Budget
 from trstl_planner.monitor.judge import judge
 from trstl_planner.synthesis.levels.exact import whole_model
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.levels.partition import MetaAgents
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options

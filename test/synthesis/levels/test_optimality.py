@@ -19,13 +19,13 @@ from support.missions import (
 
 from trstl_planner.logic.inspect import lookahead
 from trstl_planner.logic.tree import And
+from trstl_planner.milp.budget import Budget
 from trstl_planner.milp.model import Model
 from trstl_planner.milp.solve import solve
 from trstl_planner.mission.loader import build_mission
 from trstl_planner.monitor.stl.offline import measure
 from trstl_planner.synthesis.levels.exact import decide
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.planner import plan
 from trstl_planner.synthesis.results import Options

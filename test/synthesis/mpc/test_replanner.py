@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from support.missions import aiming, example, least_gap_to_map, rover
 
+from trstl_planner.milp.budget import Budget
 from trstl_planner.sim.simulate import simulate
 from trstl_planner.synthesis.length import run_length
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.mpc.replanner import Replanner
 from trstl_planner.synthesis.results import Options, ReplanRequest
 from trstl_planner.traces.trace import Trace

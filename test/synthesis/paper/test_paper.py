@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from trstl_planner.errors import InputError
+from trstl_planner.milp.budget import Budget
 from trstl_planner.milp.export import write_model
 from trstl_planner.milp.model import Model
 from trstl_planner.milp.pulp_solver import available
 from trstl_planner.milp.solve import solve
 from trstl_planner.mission.loader import build_mission
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.paper import encoding as paper
 from trstl_planner.synthesis.paper.algebra import Gates, Term

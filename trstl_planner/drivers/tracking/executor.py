@@ -10,7 +10,8 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -18,15 +19,20 @@ from trstl_planner.arrays import Floats
 from trstl_planner.drivers.settings import EXECUTOR
 from trstl_planner.drivers.tracking.differential import Heading
 from trstl_planner.drivers.tracking.estimator import Snapshot
-from trstl_planner.drivers.tracking.group import GroupExecutor
+from trstl_planner.drivers.tracking.group import GroupExecutor, in_si_units
+from trstl_planner.fleet._core import Release, RobotState
+from trstl_planner.fleet.settings import SCHEDULE
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis.fleet.schedule import Progress
+from trstl_planner.synthesis.compiler.robots import groups_of
 from trstl_planner.synthesis.results import Proposal
-from trstl_planner.synthesis.schedule.graph import groups_of
-from trstl_planner.synthesis.settings import SCHEDULE
 
 #: A speed in m/s that gives no direction.
 _AT_REST = 1e-6
+_CAUSES = {
+    "late": "'{}' was not {} by {:g} s.",
+    "left": "'{}' had not stayed {} for long enough at {:g} s.",
+    "broke": "'{}' was not {} at {:g} s.",
+}
 
 
 class Executor:
@@ -61,8 +67,12 @@ class Executor:
         self._references, self._spins, self._halted = {}, {}, set()
         for group in self._groups:
             group.step(now, margin, stopping)
-            self._references.update(group.references())
-            self._spins.update(group.spins())
+            for name, own in group.references():
+                self._references[name] = in_si_units(
+                    own, mission.agents[name].dimensions, mission.dt
+                )
+                if name in mission.differential_drives:
+                    self._spins[name] = own.yaw, own.spin / mission.dt
         if not stopping and (index := now.step - planned.start) < len(planned.rows):
             row = planned.rows[index]
             for name in mission.agents.keys() - mission.double_integrators.keys():
@@ -74,7 +84,8 @@ class Executor:
     def release(self, now: Snapshot) -> bool:
         """Let the robots brake that can do so at once. True when none is left on its path."""
         for group in self._groups:
-            self._released.update(group.release(now.phase / self._mission.dt))
+            may = group.followers.leave_paths(group.traffic, now.phase / self._mission.dt)
+            self._released.update(compress(group.robots, may))
         self._released.update(self._mission.agents.keys() - self._mission.double_integrators.keys())
         return self._released.union(now.stale).issuperset(self._mission.agents)
 
@@ -105,16 +116,14 @@ class Executor:
 
     def forecast(
         self, now: Snapshot, steps: int, margin: float
-    ) -> tuple[list[Snapshot], list[dict[str, Floats]], tuple[Progress, ...]]:
+    ) -> tuple[list[Snapshot], list[dict[str, Floats]], tuple[list[RobotState], ...]]:
         """The states at the next steps and the inputs before each, and the progress at the last.
 
         The present step has been chosen, unless `steps` is 0. A robot that stalls goes on doing so.
         """
         other = copy.copy(self)
         other._groups = [group.copy() for group in self._groups]
-        stalled = {
-            n for g in self._groups for n, count in zip(g.robots, g.stalled, strict=True) if count
-        }
+        stalled = self.stalled
         snapshots, inputs = [now], []
         for ahead in range(1, steps + 1):
             states, used = dict(snapshots[-1].states), {}
@@ -136,33 +145,54 @@ class Executor:
         other.step(snapshots[-1], margin, stopping=True)
         return snapshots[1:], inputs, other.progress()
 
-    def progress(self) -> tuple[Progress, ...]:
-        return tuple(group.progress() for group in self._groups)
+    def progress(self) -> tuple[list[RobotState], ...]:
+        return tuple(group.states for group in self._groups)
+
+    def _states(self) -> Iterator[tuple[str, RobotState]]:
+        for group in self._groups:
+            yield from zip(group.robots, group.states, strict=True)
+
+    def releases(self) -> dict[str, Release]:
+        return {n: g.traffic.release(k) for g in self._groups for k, n in enumerate(g.robots)}
+
+    def failures(self) -> dict[str, str]:
+        """The tasks that the present step's measurements show to have failed, each with the cause."""
+        found = (one for group in self._groups for one in group.traffic.failures() if one.job)
+        return {
+            one.job: _CAUSES[one.kind].format(one.robot, one.region, one.step * self._mission.dt)
+            for one in found
+        }
 
     @property
     def stalled(self) -> frozenset[str]:
-        return frozenset(
-            n for g in self._groups for n in np.array(g.robots)[g.stalled > 0].tolist()
-        )
+        return frozenset(name for name, state in self._states() if state.stalled)
 
     @property
     def stopped(self) -> frozenset[str]:
         """The robots that have stalled for so long that they are taken to have stopped for good."""
         most = SCHEDULE.patience / self._mission.dt
-        names = (np.array(g.robots)[g.stalled > most].tolist() for g in self._groups)
-        return frozenset(name for own in names for name in own)
+        return frozenset(name for name, state in self._states() if state.stalled > most)
 
     @property
     def obstructing(self) -> dict[str, float]:
         """The stalled robots that MPC should plan around, each with the room that it needs."""
-        names = (n for g in self._groups for n in np.array(g.robots)[g.obstructing].tolist())
+        names = (n for g in self._groups for n in compress(g.robots, g.followers.obstructing))
         return dict.fromkeys(names, 2 * EXECUTOR.probe)
 
     def waiting(self) -> dict[str, str]:
-        return {name: leader for g in self._groups for name, leader in g.waiting().items()}
+        """Each robot that is held back, with the robot that it waits for."""
+        return {
+            name: group.robots[state.waits_for]
+            for group in self._groups
+            for name, state in zip(group.robots, group.states, strict=True)
+            if state.waits_for >= 0
+        }
 
     def off_track(self, tolerance: float) -> tuple[str, ...]:
-        return tuple(name for group in self._groups for name in group.off_track(tolerance))
+        off = {n: own.off_path > tolerance for g in self._groups for n, own in g.references()}
+        return tuple(
+            n for n, own in self._states() if (off.get(n) or own.stalled) and not own.stale
+        )
 
 
 def _has_stopped(start: Floats, reference: Floats, state: Floats) -> bool:

@@ -11,11 +11,11 @@ from dataclasses import replace
 from functools import lru_cache
 
 from trstl_planner.deadline import check_time
-from trstl_planner.synthesis.assignment.jobs import Assignment, assigned, options_of
+from trstl_planner.milp.budget import Budget
+from trstl_planner.synthesis.assignment.jobs import Assignment, assigned
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent, highest_unrefuted
 from trstl_planner.synthesis.levels.partition import MetaAgents
-from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.goals import Goal
+from trstl_planner.synthesis.model.goals import Goal, options_of
 from trstl_planner.synthesis.model.normal_form import agents_of
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.split import part_of

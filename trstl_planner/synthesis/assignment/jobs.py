@@ -5,33 +5,17 @@ from dataclasses import replace
 
 from trstl_planner.logic import inspect, tree
 from trstl_planner.mission import jobs as tasks
-from trstl_planner.synthesis.model.goals import Goal, split
-from trstl_planner.synthesis.model.normal_form import Junction, Node
+from trstl_planner.synthesis.model.goals import Goal, goals_for, options_of
 from trstl_planner.synthesis.model.problem import Problem
 
 #: The robot of each job.
 Assignment = Mapping[Goal, str]
 
 
-def options_of(goal: Goal) -> dict[str, Node]:
-    """What each member would have to meet, if the goal is an `exists` at one instant.
-
-    Over several instants the members may take turns, so that is no job.
-    """
-    node = goal.node
-    if not isinstance(node, Junction) or goal.first != goal.last or goal.to_end:
-        return {}
-    return dict(zip(node.members, node.operands, strict=False))
-
-
 def jobs_of(problem: Problem) -> list[Goal]:
     """A plan from the middle of a run, or for a part of it, has none: its goals are too open."""
     is_whole = problem.now == 0 and problem.end <= problem.last and not problem.running
     return [goal for goal in problem.goals if is_whole and options_of(goal)]
-
-
-def goals_for(job: Goal, robot: str) -> list[Goal]:
-    return list(split(replace(job, node=options_of(job)[robot])))
 
 
 def assigned(problem: Problem, assignment: Iterable[tuple[Goal, str]]) -> Problem:

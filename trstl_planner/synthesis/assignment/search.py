@@ -9,10 +9,12 @@
 import logging
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from trstl_planner.arrays import Floats
+from trstl_planner.fleet.assignment import Allocation
+from trstl_planner.milp.budget import Budget
 from trstl_planner.monitor.stl.offline import evaluate
 from trstl_planner.synthesis.assignment.branching import Branching
 from trstl_planner.synthesis.assignment.jobs import (
@@ -20,19 +22,17 @@ from trstl_planner.synthesis.assignment.jobs import (
     as_judged,
     assigned,
     jobs_of,
-    options_of,
 )
-from trstl_planner.synthesis.assignment.tours import Dispatch, TourSearch
+from trstl_planner.synthesis.assignment.tours import JobTours
 from trstl_planner.synthesis.checker import Checker
-from trstl_planner.synthesis.fleet.itineraries import Tour
-from trstl_planner.synthesis.fleet.router import NO_TOURS, Deadlock
+from trstl_planner.synthesis.compiler.jobs import Compiler
 from trstl_planner.synthesis.levels.partition import MetaAgents
-from trstl_planner.synthesis.model.budget import Budget
-from trstl_planner.synthesis.model.goals import Goal
+from trstl_planner.synthesis.model.goals import Goal, options_of
 from trstl_planner.synthesis.model.normal_form import agents_of
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.search.anytime import Anytime, Observer
 from trstl_planner.synthesis.search.bisection import Optimum, Search
+from trstl_planner.synthesis.search.routers import NO_TOURS, Deadlock, OwnTours
 from trstl_planner.synthesis.settings import ASSIGNMENT, SEARCH
 from trstl_planner.traces.trace import Trace
 
@@ -89,7 +89,7 @@ class AssignmentSearch(Anytime):
     def run(self, budget: Budget) -> Optimum:
         self._deadline = budget.deadline
         with budget.enforced():
-            tours = TourSearch(self._problem, self._jobs, budget)
+            tours = JobTours(Compiler(self._problem), self._jobs, budget)
             branching = Branching(self._problem, tours.tightest())
             self.upper = self._reach_bound = branching.reach_bound()
             self._report()
@@ -105,7 +105,7 @@ class AssignmentSearch(Anytime):
                 scale *= 2
         leader = self._leader.search.metas.problem if self._leader else None
         found = self.trajectory, self.level, max(self.upper, self.level)
-        return Optimum(*found, (), self._deadlock, leader)
+        return Optimum(*found, (), self._deadlock, leader, self.tours)
 
     @property
     def metas(self) -> MetaAgents:
@@ -128,34 +128,39 @@ class AssignmentSearch(Anytime):
 
     def glance(self, wanted: int, budget: Budget) -> None:
         """Only the first assignment's routes, unless its tours fall short of the `wanted` level."""
-        tours = TourSearch(self._problem, self._jobs, budget)
-        dispatch = tours.improve(tours.effort, budget.share(ASSIGNMENT.first_share))
-        if dispatch.level >= wanted:
-            self._route(dispatch, 1.0, budget)
+        tours = JobTours(Compiler(self._problem), self._jobs, budget)
+        allocation = tours.allocator.improve(
+            tours.allocator.effort, budget.share(ASSIGNMENT.first_share)
+        )
+        if allocation.level >= wanted:
+            self._route(tours, allocation, 1.0, budget)
 
-    def _rounds(self, tours: TourSearch, scale: float, whole: Budget) -> None:
+    def _rounds(self, tours: JobTours, scale: float, whole: Budget) -> None:
         """Route one assignment after another, until they gain nothing."""
         budget, idle = whole.share(ASSIGNMENT.rounds_share), 0
         while idle < ASSIGNMENT.idle_rounds * scale and self._is_open(budget):
             if not self._has_time_for_a_round(budget):
                 return
             is_first, before, started = not self._routed, self.level, time.monotonic()
-            effort = tours.effort * (1.0 if is_first else ASSIGNMENT.later_effort)
+            effort = tours.allocator.effort * (1.0 if is_first else ASSIGNMENT.later_effort)
             share = self._in_time(whole if is_first else budget).share(ASSIGNMENT.first_share)
-            dispatch = tours.improve(effort, share)
-            if dispatch.key not in self._routed:
+            allocation = tours.allocator.improve(effort, share)
+            if allocation.key not in self._routed:
                 left = whole if self.best is None else budget
-                self._routed[dispatch.key] = self._route(dispatch, scale, left)
+                self._routed[allocation.key] = self._route(tours, allocation, scale, left)
                 self._round_time = time.monotonic() - started
-            tours.delay(dispatch, self._routed[dispatch.key])
+            tours.delay(allocation, self._routed[allocation.key])
             idle = 0 if self.level > before else idle + 1
             if self.best is None and self.is_small:
                 return
 
-    def _route(self, dispatch: Dispatch, scale: float, budget: Budget) -> dict[str, float]:
+    def _route(
+        self, tours: JobTours, allocation: Allocation, scale: float, budget: Budget
+    ) -> dict[str, float]:
         """Find routes. Returns how many steps later than foreseen the limiting robots were."""
-        _log.info("routing tours of level %d", dispatch.level)
-        trial = self._trial(dispatch.assignment, dispatch.tours)
+        _log.info("routing tours of level %d", allocation.level)
+        own = {robot: (allocation.levels[robot], tour) for robot, tour in allocation.tours.items()}
+        trial = self._trial(tours.assignment(allocation), own)
         search, size = trial.search, len(self._problem.mission.agents) + len(self._jobs)
         with self._in_time(budget).enforced() as left:
             search.route(left, ASSIGNMENT.route_effort * size * scale)
@@ -165,11 +170,11 @@ class AssignmentSearch(Anytime):
         limiting = search.routing.hindered()
         if search.trajectory is not None and self._leader is trial:
             reached, limiting = search.level, self._tightest(search, search.trajectory) or limiting
-        busy = set(dispatch.assignment.values())
+        busy = set(trial.assignment.values())
         limiting = tuple(robot for robot in limiting if robot in busy)
         if not limiting:
-            limiting = (min(sorted(busy), key=lambda robot: dispatch.tours[robot].level),)
-        return {robot: max(dispatch.tours[robot].level - reached, 1.0) for robot in limiting}
+            limiting = (min(sorted(busy), key=lambda robot: allocation.levels[robot]),)
+        return {robot: max(allocation.levels[robot] - reached, 1.0) for robot in limiting}
 
     def _tightest(self, search: Search, trajectory: Floats) -> tuple[str, ...]:
         """The robots whose goals set the level. Under `async` none stands out."""
@@ -267,7 +272,7 @@ class AssignmentSearch(Anytime):
             self._adopt(_Trial({}, search, checker))
             self._lower(search.upper)
 
-    def _trial(self, assignment: Assignment, tours: Mapping[str, Tour] = NO_TOURS) -> _Trial:
+    def _trial(self, assignment: Assignment, tours: OwnTours = NO_TOURS) -> _Trial:
         checker = Checker(as_judged(self._problem, assignment)) if self._confirms else None
         metas = MetaAgents(assigned(self._problem, assignment.items()))
         search = Search(metas, self._relay, checker.level if checker else None, tours=tours)

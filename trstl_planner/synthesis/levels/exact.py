@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
+from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.bounds import tube
 from trstl_planner.synthesis.bounds.bottlenecks import queues
 from trstl_planner.synthesis.bounds.schedule import Schedule
@@ -13,7 +14,6 @@ from trstl_planner.synthesis.levels.encode import add_collision_constraints, add
 from trstl_planner.synthesis.levels.fit import merged
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.levels.smoothing import refit
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.collision.constraints import NO_CONSTRAINTS, CollisionModel
 from trstl_planner.synthesis.model.graph import Term, ground
 from trstl_planner.synthesis.model.motion import Motion, build_motion

@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
-from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.model.collision.constraints import CollisionModel
 from trstl_planner.synthesis.model.forms import ROUNDING, Form, Piece, greatest, position_columns
 from trstl_planner.synthesis.model.graph import LiteralInterval

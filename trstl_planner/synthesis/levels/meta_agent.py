@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
+from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.bounds.schedule import Found, Schedule
 from trstl_planner.synthesis.bounds.travel import Travel
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.choice import node_slacks, relied_on
 from trstl_planner.synthesis.model.collision.bodies import Body
 from trstl_planner.synthesis.model.collision.constraints import CollisionModel, steps_apart

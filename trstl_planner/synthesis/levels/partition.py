@@ -3,7 +3,7 @@
 LPs fit one meta-agent at a time, with the others held.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,13 +11,14 @@ import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.deadline import check_time
+from trstl_planner.fleet._core import TimedTour
+from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.bounds.bottlenecks import queues
 from trstl_planner.synthesis.bounds.passing import cannot_pass
 from trstl_planner.synthesis.bounds.tube import TimeWindow, time_windows_of
 from trstl_planner.synthesis.levels.fit import Fit, Style
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent, highest_unrefuted
 from trstl_planner.synthesis.levels.smoothing import evade, refit, sequential_lp, smooth
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.collision.bodies import Body
 from trstl_planner.synthesis.model.collision.constraints import CollisionModel
 from trstl_planner.synthesis.model.graph import LiteralInterval
@@ -39,6 +40,8 @@ class Candidate:
 
     trajectory: Floats
     level: int
+    #: What each robot does on it, if it comes from the route search.
+    tours: Mapping[str, TimedTour] | None = None
 
 
 class MetaAgents:

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.levels.fit import Fit, Style
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.collision.constraints import CollisionModel
 from trstl_planner.synthesis.model.forms import TOLERANCE
 from trstl_planner.synthesis.model.motion import coasting

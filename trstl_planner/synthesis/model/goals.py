@@ -54,3 +54,18 @@ def split(goal: Goal) -> Iterator[Goal]:
             yield from split(replace(inner, last=goal.last + span.last))
     else:
         yield goal
+
+
+def options_of(goal: Goal) -> dict[str, Node]:
+    """What each member would have to meet, if the goal is an `exists` at one instant.
+
+    Over several instants the members may take turns, so that is no job.
+    """
+    node = goal.node
+    if not isinstance(node, Junction) or goal.first != goal.last or goal.to_end:
+        return {}
+    return dict(zip(node.members, node.operands, strict=False))
+
+
+def goals_for(job: Goal, robot: str) -> list[Goal]:
+    return list(split(replace(job, node=options_of(job)[robot])))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from trstl_planner.arrays import Floats
+from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.levels.partition import MetaAgents
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.goals import Goal
 from trstl_planner.synthesis.model.normal_form import horizon_of
 from trstl_planner.synthesis.mpc.horizon import PredictionHorizon

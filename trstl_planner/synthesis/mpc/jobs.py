@@ -7,10 +7,10 @@ import numpy as np
 
 from trstl_planner.logic.inspect import released
 from trstl_planner.logic.tree import released_at
+from trstl_planner.milp.budget import Budget
 from trstl_planner.mission.jobs import candidates, with_any_tasks
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.stl.offline import satisfies
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.mpc.replanner import Replanner
 from trstl_planner.synthesis.results import Options, Proposal, ReplanRequest, Task
 from trstl_planner.traces.trace import Trace

@@ -17,10 +17,10 @@ from functools import cached_property
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.milp.budget import Budget
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.assignment.search import optimise
 from trstl_planner.synthesis.levels.partition import Candidate, MetaAgents
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.forms import TOLERANCE
 from trstl_planner.synthesis.model.motion import coasting
 from trstl_planner.synthesis.model.normal_form import horizon_of

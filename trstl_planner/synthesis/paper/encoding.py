@@ -12,12 +12,12 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.deadline import OutOfTime, until
 from trstl_planner.errors import InputError
+from trstl_planner.milp.budget import Budget
 from trstl_planner.mission.model import Objective
 from trstl_planner.synthesis.levels.encode import add_collision_constraints
 from trstl_planner.synthesis.levels.fit import merged
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.levels.smoothing import refit
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.collision.constraints import NO_CONSTRAINTS, steps_apart
 from trstl_planner.synthesis.model.motion import Motion, build_motion
 from trstl_planner.synthesis.model.problem import Problem

@@ -2,11 +2,12 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from trstl_planner.arrays import Floats
+from trstl_planner.fleet._core import TimedTour
+from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.levels.partition import Candidate
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.robustness import VIOLATED
 from trstl_planner.synthesis.settings import SEARCH
@@ -34,6 +35,10 @@ class Anytime:
     @property
     def trajectory(self) -> Floats | None:
         return None if self.best is None else self.best.trajectory
+
+    @property
+    def tours(self) -> Mapping[str, TimedTour] | None:
+        return None if self.best is None else self.best.tours
 
     def _in_time(self, budget: Budget, idle_share: float = 1.0) -> Budget:
         """The budget, cut short where the search has a plan and has stopped improving it."""

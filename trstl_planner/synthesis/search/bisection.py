@@ -11,15 +11,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from trstl_planner.arrays import Floats
-from trstl_planner.synthesis.fleet.itineraries import Tour
-from trstl_planner.synthesis.fleet.router import NO_TOURS, Deadlock
+from trstl_planner.fleet._core import TimedTour
+from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.levels.partition import Candidate, MetaAgents
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.robustness import VIOLATED
 from trstl_planner.synthesis.search.anytime import Anytime, Observer
 from trstl_planner.synthesis.search.heuristic import Heuristic
 from trstl_planner.synthesis.search.independence import solve
+from trstl_planner.synthesis.search.routers import NO_TOURS, Deadlock, OwnTours
 from trstl_planner.synthesis.search.routing import Routing
 from trstl_planner.synthesis.settings import SEARCH
 
@@ -41,6 +41,8 @@ class Optimum:
     deadlock: Deadlock | None = None
     #: If there are jobs: the problem in which each is given to the robot that does it here.
     assigned: Problem | None = None
+    #: What each robot does on the trajectory, unless a MILP or an LP has made or changed that.
+    tours: Mapping[str, TimedTour] | None = None
 
 
 class Search(Anytime):
@@ -52,7 +54,7 @@ class Search(Anytime):
         observer: Observer | None = None,
         confirm: Confirm | None = None,
         use_all_time: bool = True,
-        tours: Mapping[str, Tour] = NO_TOURS,
+        tours: OwnTours = NO_TOURS,
     ) -> None:
         super().__init__(metas.problem, observer, use_all_time)
         self.metas, self._confirm = metas, confirm
@@ -67,7 +69,9 @@ class Search(Anytime):
             self.begin()
             (self._run_small if self.metas.is_small else self._run_large)(budget)
         found = self.trajectory, self.level, max(self.upper, self.level)
-        return Optimum(*found, self.metas.blocked, self.routing.deadlock)
+        return Optimum(
+            *found, self.metas.blocked, self.routing.deadlock, None, self.tours
+        )
 
     def begin(self) -> None:
         self.upper = self._reach_bound = self.metas.reach_bound
@@ -123,7 +127,9 @@ class Search(Anytime):
         _log.info("searching for routes")
         with budget.enforced():
             for found in self.routing.search(effort, lambda: self._in_time(budget, idle_share)):
-                self._accept(Candidate(found, self._confirm(found)) if self._confirm else found)
+                rows = found.trajectory
+                level = self._confirm(rows) if self._confirm else self.metas.judged(rows).level
+                self._accept(replace(found, level=level))
                 if self.level >= self.upper:
                     break
 

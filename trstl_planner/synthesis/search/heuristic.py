@@ -7,24 +7,25 @@ few steps. If they fail, a small MILP may move their choices. Failure proves not
 from collections.abc import Iterator, Sequence
 
 from trstl_planner.arrays import Floats
-from trstl_planner.synthesis.fleet.native import Outcome
-from trstl_planner.synthesis.fleet.router import Router
-from trstl_planner.synthesis.fleet.settings import RouterSettings
+from trstl_planner.fleet._core import Outcome
+from trstl_planner.fleet.settings import RouterSettings
+from trstl_planner.milp.budget import Budget
+from trstl_planner.synthesis.compiler.jobs import Compiler
 from trstl_planner.synthesis.levels.exact import trust_region_step
 from trstl_planner.synthesis.levels.partition import MetaAgents, Windows
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.motion import coasting
+from trstl_planner.synthesis.search.routers import Routers
 from trstl_planner.synthesis.settings import SEARCH
 
 
 class Heuristic:
     def __init__(self, metas: MetaAgents) -> None:
         self._metas = metas
-        self._router: Router | None = None
+        self._router: Routers | None = None
 
     def at(
-        self, level: int, budget: Budget, hint: Floats | None = None, routes: Router | None = None
+        self, level: int, budget: Budget, hint: Floats | None = None, routes: Routers | None = None
     ) -> Floats | None:
         """A trajectory at the level. `routes` has fixed routes that nearly reach it."""
         metas, first = self._metas, None
@@ -45,7 +46,7 @@ class Heuristic:
         return metas.interacting or not all(meta.is_convex for meta in metas.members)
 
     def _seeds(
-        self, level: int, budget: Budget, hint: Floats | None, routes: Router | None
+        self, level: int, budget: Budget, hint: Floats | None, routes: Routers | None
     ) -> Iterator[tuple[Floats, Windows]]:
         metas = self._metas
         if routes is not None and (seed := _sped_up(routes, level, budget)) is not None:
@@ -69,24 +70,26 @@ class Heuristic:
     ) -> Floats | None:
         problem = self._metas.problem
         if self._router is None:
-            self._router = Router(problem, RouterSettings(), budget)
+            self._router = Routers(Compiler(problem), RouterSettings(), budget)
         for _ in range(3):
             router = self._router
             router.assign(
-                problem.mission.agents, intervals=[interval for own in windows for interval in own]
+                problem.mission.agents,
+                budget,
+                intervals=[interval for own in windows for interval in own],
             )
             effort = SEARCH.first_effort * len(problem.mission.agents)
             outcome = router.solve(level, effort, budget, SEARCH.seed_speedups[-1])
-            if outcome is not Outcome.UNREACHABLE or router.settings.seed or budget.single_try:
+            if outcome != Outcome.UNREACHABLE or router.settings.seed or budget.single_try:
                 break
-            self._router = Router(problem, router.settings.refined(), budget)
-        if outcome is Outcome.UNREACHABLE:
+            self._router = Routers(Compiler(problem), router.settings.refined(), budget)
+        if outcome == Outcome.UNREACHABLE:
             return None
         router.freeze_order(budget, solved=False)
-        seed = _sped_up(router, level, budget) if outcome is Outcome.SOLVED else None
-        return router.seed(level, None, budget) if seed is None else seed
+        seed = _sped_up(router, level, budget) if outcome == Outcome.SOLVED else None
+        return router.massless() if seed is None else seed
 
 
-def _sped_up(router: Router, level: int, budget: Budget) -> Floats | None:
-    seeds = (router.seed(level, speedup, budget) for speedup in SEARCH.seed_speedups)
-    return next((seed for seed in seeds if seed is not None), None)
+def _sped_up(router: Routers, level: int, budget: Budget) -> Floats | None:
+    seeds = (router.plan_at(level, budget, speedup) for speedup in SEARCH.seed_speedups)
+    return next((seed.trajectory for seed in seeds if seed is not None), None)

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.levels.exact import Answer, decide, trust_region_step
 from trstl_planner.synthesis.levels.partition import Group, MetaAgents, others_of
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.collision.bodies import Body
 from trstl_planner.synthesis.search.heuristic import Heuristic
 

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from trstl_planner.milp.budget import Budget
 from trstl_planner.milp.highs import release_threads
 from trstl_planner.milp.solve import DIRECT
 from trstl_planner.processes import forked_map
 from trstl_planner.synthesis.levels.partition import MetaAgents
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.robustness import VIOLATED
 from trstl_planner.synthesis.model.split import Group, columns_of, independent_groups, part_of

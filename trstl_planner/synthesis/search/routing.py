@@ -4,21 +4,21 @@ import logging
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from trstl_planner.arrays import Floats
-from trstl_planner.synthesis.fleet.itineraries import Tour
-from trstl_planner.synthesis.fleet.native import Outcome
-from trstl_planner.synthesis.fleet.router import NO_TOURS, Deadlock, Router
-from trstl_planner.synthesis.fleet.settings import RouterSettings
+from trstl_planner.fleet._core import Outcome
+from trstl_planner.fleet.settings import RouterSettings
+from trstl_planner.milp.budget import Budget
+from trstl_planner.synthesis.compiler.jobs import Compiler
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
-from trstl_planner.synthesis.model.budget import Budget
+from trstl_planner.synthesis.levels.partition import Candidate
 from trstl_planner.synthesis.model.goals import Goal
 from trstl_planner.synthesis.model.motion import coasting
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.robustness import VIOLATED
 from trstl_planner.synthesis.model.split import Group, agents_of, meta_agents_of, part_of
+from trstl_planner.synthesis.search.routers import NO_TOURS, Deadlock, OwnTours, Routers
 from trstl_planner.synthesis.settings import SEARCH
 
 _log = logging.getLogger(__name__)
@@ -28,21 +28,22 @@ class RoadmapSearch:
     """One roadmap, with routes at ever higher levels."""
 
     def __init__(
-        self, problem: Problem, settings: RouterSettings, budget: Budget, tours: Mapping[str, Tour]
+        self, compiler: Compiler, settings: RouterSettings, budget: Budget, tours: OwnTours
     ) -> None:
-        self.router = router = Router(problem, settings, budget)
+        problem = compiler.problem
+        self.router = router = Routers(compiler, settings, budget)
         #: Meta-agents whose tasks the router cannot time by itself get their windows at each level.
         self.scheduled: list[MetaAgent] = []
-        without_mutexes = replace(problem, goals=tuple(router.tasks.goals))
+        without_mutexes = replace(problem, goals=tuple(router.goals))
         estimate = float(problem.max_level)
         groups = meta_agents_of(without_mutexes)
         group_of = {name: group for group in groups for name in group}
         goals: dict[Group, list[Goal]] = {group: [] for group in groups}
-        for goal in router.tasks.goals:
+        for goal in router.goals:
             goals[group_of[min(agents_of(goal.node), default=groups[0][0])]].append(goal)
         for group, own in goals.items():
-            is_timed = all(map(router.tasks.goals.get, own))
-            reach = router.assign(group, own, tours=tours) if is_timed else -math.inf
+            is_timed = all(map(router.goals.get, own))
+            reach = router.assign(group, budget, own, given=tours) if is_timed else -math.inf
             if reach < -SEARCH.hopeless_lateness * problem.last:
                 self.scheduled.append(MetaAgent(part_of(without_mutexes, group)))
             else:
@@ -63,43 +64,44 @@ class RoadmapSearch:
     def advance(self, effort: float, budget: Budget) -> bool:
         """Search on. True if there are routes at a higher level than before."""
         outcome = Outcome.UNREACHABLE
-        if self._assign(min(int(self._aim), self.router.problem.max_level)):
+        if self._assign(min(int(self._aim), self.router.problem.max_level), budget):
             outcome = self.router.solve(self._aim, effort, budget, SEARCH.route_speedup)
         spent = self.router.effort - self._begun
         # A level that costs as much as all before it is near the limit, so steps get shorter.
         hard = spent > max(self._begun / 2, SEARCH.first_effort / 4)
-        if outcome is Outcome.SOLVED:
+        if outcome == Outcome.SOLVED:
             self.routed, self.succeeded = self._aim, self.router.effort
-        elif outcome is Outcome.UNREACHABLE:
+        elif outcome == Outcome.UNREACHABLE:
             self._unreachable = self._aim
         elif not hard or self._aim <= self.routed + SEARCH.least_step or self.routed < 0:
             return False
-        if hard or outcome is not Outcome.SOLVED:
+        if hard or outcome != Outcome.SOLVED:
             self._step = max(self._step // 2, SEARCH.least_step)
         self._aim = min(self.routed + self._step, self._unreachable - SEARCH.least_step)
         self._begun = self.router.effort
-        return outcome is Outcome.SOLVED
+        return outcome == Outcome.SOLVED
 
-    def _assign(self, level: int) -> bool:
+    def _assign(self, level: int, budget: Budget) -> bool:
         if level != self._assigned:
             for meta in self.scheduled:
                 if meta.refuted(level):
                     return False
                 intervals = meta.windows(level, coasting(meta.problem))[0]
-                self.router.assign(meta.problem.mission.agents, intervals=intervals)
+                self.router.assign(meta.problem.mission.agents, budget, intervals=intervals)
             self._assigned = level
         return True
 
 
 class Routing:
-    def __init__(self, problem: Problem, tours: Mapping[str, Tour] = NO_TOURS) -> None:
+    def __init__(self, problem: Problem, tours: OwnTours = NO_TOURS) -> None:
         #: The best level so far, by any means. The caller keeps it up to date.
         self.level = VIOLATED
         self._problem, self._settings, self._tours = problem, RouterSettings(), tours
         self._search: RoadmapSearch | None = None
+        self._compiler: Compiler | None = None
         self._restarts = 0
         #: The router whose fixed routes are the best so far, and the level that they were found at.
-        self.best: Router | None = None
+        self.best: Routers | None = None
         self.best_routed = -math.inf
         #: The worst conflict while there were no routes at all.
         self.deadlock: Deadlock | None = None
@@ -107,7 +109,7 @@ class Routing:
         #: The effort when routes were last timed, and the seconds to keep back for doing so again.
         self._timed_at, self._reserve = -math.inf, 0.0
 
-    def search(self, effort: float, time_left: Callable[[], Budget]) -> Iterator[Floats]:
+    def search(self, effort: float, time_left: Callable[[], Budget]) -> Iterator[Candidate]:
         """Better and better trajectories. Time is kept back to check the last of them."""
         spent = 0.0
         while spent < effort and (budget := time_left()).left > self._reserve:
@@ -159,12 +161,13 @@ class Routing:
             finer = blocked or (self._restarts % 3 and search.router.nodes < SEARCH.refinable_nodes)
             settings = search.router.settings.refined() if finer else settings
         settings = replace(settings, seed=self._restarts)
-        self._search = RoadmapSearch(self._problem, settings, budget, self._tours)
+        self._compiler = self._compiler or Compiler(self._problem)
+        self._search = RoadmapSearch(self._compiler, settings, budget, self._tours)
         _log.info("built a roadmap of %d nodes", self._search.router.nodes)
         self._timed_at = -math.inf
         return self._search
 
-    def _timed(self, budget: Budget) -> Iterator[Floats]:
+    def _timed(self, budget: Budget) -> Iterator[Candidate]:
         if not self._pending or self._search is None:
             return
         self._pending, search, started = False, self._search, time.monotonic()
@@ -180,16 +183,19 @@ class Routing:
         if first:
             router.calibrate(budget)
         if found is not None:
-            yield found
+            # Tours whose times were given at each level are not those of the goals.
+            yield Candidate(
+                router.driven(found), found.level, None if search.scheduled else found.tours
+            )
         self._reserve = SEARCH.check_reserve * (time.monotonic() - started)
 
-    def _highest(self, router: Router, search: RoadmapSearch, budget: Budget) -> Floats | None:
+    def _highest(self, router: Routers, search: RoadmapSearch, budget: Budget) -> Candidate | None:
         """The trajectory at the highest level above the best so far, by galloping bisection."""
         top = min(self._problem.max_level, int(search.routed) if search.scheduled else sys.maxsize)
         reached, step, best = self.level, 1, None
         level = min(max(int(search.routed), reached + 1), top)
         while reached < level <= top:
-            if (found := router.trajectory_at(level, budget)) is None:
+            if (found := router.plan_at(level, budget)) is None:
                 top = level - 1
                 level = min(max(level - step, (reached + level + 1) // 2), top)
             else:

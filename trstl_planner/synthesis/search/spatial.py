@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError
+from trstl_planner.milp.budget import Budget
 from trstl_planner.monitor.stl.offline import measure
 from trstl_planner.synthesis.levels.partition import MetaAgents
-from trstl_planner.synthesis.model.budget import Budget
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.search.parallel import Optimiser
 from trstl_planner.traces.trace import Trace

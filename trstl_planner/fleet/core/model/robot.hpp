@@ -1,0 +1,56 @@
+// A robot, and apart from it its state. Lengths are in metres, and times in the mission's steps.
+#pragma once
+
+#include <stdexcept>
+#include <string>
+
+#include "geometry.hpp"
+
+namespace fleet {
+
+struct Robot {
+  std::string name;
+  double radius = 0, speed = 1, accel = 1;
+  // Whether the limits bound a vector's length, and not each of its coordinates.
+  bool round = false;
+  // The radians that a differential drive can turn in a step.
+  double turn = INF;
+
+  double size(Vec v) const { return round ? norm(v) : max_norm(v); }
+  Span within(Vec a, Vec b, Vec p, double limit) const {
+    return round ? within_ball(a, b, p, limit) : within_cube(a, b, p, limit);
+  }
+};
+
+// At the start of a step. Its driver reports all but the last three, which traffic control keeps.
+struct RobotState {
+  Vec position, velocity;
+  double yaw = 0;
+  // A stale robot takes no commands, and is somewhere within `uncertainty` of its position.
+  bool stale = false;
+  double uncertainty = 0;
+  // Where it was at the steps just before, oldest first, if a plan must keep clear of that.
+  std::vector<Vec> past;
+  // How far along its route it is, and whether that is where the route's timetable has it.
+  double along = 0;
+  bool on_time = true;
+  // The steps for which it has been stale or has not obeyed, and for which it has stood though the
+  // passing order lets it go.
+  int stalled = 0, blocked = 0;
+  // The robot that holds it back, or -1.
+  int waits_for = -1;
+  // Where its release ends.
+  double released = 0;
+  // The number of its next stop, and the step at which it came there.
+  int stage = 0;
+  double begun = INF;
+};
+
+template <class Robots>
+int index_of(const Robots& robots, const std::string& name) {
+  for (size_t k = 0; k < robots.size(); ++k)
+    if (robots[k].name == name) return int(k);
+  throw std::invalid_argument("there is no robot named " + name);
+}
+
+}  // namespace fleet

@@ -1,0 +1,207 @@
+// A schedule's earliest times from the robots' states on: its temporal plan graph, solved.
+//
+// A robot's time at a point of its path is its time alone, plus a delay that only grows along the
+// path. The order and the tours are difference constraints on those delays, and their earliest
+// solution is a longest path. The times are estimates: the drivers decide the real motion.
+#pragma once
+
+#include "schedule.hpp"
+
+namespace fleet {
+
+// Which times are meant: the predicted ones, those if no robot waited for another, or the course's.
+enum class Clock { predicted, alone, planned };
+
+struct Arrival {
+  JobId job;
+  Time latest;
+  double time;
+};
+
+class Prediction {
+ public:
+  // Each robot first stands for its entry of `stalls`.
+  Prediction(Schedule given, std::vector<RobotState> states, std::vector<double> stalls, int now,
+             int level)
+      : schedule(std::move(given)),
+        states(std::move(states)),
+        stalls(std::move(stalls)),
+        now(now),
+        level(level) {
+    if (this->states.size() != schedule.robots.size() || this->stalls.size() != this->states.size())
+      throw std::invalid_argument("a prediction needs one state and one stall for each robot");
+    solve(false);
+    alone_ = delays_;
+    is_acyclic = solve(true);
+  }
+
+  const Schedule schedule;
+  const std::vector<RobotState> states;
+  const std::vector<double> stalls;
+  const int now, level;
+  // If the order has a cycle, it has been cut somewhere.
+  bool is_acyclic;
+
+  const Route& route(int robot) const { return *schedule.routes.at(robot); }
+  Tour left(int robot) const { return route(robot).left(states.at(robot), now); }
+
+  // When the robot reaches a point of its path.
+  double arrival(int robot, double s, Clock clock = Clock::predicted) const {
+    const Course& course = *route(robot).course;
+    if (clock == Clock::planned) return time_at(course.marks, s).lo;
+    if (s <= states[robot].along + ROUNDING) return now;
+    const auto& own = (clock == Clock::alone ? alone_ : delays_)[robot];
+    const auto after = std::lower_bound(own.begin() + 1, own.end(), s - ROUNDING,
+                                        [](const Delay& one, double at) { return one.at < at; });
+    return course.solo_at(s) + after[-1].steps;
+  }
+  double finish(int robot, Clock clock) const {
+    return arrival(robot, route(robot).path().length(), clock);
+  }
+
+  // At the deadlines that the robot has yet to pass.
+  std::vector<Arrival> arrivals(int robot, Clock clock) const {
+    std::vector<Arrival> found;
+    for (const Checkpoint& deadline : route(robot).deadlines)
+      if (route(robot).is_pending(deadline, states[robot]))
+        found.push_back({deadline.job, deadline.time, arrival(robot, deadline.at, clock)});
+    return found;
+  }
+
+  // The steps by which the robot beats the deadlines of each name, in the order of its tour.
+  std::vector<std::pair<std::string, double>> slacks(int robot, Clock clock) const {
+    std::vector<std::pair<std::string, double>> found;
+    for (const Arrival& one : arrivals(robot, clock)) {
+      auto known = std::find_if(found.begin(), found.end(),
+                                [&](const auto& other) { return other.first == one.job.first; });
+      if (known == found.end()) known = found.insert(known, {one.job.first, INF});
+      known->second = std::min(known->second, one.latest.base - one.time);
+    }
+    return found;
+  }
+
+  double cost(int robot, Clock clock, const Prices& prices) const {
+    double sum = prices.time * finish(robot, clock);
+    for (const auto& [name, slack] : slacks(robot, clock)) sum += prices.of(slack);
+    return sum;
+  }
+
+  // The most steps by which the robot is later at a deadline, or at its end, than it is alone.
+  double delay(int robot, Clock clock) const {
+    double most = finish(robot, clock) - finish(robot, Clock::alone);
+    for (const Checkpoint& one : route(robot).deadlines)
+      most = std::max(most, arrival(robot, one.at, clock) - arrival(robot, one.at, Clock::alone));
+    return most;
+  }
+
+  // The steps by which a robot trails its leader: it drives a step, and must then be able to stop.
+  double headway(int robot) const {
+    return 1 + schedule.robots[robot].speed / schedule.robots[robot].accel / 2;
+  }
+
+  // The rest of a robot's path with its predicted times.
+  std::vector<Mark> timeline(int robot) const {
+    const Course& course = *route(robot).course;
+    const auto& delays = delays_[robot];
+    std::vector<Mark> marks;
+    size_t next = 0;
+    auto add = [&](double s) {
+      if (!marks.empty() && s <= marks.back().s) return;
+      while (next < delays.size() && delays[next].at <= s) ++next;
+      marks.push_back({s, {arrival(robot, s), course.solo_at(s) + delays[next - 1].steps}});
+    };
+    add(states[robot].along);
+    for (double s : course.path.along) {
+      while (next < delays.size() && delays[next].at < s) add(delays[next].at);
+      add(s);
+    }
+    return marks;
+  }
+
+  // Where the robot is at each of so many steps, from now.
+  std::vector<Vec> sample(int robot, int steps) const {
+    Course timed;
+    timed.marks = timeline(robot);
+    std::vector<Vec> places;
+    for (int k = 0; k < steps; ++k)
+      places.push_back(route(robot).path().at(timed.distance_at(now + k)));
+    return places;
+  }
+
+ private:
+  static constexpr double ROUNDING = 1e-7;
+
+  // Beyond `at`, the robot is this much later than its solo times.
+  struct Delay {
+    double at, steps;
+  };
+  struct Cursor {
+    size_t wait = 0, hold = 0, stop = 0;
+    // The times are known up to here.
+    double known = 0;
+  };
+
+  // Each robot goes on until it needs a time that is not known yet, and then the next has its turn.
+  bool solve(bool ordered) {
+    std::vector<Cursor> cursors(states.size());
+    delays_.assign(states.size(), {});
+    for (int robot = 0; robot < schedule.size(); ++robot) {
+      const Robot& own = schedule.robots[robot];
+      const double lacking = std::max(own.speed - norm(states[robot].velocity), 0.0);
+      const double ready = now + stalls[robot] + lacking * lacking / (2 * own.accel * own.speed);
+      const double s = cursors[robot].known = states[robot].along;
+      delays_[robot].push_back({s, ready - route(robot).course->solo_at(s)});
+    }
+    for (bool acyclic = true;;) {
+      bool moved = false;
+      int unfinished = -1;
+      for (int robot = 0; robot < schedule.size(); ++robot) {
+        if (cursors[robot].known < INF) moved |= advance(robot, cursors, ordered, false);
+        if (cursors[robot].known < INF) unfinished = robot;
+      }
+      if (unfinished < 0) return acyclic;
+      if (!moved) advance(unfinished, cursors, ordered, true), acyclic = false;
+    }
+  }
+
+  // With `force`, it passes one precedence whose time is not known.
+  bool advance(int robot, std::vector<Cursor>& cursors, bool ordered, bool force) {
+    const Route& own = route(robot);
+    const auto& waits = schedule.waits()[robot];
+    const RobotState& here = states[robot];
+    Cursor& cursor = cursors[robot];
+    for (bool moved = false;; moved = true) {
+      while (cursor.stop < own.stops.size() && own.stops[cursor.stop].number < here.stage)
+        ++cursor.stop;
+      const double wait = ordered && cursor.wait < waits.size() ? waits[cursor.wait].at : INF;
+      const double hold = cursor.hold < own.holds.size() ? own.holds[cursor.hold].at : INF;
+      const double stop = cursor.stop < own.stops.size() ? own.stops[cursor.stop].along.hi : INF;
+      const double at = std::max(std::min({wait, hold, stop}), here.along);
+      moved |= std::exchange(cursor.known, at) < at;
+      if (at == INF) return moved;
+      double leaves = -INF;
+      if (hold <= at) {
+        leaves = own.holds[cursor.hold++].time.base;
+      } else if (stop <= at) {
+        const Stop& next = own.stops[cursor.stop];
+        const bool has_begun = next.number == here.stage && here.begun < INF;
+        leaves = own.tour.visits[cursor.stop++].ends(
+            has_begun ? here.begun : arrival(robot, next.along.lo), level);
+      } else {
+        const Precedence& one = waits[cursor.wait];
+        const bool is_known = cursors[one.leader].known >= one.passed - ROUNDING;
+        if (!is_known && !std::exchange(force, false)) return moved;
+        if (is_known && one.passed > states[one.leader].along + ROUNDING)
+          leaves = arrival(one.leader, one.passed) + headway(robot);
+        ++cursor.wait;
+      }
+      auto& delays = delays_[robot];
+      if (const double steps = leaves - own.course->solo_at(at); steps > delays.back().steps)
+        delays.push_back({at, steps});
+    }
+  }
+
+  std::vector<std::vector<Delay>> delays_, alone_;
+};
+
+}  // namespace fleet

@@ -1,0 +1,229 @@
+// A robot's course with its tour, and what the tour asks of its progress along the course.
+#pragma once
+
+#include <map>
+
+#include "../model/job.hpp"
+#include "course.hpp"
+
+namespace fleet {
+
+// Where a visit is made: at `place`, or from `along.lo` on and before going past `along.hi`.
+struct Stop {
+  // Stops are made in the order of their numbers, and those that share a stay have the same one.
+  // A visit at fixed times has none, since a hold stands for it.
+  int number;
+  double place;
+  Span along;
+};
+
+// A hold: the robot goes past `at` only after `time`. A deadline: it gets there by then.
+struct Checkpoint {
+  JobId job;
+  double at;
+  Time time;
+  // For a deadline: the stop that begins there, or -1.
+  int stop = -1;
+};
+
+// A stretch in the zone of one of the tour's mutexes.
+struct ZoneStretch {
+  Mutex mutex;
+  Span along;
+};
+
+struct Route {
+  std::shared_ptr<const Course> course;
+  // Whether the robot may never be ahead of its course, since its tour is not known.
+  bool keeps_time = false;
+  Tour tour = {};
+  // One for each visit.
+  std::vector<Stop> stops = {};
+  // The holds are in the order of the path.
+  std::vector<Checkpoint> holds = {}, deadlines = {};
+  std::vector<ZoneStretch> zones = {};
+  // Whether the path leaves a rule's region between two of the samples that the rule is for.
+  bool cuts_corners = false;
+
+  const Polyline& path() const { return course->path; }
+
+  bool is_pending(const Checkpoint& deadline, const RobotState& state) const {
+    if (deadline.stop < 0) return state.along < deadline.at - 1e-6;
+    return deadline.stop >= state.stage + (state.begun < INF);
+  }
+
+  // What is not yet done or over. A robot that is late still goes to its last visit.
+  Tour left(const RobotState& state, double step) const {
+    auto is_done = [&](size_t k) {
+      const auto& leave = tour.visits[k].leave;
+      if (!leave) return stops[k].number < state.stage;
+      return leave->base <= step && !(k + 1 == stops.size() && state.along < stops[k].place - 1e-6);
+    };
+    return tour.after(is_done, step);
+  }
+
+  // The least room that the rest of it leaves: to the walls, and inside each visit's region.
+  double room(const FreeSpace& space, double radius, const RobotState& state) const {
+    const auto& [points, along] = path();
+    double least = INF;
+    for (size_t k = 0; k < points.size(); ++k)
+      if (along[k] > state.released) least = std::min(least, space.clearance(points[k]) - radius);
+    for (size_t visit = 0; visit < stops.size(); ++visit) {
+      if (0 <= stops[visit].number && stops[visit].number < state.stage) continue;
+      double deepest = -INF;
+      for (size_t k = 0; k < points.size(); ++k)
+        if (along[k] >= stops[visit].along.lo)
+          deepest = std::max(deepest, tour.visits[visit].region->depth(points[k]));
+      least = std::min(least, deepest);
+    }
+    return least;
+  }
+
+  // The number of the stop at which this route makes another's visit, or -1.
+  int stop_for(const Visit& visit) const {
+    const int k = tour.position(visit.index);
+    return k >= 0 && tour.visits[k].is(visit) ? stops[k].number : -1;
+  }
+
+  // Whether its stop of some number is the one that an earlier route had as `stage`.
+  bool goes_on_from(const Route& earlier, int stage, int number = 0) const {
+    for (size_t k = 0; k < stops.size(); ++k)
+      if (stops[k].number == number && earlier.stop_for(tour.visits[k]) == stage) return true;
+    return false;
+  }
+
+  // The same course, with nothing left of some jobs.
+  template <class Test>
+  Route without(Test is_gone) const {
+    Route kept{course, keeps_time, tour.without(is_gone), {}, holds, deadlines, zones};
+    for (size_t k = 0; k < stops.size(); ++k)
+      if (!is_gone(tour.visits[k].job)) kept.stops.push_back(stops[k]);
+    for (auto* points : {&kept.holds, &kept.deadlines})
+      erase_if(*points, [&](const Checkpoint& point) { return is_gone(point.job); });
+    erase_if(kept.zones, [&](const ZoneStretch& zone) { return is_gone(zone.mutex.job); });
+    return kept;
+  }
+};
+
+// Puts a tour on a course.
+class Placement {
+ public:
+  // `places` says where each visit is made. A robot waits `depth` inside a region, if the path
+  // goes that deep.
+  static Route route(Course course, Tour tour, const std::vector<double>& places, double depth) {
+    Placement placed({std::make_shared<Course>(std::move(course)), false, std::move(tour)}, places,
+                     depth);
+    placed.add_visits(places), placed.add_rules(places), placed.add_mutexes();
+    auto& holds = placed.route_.holds;
+    std::stable_sort(holds.begin(), holds.end(), [](auto& a, auto& b) { return a.at < b.at; });
+    return std::move(placed.route_);
+  }
+
+ private:
+  // How many points of each of the path's pieces are looked at.
+  static constexpr int POINTS = 8;
+  // Metres outside a region that are only the difference between a path and its curve.
+  static constexpr double ROUNDING = 1e-3;
+
+  Placement(Route route, const std::vector<double>& places, double depth)
+      : route_(std::move(route)), depth_(depth), along_(places) {
+    const auto& marks = route_.path().along;
+    for (size_t k = 0; k + 1 < marks.size(); ++k)
+      for (int part = 0; part < POINTS; ++part)
+        along_.push_back(marks[k] + (marks[k + 1] - marks[k]) * part / POINTS);
+    along_.push_back(marks.back());
+    std::sort(along_.begin(), along_.end());
+    along_.erase(std::unique(along_.begin(), along_.end()), along_.end());
+  }
+
+  double depth(const Region& region, int index) const {
+    return region.depth(route_.path().at(along_[index]));
+  }
+  int last() const { return int(along_.size()) - 1; }
+  double arrival(double s) const { return time_at(route_.course->marks, s).lo; }
+
+  void add_visits(const std::vector<double>& places) {
+    int number = -1;
+    double furthest = 0;
+    for (size_t k = 0; k < places.size(); ++k) {
+      const Visit& visit = route_.tour.visits[k];
+      Stop stop = route_.tour.shares_stay(k) ? route_.stops.back() : stop_at(visit, places[k]);
+      if (visit.leave) {
+        route_.holds.push_back({visit.job, stop.along.hi, *visit.leave});
+      } else if (!route_.tour.shares_stay(k)) {
+        stop.number = ++number;
+        stop.along.hi = furthest = std::max(furthest, stop.along.hi);
+      }
+      route_.deadlines.push_back({visit.job, stop.along.lo, visit.latest, stop.number});
+      route_.stops.push_back(stop);
+    }
+  }
+
+  // From where the path enters the region that it is in at `place`, to the last place to wait.
+  Stop stop_at(const Visit& visit, double place) const {
+    const Region& region = *visit.region;
+    int first = int(std::lower_bound(along_.begin(), along_.end(), place) - along_.begin());
+    int end = first;
+    while (first > 0 && depth(region, first - 1) >= 0) --first;
+    while (end < last() && depth(region, end + 1) >= 0) ++end;
+    if (end == last()) return {-1, place, {along_[first], along_[end]}};
+    // For a stay, the robot stands well inside the region.
+    const double wanted = visit.dwell.base > 0 ? INF : depth_;
+    return {-1, place, {along_[first], last_deep(region, first, end, wanted)}};
+  }
+
+  double last_deep(const Region& region, int first, int end, double wanted) const {
+    double deepest = -INF;
+    for (int k = end; k >= first && deepest < 2 * wanted; --k)
+      deepest = std::max(deepest, depth(region, k));
+    while (end > first && depth(region, end) < std::min({wanted, deepest / 2, deepest})) --end;
+    return along_[end];
+  }
+
+  // From the last place to wait before each absence from a region, to the first point after it.
+  std::vector<Span> absences(const Region& region) const {
+    std::vector<Span> found;
+    for (int k = 0, previous = 0; k <= last(); ++k) {
+      if (depth(region, k) >= -ROUNDING) continue;
+      const double leaves = last_deep(region, previous, std::max(k - 1, previous), depth_);
+      while (k < last() && depth(region, k) < -ROUNDING) ++k;
+      found.push_back({leaves, along_[previous = k]});
+    }
+    return found;
+  }
+
+  void add_rules(const std::vector<double>& places) {
+    const Tour& tour = route_.tour;
+    for (const Rule& rule : tour.rules) {
+      const int since = tour.position(rule.since), until = tour.position(rule.until);
+      const double first = since < 0 ? -1 : places[since], end = until < 0 ? INF : places[until];
+      for (const auto [leaves, returns] : absences(*rule.region)) {
+        if (leaves < first || leaves >= end) continue;
+        const double left_at = arrival(std::min(leaves + ROUNDING, returns));
+        if (left_at > rule.last.base - 1) route_.holds.push_back({rule.job, leaves, rule.last});
+        else if (rule.first.base > 1) route_.deadlines.push_back({rule.job, returns, rule.first});
+        route_.cuts_corners |=
+            arrival(returns) > rule.first.base + 1 && left_at < rule.last.base - 1;
+      }
+    }
+  }
+
+  void add_mutexes() {
+    std::map<size_t, std::vector<Span>> known;
+    for (const Mutex& mutex : route_.tour.mutexes) {
+      const auto [stays, is_new] = known.try_emplace(mutex.region->id);
+      if (is_new) stays->second = absences(*mutex.region);
+      for (Span stay : stays->second) {
+        route_.zones.push_back({mutex, stay});
+        if (arrival(stay.lo + ROUNDING) > mutex.last.base - 1)
+          route_.holds.push_back({mutex.job, stay.lo, mutex.last});
+      }
+    }
+  }
+
+  Route route_;
+  const double depth_;
+  std::vector<double> along_;
+};
+
+}  // namespace fleet

@@ -1,0 +1,226 @@
+// Routes for the whole fleet at one level, by local search over conflicts.
+//
+// Robots are first routed one after another, as in prioritized planning. Then a robot that is in
+// conflict is rerouted, again and again, against all the others. Each time two robots stay in
+// conflict its price rises, until one of them gives way and disturbs a third robot instead. From
+// one level to the next the routes are only delayed, so the robots that limit it are searched
+// first.
+#pragma once
+
+#include <random>
+#include <utility>
+
+#include "delays.hpp"
+
+namespace fleet {
+
+enum class Outcome { solved, unfinished, unreachable };
+
+class ConflictSearch {
+ public:
+  ConflictSearch(Instance& instance, Roadmap& map, Distances& distances, unsigned seed)
+      : instance_(instance),
+        map_(map),
+        distances_(distances),
+        count_(int(instance.robots.size())),
+        table_(instance, map, distances),
+        sipp_(instance, map, distances, table_),
+        random_(seed),
+        prices_(size_t(count_) * count_),
+        conflicts_(count_),
+        routed_(count_) {
+    for (int robot = 0; robot < count_; ++robot) {
+      routes_.push_back(fixed_prefix(instance.robots[robot], map.starts[robot]));
+      table_.add(robot, routes_.back());
+    }
+  }
+
+  struct Routes {
+    std::vector<TimedPath> routes;
+    double level;
+  };
+  // The last routes that had no conflict, and the present ones.
+  const Routes& solved() const { return solved_; }
+  Routes present() const { return {routes_, level_}; }
+  long expansions() const { return sipp_.expansions; }
+
+  // The robot's itineraries have changed, so its route no longer counts.
+  void invalidate(int robot) {
+    routed_[robot] = false;
+    level_ = -INF;
+    table_.remove(robot);
+    table_.add(robot, routes_[robot]);
+    instance_.robots[robot].pace = std::min(instance_.robots[robot].pace, 1.0);
+  }
+
+  // Takes over the routes of a running mission. `solve` then reroutes the robots that are `wanted`,
+  // and those that get in their way, each from the end of the way that it is committed to.
+  void resume(std::vector<TimedPath> routes, std::vector<int> wanted, double level, unsigned seed) {
+    random_.seed(seed);
+    for (int robot = 0; robot < count_; ++robot) {
+      for (int site : map_.spare_sites(robot)) table_.unindex(site);
+      map_.attach(instance_, robot);
+      for (int site : map_.spare_sites(robot)) table_.index(site);
+      conflicts_[robot].clear();
+    }
+    for (int robot = 0; robot < count_; ++robot) distances_.refresh(robot);
+    table_.measure_robots();
+    adopt(std::move(routes));
+    std::fill(prices_.begin(), prices_.end(), float(instance_.settings.conflict_cost));
+    std::fill(routed_.begin(), routed_.end(), false);
+    waiting_.assign(wanted.rbegin(), wanted.rend());
+    level_ = level;
+  }
+  // Whether the search has given the robot a route, since `resume` if that was called.
+  bool is_routed(int robot) const { return routed_[robot]; }
+
+  // Searches for about `effort` more expansions. A later call at the same level carries on.
+  // A robot that is too slow for its jobs is taken to drive at up to `speedup` times its speed.
+  Outcome solve(double level, double speedup, double effort, const TimeLimit& deadline) {
+    if (level != level_) begin(level);
+    const double enough = sipp_.expansions + effort;
+    for (; !waiting_.empty(); waiting_.pop_back())
+      if (!reroute(waiting_.back(), speedup, deadline)) return Outcome::unreachable;
+    for (int robot; (robot = pick()) >= 0;) {
+      if (sipp_.expansions >= enough) return Outcome::unfinished;
+      if (!reroute(robot, speedup, deadline)) return Outcome::unreachable;
+    }
+    solved_ = {routes_, level};
+    return Outcome::solved;
+  }
+
+  // Of the pairs that have been stuck at this level, the worst, and where it was.
+  struct Deadlock {
+    int one = -1, other = -1;
+    Vec place;
+    float price = 0;
+  };
+  const Deadlock& deadlock() const { return deadlock_; }
+  // The last robot that could not meet its own jobs, or -1.
+  int unable() const { return unable_; }
+
+ private:
+  void begin(double level) {
+    if (!solved_.routes.empty() && level_ > -INF && level > solved_.level) {
+      if (level_ != solved_.level) adopt(solved_.routes);
+      std::vector<TimedPath> later = routes_;
+      propagate_delays(later, level, sipp_);
+      adopt(std::move(later));
+    }
+    level_ = level;
+    deadlock_ = {};
+    std::fill(prices_.begin(), prices_.end(), float(instance_.settings.conflict_cost));
+    for (int robot = 0; robot < count_; ++robot) {
+      conflicts_[robot].clear();
+      if (instance_.robots[robot].fixed)
+        for (int other = 0; other < count_; ++other) price(other, robot) *= 1000;
+    }
+    waiting_.clear();
+    for (int robot = 0; robot < count_; ++robot) {
+      const auto found = routed_[robot] ? sipp_.check(robot, routes_[robot], level) : std::nullopt;
+      if (!found) waiting_.push_back(robot);
+      else
+        for (const Conflict& conflict : *found) link(robot, conflict.robot);
+    }
+    // Robots with nothing to do go first, so that they stay put unless they are in the way.
+    std::shuffle(waiting_.begin(), waiting_.end(), random_);
+    std::stable_partition(waiting_.begin(), waiting_.end(), [&](int robot) {
+      const auto& own = instance_.robots[robot].itineraries;
+      return own.empty() || !own.front()->tour.visits.empty();
+    });
+  }
+
+  void adopt(std::vector<TimedPath> routes) {
+    routes_ = std::move(routes);
+    for (int robot = 0; robot < count_; ++robot) table_.remove(robot);
+    for (int robot = 0; robot < count_; ++robot) table_.add(robot, routes_[robot]);
+  }
+
+  double chance() { return random_() / (random_.max() + 1.0); }
+  float& price(int robot, int other) { return prices_[size_t(robot) * count_ + other]; }
+
+  void link(int one, int other) {
+    if (std::count(conflicts_[one].begin(), conflicts_[one].end(), other)) return;
+    conflicts_[one].push_back(other);
+    conflicts_[other].push_back(one);
+  }
+
+  int pick() {
+    int chosen = -1, seen = 0;
+    for (int robot = 0; robot < count_; ++robot)
+      if (!conflicts_[robot].empty() && random_() % ++seen == 0) chosen = robot;
+    return chosen;
+  }
+
+  std::optional<Sipp::Found> cheapest(int robot, double start_delay, const TimeLimit& deadline) {
+    std::optional<Sipp::Found> best;
+    for (const auto& itinerary : instance_.robots[robot].itineraries)
+      if (auto found = sipp_.search(robot, itinerary, level_, &price(robot, 0), start_delay,
+                                    best ? best->cost : INF, deadline))
+        best = std::move(found);
+    return best;
+  }
+
+  bool reroute(int robot, double speedup, const TimeLimit& deadline) {
+    deadline.check();
+    sipp_.expansions += OVERHEAD;
+    double& pace = instance_.robots[robot].pace;
+    const double usual = pace;
+    // Two robots that meet head on may find a place to pass if one sets off later.
+    float worst = 0;
+    for (int other : conflicts_[robot]) worst = std::max(worst, price(robot, other));
+    const bool starts_late =
+        worst > STUCK * instance_.settings.conflict_cost && chance() < DELAY_CHANCE;
+    auto found = cheapest(robot, starts_late ? chance() * chance() : 0, deadline);
+    if (!found && starts_late) found = cheapest(robot, 0, deadline);
+    while (!found && pace < speedup) {
+      pace = std::min(speedup, pace * 1.04);
+      found = cheapest(robot, 0, deadline);
+    }
+    if (!found) return pace = usual, unable_ = robot, false;
+    routes_[robot] = std::move(found->route);
+    routed_[robot] = true;
+    table_.remove(robot);
+    table_.add(robot, routes_[robot]);
+    for (int other : std::exchange(conflicts_[robot], {})) {
+      auto& theirs = conflicts_[other];
+      theirs.erase(std::find(theirs.begin(), theirs.end(), robot));
+    }
+    const auto conflicts = sipp_.check(robot, routes_[robot], level_);
+    for (const auto& [other, place] : conflicts.value_or(std::vector<Conflict>{})) {
+      link(robot, other);
+      price(robot, other) += PRICE_RISE * instance_.settings.conflict_cost;
+      price(other, robot) += PRICE_RISE * instance_.settings.conflict_cost;
+      const float reached = std::min(price(robot, other), price(other, robot));
+      if (reached > std::max<float>(deadlock_.price, STUCK * instance_.settings.conflict_cost))
+        deadlock_ = {robot, other, place, reached};
+    }
+    return true;
+  }
+
+  // What a reroute costs besides its search, in expansions.
+  static constexpr long OVERHEAD = 200;
+  // In first prices: what is added each time that a conflict remains, and when a pair is stuck.
+  static constexpr double PRICE_RISE = 0.3, STUCK = 4;
+  // How often a robot that is stuck tries setting off later.
+  static constexpr double DELAY_CHANCE = 0.2;
+
+  Instance& instance_;
+  Roadmap& map_;
+  Distances& distances_;
+  const int count_;
+  Reservations table_;
+  Sipp sipp_;
+  std::mt19937 random_;
+  double level_ = -INF;
+  std::vector<TimedPath> routes_;
+  std::vector<float> prices_;
+  std::vector<std::vector<int>> conflicts_;
+  std::vector<char> routed_;
+  std::vector<int> waiting_;
+  Deadlock deadlock_;
+  int unable_ = -1;
+  Routes solved_;
+};
+
+}  // namespace fleet

@@ -1,0 +1,154 @@
+// The reservation table: when each robot is near each site of the roadmap.
+#pragma once
+
+#include "../roadmap/distances.hpp"
+#include "timed_path.hpp"
+
+namespace fleet {
+
+struct Reservation {
+  float first, last;
+  // How near the robot comes, so that smaller robots can pass where larger ones cannot.
+  float distance;
+  int robot;
+};
+
+class Reservations {
+ public:
+  Reservations(const Instance& instance, const Roadmap& map, Distances& distances)
+      : instance_(instance),
+        map_(map),
+        distances_(distances),
+        table_(map.sites()),
+        touched_(instance.robots.size()),
+        absences_(instance.robots.size()),
+        legs_(instance.robots.size()),
+        index_(instance.space.extent, instance.settings.pitch) {
+    for (int site = 0; site < map.sites(); ++site) index(site);
+    measure_robots();
+  }
+
+  // A site that moves is taken out of the index before, and put back after.
+  void index(int site) {
+    const auto [a, b] = map_.segment(site);
+    index_.add(box_of(site), {lerp(a, b, 0.5), norm(b - a) / 2, site});
+  }
+  void unindex(int site) {
+    index_.remove(box_of(site), [&](const Entry& entry) { return entry.site == site; });
+  }
+
+  void measure_robots() {
+    largest_ = 0;
+    for (const Agent& robot : instance_.robots) largest_ = std::max(largest_, robot.bulk);
+  }
+
+  const std::vector<Reservation>& at(int site) const { return table_[site]; }
+
+  // The times at which a robot with a mutex on the region is outside it.
+  const std::vector<Span>& absences(int robot, const Region& region) {
+    return absences_[robot][region.id];
+  }
+
+  // In a running mission: the parts of the others' routes from which a robot could be touched
+  // within `radius` of its start.
+  std::vector<Move> around_start(int robot, double radius) const {
+    std::vector<Move> found;
+    for (int other = 0; other < int(legs_.size()); ++other) {
+      const double apart = instance_.separation(robot, other, 1);
+      if (other == robot || apart == 0) continue;
+      for (const Move& leg : legs_[other])
+        if (distance(leg.a, leg.b, instance_.robots[robot].start) < radius + apart)
+          found.push_back(leg);
+    }
+    return found;
+  }
+
+  void add(int robot, const TimedPath& route) {
+    const Agent& own = instance_.robots[robot];
+    const double reach = (own.bulk + largest_ + instance_.gap) * ROUTE_SCALE;
+    route.for_each_move(robot, [&](const Move& move) {
+      if (!own.committed.empty()) legs_[robot].push_back(move);
+      if (largest_ > 0) add_leg(robot, move.a, move.b, move.when, reach);
+    });
+    for (const auto& [mutex, partner] : own.mutexes)
+      if (absences(robot, *mutex.region).empty()) add_absences(robot, route, *mutex.region);
+  }
+
+  void remove(int robot) {
+    for (int site : touched_[robot]) {
+      erase_if(table_[site], [&](const Reservation& one) { return one.robot == robot; });
+    }
+    touched_[robot].clear();
+    absences_[robot].clear();
+    legs_[robot].clear();
+  }
+
+ private:
+  struct Entry {
+    Vec middle;
+    double half;
+    int site;
+  };
+
+  // A site is found from its middle, so a long edge goes into every square that it crosses.
+  Box box_of(int site) const {
+    const auto [a, b] = map_.segment(site);
+    const Vec middle = lerp(a, b, 0.5);
+    const bool is_long = norm(b - a) / 2 > 0.8 * instance_.settings.pitch;
+    return is_long ? Box::around(a, b, 0) : Box{middle, middle};
+  }
+
+  void add_leg(int robot, Vec a, Vec b, Span when, double reach) {
+    const double look = std::hypot(reach, 0.8 * instance_.settings.pitch);
+    index_.near(Box::around(a, b, look), [&](const Entry& entry) {
+      const double share = nearest_share(a, b, entry.middle);
+      const Vec offset = lerp(a, b, share) - entry.middle;
+      if (dot(offset, offset) >= reach * reach + entry.half * entry.half) return;
+      Span shares = within_ball(a, b, entry.middle, reach);
+      double nearest = norm(offset);
+      if (entry.half > 0) {
+        const auto [c, d] = map_.segment(entry.site);
+        nearest = distance(a, b, c, d);
+        // Away from the edge's middle, only what its two nodes do not show is recorded.
+        if (shares.empty() &&
+            nearest < std::min({reach, distance(a, b, c), distance(a, b, d)}) - 1e-6)
+          shares = norm(b - a) > 0 ? Span{share, share} : Span{0, 1};
+      }
+      if (shares.empty()) return;
+      const Span times = times_of(when, shares);
+      auto& list = table_[entry.site];
+      if (list.empty() || list.back().robot != robot) {
+        touched_[robot].push_back(entry.site);
+      } else if (times.lo <= list.back().last + 1 && list.back().first > -INF && times.hi < INF) {
+        list.back().last = std::max(list.back().last, float(times.hi));
+        list.back().distance = std::min(list.back().distance, float(nearest));
+        return;
+      }
+      list.push_back({float(times.lo), float(times.hi), float(nearest), robot});
+    });
+  }
+
+  void add_absences(int robot, const TimedPath& route, const Region& region) {
+    auto& spans = absences_[robot][region.id];
+    const double margin = distances_.margin(region), resolution = instance_.settings.deviation;
+    route.for_each_move(robot, [&](const Move& move) {
+      for_each_outside(region, margin, resolution, move.a, move.b, [&](Span shares) {
+        const Span times = times_of(move.when, shares);
+        if (!spans.empty() && times.lo <= spans.back().hi + 1e-9) spans.back().hi = times.hi;
+        else spans.push_back(times);
+      });
+    });
+  }
+
+  const Instance& instance_;
+  const Roadmap& map_;
+  Distances& distances_;
+  std::vector<std::vector<Reservation>> table_;
+  std::vector<std::vector<int>> touched_;
+  std::vector<std::map<size_t, std::vector<Span>>> absences_;
+  std::vector<std::vector<Move>> legs_;
+  Buckets<Entry> index_;
+  double largest_ = 0;
+};
+
+}  // namespace fleet

@@ -1,0 +1,426 @@
+// Our own tracking's use of a release: the reference for one robot, a step at a time.
+//
+// The follower asks traffic control for the curve of its next step and of a stop after that. If no
+// such curve is granted, it brakes along the one that it has.
+//
+// Motion is a quadratic B-spline, as in `motion.hpp`. A robot that is on time takes its course's
+// own control points. Any other takes control points on its path.
+#pragma once
+
+#include "../model/turning.hpp"
+#include "../traffic/traffic.hpp"
+
+namespace fleet {
+
+// What is known of a robot at the start of a step. A stale one is within `uncertainty` of there.
+struct Observation {
+  Vec position, velocity;
+  double yaw = 0;
+  bool stale = false;
+  double uncertainty = 0;
+  // The steps for which it has been stale or has not obeyed, and how far it may go in this one.
+  int stalled = 0;
+  double stride = INF;
+};
+
+class Follower {
+ public:
+  // A robot that has stalled for `patience` steps gives its release back.
+  Follower(std::shared_ptr<const FreeSpace> space, Robot robot, int index, int patience)
+      : space_(std::move(space)), robot_(std::move(robot)), index_(index), patience_(patience) {}
+
+  // The three control points of the present step.
+  Control a = {}, b = {}, c = {};
+  // A differential drive's yaw at the start of the step, and the angle that it turns at rest.
+  double yaw = 0, spin = 0;
+  // Whether it has left its path for good, to brake in a straight line.
+  bool is_braking = false;
+
+  double off_path() const {
+    return course_ ? norm(lerp(a.p, b.p, 0.5) - path().at(std::max(progress_, 0.0))) : 0;
+  }
+
+  // Reports the robot, and lets go of the space behind it. One that is more than the margin from
+  // where it should be starts again from where it is.
+  void observe(Traffic& traffic, const Observation& seen) {
+    traffic_ = &traffic;
+    if (is_braking) return;
+    const bool stands = seen.stale || norm(seen.velocity) <= margin();
+    const bool gives_back = stands && (seen.stalled >= patience_ || waits_for_ >= 0);
+    if (seen.stale) {
+      is_lost_ = true, waits_for_ = -1, blocked_ = 0;
+      a.p = b.p = c.p = seen.position;
+      backup_ = {c};
+    } else {
+      locate(seen);
+    }
+    std::vector<Sweep> space = swept();
+    if (seen.stale) space = {{seen.position, seen.position, progress_, seen.uncertainty}};
+    if (gives_back && traffic.release(index_).until > space.back().s) traffic.give_back(index_);
+    traffic.occupy(index_, std::move(space));
+    RobotState state{lerp(a.p, b.p, 0.5), b.p - a.p, seen.yaw, seen.stale, seen.uncertainty, {}};
+    state.along = progress_, state.on_time = course_ && knot_ > traffic.step() - course_->made_at;
+    state.stalled = seen.stalled, state.blocked = blocked_, state.waits_for = waits_for_;
+    traffic.report(index_, std::move(state), seen.position);
+  }
+
+  // Chooses the step, once every robot has been observed.
+  void advance(Traffic& traffic, const Observation& seen, bool stopping) {
+    traffic_ = &traffic;
+    if (is_lost_ || is_braking) return;
+    begin(lerp(a.p, b.p, 0.5));
+    if (std::exchange(is_unchecked_, false)) find_backup();
+    const int knot = knot_;
+    const std::vector<Control> kept = backup_;
+    const bool moves = !stopping && go_on(seen);
+    const bool on_plan = moves && knot_ >= 0 && knot_ != knot;
+    if (!moves) brake();
+    if (!stopping) turn_on_the_spot(knot);
+    if (!moves || !traffic.request(index_, swept(), on_plan)) {
+      if (moves) backup_ = kept, knot_ = knot, brake();
+      traffic.occupy(index_, swept());
+    }
+    traffic.note_wait(index_, blocked_, waits_for_);
+  }
+
+  // Lets the robot brake in a straight line, the share u into the step, if that way is clear.
+  void leave_path(Traffic& traffic, double u) {
+    traffic_ = &traffic;
+    if (is_lost_ || is_braking) return;
+    const Vec p = spline(a.p, b.p, c.p, u), velocity = lerp(b.p - a.p, c.p - b.p, u);
+    begin(p);
+    pieces_ = {{p, p + velocity * (robot_.size(velocity) / robot_.accel / 2), backup_.back().s}};
+    if ((is_braking = is_clear(margin() / 2))) traffic.occupy(index_, pieces_);
+  }
+
+ private:
+  // In steps. It bounds the work that a wild speed can cause.
+  static constexpr unsigned LONGEST_STOP = 1000;
+  // In radians: what feedback makes up for when a robot sets off, and while it turns on the spot.
+  static constexpr double ALIGNED = 0.12, YAW_ERROR = 0.25;
+
+  const Polyline& path() const { return course_->path; }
+  const Route& route() const { return traffic_->route(index_); }
+  double margin() const { return traffic_->margin(); }
+  int due() const { return traffic_->step() - course_->made_at + 1; }
+
+  // True if the route's course is a new one.
+  bool take_course() {
+    const auto& next = route().course;
+    if (course_ && (route().keeps_time ? next == course_ : next->made_at == course_->made_at))
+      return false;
+    course_ = next;
+    auto found = std::make_shared<std::vector<double>>();
+    for (int k = 0; k < path().segments(); ++k)
+      found->push_back(space_->clearance(path().points[k], path().points[k + 1]));
+    return clearances_ = found, true;
+  }
+
+  void locate(const Observation& seen) {
+    const double ahead = backup_.empty() ? 0 : backup_.back().s;
+    const Vec last = c.p;
+    a = b, b = c;
+    const Vec half = seen.velocity * 0.5;
+    auto fits = [&](Vec before, Vec after) {
+      return std::max(norm(lerp(before, after, 0.5) - seen.position),
+                      norm(after - seen.position - half)) <= margin();
+    };
+    const bool restarts = std::exchange(is_lost_, false) || !fits(a.p, b.p);
+    const Control old = b;
+    if (restarts) a = {seen.position - half, 0}, b = {seen.position + half, 0};
+    const bool is_new = take_course();
+    if (is_new && !course_->knots.empty() &&
+        fits(course_->knot(due() - 1).p, course_->knot(due()).p)) {
+      a = course_->knot(due() - 1), b = course_->knot(due()), knot_ = due();
+    } else if (is_new || restarts) {
+      const Vec p = lerp(a.p, b.p, 0.5);
+      const Span window = is_new ? Span{0, 2 * norm(p - path().points[0]) + margin()}
+                                 : Span{progress_ - margin(), ahead + norm(p - last)};
+      const double s = path().project(p, window);
+      b.s = path().project(b.p, {s, s + 0.75 * norm(b.p - a.p)});
+      a.s = 2 * s - b.s, knot_ = -1;
+    }
+    is_unchecked_ |= is_new || restarts;
+    const double before = std::exchange(progress_, (a.s + b.s) / 2);
+    if (robot_.turn < INF) observe_yaw(seen.yaw, restarts);
+    if (restarts) {
+      backup_ = straight_stop();
+    } else {
+      backup_.erase(backup_.begin());
+      Control from = old, to = b;
+      for (Control& next : backup_)
+        if (is_new) next = to = after(to, next.p - std::exchange(from, next).p);
+    }
+    if (backup_.empty()) backup_.push_back(b);
+    c = backup_.front();
+    // A plan by MPC does not go on from the last one, so each has a release of its own.
+    if (is_new && route().keeps_time) traffic_->give_back(index_);
+    else if (is_new)
+      traffic_->rebase(index_, restarts ? progress_ - before : backup_.back().s - ahead);
+  }
+
+  // At rest the yaw is the one that was asked for, unless the robot is far from that.
+  void observe_yaw(double measured, bool restarts) {
+    yaw += std::exchange(spin, 0);
+    if (const Vec velocity = b.p - a.p; !rests(velocity)) yaw = yaw_of(velocity);
+    else if (restarts || std::abs(std::remainder(measured - yaw, 2 * M_PI)) > YAW_ERROR)
+      yaw = measured;
+  }
+
+  // A differential drive at rest sets off only along its heading. Until then, and while it waits,
+  // it turns to where it will go. `knot` is the one that it had before this step was chosen.
+  void turn_on_the_spot(int knot) {
+    if (robot_.turn == INF || !rests(b.p - a.p)) return;
+    Vec way = c.p - b.p;
+    if (rests(way)) way = next_way();
+    else if (std::abs(turn_to(yaw, way)) <= ALIGNED) return void(yaw = yaw_of(way));
+    else c = b, backup_ = {b}, knot_ = knot;
+    if (!rests(way)) spin = std::clamp(turn_to(yaw, way), -robot_.turn, robot_.turn);
+  }
+
+  Vec next_way() const {
+    for (int k = knot_; k >= 0 && k < int(course_->knots.size()); ++k)
+      if (const Vec way = course_->knots[k].p - b.p; !rests(way)) return way;
+    const double ahead = b.s + std::min(robot_.speed, robot_.accel);
+    return knot_ < 0 && ahead < path().length() ? path().at(ahead) - b.p : Vec{};
+  }
+
+  void begin(Vec position) {
+    position_ = position, limit_ = INF, blocker_ = -1;
+    clearance_ = space_->clearance(position);
+  }
+
+  bool go_on(const Observation& seen) {
+    const Limit most = traffic_->limit(index_);
+    const int blocked = std::exchange(blocked_, 0);
+    limit_ = most.by_order, waits_for_ = -1;
+    const bool on_plan =
+        knot_ >= 0 && !traffic_->schedule().ignores_timetable[index_] && seen.stride == INF;
+    if (on_plan && follow_plan()) return true;
+    limit_ = std::min({limit_, most.by_tour, progress_ + seen.stride});
+    const bool moves = follow_path();
+    const double stop = backup_.back().s;
+    const bool stands = stop <= progress_ + 1e-6;
+    if (most.by_order <= limit_ && most.by_order < stop + 0.1 * robot_.accel)
+      waits_for_ = most.leader;
+    else if (stands) waits_for_ = blocker_;
+    if (stands && std::min({limit_, path().length(), clock_limit(0)}) > stop + 1e-3)
+      blocked_ = blocked + 1;
+    return moves;
+  }
+
+  // How far a robot that keeps time may be, some steps after this one.
+  double clock_limit(int later) const {
+    return route().keeps_time ? course_->knot(due() + 1 + later).s : INF;
+  }
+
+  // The course's next knot. Where that leaves no room to brake, the curve follows it further.
+  bool follow_plan() {
+    std::vector<Control> planned{a, b};
+    tolerance_ = INF;
+    for (int count = 1;; ++count) {
+      planned.push_back(course_->knot(knot_ + count));
+      const Control* last = &planned.back();
+      if (last->s > std::max(limit_, b.s) + 1e-9) return false;
+      cut(last[-2], last[-1], *last);
+      if (!is_clear_of_robots()) return false;
+      trial_ = planned;
+      if (add_stop(false)) return accept(), ++knot_, true;
+      if (knot_ + count > int(course_->knots.size()) + 2) return false;
+    }
+  }
+
+  // The furthest control point on the path that leaves a clear stop.
+  bool follow_path() {
+    const double usual = std::max({robot_.radius / 5, robot_.accel / 16, margin()});
+    tolerance_ = std::max(
+        {usual, 1.05 * norm(position_ - path().at(progress_)), 1.05 * norm(b.p - path().at(b.s))});
+    bool found = false;
+    auto take = [&](Control next) {
+      trial_ = {a, b, next};
+      if (!allows(0, true) || !add_stop(true)) return false;
+      return accept(), found = true;
+    };
+    auto take_on_path = [&](double s) { return take({path().at(s), s}); };
+    const double most = std::min(std::max(std::min(limit_, clock_limit(0)), b.s), path().length());
+    const Span span = path().reach(robot_, b.p, b.p - a.p, b.s, robot_.speed, robot_.accel);
+    if (span.empty()) {
+      for (double share : {1.0, 0.5, 0.1})
+        if (take(towards(std::min(b.s + share * norm(b.p - a.p), most), share))) break;
+    } else if (double good = span.lo, bad = std::min(span.hi, most);
+               good <= bad + 1e-12 && !take_on_path(bad)) {
+      for (int halvings = 0; halvings < (found ? 5 : 9) && bad - good > 1e-6; ++halvings) {
+        const double middle = (good + bad) / 2;
+        (take_on_path(middle) ? good : bad) = middle;
+      }
+      // Stopping exactly on a corner is possible however little room there is.
+      const double corner = path().along[path().segment_at(good) + 1];
+      if (good < corner && corner <= bad) take_on_path(corner);
+      if (!found) take_on_path(span.lo);
+    }
+    if (found && norm(c.p - a.p) + norm(c.p - b.p) >= 1e-12) knot_ = -1;
+    return found;
+  }
+
+  // A step of a robot that is off its path, towards a point on it.
+  Control towards(double s, double share) const {
+    const Vec velocity = b.p - a.p, way = path().at(s) - b.p;
+    const double speed =
+        share * std::max(std::sqrt(robot_.accel * robot_.size(way)), robot_.size(velocity));
+    const Vec change = shortened(way, std::min(speed, robot_.speed)) - velocity;
+    return after(b, velocity + shortened(change, robot_.accel));
+  }
+
+  Vec shortened(Vec v, double most) const {
+    return v * std::min(1.0, most / (robot_.size(v) + 1e-300));
+  }
+
+  Control after(Control from, Vec velocity) const {
+    const Vec p = from.p + velocity;
+    return {p, path().project(p, {from.s, from.s + 1.5 * norm(velocity)})};
+  }
+
+  std::vector<Control> straight_stop() const {
+    std::vector<Control> stop;
+    Vec velocity = b.p - a.p;
+    do {
+      velocity = velocity - shortened(velocity, robot_.accel);
+      stop.push_back(after(stop.empty() ? b : stop.back(), velocity));
+    } while (norm(velocity) > 1e-12 && stop.size() < LONGEST_STOP);
+    return stop;
+  }
+
+  // Brakes to rest after `trial_`: along the path where the limits allow, and else straight on.
+  bool add_stop(bool by_the_clock) {
+    while (trial_.size() < LONGEST_STOP + 3u) {
+      const Control last = trial_.back();
+      const Vec velocity = last.p - trial_.end()[-2].p;
+      if (norm(velocity) < 1e-12) return true;
+      Control next = after(last, velocity - shortened(velocity, robot_.accel * (1 + 1e-9)));
+      if (norm(next.p - last.p) > 1e-12) {
+        const Span span =
+            path().reach(robot_, last.p, velocity, last.s, robot_.speed, robot_.accel);
+        if (!span.empty() && span.lo > last.s &&
+            can_turn(velocity, path().at(span.lo) - last.p, robot_.turn))
+          next = {path().at(span.lo), span.lo};
+      }
+      trial_.push_back(next);
+      if (!allows(int(trial_.size()) - 3, by_the_clock)) return false;
+    }
+    return false;
+  }
+
+  // After a disturbance, a stop along the path is taken if one is clear.
+  void find_backup() {
+    trial_ = {a, b};
+    tolerance_ = INF;
+    if (add_stop(false) && trial_.size() > 2) backup_.assign(trial_.begin() + 2, trial_.end());
+  }
+
+  // Whether the last step of `trial_`, which is `later` steps after this one, may be driven.
+  bool allows(int later, bool by_the_clock) {
+    const Control p = trial_.end()[-3], q = trial_.end()[-2], r = trial_.back();
+    const double limit = by_the_clock ? std::min(limit_, clock_limit(later)) : limit_;
+    if (r.s > std::max(limit, b.s) + 1e-9 || !can_turn(q.p - p.p, r.p - q.p, robot_.turn))
+      return false;
+    auto planned = [&](double u) { return path().at(std::max(spline(p.s, q.s, r.s, u), 0.0)); };
+    for (double u : {0.25, 0.5, 0.75, 1.0})
+      if (tolerance_ < INF && norm(spline(p.p, q.p, r.p, u) - planned(u)) > tolerance_)
+        return false;
+    if (cuts_a_corner(lerp(q.p, r.p, 0.5), planned(1))) return false;
+    // Where the path itself has less room than the margin, most of that is kept.
+    double room = margin();
+    for (int k = path().segment_at(p.s); k < path().segments() && path().along[k] <= r.s; ++k) {
+      const double spare = (*clearances_)[k] - robot_.radius;
+      room = std::min({room, 0.6 * spare, spare - 1e-9});
+    }
+    cut(p, q, r);
+    return is_clear(room);
+  }
+
+  // Whether the robot would leave a region that its tour keeps it in, though its path does not.
+  bool cuts_a_corner(Vec sample, Vec planned) const {
+    const RobotState& state = traffic_->state(index_);
+    auto leaves = [&](const auto& item) {
+      const double depth = item.region->depth(sample);
+      return depth < 0 && depth < item.region->depth(position_) && item.region->depth(planned) >= 0;
+    };
+    const Route& own = route();
+    for (size_t k = 0; k < own.stops.size(); ++k)
+      if (own.stops[k].number == state.stage && state.begun < INF && leaves(own.tour.visits[k]))
+        return true;
+    return std::any_of(own.tour.rules.begin(), own.tour.rules.end(), leaves) ||
+           std::any_of(own.tour.mutexes.begin(), own.tour.mutexes.end(), leaves);
+  }
+
+  bool is_clear(double room) {
+    const double needed = std::min(robot_.radius + room, clearance_ - 1e-9);
+    for (const Sweep& piece : pieces_)
+      if (const double clearance = space_->clearance(piece.a, piece.b);
+          clearance < needed || (clearance == 0 && clearance_ > 0 && room > 0))
+        return false;
+    return is_clear_of_robots();
+  }
+
+  bool is_clear_of_robots() {
+    const int other = traffic_->in_the_way(index_, position_, pieces_);
+    return other < 0 || (blocker_ = other, false);
+  }
+
+  // A step's parabola as segments. A robot that stalls and then heads for where it should be takes
+  // the chord. One that sets off late in the step stops on the line to the last control point.
+  void cut(Control p, Control q, Control r) {
+    const Vec first = lerp(p.p, q.p, 0.5), last = lerp(q.p, r.p, 0.5);
+    pieces_ = {{first, norm(q.p - p.p) < 1e-12 ? r.p : last, r.s}};
+    const int count = Course::chords_for(distance(first, last, q.p) / 2);
+    for (int k = 0; count > 1 && k < count; ++k)
+      pieces_.push_back(
+          {spline(p.p, q.p, r.p, 1. * k / count), spline(p.p, q.p, r.p, (k + 1.) / count), r.s});
+  }
+
+  // The curve of the present step and of the stop after it.
+  std::vector<Sweep> swept() {
+    std::vector<Sweep> space;
+    Control p = a, q = b;
+    for (size_t k = 0; k <= backup_.size(); ++k) {
+      const Control r = backup_[std::min(k, backup_.size() - 1)];
+      cut(p, q, r);
+      space.insert(space.end(), pieces_.begin(), pieces_.end());
+      p = q, q = r;
+    }
+    return space;
+  }
+
+  void accept() {
+    c = trial_[2];
+    backup_.assign(trial_.begin() + 2, trial_.end());
+  }
+
+  void brake() {
+    c = backup_.front();
+    if (norm(c.p - a.p) > 1e-12) knot_ = -1;
+  }
+
+  // What a copy does not change, it shares.
+  std::shared_ptr<const FreeSpace> space_;
+  std::shared_ptr<const Course> course_;
+  std::shared_ptr<const std::vector<double>> clearances_;
+  Robot robot_;
+  int index_, patience_;
+  // The control points of its stop, from c on, and the index of c in the knots, or -1.
+  std::vector<Control> backup_;
+  int knot_ = -1;
+  double progress_ = 0;
+  bool is_lost_ = true, is_unchecked_ = false;
+  int waits_for_ = -1, blocked_ = 0;
+
+  // For the length of one call.
+  Traffic* traffic_ = nullptr;
+  int blocker_ = -1;
+  double limit_ = INF, tolerance_ = INF, clearance_ = 0;
+  Vec position_;
+  std::vector<Control> trial_;
+  std::vector<Sweep> pieces_;
+};
+
+}  // namespace fleet

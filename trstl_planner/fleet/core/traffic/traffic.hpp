@@ -1,0 +1,339 @@
+// Traffic control: who may drive how far.
+//
+// Each robot holds a *release*: a stretch of its route, and the space that it sweeps on it. A
+// release grows only if it then ends short of every stretch that another robot must pass first, and
+// its space is clear of every other release. So a robot may drive its release at any speed, and
+// stop anywhere on it for any time. Traffic control never takes a release back. Only its driver can
+// give one back, once the robot stands.
+#pragma once
+
+#include <set>
+
+#include "../schedule/schedule.hpp"
+
+namespace fleet {
+
+// A robot's centre may be anywhere within `spread` of this segment, up to `s` along its route.
+struct Sweep {
+  Vec a, b;
+  double s = 0, spread = 0;
+};
+
+struct Release {
+  // How far along its route the robot may drive, and the space that is kept for that.
+  double until = 0;
+  std::vector<Sweep> space;
+  // The step at which the route was made, and how often the driver has given a release back.
+  int route = 0, given_back = 0;
+};
+
+// How far a robot's release could reach now.
+struct Limit {
+  double by_order = INF, by_tour = INF;
+  // The robot that must pass first there, or -1.
+  int leader = -1;
+};
+
+// A job that the robots' measured positions show to have failed.
+struct Failure {
+  std::string job, robot, region;
+  // The robot was late for a visit, left it too soon, or broke a rule.
+  std::string kind;
+  int step = 0;
+};
+
+class Traffic {
+ public:
+  // A robot on a route from the search keeps about `least_room` from others, however small the
+  // margin is.
+  Traffic(std::vector<Robot> fleet, double least_room)
+      : robots(std::move(fleet)), least_room_(least_room), records_(robots.size()) {}
+
+  const std::vector<Robot> robots;
+
+  const Schedule& schedule() const {
+    if (!schedule_) throw std::logic_error("traffic control has no schedule yet");
+    return *schedule_;
+  }
+  const Route& route(int robot) const { return *records_.at(robot).route; }
+  const RobotState& state(int robot) const { return records_.at(robot).state; }
+  const Release& release(int robot) const { return records_.at(robot).release; }
+  int step() const { return step_; }
+  double margin() const { return margin_; }
+
+  // False if some robot has been released too far for the schedule's changes, or has yet to make
+  // a visit that they take for done.
+  bool admits(const Schedule& next) const {
+    return std::all_of(next.assumed.begin(), next.assumed.end(), [&](const auto& pair) {
+      const auto& [robot, assumed] = pair;
+      return release(robot).until <= assumed.released + margin_ / 2 &&
+             state(robot).stage >= assumed.stage;
+    });
+  }
+
+  // The robots in `kept` stay on their routes. A driver reports before it asks for more of a new
+  // one.
+  void adopt(Schedule next, const std::set<int>& kept) {
+    if (next.robots.size() != robots.size())
+      throw std::invalid_argument("another fleet's schedule");
+    if (schedule_ && schedule_->made_at == next.made_at && !next.routes[0]->keeps_time) {
+      schedule_->level = next.level, schedule_->ignores_timetable = next.ignores_timetable;
+      return;
+    }
+    for (int robot = 0; robot < next.size(); ++robot) {
+      Record& record = records_[robot];
+      record.wait = 0;
+      if (record.route && kept.count(robot)) continue;
+      const Route& route = *next.routes[robot];
+      if (!record.route || route.keeps_time || route.course->made_at != record.release.route)
+        renumber(record, route);
+      record.route = next.routes[robot], record.release.route = route.course->made_at;
+    }
+    schedule_ = std::move(next);
+  }
+
+  // A robot may be `margin` from where it should be.
+  void begin_step(int step, double margin) { step_ = step, margin_ = margin; }
+
+  // What a robot's driver knows at the start of the step, and where the robot was measured.
+  void report(int robot, RobotState reported, Vec measured) {
+    Record& record = records_.at(robot);
+    reported.stage = record.state.stage, reported.begun = record.state.begun;
+    reported.released = std::max(record.release.until, reported.along);
+    record.state = std::move(reported), record.measured = measured;
+    count_visits(robot);
+  }
+
+  // The same for what a driver learns as it asks for more.
+  void note_wait(int robot, int blocked, int waits_for) {
+    records_.at(robot).state.blocked = blocked, records_[robot].state.waits_for = waits_for;
+  }
+
+  // The jobs that have failed since the last call. Call it once every robot has been reported.
+  std::vector<Failure> failures() {
+    for (int robot = 0; robot < int(records_.size()); ++robot) check_rules(robot);
+    return std::exchange(failures_, {});
+  }
+
+  Limit limit(int robot) {
+    Record& record = records_.at(robot);
+    Limit found;
+    const auto& waits = schedule().waits()[robot];
+    while (record.wait < waits.size() &&
+           state(waits[record.wait].leader).along >= waits[record.wait].passed - 1e-6)
+      ++record.wait;
+    if (record.wait < waits.size())
+      found.by_order = waits[record.wait].at, found.leader = waits[record.wait].leader;
+    for (const Checkpoint& hold : record.route->holds)
+      if (hold.time.base > step_ && hold.at >= record.state.along - margin_)
+        found.by_tour = std::min(found.by_tour, hold.at);
+    for (const Stop& stop : record.route->stops)
+      if (stop.number >= record.state.stage) found.by_tour = std::min(found.by_tour, stop.along.hi);
+    return found;
+  }
+
+  // A robot whose release is too near this space, or -1. A robot at `position` that is already too
+  // near another's release may move in any way that brings it no nearer.
+  int in_the_way(int robot, Vec position, const std::vector<Sweep>& space) const {
+    const auto [box, spread] = bounds(space);
+    for (int other = 0; other < int(records_.size()); ++other) {
+      const double bodies = robots[robot].radius + robots[other].radius;
+      const Record& theirs = records_[other];
+      const double far = bodies + spread + theirs.spread + 2 * std::max(margin_, least_room_);
+      if (other == robot || bodies == 0 || gap_between(box, theirs.box) >= far) continue;
+      double needed = bodies + room_between(robot, other);
+      for (const Sweep& one : theirs.release.space)
+        needed = std::min(needed, distance(one.a, one.b, position) - one.spread - 1e-9);
+      for (const Sweep& ours : space)
+        for (const Sweep& one : theirs.release.space)
+          if (distance(ours.a, ours.b, one.a, one.b) - ours.spread - one.spread < needed)
+            return other;
+    }
+    return -1;
+  }
+
+  // Asks for the space from the robot on, up to the end of its last sweep. A driver that keeps to
+  // its course's timetable makes its visits by doing so, and is limited by the order alone.
+  bool request(int robot, const std::vector<Sweep>& space, bool keeps_timetable = false) {
+    const Limit most = limit(robot);
+    const double allowed = std::min(most.by_order, keeps_timetable ? INF : most.by_tour);
+    if (space.empty() || space.back().s > std::max(allowed, release(robot).until) + 1e-9 ||
+        in_the_way(robot, state(robot).position, space) >= 0)
+      return false;
+    return occupy(robot, space), true;
+  }
+
+  // For a robot that keeps within `deviation` of its path: releases as much as can be of the path
+  // up to `wanted`, a piece at a time.
+  void extend(int robot, double wanted, double deviation) {
+    const Polyline& path = route(robot).path();
+    const Limit most = limit(robot);
+    wanted = std::min({wanted, most.by_order, most.by_tour, path.length()});
+    double s = state(robot).along;
+    std::vector<Sweep> space{{state(robot).position, path.at(s), s, deviation}};
+    for (int k = path.segment_at(s); s < std::max(wanted, release(robot).until); ++k) {
+      const double next = k < path.segments()
+                              ? std::min(path.along[k + 1], std::max(wanted, release(robot).until))
+                              : s;
+      const Sweep piece{path.at(s), path.at(next), next, deviation};
+      if (next <= s || in_the_way(robot, state(robot).position, {piece}) >= 0) break;
+      space.push_back(piece), s = next;
+    }
+    occupy(robot, std::move(space));
+  }
+
+  // The space that the robot will use whether or not that is granted: what is left of its release,
+  // or where a push or a lost link has taken it. What was released beyond that stays released.
+  void occupy(int robot, std::vector<Sweep> space) {
+    Record& record = records_.at(robot);
+    Release& own = record.release;
+    const double end = space.at(space.size() - 1).s;
+    for (const Sweep& one : own.space)
+      if (one.s > end + 1e-9 && one.spread == 0) space.push_back(one);
+    own.until = std::max(own.until, end), own.space = std::move(space);
+    record.state.released = std::max(own.until, record.state.along);
+    std::tie(record.box, record.spread) = bounds(own.space);
+  }
+
+  // The driver of a robot that stands needs no more than it will occupy next.
+  void give_back(int robot) {
+    Release& own = records_.at(robot).release;
+    own.until = -INF, own.space.clear(), ++own.given_back;
+  }
+
+  // The robot has gone over to a new route, on which each place is so much further along.
+  void rebase(int robot, double offset) {
+    Release& own = records_.at(robot).release;
+    own.until += offset;
+    for (Sweep& one : own.space) one.s += offset;
+  }
+
+ private:
+  // The steps that a robot waits at the end of a stop without being measured in its region.
+  static constexpr int PATIENCE = 8;
+
+  struct Record {
+    std::shared_ptr<const Route> route;
+    RobotState state;
+    Vec measured;
+    Release release;
+    Box box;
+    double spread = 0;
+    // Its first precedence that may not be met yet.
+    size_t wait = 0;
+    // Whether the present stop has had its least stay, and for how long the robot has missed it.
+    bool has_stayed = false;
+    int outside = 0;
+  };
+
+  // The stops that were made on the last route are made on the new one.
+  static void renumber(Record& record, const Route& next) {
+    RobotState& state = record.state;
+    int stage = 0;
+    for (size_t k = 0; record.route && k < next.stops.size(); ++k)
+      if (const int old = record.route->stop_for(next.tour.visits[k]);
+          next.stops[k].number == stage && 0 <= old && old < state.stage)
+        ++stage;
+    if (!record.route || !next.goes_on_from(*record.route, state.stage, stage))
+      state.begun = INF, record.has_stayed = false;
+    state.stage = stage, record.outside = 0;
+  }
+
+  void fail(int robot, const JobId& job, const Region& region, const char* kind) {
+    failures_.push_back({job.first, robots[robot].name, region.name, kind, step_});
+  }
+
+  void count_visits(int robot) {
+    Record& record = records_[robot];
+    RobotState& state = record.state;
+    const Route& own = *record.route;
+    for (size_t k = 0; k < own.stops.size() && !state.stale; ++k) {
+      const auto& [number, place, along] = own.stops[k];
+      const Visit& visit = own.tour.visits[k];
+      if (number < state.stage) continue;
+      if (number > state.stage) state.stage = number, state.begun = INF, record.has_stayed = false;
+      if (state.along >= along.lo - margin_ && visit.region->depth(record.measured) >= 0) {
+        state.begun = std::min<double>(state.begun, step_);
+        record.has_stayed |= visit.ends(state.begun, 0) <= step_;
+      } else if (!record.has_stayed) {
+        state.begun = INF;
+        record.outside += state.along >= along.hi - 1e-9 && !state.stalled;
+      }
+      const bool is_past = state.along > along.hi + margin_ || record.outside > PATIENCE;
+      if (!is_past && visit.ends(state.begun, schedule_->level) > step_) return;
+      for (size_t same = k; !record.has_stayed && same < own.stops.size(); ++same)
+        if (own.stops[same].number == number)
+          fail(robot, own.tour.visits[same].job, *visit.region, "left");
+      ++state.stage, state.begun = INF, record.has_stayed = false, record.outside = 0;
+    }
+  }
+
+  // Of a stale robot it is known only that it makes no visit.
+  void check_rules(int robot) {
+    const Record& record = records_[robot];
+    const Route& own = *record.route;
+    auto is_out = [&](const Record& one, const Region& region) {
+      return !one.state.stale && region.depth(one.measured) < -1e-9;
+    };
+    auto has_begun = [&](int k) {
+      return own.stops[k].number < record.state.stage + (record.state.begun < INF);
+    };
+    for (int k = 0; k < int(own.stops.size()); ++k) {
+      const Visit& visit = own.tour.visits[k];
+      if (visit.leave ? Span{visit.latest.base, visit.leave->base}.has(step_) &&
+                            is_out(record, *visit.region)
+                      : !has_begun(k) && step_ >= visit.latest.base)
+        fail(robot, visit.job, *visit.region, visit.leave ? "broke" : "late");
+    }
+    for (const Rule& rule : own.tour.rules) {
+      const int since = own.tour.position(rule.since), until = own.tour.position(rule.until);
+      if (rule.window(0).has(step_) &&
+          (since < 0 || own.stops[since].number < record.state.stage) &&
+          (until < 0 || !has_begun(until)) && is_out(record, *rule.region))
+        fail(robot, rule.job, *rule.region, "broke");
+    }
+    for (const Mutex& mutex : own.tour.mutexes)
+      if (mutex.window(0).has(step_) && is_out(record, *mutex.region) &&
+          is_out(records_[index_of(robots, mutex.partner)], *mutex.partner_region))
+        fail(robot, mutex.job, *mutex.region, "broke");
+  }
+
+  // What to leave between a robot's body and another's release.
+  double room_between(int robot, int other) const {
+    const bool is_searched = route(robot).course->knots.empty();
+    const bool stands = norm(state(other).velocity) <= margin_;
+    const double usual = is_searched ? std::max(margin_, least_room_) : margin_;
+    // The search passes a robot that stands at 1.25 times that or more.
+    const double most = std::max(1.2 * usual, is_searched && stands ? 0 : 2 * margin_);
+    const auto& tight = schedule_->order->tight;
+    const auto pair = tight.find(std::minmax(robot, other));
+    if (pair == tight.end()) return most;
+    // It may be tight only because it begins near that robot. With no least room, each new route
+    // would then halve the gap.
+    return std::clamp(pair->second / 2, is_searched ? usual / 2 : -1e-7, most);
+  }
+
+  static std::pair<Box, double> bounds(const std::vector<Sweep>& space) {
+    Box box{space.at(0).a, space[0].a};
+    double spread = 0;
+    for (const Sweep& one : space)
+      box = box.with(one.a).with(one.b), spread = std::max(spread, one.spread);
+    return {box, spread};
+  }
+
+  static double gap_between(const Box& one, const Box& other) {
+    double gap = 0;
+    for (int axis = 0; axis < 3; ++axis)
+      gap = std::max({gap, one.lo[axis] - other.hi[axis], other.lo[axis] - one.hi[axis]});
+    return gap;
+  }
+
+  const double least_room_;
+  std::optional<Schedule> schedule_;
+  std::vector<Record> records_;
+  std::vector<Failure> failures_;
+  int step_ = 0;
+  double margin_ = 0;
+};
+
+}  // namespace fleet

@@ -1,0 +1,239 @@
+"""Takes jobs on, refuses or cancels them, and moves them away from robots that have stalled.
+
+Cheapest insertion ranks the robots. The best few are then routed, and the whole graph's prediction
+decides: no job that is on time may become late.
+"""
+
+import logging
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from trstl_planner.arrays import Floats
+from trstl_planner.fleet._core import NEVER, Insertion, Job, Region, Time, TourScales
+from trstl_planner.fleet.replanning.layout import including
+from trstl_planner.fleet.replanning.repair import PRICES, Draft, Repair, pause_after
+from trstl_planner.fleet.replanning.state import OpenJob
+from trstl_planner.fleet.settings import SCHEDULE
+
+_log = logging.getLogger(__name__)
+
+_SCALES = TourScales(last=NEVER, pace=SCHEDULE.pace, stop_steps=1.0, stop_share=1.0)
+
+
+def still_eligible(one: OpenJob, positions: Floats, step: int) -> OpenJob:
+    """Without the robots that have broken a rule of each of the job's ways, so that it is too late
+    for them. `positions` is by step and robot, and ends at `step`."""
+    tours, first = [way.tour for way in one.job.ways], step + 1 - len(positions)
+    eligible = list(one.eligible)
+    for rule in tours[0].rules:
+        if rule.since < 0 and all(
+            any(r.region.id == rule.region.id for r in t.rules) for t in tours
+        ):
+            ends = (max(math.ceil(t) - first, 0) for t in (rule.first.base, rule.last.base + 1))
+            seen = positions[slice(*ends), eligible]
+            depths = np.reshape(rule.region.depths(seen.reshape(-1, seen.shape[2])), seen.shape[:2])
+            broken = (depths < 0).sum(axis=0)
+            eligible = [
+                r for r, out in zip(eligible, broken, strict=True) if not out or r == one.robot
+            ]
+    return replace(one, eligible=tuple(eligible))
+
+
+class Dispatcher:
+    """For one replan."""
+
+    def __init__(self, repair: Repair) -> None:
+        self._repair, self._dt = repair, repair.dt
+
+    def cancel(self, names: Collection[str]) -> None:
+        repair = self._repair
+        repair.open_jobs = tuple(one for one in repair.open_jobs if one.job.id[0] not in names)
+        for robot in repair.robots if names else ():
+            if ids := {job for job in repair.times.left(robot).jobs if job[0] in names}:
+                repair.adopt(repair.draft(repair.times.without(robot, ids)))
+                repair.outdate([robot])
+
+    def admit(self, jobs: Sequence[OpenJob], least: float | None) -> str | None:
+        """Take jobs on, each with at least that slack, or say why not and leave the repair unfit for
+        use. With no least slack they cannot be refused, and one that has no place waits for one."""
+        repair = self._repair
+        repair.shorten_visits()
+        needed = (region for one in jobs for region in _regions_of(one.job))
+        repair.layout = including(repair.layout, needed, self._regions_in_use())
+        for one in jobs:
+            options = self._options(one, is_last_resort=least is None)
+            one = self._placed(one, options, -math.inf if least is None else least)
+            if one.robot is None and least is not None:
+                return one.reason
+            if one.robot is None or len(one.eligible) > 1 or one.job.repeats:
+                repair.open_jobs += (replace(one, retry=repair.step + pause_after(0)),)
+        return None
+
+    def _regions_in_use(self) -> Iterator[Region]:
+        repair = self._repair
+        for robot in repair.robots:
+            yield from repair.times.left(robot).regions
+        for one in repair.open_jobs:
+            yield from _regions_of(one.job)
+
+    def repeat(self, since: int) -> None:
+        """Issue anew the repeating jobs that have been done, which was after the step `since`."""
+        repair = self._repair
+        for one in [one for one in repair.open_jobs if one.job.repeats and one.robot is not None]:
+            if one.job.id not in (left := repair.times.left(one.robot or 0)).jobs:
+                repair.open_jobs = tuple(other for other in repair.open_jobs if other is not one)
+                job = _again(one.job, since + 1, is_idle=not left.visits)
+                self.admit([OpenJob(job, one.eligible)], None)
+
+    def review(self) -> None:
+        """Find a robot for one job that has none, or whose robot is stalled or late."""
+        repair = self._repair
+        unsettled = [one for one in repair.open_jobs if not self._is_settled(one)]
+        repair.open_jobs = tuple(o for o in repair.open_jobs if o.job.repeats or o in unsettled)
+        due = [one for one in unsettled if one.retry <= repair.step and self._needs_robot(one)]
+        if not due:
+            return
+        one = min(due, key=lambda one: one.retry)
+        options = self._options(one, is_last_resort=one.robot is None)
+        least = self._least_to_move(one, options)
+        moved = self._placed(one, options, least)
+        if moved.robot != one.robot:
+            _log.info("step %d: job %s goes to robot %d", repair.step, one.job.id[0], moved.robot)
+            moved = replace(moved, failures=0)
+        elif not self._is_stalled(one.robot) or any(option.slack >= least for option in options):
+            _log.info("step %d: job %s does not move. %s", repair.step, one.job.id[0], moved.reason)
+            moved = replace(moved, failures=one.failures + 1)
+        moved = replace(moved, retry=repair.step + pause_after(moved.failures))
+        repair.open_jobs = (*(other for other in repair.open_jobs if other is not one), moved)
+
+    def _least_to_move(self, one: OpenJob, options: Sequence[Insertion]) -> float:
+        """A stall may never end, so the last moment at which another robot is in time is taken.
+        If it does end, the job has little slack and can move back."""
+        if one.robot is None:
+            return -math.inf
+        slack = self._repair.current.slacks.get(one.job.id[0], -math.inf)
+        best = max((option.slack for option in options), default=math.inf)
+        is_last_chance = self._is_stalled(one.robot) and best * self._dt < SCHEDULE.low_slack
+        return min(slack + SCHEDULE.least_move / self._dt, 0.0 if is_last_chance else math.inf)
+
+    def _is_settled(self, one: OpenJob) -> bool:
+        """Whether its robot has begun it, or is the only one left. Or it is over, with no robot."""
+        times, tours = self._repair.times, [way.tour for way in one.job.ways]
+        if one.robot is None:
+            ends = [rule.last.base for rule in tours[0].rules] + [m.last.base for m in tours[0].mutexes]
+            return not tours[0].visits and max(ends, default=-1) < self._repair.step
+        visits, state = times.left(one.robot).only(one.job.id).visits, times.state(one.robot)
+        stops = [times.route(one.robot).stop_for(visit) for visit in visits]
+        has_begun = state.begun < math.inf and state.stage in stops
+        is_whole = any(len(visits) == len(tour.visits) for tour in tours)
+        return len(one.eligible) < 2 or not visits or has_begun or not is_whole
+
+    def _is_stalled(self, robot: int | None) -> bool:
+        steps = 0 if robot is None else self._repair.states[robot].stalled
+        return steps * self._dt >= SCHEDULE.least_stall
+
+    def _needs_robot(self, one: OpenJob) -> bool:
+        slack = self._repair.current.slacks.get(one.job.id[0], math.inf) * self._dt
+        return one.robot is None or self._is_stalled(one.robot) or slack < SCHEDULE.low_slack
+
+    def _options(self, one: OpenJob, is_last_resort: bool) -> list[Insertion]:
+        """Only as a last resort does a robot that has stopped for good get a job."""
+        repair = self._repair
+        others = [r for r in one.eligible if r != one.robot and not repair.states[r].stale]
+        able = [robot for robot in others if not repair.has_stopped(robot)]
+        able = able or others * is_last_resort
+        each = 2 if len(able) > 1 else SCHEDULE.most_tries
+        return repair.router.insertions(repair.times, one.job, able, _SCALES, PRICES, each)
+
+    def _placed(self, one: OpenJob, options: Sequence[Insertion], least: float) -> OpenJob:
+        """With a robot with which it has at least that slack, or else with the reason."""
+        repair, name = self._repair, one.job.id[0]
+        times = repair.times if one.robot is None else repair.times.without(one.robot, {one.job.id})
+        reasons, found = [], []
+        for option in [option for option in options if option.slack >= least][
+            : SCHEDULE.most_tries
+        ]:
+            draft = repair.reroute(times, {option.robot: option.tour}, [option.robot], one.failures)
+            reasons.append(self._objection(draft, name, option.robot, least))
+            if draft is not None and not reasons[-1]:
+                found.append((draft.slacks.get(name, math.inf), option.robot, draft))
+                if found[-1][0] >= 0 or option.slack < 0:
+                    break
+        if not found:
+            return replace(
+                one, reason=reasons[0] if reasons else self._why_none(one, options, least)
+            )
+        _, robot, draft = max(found, key=lambda candidate: candidate[0])
+        repair.outdate([] if one.robot is None else [one.robot])
+        repair.adopt(draft)
+        return replace(one, robot=robot, reason="")
+
+    def _objection(self, draft: Draft | None, name: str, robot: int, least: float) -> str:
+        repair = self._repair
+        if draft is None:
+            return "No route was found among the other robots."
+        own = (one for one in draft.times.arrivals(robot) if one.job[0] == name)
+        if not repair.has_stopped(robot) and any(repair.is_for_good(one.time) for one in own):
+            return "A robot that has stopped is in the way."
+        if (slack := draft.slacks.get(name, math.inf)) < least:
+            return self._too_late(slack, least)
+        before = repair.current.slacks
+        if lost := [
+            n for n, s in draft.slacks.items() if n != name and s < 0 <= before.get(n, 0.0)
+        ]:
+            return f"It would make {', '.join(map(repr, lost))} late."
+        return ""
+
+    def _why_none(self, one: OpenJob, options: Sequence[Insertion], least: float) -> str:
+        repair, fleet = self._repair, self._repair.roadmaps.robots
+        if not one.eligible:
+            return "Every robot that could do it breaks it where it is now."
+        stale = [robot for robot in one.eligible if repair.states[robot].stale]
+        stopped = [r for r in one.eligible if repair.has_stopped(r) and r not in stale]
+        sentences = [
+            f"{cause}: {', '.join(repr(fleet[robot].name) for robot in robots)}."
+            for cause, robots in (
+                ("Stale, with no recent measurement", stale),
+                ("Stopped", stopped),
+            )
+            if robots
+        ]
+        if options:
+            first = self._too_late(max(option.slack for option in options), least)
+        elif len(stale) + len(stopped) == len(one.eligible):
+            first = "No robot that could do it is available."
+        else:
+            first = "No robot has a way to do it."
+        return " ".join([first, *sentences])
+
+    def _too_late(self, slack: float, least: float) -> str:
+        if slack < 0:
+            return f"The soonest robot would be {-slack * self._dt:.1f} s late."
+        return (
+            f"It would have {slack * self._dt:.1f} s to spare, and the objective's minimum is "
+            f"{least * self._dt:g} s."
+        )
+
+
+def _regions_of(job: Job) -> list[Region]:
+    return [region for way in job.ways for region in way.tour.regions]
+
+
+def _again(job: Job, done: int, is_idle: bool) -> Job:
+    """A job of one visit, with its window counted from just after the last time that it began."""
+    ways = []
+    for way in job.ways:
+        (visit,) = way.tour.visits
+        (visit,) = way.tour.delayed(done - visit.dwell.base + 1 - visit.earliest.base).visits
+        pause = Time(
+            math.floor(SCHEDULE.idle_share * (visit.latest - visit.earliest).base) * is_idle
+        )
+        ways.append(
+            way.replace(
+                tour=way.tour.replace(visits=[visit.replace(earliest=visit.earliest + pause)])
+            )
+        )
+    return job.replace(ways=ways)

@@ -1,0 +1,33 @@
+"""What a schedule promises: each job's slack and robots, and which jobs are lost, and why."""
+
+from dataclasses import replace
+
+from trstl_planner.fleet._core import NEVER, Clock, Prediction
+from trstl_planner.fleet.replanning.repair import least_slacks
+from trstl_planner.fleet.replanning.state import Outlook, PlannerState
+from trstl_planner.fleet.settings import SCHEDULE
+
+
+def outlook_of(state: PlannerState, times: Prediction, clock: Clock, dt: float) -> PlannerState:
+    """The state with the outlook that these times give. A job with no name is left out of it."""
+    names = [robot.name for robot in state.schedule.robots]
+    missed, lost = dict(state.missed), {}
+    robots: dict[str, tuple[str, ...]] = {}
+    for one in state.open_jobs:
+        if one.robot is None:
+            name, ways = one.job.id[0], [way.tour.visits for way in one.job.ways]
+            robots[name], lost[name] = (), f"It has no robot. {one.reason}".strip()
+            if all(any(visit.latest.base < state.step for visit in way) for way in ways):
+                missed.setdefault(name, lost[name])
+    for robot, own in enumerate(names):
+        for name in sorted({name for name, _ in times.left(robot).jobs if name}):
+            robots[name] = (*robots.get(name, ()), own)
+        for arrival in times.arrivals(robot, clock):
+            name, latest = arrival.job[0], arrival.latest.base
+            if latest < state.step:
+                missed.setdefault(name, f"'{own}' has missed its deadline of {latest * dt:g} s.")
+            elif (late := arrival.time - latest) > SCHEDULE.time_error:
+                lost.setdefault(name, f"'{own}' would be {late * dt:.1f} s late.")
+    slack = least_slacks(times, range(len(names)), clock)
+    slack = {name: steps for name, steps in slack.items() if name and steps < NEVER / 2}
+    return replace(state, missed=missed, outlook=Outlook(slack, robots, lost | missed))

@@ -1,0 +1,187 @@
+"""The planner of a running fleet. It changes only the schedule, so a replan costs a prediction, at
+most one small MILP and a search for a few routes.
+
+It keeps nothing but a cache. Each call takes a state and gives a new one, which the caller may drop.
+"""
+
+import copy
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from trstl_planner.arrays import Floats
+from trstl_planner.fleet._core import (
+    Clock,
+    Job,
+    Prediction,
+    Robot,
+    RobotState,
+    Route,
+    Schedule,
+    Tour,
+)
+from trstl_planner.fleet.clearances import gap_for
+from trstl_planner.fleet.replanning.dispatch import Dispatcher, still_eligible
+from trstl_planner.fleet.replanning.layout import Roadmaps
+from trstl_planner.fleet.replanning.outlook import outlook_of
+from trstl_planner.fleet.replanning.repair import Repair
+from trstl_planner.fleet.replanning.state import OpenJob, PlannerState
+from trstl_planner.fleet.roadmap import Layout
+from trstl_planner.fleet.settings import SCHEDULE
+from trstl_planner.fleet.site import Site
+from trstl_planner.milp.budget import Budget
+
+
+@dataclass(frozen=True, eq=False)
+class News:
+    """What has happened by a step."""
+
+    step: int
+    states: Sequence[RobotState]
+    #: The robots' recent positions, by step and robot, and how far one may be from its reference.
+    positions: Floats
+    margin: float
+    #: The names of jobs that no longer count, and jobs that must be done.
+    cancelled: Collection[str] = ()
+    released: Sequence[Job] = ()
+    #: By name, jobs that are taken on together or not at all, and the slack that they must have.
+    offers: Mapping[str, Sequence[Job]] = field(default_factory=dict)
+    least_slack: float = 0.0
+
+
+class FleetPlanner:
+    """`dt` is the seconds in a step."""
+
+    def __init__(self, site: Site, robots: Sequence[Robot], dt: float) -> None:
+        self.robots, self._dt = robots, dt
+        self._roadmaps = Roadmaps(site, robots)
+        self._numbers = {robot.name: number for number, robot in enumerate(robots)}
+
+    def open_job(self, job: Job, robot: str | None = None) -> OpenJob:
+        eligible = dict.fromkeys(self._numbers[name] for way in job.ways for name in way.robots)
+        return OpenJob(job, tuple(eligible), None if robot is None else self._numbers[robot])
+
+    def planned(
+        self, routes: Sequence[Route], layout: Layout, level: int, margin: float, may_hurry: bool
+    ) -> PlannerState:
+        """The state of a plan that begins at step 0. With `may_hurry`, a robot that has time to
+        spare does not wait for its timetable."""
+        robots, router = range(len(routes)), self._roadmaps.router(layout, margin)
+        schedule = Schedule(self.robots, routes, gap_for(self.robots, margin))
+        times = Prediction(schedule, layout.starts, [0.0] * len(routes), 0, level)
+        for robot in robots:
+            for visit in times.left(robot).visits:  # So that no replan searches the whole map.
+                router.prepare(robot, visit.region)
+        spare = tuple(times.delay(robot, Clock.PLANNED) > SCHEDULE.spare_time for robot in robots)
+        schedule = times.schedule.driven(level, [own and may_hurry for own in spare], {})
+        state = PlannerState(schedule, layout, 0, level, margin, spare)
+        outlook = outlook_of(state, times, Clock.PLANNED, self._dt).outlook
+        return replace(state, outlook=replace(outlook, lost={}))
+
+    def standing(self, layout: Layout, step: int, top: int, margin: float) -> PlannerState:
+        """The state of robots that stand at the layout's starts, and have nothing to do."""
+        pairs = zip(self.robots, layout.starts, strict=True)
+        routes = [Route.standing(robot, start.position, step) for robot, start in pairs]
+        schedule = Schedule(self.robots, routes, gap_for(self.robots, margin))
+        return PlannerState(schedule, layout, step, top, margin, (True,) * len(routes))
+
+    def set_off(self, state: PlannerState, tours: Sequence[Tour], budget: Budget) -> PlannerState:
+        """Routes for standing robots that have these tours to make."""
+        repair = Repair(self._roadmaps, state, state.layout.starts, state.step, self._dt, budget)
+        busy = {robot: tour for robot, tour in enumerate(tours) if tour.jobs}
+        if draft := repair.reroute(repair.times, busy, list(busy), SCHEDULE.most_doublings):
+            repair.adopt(draft)
+        elif busy:  # Fall back to routing each job separately, beginning with the rules.
+            known = {(one.robot, one.job.id): one for one in state.open_jobs}
+            jobs = [
+                replace(known.get((robot, job)) or repair.rest_of(robot, tour, job), robot=None)
+                for robot, tour in busy.items()
+                for job in sorted(tour.jobs)
+            ]
+            repair.open_jobs = tuple(one for one in state.open_jobs if one.robot is None)
+            Dispatcher(repair).admit(sorted(jobs, key=_first_deadline), None)
+        return self._concluded(state, repair, {})
+
+    def propose(
+        self, state: PlannerState, news: News, budget: Budget
+    ) -> tuple[PlannerState, dict[str, str | None]]:
+        """The next state, and for each offer that there was time for, why it is refused or None.
+
+        A refused offer leaves no trace in the state.
+        """
+        has_grown = news.margin > SCHEDULE.margin_growth * state.margin
+        is_quiet = not (
+            state.is_disturbed
+            or has_grown
+            or news.cancelled
+            or news.released
+            or _is_late(state, news)
+        )
+        state = replace(
+            state, open_jobs=tuple(self._eligible(one, news) for one in state.open_jobs)
+        )
+        if is_quiet and not news.offers:
+            return state, {}
+        repair = Repair(self._roadmaps, state, news.states, news.step, self._dt, budget)
+        spare = budget.share(0.5)
+        if has_grown:
+            repair.widen(news.margin)
+        if not is_quiet:
+            self._keep_up(repair, state, news)
+        answers: dict[str, str | None] = {}
+        for name, jobs in news.offers.items():
+            if answers and spare.spent:
+                break
+            trial = copy.copy(repair)
+            offered = [self._eligible(self.open_job(job), news) for job in jobs]
+            if (reason := Dispatcher(trial).admit(offered, news.least_slack)) is None:
+                repair, is_quiet = trial, False
+            if reason is None or not budget.spent:
+                answers[name] = reason
+        if is_quiet:
+            return state, answers
+        missed = {name: why for name, why in state.missed.items() if name not in news.cancelled}
+        assumed = {robot: news.states[robot] for robot in repair.affected}
+        return self._concluded(replace(state, missed=missed), repair, assumed), answers
+
+    def _eligible(self, one: OpenJob, news: News) -> OpenJob:
+        return still_eligible(one, news.positions, news.step)
+
+    def _keep_up(self, repair: Repair, state: PlannerState, news: News) -> None:
+        with repair.budget.enforced():
+            repair.switch()
+        dispatcher = Dispatcher(repair)
+        dispatcher.cancel(news.cancelled)
+        if news.released:
+            dispatcher.admit(
+                [self._eligible(self.open_job(job), news) for job in news.released], None
+            )
+        dispatcher.repeat(state.step)
+        dispatcher.review()
+        repair.reroute_one()
+
+    def _concluded(
+        self, state: PlannerState, repair: Repair, assumed: dict[int, RobotState]
+    ) -> PlannerState:
+        times = repair.times.at_best_level(state.top, SCHEDULE.time_error)
+        state = replace(
+            state,
+            schedule=times.schedule.driven(times.level, state.has_spare_time, assumed),
+            layout=repair.layout,
+            step=repair.step,
+            margin=repair.margin,
+            is_disturbed=True,
+            states=times.states,
+            attempts=repair.attempts,
+            open_jobs=repair.open_jobs,
+        )
+        return outlook_of(state, times, Clock.PREDICTED, self._dt)
+
+
+def _is_late(state: PlannerState, news: News) -> bool:
+    pairs = zip(news.states, state.schedule.ignores_timetable, strict=True)
+    return any(one.stalled or one.blocked or not (one.on_time or free) for one, free in pairs)
+
+
+def _first_deadline(one: OpenJob) -> float:
+    return min((visit.latest.base for visit in one.job.ways[0].tour.visits), default=-math.inf)

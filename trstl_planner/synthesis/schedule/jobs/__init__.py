@@ -1,1 +1,0 @@
-"""Tasks that join a running schedule, leave it, or move to another robot."""
