@@ -1,12 +1,13 @@
 """What the executive needs of whatever makes the robots drive."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Protocol
 
 from trstl_planner.arrays import Floats
 from trstl_planner.drivers.command import Command
 from trstl_planner.drivers.settings import Settings
+from trstl_planner.drivers.traffic import TrafficControl
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.results import Proposal, ReplanRequest
 
@@ -37,20 +38,11 @@ class Estimate:
         return {name: heading.yaw for name, heading in self.headings.items()}
 
 
-@dataclass(frozen=True)
-class Traffic:
-    """How the robots get on with the plan that they follow."""
-
-    #: Each robot that is held back, with the robot that it waits for.
-    waiting: Mapping[str, str] = field(default_factory=dict)
-    #: The robots that are further from their path than the tolerance, or stalled.
-    off_track: tuple[str, ...] = ()
-    #: The robots that have stalled for so long that they are taken to have stopped for good.
-    stopped: frozenset[str] = frozenset()
-
-
 class Driver(Protocol):
-    """Times are the executive's, in seconds. No method may block."""
+    """It reports its robots to traffic control, and keeps each within the release that it gets.
+
+    Times are the executive's, in seconds. No method may block.
+    """
 
     settings: Settings
     #: The seconds between two ticks. It divides the mission's step.
@@ -87,22 +79,23 @@ class Driver(Protocol):
         """The robots' part of a request for a plan so many steps ahead, or with None for a first
         plan. Its history has only the rows from `now` on."""
 
-    def begin(self) -> None:
-        """Start a run. Its first plan is adopted before its first step."""
+    def begin(self, traffic: TrafficControl) -> None:
+        """Start a run. Traffic control has its first schedule before the first step."""
 
-    def accepts(self, proposal: Proposal, now: Estimate) -> bool:
-        """False if a robot has gone too far for the proposal. Ask before `step`."""
+    def follow(self, proposal: Proposal) -> None:
+        """Traffic control has adopted its schedules. Only agents with a model need more of it."""
 
-    def adopt(self, proposal: Proposal, standing: Collection[str]) -> None: ...
+    def reported(self, now: Estimate) -> TrafficControl:
+        """A copy of traffic control with the robots reported as they are now. Ask before `step`."""
 
-    def step(self, now: Estimate, stopping: bool) -> Traffic:
-        """Choose how far each robot drives in the step that begins."""
+    def step(self, now: Estimate, stopping: bool) -> None:
+        """Report each robot, and then ask for what it is to drive in the step that begins."""
+
+    def off_track(self) -> tuple[str, ...]:
+        """The robots that are further from their path than the tolerance, or stalled."""
 
     def brake(self, now: Estimate) -> None:
         """Let each robot leave its path and brake, if it can do so at once."""
 
     def commands(self, now: Estimate, time: float, sent_at: float) -> dict[str, Command]:
         """For each agent that has been measured. The caller must send them."""
-
-    def progress(self) -> tuple[Any, ...]:
-        """As `ReplanRequest.progress`, for the present step."""

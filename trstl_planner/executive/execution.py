@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from trstl_planner.drivers.command import Command
-from trstl_planner.drivers.driver import Driver, Estimate, Traffic
+from trstl_planner.drivers.driver import Driver, Estimate
+from trstl_planner.drivers.traffic import TrafficControl
 from trstl_planner.executive.checkpoint import Checkpoint
 from trstl_planner.executive.events import EventSource
 from trstl_planner.executive.jobs import JobList
@@ -25,6 +26,7 @@ _log = logging.getLogger(__name__)
 
 #: Metres from a plan that are only rounding.
 _EXACT = 1e-6
+_NO_PLAN = "No plan was found that meets it."
 
 
 class MissionExecution:
@@ -49,7 +51,12 @@ class MissionExecution:
         self.history = History(
             1 if is_over else self.trajectory.memory, request.history[:-1], request.step - 1
         )
-        self.traffic = Traffic()
+        self.traffic = TrafficControl(self._mission)
+        #: Who waits for whom, and the robots that are taken to have stopped for good.
+        self.waiting: dict[str, str] = {}
+        self.stopped: frozenset[str] = frozenset()
+        #: The tasks that the robots have been measured to fail, each with the cause.
+        self._failed: dict[str, str] = {}
         #: The tasks that have been given up, each with the cause.
         self.lost: dict[str, str] = {}
         #: The jobs that the trajectory was replanned for.
@@ -57,7 +64,7 @@ class MissionExecution:
         self._frozen_until: dict[str, int] = {}
         self._upcoming: tuple[ReplanRequest, Proposal] | None = first
         self._has_begun = False
-        driver.begin()
+        driver.begin(self.traffic)
 
     @property
     def is_over(self) -> bool:
@@ -78,14 +85,15 @@ class MissionExecution:
     @property
     def mpc(self) -> str | None:
         """A sentence that says that the mission runs by MPC, if it does."""
-        if reason := self.trajectory.mpc_reason:
-            return f"The mission runs by MPC, because {reason}."
-        return "The mission runs by MPC." if is_mpc(self.trajectory) else None
+        reason = self.trajectory.mpc_reason
+        return reason and f"The mission runs by MPC, because {reason}."
 
     def _lost_tasks(self) -> dict[str, str]:
         """Every lost task and its cause is gathered here."""
         planned = self.trajectory
-        lost = {name: planned.causes.get(name) or _cause(planned, name) for name in planned.lost}
+        failed = (self.traffic.failures() | self._failed).items()
+        self._failed = {name: cause for name, cause in failed if self.jobs.counts(name)}
+        lost = {name: planned.causes.get(name, _NO_PLAN) for name in planned.lost} | self._failed
         for name, reason in planned.refused.items():
             if name in self._planned_for and not self._planned_for[name].is_offer:
                 lost.setdefault(name, reason)
@@ -110,7 +118,7 @@ class MissionExecution:
         if stopping or self._has_ended:
             driver.brake(estimate)
         commands = driver.commands(estimate, due, now)
-        self._events.note_robots(estimate.stale, self.traffic.stopped)
+        self._events.note_robots(estimate.stale, self.stopped)
         for name, command in commands.items() if is_new_step else ():
             if command.acceleration is not None:
                 history.rewrite(step, step, self._mission.input_columns(name), command.acceleration)
@@ -151,13 +159,18 @@ class MissionExecution:
             self.history.keep(1)
             self.jobs.close()
         before, self._has_begun = self.trajectory if self._has_begun else None, True
-        robots, stopped = self.trajectory.robots, self.traffic.stopped
+        robots, stopped = self.trajectory.robots, self.stopped
         self.jobs.advance(now.step)
         self.jobs.forget([n for n in self._planned_for if stopped.issuperset(robots.get(n, ()))])
         if (not stopping or before is None) and not self._take_up(now):
             self._replan_at_once(now)
-        waited, self.traffic = self.traffic, self._driver.step(now, stopping or self._has_ended)
-        for name, leader in self.traffic.waiting.items() - waited.waiting.items():
+        self._driver.step(now, stopping or self._has_ended)
+        waited, self.waiting, self.stopped = (
+            self.waiting,
+            self.traffic.waiting(),
+            self.traffic.stopped(),
+        )
+        for name, leader in self.waiting.items() - waited.items():
             _log.info("step %d: %s waits for %s", now.step, name, leader)
         if not stopping and self._scheduler.latency_steps > 0:
             self._ask(now)
@@ -212,7 +225,7 @@ class MissionExecution:
         (request, planned), self._upcoming = self._upcoming, None
         is_first = request.previous is None
         is_late = request.step < now.step and is_mpc(self.trajectory) and not is_first
-        if not self._driver.accepts(planned, now) or (
+        if not self._is_admitted(planned, now) or (
             is_late and not self._is_on(planned, request, now)
         ):
             _log.info("step %d: dropped a late replan: the robots are not on it", now.step)
@@ -227,8 +240,14 @@ class MissionExecution:
         self.trajectory, self._planned_for = planned, {} if is_first else request.jobs
         self.history.keep(1 if self.is_over else planned.memory)
         _log.info("step %d: took up a plan of robustness %g", now.step, planned.robustness)
-        self._driver.adopt(planned, request.stale)
+        self.traffic.adopt(planned.schedules, request.stale)
+        self._driver.follow(planned)
         return True
+
+    def _is_admitted(self, planned: Proposal, now: Estimate) -> bool:
+        if not any(schedule.assumed for schedule in planned.schedules):
+            return True
+        return self._driver.reported(now).admits(planned.schedules)
 
     def _is_on(self, late: Proposal, request: ReplanRequest, now: Estimate) -> bool:
         """Whether the robots are on a late trajectory, or no further from it than from their own.
@@ -244,17 +263,11 @@ class MissionExecution:
     def progress(self, started_at: int, origins: Mapping[str, list[float]]) -> CheckpointMaker:
         """As it is now. The slow part is left to the call that is returned."""
         step = self.history.step
-        schedule = left_to_do(self.trajectory, self._driver.progress(), step)
+        schedule = left_to_do(self.trajectory, self.traffic.progress(), step, self._failed)
         rows = None if schedule else self.history.rows
         return lambda changes: Checkpoint(
             changes, started_at, step, schedule() if schedule else None, rows, origins
         )
-
-
-def _cause(planned: Proposal, task: str) -> str:
-    """For a lost task of which the planner gives no cause."""
-    slack = planned.slack.get(task, 0.0)
-    return f"It would be {-slack:g} s late." if slack < 0 else "No plan was found that meets it."
 
 
 def distance_from(mission: Mission, planned: Proposal, now: Estimate) -> float:

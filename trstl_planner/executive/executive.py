@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from trstl_planner.arrays import Floats
-from trstl_planner.drivers.driver import Driver, Estimate, Traffic
+from trstl_planner.drivers.driver import Driver, Estimate
 from trstl_planner.errors import InputError
 from trstl_planner.executive.checkpoint import Checkpoint, resumed_request
 from trstl_planner.executive.commands import (
@@ -464,7 +464,7 @@ class Executive:
     def _new_snapshot(self, now: float) -> Snapshot:
         execution = self._execution
         running = execution if self._state in _RUNNING else None
-        traffic = running.traffic if running else Traffic()
+
         return Snapshot(
             state=self._state,
             message=self._message,
@@ -482,9 +482,9 @@ class Executive:
             mpc=execution.mpc if execution else None,
             positions=self._positions(),
             stale=self.driver.stale(now),
-            stopped=tuple(sorted(traffic.stopped)),
-            off_track=traffic.off_track,
-            waiting=dict(traffic.waiting),
+            stopped=tuple(sorted(running.stopped)) if running else (),
+            off_track=self.driver.off_track() if running else (),
+            waiting=dict(running.waiting) if running else {},
             faults=self.driver.faults(now),
             replan_time=self._scheduler.times.summary(),
             solver_restarts=self.solver.restarts,

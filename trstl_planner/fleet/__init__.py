@@ -1,7 +1,7 @@
 """Jobs, robots and a site in; a schedule out. Nothing here knows temporal logic.
 
-`_core.pyi` lists the types, which are C++ structs in `core/`. `roadmap.py` and `assignment.py` serve
-the search for a first schedule, and `replanning/planner.py` keeps one up while it runs.
+`_core.pyi` lists the types, which are C++ structs in `core/`. `roadmap.py` and `assignment.py`
+serve the search for a first schedule, and `replanning/planner.py` keeps one up while it runs.
 """
 
 from trstl_planner.errors import SolverError

@@ -32,7 +32,7 @@ class Layout:
 
     starts: tuple[RobotState, ...]
     regions: tuple[Region, ...]
-    #: The extra metres to keep from walls and robots, and those that the regions have been shrunk by.
+    #: The extra metres to keep from walls and robots, and those that regions are shrunk by.
     safety_margin: float = 0.0
     region_margin: float = 0.0
     #: How many of the first regions keep their nodes even while no job has them.

@@ -127,7 +127,7 @@ def _read(key: str, value: Any, regions: Regions) -> Any:
 
 
 def _from_format_1(old: Values, regions: Regions, names: Sequence[str]) -> Values:
-    """There a region and a mutex were numbers, and a mutex had no task, so it cannot be cancelled."""
+    """There a region and a mutex were numbers, and a mutex had no task to cancel."""
     keys = [regions.of(regions.parsed(*one) for one in own).key for _, own in old["regions"]]
     sides = [
         (name, one)

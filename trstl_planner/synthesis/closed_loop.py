@@ -129,7 +129,7 @@ class ClosedLoopPlanner:
                 if len(agents_of(goal.node)) > 1:
                     return f"task '{goal.task}' times two of a few robots together"
                 if compiler.has_choice(goal):
-                    return f"task '{goal.task}' leaves a choice, which for a few robots is made anew at each step"
+                    return f"task '{goal.task}' leaves a few robots a choice"
         return None
 
     def replan(self, request: ReplanRequest, time_limit: float | None = None) -> Proposal | None:

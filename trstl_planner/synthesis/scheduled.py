@@ -27,6 +27,8 @@ from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.results import Proposal, ReplanRequest
 from trstl_planner.synthesis.settings import ASSIGNMENT, COMPILER
 
+_NOT_A_JOB = "This fleet follows a schedule, and {}. Put the task in the mission's file."
+
 
 @dataclass(frozen=True, eq=False)
 class Scheduled:
@@ -145,9 +147,7 @@ class ScheduleReplanner:
             if name in kept:
                 continue
             if isinstance(jobs := compiled(self.compiler, {name: task.task}), str):
-                refused[name] = (
-                    f"This fleet follows a schedule, and {jobs}. Put the task in the mission's file."
-                )
+                refused[name] = _NOT_A_JOB.format(jobs)
             elif task.is_offer:
                 offers[name] = jobs
             else:

@@ -102,7 +102,7 @@ class CompilerSettings:
     alternatives: int = 64
     #: A first plan ends at most this many steps after the last deadline, however long the run is.
     longest_tail: int = 200
-    #: The steps after which a schedule's motion is predicted anew for display, and the most of them.
+    #: For display: the steps after which a schedule's motion is predicted anew, and the most rows.
     rows_every: int = 10
     most_rows: int = 600
 

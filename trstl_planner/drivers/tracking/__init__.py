@@ -1,1 +1,1 @@
-"""State estimation, the executor and the tracking controller. Start at `executor.py`."""
+"""State estimation, references and the tracking controller. Start at `driver.py`."""

@@ -1,21 +1,20 @@
 """The driver that closes the loop itself: state estimation, references and tracking feedback."""
 
 import math
-from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.drivers.command import Command
-from trstl_planner.drivers.driver import Estimate, Traffic
+from trstl_planner.drivers.driver import Estimate
 from trstl_planner.drivers.settings import CONTROLLER, Settings
 from trstl_planner.drivers.tracking.disturbance import Disturbance
 from trstl_planner.drivers.tracking.estimator import StateEstimator
-from trstl_planner.drivers.tracking.executor import Executor
 from trstl_planner.drivers.tracking.feedback import braking
+from trstl_planner.drivers.tracking.references import References
 from trstl_planner.drivers.tracking.tracker import TrackingController
+from trstl_planner.drivers.traffic import TrafficControl
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.results import Proposal, ReplanRequest
@@ -104,46 +103,53 @@ class TrackingDriver:
         )
         if steps is None:
             return first
-        later, inputs, progress = self._executor.forecast(now, steps, self._margin)
+        later, inputs, traffic = self._references.forecast(now, steps, self._margin)
         pairs = zip([now, *later], [*inputs, {}], strict=True)
         return replace(
             first,
             step=now.step + steps,
             history=np.array([mission.row(one.states, used) for one, used in pairs]),
-            stale={**self._executor.obstructing, **now.stale},
+            stale={**self._references.obstructing, **now.stale},
             disturbance=self._disturbance.deviation,
             margin=self._margin,
             forecast=steps,
-            progress=progress,
+            progress=traffic.progress(),
             headings=[now, *later][-1].yaws,
         )
 
-    def begin(self) -> None:
-        self._executor, self._disturbance = Executor(self._mission), Disturbance(self._mission)
-        self.is_following = True
+    def begin(self, traffic: TrafficControl) -> None:
+        self._references = References(self._mission, traffic)
+        self._disturbance, self.is_following = Disturbance(self._mission), True
 
-    def accepts(self, proposal: Proposal, now: Estimate) -> bool:
-        return self._executor.accepts(proposal, now, self._margin)
+    def follow(self, proposal: Proposal) -> None:
+        self._references.plan = proposal
 
-    def adopt(self, proposal: Proposal, standing: Collection[str]) -> None:
-        self._executor.adopt(proposal, standing)
+    def reported(self, now: Estimate) -> TrafficControl:
+        return self._references.forecast(now, 0, self._margin)[2]
 
-    def step(self, now: Estimate, stopping: bool) -> Traffic:
-        executor, halted = self._executor, self._executor.halted
-        executor.step(now, self._margin, stopping)
-        self._disturbance.add(now, halted | executor.stalled)
-        off_track = executor.off_track(self.settings.tolerance)
-        return Traffic(executor.waiting(), off_track, executor.stopped)
+    def step(self, now: Estimate, stopping: bool) -> None:
+        halted = self._references.halted
+        self._references.step(now, self._margin, stopping)
+        self._disturbance.add(now, halted | self._references.traffic.stalled())
+
+    def off_track(self) -> tuple[str, ...]:
+        off, tolerance = self._references.off_path, self.settings.tolerance
+        states = self._references.traffic.states()
+        return tuple(
+            n for n, own in states if not own.stale and (own.stalled or off[n] > tolerance)
+        )
 
     def brake(self, now: Estimate) -> None:
-        self.is_following = self.is_following and not self._executor.release(now)
+        self.is_following = self.is_following and not self._references.leave_paths(now)
 
     def commands(self, now: Estimate, time: float, sent_at: float) -> dict[str, Command]:
         self._step = now.step, time - now.phase
         predicted = {name: self.state_at(name, time) for name in now.stale}
         now = replace(now, states={**now.states, **predicted})
         bases = {name: one.base for name, one in self._estimators.items() if one.base}
-        commands = self._tracker.commands(now, self._executor if self.is_following else None, bases)
+        commands = self._tracker.commands(
+            now, self._references if self.is_following else None, bases
+        )
         for name, command in commands.items():
             if name in bases:
                 bases[name].note_command(command.drive, sent_at)
@@ -153,9 +159,6 @@ class TrackingDriver:
             )
         return commands
 
-    def progress(self) -> tuple[Any, ...]:
-        return self._executor.progress()
-
     def react(self, robot: str, now: float) -> Floats | None:
         """For a caller that ticks once a step: an acceleration for the next `CONTROLLER.reaction`
         seconds, if the robot has stopped on its way and its last command would mislead it."""
@@ -163,7 +166,7 @@ class TrackingDriver:
         if not self.is_following or estimator.base:
             return None
         state = estimator.likeliest(now)
-        if self._executor.at(robot, Estimate(step, now - began, {robot: state}, {})) is not None:
+        if self._references.at(robot, Estimate(step, now - began, {robot: state}, {})) is not None:
             return None
         inputs = braking(self._mission.agents[robot], state, CONTROLLER.reaction)
         estimator.note_command(inputs, now)

@@ -8,16 +8,13 @@ from collections import deque
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.drivers.driver import Estimate, Heading
+from trstl_planner.drivers.driver import Heading
 from trstl_planner.drivers.settings import CONTROLLER, ESTIMATOR, Settings
 from trstl_planner.drivers.tracking.differential import DifferentialBase
 from trstl_planner.drivers.tracking.feedback import brake_for
 from trstl_planner.drivers.tracking.velocity import VelocityBase
 from trstl_planner.mission.model import Mission
 from trstl_planner.world.agents import recorded_names
-
-#: The name that `executor.py` and `group.py` import.
-Snapshot = Estimate
 
 
 class StateEstimator:

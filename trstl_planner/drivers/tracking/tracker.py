@@ -11,9 +11,9 @@ from trstl_planner.drivers.command import Command
 from trstl_planner.drivers.driver import Estimate
 from trstl_planner.drivers.settings import BASE, Settings
 from trstl_planner.drivers.tracking.differential import DifferentialBase
-from trstl_planner.drivers.tracking.executor import Executor
 from trstl_planner.drivers.tracking.feedback import braking, feedback, within_limits
 from trstl_planner.drivers.tracking.limits import InputLimits
+from trstl_planner.drivers.tracking.references import References
 from trstl_planner.drivers.tracking.velocity import VelocityBase
 from trstl_planner.mission.model import Mission
 
@@ -34,14 +34,14 @@ class TrackingController:
     def commands(
         self,
         now: Estimate,
-        executor: Executor | None,
+        chosen: References | None,
         bases: Mapping[str, VelocityBase | DifferentialBase],
     ) -> dict[str, Command]:
         """A command for each agent in the estimate, where a stale one has its likeliest state.
 
         An agent with no reference brakes. A linear system gets feedback only by replans.
         """
-        references = {name: executor.at(name, now) if executor else None for name in now.states}
+        references = {name: chosen.at(name, now) if chosen else None for name in now.states}
         planned, wanted = {}, {}
         for name, state in now.states.items():
             if (reference := references[name]) is None:
@@ -53,14 +53,14 @@ class TrackingController:
             if (robot := self._mission.double_integrators.get(name)) and name not in now.headings:
                 pull = feedback(robot, state, reference[0], self._period, self._settings.response)
                 wanted[name] = within_limits(robot, state, planned[name] + pull, self._period)
-        inputs = self._limits.restrain(now.states, planned, wanted) if executor else wanted
+        inputs = self._limits.restrain(now.states, planned, wanted) if chosen else wanted
         commands = {n: self._command(n, now, inputs[n], references[n]) for n in now.states}
         for name in bases.keys() & commands.keys():
             base, state, follows = bases[name], now.states[name], references[name] is not None
             if isinstance(base, VelocityBase):
                 commands[name] = self._driven(base, name, state, commands[name], follows)
                 continue
-            heading = executor.heading(name, now.phase) if executor and follows else None
+            heading = chosen.heading(name, now.phase) if chosen and follows else None
             robot, pose = self._mission.differential_drives[name], (state[:2], now.headings[name])
             commands[name] = base.driven(robot, commands[name], pose, heading, self._period)
         return commands

@@ -4,19 +4,20 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from trstl_planner.fleet._core import RobotState
+from trstl_planner.synthesis.checkpoint import saved
 from trstl_planner.synthesis.results import Proposal
-from trstl_planner.synthesis.schedule.checkpoint import saved
-from trstl_planner.synthesis.schedule.memo import Memo
+from trstl_planner.synthesis.scheduled import Scheduled
 
 
 def is_mpc(planned: Proposal) -> bool:
-    return all(schedule.is_timed for schedule in planned.schedules)
+    return not isinstance(planned.memo, Scheduled)
 
 
 def left_to_do(
-    planned: Proposal, progress: tuple[Any, ...], step: int
+    planned: Proposal, progress: tuple[list[RobotState], ...], step: int, failed: dict[str, str]
 ) -> Callable[[], dict[str, Any]] | None:
     """A call for any thread, which gives `ReplanRequest.checkpoint`. None under MPC."""
-    if not isinstance(planned.memo, Memo):
+    if not isinstance(planned.memo, Scheduled):
         return None
-    return partial(saved, planned.memo, planned.schedules[0], progress[0], step)
+    return partial(saved, planned.memo, progress[0], step, failed)

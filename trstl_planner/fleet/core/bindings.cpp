@@ -14,10 +14,10 @@ void bind_map(py::module_& m) {
   input<ConvexPiece>(m, "ConvexPiece");
   result<Region, std::shared_ptr<Region>>(m, "Region")
       .def(py::init([](decltype(Region::clauses) clauses, std::string name, std::string key,
-                       decltype(Region::shapes) shapes,
-                       Box box) { return Region{clauses, name, key, shapes, box}; }),
+                       decltype(Region::shapes) shapes, Box box,
+                       double margin) { return Region{clauses, name, key, shapes, box, margin}; }),
            "clauses"_a, "name"_a = "", "key"_a = "", "shapes"_a = decltype(Region::shapes)(),
-           "box"_a = Box())
+           "box"_a = Box(), "margin"_a = 0.0)
       .def(pickled<Region>())
       .def(
           "depths",

@@ -57,8 +57,11 @@ class Dispatcher:
                 repair.outdate([robot])
 
     def admit(self, jobs: Sequence[OpenJob], least: float | None) -> str | None:
-        """Take jobs on, each with at least that slack, or say why not and leave the repair unfit for
-        use. With no least slack they cannot be refused, and one that has no place waits for one."""
+        """Take jobs on, each with at least that slack, or say why not.
+
+        After a refusal the repair is to be thrown away. With no least slack they cannot be refused,
+        and one that has no place waits for one.
+        """
         repair = self._repair
         repair.shorten_visits()
         needed = (region for one in jobs for region in _regions_of(one.job))
@@ -123,7 +126,9 @@ class Dispatcher:
         """Whether its robot has begun it, or is the only one left. Or it is over, with no robot."""
         times, tours = self._repair.times, [way.tour for way in one.job.ways]
         if one.robot is None:
-            ends = [rule.last.base for rule in tours[0].rules] + [m.last.base for m in tours[0].mutexes]
+            ends = [rule.last.base for rule in tours[0].rules] + [
+                m.last.base for m in tours[0].mutexes
+            ]
             return not tours[0].visits and max(ends, default=-1) < self._repair.step
         visits, state = times.left(one.robot).only(one.job.id).visits, times.state(one.robot)
         stops = [times.route(one.robot).stop_for(visit) for visit in visits]

@@ -43,7 +43,7 @@ class Roadmaps:
         self._built = dict([*self._built.items(), (key, router)][-_KEPT:])
         gap, largest = gap_for(self.robots, margin), max(robot.radius for robot in self.robots)
         scales = RerouteScales(
-            # The search widens its gap by a few percent, and must then still pass a robot that waits.
+            # The search widens its gap by a few percent, and must still pass a robot that waits.
             gap=max(gap / 2, 0.95 * (gap - 0.1 * largest)),
             least_gap=max(margin, least_room(self.robots)),
             margin=margin,
@@ -73,7 +73,7 @@ class Roadmaps:
 
 
 def including(layout: Layout, needed: Iterable[Region], in_use: Iterable[Region]) -> Layout:
-    """With nodes in the needed regions. Of the others it keeps the lasting ones, and those in use."""
+    """With nodes in the needed regions. It keeps the lasting ones, and those in use."""
     known = {region.id for region in layout.regions}
     if not (new := [region for region in needed if region.id not in known]):
         return layout

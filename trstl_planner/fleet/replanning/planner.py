@@ -1,7 +1,7 @@
 """The planner of a running fleet. It changes only the schedule, so a replan costs a prediction, at
 most one small MILP and a search for a few routes.
 
-It keeps nothing but a cache. Each call takes a state and gives a new one, which the caller may drop.
+It keeps nothing but a cache. Each call takes a state and gives a new one, which may be dropped.
 """
 
 import copy

@@ -56,8 +56,8 @@ def reversals(
     slacks: Mapping[int, float],
     budget: Budget,
 ) -> list[Crossing]:
-    """Which of the chosen crossings to reverse. `slacks` has each of their robots' slack if it never
-    waited, and `crossings` all at which one of those follows."""
+    """Which chosen crossings to reverse. `slacks` has the slack of each of their robots if it
+    never waited, and `crossings` all at which one of those follows."""
     waits = (abs(w) for c in crossings for w in (c.now.steps, c.now.lateness, c.reversed.steps))
     model = _OrderModel(max(filter(math.isfinite, waits), default=0.0))
     entries, binaries = {one.entry for one in chosen}, []

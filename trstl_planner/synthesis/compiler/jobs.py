@@ -37,7 +37,7 @@ class Compiler:
         )
 
     def mutexes(self, goal: Goal, part: int = 0) -> Tours:
-        """The goal as zones for one robot at a time. It is empty if the goal is not of that kind."""
+        """The goal as zones for one robot at a time. It is empty for any other goal."""
         node, problem, regions = goal.node, self.problem, self.regions
         if not isinstance(node, Junction) or not 0 < node.count < len(node.operands):
             return {}
@@ -83,7 +83,8 @@ class Compiler:
         for own in goals_for(goal, next(iter(options))) if options else [goal]:
             for node in descendants(own.node):
                 if isinstance(node, Literal) and not self.regions.owner(node):
-                    return f"task '{goal.task}' reads more than one robot's position, in {show(node.predicate)}"
+                    text = show(node.predicate)
+                    return f"'{text}' in task '{goal.task}' is not on one robot's position"
             if not (self.mutexes(own) or self.alternatives(own)):
                 return f"task '{goal.task}' is not made of visits and regions to stay in or out of"
         return None

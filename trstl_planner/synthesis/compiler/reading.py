@@ -1,4 +1,4 @@
-"""The tours that a MILP's or an LP's trajectory makes. A plan from the route search keeps its own."""
+"""The tours that a MILP's or an LP's trajectory makes. The route search keeps its own."""
 
 import math
 from collections.abc import Callable
@@ -18,7 +18,7 @@ Inside = Callable[[Region], Bools]
 def tours_in(
     compiler: Compiler, rows: Floats, level: int, lowest: int
 ) -> tuple[dict[str, TimedTour], int] | None:
-    """Each robot's tour, and its level. None if the rows follow none at the `lowest` level or above.
+    """Each robot's tour, and its level. None if the rows follow none from the `lowest` level up.
 
     A tour makes its visits in turn. A plan in which they overlap follows one only at a lower level,
     where they are shorter.

@@ -23,7 +23,7 @@ _KEPT = 4096
 
 
 class Regions:
-    """Each is `margin` smaller than its literals say, unless those are the mission's constraints."""
+    """Each is `margin` smaller than its literals say, but for the mission's constraints."""
 
     def __init__(self, mission: Mission, margin: float) -> None:
         self._mission, self._margin = mission, margin
@@ -96,7 +96,7 @@ class Regions:
             for text, is_shape, positive in parts
         )
         shapes = [(text, positive) for text, is_shape, positive in parts if is_shape]
-        return Region(clauses, name, key, shapes, Box(*around))
+        return Region(clauses, name, key, shapes, Box(*around), margin)
 
 
 def _narrowed(box: Floats, axes: Ints, lower: Floats, upper: Floats) -> Floats:

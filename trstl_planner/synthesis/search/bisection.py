@@ -69,9 +69,7 @@ class Search(Anytime):
             self.begin()
             (self._run_small if self.metas.is_small else self._run_large)(budget)
         found = self.trajectory, self.level, max(self.upper, self.level)
-        return Optimum(
-            *found, self.metas.blocked, self.routing.deadlock, None, self.tours
-        )
+        return Optimum(*found, self.metas.blocked, self.routing.deadlock, None, self.tours)
 
     def begin(self) -> None:
         self.upper = self._reach_bound = self.metas.reach_bound

@@ -19,7 +19,7 @@ from trstl_planner.fleet._core import (
     Outcome,
     Region,
     Router,
-        TimedTour,
+    TimedTour,
     Timeframe,
     TimeLimit,
     Tour,
@@ -58,7 +58,7 @@ def routers_for(
     settings: RouterSettings,
     budget: Budget,
 ) -> dict[tuple[str, ...], Router]:
-    """One for the robots of each number of dimensions. Each region comes with a robot that reads it."""
+    """One for the robots of each number of dimensions. Each region comes with its robot."""
     mission, now, found = problem.mission, problem.now, {}
     times = Timeframe(
         problem.last - now,

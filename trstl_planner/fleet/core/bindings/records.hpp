@@ -22,7 +22,7 @@ namespace py = pybind11;
 RECORD(Box, F(lo), F(hi));
 RECORD(HalfSpace, F(normal), F(limit));
 RECORD(ConvexPiece, F(faces), F(box));
-RECORD(Region, F(clauses), F(name), F(key), F(shapes), F(box), F(id));
+RECORD(Region, F(clauses), F(name), F(key), F(shapes), F(box), F(margin), F(id));
 RECORD(Time, F(base), F(slope));
 RECORD(Visit, F(job), F(index), F(region), F(earliest), F(latest), F(dwell), F(leave), F(after));
 RECORD(Rule, F(job), F(region), F(first), F(last), F(since), F(until));

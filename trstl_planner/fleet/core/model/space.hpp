@@ -28,6 +28,8 @@ struct Region {
   // The site's shapes that it lies inside (true) or outside of, and a box that holds it.
   std::vector<std::pair<std::string, bool>> shapes = {};
   Box box = {};
+  // How much smaller it is than what was asked for, to leave room for error.
+  double margin = 0;
   size_t id = std::hash<std::string>()(key);
 
   // Positive inside. It changes by no more than the point moves.

@@ -252,7 +252,8 @@ class Traffic {
       const Visit& visit = own.tour.visits[k];
       if (number < state.stage) continue;
       if (number > state.stage) state.stage = number, state.begun = INF, record.has_stayed = false;
-      if (state.along >= along.lo - margin_ && visit.region->depth(record.measured) >= 0) {
+      const double least = state.begun < INF || record.outside ? -visit.region->margin : 0;
+      if (state.along >= along.lo - margin_ && visit.region->depth(record.measured) >= least) {
         state.begun = std::min<double>(state.begun, step_);
         record.has_stayed |= visit.ends(state.begun, 0) <= step_;
       } else if (!record.has_stayed) {
@@ -273,17 +274,19 @@ class Traffic {
     const Record& record = records_[robot];
     const Route& own = *record.route;
     auto is_out = [&](const Record& one, const Region& region) {
-      return !one.state.stale && region.depth(one.measured) < -1e-9;
+      return !one.state.stale && region.depth(one.measured) < -region.margin - 1e-9;
     };
     auto has_begun = [&](int k) {
       return own.stops[k].number < record.state.stage + (record.state.begun < INF);
     };
     for (int k = 0; k < int(own.stops.size()); ++k) {
       const Visit& visit = own.tour.visits[k];
-      if (visit.leave ? Span{visit.latest.base, visit.leave->base}.has(step_) &&
-                            is_out(record, *visit.region)
-                      : !has_begun(k) && step_ >= visit.latest.base)
-        fail(robot, visit.job, *visit.region, visit.leave ? "broke" : "late");
+      const bool is_there = !record.state.stale && !is_out(record, *visit.region);
+      if (!visit.leave && !has_begun(k) && step_ >= visit.latest.base && !is_there)
+        fail(robot, visit.job, *visit.region, "late");
+      if (visit.leave && Span{visit.latest.base, visit.leave->base}.has(step_) &&
+          is_out(record, *visit.region))
+        fail(robot, visit.job, *visit.region, "broke");
     }
     for (const Rule& rule : own.tour.rules) {
       const int since = own.tour.position(rule.since), until = own.tour.position(rule.until);

@@ -1,0 +1,82 @@
+"""Traffic control for a mission's robots, by their names. The executive owns it.
+
+It takes schedules from the executive, and gives each robot's driver a release: see
+`fleet/core/traffic/traffic.hpp`. Robots with different numbers of dimensions never meet, so each
+such group has a `Traffic` of its own.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Collection, Iterator, Sequence
+
+from trstl_planner.fleet._core import Release, RobotState, Schedule, Traffic
+from trstl_planner.fleet.clearances import least_room
+from trstl_planner.fleet.settings import SCHEDULE
+from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.compiler.robots import groups_of, running_robot
+
+_CAUSES = {
+    "late": "'{}' was not {} by {:g} s.",
+    "left": "'{}' had not stayed {} for long enough at {:g} s.",
+    "broke": "'{}' was not {} at {:g} s.",
+}
+
+
+class TrafficControl:
+    def __init__(self, mission: Mission) -> None:
+        self._dt = mission.dt
+        fleets = {own: [running_robot(mission, n) for n in own] for own in groups_of(mission)}
+        self.groups = {own: Traffic(fleet, least_room(fleet)) for own, fleet in fleets.items()}
+
+    def copy(self) -> TrafficControl:
+        other = copy.copy(self)
+        other.groups = {names: copy.copy(own) for names, own in self.groups.items()}
+        return other
+
+    def admits(self, schedules: Sequence[Schedule]) -> bool:
+        """False if some robot has been released too far for the changes that they make."""
+        return all(map(Traffic.admits, self.groups.values(), schedules))
+
+    def adopt(self, schedules: Sequence[Schedule], standing: Collection[str]) -> None:
+        """The robots that a plan by MPC has `standing` stay on their routes."""
+        for (names, own), schedule in zip(self.groups.items(), schedules, strict=True):
+            is_timed = schedule.route(0).keeps_time
+            own.adopt(
+                schedule, {k for k, name in enumerate(names) if is_timed and name in standing}
+            )
+
+    def progress(self) -> tuple[list[RobotState], ...]:
+        """By group, as the drivers last reported it."""
+        return tuple(own.states for own in self.groups.values())
+
+    def states(self) -> Iterator[tuple[str, RobotState]]:
+        for names, own in self.groups.items():
+            yield from zip(names, own.states, strict=True)
+
+    def releases(self) -> dict[str, Release]:
+        return {
+            n: own.release(k) for names, own in self.groups.items() for k, n in enumerate(names)
+        }
+
+    def waiting(self) -> dict[str, str]:
+        """Each robot that is held back, with the robot that it waits for."""
+        return {
+            name: names[state.waits_for]
+            for names, own in self.groups.items()
+            for name, state in zip(names, own.states, strict=True)
+            if state.waits_for >= 0
+        }
+
+    def stalled(self, seconds: float = 0.0) -> frozenset[str]:
+        """The robots that have been stale, or have not obeyed, for longer than that."""
+        return frozenset(name for name, own in self.states() if own.stalled * self._dt > seconds)
+
+    def stopped(self) -> frozenset[str]:
+        """The robots that are taken to have stopped for good."""
+        return self.stalled(SCHEDULE.patience)
+
+    def failures(self) -> dict[str, str]:
+        """The tasks that the newest reports show to have failed, each with the cause."""
+        found = (one for own in self.groups.values() for one in own.failures() if one.job)
+        return {f.job: _CAUSES[f.kind].format(f.robot, f.region, f.step * self._dt) for f in found}
