@@ -3,7 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
-BUILT_FROM := setup.py $(shell find trstl_planner/synthesis/fleet/core -type f)
+BUILT_FROM := setup.py $(shell find trstl_planner/fleet/core -name '*pp')
 
 .PHONY: demo watch test test-quick lint bench clean
 
@@ -30,7 +30,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(MAPS)
 
 clean:
-	rm -rf $(VENV) build dist install log *.egg-info trstl_planner/synthesis/fleet/*.so
+	rm -rf $(VENV) build dist install log *.egg-info trstl_planner/fleet/core/*.so
 
 # A sourced ROS install is used as it is, with the system's packages. Without one, ROS comes as wheels.
 $(BIN)/pip:

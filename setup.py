@@ -13,7 +13,7 @@ MESSAGES = ["diagnostic", "geometry", "nav", "trajectory", "visualization"]
 NODES = ["planner", "simulator", "monitor", "watchdog"]
 COMPILER_FLAGS = ["-std=c++17", "-O2", "-g0", "-fvisibility=hidden", "-Wall", "-Wextra"]
 CORE = Path(NAME, "fleet", "core")
-DIGEST = runpy.run_path(f"{NAME}/fleet/build.py")["source_digest"]()
+DIGEST = runpy.run_path(f"{NAME}/fleet/core/build.py")["source_digest"]()
 
 
 def ros_wheels(prefix):
@@ -45,7 +45,7 @@ setup(
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     ext_modules=[
         Extension(
-            f"{NAME}.fleet._core",
+            f"{NAME}.fleet.core._native",
             sources=[path.as_posix() for path in sorted(CORE.rglob("*.cpp"))],
             depends=[path.as_posix() for path in sorted(CORE.rglob("*.hpp"))],
             define_macros=[("SOURCE_DIGEST", f'"{DIGEST}"')],
@@ -62,8 +62,8 @@ setup(
             "*.js",
             "assets/*",
             "assets/*/*",
-            "core/*",
-            "core/*/*",
+            "*.cpp",
+            "*/*.hpp",
         ]
     },
     data_files=[

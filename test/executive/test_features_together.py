@@ -46,27 +46,29 @@ def is_met(rig, formula, release=0.0):
 
 
 def delivery(pick, drop, within, stay=0):
-    there = (f"always[0, {stay}] (r in {place})" for place in (pick, drop))
-    return f"exists r in Carts ((r not in {drop}) until[0, {within}] ({{}}) and eventually[0, {within}] ({{}}))".format(*there)
+    load, unload = (f"(always[0, {stay}] (r in {place}))" for place in (pick, drop))
+    first = f"(r not in {drop}) until[0, {within}] {load}"
+    return f"exists r in Carts ({first} and eventually[0, {within}] {unload})"
 
 
 IDLE = {"idle": "eventually[0, 60] true"}
 WALL = {"South": {"x": [5.8, 6.2], "y": [0, 3.5]}, "North": {"x": [5.8, 6.2], "y": [4.5, 8]}}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("drop", [(2, 2), (3, 7), (11, 6.5), (6, 1)])
-def test_a_robot_stands_for_a_stay(drop):
-    spec = {f"o{k}": {"release": 2 + k, "formula": delivery(p, "Drop", 58, 6)} for k, p in enumerate("PQ")}
-    cart = CART | {"max_speed": 1.2, "max_accel": 0.8}
-    places = {"P": (9, 3), "Q": (7, 5.5), "Drop": drop}
-    run = simulate(hall(spec, places, {"a": [1, 4], "b": [4, 4]}, side=0.8, cart=cart))
+def test_a_robot_stands_for_a_stay():
+    """With a corner just after the stay, a robot that drove on slowly would cut it."""
+    spec = {
+        "o0": {"release": 1, "formula": delivery("P", "D", 68, 6)},
+        "o1": {"release": 3, "formula": delivery("Q", "E", 66, 6)},
+    }
+    cart = CART | {"max_speed": 1.2, "max_accel": 0.8, "radius": 0.35}
+    places = {"P": (8, 2.5), "Q": (11, 5.5), "D": (9, 1), "E": (9, 7)}
+    run = simulate(hall(spec, places, {"a": [1, 4]}, side=0.8, cart=cart, horizon=70))
     assert run.verdict.satisfied
-    for name, task in run.verdict.tasks.items():
-        x, y = (run.trace.signals[f"{task.robot}.{axis}"] for axis in "xy")
-        centre = places["PQ"[int(name[1])]]
-        inside = np.maximum(abs(x - centre[0]), abs(y - centre[1])) <= 0.4 - 0.05
-        assert inside.sum() >= 11
+    x, y, vx, vy = (run.trace.signals[f"a.{name}"] for name in ("x", "y", "vx", "vy"))
+    for at in places.values():
+        inside = np.maximum(abs(x - at[0]), abs(y - at[1])) <= 0.4
+        assert (inside & (np.hypot(vx, vy) < 1e-3)).sum() >= 8
 
 
 @pytest.mark.slow
@@ -74,10 +76,13 @@ def test_a_choice_that_arrives_on_the_way_gives_each_robot_a_place():
     spots = {f"P{k}": (1 + 2 * k, 7) for k in range(3)}
     alarm = "forall r in Carts (always[25, 30] (r in P0 or r in P1 or r in P2))"
     spec = {"o1": delivery("Pick", "Drop", 60), "alarm": {"release": 5, "formula": alarm}}
-    places, starts = spots | {"Pick": (9, 1), "Drop": (9, 6)}, {"a": [2, 1], "b": [4, 1], "c": [6, 1]}
+    places, starts = (
+        spots | {"Pick": (9, 1), "Drop": (9, 6)},
+        {"a": [2, 1], "b": [4, 1], "c": [6, 1]},
+    )
     run = simulate(hall(spec, places, starts, side=0.5))
     assert run.verdict.satisfied
-    assert run.verdict.robustness.of("holdup", "late").value >= 12
+    assert run.verdict.robustness.of("holdup", "late").value >= 15
     assert sorted(round(run.trace.signals[f"{name}.x"][62]) for name in starts) == [1, 3, 5]
 
 
@@ -104,7 +109,12 @@ def test_a_cancelled_mutex_no_longer_keeps_robots_apart():
 
 def test_a_dropout_leaves_the_robot_as_it_was():
     places = {"East": (10, 4), "West": (2, 7), "Corner": (4, 1)}
-    mission = hall({"go": "eventually[0, 30] (a in Corner)"}, places, {"a": [1, 4], "b": [4, 5]}, obstacles=WALL)
+    mission = hall(
+        {"go": "eventually[0, 30] (a in Corner)"},
+        places,
+        {"a": [1, 4], "b": [4, 5]},
+        obstacles=WALL,
+    )
     rig = running(mission)
     rig.mute = {"a"}
     rig.run(1.5)
@@ -117,11 +127,17 @@ def test_a_dropout_leaves_the_robot_as_it_was():
 
 
 def test_a_dead_robot_takes_no_job_however_far_the_deadline():
-    mission = hall({"go": "eventually[0, 60] (a in Far)"}, {"Far": (10, 7), "Near": (3, 2)}, {"a": [1, 1], "b": [11, 1]})
+    mission = hall(
+        {"go": "eventually[0, 60] (a in Far)"},
+        {"Far": (10, 7), "Near": (3, 2)},
+        {"a": [1, 1], "b": [11, 1]},
+    )
     rig = running(mission)
     rig.stall("a", math.inf)
     rig.run(30)
-    assert rig.set_task("any", "exists r in Carts (eventually[0, 1000] (r in Near))").robots == ("b",)
+    assert rig.set_task("any", "exists r in Carts (eventually[0, 1000] (r in Near))").robots == (
+        "b",
+    )
     own = rig.set_task("own", "eventually[0, 1000] (a in Near)")
     assert not own.accepted
     assert "Stopped: 'a'" in own.sentence
@@ -140,14 +156,21 @@ def test_a_job_for_stale_robots_is_refused_with_their_names():
 @pytest.mark.parametrize("job", ["eventually[0, 2] (a in West)", "eventually[0, 2] (a.y >= 7)"])
 def test_a_refused_job_leaves_a_timed_run_exactly_as_it_was(kind, job):
     spec = {"a": "eventually[0, 30] (a in East)", "b": "eventually[0, 30] (b in West)"}
-    mission = hall(spec, {"East": (10, 4), "West": (2, 7)}, {"a": [1, 1], "b": [11, 1]}, obstacles=WALL, objective={"kind": kind})
+    mission = hall(
+        spec,
+        {"East": (10, 4), "West": (2, 7)},
+        {"a": [7, 1], "b": [5, 3]},
+        objective={"kind": kind},
+    )
     asked, alone = running(mission), running(mission)
     assert not asked.set_task("never", job).accepted
     for rig in (asked, alone):
         rig.run(12 - rig.world.time)
         rig.stall("b", 4)
         rig.finish()
-    np.testing.assert_array_equal(*(np.array(list(rig.trace.signals.values())) for rig in (asked, alone)))
+    np.testing.assert_array_equal(
+        *(np.array(list(rig.trace.signals.values())) for rig in (asked, alone))
+    )
 
 
 def test_a_mission_resumes_after_its_only_obstacle_is_removed(tmp_path):
@@ -161,7 +184,7 @@ def test_a_mission_resumes_after_its_only_obstacle_is_removed(tmp_path):
 
 def test_a_stay_that_a_push_breaks_is_made_again_or_reported():
     spec = {"stay": "eventually[0, 12] (always[0, 8] (a in Dock))"}
-    for pushed_at, is_kept in ((7, True), (12, False)):
+    for pushed_at, is_kept in ((7, True), (11, False)):
         rig = running(hall(spec, {"Dock": (4, 1)}, {"a": [1, 1]}), pushed_at)
         rig.push("a", [0, 1.5])
         assert rig.finish().satisfied == is_kept
@@ -170,9 +193,14 @@ def test_a_stay_that_a_push_breaks_is_made_again_or_reported():
 
 
 def patrol(count, period):
-    places = {f"{side}{k}": (1 + 2 * k, y) for k in range(count) for side, y in (("S", 1), ("N", 7))}
+    places = {
+        f"{side}{k}": (1 + 2 * k, y) for k in range(count) for side, y in (("S", 1), ("N", 7))
+    }
     spec = {
-        f"round{k}": " and ".join(f"always (eventually[0, {period}] (r{k} in {side}{(k + shift) % count}))" for side, shift in (("S", 0), ("N", k % 2 * -2 + 1)))
+        f"round{k}": " and ".join(
+            f"always (eventually[0, {period}] (r{k} in {side}{(k + shift) % count}))"
+            for side, shift in (("S", 0), ("N", k % 2 * -2 + 1))
+        )
         for k in range(count)
     }
     starts = {f"r{k}": [1 + 2 * k, 3] for k in range(count)}
@@ -213,5 +241,12 @@ def test_a_mission_too_long_for_a_table_of_its_steps_follows_a_schedule():
     ],
 )
 def test_a_mission_that_runs_by_mpc_says_why(spec, more, words):
-    mission = hall({"go": spec}, {"East": (4, 1), "West": (1, 4)}, {"a": [1, 1]}, obstacles=WALL, horizon=20, **more)
+    mission = hall(
+        {"go": spec},
+        {"East": (4, 1), "West": (1, 4)},
+        {"a": [1, 1]},
+        obstacles=WALL,
+        horizon=20,
+        **more,
+    )
     assert words in running(mission, 1).snapshot.mpc

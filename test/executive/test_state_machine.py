@@ -28,6 +28,7 @@ from hypothesis.stateful import (
 )
 from support.depot import CART
 from support.loop import Rig, SlowSolver, full_disk, jobs_in
+from support.releases import assert_apart, assert_kept
 
 from trstl_planner import build_mission
 from trstl_planner.drivers.settings import CONTROLLER, Settings
@@ -94,7 +95,8 @@ class Fleet(RuleBasedStateMachine):
         ]
         #: The formula and the release step of each job that was accepted and not cancelled.
         self.jobs = {}
-        self.count, self.is_disturbed, self.is_sound = 0, False, True
+        self.count, self.is_disturbed = 0, False
+        self.watch_releases()
 
     def run(self, seconds):
         for rig in self.rigs:
@@ -198,7 +200,7 @@ class Fleet(RuleBasedStateMachine):
         self.is_disturbed = True
         with full_disk() if is_disk_full else nullcontext():
             self.run(1)
-        before = self.rig.snapshot.tasks
+        before, self.releases = self.rig.snapshot.tasks, {}
         for rig in self.rigs:
             rig.restart(pause)
             for _ in range(40):
@@ -217,7 +219,26 @@ class Fleet(RuleBasedStateMachine):
     def the_solver_works(self):
         assert not self.rig.events("solver_error")
 
-    # Invariants on traffic control's releases belong here. `rig.executive.driver` has them.
+    def watch_releases(self):
+        """After every tick, and not only between rules."""
+        tick, self.releases = self.rig.tick, {}
+
+        def watched():
+            found = tick()
+            if found.step is not None:
+                releases = self.rig.executive.releases()
+                stale = {name for name, own in releases.items() if any(s.spread for s in own.space)}
+                assert_apart(releases, CART["radius"], stale)
+                for name in self.releases:
+                    assert_kept(
+                        self.releases[name],
+                        releases[name],
+                        self.rig.speed(name) < 0.01 or name in stale,
+                    )
+                self.releases = releases
+            return found
+
+        self.rig.tick = watched
 
     def teardown(self):
         try:

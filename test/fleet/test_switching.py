@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from trstl_planner.fleet._core import Crossing, Holdback
+from trstl_planner.fleet.core import Crossing, Holdback
 from trstl_planner.fleet.replanning.switching import reversals
 from trstl_planner.milp.budget import Budget
 

@@ -8,8 +8,8 @@ from support.depot import CART, SPOTS, arrival, depot, visit
 
 from benchmarks import deliveries, grids
 from trstl_planner import build_mission, evaluate, plan
-from trstl_planner.fleet._core import Column
 from trstl_planner.fleet.assignment import cheapest_cover
+from trstl_planner.fleet.core import Column
 from trstl_planner.milp.budget import Budget
 from trstl_planner.mission.jobs import assigned
 

@@ -10,8 +10,8 @@ from __future__ import annotations
 import copy
 from collections.abc import Collection, Iterator, Sequence
 
-from trstl_planner.fleet._core import Release, RobotState, Schedule, Traffic
 from trstl_planner.fleet.clearances import least_room
+from trstl_planner.fleet.core import Release, RobotState, Schedule, Traffic
 from trstl_planner.fleet.settings import SCHEDULE
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.compiler.robots import groups_of, running_robot

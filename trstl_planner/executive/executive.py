@@ -35,6 +35,7 @@ from trstl_planner.executive.settings import EXECUTIVE
 from trstl_planner.executive.start_check import StartCheck
 from trstl_planner.executive.status import Snapshot, State, Tick
 from trstl_planner.executive.store import Store
+from trstl_planner.fleet.core import Release
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import load_mission
 from trstl_planner.mission.model import Mission
@@ -267,6 +268,10 @@ class Executive:
     def at_rest(self) -> bool:
         """Whether every robot has stopped, as far as can be told."""
         return not self._braking_time()
+
+    def releases(self) -> dict[str, Release]:
+        """How far each robot may drive now. There are none until the mission runs."""
+        return self._execution.traffic.releases() if self._execution else {}
 
     def _wind_down(self) -> None:
         self._braking_left -= self.period

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trstl_planner.fleet._core import Column, Job, Router, TimeLimit, Tour, TourScales, TourSearch
+from trstl_planner.fleet.core import Column, Job, Router, TimeLimit, Tour, TourScales, TourSearch
 from trstl_planner.fleet.settings import TOURS
 from trstl_planner.milp.budget import Budget
 from trstl_planner.milp.model import Model

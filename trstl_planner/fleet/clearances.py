@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from trstl_planner.fleet._core import Robot
+from trstl_planner.fleet.core import Robot
 from trstl_planner.fleet.settings import SCHEDULE
 
 

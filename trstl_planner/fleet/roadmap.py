@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trstl_planner.fleet._core import (
+from trstl_planner.fleet.core import (
     Contour,
     Landmarks,
     Region,

@@ -11,7 +11,7 @@ from shapely.geometry.polygon import orient
 
 from trstl_planner.arrays import Floats
 from trstl_planner.deadline import check_time
-from trstl_planner.fleet._core import Box, ConvexPiece, FreeSpace, HalfSpace, Region
+from trstl_planner.fleet.core import Box, ConvexPiece, FreeSpace, HalfSpace, Region
 from trstl_planner.world.convex import edges_of
 from trstl_planner.world.shapes import Shape, simple_parts
 

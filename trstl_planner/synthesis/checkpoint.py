@@ -5,11 +5,11 @@ in state files, so each form of them that was ever released must still be read.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from trstl_planner.fleet._core import (
+from trstl_planner.fleet.core import (
     NEVER,
     Job,
     Mutex,
@@ -68,6 +68,7 @@ def saved(
         "step": state.step,
         "tours": _written(tours),
         "stays": stays,
+        "places": [own.position for own in states],
         "open_jobs": _written(state.open_jobs),
         "missed": {**state.missed, **failed},
         "jobs": dict(memo.tasks),
@@ -83,11 +84,32 @@ def resumed(
         values = _from_format_1(values, regions, list(replanner.problem.mission.agents))
     tours, jobs = (_read(key, values[key], regions) for key in ("tours", "open_jobs"))
     layout = replanner.layout(row, [*tours, *(way.tour for one in jobs for way in one.job.ways)])
+    missed = {
+        name: f"'{robot}' may not have been {region.name} while no planner ran."
+        for robot, *own in zip(
+            replanner.problem.mission.agents, tours, values["places"], layout.starts, strict=True
+        )
+        for name, region in _left_meanwhile(*own, request.step)
+    }
     tours = list(map(_with_stays, tours, values["stays"], layout.starts))
     state = replanner.fleet.standing(layout, request.step, values["level"], values["margin"])
-    state = replace(state, open_jobs=tuple(jobs), missed=values["missed"])
+    state = replace(state, open_jobs=tuple(jobs), missed=missed | values["missed"])
     state = replace(replanner.fleet.set_off(state, tours, budget), step=values["step"])
     return replanner.proposal(Scheduled(state, values["jobs"]), request.step, row[None])
+
+
+def _left_meanwhile(
+    tour: Tour, place: Sequence[float] | None, start: RobotState, step: int
+) -> Iterator[tuple[str, Region]]:
+    """The tasks that have needed the robot in a region by now, and that it was not in both before
+    and after the pause."""
+    due = [
+        (v.job[0], v.region) for v in tour.visits if v.leave is not None and v.latest.base < step
+    ]
+    due += [(r.job[0], r.region) for r in tour.rules if r.since < 0 and r.first.base < step]
+    for name, region in due:
+        if min(region.depths([place or start.position, start.position])) < -region.margin:
+            yield name, region
 
 
 def _with_stays(tour: Tour, stays: Sequence[tuple[int, float]], start: RobotState) -> Tour:
@@ -173,6 +195,7 @@ def _from_format_1(old: Values, regions: Regions, names: Sequence[str]) -> Value
         "step": 0,
         "tours": list(map(tour, old["itineraries"], names)),
         "stays": [[] for _ in names],
+        "places": [None for _ in names],
         "open_jobs": list(map(open_job, old["subtasks"])),
         "missed": dict.fromkeys(old["missed"], "Its deadline had passed before the restart."),
     }

@@ -13,8 +13,8 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.deadline import OutOfTime
-from trstl_planner.fleet._core import Route, Schedule
 from trstl_planner.fleet.clearances import gap_for
+from trstl_planner.fleet.core import Route, Schedule
 from trstl_planner.logic.inspect import is_open_ended, lookahead
 from trstl_planner.milp.budget import Budget
 from trstl_planner.mission.jobs import with_any_tasks, with_tasks

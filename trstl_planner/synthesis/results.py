@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from trstl_planner.arrays import Floats
-from trstl_planner.fleet._core import RobotState, Schedule
+from trstl_planner.fleet.core import RobotState, Schedule
 from trstl_planner.logic.tree import Formula
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.traces.trace import Trace

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.fleet._core import NEVER, Job, Prediction, RobotState, Route, TimedTour, Tour
+from trstl_planner.fleet.core import NEVER, Job, Prediction, RobotState, Route, TimedTour, Tour
 from trstl_planner.fleet.replanning.planner import FleetPlanner, News
 from trstl_planner.fleet.replanning.state import PlannerState
 from trstl_planner.fleet.roadmap import Layout

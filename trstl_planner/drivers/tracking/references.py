@@ -12,7 +12,7 @@ from trstl_planner.arrays import Floats
 from trstl_planner.drivers.driver import Estimate, Heading
 from trstl_planner.drivers.settings import EXECUTOR
 from trstl_planner.drivers.traffic import TrafficControl
-from trstl_planner.fleet._core import Followers, Observation, StallScales
+from trstl_planner.fleet.core import Followers, Observation, StallScales
 from trstl_planner.fleet.site import Extent
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.compiler.robots import running_robot, site_of

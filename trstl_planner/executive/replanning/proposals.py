@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from trstl_planner.fleet._core import RobotState
+from trstl_planner.fleet.core import RobotState
 from trstl_planner.synthesis.checkpoint import saved
 from trstl_planner.synthesis.results import Proposal
 from trstl_planner.synthesis.scheduled import Scheduled

@@ -1,4 +1,4 @@
-// The module `_core`. `_core.pyi` gives its types. Every search releases the GIL.
+// The module `_native`. `__init__.pyi` gives its types. Every search releases the GIL.
 #include "bindings/records.hpp"
 
 using namespace fleet;
@@ -137,7 +137,7 @@ void bind_schedule(py::module_& m) {
           "route",
           [](const Schedule& own, int robot) -> const Route& { return *own.routes.at(robot); },
           "robot"_a, py::return_value_policy::reference_internal)
-      .def("colliding", &Schedule::colliding)
+      .def("within", &Schedule::within, "room"_a)
       .def(
           "driven",
           [](Schedule own, int level, std::vector<bool> ignores_timetable,
@@ -303,7 +303,7 @@ void bind_traffic(py::module_& m) {
 
 }  // namespace
 
-PYBIND11_MODULE(_core, m) {
+PYBIND11_MODULE(_native, m) {
   m.attr("SOURCE_DIGEST") = SOURCE_DIGEST;
   py::register_local_exception_translator([](std::exception_ptr thrown) {
     try {

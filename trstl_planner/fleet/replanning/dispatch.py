@@ -12,7 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.fleet._core import NEVER, Insertion, Job, Region, Time, TourScales
+from trstl_planner.fleet.clearances import least_room
+from trstl_planner.fleet.core import NEVER, Insertion, Job, Region, Time, TourScales
 from trstl_planner.fleet.replanning.layout import including
 from trstl_planner.fleet.replanning.repair import PRICES, Draft, Repair, pause_after
 from trstl_planner.fleet.replanning.state import OpenJob
@@ -66,6 +67,8 @@ class Dispatcher:
         repair.shorten_visits()
         needed = (region for one in jobs for region in _regions_of(one.job))
         repair.layout = including(repair.layout, needed, self._regions_in_use())
+        if len(jobs) > 1:
+            jobs = sorted(jobs, key=self._likely_slack)
         for one in jobs:
             options = self._options(one, is_last_resort=least is None)
             one = self._placed(one, options, -math.inf if least is None else least)
@@ -74,6 +77,12 @@ class Dispatcher:
             if one.robot is None or len(one.eligible) > 1 or one.job.repeats:
                 repair.open_jobs += (replace(one, retry=repair.step + pause_after(0)),)
         return None
+
+    def _likely_slack(self, one: OpenJob) -> float:
+        """In this order the tightest job has the first choice. Rules come before it."""
+        if not one.job.ways[0].tour.visits:
+            return -math.inf
+        return next((option.slack for option in self._options(one, True)), -math.inf)
 
     def _regions_in_use(self) -> Iterator[Region]:
         repair = self._repair
@@ -164,8 +173,13 @@ class Dispatcher:
             draft = repair.reroute(times, {option.robot: option.tour}, [option.robot], one.failures)
             reasons.append(self._objection(draft, name, option.robot, least))
             if draft is not None and not reasons[-1]:
-                found.append((draft.slacks.get(name, math.inf), option.robot, draft))
-                if found[-1][0] >= 0 or option.slack < 0:
+                slack = draft.slacks.get(name, math.inf)
+                # Traffic control would hold a robot back that comes this close to another.
+                has_room = option.robot not in draft.times.schedule.within(
+                    least_room(repair.roadmaps.robots)
+                )
+                found.append(((has_room, slack), option.robot, draft))
+                if has_room and (slack >= 0 or option.slack < 0):
                     break
         if not found:
             return replace(

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.fleet._core import Region, RerouteScales, Robot, Router, Timeframe
 from trstl_planner.fleet.clearances import gap_for, least_room
+from trstl_planner.fleet.core import Region, RerouteScales, Robot, Router, Timeframe
 from trstl_planner.fleet.roadmap import Layout, router_for
 from trstl_planner.fleet.settings import SCHEDULE, RouterSettings
 from trstl_planner.fleet.site import Site

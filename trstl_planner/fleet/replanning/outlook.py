@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from trstl_planner.fleet._core import NEVER, Clock, Prediction
+from trstl_planner.fleet.core import NEVER, Clock, Prediction
 from trstl_planner.fleet.replanning.repair import least_slacks
 from trstl_planner.fleet.replanning.state import Outlook, PlannerState
 from trstl_planner.fleet.settings import SCHEDULE

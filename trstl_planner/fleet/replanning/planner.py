@@ -5,12 +5,12 @@ It keeps nothing but a cache. Each call takes a state and gives a new one, which
 """
 
 import copy
-import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from trstl_planner.arrays import Floats
-from trstl_planner.fleet._core import (
+from trstl_planner.fleet.clearances import gap_for
+from trstl_planner.fleet.core import (
     Clock,
     Job,
     Prediction,
@@ -20,7 +20,6 @@ from trstl_planner.fleet._core import (
     Schedule,
     Tour,
 )
-from trstl_planner.fleet.clearances import gap_for
 from trstl_planner.fleet.replanning.dispatch import Dispatcher, still_eligible
 from trstl_planner.fleet.replanning.layout import Roadmaps
 from trstl_planner.fleet.replanning.outlook import outlook_of
@@ -91,7 +90,7 @@ class FleetPlanner:
         busy = {robot: tour for robot, tour in enumerate(tours) if tour.jobs}
         if draft := repair.reroute(repair.times, busy, list(busy), SCHEDULE.most_doublings):
             repair.adopt(draft)
-        elif busy:  # Fall back to routing each job separately, beginning with the rules.
+        elif busy:  # Fall back to routing each job separately.
             known = {(one.robot, one.job.id): one for one in state.open_jobs}
             jobs = [
                 replace(known.get((robot, job)) or repair.rest_of(robot, tour, job), robot=None)
@@ -99,7 +98,7 @@ class FleetPlanner:
                 for job in sorted(tour.jobs)
             ]
             repair.open_jobs = tuple(one for one in state.open_jobs if one.robot is None)
-            Dispatcher(repair).admit(sorted(jobs, key=_first_deadline), None)
+            Dispatcher(repair).admit(jobs, None)
         return self._concluded(state, repair, {})
 
     def propose(
@@ -181,7 +180,3 @@ class FleetPlanner:
 def _is_late(state: PlannerState, news: News) -> bool:
     pairs = zip(news.states, state.schedule.ignores_timetable, strict=True)
     return any(one.stalled or one.blocked or not (one.on_time or free) for one, free in pairs)
-
-
-def _first_deadline(one: OpenJob) -> float:
-    return min((visit.latest.base for visit in one.job.ways[0].tour.visits), default=-math.inf)

@@ -13,7 +13,8 @@ from functools import cached_property
 
 import numpy as np
 
-from trstl_planner.fleet._core import (
+from trstl_planner.fleet.clearances import gap_for
+from trstl_planner.fleet.core import (
     Clock,
     Job,
     Prediction,
@@ -24,7 +25,6 @@ from trstl_planner.fleet._core import (
     Tour,
     Way,
 )
-from trstl_planner.fleet.clearances import gap_for
 from trstl_planner.fleet.replanning.layout import Roadmaps
 from trstl_planner.fleet.replanning.state import OpenJob, PlannerState
 from trstl_planner.fleet.replanning.switching import better_order
@@ -144,9 +144,7 @@ class Repair:
             _log.info("step %d: found no new routes for robots %s", self.step, wanted)
             return None
         draft = self.draft(*found)
-        if math.isinf(draft.cost) or not draft.rerouted.isdisjoint(
-            draft.times.schedule.colliding()
-        ):
+        if math.isinf(draft.cost) or not draft.rerouted.isdisjoint(draft.times.schedule.within(0)):
             _log.info("step %d: the new routes for robots %s collide", self.step, wanted)
             return None
         return draft

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from trstl_planner.fleet._core import Job, RobotState, Schedule
+from trstl_planner.fleet.core import Job, RobotState, Schedule
 from trstl_planner.fleet.roadmap import Layout
 
 

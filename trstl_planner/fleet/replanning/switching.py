@@ -17,7 +17,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
-from trstl_planner.fleet._core import Clock, Crossing, Holdback, Prediction
+from trstl_planner.fleet.core import Clock, Crossing, Holdback, Prediction
 from trstl_planner.fleet.settings import SCHEDULE
 from trstl_planner.milp.budget import Budget
 from trstl_planner.milp.model import Model

@@ -201,6 +201,7 @@ class Monitor(LoopNode):
                 "doubt": execution and execution.gap,
                 "planner": self._planner and self._planner.state.value,
                 "lost": self._planner and self._planner.lost,
+                "events": self._planner and [asdict(one) for one in self._planner.events],
                 "replan_time": self._planner and asdict(self._planner.replan_time),
             }
             write_atomic(self._given.summary, json.dumps(summary) + "\n")

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from trstl_planner.fleet._core import Job
 from trstl_planner.fleet.assignment import Allocation, Allocator
+from trstl_planner.fleet.core import Job
 from trstl_planner.fleet.settings import RouterSettings
 from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.compiler.jobs import Compiler, jobs_for

@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import permutations, product
 
 from trstl_planner.deadline import check_time
-from trstl_planner.fleet._core import NEVER, Job, Mutex, Rule, Time, Tour, Way
+from trstl_planner.fleet.core import NEVER, Job, Mutex, Rule, Time, Tour, Way
 from trstl_planner.logic.printer import show
 from trstl_planner.synthesis.compiler.network import JobId, Tours, avoids, tours_of
 from trstl_planner.synthesis.compiler.regions import Regions

@@ -8,17 +8,17 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable
 
-from trstl_planner.fleet._core import Rule, Time, Tour, Visit
+from trstl_planner.fleet.core import Rule, Time, Tour, Visit
 from trstl_planner.logic.tree import InRegion
 from trstl_planner.synthesis.compiler.regions import Regions
-from trstl_planner.synthesis.compiler.requirements import Alternative, Event, Requirement
+from trstl_planner.synthesis.compiler.requirements import Alternative, Requirement, TimePoint
 from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.normal_form import Literal
 
 #: One way to meet a goal: what each of its robots has to do.
 Tours = dict[str, Tour]
 JobId = tuple[str, int]
-_Windows = dict[Event | None, tuple[Time, Time]]
+_Windows = dict[TimePoint | None, tuple[Time, Time]]
 #: Where in its window an event is put, when what follows it needs its time to be known.
 _SHARES = (1.0, 0.5, 0.0, 0.75, 0.25)
 
@@ -73,12 +73,12 @@ class _Network:
     def __init__(self, requirements: list[Requirement], regions: Regions) -> None:
         self._requirements, self._regions, self._owner = requirements, regions, regions.owner
         #: Parents come before their children.
-        self._events: dict[Event, None] = {}
+        self._events: dict[TimePoint, None] = {}
         for one in requirements:
             self._note(one.first.event)
             self._note(one.last.event)
         #: For each free event, the requirements that make up its visit.
-        self._visits: dict[Event, list[Requirement]] = {}
+        self._visits: dict[TimePoint, list[Requirement]] = {}
         for event in reversed(self._events):
             if (core := self._core(event)) and self._is_free(event, core[0]):
                 self._visits[event] = core
@@ -86,24 +86,24 @@ class _Network:
         #: Whether some event must be given a time, and that depends on the level.
         self.needs_level = any(e.narrows and e not in self._visits for e in self._events)
 
-    def _note(self, event: Event | None) -> None:
+    def _note(self, event: TimePoint | None) -> None:
         if event is not None:
             self._note(event.parent)
             self._events[event] = None
 
-    def _children(self, event: Event) -> list[Event]:
+    def _children(self, event: TimePoint) -> list[TimePoint]:
         return [other for other in self._events if other.parent is event]
 
-    def _binds(self, event: Event) -> bool:
+    def _binds(self, event: TimePoint) -> bool:
         """Whether an earlier time for the event brings a later deadline forward."""
         return any(child.latest is not None for child in self._children(event))
 
-    def _core(self, event: Event) -> list[Requirement]:
+    def _core(self, event: TimePoint) -> list[Requirement]:
         own = [one for one in self._requirements if one.first.event is one.last.event is event]
         own.sort(key=lambda one: avoids(one.literal))
         return [one for one in own if (one.first, one.last) == (own[0].first, own[0].last)]
 
-    def _is_free(self, event: Event, visit: Requirement) -> bool:
+    def _is_free(self, event: TimePoint, visit: Requirement) -> bool:
         agent = self._owner(visit.literal)
         for one in self._requirements:
             begins, ends = one.first.event is event, one.last.event is event
@@ -137,7 +137,7 @@ class _Network:
 
     def tours(self, windows: _Windows, job: JobId) -> Tours:
         free = (event for event in self._events if event in self._visits)
-        index: dict[Event | None, int] = {event: k for k, event in enumerate(free)}
+        index: dict[TimePoint | None, int] = {event: k for k, event in enumerate(free)}
         visits: dict[str, list[Visit]] = defaultdict(list)
         rules: dict[str, list[Rule]] = defaultdict(list)
         fixed: Tours = defaultdict(Tour)

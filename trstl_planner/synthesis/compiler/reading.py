@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from trstl_planner.arrays import Bools, Floats
-from trstl_planner.fleet._core import Region, Rule, TimedTour, Tour, Visit
+from trstl_planner.fleet.core import Region, Rule, TimedTour, Tour, Visit
 from trstl_planner.synthesis.compiler.jobs import Compiler, merged
 from trstl_planner.synthesis.compiler.robots import motion_of
 

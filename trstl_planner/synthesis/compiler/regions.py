@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
-from trstl_planner.fleet._core import Box, ConvexPiece, Region
+from trstl_planner.fleet.core import Box, ConvexPiece, Region
 from trstl_planner.fleet.site import NOWHERE, faces
 from trstl_planner.logic.inspect import agents, signals
 from trstl_planner.logic.parser import parse

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, combinations, islice, product
 
-from trstl_planner.fleet._core import NEVER, Time
+from trstl_planner.fleet.core import NEVER, Time
 from trstl_planner.synthesis.model.goals import Goal
 from trstl_planner.synthesis.model.normal_form import (
     Chain,
@@ -39,10 +39,10 @@ _LOST = Time(0, -1)
 
 
 @dataclass(frozen=True, eq=False)
-class Event:
+class TimePoint:
     """It happens between `soonest` and `latest` after its parent, or after the start."""
 
-    parent: Event | None
+    parent: TimePoint | None
     soonest: Time
     #: None is any time up to `limit`.
     latest: Time | None
@@ -55,7 +55,7 @@ class Event:
 class Instant:
     """Some time after an event, or after the start."""
 
-    event: Event | None
+    event: TimePoint | None
     offset: Time
 
     def __add__(self, more: Time | float) -> Instant:
@@ -140,7 +140,9 @@ class _Expansion:
         if first.event is not last.event:
             return
         if soonest.base <= (latest or Time(limit)).base:
-            yield from self._at_event(node, first, Event(first.event, soonest, latest, Time(limit)))
+            yield from self._at_event(
+                node, first, TimePoint(first.event, soonest, latest, Time(limit))
+            )
         recurs = 2 * (last.offset - first.offset).base > (span.last or math.inf) - span.first
         if (
             recurs
@@ -151,14 +153,14 @@ class _Expansion:
             yield from self._recurring(operand, first, last + span.first, span.first, span.last)
 
     def _at_event(
-        self, node: Window | Chain, first: Instant, event: Event
+        self, node: Window | Chain, first: Instant, event: TimePoint
     ) -> Iterator[Alternative]:
         operand = node.operand if isinstance(node, Window) else node.right
         inner, ways = self, [(event, Time(0))]
         if self.passes and len(agents_of(node)) == 1:
             inner = replace(self, before=Time(0), is_own=True)
             latest, limit = event.latest and event.latest + _LOST, event.limit + _LOST
-            passing = Event(event.parent, event.soonest, latest, limit, narrows=True)
+            passing = TimePoint(event.parent, event.soonest, latest, limit, narrows=True)
             # A robot that can be there before the window opens may gain by waiting for it.
             ways = [(passing, Time(0)), *([(event, _LOST)] if node.span.first else [])]
             first += self.before

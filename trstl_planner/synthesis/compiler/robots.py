@@ -3,7 +3,7 @@
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.fleet._core import Robot, RobotState
+from trstl_planner.fleet.core import Robot, RobotState
 from trstl_planner.fleet.site import Site
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.problem import Problem

@@ -11,7 +11,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.deadline import check_time
-from trstl_planner.fleet._core import TimedTour
+from trstl_planner.fleet.core import TimedTour
 from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.bounds.bottlenecks import queues
 from trstl_planner.synthesis.bounds.passing import cannot_pass

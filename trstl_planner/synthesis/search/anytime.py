@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping
 
 from trstl_planner.arrays import Floats
-from trstl_planner.fleet._core import TimedTour
+from trstl_planner.fleet.core import TimedTour
 from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.levels.partition import Candidate
 from trstl_planner.synthesis.model.problem import Problem

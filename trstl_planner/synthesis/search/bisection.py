@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from trstl_planner.arrays import Floats
-from trstl_planner.fleet._core import TimedTour
+from trstl_planner.fleet.core import TimedTour
 from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.levels.partition import Candidate, MetaAgents
 from trstl_planner.synthesis.model.problem import Problem

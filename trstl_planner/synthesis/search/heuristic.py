@@ -7,7 +7,7 @@ few steps. If they fail, a small MILP may move their choices. Failure proves not
 from collections.abc import Iterator, Sequence
 
 from trstl_planner.arrays import Floats
-from trstl_planner.fleet._core import Outcome
+from trstl_planner.fleet.core import Outcome
 from trstl_planner.fleet.settings import RouterSettings
 from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.compiler.jobs import Compiler

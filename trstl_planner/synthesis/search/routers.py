@@ -14,7 +14,7 @@ from types import MappingProxyType
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.fleet._core import (
+from trstl_planner.fleet.core import (
     Job,
     Outcome,
     Region,

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from trstl_planner.fleet._core import Outcome
+from trstl_planner.fleet.core import Outcome
 from trstl_planner.fleet.settings import RouterSettings
 from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.compiler.jobs import Compiler

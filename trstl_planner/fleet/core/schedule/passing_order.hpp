@@ -31,6 +31,12 @@ struct SharedStretch {
   std::vector<Precedence> waits[2];
 };
 
+// A robot's stay in a zone that holds one of two robots at a time, during `window`.
+struct ZoneStay {
+  int robot;
+  Span along, when, window;
+};
+
 // The motion that an order is found from.
 struct Encounters {
   explicit Encounters(size_t robots) : radii(robots), changed(robots, true) {}
@@ -50,13 +56,13 @@ struct Encounters {
   bool is_reversible = true;
 
   // The stays of two robots in a zone that holds one of them, by the pair and their regions.
-  std::map<std::tuple<int, int, size_t, size_t>, std::vector<Move>> stays;
+  std::map<std::tuple<int, int, size_t, size_t>, std::vector<ZoneStay>> stays;
 
   void add_stay(int robot, int partner, const Mutex& mutex, Span along, Span when) {
     const size_t ours = mutex.region->id, theirs = mutex.partner_region->id;
     stays[robot < partner ? std::tuple{robot, partner, ours, theirs}
                           : std::tuple{partner, robot, theirs, ours}]
-        .push_back({{}, {}, along, when, robot});
+        .push_back({robot, along, when, mutex.window(0)});
   }
 
   double apart(int one, int other) const { return (radii[one] + radii[other] + gap) * scale; }
@@ -68,7 +74,8 @@ struct Encounters {
 // Collects the cells of one pair of robots, and joins them into shared stretches.
 class PairOrder {
  public:
-  // The least distance between the two centres at one time, if that is within the gap.
+  // The least distance between the two centres at one time, if that is within the gap. It is
+  // negative if both are in a zone that holds one.
   double nearest = INF;
 
   // The first move is that of the robot with the lower number.
@@ -78,8 +85,11 @@ class PairOrder {
     if (!one.is_wait() && !other.is_wait()) cover(given, one, other, HALVINGS);
   }
 
-  void add_stays(const Move& one, const Move& other) {
-    if (one.when.hi > other.when.lo && other.when.hi > one.when.lo) return;
+  void add_stays(const ZoneStay& one, const ZoneStay& other) {
+    if (const Span both = one.when.meet(other.when); both.lo < both.hi) {
+      if (!both.meet(one.window).empty()) nearest = -1;
+      return;
+    }
     SharedStretch cell{{one.robot, other.robot}, {one.along, other.along}, {}};
     cell.waits[0].push_back({one.along.lo, other.along.hi, other.robot});
     cell.waits[1].push_back({other.along.lo, one.along.hi, one.robot});
@@ -228,8 +238,8 @@ struct PassingOrder {
       if (!is_changed(pair.first.first, pair.first.second)) next.tight.insert(pair);
     auto pairs = meetings(given, limit);
     for (const auto& [key, stays] : given.stays)
-      for (const Move& one : stays)
-        for (const Move& other : stays)
+      for (const ZoneStay& one : stays)
+        for (const ZoneStay& other : stays)
           if (one.robot < other.robot && is_changed(one.robot, other.robot))
             pairs[{one.robot, other.robot}].add_stays(one, other);
     for (auto& [pair, found] : pairs) {

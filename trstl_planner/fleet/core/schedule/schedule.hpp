@@ -64,11 +64,11 @@ struct Schedule {
     set_order(order->with(found));
   }
 
-  // The robots whose times, when their order was found, had them collide with another.
-  std::vector<int> colliding() const {
+  // The robots whose times, when their order was found, left them less than this room to another.
+  std::vector<int> within(double least) const {
     std::vector<int> found;
     for (const auto& [pair, room] : order->tight)
-      if (room < 0) found.insert(found.end(), {pair.first, pair.second});
+      if (room < least) found.insert(found.end(), {pair.first, pair.second});
     return found;
   }
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 def sources() -> list[Path]:
-    return sorted((Path(__file__).parent / "core").rglob("*.[ch]pp"))
+    return sorted(Path(__file__).parent.rglob("*.[ch]pp"))
 
 
 def source_digest() -> str:

@@ -1,6 +1,6 @@
 """The compiled core. Lengths are in metres, and times in the mission's steps.
 
-A robot's number is its place in its fleet. The headers in `core/` explain each field.
+A robot's number is its place in its fleet. The headers explain each field.
 """
 
 from collections.abc import Sequence
@@ -207,7 +207,7 @@ class Schedule:
     @property
     def assumed(self) -> dict[int, RobotState]: ...
     def route(self, robot: int) -> Route: ...
-    def colliding(self) -> list[int]: ...
+    def within(self, room: float) -> list[int]: ...
     def driven(
         self, level: int, ignores_timetable: Sequence[bool], assumed: dict[int, RobotState]
     ) -> Schedule: ...
