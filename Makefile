@@ -3,27 +3,40 @@
 PYTHON ?= python3
 VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
-BUILT_FROM := setup.py $(shell find trstl_planner/fleet/core -name '*pp')
+comma := ,
+CORE := $(shell find trstl_planner/fleet/core -name '*pp')
+BUILT_FROM := setup.py $(CORE)
 
-.PHONY: demo watch test test-quick lint bench clean
+.PHONY: demo watch test test-quick lint sanitize bench clean
 
 demo: $(VENV)/.has-ros
 	$(BIN)/trstl run crossing --stall a=3+3 --latency 0.05
 
-watch: $(VENV)/.has-ros $(VENV)/.has-mujoco
+watch: $(VENV)/.has-mujoco
 	$(BIN)/python -m examples.mujoco_fleet turtlebots --stall tb3=3+5
 
-test-quick: $(VENV)/.has-ros $(VENV)/.has-dev
+test-quick: $(VENV)/.has-dev
 	$(BIN)/python -m pytest -m "not slow"
 
-test: $(VENV)/.has-ros $(VENV)/.has-dev
+test: $(VENV)/.has-dev
 	$(BIN)/python -m pytest
 
-lint: $(VENV)/.has-ros $(VENV)/.has-dev
+lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/clang-format --dry-run --Werror $(CORE)
+
+# The fleet's tests, on a build with the address and undefined-behaviour sanitizers and no warnings.
+SANITIZERS := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+sanitize: $(VENV)/.has-dev
+	rm -rf build/sanitize
+	CXXFLAGS="-O1 -g1 -Werror -D_GLIBCXX_ASSERTIONS $(SANITIZERS)" LDFLAGS="$(SANITIZERS)" \
+	  $(BIN)/python setup.py --quiet build --build-base build/sanitize --build-lib build/sanitize/lib
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+	  ASAN_OPTIONS=detect_leaks=0 $(BIN)/pytest --capture=sys -o pythonpath="build/sanitize/lib test ." \
+	  test/fleet test/executive/test_features_together.py test/executive/test_state_machine.py
 
 # MAPS=folder adds the MovingAI maps in that folder.
 bench: $(VENV)/.has-bench
@@ -37,10 +50,10 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
 
 $(VENV)/.has-ros: $(BUILT_FROM) | $(BIN)/pip
-	@echo "Installing into $(VENV). The first time takes a minute or two."
+	@echo "Installing into $(VENV). The first time takes two or three minutes."
 	$(BIN)/pip install --quiet --editable "$(if $(ROS_DISTRO),.,.[ros])"
 	touch $@
 
 $(VENV)/.has-%: $(BUILT_FROM) | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$*]"
-	touch $@
+	$(BIN)/pip install --quiet --editable ".[$*$(if $(ROS_DISTRO),,$(comma)ros)]"
+	touch $@ $(VENV)/.has-ros

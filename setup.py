@@ -1,6 +1,8 @@
 """One build script for both colcon and pip. The name, version and people come from package.xml."""
 
+import os
 import runpy
+import shlex
 from importlib.util import find_spec
 from pathlib import Path
 from xml.etree import ElementTree
@@ -12,6 +14,8 @@ NAME = MANIFEST.findtext("name")
 MESSAGES = ["diagnostic", "geometry", "nav", "trajectory", "visualization"]
 NODES = ["planner", "simulator", "monitor", "watchdog"]
 COMPILER_FLAGS = ["-std=c++17", "-O2", "-g0", "-fvisibility=hidden", "-Wall", "-Wextra"]
+# The user's flags come last, so that they win over these.
+COMPILER_FLAGS += shlex.split(os.environ.get("CXXFLAGS", ""))
 CORE = Path(NAME, "fleet", "core")
 DIGEST = runpy.run_path(f"{NAME}/fleet/core/build.py")["source_digest"]()
 
@@ -89,6 +93,7 @@ setup(
         "ros": ros_wheels("ros"),
         "ros-jazzy": ros_wheels("ros-jazzy"),
         "dev": [
+            "clang-format~=23.1",
             "colcon-ros",
             "hypothesis",
             "import-linter>=2.6",

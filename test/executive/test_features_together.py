@@ -192,6 +192,19 @@ def test_a_stay_that_a_push_breaks_is_made_again_or_reported():
     assert "'a'" in rig.snapshot.lost["stay"]
 
 
+def test_a_deadline_that_counts_from_a_visit_follows_when_that_was_made():
+    job = "eventually[0, 20] (a in Near and eventually[0, 20] (a in Far))"
+    for stall, is_kept in ((5, True), (15, False)):
+        rig = running(hall(IDLE, {"Near": (3, 1), "Far": (10, 1)}, {"a": [1, 1]}))
+        assert rig.set_task("job", job).slack == pytest.approx(12, abs=1.5)
+        rig.run(6)
+        assert rig.world.state("a")[0] > 4
+        rig.stall("a", stall)
+        rig.finish()
+        assert is_met(rig, job, 2.5) == is_kept
+        assert ("job" in rig.snapshot.lost) != is_kept
+
+
 def patrol(count, period):
     places = {
         f"{side}{k}": (1 + 2 * k, y) for k in range(count) for side, y in (("S", 1), ("N", 7))

@@ -224,16 +224,17 @@ class Fleet(RuleBasedStateMachine):
         tick, self.releases = self.rig.tick, {}
 
         def watched():
+            standing = {name for name in STARTS if self.rig.speed(name) < 0.01}
             found = tick()
             if found.step is not None:
-                releases = self.rig.executive.releases()
+                releases = {n: r for n, r in self.rig.executive.releases().items() if r.space}
                 stale = {name for name, own in releases.items() if any(s.spread for s in own.space)}
                 assert_apart(releases, CART["radius"], stale)
-                for name in self.releases:
+                for name in self.releases.keys() & releases.keys():
                     assert_kept(
                         self.releases[name],
                         releases[name],
-                        self.rig.speed(name) < 0.01 or name in stale,
+                        name in standing | stale | self.rig.mute,
                     )
                 self.releases = releases
             return found

@@ -27,9 +27,12 @@ needs_ros2 = pytest.mark.skipif(not shutil.which("ros2"), reason="ros2 is not on
 def prefix(tmp_path_factory):
     pytest.importorskip("colcon_ros")
     workspace = tmp_path_factory.mktemp("workspace")
-    unwanted = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "install", "log")
+    unwanted = shutil.ignore_patterns(
+        ".*", "__pycache__", "*.egg-info", "build", "install", "log", "*.so"
+    )
     shutil.copytree(ROOT, workspace / "src/trstl_planner", ignore=unwanted)
-    subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=workspace, check=True)
+    quick = os.environ | {"CXXFLAGS": "-O0"}
+    subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=workspace, env=quick, check=True)
     return workspace / "install/trstl_planner"
 
 

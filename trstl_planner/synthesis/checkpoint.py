@@ -7,6 +7,7 @@ in state files, so each form of them that was ever released must still be read.
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from trstl_planner.fleet.core import (
@@ -30,7 +31,7 @@ from trstl_planner.synthesis.scheduled import Scheduled, ScheduleReplanner
 Values = Mapping[str, Any]
 FORMAT = 2
 _FIELDS: dict[type, tuple[str, ...]] = {
-    Visit: ("job", "index", "region", "earliest", "latest", "dwell", "leave", "after"),
+    Visit: ("job", "index", "region", "earliest", "latest", "dwell", "leave", "after", "within"),
     Rule: ("job", "region", "first", "last", "since", "until"),
     Mutex: ("job", "region", "partner", "partner_region", "first", "last"),
     Tour: ("visits", "rules", "mutexes"),
@@ -47,7 +48,7 @@ _KINDS = {
     "ways": Way,
     "open_jobs": OpenJob,
 }
-_TIMES = ("earliest", "latest", "dwell", "leave", "first", "last")
+_TIMES = ("earliest", "latest", "dwell", "leave", "within", "first", "last")
 
 
 def saved(
@@ -84,12 +85,11 @@ def resumed(
         values = _from_format_1(values, regions, list(replanner.problem.mission.agents))
     tours, jobs = (_read(key, values[key], regions) for key in ("tours", "open_jobs"))
     layout = replanner.layout(row, [*tours, *(way.tour for one in jobs for way in one.job.ways)])
+    left = map(partial(_left_meanwhile, step=request.step), tours, values["places"], layout.starts)
     missed = {
         name: f"'{robot}' may not have been {region.name} while no planner ran."
-        for robot, *own in zip(
-            replanner.problem.mission.agents, tours, values["places"], layout.starts, strict=True
-        )
-        for name, region in _left_meanwhile(*own, request.step)
+        for robot, own in zip(replanner.problem.mission.agents, left, strict=True)
+        for name, region in own
     }
     tours = list(map(_with_stays, tours, values["stays"], layout.starts))
     state = replanner.fleet.standing(layout, request.step, values["level"], values["margin"])

@@ -73,7 +73,11 @@ class Compiler:
         if problem.now == 0 and problem.end <= problem.last:
             for waits in (False, True) if problem.mission.objective.kind == "holdup" else (False,):
                 ways = alternatives_of(problem, goal, COMPILER.alternatives, waits)
-                if found := [tours for way in ways for tours in tours_of(way, job, self.regions)]:
+                if found := [
+                    tours
+                    for way in ways
+                    for tours in tours_of(way, job, self.regions, problem.end == NEVER)
+                ]:
                     return found, len(ways) > 1
         return [], False
 

@@ -23,9 +23,16 @@ _Windows = dict[TimePoint | None, tuple[Time, Time]]
 _SHARES = (1.0, 0.5, 0.0, 0.75, 0.25)
 
 
-def tours_of(alternative: Alternative, job: JobId, regions: Regions) -> list[Tours]:
-    """The alternative with its events decoupled in a few ways, so that every window is fixed."""
-    network = _Network([one for one in alternative if regions.owner(one.literal)], regions)
+def tours_of(
+    alternative: Alternative, job: JobId, regions: Regions, is_relative: bool
+) -> list[Tours]:
+    """The alternative with its events decoupled in a few ways, so that every window is fixed.
+
+    With `is_relative`, a visit's deadline is left to follow from when the visit before it is made.
+    """
+    network = _Network(
+        [one for one in alternative if regions.owner(one.literal)], regions, is_relative
+    )
     if network.needs_level:
         return []
     windows = map(network.decoupled, _SHARES if network.has_choice else (0.0,))
@@ -70,7 +77,10 @@ def _towards(time: Time, other: Time, share: float, is_whole: bool = True) -> Ti
 class _Network:
     """An event is left free if it is one robot's visit. Any other is given a time."""
 
-    def __init__(self, requirements: list[Requirement], regions: Regions) -> None:
+    def __init__(
+        self, requirements: list[Requirement], regions: Regions, is_relative: bool
+    ) -> None:
+        self._is_relative = is_relative
         self._requirements, self._regions, self._owner = requirements, regions, regions.owner
         #: Parents come before their children.
         self._events: dict[TimePoint, None] = {}
@@ -127,10 +137,11 @@ class _Network:
         for event in self._events:
             since = windows[event.parent][0]
             soonest = since + event.soonest
-            latest = event.limit if event.latest is None else since + event.latest
+            due = windows[event.parent][self._is_relative]
+            latest = event.limit if event.latest is None else due + event.latest
             if event not in self._visits:
                 soonest = latest = _towards(soonest, latest, share)
-            elif self._binds(event):
+            elif self._binds(event) and not self._is_relative:
                 soonest = _towards(soonest, latest, share, is_whole=not event.narrows)
             windows[event] = soonest, latest
         return windows
@@ -141,6 +152,7 @@ class _Network:
         visits: dict[str, list[Visit]] = defaultdict(list)
         rules: dict[str, list[Rule]] = defaultdict(list)
         fixed: Tours = defaultdict(Tour)
+        soonest_times = self.decoupled(0.0)
         for event in filter(None, index):
             core = self._visits[event][0]
             first, last = core.first.offset, core.last.offset
@@ -149,7 +161,12 @@ class _Network:
             region = self._regions.of(o.literal for o in during if o.first.offset <= last)
             soonest, latest = (time + first for time in windows[event])
             after = index.get(event.parent, -1)
-            visit = Visit(job, index[event], region, soonest, latest, last - first, after=after)
+            within = None
+            if event.parent in self._visits and event.latest is not None:
+                within = event.latest + first - self._visits[event.parent][0].last.offset
+            visit = Visit(
+                job, index[event], region, soonest, latest, last - first, None, after, within
+            )
             visits[self._owner(core.literal)].append(visit)
         for one in self._requirements:
             begins, ends, robot = one.first.event, one.last.event, self._owner(one.literal)
@@ -157,6 +174,8 @@ class _Network:
             if begins not in index and ends not in index:
                 fixed[robot] += _fixed(one.literal, first, last, job, self._regions)
             elif begins is None or one not in self._visits.get(begins, ()):
+                if begins in index:  # The visit may be made before the time that it was given.
+                    first = soonest_times[begins][0] + one.first.offset
                 until = -1 if ends is begins else index.get(ends, -1)
                 region = self._regions.of([one.literal])
                 rules[robot].append(Rule(job, region, first, last, index.get(begins, -1), until))

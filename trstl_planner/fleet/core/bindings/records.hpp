@@ -24,7 +24,8 @@ RECORD(HalfSpace, F(normal), F(limit));
 RECORD(ConvexPiece, F(faces), F(box));
 RECORD(Region, F(clauses), F(name), F(key), F(shapes), F(box), F(margin), F(id));
 RECORD(Time, F(base), F(slope));
-RECORD(Visit, F(job), F(index), F(region), F(earliest), F(latest), F(dwell), F(leave), F(after));
+RECORD(Visit, F(job), F(index), F(region), F(earliest), F(latest), F(dwell), F(leave), F(after),
+       F(within));
 RECORD(Rule, F(job), F(region), F(first), F(last), F(since), F(until));
 RECORD(Mutex, F(job), F(region), F(partner), F(partner_region), F(first), F(last));
 RECORD(Tour, F(visits), F(rules), F(mutexes));
@@ -33,7 +34,7 @@ RECORD(Job, F(id), F(ways), F(repeats));
 RECORD(Prices, F(slack_scale), F(lost), F(time), F(driving), F(split));
 RECORD(Robot, F(name), F(radius), F(speed), F(accel), F(round), F(turn));
 RECORD(RobotState, F(position), F(velocity), F(yaw), F(stale), F(uncertainty), F(past), F(along),
-       F(on_time), F(stalled), F(blocked), F(waits_for), F(released), F(stage), F(begun));
+       F(on_time), F(stalled), F(blocked), F(waits_for), F(released), F(stage), F(begun), F(ended));
 
 RECORD(Contour, F(radius), F(points));
 RECORD(Landmarks, F(regions), F(contours), F(places), F(exact));
@@ -62,7 +63,7 @@ RECORD(Reference, F(position), F(velocity), F(accel), F(yaw), F(spin), F(off_pat
 // These are only pickled, as the parts of a schedule.
 RECORD(Polyline, F(points), F(along));
 RECORD(Course, F(path), F(marks), F(made_at), F(knots), F(solo));
-RECORD(Checkpoint, F(job), F(at), F(time), F(stop));
+RECORD(Checkpoint, F(job), F(at), F(time));
 RECORD(ZoneStretch, F(mutex), F(along));
 RECORD(Route, F(course), F(keeps_time), F(tour), F(stops), F(holds), F(deadlines), F(zones),
        F(cuts_corners));
@@ -88,36 +89,74 @@ auto pickled() {
       });
 }
 
-// Sets fields by their places and by their names.
+// A field whose type is known only to its two functions, so that all fields share the code below.
+struct Accessor {
+  const char* name;
+  size_t offset;
+  py::object (*get)(const void*);
+  bool (*set)(void*, py::handle);
+};
+using Accessors = std::vector<Accessor>;
+
+template <class Value>
+py::object get_field(const void* place) {
+  return py::cast(*static_cast<const Value*>(place), py::return_value_policy::copy);
+}
+
+template <class Value>
+bool set_field(void* place, py::handle value) {
+  py::detail::make_caster<Value> caster;
+  if (value.is_none() && !std::is_same_v<Value, std::optional<Time>>) return false;
+  if (!caster.load(value, true)) return false;
+  return *static_cast<Value*>(place) = py::detail::cast_op<const Value&>(caster), true;
+}
+
+template <class Record, class Value>
+Accessor accessor(Field<Record, Value> field) {
+  const Record record{};
+  const auto offset = reinterpret_cast<const char*>(&(record.*field.member)) -
+                      reinterpret_cast<const char*>(&record);
+  return {field.name, size_t(offset), get_field<Value>, set_field<Value>};
+}
+
 template <class Record>
-Record assigned(Record record, const py::tuple& places, const py::dict& names) {
-  size_t place = 0, used = 0;
-  auto set = [&](auto field) {
-    const size_t own = place++;
-    if (own >= places.size() && !names.contains(field.name)) return;
-    using Value = std::decay_t<decltype(record.*field.member)>;
-    py::detail::make_caster<Value> caster;
+const Accessors& accessors() {
+  static const Accessors all =
+      std::apply([](auto... field) { return Accessors{accessor(field)...}; }, fields<Record>);
+  return all;
+}
+
+// Sets fields by their places and by their names.
+inline void assign(void* record, const Accessors& all, const py::tuple& places,
+                   const py::dict& names) {
+  size_t used = 0;
+  for (size_t k = 0; k < all.size() && used < places.size() + names.size(); ++k) {
+    if (k >= places.size() && !names.contains(all[k].name)) continue;
     const py::object value =
-        own < places.size() ? py::object(places[own]) : py::object(names[field.name]);
-    const bool is_missing = value.is_none() && !std::is_same_v<Value, std::optional<Time>>;
-    if (is_missing || !caster.load(value, true))
-      throw py::type_error(std::string("wrong type for ") + field.name);
-    record.*field.member = py::detail::cast_op<const Value&>(caster), ++used;
-  };
-  std::apply([&](auto... field) { (set(field), ...); }, fields<Record>);
+        k < places.size() ? py::object(places[k]) : py::object(names[all[k].name]);
+    if (!all[k].set(static_cast<char*>(record) + all[k].offset, value))
+      throw py::type_error(std::string("wrong type for ") + all[k].name);
+    ++used;
+  }
   if (used != places.size() + names.size()) throw py::type_error("unknown or repeated field");
-  return record;
+}
+
+inline void add_properties(py::handle type, const Accessors& all,
+                           const void* (*address)(py::handle)) {
+  for (const Accessor& one : all)
+    type.attr(one.name) =
+        py::module_::import("builtins")
+            .attr("property")(py::cpp_function([one, address](py::handle self) {
+              return one.get(static_cast<const char*>(address(self)) + one.offset);
+            }));
 }
 
 // A class that Python can only read.
 template <class Record, class... Holder>
 py::class_<Record, Holder...> result(py::module_& module, const char* name) {
   py::class_<Record, Holder...> bound(module, name);
-  auto add = [&](auto field) {
-    bound.def_property_readonly(field.name,
-                                [field](const Record& record) { return record.*field.member; });
-  };
-  std::apply([&](auto... field) { (add(field), ...); }, fields<Record>);
+  add_properties(bound, accessors<Record>(),
+                 [](py::handle self) -> const void* { return &self.cast<const Record&>(); });
   return bound;
 }
 
@@ -126,7 +165,8 @@ template <class Record>
 py::class_<Record> input(py::module_& module, const char* name) {
   return result<Record>(module, name)
       .def(py::init([](const py::args& places, const py::kwargs& names) {
-        return assigned(Record(), places, names);
+        Record record{};
+        return assign(&record, accessors<Record>(), places, names), record;
       }));
 }
 
@@ -135,8 +175,8 @@ template <class Record>
 py::class_<Record> value(py::module_& module, const char* name) {
   return input<Record>(module, name)
       .def(pickled<Record>())
-      .def("replace", [](const Record& record, const py::kwargs& names) {
-        return assigned(record, py::tuple(), names);
+      .def("replace", [](Record record, const py::kwargs& names) {
+        return assign(&record, accessors<Record>(), py::tuple(), names), record;
       });
 }
 

@@ -31,6 +31,14 @@ struct Visit {
   std::optional<Time> leave;
   // The index of the visit that must come before it, or -1.
   int after = -1;
+  // If there is one, it must also begin within this time of that visit's end.
+  std::optional<Time> within = {};
+
+  // Its deadline, if the visit that it follows ends at that time.
+  Time latest_after(double end) const {
+    return within && end + within->base < latest.base ? Time{end + within->base, within->slope}
+                                                      : latest;
+  }
 
   double ends(double arrival, double level) const {
     return std::max(arrival, earliest.at(level)) + dwell.at(level);

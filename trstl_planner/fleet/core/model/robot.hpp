@@ -22,7 +22,7 @@ struct Robot {
   }
 };
 
-// At the start of a step. Its driver reports all but the last three, which traffic control keeps.
+// At the start of a step. Its driver reports all but the last four, which traffic control keeps.
 struct RobotState {
   Vec position, velocity;
   double yaw = 0;
@@ -44,6 +44,8 @@ struct RobotState {
   // The number of its next stop, and the step at which it came there.
   int stage = 0;
   double begun = INF;
+  // The step at which each stop before that ended.
+  std::vector<double> ended = {};
 };
 
 template <class Robots>

@@ -20,7 +20,7 @@ inline Prediction reordered(const Prediction& old, Schedule next, std::vector<ch
     if (!is_new(robot)) continue;
     RobotState& state = states[robot];
     if (!next.routes[robot]->goes_on_from(old.route(robot), state.stage)) state.begun = INF;
-    state.released -= std::exchange(state.along, 0), state.stage = 0;
+    state.released -= std::exchange(state.along, 0), state.stage = 0, state.ended.clear();
   }
   next.made_at = old.now;
   return {std::move(next), std::move(states), old.stalls, old.now, old.level};

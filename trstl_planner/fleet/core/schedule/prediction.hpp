@@ -62,8 +62,24 @@ class Prediction {
   // At the deadlines that the robot has yet to pass.
   std::vector<Arrival> arrivals(int robot, Clock clock) const {
     std::vector<Arrival> found;
-    for (const Checkpoint& deadline : route(robot).deadlines)
-      if (route(robot).is_pending(deadline, states[robot]))
+    const Route& own = route(robot);
+    const RobotState& state = states[robot];
+    std::vector<double> ends;
+    for (size_t k = 0; k < own.stops.size(); ++k) {
+      const Visit& visit = own.tour.visits[k];
+      const Stop& stop = own.stops[k];
+      const double time = arrival(robot, stop.along.lo, clock);
+      const int parent = own.tour.position(visit.after);
+      const bool is_open =
+          parent >= 0 && parent < int(k) && own.stops[parent].number >= state.stage;
+      if (own.is_pending(k, state))
+        found.push_back(
+            {visit.job, is_open ? visit.latest_after(ends[parent]) : own.latest(k, state), time});
+      ends.push_back(
+          visit.ends(stop.number == state.stage ? std::min(time, state.begun) : time, level));
+    }
+    for (const Checkpoint& deadline : own.deadlines)
+      if (state.along < deadline.at - 1e-6)
         found.push_back({deadline.job, deadline.time, arrival(robot, deadline.at, clock)});
     return found;
   }
@@ -89,8 +105,8 @@ class Prediction {
   // The most steps by which the robot is later at a deadline, or at its end, than it is alone.
   double delay(int robot, Clock clock) const {
     double most = finish(robot, clock) - finish(robot, Clock::alone);
-    for (const Checkpoint& one : route(robot).deadlines)
-      most = std::max(most, arrival(robot, one.at, clock) - arrival(robot, one.at, Clock::alone));
+    const auto ours = arrivals(robot, clock), alone = arrivals(robot, Clock::alone);
+    for (size_t k = 0; k < ours.size(); ++k) most = std::max(most, ours[k].time - alone[k].time);
     return most;
   }
 

@@ -22,8 +22,6 @@ struct Checkpoint {
   JobId job;
   double at;
   Time time;
-  // For a deadline: the stop that begins there, or -1.
-  int stop = -1;
 };
 
 // A stretch in the zone of one of the tour's mutexes.
@@ -39,7 +37,7 @@ struct Route {
   Tour tour = {};
   // One for each visit.
   std::vector<Stop> stops = {};
-  // The holds are in the order of the path.
+  // The holds are in the order of the path, and the deadlines are those of the rules.
   std::vector<Checkpoint> holds = {}, deadlines = {};
   std::vector<ZoneStretch> zones = {};
   // Whether the path leaves a rule's region between two of the samples that the rule is for.
@@ -47,9 +45,21 @@ struct Route {
 
   const Polyline& path() const { return course->path; }
 
-  bool is_pending(const Checkpoint& deadline, const RobotState& state) const {
-    if (deadline.stop < 0) return state.along < deadline.at - 1e-6;
-    return deadline.stop >= state.stage + (state.begun < INF);
+  // Whether the robot has yet to come to the visit at a place in the tour.
+  bool is_pending(size_t k, const RobotState& state) const {
+    if (stops[k].number < 0) return state.along < stops[k].along.lo - 1e-6;
+    return stops[k].number >= state.stage + (state.begun < INF);
+  }
+
+  // That visit's deadline, as far as the visits that have ended tell.
+  Time latest(size_t k, const RobotState& state) const {
+    const int parent = tour.position(tour.visits[k].after);
+    if (parent < 0) return tour.visits[k].latest;
+    const auto& leave = tour.visits[parent].leave;
+    const size_t number = stops[parent].number;
+    return tour.visits[k].latest_after(leave                         ? leave->base
+                                       : number < state.ended.size() ? state.ended[number]
+                                                                     : INF);
   }
 
   // What is not yet done or over. A robot that is late still goes to its last visit.
@@ -59,7 +69,9 @@ struct Route {
       if (!leave) return stops[k].number < state.stage;
       return leave->base <= step && !(k + 1 == stops.size() && state.along < stops[k].place - 1e-6);
     };
-    return tour.after(is_done, step);
+    Tour known = tour;
+    for (size_t k = 0; k < stops.size(); ++k) known.visits[k].latest = latest(k, state);
+    return known.after(is_done, step);
   }
 
   // The least room that the rest of it leaves: to the walls, and inside each visit's region.
@@ -154,7 +166,7 @@ class Placement {
         stop.number = ++number;
         stop.along.hi = furthest = std::max(furthest, stop.along.hi);
       }
-      route_.deadlines.push_back({visit.job, stop.along.lo, visit.latest, stop.number});
+
       route_.stops.push_back(stop);
     }
   }

@@ -78,7 +78,7 @@ inline std::vector<std::pair<int, Tour>> best_tours(Router& router, int robot,
       limit.check();
       for (const Sequence& tour : beam)
         for (int way : ways)
-          for (int k = 0, made = insertion.extend(0, tour, way, target, INF, int(count)); k < made;
+          for (int k = 0, made = insertion.extend(0, tour, way, target, INF, int(width)); k < made;
                ++k)
             longer.push_back(insertion[k]);
       std::stable_sort(longer.begin(), longer.end(),

@@ -74,7 +74,7 @@ class TourModel {
     }
     for (int job = 0; job < int(jobs.size()); ++job)
       for (const Way& way : jobs[job].ways) add(job, way, numbers);
-    positions_.resize(visits.size()), taken_.resize(ways.size());
+    positions_.resize(visits.size()), ends_.resize(visits.size()), taken_.resize(ways.size());
     travel.classify(lasting(), scales.most_kinds ? size_t(scales.most_kinds) : able.size());
     add_conflicts();
   }
@@ -110,6 +110,7 @@ class TourModel {
       const Visit& visit = *entry.visit;
       ++effort;
       if (k > 0 && entry.stay == visits[tour.visits[k - 1]].stay) {
+        ends_[tour.visits[k]] = time;
         if (!act(entry, 0.0, late)) break;
         continue;
       }
@@ -139,9 +140,11 @@ class TourModel {
           // To wait for a rule that ends at a later visit is to miss that visit.
           if (time < lapses) time = lapses + (one.until < 0 ? 0 : scales.last);
         }
-      const double latest = std::min(visit.latest.at(level), scales.last - dwell);
+      double latest = std::min(visit.latest.at(level), scales.last - dwell);
+      if (visit.within && entry.after >= 0 && positions_[entry.after] >= first)
+        latest = std::min(latest, ends_[entry.after] + visit.within->at(level));
       late = std::max(time - latest, earliest > latest ? earliest - latest : -INF);
-      time = visit.ends(time, level);
+      time = ends_[tour.visits[k]] = visit.ends(time, level);
       if (visit.leave) leaves = std::max(leaves, visit.leave->at(level));
       if (!act(entry, drives, std::min(late, FAR))) break;
     }
@@ -268,6 +271,7 @@ class TourModel {
   // A visit's position in the tour, and whether a way is in it, counted from the present stamp.
   long stamp_ = 0;
   std::vector<long> positions_, taken_;
+  std::vector<double> ends_;
 };
 
 // The robots of some routers, in the order of their names.

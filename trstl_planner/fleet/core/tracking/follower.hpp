@@ -49,7 +49,12 @@ class Follower {
     const bool gives_back = stands && (seen.stalled >= patience_ || waits_for_ >= 0);
     if (seen.stale) {
       is_lost_ = true, waits_for_ = -1, blocked_ = 0;
-      a.p = b.p = c.p = seen.position;
+      if (take_course()) {
+        if (route().keeps_time) traffic.give_back(index_);
+        else traffic.rebase(index_, -progress_);
+        progress_ = 0, knot_ = -1;
+      }
+      a = b = c = {seen.position, progress_};
       backup_ = {c};
     } else {
       locate(seen);

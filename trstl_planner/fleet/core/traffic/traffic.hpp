@@ -99,6 +99,7 @@ class Traffic {
   void report(int robot, RobotState reported, Vec measured) {
     Record& record = records_.at(robot);
     reported.stage = record.state.stage, reported.begun = record.state.begun;
+    reported.ended = std::move(record.state.ended);
     reported.released = std::max(record.release.until, reported.along);
     record.state = std::move(reported), record.measured = measured;
     count_visits(robot);
@@ -229,14 +230,15 @@ class Traffic {
   // The stops that were made on the last route are made on the new one.
   static void renumber(Record& record, const Route& next) {
     RobotState& state = record.state;
-    int stage = 0;
+    std::vector<double> ended;
     for (size_t k = 0; record.route && k < next.stops.size(); ++k)
       if (const int old = record.route->stop_for(next.tour.visits[k]);
-          next.stops[k].number == stage && 0 <= old && old < state.stage)
-        ++stage;
+          next.stops[k].number == int(ended.size()) && 0 <= old && old < state.stage)
+        ended.push_back(state.ended[old]);
+    const int stage = int(ended.size());
     if (!record.route || !next.goes_on_from(*record.route, state.stage, stage))
       state.begun = INF, record.has_stayed = false;
-    state.stage = stage, record.outside = 0;
+    state.stage = stage, state.ended = std::move(ended), record.outside = 0;
   }
 
   void fail(int robot, const JobId& job, const Region& region, const char* kind) {
@@ -252,10 +254,12 @@ class Traffic {
       const Visit& visit = own.tour.visits[k];
       if (number < state.stage) continue;
       if (number > state.stage) state.stage = number, state.begun = INF, record.has_stayed = false;
+      state.ended.resize(number, step_);
       const double least = state.begun < INF || record.outside ? -visit.region->margin : 0;
       if (state.along >= along.lo - margin_ && visit.region->depth(record.measured) >= least) {
         state.begun = std::min<double>(state.begun, step_);
-        record.has_stayed |= visit.ends(state.begun, 0) <= step_;
+        record.has_stayed |= std::min(visit.ends(state.begun, 0),
+                                      visit.ends(state.begun, schedule_->level)) <= step_;
       } else if (!record.has_stayed) {
         state.begun = INF;
         record.outside += state.along >= along.hi - 1e-9 && !state.stalled;
@@ -265,6 +269,7 @@ class Traffic {
       for (size_t same = k; !record.has_stayed && same < own.stops.size(); ++same)
         if (own.stops[same].number == number)
           fail(robot, own.tour.visits[same].job, *visit.region, "left");
+      state.ended.push_back(step_);
       ++state.stage, state.begun = INF, record.has_stayed = false, record.outside = 0;
     }
   }
@@ -282,7 +287,7 @@ class Traffic {
     for (int k = 0; k < int(own.stops.size()); ++k) {
       const Visit& visit = own.tour.visits[k];
       const bool is_there = !record.state.stale && !is_out(record, *visit.region);
-      if (!visit.leave && !has_begun(k) && step_ >= visit.latest.base && !is_there)
+      if (!visit.leave && !has_begun(k) && step_ >= own.latest(k, record.state).base && !is_there)
         fail(robot, visit.job, *visit.region, "late");
       if (visit.leave && Span{visit.latest.base, visit.leave->base}.has(step_) &&
           is_out(record, *visit.region))

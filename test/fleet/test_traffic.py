@@ -1,0 +1,102 @@
+"""Traffic control, with a driver that only keeps to its path and its release."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from support.fleets import RADIUS, under_way
+from support.releases import assert_apart
+
+from trstl_planner.fleet.core import Prediction, RobotState, Traffic
+
+THROUGH_A_DOOR = {
+    "a": [(1, 1), (11, 7), (2, 2)],
+    "b": [(11, 1), (1, 7)],
+    "c": [(1, 5), (9, 3)],
+    "d": [(10, 5), (3.5, 6)],
+}
+
+
+class PathDriver:
+    """Each robot goes anywhere within its release, with no regard for time or inertia."""
+
+    def __init__(self, schedule):
+        self.traffic = Traffic(schedule.robots, 0.0)
+        self.traffic.adopt(schedule)
+        self.routes = [schedule.route(k) for k in range(len(schedule.robots))]
+        self.along, self.now = np.zeros(len(self.routes)), 0
+
+    def place(self, robot):
+        route = self.routes[robot]
+        return [np.interp(self.along[robot], route.along, axis) for axis in route.points.T]
+
+    def step(self, shares, reach=np.inf):
+        self.traffic.begin_step(self.now, 0.001)
+        for robot, along in enumerate(self.along):
+            self.traffic.report(
+                robot, RobotState(self.place(robot), along=along), self.place(robot)
+            )
+            self.traffic.extend(robot, along, 0.0)
+        for robot, along in enumerate(self.along):
+            self.traffic.extend(robot, along + reach, 0.0)
+        releases = [self.traffic.release(robot) for robot in range(len(self.routes))]
+        until = np.array([release.until for release in releases])
+        self.along, self.now = (
+            np.where(shares == 1, until, self.along + shares * (until - self.along)),
+            self.now + 1,
+        )
+        return releases
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_robots_that_drive_their_releases_at_any_speed_all_arrive_and_never_touch(seed):
+    rng = np.random.default_rng(seed)
+    driver = PathDriver(under_way(THROUGH_A_DOOR, door=True)[1].schedule)
+    until = np.zeros(4)
+    for _ in range(120):
+        releases = driver.step(rng.choice([0, 0, 0.3, 1], 4), rng.choice([0.5, 3, np.inf]))
+        assert_apart(dict(enumerate(releases)), RADIUS)
+        before, until = until, np.array([release.until for release in releases])
+        assert (until >= before).all()
+        for one, other in combinations(map(driver.place, range(4)), 2):
+            assert np.linalg.norm(np.subtract(one, other)) >= 2 * RADIUS
+    assert [state.stage for state in driver.traffic.states] == [2, 1, 1, 1]
+    assert not driver.traffic.failures()
+
+
+def test_a_robot_that_never_moves_keeps_its_release_and_holds_back_those_behind_it():
+    _, state = under_way({"a": [(4, 4), (11, 4)], "b": [(2, 4), (11, 6)]}, door=True)
+    driver = PathDriver(state.schedule)
+    first = driver.step(np.array([0, 1]))[0].until
+    for _ in range(20):
+        releases = driver.step(np.array([0, 1]))
+    assert releases[0].until == first > 5
+    assert driver.place(1)[0] < 6
+
+
+def test_a_change_is_not_admitted_once_a_robot_has_been_released_past_it():
+    _, state = under_way({"a": [(1, 1), (11, 1)]})
+    driver, change = (
+        PathDriver(state.schedule),
+        state.schedule.driven(0, [True], {0: RobotState(released=2)}),
+    )
+    driver.step(np.zeros(1), reach=1.5)
+    assert driver.traffic.admits(change)
+    driver.step(np.zeros(1), reach=2.5)
+    assert not driver.traffic.admits(change)
+
+
+def test_a_deadline_that_passes_is_a_failure():
+    driver = PathDriver(under_way({"a": [(1, 1), (11, 1)]})[1].schedule)
+    for driver.now, expected in ((499, []), (500, [("a", "late")])):
+        driver.step(np.zeros(1))
+        assert [(one.job, one.kind) for one in driver.traffic.failures()] == expected
+
+
+def test_a_stall_delays_those_that_follow_and_a_reversal_frees_them():
+    _, state = under_way({"a": [(1, 4), (11, 4)], "b": [(6, 7.5), (6, 0.5)]})
+    (crossing,) = Prediction(state.schedule, state.states, [0, 0], 0, 0).crossings({0, 1}, np.inf)
+    leader, follower = crossing.reversed.follower, crossing.now.follower
+    stalled = Prediction(state.schedule, state.states, np.eye(2)[leader] * 30, 0, 0)
+    assert stalled.delay(follower) > 25
+    assert stalled.with_reversed([crossing.entry]).delay(follower) == 0
