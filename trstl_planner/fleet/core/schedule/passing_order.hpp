@@ -1,26 +1,10 @@
-// Where two timed paths come too close, and who passes first there.
-//
-// In the plane of the two robots' progress, the places at which they would be too close form
-// regions. Each is covered by cells, and the paths' times say on which side of a cell the pair
-// passes. No precedence asks for more than those times give, so the precedences have no cycle.
-// A cell that the times run through is left out: the order alone does not keep robots apart.
+// The passing order of a running schedule: the cells of `encounters.hpp`, joined into stretches at
+// each of which the order can be reversed.
 #pragma once
 
-#include <functional>
-#include <map>
-#include <tuple>
-
-#include "../model/job.hpp"
-#include "../model/polyline.hpp"
-#include "../model/time_limit.hpp"
+#include "encounters.hpp"
 
 namespace fleet {
-
-// A robot may go past `at` on its path only once `leader` has reached `passed` on its own.
-struct Precedence {
-  double at, passed;
-  int leader;
-};
 
 // A connected stretch that two robots share.
 struct SharedStretch {
@@ -29,46 +13,6 @@ struct SharedStretch {
   Span along[2];
   // What each robot waits for if it goes second, in the order of its path.
   std::vector<Precedence> waits[2];
-};
-
-// A robot's stay in a zone that holds one of two robots at a time, during `window`.
-struct ZoneStay {
-  int robot;
-  Span along, when, window;
-};
-
-// The motion that an order is found from.
-struct Encounters {
-  explicit Encounters(size_t robots) : radii(robots), changed(robots, true) {}
-
-  std::vector<Move> moves;
-  std::vector<double> radii;
-  // Only the pairs that have one of these robots are looked at.
-  std::vector<char> changed;
-  // Two robots keep their radii and `gap` apart, times `scale`.
-  double gap = 0, scale = 1;
-  // If there is one, how far a robot at some point keeps from another instead. It is never more.
-  std::function<double(int, int, Vec)> near_start;
-  // The longest way between two precedences, in radii. A short one makes a robot wait no longer
-  // than it must.
-  double resolution = INF;
-  // Whether to find what the leader would wait for too, so that the order can be reversed.
-  bool is_reversible = true;
-
-  // The stays of two robots in a zone that holds one of them, by the pair and their regions.
-  std::map<std::tuple<int, int, size_t, size_t>, std::vector<ZoneStay>> stays;
-
-  void add_stay(int robot, int partner, const Mutex& mutex, Span along, Span when) {
-    const size_t ours = mutex.region->id, theirs = mutex.partner_region->id;
-    stays[robot < partner ? std::tuple{robot, partner, ours, theirs}
-                          : std::tuple{partner, robot, theirs, ours}]
-        .push_back({robot, along, when, mutex.window(0)});
-  }
-
-  double apart(int one, int other) const { return (radii[one] + radii[other] + gap) * scale; }
-  double apart(int one, int other, Vec p) const {
-    return near_start ? near_start(one, other, p) : apart(one, other);
-  }
 };
 
 // Collects the cells of one pair of robots, and joins them into shared stretches.
@@ -82,7 +26,15 @@ class PairOrder {
   void add(const Encounters& given, const Move& one, const Move& other) {
     if (const double between = one.nearest(other); between < given.apart(one.robot, other.robot))
       nearest = std::min(nearest, between);
-    if (!one.is_wait() && !other.is_wait()) cover(given, one, other, HALVINGS);
+    if (one.is_wait() || other.is_wait()) return;
+    given.for_each_cell(one, other, [&](const Move& ours, const Move& theirs, bool first) {
+      Cell cell{{ours.along, theirs.along}, first, {waits_.size()}};
+      given.add_waits(ours, theirs, first, -INF, waits_);
+      cell.waits[1] = waits_.size();
+      given.add_waits(theirs, ours, !first, -INF, waits_);
+      cell.waits[2] = waits_.size();
+      if (cell.waits[1 - first] < cell.waits[2 - first]) cells_.push_back(cell);
+    });
   }
 
   void add_stays(const ZoneStay& one, const ZoneStay& other) {
@@ -90,91 +42,50 @@ class PairOrder {
       if (!both.meet(one.window).empty()) nearest = -1;
       return;
     }
-    SharedStretch cell{{one.robot, other.robot}, {one.along, other.along}, {}};
-    cell.waits[0].push_back({one.along.lo, other.along.hi, other.robot});
-    cell.waits[1].push_back({other.along.lo, one.along.hi, one.robot});
-    cells_.push_back({std::move(cell), one.when.hi > other.when.lo});
+    const size_t next = waits_.size();
+    waits_.push_back({one.along.lo, other.along.hi, other.robot});
+    waits_.push_back({other.along.lo, one.along.hi, one.robot});
+    cells_.push_back(
+        {{one.along, other.along}, one.when.hi > other.when.lo, {next, next + 1, next + 2}});
   }
 
   // Each stretch, with the robot that passes first, as 0 or 1.
-  std::vector<std::pair<SharedStretch, int>> stretches() {
-    std::stable_sort(cells_.begin(), cells_.end(), [](const auto& a, const auto& b) {
-      return a.first.along[0].lo < b.first.along[0].lo;
-    });
+  std::vector<std::pair<SharedStretch, int>> stretches(int one, int other) {
+    std::stable_sort(cells_.begin(), cells_.end(),
+                     [](const Cell& a, const Cell& b) { return a.along[0].lo < b.along[0].lo; });
     std::vector<std::pair<SharedStretch, int>> found;
-    for (auto& [joined, first] : cells_) {
-      const SharedStretch cell{{}, {joined.along[0], joined.along[1]}, {}};
+    for (const Cell& cell : cells_) {
+      SharedStretch joined{{one, other}, {cell.along[0], cell.along[1]}, {}};
       for (size_t k = found.size(); k-- > 0;) {
-        if (found[k].second != first || !touch(found[k].first, cell)) continue;
+        if (found[k].second != cell.first || !touch(found[k].first, cell)) continue;
         absorb(joined, found[k].first);
         found.erase(found.begin() + k);
       }
-      found.push_back({std::move(joined), first});
+      for (int side : {0, 1})
+        joined.waits[side].insert(joined.waits[side].end(), waits_.begin() + cell.waits[side],
+                                  waits_.begin() + cell.waits[side + 1]);
+      found.push_back({std::move(joined), cell.first});
     }
     for (auto& [stretch, first] : found)
-      for (auto& waits : stretch.waits) drop_implied(waits);
+      for (auto& waits : stretch.waits) {
+        double awaited = -INF;
+        drop_implied(waits, [&](int) -> double& { return awaited; });
+        waits.shrink_to_fit();
+      }
     return found;
   }
 
  private:
-  // How often a cell that the times run through, or a piece that they leave no room, is halved.
-  static constexpr int HALVINGS = 3;
+  struct Cell {
+    Span along[2];
+    int first;
+    // Where in `waits_` those of each robot begin, and where they end.
+    size_t waits[3];
+  };
 
-  void cover(const Encounters& given, const Move& one, const Move& other, int halvings) {
-    const double apart = given.apart(one.robot, other.robot);
-    const Span ours = within_capsule(one.a, one.b, other.a, other.b, apart);
-    if (ours.lo >= ours.hi) return;
-    const Span theirs = within_capsule(other.a, other.b, one.a, one.b, apart);
-    if (theirs.lo >= theirs.hi) return;
-    const Move near = one.part(ours), far = other.part(theirs);
-    if (near.when.meet(far.when).empty() ||
-        near.nearest(far) >= std::min(given.apart(one.robot, other.robot, near.a),
-                                      given.apart(other.robot, one.robot, far.a)))
-      return add_cell(given, near, far);
-    if (halvings == 0) return;
-    for (Span half : {Span{0, 0.5}, Span{0.5, 1}})
-      for (Span other_half : {Span{0, 0.5}, Span{0.5, 1}})
-        cover(given, near.part(half), far.part(other_half), halvings - 1);
-  }
-
-  // What is too close in a cell is convex, and the times miss it. So one point of it gives the
-  // side.
-  void add_cell(const Encounters& given, const Move& one, const Move& other) {
-    const auto [u, v] = nearest_shares(one.a, one.b, other.a, other.b);
-    const int first = times_of(one.when, {u, u}).lo > times_of(other.when, {v, v}).lo;
-    SharedStretch cell{{one.robot, other.robot}, {one.along, other.along}, {}};
-    const Move* moves[2] = {&one, &other};
-    for (int side : {0, 1}) {
-      const bool follows = side != first;
-      if (!follows && !given.is_reversible) continue;
-      const double size = given.radii[moves[side]->robot] + given.gap / 2;
-      moves[side]->for_each_piece(given.resolution * std::max(size, 1e-3), [&](const Move& piece) {
-        add_wait(given, piece, *moves[1 - side], follows ? HALVINGS : -1, cell.waits[side]);
-      });
-    }
-    if (!cell.waits[1 - first].empty()) cells_.push_back({std::move(cell), first});
-  }
-
-  // With `halvings` negative, the order is not that of the times, which then set no limit.
-  static void add_wait(const Encounters& given, const Move& piece, const Move& leader, int halvings,
-                       std::vector<Precedence>& waits) {
-    const double apart = given.apart(piece.robot, leader.robot, piece.b);
-    const Span shares = within_capsule(leader.a, leader.b, piece.a, piece.b, apart);
-    if (shares.empty()) return;
-    const double reached = halvings < 0 ? 1 : leader.share_at(piece.when.lo);
-    if (reached < shares.hi && halvings > 0) {
-      for (Span half : {Span{0, 0.5}, Span{0.5, 1}})
-        add_wait(given, piece.part(half), leader, halvings - 1, waits);
-    } else if (const double share = std::min(shares.hi, reached); share > shares.lo) {
-      const double passed = times_of(leader.along, {0, share}).hi;
-      if (waits.empty() || passed > waits.back().passed)
-        waits.push_back({piece.along.lo, passed, leader.robot});
-    }
-  }
-
-  static bool touch(const SharedStretch& one, const SharedStretch& other) {
+  static bool touch(const SharedStretch& stretch, const Cell& cell) {
     for (int side : {0, 1})
-      if (const Span both = one.along[side].meet(other.along[side]); both.lo > both.hi + 1e-6)
+      if (const Span both = stretch.along[side].meet(cell.along[side]); both.lo > both.hi + 1e-6)
         return false;
     return true;
   }
@@ -189,17 +100,8 @@ class PairOrder {
     }
   }
 
-  static void drop_implied(std::vector<Precedence>& waits) {
-    std::sort(waits.begin(), waits.end(), [](const Precedence& a, const Precedence& b) {
-      return a.at != b.at ? a.at < b.at : a.passed > b.passed;
-    });
-    std::vector<Precedence> kept;
-    for (const Precedence& one : waits)
-      if (kept.empty() || one.passed > kept.back().passed) kept.push_back(one);
-    waits = std::move(kept);
-  }
-
-  std::vector<std::pair<SharedStretch, int>> cells_;
+  std::vector<Cell> cells_;
+  std::vector<Precedence> waits_;
 };
 
 struct PassingOrder {
@@ -227,7 +129,7 @@ struct PassingOrder {
   }
 
   // With the order of the changed robots found anew.
-  PassingOrder with(const Encounters& given, const TimeLimit& limit = TimeLimit(INF)) const {
+  PassingOrder with(const Encounters& given) const {
     auto is_changed = [&](int one, int other) {
       return given.changed[one] || given.changed[other];
     };
@@ -236,57 +138,36 @@ struct PassingOrder {
       if (!is_changed(one.leader(), one.follower())) next.entries.push_back(one);
     for (const auto& pair : tight)
       if (!is_changed(pair.first.first, pair.first.second)) next.tight.insert(pair);
-    auto pairs = meetings(given, limit);
-    for (const auto& [key, stays] : given.stays)
-      for (const ZoneStay& one : stays)
-        for (const ZoneStay& other : stays)
-          if (one.robot < other.robot && is_changed(one.robot, other.robot))
-            pairs[{one.robot, other.robot}].add_stays(one, other);
-    for (auto& [pair, found] : pairs) {
-      if (found.nearest < INF)
-        next.tight[pair] = found.nearest - given.radii[pair.first] - given.radii[pair.second];
-      for (auto& [stretch, first] : found.stretches())
-        next.entries.push_back({std::make_shared<SharedStretch>(std::move(stretch)), first});
-    }
-    return next;
+    // One robot's pairs with those of higher numbers, or with all the changed ones if it is not.
+    std::map<std::pair<int, int>, PairOrder> pairs;
+    auto conclude = [&] {
+      for (auto& [pair, found] : std::exchange(pairs, {})) {
+        if (found.nearest < INF)
+          next.tight[pair] = std::min(
+              found.nearest - given.radii[pair.first] - given.radii[pair.second], next.room(pair));
+        for (auto& [stretch, first] : found.stretches(pair.first, pair.second))
+          next.entries.push_back({std::make_shared<SharedStretch>(std::move(stretch)), first});
+      }
+    };
+    int robot = -1;
+    given.for_each_move(TimeLimit(INF), [&](const Move& move, auto near) {
+      if (std::exchange(robot, move.robot) != move.robot) conclude();
+      near([&](const Move& other) {
+        if (other.robot > robot) pairs[{robot, other.robot}].add(given, move, other);
+        else if (!given.changed[robot]) pairs[{other.robot, robot}].add(given, other, move);
+      });
+    });
+    given.for_each_two_stays([&](const ZoneStay& one, const ZoneStay& other) {
+      if (one.robot < other.robot && is_changed(one.robot, other.robot))
+        pairs[{one.robot, other.robot}].add_stays(one, other);
+    });
+    return conclude(), next;
   }
 
- private:
-  static std::map<std::pair<int, int>, PairOrder> meetings(const Encounters& given,
-                                                           const TimeLimit& limit) {
-    std::map<std::pair<int, int>, PairOrder> found;
-    const int largest =
-        int(std::max_element(given.radii.begin(), given.radii.end()) - given.radii.begin());
-    if (given.moves.empty() || given.radii[largest] == 0) return found;
-    auto half = [](const Move& move) { return (move.along.hi - move.along.lo) / 2; };
-    Box extent{given.moves[0].a, given.moves[0].a};
-    double longest = 0;
-    for (const Move& move : given.moves)
-      longest = std::max(longest, half(move)), extent = extent.with(move.a);
-    // A move is filed under its middle.
-    const double reach = given.apart(largest, largest) + longest;
-    Buckets<std::pair<Vec, const Move*>> index(extent, reach);
-    for (const Move& move : given.moves)
-      if (const Vec middle = lerp(move.a, move.b, 0.5); given.changed[move.robot])
-        index.add({middle, middle}, {middle, &move});
-    int count = 0;
-    for (const Move& move : given.moves) {
-      if (++count % 1024 == 0) limit.check();
-      const Vec middle = lerp(move.a, move.b, 0.5);
-      index.near(Box::around(middle, middle, reach + half(move)), [&](const auto& entry) {
-        const Move& other = *entry.second;
-        if (given.changed[move.robot] && other.robot <= move.robot) return;
-        const double near = given.apart(move.robot, other.robot) + half(move) + half(other);
-        if (const Vec offset = entry.first - middle;
-            dot(offset, offset) > near * near ||
-            given.radii[move.robot] + given.radii[other.robot] == 0)
-          return;
-        const bool is_lower = move.robot < other.robot;
-        found[std::minmax(move.robot, other.robot)].add(given, is_lower ? move : other,
-                                                        is_lower ? other : move);
-      });
-    }
-    return found;
+  // The least room that the times leave a pair of robots, if that is within the gap.
+  double room(std::pair<int, int> pair) const {
+    const auto found = tight.find(pair);
+    return found == tight.end() ? INF : found->second;
   }
 };
 

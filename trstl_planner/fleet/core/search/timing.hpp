@@ -8,7 +8,7 @@
 #include <optional>
 #include <set>
 
-#include "../schedule/passing_order.hpp"
+#include "../schedule/encounters.hpp"
 #include "motion.hpp"
 #include "smoothing.hpp"
 
@@ -179,8 +179,8 @@ class Timing {
     found.near_start = [&](int i, int j, Vec p) {
       return instance_.separation(i, j, p, TIMING_SCALE);
     };
-    found.resolution = 0.2, found.is_reversible = false;
-    auto waits = PassingOrder().with(found, deadline).waits(routes_.size());
+    found.resolution = 0.2;
+    auto waits = fixed_order(found, deadline);
     for (size_t robot = 0; robot < waits.size(); ++robot)
       constraints_[robot].precedences = std::move(waits[robot]);
   }

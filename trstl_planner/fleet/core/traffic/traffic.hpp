@@ -313,12 +313,10 @@ class Traffic {
     const double usual = is_searched ? std::max(margin_, least_room_) : margin_;
     // The search passes a robot that stands at 1.25 times that or more.
     const double most = std::max(1.2 * usual, is_searched && stands ? 0 : 2 * margin_);
-    const auto& tight = schedule_->order->tight;
-    const auto pair = tight.find(std::minmax(robot, other));
-    if (pair == tight.end()) return most;
     // It may be tight only because it begins near that robot. With no least room, each new route
     // would then halve the gap.
-    return std::clamp(pair->second / 2, is_searched ? usual / 2 : -1e-7, most);
+    return std::clamp(schedule_->order->room(std::minmax(robot, other)) / 2,
+                      is_searched ? usual / 2 : -1e-7, most);
   }
 
   static std::pair<Box, double> bounds(const std::vector<Sweep>& space) {
