@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from support.loop import Rig, SlowSolver
+from support.loop import Rig, SlowSolver, full_disk
 
 from trstl_planner import build_mission, simulate
+from trstl_planner.executive.commands import CancelTask
 from trstl_planner.executive.status import State
 from trstl_planner.mission.jobs import read_task
 from trstl_planner.monitor.stl.offline import satisfies
@@ -263,3 +264,69 @@ def test_a_mission_that_runs_by_mpc_says_why(spec, more, words):
         **more,
     )
     assert words in running(mission, 1).snapshot.mpc
+
+
+TWO_CARTS = hall(IDLE, {"H": (1, 1), "P": (6, 1), "Q": (6, 6)}, {"a": [1, 1], "b": [10, 6]})
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "eventually[0, 20] (r in P) and eventually[0, 20] (b in Q)",
+        "eventually[0, 20] (r in P and b in Q)",
+        "eventually[0, 20] (r in P) and exists s in Carts (eventually[0, 20] (s in Q))",
+        "eventually[0, 20] (r in P) and forall s in Carts (always[0, 25] (s not in Q))",
+    ],
+)
+def test_a_job_is_not_accepted_with_what_it_asks_of_other_robots_left_out(body):
+    decision = running(TWO_CARTS).set_task("job", f"exists r in Carts ({body})")
+    assert not decision.accepted and "names another robot" in decision.sentence
+
+
+def test_a_task_that_is_released_later_is_met_with_what_it_asks_of_other_robots():
+    task = "exists r in Carts (eventually[0, 20] (r in P) and eventually[0, 20] (b in Q))"
+    places, starts = {"P": (4, 1), "Q": (8, 6)}, {"a": [1, 1], "b": [10, 6]}
+    mission = hall({"job": {"release": 2, "formula": task}}, places, starts, horizon=24)
+    assert simulate(mission).verdict.satisfied
+
+
+@pytest.mark.parametrize(
+    "stay",
+    [
+        "always[0, 20] (a in H)",
+        "(a in H) until[15, 20] (b in Q)",
+        "exists r in Carts (always[0, 20] (r in H))",
+    ],
+)
+def test_a_robot_can_be_told_to_stay_where_it_is(stay):
+    rig = running(TWO_CARTS)
+    assert not rig.set_task("elsewhere", "always[0, 20] (b in H)").accepted
+    assert rig.set_task("stay", stay).accepted
+    assert not rig.set_task("soon", "eventually[0, 12] (a in P)").accepted
+    assert rig.set_task("later", "eventually[0, 35] (a in P)").accepted
+    rig.run(40)
+    for name, (formula, release) in rig.snapshot.tasks.added.items():
+        assert is_met(rig, formula, release * TWO_CARTS.dt), name
+    assert not rig.events("task_lost")
+
+
+def test_a_stay_that_is_over_does_not_come_back_when_the_job_after_it_is_cancelled():
+    rig = running(TWO_CARTS)
+    assert rig.set_task("stay", "always[14, 16] (a in P)").accepted
+    assert rig.set_task("next", "always[40, 42] (a in Q)").accepted
+    rig.stall("a", math.inf)
+    rig.run(22)
+    assert "stay" not in rig.snapshot.robots
+    assert rig.ask(CancelTask("next")).accepted
+    rig.run(2)
+    assert "stay" not in rig.snapshot.robots
+
+
+def test_a_stay_that_was_stored_without_its_route_and_fell_into_a_pause_is_lost(tmp_path):
+    rig = running(TWO_CARTS, state_file=tmp_path / "state")
+    assert rig.set_task("stay", "always[14, 16] (a in P)").accepted
+    with full_disk():
+        rig.run(1)
+    rig.restart(20)
+    rig.run(3)
+    assert "no planner ran" in rig.snapshot.lost["stay"]

@@ -1,13 +1,16 @@
 """Traffic control, with a driver that only keeps to its path and its release."""
 
+import copy
 from itertools import combinations
 
 import numpy as np
 import pytest
-from support.fleets import RADIUS, under_way
+from support.fleets import RADIUS, job, under_way, visit
 from support.releases import assert_apart
 
 from trstl_planner.fleet.core import Prediction, RobotState, Traffic
+from trstl_planner.fleet.replanning.planner import News
+from trstl_planner.milp.budget import Budget
 
 THROUGH_A_DOOR = {
     "a": [(1, 1), (11, 7), (2, 2)],
@@ -25,6 +28,15 @@ class PathDriver:
         self.traffic.adopt(schedule)
         self.routes = [schedule.route(k) for k in range(len(schedule.robots))]
         self.along, self.now = np.zeros(len(self.routes)), 0
+
+    def adopt(self, schedule):
+        """A new route begins where the planner took the robot to be."""
+        self.traffic.adopt(schedule)
+        for robot, assumed in schedule.assumed.items():
+            if self.traffic.release(robot).route == schedule.made_at:
+                self.traffic.rebase(robot, -assumed.along)
+                self.along[robot] -= assumed.along
+            self.routes[robot] = schedule.route(robot)
 
     def place(self, robot):
         route = self.routes[robot]
@@ -86,11 +98,39 @@ def test_a_change_is_not_admitted_once_a_robot_has_been_released_past_it():
     assert not driver.traffic.admits(change)
 
 
+def test_a_release_goes_over_to_a_new_route_as_it_is():
+    planner, state = under_way({"a": [(1, 1), (11, 1)]})
+    driver = PathDriver(state.schedule)
+    for share in (1, 0):
+        driver.step(np.array([share]), reach=4)
+    place, (own,) = driver.place(0), driver.traffic.states
+    offers = {"aside": [job("aside", "a", visit("aside", (9, 5), 30))]}
+    news = News(driver.now, [own], np.array([[place]]), 0.01, offers=offers)
+    schedule = planner.propose(state, news, Budget())[0].schedule
+
+    careless = copy.copy(driver.traffic)
+    careless.adopt(schedule)
+    with pytest.raises(RuntimeError, match="rebase it"):
+        careless.extend(0, 0.5, 0.0)
+
+    driver.adopt(schedule)
+    (release,) = driver.step(np.zeros(1), reach=0.5)
+    assert driver.place(0) == pytest.approx(place)
+    assert release.until == pytest.approx(4)
+    for _ in range(8):
+        driver.step(np.ones(1))
+    assert driver.traffic.states[0].stage == 2 and not driver.traffic.failures()
+
+
 def test_a_deadline_that_passes_is_a_failure():
     driver = PathDriver(under_way({"a": [(1, 1), (11, 1)]})[1].schedule)
-    for driver.now, expected in ((499, []), (500, [("a", "late")])):
+    for driver.now, expected in (
+        (499, []),
+        (500, [("a", "late", 500)]),
+        (600, [("a", "late", 500)]),
+    ):
         driver.step(np.zeros(1))
-        assert [(one.job, one.kind) for one in driver.traffic.failures()] == expected
+        assert [(one.job, one.kind, one.step) for one in driver.traffic.failures()] == expected
 
 
 def test_a_stall_delays_those_that_follow_and_a_reversal_frees_them():

@@ -19,7 +19,7 @@ from trstl_planner.logic.tree import Formula
 from trstl_planner.milp.budget import Budget
 from trstl_planner.mission.jobs import with_tasks
 from trstl_planner.synthesis.assignment.tours import allocator_for
-from trstl_planner.synthesis.compiler.jobs import Compiler, jobs_for
+from trstl_planner.synthesis.compiler.jobs import Compiler, involves_others, jobs_for
 from trstl_planner.synthesis.compiler.requirements import is_lasting
 from trstl_planner.synthesis.compiler.robots import motion_of, running_robot, site_of
 from trstl_planner.synthesis.model.goals import goals_of, options_of
@@ -27,7 +27,7 @@ from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.results import Proposal, ReplanRequest
 from trstl_planner.synthesis.settings import ASSIGNMENT, COMPILER
 
-_NOT_A_JOB = "This fleet follows a schedule, and {}. Put the task in the mission's file."
+_NOT_A_JOB = "This fleet follows a schedule, and {}. Only a first plan could include it."
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,8 @@ def compiled(compiler: Compiler, tasks: Mapping[str, Formula]) -> list[Job] | st
             jobs.append(job)
         elif obstacle := compiler.obstacle(goal):
             return obstacle
+        elif involves_others(goal):
+            return f"the `exists` of task '{goal.task}' names another robot"
         else:
             jobs += compiler.jobs(goal, part)
     for visit in (visit for job in jobs for way in job.ways for visit in way.tour.visits):
@@ -101,7 +103,9 @@ class ScheduleReplanner:
         movable = [
             job
             for goal in self.problem.goals
-            if len(options_of(goal)) > 1 and tasks.count(goal.task) == 1
+            if len(options_of(goal)) > 1
+            and tasks.count(goal.task) == 1
+            and not involves_others(goal)
             for job in self.compiler.jobs(goal)
             if job.id in owners
             and not any(job.id in t.tour.jobs for n, t in tours.items() if n != owners[job.id])

@@ -278,6 +278,8 @@ void bind_traffic(py::module_& m) {
       .def("begin_step", &Traffic::begin_step, "step"_a, "margin"_a)
       .def("report", &Traffic::report, "robot"_a, "state"_a, "measured"_a)
       .def("extend", &Traffic::extend, "robot"_a, "wanted"_a, "deviation"_a)
+      .def("rebase", &Traffic::rebase, "robot"_a, "offset"_a)
+      .def("give_back", &Traffic::give_back, "robot"_a)
       .def("failures", &Traffic::failures)
       .def(
           "release", [](const Traffic& own, int robot) { return own.release(robot); }, "robot"_a)

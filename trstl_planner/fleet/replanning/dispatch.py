@@ -13,7 +13,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.fleet.clearances import least_room
-from trstl_planner.fleet.core import NEVER, Insertion, Job, Region, Time, TourScales
+from trstl_planner.fleet.core import NEVER, Insertion, Job, Region, Rule, Time, TourScales
 from trstl_planner.fleet.replanning.layout import including
 from trstl_planner.fleet.replanning.repair import PRICES, Draft, Repair, pause_after
 from trstl_planner.fleet.replanning.state import OpenJob
@@ -22,6 +22,28 @@ from trstl_planner.fleet.settings import SCHEDULE
 _log = logging.getLogger(__name__)
 
 _SCALES = TourScales(last=NEVER, pace=SCHEDULE.pace, stop_steps=1.0, stop_share=1.0)
+
+
+def begun_by(job: Job, step: int) -> Job:
+    """Of a stay that began before the step, a rule for what is past, and a visit for the rest."""
+    ways, now = [], Time(step)
+    for way in job.ways:
+        visits, rules = [], list(way.tour.rules)
+        for visit in way.tour.visits:
+            if visit.leave is not None and visit.latest.base < step:
+                rules.append(Rule(visit.job, visit.region, visit.latest, min(visit.leave, now)))
+                if visit.leave.base < step:
+                    continue
+                visit = visit.replace(earliest=now, latest=now)
+            visits.append(visit)
+        tour = way.tour.replace(visits=visits, rules=rules)
+        ways.append(way.replace(tour=tour))
+    return job.replace(ways=ways)
+
+
+def is_past(job: Job, step: int) -> bool:
+    """Whether each of its ways has a visit that was due before the step."""
+    return all(any(visit.latest.base < step for visit in way.tour.visits) for way in job.ways)
 
 
 def still_eligible(one: OpenJob, positions: Floats, step: int) -> OpenJob:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from trstl_planner.fleet.core import NEVER, Clock, Prediction
+from trstl_planner.fleet.replanning.dispatch import is_past
 from trstl_planner.fleet.replanning.repair import least_slacks
 from trstl_planner.fleet.replanning.state import Outlook, PlannerState
 from trstl_planner.fleet.settings import SCHEDULE
@@ -15,9 +16,9 @@ def outlook_of(state: PlannerState, times: Prediction, clock: Clock, dt: float) 
     robots: dict[str, tuple[str, ...]] = {}
     for one in state.open_jobs:
         if one.robot is None:
-            name, ways = one.job.id[0], [way.tour.visits for way in one.job.ways]
+            name = one.job.id[0]
             robots[name], lost[name] = (), f"It has no robot. {one.reason}".strip()
-            if all(any(visit.latest.base < state.step for visit in way) for way in ways):
+            if not one.eligible or is_past(one.job, state.step):
                 missed.setdefault(name, lost[name])
     for robot, own in enumerate(names):
         for name in sorted({name for name, _ in times.left(robot).jobs if name}):

@@ -20,7 +20,7 @@ from trstl_planner.fleet.core import (
     Schedule,
     Tour,
 )
-from trstl_planner.fleet.replanning.dispatch import Dispatcher, still_eligible
+from trstl_planner.fleet.replanning.dispatch import Dispatcher, begun_by, is_past, still_eligible
 from trstl_planner.fleet.replanning.layout import Roadmaps
 from trstl_planner.fleet.replanning.outlook import outlook_of
 from trstl_planner.fleet.replanning.repair import Repair
@@ -117,7 +117,8 @@ class FleetPlanner:
             or _is_late(state, news)
         )
         state = replace(
-            state, open_jobs=tuple(self._eligible(one, news) for one in state.open_jobs)
+            state,
+            open_jobs=tuple(still_eligible(o, news.positions, news.step) for o in state.open_jobs),
         )
         if is_quiet and not news.offers:
             return state, {}
@@ -132,19 +133,22 @@ class FleetPlanner:
             if answers and spare.spent:
                 break
             trial = copy.copy(repair)
-            offered = [self._eligible(self.open_job(job), news) for job in jobs]
-            if (reason := Dispatcher(trial).admit(offered, news.least_slack)) is None:
+            if (reason := Dispatcher(trial).admit(self._new(jobs, news), news.least_slack)) is None:
                 repair, is_quiet = trial, False
             if reason is None or not budget.spent:
                 answers[name] = reason
         if is_quiet:
             return state, answers
         missed = {name: why for name, why in state.missed.items() if name not in news.cancelled}
+        for job in news.released:
+            if is_past(job, news.step + 1 - len(news.positions)):
+                missed[job.id[0]] = "It fell due while no planner ran."
         assumed = {robot: news.states[robot] for robot in repair.affected}
         return self._concluded(replace(state, missed=missed), repair, assumed), answers
 
-    def _eligible(self, one: OpenJob, news: News) -> OpenJob:
-        return still_eligible(one, news.positions, news.step)
+    def _new(self, jobs: Sequence[Job], news: News) -> list[OpenJob]:
+        opened = (self.open_job(begun_by(job, news.step)) for job in jobs)
+        return [still_eligible(one, news.positions, news.step) for one in opened]
 
     def _keep_up(self, repair: Repair, state: PlannerState, news: News) -> None:
         with repair.budget.enforced():
@@ -152,9 +156,7 @@ class FleetPlanner:
         dispatcher = Dispatcher(repair)
         dispatcher.cancel(news.cancelled)
         if news.released:
-            dispatcher.admit(
-                [self._eligible(self.open_job(job), news) for job in news.released], None
-            )
+            dispatcher.admit(self._new(news.released, news), None)
         dispatcher.repeat(state.step)
         dispatcher.review()
         repair.reroute_one()

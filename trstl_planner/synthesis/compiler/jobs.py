@@ -96,7 +96,8 @@ class Compiler:
     def jobs(self, goal: Goal, part: int = 0) -> list[Job]:
         """One job, if any one robot can meet the goal. Or else one for each robot that it needs.
 
-        What needs several robots within an `exists` is left out.
+        What an `exists` asks of other robots is left out: see `involves_others`.
+
         """
         job = goal.task, part
         if options := options_of(goal):
@@ -122,7 +123,7 @@ class Compiler:
     def repeating(self, goal: Goal, part: int) -> Job | None:
         """A goal with no end as a job that repeats, if it is one visit in each window."""
         once = replace(goal, last=goal.first, to_end=False)
-        if self.obstacle(once) or len(jobs := self.jobs(once, part)) != 1:
+        if self.obstacle(once) or involves_others(once) or len(jobs := self.jobs(once, part)) != 1:
             return None
         tours = [way.tour for way in jobs[0].ways]
         visits = [
@@ -151,6 +152,11 @@ class Compiler:
         for chosen in _combinations([len(found) for found in parts]):
             tours = merged(found[k] for found, k in zip(parts, chosen, strict=True))
             yield Way(robots, tours.get(robots[0], Tour()))
+
+
+def involves_others(goal: Goal) -> bool:
+    """Whether it is an `exists` that asks something of a robot other than the chosen one."""
+    return any(agents_of(node) - {robot} for robot, node in options_of(goal).items())
 
 
 def jobs_for(tours: Tours, job: JobId = ("", 0)) -> list[Job]:

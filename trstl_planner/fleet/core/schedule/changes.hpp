@@ -39,8 +39,13 @@ inline Prediction with_routes(const Prediction& old, const std::map<int, Route>&
 inline Prediction without(const Prediction& old, int robot, const std::set<JobId>& jobs) {
   Schedule next = old.schedule;
   const Route& route = old.route(robot);
+  // A stay that is over goes too: as the last visit, it would have to be made after all.
+  std::set<JobId> gone = jobs, open;
+  old.left(robot).for_each_item([&](const auto& item) { open.insert(item.job); });
+  for (const Visit& visit : route.tour.visits)
+    if (visit.leave && !open.count(visit.job)) gone.insert(visit.job);
   next.routes[robot] =
-      std::make_shared<Route>(route.without([&](const JobId& job) { return jobs.count(job); }));
+      std::make_shared<Route>(route.without([&](const JobId& job) { return gone.count(job); }));
   std::vector<char> changed(next.size());
   changed[robot] = next.routes[robot]->zones.size() != route.zones.size();
   return reordered(old, std::move(next), std::move(changed));

@@ -39,6 +39,7 @@ struct Failure {
   std::string job, robot, region;
   // The robot was late for a visit, left it too soon, or broke a rule.
   std::string kind;
+  // The deadline that it missed, or else when it was measured.
   int step = 0;
 };
 
@@ -71,8 +72,8 @@ class Traffic {
     });
   }
 
-  // The robots in `kept` stay on their routes. A driver reports before it asks for more of a new
-  // one.
+  // The robots in `kept` stay on their routes. The driver of a robot with a new route must `rebase`
+  // or `give_back` its release, and report, before it asks for more.
   void adopt(Schedule next, const std::set<int>& kept) {
     if (next.robots.size() != robots.size())
       throw std::invalid_argument("another fleet's schedule");
@@ -87,6 +88,7 @@ class Traffic {
       const Route& route = *next.routes[robot];
       if (!record.route || route.keeps_time || route.course->made_at != record.release.route)
         renumber(record, route);
+      record.is_on_old_route |= record.route && route.course->made_at != record.release.route;
       record.route = next.routes[robot], record.release.route = route.course->made_at;
     }
     schedule_ = std::move(next);
@@ -167,6 +169,8 @@ class Traffic {
   // For a robot that keeps within `deviation` of its path: releases as much as can be of the path
   // up to `wanted`, a piece at a time.
   void extend(int robot, double wanted, double deviation) {
+    if (records_.at(robot).is_on_old_route)
+      throw std::logic_error("the release is on the old route: rebase it, or give it back");
     const Polyline& path = route(robot).path();
     const Limit most = limit(robot);
     wanted = std::min({wanted, most.by_order, most.by_tour, path.length()});
@@ -200,6 +204,7 @@ class Traffic {
   void give_back(int robot) {
     Release& own = records_.at(robot).release;
     own.until = -INF, own.space.clear(), ++own.given_back;
+    records_[robot].is_on_old_route = false;
   }
 
   // The robot has gone over to a new route, on which each place is so much further along.
@@ -207,6 +212,7 @@ class Traffic {
     Release& own = records_.at(robot).release;
     own.until += offset;
     for (Sweep& one : own.space) one.s += offset;
+    records_[robot].is_on_old_route = false;
   }
 
  private:
@@ -218,6 +224,8 @@ class Traffic {
     RobotState state;
     Vec measured;
     Release release;
+    // Whether the release's distances are still those of the route before this one.
+    bool is_on_old_route = false;
     Box box;
     double spread = 0;
     // Its first precedence that may not be met yet.
@@ -241,8 +249,9 @@ class Traffic {
     state.stage = stage, state.ended = std::move(ended), record.outside = 0;
   }
 
-  void fail(int robot, const JobId& job, const Region& region, const char* kind) {
-    failures_.push_back({job.first, robots[robot].name, region.name, kind, step_});
+  void fail(int robot, const JobId& job, const Region& region, const char* kind, double due = INF) {
+    const int step = int(std::clamp<double>(due, 0, step_));
+    failures_.push_back({job.first, robots[robot].name, region.name, kind, step});
   }
 
   void count_visits(int robot) {
@@ -288,7 +297,7 @@ class Traffic {
       const Visit& visit = own.tour.visits[k];
       const bool is_there = !record.state.stale && !is_out(record, *visit.region);
       if (!visit.leave && !has_begun(k) && step_ >= own.latest(k, record.state).base && !is_there)
-        fail(robot, visit.job, *visit.region, "late");
+        fail(robot, visit.job, *visit.region, "late", own.latest(k, record.state).base);
       if (visit.leave && Span{visit.latest.base, visit.leave->base}.has(step_) &&
           is_out(record, *visit.region))
         fail(robot, visit.job, *visit.region, "broke");
