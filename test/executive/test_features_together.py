@@ -330,3 +330,15 @@ def test_a_stay_that_was_stored_without_its_route_and_fell_into_a_pause_is_lost(
     rig.restart(20)
     rig.run(3)
     assert "no planner ran" in rig.snapshot.lost["stay"]
+
+
+def test_robots_that_a_killed_planner_left_moving_are_stopped_before_the_mission_resumes(tmp_path):
+    rig = running(TWO_CARTS, state_file=tmp_path / "state")
+    assert rig.set_task("go", "eventually[0, 30] (a in Q)").accepted
+    rig.run(3)
+    assert rig.speed("a") > 0.5
+    rig.restart(0)
+    ticks = ((rig.speed("a"), rig.tick().state) for _ in range(20))
+    assert next(speed for speed, state in ticks if state is State.RUNNING) < 0.1
+    rig.run(20)
+    assert not rig.events("task_lost") and "go" not in rig.snapshot.robots

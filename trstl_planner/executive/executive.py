@@ -384,6 +384,10 @@ class Executive:
         if stale := self.driver.stale(now):
             self._enter(State.WAITING, f"Waiting for measurements of {', '.join(stale)}.")
             return
+        if saved and not self.at_rest:
+            # Nobody knows what the last planner had released to them.
+            self._enter(State.WAITING, "Waiting for the robots to come to rest.")
+            return
         estimate = self.driver.estimate(0, 0.0, now, now)
         if not self._scheduler.is_busy:
             request = self.driver.request(estimate, None)

@@ -75,7 +75,9 @@ class Dispatcher:
         repair = self._repair
         repair.open_jobs = tuple(one for one in repair.open_jobs if one.job.id[0] not in names)
         for robot in repair.robots if names else ():
-            if ids := {job for job in repair.times.left(robot).jobs if job[0] in names}:
+            # A stay that is over is not left to do, but a late robot is still on its way to it.
+            own = repair.times.left(robot).jobs | {one.job for one in repair.times.arrivals(robot)}
+            if ids := {job for job in own if job[0] in names}:
                 repair.adopt(repair.draft(repair.times.without(robot, ids)))
                 repair.outdate([robot])
 
