@@ -2,14 +2,17 @@
 
 import shutil
 
+import numpy as np
 import pytest
 from support.command import DATA
 from support.depot import SLOW, STAY, arrival, depot, visit
 from support.loop import Rig, SlowSolver
 
-from trstl_planner import InputError, load_mission
+from trstl_planner import InputError, Trace, load_mission
 from trstl_planner.executive.commands import Load, ShutDown, Start, Stop
 from trstl_planner.executive.status import State
+from trstl_planner.mission.jobs import read_task
+from trstl_planner.monitor.stl.offline import satisfies
 
 TASKS = {
     "first": "eventually[0, 8] (west in West)",
@@ -59,12 +62,35 @@ def test_a_released_task_that_was_done_long_ago_is_not_released_again(tmp_path):
     assert not rig.events("task_lost")
 
 
+def resumed_from_sample(kind, number, folder):
+    """Each was written 10 s into a mission that began at 100 s, after a job was added."""
+    (sample,) = (DATA / f"state_format_{number}").glob(f"{kind}.[js]*")
+    mission = load_mission(DATA / "state_format_1" / f"{kind}.yaml")
+    return Rig(SlowSolver(mission), now=112.0, state_file=shutil.copy(sample, folder))
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_released_state_file_keeps_its_open_jobs_rules_and_mutexes(number, tmp_path):
+    rig = resumed_from_sample("jobs", number, tmp_path)
+    rig.run(58)
+    mission, rows = rig.mission, rig.trace.rows(rig.mission.signals)
+    # The rig's trace begins at the restart, 24 steps into the mission.
+    whole = Trace.from_rows(mission.signals, np.pad(rows, [(24, 1), (0, 0)], "edge"), mission.dt)
+    text, step = rig.snapshot.tasks.added["added"]
+    tasks = {**mission.tasks, "added": read_task(text, mission, step * mission.dt)}
+    missed = {n for n, t in tasks.items() if not satisfies(t, whole, mission.regions, mission.dt)}
+    # The file of format 1 has both stays at the dock at one time, which the mutex forbids.
+    assert (
+        missed
+        <= {event.task for event in rig.events("task_lost")}
+        <= ({"load", "unload"} if number == 1 else set())
+    )
+
+
+@pytest.mark.parametrize("number", [1, 2])
 @pytest.mark.parametrize("kind", ["schedule", "mpc"])
-def test_a_state_file_of_format_1_resumes(kind, tmp_path):
-    """It was written 10 s into a mission that began at 100 s, with `first` done and a job added."""
-    stem = DATA / "state_format_1" / kind
-    path = shutil.copy(f"{stem}.json", tmp_path)
-    rig = Rig(SlowSolver(load_mission(f"{stem}.yaml")), now=112.0, state_file=path)
+def test_a_released_state_file_resumes_with_its_first_task_done(kind, number, tmp_path):
+    rig = resumed_from_sample(kind, number, tmp_path)
     assert not rig.run(14.5).lost
     assert rig.world.state("west")[:2] == pytest.approx([6, 1], abs=0.5)
     assert rig.trace.signals["west.y"].max() < 4

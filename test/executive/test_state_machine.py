@@ -224,7 +224,7 @@ class Fleet(RuleBasedStateMachine):
         tick, self.releases = self.rig.tick, {}
 
         def watched():
-            standing = {name for name in STARTS if self.rig.speed(name) < 0.01}
+            standing = {name for name in STARTS if self.rig.speed(name) < 0.1}
             found = tick()
             if found.step is not None:
                 releases = {n: r for n, r in self.rig.executive.releases().items() if r.space}

@@ -162,6 +162,8 @@ def _from_format_1(old: Values, regions: Regions, names: Sequence[str]) -> Value
             k: v and [v["base"], v["slope"]] for k, v in one.items() if k in (*_TIMES, "release")
         }
         renamed = {"leave" if key == "release" else key: time for key, time in times.items()}
+        if renamed.get("leave"):  # A stay that was taken to have begun had no deadline.
+            renamed["latest"] = min(renamed["latest"], renamed["earliest"])
         return {"job": [one.get("task", ""), 0], "region": keys[one["region"]], **renamed, **more}
 
     def tour(own: Values, name: str = "") -> dict[str, Any]:
