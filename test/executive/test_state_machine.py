@@ -297,3 +297,22 @@ def test_no_order_of_jobs_and_faults_breaks_an_invariant():
             place = traceback.format_tb(error.__traceback__)[-2:]
             print(*place, repr(error), *getattr(error, "__notes__", ()), sep="\n", flush=True)
     assert not failures
+
+
+def test_a_new_route_that_turns_back_on_itself_keeps_its_visit():
+    """The last job reaches `a` as it is leaving the dock, too fast to stop in it."""
+    carry = "exists r in Carts (eventually[0, 20] (r in {} and eventually[0, 20] (r in {})))".format
+    visit = "exists r in Carts (eventually[0, 8] (r in {}))".format
+    fleet = Fleet()
+    fleet.start()
+    fleet.offer_jobs([carry("West", "East"), carry("East", "Dock")])
+    fleet.offer_jobs(["eventually[0, 25] (b in West)", visit("Dock")])
+    fleet.wait(0.5)
+    fleet.offer_jobs(["eventually[0, 25] (a in Dock)", carry("East", "East"), visit("West")])
+    fleet.cancel(1, False)
+    fleet.wait(0.5)
+    fleet.offer_jobs([carry("Dock", "East"), "exists r in Carts (always[14, 16] (r in East))"])
+    fleet.offer_jobs([carry("Dock", "East")])
+    fleet.wait(4)
+    assert not fleet.rig.events("task_lost")
+    fleet.teardown()

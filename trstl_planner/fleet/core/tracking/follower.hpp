@@ -145,7 +145,7 @@ class Follower {
       b.s = path().project(b.p, {s, s + 0.75 * norm(b.p - a.p)});
       a.s = 2 * s - b.s, knot_ = -1;
     }
-    is_unchecked_ |= is_new || restarts;
+    is_unchecked_ |= is_new || restarts, has_restarted_ = restarts;
     const double before = std::exchange(progress_, (a.s + b.s) / 2);
     if (robot_.turn < INF) observe_yaw(seen.yaw, restarts);
     if (restarts) {
@@ -319,6 +319,8 @@ class Follower {
   void find_backup() {
     trial_ = {a, b};
     tolerance_ = INF;
+    // Where a new path turns back on itself, a stop could skip that part and the visit in it.
+    if (!has_restarted_) limit_ = std::max(traffic_->limit(index_).by_tour, backup_.back().s);
     if (add_stop(false) && trial_.size() > 2) backup_.assign(trial_.begin() + 2, trial_.end());
   }
 
@@ -416,7 +418,7 @@ class Follower {
   std::vector<Control> backup_;
   int knot_ = -1;
   double progress_ = 0;
-  bool is_lost_ = true, is_unchecked_ = false;
+  bool is_lost_ = true, is_unchecked_ = false, has_restarted_ = false;
   int waits_for_ = -1, blocked_ = 0;
 
   // For the length of one call.
