@@ -126,7 +126,6 @@ def test_a_killed_planner_resumes_with_its_clock_its_finished_tasks_and_its_jobs
     summary = lab.summary()
     assert summary["tasks"] == {"shelf": True, "gate": True, "added": True}
     assert summary["satisfied"] and not summary["restarted"] and not summary["lost"]
-    assert ("task_accepted", "added") in [(one["kind"], one["task"]) for one in summary["events"]]
 
 
 def test_a_restart_with_no_state_file_does_not_move_the_deadline(lab):

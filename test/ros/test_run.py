@@ -33,6 +33,7 @@ def test_campus_on_time_and_with_a_late_drone_side_by_side(lab):
     assert answer(early)["robustness"]["async"]["early"] == pytest.approx(0.4)
     assert answer(early)["replan_time"]["median"] > 0
     assert answer(late)["satisfied"] is True
+    assert any("runs by MPC" in note for note in answer(late)["notes"])
     moved = read_csv(outs[1]).rows(["uav2.x", "uav2.y"]) != [8, 3]
     assert moved.any(axis=1)[:4].tolist() == [False, False, False, True]
     assert [main(["monitor", str(out), "--mission", "campus"]) for out in outs] == [0, 0]
