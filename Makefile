@@ -18,8 +18,10 @@ watch: $(VENV)/.has-mujoco
 test-quick: $(VENV)/.has-dev
 	$(BIN)/python -m pytest -m "not slow"
 
+# The nodes' tests run in real time, so they have the machine to themselves.
 test: $(VENV)/.has-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --ignore test/ros
+	$(BIN)/python -m pytest test/ros
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

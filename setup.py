@@ -103,6 +103,7 @@ setup(
             "pybind11",
             "pytest",
             "pytest-timeout",
+            "pytest-xdist",
             "ruff~=0.17.8",
             "selenium",
             "types-PyYAML",
