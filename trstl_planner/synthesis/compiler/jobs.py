@@ -97,7 +97,6 @@ class Compiler:
         """One job, if any one robot can meet the goal. Or else one for each robot that it needs.
 
         What an `exists` asks of other robots is left out: see `involves_others`.
-
         """
         job = goal.task, part
         if options := options_of(goal):
