@@ -85,6 +85,7 @@ class Follower {
       if (moves) backup_ = kept, knot_ = knot, brake();
       traffic.occupy(index_, swept());
     }
+    if (!stopping && waits_for_ >= 0 && seen.stalled >= patience_) nudge();
     traffic.note_wait(index_, blocked_, waits_for_);
   }
 
@@ -103,6 +104,8 @@ class Follower {
   static constexpr unsigned LONGEST_STOP = 1000;
   // In radians: what feedback makes up for when a robot sets off, and while it turns on the spot.
   static constexpr double ALIGNED = 0.12, YAW_ERROR = 0.25;
+  // In metres: a little more than the least step from which a stall is judged.
+  static constexpr double NUDGE = 0.012;
 
   const Polyline& path() const { return course_->path; }
   const Route& route() const { return traffic_->route(index_); }
@@ -212,6 +215,17 @@ class Follower {
     if (stands && std::min({limit_, path().length(), clock_limit(0)}) > stop + 1e-3)
       blocked_ = blocked + 1;
     return moves;
+  }
+
+  // A robot that has stopped is made to wait for every other, and would never show that it can move
+  // again. So now and then it tries a short step, out of turn but clear of every release.
+  void nudge() {
+    if (traffic_->step() % (2 * patience_) || norm(c.p - a.p) > 1e-12 || spin != 0) return;
+    const int knot = knot_;
+    limit_ = std::min(traffic_->limit(index_).by_tour, b.s + NUDGE);
+    if (!follow_path()) return;
+    turn_on_the_spot(knot);
+    traffic_->occupy(index_, swept());
   }
 
   // How far a robot that keeps time may be, some steps after this one.
