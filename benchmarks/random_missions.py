@@ -44,10 +44,10 @@ def random_case(seed: int, differential: float = 0.0) -> Case:
     """
     rng, drives = random.Random(seed), random.Random(f"drives {seed}")
     side, count = rng.uniform(7, 12), rng.randint(2, 10)
-    room, walls = shapely.box(0, 0, side, side), _walls(rng, side)
+    room, walls = shapely.box(0, 0, side, side), random_walls(rng, side)
     free = room.difference(walls)
     usable = max(shapely.get_parts(free.buffer(-0.42)), key=lambda part: part.area)
-    starts, ends, stops = (_spread(rng, usable, count) for _ in range(3))
+    starts, ends, stops = (spread_points(rng, usable, count) for _ in range(3))
     names = [f"r{k}" for k in range(min(map(len, (starts, ends, stops))))]
     agents, regions, spec, end = {}, {}, {}, DEADLINE
     for name, start, goal, stop in zip(names, starts, ends, stops, strict=False):
@@ -80,7 +80,7 @@ def random_case(seed: int, differential: float = 0.0) -> Case:
     return Case(build_mission({**fields, "objective": objective}), free, goals, faults)
 
 
-def _walls(rng: random.Random, side: float) -> shapely.Geometry:
+def random_walls(rng: random.Random, side: float) -> shapely.Geometry:
     parts = []
     for _ in range(rng.randint(1, 5)):
         x, y = rng.uniform(0, side), rng.uniform(0, side)
@@ -95,7 +95,7 @@ def _walls(rng: random.Random, side: float) -> shapely.Geometry:
     return shapely.union_all(parts)
 
 
-def _spread(rng: random.Random, area: shapely.Geometry, count: int) -> list[shapely.Point]:
+def spread_points(rng: random.Random, area: shapely.Geometry, count: int) -> list[shapely.Point]:
     left, bottom, right, top = area.bounds
     points: list[shapely.Point] = []
     for _ in range(50 * count):

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
         online_monitor,
         stress,
     )
-    from trstl_planner.api.planning import plan, risk, simulate, tradeoff
+    from trstl_planner.api.planning import plan, risk, simulate, stress_promise, tradeoff
     from trstl_planner.api.reports import write_report
     from trstl_planner.api.traces import make_trace, read_trace, shift, write_trace
     from trstl_planner.errors import InputError, SolverError, TrstlError
@@ -63,6 +63,7 @@ __all__ = [
     "shift",
     "simulate",
     "stress",
+    "stress_promise",
     "tradeoff",
     "with_objective",
     "write_report",

@@ -251,7 +251,7 @@ def test_a_mission_too_long_for_a_table_of_its_steps_follows_a_schedule():
     [
         ("eventually[0, 20] (a in East and a.vx <= 0.1)", {}, "a.vx"),
         ("eventually[0, 20] (a in East)", {"objective": {"kind": "spatial"}}, "objective"),
-        ("eventually[0, 20] (a in East or a in West)", {"groups": {}}, "choice"),
+        ("eventually[0, 20] (a in East or a in West)", {"groups": {}, "objective": {}}, "choice"),
     ],
 )
 def test_a_mission_that_runs_by_mpc_says_why(spec, more, words):

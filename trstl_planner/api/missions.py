@@ -8,7 +8,7 @@ from trstl_planner.api.arguments import a_mission, warn
 from trstl_planner.files import PathLike
 from trstl_planner.mission import loader
 from trstl_planner.mission.examples import find_mission
-from trstl_planner.mission.model import Kind, Mission, Separation, Shift
+from trstl_planner.mission.model import Figure, Kind, Mission, Separation, Shift
 from trstl_planner.mission.validation import layout
 from trstl_planner.mission.validation.nodes import from_python
 
@@ -35,6 +35,7 @@ def with_objective(
     minimum: float | None = None,
     margin: float | None = None,
     separation: Separation | None = None,
+    budget: Figure | None = None,
 ) -> Mission:
     """A copy of the mission with these parts of its objective replaced."""
     given = {
@@ -43,6 +44,7 @@ def with_objective(
         "minimum": minimum,
         "margin": margin,
         "separation": separation,
+        "budget": budget,
     }
     given = {key: value for key, value in given.items() if value is not None}
     checked = layout.OBJECTIVE.read(from_python(given))

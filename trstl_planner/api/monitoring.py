@@ -6,6 +6,7 @@ from typing import Any
 
 from trstl_planner.api.arguments import Regions, Spec, a_mission, a_trace, problem_of, tasks_of
 from trstl_planner.errors import InputError
+from trstl_planner.executive.loop import default_loop
 from trstl_planner.logic.parser import parse
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import Comparison, InRegion, Predicate
@@ -81,7 +82,9 @@ def online_monitor(
 def guarantee(mission: Mission, trace: Trace) -> Guarantee:
     """The trajectory's guarantee under the mission's objective, as a sentence and as numbers."""
     verdict, trace = judge(a_mission(mission), a_trace(trace)), with_agent_axes(mission, trace)
-    return guarantee_of(verdict, mission.objective, mission.tasks, mission=mission, trace=trace)
+    return guarantee_of(
+        verdict, mission.objective, mission.tasks, mission=mission, trace=trace, loop=default_loop
+    )
 
 
 def stress(

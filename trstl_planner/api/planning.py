@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 from trstl_planner.api.arguments import a_mission
 from trstl_planner.api.missions import with_objective
+from trstl_planner.api.monitoring import guarantee
 from trstl_planner.errors import InputError
 from trstl_planner.executive.replanning.solver import InlineSolver
 from trstl_planner.files import PathLike
@@ -16,6 +17,7 @@ from trstl_planner.sim import risk as monte_carlo
 from trstl_planner.sim import simulate as closed_loop
 from trstl_planner.sim.bases import Base
 from trstl_planner.sim.plant import World
+from trstl_planner.sim.promise import PromiseTest, try_promise
 from trstl_planner.sim.risk import Risk
 from trstl_planner.sim.simulate import Execution
 from trstl_planner.sim.stalls import Stall, Stalls
@@ -40,7 +42,14 @@ def plan(
     """
     options = _options(encoding, solver, time_limit, duration)
     options = replace(options, maximise=maximise, progress=progress, advise=maximise)
-    return planner.plan(a_mission(mission), options)
+    found = planner.plan(a_mission(mission), options)
+    if not mission.objective.maximises_each or found.trace is None or len(mission.agents) == 1:
+        return found
+    # The search raises the time between robots, which only approximates `each`.
+    budget = guarantee(mission, found.trace).closed_loop
+    each = budget.each if budget else 0.0
+    is_best = each >= (found.upper_bound or 0.0)
+    return replace(found, objective=each, status="optimal" if is_best else "feasible")
 
 
 def tradeoff(
@@ -117,6 +126,25 @@ def risk(
         Stalls.of(None, random_stalls),
     )
     return monte_carlo.risk(a_mission(mission), options, stalls, runs, seed, progress)
+
+
+def stress_promise(
+    mission: Mission,
+    *,
+    runs: int = 20,
+    seed: int = 0,
+    encoding: Encoding = "levels",
+    solver: str = "highs",
+    time_limit: float | None = None,
+    duration: float | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> PromiseTest | None:
+    """Run the closed loop with stalls that use its whole promise: on the chains that set it, and
+    in `runs` random patterns. None if it promises nothing. `progress` is as for `risk`."""
+    if runs < 0 or seed < 0:
+        raise InputError("Neither the number of runs nor the seed can be negative.")
+    options = _options(encoding, solver, time_limit, duration)
+    return try_promise(a_mission(mission), options, runs, seed, progress)
 
 
 def checked_stalls(mission: Mission, entries: Sequence[str], random: Sequence[str]) -> Stalls:

@@ -115,9 +115,14 @@ def add_measure(group: _ArgumentGroup) -> None:
 
 
 def add_objective(parser: ArgumentParser) -> None:
-    """`--kind`, `--shift`, `--minimum` and `--margin`, which `inputs.mission_from` applies."""
+    """The flags of the objective, which `inputs.mission_from` applies."""
     group = parser.add_argument_group("objective (in place of the mission's)")
     add_measure(group)
+    group.add_argument(
+        "--budget",
+        choices=("total", "each"),
+        help="for holdup with ordered: maximise the stalls of the whole fleet, or of every robot",
+    )
     group.add_argument(
         "--minimum", type=not_negative, metavar="S", help="less robustness than this is infeasible"
     )

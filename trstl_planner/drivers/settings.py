@@ -40,6 +40,11 @@ class Settings:
     def takes_velocities(self) -> bool:
         return self.cmd_vel != "none"
 
+    @property
+    def reaction(self) -> float:
+        """What the promise allows for a command to take its full effect."""
+        return self.command_latency + BASE.promised_lag * self.takes_velocities
+
     def tracking_margin(self, mission: Mission) -> float:
         """What plans keep from the edges of regions, as well as from walls and robots."""
         turning = DIFFERENTIAL.margin * bool(mission.differential_drives)
@@ -124,6 +129,8 @@ class BaseSettings:
     gains: tuple[float, float] = (0.5, 1.5)
     usual_lag: float = 0.1
     usual_latency: float = 0.05
+    #: The lag and latency together, of a base for which the promise holds.
+    promised_lag: float = 0.3
     #: Below this gain a base is commanded more than its top speed, so that it makes that speed.
     weak_gain: float = 0.9
     #: How long commands are kept, the least time between samples, and what a sample leaves of the

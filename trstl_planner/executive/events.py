@@ -19,6 +19,7 @@ EventKind = Literal[
     "robot_back",
     "robot_stopped",
     "robot_moving",
+    "promise_lowered",
     "mpc",
     "solver_error",
 ]
@@ -32,6 +33,7 @@ _NOTED: dict[EventKind, str] = {
     "robot_stale": "More robots went stale: {} in all.",
     "robot_stopped": "More robots stopped for good: {} in all.",
     "task_moved": "More tasks moved to another robot: {} in all.",
+    "promise_lowered": "",
     "task_lost": "",
     "solver_error": "The solver failed in more ways: {} in all.",
 }
@@ -64,6 +66,7 @@ class EventSource:
         self._robots: dict[str, tuple[str, ...]] = {}
         self._mpc: str | None = None
         self._error: str | None = None
+        self._lowered: str | None = None
 
     def add(
         self, kind: EventKind, sentence: str, robot: str | None = None, task: str | None = None
@@ -113,6 +116,11 @@ class EventSource:
         self._robots = {task: own or self._robots.get(task, ()) for task, own in robots.items()}
         self._lost = lost
 
+    def note_promise(self, lowered: str | None) -> None:
+        if lowered and lowered != self._lowered:
+            self.add("promise_lowered", lowered)
+        self._lowered = lowered
+
     def note_planner(self, mpc: str | None, error: str | None) -> None:
         if mpc and mpc != self._mpc:
             self.add("mpc", mpc)
@@ -145,12 +153,18 @@ class RunSummary:
             subject = event.task or event.robot or event.sentence.partition(": ")[2]
             if event.kind == "robot_moving":
                 self._kept.pop(("robot_stopped", subject), None)
+            elif event.kind == "promise_lowered":
+                self._kept[event.kind, None] = event
             elif event.kind in ("task_moved", "mpc"):
                 self._kept[event.kind, subject] = event
             elif event.kind in _NOTED:
                 self._kept.setdefault((event.kind, subject), event)
             if self._most is not None and len(self._kept) > self._most:
                 del self._kept[next(key for key in self._kept if key[0] != "mpc")]
+
+
+def lowering_in(events: Iterable[Event]) -> str | None:
+    return next((event.sentence for event in events if event.kind == "promise_lowered"), None)
 
 
 def notes_on(events: Collection[Event], lost: Collection[str]) -> Iterator[str]:

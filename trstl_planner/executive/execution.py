@@ -47,6 +47,7 @@ class MissionExecution:
         self._mission = scheduler.solver.mission
         self.started_at, self.jobs = started_at, jobs
         request, self.trajectory = first
+        self.promised = self.trajectory.promised
         is_over = jobs.end is not None and request.step >= jobs.end
         self.history = History(
             1 if is_over else self.trajectory.memory, request.history[:-1], request.step - 1
@@ -125,6 +126,7 @@ class MissionExecution:
         if is_new_step and not stopping:
             self.lost = self._lost_tasks()
             self._events.note_tasks(self.trajectory.robots, self.lost, self.jobs.counts)
+            self._events.note_promise(self.trajectory.lowered)
         return commands, taken
 
     def correct_history(self, agent: str, before: float) -> None:

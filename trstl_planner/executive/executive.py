@@ -484,6 +484,8 @@ class Executive:
             robustness=execution.trajectory.robustness
             if execution and not execution.lost
             else None,
+            promised=execution.promised if execution else None,
+            guarantee=running.trajectory.guarantee if running and not running.lost else None,
             slack=dict(running.trajectory.slack) if running else {},
             robots=dict(running.trajectory.robots) if running else {},
             lost=dict(execution.lost) if execution else {},

@@ -10,7 +10,8 @@ from trstl_planner.drivers.command import Command
 from trstl_planner.executive.events import Event
 from trstl_planner.executive.jobs import TaskChanges
 from trstl_planner.executive.replanning.timing import ReplanTime
-from trstl_planner.synthesis.results import Proposal
+from trstl_planner.monitor.closed_loop.chains import StallBudget
+from trstl_planner.synthesis.results import Promised, Proposal
 
 
 class State(Enum):
@@ -60,6 +61,9 @@ class Snapshot:
     tasks: TaskChanges | None
     #: Of the newest trajectory, for what is still to be done. None once a task is lost.
     robustness: float | None
+    #: What the first plan promised, and the stalls that are predicted to be survived from now on.
+    promised: Promised | None
+    guarantee: StallBudget | None
     #: The seconds that each task with a deadline ahead is predicted to have to spare.
     slack: Mapping[str, float]
     #: The robots that do each unfinished task, where the planner knows.
@@ -87,8 +91,9 @@ class Snapshot:
     clock_jumps: int
 
     def to_json(self) -> dict[str, Any]:
-        """JSON has no infinity, so an unbounded robustness is text."""
-        robustness: float | str | None = self.robustness
-        if self.robustness is not None and not math.isfinite(self.robustness):
-            robustness = str(self.robustness)
-        return {**asdict(self), "state": self.state.value, "robustness": robustness}
+        """JSON has no infinity, so an unbounded figure is text."""
+        return {**asdict(self, dict_factory=_with_finite_numbers), "state": self.state.value}
+
+
+def _with_finite_numbers(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {k: str(v) if isinstance(v, float) and not math.isfinite(v) else v for k, v in pairs}

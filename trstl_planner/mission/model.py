@@ -24,6 +24,7 @@ from trstl_planner.world.shapes import Shape
 Kind = Literal["async", "sync", "spatial", "holdup"]
 Shift = Literal["late", "early", "both"]
 Separation = Literal["timed", "ordered"]
+Figure = Literal["total", "each"]
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Objective:
     margin: float = 0.0
     #: How robots are kept apart under delay: by time alone, or by waiting in the closed loop.
     separation: Separation = "timed"
+    #: Which figure of the closed loop's promise a `holdup`, `ordered` plan maximises.
+    budget: Figure = "total"
 
     def __post_init__(self) -> None:
         if self.kind == "holdup" and self.shift != "late":
@@ -47,6 +50,10 @@ class Objective:
     def is_per_robot(self) -> bool:
         """Whether each robot is late by its own amount, and so out of step with the others."""
         return self.kind in ("async", "holdup")
+
+    @property
+    def maximises_each(self) -> bool:
+        return (self.kind, self.separation, self.budget) == ("holdup", "ordered", "each")
 
     def updated(self, **given: Any) -> "Objective":
         """With these parts replaced. The kind `holdup` brings its shift with it."""

@@ -7,18 +7,20 @@
 - holdup covers stops of each robot anywhere on its way, as far as the bodies then stay apart.
 - Under `ordered` separation the closed loop keeps the bodies apart, by waiting. The figure is then
   the tasks' alone, and counts that waiting as delay.
+- None counts what a stop costs besides its length. The promise for the closed loop does.
 - All cover whole steps, at the samples. Delays of any other size have a figure of their own.
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from trstl_planner.logic.inspect import is_open_ended
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import And, Formula
 from trstl_planner.mission.model import Mission, Objective, Separation
+from trstl_planner.monitor.closed_loop.chains import Chain, Graph, Loop, StallBudget
 from trstl_planner.monitor.collision.bodies import body_groups
 from trstl_planner.monitor.collision.separation import (
     holdup_separation_slack,
@@ -37,6 +39,9 @@ _DIRECTIONS = {"late": "late", "early": "early", "both": "early or late"}
 _PER_PREDICATE = "The guarantee is per predicate, not per agent, since {}."
 _END_LIMITS = "An end of the trace limits that figure: a longer one may show more."
 _GAP_LIMITS = "A gap or an end of the log limits that figure: a fuller one may show more."
+_LEFT_OUT = "That leaves out the time to regain speed after a stop{}."
+_UNEVEN = "the log has gaps, or is not sampled at the mission's step"
+_RELEASED = "The closed loop learns of a task only at its release, and may then promise less."
 _FIXED_END = "A task has no end of its own. In a run of fixed length, the guarantee is {} s."
 
 
@@ -61,6 +66,10 @@ class Guarantee:
     separation: Separation = "timed"
     #: The part of `seconds` that holds even if no robot waits for another.
     without_waiting: float | None = None
+    #: Under `holdup`: the stalls that the closed loop survives on this trajectory, and the chains
+    #: that set `total` and `each`.
+    closed_loop: StallBudget | None = None
+    chains: Mapping[str, Chain] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
@@ -85,10 +94,12 @@ def guarantee_of(
     before: str = "hold",
     after: str = "cut",
     continuous: bool = False,
+    loop: Callable[[Mission, Trace], Loop | str] | None = None,
 ) -> Guarantee:
     """The measure's guarantee. A per-robot guarantee needs a mission and a trace.
 
-    The last four arguments are those that the verdict was reached with.
+    `at` to `continuous` are as the verdict was reached with. `loop` describes the closed loop, or
+    says in a clause why that follows no schedule.
     """
     subject = "The formula" if mission is None else "The mission"
     if verdict.gap is not None:
@@ -104,12 +115,13 @@ def guarantee_of(
         return Guarantee(f"{subject} holds, {_spatial(measure)}.")
 
     cover = _Cover("common" if objective.kind == "sync" else "predicate", measure.value)
-    real, caveats = None, []
+    real, caveats, promise = None, [], None
     is_holdup = objective.kind == "holdup"
     if is_holdup:
         cover = _Cover("agent", measure.value)
         caveats += _unclaimed(And(tuple(tasks.values()))) if measure.value == 0 else []
     if mission is not None and trace is not None:
+        is_stepped = fits(trace, mission.dt) and not trace.gaps
         mission = replace(mission, objective=objective, tasks=tasks, dt=_mean_step(mission, trace))
         if objective.is_per_robot:
             cover = _by_agent(measure.value, mission, trace, continuous)
@@ -121,6 +133,15 @@ def guarantee_of(
         if real is not None:
             caveats.append(_real_delay(real, mission))
         caveats += [*cover.caveats, *_shared_constraint(mission)]
+        if is_holdup and loop and (at, before, after, continuous) == (0, "hold", "cut", False):
+            promise = _promise(mission, trace, verdict, loop) if is_stepped else _UNEVEN
+    if isinstance(promise, tuple):
+        caveats += [_RELEASED] if mission and mission.releases else []
+    elif is_holdup and 0 < cover.seconds < math.inf:
+        adding = ", and that robots which wait for each other pass their delays on"
+        caveats.append(_LEFT_OUT.format(adding * (cover.without_waiting is not None)))
+        caveats += [f"Nothing is promised for the closed loop, since {promise}."] * bool(promise)
+
     is_bound = measure.is_bound and cover.seconds == measure.value
     tolerance = (
         _holdup(cover, mission) if is_holdup else _tolerance(cover, objective.shift, mission)
@@ -146,7 +167,20 @@ def guarantee_of(
         tuple(caveats),
         objective.separation if cover.by == "agent" else "timed",
         cover.without_waiting if relies_on_order else cover.seconds,
+        *(promise if isinstance(promise, tuple) else ()),
     )
+
+
+def _promise(
+    mission: Mission, trace: Trace, verdict: Verdict, loop: Callable[[Mission, Trace], Loop | str]
+) -> tuple[StallBudget, dict[str, Chain]] | str:
+    """Or else a clause on why there is none."""
+    if isinstance(assumed := loop(mission, trace), str):
+        return f"it runs by MPC: {assumed}"
+    graph = Graph(mission, trace, verdict, assumed)
+    if not graph.is_exact:
+        return "the trace is too large to find its whole passing order"
+    return graph.promise() or "waiting and braking alone could use up the slack"
 
 
 def amount(value: float) -> str:
@@ -255,7 +289,7 @@ def _holdup(cover: _Cover, mission: Mission | None) -> str:
         return "but with no slack: a hold-up may break it"
     if math.isinf(cover.seconds):
         return f"and {each} may be held up for any time"
-    return f"and {each} may be held up for {amount(cover.seconds)} s in all, anywhere on its way"
+    return f"and {each} may fall {amount(cover.seconds)} s behind, anywhere on its way"
 
 
 def _real_delay(seconds: float, mission: Mission) -> str:

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.executive.loop import default_loop
 from trstl_planner.logic import inspect
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import Comparison, Formula, Predicate
 from trstl_planner.mission.model import Mission, Objective, Separation
+from trstl_planner.monitor.closed_loop.sentences import promise_sentences
 from trstl_planner.monitor.delay import shifts
 from trstl_planner.monitor.guarantee import Guarantee, guarantee_of
 from trstl_planner.monitor.judge import step_for, with_agent_axes
@@ -70,6 +72,8 @@ class Subject:
     facts: Mapping[str, str] = field(default_factory=dict)
     #: When each robot was stalled, if a simulation says so.
     stalls: Mapping[str, Sequence[Span]] = field(default_factory=dict)
+    #: Whether the trace is a run, and so no plan for a closed loop to follow.
+    is_run: bool = False
     stress: Stress | None = None
     tradeoff: Tradeoff | None = None
     table: Table = ()
@@ -86,8 +90,22 @@ class Subject:
             return None
         how = {name: getattr(self, name) for name in ("at", "before", "after", "continuous")}
         return guarantee_of(
-            self.verdict, self.objective, self.tasks, mission=self.mission, trace=self.trace, **how
+            self.verdict,
+            self.objective,
+            self.tasks,
+            mission=self.mission,
+            trace=self.trace,
+            loop=default_loop,
+            **how,
         )
+
+    @property
+    def promise(self) -> list[str]:
+        """The sentences on the stalls that the closed loop survives, if it follows this trace."""
+        made = self.guarantee
+        if self.is_run or made is None or made.closed_loop is None or self.mission is None:
+            return []
+        return promise_sentences(made.closed_loop, made.chains, len(self.mission.agents))
 
     @cached_property
     def can_collide(self) -> bool:

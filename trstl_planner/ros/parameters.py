@@ -69,6 +69,9 @@ class PlannerParameters(ListenerParameters):
     separation: str = _parameter(
         "", "In place of the objective's separation.", choices=("", "timed", "ordered")
     )
+    budget: str = _parameter(
+        "", "In place of the objective's budget.", choices=("", "total", "each")
+    )
     minimum: float = _parameter(UNSET, "In place of the objective's, unless below 0.", least=UNSET)
     margin: float = _parameter(UNSET, "In place of the objective's, unless below 0.", least=UNSET)
     encoding: str = _parameter("levels", "The MILP encoding.", choices=("levels", "paper"))

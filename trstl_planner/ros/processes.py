@@ -12,13 +12,14 @@ import socket
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from trstl_planner.errors import TrstlError
-from trstl_planner.executive.events import Event, notes_on
+from trstl_planner.executive.events import Event, lowering_in, notes_on
 from trstl_planner.executive.replanning.timing import ReplanTime
 from trstl_planner.executive.status import State
 from trstl_planner.mission.model import Mission
@@ -27,6 +28,7 @@ from trstl_planner.processes import Helper
 from trstl_planner.ros.entry import TETHERED
 from trstl_planner.ros.parameters import for_simulation
 from trstl_planner.sim.simulate import Execution
+from trstl_planner.synthesis.results import Promised
 from trstl_planner.traces.csv.file import read_csv
 
 #: The domains whose ports lie below Linux's ephemeral ones, less 0, which everyone has by default.
@@ -171,4 +173,7 @@ def _execution(mission: Mission, out: Path, summary: dict[str, Any]) -> Executio
     told = {event.task for event in events if event.kind == "task_lost"}
     untold = (f"Task '{name}' was given up." for name in lost if name not in told)
     notes = (*notes_on(events, lost), *untold)
-    return Execution(trace, verdict, ReplanTime(**summary["replan_time"]), lost, notes=notes)
+    run = Execution(trace, verdict, ReplanTime(**summary["replan_time"]), lost, notes=notes)
+    return replace(
+        run, promise=Promised.from_json(summary.get("promised")), lowered=lowering_in(events)
+    )

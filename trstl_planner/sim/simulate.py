@@ -13,20 +13,21 @@ from trstl_planner.drivers.settings import CONTROLLER, Settings
 from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.errors import InputError, SolverError
 from trstl_planner.executive.commands import Start
-from trstl_planner.executive.events import Event, RunSummary, notes_on
+from trstl_planner.executive.events import Event, RunSummary, lowering_in, notes_on
 from trstl_planner.executive.executive import Executive
 from trstl_planner.executive.replanning.solver import InlineSolver
 from trstl_planner.executive.replanning.timing import ReplanTime
 from trstl_planner.executive.status import State, Tick
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
+from trstl_planner.monitor.closed_loop.chains import StallBudget
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.sim.bases import Base
 from trstl_planner.sim.plant import World
 from trstl_planner.sim.stalls import NO_STALLS, Stalls
 from trstl_planner.synthesis.length import run_length
-from trstl_planner.synthesis.results import Options
+from trstl_planner.synthesis.results import Options, Promised
 from trstl_planner.traces.headings import by_agent, with_headings
 from trstl_planner.traces.trace import Trace
 
@@ -48,6 +49,14 @@ class Execution:
     notes: tuple[str, ...] = ()
     #: For each robot that stalled in `simulate`, when each stall began and ended.
     stalls: Mapping[str, Sequence[tuple[float, float]]] = field(default_factory=dict)
+    #: The stalls that the first plan promised to survive, with the chains that set them.
+    promise: Promised | None = None
+    #: A sentence on the last time that the run lowered that promise.
+    lowered: str | None = None
+
+    @property
+    def promised(self) -> StallBudget | None:
+        return self.promise.budget if self.promise else None
 
 
 @dataclass(frozen=True)
@@ -114,7 +123,8 @@ def run_closed_loop(
     # The shortfall names the tasks that were lost from the start.
     told = notes_on(summary.events, [name for name in lost if given_up[name] or not flaw])
     notes = (*([flaw] if flaw else []), *told, *_waiting_notes(held, mission.dt))
-    return Execution(trace, verdict, last.replan_time, lost, bool(flaw), notes, world.stalled())
+    run = Execution(trace, verdict, last.replan_time, lost, bool(flaw), notes, world.stalled())
+    return replace(run, promise=last.promised, lowered=lowering_in(summary.events))
 
 
 def lockstep(executive: Executive, world: World) -> Iterator[tuple[Floats, list[Event]]]:

@@ -95,7 +95,7 @@ def resumed(
     state = replanner.fleet.standing(layout, request.step, values["level"], values["margin"])
     state = replace(state, open_jobs=tuple(jobs), missed=missed | values["missed"])
     state = replace(replanner.fleet.set_off(state, tours, budget), step=values["step"])
-    return replanner.proposal(Scheduled(state, values["jobs"]), request.step, row[None])
+    return replanner.first(Scheduled(state, values["jobs"]), request)
 
 
 def _left_meanwhile(

@@ -58,7 +58,8 @@ class ClosedLoopPlanner:
         #: Whether one plan of every step would have no end, or be too large.
         self._is_long = last is None or last * len(mission.signals) > MOST_VALUES
         self._last = mission.steps(mission.horizon) if last is None or self._is_long else last
-        self._mpc_reason = self._unfit_robots() or self._unfit_tasks(mission)
+        #: A clause on why the mission cannot follow a schedule.
+        self.mpc_reason = self._unfit_robots() or self._unfit_tasks(mission)
         self._scheduler: ScheduleReplanner | None = None
 
     @cached_property
@@ -72,7 +73,7 @@ class ClosedLoopPlanner:
     @property
     def memory(self) -> int | None:
         """How many rows of history the first replan needs. None is all of them."""
-        return self._mpc.memory if self._mpc_reason else None
+        return self._mpc.memory if self.mpc_reason else None
 
     def _first_length(self) -> int | None:
         """The first plan's last step. A rule with no end needs no plan as long as the run."""
@@ -100,7 +101,7 @@ class ClosedLoopPlanner:
             return "the objective is not a tolerance of being late"
         if (self._options.encoding, self._options.maximise) != ("levels", True):
             return "the options ask for the paper's encoding, or for no maximisation"
-        if not (is_crowded or has_walls or self._expects_jobs):
+        if not (is_crowded or has_walls or self._expects_jobs or objective.kind == "holdup"):
             return "the robots can run into nothing, and take no jobs"
         return None
 
@@ -128,7 +129,7 @@ class ClosedLoopPlanner:
             if is_few and not self._is_long and not compiler.mutexes(goal):
                 if len(agents_of(goal.node)) > 1:
                     return f"task '{goal.task}' times two of a few robots together"
-                if compiler.has_choice(goal):
+                if compiler.has_choice(goal) and mission.objective.kind != "holdup":
                     return f"task '{goal.task}' leaves a few robots a choice"
         return None
 
@@ -155,7 +156,7 @@ class ClosedLoopPlanner:
             return self._scheduler_for(layout.safety_margin, layout.region_margin).replan(
                 memo, request, budget
             )
-        wants_schedule = previous is None and request.step == 0 and not self._mpc_reason
+        wants_schedule = previous is None and request.step == 0 and not self.mpc_reason
         if wants_schedule and (planned := self._first_schedule(request, budget)):
             return planned
         if (planned := self._mpc.replan(request, budget)) is None:
@@ -164,7 +165,7 @@ class ClosedLoopPlanner:
             return scheduled
         rows = np.vstack([request.history[-1 - request.forecast : -1], planned.rows])
         schedules = _timed_schedules(self._mission, rows, request, len(rows) - len(planned.rows))
-        return replace(planned, schedules=schedules, mpc_reason=self._mpc_reason or _NO_SCHEDULE)
+        return replace(planned, schedules=schedules, mpc_reason=self.mpc_reason or _NO_SCHEDULE)
 
     def _scheduler_for(self, safety_margin: float, margin: float) -> ScheduleReplanner:
         known = self._scheduler
@@ -236,7 +237,7 @@ class ClosedLoopPlanner:
             if (found := tours_in(compiler, rows, level, lowest)) is None:
                 return None
             tours, level = found
-        return scheduler.planned(rows, tours, level, request.margin, strict)
+        return scheduler.planned(rows, tours, level, request, strict)
 
     def _optimum(self, problem: Problem, budget: Budget) -> Optimum:
         checker = Checker(problem)

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from trstl_planner.arrays import Floats
 from trstl_planner.fleet.core import RobotState, Schedule
 from trstl_planner.logic.tree import Formula
+from trstl_planner.monitor.closed_loop.chains import Chain, Link, StallBudget
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.traces.trace import Trace
 
@@ -62,6 +63,28 @@ class Plan:
         return self.verdict.assignment if self.verdict else {}
 
 
+@dataclass(frozen=True)
+class Promised:
+    """The stalls that a first plan survives, and the chains that set `total` and `each`."""
+
+    budget: StallBudget
+    chains: Mapping[str, Chain]
+
+    @classmethod
+    def from_json(cls, values: Mapping[str, Any] | None) -> "Promised | None":
+        if values is None:
+            return None
+        chains = {
+            figure: Chain(
+                one["task"],
+                one["slack"],
+                tuple(Link(**link | {"place": tuple(link["place"])}) for link in one["links"]),
+            )
+            for figure, one in values["chains"].items()
+        }
+        return cls(StallBudget(**values["budget"]), chains)
+
+
 @dataclass(frozen=True, eq=False)
 class Proposal:
     """A plan from some step of a running mission, which ends with the robots at rest.
@@ -94,6 +117,11 @@ class Proposal:
     mpc_reason: str | None = None
     #: How many rows of history the next replan needs. None is all of them.
     memory: int | None = None
+    #: Under `holdup`: what a first plan promises, the stalls that are survived from now on, and a
+    #: sentence on the last time that the promise was lowered.
+    promised: Promised | None = None
+    guarantee: StallBudget | None = None
+    lowered: str | None = None
 
 
 @dataclass(frozen=True)
@@ -124,6 +152,8 @@ class ReplanRequest:
     margin: float = 0.0
     #: What to keep from the edges of regions, where there is room, if the mission asks for less.
     region_margin: float = 0.0
+    #: The seconds from a measurement to the full effect of the command that answers it.
+    reaction: float = 0.0
     #: How many of the last rows are a forecast.
     forecast: int = 0
     #: Along each of the previous trajectory's schedules.

@@ -18,6 +18,8 @@ from trstl_planner.fleet.settings import SCHEDULE
 from trstl_planner.logic.tree import Formula
 from trstl_planner.milp.budget import Budget
 from trstl_planner.mission.jobs import with_tasks
+from trstl_planner.monitor.closed_loop.chains import Loop
+from trstl_planner.synthesis import promise
 from trstl_planner.synthesis.assignment.tours import allocator_for
 from trstl_planner.synthesis.compiler.jobs import Compiler, involves_others, jobs_for
 from trstl_planner.synthesis.compiler.requirements import is_lasting
@@ -72,6 +74,8 @@ class ScheduleReplanner:
     def __init__(self, problem: Problem, expects_jobs: bool) -> None:
         self.problem, self._mission = problem, problem.mission
         self.compiler = endless_compiler(problem)
+        rows = min(COMPILER.past_values // len(problem.mission.signals), COMPILER.past_rows)
+        self._memory = max(SCHEDULE.memory, rows * expects_jobs)
         self._names = names = tuple(problem.mission.agents)
         self._named = self.compiler.regions.named(names[0]) if expects_jobs else []
         robots = [running_robot(problem.mission, name) for name in names]
@@ -87,9 +91,15 @@ class ScheduleReplanner:
         return Layout(starts, tuple(regions.values()), *margins, len(self._named))
 
     def planned(
-        self, rows: Floats, tours: Mapping[str, TimedTour], level: int, margin: float, strict: bool
+        self,
+        rows: Floats,
+        tours: Mapping[str, TimedTour],
+        level: int,
+        request: ReplanRequest,
+        strict: bool,
     ) -> Proposal | None:
         """A plan as a schedule. With `strict`, None if it keeps a rule at its samples only."""
+        margin = request.margin
         routes = [
             Route(
                 robot, *motion_of(self._mission, rows, robot.name), 0, 0, tours[robot.name], margin
@@ -117,7 +127,7 @@ class ScheduleReplanner:
         state = replace(
             state, open_jobs=tuple(self.fleet.open_job(job, owners[job.id]) for job in movable)
         )
-        first = self.proposal(Scheduled(state), 0, rows)
+        first = self.first(Scheduled(state), request, rows)
         return replace(first, robustness=self.problem.seconds(level))
 
     def started(self, jobs: list[Job], request: ReplanRequest, budget: Budget) -> Proposal:
@@ -137,9 +147,23 @@ class ScheduleReplanner:
         state = replace(
             state, open_jobs=tuple(o for o in known if len(o.eligible) > 1 or o.job.repeats)
         )
-        return self.proposal(
-            Scheduled(self.fleet.set_off(state, tours, budget)), 0, request.history[-1:]
-        )
+        return self.first(Scheduled(self.fleet.set_off(state, tours, budget)), request)
+
+    def first(
+        self, memo: Scheduled, request: ReplanRequest, rows: Floats | None = None
+    ) -> Proposal:
+        """The proposal that a run begins with, and its promise. `rows` is a plan of every step."""
+        mission, state, promised = self._mission, memo.state, None
+        loop = Loop(state.schedule.gap, request.reaction)
+        if mission.objective.kind == "holdup" and not any(o.job.repeats for o in state.open_jobs):
+            promised = (
+                promise.predicted(state, loop, mission.dt)
+                if rows is None
+                else promise.confirmed(mission, rows[: self.problem.last + 1], loop)
+            )
+        memo = replace(memo, state=promise.bound_by(state, promised, mission.dt))
+        rows = request.history[-1:] if rows is None else rows
+        return replace(self.proposal(memo, request.step, rows), promised=promised)
 
     def replan(self, memo: Scheduled, request: ReplanRequest, budget: Budget) -> Proposal:
         previous, (states,) = request.previous, request.progress
@@ -203,7 +227,9 @@ class ScheduleReplanner:
             slack,
             outlook.robots,
             causes={name: outlook.lost[name] for name in lost},
-            memory=SCHEDULE.memory,
+            memory=self._memory,
+            guarantee=None if lost else promise.present(memo.state, dt),
+            lowered=promise.lowering(memo.state, dt),
         )
 
     def _predicted_rows(self, state: PlannerState) -> Floats:

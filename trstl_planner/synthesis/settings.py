@@ -105,6 +105,9 @@ class CompilerSettings:
     #: For display: the steps after which a schedule's motion is predicted anew, and the most rows.
     rows_every: int = 10
     most_rows: int = 600
+    #: For a job's robustness to what came before its release: the most rows and values of history.
+    past_rows: int = 400
+    past_values: int = 20_000
 
 
 @dataclass(frozen=True)

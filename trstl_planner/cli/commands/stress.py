@@ -1,8 +1,10 @@
 """Plan, then replay the plan under many delays: the share that still succeeds, by size of delay.
 
+A promise for the closed loop is tried in the closed loop, on its worst chain and at random.
 With --random-stalls, run the closed loop --trials times instead, for the chance that it succeeds.
 """
 
+import math
 from argparse import ArgumentParser, Namespace
 
 import trstl_planner as trstl
@@ -11,6 +13,8 @@ from trstl_planner.cli.output.outcome import Outcome
 from trstl_planner.cli.output.terminal import progress
 
 SUMMARY = "replay the plan under many delays, and count the successes"
+#: A promise gets this many closed-loop runs with random stalls for each trial.
+_RUN_SHARE = 0.2
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -80,4 +84,14 @@ def execute(args: Namespace) -> Outcome:
             seed=args.seed,
             progress=show,
         )
-    return stress_outcome(args, mission, found, result)
+    tried = None
+    if trstl.guarantee(mission, found.trace).closed_loop is not None:
+        with progress("simulating") as show:
+            tried = trstl.stress_promise(
+                mission,
+                runs=math.ceil(args.trials * _RUN_SHARE),
+                seed=args.seed,
+                progress=lambda run, runs: show(f"run {run + 1} of {runs}"),
+                **solving,
+            )
+    return stress_outcome(args, mission, found, result, tried)

@@ -25,9 +25,14 @@ def trajectory_outcome(
 ) -> Outcome:
     """The answer for a trajectory, with the command's own `data`, `facts` and `status` lines."""
     assert result.trace and result.verdict
-    shown = {"trace": result.trace, "verdict": result.verdict, "notes": (*status, *result.notes)}
-    stalls = result.stalls if isinstance(result, trstl.Execution) else {}
-    subject = about(mission, facts=facts, stalls=stalls, **shown)
+    shown: dict[str, Any] = {
+        "trace": result.trace,
+        "verdict": result.verdict,
+        "notes": (*status, *result.notes),
+    }
+    if isinstance(result, trstl.Execution):
+        shown |= {"stalls": result.stalls, "is_run": True}
+    subject = about(mission, facts=facts, **shown)
     answer = Answer(subject)
     if args.out:
         trstl.write_trace(args.out, result.trace)

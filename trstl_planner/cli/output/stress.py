@@ -6,6 +6,7 @@ import math
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import trstl_planner as trstl
 from trstl_planner.cli.output import planning, results
@@ -13,8 +14,12 @@ from trstl_planner.cli.output.outcome import Exit, Outcome
 from trstl_planner.cli.output.text import paragraphs, table
 from trstl_planner.cli.output.verdicts import Answer, quantity
 from trstl_planner.mission.model import Mission
+from trstl_planner.monitor.closed_loop.sentences import budget_clause
 from trstl_planner.monitor.delay.replays import objective_tested
 from trstl_planner.monitor.delay.stress import Curve, Failure, Point, Stress
+
+if TYPE_CHECKING:
+    from trstl_planner.api.planning import PromiseTest
 
 _SHIFTED = {
     "agent": "each agent by its own amount",
@@ -24,13 +29,18 @@ _SHIFTED = {
 _MOST_NAMED = 6
 
 
-def stress_outcome(args: Namespace, mission: Mission, plan: trstl.Plan, stress: Stress) -> Outcome:
+def stress_outcome(
+    args: Namespace, mission: Mission, plan: trstl.Plan, stress: Stress, tried: PromiseTest | None
+) -> Outcome:
     """Failures beyond the guarantee are expected. Only one within it exits with 1."""
-    refuted = any(curve.refuted for curve in stress.curves)
+    refuted = any(curve.refuted for curve in stress.curves) or bool(tried and tried.refuted)
+    in_loop = list(_promise_findings(mission, tried)) if tried else []
     status, findings = planning.optimality(mission, plan), list(_findings(stress))
     shifted = f"Shifted: {_SHIFTED[stress.by]}, {stress.shift}."
     if stress.stalls:
-        shifted = "Held up: each agent stands still at random steps, for up to the delay in all."
+        shifted = (
+            "Replayed with no inertia: each agent stands at random steps, for the delay in all."
+        )
     subject = results.about(
         mission,
         trace=plan.trace,
@@ -38,7 +48,7 @@ def stress_outcome(args: Namespace, mission: Mission, plan: trstl.Plan, stress: 
         stress=stress,
         # The guarantee shown is the one that these replays test, whatever the plan maximised.
         measure=objective_tested(mission, stress.by),
-        notes=(status, *plan.notes, shifted, *findings),
+        notes=(status, *plan.notes, *in_loop, shifted, *findings),
         facts=planning.plan_facts(mission, plan),
     )
     results.write_pictures(args, subject)
@@ -53,10 +63,14 @@ def stress_outcome(args: Namespace, mission: Mission, plan: trstl.Plan, stress: 
             "stalls": stress.stalls,
             "refuted": refuted,
             "curves": curves,
+            "closed_loop": tried and asdict(tried),
         },
     }
     text = paragraphs(
-        answer.text(args.verbose, plan.notes, [status]), [shifted, table(_rows(stress))], findings
+        answer.text(args.verbose, plan.notes, [status]),
+        in_loop,
+        [shifted, table(_rows(stress))],
+        findings,
     )
     return Outcome(Exit.of(answer.verdict.satisfied and not refuted), data, text)
 
@@ -84,6 +98,28 @@ def risk_outcome(args: Namespace, mission: Mission, plan: trstl.Plan, risk: trst
     worst = [table([("task at risk", "failed in"), *rows[:_MOST_NAMED]])] if rows else []
     text = paragraphs(answer.text(args.verbose, plan.notes, [status]), findings, worst)
     return Outcome(Exit.of(answer.verdict.satisfied and not risk.contacts), data, text)
+
+
+def _promise_findings(mission: Mission, tried: PromiseTest) -> Iterator[str]:
+    budget, met = tried.promised, sum(trial.satisfied for trial in tried.trials)
+    yield (
+        f"The closed loop makes its own plan, on which {budget_clause(budget, len(mission.agents))}"
+        f", with {budget.per_stop:g} s extra for each stop."
+    )
+    yield (
+        f"With stalls that use all of that, {met} of {len(tried.trials)} runs met the mission: "
+        f"{sum(trial.on_chain for trial in tried.trials)} on the worst chains, the rest random."
+    )
+    failed = sorted((t for t in tried.trials if not t.satisfied), key=lambda t: t.is_lowered)
+    for trial in failed[:1]:
+        stalls = (
+            f"--stall {n}={at:g}+{lasts:g}" for n, own in trial.stalls.items() for at, lasts in own
+        )
+        blame = "This is a fault in trstl: please report it."
+        blame = "That run said that it had lowered its promise." if trial.is_lowered else blame
+        yield f"One that failed: {' '.join(stalls)}. {blame}"
+    if tried.breaking_stall is not None:
+        yield f"One stall of {tried.breaking_stall:g} s on the worst chain breaks the mission."
 
 
 def _curve_data(curve: Curve) -> dict[str, object]:

@@ -55,23 +55,23 @@ class Answer:
         }
 
     def text(self, verbose: bool, notes: Sequence[str] = (), status: Sequence[str] = ()) -> str:
-        """The guarantee, what limits it and the plan's `status`; then caveats and `notes`.
+        """The promise; the guarantee, its limit and the plan's `status`; caveats and `notes`.
 
         `verbose` adds the figure for shifts of any size, the subject's facts and the tables.
         """
         guarantee, clearance = self.guarantee, self.verdict.clearance
-        summary = [guarantee.sentence, *self._cause(), *status]
+        promise, summary = self.subject.promise, [guarantee.sentence, *self._cause(), *status]
         caveats = list(guarantee.caveats)
         if not verbose:
             # Under a per-predicate guarantee, the any-size figure is the only one about robots.
             if guarantee.by != "predicate":
                 caveats = [_WHOLE_STEPS if "of any size" in text else text for text in caveats]
-            return paragraphs(summary, [*caveats, *notes], table(self._job_rows()))
+            return paragraphs(promise, summary, [*caveats, *notes], table(self._job_rows()))
         rows = [*self.subject.facts.items(), ("verdict", _VERDICTS[self.verdict.satisfied])]
         if clearance:
             rows.append(("least clearance", _clearance_text(clearance)))
         tables: list[Rows] = [rows, self._robustness_rows(), self._task_rows(), self._job_rows()]
-        return paragraphs(summary, [*caveats, *notes], *map(table, tables))
+        return paragraphs(promise, summary, [*caveats, *notes], *map(table, tables))
 
     def _headline(self, robustness: Robustness) -> Measure:
         return robustness.of(self.objective.kind, self.objective.shift)

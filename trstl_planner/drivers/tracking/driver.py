@@ -99,6 +99,7 @@ class TrackingDriver:
             mission.row(now.states, {})[None],
             margin=self._least_margin,
             region_margin=self.settings.tracking_margin(mission),
+            reaction=self.settings.reaction,
             headings=now.yaws,
         )
         if steps is None:

@@ -8,6 +8,13 @@ namespace {
 
 using Unlocked = py::call_guard<py::gil_scoped_release>;
 
+template <class Shape, double (Shape::*measure)(Vec) const>
+std::vector<double> at_each(const Shape& shape, const std::vector<Vec>& points) {
+  std::vector<double> found;
+  for (Vec p : points) found.push_back((shape.*measure)(p));
+  return found;
+}
+
 void bind_map(py::module_& m) {
   input<Box>(m, "Box");
   input<HalfSpace>(m, "HalfSpace");
@@ -19,14 +26,7 @@ void bind_map(py::module_& m) {
            "clauses"_a, "name"_a = "", "key"_a = "", "shapes"_a = decltype(Region::shapes)(),
            "box"_a = Box(), "margin"_a = 0.0)
       .def(pickled<Region>())
-      .def(
-          "depths",
-          [](const Region& region, const std::vector<Vec>& points) {
-            std::vector<double> found;
-            for (Vec p : points) found.push_back(region.depth(p));
-            return found;
-          },
-          "points"_a);
+      .def("depths", &at_each<Region, &Region::depth>, "points"_a);
   py::class_<FreeSpace>(m, "FreeSpace")
       .def(py::init([](int dimensions, Box extent, double far, const std::vector<Vec>& ends,
                        const Region& open) {
@@ -36,14 +36,7 @@ void bind_map(py::module_& m) {
              return FreeSpace(dimensions, extent, far, walls, open);
            }),
            "dimensions"_a, "extent"_a, "far"_a, "walls"_a, "open"_a)
-      .def(
-          "clearances",
-          [](const FreeSpace& space, const std::vector<Vec>& points) {
-            std::vector<double> found;
-            for (Vec p : points) found.push_back(space.clearance(p));
-            return found;
-          },
-          "points"_a);
+      .def("clearances", &at_each<FreeSpace, &FreeSpace::clearance>, "points"_a);
 }
 
 void bind_jobs(py::module_& m) {
@@ -85,7 +78,7 @@ void bind_jobs(py::module_& m) {
       });
   value<Way>(m, "Way");
   value<Job>(m, "Job");
-  input<Prices>(m, "Prices");
+  input<Prices>(m, "Prices").def("of", &Prices::of, "slack"_a);
   value<Robot>(m, "Robot");
   value<RobotState>(m, "RobotState");
   value<TimedTour>(m, "TimedTour");
@@ -169,6 +162,7 @@ void bind_schedule(py::module_& m) {
           "state", [](const Prediction& own, int robot) { return own.states.at(robot); }, "robot"_a)
       .def("arrivals", &Prediction::arrivals, "robot"_a, "clock"_a = Clock::predicted)
       .def("slacks", &Prediction::slacks, "robot"_a, "clock"_a = Clock::predicted)
+      .def("spare", &Prediction::spare, "budgets"_a, Unlocked())
       .def("cost", &Prediction::cost, "robot"_a, "clock"_a, "prices"_a)
       .def("delay", &Prediction::delay, "robot"_a, "clock"_a = Clock::predicted)
       .def("finish", &Prediction::finish, "robot"_a, "clock"_a = Clock::predicted)
@@ -226,10 +220,10 @@ void bind_search(py::module_& m) {
       .def("calibrate", &Router::calibrate, "limit"_a, Unlocked())
       .def(
           "timetable",
-          [](const Router& own, int level, double speedup, const TimeLimit& limit) {
-            return own.timing().run(level, speedup, limit);
+          [](const Router& own, int level, double speedup, bool is_dense, const TimeLimit& limit) {
+            return own.timing().run(level, speedup, is_dense, limit);
           },
-          "level"_a, "speedup"_a, "limit"_a, Unlocked())
+          "level"_a, "speedup"_a, "is_dense"_a, "limit"_a, Unlocked())
       .def("sample", &Router::sample)
       .def("resume", &Router::resume, "scales"_a)
       .def(

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from trstl_planner.arrays import Floats
+from trstl_planner.arrays import Bools, Floats
 from trstl_planner.fleet.clearances import least_room
 from trstl_planner.fleet.core import NEVER, Insertion, Job, Region, Rule, Time, TourScales
 from trstl_planner.fleet.replanning.layout import including
@@ -56,13 +56,28 @@ def still_eligible(one: OpenJob, positions: Floats, step: int) -> OpenJob:
             any(r.region.id == rule.region.id for r in t.rules) for t in tours
         ):
             ends = (max(math.ceil(t) - first, 0) for t in (rule.first.base, rule.last.base + 1))
-            seen = positions[slice(*ends), eligible]
-            depths = np.reshape(rule.region.depths(seen.reshape(-1, seen.shape[2])), seen.shape[:2])
-            broken = (depths < 0).sum(axis=0)
+            broken = _is_outside(rule, positions[slice(*ends), eligible]).sum(axis=0)
             eligible = [
                 r for r, out in zip(eligible, broken, strict=True) if not out or r == one.robot
             ]
     return replace(one, eligible=tuple(eligible))
+
+
+def with_leeway(one: OpenJob, positions: Floats, step: int) -> OpenJob:
+    """For a job that is released now. `positions` is as for `still_eligible`."""
+    leeway, first = dict[int, float](), step + 1 - len(positions)
+    for rule in one.job.ways[0].tour.rules:
+        if rule.since < 0 and first < rule.first.base <= step:
+            seen = positions[: math.ceil(rule.first.base) - first, one.eligible]
+            for robot, broken in zip(one.eligible, _is_outside(rule, seen).T, strict=True):
+                if broken.any():
+                    leeway[robot] = min(int(broken[::-1].argmax()), leeway.get(robot, math.inf))
+    return replace(one, leeway=leeway)
+
+
+def _is_outside(rule: Rule, places: Floats) -> Bools:
+    depths = rule.region.depths(places.reshape(-1, places.shape[2]))
+    return np.reshape(depths, places.shape[:2]) < 0
 
 
 class Dispatcher:
@@ -184,7 +199,14 @@ class Dispatcher:
         able = [robot for robot in others if not repair.has_stopped(robot)]
         able = able or others * is_last_resort
         each = 2 if len(able) > 1 else SCHEDULE.most_tries
-        return repair.router.insertions(repair.times, one.job, able, _SCALES, PRICES, each)
+        options = repair.router.insertions(repair.times, one.job, able, _SCALES, PRICES, each)
+
+        def cost(option: Insertion) -> float:
+            """By the job's whole robustness, and not only by its deadlines."""
+            robustness = min(option.slack, one.leeway.get(option.robot, math.inf))
+            return option.cost + PRICES.of(robustness) - PRICES.of(option.slack)
+
+        return sorted(options, key=cost)
 
     def _placed(self, one: OpenJob, options: Sequence[Insertion], least: float) -> OpenJob:
         """With a robot with which it has at least that slack, or else with the reason."""

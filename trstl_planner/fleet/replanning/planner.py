@@ -5,7 +5,7 @@ It keeps nothing but a cache. Each call takes a state and gives a new one, which
 """
 
 import copy
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from trstl_planner.arrays import Floats
@@ -20,9 +20,16 @@ from trstl_planner.fleet.core import (
     Schedule,
     Tour,
 )
-from trstl_planner.fleet.replanning.dispatch import Dispatcher, begun_by, is_past, still_eligible
+from trstl_planner.fleet.replanning.dispatch import (
+    Dispatcher,
+    begun_by,
+    is_past,
+    still_eligible,
+    with_leeway,
+)
 from trstl_planner.fleet.replanning.layout import Roadmaps
 from trstl_planner.fleet.replanning.outlook import outlook_of
+from trstl_planner.fleet.replanning.promise import Allowance, tolerance
 from trstl_planner.fleet.replanning.repair import Repair
 from trstl_planner.fleet.replanning.state import OpenJob, PlannerState
 from trstl_planner.fleet.roadmap import Layout
@@ -99,7 +106,9 @@ class FleetPlanner:
             ]
             repair.open_jobs = tuple(one for one in state.open_jobs if one.robot is None)
             Dispatcher(repair).admit(jobs, None)
-        return self._concluded(state, repair, {})
+        return replace(
+            self._concluded(state, repair, {}), tolerance=tolerance(repair.times, len(tours))
+        )
 
     def propose(
         self, state: PlannerState, news: News, budget: Budget
@@ -119,11 +128,12 @@ class FleetPlanner:
         state = replace(
             state,
             open_jobs=tuple(still_eligible(o, news.positions, news.step) for o in state.open_jobs),
+            allowance=state.allowance and state.allowance.after(news.states),
         )
         if is_quiet and not news.offers:
             return state, {}
         repair = Repair(self._roadmaps, state, news.states, news.step, self._dt, budget)
-        spare = budget.share(0.5)
+        spare, before = budget.share(0.5), repair.times
         if has_grown:
             repair.widen(news.margin)
         if not is_quiet:
@@ -144,22 +154,25 @@ class FleetPlanner:
             if is_past(job, news.step + 1 - len(news.positions)):
                 missed[job.id[0]] = "It fell due while no planner ran."
         assumed = {robot: news.states[robot] for robot in repair.affected}
-        return self._concluded(replace(state, missed=missed), repair, assumed), answers
+        state = _with_promise(replace(state, missed=missed), before, repair)
+        return self._concluded(state, repair, assumed), answers
 
     def _new(self, jobs: Sequence[Job], news: News) -> list[OpenJob]:
         opened = (self.open_job(begun_by(job, news.step)) for job in jobs)
-        return [still_eligible(one, news.positions, news.step) for one in opened]
+        past = news.positions, news.step
+        return [with_leeway(still_eligible(one, *past), *past) for one in opened]
 
     def _keep_up(self, repair: Repair, state: PlannerState, news: News) -> None:
         with repair.budget.enforced():
-            repair.switch()
+            _within(state.allowance, repair, repair.switch)
         dispatcher = Dispatcher(repair)
         dispatcher.cancel(news.cancelled)
         if news.released:
             dispatcher.admit(self._new(news.released, news), None)
         dispatcher.repeat(state.step)
-        dispatcher.review()
-        repair.reroute_one()
+        _within(state.allowance, repair, dispatcher.review)
+        is_stuck = any(one.blocked >= SCHEDULE.blocked_steps for one in news.states)
+        _within(None if is_stuck else state.allowance, repair, repair.reroute_one)
 
     def _concluded(
         self, state: PlannerState, repair: Repair, assumed: dict[int, RobotState]
@@ -177,6 +190,32 @@ class FleetPlanner:
             open_jobs=repair.open_jobs,
         )
         return outlook_of(state, times, Clock.PREDICTED, self._dt)
+
+
+def _within(allowance: Allowance | None, repair: Repair, change: Callable[[], None]) -> None:
+    """Make a change, unless it breaks what is left of the promise. The attempt counts even so."""
+    kept = copy.copy(repair)
+    change()
+    if allowance is None or _unplaced(repair) < _unplaced(kept):
+        return
+    if allowance.endangered(kept.times, repair.times) is not None:
+        repair.current, repair.affected = kept.current, kept.affected
+        repair.open_jobs = kept.open_jobs
+        repair.attempts = replace(repair.attempts, outdated=kept.attempts.outdated)
+
+
+def _unplaced(repair: Repair) -> int:
+    return sum(one.robot is None for one in repair.open_jobs)
+
+
+def _with_promise(state: PlannerState, before: Prediction, repair: Repair) -> PlannerState:
+    """With the present figures, and with a lower promise if the replan has broken what was left."""
+    if (allowance := state.allowance) is None:
+        return state
+    figures = tolerance(repair.times, len(repair.robots))
+    if (job := allowance.endangered(before, repair.times)) is not None:
+        allowance = allowance.lowered_for(job, repair.step, *figures)
+    return replace(state, allowance=allowance, tolerance=figures)
 
 
 def _is_late(state: PlannerState, news: News) -> bool:

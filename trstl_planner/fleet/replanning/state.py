@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from trstl_planner.fleet.core import Job, RobotState, Schedule
+from trstl_planner.fleet.replanning.promise import Allowance
 from trstl_planner.fleet.roadmap import Layout
 
 
@@ -21,6 +22,9 @@ class OpenJob:
     #: When to look for a robot again, and how often that has failed.
     retry: int = 0
     failures: int = 0
+    #: For the robots that broke one of its rules before its release: the steps between the two.
+    #: With more delay than that, they would have broken the job.
+    leeway: Mapping[int, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -72,3 +76,7 @@ class PlannerState:
     #: The jobs with a deadline that has passed, each with the cause.
     missed: Mapping[str, str] = field(default_factory=dict)
     outlook: Outlook = field(default_factory=Outlook)
+    #: What is left of the run's promise, and the stalls that the schedule survives from its last
+    #: replan on: in all, and for each robot. None if the run has no promise.
+    allowance: Allowance | None = None
+    tolerance: tuple[float, float] | None = None

@@ -5,7 +5,7 @@ from typing import get_args
 import shapely
 
 from trstl_planner.logic.tree import Formula
-from trstl_planner.mission.model import Kind, Objective, Separation, Shift
+from trstl_planner.mission.model import Figure, Kind, Objective, Separation, Shift
 from trstl_planner.mission.validation import limits
 from trstl_planner.mission.validation.fields import (
     Choice,
@@ -128,6 +128,11 @@ OBJECTIVE = Record(
             "timed keeps robots apart under delay by time alone. ordered relies on the closed loop "
             "to keep the passing order, and spends all the slack on the tasks.",
             default=Objective.separation,
+        ),
+        "budget": Key(
+            Choice(*get_args(Figure)),
+            "For holdup with ordered: maximise the stalls of the whole fleet, or of every robot.",
+            default=Objective.budget,
         ),
         "margin": Key(
             Number(least=0),

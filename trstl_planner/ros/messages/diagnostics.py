@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
@@ -60,6 +61,11 @@ def of_planner(
         "solver_restarts": now.solver_restarts,
         "clock_jumps": now.clock_jumps,
     }
+    for name, budget in (
+        ("promised", now.promised and now.promised.budget),
+        ("guarantee", now.guarantee),
+    ):
+        values |= {f"{name}_{key}": one for key, one in asdict(budget).items()} if budget else {}
     values |= {f"slack {task}": seconds for task, seconds in now.slack.items()}
     values |= {f"robot {task}": robots for task, robots in now.robots.items()}
     values |= {f"cause {task}": cause for task, cause in now.lost.items()}

@@ -11,6 +11,7 @@ from trstl_planner.executive.jobs import TaskChanges
 from trstl_planner.executive.replanning.timing import ReplanTime
 from trstl_planner.executive.status import State
 from trstl_planner.mission.model import Objective
+from trstl_planner.synthesis.results import Promised
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class MissionStatus:
     tasks: TaskChanges | None = None
     #: Those of the run's `RunSummary`.
     events: tuple[Event, ...] = ()
+    promised: Promised | None = None
 
     @property
     def is_final(self) -> bool:
@@ -53,6 +55,7 @@ class MissionStatus:
         values["replan_time"] = ReplanTime(**values["replan_time"])
         values["lost"] = tuple(values["lost"])
         values["events"] = tuple(Event(**event) for event in values.get("events", ()))
+        values["promised"] = Promised.from_json(values.get("promised"))
         if values.get("tasks"):
             values["tasks"] = TaskChanges.from_json(values["tasks"])
         return cls(**values)

@@ -202,6 +202,7 @@ class Monitor(LoopNode):
                 "planner": self._planner and self._planner.state.value,
                 "lost": self._planner and self._planner.lost,
                 "events": self._planner and [asdict(one) for one in self._planner.events],
+                "promised": self._planner and asdict(self._planner)["promised"],
                 "replan_time": self._planner and asdict(self._planner.replan_time),
             }
             write_atomic(self._given.summary, json.dumps(summary) + "\n")

@@ -242,6 +242,7 @@ class Planner(LoopNode):
             instance=self._instance,
             tasks=now.tasks,
             events=self._summary.events,
+            promised=now.promised,
         )
         if last is None or status != replace(last, replan_time=now.replan_time):
             self._announced = status

@@ -96,6 +96,8 @@ class Problem:
     def skew(self) -> int:
         """The steps by which two robots' clocks can differ, for each level, with no waiting."""
         objective = self.mission.objective
+        if objective.maximises_each:  # Stalls add up along a chain, unless that has this room.
+            return 1
         if not objective.is_per_robot or objective.separation == "ordered":
             return 0
         return 2 if objective.shift == "both" else 1

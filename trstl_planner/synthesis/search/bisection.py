@@ -127,18 +127,21 @@ class Search(Anytime):
             for found in self.routing.search(effort, lambda: self._in_time(budget, idle_share)):
                 rows = found.trajectory
                 level = self._confirm(rows) if self._confirm else self.metas.judged(rows).level
+                if self._problem.mission.objective.maximises_each:
+                    level = min(level, found.level)
+
                 self._accept(replace(found, level=level))
                 if self.level >= self.upper:
                     break
 
     def bound(self, budget: Budget, thorough: bool = True) -> None:
-        if self._is_open(budget):
+        if self._is_open(budget) and not self._keeps_to_routes:
             _log.info("bounding by travel times")
             self._lower(self.metas.upper_bound(self._in_time(budget), thorough, self.level))
 
     def refine(self, budget: Budget) -> None:
         """Try levels with the primal heuristic, beginning where it is likeliest to end."""
-        if self._refined == self._state():
+        if self._refined == self._state() or self._keeps_to_routes:
             return
         highest, step = self.upper, 1
         # Robots that interact seldom meet the bound, and a failure is slow, so levels rise.
@@ -162,6 +165,12 @@ class Search(Anytime):
                 highest = level - 1
         self._refined = self._state()
 
+    @property
+    def _keeps_to_routes(self) -> bool:
+        """For `each` a level is only a guide. LPs would raise it by waits that promise no more."""
+        is_for_each = self._problem.mission.objective.maximises_each
+        return is_for_each and self.metas.interacting and self.best is not None
+
     def _state(self) -> tuple[float, int]:
         return max(self.routing.best_routed, self.level), self.upper
 
@@ -170,6 +179,8 @@ class Search(Anytime):
         undecided, halve = VIOLATED, False
         # The MILP knows no turn rate, so it seldom improves on a plan of differential drives.
         if self.best is not None and self.metas.problem.mission.differential_drives:
+            return
+        if self._keeps_to_routes:
             return
         while self._is_open(budget):
             lowest = max(self.level, undecided) + 1

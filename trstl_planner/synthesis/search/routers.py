@@ -206,15 +206,18 @@ class Routers:
         for one in self._routers.values():
             one.calibrate(TimeLimit(budget.left))
 
-    def plan_at(self, level: int, budget: Budget, speedup: float = 1.0) -> Candidate | None:
+    def plan_at(
+        self, level: int, budget: Budget, speedup: float = 1.0, is_dense: bool = False
+    ) -> Candidate | None:
         """The earliest trajectory along the fixed paths, with its tours, if that meets the level.
 
-        With a `speedup`, it is only a seed path, for robots that are so many times as quick.
+        With a `speedup`, it is only a seed path, for robots that are so many times as quick. With
+        `is_dense`, robots keep only room to brake between them.
         """
         controls = []
         tours: dict[str, TimedTour] = {}
         for names, one in self._routers.items():
-            if (found := one.timetable(level, speedup, TimeLimit(budget.left))) is None:
+            if (found := one.timetable(level, speedup, is_dense, TimeLimit(budget.left))) is None:
                 return None
             controls.append(found.controls)
             tours |= dict(zip(names, found.tours, strict=True))

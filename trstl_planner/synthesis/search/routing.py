@@ -182,6 +182,9 @@ class Routing:
         found = self._highest(router, search, budget)
         if first:
             router.calibrate(budget)
+        if found is not None and self._problem.mission.objective.maximises_each:
+            # The order sets `each`. Waits that only keep robots apart would lower `total`.
+            found = router.plan_at(found.level, budget, is_dense=True) or found
         if found is not None:
             # Tours whose times were given at each level are not those of the goals.
             yield Candidate(

@@ -5,6 +5,8 @@
 // solution is a longest path. The times are estimates: the drivers decide the real motion.
 #pragma once
 
+#include <map>
+
 #include "schedule.hpp"
 
 namespace fleet {
@@ -96,6 +98,23 @@ class Prediction {
     return found;
   }
 
+  // The steps by which the deadlines of each name are beaten if present stalls end now, and each
+  // robot then stalls for its entry of `budgets` where that does the most harm. Every robot is
+  // taken to come to rest at each of its stops. A chain that comes back to a robot counts it again.
+  std::map<std::string, double> spare(std::vector<double> budgets) const {
+    if (budgets.size() != states.size()) throw std::invalid_argument("one budget for each robot");
+    Prediction worst = *this;
+    worst.budgets_ = std::move(budgets);
+    worst.solve(true);
+    std::map<std::string, double> found;
+    for (int robot = 0; robot < schedule.size(); ++robot)
+      for (const Arrival& one : worst.arrivals(robot, Clock::predicted)) {
+        double& least = found.try_emplace(one.job.first, INF).first->second;
+        least = std::min(least, one.latest.base - one.time);
+      }
+    return found;
+  }
+
   double cost(int robot, Clock clock, const Prices& prices) const {
     double sum = prices.time * finish(robot, clock);
     for (const auto& [name, slack] : slacks(robot, clock)) sum += prices.of(slack);
@@ -164,7 +183,8 @@ class Prediction {
     for (int robot = 0; robot < schedule.size(); ++robot) {
       const Robot& own = schedule.robots[robot];
       const double lacking = std::max(own.speed - norm(states[robot].velocity), 0.0);
-      const double ready = now + stalls[robot] + lacking * lacking / (2 * own.accel * own.speed);
+      const double stall = budgets_.empty() ? stalls[robot] : budgets_[robot] + 1;
+      const double ready = now + stall + lacking * lacking / (2 * own.accel * own.speed);
       const double s = cursors[robot].known = states[robot].along;
       delays_[robot].push_back({s, ready - route(robot).course->solo_at(s)});
     }
@@ -195,20 +215,26 @@ class Prediction {
       const double at = std::max(std::min({wait, hold, stop}), here.along);
       moved |= std::exchange(cursor.known, at) < at;
       if (at == INF) return moved;
+      // In the worst case: the stall after a wait, and what setting off from rest costs.
+      const double stall = budgets_.empty() ? 0 : budgets_[robot];
+      const double restart = budgets_.empty() ? 0 : headway(robot);
       double leaves = -INF;
       if (hold <= at) {
-        leaves = own.holds[cursor.hold++].time.base;
+        leaves = own.holds[cursor.hold++].time.base + stall + restart;
       } else if (stop <= at) {
         const Stop& next = own.stops[cursor.stop];
         const bool has_begun = next.number == here.stage && here.begun < INF;
-        leaves = own.tour.visits[cursor.stop++].ends(
-            has_begun ? here.begun : arrival(robot, next.along.lo), level);
+        const Visit& visit = own.tour.visits[cursor.stop];
+        leaves = visit.ends(has_begun ? here.begun : arrival(robot, next.along.lo), level);
+        if (!budgets_.empty() && !own.tour.shares_stay(cursor.stop))
+          leaves = std::max(leaves, visit.ends(-INF, level) + stall) + 2 * restart - 1;
+        ++cursor.stop;
       } else {
         const Precedence& one = waits[cursor.wait];
         const bool is_known = cursors[one.leader].known >= one.passed - ROUNDING;
         if (!is_known && !std::exchange(force, false)) return moved;
         if (is_known && one.passed > states[one.leader].along + ROUNDING)
-          leaves = arrival(one.leader, one.passed) + headway(robot);
+          leaves = arrival(one.leader, one.passed) + headway(robot) + stall;
         ++cursor.wait;
       }
       auto& delays = delays_[robot];
@@ -218,6 +244,8 @@ class Prediction {
   }
 
   std::vector<std::vector<Delay>> delays_, alone_;
+  // Only within `spare`.
+  std::vector<double> budgets_;
 };
 
 }  // namespace fleet

@@ -56,8 +56,10 @@ class Timing {
     return follower.step();
   }
 
-  // None if some job is missed.
-  std::optional<Timetable> run(int level, double speedup, const TimeLimit& deadline) const {
+  // None if some job is missed. With `is_dense`, robots follow each other as closely as they can
+  // brake, whatever the level.
+  std::optional<Timetable> run(int level, double speedup, bool is_dense,
+                               const TimeLimit& deadline) const {
     std::vector<Drive> drives;
     for (size_t robot = 0; robot < routes_.size(); ++robot)
       drives.push_back({SplineBuilder(instance_, instance_.robots[robot], paths_[robot], speedup)});
@@ -65,7 +67,7 @@ class Timing {
       deadline.check();
       for (size_t robot = 0; robot < drives.size(); ++robot) {
         if (step <= instance_.last && !observe(robot, drives[robot], level)) return {};
-        look_ahead(robot, drives, step, level);
+        look_ahead(robot, drives, step, is_dense ? 0 : level);
       }
       for (size_t robot = 0; robot < drives.size(); ++robot)
         advance(robot, drives[robot], level, step);

@@ -1,0 +1,70 @@
+"""What it costs a robot, in seconds against its trace, to have to slow down or stand somewhere."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from trstl_planner.arrays import Floats
+from trstl_planner.mission.model import Mission
+from trstl_planner.monitor.motion import length, motion_of
+from trstl_planner.traces.trace import Trace
+
+#: The share of its acceleration that a robot is taken to have along a path that may bend.
+_ALONG = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Drive:
+    """One robot's motion. Distances are in the norm of its limits."""
+
+    places: Floats
+    #: How far it has come at each sample.
+    along: Floats
+    accel: float
+    dt: float
+
+    @classmethod
+    def of(cls, mission: Mission, trace: Trace, name: str) -> "Drive":
+        robot = mission.double_integrators[name]
+        motion = motion_of(trace, [robot])
+
+        def size(vectors: Floats) -> Floats:
+            return length(vectors) if robot.round_limits else np.abs(vectors).max(axis=-1)
+
+        accel = robot.max_accel
+        if mission.constraints:  # They may allow no more than the trace shows.
+            accel = min(accel, 2 * float(size(motion.bows).max()) / mission.dt**2) or accel
+        along = np.append(0.0, size(np.diff(motion.points[0], axis=0)).cumsum())
+        return cls(motion.points[0], along, _ALONG * accel, mission.dt)
+
+    @cached_property
+    def _lags(self) -> range:
+        """The numbers of steps in which it may get from rest to the trace's speed."""
+        steps = np.diff(self.along).max(initial=0.0) / (self.accel * self.dt**2)
+        return range(min(math.ceil(steps) + 2, len(self.along)))
+
+    def _loss(self, samples: Floats | int, speed: float, way: int) -> Floats:
+        """The time lost until it has gained the trace's speed, which is when most is lost."""
+        lags = np.array(self._lags)
+        there = np.clip(np.add.outer(way * lags, samples), 0, len(self.along) - 1)
+        distances = np.abs(self.along[there] - self.along[samples])  # type: ignore[index]
+        takes = (np.sqrt(speed**2 + 2 * self.accel * distances) - speed) / self.accel
+        return np.asarray((takes.T - lags * self.dt).T.max(axis=0))
+
+    @cached_property
+    def restarts(self) -> Floats:
+        """For each sample, the loss if it sets off from rest there."""
+        return self._loss(np.arange(len(self.along)), 0.0, 1)  # type: ignore[arg-type]
+
+    @cached_property
+    def stops(self) -> Floats:
+        """For each sample, the loss if it comes to rest there."""
+        return self._loss(np.arange(len(self.along)), 0.0, -1)  # type: ignore[arg-type]
+
+    def slowed(self, sample: int, stop: int) -> tuple[float, float]:
+        """The losses before and after a sample at which it must be able to stop by a later one."""
+        room = self.along[stop] - self.along[min(sample + 1, stop)]
+        speed = math.sqrt(2 * self.accel * room)
+        return float(self._loss(sample, speed, -1)), float(self._loss(sample, speed, 1))

@@ -1,0 +1,172 @@
+"""The plan as a graph, and the chains of waits in it that have the least slack.
+
+A node is a robot at a sample of its trace. A robot never makes up time on its own way. A follower
+may pass a sample only once its leader has been seen to leave that space, and has then lost what it
+costs to brake there. A *chain* is a path from the start to a deadline. Stalls anywhere on it add
+up, so `total` is the least slack of a chain, and `each` the least slack for each robot on one.
+The latter is a minimum ratio, found by Dinkelbach's method.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from trstl_planner.arrays import Floats, Ints
+from trstl_planner.mission.model import Mission
+from trstl_planner.monitor.closed_loop.braking import Drive
+from trstl_planner.monitor.closed_loop.tasks import Deadline, deadlines_of, visit_losses
+from trstl_planner.monitor.collision.bodies import body_groups
+from trstl_planner.monitor.passing.conflicts import conflicts_of
+from trstl_planner.monitor.verdict import Verdict
+from trstl_planner.traces.trace import Trace
+
+
+@dataclass(frozen=True)
+class StallBudget:
+    """In seconds. Every task holds if, with `per_stop` added to each stall, the stalls of all
+    robots add up to at most `total`, or each robot's own to at most `each`."""
+
+    total: float
+    each: float
+    per_stop: float
+
+
+@dataclass(frozen=True)
+class Link:
+    """A robot on a chain, up to the time and place in the plan at which it passes its delay on."""
+
+    robot: str
+    time: float
+    place: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Each robot waits for the one before it, and the last has the task's deadline."""
+
+    task: str
+    slack: float
+    links: tuple[Link, ...]
+
+
+@dataclass(frozen=True)
+class Loop:
+    """What the promise assumes of the closed loop."""
+
+    #: The metres that a waiting robot leaves between its body and another's path.
+    room: float
+    #: The seconds from a measurement to the full effect of the command that answers it.
+    reaction: float = 0.0
+
+    def per_stop(self, restart: float, dt: float) -> float:
+        """A stall may begin just after one step does, and end just after another."""
+        return math.ceil(100 * (restart + 2 * dt + 2 * self.reaction) - 1e-6) / 100
+
+
+class Graph:
+    """For a trace, at the mission's step, in which double integrators meet every task."""
+
+    def __init__(self, mission: Mission, trace: Trace, verdict: Verdict, loop: Loop) -> None:
+        self.names, self._dt = list(mission.agents), mission.dt
+        self._drives = {name: Drive.of(mission, trace, name) for name in self.names}
+        restarts = np.array([drive.restarts for drive in self._drives.values()])
+        stops = np.array([drive.stops for drive in self._drives.values()])
+        self.per_stop = loop.per_stop(float(restarts.max()), mission.dt)
+        yielding = np.maximum(restarts, stops) + mission.dt + loop.reaction
+        deadlines = list(deadlines_of(mission, trace, verdict))
+        #: By robot and step, what it has lost by itself at the end of that step.
+        self.losses = visit_losses(mission, trace, deadlines, self._drives).cumsum(axis=1)
+        #: Those of a task that ties robots together leave room for one to wait for another.
+        self.deadlines = [
+            replace(
+                one, robots=(robot,), slack=one.slack - (len(one.robots) > 1) * yielding[row].max()
+            )
+            for one in deadlines
+            for row, robot in ((self.names.index(robot), robot) for robot in one.robots)
+            if one.slack < math.inf
+        ]
+        #: Rows of the leader, the follower, the leader's step and the follower's, by the last.
+        self.waits, self.is_exact = _waits(mission, trace, loop.room)
+        _, follower, led, follows = self.waits
+        #: How much later than its leader each wait leaves the follower. It is mostly negative.
+        self.costs: Floats = (led + 1 - follows) * mission.dt + yielding[follower, follows]
+
+    def tightest(self, stall: float) -> Chain | None:
+        """The chain with the least slack left if every robot on it stalls for this long."""
+        if not self.deadlines:
+            return None
+        delays, causes = self._delays(stall)
+        rows = [self.names.index(one.robots[0]) for one in self.deadlines]
+        steps = [max(one.sample - 1, 0) for one in self.deadlines]
+        left = np.array([one.slack for one in self.deadlines]) - delays[rows, steps]
+        worst = int(left.argmin())
+        return self._chain(self.deadlines[worst], float(left[worst]), stall, causes)
+
+    def _delays(self, stall: float) -> tuple[Floats, Ints]:
+        """By robot and step: the longest delay, and the wait that causes it or -1."""
+        leader, follower, led, follows = self.waits
+        own = self.losses
+        before = np.pad(own, ((0, 0), (1, 0)))
+        costs = self.costs + stall + own[leader, led] - before[follower, follows]
+        passed, causes = np.full(own.shape, stall), np.full(own.shape, -1)
+        firsts = np.searchsorted(follows, np.arange(own.shape[1] + 1))
+        for step, (first, end) in enumerate(pairwise(firsts[1:].tolist()), start=1):
+            passed[:, step], causes[:, step] = passed[:, step - 1], causes[:, step - 1]
+            found = passed[leader[first:end], led[first:end]] + costs[first:end]
+            binding = np.flatnonzero(found > passed[follower[first:end], step] + 1e-9)
+            binding = binding[found[binding].argsort()]  # Of a follower's waits, the last counts.
+            passed[follower[first + binding], step] = found[binding]
+            causes[follower[first + binding], step] = first + binding
+        return passed + own, causes
+
+    def _chain(self, deadline: Deadline, left: float, stall: float, causes: Ints) -> Chain:
+        row, step, links = self.names.index(deadline.robots[0]), max(deadline.sample - 1, 0), []
+        while True:
+            name = self.names[row]
+            along = self._drives[name].along
+            # A robot that stands there can be held up only before it has come to rest.
+            moves = max(int(np.searchsorted(along, along[min(step + 1, len(along) - 1)])) - 1, 0)
+            place = tuple(self._drives[name].places[moves].round(6).tolist())
+            links.append(Link(name, round(moves * self._dt, 9), place))
+            if (wait := causes[row, step]) < 0:
+                return Chain(deadline.task, left + stall * len(links), tuple(reversed(links)))
+            row, step = self.waits[0, wait], self.waits[2, wait]
+
+    def promise(self) -> tuple[StallBudget, dict[str, Chain]] | None:
+        """The figures, and the chain that sets each. None if it could be late with no stall."""
+        if (first := self.tightest(0.0)) is None:
+            return StallBudget(math.inf, math.inf, self.per_stop), {}
+        if first.slack < 0 or not self.is_exact:
+            return None
+        chain, least = first, first.slack / len(self.names)
+        while (each := chain.slack / len(chain.links)) > least:
+            found = self.tightest(each) or chain
+            if found.slack / len(found.links) >= each - 1e-9:
+                break
+            chain = found
+        # A chain may come back to a robot, but that robot's stalls count only once.
+        budget = StallBudget(floored(first.slack), floored(max(each, least)), self.per_stop)
+        chains = {"total": first, "each": chain}
+        return budget, {key: replace(one, slack=floored(one.slack)) for key, one in chains.items()}
+
+
+def floored(seconds: float) -> float:
+    return math.floor(100 * seconds + 1e-6) / 100 if math.isfinite(seconds) else seconds
+
+
+def _waits(mission: Mission, trace: Trace, room: float) -> tuple[Ints, bool]:
+    """The passing order, and whether the trace was small enough to find all of it."""
+    tables, is_exact = [np.zeros((4, 0), dtype=np.int64)], True
+    for fleet in body_groups(mission, trace):
+        if fleet.can_collide and len(trace) > 1:
+            rows = np.array([list(mission.agents).index(name) for name in fleet.names])
+            found = conflicts_of(replace(fleet, radii=fleet.radii + room / 2), [()] * len(rows))
+            leader, follower, led, follows = found.precedences
+            table = np.array([rows[leader], rows[follower], led - 1, follows - 1])
+            # Nobody waits for the time before the start, or after its own last step.
+            tables.append(table[:, (led > 0) & (led < follows) & (follows < len(trace))])
+            is_exact &= not found.is_thinned
+    table = np.hstack(tables)
+    return table[:, table[3].argsort(kind="stable")], is_exact

@@ -1,0 +1,61 @@
+"""The promise of a running mission: the monitor's figures for its first plan, and the fleet's
+planner's for what has become of that."""
+
+import math
+from dataclasses import replace
+
+from trstl_planner.arrays import Floats
+from trstl_planner.fleet.replanning.promise import Allowance
+from trstl_planner.fleet.replanning.state import PlannerState
+from trstl_planner.mission.model import Mission
+from trstl_planner.monitor.closed_loop.chains import Graph, Loop, StallBudget, floored
+from trstl_planner.monitor.closed_loop.sentences import budget_clause
+from trstl_planner.monitor.judge import judge
+from trstl_planner.synthesis.results import Promised
+from trstl_planner.traces.trace import Trace
+
+
+def confirmed(mission: Mission, rows: Floats, loop: Loop) -> Promised | None:
+    """What the monitor finds in a plan's rows."""
+    trace = Trace.from_rows(mission.signals, rows, mission.dt)
+    verdict = judge(mission, trace)
+    found = Graph(mission, trace, verdict, loop).promise() if verdict.satisfied else None
+    return found and Promised(*found)
+
+
+def predicted(state: PlannerState, loop: Loop, dt: float) -> Promised | None:
+    """For a schedule that has no plan of every step for the monitor to read."""
+    if state.tolerance is None or state.tolerance[0] < 0 or state.outlook.lost:
+        return None
+    restart = max(robot.speed / robot.accel / 2 for robot in state.schedule.robots) * dt
+    total, each = (floored(steps * dt) for steps in state.tolerance)
+    return Promised(StallBudget(total, each, loop.per_stop(restart, dt)), {})
+
+
+def bound_by(state: PlannerState, promised: Promised | None, dt: float) -> PlannerState:
+    if promised is None:
+        return state
+    budget, robots = promised.budget, len(state.schedule.robots)
+    steps = budget.total / dt, budget.each / dt
+    allowance = Allowance.of(*steps, budget.per_stop / dt, robots)
+    return replace(state, allowance=allowance, tolerance=steps)
+
+
+def present(state: PlannerState, dt: float) -> StallBudget | None:
+    """The stalls that the schedule survives from now on."""
+    if state.allowance is None or state.tolerance is None or state.tolerance[0] < 0:
+        return None
+    total, each = (floored(steps * dt) for steps in state.tolerance)
+    return StallBudget(total, each, round(state.allowance.per_stop * dt, 9))
+
+
+def lowering(state: PlannerState, dt: float) -> str | None:
+    """A sentence on the last time that the promise was lowered."""
+    if state.allowance is None or (one := state.allowance.lowered) is None:
+        return None
+    cause = f"At {one.step * dt:g} s the promise was {{}} for task '{one.job}'"
+    if max(one.total, one.each) < 0:
+        return cause.replace("{}", "withdrawn", 1) + "."
+    total, each = (floored(max(steps, 0) * dt) for steps in (one.total, one.each))
+    clause = budget_clause(StallBudget(total, each, math.nan), len(state.schedule.robots))
+    return cause.replace("{}", "lowered", 1) + f": from then on, {clause}."
