@@ -8,6 +8,7 @@ const range = (length) => Array.from({ length }, (_, index) => index);
 const percent = (share) => `${100 * share}%`;
 const number = (value) => String(Number(value.toPrecision(9))).replace("-", "−");
 const seconds = (value) => `${number(Number(value.toFixed(6)))} s`;
+const roundedSeconds = (value) => seconds(Number(value.toFixed(value < 1 ? 3 : 2)));
 
 const count = (amount, noun) => `${amount} ${noun}${amount === 1 ? "" : "s"}`;
 

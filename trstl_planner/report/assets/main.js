@@ -9,7 +9,7 @@ class Report {
     this.data = data;
     this.time = 0;
     this.end = data.duration;
-    this.judge = data.delays && new Judge(data);
+    this.judge = data.delays && new (data.delays.promise ? PromiseJudge : Judge)(data);
     this.focus = focusOn(data, byId("search").value);
     this.select = (names, time) => {
       this.search(names.join(", "));
@@ -31,9 +31,11 @@ class Report {
     for (const element of document.querySelectorAll(".gap-key")) show(element, data.hasGaps);
     drawLimits(byId("limits"), data, this.select);
     const measures = document.querySelector("#measures table");
+    const sliders = data.delays && new Sliders(data, this.judge, (delays) => this.delay(delays));
     // These do not depend on the page's width.
     this.lists = [
-      data.delays && new Sliders(data, this.judge, (delays) => this.delay(delays)),
+      sliders,
+      data.delays?.promise && new PromiseView(data, this.judge, sliders),
       measures && new MeasuresView(measures, data),
       new OrderView(data, this.select),
     ].filter(Boolean);
@@ -118,7 +120,7 @@ class Report {
     const { breaches, collisions, clocks, delays } = this.outcome;
     const first = Math.min(...[...breaches, ...collisions].map(({ time }) => time));
     if (Number.isFinite(first)) return first;
-    const ends = clocks.flatMap(({ waits: [wait] }) => (wait ? wait.step + wait.delay - 0.5 : []));
+    const ends = clocks.flatMap(({ waitsForOthers: [wait] }) => (wait ? wait.step + wait.delay - 0.5 : []));
     if (ends.length) return Math.min(...ends) * this.data.step;
     // At the start nobody has moved yet, so a delay would show nothing there.
     return this.time === 0 && delays.some(Boolean) ? this.data.duration / 3 : this.time;

@@ -63,13 +63,14 @@ def stacked(bands: Sequence[Band], width: float = _WIDTH) -> Figure:
 
 
 def title_band(subject: Subject, width: float = _WIDTH) -> Band:
-    """The name with the verdict, and then the guarantee and its kind."""
+    """The name with the verdict, and then the promise, the guarantee and its kind."""
     verdict, tone = summary.headline(subject)
     letters = int(_LETTERS_AN_INCH * width)
     name = shortened(subject.title, letters // 2)
     heading = {"size": 10.5, "weight": "bold", "color": TONES[tone] if verdict else INK}
     sentence = subject.guarantee.sentence if subject.guarantee else next(iter(subject.notes), "")
-    wrapped = textwrap.wrap(shortened(sentence, 3 * letters), letters)
+    texts = (shortened(text, 3 * letters) for text in (*subject.promise, sentence))
+    wrapped = [line for text in texts for line in textwrap.wrap(text, letters)]
     lines: list[tuple[str, dict[str, Any]]] = [(": ".join(filter(None, [name, verdict])), heading)]
     lines += [(line, {}) for line in wrapped]
     if kind := summary.separation(subject):

@@ -20,6 +20,7 @@ from trstl_planner.monitor.stl.timeline import INSTANT, Timeline
 from trstl_planner.monitor.verdict import in_contact
 from trstl_planner.report.html import packing
 from trstl_planner.report.html.logic import reduced
+from trstl_planner.report.html.promise import promise_data
 from trstl_planner.report.subject import Subject
 from trstl_planner.traces.trace import Gap
 
@@ -61,6 +62,11 @@ def delay_data(subject: Subject, order: Order) -> dict[str, Any] | None:
     collisions = list(_collisions(subject))
     guarantee = _guarantee(subject, timeline)
     stops = _stops(subject, timeline, guarantee["steps"] if guarantee else 0, bool(collisions))
+    precedences: list[Any] | None
+    if subject.promise:
+        promise, precedences = promise_data(subject)
+    else:
+        promise, precedences = None, _precedences(subject, order, stops["most"] - stops["least"])
     return {
         "at": at,
         "last": timeline.last,
@@ -89,7 +95,9 @@ def delay_data(subject: Subject, order: Order) -> dict[str, Any] | None:
         "mayHideContact": _may_hide_contact(subject),
         "collisions": collisions,
         "guarantee": guarantee,
-        "precedences": _precedences(subject, order, stops["most"] - stops["least"]),
+        "promise": promise,
+        "precedences": precedences,
+        "isHoldup": subject.objective.kind == "holdup",
         "isOrdered": subject.objective.separation == "ordered",
         **stops,
     }

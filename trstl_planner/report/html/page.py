@@ -16,10 +16,10 @@ from trstl_planner.report.subject import Subject, Table
 #: Joined into one script, in this order.
 _SCRIPTS = (
     "draw", "unpack", "focus",
-    "judge/logic", "judge/clocks", "judge/motion", "judge/judge",
+    "judge/logic", "judge/clocks", "judge/motion", "judge/judge", "judge/promise",
     "views/limits", "views/viewport", "views/robots", "views/map", "views/order", "views/lanes",
     "views/jobs", "views/tasks", "views/charts", "views/outcome", "views/sliders",
-    "main",
+    "views/promise", "main",
 )  # fmt: skip
 _MEASURES_NOTE = (
     "Holdup: each robot may stand still this long in all, anywhere on its way. "
@@ -38,7 +38,7 @@ def page(subject: Subject) -> str:
     overview = overview_of(subject)
     verdict, tone = summary.headline(subject)
     stated = (subject.guarantee.sentence, *subject.guarantee.caveats) if subject.guarantee else ()
-    sentences = (*stated, *subject.notes, why_no_sliders(subject))
+    sentences = (*subject.promise, *stated, *subject.notes, why_no_sliders(subject))
     return Template(_asset("page.html")).substitute(
         title=escape(subject.title),
         verdict=escape(verdict),

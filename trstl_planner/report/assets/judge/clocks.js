@@ -1,10 +1,16 @@
 // How far behind its plan each robot is, and the waiting that keeps the passing order.
 
+/** Steps. A sum of the page's rounded times may be off by this much. */
+const ROUNDING = 1e-4;
+
 /** An owner's progress through its plan: a late start, and then waits. Everything is in steps. */
 class Clock {
   constructor(start) {
     this.start = start;
-    /** Before `step` of its plan, it stands until it is `delay` behind, for `leader` to pass. */
+    /**
+     * Before `step` of its plan, it stands until it is `delay` behind, for `leader` to pass.
+     * That is null for time that it loses by itself.
+     */
     this.waits = [];
     this.delay = start;
     this.key = String(start);
@@ -12,6 +18,14 @@ class Clock {
 
   get isOnTime() {
     return this.start === 0 && this.waits.length === 0;
+  }
+
+  get waitsForOthers() {
+    return this.waits.filter(({ leader }) => leader !== null);
+  }
+
+  get waited() {
+    return this.waitsForOthers.reduce((sum, { before, delay }) => sum + delay - before, 0);
   }
 
   /** Waits must be added in the order of their steps. */
@@ -49,9 +63,10 @@ class Clock {
   }
 }
 
-/** The precedences of `passing/conflicts.py`, by the follower's step. */
+/** The precedences of `passing/conflicts.py` or `html/promise.py`, by the follower's step. */
 class PassingOrder {
-  constructor([leaders, followers, passed, steps]) {
+  constructor([leaders, followers, passed, steps, spares]) {
+    spares ??= steps.map((step, i) => Math.max(step - passed[i] - 1, 0));
     const layers = [];
     steps.forEach((step, i) => (layers[step] ??= []).push(i));
     const column = (rows, values) => Int32Array.from(rows, (i) => values[i]);
@@ -60,25 +75,29 @@ class PassingOrder {
       leaders: column(rows, leaders),
       followers: column(rows, followers),
       passed: column(rows, passed),
+      spares: Float64Array.from(rows, (i) => spares[i]),
     }));
   }
 
   /**
    * Adds the least waiting that keeps the order. That is a longest path, and the plan's own steps
-   * sort it, but for robots that follow each other within one step.
+   * sort it, but for robots that follow each other within one step. A robot's `stalls` may come
+   * after any wait, and then add to it. No delay exceeds `limit(owner, step)`.
    */
-  enforce(clocks) {
-    const delays = Int32Array.from(clocks, ({ delay }) => delay);
-    for (const { step, leaders, followers, passed } of this.layers) {
+  enforce(clocks, stalls = clocks.map(() => 0), limit = () => Infinity) {
+    const delays = Float64Array.from(clocks, ({ delay }) => delay);
+    for (const { step, leaders, followers, passed, spares } of this.layers) {
       for (let hasChanged = true; hasChanged; ) {
         hasChanged = false;
         for (let i = 0; i < leaders.length; i++) {
-          const spare = Math.max(step - passed[i] - 1, 0);
-          if (delays[leaders[i]] - spare <= delays[followers[i]]) continue;
-          const delay = clocks[leaders[i]].delayAt(passed[i]) - spare;
-          if (delay <= delays[followers[i]]) continue;
-          clocks[followers[i]].wait(step, delay, leaders[i]);
-          delays[followers[i]] = delay;
+          const leader = leaders[i];
+          const follower = followers[i];
+          const cost = (leader === follower ? 0 : stalls[follower]) - spares[i];
+          if (delays[leader] + cost <= delays[follower]) continue;
+          const delay = Math.min(clocks[leader].delayAt(passed[i]) + cost, limit(follower, step));
+          if (delay <= delays[follower]) continue;
+          clocks[follower].wait(step, delay, leader === follower ? null : leader);
+          delays[follower] = delay;
           hasChanged = true;
         }
       }
@@ -95,7 +114,7 @@ function waitsOf(data, owner, clock) {
       leader,
       isCaused: false,
     })),
-    ...clock.waits.map(({ step, before, delay, leader }) => ({
+    ...clock.waitsForOthers.map(({ step, before, delay, leader }) => ({
       span: [(step + before) * data.step, (step + delay) * data.step],
       leader,
       isCaused: true,

@@ -48,7 +48,8 @@ class Judge {
   /** The value at every step of a predicate whose changes come as a clock reaches them. */
   delayed({ ticks, values }, clock) {
     const truth = new Int8Array(this.model.last + 1);
-    const when = (i) => (i ? Math.max(ticks[i] + clock.delayAt(ticks[i] - 1), 0) : 0);
+    const late = (tick) => Math.ceil(clock.delayAt(tick - 1) - ROUNDING);
+    const when = (i) => (i ? Math.max(ticks[i] + late(ticks[i]), 0) : 0);
     values.forEach((value, i) => truth.fill(value, when(i), i + 1 in ticks ? when(i + 1) : Infinity));
     return truth;
   }
@@ -58,7 +59,7 @@ class Judge {
     const { owners } = this.data.predicates[index];
     if (owners.every((owner) => clocks[owner].isOnTime)) return this.scheduled[index];
     const { last, relations, signals } = this.model;
-    const source = (step, owner) => clamp(clocks[owner].at(step), 0, last);
+    const source = (step, owner) => clamp(Math.floor(clocks[owner].at(step)), 0, last);
     const sample = ({ owner, values, gaps }, step) => {
       const own = source(step, owner);
       return gaps.some(([start, end]) => start < own && own < end) ? NaN : values[own];

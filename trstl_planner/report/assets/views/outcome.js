@@ -8,15 +8,16 @@ const collisionTime = (time) => Number(time.toFixed(2));
 function heldUp(data, clocks) {
   const held = clocks.map((clock, owner) => ({
     name: data.owners[owner].name,
-    time: (clock.delay - clock.start) * data.step,
-    leaders: [...new Set(clock.waits.map(({ leader }) => data.owners[leader].name))],
+    time: clock.waited * data.step,
+    leaders: [...new Set(clock.waitsForOthers.map(({ leader }) => data.owners[leader].name))],
   }));
   return held.filter(({ time }) => time > 0).sort((a, b) => b.time - a.time);
 }
 
 function describeWaiting(data, clocks) {
   const held = heldUp(data, clocks);
-  const one = ({ name, time, leaders }) => `${name} waits ${seconds(time)} for ${leaders.join(" and ")}`;
+  const whom = (leaders) => (leaders.length > 3 ? count(leaders.length, "robot") : leaders.join(" and "));
+  const one = ({ name, time, leaders }) => `${name} waits ${roundedSeconds(time)} for ${whom(leaders)}`;
   const rest = held.length > 3 ? `, and ${held.length - 2} more wait` : "";
   return held.length ? [`${held.slice(0, rest ? 2 : 3).map(one).join(", ")}${rest}.`] : [];
 }
@@ -27,8 +28,12 @@ function describeCollision(data, { owners, other, time }) {
   return `${first} ${what} at ${seconds(collisionTime(time))}.`;
 }
 
-function describeBreach(data, { task, predicate, holds, time }) {
+function describeBreach(data, { task, predicate, holds, time, missed }) {
   const { name } = data.tasks[task];
+  if (missed) {
+    const [delay, slack] = [missed.delay, missed.slack].map((steps) => roundedSeconds(steps * data.step));
+    return `Task ${name}: ${data.owners[missed.owner].name} may fall ${delay} behind, with ${slack} to spare.`;
+  }
   if (predicate === null) return `Task ${name} cannot hold.`;
   return `Task ${name}: “${data.predicates[predicate].text}” is ${holds} at ${seconds(time)}.`;
 }
@@ -40,6 +45,7 @@ function drawOutcome(element, data, { tone, collisions, breaches, delays, clocks
     ...breaches.map((found) => [found.time, describeBreach(data, found)]),
   ].sort((a, b) => a[0] - b[0]);
   const subject = data.hasMission ? "The mission" : "The formula";
+  const isPromised = Boolean(data.delays.promise);
   let title = `${subject} is undecided`;
   let lines = [
     data.hasGaps
@@ -47,12 +53,12 @@ function drawOutcome(element, data, { tone, collisions, breaches, delays, clocks
       : "The trace ends before its samples decide it.",
   ];
   if (failures.length) {
-    title = `${subject} fails at ${seconds(failures[0][0])}`;
+    title = `${subject} ${isPromised ? "may fail in closed loop" : `fails at ${seconds(failures[0][0])}`}`;
     lines = failures.slice(0, MAX_LINES).map(([, line]) => line);
     if (failures.length > MAX_LINES)
       lines[MAX_LINES - 1] = `And ${failures.length - MAX_LINES + 1} more.`;
   } else if (tone === "holds" && delays.some(Boolean)) {
-    [title, lines] = [`${subject} still holds`, [success]];
+    [title, lines] = [`${subject} still holds${isPromised ? " in closed loop" : ""}`, [success]];
     if (data.delays.canCollide && data.owners.some(({ body }) => body?.gaps.length))
       lines.push("Collisions are not judged within the log's gaps.");
   } else if (tone === "holds") {

@@ -18,7 +18,8 @@ class Sliders {
     this.drawScale();
 
     const noun = !data.hasMission ? "a signal" : data.views.length ? "a robot" : "an agent";
-    byId("question").textContent = `What if ${noun} is ${least < 0 ? "early or late" : "late"}?`;
+    const what = judge.promise ? "stops on its way" : `is ${least < 0 ? "early or late" : "late"}`;
+    byId("question").textContent = `What if ${noun} ${what}?`;
     byId("reset").addEventListener("click", () => this.set(everyone, 0));
     byId("slider-list").addEventListener("scroll", () => this.paint());
     byId("waiting").checked = judge.isWaiting;
@@ -26,7 +27,8 @@ class Sliders {
       judge.isWaiting = target.checked;
       this.set([], 0);
     });
-    show(byId("waiting-choice"), Boolean(judge.order));
+    show(byId("waiting-choice"), Boolean(judge.order) && !judge.promise);
+    show(byId("left-out"), this.model.isHoldup && !judge.promise);
     show(byId("ghost-key"), data.views.length > 0);
     const isShort = this.model.tasks.flat().some(({ after }) => after === "open");
     show(byId("undecided-key"), isShort || data.hasGaps);
@@ -34,8 +36,9 @@ class Sliders {
 
   /** The guarantee that goes with the choice of waiting, if there is one. */
   get guarantee() {
-    const made = this.model.guarantee;
-    const steps = this.judge.isWaiting ? made?.steps : made?.withoutWaiting;
+    const { judge, model } = this;
+    const made = judge.promise ? { steps: judge.longest("each"), early: false, late: true, each: true } : model.guarantee;
+    const steps = judge.isWaiting ? made?.steps : made?.withoutWaiting;
     return steps ? { ...made, steps } : null;
   }
 
@@ -84,6 +87,12 @@ class Sliders {
     this.onChange(this.delays);
   }
 
+  /** Delays these owners, and no others. */
+  only(owners, delay) {
+    this.delays = this.delays.map(() => 0);
+    this.set(owners, delay);
+  }
+
   setFocus({ owners }) {
     const found = new Set(owners);
     this.data.owners.forEach((_, owner) => show(this.rows[owner].element, found.has(owner)));
@@ -95,7 +104,7 @@ class Sliders {
     byId("reset").disabled = !this.delays.some(Boolean);
     show(byId("schedule-key"), this.delays.some(Boolean));
     show(byId("guarantee-key"), Boolean(guarantee));
-    show(byId("waits-key"), judge.isWaiting);
+    show(byId("waits-key"), judge.isWaiting && model.canCollide);
     const canCollide = model.canCollide && !judge.isWaiting;
     show(byId("collides-key"), canCollide || model.collisions.length > 0);
     drawOutcome(byId("outcome"), this.data, outcome, this.describeSuccess());
@@ -104,11 +113,13 @@ class Sliders {
 
   refresh({ owners, element, input, output, bracket, held }, clocks, guarantee) {
     const delay = this.delays[owners[0]];
-    const waited = owners.length > 1 ? 0 : clocks[owners[0]].delay - delay;
+    const waited = owners.length > 1 ? 0 : clocks[owners[0]].waited;
     const isOne = owners.every((owner) => this.delays[owner] === delay);
-    const size = (steps) => seconds(Math.abs(steps) * this.data.step);
+    const { promise, stops } = this.judge;
+    const size = (steps) => (promise ? roundedSeconds : seconds)(Math.abs(steps) * this.data.step);
+    const stopping = `stops ${stops > 1 ? `${stops} × ` : ""}${size(delay)}`;
     const parts = [
-      delay && `${size(delay)} ${delay > 0 ? "late" : "early"}`,
+      delay && (promise ? stopping : `${size(delay)} ${delay > 0 ? "late" : "early"}`),
       waited && `waits ${size(waited)}`,
     ];
     const text = isOne ? parts.filter(Boolean).join(", ") || "on time" : "mixed";
@@ -120,7 +131,7 @@ class Sliders {
     const span = (from, to) => ({ left: percent(this.share(from)), right: percent(1 - this.share(to)) });
     styled(held, span(delay, delay + waited));
     show(bracket, Boolean(guarantee) && (guarantee.each || owners.length > 1));
-    if (guarantee) styled(bracket, span(-guarantee.steps * guarantee.early, guarantee.steps * guarantee.late));
+    if (guarantee) styled(bracket, span(guarantee.early ? -guarantee.steps : 0, guarantee.late ? guarantee.steps : 0));
     element.classList.toggle("moved", isOne && (delay !== 0 || waited !== 0));
     // A bracket guarantees nothing once another slider has left its own.
     element.classList.toggle("void", !this.isGuaranteed(this.moved(owners, 0), guarantee));
@@ -181,6 +192,7 @@ class Sliders {
   }
 
   describeSuccess() {
+    if (this.judge.promise) return "Every task is met, wherever on the way these stops come.";
     if (!this.guarantee) return "Every task is met under these delays.";
     return this.isGuaranteed(this.delays, this.guarantee)
       ? "These delays are within the guarantee."

@@ -50,8 +50,8 @@ class TasksView extends Timeline {
     const [task, { badge, lanes }] = [this.data.tasks[index], this.parts.get(index)];
     const [breach, tone] = [this.breach(index), toneOf(this.outcome.values[index])];
     const isLimiting = this.isOnSchedule(index) && task.isLimiting;
-    let words = breach ? `breaks at ${seconds(breach.time)}` : tone;
-    if (this.isOnSchedule(index) && task.slack) words = task.slack;
+    let words = breach ? `${breach.missed ? "may break" : "breaks"} at ${seconds(breach.time)}` : tone;
+    if (this.isOnSchedule(index) && task.slack && !breach?.missed) words = task.slack;
     assign(badge, { class: `badge ${tone}${isLimiting ? " limiting" : ""}` });
     badge.textContent = this.data.tick ? words + (isLimiting ? " · limiting task" : "") : "";
     const decides = (lane) => lane.limit || lane.predicate === breach?.predicate;
