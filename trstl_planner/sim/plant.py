@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -199,14 +199,20 @@ class World:
         soonest = {name: body.stalls.soonest(self.time) for name, body in self._bodies.items()}
         return {name: time for name, time in soonest.items() if time < self.time + seconds}
 
-    def advance(self, seconds: float) -> None:
-        """Let time pass. How it is divided between calls makes no difference."""
+    def lead_in(self) -> None:
+        """Go back by the latency, so that a command that is given now acts at time 0."""
+        self.time, self._step = -self.latency, -1
+
+    def advance(self, seconds: float, on_step: Callable[[], None] = lambda: None) -> None:
+        """Let time pass. How it is divided between calls makes no difference. `on_step` is called
+        at each of the mission's samples."""
         until = self.time + seconds
         while (boundary := (self._step + 1) * self._dt) <= until + STEP_TOLERANCE * self._dt:
             self._move(boundary)
             self._step += 1
-            for body in self._bodies.values():
+            for body in self._bodies.values() if self._step else ():
                 body.end_step(boundary, self._dt, self._noise)
+            on_step()
         if until > self.time + STEP_TOLERANCE * self._dt:
             self._move(until)
 

@@ -1,7 +1,8 @@
 """The closed loop in one process, on simulated time."""
 
+import itertools
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -102,10 +103,11 @@ def run_closed_loop(
     elif not mission.differential_drives:
         settings = replace(settings, max_period=mission.dt)
     executive = Executive(solver, TrackingDriver(settings))
-    rows, yaws, summary, held = [], [world.yaws()], RunSummary(None), Counter[str]()
-    for step, (row, events) in enumerate(lockstep(executive, world)):
+    rows, yaws, summary, held = [], list[dict[str, float]](), RunSummary(None), Counter[str]()
+    for step, (row, events) in enumerate(
+        lockstep(executive, world, lambda: yaws.append(world.yaws()))
+    ):
         rows.append(row)
-        yaws.append(world.yaws())
         summary.add(events)
         held.update(executive.snapshot.waiting.keys())
         if progress is not None:
@@ -116,7 +118,7 @@ def run_closed_loop(
     if last.state is State.INFEASIBLE:
         return Execution(None, None, infeasible=True, notes=(last.message,))
     trace = Trace.from_rows(mission.signals, np.array(rows), mission.dt)
-    trace = with_headings(mission, trace, by_agent(yaws))
+    trace = with_headings(mission, trace, by_agent(yaws[: len(rows) + 1]))
     verdict, flaw = judge(mission, trace), last.shortfall
     given_up = {e.task: e.step for e in summary.events if e.task and e.kind == "task_lost"}
     lost = tuple(name for name in given_up if not verdict.tasks[name].satisfied)
@@ -127,30 +129,49 @@ def run_closed_loop(
     return replace(run, promise=last.promised, lowered=lowering_in(summary.events))
 
 
-def lockstep(executive: Executive, world: World) -> Iterator[tuple[Floats, list[Event]]]:
-    """Start an executive, and yield each step's row over the mission's signals and its events,
-    until the mission ends or fails to begin. The executive ticks ahead of the world by the
-    latency."""
-    mission, events = executive.mission, list[Event]()
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    states: dict[str, Floats]
+    impulses: dict[str, Floats]
+
+
+def lockstep(
+    executive: Executive, world: World, on_sample: Callable[[], None] = lambda: None
+) -> Iterator[tuple[Floats, list[Event]]]:
+    """Start an executive, and yield each step's row over the mission's signals and the events since
+    the last, until the mission ends or fails to begin. The executive ticks ahead of the world by
+    the latency. The mission begins when its first command acts, as it does under ROS."""
+    mission, events, samples = executive.mission, list[Event](), deque[_Sample]()
+    ticks, end = round(mission.dt / executive.period), math.inf
+
+    def record() -> None:
+        impulses = {name: world.impulse(name) for name in mission.agents}
+        samples.append(_Sample({name: world.state(name) for name in mission.agents}, impulses))
+        on_sample()
+
+    world.lead_in()
+    world.advance(0.0, record)
     executive.submit(Start())
     while (tick := _tick(executive, world, events)).state is State.WAITING:
         pass
+    steps = itertools.count()
     while tick.step is not None:
-        states = {name: world.state(name) for name in mission.agents}
-        before = {name: world.impulse(name) for name in mission.agents}
-        for part in range(round(mission.dt / executive.period)):
-            for name, command in (
-                _tick(executive, world, events) if part else tick
-            ).commands.items():
+        end = min(end, tick.step) if tick.state is State.FINISHED else end
+        for part in range(ticks):
+            commands = (_tick(executive, world, events) if part else tick).commands
+            for name, command in commands.items():
                 sent = command.drive if world.takes_velocities(name) else command.acceleration
                 assert sent is not None
                 world.command(name, sent)
-            _advance(executive, world)
-        inputs = {name: (world.impulse(name) - before[name]) / mission.dt for name in before}
-        yield mission.row(states, {n: own.round(10) + 0.0 for n, own in inputs.items()}), events[:]
-        events.clear()
-        if tick.state is State.FINISHED:
-            return
+            _advance(executive, world, record)
+        while len(samples) > 1:
+            first, after = samples.popleft(), samples[0].impulses
+            inputs = {n: (after[n] - own) / mission.dt for n, own in first.impulses.items()}
+            row = mission.row(first.states, {n: own.round(10) + 0.0 for n, own in inputs.items()})
+            yield row, events[:]
+            events.clear()
+            if next(steps) >= end:
+                return
         tick = _tick(executive, world, events)
 
 
@@ -163,7 +184,7 @@ def _tick(executive: Executive, world: World, events: list[Event]) -> Tick:
     return tick
 
 
-def _advance(executive: Executive, world: World) -> None:
+def _advance(executive: Executive, world: World, on_step: Callable[[], None]) -> None:
     """Let a period pass. A controller on a robot would look at it every `CONTROLLER.reaction`
     seconds. That changes a command only once the robot has stalled, so only then is it done."""
     start, looks = world.time, math.ceil(executive.period / CONTROLLER.reaction - STEP_TOLERANCE)
@@ -172,13 +193,13 @@ def _advance(executive: Executive, world: World) -> None:
     for look in range(1, looks if watched else 1):
         time = start + executive.period * look / looks
         for name in [name for name, soonest in watched.items() if soonest <= time]:
-            world.advance(time - world.time)
+            world.advance(time - world.time, on_step)
             executive.observe(name, world.measurement(name), time, time + world.latency)
             if (inputs := driver.react(name, time + world.latency)) is not None:
                 world.command(name, inputs)
                 if not inputs.any() and not world.latency:
                     del watched[name]
-    world.advance(start + executive.period - world.time)
+    world.advance(start + executive.period - world.time, on_step)
 
 
 def last_step(mission: Mission, duration: float | None) -> int:

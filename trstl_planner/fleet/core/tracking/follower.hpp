@@ -144,7 +144,13 @@ class Follower {
       const Vec p = lerp(a.p, b.p, 0.5);
       const Span window = is_new ? Span{0, 2 * norm(p - path().points[0]) + margin()}
                                  : Span{progress_ - margin(), ahead + norm(p - last)};
-      const double s = path().project(p, window);
+      double s = path().project(p, window);
+      // Where the path turns back on itself, the robot is on the way there until it is seen there.
+      for (double most : {old.s, traffic_->limit(index_).by_tour})
+        if (const double sooner = path().project(p, {window.lo, std::min(most, window.hi)});
+            !is_new && sooner < s - usual_tolerance() &&
+            norm(path().at(sooner) - p) <= norm(path().at(s) - p) + usual_tolerance() / 2)
+          s = sooner;
       b.s = path().project(b.p, {s, s + 0.75 * norm(b.p - a.p)});
       a.s = 2 * s - b.s, knot_ = -1;
     }
@@ -204,7 +210,10 @@ class Follower {
     limit_ = most.by_order, waits_for_ = -1;
     const bool on_plan =
         knot_ >= 0 && !traffic_->schedule().ignores_timetable[index_] && seen.stride == INF;
-    if (on_plan && follow_plan()) return true;
+    // A stop that leaves the path costs much time, so it is risked only behind a leader on time.
+    if (on_plan && !route().keeps_time && follow_plan(usual_tolerance())) return true;
+    const bool is_due = most.leader < 0 || traffic_->state(most.leader).on_time;
+    if (on_plan && (is_due || route().keeps_time) && follow_plan(INF)) return true;
     limit_ = std::min({limit_, most.by_tour, progress_ + seen.stride});
     const bool moves = follow_path();
     const double stop = backup_.back().s;
@@ -233,10 +242,16 @@ class Follower {
     return route().keeps_time ? course_->knot(due() + 1 + later).s : INF;
   }
 
-  // The course's next knot. Where that leaves no room to brake, the curve follows it further.
-  bool follow_plan() {
+  double usual_tolerance() const {
+    return std::max({robot_.radius / 5, robot_.accel / 16, margin()});
+  }
+
+  // The course's next knot. Where that leaves no room to brake within `tolerance` of the path, the
+  // curve follows it further.
+  bool follow_plan(double tolerance) {
     std::vector<Control> planned{a, b};
-    tolerance_ = INF;
+    // A knot is off the path by as much as its step bends.
+    tolerance_ = tolerance + robot_.accel / 4;
     for (int count = 1;; ++count) {
       planned.push_back(course_->knot(knot_ + count));
       const Control* last = &planned.back();
@@ -251,9 +266,8 @@ class Follower {
 
   // The furthest control point on the path that leaves a clear stop.
   bool follow_path() {
-    const double usual = std::max({robot_.radius / 5, robot_.accel / 16, margin()});
-    tolerance_ = std::max(
-        {usual, 1.05 * norm(position_ - path().at(progress_)), 1.05 * norm(b.p - path().at(b.s))});
+    tolerance_ = std::max({usual_tolerance(), 1.05 * norm(position_ - path().at(progress_)),
+                           1.05 * norm(b.p - path().at(b.s))});
     bool found = false;
     auto take = [&](Control next) {
       trial_ = {a, b, next};

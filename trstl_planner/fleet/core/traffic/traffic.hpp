@@ -273,7 +273,10 @@ class Traffic {
         state.begun = INF;
         record.outside += state.along >= along.hi - 1e-9 && !state.stalled;
       }
-      const bool is_past = state.along > along.hi + margin_ || record.outside > PATIENCE;
+      // A plan may spend the end of a stay beyond the last place to wait.
+      const bool is_staying = state.begun < INF && !record.has_stayed;
+      const bool is_past =
+          (state.along > along.hi + margin_ && !is_staying) || record.outside > PATIENCE;
       if (!is_past && visit.ends(state.begun, schedule_->level) > step_) return;
       for (size_t same = k; !record.has_stayed && same < own.stops.size(); ++same)
         if (own.stops[same].number == number)
