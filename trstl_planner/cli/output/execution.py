@@ -47,7 +47,7 @@ def _promised(mission: Mission, run: trstl.Execution) -> tuple[str, ...]:
     budget = run.promise.budget
     first, *chains = promise_sentences(budget, run.promise.chains, len(mission.agents))
     scope = ", for the tasks that were known then" * bool(mission.releases)
-    lines = [f"Promised at the start{scope}: {first[0].lower()}{first[1:]}", *chains]
+    lines = [f"Promised at the start{scope}: {first[0].lower()}{first[1:]}"]
     used = [sum(end - at + budget.per_stop for at, end in own) for own in run.stalls.values()]
     if used and math.isfinite(sum(used)):
         within = sum(used) <= budget.total + 1e-9 or max(used) <= budget.each + 1e-9
@@ -56,4 +56,4 @@ def _promised(mission: Mission, run: trstl.Execution) -> tuple[str, ...]:
             + f", and at most {max(used):.4g} s for one robot" * (len(used) > 1)
             + f", which is {'within' if within else 'beyond'} that promise."
         )
-    return tuple(lines)
+    return (*lines, *chains)

@@ -8,11 +8,14 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
-from trstl_planner.monitor.motion import length, motion_of
+from trstl_planner.monitor.motion import dot, length, motion_of
 from trstl_planner.traces.trace import Trace
 
 #: The share of its acceleration that a robot is taken to have along a path that may bend.
 _ALONG = 0.9
+#: What a radian costs in a bend that is as tight as the limits allow: in steps, and for a
+#: differential drive in the times that it takes to turn. These three are measured, and not derived.
+_BEND_STEPS, _BEND_TURNS = 0.4, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class Drive:
     #: How far it has come at each sample.
     along: Floats
     accel: float
+    turn_rate: float
     dt: float
 
     @classmethod
@@ -37,7 +41,24 @@ class Drive:
         if mission.constraints:  # They may allow no more than the trace shows.
             accel = min(accel, 2 * float(size(motion.bows).max()) / mission.dt**2) or accel
         along = np.append(0.0, size(np.diff(motion.points[0], axis=0)).cumsum())
-        return cls(motion.points[0], along, _ALONG * accel, mission.dt)
+        drive = mission.differential_drives.get(name)
+        turn_rate = drive.max_turn_rate if drive else math.inf
+        return cls(motion.points[0], along, _ALONG * accel, turn_rate, mission.dt)
+
+    @property
+    def bends(self) -> Floats:
+        """For each step, the loss of a robot that has left its timetable, and takes bends slower."""
+        ways = np.diff(self.places, axis=0)
+        moves = np.flatnonzero(length(ways) > 1e-3 * self.accel * self.dt**2)
+        ways, losses = ways[moves], np.zeros(len(self.places))
+        strides = length(ways)
+        cosines = dot(ways[1:], ways[:-1]) / (strides[1:] * strides[:-1])
+        angles = np.minimum(np.arccos(cosines.clip(-1, 1)), math.pi / 2)
+        sideways = angles * (strides[1:] + strides[:-1]) / (2 * self.accel * self.dt**2)
+        tightness = np.maximum(sideways, angles / (self.turn_rate * self.dt)).clip(0, 1)
+        cost = _BEND_STEPS * self.dt + _BEND_TURNS / self.turn_rate
+        losses[moves[:-1]] = angles * tightness * cost
+        return losses
 
     @cached_property
     def _lags(self) -> range:

@@ -76,8 +76,9 @@ class Graph:
         self.per_stop = loop.per_stop(float(restarts.max()), mission.dt)
         yielding = np.maximum(restarts, stops) + mission.dt + loop.reaction
         deadlines = list(deadlines_of(mission, trace, verdict))
+        losses = visit_losses(mission, trace, deadlines, self._drives)
         #: By robot and step, what it has lost by itself at the end of that step.
-        self.losses = visit_losses(mission, trace, deadlines, self._drives).cumsum(axis=1)
+        self.losses = np.cumsum(losses + [one.bends for one in self._drives.values()], axis=1)
         #: Those of a task that ties robots together leave room for one to wait for another.
         self.deadlines = [
             replace(

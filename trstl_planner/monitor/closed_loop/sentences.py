@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from trstl_planner.monitor.closed_loop.chains import Chain, StallBudget
 
-_MOST_NAMED = 6
+_MOST_NAMED = 4
 
 
 def budget_clause(budget: StallBudget, robots: int) -> str:
@@ -38,5 +38,5 @@ def _chain_clause(chain: Chain) -> str:
     last, *leaders = reversed(chain.links)
     waits = [f"'{link.robot}' at {link.time:g} s" for link in leaders[:_MOST_NAMED]]
     waits += [f"{len(leaders) - _MOST_NAMED} more in turn"] * (len(leaders) > _MOST_NAMED)
-    who = "".join(f", which waits for {wait}" for wait in waits)
+    who = f", which waits for {', and that for '.join(waits)}" * bool(waits)
     return f"the deadline of task '{chain.task}' for '{last.robot}'{who}"

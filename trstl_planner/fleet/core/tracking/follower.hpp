@@ -85,6 +85,7 @@ class Follower {
       if (moves) backup_ = kept, knot_ = knot, brake();
       traffic.occupy(index_, swept());
     }
+    if (std::abs(spin) > ALIGNED) blocked_ = 0;
     if (!stopping && waits_for_ >= 0 && seen.stalled >= patience_) nudge();
     traffic.note_wait(index_, blocked_, waits_for_);
   }
@@ -216,6 +217,8 @@ class Follower {
     if (on_plan && (is_due || route().keeps_time) && follow_plan(INF)) return true;
     limit_ = std::min({limit_, most.by_tour, progress_ + seen.stride});
     const bool moves = follow_path();
+    if (moves && norm(c.p - a.p) + norm(c.p - b.p) >= 1e-12) knot_ = -1;
+
     const double stop = backup_.back().s;
     const bool stands = stop <= progress_ + 1e-6;
     if (most.by_order <= limit_ && most.by_order < stop + 0.1 * robot_.accel)
@@ -233,7 +236,7 @@ class Follower {
     const int knot = knot_;
     limit_ = std::min(traffic_->limit(index_).by_tour, b.s + NUDGE);
     if (!follow_path()) return;
-    turn_on_the_spot(knot);
+    knot_ = -1, turn_on_the_spot(knot);
     traffic_->occupy(index_, swept());
   }
 
@@ -242,8 +245,9 @@ class Follower {
     return route().keeps_time ? course_->knot(due() + 1 + later).s : INF;
   }
 
+  // How far it may stray from its path. A differential drive is slow to get back.
   double usual_tolerance() const {
-    return std::max({robot_.radius / 5, robot_.accel / 16, margin()});
+    return std::max({robot_.radius / 5, robot_.accel / 16, margin()}) / (robot_.turn < INF ? 2 : 1);
   }
 
   // The course's next knot. Where that leaves no room to brake within `tolerance` of the path, the
@@ -277,6 +281,11 @@ class Follower {
     auto take_on_path = [&](double s) { return take({path().at(s), s}); };
     const double most = std::min(std::max(std::min(limit_, clock_limit(0)), b.s), path().length());
     const Span span = path().reach(robot_, b.p, b.p - a.p, b.s, robot_.speed, robot_.accel);
+    // A differential drive that is off its path joins it at a shallow angle, if it can.
+    const double off = norm(b.p - path().at(b.s));
+    if (robot_.turn < INF && off > robot_.accel / 10)
+      for (double gain : {0.8, 0.0, -0.5})
+        if (take(pursuing(std::min(b.s + 3 * off + 2 * norm(b.p - a.p), most), gain))) return true;
     if (span.empty()) {
       for (double share : {1.0, 0.5, 0.1})
         if (take(towards(std::min(b.s + share * norm(b.p - a.p), most), share))) break;
@@ -291,7 +300,6 @@ class Follower {
       if (good < corner && corner <= bad) take_on_path(corner);
       if (!found) take_on_path(span.lo);
     }
-    if (found && norm(c.p - a.p) + norm(c.p - b.p) >= 1e-12) knot_ = -1;
     return found;
   }
 
@@ -302,6 +310,23 @@ class Follower {
         share * std::max(std::sqrt(robot_.accel * robot_.size(way)), robot_.size(velocity));
     const Vec change = shortened(way, std::min(speed, robot_.speed)) - velocity;
     return after(b, velocity + shortened(change, robot_.accel));
+  }
+
+  // A step of a differential drive that steers for a point of its path, and gains this share of the
+  // speed that it could.
+  Control pursuing(double s, double gain) const {
+    const Vec velocity = b.p - a.p, way = path().at(s) - b.p;
+    const double now = norm(velocity);
+    const double speed =
+        std::clamp(now + gain * robot_.accel, 0.0, std::min(robot_.speed, norm(way)));
+    if (rests(velocity)) return after(b, shortened(way, speed));
+    const double ratio = std::max(now, speed) / std::max(std::min(now, speed), AT_REST);
+    const double most =
+        std::min(0.95 * robot_.turn / ratio, 0.55 * robot_.accel / std::max(now, speed));
+    const double heading =
+        yaw_of(velocity) + std::clamp(turn_to(yaw_of(velocity), way), -most, most);
+    const Vec wanted = Vec{std::cos(heading), std::sin(heading)} * speed;
+    return after(b, velocity + shortened(wanted - velocity, robot_.accel));
   }
 
   Vec shortened(Vec v, double most) const {
