@@ -15,6 +15,7 @@ from benchmarks import (
     job_stream,
     monitor,
     planning,
+    promise,
     report,
     stalls,
     startup,
@@ -25,7 +26,16 @@ packages = ", ".join(f"{name} {version(name)}" for name in ("highspy", "pulp", "
 machine = f"{os.cpu_count()} cores, {platform.machine()}"
 print(f"{machine}, Python {platform.python_version()}, {packages}\n")
 # What forks comes first, since each child would count what the others left in memory.
-for part in (fleets, deliveries, planning, closed_loop, stalls, job_stream, velocity_bases):
+for part in (
+    fleets,
+    deliveries,
+    planning,
+    closed_loop,
+    stalls,
+    promise,
+    job_stream,
+    velocity_bases,
+):
     part.run(*sys.argv[1:2] if part in (fleets, deliveries, stalls) else ())
     print(flush=True)
 for part in (monitor, report, startup):

@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks import grids
 from benchmarks.planning import seconds_text, timed
 from benchmarks.prioritized import Prioritized
-from trstl_planner import build_mission, with_objective
+from trstl_planner import build_mission, guarantee, plan, with_objective
 from trstl_planner.synthesis.results import Options
 
 #: Seconds, for the product and for the baseline alike.
@@ -64,10 +64,24 @@ def growth() -> Iterator[str]:
         yield f"| {count} | {limit:g} s | {' | '.join(times)} | {run.megabytes:.0f} MB |"
 
 
+def budgets(cases: Iterable[Case]) -> Iterator[str]:
+    """What the closed loop is promised under each budget, beside a `timed` plan's robustness."""
+    yield "| map | robots | `timed` | for `total`: total / each | for `each`: total / each |"
+    yield "|---|---|---|---|---|"
+    for name, fleet, angle in cases:
+        mission = build_mission(fleet.mission(angle))
+        cells = [seconds_text([plan(mission, time_limit=LIMIT).objective])]
+        for budget in ("total", "each"):
+            own = with_objective(mission, kind="holdup", separation="ordered", budget=budget)
+            promise = guarantee(own, plan(own, time_limit=LIMIT).trace).closed_loop
+            cells.append(f"{promise.total:.1f} / {promise.each:.1f} s" if promise else "none")
+        yield f"| {name} | {len(fleet.trips)} | {' | '.join(cells)} |"
+
+
 def run(folder: str = "") -> None:
     if folder and not any(Path(folder).glob("*.map")):
         sys.exit(f"{folder} holds no .map file.")
-    tables = [compared(generated()), growth()]
+    tables = [compared(generated()), growth(), budgets(generated())]
     for table in [*tables, *([compared(from_folder(Path(folder)))] if folder else [])]:
         for line in table:
             print(line, flush=True)

@@ -6,7 +6,7 @@ a command will begin to act (a Smith predictor), and the lead that makes up for 
 """
 
 import math
-from collections import deque
+
 
 import numpy as np
 
@@ -23,39 +23,41 @@ class VelocityBase:
         self.gain, self.lag, self.latency = 1.0, BASE.usual_lag, BASE.usual_latency
         self.is_stalled = False
         self._top = top
-        #: Each command, with its time and with what a base of each lag and gain 1 then made.
-        self._sent: deque[tuple[float, Floats, Floats]] = deque()
-        self._rest = np.zeros((len(_LAGS), size))
+        #: Each command's time, the command, and what a base of each lag and gain 1 then made.
+        self._stamps, self._commands = np.zeros(0), np.zeros((0, size))
+        self._made = np.zeros((0, len(_LAGS), size))
         #: For each latency and lag, the sums of y·y and y·v, where y is the model's response.
         self._sums = np.zeros((2, len(_LATENCIES), len(_LAGS)))
         self._learnt_at = self._ignored_until = -math.inf
 
     @property
     def last_command(self) -> Floats:
-        return self._sent[-1][1] if self._sent else self._rest[0]
+        return self._commands[-1] if len(self._stamps) else np.zeros(self._made.shape[2])
 
     def note_command(self, command: Floats, now: float) -> None:
-        self._sent.append((now, command, self._responses(np.array([now]))[0]))
-        while len(self._sent) > 1 and self._sent[1][0] < now - BASE.memory:
-            self._sent.popleft()
+        made = self._responses(np.array([now]))
+        old = max(int(self._stamps.searchsorted(now - BASE.memory)) - 1, 0)
+        self._stamps = np.concatenate([self._stamps[old:], [now]])
+        self._commands = np.concatenate([self._commands[old:], [command]])
+        self._made = np.concatenate([self._made[old:], made])
 
     def shift(self, seconds: float) -> None:
-        self._sent = deque((time + seconds, *rest) for time, *rest in self._sent)  # type: ignore[misc]
+        self._stamps = self._stamps + seconds
         self._learnt_at += seconds
         self._ignored_until += seconds
 
     def _responses(self, times: Floats) -> Floats:
         """By time and lag: the velocity of a base with no latency and a gain of 1."""
-        if not self._sent:
-            return np.tile(self._rest, (len(times), 1, 1))
-        stamps, commands, made = map(np.array, zip(*self._sent, strict=True))
+        stamps, commands, made = self._stamps, self._commands, self._made
+        if not len(stamps):
+            return np.zeros((len(times), *made.shape[1:]))
         last = np.maximum(stamps.searchsorted(times, side="right") - 1, 0)
         left = np.exp(-np.maximum(times - stamps[last], 0.0)[:, None] / _LAGS)[..., None]
         return np.asarray(commands[last, None] * (1 - left) + made[last] * left)
 
     def learn(self, velocity: Floats, stamp: float) -> None:
         """Take a measured velocity. A stall, and the start after it, say nothing of the model."""
-        if stamp < self._learnt_at + BASE.sample_period or not self._sent:
+        if stamp < self._learnt_at + BASE.sample_period or not len(self._stamps):
             return
         self._learnt_at = stamp
         responses = self._responses(stamp - _LATENCIES)

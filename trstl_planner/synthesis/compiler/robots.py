@@ -50,7 +50,8 @@ def motion_of(mission: Mission, rows: Floats, name: str) -> tuple[Floats, Floats
     return places, velocities * mission.dt
 
 
-def start_of(problem: Problem, name: str) -> RobotState:
+def start_of(problem: Problem, name: str, room: float) -> RobotState:
+    """`room` is what the robot keeps between its body and another's path."""
     places, velocities = motion_of(problem.mission, problem.history[-1 - problem.max_level :], name)
     is_moving = np.abs(velocities[-1]).max() > 1e-9 * problem.mission.dt
     return RobotState(
@@ -58,6 +59,6 @@ def start_of(problem: Problem, name: str) -> RobotState:
         velocity=velocities[-1] * is_moving,
         yaw=problem.heading(name),
         stale=name in problem.stale,
-        uncertainty=problem.stale.get(name, 0.0),
+        uncertainty=problem.stale.get(name, room / 2),
         past=places[:-1] if problem.mission.agents[name].radius else places[:0],
     )

@@ -14,6 +14,7 @@ from types import MappingProxyType
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.fleet.clearances import gap_for
 from trstl_planner.fleet.core import (
     Job,
     Outcome,
@@ -70,10 +71,12 @@ def routers_for(
     distinct = {region.id: (mission.agents[robot].dimensions, region) for robot, region in regions}
     for group in groups_of(mission):
         names = tuple(name for name in group if name in mission.double_integrators)
-        site, starts = site_of(mission, names[0]), tuple(start_of(problem, name) for name in names)
+        robots = [planned_robot(problem, name) for name in names]
+        # Robots that pass within the closed loop's gap wait for each other, and so share stalls.
+        room = gap_for(robots, problem.safety_margin) * mission.objective.maximises_each
+        site, starts = site_of(mission, names[0]), tuple(start_of(problem, n, room) for n in names)
         own = tuple(region for d, region in distinct.values() if d == site.dimensions)
         layout = Layout(starts, own, problem.safety_margin, problem.margin)
-        robots = [planned_robot(problem, name) for name in names]
         found[names] = router_for(site, robots, layout, times, settings, budget.left)
     return found
 
