@@ -7,7 +7,6 @@ a command will begin to act (a Smith predictor), and the lead that makes up for 
 
 import math
 
-
 import numpy as np
 
 from trstl_planner.arrays import Floats

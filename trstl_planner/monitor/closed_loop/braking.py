@@ -16,6 +16,10 @@ _ALONG = 0.9
 #: What a radian costs in a bend that is as tight as the limits allow: in steps, and for a
 #: differential drive in the times that it takes to turn. These three are measured, and not derived.
 _BEND_STEPS, _BEND_TURNS = 0.4, 0.4
+#: The share of a step from rest that counts as standing.
+_STILL = 1e-3
+#: In radians: half a turn on the spot, with what the closed loop keeps for feedback.
+_LONGEST_TURN = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +50,21 @@ class Drive:
         return cls(motion.points[0], along, _ALONG * accel, turn_rate, mission.dt)
 
     @property
+    def waits(self) -> Floats:
+        """For each step, the seconds that it stands for no reason of its own motion."""
+        stands = np.append(np.diff(self.along) <= _STILL * self.accel * self.dt**2, False)
+        edges, found = np.flatnonzero(np.diff(stands, prepend=False)), np.zeros(len(stands))
+        turning = math.ceil(_LONGEST_TURN / self.turn_rate / self.dt)
+        for first, end in zip(edges[::2], edges[1::2], strict=True):
+            if end < len(stands) - 1:
+                found[first : max(end - 1 - turning, first)] = self.dt
+        return found
+
+    @property
     def bends(self) -> Floats:
-        """For each step, the loss of a robot that has left its timetable, and takes bends slower."""
+        """For each step, the loss of a robot that is off its timetable, and slower in bends."""
         ways = np.diff(self.places, axis=0)
-        moves = np.flatnonzero(length(ways) > 1e-3 * self.accel * self.dt**2)
+        moves = np.flatnonzero(length(ways) > _STILL * self.accel * self.dt**2)
         ways, losses = ways[moves], np.zeros(len(self.places))
         strides = length(ways)
         cosines = dot(ways[1:], ways[:-1]) / (strides[1:] * strides[:-1])

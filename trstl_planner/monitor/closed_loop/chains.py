@@ -1,10 +1,12 @@
 """The plan as a graph, and the chains of waits in it that have the least slack.
 
-A node is a robot at a sample of its trace. A robot never makes up time on its own way. A follower
-may pass a sample only once its leader has been seen to leave that space, and has then lost what it
-costs to brake there. A *chain* is a path from the start to a deadline. Stalls anywhere on it add
-up, so `total` is the least slack of a chain, and `each` the least slack for each robot on one.
-The latter is a minimum ratio, found by Dinkelbach's method.
+A node is a robot at a sample of its trace. A late robot skips the waits of its plan, and makes up
+no other time. None is taken to be ahead of its plan. A follower may pass a sample only once its
+leader has been seen to leave that space, and has then lost what it costs to brake there.
+
+A *chain* is a path from the start to a deadline. Stalls anywhere on it add up, so `total` is the
+least slack of a chain, and `each` the least slack for each robot on one. The latter is a minimum
+ratio, found by Dinkelbach's method.
 """
 
 import math
@@ -16,7 +18,7 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.closed_loop.braking import Drive
-from trstl_planner.monitor.closed_loop.tasks import Deadline, deadlines_of, visit_losses
+from trstl_planner.monitor.closed_loop.tasks import Deadline, Demands
 from trstl_planner.monitor.collision.bodies import body_groups
 from trstl_planner.monitor.passing.conflicts import conflicts_of
 from trstl_planner.monitor.verdict import Verdict
@@ -75,18 +77,14 @@ class Graph:
         stops = np.array([drive.stops for drive in self._drives.values()])
         self.per_stop = loop.per_stop(float(restarts.max()), mission.dt)
         yielding = np.maximum(restarts, stops) + mission.dt + loop.reaction
-        deadlines = list(deadlines_of(mission, trace, verdict))
-        losses = visit_losses(mission, trace, deadlines, self._drives)
-        #: By robot and step, what it has lost by itself at the end of that step.
-        self.losses = np.cumsum(losses + [one.bends for one in self._drives.values()], axis=1)
+        demands = Demands(mission, trace, verdict)
+        #: By robot and step, what it loses there by itself, or makes up if it is late.
+        self.losses = np.array([demands.losses(*one) for one in self._drives.items()])
+        most = dict(zip(self.names, yielding.max(axis=1).tolist(), strict=True))
         #: Those of a task that ties robots together leave room for one to wait for another.
         self.deadlines = [
-            replace(
-                one, robots=(robot,), slack=one.slack - (len(one.robots) > 1) * yielding[row].max()
-            )
-            for one in deadlines
-            for row, robot in ((self.names.index(robot), robot) for robot in one.robots)
-            if one.slack < math.inf
+            replace(one, slack=one.slack - one.is_shared * most[one.robot])
+            for one in demands.deadlines
         ]
         #: Rows of the leader, the follower, the leader's step and the follower's, by the last.
         self.waits, self.is_exact = _waits(mission, trace, loop.room)
@@ -99,7 +97,7 @@ class Graph:
         if not self.deadlines:
             return None
         delays, causes = self._delays(stall)
-        rows = [self.names.index(one.robots[0]) for one in self.deadlines]
+        rows = [self.names.index(one.robot) for one in self.deadlines]
         steps = [max(one.sample - 1, 0) for one in self.deadlines]
         left = np.array([one.slack for one in self.deadlines]) - delays[rows, steps]
         worst = int(left.argmin())
@@ -108,22 +106,22 @@ class Graph:
     def _delays(self, stall: float) -> tuple[Floats, Ints]:
         """By robot and step: the longest delay, and the wait that causes it or -1."""
         leader, follower, led, follows = self.waits
-        own = self.losses
-        before = np.pad(own, ((0, 0), (1, 0)))
-        costs = self.costs + stall + own[leader, led] - before[follower, follows]
-        passed, causes = np.full(own.shape, stall), np.full(own.shape, -1)
-        firsts = np.searchsorted(follows, np.arange(own.shape[1] + 1))
-        for step, (first, end) in enumerate(pairwise(firsts[1:].tolist()), start=1):
-            passed[:, step], causes[:, step] = passed[:, step - 1], causes[:, step - 1]
-            found = passed[leader[first:end], led[first:end]] + costs[first:end]
-            binding = np.flatnonzero(found > passed[follower[first:end], step] + 1e-9)
+        delays, causes = np.zeros(self.losses.shape), np.zeros(self.losses.shape, dtype=np.int64)
+        late, cause = np.full(len(self.names), stall), np.full(len(self.names), -1)
+        firsts = np.searchsorted(follows, np.arange(delays.shape[1] + 1)).tolist()
+        for step, (first, end) in enumerate(pairwise(firsts)):
+            found = delays[leader[first:end], led[first:end]] + self.costs[first:end] + stall
+            binding = np.flatnonzero(found > late[follower[first:end]] + 1e-9)
             binding = binding[found[binding].argsort()]  # Of a follower's waits, the last counts.
-            passed[follower[first + binding], step] = found[binding]
-            causes[follower[first + binding], step] = first + binding
-        return passed + own, causes
+            late[follower[first + binding]] = found[binding]
+            cause[follower[first + binding]] = first + binding
+            late += self.losses[:, step]
+            cause[late < stall], late[late < stall] = -1, stall
+            delays[:, step], causes[:, step] = late, cause
+        return delays, causes
 
     def _chain(self, deadline: Deadline, left: float, stall: float, causes: Ints) -> Chain:
-        row, step, links = self.names.index(deadline.robots[0]), max(deadline.sample - 1, 0), []
+        row, step, links = self.names.index(deadline.robot), max(deadline.sample - 1, 0), []
         while True:
             name = self.names[row]
             along = self._drives[name].along

@@ -5,17 +5,18 @@ there until it has been measured inside, and stands there until a stay is over.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.logic import inspect, tree
-from trstl_planner.logic.tree import Formula
+from trstl_planner.logic.tree import Formula, Predicate
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.closed_loop.braking import Drive
-from trstl_planner.monitor.holdup.parts import Count, Literal, Part, Timed, normal_form
+from trstl_planner.monitor.holdup.parts import Count, Literal, Part, Timed, literals, normal_form
 from trstl_planner.monitor.stl import predicates
 from trstl_planner.monitor.stl.offline import measure
 from trstl_planner.monitor.stl.timeline import NO_END, Steps
@@ -25,41 +26,15 @@ from trstl_planner.traces.trace import Trace
 
 @dataclass(frozen=True)
 class Deadline:
-    """A part of a task holds if its robots are at most `slack` seconds late at a sample."""
+    """A part of a task holds if no robot is more than `slack` seconds late at a sample at which one
+    of its literals comes true."""
 
     task: str
-    robots: tuple[str, ...]
+    robot: str
     sample: int
     slack: float
-    formula: Formula
-
-
-def deadlines_of(mission: Mission, trace: Trace, verdict: Verdict) -> Iterator[Deadline]:
-    """For a trace that meets the mission. A job is taken to stay with the verdict's robot."""
-    for name, task in mission.tasks.items():
-        own = verdict.tasks[name]
-        release, formula = inspect.released(inspect.options(task).get(own.robot or "", task))
-        parts = list(_conjuncts(formula))
-        for part in parts:
-            whole, slack = tree.released_at(release, part), own.robustness.holdup.value
-            if len(parts) > 1:
-                slack = measure(whole, trace, mission.regions, mission.dt, "holdup", "late")[1]
-            last = len(trace) - 1
-            if not inspect.is_open_ended(part):
-                last = min(last, inspect.lookahead(whole, mission.dt))
-            # With no more slack than the window is long, the visit is that much before its end.
-            is_visit = isinstance(part, (tree.Eventually, tree.Until))
-            if is_visit and slack <= min(part.interval.high - part.interval.low, last * mission.dt):  # type: ignore[union-attr]
-                last -= mission.steps(slack)
-            yield Deadline(name, tuple(sorted(inspect.agents(part))), last, slack, whole)
-
-
-def _conjuncts(formula: Formula) -> Iterator[Formula]:
-    if isinstance(formula, tree.And):
-        for operand in formula.operands:
-            yield from _conjuncts(operand)
-    else:
-        yield formula
+    #: Whether that part reads other robots too.
+    is_shared: bool
 
 
 @dataclass(frozen=True)
@@ -69,6 +44,99 @@ class _Need:
     opens: int = 0
     dwell: float = 0
     is_fixed: bool = True
+
+
+class Demands:
+    """For a trace that meets the mission. A job is taken to stay with the verdict's robot."""
+
+    def __init__(self, mission: Mission, trace: Trace, verdict: Verdict) -> None:
+        self._mission, self._trace = mission, trace
+        self._timeline = Steps(trace, mission.regions, mission.dt)
+        self.deadlines: list[Deadline] = []
+        self._needs: dict[str, set[tuple[Predicate, bool, _Need]]] = defaultdict(set)
+        for name, task in mission.tasks.items():
+            own = verdict.tasks[name]
+            release, formula = inspect.released(inspect.options(task).get(own.robot or "", task))
+            parts = list(_conjuncts(formula))
+            for part in parts:
+                whole, slack = tree.released_at(release, part), own.robustness.holdup.value
+                if len(parts) > 1:
+                    slack = measure(whole, trace, mission.regions, mission.dt, "holdup", "late")[1]
+                self._add(name, whole, slack)
+
+    def _add(self, task: str, formula: Formula, slack: float) -> None:
+        dt, last, part = self._mission.dt, len(self._trace) - 1, inspect.released(formula)[1]
+        if not inspect.is_open_ended(part):
+            last = min(last, inspect.lookahead(formula, dt))
+        # With no more slack than the window is long, the visit is that much before its end.
+        if isinstance(part, (tree.Eventually, tree.Until)):
+            window = min(part.interval.high - part.interval.low, last * dt)
+            last -= self._mission.steps(slack) if slack <= window else 0
+        root = normal_form(formula, self._timeline)
+        for literal, need in _needs(root, _Need()):
+            if len(literal.robots) == 1 and need.dwell < math.inf:
+                self._needs[min(literal.robots)].add((literal.predicate, literal.holds, need))
+        found = {
+            (robot, int(sample))
+            for literal in (literals(root) if slack < math.inf else ())
+            for sample in _runs(self._depth(literal.predicate, literal.holds))[0]
+            for robot in literal.robots
+            if 0 < sample <= last
+        }
+        # Where nothing has to come true, it is being late at all that counts.
+        found = found or {(robot, last) for robot in root.robots if slack < math.inf}
+        shared = len(root.robots) > 1
+        self.deadlines += [Deadline(task, *one, slack, shared) for one in sorted(found)]
+
+    def _depth(self, predicate: Predicate, holds: bool) -> Floats:
+        """It is 0 or more just where the literal holds."""
+        regions = self._mission.regions
+        size = np.abs(predicates.margin(self._trace, predicate, regions))
+        return np.where(predicates.holds(self._trace, predicate, regions) == holds, size, -1.0)
+
+    def losses(self, robot: str, drive: Drive) -> Floats:
+        """By step, the seconds that may be lost there with no stall and no other robot. They are
+        negative where a robot that is late would not wait as its plan does."""
+        lost, gained = np.zeros(len(self._trace)), drive.waits
+        for predicate, holds, need in self._needs[robot]:
+            depth = self._depth(predicate, holds)
+            for first, last in zip(*_runs(depth), strict=True):
+                begins = need.opens if need.is_fixed else max(first, need.opens)
+                ends = begins + int(need.dwell)
+                if first > begins or ends > last or last == len(depth) - 1:
+                    continue
+                if not need.is_fixed:
+                    gained[begins:ends] = 0.0
+                inside = depth[first : last + 1]
+                deep = first + int(np.flatnonzero(inside >= inside.max() / 2)[-1])
+                stands = deep if holds and need.dwell else last
+                for step, loss in _visit_losses(drive, first, stands, ends):
+                    lost[step] = max(lost[step], loss)
+        return np.where(lost > 0, lost, -gained) + drive.bends
+
+
+def _runs(depth: Floats) -> tuple[list[int], list[int]]:
+    """The first and the last sample of each stretch in which a literal holds."""
+    edges = np.flatnonzero(np.diff(depth >= 0, prepend=False, append=False))
+    return edges[::2].tolist(), (edges[1::2] - 1).tolist()
+
+
+def _visit_losses(drive: Drive, first: int, stands: int, ends: int) -> Iterator[tuple[int, float]]:
+    """On the way in and on the way out, for a robot that may not pass `stands` before `ends`."""
+    entering = drive.slowed(first, stands)[0] if first else 0.0
+    before, after = drive.slowed(min(ends, stands), stands)
+    waiting = max(before - entering, (ends - stands) * drive.dt, 0.0)
+    yield max(first - 1, 0), entering
+    # It is measured inside, and sets off, only at the start of a step.
+    yield ends, waiting + after + drive.dt * (waiting + after + entering > 0)
+
+
+def _conjuncts(formula: Formula) -> Iterator[Formula]:
+    if isinstance(formula, tree.And):
+        for operand in formula.operands:
+            yield from _conjuncts(operand)
+    else:
+        yield formula
 
 
 def _needs(part: Part, need: _Need) -> Iterator[tuple[Literal, _Need]]:
@@ -82,41 +150,3 @@ def _needs(part: Part, need: _Need) -> Iterator[tuple[Literal, _Need]]:
         dwell = (math.inf if last == NO_END else last - first) if part.every else 0
         below = _Need(need.opens + first, need.dwell + dwell, need.is_fixed and part.every)
         yield from _needs(part.right, below)
-
-
-def visit_losses(
-    mission: Mission, trace: Trace, deadlines: list[Deadline], drives: Mapping[str, Drive]
-) -> Floats:
-    """By robot and step, the seconds that may be lost there with no stall and no other robot."""
-    timeline, rows = Steps(trace, mission.regions, mission.dt), {n: k for k, n in enumerate(drives)}
-    losses = np.zeros((len(drives), len(trace)))
-    needs = {
-        (literal.predicate, literal.holds, need): next(iter(literal.robots))
-        for one in deadlines
-        for literal, need in _needs(normal_form(one.formula, timeline), _Need())
-        if len(literal.robots) == 1 and need.dwell < math.inf
-    }
-    for (predicate, holds, need), robot in needs.items():
-        depth = predicates.margin(trace, predicate, mission.regions) * (1 if holds else -1)
-        own = losses[rows[robot]]
-        for step, loss in _losses(drives[robot], depth, need, is_stay=holds and need.dwell > 0):
-            own[step] = max(own[step], loss)
-    return losses
-
-
-def _losses(drive: Drive, depth: Floats, need: _Need, is_stay: bool) -> Iterator[tuple[int, float]]:
-    """On the way into each stretch that could meet the need, and on the way out of it."""
-    edges = np.flatnonzero(np.diff(depth >= 0, prepend=False, append=False))
-    for first, last in zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True):
-        begins = need.opens if need.is_fixed else max(first, need.opens)
-        ends = begins + int(need.dwell)
-        if first > begins or ends > last or last == len(depth) - 1:
-            continue
-        inside = depth[first : last + 1]
-        stands = first + int(np.flatnonzero(inside >= inside.max() / 2)[-1]) if is_stay else last
-        entering = drive.slowed(first, stands)[0] if first else 0.0
-        before, after = drive.slowed(min(ends, stands), stands)
-        waiting = max(before - entering, (ends - stands) * drive.dt, 0.0)
-        yield max(first - 1, 0), entering
-        # It is measured inside, and sets off, only at the start of a step.
-        yield ends, waiting + after + drive.dt * (waiting + after + entering > 0)

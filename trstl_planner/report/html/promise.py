@@ -29,7 +29,7 @@ def promise_data(subject: Subject) -> tuple[dict[str, Any], list[Any]]:
     owners, tasks = subject.owner_indices, {name: i for i, name in enumerate(subject.tasks)}
     deadlines: list[list[tuple[int, int, float]]] = [[] for _ in tasks]
     for one in graph.deadlines:
-        deadlines[tasks[one.task]].append((owners[one.robots[0]], one.sample, one.slack / dt))
+        deadlines[tasks[one.task]].append((owners[one.robot], one.sample, one.slack / dt))
     figures = {"total": budget.total, "each": budget.each}
     data = {
         "perStop": budget.per_stop / dt,
@@ -43,9 +43,9 @@ def promise_data(subject: Subject) -> tuple[dict[str, Any], list[Any]]:
 
 
 def _precedences(graph: Graph, dt: float) -> list[Any]:
-    """The graph's waits, and the time that each has to spare. A robot that loses time by itself
-    follows its own step before."""
-    losses = np.diff(graph.losses, prepend=0.0)
+    """The graph's waits, and the time that each has to spare. A robot that loses or gains time by
+    itself follows its own step before."""
+    losses = graph.losses
     robots, steps = np.nonzero(losses)
     table = np.hstack([graph.waits, [robots, robots, steps - 1, steps]])
     costs = np.append(graph.costs, np.zeros(len(robots))) + losses[table[1], table[3]]

@@ -63,7 +63,7 @@ RECORD(Reference, F(position), F(velocity), F(accel), F(yaw), F(spin), F(off_pat
 // These are only pickled, as the parts of a schedule.
 RECORD(Polyline, F(points), F(along));
 RECORD(Course, F(path), F(marks), F(made_at), F(knots), F(solo));
-RECORD(Checkpoint, F(job), F(at), F(time));
+RECORD(Checkpoint, F(job), F(at), F(time), F(edge));
 RECORD(ZoneStretch, F(mutex), F(along));
 RECORD(Route, F(course), F(keeps_time), F(tour), F(stops), F(holds), F(deadlines), F(zones),
        F(cuts_corners));

@@ -22,6 +22,8 @@ struct Checkpoint {
   JobId job;
   double at;
   Time time;
+  // A robot that its plan has taken past a hold still waits, unless it is beyond this too.
+  double edge = at;
 };
 
 // A stretch in the zone of one of the tour's mutexes.
@@ -161,7 +163,8 @@ class Placement {
       const Visit& visit = route_.tour.visits[k];
       Stop stop = route_.tour.shares_stay(k) ? route_.stops.back() : stop_at(visit, places[k]);
       if (visit.leave) {
-        route_.holds.push_back({visit.job, stop.along.hi, *visit.leave});
+        route_.holds.push_back(
+            {visit.job, stop.along.hi, *visit.leave, edge(*visit.region, stop.along.hi)});
       } else if (!route_.tour.shares_stay(k)) {
         stop.number = ++number;
         stop.along.hi = furthest = std::max(furthest, stop.along.hi);
@@ -182,6 +185,13 @@ class Placement {
     // For a stay, the robot stands well inside the region.
     const double wanted = visit.dwell.base > 0 ? INF : depth_;
     return {-1, place, {along_[first], last_deep(region, first, end, wanted)}};
+  }
+
+  // The last point before the path, from a place on, leaves a region.
+  double edge(const Region& region, double place) const {
+    int k = int(std::lower_bound(along_.begin(), along_.end(), place) - along_.begin());
+    while (k < last() && depth(region, k + 1) >= -ROUNDING) ++k;
+    return along_[k];
   }
 
   double last_deep(const Region& region, int first, int end, double wanted) const {
@@ -211,8 +221,10 @@ class Placement {
       const double first = since < 0 ? -1 : places[since], end = until < 0 ? INF : places[until];
       for (const auto [leaves, returns] : absences(*rule.region)) {
         if (leaves < first || leaves >= end) continue;
-        const double left_at = arrival(std::min(leaves + ROUNDING, returns));
-        if (left_at > rule.last.base - 1) route_.holds.push_back({rule.job, leaves, rule.last});
+        const double inside = std::min(edge(*rule.region, leaves), returns);
+        const double left_at = arrival(std::min(inside + ROUNDING, returns));
+        if (left_at > rule.last.base - 1)
+          route_.holds.push_back({rule.job, leaves, rule.last, inside});
         else if (rule.first.base > 1) route_.deadlines.push_back({rule.job, returns, rule.first});
         route_.cuts_corners |=
             arrival(returns) > rule.first.base + 1 && left_at < rule.last.base - 1;
@@ -227,8 +239,9 @@ class Placement {
       if (is_new) stays->second = absences(*mutex.region);
       for (Span stay : stays->second) {
         route_.zones.push_back({mutex, stay});
-        if (arrival(stay.lo + ROUNDING) > mutex.last.base - 1)
-          route_.holds.push_back({mutex.job, stay.lo, mutex.last});
+        if (const double inside = edge(*mutex.region, stay.lo);
+            arrival(inside + ROUNDING) > mutex.last.base - 1)
+          route_.holds.push_back({mutex.job, stay.lo, mutex.last, inside});
       }
     }
   }

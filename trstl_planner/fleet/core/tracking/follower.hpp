@@ -209,8 +209,9 @@ class Follower {
     const Limit most = traffic_->limit(index_);
     const int blocked = std::exchange(blocked_, 0);
     limit_ = most.by_order, waits_for_ = -1;
-    const bool on_plan =
-        knot_ >= 0 && !traffic_->schedule().ignores_timetable[index_] && seen.stride == INF;
+    // One that is late skips its plan's waits, unless its tour is not known.
+    const bool on_plan = knot_ >= (route().keeps_time ? 0 : due()) &&
+                         !traffic_->schedule().ignores_timetable[index_] && seen.stride == INF;
     // A stop that leaves the path costs much time, so it is risked only behind a leader on time.
     if (on_plan && !route().keeps_time && follow_plan(usual_tolerance())) return true;
     const bool is_due = most.leader < 0 || traffic_->state(most.leader).on_time;

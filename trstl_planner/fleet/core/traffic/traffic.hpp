@@ -128,7 +128,7 @@ class Traffic {
     if (record.wait < waits.size())
       found.by_order = waits[record.wait].at, found.leader = waits[record.wait].leader;
     for (const Checkpoint& hold : record.route->holds)
-      if (hold.time.base > step_ && hold.at >= record.state.along - margin_)
+      if (hold.time.base > step_ && hold.edge >= record.state.along - margin_)
         found.by_tour = std::min(found.by_tour, hold.at);
     for (const Stop& stop : record.route->stops)
       if (stop.number >= record.state.stage) found.by_tour = std::min(found.by_tour, stop.along.hi);

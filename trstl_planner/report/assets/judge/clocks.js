@@ -9,7 +9,7 @@ class Clock {
     this.start = start;
     /**
      * Before `step` of its plan, it stands until it is `delay` behind, for `leader` to pass.
-     * That is null for time that it loses by itself.
+     * That is null for time that it loses or gains by itself.
      */
     this.waits = [];
     this.delay = start;
@@ -87,6 +87,12 @@ class PassingOrder {
   enforce(clocks, stalls = clocks.map(() => 0), limit = () => Infinity) {
     const delays = Float64Array.from(clocks, ({ delay }) => delay);
     for (const { step, leaders, followers, passed, spares } of this.layers) {
+      leaders.forEach((own, i) => {
+        // A robot that is late for another's sake skips a wait of its plan.
+        if (own !== followers[i] || spares[i] <= 0 || delays[own] <= stalls[own]) return;
+        delays[own] = Math.max(delays[own] - spares[i], stalls[own]);
+        clocks[own].wait(step, delays[own], null);
+      });
       for (let hasChanged = true; hasChanged; ) {
         hasChanged = false;
         for (let i = 0; i < leaders.length; i++) {
