@@ -4,6 +4,7 @@ Robots whose tasks are visits and regions to stay in or out of follow a schedule
 whose order and routes are then repaired. Any other mission gets `mpc/`: a new plan at every step.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -190,6 +191,8 @@ class ClosedLoopPlanner:
             margin=max(whole.margin, region_margin, MPC.least_margin),
             safety_margin=max(safety_margin, MPC.least_margin),
             headway=braking_headway(self._mission),
+            # A base that speeds up or brakes at its limit cannot correct an error.
+            reserve=math.inf if self._mission.differential_drives else 0.0,
             headings=request.headings,
         )
 

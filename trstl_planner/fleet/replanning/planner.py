@@ -30,7 +30,7 @@ from trstl_planner.fleet.replanning.dispatch import (
 from trstl_planner.fleet.replanning.layout import Roadmaps
 from trstl_planner.fleet.replanning.outlook import outlook_of
 from trstl_planner.fleet.replanning.promise import Allowance, tolerance
-from trstl_planner.fleet.replanning.repair import Repair
+from trstl_planner.fleet.replanning.repair import Repair, pause_after
 from trstl_planner.fleet.replanning.state import OpenJob, PlannerState
 from trstl_planner.fleet.roadmap import Layout
 from trstl_planner.fleet.settings import SCHEDULE
@@ -200,7 +200,10 @@ def _within(allowance: Allowance | None, repair: Repair, change: Callable[[], No
         return
     if allowance.endangered(kept.times, repair.times) is not None:
         repair.current, repair.affected = kept.current, kept.affected
-        repair.open_jobs = kept.open_jobs
+        retry, tried = repair.step + pause_after(SCHEDULE.failures_to_refine), set(repair.open_jobs)
+        repair.open_jobs = tuple(
+            o if o in tried else replace(o, retry=retry) for o in kept.open_jobs
+        )
         repair.attempts = replace(repair.attempts, outdated=kept.attempts.outdated)
 
 

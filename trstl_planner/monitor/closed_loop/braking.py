@@ -16,6 +16,8 @@ _ALONG = 0.9
 #: What a radian costs in a bend that is as tight as the limits allow: in steps, and for a
 #: differential drive in the times that it takes to turn. These three are measured, and not derived.
 _BEND_STEPS, _BEND_TURNS = 0.4, 0.4
+#: The share of its acceleration that the closed loop lets a differential drive use.
+_DRIVE_SHARE = 0.8
 #: The share of a step from rest that counts as standing.
 _STILL = 1e-3
 #: In radians: half a turn on the spot, with what the closed loop keeps for feedback.
@@ -41,11 +43,12 @@ class Drive:
         def size(vectors: Floats) -> Floats:
             return length(vectors) if robot.round_limits else np.abs(vectors).max(axis=-1)
 
-        accel = robot.max_accel
+        drive = mission.differential_drives.get(name)
+        accel = robot.max_accel * (_DRIVE_SHARE if drive else 1.0)
+
         if mission.constraints:  # They may allow no more than the trace shows.
             accel = min(accel, 2 * float(size(motion.bows).max()) / mission.dt**2) or accel
         along = np.append(0.0, size(np.diff(motion.points[0], axis=0)).cumsum())
-        drive = mission.differential_drives.get(name)
         turn_rate = drive.max_turn_rate if drive else math.inf
         return cls(motion.points[0], along, _ALONG * accel, turn_rate, mission.dt)
 
@@ -59,6 +62,12 @@ class Drive:
             if end < len(stands) - 1:
                 found[first : max(end - 1 - turning, first)] = self.dt
         return found
+
+    @property
+    def ramps(self) -> Floats:
+        """For each step, the loss where the trace changes its speed faster than the loop would."""
+        changes = np.abs(np.diff(self.along, 2, prepend=0.0, append=self.along[-1])) / self.dt
+        return np.asarray(np.maximum(changes * _ALONG / self.accel - self.dt, 0.0) / 2)
 
     @property
     def bends(self) -> Floats:

@@ -112,7 +112,7 @@ class Demands:
                 stands = deep if holds and need.dwell else last
                 for step, loss in _visit_losses(drive, first, stands, ends):
                     lost[step] = max(lost[step], loss)
-        return np.where(lost > 0, lost, -gained) + drive.bends
+        return np.where(lost > 0, lost, -gained) + drive.bends + drive.ramps
 
 
 def _runs(depth: Floats) -> tuple[list[int], list[int]]:

@@ -30,6 +30,7 @@ def running_robot(mission: Mission, name: str) -> Robot:
     (speed, accel), dt = limits_of(mission, agent), mission.dt
     drive = mission.differential_drives.get(name)
     turn = drive.max_turn_rate * dt * STEERING.closed_loop_share if drive else np.inf
+    accel *= STEERING.closed_loop_share if drive else 1.0
     speed = min(speed, accel * mission.horizon)
     return Robot(name, agent.radius, speed * dt, accel * dt**2, agent.round_limits, turn)
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "../model/polyline.hpp"
+#include "../model/turning.hpp"
 
 namespace fleet {
 
@@ -108,7 +109,8 @@ struct Course {
     marks.push_back({path.length(), when});
   }
 
-  // A speed for each point from its curvature, which is then limited forwards and backwards.
+  // A speed for each point from its curvature, which is then limited forwards and backwards. A
+  // differential drive stops for a turn that takes more than a step.
   void time_alone(const Robot& robot) {
     const int count = path.segments();
     auto way = [&](int k) { return path.points[k + 1] - path.points[k]; };
@@ -127,8 +129,11 @@ struct Course {
       speeds[k] = std::min(speeds[k], std::sqrt(speeds[k + 1] * speeds[k + 1] +
                                                 2 * robot.accel * scale(k) * norm(way(k))));
     solo = {0};
-    for (int k = 0; k < count; ++k)
-      solo.push_back(solo.back() + 2 * norm(way(k)) / std::max(speeds[k] + speeds[k + 1], 1e-9));
+    for (int k = 0; k < count; ++k) {
+      const double drives = 2 * norm(way(k)) / std::max(speeds[k] + speeds[k + 1], 1e-9);
+      const double turns = k ? std::abs(turn_to(yaw_of(way(k - 1)), way(k))) / robot.turn : 0;
+      solo.push_back(solo.back() + (turns > 1 ? drives + turns : std::max(drives, turns)));
+    }
   }
 };
 

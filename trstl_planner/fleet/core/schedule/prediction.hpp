@@ -164,7 +164,7 @@ class Prediction {
   }
 
  private:
-  static constexpr double ROUNDING = 1e-7;
+  static constexpr double ROUNDING = 1e-7, UNTRIED = 0.1;
 
   // Beyond `at`, the robot is this much later than its solo times.
   struct Delay {
@@ -176,6 +176,17 @@ class Prediction {
     double known = 0;
   };
 
+  // In the worst case, the steps by which the rest of a route may take longer than its solo times:
+  // one to set off, a first turn, and a share of a path that no plan has driven.
+  double doubt(int robot) const {
+    const Course& course = *route(robot).course;
+    const RobotState& state = states[robot];
+    const double left = course.solo.back() - course.solo_at(state.along);
+    const Vec way = course.path.at(state.along + schedule.robots[robot].accel) - state.position;
+    const double angle = rests(state.velocity) ? std::abs(turn_to(state.yaw, way)) : 0;
+    return 1 + angle / schedule.robots[robot].turn + UNTRIED * left * course.knots.empty();
+  }
+
   // Each robot goes on until it needs a time that is not known yet, and then the next has its turn.
   bool solve(bool ordered) {
     std::vector<Cursor> cursors(states.size());
@@ -183,7 +194,7 @@ class Prediction {
     for (int robot = 0; robot < schedule.size(); ++robot) {
       const Robot& own = schedule.robots[robot];
       const double lacking = std::max(own.speed - norm(states[robot].velocity), 0.0);
-      const double stall = budgets_.empty() ? stalls[robot] : budgets_[robot] + 1;
+      const double stall = budgets_.empty() ? stalls[robot] : budgets_[robot] + doubt(robot);
       const double ready = now + stall + lacking * lacking / (2 * own.accel * own.speed);
       const double s = cursors[robot].known = states[robot].along;
       delays_[robot].push_back({s, ready - route(robot).course->solo_at(s)});
