@@ -74,11 +74,11 @@ def _tasks(rng: random.Random, k: int) -> list[str]:
     )
 
 
-def stalled_runs(seed: int) -> StalledRuns | None:
+def stalled_runs(seed: int, limit: float | None = LIMIT) -> StalledRuns | None:
     """None if the mission got no plan in time."""
     mission, faults = random_mission(seed)
     try:
-        runs = StalledRuns(mission, Options(time_limit=LIMIT), faults)
+        runs = StalledRuns(mission, Options(time_limit=limit), faults)
     except SolverError:
         return None
     return None if runs.undisturbed.infeasible else runs

@@ -41,6 +41,9 @@ _END_LIMITS = "An end of the trace limits that figure: a longer one may show mor
 _GAP_LIMITS = "A gap or an end of the log limits that figure: a fuller one may show more."
 _LEFT_OUT = "That leaves out the time to regain speed after a stop{}."
 _UNEVEN = "the log has gaps, or is not sampled at the mission's step"
+_NOT_STALLS = (
+    "Stalls must be much shorter than that. With 'kind: holdup', the output says how long."
+)
 _RELEASED = "The closed loop learns of a task only at its release, and may then promise less."
 _FIXED_END = "A task has no end of its own. In a run of fixed length, the guarantee is {} s."
 
@@ -141,7 +144,8 @@ def guarantee_of(
         adding = ", and that robots which wait for each other pass their delays on"
         caveats.append(_LEFT_OUT.format(adding * (cover.without_waiting is not None)))
         caveats += [f"Nothing is promised for the closed loop, since {promise}."] * bool(promise)
-
+    elif cover.without_waiting is not None and 0 < cover.seconds < math.inf:
+        caveats.append(_NOT_STALLS)
     is_bound = measure.is_bound and cover.seconds == measure.value
     tolerance = (
         _holdup(cover, mission) if is_holdup else _tolerance(cover, objective.shift, mission)

@@ -73,11 +73,16 @@ class StalledRuns:
             assert trace is not None
             places = motion_of(trace, [self._mission.agents[link.robot]]).points[0]
             apart = length(places - link.place)
-            near = apart <= apart.min() + length(np.diff(places, axis=0)).max() / 2
+            stride = length(np.diff(places, axis=0)).max()
+            near = apart <= apart.min() + stride / 2
             comes = trace.times[near & ~np.append(False, near[:-1])]
             at = comes[np.abs(comes - link.time - len(stalls) * seconds).argmin()]
             # Just after a step has begun, so that the rest of that step is lost too.
-            stalls[link.robot] = [(max(float(at) - 0.9 * self._mission.dt, 0.0), seconds)]
+            at -= 0.9 * self._mission.dt
+            # One that waits for the stall before it stalls only once it is under way again.
+            drives = trace.times[:-1][length(np.diff(places, axis=0)) > 0.2 * stride]
+            free = drives[drives >= max((sum(own[0]) for own in stalls.values()), default=0.0)]
+            stalls[link.robot] = [(float(max([at, 0.0, *free[:1] * bool(stalls)])), seconds)]
         return stalls
 
     def on_chains(self, figure: Figure) -> Iterator[Pattern]:

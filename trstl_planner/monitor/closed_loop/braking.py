@@ -18,7 +18,8 @@ _ALONG = 0.9
 _BEND_STEPS, _BEND_TURNS = 0.4, 0.4
 #: The share of its acceleration that the closed loop lets a differential drive use.
 _DRIVE_SHARE = 0.8
-#: The share of a step from rest that counts as standing.
+#: The share of a first step that counts as standing.
+
 _STILL = 1e-3
 #: In radians: half a turn on the spot, with what the closed loop keeps for feedback.
 _LONGEST_TURN = 4.0
@@ -53,9 +54,14 @@ class Drive:
         return cls(motion.points[0], along, _ALONG * accel, turn_rate, mission.dt)
 
     @property
+    def _still(self) -> float:
+        """The way in a step that counts as standing."""
+        return _STILL * min(self.accel * self.dt**2, float(np.diff(self.along).max(initial=0.0)))
+
+    @property
     def waits(self) -> Floats:
         """For each step, the seconds that it stands for no reason of its own motion."""
-        stands = np.append(np.diff(self.along) <= _STILL * self.accel * self.dt**2, False)
+        stands = np.append(np.diff(self.along) <= self._still, False)
         edges, found = np.flatnonzero(np.diff(stands, prepend=False)), np.zeros(len(stands))
         turning = math.ceil(_LONGEST_TURN / self.turn_rate / self.dt)
         for first, end in zip(edges[::2], edges[1::2], strict=True):
@@ -73,7 +79,7 @@ class Drive:
     def bends(self) -> Floats:
         """For each step, the loss of a robot that is off its timetable, and slower in bends."""
         ways = np.diff(self.places, axis=0)
-        moves = np.flatnonzero(length(ways) > _STILL * self.accel * self.dt**2)
+        moves = np.flatnonzero(length(ways) > self._still)
         ways, losses = ways[moves], np.zeros(len(self.places))
         strides = length(ways)
         cosines = dot(ways[1:], ways[:-1]) / (strides[1:] * strides[:-1])

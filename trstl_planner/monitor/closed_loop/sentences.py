@@ -28,7 +28,7 @@ def _chain_sentences(chains: Mapping[str, Chain], robots: int) -> Iterator[str]:
         return
     total, each = chains["total"], chains["each"]
     if robots == 1 or total == each:
-        yield f"That is set by {_chain_clause(total)}."
+        yield f"The promise is set by {_chain_clause(total)}."
     else:
         yield f"The total is set by {_chain_clause(total)}."
         yield f"The time for every robot is set by {_chain_clause(each)}."

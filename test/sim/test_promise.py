@@ -1,0 +1,245 @@
+"""The promise in the closed loop itself."""
+
+import json
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+from benchmarks.promise import stalled_runs, trials_of
+from support.command import trstl
+from support.loop import Rig, SlowSolver
+
+from trstl_planner import build_mission, guarantee, plan, simulate, stress_promise, with_objective
+from trstl_planner.fleet.replanning.promise import Allowance
+from trstl_planner.monitor.closed_loop.chains import Graph
+from trstl_planner.sim.promise import StalledRuns
+from trstl_planner.sim.simulate import Faults
+from trstl_planner.sim.stalls import Stalls
+from trstl_planner.synthesis.results import Options
+
+ORDERED = {"kind": "holdup", "separation": "ordered"}
+CART = {"max_accel": 1, "max_speed": 1, "round_limits": True, "radius": 0.3}
+LONE = {
+    "dt": 0.5,
+    "horizon": 31,
+    "workspace": {"x": [0, 24], "y": [0, 4]},
+    "regions": {"Dock": {"x": [21, 23], "y": [1, 3]}},
+    "agents": {"a": {**CART, "start": [1, 2], "max_accel": 0.3, "max_speed": 1.5}},
+    "spec": {"dock": "eventually[0, 30] (a in Dock)"},
+    "objective": ORDERED,
+}
+CONVOY = {
+    "dt": 0.5,
+    "horizon": 62,
+    "workspace": {"x": [0, 24], "y": [0, 1]},
+    "regions": {n: {"x": [22 - 2 * k, 23 - 2 * k], "y": [0, 1]} for k, n in enumerate("ABC")},
+    "agents": {
+        n: {**CART, "start": [5 - 2 * k, 0.5], "max_speed": 0.75} for k, n in enumerate("abc")
+    },
+    "spec": {n: f"always[60, 61] ({n} in {n.upper()})" for n in "abc"},
+    "objective": ORDERED,
+}
+
+
+def floor(spec, places, starts, size=(12, 12), cart=CART, **more):
+    return build_mission(
+        {
+            "dt": 0.5,
+            "horizon": 41,
+            "workspace": {"x": [0, size[0]], "y": [0, size[1]]},
+            "regions": {
+                n: {"x": [x - 0.5, x + 0.5], "y": [y - 0.5, y + 0.5]}
+                for n, (x, y) in places.items()
+            },
+            "agents": {name: {**cart, "start": at} for name, at in starts.items()},
+            "spec": spec,
+            "objective": ORDERED,
+            **more,
+        }
+    )
+
+
+def crossing():
+    spec = {"east": "always[20, 21] (a in East)", "north": "always[40, 41] (b in North)"}
+    return floor(spec, {"East": (11, 6), "North": (6, 11)}, {"a": [1, 6], "b": [6, 1]})
+
+
+def test_each_stop_of_a_heavy_cart_is_counted():
+    mission = build_mission(LONE)
+    late = simulate(mission, stalls={"a": [(at, 2) for at in (5, 12, 19, 26)]})
+    budget = late.promised
+    assert not late.verdict.satisfied and 4 * (2 + budget.per_stop) > budget.total
+    assert 13 <= budget.total == budget.each <= 14 and 2.5 <= budget.per_stop <= 4
+    lasts = budget.total / 3 - budget.per_stop
+    assert simulate(mission, stalls={"a": [(at, lasts) for at in (6, 12, 18)]}).verdict.satisfied
+
+
+def test_the_stalls_of_a_convoy_add_up_in_the_run_as_in_the_promise():
+    runs = StalledRuns(build_mission(CONVOY), Options(), Faults())
+    budget = runs.undisturbed.promised
+    assert 35 <= budget.total <= 36.5 and 11.5 <= budget.each < 13
+
+    def is_met(**stalls):
+        return runs.run({name: [stall] for name, stall in stalls.items()}).verdict.satisfied
+
+    each = budget.each - budget.per_stop
+    assert is_met(a=(2, each), b=(16, each), c=(30, each))
+    assert is_met(a=(2, budget.total - budget.per_stop))
+    assert not is_met(a=(2, 13), b=(18, 13), c=(34, 13))
+    assert not is_met(a=(2, 37))
+    (chained,) = runs.on_chains("each")
+    assert runs.run(chained).verdict.robustness.holdup.value <= 5
+
+
+def test_the_commands_lead_with_the_promise_and_the_monitor_confirms_it(tmp_path):
+    (path := tmp_path / "convoy.yaml").write_text(yaml.safe_dump(CONVOY))
+    planned = trstl("plan", str(path), "--out", str(tmp_path / "plan.csv"))
+    assert planned.out.startswith("The fleet may be held up for 3")
+    assert "for 'c', which waits for 'b' at" in planned.out
+    figures = [
+        json.loads(trstl(*words, "--json").out)["guarantee"]["closed_loop"]
+        for words in (
+            ("plan", str(path)),
+            ("monitor", str(tmp_path / "plan.csv"), "--mission", str(path)),
+        )
+    ]
+    assert figures[0] == figures[1] and set(figures[0]) == {"total", "each", "per_stop"}
+    ran = trstl("simulate", str(path), "--stall", "a=2+50")
+    assert "Promised at the start" in ran.out and "beyond that promise" in ran.out
+    promised = json.loads(trstl("simulate", str(path), "--json").out)["promised"]
+    assert promised == pytest.approx(figures[0], abs=0.6)
+    assert (
+        json.loads(trstl("simulate", str(path), "--kind", "async", "--json").out)["promised"]
+        is None
+    )
+
+
+def test_stress_refutes_a_promise_that_is_too_high(monkeypatch):
+    mission = build_mission(LONE)
+    tried = stress_promise(mission, runs=3)
+    promised = tried.promised.total - tried.promised.per_stop
+    assert not tried.refuted and len(tried.trials) == 4
+    assert promised < tried.breaking_stall < promised / 0.8
+    honest = Graph.promise
+
+    def boasting(graph):
+        budget, chains = honest(graph)
+        return replace(budget, per_stop=0.1), chains
+
+    monkeypatch.setattr(Graph, "promise", boasting)
+    assert stress_promise(mission, runs=3).refuted
+
+
+@pytest.mark.parametrize(
+    "spec", ["eventually[0, 30] (a in Dock)", "eventually[0, 30] (a in Dock or a.x <= -50)"]
+)
+def test_a_robot_with_nothing_to_run_into_has_a_promise_too(spec):
+    mission = build_mission({k: v for k, v in LONE.items() if k != "workspace"} | {"spec": spec})
+    assert simulate(mission).promised.total >= 13
+
+
+def test_a_mission_that_is_too_long_for_one_plan_has_a_promise(monkeypatch):
+    monkeypatch.setattr("trstl_planner.synthesis.closed_loop.MOST_VALUES", 100)
+    runs = StalledRuns(crossing(), Options(), Faults())
+    budget = runs.undisturbed.promised
+    assert not runs.undisturbed.promise.chains and 4 < budget.total < 10
+    assert runs.run({"a": [(3.05, budget.total - budget.per_stop)]}).verdict.satisfied
+
+
+@pytest.mark.parametrize("seed", [1, 5, 37, 59, 63, 64, 239])
+def test_stalls_that_use_the_whole_promise_miss_no_deadline(seed):
+    runs = stalled_runs(seed, limit=None)
+    trials = trials_of(runs, seed)
+    assert runs.undisturbed.verdict.satisfied and any(trial.stalls for trial in trials)
+    assert [trial for trial in trials if not trial.satisfied] == []
+
+
+def test_the_order_is_not_switched_at_the_cost_of_the_promise(monkeypatch):
+    """a has little slack and leads b, which is slow. If b went first, a could not make it."""
+    agents = {"a": {**CART, "start": [1, 6]}, "b": {**CART, "start": [6, 4.5], "max_speed": 0.1}}
+    spec = {"east": "always[24, 25] (a in East)", "north": "always[70, 71] (b in North)"}
+    walls = {
+        f"W{k}": {"x": x, "y": y}
+        for k, (x, y) in enumerate(
+            (x, y) for x in ([0, 5.5], [6.5, 12]) for y in ([0, 5.5], [6.5, 12])
+        )
+    }
+    places = {"East": (11, 6), "North": (6, 9)}
+    mission = floor(spec, places, {}, agents=agents, obstacles=walls, horizon=71)
+    runs = StalledRuns(mission, Options(), Faults())
+    budget = runs.undisturbed.promised
+    stalls = {"a": [(3.05, budget.total - budget.per_stop)]}
+    kept = runs.run(stalls)
+    assert kept.verdict.satisfied and kept.lowered is None
+    monkeypatch.setattr(Allowance, "endangered", lambda *_: None)
+    assert not runs.run(stalls).verdict.satisfied
+
+
+def test_a_job_that_leaves_less_than_the_promise_says_so_and_the_status_shows_it():
+    spec, places = {"park": "always[40, 41] (a in Home)"}, {"Home": (4, 1), "Far": (11, 11)}
+    rig = Rig(SlowSolver(floor(spec, places, {"a": [1, 1], "b": [1, 11]})))
+    rig.run(1)
+    before = rig.executive.snapshot
+    assert before.guarantee == before.promised.budget and before.guarantee.total > 30
+    assert rig.set_task("easy", "eventually[0, 200] (b in Far)").accepted
+    assert not rig.events("promise_lowered")
+    assert rig.set_task("urgent", "eventually[0, 20] (b in Far)").accepted
+    rig.run(1)
+    (event,), after = rig.events("promise_lowered"), rig.executive.snapshot
+    assert "lowered for task 'urgent'" in event.sentence
+    assert after.promised == before.promised and 4 < after.guarantee.total < 10
+    assert json.loads(json.dumps(after.to_json(), allow_nan=False))["guarantee"]["total"] < 10
+
+
+@pytest.mark.parametrize("release", [5, 14])
+def test_a_job_goes_to_a_robot_that_has_not_just_left_its_drop(release):
+    job = "exists r in Carts ((r not in Drop) until[0, 100] (r in Pick) and eventually[0, 100] (r in Drop))"
+    spec = {"o1": "eventually[0, 100] (a in Pick)", "o2": {"release": release, "formula": job}}
+    places, starts = {"Pick": (17, 4), "Drop": (2, 4)}, {"a": [2, 4], "b": [1, 7.5]}
+    run = simulate(floor(spec, places, starts, (20, 8), groups={"Carts": ["a", "b"]}))
+    assert run.verdict.assignment["o2"] == "b" and run.verdict.robustness.holdup.value > 55
+
+
+def test_a_plan_for_each_keeps_robots_further_apart():
+    starts = {"a": [1, 6], "b": [6, 1], "c": [11, 7], "d": [7, 11]}
+    places = {"A": (11, 6), "B": (6, 11), "C": (1, 7), "D": (7, 1)}
+    mission = floor({n: f"always[40, 41] ({n} in {n.upper()})" for n in starts}, places, starts)
+    figures = {}
+    for budget in ("total", "each"):
+        own = with_objective(mission, budget=budget)
+        found = plan(own, time_limit=2)
+        figures[budget] = guarantee(own, found.trace).closed_loop
+    assert figures["each"].each > figures["total"].each + 2
+    assert found.objective == figures["each"].each <= found.upper_bound
+
+
+def test_a_heavy_differential_drive_keeps_to_its_path():
+    """A base that is asked for all of its acceleration cannot correct an error."""
+    drive = {
+        **CART,
+        "drive": "differential",
+        "max_turn_rate": 2,
+        "max_accel": 0.3,
+        "max_speed": 1.4,
+    }
+    mission = floor(
+        "eventually[0, 20] (a in End)", {"End": (6.2, 1)}, {"a": [1, 1]}, (7, 2), drive, horizon=20
+    )
+    run = simulate(mission)
+    assert run.verdict.satisfied and run.trace.signals["a.x"].max() < 6.7
+
+
+def test_latency_does_not_shift_the_samples_of_a_run():
+    mission = build_mission(LONE)
+    prompt, late = (simulate(mission, latency=lag).trace.signals["a.x"] for lag in (0, 0.2))
+    assert len(late) == len(prompt) and np.abs(late - prompt)[:15].max() < 0.01
+
+
+def test_a_stopped_robot_that_waits_for_others_is_seen_to_move_again():
+    """b is rerouted past a, which then has to wait for it, and b stops for good beside it."""
+    mission = with_objective(crossing(), kind="async")
+    rig = Rig(SlowSolver(mission), stalls=Stalls.of({"a": (5.2, 12), "b": (8, math.inf)}, None))
+    rig.run(30)
+    assert [event.robot for event in rig.events("robot_moving")] == ["a"]
