@@ -119,7 +119,8 @@ def test_a_job_whose_robot_dies_goes_to_another(fault, deadline):
     assert rig.set_task("fetch", visit("East", deadline)).robots == ("east",)
     if fault == "goes silent":
         rig.mute = rig.deaf = {"east"}
-    assert rig.run(12).robots["fetch"] == ("west",)
+    # The promise keeps it with its robot for as long as the other can still be in time.
+    assert rig.run(deadline - 7).robots["fetch"] == ("west",)
     assert rig.finish().clearance.distance > 0
     assert arrival(rig.trace, "west", "East") <= 2.5 + deadline
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from benchmarks.promise import stalled_runs, trials_of
 from support.command import trstl
 from support.loop import Rig, SlowSolver
 
+from benchmarks.promise import stalled_runs, trials_of
 from trstl_planner import build_mission, guarantee, plan, simulate, stress_promise, with_objective
 from trstl_planner.fleet.replanning.promise import Allowance
 from trstl_planner.monitor.closed_loop.chains import Graph
@@ -195,7 +195,8 @@ def test_a_job_that_leaves_less_than_the_promise_says_so_and_the_status_shows_it
 
 @pytest.mark.parametrize("release", [5, 14])
 def test_a_job_goes_to_a_robot_that_has_not_just_left_its_drop(release):
-    job = "exists r in Carts ((r not in Drop) until[0, 100] (r in Pick) and eventually[0, 100] (r in Drop))"
+    carry = "(r not in Drop) until[0, 100] (r in Pick) and eventually[0, 100] (r in Drop)"
+    job = f"exists r in Carts ({carry})"
     spec = {"o1": "eventually[0, 100] (a in Pick)", "o2": {"release": release, "formula": job}}
     places, starts = {"Pick": (17, 4), "Drop": (2, 4)}, {"a": [2, 4], "b": [1, 7.5]}
     run = simulate(floor(spec, places, starts, (20, 8), groups={"Carts": ["a", "b"]}))

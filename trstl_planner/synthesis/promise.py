@@ -50,7 +50,7 @@ def present(state: PlannerState, dt: float) -> StallBudget | None:
 
 
 def lowering(state: PlannerState, dt: float) -> str | None:
-    """A sentence on the last time that the promise was lowered."""
+    """A sentence, if the last replan has lowered the promise."""
     if state.allowance is None or (one := state.allowance.lowered) is None:
         return None
     cause = f"At {one.step * dt:g} s the promise was {{}} for task '{one.job}'"

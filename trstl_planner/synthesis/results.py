@@ -118,7 +118,7 @@ class Proposal:
     #: How many rows of history the next replan needs. None is all of them.
     memory: int | None = None
     #: Under `holdup`: what a first plan promises, the stalls that are survived from now on, and a
-    #: sentence on the last time that the promise was lowered.
+    #: sentence if this replan has lowered the promise.
     promised: Promised | None = None
     guarantee: StallBudget | None = None
     lowered: str | None = None

@@ -207,7 +207,7 @@ class SteeringSettings:
     #: The most that one LP changes a heading. A narrower cone than the least is a ray.
     widest_cone: float = 0.25
     least_cone: float = 0.005
-    #: The share of the turn rate and of the acceleration that its linearisation allows, so that little is left to correct.
+    #: The share of the turn rate that its linearisation allows, so that little is left to correct.
     linearised_share: float = 0.8
 
 

@@ -151,7 +151,7 @@ def test_a_robot_that_stands_may_be_hit_where_one_that_is_late_is_not():
     assert trstl.guarantee(*crossing(kind="async")).seconds == 8
     made = trstl.guarantee(*crossing(kind="holdup"))
     assert made.seconds == 3
-    assert "each robot may be held up for 3 s in all" in made.sentence
+    assert "each robot may fall 3 s behind" in made.sentence
     ordered = trstl.guarantee(*crossing(kind="holdup", separation="ordered"))
     assert (ordered.seconds, ordered.without_waiting) == (8, 3)
 

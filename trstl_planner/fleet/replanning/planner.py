@@ -5,6 +5,7 @@ It keeps nothing but a cache. Each call takes a state and gives a new one, which
 """
 
 import copy
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -198,13 +199,27 @@ def _within(allowance: Allowance | None, repair: Repair, change: Callable[[], No
     change()
     if allowance is None or _unplaced(repair) < _unplaced(kept):
         return
-    if allowance.endangered(kept.times, repair.times) is not None:
+    if allowance.endangered(kept.times, repair.times, _last_chances(kept, repair)) is not None:
         repair.current, repair.affected = kept.current, kept.affected
         retry, tried = repair.step + pause_after(SCHEDULE.failures_to_refine), set(repair.open_jobs)
         repair.open_jobs = tuple(
             o if o in tried else replace(o, retry=retry) for o in kept.open_jobs
         )
         repair.attempts = replace(repair.attempts, outdated=kept.attempts.outdated)
+
+
+def _last_chances(before: Repair, after: Repair) -> list[str]:
+    """The jobs that have left a stalled robot, which may never move again, when no other could
+    have waited much longer. They can move back."""
+    robots = {one.job.id: one.robot for one in after.open_jobs}
+    return [
+        one.job.id[0]
+        for one in before.open_jobs
+        if one.robot is not None
+        and before.stalls[one.robot]
+        and robots.get(one.job.id) != one.robot
+        if after.current.slacks.get(one.job.id[0], math.inf) * after.dt < SCHEDULE.low_slack
+    ]
 
 
 def _unplaced(repair: Repair) -> int:

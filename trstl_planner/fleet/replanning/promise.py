@@ -5,7 +5,7 @@ each job then covers what is left, or at least as much of it as before. Times ar
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from trstl_planner.fleet.core import NEVER, Prediction, RobotState
@@ -48,6 +48,7 @@ class Allowance:
     per_stop: float
     #: For how long each robot had stalled at the last replan.
     stalled: tuple[int, ...]
+    #: Set by the replan that lowers it.
     lowered: Lowering | None = None
 
     @classmethod
@@ -61,7 +62,7 @@ class Allowance:
             for before, now in zip(self.stalled, stalled, strict=True)
         ]
         each = tuple(left - own for left, own in zip(self.each, used, strict=True))
-        return replace(self, total=self.total - sum(used), each=each, stalled=stalled)
+        return replace(self, total=self.total - sum(used), each=each, stalled=stalled, lowered=None)
 
     def _margins(self, times: Prediction) -> Iterator[dict[str, float]]:
         """For each of the two promises that still holds, by how much each job covers it."""
@@ -73,7 +74,9 @@ class Allowance:
             worst, most = times.spare(self.each), sum(self.each)
             yield {name: max(worst[name], steps - most) for name, steps in plain.items()}
 
-    def endangered(self, before: Prediction, after: Prediction) -> str | None:
+    def endangered(
+        self, before: Prediction, after: Prediction, exempt: Collection[str] = ()
+    ) -> str | None:
         """The job for which a change breaks what is left by the most, if there is one."""
         if after is before:
             return None
@@ -81,7 +84,7 @@ class Allowance:
             (margin, name)
             for old, new in zip(self._margins(before), self._margins(after), strict=True)
             for name, margin in new.items()
-            if margin < min(old.get(name, 0.0), 0.0) - 1e-6
+            if margin < min(old.get(name, 0.0), 0.0) - 1e-6 and name not in exempt
         )
         return min(broken, default=(0.0, None))[1]
 
