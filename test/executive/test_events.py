@@ -42,6 +42,7 @@ def test_each_decision_and_each_change_of_a_robot_is_told_once():
     assert [(e.kind, e.task or e.robot) for tick in rig.ticks for e in tick.events] == [
         ("task_refused", "a"),
         ("task_accepted", "b"),
+        ("promise_lowered", None),
         ("task_cancelled", "b"),
         ("robot_stale", "east"),
         ("robot_back", "east"),

@@ -232,6 +232,21 @@ def test_a_heavy_differential_drive_keeps_to_its_path():
     assert run.verdict.satisfied and run.trace.signals["a.x"].max() < 6.7
 
 
+@pytest.mark.parametrize(
+    "task",
+    [
+        "eventually[0, 30] (a in Hall) and eventually[12, 30] (a in Shelf)",
+        "always[0, 12] (a not in Shelf) and eventually[0, 30] (a in Shelf)",
+    ],
+)
+def test_a_robot_that_is_off_its_timetable_still_waits_for_a_window(task):
+    regions = {"Hall": {"x": [2, 12], "y": [0, 2]}, "Shelf": {"x": [5, 6], "y": [0, 2]}}
+    regions["End"] = {"x": [10, 11], "y": [0, 2]}
+    spec = {"task": task, "park": "always[40, 41] (a in End)"}
+    mission = floor(spec, {}, {"a": [1, 1]}, (12, 2), regions=regions)
+    assert simulate(mission, stalls={"a": (0.6, 0.2)}).verdict.satisfied
+
+
 def test_latency_does_not_shift_the_samples_of_a_run():
     mission = build_mission(LONE)
     prompt, late = (simulate(mission, latency=lag).trace.signals["a.x"] for lag in (0, 0.2))

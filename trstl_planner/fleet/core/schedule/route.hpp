@@ -167,11 +167,15 @@ class Placement {
             {visit.job, stop.along.hi, *visit.leave, edge(*visit.region, stop.along.hi)});
       } else if (!route_.tour.shares_stay(k)) {
         stop.number = ++number;
-        stop.along.hi = furthest = std::max(furthest, stop.along.hi);
+        stop.along.hi = std::max(furthest, stop.along.hi);
+        furthest = std::max(furthest, std::min(stop.place, stop.along.hi));
       }
-
       route_.stops.push_back(stop);
     }
+    // Where one region lies in another, the robot waits for neither beyond the smaller.
+    double nearest = INF;
+    for (auto stop = route_.stops.rbegin(); stop != route_.stops.rend(); ++stop)
+      if (stop->number >= 0) stop->along.hi = nearest = std::min(nearest, stop->along.hi);
   }
 
   // From where the path enters the region that it is in at `place`, to the last place to wait.
