@@ -20,7 +20,7 @@ from trstl_planner.synthesis.results import Options
 #: Seconds: the last deadline, and the limit for the first plan, which need not be the best.
 END, LIMIT = 45, 0.5
 #: The least stall that breaks the mission is searched for in one mission of so many.
-SEARCHED = 8
+SEARCHED = 16
 
 
 def random_mission(seed: int):

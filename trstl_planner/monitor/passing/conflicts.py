@@ -6,6 +6,7 @@ cannot collide, however late any of them is.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,14 @@ import shapely
 from trstl_planner.arrays import Bools, Floats, Ints
 from trstl_planner.monitor.collision.bodies import TOUCH, Bodies, closest_in_step
 from trstl_planner.monitor.collision.separation import swept_distance
-from trstl_planner.monitor.motion import Motion
+from trstl_planner.monitor.motion import Motion, length
 from trstl_planner.traces.trace import Gap
 
 #: The most pairs of steps to examine, and the most steps of a fleet. Beyond either it is thinned.
 _MAX_CELLS = 12_000_000
 _MAX_STEPS = 1_000_000
 _BATCH = 256
+_PARTS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +124,22 @@ def _swept(fleet: Bodies, batches: list[Ints]) -> Iterator[Ints]:
     for cells in batches:
         i, j, a, b = cells
         reach = fleet.radii[i] + fleet.radii[j] - TOUCH
-        yield cells[:, (swept_distance(curves[:, i, a], curves[:, j, b]) < reach) & (reach > 0)]
+        ours, theirs = curves[:, i, a], curves[:, j, b]
+        apart = swept_distance(ours, theirs)
+        # That bound errs by as much as the two steps bend. For their parts it errs far less.
+        doubt = (length(ours[2]) + length(theirs[2])) / 2
+        near = np.flatnonzero((apart < reach) & (apart + doubt >= reach))
+        pairs = product(_parts(ours[:, near]), _parts(theirs[:, near]))
+        apart[near] = np.min([swept_distance(*pair) for pair in pairs], axis=0)
+        yield cells[:, (apart < reach) & (reach > 0)]
+
+
+def _parts(curves: Floats) -> Iterator[Floats]:
+    start, slope, bow = curves
+    for u in np.arange(_PARTS) / _PARTS:
+        yield np.array(
+            [start + (slope + bow * u) * u, (slope + 2 * bow * u) / _PARTS, bow / _PARTS**2]
+        )
 
 
 def _sorted(cells: Ints) -> Ints:
