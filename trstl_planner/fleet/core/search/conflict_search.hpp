@@ -4,13 +4,14 @@
 // conflict is rerouted, again and again, against all the others. Each time two robots stay in
 // conflict its price rises, until one of them gives way and disturbs a third robot instead. From
 // one level to the next the routes are only delayed, so the robots that limit it are searched
-// first.
+// first. Robots that stay in conflict, as in a dead end, are routed together by `JointSearch`.
 #pragma once
 
 #include <random>
 #include <utility>
 
 #include "delays.hpp"
+#include "joint_search.hpp"
 
 namespace fleet {
 
@@ -42,7 +43,7 @@ class ConflictSearch {
   // The last routes that had no conflict, and the present ones.
   const Routes& solved() const { return solved_; }
   Routes present() const { return {routes_, level_}; }
-  long expansions() const { return sipp_.expansions; }
+  long expansions() const { return sipp_.expansions + joint_effort_ / JOINT_NODES; }
 
   // The robot's itineraries have changed, so its route no longer counts.
   void invalidate(int robot) {
@@ -82,11 +83,23 @@ class ConflictSearch {
     for (; !waiting_.empty(); waiting_.pop_back())
       if (!reroute(waiting_.back(), speedup, deadline)) return Outcome::unreachable;
     for (int robot; (robot = pick()) >= 0;) {
-      if (sipp_.expansions >= enough) return Outcome::unfinished;
-      if (!reroute(robot, speedup, deadline)) return Outcome::unreachable;
+      if (sipp_.expansions < enough) {
+        if (!reroute(robot, speedup, deadline)) return Outcome::unreachable;
+      } else if (!resolve_deadlock(deadline) || !is_free_of_conflicts()) {
+        return Outcome::unfinished;
+      }
     }
     solved_ = {routes_, level};
     return Outcome::solved;
+  }
+
+  // Routes each set of robots that are in conflict together, with about so much effort in all.
+  // False if that leaves a conflict.
+  bool solve_jointly(double effort, const TimeLimit& deadline) {
+    const double enough = joint_effort_ + effort * JOINT_NODES;
+    for (int robot; (robot = pick()) >= 0;)
+      if (!route_together(robot, enough, deadline)) return false;
+    return true;
   }
 
   // Of the pairs that have been stuck at this level, the worst, and where it was.
@@ -152,10 +165,25 @@ class ConflictSearch {
     return chosen;
   }
 
-  std::optional<Sipp::Found> cheapest(int robot, double start_delay, const TimeLimit& deadline) {
+  bool is_free_of_conflicts() const {
+    return std::all_of(conflicts_.begin(), conflicts_.end(), [](auto& own) { return own.empty(); });
+  }
+
+  // The robot's conflicts are forgotten.
+  void set_route(int robot, TimedPath route) {
+    routes_[robot] = std::move(route);
+    routed_[robot] = true;
+    table_.remove(robot);
+    table_.add(robot, routes_[robot]);
+    for (int other : std::exchange(conflicts_[robot], {}))
+      erase_if(conflicts_[other], [&](int one) { return one == robot; });
+  }
+
+  std::optional<Sipp::Found> cheapest(int robot, const float* prices, double start_delay,
+                                      const TimeLimit& deadline) {
     std::optional<Sipp::Found> best;
     for (const auto& itinerary : instance_.robots[robot].itineraries)
-      if (auto found = sipp_.search(robot, itinerary, level_, &price(robot, 0), start_delay,
+      if (auto found = sipp_.search(robot, itinerary, level_, prices, start_delay,
                                     best ? best->cost : INF, deadline))
         best = std::move(found);
     return best;
@@ -171,23 +199,17 @@ class ConflictSearch {
     for (int other : conflicts_[robot]) worst = std::max(worst, price(robot, other));
     const bool starts_late =
         worst > STUCK * instance_.settings.conflict_cost && chance() < DELAY_CHANCE;
-    auto found = cheapest(robot, starts_late ? chance() * chance() : 0, deadline);
-    if (!found && starts_late) found = cheapest(robot, 0, deadline);
+    const float* prices = &price(robot, 0);
+    auto found = cheapest(robot, prices, starts_late ? chance() * chance() : 0, deadline);
+    if (!found && starts_late) found = cheapest(robot, prices, 0, deadline);
     while (!found && pace < speedup) {
       pace = std::min(speedup, pace * 1.04);
-      found = cheapest(robot, 0, deadline);
+      found = cheapest(robot, prices, 0, deadline);
     }
     if (!found) return pace = usual, unable_ = robot, false;
-    routes_[robot] = std::move(found->route);
-    routed_[robot] = true;
-    table_.remove(robot);
-    table_.add(robot, routes_[robot]);
-    for (int other : std::exchange(conflicts_[robot], {})) {
-      auto& theirs = conflicts_[other];
-      theirs.erase(std::find(theirs.begin(), theirs.end(), robot));
-    }
+    set_route(robot, std::move(found->route));
     const auto conflicts = sipp_.check(robot, routes_[robot], level_);
-    for (const auto& [other, place] : conflicts.value_or(std::vector<Conflict>{})) {
+    for (const auto& [other, place] : conflicts.value_or(NO_CONFLICTS)) {
       link(robot, other);
       price(robot, other) += PRICE_RISE * instance_.settings.conflict_cost;
       price(other, robot) += PRICE_RISE * instance_.settings.conflict_cost;
@@ -198,6 +220,85 @@ class ConflictSearch {
     return true;
   }
 
+  // For a first plan. Once there are routes that needed no joint search, what stops a higher level
+  // is a lack of time, which that search does not mend.
+  bool resolve_deadlock(const TimeLimit& deadline) {
+    if (deadlock_.one < 0 || !instance_.robots[0].committed.empty()) return false;
+    if (!solved_.routes.empty() && !has_joint_routes_) return false;
+    const auto& own = conflicts_[deadlock_.one];
+    const double enough = (FIRST_JOINT_EFFORT + JOINT_SHARE * sipp_.expansions) * JOINT_NODES;
+    // It waits until it may spend as much as on all its earlier tries.
+    return !own.empty() && enough >= 2 * joint_effort_ &&
+           route_together(deadlock_.one, enough, deadline);
+  }
+
+  // Routes a robot together with those that it is in conflict with. As in independence detection
+  // (Standley, 2010), any other that cannot make way for them joins them. If that fails, nothing
+  // has changed.
+  bool route_together(int robot, double enough, const TimeLimit& deadline) {
+    const auto before = std::tuple{routes_, conflicts_, routed_};
+    std::vector<int> group = conflicts_[robot];
+    group.push_back(robot);
+    while (group.size() <= Group::MOST_MEMBERS && route_group(group, enough, deadline)) {
+      const std::vector<int> stuck = make_way_for(group, deadline);
+      if (stuck.empty()) return has_joint_routes_ = true;
+      group.insert(group.end(), stuck.begin(), stuck.end());
+    }
+    std::tie(routes_, conflicts_, routed_) = before;
+    adopt(std::move(routes_));
+    return false;
+  }
+
+  // Routes with no conflict within the group. False if none were found that meet the jobs.
+  bool route_group(const std::vector<int>& robots, double enough, const TimeLimit& deadline) {
+    std::vector<std::shared_ptr<const Itinerary>> tours;
+    for (int robot : robots)
+      tours.push_back(routed_[robot] ? routes_[robot].itinerary
+                                     : instance_.robots[robot].itineraries.at(0));
+    const Group group(instance_, map_, distances_, robots, std::move(tours), level_);
+    const auto actions = JointSearch(group, random_, joint_effort_).run(enough, deadline);
+    if (!actions) return false;
+    std::vector<TimedPath> paths = group.timed(*actions);
+    for (size_t k = 0; k < robots.size(); ++k) set_route(robots[k], std::move(paths[k]));
+    for (int round = 0; round < SHORTENING_ROUNDS; ++round)
+      for (int robot : robots) avoid(robot, robots, deadline);
+    return std::all_of(robots.begin(), robots.end(), [&](int robot) {
+      return sipp_.check(robot, routes_[robot], level_).has_value();
+    });
+  }
+
+  // Gives a robot the cheapest route that has no conflict with some robots, if there is one.
+  bool avoid(int robot, const std::vector<int>& others, const TimeLimit& deadline) {
+    std::vector<float> prices(&price(robot, 0), &price(robot, 0) + count_);
+    for (int other : others) prices[other] = float(INF);
+    auto found = cheapest(robot, prices.data(), 0, deadline);
+    if (found) set_route(robot, std::move(found->route));
+    return found.has_value();
+  }
+
+  // Reroutes the robots that are in a group's way, and returns those that then still have a
+  // conflict.
+  std::vector<int> make_way_for(const std::vector<int>& group, const TimeLimit& deadline) {
+    std::set<int> others;
+    for (int robot : group)
+      for (const Conflict& one : sipp_.check(robot, routes_[robot], level_).value_or(NO_CONFLICTS))
+        others.insert(one.robot);
+    for (int robot : group) others.erase(robot);
+    std::vector<int> all(count_), stuck;
+    std::iota(all.begin(), all.end(), 0);
+    for (int robot : others)
+      if (!avoid(robot, all, deadline)) stuck.push_back(robot);
+    return stuck;
+  }
+
+  static inline const std::vector<Conflict> NO_CONFLICTS;
+  // So many nodes of the joint search take about as long as an expansion. For a first plan it may
+  // use this much effort, and this share of the other search's.
+  static constexpr long JOINT_NODES = 2;
+  static constexpr double FIRST_JOINT_EFFORT = 1e5, JOINT_SHARE = 0.5;
+  // How often each robot of a group is then rerouted alone, which cuts out needless moves and
+  // waits.
+  static constexpr int SHORTENING_ROUNDS = 3;
   // What a reroute costs besides its search, in expansions.
   static constexpr long OVERHEAD = 200;
   // In first prices: what is added each time that a conflict remains, and when a pair is stuck.
@@ -221,6 +322,8 @@ class ConflictSearch {
   Deadlock deadlock_;
   int unable_ = -1;
   Routes solved_;
+  long joint_effort_ = 0;
+  bool has_joint_routes_ = false;
 };
 
 }  // namespace fleet

@@ -45,9 +45,8 @@ class Rerouting {
     }
   }
 
-  // For the wanted robots and any that must make way. There are none if one has no way at all.
-  std::map<int, Route> routes(ConflictSearch& search, Distances& distances, std::vector<int> wanted,
-                              double effort, double depth, const TimeLimit& limit) const {
+  // Hands the search the predicted motion, and the robots to reroute.
+  void begin(ConflictSearch& search, std::vector<int> wanted) const {
     std::vector<TimedPath> paths(tours_.size());
     for (int robot = 0; robot < int(paths.size()); ++robot) {
       const auto all = predicted(robot, INF);
@@ -56,9 +55,12 @@ class Rerouting {
       kept.front().arrive = -INF, kept.back().leave = INF;
     }
     search.resume(std::move(paths), std::move(wanted), level_, times_.now);
-    // Conflicts that remain may be only of the search's headway, so the passing order judges them.
-    if (search.solve(level_, 0, effort, limit) == Outcome::unreachable) return {};
-    paths = search.present().routes;
+  }
+
+  // For the robots that the search has rerouted.
+  std::map<int, Route> routes(const ConflictSearch& search, Distances& distances,
+                              double depth) const {
+    std::vector<TimedPath> paths = search.present().routes;
     LegIndex legs(instance_);
     for (int robot = 0; robot < int(paths.size()); ++robot) legs.add(robot, paths[robot]);
     Smoother smoother(instance_, distances, legs, level_);

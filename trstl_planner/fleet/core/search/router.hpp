@@ -97,15 +97,34 @@ class Router {
     if (margin_ < 0 || times.states.size() != instance.robots.size())
       throw std::logic_error("the search is not set up for this running mission");
     for (int robot : wanted) times.route(robot);
-    const auto routes = Rerouting(instance, times, changed, level)
-                            .routes(search, distances, std::move(wanted), effort, margin_, limit);
-    if (routes.empty()) return {};
-    std::vector<int> robots;
-    for (const auto& [robot, route] : routes) robots.push_back(robot);
-    return std::pair{with_routes(times, routes), robots};
+    const Rerouting rerouting(instance, times, changed, level);
+    rerouting.begin(search, std::move(wanted));
+    const Outcome outcome = search.solve(level, 0, effort, limit);
+    auto result = [&]() -> std::optional<std::pair<Prediction, std::vector<int>>> {
+      const auto routes = rerouting.routes(search, distances, margin_);
+      if (routes.empty()) return {};
+      std::vector<int> robots;
+      for (const auto& [robot, route] : routes) robots.push_back(robot);
+      return std::pair{with_routes(times, routes), robots};
+    };
+    if (outcome == Outcome::unreachable) return {};
+    auto found = result();
+    // Conflicts that remain may be only of the search's headway, so the passing order judges them.
+    if (outcome == Outcome::solved || !found || can_be_driven(found->first, found->second))
+      return found;
+    return search.solve_jointly(JOINT_EFFORT * effort, limit) ? result() : found;
   }
 
  private:
+  // What the joint search may use, as a multiple of the effort that found no way.
+  static constexpr double JOINT_EFFORT = 5;
+
+  bool can_be_driven(const Prediction& times, const std::vector<int>& rerouted) const {
+    const std::vector<int> tight = times.schedule.within(instance.least_gap);
+    return times.is_acyclic && std::find_first_of(tight.begin(), tight.end(), rerouted.begin(),
+                                                  rerouted.end()) == tight.end();
+  }
+
   static std::vector<Agent> agents(const std::vector<Robot>& robots,
                                    const std::vector<RobotState>& states) {
     std::vector<Agent> found;
