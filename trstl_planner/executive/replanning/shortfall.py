@@ -1,20 +1,33 @@
 """Whether the first plan of a mission meets it."""
 
+from trstl_planner.arrays import Floats
 from trstl_planner.executive.replanning.solver import Solver
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.collision.clearance import least_clearance
+from trstl_planner.monitor.stl.offline import evaluate
 from trstl_planner.synthesis.results import Proposal
 from trstl_planner.traces.trace import Trace
 
 #: Metres of overlap that are only rounding.
 _ROUNDING = 1e-6
+_SENTENCE = "The mission is infeasible from the start: {}."
 
 
 def shortfall(solver: Solver, first: Proposal) -> str | None:
     """A sentence on why the plan does not meet the solver's mission. None if it does."""
     cause = _cause(solver, first)
-    return cause and f"The mission is infeasible from the start: {cause}."
+    return cause and _SENTENCE.format(cause)
+
+
+def violation_at_start(mission: Mission, row: Floats) -> str | None:
+    """The same for a task that the first sample violates, which takes no plan to tell."""
+    start = Trace.from_rows(mission.signals, row[None], mission.dt)
+    if (found := evaluate(mission.tasks, start, mission.regions, dt=mission.dt).violation) is None:
+        return None
+    where = ", ".join(f"{name} = {value:.6g}" for name, value in found.where.items())
+    cause = f"the task '{found.task}' cannot be met, even alone. It fails on '{found.predicate}'"
+    return _SENTENCE.format(f"{cause} at 0 s ({where})" if where else cause)
 
 
 def _cause(solver: Solver, first: Proposal) -> str | None:
