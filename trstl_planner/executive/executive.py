@@ -28,7 +28,7 @@ from trstl_planner.executive.events import EventSource
 from trstl_planner.executive.execution import MissionExecution, distance_from
 from trstl_planner.executive.jobs import JobList, TaskChanges
 from trstl_planner.executive.replanning.scheduler import Replan, ReplanScheduler
-from trstl_planner.executive.replanning.shortfall import shortfall
+from trstl_planner.executive.replanning.shortfall import shortfall, violation_at_start
 from trstl_planner.executive.replanning.solver import Answer, Solver
 from trstl_planner.executive.saver import Saver
 from trstl_planner.executive.settings import EXECUTIVE
@@ -408,7 +408,13 @@ class Executive:
         if self._scheduler.failures >= EXECUTIVE.attempts:
             self._enter(State.FAILED, f"There is no first plan: {answer.error}")
         elif answer.cut_off and (first is None or self._shortfall):
-            if not self._scheduler.extend_first_limit():
+            if self._scheduler.extend_first_limit():
+                return
+            if not self.resuming and (
+                cause := violation_at_start(self.mission, request.history[0])
+            ):
+                self._enter(State.INFEASIBLE, cause)
+            else:
                 limit = self.solver.options.time_limit
                 self._enter(State.FAILED, f"No plan was found within the limit of {limit:g} s.")
         elif first is not None:
