@@ -12,6 +12,8 @@ from trstl_planner.mission.model import Mission
 
 #: Three quarters of a normal variable's sizes lie below this many standard deviations.
 _UPPER_QUARTILE = 1.15
+#: Of more coordinates than this, the two of one robot lie above that quartile.
+_FEW_JUMPS = 8
 
 
 class Disturbance:
@@ -38,6 +40,6 @@ class Disturbance:
                 )
         self._jumps.append(np.abs(np.concatenate(jumps)))
         sizes = np.sort(np.concatenate(self._jumps))
-        # One push is ignored.
-        if len(sizes) > max(map(len, self._jumps)):
+        # One push is ignored. Of many robots, one step is enough for that.
+        if len(sizes) > min(max(map(len, self._jumps)), _FEW_JUMPS):
             self.deviation = round(float(sizes[(3 * len(sizes) - 1) // 4]) / _UPPER_QUARTILE, 6)
