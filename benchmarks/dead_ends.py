@@ -110,7 +110,9 @@ def run_case(case: Case) -> Result | None:
     else:
         return None
     times, signals = run.trace.times, run.trace.signals
-    paths = {n: np.column_stack([signals[f"{n}.x"], signals[f"{n}.y"]]) for n in case.mission.agents}
+    paths = {
+        n: np.column_stack([signals[f"{n}.x"], signals[f"{n}.y"]]) for n in case.mission.agents
+    }
     has_work, undone = np.zeros(len(times), dtype=bool), []
     for job, (name, region, release) in case.jobs.items():
         is_there = shapely.intersects_xy(region, paths[name]) & (times >= release)

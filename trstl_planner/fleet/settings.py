@@ -79,6 +79,11 @@ class ScheduleSettings:
     gap_radii: float = 0.24
     #: The share of that gap that traffic control keeps for a robot on a new route.
     least_room: float = 0.25
+    #: A robot that starts near another comes no nearer than this many margins. Traffic control
+    #: keeps 1.2, of a margin that may have grown since.
+    least_margins: float = 1.6
+    #: The roadmap's nodes keep at least so many margins from the walls, where there is room.
+    comfort_margins: float = 2.0
     #: The order is found again once the margin has grown by this factor.
     margin_growth: float = 1.25
     #: A robot that could be this much sooner than its plan does not keep to the plan's timing.

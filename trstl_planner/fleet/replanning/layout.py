@@ -30,7 +30,13 @@ class Roadmaps:
 
     def router(self, layout: Layout, margin: float) -> Router:
         starts = tuple(state.position for state in layout.starts)
+        # Robots that are pushed about need nodes further from the walls.
+        comfort = SCHEDULE.comfort_margins * (margin - layout.safety_margin)
+        settings, smallest = RouterSettings(), min(robot.radius for robot in self.robots)
+        if comfort > settings.comfort * smallest > 0:
+            settings = replace(settings, comfort=comfort / smallest)
         key = (
+            settings,
             starts,
             tuple(region.id for region in layout.regions),
             layout.nodes,
@@ -38,14 +44,14 @@ class Roadmaps:
         )
         times = Timeframe(closed_loop=True)
         router = self._built.pop(key, None) or router_for(
-            self.site, self.robots, layout, times, RouterSettings()
+            self.site, self.robots, layout, times, settings
         )
         self._built = dict([*self._built.items(), (key, router)][-_KEPT:])
         gap, largest = gap_for(self.robots, margin), max(robot.radius for robot in self.robots)
         scales = RerouteScales(
             # The search widens its gap by a few percent, and must still pass a robot that waits.
             gap=max(gap / 2, 0.95 * (gap - 0.1 * largest)),
-            least_gap=max(margin, least_room(self.robots)),
+            least_gap=max(SCHEDULE.least_margins * margin, least_room(self.robots)),
             margin=margin,
             length_cost=SCHEDULE.length_cost,
             time_cost=SCHEDULE.time_cost,

@@ -186,14 +186,15 @@ class Repair:
         rooms = {
             r: schedule.route(r).room(space, fleet[r].radius, self.states[r]) for r in self.robots
         }
-        cramped = sorted((r for r in rooms if rooms[r] < margin), key=rooms.__getitem__)
-        self.attempts = replace(self.attempts, cramped=tuple(cramped))
         if (gap := gap_for(fleet, margin)) > schedule.gap:
             unhurried = Prediction(schedule, self.states, [0.0] * len(fleet), self.step, 0)
             widened = unhurried.with_gap(gap).schedule
             self.adopt(
                 self.draft(Prediction(widened, self.states, self.stalls, self.step, self.level))
             )
+        near_walls = sorted((r for r in rooms if rooms[r] < margin), key=rooms.__getitem__)
+        cramped = dict.fromkeys([*self.times.schedule.within(margin), *near_walls])
+        self.attempts = replace(self.attempts, cramped=tuple(cramped))
 
     def switch(self) -> None:
         proposed = better_order(self.times, len(self.robots), self.step, self.budget)

@@ -28,6 +28,7 @@ class Distances {
     const double room = edge.clearance - instance_.body(robot);
     if (room < 0) return INF;
     const double length = robot.round ? edge.length : edge.axis_length;
+    if (room < instance_.wall_room) return (4 - 2.7 * room / instance_.wall_room) * length;
     return room < instance_.settings.deviation ? 1.3 * length : length;
   }
 

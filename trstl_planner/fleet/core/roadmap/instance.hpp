@@ -93,6 +93,8 @@ struct Instance : Timeframe {
   double gap = 2 * settings.deviation;
   // In a running mission: the room below which traffic control lets no robot come nearer.
   double least_gap = 0;
+  // There too: the room to the walls that a route gives up only where the map has no more.
+  double wall_room = 0;
 
   void assign(int robot, std::vector<std::shared_ptr<const Itinerary>> itineraries) {
     Agent& own = robots.at(robot);

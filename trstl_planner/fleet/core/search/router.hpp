@@ -79,7 +79,10 @@ class Router {
   void resume(const RerouteScales& scales) {
     if (!instance.closed_loop) throw std::logic_error("this roadmap is not for the closed loop");
     const double deviation = std::max(scales.margin, deviation_);
-    if (std::exchange(instance.settings.deviation, deviation) != deviation) distances.clear();
+    instance.settings.deviation = deviation;
+    instance.wall_room =
+        std::max(WALL_MARGINS * (scales.margin - instance.settings.wall_margin), 0.0);
+    if (scales.margin != margin_) distances.clear();
     instance.gap = scales.gap, instance.least_gap = scales.least_gap, margin_ = scales.margin;
     instance.settings.length_cost = scales.length_cost,
     instance.settings.time_cost = scales.time_cost;
@@ -116,6 +119,8 @@ class Router {
   }
 
  private:
+  // The room to a wall in margins. A driver that cuts a corner uses some of it.
+  static constexpr double WALL_MARGINS = 1.7;
   // What the joint search may use, as a multiple of the effort that found no way.
   static constexpr double JOINT_EFFORT = 5;
 

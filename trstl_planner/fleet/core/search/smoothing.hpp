@@ -84,7 +84,8 @@ class Smoother {
     const Vec a = from.place, b = to.place;
     const Span when{from.leave, to.arrive};
     const double roomy =
-        instance_.body(robot) + std::max(settings_.deviation, settings_.comfort / 2);
+        instance_.body(robot) +
+        std::max({settings_.deviation, settings_.comfort / 2, instance_.wall_room});
     if (instance_.space.clearance(a, b) < std::min(had, roomy) - 1e-9) return false;
     auto leaves = [&](const Region& region, Span window) {
       bool found = false;
@@ -159,7 +160,8 @@ class Smoother {
                              corner.stage};
         const Waypoint second{lerp(corner.place, after.place, cut / out), leaves, leaves,
                               corner.stage};
-        const double less = instance_.body(robot) + 0.8 * (had - instance_.body(robot));
+        const double room = had - instance_.body(robot);
+        const double less = instance_.body(robot) + std::max(0.8 * room, instance_.wall_room);
         if (!can_go(first, second, std::min(had, less))) continue;
         kept.back() = first;
         kept.push_back(second);

@@ -326,9 +326,9 @@ class Traffic {
     // The search passes a robot that stands at 1.25 times that or more.
     const double most = std::max(1.2 * usual, is_searched && stands ? 0 : 2 * margin_);
     // It may be tight only because it begins near that robot. With no least room, each new route
-    // would then halve the gap.
-    return std::clamp(schedule_->order->room(std::minmax(robot, other)) / 2,
-                      is_searched ? usual / 2 : -1e-7, most);
+    // would then halve the gap, until a push closed it.
+    const double least = is_searched ? std::max(1.2 * margin_, least_room_ / 2) : -1e-7;
+    return std::clamp(schedule_->order->room(std::minmax(robot, other)) / 2, least, most);
   }
 
   static std::pair<Box, double> bounds(const std::vector<Sweep>& space) {
