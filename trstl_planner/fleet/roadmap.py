@@ -48,7 +48,9 @@ def router_for(
     times: Timeframe,
     settings: RouterSettings,
     seconds: float = math.inf,
+    pushes: float = 0.0,
 ) -> Router:
+    """`pushes` is the metres by which a robot may leave its path, beyond the safety margin."""
     d, radii = site.dimensions, sorted({robot.radius for robot in robots})
     corners = (corner for one in layout.regions for corner in (one.box.lo, one.box.hi))
     places = np.array([*(state.position for state in layout.starts), *corners])[:, :d]
@@ -59,10 +61,11 @@ def router_for(
     solid = next((radius for radius in radii if radius), across * settings.point_size)
     size = max(solid, across * settings.least_size)
     pitch = max(settings.pitch * size, float(sides.prod() / settings.most_nodes[d - 1]) ** (1 / d))
-    margin, comfort = _WALL_MARGIN + layout.safety_margin, settings.comfort * size
+    margin = _WALL_MARGIN + layout.safety_margin
+    comfort = max(settings.comfort * size, settings.comfort_pushes * pushes)
     # A step cuts a corner by a share of its length, however small the robot is.
     stride = float(np.clip(settings.stride * min(r.speed for r in robots), size, 4 * size))
-    deviation = settings.deviation * stride + layout.safety_margin / 2
+    deviation = max(settings.deviation * stride + layout.safety_margin / 2, pushes)
     rings, marks = [], np.zeros((0, 2))
     if d == 2:
         floor = site.floor(extent)

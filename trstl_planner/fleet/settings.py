@@ -18,6 +18,8 @@ class RouterSettings:
     point_size: float = 1 / 100
     #: The clearance from walls that nodes have where there is room.
     comfort: float = 0.5
+    #: For robots that are pushed about, it is at least so many times how far they may be pushed.
+    comfort_pushes: float = 2.0
     #: How far a trajectory may leave its path. Less lets robots pass closer, but turn slower.
     deviation: float = 0.1
     #: Where a step is long, the deviation is that share of this many steps, up to four radii.
@@ -82,8 +84,6 @@ class ScheduleSettings:
     #: A robot that starts near another comes no nearer than this many margins. Traffic control
     #: keeps 1.2, of a margin that may have grown since.
     least_margins: float = 1.6
-    #: The roadmap's nodes keep at least so many margins from the walls, where there is room.
-    comfort_margins: float = 2.0
     #: The order is found again once the margin has grown by this factor.
     margin_growth: float = 1.25
     #: A robot that could be this much sooner than its plan does not keep to the plan's timing.

@@ -30,13 +30,9 @@ class Roadmaps:
 
     def router(self, layout: Layout, margin: float) -> Router:
         starts = tuple(state.position for state in layout.starts)
-        # Robots that are pushed about need nodes further from the walls.
-        comfort = SCHEDULE.comfort_margins * (margin - layout.safety_margin)
-        settings, smallest = RouterSettings(), min(robot.radius for robot in self.robots)
-        if comfort > settings.comfort * smallest > 0:
-            settings = replace(settings, comfort=comfort / smallest)
+        pushes = max(margin - layout.safety_margin, 0.0)
         key = (
-            settings,
+            pushes,
             starts,
             tuple(region.id for region in layout.regions),
             layout.nodes,
@@ -44,7 +40,7 @@ class Roadmaps:
         )
         times = Timeframe(closed_loop=True)
         router = self._built.pop(key, None) or router_for(
-            self.site, self.robots, layout, times, settings
+            self.site, self.robots, layout, times, RouterSettings(), pushes=pushes
         )
         self._built = dict([*self._built.items(), (key, router)][-_KEPT:])
         gap, largest = gap_for(self.robots, margin), max(robot.radius for robot in self.robots)

@@ -262,7 +262,7 @@ class RoadmapBuilder {
       double room = space_.clearance(p) - contour.radius;
       if (room < 0 || !space_.contains(p)) return;
       if (last >= 0) room = std::min(room, space_.clearance(map_.nodes[last]) - contour.radius);
-      const double wanted = contour.radius + std::min(room / 2, 1.2 * settings_.deviation);
+      const double wanted = contour.radius + std::min(0.8 * room, 1.2 * settings_.deviation);
       auto sees = [&](int node, Vec q) { return space_.clearance(map_.nodes[node], q) >= wanted; };
       const double merge = MERGE * settings_.pitch;
       if (last < 0 || norm(map_.nodes[last] - p) > merge || !sees(last, p)) {

@@ -61,17 +61,19 @@ class Group {
            (place.node == map.starts[robots[member]] || distances_.is_deep(region, place.node));
   }
 
-  // A member that can make its next visit where it is, or -1. The visit does not end before
-  // another has begun that is due sooner than that.
+  // A member that can make its next visit where it is, or -1. The visit does not end before each
+  // one of another has begun that is due sooner, or has more time before this one than after it.
   int next_to_visit(const std::vector<Place>& places) const {
     auto end_of = [&](const Visit& visit) {
       return visit.leave ? visit.leave->at(level_) : visit.ends(-INF, level_);
     };
-    auto is_due = [&](int other, double end) {
+    auto is_due = [&](int other, const Visit& own) {
+      const double begin = (own.leave ? own.latest : own.earliest).at(level_), end = end_of(own);
       const auto& visits = itineraries_[other]->given.visits;
       for (int k = places[other].stage; k < int(visits.size()); ++k) {
         const bool has_begun = k == places[other].stage && is_at_visit(other, places[other]);
-        if (!has_begun && visits[k].latest.at(level_) < end) return true;
+        const double spare = end_of(visits[k]) < begin ? std::max(begin, 0.0) : 0;
+        if (!has_begun && visits[k].latest.at(level_) < end + spare) return true;
         if (end_of(visits[k]) >= end) break;
       }
       return false;
@@ -81,7 +83,7 @@ class Group {
       const Place place = places[member];
       bool can = place.stage < int(visits.size()) && is_at_visit(member, place);
       for (int other = 0; can && other < size(); ++other)
-        can = other == member || !is_due(other, end_of(visits[place.stage]));
+        can = other == member || !is_due(other, visits[place.stage]);
       if (can) return member;
     }
     return -1;

@@ -108,13 +108,12 @@ class Rerouting {
     // Time 0 would let a visit have begun before the start.
     when.hi = std::max({when.lo, remainders_[robot].ready - times_.now, 1e-3});
     agent.start = start, agent.velocity = {};
-    const Tour later = remainders_[robot].later(tours_[robot], times_.now);
+    const Tour later = remainders_[robot].later(tours_[robot], times_.now).delayed(-times_.now);
     instance_.assign(robot, {std::make_shared<Itinerary>(later, relaxed(later, state.position))});
   }
 
-  // In steps from now, with no deadlines, and without the rules that the robot is breaking.
-  Tour relaxed(const Tour& later, Vec position) const {
-    Tour tour = later.delayed(-times_.now);
+  // With no deadlines, and without the rules that the robot is breaking.
+  static Tour relaxed(Tour tour, Vec position) {
     erase_if(tour.rules, [&](const Rule& rule) {
       return rule.since < 0 && rule.first.base <= 1 && rule.region->depth(position) < 0;
     });
