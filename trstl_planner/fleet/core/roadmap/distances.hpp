@@ -28,8 +28,13 @@ class Distances {
     const double room = edge.clearance - instance_.body(robot);
     if (room < 0) return INF;
     const double length = robot.round ? edge.length : edge.axis_length;
-    if (room < instance_.wall_room) return (4 - 2.7 * room / instance_.wall_room) * length;
-    return room < instance_.settings.deviation ? 1.3 * length : length;
+    return (room < instance_.settings.deviation ? 1.3 : 1) * caution(robot, edge) * length;
+  }
+
+  // How many times as long an edge counts, since a push there could end at a wall.
+  double caution(const Robot& robot, const Edge& edge) const {
+    const double room = std::max(edge.clearance - instance_.body(robot), 0.0);
+    return room < instance_.wall_room ? 3 - 2 * room / instance_.wall_room : 1;
   }
 
   // How deep in the region a path should stay.

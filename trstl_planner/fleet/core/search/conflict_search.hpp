@@ -94,8 +94,9 @@ class ConflictSearch {
   }
 
   // Routes each set of robots that are in conflict together, with about so much effort in all.
-  // False if that leaves a conflict.
-  bool solve_jointly(double effort, const TimeLimit& deadline) {
+  // `pairs` has further conflicts, two robots for each. False if one is left.
+  bool solve_jointly(const std::vector<int>& pairs, double effort, const TimeLimit& deadline) {
+    for (size_t k = 0; k < pairs.size(); k += 2) link(pairs[k], pairs[k + 1]);
     const double enough = joint_effort_ + effort * JOINT_NODES;
     for (int robot; (robot = pick()) >= 0;)
       if (!route_together(robot, enough, deadline)) return false;

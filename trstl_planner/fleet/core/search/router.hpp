@@ -112,10 +112,13 @@ class Router {
     };
     if (outcome == Outcome::unreachable) return {};
     auto found = result();
+    if (!found) return {};
     // Conflicts that remain may be only of the search's headway, so the passing order judges them.
-    if (outcome == Outcome::solved || !found || can_be_driven(found->first, found->second))
-      return found;
-    return search.solve_jointly(JOINT_EFFORT * effort, limit) ? result() : found;
+    const auto colliding = too_near(found->first, found->second, 0);
+    const bool is_tight = !too_near(found->first, found->second, instance.least_gap).empty();
+    const bool is_stuck = outcome != Outcome::solved && (is_tight || !found->first.is_acyclic);
+    if (colliding.empty() && !is_stuck) return found;
+    return search.solve_jointly(colliding, JOINT_EFFORT * effort, limit) ? result() : found;
   }
 
  private:
@@ -124,10 +127,16 @@ class Router {
   // What the joint search may use, as a multiple of the effort that found no way.
   static constexpr double JOINT_EFFORT = 5;
 
-  bool can_be_driven(const Prediction& times, const std::vector<int>& rerouted) const {
-    const std::vector<int> tight = times.schedule.within(instance.least_gap);
-    return times.is_acyclic && std::find_first_of(tight.begin(), tight.end(), rerouted.begin(),
-                                                  rerouted.end()) == tight.end();
+  // The pairs with a rerouted robot whose times leave them less than this room, two robots for
+  // each.
+  static std::vector<int> too_near(const Prediction& times, const std::vector<int>& rerouted,
+                                   double room) {
+    const std::vector<int> all = times.schedule.within(room);
+    std::vector<int> found;
+    for (auto pair = all.begin(); pair != all.end(); pair += 2)
+      if (std::find_first_of(pair, pair + 2, rerouted.begin(), rerouted.end()) != pair + 2)
+        found.insert(found.end(), pair, pair + 2);
+    return found;
   }
 
   static std::vector<Agent> agents(const std::vector<Robot>& robots,

@@ -225,9 +225,11 @@ class Sipp {
   // An edge is checked when the robot is at its middle, which stands for half of its length.
   float padding(int site) const {
     const auto [a, b] = map_.segment(site);
+    const Edge* edge = site < map_.site_of(0) ? nullptr : &map_.edges[site - map_.site_of(0)];
     // A running robot cannot choose how closely it follows another at its start.
-    if (!robot_->committed.empty() && norm(a - robot_->start) == 0) return 0;
-    return instance_.headway(level_) + robot_->size(b - a) / 4 / speed_ + 0.25;
+    if (!robot_->committed.empty() && (edge ? edge->from : site) == map_.starts[index_]) return 0;
+    const double length = robot_->size(b - a) * (edge ? distances_.caution(*robot_, *edge) : 1);
+    return instance_.headway(level_) + length / 4 / speed_ + 0.25;
   }
 
   // A site's blocked times for this robot, widened by the skew between the robots' clocks.
