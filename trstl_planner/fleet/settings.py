@@ -112,6 +112,10 @@ class ScheduleSettings:
     #: A robot is rerouted if it is to wait this long, or has been blocked for this long.
     detour_wait: float = 5.0
     blocked_steps: int = 3
+    #: Robots below this share of their speed stand. If they wait only for each other or for an idle
+    #: one, and one of them has been blocked for this long, that is a standstill.
+    standing_share: float = 0.05
+    standstill_steps: int = 2
     #: A new route must save this share of what the robot's waiting costs.
     least_gain: float = 0.1
     #: After each refusal the pause doubles and the effort grows, up to so many times.
