@@ -32,6 +32,7 @@ from trstl_planner.fleet.replanning.layout import Roadmaps
 from trstl_planner.fleet.replanning.outlook import outlook_of
 from trstl_planner.fleet.replanning.promise import Allowance, tolerance
 from trstl_planner.fleet.replanning.repair import Repair, pause_after
+from trstl_planner.fleet.replanning.standstill import resolve_standstill
 from trstl_planner.fleet.replanning.state import OpenJob, PlannerState
 from trstl_planner.fleet.roadmap import Layout
 from trstl_planner.fleet.settings import SCHEDULE
@@ -172,6 +173,7 @@ class FleetPlanner:
             dispatcher.admit(self._new(news.released, news), None)
         dispatcher.repeat(state.step)
         _within(state.allowance, repair, dispatcher.review)
+        resolve_standstill(repair)
         is_stuck = any(one.blocked >= SCHEDULE.blocked_steps for one in news.states)
         _within(None if is_stuck else state.allowance, repair, repair.reroute_one)
 

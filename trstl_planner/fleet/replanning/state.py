@@ -33,6 +33,8 @@ class Attempts:
 
     #: For each robot whose last new route was refused: when to try again, and how often it was.
     retries: Mapping[int, tuple[int, int]] = field(default_factory=dict)
+    #: The same for the first robot of each standstill that has been rerouted.
+    standstills: Mapping[int, tuple[int, int]] = field(default_factory=dict)
     #: The robots whose paths have less room than the margin, which has grown.
     cramped: tuple[int, ...] = ()
     #: The robots whose paths still serve jobs that they no longer have.
