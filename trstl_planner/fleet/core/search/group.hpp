@@ -63,17 +63,18 @@ class Group {
 
   // A member that can make its next visit where it is, or -1. The visit does not end before each
   // one of another has begun that is due sooner, or has more time before this one than after it.
+  // Those are the times at level 0, since a running fleet may be too late for its level.
   int next_to_visit(const std::vector<Place>& places) const {
     auto end_of = [&](const Visit& visit) {
-      return visit.leave ? visit.leave->at(level_) : visit.ends(-INF, level_);
+      return visit.leave ? visit.leave->base : visit.ends(-INF, 0);
     };
     auto is_due = [&](int other, const Visit& own) {
-      const double begin = (own.leave ? own.latest : own.earliest).at(level_), end = end_of(own);
+      const double begin = (own.leave ? own.latest : own.earliest).base, end = end_of(own);
       const auto& visits = itineraries_[other]->given.visits;
       for (int k = places[other].stage; k < int(visits.size()); ++k) {
         const bool has_begun = k == places[other].stage && is_at_visit(other, places[other]);
         const double spare = end_of(visits[k]) < begin ? std::max(begin, 0.0) : 0;
-        if (!has_begun && visits[k].latest.at(level_) < end + spare) return true;
+        if (!has_begun && visits[k].latest.base < end + spare) return true;
         if (end_of(visits[k]) >= end) break;
       }
       return false;
