@@ -18,6 +18,8 @@ class RouterSettings:
     point_size: float = 1 / 100
     #: The clearance from walls that nodes have where there is room.
     comfort: float = 0.5
+    #: For robots that are pushed about, it is at least so many times how far they may be pushed.
+    comfort_pushes: float = 2.0
     #: How far a trajectory may leave its path. Less lets robots pass closer, but turn slower.
     deviation: float = 0.1
     #: Where a step is long, the deviation is that share of this many steps, up to four radii.
@@ -79,6 +81,9 @@ class ScheduleSettings:
     gap_radii: float = 0.24
     #: The share of that gap that traffic control keeps for a robot on a new route.
     least_room: float = 0.25
+    #: A robot that starts near another comes no nearer than this many margins. Traffic control
+    #: keeps 1.2, of a margin that may have grown since.
+    least_margins: float = 1.6
     #: The order is found again once the margin has grown by this factor.
     margin_growth: float = 1.25
     #: A robot that could be this much sooner than its plan does not keep to the plan's timing.
@@ -107,6 +112,10 @@ class ScheduleSettings:
     #: A robot is rerouted if it is to wait this long, or has been blocked for this long.
     detour_wait: float = 5.0
     blocked_steps: int = 3
+    #: Robots below this share of their speed stand. If they wait only for each other or for an idle
+    #: one, and one of them has been blocked for this long, that is a standstill.
+    standing_share: float = 0.05
+    standstill_steps: int = 2
     #: A new route must save this share of what the robot's waiting costs.
     least_gain: float = 0.1
     #: After each refusal the pause doubles and the effort grows, up to so many times.

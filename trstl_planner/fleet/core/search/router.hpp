@@ -79,7 +79,10 @@ class Router {
   void resume(const RerouteScales& scales) {
     if (!instance.closed_loop) throw std::logic_error("this roadmap is not for the closed loop");
     const double deviation = std::max(scales.margin, deviation_);
-    if (std::exchange(instance.settings.deviation, deviation) != deviation) distances.clear();
+    instance.settings.deviation = deviation;
+    instance.wall_room =
+        std::max(WALL_MARGINS * (scales.margin - instance.settings.wall_margin), 0.0);
+    if (scales.margin != margin_) distances.clear();
     instance.gap = scales.gap, instance.least_gap = scales.least_gap, margin_ = scales.margin;
     instance.settings.length_cost = scales.length_cost,
     instance.settings.time_cost = scales.time_cost;
@@ -97,15 +100,45 @@ class Router {
     if (margin_ < 0 || times.states.size() != instance.robots.size())
       throw std::logic_error("the search is not set up for this running mission");
     for (int robot : wanted) times.route(robot);
-    const auto routes = Rerouting(instance, times, changed, level)
-                            .routes(search, distances, std::move(wanted), effort, margin_, limit);
-    if (routes.empty()) return {};
-    std::vector<int> robots;
-    for (const auto& [robot, route] : routes) robots.push_back(robot);
-    return std::pair{with_routes(times, routes), robots};
+    const Rerouting rerouting(instance, times, changed, level);
+    rerouting.begin(search, std::move(wanted));
+    const Outcome outcome = search.solve(level, 0, effort, limit);
+    auto result = [&]() -> std::optional<std::pair<Prediction, std::vector<int>>> {
+      const auto routes = rerouting.routes(search, distances, margin_);
+      if (routes.empty()) return {};
+      std::vector<int> robots;
+      for (const auto& [robot, route] : routes) robots.push_back(robot);
+      return std::pair{with_routes(times, routes), robots};
+    };
+    if (outcome == Outcome::unreachable) return {};
+    auto found = result();
+    if (!found) return {};
+    // Conflicts that remain may be only of the search's headway, so the passing order judges them.
+    const auto colliding = too_near(found->first, found->second, 0);
+    const bool is_tight = !too_near(found->first, found->second, instance.least_gap).empty();
+    const bool is_stuck = outcome != Outcome::solved && (is_tight || !found->first.is_acyclic);
+    if (colliding.empty() && !is_stuck) return found;
+    return search.solve_jointly(colliding, JOINT_EFFORT * effort, limit) ? result() : found;
   }
 
  private:
+  // The room to a wall in margins. A driver that cuts a corner uses some of it.
+  static constexpr double WALL_MARGINS = 1.7;
+  // What the joint search may use, as a multiple of the effort that found no way.
+  static constexpr double JOINT_EFFORT = 5;
+
+  // The pairs with a rerouted robot whose times leave them less than this room, two robots for
+  // each.
+  static std::vector<int> too_near(const Prediction& times, const std::vector<int>& rerouted,
+                                   double room) {
+    const std::vector<int> all = times.schedule.within(room);
+    std::vector<int> found;
+    for (auto pair = all.begin(); pair != all.end(); pair += 2)
+      if (std::find_first_of(pair, pair + 2, rerouted.begin(), rerouted.end()) != pair + 2)
+        found.insert(found.end(), pair, pair + 2);
+    return found;
+  }
+
   static std::vector<Agent> agents(const std::vector<Robot>& robots,
                                    const std::vector<RobotState>& states) {
     std::vector<Agent> found;
