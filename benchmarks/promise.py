@@ -104,7 +104,7 @@ def run(missions: int | str = 1000, first: int | str = 0) -> None:
         trials = trials_of(runs, seed)
         failed = [one for one in trials if not one.satisfied]
         counts.update({"with a promise": 1, "stalled runs": len(trials), "missed": len(failed)})
-        counts["runs that lowered the promise"] += sum(one.is_lowered for one in trials)
+        counts["missed, with no word of a lower promise"] += sum(one.is_broken for one in failed)
         counts["missed with no stall"] += not runs.undisturbed.verdict.satisfied
         for one in failed:
             print(f"seed {seed}: {budget} {one}", file=sys.stderr, flush=True)

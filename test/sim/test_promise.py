@@ -247,6 +247,32 @@ def test_a_robot_that_is_off_its_timetable_still_waits_for_a_window(task):
     assert simulate(mission, stalls={"a": (0.6, 0.2)}).verdict.satisfied
 
 
+def test_a_plan_that_cuts_a_corner_has_no_promise_and_the_run_goes_round():
+    ell = {"polygon": [[0, 0], [6, 0], [6, 6], [5, 6], [5, 1], [0, 1]]}
+    spec = {"stay": "always[0, 20] (a in Ell)", "arrive": "always[19, 20] (a in End)"}
+    regions, cart = (
+        {"Ell": ell, "End": {"x": [5, 6], "y": [5.4, 6]}},
+        {"max_accel": 2, "max_speed": 1},
+    )
+    mission = floor(spec, {}, {"a": [0.5, 0.5]}, (7, 7), cart, regions=regions, horizon=20)
+    made = guarantee(mission, plan(mission).trace)
+    assert made.closed_loop is None and "between samples may break task 'stay'" in made.caveats[-1]
+    runs = StalledRuns(mission, Options(), Faults())
+    assert runs.undisturbed.promised.total > 8
+    assert all(runs.run({"a": [(at / 10, 2)]}).verdict.satisfied for at in range(42, 56, 2))
+
+
+def test_a_visit_that_is_overshot_is_made_again():
+    spec = {
+        "stay": "eventually[0, 35] (always[0, 4] (a in Spot))",
+        "park": "always[40, 41] (a in End)",
+    }
+    rig = Rig(SlowSolver(floor(spec, {"Spot": (4, 1), "End": (10, 1)}, {"a": [1, 1]})))
+    rig.run(4.5)
+    rig.world._bodies["a"].state[0] += 1.5
+    assert rig.finish().satisfied and not rig.events("task_lost")
+
+
 def test_latency_does_not_shift_the_samples_of_a_run():
     mission = build_mission(LONE)
     prompt, late = (simulate(mission, latency=lag).trace.signals["a.x"] for lag in (0, 0.2))

@@ -39,6 +39,7 @@ _DIRECTIONS = {"late": "late", "early": "early", "both": "early or late"}
 _PER_PREDICATE = "The guarantee is per predicate, not per agent, since {}."
 _END_LIMITS = "An end of the trace limits that figure: a longer one may show more."
 _GAP_LIMITS = "A gap or an end of the log limits that figure: a fuller one may show more."
+NO_PROMISE = "Nothing is promised for the closed loop on this trajectory"
 _LEFT_OUT = "That leaves out the time to regain speed after a stop{}."
 _UNEVEN = "the log has gaps, or is not sampled at the mission's step"
 _NOT_STALLS = (
@@ -143,7 +144,7 @@ def guarantee_of(
     elif is_holdup and 0 < cover.seconds < math.inf:
         adding = ", and that robots which wait for each other pass their delays on"
         caveats.append(_LEFT_OUT.format(adding * (cover.without_waiting is not None)))
-        caveats += [f"Nothing is promised for the closed loop, since {promise}."] * bool(promise)
+        caveats += [f"{NO_PROMISE}, since {promise}."] * bool(promise)
     elif cover.without_waiting is not None and 0 < cover.seconds < math.inf:
         caveats.append(_NOT_STALLS)
     is_bound = measure.is_bound and cover.seconds == measure.value
@@ -181,10 +182,7 @@ def _promise(
     """Or else a clause on why there is none."""
     if isinstance(assumed := loop(mission, trace), str):
         return f"it runs by MPC: {assumed}"
-    graph = Graph(mission, trace, verdict, assumed)
-    if not graph.is_exact:
-        return "the trace is too large to find its whole passing order"
-    return graph.promise() or "waiting and braking alone could use up the slack"
+    return Graph(mission, trace, verdict, assumed).promise()
 
 
 def amount(value: float) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,7 @@ from trstl_planner.logic.tree import Comparison, Formula, Predicate
 from trstl_planner.mission.model import Mission, Objective, Separation
 from trstl_planner.monitor.closed_loop.sentences import promise_sentences
 from trstl_planner.monitor.delay import shifts
-from trstl_planner.monitor.guarantee import Guarantee, guarantee_of
+from trstl_planner.monitor.guarantee import NO_PROMISE, Guarantee, guarantee_of
 from trstl_planner.monitor.judge import step_for, with_agent_axes
 from trstl_planner.monitor.stl.offline import timeline_of
 from trstl_planner.monitor.stl.predicates import signals_read
@@ -89,7 +89,7 @@ class Subject:
         if self.verdict is None:
             return None
         how = {name: getattr(self, name) for name in ("at", "before", "after", "continuous")}
-        return guarantee_of(
+        made = guarantee_of(
             self.verdict,
             self.objective,
             self.tasks,
@@ -98,6 +98,9 @@ class Subject:
             loop=default_loop,
             **how,
         )
+        # A run's own promise is that of its first plan.
+        kept = (text for text in made.caveats if not (self.is_run and text.startswith(NO_PROMISE)))
+        return replace(made, caveats=tuple(kept))
 
     @property
     def promise(self) -> list[str]:

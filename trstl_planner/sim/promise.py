@@ -10,6 +10,7 @@ import numpy as np
 from trstl_planner.mission.model import Figure, Mission
 from trstl_planner.monitor.closed_loop.chains import Link, StallBudget
 from trstl_planner.monitor.motion import length, motion_of
+from trstl_planner.monitor.verdict import in_contact
 from trstl_planner.sim.risk import OneFirstPlan
 from trstl_planner.sim.simulate import Execution, Faults, last_step, run_closed_loop
 from trstl_planner.sim.stalls import Stall, Stalls
@@ -31,8 +32,9 @@ class Trial:
     on_chain: bool
     stalls: Pattern
     satisfied: bool
-    #: The run said that it had lowered its promise, so these stalls may be too much.
-    is_lowered: bool
+    #: Whether a failure is one that the promise rules out. It covers no task that is released
+    #: later, nor a run that has said that it lowered the promise.
+    is_broken: bool
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class PromiseTest:
 
     @property
     def refuted(self) -> bool:
-        return any(not (trial.satisfied or trial.is_lowered) for trial in self.trials)
+        return any(trial.is_broken for trial in self.trials)
 
 
 class StalledRuns:
@@ -60,8 +62,11 @@ class StalledRuns:
 
     def trial(self, figure: Figure, on_chain: bool, stalls: Pattern) -> Trial:
         run = self.run(stalls)
-        is_met = run.verdict is not None and bool(run.verdict.satisfied)
-        return Trial(figure, on_chain, stalls, is_met, run.lowered is not None)
+        assert run.verdict is not None
+        tasks, later = run.verdict.tasks.items(), self._mission.releases
+        is_missed = any(not own.satisfied for name, own in tasks if name not in later)
+        is_broken = in_contact(run.verdict.clearance) or (is_missed and run.lowered is None)
+        return Trial(figure, on_chain, stalls, bool(run.verdict.satisfied), is_broken)
 
     def on_links(self, links: Sequence[Link], seconds: float) -> Pattern:
         """A stall for each robot of a chain, just before it would have passed its delay on."""

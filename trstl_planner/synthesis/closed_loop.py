@@ -218,8 +218,23 @@ class ClosedLoopPlanner:
             else:
                 best = self._optimum(problem, budget.share(0.9))
                 if best.trajectory is not None and best.level >= problem.least_level:
-                    return self._schedule(problem, best, request)
+                    return self._promising(problem, best, request, budget)
         return planned if self._is_long and self._is_large else None
+
+    def _promising(
+        self, problem: Problem, best: Optimum, request: ReplanRequest, budget: Budget
+    ) -> Proposal | None:
+        """The best plan as a schedule. Under `holdup`, routes replace one that has no promise, as
+        when it keeps a rule at its samples only."""
+        planned = self._schedule(problem, best, request)
+        if self._mission.objective.kind != "holdup" or (planned and planned.promised) or best.tours:
+            return planned
+        with budget.enforced():
+            best = self._optimum(replace(problem, routes_only=True), budget.share(0.8))
+            if best.trajectory is not None and best.level >= problem.least_level:
+                routed = self._schedule(problem, best, request)
+                return routed if routed and (routed.promised or not planned) else planned
+        return planned
 
     def _as_schedule(self, planned: Proposal, request: ReplanRequest) -> Proposal | None:
         """MPC's first plan, if it meets a mission for which the search above ran out of time."""

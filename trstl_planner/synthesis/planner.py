@@ -146,8 +146,9 @@ def best_trajectory(
         search = search_for(part, observer, checker, use_all_time)
         share = SEARCH.search_share if search.is_small else SEARCH.fleet_share
         optimum = search.run(budget.share(share))
-        is_dense = part.mission.objective.maximises_each and optimum.tours is not None
-        if optimum.trajectory is None or is_dense:  # Smoothing would use up the chains' slack.
+        # Smoothing would use up the chains' slack, and may cut the corners of rules.
+        is_kept = part.mission.objective.maximises_each or part.routes_only
+        if optimum.trajectory is None or (is_kept and optimum.tours is not None):
             return optimum
         if isinstance(search, AssignmentSearch):
             checker, budget = search.checker, budget.at_most(budget.left - search.judging_time)

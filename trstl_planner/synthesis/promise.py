@@ -20,7 +20,7 @@ def confirmed(mission: Mission, rows: Floats, loop: Loop) -> Promised | None:
     trace = Trace.from_rows(mission.signals, rows, mission.dt)
     verdict = judge(mission, trace)
     found = Graph(mission, trace, verdict, loop).promise() if verdict.satisfied else None
-    return found and Promised(*found)
+    return Promised(*found) if isinstance(found, tuple) else None
 
 
 def predicted(state: PlannerState, loop: Loop, dt: float) -> Promised | None:

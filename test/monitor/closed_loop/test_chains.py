@@ -121,7 +121,7 @@ def test_nothing_is_promised_where_following_alone_uses_up_the_slack():
     mission, trace = convoy(3, apart=2)
     tight = lane({n: cruise(49) for n in "ab"}, "always[50, 51] (b in B)", {"B": [46.9, 48]},
                  starts={"a": 0, "b": -2})  # fmt: skip
-    assert promise(mission, trace) is not None and promise(*tight) is None
+    assert promise(mission, trace)[0].total > 0 and "use up the slack" in promise(*tight)
 
 
 def test_the_guarantee_says_why_it_has_no_promise():

@@ -110,13 +110,13 @@ def _promise_findings(mission: Mission, tried: PromiseTest) -> Iterator[str]:
         f"With stalls that use all of that, {met} of {len(tried.trials)} runs met the mission: "
         f"{sum(trial.on_chain for trial in tried.trials)} on the worst chains, the rest random."
     )
-    failed = sorted((t for t in tried.trials if not t.satisfied), key=lambda t: t.is_lowered)
+    failed = sorted((t for t in tried.trials if not t.satisfied), key=lambda t: not t.is_broken)
     for trial in failed[:1]:
         stalls = (
             f"--stall {n}={at:g}+{lasts:g}" for n, own in trial.stalls.items() for at, lasts in own
         )
-        blame = "This is a fault in trstl: please report it."
-        blame = "That run said that it had lowered its promise." if trial.is_lowered else blame
+        blame = "The run had lowered its promise, or missed a task that was released later."
+        blame = "This is a fault in trstl: please report it." if trial.is_broken else blame
         yield f"One that failed: {' '.join(stalls)}. {blame}"
     if tried.breaking_stall is not None:
         yield f"One stall of {tried.breaking_stall:g} s on the worst chain breaks the mission."

@@ -23,6 +23,7 @@ class DifferentialBase:
         self._linear = VelocityBase(1, min(robot.max_speed, robot.max_accel))
         self._angular = VelocityBase(1, min(robot.max_turn_rate, DIFFERENTIAL.usual_turn_rate))
         self._seen, self._stamp = Heading(robot.heading), -math.inf
+        self._accel = robot.max_accel
 
     def note_command(self, command: Floats, now: float) -> None:
         self._linear.note_command(command[:1], now)
@@ -43,6 +44,11 @@ class DifferentialBase:
     def _ahead(self, now: float) -> tuple[Floats, Heading]:
         seen = self._seen
         way, speed = self._linear.predicted(np.array([seen.speed]), self._stamp, now)
+        # The model knows no limit, and would have a base leap to its command after a stall.
+        ahead = now - self._stamp + self._linear.latency
+        if abs(change := speed[0] - seen.speed) > self._accel * ahead:
+            speed = np.array([seen.speed + math.copysign(self._accel * ahead, change)])
+            way = (seen.speed + speed) / 2 * ahead
         turn, rate = self._angular.predicted(np.array([seen.rate]), self._stamp, now)
         return way * direction(seen.yaw + turn[0] / 2), Heading(seen.yaw + turn[0], *rate, *speed)
 

@@ -87,7 +87,10 @@ class Graph:
             for one in demands.deadlines
         ]
         #: Rows of the leader, the follower, the leader's step and the follower's, by the last.
-        self.waits, self.is_exact = _waits(mission, trace, loop.room)
+        self.waits, is_whole = _waits(mission, trace, loop.room)
+        self._flaw = None if is_whole else "the trace is too large to find its whole passing order"
+        if demands.cut:
+            self._flaw = f"a robot that stalls between samples may break task '{min(demands.cut)}'"
         _, follower, led, follows = self.waits
         #: How much later than its leader each wait leaves the follower. It is mostly negative.
         self.costs: Floats = (led + 1 - follows) * mission.dt + yielding[follower, follows]
@@ -133,12 +136,14 @@ class Graph:
                 return Chain(deadline.task, left + stall * len(links), tuple(reversed(links)))
             row, step = self.waits[0, wait], self.waits[2, wait]
 
-    def promise(self) -> tuple[StallBudget, dict[str, Chain]] | None:
-        """The figures, and the chain that sets each. None if it could be late with no stall."""
+    def promise(self) -> tuple[StallBudget, dict[str, Chain]] | str:
+        """The figures and the chain that sets each, or else a clause on why there are none."""
+        if self._flaw:
+            return self._flaw
         if (first := self.tightest(0.0)) is None:
             return StallBudget(math.inf, math.inf, self.per_stop), {}
-        if first.slack < 0 or not self.is_exact:
-            return None
+        if first.slack < 0:
+            return "waiting and braking alone could use up the slack"
         chain, least = first, first.slack / len(self.names)
         while (each := chain.slack / len(chain.links)) > least:
             found = self.tightest(each) or chain

@@ -17,11 +17,16 @@ from trstl_planner.logic.tree import Formula, Predicate
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.closed_loop.braking import Drive
 from trstl_planner.monitor.holdup.parts import Count, Literal, Part, Timed, literals, normal_form
+from trstl_planner.monitor.motion import motion_of
 from trstl_planner.monitor.stl import predicates
 from trstl_planner.monitor.stl.offline import measure
 from trstl_planner.monitor.stl.timeline import NO_END, Steps
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.traces.trace import Trace
+from trstl_planner.world.agents import AXES
+
+#: Where in a step a rule is looked at, and the metres that are only the rounding of a curve.
+_WITHIN, _ROUNDING = (0.2, 0.4, 0.6, 0.8), 1e-3
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,8 @@ class Demands:
         self._mission, self._trace = mission, trace
         self._timeline = Steps(trace, mission.regions, mission.dt)
         self.deadlines: list[Deadline] = []
+        #: The tasks with a rule that holds at the samples, but not where a robot may stall between.
+        self.cut: set[str] = set()
         self._needs: dict[str, set[tuple[Predicate, bool, _Need]]] = defaultdict(set)
         for name, task in mission.tasks.items():
             own = verdict.tasks[name]
@@ -76,6 +83,9 @@ class Demands:
         for literal, need in _needs(root, _Need()):
             if len(literal.robots) == 1 and need.dwell < math.inf:
                 self._needs[min(literal.robots)].add((literal.predicate, literal.holds, need))
+            if len(literal.robots) == 1 and need.is_fixed and self._is_cut(literal, need, slack):
+                self.cut.add(task)
+
         found = {
             (robot, int(sample))
             for literal in (literals(root) if slack < math.inf else ())
@@ -87,6 +97,22 @@ class Demands:
         found = found or {(robot, last) for robot in root.robots if slack < math.inf}
         shared = len(root.robots) > 1
         self.deadlines += [Deadline(task, *one, slack, shared) for one in sorted(found)]
+
+    def _is_cut(self, literal: Literal, need: _Need, slack: float) -> bool:
+        """Whether it fails within a step of its window, at both ends of which it holds."""
+        holds = self._depth(literal.predicate, literal.holds) >= 0
+        last = int(min(need.opens + need.dwell, len(holds) - 1))
+        steps = np.flatnonzero(holds[1 : last + 1] & holds[:last])
+        steps = steps[steps >= need.opens - slack / self._mission.dt]
+        agent = self._mission.agents[min(literal.robots)]
+        shares = np.tile(_WITHIN, len(steps))
+        places = motion_of(self._trace, [agent]).within(steps.repeat(len(_WITHIN)), shares)[0]
+        if not len(places):
+            return False
+        names = [f"{agent.name}.{axis}" for axis in AXES[: agent.dimensions]]
+        between = Trace.from_rows(names, places, 1.0)
+        depths = predicates.margin(between, literal.predicate, self._mission.regions)
+        return bool(np.min(depths if literal.holds else -depths) < -_ROUNDING)
 
     def _depth(self, predicate: Predicate, holds: bool) -> Floats:
         """It is 0 or more just where the literal holds."""

@@ -56,6 +56,8 @@ class Problem:
     headway: int = 0
     #: Bounds on the trajectory that are narrower than the agents' own.
     tube: tuple[Floats, Floats] | None = None
+    #: Whether a plan that the route search has found is left as it is by the LPs and the MILP.
+    routes_only: bool = False
     #: The yaw of each differential drive now, if that is not the mission's `heading`.
     headings: Mapping[str, float] = field(default_factory=dict)
 

@@ -88,8 +88,8 @@ class Search(Anytime):
 
     def _run_small(self, budget: Budget) -> None:
         metas = self.metas
-        turns = bool(metas.problem.mission.differential_drives)
-        if metas.interacting or turns or metas.problem.size > SEARCH.long_plan:
+        needs_routes = metas.problem.mission.differential_drives or metas.problem.routes_only
+        if metas.interacting or needs_routes or metas.problem.size > SEARCH.long_plan:
             self.route(budget.share(0.5), SEARCH.first_effort)
         self.bound(budget.share(0.3))
         self.refine(budget.share(0.3 if metas.interacting and self.best else 0.7))
@@ -169,7 +169,8 @@ class Search(Anytime):
     def _keeps_to_routes(self) -> bool:
         """For `each` a level is only a guide. LPs would raise it by waits that promise no more."""
         is_for_each = self._problem.mission.objective.maximises_each
-        return is_for_each and self.metas.interacting and self.best is not None
+        is_wanted = self._problem.routes_only or (is_for_each and self.metas.interacting)
+        return is_wanted and self.best is not None
 
     def _state(self) -> tuple[float, int]:
         return max(self.routing.best_routed, self.level), self.upper

@@ -166,7 +166,7 @@ struct Remainder {
       if (k < 0 || visit.leave || !route.tour.visits[k].is(visit)) break;
       const Stop& stop = route.stops[k];
       const bool has_begun = stop.number == state.stage && state.begun < INF;
-      if (stop.along.lo > committed && !has_begun) break;
+      if ((stop.along.lo > committed || stop.along.hi < state.along - 1e-6) && !has_begun) break;
       committed = std::max(committed, std::min(stop.place, stop.along.hi));
       begun.push_back(std::min(committed, stop.along.hi));
       const double since = has_begun ? state.begun : times.arrival(robot, stop.along.lo);

@@ -209,6 +209,7 @@ class Follower {
     const Limit most = traffic_->limit(index_);
     const int blocked = std::exchange(blocked_, 0);
     limit_ = most.by_order, waits_for_ = -1;
+    if (most.has_overshot) return blocked_ = blocked + 1, false;
     // One that is late skips its plan's waits, unless its tour is not known.
     const bool on_plan = knot_ >= (route().keeps_time ? 0 : due()) &&
                          !traffic_->schedule().ignores_timetable[index_] && seen.stride == INF;

@@ -32,6 +32,8 @@ struct Limit {
   double by_order = INF, by_tour = INF;
   // The robot that must pass first there, or -1.
   int leader = -1;
+  // Whether it has gone past a visit without making it, and so needs a new route.
+  bool has_overshot = false;
 };
 
 // A job that the robots' measured positions show to have failed.
@@ -132,6 +134,7 @@ class Traffic {
         found.by_tour = std::min(found.by_tour, hold.at);
     for (const Stop& stop : record.route->stops)
       if (stop.number >= record.state.stage) found.by_tour = std::min(found.by_tour, stop.along.hi);
+    found.has_overshot = record.has_overshot;
     return found;
   }
 
@@ -231,7 +234,7 @@ class Traffic {
     // Its first precedence that may not be met yet.
     size_t wait = 0;
     // Whether the present stop has had its least stay, and for how long the robot has missed it.
-    bool has_stayed = false;
+    bool has_stayed = false, has_overshot = false;
     int outside = 0;
   };
 
@@ -247,6 +250,7 @@ class Traffic {
     if (!record.route || !next.goes_on_from(*record.route, state.stage, stage))
       state.begun = INF, record.has_stayed = false;
     state.stage = stage, state.ended = std::move(ended), record.outside = 0;
+    record.has_overshot = false;
   }
 
   void fail(int robot, const JobId& job, const Region& region, const char* kind, double due = INF) {
@@ -277,7 +281,10 @@ class Traffic {
       const bool is_staying = state.begun < INF && !record.has_stayed;
       const bool is_past =
           (state.along > along.hi + margin_ && !is_staying) || record.outside > PATIENCE;
-      if (!is_past && visit.ends(state.begun, schedule_->level) > step_) return;
+      record.has_overshot = is_past && !record.has_stayed && record.outside <= PATIENCE &&
+                            step_ < own.latest(k, state).base;
+      if (record.has_overshot || (!is_past && visit.ends(state.begun, schedule_->level) > step_))
+        return;
       for (size_t same = k; !record.has_stayed && same < own.stops.size(); ++same)
         if (own.stops[same].number == number)
           fail(robot, own.tour.visits[same].job, *visit.region, "left");
