@@ -238,16 +238,23 @@ class ConflictSearch {
   // has changed.
   bool route_together(int robot, double enough, const TimeLimit& deadline) {
     const auto before = std::tuple{routes_, conflicts_, routed_};
+    auto restore = [&] {
+      std::tie(routes_, conflicts_, routed_) = before;
+      adopt(std::move(routes_));
+    };
     std::vector<int> group = conflicts_[robot];
     group.push_back(robot);
-    while (group.size() <= Group::MOST_MEMBERS && route_group(group, enough, deadline)) {
-      const std::vector<int> stuck = make_way_for(group, deadline);
-      if (stuck.empty()) return has_joint_routes_ = true;
-      group.insert(group.end(), stuck.begin(), stuck.end());
+    try {
+      while (group.size() <= Group::MOST_MEMBERS && route_group(group, enough, deadline)) {
+        const std::vector<int> stuck = make_way_for(group, deadline);
+        if (stuck.empty()) return has_joint_routes_ = true;
+        group.insert(group.end(), stuck.begin(), stuck.end());
+      }
+    } catch (...) {  // Out of time. A later call carries on from the routes as they were.
+      restore();
+      throw;
     }
-    std::tie(routes_, conflicts_, routed_) = before;
-    adopt(std::move(routes_));
-    return false;
+    return restore(), false;
   }
 
   // Routes with no conflict within the group. False if none were found that meet the jobs.
