@@ -72,7 +72,7 @@ def test_a_running_fleet_reverses_its_order_under_stalls():
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_idle_robots_leave_a_dead_end_for_one_that_has_a_job_there(seed):
-    starts = {"busy": (1, 2.5), **{f"idle{k}": (BAYS[k], 2.5) for k in range(3)}}
+    starts = {"busy": (BAYS[3], 2.5), **{f"idle{k}": (BAYS[k], 2.5) for k in range(3)}}
     spec = {"fetch": {"release": 3, "formula": "eventually[0, 77] (busy in Bay0)"}}
     assert simulate(aisle(starts, spec), random_stalls=(20, 4), seed=seed).verdict.satisfied
 
@@ -83,7 +83,8 @@ def test_a_robot_that_is_early_for_a_stay_first_lets_another_by():
         "park": "always[69, 70] (early in Bay1)",
         "fetch": {"release": 3, "formula": "eventually[0, 70] (late in Bay0)"},
     }
-    assert simulate(aisle({"early": (BAYS[1], 2.5), "late": (1, 1)}, spec)).verdict.satisfied
+    starts = {"idle": (BAYS[0], 2.5), "early": (BAYS[1], 2.5), "late": (BAYS[2], 2.5)}
+    assert simulate(aisle(starts, spec)).verdict.satisfied
 
 
 @pytest.mark.slow

@@ -49,7 +49,7 @@ def standstills(times: Prediction) -> list[list[int]]:
 
 
 def resolve_standstill(repair: Repair) -> None:
-    """New routes for one standstill, at whatever cost. If it comes back, the search tries harder."""
+    """New routes for one standstill, at whatever cost. If it recurs, the search tries harder."""
     for robots in standstills(repair.times):
         retry, tries = repair.attempts.standstills.get(robots[0], (0, 0))
         if repair.step < retry:
