@@ -273,6 +273,21 @@ def test_a_visit_that_is_overshot_is_made_again():
     assert rig.finish().satisfied and not rig.events("task_lost")
 
 
+def test_a_job_does_not_go_to_a_robot_that_cannot_stop_short_of_its_drop():
+    heavy = {**CART, "max_accel": 0.25}
+    places = {"Drop": (6, 1), "Pick": (9, 1), "End": (11, 1)}
+    starts, groups = {"a": [1, 1], "b": [11, 9]}, {"Carts": ["a", "b"]}
+    mission = floor(
+        {"go": "eventually[0, 40] (a in End)"}, places, starts, cart=heavy, groups=groups
+    )
+    rig = Rig(SlowSolver(mission))
+    rig.run(5.5)
+    carry = "(r not in Drop) until[0, 35] (r in Pick) and eventually[0, 35] (r in Drop)"
+    assert rig.set_task("job", f"exists r in Carts ({carry})").robots == ("b",)
+    rig.finish()
+    assert not rig.events("task_lost")
+
+
 def test_latency_does_not_shift_the_samples_of_a_run():
     mission = build_mission(LONE)
     prompt, late = (simulate(mission, latency=lag).trace.signals["a.x"] for lag in (0, 0.2))

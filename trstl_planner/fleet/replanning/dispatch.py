@@ -240,6 +240,10 @@ class Dispatcher:
         repair = self._repair
         if draft is None:
             return "No route was found among the other robots."
+        route = draft.times.route(robot)
+        has_rules = any(rule.job[0] == name for rule in draft.times.left(robot).rules)
+        if has_rules and route.cuts_corners and not repair.times.route(robot).cuts_corners:
+            return "The robot would break it before it could leave its present way."
         own = (one for one in draft.times.arrivals(robot) if one.job[0] == name)
         if not repair.has_stopped(robot) and any(repair.is_for_good(one.time) for one in own):
             return "A robot that has stopped is in the way."

@@ -111,7 +111,7 @@ class Graph:
         leader, follower, led, follows = self.waits
         delays, causes = np.zeros(self.losses.shape), np.zeros(self.losses.shape, dtype=np.int64)
         late, cause = np.full(len(self.names), float(stall)), np.full(len(self.names), -1)
-        firsts = np.searchsorted(follows, np.arange(delays.shape[1] + 1)).tolist()
+        firsts = np.searchsorted(follows, np.arange(len(delays[0]) + 1)).tolist()
         for step, (first, end) in enumerate(pairwise(firsts)):
             found = delays[leader[first:end], led[first:end]] + self.costs[first:end] + stall
             binding = np.flatnonzero(found > late[follower[first:end]] + 1e-9)
