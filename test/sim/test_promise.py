@@ -276,7 +276,7 @@ def test_a_visit_that_is_overshot_is_made_again():
 def test_a_job_does_not_go_to_a_robot_that_cannot_stop_short_of_its_drop():
     heavy = {**CART, "max_accel": 0.25}
     places = {"Drop": (6, 1), "Pick": (9, 1), "End": (11, 1)}
-    starts, groups = {"a": [1, 1], "b": [11, 9]}, {"Carts": ["a", "b"]}
+    starts, groups = {"a": [1, 1], "b": [11, 11]}, {"Carts": ["a", "b"]}
     mission = floor(
         {"go": "eventually[0, 40] (a in End)"}, places, starts, cart=heavy, groups=groups
     )
