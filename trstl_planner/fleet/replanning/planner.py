@@ -220,7 +220,7 @@ def _last_chances(before: Repair, after: Repair) -> list[str]:
         if one.robot is not None
         and before.stalls[one.robot]
         and robots.get(one.job.id) != one.robot
-        if after.current.slacks.get(one.job.id[0], math.inf) * after.dt < SCHEDULE.low_slack
+        if 0 <= after.current.slacks.get(one.job.id[0], math.inf) * after.dt < SCHEDULE.low_slack
     ]
 
 

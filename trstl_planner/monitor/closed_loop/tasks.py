@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trstl_planner.arrays import Floats
+from trstl_planner.arrays import Floats, Ints
 from trstl_planner.logic import inspect, tree
 from trstl_planner.logic.tree import Formula, Predicate
 from trstl_planner.mission.model import Mission
@@ -100,19 +100,24 @@ class Demands:
 
     def _is_cut(self, literal: Literal, need: _Need, slack: float) -> bool:
         """Whether it fails within a step of its window, at both ends of which it holds."""
-        holds = self._depth(literal.predicate, literal.holds) >= 0
-        last = int(min(need.opens + need.dwell, len(holds) - 1))
-        steps = np.flatnonzero(holds[1 : last + 1] & holds[:last])
-        steps = steps[steps >= need.opens - slack / self._mission.dt]
-        agent = self._mission.agents[min(literal.robots)]
+        steps = self._dips(min(literal.robots), literal.predicate, literal.holds, -_ROUNDING)
+        first = need.opens - slack / self._mission.dt
+        return bool(((first <= steps) & (steps < need.opens + need.dwell)).any())
+
+    def _dips(self, robot: str, predicate: Predicate, holds: bool, least: float) -> Ints:
+        """The steps within which a literal holds by less than `least`, and by less than at either
+        end."""
+        depth, agent = self._depth(predicate, holds), self._mission.agents[robot]
+        ends = np.minimum(depth[1:], depth[:-1])
+        if not len(steps := np.flatnonzero(ends >= 0)):
+            return steps
         shares = np.tile(_WITHIN, len(steps))
         places = motion_of(self._trace, [agent]).within(steps.repeat(len(_WITHIN)), shares)[0]
-        if not len(places):
-            return False
-        names = [f"{agent.name}.{axis}" for axis in AXES[: agent.dimensions]]
-        between = Trace.from_rows(names, places, 1.0)
-        depths = predicates.margin(between, literal.predicate, self._mission.regions)
-        return bool(np.min(depths if literal.holds else -depths) < -_ROUNDING)
+        between = Trace.from_rows([f"{robot}.{a}" for a in AXES[: agent.dimensions]], places, 1.0)
+        depths = predicates.margin(between, predicate, self._mission.regions) * (1 if holds else -1)
+        return steps[
+            depths.reshape(len(steps), -1).min(axis=1) < np.minimum(ends[steps] - 1e-6, least)
+        ]
 
     def _depth(self, predicate: Predicate, holds: bool) -> Floats:
         """It is 0 or more just where the literal holds."""
@@ -131,12 +136,16 @@ class Demands:
                 ends = begins + int(need.dwell)
                 if first > begins or ends > last or last == len(depth) - 1:
                     continue
-                if not need.is_fixed:
+                again = 0.0
+                if not need.is_fixed and need.dwell:
                     gained[begins:ends] = 0.0
+                    # A stay begins anew where the path between two samples leaves the region.
+                    dips = self._dips(robot, predicate, holds, 2 * _ROUNDING)
+                    again = max(dips[dips < last].max(initial=-1) + 1 - begins, 0) * drive.dt
                 inside = depth[first : last + 1]
                 deep = first + int(np.flatnonzero(inside >= inside.max() / 2)[-1])
                 stands = deep if holds and need.dwell else last
-                for step, loss in _visit_losses(drive, first, stands, ends):
+                for step, loss in _visit_losses(drive, first, stands, ends, again):
                     lost[step] = max(lost[step], loss)
         return np.where(lost > 0, lost, -gained) + drive.bends + drive.ramps
 
@@ -147,12 +156,14 @@ def _runs(depth: Floats) -> tuple[list[int], list[int]]:
     return edges[::2].tolist(), (edges[1::2] - 1).tolist()
 
 
-def _visit_losses(drive: Drive, first: int, stands: int, ends: int) -> Iterator[tuple[int, float]]:
+def _visit_losses(
+    drive: Drive, first: int, stands: int, ends: int, again: float
+) -> Iterator[tuple[int, float]]:
     """On the way in and on the way out, for a robot that may not pass `stands` before `ends`."""
     entering = drive.slowed(first, stands)[0] if first else 0.0
     before, after = drive.slowed(min(ends, stands), stands)
     waiting = max(before - entering, (ends - stands) * drive.dt, 0.0)
-    yield max(first - 1, 0), entering
+    yield max(first - 1, 0), entering + again
     # It is measured inside, and sets off, only at the start of a step.
     yield ends, waiting + after + drive.dt * (waiting + after + entering > 0)
 
