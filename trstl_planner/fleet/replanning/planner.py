@@ -201,7 +201,9 @@ def _within(allowance: Allowance | None, repair: Repair, change: Callable[[], No
     change()
     if allowance is None or _unplaced(repair) < _unplaced(kept):
         return
-    if allowance.endangered(kept.times, repair.times, _last_chances(kept, repair)) is not None:
+    is_given_up = _unplaced(repair) > _unplaced(kept) and allowance.is_met_by(kept.times)
+    exempt = _last_chances(kept, repair)
+    if is_given_up or allowance.endangered(kept.times, repair.times, exempt) is not None:
         repair.current, repair.affected = kept.current, kept.affected
         retry, tried = repair.step + pause_after(SCHEDULE.failures_to_refine), set(repair.open_jobs)
         repair.open_jobs = tuple(

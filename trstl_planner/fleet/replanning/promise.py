@@ -74,6 +74,11 @@ class Allowance:
             worst, most = times.spare(self.each), sum(self.each)
             yield {name: max(worst[name], steps - most) for name, steps in plain.items()}
 
+    def is_met_by(self, times: Prediction) -> bool:
+        """Whether some promise still holds, and every job is on time if the stalls end now."""
+        is_left = max(self.total, min(self.each)) >= 0
+        return is_left and min(times.spare([0.0] * len(self.each)).values(), default=0.0) >= 0
+
     def endangered(
         self, before: Prediction, after: Prediction, exempt: Collection[str] = ()
     ) -> str | None:

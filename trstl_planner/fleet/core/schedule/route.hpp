@@ -224,8 +224,8 @@ class Placement {
       const int since = tour.position(rule.since), until = tour.position(rule.until);
       const double first = since < 0 ? -1 : places[since], end = until < 0 ? INF : places[until];
       for (const auto [leaves, returns] : absences(*rule.region)) {
-        if (leaves < first || leaves >= end) continue;
         const double inside = std::min(edge(*rule.region, leaves), returns);
+        if (leaves < first || inside >= end) continue;
         const double left_at = arrival(std::min(inside + ROUNDING, returns));
         if (left_at > rule.last.base - 1)
           route_.holds.push_back({rule.job, leaves, rule.last, inside});
