@@ -224,7 +224,7 @@ class Dispatcher:
                 has_room = option.robot not in draft.times.schedule.within(
                     least_room(repair.roadmaps.robots)
                 )
-                found.append(((has_room, slack), option.robot, draft))
+                found.append(((slack >= 0, has_room, slack), option.robot, draft))
                 if has_room and (slack >= 0 or option.slack < 0):
                     break
         if not found:
