@@ -10,6 +10,7 @@ from importlib.metadata import version
 
 from benchmarks import (
     closed_loop,
+    dead_ends,
     deliveries,
     fleets,
     job_stream,
@@ -28,6 +29,7 @@ print(f"{machine}, Python {platform.python_version()}, {packages}\n")
 # What forks comes first, since each child would count what the others left in memory.
 for part in (
     fleets,
+    dead_ends,
     deliveries,
     planning,
     closed_loop,

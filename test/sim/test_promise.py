@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 import yaml
 from support.command import trstl
 from support.loop import Rig, SlowSolver
 
 from benchmarks.promise import stalled_runs, trials_of
 from trstl_planner import build_mission, guarantee, plan, simulate, stress_promise, with_objective
+from trstl_planner.drivers.settings import Settings
 from trstl_planner.fleet.replanning.promise import Allowance
 from trstl_planner.monitor.closed_loop.chains import Graph
 from trstl_planner.sim.promise import StalledRuns
@@ -286,6 +288,18 @@ def test_a_job_does_not_go_to_a_robot_that_cannot_stop_short_of_its_drop():
     assert rig.set_task("job", f"exists r in Carts ({carry})").robots == ("b",)
     rig.finish()
     assert not rig.events("task_lost")
+
+
+def test_a_robot_that_sets_off_in_the_middle_of_a_step_keeps_to_its_path():
+    cart = {"max_accel": 1, "max_speed": 1.2}
+    mission = floor("always[20, 21] (a in End)", {"End": (5, 11)}, {"a": [1, 1]}, cart=cart, dt=1)
+    rig = Rig(SlowSolver(mission), Settings(), stalls=Stalls.of({"a": (3.85, 0.45)}, None))
+    rig.run(1)
+    path = shapely.LineString(
+        next(t.new_trajectory for t in rig.ticks if t.new_trajectory).rows[:, :2]
+    )
+    assert rig.finish().satisfied
+    assert shapely.distance(path, shapely.points(rig.trace.rows(["a.x", "a.y"]))).max() < 0.05
 
 
 def test_latency_does_not_shift_the_samples_of_a_run():

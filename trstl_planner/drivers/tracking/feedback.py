@@ -7,6 +7,9 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.world.agents import Agent, DoubleIntegrator
 
+#: Above this many times its limit, an acceleration keeps its direction when it is cut.
+_FAR_BEYOND = 1.5
+
 
 def brake_for(agent: DoubleIntegrator, state: Floats, seconds: float) -> Floats:
     """The exact state after braking at the limit for a time, which may be infinite."""
@@ -20,7 +23,10 @@ def brake_for(agent: DoubleIntegrator, state: Floats, seconds: float) -> Floats:
 
 def within_limits(agent: DoubleIntegrator, state: Floats, wanted: Floats, dt: float) -> Floats:
     """`wanted`, cut to what the agent can give and to what keeps it under its top speed."""
-    command = agent.saturate(wanted)
+    excess = float(np.abs(wanted).max()) / agent.max_accel
+    # Cutting each axis by itself would turn a robot that is far behind off its path.
+    command = agent.saturate(wanted / excess if excess > _FAR_BEYOND else wanted)
+
     velocity = state[agent.dimensions :]
     reached = velocity + command * dt
     speed = np.linalg.norm(reached) if agent.round_limits else np.abs(reached)

@@ -83,8 +83,8 @@ class Demands:
         for literal, need in _needs(root, _Need()):
             if len(literal.robots) == 1 and need.dwell < math.inf:
                 self._needs[min(literal.robots)].add((literal.predicate, literal.holds, need))
-            if len(literal.robots) == 1 and need.is_fixed and self._is_cut(literal, need, slack):
-                self.cut.add(task)
+            if len(literal.robots) == 1 and need.is_fixed:
+                slack = self._without_dips(task, literal, need, slack)
 
         found = {
             (robot, int(sample))
@@ -98,11 +98,14 @@ class Demands:
         shared = len(root.robots) > 1
         self.deadlines += [Deadline(task, *one, slack, shared) for one in sorted(found)]
 
-    def _is_cut(self, literal: Literal, need: _Need, slack: float) -> bool:
-        """Whether it fails within a step of its window, at both ends of which it holds."""
+    def _without_dips(self, task: str, literal: Literal, need: _Need, slack: float) -> float:
+        """The slack for a literal that must hold at fixed times, if a robot may also stand between
+        two samples."""
         steps = self._dips(min(literal.robots), literal.predicate, literal.holds, -_ROUNDING)
-        first = need.opens - slack / self._mission.dt
-        return bool(((first <= steps) & (steps < need.opens + need.dwell)).any())
+        if ((need.opens <= steps) & (steps < need.opens + need.dwell)).any():
+            self.cut.add(task)
+        last = steps[steps < need.opens].max(initial=-1)
+        return slack if last < 0 else min(slack, float(need.opens - last - 1) * self._mission.dt)
 
     def _dips(self, robot: str, predicate: Predicate, holds: bool, least: float) -> Ints:
         """The steps within which a literal holds by less than `least`, and by less than at either
