@@ -302,6 +302,13 @@ def test_a_robot_that_sets_off_in_the_middle_of_a_step_keeps_to_its_path():
     assert shapely.distance(path, shapely.points(rig.trace.rows(["a.x", "a.y"]))).max() < 0.05
 
 
+def test_a_job_for_a_robot_that_seems_to_have_stopped_comes_before_its_last_stay():
+    spec = {"park": "always[59, 60] (a in End)"}
+    spec["job"] = {"release": 14, "formula": "eventually[0, 46] (a in Far)"}
+    mission = floor(spec, {"End": (5, 1), "Far": (5, 8)}, {"a": [1, 1]}, horizon=60)
+    assert simulate(mission, stalls={"a": (1, 18)}).verdict.satisfied
+
+
 def test_latency_does_not_shift_the_samples_of_a_run():
     mission = build_mission(LONE)
     prompt, late = (simulate(mission, latency=lag).trace.signals["a.x"] for lag in (0, 0.2))

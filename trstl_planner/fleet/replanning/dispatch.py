@@ -13,7 +13,16 @@ import numpy as np
 
 from trstl_planner.arrays import Bools, Floats
 from trstl_planner.fleet.clearances import least_room
-from trstl_planner.fleet.core import NEVER, Insertion, Job, Region, Rule, Time, TourScales
+from trstl_planner.fleet.core import (
+    NEVER,
+    Insertion,
+    Job,
+    Prediction,
+    Region,
+    Rule,
+    Time,
+    TourScales,
+)
 from trstl_planner.fleet.replanning.layout import including
 from trstl_planner.fleet.replanning.repair import PRICES, Draft, Repair, pause_after
 from trstl_planner.fleet.replanning.state import OpenJob
@@ -197,9 +206,13 @@ class Dispatcher:
         repair = self._repair
         others = [r for r in one.eligible if r != one.robot and not repair.states[r].stale]
         able = [robot for robot in others if not repair.has_stopped(robot)]
-        able = able or others * is_last_resort
+        times = repair.times
+        if not able and is_last_resort:
+            # Behind a stall for good every place in a tour is late, so that would rank none.
+            able, stalls = others, [0.0] * len(repair.stalls)
+            times = Prediction(times.schedule, times.states, stalls, repair.step, times.level)
         each = 2 if len(able) > 1 else SCHEDULE.most_tries
-        options = repair.router.insertions(repair.times, one.job, able, _SCALES, PRICES, each)
+        options = repair.router.insertions(times, one.job, able, _SCALES, PRICES, each)
 
         def cost(option: Insertion) -> float:
             """By the job's whole robustness, and not only by its deadlines."""
