@@ -11,8 +11,9 @@ import numpy as np
 import shapely
 from shapely import affinity
 
+from benchmarks.random_missions import first_feasible_run
 from benchmarks.tables import print_row
-from trstl_planner import Mission, SolverError, build_mission, simulate
+from trstl_planner import Mission, build_mission
 
 RUNS = 1000
 #: In seconds: each run's length, and how long a fleet with work to do may stand with no stall.
@@ -100,14 +101,8 @@ def _site(rng: random.Random) -> tuple[shapely.Geometry, list[shapely.Point]]:
 
 def run_case(case: Case) -> Result | None:
     """None if the mission got no first plan that meets it."""
-    for limit in LIMITS:
-        try:
-            run = simulate(case.mission, time_limit=limit, duration=DURATION, **case.faults)
-        except SolverError:
-            continue
-        if not run.infeasible:
-            break
-    else:
+    run = first_feasible_run(case.mission, LIMITS, duration=DURATION, **case.faults)
+    if run is None:
         return None
     times, signals = run.trace.times, run.trace.signals
     paths = {

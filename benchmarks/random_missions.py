@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import shapely
 from shapely import affinity
 
-from trstl_planner import Mission, SolverError, build_mission, simulate
+from trstl_planner import Execution, Mission, SolverError, build_mission, simulate
 from trstl_planner.drivers.settings import Settings
 
 #: Metres of room, besides its body, that a robot must have for a way to count as open. It needs
@@ -105,16 +105,22 @@ def spread_points(rng: random.Random, area: shapely.Geometry, count: int) -> lis
     return points[:count]
 
 
-def run_case(case: Case, duration: float = 200) -> Result | None:
-    """None if the mission got no plan. The run goes on well past the deadlines."""
-    for limit in LIMITS:
+def first_feasible_run(mission: Mission, limits: tuple[float, ...], **options) -> Execution | None:
+    """The run with the first of the time limits that gives a plan for the whole mission."""
+    for limit in limits:
         try:
-            run = simulate(case.mission, time_limit=limit, duration=duration, **case.faults)
+            run = simulate(mission, time_limit=limit, **options)
         except SolverError:
             continue
         if not run.infeasible:
-            break
-    else:
+            return run
+    return None
+
+
+def run_case(case: Case, duration: float = 200) -> Result | None:
+    """None if the mission got no plan. The run goes on well past the deadlines."""
+    run = first_feasible_run(case.mission, LIMITS, duration=duration, **case.faults)
+    if run is None:
         return None
     agents, signals = case.mission.agents, run.trace.signals
     last = {n: shapely.Point(signals[f"{n}.x"][-1], signals[f"{n}.y"][-1]) for n in agents}
