@@ -53,9 +53,9 @@ def lowering(state: PlannerState, dt: float) -> str | None:
     """A sentence, if the last replan has lowered the promise."""
     if state.allowance is None or (one := state.allowance.lowered) is None:
         return None
-    cause = f"At {one.step * dt:g} s the promise was {{}} for task '{one.job}'"
+    when = f"At {one.step * dt:g} s"
     if max(one.total, one.each) < 0:
-        return cause.replace("{}", "withdrawn", 1) + "."
+        return f"{when} the promise was withdrawn for task '{one.job}'."
     total, each = (floored(max(steps, 0) * dt) for steps in (one.total, one.each))
     clause = budget_clause(StallBudget(total, each, math.nan), len(state.schedule.robots))
-    return cause.replace("{}", "lowered", 1) + f": from then on, {clause}."
+    return f"{when} the promise was lowered for task '{one.job}': from then on, {clause}."

@@ -85,7 +85,7 @@ def execute(args: Namespace) -> Outcome:
             progress=show,
         )
     tried = None
-    if trstl.guarantee(mission, found.trace).closed_loop is not None:
+    if mission.objective.kind == "holdup" and trstl.guarantee(mission, found.trace).closed_loop:
         with progress("simulating") as show:
             tried = trstl.stress_promise(
                 mission,
