@@ -98,7 +98,7 @@ def test_an_operators_whole_routine_in_a_namespace(lab):
     assert probe.call("/site/planner/start").success
     assert lab.summary()["satisfied"] is True
     probe.until_newest(markers, lambda m: "Back" in {x.text for x in m.markers}, "the new map")
-    assert any(array.markers[0].action == Marker.DELETEALL for array in markers)
+    assert markers[-1].markers[0].action == Marker.DELETEALL
 
     assert probe.set_parameter(
         "/site/planner", "mission", errand(lab, "on", goal=(20, 21), deadline=20)

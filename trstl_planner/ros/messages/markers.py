@@ -27,10 +27,11 @@ _HUE_STEP = 0.618
 
 
 class Scene:
-    """The map is built once. Each array holds all of it, since only the last one is latched."""
+    """The map is built once. Only the last array is sure to arrive, so each holds all of it, and
+    with `clears` each first wipes the markers of an earlier mission."""
 
-    def __init__(self, mission: Mission, frame: str) -> None:
-        self._mission = mission
+    def __init__(self, mission: Mission, frame: str, clears: bool = False) -> None:
+        self._mission, self._clears = mission, clears
         self._frame = frame
         west, south, east, north = _extent(mission)
         self._width = max(east - west, north - south, 1.0)
@@ -45,12 +46,10 @@ class Scene:
             *self._region_names(),
         ]
 
-    def markers(
-        self, positions: Mapping[str, Floats], plans: Mapping[str, Floats], *, clear: bool = False
-    ) -> MarkerArray:
-        """An agent with no position is drawn at its start. `clear` wipes an earlier mission."""
-        markers = [Marker(header=header(0, self._frame), action=Marker.DELETEALL)] if clear else []
-        markers += self._map
+    def markers(self, positions: Mapping[str, Floats], plans: Mapping[str, Floats]) -> MarkerArray:
+        """An agent with no position is drawn at its start."""
+        wipe = Marker(header=header(0, self._frame), action=Marker.DELETEALL)
+        markers = [wipe, *self._map] if self._clears else list(self._map)
         for index, (name, agent) in enumerate(self._mission.agents.items()):
             place = point(positions.get(name, np.array(agent.start)))
             colour = colorsys.hsv_to_rgb((0.58 + index * _HUE_STEP) % 1, 0.7, 1.0)

@@ -121,8 +121,8 @@ class Planner(LoopNode):
             robot.close(self)
         self._inbox.clear()
         self._odometry.follow(mission)
-        self._scene = Scene(mission, self._given.frame_id)
-        self._markers.publish(self._scene.markers(self._positions(), {}, clear=self._changes > 0))
+        self._scene = Scene(mission, self._given.frame_id, clears=self._changes > 0)
+        self._markers.publish(self._scene.markers(self._positions(), {}))
 
     def close(self) -> None:
         self._executive.close()
