@@ -39,6 +39,8 @@ class Layout:
     lasting: int = 0
     #: Places that get a node of their own, where they are clear.
     nodes: tuple[tuple[float, float], ...] = ()
+    #: The areas that an operator has closed.
+    closed: tuple[Region, ...] = ()
 
 
 def router_for(

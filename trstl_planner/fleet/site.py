@@ -97,6 +97,13 @@ class Site:
         return np.vstack(found)
 
 
+def region_of(shape: Shape, name: str, key: str) -> Region:
+    """A shape in the plane, exactly but for a circle, which becomes a polygon inside it."""
+    box = Box(*shape.corners(2).tolist())
+    pieces = [ConvexPiece(faces(one.normals, one.offsets), box) for one in shape.inside(2)]
+    return Region([pieces], name, key, box=box)
+
+
 def faces(normals: Floats, limits: Floats) -> list[HalfSpace]:
     lengths = np.maximum(np.linalg.norm(normals, axis=1), 1e-12)
     return list(map(HalfSpace, (normals / lengths[:, None]).tolist(), (limits / lengths).tolist()))

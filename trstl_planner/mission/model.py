@@ -12,14 +12,17 @@ from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError
 from trstl_planner.logic.inspect import released
 from trstl_planner.logic.tree import STEP_TOLERANCE, And, Comparison, Formula
+from trstl_planner.mission.orders import Order
 from trstl_planner.world.agents import (
     Agent,
+    Battery,
     DifferentialDrive,
     DoubleIntegrator,
     recorded_names,
     signal_names,
 )
 from trstl_planner.world.shapes import Shape
+from trstl_planner.world.site import LaneGraph, Station, Zone
 
 Kind = Literal["async", "sync", "spatial", "holdup"]
 Shift = Literal["late", "early", "both"]
@@ -85,6 +88,26 @@ class Mission:
     map_cells: Mapping[str, Shape] = field(default_factory=dict)
     #: The members of each group of agents.
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    #: Each station is also among the `regions`. A mission with orders may have no `tasks`.
+    stations: Mapping[str, Station] = field(default_factory=dict)
+    zones: Mapping[str, Zone] = field(default_factory=dict)
+    lanes: LaneGraph | None = None
+    orders: Mapping[str, Order] = field(default_factory=dict)
+
+    @cached_property
+    def batteries(self) -> Mapping[str, Battery]:
+        return {n: one.battery for n, one in self.double_integrators.items() if one.battery}
+
+    def carriers(self, order: Order) -> tuple[str, ...]:
+        """The robots of the order's group that drive in the plane, and have room for it."""
+        robots = self.double_integrators
+        names = robots if order.group is None else self.groups[order.group]
+        return tuple(
+            name
+            for name in names
+            if name in robots and robots[name].dimensions == 2
+            if robots[name].capacity >= order.size
+        )
 
     @cached_property
     def releases(self) -> Mapping[str, float]:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
@@ -75,6 +75,18 @@ class Agent(ABC):
 
 
 @dataclass(frozen=True)
+class Battery:
+    """It runs down while the robot moves, and charges while the robot stands in a charger."""
+
+    #: The seconds of driving from full to empty, and of charging from empty to full.
+    runtime: float
+    charge_time: float
+    #: Shares of a full charge: at the start, and the least to keep.
+    charge: float = 1.0
+    reserve: float = 0.15
+
+
+@dataclass(frozen=True)
 class DoubleIntegrator(Agent):
     """A point mass whose acceleration is held over each step, in 1, 2 or 3 dimensions.
 
@@ -92,6 +104,9 @@ class DoubleIntegrator(Agent):
     round_limits: bool = False
     #: The yaw at the start, in radians.
     heading: float = 0.0
+    #: The sum of the sizes of the orders that it can carry at once.
+    capacity: float = field(default=1.0, kw_only=True)
+    battery: Battery | None = field(default=None, kw_only=True)
 
     @property
     def velocity_indices(self) -> list[int]:

@@ -17,9 +17,12 @@ from trstl_planner.fleet.site import Extent
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.compiler.robots import running_robot, site_of
 from trstl_planner.synthesis.results import Proposal
+from trstl_planner.world.site import STANDING_SPEED
 
 #: A speed in m/s that gives no direction.
 _AT_REST = 1e-6
+#: Below the speed at which a monitor takes a robot to stand, since this one is an estimate.
+_STANDS = 0.6 * STANDING_SPEED
 
 
 class References:
@@ -66,7 +69,9 @@ class References:
             return Observation(state[agent.position_indices].tolist(), stale=True)
         d, yaw = agent.dimensions, now.headings[name].yaw if name in now.headings else 0.0
         position, velocity = state[:d].tolist(), (state[d:] * self._mission.dt).tolist()
-        return Observation(position, velocity, yaw, name in now.stale, now.stale.get(name, 0.0))
+        stands = math.hypot(*state[d:]) <= _STANDS
+        stale = name in now.stale, now.stale.get(name, 0.0)
+        return Observation(position, velocity, yaw, *stale, stands)
 
     def leave_paths(self, now: Estimate) -> bool:
         """Let the robots brake that can do so at once. True when none is left on its path."""

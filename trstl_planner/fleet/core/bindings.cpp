@@ -40,7 +40,7 @@ void bind_map(py::module_& m) {
 }
 
 void bind_jobs(py::module_& m) {
-  m.attr("NEVER") = int(NEVER);
+  m.attr("NEVER") = int(NEVER), m.attr("PARKING") = PARKING;
   auto pair = [](Time time) { return std::pair{time.base, time.slope}; };
   value<Time>(m, "Time")
       .def("at", &Time::at, "level"_a)
@@ -62,6 +62,12 @@ void bind_jobs(py::module_& m) {
           "only",
           [](const Tour& tour, const JobId& job) {
             return tour.without([&](const JobId& other) { return other != job; });
+          },
+          "job"_a)
+      .def(
+          "without",
+          [](const Tour& tour, const JobId& job) {
+            return tour.without([&](const JobId& other) { return other == job; });
           },
           "job"_a)
       .def_property_readonly(
@@ -110,6 +116,7 @@ void bind_schedule(py::module_& m) {
           "robot"_a, "place"_a, "step"_a)
       .def_readonly("keeps_time", &Route::keeps_time)
       .def_readonly("cuts_corners", &Route::cuts_corners)
+      .def_property_readonly("end", [](const Route& route) { return route.path().points.back(); })
       .def_property_readonly("points", [](const Route& route) { return route.path().points; })
       .def_property_readonly("along", [](const Route& route) { return route.path().along; })
       .def("left", &Route::left, "state"_a, "step"_a)
@@ -233,6 +240,15 @@ void bind_search(py::module_& m) {
           },
           "robot"_a, "region"_a, Unlocked())
       .def(
+          "efforts",
+          [](Router& own, int robot, Vec place, const std::vector<std::shared_ptr<Region>>& ends) {
+            std::vector<double> found;
+            for (const auto& region : ends)
+              found.push_back(own.distances.from(place, *region, own.instance.robots.at(robot)));
+            return found;
+          },
+          "robot"_a, "place"_a, "regions"_a, Unlocked())
+      .def(
           "insertions",
           [](Router& own, const Prediction& times, const Job& job, const std::vector<int>& robots,
              TourScales scales, const Prices& prices, size_t each) {
@@ -264,6 +280,7 @@ void bind_traffic(py::module_& m) {
   input<Sweep>(m, "Sweep");
   result<Release>(m, "Release");
   result<Failure>(m, "Failure");
+  result<Transfer>(m, "Transfer");
   py::class_<Traffic>(m, "Traffic")
       .def(py::init<std::vector<Robot>, double>(), "robots"_a, "least_room"_a)
       .def("__copy__", [](const Traffic& own) { return own; })
@@ -275,6 +292,7 @@ void bind_traffic(py::module_& m) {
       .def("rebase", &Traffic::rebase, "robot"_a, "offset"_a)
       .def("give_back", &Traffic::give_back, "robot"_a)
       .def("failures", &Traffic::failures)
+      .def("transfers", &Traffic::transfers)
       .def(
           "release", [](const Traffic& own, int robot) { return own.release(robot); }, "robot"_a)
       .def_property_readonly("states", [](const Traffic& own) {

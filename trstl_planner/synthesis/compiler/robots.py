@@ -32,7 +32,8 @@ def running_robot(mission: Mission, name: str) -> Robot:
     turn = drive.max_turn_rate * dt * STEERING.closed_loop_share if drive else np.inf
     accel *= STEERING.closed_loop_share if drive else 1.0
     speed = min(speed, accel * mission.horizon)
-    return Robot(name, agent.radius, speed * dt, accel * dt**2, agent.round_limits, turn)
+    limits = speed * dt, accel * dt**2, agent.round_limits, turn
+    return Robot(name, agent.radius, *limits, agent.capacity)
 
 
 def planned_robot(problem: Problem, name: str) -> Robot:

@@ -25,16 +25,17 @@ RECORD(ConvexPiece, F(faces), F(box));
 RECORD(Region, F(clauses), F(name), F(key), F(shapes), F(box), F(margin), F(id));
 RECORD(Time, F(base), F(slope));
 RECORD(Visit, F(job), F(index), F(region), F(earliest), F(latest), F(dwell), F(leave), F(after),
-       F(within));
+       F(within), F(stands), F(heading), F(load), F(priority));
 RECORD(Rule, F(job), F(region), F(first), F(last), F(since), F(until));
 RECORD(Mutex, F(job), F(region), F(partner), F(partner_region), F(first), F(last));
 RECORD(Tour, F(visits), F(rules), F(mutexes));
 RECORD(Way, F(robots), F(tour));
 RECORD(Job, F(id), F(ways), F(repeats));
-RECORD(Prices, F(slack_scale), F(lost), F(time), F(driving), F(split));
-RECORD(Robot, F(name), F(radius), F(speed), F(accel), F(round), F(turn));
+RECORD(Prices, F(slack_scale), F(lost), F(time), F(driving), F(split), F(service), F(inversion));
+RECORD(Robot, F(name), F(radius), F(speed), F(accel), F(round), F(turn), F(capacity));
 RECORD(RobotState, F(position), F(velocity), F(yaw), F(stale), F(uncertainty), F(past), F(along),
-       F(on_time), F(stalled), F(blocked), F(waits_for), F(released), F(stage), F(begun), F(ended));
+       F(on_time), F(stalled), F(blocked), F(waits_for), F(released), F(stage), F(begun), F(ended),
+       F(stands));
 
 RECORD(Contour, F(radius), F(points));
 RECORD(Landmarks, F(regions), F(contours), F(places), F(exact));
@@ -47,7 +48,7 @@ RECORD(Timetable, F(controls), F(tours));
 RECORD(TourScales, F(last), F(top), F(driving_cost), F(pace), F(stop_steps), F(stop_share),
        F(stop_turn), F(most_kinds));
 RECORD(Column, F(robot), F(level), F(cost), F(jobs), F(ways), F(visits));
-RECORD(Insertion, F(cost), F(slack), F(robot), F(tour));
+RECORD(Insertion, F(cost), F(slack), F(robot), F(tour), F(driving));
 
 RECORD(Arrival, F(job), F(latest), F(time));
 RECORD(Holdback, F(follower), F(at), F(passed), F(steps), F(lateness));
@@ -55,7 +56,8 @@ RECORD(Crossing, F(entry), F(time), F(is_reversible), F(now), F(reversed));
 RECORD(Sweep, F(a), F(b), F(s), F(spread));
 RECORD(Release, F(until), F(space), F(route), F(given_back));
 RECORD(Failure, F(job), F(robot), F(region), F(kind), F(step));
-RECORD(Observation, F(position), F(velocity), F(yaw), F(stale), F(uncertainty));
+RECORD(Transfer, F(job), F(robot), F(load), F(step));
+RECORD(Observation, F(position), F(velocity), F(yaw), F(stale), F(uncertainty), F(stands));
 RECORD(StallScales, F(response_share), F(least_stride), F(turn_share), F(least_spin), F(probe),
        F(long_stall));
 RECORD(Reference, F(position), F(velocity), F(accel), F(yaw), F(spin), F(off_path));
@@ -106,7 +108,9 @@ py::object get_field(const void* place) {
 template <class Value>
 bool set_field(void* place, py::handle value) {
   py::detail::make_caster<Value> caster;
-  if (value.is_none() && !std::is_same_v<Value, std::optional<Time>>) return false;
+  if (value.is_none() && !std::is_same_v<Value, std::optional<Time>> &&
+      !std::is_same_v<Value, std::optional<double>>)
+    return false;
   if (!caster.load(value, true)) return false;
   return *static_cast<Value*>(place) = py::detail::cast_op<const Value&>(caster), true;
 }

@@ -19,6 +19,8 @@ struct Time {
 
 // The name that a user knows a job by, and a number that tells apart the jobs of one name.
 using JobId = std::pair<std::string, int>;
+// The job of the visit with which an idle robot leaves the others' way. Any work replaces it.
+inline const JobId PARKING{"", 1};
 
 // Be in the region for `dwell` steps, beginning between `earliest` and `latest`.
 struct Visit {
@@ -33,6 +35,12 @@ struct Visit {
   int after = -1;
   // If there is one, it must also begin within this time of that visit's end.
   std::optional<Time> within = {};
+  // Whether the robot stands still for it, one robot at a time, and a differential drive's yaw.
+  bool stands = false;
+  std::optional<double> heading = {};
+  // What it adds to the robot's load. A robot carries what the rest of its tour takes off.
+  double load = 0;
+  int priority = 0;
 
   // Its deadline, if the visit that it follows ends at that time.
   Time latest_after(double end) const {
@@ -49,7 +57,8 @@ struct Visit {
   // Whether one stay serves both, if they follow each other. Each keeps its own job.
   bool coincides(const Visit& other) const {
     return region->id == other.region->id && after < 0 && other.after < 0 && leave == other.leave &&
-           earliest == other.earliest && latest == other.latest && dwell == other.dwell;
+           earliest == other.earliest && latest == other.latest && dwell == other.dwell &&
+           !stands && !other.stands;
   }
 };
 
@@ -178,6 +187,8 @@ struct Prices {
   double slack_scale = 1, lost = 0;
   // A step until a robot's arrival, a step of driving, and a job put between another's visits.
   double time = 0, driving = 0, split = 0;
+  // A step until a load with no deadline is delivered, and a job put before one of higher priority.
+  double service = 0, inversion = 0;
 
   // It falls steeply with the first steps of slack, so that the least slack counts the most.
   double of(double slack) const { return slack < 0 ? lost : slack_scale / (slack_scale + slack); }

@@ -15,6 +15,7 @@ struct Robot {
   bool round = false;
   // The radians that a differential drive can turn in a step.
   double turn = INF;
+  double capacity = 1;
 
   double size(Vec v) const { return round ? norm(v) : max_norm(v); }
   Span within(Vec a, Vec b, Vec p, double limit) const {
@@ -22,7 +23,7 @@ struct Robot {
   }
 };
 
-// At the start of a step. Its driver reports all but the last four, which traffic control keeps.
+// At the start of a step. Traffic control keeps `released` to `ended`, and its driver the rest.
 struct RobotState {
   Vec position, velocity;
   double yaw = 0;
@@ -46,6 +47,8 @@ struct RobotState {
   double begun = INF;
   // The step at which each stop before that ended.
   std::vector<double> ended = {};
+  // Whether it was measured to stand still.
+  bool stands = false;
 };
 
 template <class Robots>

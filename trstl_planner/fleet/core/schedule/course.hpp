@@ -12,6 +12,12 @@ struct Control {
   double s;
 };
 
+// A point of a path at which the robot comes to rest, and the yaw that it turns to there.
+struct Halt {
+  double s;
+  std::optional<double> heading;
+};
+
 struct Course {
   Polyline path;
   // One for each point of the path.
@@ -54,7 +60,7 @@ struct Course {
 
   // Straight between the points, each with when the robot is there.
   static Course of_waypoints(const Robot& robot, const std::vector<std::pair<Vec, Span>>& points,
-                             int step) {
+                             int step, const std::vector<Halt>& halts = {}) {
     Course course;
     course.made_at = step;
     for (size_t k = 0; k + 1 < points.size(); ++k) {
@@ -68,7 +74,7 @@ struct Course {
       }
     }
     course.add(points.back().first, {points.back().second.lo, points.back().second.lo});
-    course.time_alone(robot);
+    course.time_alone(robot, halts);
     return course;
   }
 
@@ -111,13 +117,18 @@ struct Course {
 
   // A speed for each point from its curvature, which is then limited forwards and backwards. A
   // differential drive stops for a turn that takes more than a step.
-  void time_alone(const Robot& robot) {
+  void time_alone(const Robot& robot, const std::vector<Halt>& halts = {}) {
     const int count = path.segments();
+    std::vector<const Halt*> halt_at(count + 1);
+    for (const Halt& halt : halts) {
+      const int k = path.segment_at(halt.s);
+      halt_at[k + (count && 2 * halt.s > path.along[k] + path.along[k + 1])] = &halt;
+    }
     auto way = [&](int k) { return path.points[k + 1] - path.points[k]; };
     auto scale = [&](int k) { return 1 / std::max(robot.size(unit(way(k))), 0.5); };
     std::vector<double> speeds(count + 1, 0);
     for (int k = 0; k < count; ++k) {
-      speeds[k] = robot.speed * scale(k);
+      speeds[k] = halt_at[k] ? 0 : robot.speed * scale(k);
       if (k == 0) continue;
       const double turn = norm(unit(way(k)) - unit(way(k - 1)));
       const double span = (norm(way(k)) + norm(way(k - 1))) / 2;
@@ -130,9 +141,17 @@ struct Course {
                                                 2 * robot.accel * scale(k) * norm(way(k))));
     solo = {0};
     for (int k = 0; k < count; ++k) {
-      const double drives = 2 * norm(way(k)) / std::max(speeds[k] + speeds[k + 1], 1e-9);
-      const double turns = k ? std::abs(turn_to(yaw_of(way(k - 1)), way(k))) / robot.turn : 0;
-      solo.push_back(solo.back() + (turns > 1 ? drives + turns : std::max(drives, turns)));
+      const double length = norm(way(k)), sum = speeds[k] + speeds[k + 1];
+      const double drives = sum > 0 ? 2 * length / sum : 2 * std::sqrt(length / robot.accel);
+      auto from_heading = [&](int point) {
+        return std::abs(turn_to(*halt_at[point]->heading, way(k))) / robot.turn;
+      };
+      auto docks = [&](int point) { return halt_at[point] && halt_at[point]->heading; };
+      const double turns = docks(k) ? from_heading(k)
+                           : k      ? std::abs(turn_to(yaw_of(way(k - 1)), way(k))) / robot.turn
+                                    : 0;
+      solo.push_back(solo.back() + (turns > 1 ? drives + turns : std::max(drives, turns)) +
+                     (docks(k + 1) ? from_heading(k + 1) : 0));
     }
   }
 };

@@ -70,7 +70,11 @@ class Prediction {
     for (size_t k = 0; k < own.stops.size(); ++k) {
       const Visit& visit = own.tour.visits[k];
       const Stop& stop = own.stops[k];
-      const double time = arrival(robot, stop.along.lo, clock);
+      double time = arrival(robot, stop.along.lo, clock);
+      if (visit.stands && k > 0 && own.stops[k - 1].number >= state.stage)
+        time = std::max(time, ends.back());
+      if (visit.stands) time += settling();
+
       const int parent = own.tour.position(visit.after);
       const bool is_open =
           parent >= 0 && parent < int(k) && own.stops[parent].number >= state.stage;
@@ -176,6 +180,9 @@ class Prediction {
     double known = 0;
   };
 
+  // The steps from when a robot should be at rest until it has been measured so.
+  double settling() const { return budgets_.empty() ? 1 : 3; }
+
   // In the worst case, the steps by which the rest of a route may take longer than its solo times:
   // one to set off, a first turn, and a share of a path that no plan has driven.
   double doubt(int robot) const {
@@ -236,8 +243,12 @@ class Prediction {
         const Stop& next = own.stops[cursor.stop];
         const bool has_begun = next.number == here.stage && here.begun < INF;
         const Visit& visit = own.tour.visits[cursor.stop];
-        leaves = visit.ends(has_begun ? here.begun : arrival(robot, next.along.lo), level);
-        if (!budgets_.empty() && !own.tour.shares_stay(cursor.stop))
+        const double there =
+            visit.stands ? own.course->solo_at(at) + delays_[robot].back().steps + settling()
+                         : arrival(robot, next.along.lo);
+        leaves = visit.ends(has_begun ? here.begun : there, level);
+        if (visit.stands) leaves = std::max(leaves, visit.ends(-INF, level) + stall);
+        else if (!budgets_.empty() && !own.tour.shares_stay(cursor.stop))
           leaves = std::max(leaves, visit.ends(-INF, level) + stall) + 2 * restart - 1;
         ++cursor.stop;
       } else {

@@ -53,7 +53,16 @@ struct Route {
     return stops[k].number >= state.stage + (state.begun < INF);
   }
 
-  // That visit's deadline, as far as the visits that have ended tell.
+  // The visit that the robot has come to and has to stand still for, if there is one.
+  const Visit* halt(const RobotState& state, double margin) const {
+    for (size_t k = 0; k < stops.size(); ++k)
+      if (stops[k].number == state.stage && tour.visits[k].stands &&
+          state.along >= stops[k].place - margin)
+        return &tour.visits[k];
+    return nullptr;
+  }
+
+  // A visit's deadline, as far as the visits that have ended tell.
   Time latest(size_t k, const RobotState& state) const {
     const int parent = tour.position(tour.visits[k].after);
     if (parent < 0) return tour.visits[k].latest;
@@ -180,6 +189,7 @@ class Placement {
 
   // From where the path enters the region that it is in at `place`, to the last place to wait.
   Stop stop_at(const Visit& visit, double place) const {
+    if (visit.stands) return {-1, place, {place, place}};
     const Region& region = *visit.region;
     int first = int(std::lower_bound(along_.begin(), along_.end(), place) - along_.begin());
     int end = first;

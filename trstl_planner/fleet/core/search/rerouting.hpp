@@ -109,11 +109,13 @@ class Rerouting {
     when.hi = std::max({when.lo, remainders_[robot].ready - times_.now, 1e-3});
     agent.start = start, agent.velocity = {};
     const Tour later = remainders_[robot].later(tours_[robot], times_.now).delayed(-times_.now);
-    instance_.assign(robot, {std::make_shared<Itinerary>(later, relaxed(later, state.position))});
+    instance_.assign(robot,
+                     {std::make_shared<Itinerary>(later, relaxed(later, agent, state.position))});
   }
 
-  // With no deadlines, and without the rules that the robot is breaking.
-  static Tour relaxed(Tour tour, Vec position) {
+  // With no deadlines, and without the rules that the robot is breaking. The search knows no
+  // inertia, so a visit at rest lasts longer by the time to brake, turn and set off.
+  static Tour relaxed(Tour tour, const Robot& robot, Vec position) {
     erase_if(tour.rules, [&](const Rule& rule) {
       return rule.since < 0 && rule.first.base <= 1 && rule.region->depth(position) < 0;
     });
@@ -122,6 +124,9 @@ class Rerouting {
         visit.earliest = {-FOR_EVER};
         tour.rules.push_back({visit.job, visit.region, visit.earliest, *visit.leave, visit.index});
       }
+      if (visit.stands)
+        visit.dwell.base +=
+            1 + robot.speed / robot.accel + (visit.heading ? 1 : 0.5) * M_PI / robot.turn;
       visit.leave.reset(), visit.latest = {FOR_EVER};
     }
     for (Rule& rule : tour.rules) rule.last.base = std::min(rule.last.base, FOR_EVER);
@@ -141,7 +146,11 @@ class Rerouting {
       points.push_back({point.place, {absolute(point.arrive), absolute(point.leave)}});
       while (places.size() < begun + point.stage) places.push_back(gone);
     }
-    Course course = Course::of_waypoints(times_.schedule.robots[robot], points, times_.now);
+    std::vector<Halt> halts;
+    for (size_t k = 0; k < places.size(); ++k)
+      if (const Visit& visit = tours_[robot].visits[k]; visit.stands)
+        halts.push_back({places[k], visit.heading});
+    Course course = Course::of_waypoints(times_.schedule.robots[robot], points, times_.now, halts);
     for (double& place : places) place = std::min(place, course.path.length());
     return Placement::route(std::move(course), tours_[robot], places, depth);
   }

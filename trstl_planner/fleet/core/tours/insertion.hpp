@@ -1,6 +1,8 @@
 // Where the visits of a job fit into a tour, by travel times alone.
 #pragma once
 
+#include <climits>
+
 #include "tour_model.hpp"
 
 namespace fleet {
@@ -106,6 +108,8 @@ struct Insertion {
   double cost = 0, slack = 0;
   int robot = 0;
   Tour tour;
+  // The steps for which the robot drives in the whole tour.
+  double driving = 0;
 };
 
 // Cheapest insertion into a running schedule. A job's visits stay together.
@@ -113,11 +117,12 @@ class Dispatch {
  public:
   Dispatch(Router& router, const Prediction& times, const Job& job, const std::vector<int>& robots,
            TourScales scales, const Prices& prices)
-      : prices_(prices) {
+      : prices_(prices), now_(times.now) {
     std::vector<Job> jobs{job};
     std::vector<Vehicle> vehicles;
     for (int robot : robots) {
-      const Tour& tour = tours_.emplace_back(times.left(robot));
+      const Tour& tour = tours_.emplace_back(
+          times.left(robot).without([](const JobId& job) { return job == PARKING; }));
       const Remainder left(times, robot, tour, 0);
       Vehicle& own =
           vehicles.emplace_back(Vehicle{times.schedule.robots[robot].name, &router, robot});
@@ -146,8 +151,18 @@ class Dispatch {
   // How many orders of one way's visits are looked at, and how many of them are tried.
   static constexpr int MOST_ORDERS = 120, MOST_TRIED = 6;
 
-  struct Option {
-    double cost, slack;
+  // Making a job late costs this many times as much if its priority is higher than the new one's,
+  // and that much less if it is lower.
+  static constexpr double PRIORITY = 4;
+
+  struct Price {
+    // Infinite if a visit cannot be made at all.
+    double cost = 0;
+    // Of the new job.
+    double slack = INF;
+    double driving = 0;
+  };
+  struct Option : Price {
     int way;
     std::vector<int> order;
     // Among the visits of the robot's whole tour.
@@ -175,44 +190,63 @@ class Dispatch {
     return found;
   }
 
-  // The cost and the new job's slack. The cost is infinite if a visit cannot be made at all.
-  std::pair<double, double> priced(int vehicle, const Sequence& tour) {
-    std::map<std::string_view, double> slacks;
-    double cost = 0;
+  Price priced(int vehicle, const Sequence& tour) {
+    const Job& job = model_->jobs[0];
+    const Vehicle& own = model_->travel.vehicles[vehicle];
+    const auto& added = job.ways.at(0).tour.visits;
+    const int rank = added.empty() ? 0 : added[0].priority;
+    // By job: its slack and its priority.
+    std::map<std::string_view, std::pair<double, int>> slacks;
+    Price price;
+    int lowest = INT_MAX;
     model_->walk(vehicle, tour, 0, [&](const auto& entry, double drives, double late) {
-      double& slack = slacks.try_emplace(entry.visit->job.first, INF).first->second;
+      const Visit& visit = *entry.visit;
+      double& slack = slacks.try_emplace(visit.job.first, INF, visit.priority).first->second.first;
       slack = std::min(slack, -late);
-      cost += drives < TourModel::FAR && late < TourModel::FAR ? prices_.driving * drives : INF;
+      price.cost += std::max(drives, late) < TourModel::FAR ? prices_.driving * drives : INF;
+      price.driving += drives > 0 ? drives + own.pause + (visit.heading ? own.docking : 0) : 0;
+      if (visit.load < 0 && visit.latest.base > NEVER / 2)
+        price.cost += prices_.service * (model_->end_of(entry) - now_);
+      if (visit.load > 0) {
+        price.cost += prices_.inversion * (lowest < visit.priority);
+        lowest = std::min(lowest, visit.priority);
+      }
       return true;
     });
-    for (const auto& [name, slack] : slacks)
-      cost += prices_.of(slack) + prices_.time * std::max(-slack, 0.0);
-    return {cost, slacks.try_emplace(model_->jobs[0].id.first, INF).first->second};
+    for (const auto& [name, known] : slacks) {
+      const auto [slack, priority] = known;
+      const double weight = std::pow(PRIORITY, (priority > rank) - (priority < rank));
+      price.cost +=
+          prices_.of(slack) * (slack < 0 ? weight : 1) + prices_.time * std::max(-slack, 0.0);
+      if (name == job.id.first) price.slack = slack;
+    }
+    return price;
   }
 
   std::vector<Option> options(int vehicle) {
     const int own_way = model_->able[vehicle][1 + vehicle][0];
     const std::vector<int>& own = model_->ways[own_way].visits;
     const std::vector<Visit>& whole = tours_[vehicle].visits;
-    const double before = priced(vehicle, {{own_way}, own}).first;
+    const double before = priced(vehicle, {{own_way}, own}).cost;
     std::vector<Option> found;
     for (int way : model_->able[vehicle][0])
       for (const auto& order : orders(model_->ways[way].visits))
         for (size_t place = 0; place <= (order.empty() ? 0 : own.size()); ++place) {
           Sequence tour{{own_way, way}, own};
           tour.visits.insert(tour.visits.begin() + place, order.begin(), order.end());
-          const auto [cost, slack] = priced(vehicle, tour);
+          Price price = priced(vehicle, tour);
           const auto cut = whole.end() - (own.size() - place);
           const bool splits = std::any_of(whole.begin(), cut, [&](const Visit& done) {
-            return done.job.first != model_->jobs[0].id.first &&
+            // A robot's capacity says how many loads it may carry.
+            return done.job.first != model_->jobs[0].id.first && done.load == 0 &&
                    std::any_of(cut, whole.end(),
                                [&](auto& later) { return later.job.first == done.job.first; });
           });
           // A job that has just been done goes behind the robot's next visit.
           const bool is_again = model_->jobs[0].repeats && place == 0 && !own.empty();
-          if (cost < INF && !is_again)
-            found.push_back({cost - (before < INF ? before : 0) + prices_.split * splits, slack,
-                             way, order, size_t(cut - whole.begin())});
+          price.cost += prices_.split * splits - (before < INF ? before : 0);
+          if (price.cost < INF && !is_again)
+            found.push_back({price, way, order, size_t(cut - whole.begin())});
         }
     return found;
   }
@@ -220,10 +254,11 @@ class Dispatch {
   Insertion made(int vehicle, const Option& option) const {
     const Tour added = model_->tour_of({{option.way}, option.order});
     return {option.cost, option.slack, model_->travel.vehicles[vehicle].robot,
-            tours_[vehicle].inserted(added, option.place)};
+            tours_[vehicle].inserted(added, option.place), option.driving};
   }
 
   const Prices prices_;
+  const double now_;
   std::vector<Tour> tours_;
   std::optional<TourModel> model_;
 };

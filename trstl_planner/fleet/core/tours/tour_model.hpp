@@ -71,6 +71,7 @@ class TourModel {
       one.speed = std::max(robot.speed * scales.pace, 1e-9);
       one.pause = scales.stop_steps + scales.stop_share * robot.speed / robot.accel +
                   scales.stop_turn / robot.turn;
+      one.docking = M_PI / robot.turn, one.capacity = robot.capacity;
     }
     for (int job = 0; job < int(jobs.size()); ++job)
       for (const Way& way : jobs[job].ways) add(job, way, numbers);
@@ -102,7 +103,8 @@ class TourModel {
     for (int k = 0; k < count; ++k) positions_[tour.visits[k]] = first + k;
     for (int way : tour.ways) taken_[way] = first;
     // A late robot waits at its start, so a visit there may have begun at any time before.
-    double time = own.ready, leaves = 0, late = -INF;
+    double time = own.ready, leaves = 0, late = -INF, load = 0;
+    for (int number : tour.visits) load -= visits[number].visit->load;
     effort += OVERHEAD;
     for (int k = 0, from = travel.start_of(robot); k < count;
          from = visits[tour.visits[k++]].place) {
@@ -131,6 +133,7 @@ class TourModel {
       if (const double lost = delays[robot][way.job] / way.visits.size(); drives + lost > 0)
         time =
             std::max(time, drives > 0 ? leaves : 0) + drives + lost + (drives > 0 ? own.pause : 0);
+      if (visit.heading && drives > 0) time += own.docking;
       const double earliest = visit.earliest.at(level), dwell = visit.dwell.at(level);
       for (int index : entry.conflicts)
         if (const RuleEntry& one = rules[index];
@@ -144,12 +147,16 @@ class TourModel {
       if (visit.within && entry.after >= 0 && positions_[entry.after] >= first)
         latest = std::min(latest, ends_[entry.after] + visit.within->at(level));
       late = std::max(time - latest, earliest > latest ? earliest - latest : -INF);
+      if (visit.load != 0 && (load += visit.load) > own.capacity + 1e-9) late = FAR;
       time = ends_[tour.visits[k]] = visit.ends(time, level);
       if (visit.leave) leaves = std::max(leaves, visit.leave->at(level));
       if (!act(entry, drives, std::min(late, FAR))) break;
     }
     return time;
   }
+
+  // When a visit ended in the last walk.
+  double end_of(const VisitEntry& entry) const { return ends_[&entry - visits.data()]; }
 
   // Sets the tour's cost and lateness. It gives up, and is false, once the cost reaches `bound`.
   bool evaluate(int robot, Sequence& tour, double level, double bound = INF) {

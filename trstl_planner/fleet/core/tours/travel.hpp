@@ -12,6 +12,8 @@ struct Vehicle {
   int robot = 0, kind = 0;
   // Metres a step, and the steps that are lost at each stop, to braking and to turning.
   double speed = 1, pause = 0;
+  // The further steps for a turn to a visit's heading.
+  double docking = 0, capacity = 1;
   // In a running mission: where it is, and when it can set off.
   std::optional<Vec> position = {};
   double ready = -INF;

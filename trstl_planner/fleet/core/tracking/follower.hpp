@@ -18,6 +18,7 @@ struct Observation {
   double yaw = 0;
   bool stale = false;
   double uncertainty = 0;
+  bool stands = false;
   // The steps for which it has been stale or has not obeyed, and how far it may go in this one.
   int stalled = 0;
   double stride = INF;
@@ -66,6 +67,8 @@ class Follower {
     RobotState state{lerp(a.p, b.p, 0.5), b.p - a.p, seen.yaw, seen.stale, seen.uncertainty, {}};
     state.along = progress_, state.on_time = course_ && knot_ > traffic.step() - course_->made_at;
     state.stalled = seen.stalled, state.blocked = blocked_, state.waits_for = waits_for_;
+    state.stands = seen.stands;
+
     traffic.report(index_, std::move(state), seen.position);
   }
 
@@ -187,7 +190,9 @@ class Follower {
   void turn_on_the_spot(int knot) {
     if (robot_.turn == INF || !rests(b.p - a.p)) return;
     Vec way = c.p - b.p;
-    if (rests(way)) way = next_way();
+    if (const Visit* visit = route().halt(traffic_->state(index_), margin()); visit && rests(way))
+      way = visit->heading ? Vec{std::cos(*visit->heading), std::sin(*visit->heading)} : Vec{};
+    else if (rests(way)) way = next_way();
     else if (std::abs(turn_to(yaw, way)) <= ALIGNED) return void(yaw = yaw_of(way));
     else c = b, backup_ = {b}, knot_ = knot;
     if (!rests(way)) spin = std::clamp(turn_to(yaw, way), -robot_.turn, robot_.turn);
@@ -210,6 +215,9 @@ class Follower {
     const int blocked = std::exchange(blocked_, 0);
     limit_ = most.by_order, waits_for_ = -1;
     if (most.has_overshot) return blocked_ = blocked + 1, false;
+    if (const RobotState& own = traffic_->state(index_); own.begun < INF && route().halt(own, INF))
+      return false;
+
     // One that is late skips its plan's waits, unless its tour is not known.
     const bool on_plan = knot_ >= (route().keeps_time ? 0 : due()) &&
                          !traffic_->schedule().ignores_timetable[index_] && seen.stride == INF;

@@ -45,6 +45,13 @@ struct Failure {
   int step = 0;
 };
 
+// A visit that has changed a robot's load, and the step at which it ended.
+struct Transfer {
+  std::string job, robot;
+  double load = 0;
+  int step = 0;
+};
+
 class Traffic {
  public:
   // A robot on a route from the search keeps about `least_room` from others, however small the
@@ -119,6 +126,9 @@ class Traffic {
     for (int robot = 0; robot < int(records_.size()); ++robot) check_rules(robot);
     return std::exchange(failures_, {});
   }
+
+  // Those since the last call.
+  std::vector<Transfer> transfers() { return std::exchange(transfers_, {}); }
 
   Limit limit(int robot) {
     Record& record = records_.at(robot);
@@ -221,6 +231,8 @@ class Traffic {
  private:
   // The steps that a robot waits at the end of a stop without being measured in its region.
   static constexpr int PATIENCE = 8;
+  // In radians: how far from a visit's heading a robot may be.
+  static constexpr double DOCKED = 0.07;
 
   struct Record {
     std::shared_ptr<const Route> route;
@@ -258,6 +270,30 @@ class Traffic {
     failures_.push_back({job.first, robots[robot].name, region.name, kind, step});
   }
 
+  // Such a visit is never given up. Its time begins anew whenever the robot moves.
+  bool has_stood(int robot, const Visit& visit, double place) {
+    Record& record = records_[robot];
+    RobotState& state = record.state;
+    const bool is_in = visit.region->depth(record.measured) >= 0;
+    const bool is_docked = !visit.heading || robots[robot].turn == INF ||
+                           std::abs(std::remainder(state.yaw - *visit.heading, 2 * M_PI)) <= DOCKED;
+    record.has_overshot = !is_in && state.along > place + margin_;
+    if (!is_in || !is_docked || !state.stands || state.along < place - margin_) state.begun = INF;
+    else if (state.begun == INF && !is_in_use(visit)) state.begun = step_;
+    if (visit.ends(state.begun, 0) > step_) return false;
+    if (visit.load != 0)
+      transfers_.push_back({visit.job.first, robots[robot].name, visit.load, step_});
+    state.ended.push_back(step_);
+    return ++state.stage, state.begun = INF, true;
+  }
+
+  bool is_in_use(const Visit& visit) const {
+    return std::any_of(records_.begin(), records_.end(), [&](const Record& other) {
+      const Visit* own = other.state.begun < INF ? other.route->halt(other.state, INF) : nullptr;
+      return own && own->region->id == visit.region->id;
+    });
+  }
+
   void count_visits(int robot) {
     Record& record = records_[robot];
     RobotState& state = record.state;
@@ -268,6 +304,10 @@ class Traffic {
       if (number < state.stage) continue;
       if (number > state.stage) state.stage = number, state.begun = INF, record.has_stayed = false;
       state.ended.resize(number, step_);
+      if (visit.stands) {
+        if (!has_stood(robot, visit, place)) return;
+        continue;
+      }
       const double least = state.begun < INF || record.outside ? -visit.region->margin : 0;
       if (state.along >= along.lo - margin_ && visit.region->depth(record.measured) >= least) {
         state.begun = std::min<double>(state.begun, step_);
@@ -305,7 +345,7 @@ class Traffic {
     };
     for (int k = 0; k < int(own.stops.size()); ++k) {
       const Visit& visit = own.tour.visits[k];
-      const bool is_there = !record.state.stale && !is_out(record, *visit.region);
+      const bool is_there = !visit.stands && !record.state.stale && !is_out(record, *visit.region);
       if (!visit.leave && !has_begun(k) && step_ >= own.latest(k, record.state).base && !is_there)
         fail(robot, visit.job, *visit.region, "late", own.latest(k, record.state).base);
       if (visit.leave && Span{visit.latest.base, visit.leave->base}.has(step_) &&
@@ -357,6 +397,7 @@ class Traffic {
   std::optional<Schedule> schedule_;
   std::vector<Record> records_;
   std::vector<Failure> failures_;
+  std::vector<Transfer> transfers_;
   int step_ = 0;
   double margin_ = 0;
 };
