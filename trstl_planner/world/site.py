@@ -11,6 +11,8 @@ StationKind = Literal["work", "parking", "charger"]
 
 #: A robot stands if it is no faster than this, in m/s. It is docked within this many radians.
 STANDING_SPEED, DOCKING_ANGLE = 0.05, 0.1
+#: The metres that a robot's centre may be from its lane.
+LANE_WIDTH = 0.25
 
 
 @dataclass(frozen=True)
