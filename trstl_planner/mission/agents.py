@@ -15,6 +15,7 @@ from trstl_planner.mission.validation import limits
 from trstl_planner.mission.validation.nodes import Node
 from trstl_planner.world.agents import (
     Agent,
+    Battery,
     DifferentialDrive,
     DoubleIntegrator,
     LinearSystem,
@@ -59,13 +60,14 @@ def _double_integrator(name: str, node: Node) -> DoubleIntegrator:
         node.get("radius", 0.0),
         node.get("round_limits", False),
         node.get("heading", 0.0),
+        capacity=node.get("capacity", 1.0),
+        battery=Battery(**node.get("battery")) if "battery" in node else None,
     )
     if len(agent.velocity) != len(start):
         cause = f"It needs as many numbers as start, {len(start)}, but has {len(agent.velocity)}."
         raise node["velocity"].error(cause)
-    if abs(agent.heading) > math.tau + 0.01:
-        cause = f"A heading is in radians, from -2π to 2π. {agent.heading:g}° is "
-        raise node["heading"].error(f"{cause}{math.radians(agent.heading):.4g}.")
+    if agent.battery and agent.battery.reserve == 1:
+        raise node["battery"]["reserve"].error("A reserve of 1 leaves no charge to drive with.")
     if node.get("drive") == "differential":
         agent = _differential_drive(agent, node)
     elif "max_turn_rate" in node:

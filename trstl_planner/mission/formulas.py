@@ -81,7 +81,7 @@ class Vocabulary:
         """The formula as judged at time 0, if its intervals count from `release`."""
         written = parse_node(node, self.signals, self.groups, max_size)
         for kind, name, offset in written.names:
-            if fault := getattr(self, f"_{kind}_fault")(name):
+            if fault := getattr(self, f"{kind}_fault")(name):
                 raise node.error(fault + _out_of_scope(written.formula, kind, name), offset)
         for interval, offset in written.intervals:
             if fault := self._interval_fault(interval):
@@ -91,7 +91,7 @@ class Vocabulary:
             limits.LOOKAHEAD.check(inspect.lookahead(formula, self.dt))
         return formula
 
-    def _agent_fault(self, name: str) -> str | None:
+    def agent_fault(self, name: str) -> str | None:
         if name in self.groups:
             return (
                 f"'{name}' is a group: write any({name}) or all({name}), or "
@@ -99,19 +99,19 @@ class Vocabulary:
             )
         if name not in self.agents:
             swapped = " It is a region: write AGENT in REGION." if name in self.regions else ""
-            return f"Unknown agent '{name}'.{swapped or _suggest(name, self.agents, 'agents')}"
+            return f"Unknown agent '{name}'.{swapped or suggest(name, self.agents, 'agents')}"
         if self.agents[name].dimensions == 0:
             return f"'{name}' has no position to be in a region: its model has no state called x."
         return None
 
-    def _region_fault(self, name: str) -> str | None:
+    def region_fault(self, name: str) -> str | None:
         if name in self.regions:
             return None
         if name in self.obstacles:
             return f"'{name}' is an obstacle, which is always avoided. Formulas name regions only."
-        return f"Unknown region '{name}'.{_suggest(name, self.regions, 'regions')}"
+        return f"Unknown region '{name}'.{suggest(name, self.regions, 'regions')}"
 
-    def _signal_fault(self, name: str) -> str | None:
+    def signal_fault(self, name: str) -> str | None:
         if name in self.signals:
             return None
         owner = name if name in self.agents else name.rpartition(".")[0]
@@ -124,7 +124,7 @@ class Vocabulary:
             own = ", ".join(signal_names(self.agents[owner]))
             return f"Unknown signal '{name}'. The signals of {owner} are {own}."
         qualified = next((s for s in self.signals if s.endswith(f".{name}")), name)
-        return f"Unknown signal '{name}'.{_suggest(qualified, self.signals, 'signals')}"
+        return f"Unknown signal '{name}'.{suggest(qualified, self.signals, 'signals')}"
 
     def _interval_fault(self, interval: Interval) -> str | None:
         furthest = interval.low if interval.high == float("inf") else interval.high
@@ -177,7 +177,7 @@ def dimension_warnings(mission: Mission, task: Formula, node: Node) -> list[str]
     return warnings
 
 
-def _suggest(name: str, known: Collection[str], plural: str) -> str:
+def suggest(name: str, known: Collection[str], plural: str) -> str:
     if not known:
         return f" The mission has no {plural}."
     return did_you_mean(name, known) or (

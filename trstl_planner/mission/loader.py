@@ -10,7 +10,7 @@ import shapely
 
 from trstl_planner.errors import did_you_mean
 from trstl_planner.files import PathLike
-from trstl_planner.logic.inspect import predicates
+from trstl_planner.logic.inspect import lookahead, predicates
 from trstl_planner.logic.tree import Comparison, InRegion, Release
 from trstl_planner.mission.agents import read_agents
 from trstl_planner.mission.formulas import (
@@ -21,6 +21,8 @@ from trstl_planner.mission.formulas import (
 )
 from trstl_planner.mission.maps.scene import read_scene
 from trstl_planner.mission.model import Mission, Objective
+from trstl_planner.mission.order_reading import read_orders
+from trstl_planner.mission.site import read_zones
 from trstl_planner.mission.sources import read_source
 from trstl_planner.mission.validation import layout, limits
 from trstl_planner.mission.validation.fields import Number
@@ -53,12 +55,17 @@ def build_mission(mapping: Mapping[str, Any]) -> Mission:
 def _mission(document: Node) -> Mission:
     _check_header(document)
     root = layout.MISSION.read(document)
-    mission = Mission(root.get("dt"), root.get("horizon"), read_agents(root["agents"].value), {})
-    _check_horizon(mission, root["horizon"])
+    takes_orders = "orders" in root
+    for key in (key for key in layout.TASK_KEYS if key not in root and not takes_orders):
+        raise root.key_error(f"The key '{key}' is missing. {layout.MISSION.keys[key].about}")
+    dt = root.get("dt")
+    horizon = root.get("horizon", max(layout.HORIZON, dt))
+    mission = Mission(dt, horizon, read_agents(root["agents"].value), {})
+    _check_horizon(mission, root.value.get("horizon", root["dt"]))
     scene = read_scene(root, Path(root.file or "").parent, mission.agents.values())
     groups = {name: _group(name, node, mission) for name, node in root.children("groups").items()}
     words = Vocabulary(mission.dt, mission.agents, scene.regions, scene.obstacles, groups)
-    entries = _task_nodes(root["spec"])
+    entries = _task_nodes(root["spec"]) if "spec" in root else {}
     timed = {name: node for name, node in entries.items() if isinstance(node.value, dict)}
     releases = {name: node.get("release") for name, node in timed.items()}
     tasks = entries | {name: node["formula"] for name, node in timed.items()}
@@ -72,10 +79,16 @@ def _mission(document: Node) -> Mission:
         map_cells=scene.map_cells,
         workspace=scene.workspace,
         constraints=tuple(map(closed, constraints)),
-        objective=_objective(root),
+        objective=_objective(root, document, takes_orders),
+        stations=scene.stations,
         source=root.file,
         files=tuple(dict.fromkeys(scene.files)),
     )
+    if "horizon" not in root and mission.tasks:
+        mission = replace(mission, horizon=max(horizon, lookahead(mission.formula, dt) * dt))
+        _check_horizon(mission, root["spec"])
+    orders = read_orders(root.children("orders"), mission)
+    mission = replace(mission, zones=read_zones(root.children("zones"), mission), orders=orders)
     check_starts(mission, root["agents"].value, scene.hints)
     warnings = [*scene.warnings, *_check_dimensions(mission, tasks), *_shut_off(mission)]
     warnings += _between_samples(mission)
@@ -109,9 +122,15 @@ def _check_horizon(mission: Mission, node: Node) -> None:
         raise node.error(f"It must hold at least one step, and dt is {mission.dt:g} s.")
 
 
-def _objective(root: Node) -> Objective:
+def _objective(root: Node, document: Node, takes_orders: bool) -> Objective:
+    written = document.get("objective") or {}
+    parts = {k: v for k, v in root.get("objective", {}).items() if written.get(k) is not None}
+    if takes_orders:
+        parts.setdefault("separation", "ordered")
+        if parts.get("shift", "late") == "late":
+            parts.setdefault("kind", "holdup")
     with root.value.get("objective", root).blamed():
-        return Objective(**root.get("objective", {}))
+        return Objective(**parts)
 
 
 def _group(name: str, node: Node, mission: Mission) -> tuple[str, ...]:

@@ -98,16 +98,16 @@ class Mission:
     def batteries(self) -> Mapping[str, Battery]:
         return {n: one.battery for n, one in self.double_integrators.items() if one.battery}
 
+    def planar_robots(self, group: str | None = None) -> tuple[str, ...]:
+        """The robots that drive in the plane: all of them, or those of a group."""
+        robots = self.double_integrators
+        names = robots if group is None else self.groups[group]
+        return tuple(name for name in names if name in robots and robots[name].dimensions == 2)
+
     def carriers(self, order: Order) -> tuple[str, ...]:
         """The robots of the order's group that drive in the plane, and have room for it."""
         robots = self.double_integrators
-        names = robots if order.group is None else self.groups[order.group]
-        return tuple(
-            name
-            for name in names
-            if name in robots and robots[name].dimensions == 2
-            if robots[name].capacity >= order.size
-        )
+        return tuple(n for n in self.planar_robots(order.group) if robots[n].capacity >= order.size)
 
     @cached_property
     def releases(self) -> Mapping[str, float]:

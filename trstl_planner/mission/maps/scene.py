@@ -12,6 +12,7 @@ from trstl_planner.mission.maps.geojson import read_geojson
 from trstl_planner.mission.maps.layers import Layer, exact_area
 from trstl_planner.mission.maps.nav2 import read_map
 from trstl_planner.mission.shapes import read_shape
+from trstl_planner.mission.site import add_stations
 from trstl_planner.mission.sources import referenced_file
 from trstl_planner.mission.validation import layout, limits
 from trstl_planner.mission.validation.fields import Record
@@ -19,6 +20,7 @@ from trstl_planner.mission.validation.nodes import Node
 from trstl_planner.world.agents import Agent
 from trstl_planner.world.polytope import Span
 from trstl_planner.world.shapes import Shape
+from trstl_planner.world.site import Station
 
 #: The name of the obstacle that Nav2 maps give. Those at other heights are map2, map3 and so on.
 MAP = "map"
@@ -29,6 +31,7 @@ class Scene:
     workspace: Shape | None
     regions: dict[str, Shape]
     obstacles: dict[str, Shape]
+    stations: dict[str, Station] = field(default_factory=dict)
     #: The true cells of the obstacles that come from Nav2 maps.
     map_cells: dict[str, Shape] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -60,6 +63,7 @@ def read_scene(mission: Node, folder: Path, agents: Collection[Agent]) -> Scene:
         limits.SHAPES.check(len(scene.regions) + len(scene.obstacles))
     for entry in mission["geojson"].items() if "geojson" in mission else ():
         _add_geojson(scene, _in_full(entry, layout.GEOJSON), folder)
+    scene.stations = add_stations(mission.children("stations"), scene.regions)
     if "map" in mission:
         _add_maps(scene, mission["map"], folder, agents)
     return scene

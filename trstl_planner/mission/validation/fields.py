@@ -50,6 +50,7 @@ class Number(Field):
     most: float | None = None
     may_be_infinite: bool = False
     expects: str = "a number"
+    is_whole: bool = False
 
     def read(self, node: Node) -> Node:
         value = self._parse(node)
@@ -64,7 +65,9 @@ class Number(Field):
             raise node.error(f"The number must be at least {self.least:g}, not {value:g}.")
         if self.most is not None and value > self.most:
             raise node.error(f"The number must be at most {self.most:g}, not {value:g}.")
-        return node.holding(value)
+        if self.is_whole and not value.is_integer():
+            raise node.error(f"The number must be whole, not {value:g}.")
+        return node.holding(int(value) if self.is_whole else value)
 
     def _parse(self, node: Node) -> float:
         value = node.value
@@ -84,7 +87,18 @@ class Number(Field):
 
     def schema(self) -> Schema:
         bounds = {"exclusiveMinimum": self.above, "minimum": self.least, "maximum": self.most}
-        return {"type": "number", **{k: v for k, v in bounds.items() if v is not None}}
+        kind = "integer" if self.is_whole else "number"
+        return {"type": kind, **{k: v for k, v in bounds.items() if v is not None}}
+
+
+@dataclass(frozen=True)
+class Heading(Number):
+    def read(self, node: Node) -> Node:
+        read = super().read(node)
+        if abs(read.value) > math.tau + 0.01:
+            cause = f"A heading is in radians, from -2π to 2π. {read.value:g}° is "
+            raise node.error(f"{cause}{math.radians(read.value):.4g}.")
+        return read
 
 
 @dataclass(frozen=True)
@@ -227,6 +241,8 @@ class Record(Field):
     objects: tuple[Any, ...] = ()
     #: Whether unknown keys are passed over, as in a format that is not ours.
     is_open: bool = False
+    #: Keys that belong elsewhere, and the sentence that says where.
+    misplaced: Mapping[str, str] = field(default_factory=dict)
 
     def suits(self, node: Node) -> bool:
         return isinstance(node.value, (dict, *self.objects))
@@ -250,6 +266,8 @@ class Record(Field):
         return node.holding(read)
 
     def _unknown(self, name: str) -> str:
+        if name in self.misplaced:
+            return self.misplaced[name]
         hint = did_you_mean(self.synonyms.get(name.lower(), name), self.keys)
         if ":" in name or "=" in name:
             hint = " A colon and a space go between a key and its value."

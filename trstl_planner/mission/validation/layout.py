@@ -11,6 +11,7 @@ from trstl_planner.mission.validation.fields import (
     Choice,
     Either,
     Flag,
+    Heading,
     Key,
     ListOf,
     Name,
@@ -19,12 +20,18 @@ from trstl_planner.mission.validation.fields import (
     Record,
     Text,
 )
+from trstl_planner.world.agents import Battery
 from trstl_planner.world.shapes import Shape
+from trstl_planner.world.site import Station, StationKind
 
 VERSION = 1
 MAP_TOLERANCE = 0.15
+#: The least horizon, in seconds, of a mission that leaves it out.
+HORIZON = 60.0
 
 POSITIVE = Number(above=0)
+SECONDS = Number(least=0)
+SHARE = Number(least=0, most=1)
 SPAN = ListOf(Number(may_be_infinite=True), "[low, high]", 2, 2)
 POINT = ListOf(Number(), "a point [x, y]", 2, 2)
 VECTOR = ListOf(Number(), "a list of numbers", 1)
@@ -92,6 +99,17 @@ MODEL = Record(
     },
 )
 
+BATTERY = Record(
+    "a battery, such as {runtime: 14400, charge_time: 3600}",
+    {
+        "runtime": Key(POSITIVE, "The seconds of driving from full to empty.", required=True),
+        "charge_time": Key(POSITIVE, "The seconds of charging from empty to full.", required=True),
+        "charge": Key(SHARE, "The share of a full charge at the start.", default=Battery.charge),
+        "reserve": Key(SHARE, "The least share to keep.", default=Battery.reserve),
+    },
+    synonyms={"level": "charge", "soc": "charge", "minimum": "reserve", "life": "runtime"},
+)
+
 AGENT = Record(
     "an agent, such as {start: [0, 0], max_accel: 1}",
     {
@@ -105,8 +123,12 @@ AGENT = Record(
             Choice("holonomic", "differential"),
             "Holonomic if left out. A differential drive moves, and is limited, along its heading.",
         ),
-        "heading": Key(Number(), "The first yaw, in radians from the x axis. Zero if left out."),
+        "heading": Key(Heading(), "The first yaw, in radians from the x axis. Zero if left out."),
         "max_turn_rate": Key(POSITIVE, "A differential drive's greatest turn rate, in rad/s."),
+        "capacity": Key(
+            Number(least=0), "The sum of the sizes of the orders that it can carry. 1 if left out."
+        ),
+        "battery": Key(BATTERY, "It runs down while the robot moves. Endless if left out."),
         "model": Key(MODEL, "A linear or piecewise-affine system, in place of the above."),
     },
     synonyms={"position": "start", "x0": "start", "max_velocity": "max_speed"}
@@ -183,6 +205,59 @@ TASK = Either(
     ),
 )
 
+STATION = Record(
+    "a station, such as {position: [2, 1]}",
+    {
+        "position": Key(POINT, "Where a robot's centre stands, as [x, y].", required=True),
+        "heading": Key(Heading(), "The yaw at which a differential drive docks, in radians."),
+        "kind": Key(Choice(*get_args(StationKind)), "What it is for.", default=Station.kind),
+        "tolerance": Key(
+            POSITIVE, "The radius of the station's region, in metres.", default=Station.tolerance
+        ),
+    },
+    synonyms={"center": "position", "at": "position", "pose": "position", "x": "position"}
+    | {"yaw": "heading", "theta": "heading", "type": "kind", "radius": "tolerance"},
+)
+
+ZONE = Record(
+    "a zone's rules, such as {max_speed: 0.4}",
+    {
+        "max_speed": Key(POSITIVE, "The greatest speed in it, in m/s."),
+        "one_way": Key(Heading(), "A heading in radians. No velocity has a component against it."),
+        "capacity": Key(Number(least=1, is_whole=True), "The most robots in it at one time."),
+        "group": Key(Name(), "The group that the rules bind. Every robot if left out."),
+    },
+    synonyms={"speed": "max_speed", "speed_limit": "max_speed", "direction": "one_way"}
+    | {"heading": "one_way", "max_robots": "capacity", "robots": "group"},
+    misplaced=dict.fromkeys(
+        SHAPE.keys,
+        "A shape goes under 'regions'. Under 'zones', the region's name gives it rules: "
+        "max_speed, one_way or capacity.",
+    ),
+)
+
+ORDER = Record(
+    "an order, such as {pick: P1, drop: D1}",
+    {
+        "pick": Key(Name(), "The station or region where it is loaded.", required=True),
+        "drop": Key(Name(), "The station or region where it is unloaded.", required=True),
+        "release": Key(SECONDS, "The time from which it may be loaded. Zero if left out."),
+        "within": Key(
+            Number(above=0, may_be_infinite=True),
+            "The seconds from the release to the end of unloading. No deadline if left out.",
+        ),
+        "load_time": Key(SECONDS, "The seconds of standing in pick. Zero if left out."),
+        "unload_time": Key(SECONDS, "The seconds of standing in drop. Zero if left out."),
+        "size": Key(POSITIVE, "How much of a robot's capacity it takes. 1 if left out."),
+        "priority": Key(Number(is_whole=True), "A higher one comes first. Zero if left out."),
+        "group": Key(Name(), "The group whose robots may take it. Every robot if left out."),
+    },
+    synonyms={"from": "pick", "pickup": "pick", "source": "pick", "origin": "pick"}
+    | {"to": "drop", "dropoff": "drop", "destination": "drop", "delivery": "drop"}
+    | {"deadline": "within", "due": "within", "start": "release", "release_time": "release"}
+    | {"load": "load_time", "unload": "unload_time", "prio": "priority"},
+)
+
 SHAPES = Named(SHAPE, "shapes by name", limit=limits.SHAPES)
 
 MISSION = Record(
@@ -190,7 +265,7 @@ MISSION = Record(
     {
         "version": Key(Number(least=1, most=VERSION), "The format's version.", default=VERSION),
         "dt": Key(POSITIVE, "The time between samples, in seconds.", required=True),
-        "horizon": Key(POSITIVE, "How far the planner looks ahead, in seconds.", required=True),
+        "horizon": Key(POSITIVE, "How far the planner looks ahead, in seconds."),
         "workspace": Key(SHAPE, "The shape that every agent's body stays within."),
         "regions": Key(SHAPES, "The shapes that formulas name."),
         "obstacles": Key(SHAPES, "The shapes that no agent touches, at or between samples."),
@@ -202,6 +277,11 @@ MISSION = Record(
             Either(FILE, MAP, ListOf(Either(FILE, MAP), "a list of them", 1)),
             "Obstacles from one Nav2 map or several. A cell that any of them blocks is blocked.",
         ),
+        "stations": Key(
+            Named(STATION, "stations by name", limit=limits.SHAPES),
+            "Places to stand. Each is also a region.",
+        ),
+        "zones": Key(Named(ZONE, "zones by the name of a region"), "Rules on regions."),
         "agents": Key(
             Named(AGENT, "agents by name", 1, limits.AGENTS), "The agents, by name.", required=True
         ),
@@ -215,11 +295,16 @@ MISSION = Record(
         "spec": Key(
             Either(FORMULA, Named(TASK, "tasks by name", 1), ListOf(TASK, "a list", 1)),
             "One formula, or named tasks that must all hold.",
-            required=True,
+        ),
+        "orders": Key(
+            Named(ORDER, "orders by id", limit=limits.ORDERS), "Loads to carry from place to place."
         ),
         "objective": Key(OBJECTIVE, "What the planner maximises."),
     },
     synonyms={"robots": "agents", "tasks": "spec", "formula": "spec", "specification": "spec"}
-    | {"step": "dt", "timestep": "dt", "duration": "horizon", "zones": "regions"}
+    | {"step": "dt", "timestep": "dt", "duration": "horizon", "areas": "regions"}
     | {"teams": "groups", "fleets": "groups", "jobs": "spec"},
 )
+
+#: A mission needs these, unless it has `orders`.
+TASK_KEYS = ("horizon", "spec")

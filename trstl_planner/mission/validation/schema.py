@@ -1,7 +1,7 @@
 """The mission file's JSON Schema, for editors."""
 
 from trstl_planner.mission.validation.fields import Schema
-from trstl_planner.mission.validation.layout import MISSION
+from trstl_planner.mission.validation.layout import MISSION, TASK_KEYS
 
 
 def json_schema() -> Schema:
@@ -10,4 +10,5 @@ def json_schema() -> Schema:
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "trstl_planner mission",
         **MISSION.schema(),
+        "anyOf": [{"required": list(TASK_KEYS)}, {"required": ["orders"]}],
     }

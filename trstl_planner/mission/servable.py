@@ -1,0 +1,105 @@
+"""Why no robot could ever serve an order. The tests are bounds: one that passes may still fail."""
+
+import math
+from functools import cache, lru_cache
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from trstl_planner.logic.tree import STEP_TOLERANCE
+from trstl_planner.mission.model import Mission
+from trstl_planner.mission.orders import Order
+from trstl_planner.world.agents import DoubleIntegrator
+from trstl_planner.world.shapes import Shape
+from trstl_planner.world.site import STANDING_SPEED
+
+#: Bodies count as this much smaller, in metres, so that a passage of just their width stays open.
+_PLAY = 1e-3
+
+
+def why_unservable(mission: Mission, order: Order) -> str | None:
+    """The reason as a sentence, or None if some robot may be able to serve the order."""
+    whose = "" if order.group is None else f" of '{order.group}'"
+    robots = [mission.double_integrators[name] for name in mission.planar_robots(order.group)]
+    if not robots:
+        return f"No robot{whose} drives in the plane."
+    if (most := max(robot.capacity for robot in robots)) < order.size:
+        return f"Its size is {order.size:g}, and no robot{whose} has a capacity above {most:g}."
+    if (carriers := [robot for robot in robots if robot.capacity >= order.size]) != robots:
+        robots, whose = carriers, f"{whose} with the capacity"
+    floor = _floor(mission)
+    for place in (order.pick, order.drop):
+        if not (robots := [robot for robot in robots if floor.rooms_at(place, robot.radius)]):
+            return f"No robot{whose} fits in '{place}', clear of obstacles and in the workspace."
+        if not (robots := [robot for robot in robots if floor.reaches(robot, place)]):
+            return f"No robot{whose} can reach '{place}' from its start."
+    ends = mission.regions[order.pick], mission.regions[order.drop]
+    trips = {robot.name: _least_time(robot, *ends) for robot in robots}
+    needs = {name: _earliest_end(order, trip, mission.dt) for name, trip in trips.items()}
+    latest = order.deadline + STEP_TOLERANCE * mission.dt
+    if not (robots := [robot for robot in robots if needs[robot.name] <= latest]):
+        return (
+            f"It must end within {order.within:g} s, and a robot that stands at '{order.pick}' "
+            f"needs at least {min(needs.values()) - order.release:g} s."
+        )
+    has_charger = any(station.kind == "charger" for station in mission.stations.values())
+    ranges = {robot.name: _usable_time(robot, has_charger) for robot in robots}
+    best = max(ranges, key=lambda name: ranges[name] - trips[name])
+    if trips[best] > ranges[best]:
+        return (
+            f"The trip takes at least {trips[best]:.4g} s, and the battery of '{best}' lasts "
+            f"{ranges[best]:.4g} s above its reserve{'' if has_charger else ', with no charger'}."
+        )
+    return None
+
+
+class _Floor:
+    """Where the centre of a robot can be. A room is a connected part of that."""
+
+    def __init__(self, mission: Mission) -> None:
+        self._regions = mission.regions
+        self._ground = (mission.workspace or Shape.box()).footprint
+        self._walls = [shape.footprint for shape in mission.true_obstacles.values()]
+        self._rooms, self.rooms_at = cache(self._find_rooms), cache(self._find_rooms_at)
+        self.reaches = cache(self._reaches)
+
+    def _find_rooms(self, radius: float) -> shapely.STRtree:
+        radius = max(radius - _PLAY, 0.0)
+        walls = shapely.union_all(shapely.buffer(np.array(self._walls, dtype=object), radius))
+        return shapely.STRtree(shapely.get_parts(self._ground.buffer(-radius) - walls))
+
+    def _touching(self, geometry: BaseGeometry, radius: float) -> set[int]:
+        return set(self._rooms(radius).query(geometry, "dwithin", _PLAY).tolist())
+
+    def _find_rooms_at(self, region: str, radius: float) -> set[int]:
+        return self._touching(self._regions[region].footprint, radius)
+
+    def _reaches(self, robot: DoubleIntegrator, region: str) -> bool:
+        rooms = self._touching(shapely.Point(robot.start), robot.radius)
+        return bool(rooms & self.rooms_at(region, robot.radius))
+
+
+_floor = lru_cache(maxsize=1)(_Floor)
+
+
+def _least_time(robot: DoubleIntegrator, pick: Shape, drop: Shape) -> float:
+    """From standing to standing, along a straight line."""
+    distance = max(pick.footprint.distance(drop.footprint) - _PLAY, 0.0)
+    if not robot.round_limits:
+        (low, high), (other_low, other_high) = pick.corners(2), drop.corners(2)
+        distance = max(distance / math.sqrt(2), *(other_low - high), *(low - other_high))
+    accel, first = robot.max_accel, min(STANDING_SPEED, robot.max_speed)
+    peak = min(robot.max_speed, math.sqrt(first**2 + accel * distance))
+    return float(2 * (peak - first) / accel + (distance - (peak**2 - first**2) / accel) / peak)
+
+
+def _earliest_end(order: Order, trip: float, dt: float) -> float:
+    times = order.release, order.load_time, trip, order.unload_time
+    return dt * sum(math.ceil(time / dt - STEP_TOLERANCE) for time in times)
+
+
+def _usable_time(robot: DoubleIntegrator, has_charger: bool) -> float:
+    if (battery := robot.battery) is None:
+        return math.inf
+    return max((1.0 if has_charger else battery.charge) - battery.reserve, 0.0) * battery.runtime
