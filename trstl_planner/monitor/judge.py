@@ -1,16 +1,22 @@
-"""The verdict on a mission: its tasks, and no contact."""
+"""The verdict on a mission: its tasks, its orders, the rules of its site, and no contact."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 from trstl_planner.logic import inspect
 from trstl_planner.logic.tree import InRegion
 from trstl_planner.mission.model import Mission
+from trstl_planner.mission.orders import OrderStatus
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.collision.gaps import gap_hiding_contact
+from trstl_planner.monitor.orders.outcome import with_orders
+from trstl_planner.monitor.site import with_site_rules
 from trstl_planner.monitor.stl.offline import evaluate
 from trstl_planner.monitor.stl.predicates import column
 from trstl_planner.monitor.stl.timeline import fits
-from trstl_planner.monitor.verdict import Verdict, in_contact
+from trstl_planner.monitor.tracks import Tracks
+from trstl_planner.monitor.verdict import Measure, Robustness, Verdict, in_contact
 from trstl_planner.traces.trace import Trace
 from trstl_planner.world.agents import AXES, signal_names
 
@@ -23,24 +29,29 @@ def judge(
     before: str = "hold",
     after: str = "cut",
     continuous: bool = False,
+    claims: Mapping[str, OrderStatus] | None = None,
 ) -> Verdict:
-    """`evaluate`, and contact anywhere in the trace counts as a failure.
+    """`evaluate`, with the orders. Contact or a breach anywhere in the trace is a failure.
 
-    The measures and the tasks' own verdicts speak of the formulas alone. A gap in which a robot
-    could have touched something leaves the verdict undecided.
+    The measures speak of the formulas and the orders alone. A gap in which a robot could have
+    touched something leaves the verdict undecided. `claims` is an account of the orders, which is
+    checked against the trace. With none, the monitor searches for one.
     """
     trace = with_agent_axes(mission, trace)
-    verdict = evaluate(
-        mission.tasks,
-        trace,
-        mission.regions,
-        at=at,
-        before=before,
-        after=after,
-        continuous=continuous,
-        dt=step_for(mission, trace),
-        ranking=(mission.objective.kind, mission.objective.shift),
-    )
+    verdict = Verdict(True, Robustness(*[Measure(math.inf)] * 8), {})
+    if mission.tasks:
+        verdict = evaluate(
+            mission.tasks,
+            trace,
+            mission.regions,
+            at=at,
+            before=before,
+            after=after,
+            continuous=continuous,
+            dt=step_for(mission, trace),
+            ranking=(mission.objective.kind, mission.objective.shift),
+        )
+    verdict = _with_site(verdict, mission, trace, at, claims)
     clearance = least_clearance(mission, trace)
     verdict = replace(verdict, clearance=clearance)
     if in_contact(clearance):
@@ -48,6 +59,23 @@ def judge(
     if verdict.satisfied and (gap := gap_hiding_contact(mission, trace)):
         return replace(verdict, satisfied=None, gap=gap)
     return verdict
+
+
+def _with_site(
+    verdict: Verdict,
+    mission: Mission,
+    trace: Trace,
+    at: float,
+    claims: Mapping[str, OrderStatus] | None,
+) -> Verdict:
+    """Releases count from `at`, as the windows of the tasks do."""
+    if at:
+        orders = {n: replace(one, release=one.release + at) for n, one in mission.orders.items()}
+        mission = replace(mission, orders=orders)
+    tracks = Tracks(mission, trace)
+    if mission.orders or claims:
+        verdict = with_orders(verdict, tracks, claims)
+    return with_site_rules(verdict, tracks)
 
 
 def step_for(mission: Mission, trace: Trace) -> float | None:

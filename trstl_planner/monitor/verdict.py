@@ -2,8 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
+from trstl_planner.mission.orders import OrderStatus
 from trstl_planner.traces.trace import Gap
+
+SiteRule = Literal["max_speed", "one_way", "capacity", "lane", "reserve"]
+#: The states of an order that is undecided.
+OPEN = ("queued", "assigned", "loaded")
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,58 @@ class Clearance:
 
 
 @dataclass(frozen=True)
+class Transfer:
+    """A robot loads or unloads an order. `margin` is the spatial robustness of its standing."""
+
+    order: str
+    robot: str
+    place: str
+    loads: bool
+    start: float
+    end: float
+    margin: float
+
+
+@dataclass(frozen=True)
+class Kpis:
+    """Those that are None have nothing to be measured on."""
+
+    #: The share of the decided orders that were delivered in time. Cancelled ones do not count.
+    on_time: float | None
+    #: The mean seconds from release to delivery, and the time of the last delivery.
+    service_time: float | None
+    makespan: float | None
+    #: Deliveries an hour, over the makespan.
+    throughput: float
+    #: The metres of all robots together.
+    distance: float
+    #: The share of the robots' time in which they drive, load or unload.
+    utilization: float
+    #: The seconds of all robots together in which one stands with a released order to serve, and
+    #: is not loading, unloading, parked or charging.
+    waiting: float
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A robot breaks a rule of the site, from `time` to `until`. It is at `position` at first."""
+
+    rule: SiteRule
+    robot: str
+    #: None for a lane or a battery.
+    zone: str | None
+    position: tuple[float, ...]
+    time: float
+    until: float
+    what: str
+
+    def __str__(self) -> str:
+        where = ", ".join(f"{value:.2f}" for value in self.position)
+        zone = f"in {self.zone} " if self.zone else ""
+        return f"{self.robot} {self.what}, {zone}at ({where}) from {self.time:g} s"
+
+
+@dataclass(frozen=True)
 class Verdict:
     """`satisfied` is None if the trace's end or a gap leaves it open. A collision is False."""
 
@@ -88,6 +146,17 @@ class Verdict:
     clearance: Clearance | None = None
     #: The gap in the log that leaves the verdict undecided, if one does.
     gap: Gap | None = None
+    #: What became of each order, and the ids of those that fail the verdict.
+    orders: Mapping[str, OrderStatus] = field(default_factory=dict)
+    missed: tuple[str, ...] = ()
+    #: The loading and unloading that the trace bears out, in order of time.
+    transfers: tuple[Transfer, ...] = field(default=(), repr=False)
+    #: None for a mission with no orders.
+    kpis: Kpis | None = None
+    #: Of the zones, the lanes and the batteries' reserves, in order of time. Each is a failure.
+    breaches: tuple[Breach, ...] = ()
+    #: For each robot with a battery, as a share of a full charge.
+    least_charge: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def assignment(self) -> dict[str, str]:
