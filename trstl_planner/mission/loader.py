@@ -1,6 +1,7 @@
 """A mission file, its text or a Python mapping to a checked `Mission`."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -19,9 +20,10 @@ from trstl_planner.mission.formulas import (
     convex_comparisons,
     dimension_warnings,
 )
+from trstl_planner.mission.maps.formats import refuse_other_formats
 from trstl_planner.mission.maps.scene import read_scene
 from trstl_planner.mission.model import Mission, Objective
-from trstl_planner.mission.order_reading import read_orders
+from trstl_planner.mission.order_reading import with_orders
 from trstl_planner.mission.site import read_zones
 from trstl_planner.mission.sources import read_source
 from trstl_planner.mission.validation import layout, limits
@@ -40,6 +42,8 @@ def load_mission(path: PathLike) -> Mission:
 
 def parse_mission(text: str, source: PathLike | None = None) -> Mission:
     """The mission in a text. `source` names it in errors, and paths in it are relative to that."""
+    if not re.search(r"\b(agents|dt)\W? *:", text):
+        refuse_other_formats(text, source, "mission")
     return _mission(from_yaml(text, None if source is None else os.fspath(source)))
 
 
@@ -62,7 +66,8 @@ def _mission(document: Node) -> Mission:
     horizon = root.get("horizon", max(layout.HORIZON, dt))
     mission = Mission(dt, horizon, read_agents(root["agents"].value), {})
     _check_horizon(mission, root.value.get("horizon", root["dt"]))
-    scene = read_scene(root, Path(root.file or "").parent, mission.agents.values())
+    folder = Path(root.file or "").parent
+    scene = read_scene(root, folder, mission.agents.values())
     groups = {name: _group(name, node, mission) for name, node in root.children("groups").items()}
     words = Vocabulary(mission.dt, mission.agents, scene.regions, scene.obstacles, groups)
     entries = _task_nodes(root["spec"]) if "spec" in root else {}
@@ -81,17 +86,19 @@ def _mission(document: Node) -> Mission:
         constraints=tuple(map(closed, constraints)),
         objective=_objective(root, document, takes_orders),
         stations=scene.stations,
+        lanes=scene.lanes,
         source=root.file,
         files=tuple(dict.fromkeys(scene.files)),
     )
     if "horizon" not in root and mission.tasks:
         mission = replace(mission, horizon=max(horizon, lookahead(mission.formula, dt) * dt))
         _check_horizon(mission, root["spec"])
-    orders = read_orders(root.children("orders"), mission)
-    mission = replace(mission, zones=read_zones(root.children("zones"), mission), orders=orders)
+    mission = replace(mission, zones=read_zones(root.children("zones"), mission))
+    if takes_orders:
+        mission = with_orders(mission, root["orders"], folder)
     check_starts(mission, root["agents"].value, scene.hints)
-    warnings = [*scene.warnings, *_check_dimensions(mission, tasks), *_shut_off(mission)]
-    warnings += _between_samples(mission)
+    warnings = [*scene.warnings, *mission.warnings, *_check_dimensions(mission, tasks)]
+    warnings += [*_shut_off(mission), *_between_samples(mission)]
     if mission.constraints != tuple(constraints):
         warnings.append("A strict constraint ('<' or '>') is read as '<=' or '>='.")
     return replace(mission, warnings=tuple(dict.fromkeys(warnings)))
@@ -103,8 +110,6 @@ def _check_header(document: Node) -> None:
         raise document.error("The mission is empty. It needs dt, horizon, agents and spec.")
     if not isinstance(document.value, dict):
         return
-    if "image" in document and "resolution" in document:
-        raise document.error("This is a Nav2 map. Name it in a mission, under the key 'map'.")
     if document.get("version") is not None:
         version = Number().read(document["version"])
         if version.value != layout.VERSION:

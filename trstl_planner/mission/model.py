@@ -82,7 +82,7 @@ class Mission:
     objective: Objective = Objective()
     source: str | None = None
     warnings: tuple[str, ...] = ()
-    #: The GeoJSON files, maps and images that it was read from, besides `source`.
+    #: The maps, images, graphs and tables that it was read from, besides `source`.
     files: tuple[Path, ...] = ()
     #: For each obstacle that is a Nav2 map, its true cells. `obstacles` has it simplified.
     map_cells: Mapping[str, Shape] = field(default_factory=dict)

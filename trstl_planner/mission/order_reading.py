@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from trstl_planner.mission.model import Mission
+from trstl_planner.mission.order_table import read_order_table
 from trstl_planner.mission.orders import Order
 from trstl_planner.mission.shapes import read_shape
 from trstl_planner.mission.site import place_fault, robots_of
+from trstl_planner.mission.sources import referenced_file
 from trstl_planner.mission.validation import layout, limits
 from trstl_planner.mission.validation.fields import Name
 from trstl_planner.mission.validation.nodes import Node, from_python
@@ -17,16 +21,24 @@ from trstl_planner.world.shapes import Shape
 
 def read_order(values: Mapping[str, Any] | str, mission: Mission) -> Order:
     """A further order, as a mapping or as YAML or JSON, checked as the mission's own were."""
-    return order_from(layout.ORDER.read(_document(values)), mission)
+    return _order(layout.ORDER.read(_document(values)), mission)
 
 
-def read_orders(nodes: Mapping[str, Node], mission: Mission) -> dict[str, Order]:
+def with_orders(mission: Mission, section: Node, folder: Path) -> Mission:
+    """The mission with the orders that the section holds, or that are in the file that it names."""
+    nodes = section.value
+    if isinstance(nodes, str):
+        path = referenced_file(section, folder)
+        nodes, warnings = read_order_table(path)
+        mission = replace(
+            mission, files=(*mission.files, path), warnings=(*mission.warnings, *warnings)
+        )
     for name in (name for name in mission.tasks if name in nodes):
         raise nodes[name].key_error(f"'{name}' is the name of a task, so an order cannot have it.")
-    return {name: order_from(node, mission) for name, node in nodes.items()}
+    return replace(mission, orders={name: _order(node, mission) for name, node in nodes.items()})
 
 
-def order_from(node: Node, mission: Mission) -> Order:
+def _order(node: Node, mission: Mission) -> Order:
     """The order in a node that `layout.ORDER` has read."""
     for key in ("pick", "drop"):
         if fault := place_fault(node[key].value, mission):

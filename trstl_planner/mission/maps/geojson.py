@@ -16,6 +16,7 @@ from shapely.geometry.base import BaseGeometry
 
 from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError
+from trstl_planner.mission.maps.formats import refuse_other_formats
 from trstl_planner.mission.shapes import shape_of
 from trstl_planner.mission.sources import read_source
 from trstl_planner.mission.validation import layout
@@ -60,7 +61,8 @@ def read_geojson(
     """The features and any warnings. Features with the same role and name become one shape."""
     root = Node(None, str(path))
     text, warnings = read_source(path)
-    written = enumerate(_features(_parse(text, path), root), 1)
+    refuse_other_formats(text, path, "geojson")
+    written = enumerate(_features(parse_json(text, path), root), 1)
     entries = [_entry(feature, number, name_property, root) for number, feature in written]
     if origin is None:
         _refuse_degrees(entries, root)
@@ -83,7 +85,7 @@ def read_geojson(
     return features, warnings
 
 
-def _parse(text: str, path: Path) -> Any:
+def parse_json(text: str, path: Path) -> Any:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         entries: dict[str, Any] = {}
         for key, value in pairs:

@@ -12,6 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from trstl_planner.arrays import Bools, Floats
 from trstl_planner.errors import InputError
+from trstl_planner.mission.maps.formats import refuse_other_formats
 from trstl_planner.mission.sources import read_source, referenced_file
 from trstl_planner.mission.validation import layout, limits
 from trstl_planner.mission.validation.fields import Choice, Flag, Key, ListOf, Number, Record
@@ -76,7 +77,9 @@ class Grid:
 def read_map(path: Path) -> Grid:
     if path.suffix.lower() in (".pgm", ".png", ".bmp"):
         raise InputError("This is the map's image. Name the YAML file beside it.", str(path))
-    root = _MAP.read(from_yaml(read_source(path)[0], str(path)))
+    text, _ = read_source(path)
+    refuse_other_formats(text, path, "map")
+    root = _MAP.read(from_yaml(text, str(path)))
     if root.get("free_thresh") > root.get("occupied_thresh"):
         raise root["free_thresh"].error("It must not be above occupied_thresh.")
     image = referenced_file(root["image"], path.parent)

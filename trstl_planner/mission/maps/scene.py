@@ -9,6 +9,7 @@ from shapely.geometry.base import BaseGeometry
 
 from trstl_planner.errors import InputError
 from trstl_planner.mission.maps.geojson import read_geojson
+from trstl_planner.mission.maps.lanes import read_lanes
 from trstl_planner.mission.maps.layers import Layer, exact_area
 from trstl_planner.mission.maps.nav2 import read_map
 from trstl_planner.mission.shapes import read_shape
@@ -20,7 +21,7 @@ from trstl_planner.mission.validation.nodes import Node
 from trstl_planner.world.agents import Agent
 from trstl_planner.world.polytope import Span
 from trstl_planner.world.shapes import Shape
-from trstl_planner.world.site import Station
+from trstl_planner.world.site import LaneGraph, Station
 
 #: The name of the obstacle that Nav2 maps give. Those at other heights are map2, map3 and so on.
 MAP = "map"
@@ -32,6 +33,7 @@ class Scene:
     regions: dict[str, Shape]
     obstacles: dict[str, Shape]
     stations: dict[str, Station] = field(default_factory=dict)
+    lanes: LaneGraph | None = None
     #: The true cells of the obstacles that come from Nav2 maps.
     map_cells: dict[str, Shape] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -64,6 +66,8 @@ def read_scene(mission: Node, folder: Path, agents: Collection[Agent]) -> Scene:
     for entry in mission["geojson"].items() if "geojson" in mission else ():
         _add_geojson(scene, _in_full(entry, layout.GEOJSON), folder)
     scene.stations = add_stations(mission.children("stations"), scene.regions)
+    if "lanes" in mission:
+        _add_lanes(scene, _in_full(mission["lanes"], layout.LANES), folder)
     if "map" in mission:
         _add_maps(scene, mission["map"], folder, agents)
     return scene
@@ -85,6 +89,19 @@ def _add_geojson(scene: Scene, entry: Node, folder: Path) -> None:
             scene.add(feature.role, feature.name, feature.shape, path)
     scene.files.append(path)
     scene.warnings += warnings
+
+
+def _add_lanes(scene: Scene, entry: Node, folder: Path) -> None:
+    path = referenced_file(entry["file"], folder)
+    found = read_lanes(path, entry.value.get("level"))
+    for name, station in found.stations.items():
+        if name not in scene.regions:
+            scene.stations[name] = station
+            with entry.blamed():
+                scene.add("region", name, Shape.circle(station.position, station.tolerance), path)
+    scene.lanes = found.graph
+    scene.files.append(path)
+    scene.warnings += found.notes
 
 
 def _add_maps(scene: Scene, node: Node, folder: Path, agents: Collection[Agent]) -> None:

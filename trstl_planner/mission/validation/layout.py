@@ -258,6 +258,16 @@ ORDER = Record(
     | {"load": "load_time", "unload": "unload_time", "prio": "priority"},
 )
 
+ORDERS = Named(ORDER, "orders by id", limit=limits.ORDERS)
+
+LANES = Record(
+    "a mapping with a file",
+    {
+        "file": Key(FILE, "The graph's file, relative to the mission file.", required=True),
+        "level": Key(Name(), "The level of an Open-RMF nav graph that has several."),
+    },
+)
+
 SHAPES = Named(SHAPE, "shapes by name", limit=limits.SHAPES)
 
 MISSION = Record(
@@ -282,6 +292,10 @@ MISSION = Record(
             "Places to stand. Each is also a region.",
         ),
         "zones": Key(Named(ZONE, "zones by the name of a region"), "Rules on regions."),
+        "lanes": Key(
+            Either(FILE, LANES),
+            "A Nav2 route graph or an Open-RMF nav graph, which robots keep to.",
+        ),
         "agents": Key(
             Named(AGENT, "agents by name", 1, limits.AGENTS), "The agents, by name.", required=True
         ),
@@ -297,7 +311,7 @@ MISSION = Record(
             "One formula, or named tasks that must all hold.",
         ),
         "orders": Key(
-            Named(ORDER, "orders by id", limit=limits.ORDERS), "Loads to carry from place to place."
+            Either(ORDERS, FILE), "Loads to carry from place to place, or a CSV file of them."
         ),
         "objective": Key(OBJECTIVE, "What the planner maximises."),
     },

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from trstl_planner.cells import is_value
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.logic.lexer import composed
-from trstl_planner.traces.csv.cells import is_value
 
 #: The header must be within this many lines of the top.
 HEAD_LINES = 500

@@ -16,9 +16,9 @@ from typing import TextIO
 
 import numpy as np
 
+from trstl_planner import cells as csv_cells
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.errors import InputError
-from trstl_planner.traces.csv import cells as csv_cells
 from trstl_planner.traces.csv.header import SPACES, Header, is_filler, split
 
 _BLOCK_CHARACTERS = 1 << 20
