@@ -24,14 +24,14 @@ def show(formula: Formula) -> str:
     if isinstance(formula, tree.Constant):
         return "true" if formula.value else "false"
     if isinstance(formula, tree.InRegion):
-        return f"{_label(formula.agent)} in {_label(formula.region)}"
+        return f"{label(formula.agent)} in {label(formula.region)}"
     if isinstance(formula, tree.AtLeast):
         return _team(formula)
     if isinstance(formula, tree.Quantifier):
-        word, variable = type(formula).__name__.lower(), _label(formula.variable)
-        return f"{word} {variable} in {_label(formula.group)} ({show(written_body(formula))})"
+        word, variable = type(formula).__name__.lower(), label(formula.variable)
+        return f"{word} {variable} in {label(formula.group)} ({show(written_body(formula))})"
     if isinstance(formula, tree.Not) and isinstance(formula.operand, tree.InRegion):
-        return f"{_label(formula.operand.agent)} not in {_label(formula.operand.region)}"
+        return f"{label(formula.operand.agent)} not in {label(formula.operand.region)}"
     operator = type(formula).__name__.lower() + show_interval(
         getattr(formula, "interval", Interval())
     )
@@ -60,9 +60,9 @@ def _operand(child: Formula, parent: Formula) -> str:
 
 
 def _team(team: tree.AtLeast) -> str:
-    agents = ", ".join(map(_label, team.written or [member.agent for member in team.operands]))
+    agents = ", ".join(map(label, team.written or [member.agent for member in team.operands]))
     opening = {len(team.operands): "all(", 1: "any("}.get(team.count, f"at_least({team.count}, ")
-    return f"{opening}{agents}) in {_label(team.operands[0].region)}"
+    return f"{opening}{agents}) in {label(team.operands[0].region)}"
 
 
 @functools.lru_cache(maxsize=4096)
@@ -115,7 +115,7 @@ def _relation(relation: tree.Relation) -> str:
 
 
 def _expression(expression: Expression) -> str:
-    parts = [(_signal(name), weight) for name, weight in expression.terms]
+    parts = [(signal_label(name), weight) for name, weight in expression.terms]
     parts += [(f"abs({_expression(inner)})", weight) for inner, weight in expression.absolutes]
     terms = [(part if abs(w) == 1 else f"{_number(abs(w))}*{part}", w) for part, w in parts]
     if expression.constant or not terms:
@@ -128,11 +128,11 @@ def _number(value: float) -> str:
     return repr(float(value) + 0.0).removesuffix(".0")
 
 
-def _signal(name: str) -> str:
+def signal_label(name: str) -> str:
     return name if SIGNAL.fullmatch(name) and name != "_" and not keyword(name) else _quoted(name)
 
 
-def _label(name: str) -> str:
+def label(name: str) -> str:
     """An agent or a region. Beside `in`, one letter is never taken for an operator."""
     return name if RUN.fullmatch(name) and (len(name) == 1 or not keyword(name)) else _quoted(name)
 

@@ -1,12 +1,15 @@
 """A mission file, its text or a Python mapping to a checked `Mission`."""
 
+import math
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 
 from trstl_planner.errors import did_you_mean
@@ -24,6 +27,7 @@ from trstl_planner.mission.maps.formats import refuse_other_formats
 from trstl_planner.mission.maps.scene import read_scene
 from trstl_planner.mission.model import Mission, Objective
 from trstl_planner.mission.order_reading import with_orders
+from trstl_planner.mission.servable import unservable
 from trstl_planner.mission.site import read_zones
 from trstl_planner.mission.sources import read_source
 from trstl_planner.mission.validation import layout, limits
@@ -31,6 +35,7 @@ from trstl_planner.mission.validation.fields import Number
 from trstl_planner.mission.validation.nodes import Node, from_python
 from trstl_planner.mission.validation.starts import check_constraint, check_starts, starting_values
 from trstl_planner.mission.validation.yaml_nodes import from_yaml
+from trstl_planner.world.shapes import Shape
 
 
 def load_mission(path: PathLike) -> Mission:
@@ -93,12 +98,13 @@ def _mission(document: Node) -> Mission:
     if "horizon" not in root and mission.tasks:
         mission = replace(mission, horizon=max(horizon, lookahead(mission.formula, dt) * dt))
         _check_horizon(mission, root["spec"])
-    mission = replace(mission, zones=read_zones(root.children("zones"), mission))
+    mission = replace(mission, zones=read_zones(root.children("zones"), mission) | scene.zones)
     if takes_orders:
         mission = with_orders(mission, root["orders"], folder)
     check_starts(mission, root["agents"].value, scene.hints)
     warnings = [*scene.warnings, *mission.warnings, *_check_dimensions(mission, tasks)]
-    warnings += [*_shut_off(mission), *_between_samples(mission)]
+    warnings += [*_shut_off(mission), *_between_samples(mission), *_site_warnings(mission)]
+    warnings += _never_served(mission)
     if mission.constraints != tuple(constraints):
         warnings.append("A strict constraint ('<' or '>') is read as '<=' or '>='.")
     return replace(mission, warnings=tuple(dict.fromkeys(warnings)))
@@ -184,6 +190,35 @@ def _between_samples(mission: Mission) -> Iterator[str]:
             yield (
                 f"The task '{name}' is released between two samples, so it counts from "
                 f"{first * mission.dt:g} s."
+            )
+
+
+def _never_served(mission: Mission) -> Iterator[str]:
+    by_reason = defaultdict(list)
+    for name, reason in unservable(mission).items():
+        by_reason[reason].append(f"'{name}'")
+    for reason, names in by_reason.items():
+        yield f"No robot could serve the order{'s' * (len(names) > 1)} {', '.join(names)}. {reason}"
+
+
+def _site_warnings(mission: Mission) -> Iterator[str]:
+    """Warn of what would otherwise have no effect, and of lanes that do not fit the map."""
+    robots, lanes = mission.double_integrators, mission.lanes.lanes if mission.lanes else ()
+    shares = [z.speed_share for z in mission.zones.values()] + [one.speed_share for one in lanes]
+    if any(map(math.isfinite, shares)):
+        for name in (n for n in mission.planar_robots() if robots[n].max_speed == math.inf):
+            yield f"'{name}' has no max_speed, so a speed limit in percent does not slow it."
+    if mission.lanes:
+        ends = mission.lanes.nodes[np.array([(lane.start, lane.end) for lane in lanes])]
+        lines = np.asarray(shapely.linestrings(ends))
+        walls = [shape.footprint for shape in mission.true_obstacles.values()]
+        blocked = ~shapely.covers((mission.workspace or Shape.box()).footprint, lines)
+        blocked[shapely.STRtree(lines).query(np.array(walls, dtype=object), "intersects")[1]] = True
+        if blocked.any():
+            (x, y), (to_x, to_y) = ends[blocked][0]
+            yield (
+                f"{blocked.sum()} of the {len(lanes)} lanes meet an obstacle or leave the "
+                f"workspace, such as the one from ({x:.2f}, {y:.2f}) to ({to_x:.2f}, {to_y:.2f})."
             )
 
 

@@ -1,6 +1,7 @@
 """Why no robot could ever serve an order. The tests are bounds: one that passes may still fail."""
 
 import math
+from collections import defaultdict
 from functools import cache, lru_cache
 
 import numpy as np
@@ -12,10 +13,16 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.mission.orders import Order
 from trstl_planner.world.agents import DoubleIntegrator
 from trstl_planner.world.shapes import Shape
-from trstl_planner.world.site import STANDING_SPEED
+from trstl_planner.world.site import LANE_WIDTH, STANDING_SPEED, LaneGraph
 
 #: Bodies count as this much smaller, in metres, so that a passage of just their width stays open.
 _PLAY = 1e-3
+
+
+def unservable(mission: Mission) -> dict[str, str]:
+    """The reason for each of the mission's orders that no robot could ever serve."""
+    reasons = {name: why_unservable(mission, order) for name, order in mission.orders.items()}
+    return {name: reason for name, reason in reasons.items() if reason}
 
 
 def why_unservable(mission: Mission, order: Order) -> str | None:
@@ -34,6 +41,12 @@ def why_unservable(mission: Mission, order: Order) -> str | None:
             return f"No robot{whose} fits in '{place}', clear of obstacles and in the workspace."
         if not (robots := [robot for robot in robots if floor.reaches(robot, place)]):
             return f"No robot{whose} can reach '{place}' from its start."
+    if floor.lanes:
+        pick, drop = (mission.regions[place].footprint for place in (order.pick, order.drop))
+        if not (robots := [r for r in robots if floor.lanes.leads(shapely.Point(r.start), pick)]):
+            return f"No lanes lead to '{order.pick}' from the start of any robot{whose}."
+        if not floor.lanes.leads(pick, drop):
+            return f"No lanes lead from '{order.pick}' to '{order.drop}'."
     ends = mission.regions[order.pick], mission.regions[order.drop]
     trips = {robot.name: _least_time(robot, *ends) for robot in robots}
     needs = {name: _earliest_end(order, trip, mission.dt) for name, trip in trips.items()}
@@ -54,10 +67,38 @@ def why_unservable(mission: Mission, order: Order) -> str | None:
     return None
 
 
+class _Lanes:
+    """Which places the lanes lead to. A place joins those that are about the nearest to it."""
+
+    def __init__(self, graph: LaneGraph) -> None:
+        self._ends = np.array([(lane.start, lane.end) for lane in graph.lanes])
+        self._lines = shapely.linestrings(graph.nodes[self._ends])
+        self._leaving: dict[int, list[int]] = defaultdict(list)
+        for index, lane in enumerate(graph.lanes):
+            self._leaving[lane.start].append(index)
+        self._at, self._onward = cache(self._find_at), cache(self._find_onward)
+
+    def leads(self, source: BaseGeometry, target: BaseGeometry) -> bool:
+        return not self._onward(source).isdisjoint(self._at(target))
+
+    def _find_at(self, place: BaseGeometry) -> list[int]:
+        distances = shapely.distance(self._lines, place)
+        return list(map(int, np.flatnonzero(distances <= distances.min() + LANE_WIDTH)))
+
+    def _find_onward(self, place: BaseGeometry) -> set[int]:
+        reached, pending = set(), list(self._at(place))
+        while pending:
+            if (lane := pending.pop()) not in reached:
+                reached.add(lane)
+                pending += self._leaving[self._ends[lane, 1]]
+        return reached
+
+
 class _Floor:
     """Where the centre of a robot can be. A room is a connected part of that."""
 
     def __init__(self, mission: Mission) -> None:
+        self.lanes = _Lanes(mission.lanes) if mission.lanes else None
         self._regions = mission.regions
         self._ground = (mission.workspace or Shape.box()).footprint
         self._walls = [shape.footprint for shape in mission.true_obstacles.values()]

@@ -99,3 +99,22 @@ def test_a_file_in_the_wrong_place_is_named_as_what_it_is(tmp_path, text, owner,
             mission_with(tmp_path, text, key)
     with pytest.raises(InputError, match=name):
         load_mission(tmp_path / "site")
+
+
+def test_lanes_that_lead_nowhere_or_through_a_wall_are_named(tmp_path):
+    features = *ENDS, node(4, 5, 5), node(5, 0, 5), edge(7, 3), edge(3, 4), edge(5, 4)
+    places = {"A": [2, -1], "B": [5, 3], "C": [0, 5]}
+    mission = mission_with(
+        tmp_path,
+        graph(*features),
+        stations={name: {"position": at} for name, at in places.items()},
+        obstacles={"Post": {"center": [2, 5], "radius": 0.2}},
+        orders={a + b: {"pick": a, "drop": b} for a, b in ("AB", "BA", "CA", "CB")},
+    )
+    assert mission.warnings == (
+        "1 of the 3 lanes meet an obstacle or leave the workspace, such as the one from "
+        "(0.00, 5.00) to (5.00, 5.00).",
+        "No robot could serve the order 'BA'. No lanes lead from 'B' to 'A'.",
+        "No robot could serve the orders 'CA', 'CB'. No lanes lead to 'C' from the start of any "
+        "robot.",
+    )

@@ -25,6 +25,8 @@ def execute(args: Namespace) -> Outcome:
     from trstl_planner.cli.output import planning, results
     from trstl_planner.logic.inspect import is_open_ended, lookahead, released
     from trstl_planner.logic.printer import show
+    from trstl_planner.mission.order_formula import order_formula
+    from trstl_planner.mission.servable import unservable
 
     mission = inputs.mission_from(args)
     tasks = {name: show(released(task)[1]) for name, task in mission.tasks.items()}
@@ -32,11 +34,18 @@ def execute(args: Namespace) -> Outcome:
     length = lookahead(mission.formula, mission.dt) * mission.dt
     is_endless = is_open_ended(mission.formula)
     named = {"agents": mission.agents, "regions": mission.regions, "obstacles": mission.obstacles}
+    site = {"stations": mission.stations, "zones": mission.zones, "orders": mission.orders}
+    lanes = len(mission.lanes.lanes) if mission.lanes else 0
+    hopeless, orders = unservable(mission), mission.orders if args.verbose else {}
+    formulas = {name: order_formula(mission, order) for name, order in orders.items()}
+    spans = {"tasks look ahead": f"{length:g} s" + (", and have no end" if is_endless else "")}
     facts = {
         "step": f"{mission.dt:g} s",
         "horizon": f"{mission.horizon:g} s",
-        "tasks look ahead": f"{length:g} s" + (", and have no end" if is_endless else ""),
+        **(spans if tasks else {}),
         **{kind: _listed(names) for kind, names in named.items() if names},
+        **{kind: f"{len(names)}: {_listed(names)}" for kind, names in site.items() if names},
+        **({"lanes": str(lanes)} if lanes else {}),
         **{f"group {name}": _listed(members) for name, members in mission.groups.items()},
         "objective": measure_name(mission.objective),
     }
@@ -47,7 +56,10 @@ def execute(args: Namespace) -> Outcome:
         "horizon": mission.horizon,
         "lookahead": length,
         "open_ended": is_endless,
-        **{kind: list(names) for kind, names in named.items()},
+        **{kind: list(names) for kind, names in (named | site).items()},
+        "lanes": lanes,
+        "unservable": hopeless,
+        **({"order_formulas": formulas} if args.verbose else {}),
         "groups": mission.groups,
         "tasks": tasks,
         "releases": mission.releases,
@@ -55,11 +67,14 @@ def execute(args: Namespace) -> Outcome:
         "warnings": mission.warnings,
         "notes": notes,
     }
+    verdict = f"The mission is valid, but no robot could serve {_listed(hopeless)}."
+    verdict = verdict if hopeless else _VALID
     results.write_pictures(
-        args, results.about(mission, notes=(_VALID, *notes, *mission.warnings), facts=facts)
+        args, results.about(mission, notes=(verdict, *notes, *mission.warnings), facts=facts)
     )
-    tables = table(list(facts.items())), table([("task", "read as"), *(tasks | starts).items()])
-    return Outcome(Exit.DONE, data, paragraphs(*tables, notes, _VALID))
+    texts = {"task": tasks | starts, "order": formulas}
+    tables = [table([(kind, "read as"), *rows.items()]) for kind, rows in texts.items() if rows]
+    return Outcome(Exit.DONE, data, paragraphs(table(list(facts.items())), *tables, notes, verdict))
 
 
 def _listed(names: Collection[str]) -> str:

@@ -1,4 +1,4 @@
-"""A Nav2 map: its YAML file and its image. Every cell that is not known to be free is blocked."""
+"""A Nav2 map or mask: its YAML file and its image."""
 
 import math
 import warnings
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from shapely.affinity import affine_transform
 from shapely.geometry.base import BaseGeometry
 
@@ -47,6 +48,8 @@ _MAP = Record(
 class Grid:
     #: Row 0 is the lowest, so that [row, column] is y and x in cells.
     blocked: Bools
+    #: As Nav2's map server gives it: from 0 to 100, or -1 if unknown.
+    occupancy: NDArray[np.int8]
     resolution: float
     #: x, y and yaw.
     origin: tuple[float, float, float]
@@ -74,7 +77,11 @@ class Grid:
         return affine_transform(grown, [cos, -sin, sin, cos, x, y])
 
 
-def read_map(path: Path) -> Grid:
+def read_map(path: Path, role: str | None = "map", is_first: bool = True) -> Grid:
+    """A map blocks every cell that is not known to be free, and a mask only those at 100.
+
+    With no role it is a map, unless it looks like a mask.
+    """
     if path.suffix.lower() in (".pgm", ".png", ".bmp"):
         raise InputError("This is the map's image. Name the YAML file beside it.", str(path))
     text, _ = read_source(path)
@@ -83,14 +90,21 @@ def read_map(path: Path) -> Grid:
     if root.get("free_thresh") > root.get("occupied_thresh"):
         raise root["free_thresh"].error("It must not be above occupied_thresh.")
     image = referenced_file(root["image"], path.parent)
-    blocked, notes = _blocked(*_pixels(image), root)
-    if blocked.all():
-        raise root.error("The map has no free cell. Check negate, mode and free_thresh.")
+    shades, is_opaque = _pixels(image)
+    occupancy = _occupancy(shades, is_opaque, root)
+    if role in ("keepout", "speed"):
+        blocked, notes = occupancy == 100, _mask_notes(occupancy, role)
+    else:
+        blocked, notes = _blocked(shades, is_opaque, root)
+        if role is None:
+            notes += _check_is_no_mask(blocked, occupancy, root, is_first)
+        if blocked.all():
+            raise root.error("The map has no free cell. Check negate, mode and free_thresh.")
     x, y, yaw = [*root.get("origin"), 0.0][:3]
     if yaw:
         notes.append(f"The origin's yaw of {yaw:g} rad is applied, though much of Nav2 ignores it.")
     named = tuple(f"{path.name}: {note}" for note in notes)
-    return Grid(blocked[::-1], root.get("resolution"), (x, y, yaw), image, named)
+    return Grid(blocked[::-1], occupancy[::-1], root.get("resolution"), (x, y, yaw), image, named)
 
 
 def _pixels(path: Path) -> tuple[Floats, Bools]:
@@ -114,6 +128,50 @@ def _pixels(path: Path) -> tuple[Floats, Bools]:
     return colours[..., :3].mean(axis=2, dtype=np.float32), colours[..., 3] == 255
 
 
+def _occupancy(shades: Floats, is_opaque: Bools, root: Node) -> NDArray[np.int8]:
+    if root.get("mode") == "raw":
+        percent = np.round(shades)
+        return np.where(percent <= 100, percent, -1).astype(np.int8)
+    darkness = shades if root.get("negate") else 255 - shades
+    free, full = 255 * root.get("free_thresh"), 255 * root.get("occupied_thresh")
+    occupancy = np.full(shades.shape, -1, np.int8)
+    occupancy[darkness >= full] = 100
+    occupancy[darkness <= free] = 0
+    if root.get("mode") == "scale":
+        between = occupancy < 0
+        occupancy[between] = np.floor(100 * (darkness[between] - free) / (full - free) + 0.5)
+    occupancy[~is_opaque] = -1
+    return occupancy
+
+
+def _mask_notes(occupancy: NDArray[np.int8], role: str) -> list[str]:
+    if role == "speed":
+        count = np.count_nonzero(occupancy < 0)
+        note = "are unknown, and set no limit. A speed mask needs the mode scale or raw"
+    else:
+        count = np.count_nonzero((occupancy > 0) & (occupancy < 100))
+        note = "are weighted. They are free here, though Nav2 would prefer to go round them"
+    return [f"{count:,} of its cells {note}."] if count else []
+
+
+def _check_is_no_mask(
+    blocked: Bools, occupancy: NDArray[np.int8], root: Node, is_first: bool
+) -> list[str]:
+    """Refuse what has a mask's graded cells, and warn of grey that a mask would leave free."""
+    advice = (
+        "In the mission, give it a role: {file: ..., role: speed} for a speed mask, 'keepout' for "
+        "a keep-out mask, or 'map' to make walls of them."
+    )
+    is_graded = np.any(blocked & (occupancy > 0) & (occupancy < 100))
+    has_every_grade = (root.get("free_thresh"), root.get("occupied_thresh")) == (0, 1)
+    is_named = "speed" in Path(root.file or "").stem.lower()
+    if is_graded and (has_every_grade or is_named or not is_first):
+        raise root.error(f"It has cells between free and occupied, as a mask does. {advice}")
+    if not is_first and np.any(blocked & (occupancy < 100)):
+        return [f"Its grey or transparent cells are blocked, which a mask's are not. {advice}"]
+    return []
+
+
 def _blocked(shades: Floats, is_opaque: Bools, root: Node) -> tuple[Bools, list[str]]:
     threshold = root.get("free_thresh")
     if root.get("mode") == "raw":
@@ -121,7 +179,7 @@ def _blocked(shades: Floats, is_opaque: Bools, root: Node) -> tuple[Bools, list[
         percent = np.round(shades)
         return ~(is_opaque & ((percent == 0) | (percent < 100 * threshold))), []
     darkness = shades if root.get("negate") else 255 - shades
-    is_free = is_opaque & (darkness < 255 * threshold)
+    is_free = is_opaque & (darkness <= 255 * threshold)
     is_unknown = is_free & (np.round(darkness) == 255 - UNKNOWN_GREY)
     if not is_unknown.any():
         return ~is_free, []

@@ -11,17 +11,18 @@ from trstl_planner.errors import InputError
 from trstl_planner.mission.maps.geojson import read_geojson
 from trstl_planner.mission.maps.lanes import read_lanes
 from trstl_planner.mission.maps.layers import Layer, exact_area
-from trstl_planner.mission.maps.nav2 import read_map
+from trstl_planner.mission.maps.masks import speed_zones
+from trstl_planner.mission.maps.nav2 import Grid, read_map
 from trstl_planner.mission.shapes import read_shape
 from trstl_planner.mission.site import add_stations
 from trstl_planner.mission.sources import referenced_file
 from trstl_planner.mission.validation import layout, limits
 from trstl_planner.mission.validation.fields import Record
 from trstl_planner.mission.validation.nodes import Node
-from trstl_planner.world.agents import Agent
+from trstl_planner.world.agents import Agent, DoubleIntegrator
 from trstl_planner.world.polytope import Span
 from trstl_planner.world.shapes import Shape
-from trstl_planner.world.site import LaneGraph, Station
+from trstl_planner.world.site import LaneGraph, Station, Zone
 
 #: The name of the obstacle that Nav2 maps give. Those at other heights are map2, map3 and so on.
 MAP = "map"
@@ -33,6 +34,8 @@ class Scene:
     regions: dict[str, Shape]
     obstacles: dict[str, Shape]
     stations: dict[str, Station] = field(default_factory=dict)
+    #: Those of speed masks.
+    zones: dict[str, Zone] = field(default_factory=dict)
     lanes: LaneGraph | None = None
     #: The true cells of the obstacles that come from Nav2 maps.
     map_cells: dict[str, Shape] = field(default_factory=dict)
@@ -107,27 +110,51 @@ def _add_lanes(scene: Scene, entry: Node, folder: Path) -> None:
 def _add_maps(scene: Scene, node: Node, folder: Path, agents: Collection[Agent]) -> None:
     layers: dict[Span | None, Layer] = {}
     extents = []
-    for entry in (_in_full(item, layout.MAP) for item in node.items()):
-        path = referenced_file(entry["file"], folder)
-        grid = read_map(path)
+    for index, entry in enumerate(_in_full(item, layout.MAP) for item in node.items()):
+        path, role = referenced_file(entry["file"], folder), entry.get("role")
+        for key in ("z",) if role == "speed" else ("unit", "base", "multiplier"):
+            if key in entry:
+                raise entry[key].key_error(
+                    f"It is {'not' if role == 'speed' else 'only'} for a mask with 'role: speed'."
+                )
+        grid = read_map(path, role, is_first=index == 0)
+        scene.files += [path, grid.image]
+        scene.warnings += grid.warnings
+        if role == "speed":
+            _add_speed_mask(scene, entry, grid, path, agents)
+            continue
         with entry.blamed():
             z = Shape.box(z=entry.get("z")).z
             layer = Layer.of(grid, entry.get("tolerance"), z)
             _check_corners(layer.simplified)
         if not layer.cells.is_empty:
             layers[z] = layers[z].joined(layer) if z in layers else layer
-        extents.append(grid.extent)
-        scene.files += [path, grid.image]
-        scene.warnings += grid.warnings
-    scene.workspace = scene.workspace or Shape.from_geometry(shapely.union_all(extents))
+        if role != "keepout":
+            extents.append(grid.extent)
+    if extents and not scene.workspace:
+        scene.workspace = Shape.from_geometry(shapely.union_all(extents))
     others, regions = scene.obstacles.values(), scene.regions.values()
-    exact = exact_area(list(layers.values()), scene.workspace, others, regions, agents)
+    floor = scene.workspace or Shape.box()
+    exact = exact_area(list(layers.values()), floor, others, regions, agents)
     for number, layer in enumerate(layers.values(), start=1):
         name = MAP if number == 1 else f"{MAP}{number}"
         with node.blamed():
             scene.map_cells[name], planned = layer.shapes(exact)
             scene.add("obstacle", name, planned, path)
         scene.hints[name] = " Unknown cells are blocked too."
+
+
+def _add_speed_mask(
+    scene: Scene, entry: Node, grid: Grid, path: Path, agents: Collection[Agent]
+) -> None:
+    robots = tuple(a.name for a in agents if isinstance(a, DoubleIntegrator) and a.dimensions == 2)
+    with entry.blamed():
+        for limit, zone in speed_zones(grid, entry, robots):
+            limits.CORNERS.check(int(shapely.get_num_coordinates(zone.shape.footprint)))
+            name = f"{path.stem} {limit}"
+            while name in scene.zones or name in scene.regions:
+                name += "'"
+            scene.zones[name] = zone
 
 
 def _check_corners(blocked: BaseGeometry) -> None:

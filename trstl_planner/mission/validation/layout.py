@@ -188,6 +188,10 @@ MAP = Record(
             default=MAP_TOLERANCE,
         ),
         "z": Key(SPAN, "The heights of the map's obstacles. Endless if left out."),
+        "role": Key(Choice("map", "keepout", "speed"), "A map, or the mask of a Nav2 filter."),
+        "unit": Key(Choice("percent", "m/s"), "Of a speed mask's limits. percent if left out."),
+        "base": Key(Number(), "A speed mask's limit is base + multiplier * the cell's value."),
+        "multiplier": Key(Number(), "See base. In percent, they are 100 and -1 if left out."),
     },
 )
 

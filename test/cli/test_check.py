@@ -1,0 +1,21 @@
+from support.command import saved, trstl
+
+SITE = """
+dt: 0.5
+agents: {a: {start: [0, 0], max_accel: 1}}
+stations: {Rack: {position: [1, 0]}, Dock: {position: [9, 0]}}
+orders: {light: {pick: Rack, drop: Dock, within: 60}, heavy: {pick: Rack, drop: Dock, size: 2}}
+"""
+
+
+def test_an_order_that_no_robot_could_serve_is_named(tmp_path):
+    result = trstl("check", saved(tmp_path, SITE))
+    assert (result.status, "2: Rack, Dock" in result.out) == (0, True)
+    assert "no robot could serve heavy" in result.out
+    assert "'heavy'. Its size is 2" in result.err
+    assert list(trstl("check", saved(tmp_path, SITE), "--json").json["unservable"]) == ["heavy"]
+
+
+def test_verbose_gives_each_order_as_a_formula(tmp_path):
+    assert "eventually" not in trstl("check", saved(tmp_path, SITE)).out
+    assert "eventually[0, 30]" in trstl("check", saved(tmp_path, SITE), "--verbose").out
