@@ -19,3 +19,11 @@ def test_an_order_that_no_robot_could_serve_is_named(tmp_path):
 def test_verbose_gives_each_order_as_a_formula(tmp_path):
     assert "eventually" not in trstl("check", saved(tmp_path, SITE)).out
     assert "eventually[0, 30]" in trstl("check", saved(tmp_path, SITE), "--verbose").out
+
+
+def test_an_output_never_replaces_the_file_of_orders(tmp_path):
+    orders = saved(tmp_path, "id,pick,drop\no,Rack,Dock\n", "shift.csv")
+    mission = saved(tmp_path, SITE.partition("orders:")[0] + "orders: shift.csv")
+    result = trstl("simulate", mission, "--out", orders)
+    assert (result.status, "The mission reads this file" in result.err) == (2, True)
+    assert orders.read_text() == "id,pick,drop\no,Rack,Dock\n"

@@ -1,7 +1,9 @@
 """From parsed flags to the mission and the keywords that `api` takes."""
 
+import os
 from argparse import Namespace
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import trstl_planner as trstl
@@ -11,7 +13,14 @@ from trstl_planner.mission.model import Mission, Objective
 
 def mission_from(args: Namespace) -> Mission:
     """The mission that `args.mission` names, with the objective's flags applied."""
-    return trstl.with_objective(trstl.load_mission(args.mission), **objective_from(args))
+    mission = trstl.load_mission(args.mission)
+    read = set(map(os.path.realpath, mission.files))
+    for path in vars(args).values():
+        if isinstance(path, Path) and os.path.realpath(path) in read:
+            raise InputError(
+                "The mission reads this file. Give the output another name.", str(path)
+            )
+    return trstl.with_objective(mission, **objective_from(args))
 
 
 def objective_from(args: Namespace) -> dict[str, Any]:
