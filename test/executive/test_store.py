@@ -53,7 +53,7 @@ def test_format_1_is_converted_with_all_that_it_holds(kind, tmp_path):
     np.testing.assert_equal(asdict(again), asdict(converted))
     assert (again.schedule, again.started_at) == (state["schedule"], state["own"]["started_at"])
     with closing(sqlite3.connect(path)) as database:
-        assert database.execute("PRAGMA user_version").fetchone() == (2,)
+        assert database.execute("PRAGMA user_version").fetchone() == (3,)
         tasks = database.execute("SELECT * FROM tasks").fetchall()
     assert tasks == [("added", "always[16, 17] (east in East)", 18)]
 
@@ -131,7 +131,7 @@ def edit(change, converted=False):
         (edit(lambda data: data.replace(b"[16, 17]", b"[16, 19]"), converted=True), "checksum"),
         (sql("DELETE FROM tasks"), "checksum"),
         (sql("DROP TABLE progress"), "no such table"),
-        (sql("PRAGMA user_version = 3"), "format 3"),
+        (sql("PRAGMA user_version = 4"), "format 4"),
         (sql("PRAGMA application_id = 0"), "another program's database"),
     ],
 )

@@ -1,6 +1,7 @@
 """Open-loop planning, and closed-loop simulation."""
 
 import math
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, get_args
@@ -22,7 +23,7 @@ from trstl_planner.sim.risk import Risk
 from trstl_planner.sim.simulate import Execution
 from trstl_planner.sim.stalls import Stall, Stalls
 from trstl_planner.synthesis import export, planner
-from trstl_planner.synthesis.results import Encoding, Options, Plan, Progress
+from trstl_planner.synthesis.results import Encoding, Options, Plan, Progress, Status
 from trstl_planner.synthesis.tradeoff import margin_tradeoff
 
 
@@ -39,10 +40,13 @@ def plan(
     """The best open-loop plan or, without `maximise`, the least effort that meets the mission.
 
     `progress` is called during the search with the best `objective` so far and its `upper_bound`.
+    The plan for a mission with orders is a run of the closed loop in which nothing goes wrong.
     """
     options = _options(encoding, solver, time_limit, duration)
     options = replace(options, maximise=maximise, progress=progress, advise=maximise)
-    found = planner.plan(a_mission(mission), options)
+    if a_mission(mission).takes_orders:
+        return _rollout(mission, options)
+    found = planner.plan(mission, options)
     if not mission.objective.maximises_each or found.trace is None or len(mission.agents) == 1:
         return found
     # The search raises the time between robots, which only approximates `each`.
@@ -50,6 +54,19 @@ def plan(
     each = budget.each if budget else 0.0
     is_best = each >= (found.upper_bound or 0.0)
     return replace(found, objective=each, status="optimal" if is_best else "feasible")
+
+
+def _rollout(mission: Mission, options: Options) -> Plan:
+    """Nothing is proven of it, so a run that fails is only no plan found."""
+    began = time.perf_counter()
+    run = closed_loop.simulate(mission, options)
+    seconds, verdict = time.perf_counter() - began, run.verdict
+    if verdict is None:
+        return Plan("timeout", None, None, seconds, notes=run.notes)
+    slacks = [one.slack for one in verdict.orders.values() if one.slack is not None]
+    best = min(slacks) if slacks and verdict.satisfied else None
+    status: Status = "feasible" if verdict.satisfied else "timeout"
+    return Plan(status, best, None, seconds, run.trace, verdict)
 
 
 def tradeoff(

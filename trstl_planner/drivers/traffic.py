@@ -15,6 +15,7 @@ from trstl_planner.fleet.core import Release, RobotState, Schedule, Traffic
 from trstl_planner.fleet.settings import SCHEDULE
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.compiler.robots import groups_of, running_robot
+from trstl_planner.synthesis.results import Transfer
 
 _CAUSES = {
     "late": "'{}' was not {} by {:g} s.",
@@ -80,3 +81,8 @@ class TrafficControl:
         """The tasks that the newest reports show to have failed, each with the cause."""
         found = (one for own in self.groups.values() for one in own.failures() if one.job)
         return {f.job: _CAUSES[f.kind].format(f.robot, f.region, f.step * self._dt) for f in found}
+
+    def transfers(self) -> list[Transfer]:
+        """Those that have ended since the last call."""
+        found = (one for own in self.groups.values() for one in own.transfers())
+        return [Transfer(t.job[0], bool(t.job[1]), t.robot, t.load, t.step) for t in found]

@@ -10,6 +10,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.executive.jobs import JobList, TaskChanges
+from trstl_planner.executive.rulings import Rulings
 from trstl_planner.synthesis.results import ReplanRequest
 
 #: Steps without a planner after which the history before them is of no more use.
@@ -27,6 +28,10 @@ class Checkpoint:
     history: Floats | None = None
     #: See `Executive.origins`.
     origins: Mapping[str, list[float]] = field(default_factory=dict)
+    #: See `OrderLog.stored`.
+    orders: Mapping[str, str] = field(default_factory=dict)
+    charges: Mapping[str, float] = field(default_factory=dict)
+    rulings: Rulings = field(default_factory=Rulings)
 
 
 def resumed_request(
@@ -39,14 +44,4 @@ def resumed_request(
         stood = np.repeat(rows, min(step - checkpoint.step, _LONGEST_GAP), axis=0)
         is_whole = len(stood) < _LONGEST_GAP
         rows = np.vstack([checkpoint.history, stood]) if is_whole else stood
-    jobs.advance(step)
-    tasks, end = jobs.for_planner()
-    return replace(
-        first,
-        step=step,
-        history=rows,
-        jobs=tasks,
-        cancelled=jobs.cancelled,
-        end=end,
-        checkpoint=checkpoint.schedule,
-    )
+    return replace(first, step=step, history=rows, checkpoint=checkpoint.schedule)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from trstl_planner.errors import TrstlError
 from trstl_planner.mission.model import Mission
+from trstl_planner.world.shapes import Shape
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,54 @@ class OfferTask:
 
 
 @dataclass(frozen=True)
-class CancelTask:
+class OfferOrder:
+    """One with a deadline is accepted only if a plan meets it. One with none is queued."""
+
     name: str
+    #: Its keys, as YAML or JSON.
+    text: str
+
+
+@dataclass(frozen=True)
+class CancelTask:
+    """Or an order. A load that is on board is taken back."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Pause:
+    """Each robot brakes along its route. The mission's clock goes on."""
+
+
+@dataclass(frozen=True)
+class Resume:
+    """End a pause."""
+
+
+@dataclass(frozen=True)
+class CloseArea:
+    """No robot enters it from now on. It is never refused."""
+
+    name: str
+    shape: Shape
+
+
+@dataclass(frozen=True)
+class OpenArea:
+    name: str
+
+
+@dataclass(frozen=True)
+class Withdraw:
+    """The robot hands back the jobs that it has not begun, and gets no more."""
+
+    robot: str
+
+
+@dataclass(frozen=True)
+class Admit:
+    robot: str
 
 
 @dataclass(frozen=True)
@@ -50,7 +97,8 @@ class ShutDown:
     if they are not in the time that this should take."""
 
 
-AnyCommand = Start | Stop | Load | OfferTask | CancelTask | ShutDown
+OperatorCommand = Pause | Resume | CloseArea | OpenArea | Withdraw | Admit
+AnyCommand = Start | Stop | Load | OfferTask | OfferOrder | CancelTask | OperatorCommand | ShutDown
 
 
 @dataclass(frozen=True)
@@ -60,6 +108,8 @@ class Decision:
     #: Of an accepted job: its robots, and the seconds to spare if it has a deadline.
     robots: tuple[str, ...] = ()
     slack: float | None = None
+    #: The tasks and orders that a closure or a higher priority has put at risk.
+    endangered: tuple[str, ...] = ()
 
 
 def answered(accepted: bool, sentence: str) -> Future[Decision]:

@@ -10,17 +10,21 @@ import numpy as np
 from trstl_planner.drivers.command import Command
 from trstl_planner.drivers.driver import Driver, Estimate
 from trstl_planner.drivers.traffic import TrafficControl
+from trstl_planner.executive.batteries import Batteries
 from trstl_planner.executive.checkpoint import Checkpoint
 from trstl_planner.executive.events import EventSource
 from trstl_planner.executive.jobs import JobList
 from trstl_planner.executive.replanning.history import History
 from trstl_planner.executive.replanning.proposals import is_mpc, left_to_do
 from trstl_planner.executive.replanning.scheduler import Replan, ReplanScheduler
+from trstl_planner.executive.rulings import Rulings
 from trstl_planner.executive.saver import CheckpointMaker, Saver
 from trstl_planner.executive.settings import EXECUTIVE
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.results import Proposal, ReplanRequest, Task
+from trstl_planner.world.shapes import Shape
+from trstl_planner.world.site import STANDING_SPEED
 
 _log = logging.getLogger(__name__)
 
@@ -39,13 +43,19 @@ class MissionExecution:
         saver: Saver,
         events: EventSource,
         jobs: JobList,
+        batteries: Batteries,
         first: tuple[ReplanRequest, Proposal],
         started_at: float,
     ) -> None:
         """The first request is for a later step if the mission is resumed."""
         self._scheduler, self._driver, self._saver, self._events = scheduler, driver, saver, events
         self._mission = scheduler.solver.mission
-        self.started_at, self.jobs = started_at, jobs
+        self.started_at, self.jobs, self._batteries = started_at, jobs, batteries
+        #: What holds now, and the closed areas that the trajectory knows of.
+        self._rulings = Rulings()
+        self.closed_in_plan: Mapping[str, Shape] = {}
+        #: The last step at which anything moved, loaded or charged, or an operator held it up.
+        self._active_at = first[0].step
         request, self.trajectory = first
         self.promised = self.trajectory.promised
         is_over = jobs.end is not None and request.step >= jobs.end
@@ -96,12 +106,16 @@ class MissionExecution:
         self._failed = {name: cause for name, cause in failed if self.jobs.counts(name)}
         lost = {name: planned.causes.get(name, _NO_PLAN) for name in planned.lost} | self._failed
         for name, reason in planned.refused.items():
-            if name in self._planned_for and not self._planned_for[name].is_offer:
+            is_known = name in self._planned_for and not self._planned_for[name].is_offer
+            if is_known and name not in self.jobs.orders.statuses:
                 lost.setdefault(name, reason)
         return {name: cause for name, cause in lost.items() if not self.jobs.is_cancelled(name)}
 
-    def tick(self, now: float, stopping: bool) -> tuple[dict[str, Command], Proposal | None]:
+    def tick(
+        self, now: float, stopping: bool, rulings: Rulings
+    ) -> tuple[dict[str, Command], Proposal | None]:
         """The commands, and the trajectory that was taken up if there is a new one."""
+        self._rulings = rulings
         driver, period, history = self._driver, self._driver.period, self.history
         ticks_per_step = round(self._mission.dt / period)
         count = math.floor((now - self.started_at) / period + EXECUTIVE.early_share)
@@ -154,6 +168,7 @@ class MissionExecution:
 
     def _step(self, now: Estimate, stopping: bool) -> Proposal | None:
         """Do a step's planning. Returns the trajectory that it took up, if that is a new one."""
+        self._batteries.advance(now.states, now.step - self.history.step)
         self.history.add(now.step, self._mission.row(now.states, {}))
         for name in now.stale:
             self._freeze_history(name)
@@ -166,7 +181,8 @@ class MissionExecution:
         self.jobs.forget([n for n in self._planned_for if stopped.issuperset(robots.get(n, ()))])
         if (not stopping or before is None) and not self._take_up(now):
             self._replan_at_once(now)
-        self._driver.step(now, stopping or self._has_ended)
+        self._driver.step(now, stopping or self._has_ended or self._rulings.is_paused)
+        self._follow_orders(now)
         waited, self.waiting, self.stopped = (
             self.waiting,
             self.traffic.waiting(),
@@ -177,6 +193,27 @@ class MissionExecution:
         if not stopping and self._scheduler.latency_steps > 0:
             self._ask(now)
         return self.trajectory if before is None or self.trajectory.start != before.start else None
+
+    def _follow_orders(self, now: Estimate) -> None:
+        jobs, planned, log = self.jobs, self.trajectory, self.jobs.orders
+        log.record(self.traffic.transfers())
+        if not (orders := jobs.open_orders) and not log.loads:
+            return
+        for name, reason in planned.refused.items():
+            if name in orders and not self._planned_for[name].is_offer:
+                log.end(name, "refused", reason)
+        log.follow({**orders, **log.loads}, planned)
+        least, rulings = STANDING_SPEED * self._mission.dt, self._rulings
+        states = (own for _, own in self.traffic.states())
+        is_busy = any(math.hypot(*s.velocity) > least or s.begun < math.inf for s in states)
+        is_held = rulings.is_paused or rulings.closed or rulings.withdrawn or now.stale
+        if is_busy or is_held or self._batteries.is_charging:
+            self._active_at = now.step
+        idle = (now.step - self._active_at) * self._mission.dt
+        if idle > EXECUTIVE.give_up_time and jobs.waits_only_for_orders:
+            for name in {**orders, **log.loads}:
+                log.give_up(name, self.stopped)
+        jobs.drop_ended_orders()
 
     def _replan_at_once(self, now: Estimate) -> None:
         """With no latency, a replan that is dropped for an offer is made again without it."""
@@ -196,15 +233,9 @@ class MissionExecution:
         if latency < self._scheduler.solver.latency_steps:
             return None
         request = self._driver.request(now, latency)
-        request = replace(
-            request,
-            history=self.history.followed_by(request.history),
-            previous=self.trajectory,
-            jobs=jobs,
-            cancelled=self.jobs.cancelled,
-            end=end,
-        )
-        self._scheduler.ask(Replan(request))
+        history = self.history.followed_by(request.history)
+        request = replace(request, history=history, previous=self.trajectory)
+        self._scheduler.ask(Replan(completed(request, self.jobs, self._batteries, self._rulings)))
         return set(jobs)
 
     def _collect(self, step: int) -> None:
@@ -240,6 +271,7 @@ class MissionExecution:
             _log.info("step %d: dropped a replan: it counts on a job that is not stored", now.step)
             return False
         self.trajectory, self._planned_for = planned, {} if is_first else request.jobs
+        self.closed_in_plan = request.closed
         self.history.keep(1 if self.is_over else planned.memory)
         _log.info("step %d: took up a plan of robustness %g", now.step, planned.robustness)
         self.traffic.adopt(planned.schedules, request.stale)
@@ -249,7 +281,10 @@ class MissionExecution:
     def _is_admitted(self, planned: Proposal, now: Estimate) -> bool:
         if not any(schedule.assumed for schedule in planned.schedules):
             return True
-        return self._driver.reported(now).admits(planned.schedules)
+        reported = self._driver.reported(now)
+        # A new route lacks a transfer that ends at this very step, so it is recorded here.
+        self.jobs.orders.record(reported.transfers())
+        return reported.admits(planned.schedules)
 
     def _is_on(self, late: Proposal, request: ReplanRequest, now: Estimate) -> bool:
         """Whether the robots are on a late trajectory, or no further from it than from their own.
@@ -267,9 +302,26 @@ class MissionExecution:
         step = self.history.step
         schedule = left_to_do(self.trajectory, self.traffic.progress(), step, self._failed)
         rows = None if schedule else self.history.rows
+        more = rows, origins, dict(self.jobs.orders.stored), dict(self._batteries.charges)
         return lambda changes: Checkpoint(
-            changes, started_at, step, schedule() if schedule else None, rows, origins
+            changes, started_at, step, schedule() if schedule else None, *more
         )
+
+
+def completed(
+    request: ReplanRequest, jobs: JobList, batteries: Batteries, rulings: Rulings
+) -> ReplanRequest:
+    """The robots' part of a request with the rest, as it will be at the request's step."""
+    (tasks, end), (loads, ended) = jobs.for_planner(), jobs.orders.after(request.transfers)
+    return replace(
+        request,
+        jobs={n: one for n, one in tasks.items() if not (n in ended or jobs.orders.has_ended(n))},
+        cancelled=jobs.cancelled,
+        end=end,
+        loads=loads,
+        charges=dict(batteries.charges),
+        **vars(rulings),
+    )
 
 
 def distance_from(mission: Mission, planned: Proposal, now: Estimate) -> float:

@@ -12,21 +12,25 @@ from typing import Any
 from trstl_planner.arrays import Floats
 from trstl_planner.drivers.driver import Driver, Estimate
 from trstl_planner.errors import InputError
+from trstl_planner.executive.batteries import Batteries
 from trstl_planner.executive.checkpoint import Checkpoint, resumed_request
 from trstl_planner.executive.commands import (
     AnyCommand,
     CancelTask,
     Decision,
     Load,
+    OfferOrder,
     OfferTask,
+    OperatorCommand,
     ShutDown,
     Start,
     Stop,
     cause_of,
 )
 from trstl_planner.executive.events import EventSource
-from trstl_planner.executive.execution import MissionExecution, distance_from
+from trstl_planner.executive.execution import MissionExecution, completed, distance_from
 from trstl_planner.executive.jobs import JobList, TaskChanges
+from trstl_planner.executive.operator import Operator
 from trstl_planner.executive.replanning.scheduler import Replan, ReplanScheduler
 from trstl_planner.executive.replanning.shortfall import shortfall, violation_at_start
 from trstl_planner.executive.replanning.solver import Answer, Solver
@@ -44,7 +48,7 @@ from trstl_planner.synthesis.results import Proposal, ReplanRequest
 _log = logging.getLogger(__name__)
 
 _NANO = 10**9
-_RUNNING = (State.RUNNING, State.BRAKING)
+_RUNNING = (State.RUNNING, State.BRAKING, State.PAUSED)
 _UNDER_WAY = (State.WAITING, *_RUNNING)
 _WAITING = "Waiting for a first plan from where the robots stand."
 _ENDING = Decision(False, "The planner is shutting down.")
@@ -88,6 +92,9 @@ class Executive:
         self.driver, self._worker, self._open_mission = driver, worker, open_mission
         self._start_check = start_check or StartCheck()
         self._saver, self._events = Saver(store, store_worker), EventSource()
+        self._operator = Operator(self._saver, self._events)
+        #: The newest measured charge of each battery, for a run that has yet to start.
+        self._charges: dict[str, float] = {}
         #: The caller's time 0, in nanoseconds on a clock that outlasts a restart. It and the pose
         #: of each odometry frame are the caller's to set, and are stored with the progress.
         self.epoch = 0
@@ -115,6 +122,7 @@ class Executive:
         self.resuming: Checkpoint | None = None
         if store and (saved := store.read(self.mission)):
             self._prepare(saved)
+            self._operator.rulings = self._saver.rulings = saved.rulings
             # The robots of a planner that died may still hold its last command.
             self.is_engaged, self.origins = True, saved.origins
 
@@ -124,12 +132,18 @@ class Executive:
         self._execution: MissionExecution | None = None
         self._shortfall: str | None = None
         self._standing: dict[str, tuple[float, ...]] = {}
-        self._jobs = self._job_list(None)
+        self._new_run(None)
         self.driver.load(self.mission)
 
-    def _job_list(self, saved: Checkpoint | None) -> JobList:
-        changes = saved.changes if saved else TaskChanges({}, (), self.solver.end)
-        return JobList(self.mission, changes, self._events, saved.step if saved else 0)
+    def _new_run(self, saved: Checkpoint | None) -> None:
+        saved = saved or Checkpoint(TaskChanges({}, (), self.solver.end), 0, 0)
+        run = saved.step, saved.orders, self.solver.options.duration is None
+        self._jobs = JobList(self.mission, saved.changes, self._events, *run)
+        self._batteries = Batteries(self.mission, {**saved.charges, **self._charges})
+
+    @property
+    def _running(self) -> MissionExecution | None:
+        return self._execution if self._state in _RUNNING else None
 
     @property
     def period(self) -> float:
@@ -161,6 +175,7 @@ class Executive:
             while self._loads and self._loads[0][0].done():
                 self._on_loaded(*self._loads.popleft())
             self._jobs.refuse_malformed()
+            self._operator.poll(self.mission, self._running)
             self._saver.poll()
             if not self.is_engaged:
                 self._end_shutdown(Decision(True, "No robot has had a command."))
@@ -178,10 +193,10 @@ class Executive:
                 self._saver.discard(answer, Decision(True, "Braking."))
             case Load(mission):
                 self._loads.append((self._worker.submit(self._solver_for, mission), answer))
-            case OfferTask() | CancelTask() if self._state not in _RUNNING:
+            case OfferTask() | OfferOrder() | CancelTask() if self._state not in _RUNNING:
                 answer.set_result(Decision(False, f"The mission is not running. {self._message}"))
-            case OfferTask(name, formula):
-                self._jobs.offer(name, formula, answer, self._worker)
+            case OfferTask() | OfferOrder():
+                self._jobs.offer(command, answer, self._worker)
             case CancelTask(name):
                 self._jobs.cancel(name, answer)
             case ShutDown():
@@ -190,6 +205,8 @@ class Executive:
                     self._stop()
                     self._braking_left = EXECUTIVE.braking_spare + self._braking_time()
                 self._shutdowns = [*(self._shutdowns or ()), answer]
+            case _ if isinstance(command, OperatorCommand):
+                self._operator.carry_out(command, answer, self.mission, self._running)
             case _:
                 answer.set_result(Decision(False, f"There is no command {command!r}."))
 
@@ -205,7 +222,8 @@ class Executive:
     def _prepare(self, saved: Checkpoint | None = None) -> None:
         """Wait for a first plan, from the mission's beginning or from a checkpoint."""
         self._end_run()
-        self._is_started, self._jobs = True, self._job_list(saved)
+        self._is_started = True
+        self._new_run(saved)
         self.resuming, self._started_at = saved, saved.started_at if saved else None
         self._enter(State.WAITING, _WAITING)
 
@@ -291,6 +309,7 @@ class Executive:
             self._is_closed = True
         with self._lock:
             self._jobs.close()
+            self._operator.poll(self.mission, None)
             self._saver.close()
             self._end_shutdown(_ENDING)
             for _, answer in (*self._inbox, *self._loads):
@@ -312,6 +331,13 @@ class Executive:
             if self._execution is not None:
                 self._execution.correct_history(robot, before)
             self._snapshot = None
+
+    def observe_charge(self, robot: str, charge: float) -> None:
+        """Take a battery's share of a full charge. Anything but a share is ignored."""
+        with self._lock:
+            if 0 <= charge <= 1:
+                self._charges[robot] = charge
+                self._batteries.observe(robot, charge)
 
     def reject(self, robot: str, fault: str, now: float) -> None:
         """Report a measurement that was too faulty to pass on."""
@@ -394,6 +420,8 @@ class Executive:
             if saved:
                 step = math.floor((now - self._time_of(saved)) / self.mission.dt)
                 request = resumed_request(request, saved, self._jobs, step)
+            self._jobs.advance(request.step)
+            request = completed(request, self._jobs, self._batteries, self._operator.rulings)
             self._scheduler.ask(Replan(request, is_first=True))
         self._enter(State.WAITING, _WAITING)
         if collected := self._scheduler.collect(0):
@@ -436,7 +464,7 @@ class Executive:
             return
         started_at = self._time_of(self.resuming) if self.resuming else now
         parts = self._scheduler, self.driver, self._saver, self._events, self._jobs
-        self._execution = MissionExecution(*parts, (request, first), started_at)
+        self._execution = MissionExecution(*parts, self._batteries, (request, first), started_at)
         self._events.reset()
         self.is_engaged, self.resuming = True, None
         self._enter(State.RUNNING, "Starting.")
@@ -444,7 +472,7 @@ class Executive:
     def _execute(self, execution: MissionExecution, now: float) -> Tick:
         is_running, before = self._state in _RUNNING, execution.history.step
         stopping = not is_running and self._state is not State.FINISHED
-        commands, taken = execution.tick(now, stopping)
+        commands, taken = execution.tick(now, stopping, self._operator.rulings)
         if stopping:
             return Tick(self._state, commands)
         self._started_at = self.epoch + round(execution.started_at * _NANO)
@@ -455,7 +483,11 @@ class Executive:
             self._saver.save(self.mission, self._jobs, progress)
         if execution.is_over:
             self._jobs.close()
-            self._enter(State.FINISHED, "The mission's time is up.")
+            is_timed = self.mission.tasks or self.solver.options.duration
+            message = "The mission's time is up." if is_timed else "Every order has ended."
+            self._enter(State.FINISHED, message)
+        elif self._operator.rulings.is_paused:
+            self._enter(State.PAUSED, "Paused by an operator.")
         elif execution.has_run_out:
             self._enter(State.BRAKING, "Standing until there is a safe plan to follow.")
         else:
@@ -477,8 +509,7 @@ class Executive:
             return self._snapshot
 
     def _new_snapshot(self, now: float) -> Snapshot:
-        execution = self._execution
-        running = execution if self._state in _RUNNING else None
+        execution, running = self._execution, self._running
 
         return Snapshot(
             state=self._state,
@@ -495,6 +526,10 @@ class Executive:
             slack=dict(running.trajectory.slack) if running else {},
             robots=dict(running.trajectory.robots) if running else {},
             lost=dict(execution.lost) if execution else {},
+            orders=dict(self._jobs.orders.statuses),
+            charges=dict(self._batteries.charges),
+            closed=tuple(self._operator.rulings.closed),
+            withdrawn=tuple(sorted(self._operator.rulings.withdrawn)),
             shortfall=self._shortfall,
             mpc=execution.mpc if execution else None,
             positions=self._positions(),

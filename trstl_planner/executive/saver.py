@@ -2,17 +2,21 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, wait
+from dataclasses import replace
 from functools import partial
 
 from trstl_planner.executive.checkpoint import Checkpoint
 from trstl_planner.executive.commands import Decision, cause_of
 from trstl_planner.executive.jobs import JobList, TaskChanges
+from trstl_planner.executive.rulings import Rulings
 from trstl_planner.executive.store import Store
 from trstl_planner.mission.model import Mission
 
 #: The progress at some step, given the tasks. It is called on the worker.
 CheckpointMaker = Callable[[TaskChanges], Checkpoint]
 _Answers = list[tuple[Future[Decision], Decision]]
+_NOT_DISCARDED = "A restart would resume from the stored progress"
+_NOT_STORED = "A restart would not know of this"
 
 
 class Saver:
@@ -24,7 +28,9 @@ class Saver:
         self.error: str | None = None
         self._run: tuple[Mission, JobList, CheckpointMaker | None] | None = None
         self._is_due = False
+        self.rulings = Rulings()
         self._discards: _Answers = []
+        self._confirmations: _Answers = []
         #: The write that is under way, and what to call with its error or None.
         self._writing: tuple[Future[None], Callable[[str | None], None]] | None = None
 
@@ -36,6 +42,10 @@ class Saver:
         """Remove the stored progress, and then give the answer."""
         self._run = None
         self._discards.append((answer, decision))
+
+    def confirm(self, answer: Future[Decision], decision: Decision) -> None:
+        """Give the answer once `rulings` has been stored, if a mission runs."""
+        self._confirmations.append((answer, decision))
 
     def poll(self) -> None:
         """Act on a write that has ended, and begin the next."""
@@ -51,16 +61,26 @@ class Saver:
         store = self.store
         if self._discards:
             answers, self._discards = self._discards, []
-            self._submit(store.discard if store else None, partial(_answer, answers))
+            self._submit(
+                store.discard if store else None, partial(_answer, answers, _NOT_DISCARDED)
+            )
             return True
-        if self._run is None or not (self._is_due or self._run[1].has_edits):
+        answers, self._confirmations = self._confirmations, []
+        if self._run is None or not (self._is_due or answers or self._run[1].has_edits):
+            _answer(answers, _NOT_STORED, None)
             return False
         (mission, jobs, progress), self._is_due = self._run, False
-        edits = jobs.begin_edits()
-        write = (
-            partial(_write, store, mission, progress, edits.changes) if store and progress else None
-        )
-        self._submit(write, partial(jobs.end_edits, edits))
+        edits, rulings = jobs.begin_edits(), self.rulings
+
+        def write() -> None:
+            assert store and progress
+            store.write(mission, replace(progress(edits.changes), rulings=rulings))
+
+        def then(error: str | None) -> None:
+            jobs.end_edits(edits, error)
+            _answer(answers, _NOT_STORED, error)
+
+        self._submit(write if store and progress else None, then)
         return True
 
     def _submit(self, write: Callable[[], None] | None, then: Callable[[str | None], None]) -> None:
@@ -79,11 +99,7 @@ class Saver:
             self.store.close()
 
 
-def _write(store: Store, mission: Mission, progress: CheckpointMaker, tasks: TaskChanges) -> None:
-    store.write(mission, progress(tasks))
-
-
-def _answer(answers: _Answers, error: str | None) -> None:
-    warning = f" A restart would resume from the stored progress: {error}" if error else ""
+def _answer(answers: _Answers, warning: str, error: str | None) -> None:
     for answer, decision in answers:
-        answer.set_result(Decision(decision.accepted, decision.sentence + warning))
+        more = f" {warning}: {error}" if error else ""
+        answer.set_result(replace(decision, sentence=decision.sentence + more))

@@ -13,6 +13,11 @@ class ExecutiveSettings:
     attempts: int = 3
     #: Seconds within which an offer is planned or refused.
     answer_time: float = 20.0
+    #: How many ended orders are remembered, besides those of the mission's file.
+    kept_orders: int = 1000
+    #: Seconds with nothing moving, loading or charging, after which a run that is past its end and
+    #: its deadlines gives up the orders that are left.
+    give_up_time: float = 300.0
     #: Seconds that a shutdown waits beyond the robots' least braking time.
     braking_spare: float = 3.0
 

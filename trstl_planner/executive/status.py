@@ -10,6 +10,7 @@ from trstl_planner.drivers.command import Command
 from trstl_planner.executive.events import Event
 from trstl_planner.executive.jobs import TaskChanges
 from trstl_planner.executive.replanning.timing import ReplanTime
+from trstl_planner.mission.orders import OrderStatus
 from trstl_planner.monitor.closed_loop.chains import StallBudget
 from trstl_planner.synthesis.results import Promised, Proposal
 
@@ -22,6 +23,8 @@ class State(Enum):
     RUNNING = "running"
     #: The mission's clock runs, but there is no safe plan to follow until the next one comes.
     BRAKING = "braking"
+    #: The mission's clock runs, and an operator holds the robots.
+    PAUSED = "paused"
     FINISHED = "finished"
     STOPPED = "stopped"
     #: The mission cannot be met from where the robots are, so they have not started.
@@ -70,6 +73,13 @@ class Snapshot:
     robots: Mapping[str, tuple[str, ...]]
     #: The tasks that have been given up, each with the cause.
     lost: Mapping[str, str]
+    #: Every order of the mission's file, and the latest of the others.
+    orders: Mapping[str, OrderStatus]
+    #: Each battery's share of a full charge.
+    charges: Mapping[str, float]
+    #: The names of the closed areas, and of the withdrawn robots.
+    closed: tuple[str, ...]
+    withdrawn: tuple[str, ...]
     #: Why the first trajectory fell short of the mission, if it did.
     shortfall: str | None
     #: The sentence that says that and why the mission runs by MPC, if it does.

@@ -15,6 +15,7 @@ import socket
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from dataclasses import astuple, replace
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
@@ -25,18 +26,21 @@ import numpy as np
 from trstl_planner.errors import InputError
 from trstl_planner.executive.checkpoint import Checkpoint
 from trstl_planner.executive.jobs import TaskChanges
+from trstl_planner.executive.rulings import Rulings
 from trstl_planner.files import check_writable
 from trstl_planner.logic.printer import show
 from trstl_planner.mission.model import Mission
 
-#: SQLite's `user_version` and `application_id`. Format 1 was JSON.
-FORMAT, _APPLICATION = 2, int.from_bytes(b"TSTL", "big")
+#: SQLite's `user_version` and `application_id`. Format 1 was JSON, and 2 lacks the last two tables.
+FORMAT, _APPLICATION = 3, int.from_bytes(b"TSTL", "big")
 _SQLITE = b"SQLite format 3\0"
 _TABLES = (
     "run (mission TEXT, started_at INTEGER, last_step INTEGER, origins TEXT, sha256 TEXT)",
     # A cancelled task has no formula.
     "tasks (name TEXT PRIMARY KEY, formula TEXT, release_step INTEGER)",
     "progress (step INTEGER, schedule TEXT, history BLOB)",
+    "orders (name TEXT PRIMARY KEY, record TEXT)",
+    "site (charges TEXT, rulings TEXT)",
 )
 _REMEDY = "Delete it to start the mission from its beginning."
 _NOT_WHOLE = f"This is not a whole state file. {_REMEDY}"
@@ -118,20 +122,33 @@ class Store:
                 return None
             if application != _APPLICATION:
                 raise InputError("This is another program's database, not a state file.", self.path)
-            self._check_format(version, FORMAT)
+            self._check_format(version, 2, FORMAT)
             if database.execute("PRAGMA integrity_check").fetchall() != [("ok",)]:
                 raise InputError(_NOT_WHOLE, self.path)
             ((*run, digest),) = database.execute("SELECT * FROM run")
             tasks = database.execute("SELECT * FROM tasks ORDER BY rowid").fetchall()
             (progress,) = database.execute("SELECT * FROM progress")
+            orders, site = (
+                database.execute(f"SELECT * FROM {table} ORDER BY rowid").fetchall()
+                if version > 2
+                else []
+                for table in ("orders", "site")
+            )
         (fingerprint, started_at, end, origins), (step, schedule, history) = run, progress
-        self._check(mission, fingerprint, digest == _checksum(run, tasks, progress))
+        self._check(
+            mission, fingerprint, digest == _checksum(run, tasks, progress, [*orders, *site])
+        )
         added = {name: (text, release) for name, text, release in tasks if text is not None}
         changes = TaskChanges(added, tuple(row[0] for row in tasks if row[1] is None), end)
         rows = _rows(history, mission)
-        return Checkpoint(
-            changes, started_at, step, json.loads(schedule), rows, json.loads(origins)
+        found = Checkpoint(
+            changes, started_at, step, json.loads(schedule), rows, json.loads(origins), dict(orders)
         )
+        for charges, rulings in site:
+            found = replace(
+                found, charges=json.loads(charges), rulings=Rulings.from_json(json.loads(rulings))
+            )
+        return found
 
     def _read_json(self, mission: Mission) -> Checkpoint:
         content = json.loads(self._file.read_bytes())
@@ -144,8 +161,8 @@ class Store:
             changes, own["started_at"], state["step"], state["schedule"], rows, own["origins"]
         )
 
-    def _check_format(self, version: object, expected: int) -> None:
-        if version != expected:
+    def _check_format(self, version: object, *known: int) -> None:
+        if version not in known:
             cause = f"This state file has format {version!r}, which this version cannot read."
             raise InputError(f"{cause} {_REMEDY}", self.path)
 
@@ -182,24 +199,28 @@ def _write(file: Path, mission: Mission, checkpoint: Checkpoint) -> None:
     tasks += [(name, *job) for name, job in changes.added.items()]
     packed = None if history is None else history.astype("<f8").tobytes()
     progress = (checkpoint.step, json.dumps(checkpoint.schedule), packed)
+    orders = list(checkpoint.orders.items())
+    site = json.dumps(checkpoint.charges), json.dumps(checkpoint.rulings.to_json())
     # Closing a connection rolls back whatever it has not committed.
     with closing(_connect(file)) as database:
         # Emptying the journal is synchronised, whereas deleting it is not.
         database.execute("PRAGMA journal_mode = TRUNCATE")
         database.execute("PRAGMA synchronous = FULL")
         database.execute("BEGIN IMMEDIATE")
-        if not database.execute("PRAGMA user_version").fetchone()[0]:
+        if database.execute("PRAGMA user_version").fetchone()[0] != FORMAT:
             database.execute(f"PRAGMA application_id = {_APPLICATION}")
             database.execute(f"PRAGMA user_version = {FORMAT}")
             for table in _TABLES:
-                database.execute(f"CREATE TABLE {table}")
-        stored = set(database.execute("SELECT * FROM tasks"))
-        gone = [row[:1] for row in stored.difference(tasks)]
-        database.executemany("DELETE FROM tasks WHERE name = ?", gone)
-        new = [row for row in tasks if row not in stored]
-        database.executemany("INSERT INTO tasks VALUES (?, ?, ?)", new)
+                database.execute(f"CREATE TABLE IF NOT EXISTS {table}")
+        for table, rows, values in (("tasks", tasks, "?, ?, ?"), ("orders", orders, "?, ?")):
+            stored = set(database.execute(f"SELECT * FROM {table}"))
+            gone = [row[:1] for row in stored.difference(rows)]
+            database.executemany(f"DELETE FROM {table} WHERE name = ?", gone)
+            new = [row for row in rows if row not in stored]
+            database.executemany(f"INSERT INTO {table} VALUES ({values})", new)
         for table, row in (
-            ("run", (*run, _checksum(run, tasks, progress))),
+            ("run", (*run, _checksum(run, tasks, progress, [*orders, site]))),
+            ("site", site),
             ("progress", progress),
         ):
             database.execute(f"DELETE FROM {table}")
@@ -223,10 +244,21 @@ def _rows(packed: bytes | None, mission: Mission) -> Any:
     return packed and np.frombuffer(packed, "<f8").reshape(-1, len(mission.signals))
 
 
-def _checksum(run: Any, tasks: list[tuple[Any, ...]], progress: tuple[Any, ...]) -> str:
+def _checksum(
+    run: Any, tasks: list[tuple[Any, ...]], progress: tuple[Any, ...], more: list[tuple[str, str]]
+) -> str:
     """SQLite finds a damaged structure, but not a damaged value."""
     step, schedule, history = progress
-    return _digest([run, sorted(tasks), step, schedule, hashlib.sha256(history or b"").hexdigest()])
+    return _digest(
+        [
+            run,
+            sorted(tasks),
+            step,
+            schedule,
+            hashlib.sha256(history or b"").hexdigest(),
+            *sorted(more),
+        ]
+    )
 
 
 def _digest(value: object) -> str:
@@ -239,4 +271,5 @@ def _fingerprint(mission: Mission) -> str:
     regions = {name: [shape.footprint.wkb_hex, shape.z] for name, shape in mission.regions.items()}
     tasks = {name: show(task) for name, task in mission.tasks.items()}
     goal = mission.objective
-    return _digest([mission.dt, mission.signals, regions, tasks, goal.kind, goal.shift])
+    orders = [(name, *astuple(order)) for name, order in mission.orders.items()]
+    return _digest([mission.dt, mission.signals, regions, tasks, goal.kind, goal.shift, *orders])

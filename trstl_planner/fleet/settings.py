@@ -144,5 +144,44 @@ class ScheduleSettings:
     idle_share: float = 0.25
 
 
+@dataclass(frozen=True)
+class OrderSettings:
+    #: How many full loads of orders with a deadline a robot is routed for, beyond those on board.
+    ahead: int = 3
+    #: Of the oldest orders with no deadline, so many are compared for the nearest. A step of
+    #: waiting makes one as much nearer as this many steps of driving.
+    most_compared: int = 40
+    ageing: float = 0.05
+    #: In the prices of `ScheduleSettings`: a step until a delivery, and an order that is put before
+    #: one of higher priority. The latter is less than the cost of making an order late.
+    service_penalty: float = 2e-3
+    inversion_penalty: float = 0.4
+    #: What it costs to take a robot from its charger.
+    charging_penalty: float = 1.0
+
+
+@dataclass(frozen=True)
+class ChargingSettings:
+    """A share is of the charge above the reserve."""
+
+    #: A tour is taken to need this many times its driving alone, and these seconds more.
+    safety: float = 1.5
+    spare_time: float = 60.0
+    #: Below `low` a robot charges, to `enough` at least. Below `early` it does if a charger is free
+    #: and less than this share of the fleet is charging, and then goes on to `until`.
+    low: float = 0.1
+    enough: float = 0.3
+    early: float = 0.6
+    until: float = 0.85
+    fleet_share: float = 0.4
+    #: An idle robot below this share goes to a free charger. It gives that up to one with so much
+    #: less, or once it is full.
+    idle_below: float = 0.9
+    swap_gain: float = 0.2
+    full: float = 0.999
+
+
 TOURS = TourSettings()
+ORDERS = OrderSettings()
+CHARGING = ChargingSettings()
 SCHEDULE = ScheduleSettings()

@@ -104,6 +104,11 @@ class Mission:
         names = robots if group is None else self.groups[group]
         return tuple(name for name in names if name in robots and robots[name].dimensions == 2)
 
+    @property
+    def takes_orders(self) -> bool:
+        """Whether it is planned for orders from the start. Others may still be given some."""
+        return bool(self.orders) or not self.tasks
+
     def carriers(self, order: Order) -> tuple[str, ...]:
         """The robots of the order's group that drive in the plane, and have room for it."""
         robots = self.double_integrators

@@ -86,7 +86,8 @@ def simulate(
     time limit. `progress` is called with each step and the last one. Planning takes no simulated
     time."""
     options = options or Options()
-    end = last_step(mission, options.duration if duration is None else duration)
+    options = options if duration is None else replace(options, duration=duration)
+    end = last_step(mission, options.duration)
     return run_closed_loop(InlineSolver(mission, options, end), Faults(**faults), progress)
 
 
@@ -104,6 +105,8 @@ def run_closed_loop(
         settings = replace(settings, max_period=mission.dt)
     executive = Executive(solver, TrackingDriver(settings))
     rows, yaws, summary, held = [], list[dict[str, float]](), RunSummary(None), Counter[str]()
+    releases = [] if solver.options.duration else [one.release for one in mission.orders.values()]
+    released = mission.steps(max(releases, default=0.0))
     for step, (row, events) in enumerate(
         lockstep(executive, world, lambda: yaws.append(world.yaws()))
     ):
@@ -111,7 +114,7 @@ def run_closed_loop(
         summary.add(events)
         held.update(executive.snapshot.waiting.keys())
         if progress is not None:
-            progress(step, end)
+            progress(step, max(step, end, released))
     last = executive.snapshot
     if last.state is State.FAILED:
         raise SolverError(last.message)
@@ -119,7 +122,7 @@ def run_closed_loop(
         return Execution(None, None, infeasible=True, notes=(last.message,))
     trace = Trace.from_rows(mission.signals, np.array(rows), mission.dt)
     trace = with_headings(mission, trace, by_agent(yaws[: len(rows) + 1]))
-    verdict, flaw = judge(mission, trace), last.shortfall
+    verdict, flaw = judge(mission, trace, claims=last.orders), last.shortfall
     given_up = {e.task: e.step for e in summary.events if e.task and e.kind == "task_lost"}
     lost = tuple(name for name in given_up if not verdict.tasks[name].satisfied)
     # The shortfall names the tasks that were lost from the start.

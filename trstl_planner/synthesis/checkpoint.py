@@ -1,7 +1,8 @@
 """What is left of a schedule's jobs, as JSON values from which a new planner can carry on.
 
-Paths are not saved, since the robots will have stopped somewhere along them. The values are stored
-in state files, so each form of them that was ever released must still be read.
+Paths are not saved, since the robots will have stopped somewhere along them. Nor are orders, which
+each request lists. The values are stored in state files, so each form of them that was ever
+released must still be read.
 """
 
 import math
@@ -12,6 +13,7 @@ from typing import Any
 
 from trstl_planner.fleet.core import (
     NEVER,
+    PARKING,
     Job,
     Mutex,
     Region,
@@ -22,6 +24,7 @@ from trstl_planner.fleet.core import (
     Visit,
     Way,
 )
+from trstl_planner.fleet.replanning.operation import is_order
 from trstl_planner.fleet.replanning.state import OpenJob
 from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.compiler.regions import Regions
@@ -58,7 +61,10 @@ def saved(
     state, tours, stays = memo.state, [], []
     for robot, own in enumerate(states):
         route = state.schedule.route(robot)
-        tours.append(tour := route.left(own, step))
+        tour = route.left(own, step)
+        for job in {PARKING, *(visit.job for visit in tour.visits if visit.load)}:
+            tour = tour.without(job)
+        tours.append(tour)
         begun = (v for v in tour.visits if own.begun < math.inf and route.stop_for(v) == own.stage)
         stays.append([[v.index, max(own.begun, v.earliest.base) + v.dwell.base] for v in begun])
     return {
@@ -70,7 +76,7 @@ def saved(
         "tours": _written(tours),
         "stays": stays,
         "places": [own.position for own in states],
-        "open_jobs": _written(state.open_jobs),
+        "open_jobs": _written([one for one in state.open_jobs if not is_order(one.job)]),
         "missed": {**state.missed, **failed},
         "jobs": dict(memo.tasks),
     }
@@ -94,8 +100,9 @@ def resumed(
     tours = list(map(_with_stays, tours, values["stays"], layout.starts))
     state = replanner.fleet.standing(layout, request.step, values["level"], values["margin"])
     state = replace(state, open_jobs=tuple(jobs), missed=missed | values["missed"])
-    state = replace(replanner.fleet.set_off(state, tours, budget), step=values["step"])
-    return replanner.first(Scheduled(state, values["jobs"]), request)
+    operation = replanner.operation(request, has_orders := bool(request.orders or request.loads))[0]
+    state = replace(replanner.fleet.set_off(state, tours, operation, budget), step=values["step"])
+    return replanner.first(Scheduled(state, values["jobs"], has_orders), request)
 
 
 def _left_meanwhile(

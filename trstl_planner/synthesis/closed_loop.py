@@ -14,6 +14,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.deadline import OutOfTime
+from trstl_planner.errors import InputError
 from trstl_planner.fleet.clearances import gap_for
 from trstl_planner.fleet.core import Route, Schedule
 from trstl_planner.logic.inspect import is_open_ended, lookahead
@@ -52,16 +53,22 @@ class ClosedLoopPlanner:
 
     def __init__(self, mission: Mission, options: Options, end: int | None) -> None:
         known = {name: task for name, task in mission.tasks.items() if name not in mission.releases}
-        self._mission, self._options, self._end = with_any_tasks(mission, known), options, end
+        own = with_tasks if mission.takes_orders else with_any_tasks
+        self._mission, self._options, self._end = own(mission, known), options, end
         self._is_large = len(mission.agents) > SEARCH.few_robots
-        self._expects_jobs = bool(mission.groups or mission.releases)
-        last = self._first_length()
+        self._expects_jobs = bool(mission.groups or mission.releases or mission.takes_orders)
+        last = None if mission.takes_orders else self._first_length()
         #: Whether one plan of every step would have no end, or be too large.
         self._is_long = last is None or last * len(mission.signals) > MOST_VALUES
         self._last = mission.steps(mission.horizon) if last is None or self._is_long else last
         #: A clause on why the mission cannot follow a schedule.
         self.mpc_reason = self._unfit_robots() or self._unfit_tasks(mission)
         self._scheduler: ScheduleReplanner | None = None
+        if mission.takes_orders and self.mpc_reason:
+            cause = (
+                f"Orders need a schedule, and this mission cannot follow one: {self.mpc_reason}."
+            )
+            raise InputError(cause, mission.source)
 
     @cached_property
     def _whole(self) -> Problem:
@@ -219,7 +226,7 @@ class ClosedLoopPlanner:
                 best = self._optimum(problem, budget.share(0.9))
                 if best.trajectory is not None and best.level >= problem.least_level:
                     return self._promising(problem, best, request, budget)
-        return planned if self._is_long and self._is_large else None
+        return planned if self._is_long and (self._is_large or self._mission.takes_orders) else None
 
     def _promising(
         self, problem: Problem, best: Optimum, request: ReplanRequest, budget: Budget

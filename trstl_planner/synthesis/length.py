@@ -17,10 +17,13 @@ def own_length(mission: Mission) -> int:
 
 
 def run_length(mission: Mission, duration: float | None) -> int | None:
-    """The last step of a run. None if the mission never ends and no duration is given."""
+    """The last step of a run. None if the mission never ends and no duration is given. With none,
+    a run also lasts until its last order has ended."""
     if duration is not None:
         return mission.steps(duration)
-    return None if is_endless(mission) else own_length(mission)
+    if not mission.tasks:
+        return 1 if mission.orders else None
+    return None if is_endless(mission) and not mission.orders else own_length(mission)
 
 
 def is_endless(mission: Mission) -> bool:

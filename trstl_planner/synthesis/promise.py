@@ -27,9 +27,18 @@ def predicted(state: PlannerState, loop: Loop, dt: float) -> Promised | None:
     """For a schedule that has no plan of every step for the monitor to read."""
     if state.tolerance is None or state.tolerance[0] < 0 or state.outlook.lost:
         return None
-    restart = max(robot.speed / robot.accel / 2 for robot in state.schedule.robots) * dt
     total, each = (floored(steps * dt) for steps in state.tolerance)
-    return Promised(StallBudget(total, each, loop.per_stop(restart, dt)), {})
+    return Promised(StallBudget(total, each, _per_stop(state, loop, dt)), {})
+
+
+def _per_stop(state: PlannerState, loop: Loop, dt: float) -> float:
+    return loop.per_stop(max(one.speed / one.accel / 2 for one in state.schedule.robots) * dt, dt)
+
+
+def unbound(state: PlannerState, loop: Loop, dt: float) -> PlannerState:
+    """For a run that promises nothing ahead, and still says what its present schedule survives."""
+    per_stop, robots = _per_stop(state, loop, dt) / dt, len(state.schedule.robots)
+    return replace(state, allowance=Allowance.of(-1, -1, per_stop, robots))
 
 
 def bound_by(state: PlannerState, promised: Promised | None, dt: float) -> PlannerState:
@@ -55,7 +64,7 @@ def lowering(state: PlannerState, dt: float) -> str | None:
         return None
     when = f"At {one.step * dt:g} s"
     if max(one.total, one.each) < 0:
-        return f"{when} the promise was withdrawn for task '{one.job}'."
+        return f"{when} the promise was withdrawn for {one.cause}."
     total, each = (floored(max(steps, 0) * dt) for steps in (one.total, one.each))
     clause = budget_clause(StallBudget(total, each, math.nan), len(state.schedule.robots))
-    return f"{when} the promise was lowered for task '{one.job}': from then on, {clause}."
+    return f"{when} the promise was lowered for {one.cause}: from then on, {clause}."

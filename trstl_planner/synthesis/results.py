@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from trstl_planner.arrays import Floats
 from trstl_planner.fleet.core import RobotState, Schedule
 from trstl_planner.logic.tree import Formula
+from trstl_planner.mission.orders import Order
 from trstl_planner.monitor.closed_loop.chains import Chain, Link, StallBudget
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.traces.trace import Trace
+from trstl_planner.world.shapes import Shape
 
 Status = Literal["optimal", "feasible", "infeasible", "timeout"]
 Encoding = Literal["levels", "paper"]
@@ -113,6 +115,10 @@ class Proposal:
     undecided: frozenset[str] = frozenset()
     #: For each lost task whose cause is known, a sentence that gives it.
     causes: Mapping[str, str] = field(default_factory=dict)
+    #: The orders that will be late, or that no robot can do now, each with the cause.
+    at_risk: Mapping[str, str] = field(default_factory=dict)
+    #: For each of those that an order of higher priority has made late, that order.
+    displaced: Mapping[str, str] = field(default_factory=dict)
     #: Why the mission runs by MPC, as a clause. None if it follows a schedule.
     mpc_reason: str | None = None
     #: How many rows of history the next replan needs. None is all of them.
@@ -126,13 +132,29 @@ class Proposal:
 
 @dataclass(frozen=True)
 class Task:
-    """A task that the planner learns of during the mission."""
+    """A task or an order that the planner learns of during the mission."""
 
-    #: As judged at time 0, with the release built in.
-    task: Formula
+    #: A formula is as judged at time 0, with the release built in.
+    task: Formula | Order
     release: int
     #: Whether the planner may still refuse it.
     is_offer: bool = False
+
+
+class Load(NamedTuple):
+    robot: str
+    order: Order
+
+
+class Transfer(NamedTuple):
+    """A robot has ended loading, or with a `load` below 0 unloading."""
+
+    order: str
+    #: Whether it has taken the load of a cancelled order back.
+    is_return: bool
+    robot: str
+    load: float
+    step: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,3 +189,19 @@ class ReplanRequest:
     checkpoint: Mapping[str, Any] | None = None
     #: The yaw of each differential drive at `step`.
     headings: Mapping[str, float] = field(default_factory=dict)
+    #: The transfers that the forecast makes, and by order what is on board after them.
+    transfers: Sequence[Transfer] = ()
+    loads: Mapping[str, Load] = field(default_factory=dict)
+    #: Each battery's share of a full charge, and what an operator has ruled.
+    charges: Mapping[str, float] = field(default_factory=dict)
+    closed: Mapping[str, Shape] = field(default_factory=dict)
+    withdrawn: frozenset[str] = frozenset()
+    is_paused: bool = False
+
+    @property
+    def formulas(self) -> dict[str, Formula]:
+        return {n: one.task for n, one in self.jobs.items() if not isinstance(one.task, Order)}
+
+    @property
+    def orders(self) -> dict[str, Order]:
+        return {n: one.task for n, one in self.jobs.items() if isinstance(one.task, Order)}

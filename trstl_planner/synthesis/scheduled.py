@@ -11,6 +11,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.fleet.core import NEVER, Job, Prediction, RobotState, Route, TimedTour, Tour
+from trstl_planner.fleet.replanning.operation import Operation
 from trstl_planner.fleet.replanning.planner import FleetPlanner, News
 from trstl_planner.fleet.replanning.state import PlannerState
 from trstl_planner.fleet.roadmap import Layout
@@ -18,6 +19,7 @@ from trstl_planner.fleet.settings import SCHEDULE
 from trstl_planner.logic.tree import Formula
 from trstl_planner.milp.budget import Budget
 from trstl_planner.mission.jobs import with_tasks
+from trstl_planner.mission.orders import Order
 from trstl_planner.monitor.closed_loop.chains import Loop
 from trstl_planner.synthesis import promise
 from trstl_planner.synthesis.assignment.tours import allocator_for
@@ -26,7 +28,8 @@ from trstl_planner.synthesis.compiler.requirements import is_lasting
 from trstl_planner.synthesis.compiler.robots import motion_of, running_robot, site_of
 from trstl_planner.synthesis.model.goals import goals_of, options_of
 from trstl_planner.synthesis.model.problem import Problem
-from trstl_planner.synthesis.results import Proposal, ReplanRequest
+from trstl_planner.synthesis.orders import OrderCompiler
+from trstl_planner.synthesis.results import Proposal, ReplanRequest, Task
 from trstl_planner.synthesis.settings import ASSIGNMENT, COMPILER
 
 _NOT_A_JOB = "This fleet follows a schedule, and {}. Only a first plan could include it."
@@ -39,6 +42,8 @@ class Scheduled:
     state: PlannerState
     #: The release of each task that has been taken on since the first plan.
     tasks: Mapping[str, int] = field(default_factory=dict)
+    #: Whether an order has been taken on. Idle robots then park, on a site with no stations too.
+    has_orders: bool = False
 
 
 def endless_compiler(problem: Problem) -> Compiler:
@@ -77,7 +82,13 @@ class ScheduleReplanner:
         rows = min(COMPILER.past_values // len(problem.mission.signals), COMPILER.past_rows)
         self._memory = max(SCHEDULE.memory, rows * expects_jobs)
         self._names = names = tuple(problem.mission.agents)
+        self._orders, mission = OrderCompiler(problem.mission), problem.mission
         self._named = self.compiler.regions.named(names[0]) if expects_jobs else []
+        self._parks = bool(
+            mission.orders or any(s.kind != "work" for s in mission.stations.values())
+        )
+        if mission.takes_orders:
+            self._named = self._orders.regions()
         robots = [running_robot(problem.mission, name) for name in names]
         self.fleet = FleetPlanner(site_of(problem.mission, names[0]), robots, problem.mission.dt)
 
@@ -89,6 +100,24 @@ class ScheduleReplanner:
         }
         margins = self.problem.safety_margin, self.problem.margin
         return Layout(starts, tuple(regions.values()), *margins, len(self._named))
+
+    def operation(
+        self, request: ReplanRequest, has_orders: bool
+    ) -> tuple[Operation, dict[str, str]]:
+        """With the orders that are released, but for the offers that must first be routed. Also
+        why each order is refused that no robot could serve."""
+        now, orders, refused = request.step * self._mission.dt + 1e-9, {}, {}
+        for name, order in request.orders.items():
+            if name not in request.loads and (reason := self._orders.refusal(order)):
+                refused[name] = reason
+            elif order.release <= now and not self._must_fit(order, request.jobs[name]):
+                orders[name] = order
+        return self._orders.operation(request, orders, self._parks or has_orders), refused
+
+    def _must_fit(self, order: Order, one: Task) -> bool:
+        """An offer that is released at once is refused, unless it can be routed in time."""
+        is_now = order.release <= one.release * self._mission.dt + 1e-9
+        return one.is_offer and is_now and order.within < math.inf
 
     def planned(
         self,
@@ -135,19 +164,27 @@ class ScheduleReplanner:
         jobs = jobs + jobs_for(self.compiler.constraints)
         ends = (visit.latest.base for job in jobs for way in job.ways for visit in way.tour.visits)
         top = int(max((end for end in ends if end < NEVER / 2), default=self.problem.last))
-        allocator = allocator_for(replace(self.problem, last=NEVER, max_level=top), jobs, budget)
-        allocation = allocator.improve(allocator.effort, budget.share(ASSIGNMENT.first_share))
-        pairs = zip(jobs, allocation.robots, strict=True)
-        known = [self.fleet.open_job(job, robot) for job, robot in pairs]
-        tours = [allocation.tours[name] for name in self._names]
+        known, tours, level = [], [Tour()] * len(self._names), max(top, self._longest_order())
+        if jobs:
+            problem = replace(self.problem, last=NEVER, max_level=top)
+            allocator = allocator_for(problem, jobs, budget)
+            allocation = allocator.improve(allocator.effort, budget.share(ASSIGNMENT.first_share))
+            pairs = zip(jobs, allocation.robots, strict=True)
+            known = [self.fleet.open_job(job, robot) for job, robot in pairs]
+            tours = [allocation.tours[name] for name in self._names]
+            # A level that one round of a patrol just allows would leave no time for the next.
+            level = max(allocation.level, 0) // (2 if any(job.repeats for job in jobs) else 1)
         layout = self.layout(request.history[-1], [way.tour for job in jobs for way in job.ways])
-        # A level that one round of a patrol just allows would leave no time for the next.
-        level = max(allocation.level, 0) // (2 if any(job.repeats for job in jobs) else 1)
         state = self.fleet.standing(layout, 0, level, request.margin)
         state = replace(
             state, open_jobs=tuple(o for o in known if len(o.eligible) > 1 or o.job.repeats)
         )
-        return self.first(Scheduled(self.fleet.set_off(state, tours, budget)), request)
+        state = self.fleet.set_off(state, tours, self.operation(request, False)[0], budget)
+        return self.first(Scheduled(state), request)
+
+    def _longest_order(self) -> int:
+        limits = (one.within for one in self._mission.orders.values() if one.within < math.inf)
+        return self._mission.steps(max(limits, default=0.0))
 
     def first(
         self, memo: Scheduled, request: ReplanRequest, rows: Floats | None = None
@@ -155,28 +192,40 @@ class ScheduleReplanner:
         """The proposal that a run begins with, and its promise. `rows` is a plan of every step."""
         mission, state, promised = self._mission, memo.state, None
         loop = Loop(state.schedule.gap, request.reaction)
-        if mission.objective.kind == "holdup" and not any(o.job.repeats for o in state.open_jobs):
+        now = request.step * mission.dt
+        is_known = not any(o.job.repeats for o in state.open_jobs) and not any(
+            order.release > now and order.within < math.inf for order in mission.orders.values()
+        )
+        if mission.objective.kind == "holdup" and is_known:
             promised = (
                 promise.predicted(state, loop, mission.dt)
                 if rows is None
                 else promise.confirmed(mission, rows[: self.problem.last + 1], loop)
             )
         memo = replace(memo, state=promise.bound_by(state, promised, mission.dt))
+        if mission.takes_orders and mission.objective.kind == "holdup" and promised is None:
+            memo = replace(memo, state=promise.unbound(state, loop, mission.dt))
         rows = request.history[-1:] if rows is None else rows
         return replace(self.proposal(memo, request.step, rows), promised=promised)
 
     def replan(self, memo: Scheduled, request: ReplanRequest, budget: Budget) -> Proposal:
         previous, (states,) = request.previous, request.progress
         assert previous is not None
-        releases = {name: task.release for name, task in request.jobs.items()}
+        releases = {name: request.jobs[name].release for name in request.formulas}
         kept = {name: at for name, at in memo.tasks.items() if releases.get(name) == at}
-        released, offers, refused = [], {}, {}
-        for name, task in request.jobs.items():
+        has_orders = memo.has_orders or bool(request.orders)
+        (operation, refused), released = self.operation(request, has_orders), []
+        offers = {
+            name: [self._orders.job(name, order).job]
+            for name, order in request.orders.items()
+            if name not in refused and self._must_fit(order, request.jobs[name])
+        }
+        for name, formula in request.formulas.items():
             if name in kept:
                 continue
-            if isinstance(jobs := compiled(self.compiler, {name: task.task}), str):
+            if isinstance(jobs := compiled(self.compiler, {name: formula}), str):
                 refused[name] = _NOT_A_JOB.format(jobs)
-            elif task.is_offer:
+            elif request.jobs[name].is_offer:
                 offers[name] = jobs
             else:
                 released += jobs
@@ -191,24 +240,21 @@ class ScheduleReplanner:
             released,
             offers,
             self._mission.objective.minimum / self._mission.dt,
+            operation,
         )
         state, answers = self.fleet.propose(memo.state, news, budget)
         refused |= {name: reason for name, reason in answers.items() if reason}
         undecided = frozenset(offers.keys() - answers.keys())
         tasks = {n: at for n, at in releases.items() if n not in refused and n not in undecided}
 
+        has_orders = memo.has_orders or bool(request.orders.keys() - refused.keys())
+        memo = Scheduled(state, tasks, has_orders)
         if not state.is_disturbed:
-            return replace(
-                previous, memo=Scheduled(state, tasks), refused=refused, undecided=undecided
-            )
+            return replace(previous, memo=memo, refused=refused, undecided=undecided)
         start, rows = previous.start, previous.rows
         if state.schedule.made_at == request.step or request.step >= start + COMPILER.rows_every:
             start, rows = request.step, self._predicted_rows(state)
-        return replace(
-            self.proposal(Scheduled(state, tasks), start, rows),
-            refused=refused,
-            undecided=undecided,
-        )
+        return replace(self.proposal(memo, start, rows), refused=refused, undecided=undecided)
 
     def proposal(self, memo: Scheduled, start: int, rows: Floats) -> Proposal:
         outlook, dt = memo.state.outlook, self._mission.dt
@@ -227,6 +273,8 @@ class ScheduleReplanner:
             slack,
             outlook.robots,
             causes={name: outlook.lost[name] for name in lost},
+            at_risk=outlook.at_risk,
+            displaced={n: by for n, by in memo.state.displaced.items() if n in outlook.at_risk},
             memory=self._memory,
             guarantee=None if lost else promise.present(memo.state, dt),
             lowered=promise.lowering(memo.state, dt),

@@ -22,6 +22,7 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.world.agents import AXES, DoubleIntegrator
 
 _UNPROVEN = "This plan is not proven the best. A longer --time-limit may show more."
+_ROLLOUT = "This plan is a run of the dispatcher with no delays. Another may do better."
 #: A speed must be this many times `max_speed` to count as above it.
 _SPEED_TOLERANCE = 1.001
 
@@ -88,8 +89,12 @@ def plan_data(plan: trstl.Plan) -> dict[str, object]:
         "objective": plan.objective,
         "upper_bound": plan.upper_bound,
         "solve_time": round(plan.solve_time, 6),
-        "notes": (*plan.notes, *([_UNPROVEN] if plan.status == "feasible" else [])),
+        "notes": (*plan.notes, *([_unproven(plan)] if plan.status == "feasible" else [])),
     }
+
+
+def _unproven(plan: trstl.Plan) -> str:
+    return _ROLLOUT if plan.upper_bound is None else _UNPROVEN
 
 
 def plan_facts(mission: Mission, plan: trstl.Plan) -> dict[str, str]:
@@ -108,6 +113,8 @@ def optimality(mission: Mission, plan: trstl.Plan) -> str:
         return "This plan is proven the best" + (
             ", for robots with square corners." if solid else "."
         )
+    if plan.upper_bound is None:
+        return _ROLLOUT
     bound = quantity(plan.upper_bound, unit_of(mission.objective))
     return _UNPROVEN.replace(".", f": the upper bound is {bound}.", 1)
 

@@ -115,6 +115,7 @@ class TrackingDriver:
             margin=self._margin,
             forecast=steps,
             progress=traffic.progress(),
+            transfers=traffic.transfers(),
             headings=[now, *later][-1].yaws,
         )
 

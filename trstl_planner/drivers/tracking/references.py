@@ -40,11 +40,13 @@ class References:
         #: The robots that brake in a straight line: for the rest of the step, or for good.
         self._halted: set[str] = set()
         self._braking: set[str] = set()
+        self._is_stopping = False
 
     def step(self, now: Estimate, margin: float, stopping: bool = False) -> None:
         """Choose the references for the step that begins."""
         mission, planned, dt = self._mission, self.plan, self._mission.dt
         assert planned is not None
+        self._is_stopping = stopping
         self._references, self._spins, self.off_path, self._halted = {}, {}, {}, set()
         for names, followers in self._followers.items():
             seen = [self._observed(name, now) for name in names]
@@ -134,7 +136,7 @@ class References:
             snapshots.append(Estimate(now.step + ahead, 0.0, states, now.stale, headings))
             inputs.append(used)
             if ahead < steps:
-                other.step(snapshots[-1], margin)
+                other.step(snapshots[-1], margin, self._is_stopping)
         other.step(snapshots[-1], margin, stopping=True)
         return snapshots[1:], inputs, other.traffic
 

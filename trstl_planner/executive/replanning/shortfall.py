@@ -44,7 +44,7 @@ def _cause(solver: Solver, first: Proposal) -> str | None:
         and first.robustness >= mission.horizon - mission.dt
     )
     is_short = max(first.robustness, 0.0) < objective.minimum - STEP_TOLERANCE * mission.dt
-    if is_short and not is_capped:
+    if is_short and not is_capped and mission.tasks:
         return (
             f"the best robustness found is {first.robustness:g}, "
             f"below the minimum of {objective.minimum:g}"

@@ -480,7 +480,7 @@ class Failure:
     step: int
 
 class Transfer:
-    job: str
+    job: _JobId
     robot: str
     load: float
     step: int

@@ -6,7 +6,7 @@ decides: no job that is on time may become late.
 
 import logging
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,9 +24,12 @@ from trstl_planner.fleet.core import (
     TourScales,
 )
 from trstl_planner.fleet.replanning.layout import including
+from trstl_planner.fleet.replanning.operation import is_order
+from trstl_planner.fleet.replanning.parking import Parking
+from trstl_planner.fleet.replanning.promise import Allowance
 from trstl_planner.fleet.replanning.repair import PRICES, Draft, Repair, pause_after
 from trstl_planner.fleet.replanning.state import OpenJob
-from trstl_planner.fleet.settings import SCHEDULE
+from trstl_planner.fleet.settings import ORDERS, SCHEDULE
 
 _log = logging.getLogger(__name__)
 
@@ -93,7 +96,7 @@ class Dispatcher:
     """For one replan."""
 
     def __init__(self, repair: Repair) -> None:
-        self._repair, self._dt = repair, repair.dt
+        self._repair, self._dt, self._parking = repair, repair.dt, Parking(repair)
 
     def cancel(self, names: Collection[str]) -> None:
         repair = self._repair
@@ -101,9 +104,7 @@ class Dispatcher:
         for robot in repair.robots if names else ():
             # A stay that is over is not left to do, but a late robot is still on its way to it.
             own = repair.times.left(robot).jobs | {one.job for one in repair.times.arrivals(robot)}
-            if ids := {job for job in own if job[0] in names}:
-                repair.adopt(repair.draft(repair.times.without(robot, ids)))
-                repair.outdate([robot])
+            repair.take_out(robot, {job for job in own if job[0] in names})
 
     def admit(self, jobs: Sequence[OpenJob], least: float | None) -> str | None:
         """Take jobs on, each with at least that slack, or say why not.
@@ -113,8 +114,7 @@ class Dispatcher:
         """
         repair = self._repair
         repair.shorten_visits()
-        needed = (region for one in jobs for region in _regions_of(one.job))
-        repair.layout = including(repair.layout, needed, self._regions_in_use())
+        self.make_nodes(one.job for one in jobs)
         if len(jobs) > 1:
             jobs = sorted(jobs, key=self._likely_slack)
         for one in jobs:
@@ -125,6 +125,24 @@ class Dispatcher:
             if one.robot is None or len(one.eligible) > 1 or one.job.repeats:
                 repair.open_jobs += (replace(one, retry=repair.step + pause_after(0)),)
         return None
+
+    def assign(self, one: OpenJob, robots: Sequence[int], promise: Allowance | None) -> OpenJob:
+        """Give a queued order to one of these robots, or to another if only that is on time."""
+        repair = self._repair
+        repair.shorten_visits()
+        self.make_nodes([one.job])
+        options = self._options(replace(one, eligible=tuple(robots)), is_last_resort=False)
+        if options and max(option.slack for option in options) < 0:
+            options = self._options(one, is_last_resort=False)
+        one = self._placed(one, options, -math.inf, promise)
+        if one.robot is not None and len(one.eligible) > 1:
+            repair.open_jobs += (replace(one, retry=repair.step + pause_after(0), failures=0),)
+        return one
+
+    def make_nodes(self, jobs: Iterable[Job]) -> None:
+        """See that the roadmap reaches their regions."""
+        needed = (region for job in jobs for region in _regions_of(job))
+        self._repair.layout = including(self._repair.layout, needed, self._regions_in_use())
 
     def _likely_slack(self, one: OpenJob) -> float:
         """In this order the tightest job has the first choice. Rules come before it."""
@@ -138,6 +156,9 @@ class Dispatcher:
             yield from repair.times.left(robot).regions
         for one in repair.open_jobs:
             yield from _regions_of(one.job)
+        for order in repair.operation.orders.values():
+            yield from (visit.region for visit in order.visits)
+        yield from (bay.region for bay in repair.operation.bays)
 
     def repeat(self, since: int) -> None:
         """Issue anew the repeating jobs that have been done, which was after the step `since`."""
@@ -172,7 +193,7 @@ class Dispatcher:
     def _least_to_move(self, one: OpenJob, options: Sequence[Insertion]) -> float:
         """A stall may never end, so the last moment at which another robot is in time is taken.
         If it does end, the job has little slack and can move back."""
-        if one.robot is None:
+        if one.robot is None or one.robot in self._repair.operation.withdrawn:
             return -math.inf
         slack = self._repair.current.slacks.get(one.job.id[0], -math.inf)
         best = max((option.slack for option in options), default=math.inf)
@@ -198,13 +219,23 @@ class Dispatcher:
         return steps * self._dt >= SCHEDULE.least_stall
 
     def _needs_robot(self, one: OpenJob) -> bool:
-        slack = self._repair.current.slacks.get(one.job.id[0], math.inf) * self._dt
-        return one.robot is None or self._is_stalled(one.robot) or slack < SCHEDULE.low_slack
+        repair = self._repair
+        if (
+            one.robot is None
+            or self._is_stalled(one.robot)
+            or one.robot in repair.operation.withdrawn
+        ):
+            return True
+        slack = repair.current.slacks.get(one.job.id[0], math.inf)
+        # With no deadline, only the time shows that it waits behind a robot that has stopped.
+        is_held = slack > NEVER / 2 and repair.is_for_good(NEVER - slack)
+        return slack * self._dt < SCHEDULE.low_slack or is_held
 
     def _options(self, one: OpenJob, is_last_resort: bool) -> list[Insertion]:
         """Only as a last resort does a robot that has stopped for good get a job."""
         repair = self._repair
-        others = [r for r in one.eligible if r != one.robot and not repair.states[r].stale]
+        barred = self._barred(one)
+        others = [r for r in one.eligible if r != one.robot and r not in barred]
         able = [robot for robot in others if not repair.has_stopped(robot)]
         times = repair.times
         if not able and is_last_resort:
@@ -217,11 +248,32 @@ class Dispatcher:
         def cost(option: Insertion) -> float:
             """By the job's whole robustness, and not only by its deadlines."""
             robustness = min(option.slack, one.leeway.get(option.robot, math.inf))
-            return option.cost + PRICES.of(robustness) - PRICES.of(option.slack)
+            charging = ORDERS.charging_penalty * (option.robot in repair.charging)
+            return option.cost + charging + PRICES.of(robustness) - PRICES.of(option.slack)
 
-        return sorted(options, key=cost)
+        return sorted(filter(self._parking.can_afford, options), key=cost)
 
-    def _placed(self, one: OpenJob, options: Sequence[Insertion], least: float) -> OpenJob:
+    def _barred(self, one: OpenJob) -> dict[int, str]:
+        """The robots that may not be given the job, each with why. A robot still delivers what it
+        has on board when it is withdrawn, and takes no other load until it has a way for that."""
+        repair, operation, barred = self._repair, self._repair.operation, {}
+        own = operation.orders.get(one.job.id[0])
+        if own is None or not own.is_on_board:
+            barred = dict.fromkeys(operation.withdrawn, "Withdrawn")
+            for order in operation.orders.values() if is_order(one.job) else ():
+                robot = order.eligible[0]
+                if order.is_on_board and order.job.id not in repair.current.tours[robot].jobs:
+                    barred[robot] = "Loaded, with no way to deliver"
+        stale = (robot for robot in one.eligible if repair.states[robot].stale)
+        return barred | dict.fromkeys(stale, "Stale, with no recent measurement")
+
+    def _placed(
+        self,
+        one: OpenJob,
+        options: Sequence[Insertion],
+        least: float,
+        promise: Allowance | None = None,
+    ) -> OpenJob:
         """With a robot with which it has at least that slack, or else with the reason."""
         repair, name = self._repair, one.job.id[0]
         times = repair.times if one.robot is None else repair.times.without(one.robot, {one.job.id})
@@ -229,28 +281,34 @@ class Dispatcher:
         for option in [option for option in options if option.slack >= least][
             : SCHEDULE.most_tries
         ]:
-            draft = repair.reroute(times, {option.robot: option.tour}, [option.robot], one.failures)
-            reasons.append(self._objection(draft, name, option.robot, least))
+            tour = self._parking.ended(times, option.robot, option.tour, one.failures)
+            draft = repair.reroute(times, {option.robot: tour}, [option.robot], one.failures)
+            reasons.append(self._objection(draft, one.job, option.robot, least))
+            if draft and promise and (job := promise.endangered(repair.times, draft.times)):
+                reasons[-1] = reasons[-1] or f"It would break the promise for '{job}'."
             if draft is not None and not reasons[-1]:
                 slack = draft.slacks.get(name, math.inf)
                 # Traffic control would hold a robot back that comes this close to another.
                 has_room = option.robot not in draft.times.schedule.within(
                     least_room(repair.roadmaps.robots)
                 )
-                found.append(((slack >= 0, has_room, slack), option.robot, draft))
-                if has_room and (slack >= 0 or option.slack < 0):
+                harms = set(draft.lost_since(repair.current)) - {name}
+                found.append(((slack >= 0, not harms, has_room, slack), option.robot, draft))
+                if has_room and not harms and (slack >= 0 or option.slack < 0):
                     break
         if not found:
             return replace(
                 one, reason=reasons[0] if reasons else self._why_none(one, options, least)
             )
         _, robot, draft = max(found, key=lambda candidate: candidate[0])
+        displaced = [other for other in draft.lost_since(repair.current) if other != name]
+        repair.displaced = {**repair.displaced, **dict.fromkeys(displaced, name)}
         repair.outdate([] if one.robot is None else [one.robot])
         repair.adopt(draft)
         return replace(one, robot=robot, reason="")
 
-    def _objection(self, draft: Draft | None, name: str, robot: int, least: float) -> str:
-        repair = self._repair
+    def _objection(self, draft: Draft | None, job: Job, robot: int, least: float) -> str:
+        repair, name = self._repair, job.id[0]
         if draft is None:
             return "No route was found among the other robots."
         route = draft.times.route(robot)
@@ -262,34 +320,35 @@ class Dispatcher:
             return "A robot that has stopped is in the way."
         if (slack := draft.slacks.get(name, math.inf)) < least:
             return self._too_late(slack, least)
-        before = repair.current.slacks
-        if lost := [
-            n for n, s in draft.slacks.items() if n != name and s < 0 <= before.get(n, 0.0)
-        ]:
-            return f"It would make {', '.join(map(repr, lost))} late."
-        return ""
+        lost = [other for other in draft.lost_since(repair.current) if other != name]
+        orders = repair.operation.orders
+        if is_order(job) and 0 <= slack < NEVER / 2:
+            # An order that is then on time may displace those of a lower priority.
+            rank = job.ways[0].tour.visits[0].priority
+            lost = [n for n in lost if n not in orders or orders[n].visits[0].priority >= rank]
+        return f"It would make {', '.join(map(repr, lost))} late." if lost else ""
 
     def _why_none(self, one: OpenJob, options: Sequence[Insertion], least: float) -> str:
         repair, fleet = self._repair, self._repair.roadmaps.robots
         if not one.eligible:
             return "Every robot that could do it breaks it where it is now."
-        stale = [robot for robot in one.eligible if repair.states[robot].stale]
-        stopped = [r for r in one.eligible if repair.has_stopped(r) and r not in stale]
-        sentences = [
-            f"{cause}: {', '.join(repr(fleet[robot].name) for robot in robots)}."
-            for cause, robots in (
-                ("Stale, with no recent measurement", stale),
-                ("Stopped", stopped),
-            )
-            if robots
-        ]
+        causes = {r: "Stopped" for r in one.eligible if repair.has_stopped(r)} | self._barred(one)
+        able = [robot for robot in one.eligible if robot not in causes]
+        if not options and repair.operation.charges:
+            for option in repair.router.insertions(repair.times, one.job, able, _SCALES, PRICES, 1):
+                if not self._parking.can_afford(option):
+                    causes[option.robot] = "Too low on charge"
+        named: dict[str, list[str]] = {}
+        for robot in filter(causes.__contains__, one.eligible):
+            named.setdefault(causes[robot], []).append(repr(fleet[robot].name))
         if options:
             first = self._too_late(max(option.slack for option in options), least)
-        elif len(stale) + len(stopped) == len(one.eligible):
+        elif causes.keys() >= set(one.eligible):
             first = "No robot that could do it is available."
         else:
-            first = "No robot has a way to do it."
-        return " ".join([first, *sentences])
+            closed = " that keeps out of the closed areas" if repair.layout.closed else ""
+            first = f"No robot has a way to do it{closed}."
+        return " ".join([first, *(f"{cause}: {', '.join(own)}." for cause, own in named.items())])
 
     def _too_late(self, slack: float, least: float) -> str:
         if slack < 0:

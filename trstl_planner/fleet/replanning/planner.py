@@ -8,6 +8,7 @@ import copy
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from trstl_planner.arrays import Floats
 from trstl_planner.fleet.clearances import gap_for
@@ -28,9 +29,12 @@ from trstl_planner.fleet.replanning.dispatch import (
     still_eligible,
     with_leeway,
 )
-from trstl_planner.fleet.replanning.layout import Roadmaps
+from trstl_planner.fleet.replanning.layout import Roadmaps, including
+from trstl_planner.fleet.replanning.operation import Operation
 from trstl_planner.fleet.replanning.outlook import outlook_of
+from trstl_planner.fleet.replanning.parking import Parking
 from trstl_planner.fleet.replanning.promise import Allowance, tolerance
+from trstl_planner.fleet.replanning.queue import OrderQueue
 from trstl_planner.fleet.replanning.repair import Repair, pause_after
 from trstl_planner.fleet.replanning.standstill import resolve_standstill
 from trstl_planner.fleet.replanning.state import OpenJob, PlannerState
@@ -55,6 +59,7 @@ class News:
     #: By name, jobs that are taken on together or not at all, and the slack that they must have.
     offers: Mapping[str, Sequence[Job]] = field(default_factory=dict)
     least_slack: float = 0.0
+    operation: Operation = field(default_factory=Operation)
 
 
 class FleetPlanner:
@@ -93,9 +98,11 @@ class FleetPlanner:
         schedule = Schedule(self.robots, routes, gap_for(self.robots, margin))
         return PlannerState(schedule, layout, step, top, margin, (True,) * len(routes))
 
-    def set_off(self, state: PlannerState, tours: Sequence[Tour], budget: Budget) -> PlannerState:
-        """Routes for standing robots that have these tours to make."""
-        repair = Repair(self._roadmaps, state, state.layout.starts, state.step, self._dt, budget)
+    def set_off(
+        self, state: PlannerState, tours: Sequence[Tour], operation: Operation, budget: Budget
+    ) -> PlannerState:
+        """Routes for standing robots that have these tours to make, and for the orders."""
+        repair = self._repair(state, state.layout.starts, state.step, operation, budget)
         busy = {robot: tour for robot, tour in enumerate(tours) if tour.jobs}
         if draft := repair.reroute(repair.times, busy, list(busy), SCHEDULE.most_doublings):
             repair.adopt(draft)
@@ -108,9 +115,24 @@ class FleetPlanner:
             ]
             repair.open_jobs = tuple(one for one in state.open_jobs if one.robot is None)
             Dispatcher(repair).admit(jobs, None)
-        return replace(
-            self._concluded(state, repair, {}), tolerance=tolerance(repair.times, len(tours))
-        )
+        _serve(repair, None)
+        return replace(self._concluded(state, repair, {}), tolerance=_tolerance(repair))
+
+    def _repair(
+        self,
+        state: PlannerState,
+        states: Sequence[RobotState],
+        step: int,
+        operation: Operation,
+        budget: Budget,
+    ) -> Repair:
+        bays = [bay.region for bay in operation.bays]
+        layout = including(state.layout, bays, state.layout.regions)
+        if [one.id for one in layout.closed] != [one.id for one in operation.closed]:
+            layout = replace(layout, closed=operation.closed)
+            state = replace(state, waiting={}, attempts=replace(state.attempts, parking={}))
+        state = replace(state, layout=layout)
+        return Repair(self._roadmaps, state, states, step, self._dt, budget, operation)
 
     def propose(
         self, state: PlannerState, news: News, budget: Budget
@@ -125,6 +147,7 @@ class FleetPlanner:
             or has_grown
             or news.cancelled
             or news.released
+            or not news.operation.is_empty
             or _is_late(state, news)
         )
         state = replace(
@@ -134,7 +157,7 @@ class FleetPlanner:
         )
         if is_quiet and not news.offers:
             return state, {}
-        repair = Repair(self._roadmaps, state, news.states, news.step, self._dt, budget)
+        repair = self._repair(state, news.states, news.step, news.operation, budget)
         spare, before = budget.share(0.5), repair.times
         if has_grown:
             repair.widen(news.margin)
@@ -169,10 +192,12 @@ class FleetPlanner:
             _within(state.allowance, repair, repair.switch)
         dispatcher = Dispatcher(repair)
         dispatcher.cancel(news.cancelled)
+        OrderQueue(repair).clear_out()
         if news.released:
             dispatcher.admit(self._new(news.released, news), None)
         dispatcher.repeat(state.step)
         _within(state.allowance, repair, dispatcher.review)
+        _serve(repair, state.allowance)
         resolve_standstill(repair)
         is_stuck = any(one.blocked >= SCHEDULE.blocked_steps for one in news.states)
         _within(None if is_stuck else state.allowance, repair, repair.reroute_one)
@@ -191,15 +216,29 @@ class FleetPlanner:
             states=times.states,
             attempts=repair.attempts,
             open_jobs=repair.open_jobs,
+            waiting=repair.waiting,
+            charging=repair.charging,
+            displaced=repair.displaced,
         )
         return outlook_of(state, times, Clock.PREDICTED, self._dt)
+
+
+def _serve(repair: Repair, allowance: Allowance | None) -> None:
+    """Route the queued orders, and send the robots that are left idle to their bays."""
+    parking = Parking(repair)
+    parking.choose_who_charges()
+    OrderQueue(repair).dispatch(allowance)
+    budget = repair.budget.share(0.5)
+    for robot, kinds in list(parking.moves()) if repair.operation.bays else ():
+        if not budget.spent:
+            _within(allowance, repair, partial(parking.move, robot, kinds))
 
 
 def _within(allowance: Allowance | None, repair: Repair, change: Callable[[], None]) -> None:
     """Make a change, unless it breaks what is left of the promise. The attempt counts even so."""
     kept = copy.copy(repair)
     change()
-    if allowance is None or _unplaced(repair) < _unplaced(kept):
+    if allowance is None or not allowance.is_left or _unplaced(repair) < _unplaced(kept):
         return
     is_given_up = _unplaced(repair) > _unplaced(kept) and allowance.is_met_by(kept.times)
     exempt = _last_chances(kept, repair)
@@ -234,10 +273,24 @@ def _with_promise(state: PlannerState, before: Prediction, repair: Repair) -> Pl
     """With the present figures, and with a lower promise if the replan has broken what was left."""
     if (allowance := state.allowance) is None:
         return state
-    figures = tolerance(repair.times, len(repair.robots))
-    if (job := allowance.endangered(before, repair.times)) is not None:
-        allowance = allowance.lowered_for(job, repair.step, *figures)
+    figures, unrouted = _tolerance(repair), _unrouted(repair)
+    if (unrouted or repair.operation.is_paused) and allowance.is_left:
+        cause = f"order '{unrouted}', which has no route yet" if unrouted else "a pause"
+        allowance = allowance.lowered_for(cause, repair.step, -1, -1)
+    elif (job := allowance.endangered(before, repair.times)) is not None:
+        left = (visit for tour in repair.current.tours for visit in tour.visits)
+        kind = "order" if any(v.load and v.job[0] == job for v in left) else "task"
+        allowance = allowance.lowered_for(f"{kind} '{job}'", repair.step, *figures)
     return replace(state, allowance=allowance, tolerance=figures)
+
+
+def _unrouted(repair: Repair) -> str | None:
+    """An order with a deadline that is in no tour."""
+    return next((one.job.id[0] for one in OrderQueue(repair).queued() if one.has_deadline), None)
+
+
+def _tolerance(repair: Repair) -> tuple[float, float]:
+    return (-1, -1) if _unrouted(repair) else tolerance(repair.times, len(repair.robots))
 
 
 def _is_late(state: PlannerState, news: News) -> bool:

@@ -31,10 +31,11 @@ def tolerance(times: Prediction, robots: int) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Lowering:
-    """A change that could not be refused has left only these figures, for a job's sake."""
+    """A change that could not be refused has left only these figures."""
 
     step: int
-    job: str
+    #: What it was for, such as "task 'a'".
+    cause: str
     total: float
     each: float
 
@@ -74,10 +75,13 @@ class Allowance:
             worst, most = times.spare(self.each), sum(self.each)
             yield {name: max(worst[name], steps - most) for name, steps in plain.items()}
 
+    @property
+    def is_left(self) -> bool:
+        return max(self.total, min(self.each)) >= 0
+
     def is_met_by(self, times: Prediction) -> bool:
         """Whether some promise still holds, and every job is on time if the stalls end now."""
-        is_left = max(self.total, min(self.each)) >= 0
-        return is_left and min(times.spare([0.0] * len(self.each)).values(), default=0.0) >= 0
+        return self.is_left and min(times.spare([0.0] * len(self.each)).values(), default=0.0) >= 0
 
     def endangered(
         self, before: Prediction, after: Prediction, exempt: Collection[str] = ()
@@ -93,7 +97,7 @@ class Allowance:
         )
         return min(broken, default=(0.0, None))[1]
 
-    def lowered_for(self, job: str, step: int, total: float, each: float) -> "Allowance":
+    def lowered_for(self, cause: str, step: int, total: float, each: float) -> "Allowance":
         """With no more than a changed schedule's own figures."""
         total, own = min(self.total, total), tuple(min(left, each) for left in self.each)
-        return replace(self, total=total, each=own, lowered=Lowering(step, job, total, min(own)))
+        return replace(self, total=total, each=own, lowered=Lowering(step, cause, total, min(own)))

@@ -26,9 +26,10 @@ from trstl_planner.fleet.core import (
     Way,
 )
 from trstl_planner.fleet.replanning.layout import Roadmaps
+from trstl_planner.fleet.replanning.operation import Operation
 from trstl_planner.fleet.replanning.state import OpenJob, PlannerState
 from trstl_planner.fleet.replanning.switching import better_order
-from trstl_planner.fleet.settings import SCHEDULE
+from trstl_planner.fleet.settings import ORDERS, SCHEDULE
 from trstl_planner.milp.budget import Budget
 
 _log = logging.getLogger(__name__)
@@ -39,6 +40,8 @@ PRICES = Prices(
     time=SCHEDULE.time_penalty,
     driving=SCHEDULE.driving_penalty,
     split=SCHEDULE.split_penalty,
+    service=ORDERS.service_penalty,
+    inversion=ORDERS.inversion_penalty,
 )
 
 
@@ -61,6 +64,15 @@ class Draft:
     def slacks(self) -> dict[str, float]:
         return least_slacks(self.times, self.robots, Clock.PREDICTED)
 
+    @cached_property
+    def tours(self) -> list[Tour]:
+        """What each robot has left."""
+        return [self.times.left(robot) for robot in self.robots]
+
+    def lost_since(self, before: "Draft") -> list[str]:
+        """The jobs that are late here, and were not before."""
+        return [n for n, slack in self.slacks.items() if slack < 0 <= before.slacks.get(n, 0.0)]
+
 
 def least_slacks(times: Prediction, robots: range, clock: Clock) -> dict[str, float]:
     least: dict[str, float] = {}
@@ -80,6 +92,7 @@ class Repair:
         step: int,
         dt: float,
         budget: Budget,
+        operation: Operation,
     ) -> None:
         self.roadmaps, self.states, self.step, self.dt, self.budget = (
             roadmaps,
@@ -90,6 +103,8 @@ class Repair:
         )
         self.layout, self.margin, self.level = state.layout, state.margin, state.schedule.level
         self.attempts, self.open_jobs = state.attempts, state.open_jobs
+        self.operation, self.waiting, self.charging = operation, state.waiting, state.charging
+        self.displaced = {n: by for n, by in state.displaced.items() if n in operation.orders}
         self.robots = range(len(states))
         #: The robots whose order or path has changed.
         self.affected: frozenset[int] = frozenset()
@@ -126,6 +141,15 @@ class Repair:
 
     def outdate(self, robots: Collection[int]) -> None:
         self.attempts = replace(self.attempts, outdated=self.attempts.outdated.union(robots))
+
+    def take_out(self, robot: int, jobs: set[tuple[str, int]]) -> None:
+        """Of its tour. It keeps its path for now."""
+        if jobs:
+            self.adopt(self.draft(self.times.without(robot, jobs)))
+            self.outdate([robot])
+            self.open_jobs = tuple(
+                one for one in self.open_jobs if one.robot != robot or one.job.id not in jobs
+            )
 
     def reroute(
         self, times: Prediction, tours: Mapping[int, Tour], wanted: Sequence[int], failures: int = 0
@@ -174,6 +198,10 @@ class Repair:
 
     def has_stopped(self, robot: int) -> bool:
         return self.stalls[robot] == SCHEDULE.long_stall
+
+    def is_available(self, robot: int) -> bool:
+        is_out = self.states[robot].stale or robot in self.operation.withdrawn
+        return not (is_out or self.has_stopped(robot))
 
     def is_for_good(self, time: float) -> bool:
         """Whether a predicted time comes after a stall that is not expected to end."""
@@ -245,7 +273,9 @@ class Repair:
             return None
         if failures % 2 == 0:
             lost = [name for name, slack in self.times.slacks(robot, Clock.ALONE) if slack < 0]
-            return (robot, lost[0]) if len(lost) > 1 else None
+            return (
+                (robot, lost[0]) if len(lost) > 1 and lost[0] not in self.operation.orders else None
+            )
         for one in self.times.arrivals(robot) if failures > SCHEDULE.failures_to_refine else ():
             if self.is_for_good(one.time) and one.latest.base < one.time:
                 return robot, one.job[0]

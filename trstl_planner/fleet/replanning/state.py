@@ -35,6 +35,8 @@ class Attempts:
     retries: Mapping[int, tuple[int, int]] = field(default_factory=dict)
     #: The same for the first robot of each standstill that has been rerouted.
     standstills: Mapping[int, tuple[int, int]] = field(default_factory=dict)
+    #: The same for each idle robot's way to a bay.
+    parking: Mapping[int, tuple[int, int]] = field(default_factory=dict)
     #: The robots whose paths have less room than the margin, which has grown.
     cramped: tuple[int, ...] = ()
     #: The robots whose paths still serve jobs that they no longer have.
@@ -55,6 +57,8 @@ class Outlook:
     robots: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     #: The jobs that will not be done in time, each with the cause.
     lost: Mapping[str, str] = field(default_factory=dict)
+    #: The orders that will be late, or that no robot can do now, each with the cause.
+    at_risk: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +79,11 @@ class PlannerState:
     states: Sequence[RobotState] = ()
     attempts: Attempts = field(default_factory=Attempts)
     open_jobs: tuple[OpenJob, ...] = ()
+    #: The queued orders that have been tried, and the robots that are to charge.
+    waiting: Mapping[tuple[str, int], OpenJob] = field(default_factory=dict)
+    charging: frozenset[int] = frozenset()
+    #: For each order that one of higher priority has made late, that one.
+    displaced: Mapping[str, str] = field(default_factory=dict)
     #: The jobs with a deadline that has passed, each with the cause.
     missed: Mapping[str, str] = field(default_factory=dict)
     outlook: Outlook = field(default_factory=Outlook)

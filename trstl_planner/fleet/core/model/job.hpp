@@ -187,7 +187,7 @@ struct Prices {
   double slack_scale = 1, lost = 0;
   // A step until a robot's arrival, a step of driving, and a job put between another's visits.
   double time = 0, driving = 0, split = 0;
-  // A step until a load with no deadline is delivered, and a job put before one of higher priority.
+  // A step until a load is delivered, and a job put before one of higher priority.
   double service = 0, inversion = 0;
 
   // It falls steeply with the first steps of slack, so that the least slack counts the most.

@@ -205,8 +205,7 @@ class Dispatch {
       slack = std::min(slack, -late);
       price.cost += std::max(drives, late) < TourModel::FAR ? prices_.driving * drives : INF;
       price.driving += drives > 0 ? drives + own.pause + (visit.heading ? own.docking : 0) : 0;
-      if (visit.load < 0 && visit.latest.base > NEVER / 2)
-        price.cost += prices_.service * (model_->end_of(entry) - now_);
+      if (visit.load < 0) price.cost += prices_.service * (model_->end_of(entry) - now_);
       if (visit.load > 0) {
         price.cost += prices_.inversion * (lowest < visit.priority);
         lowest = std::min(lowest, visit.priority);

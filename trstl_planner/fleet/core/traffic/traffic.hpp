@@ -47,7 +47,8 @@ struct Failure {
 
 // A visit that has changed a robot's load, and the step at which it ended.
 struct Transfer {
-  std::string job, robot;
+  JobId job;
+  std::string robot;
   double load = 0;
   int step = 0;
 };
@@ -281,8 +282,7 @@ class Traffic {
     if (!is_in || !is_docked || !state.stands || state.along < place - margin_) state.begun = INF;
     else if (state.begun == INF && !is_in_use(visit)) state.begun = step_;
     if (visit.ends(state.begun, 0) > step_) return false;
-    if (visit.load != 0)
-      transfers_.push_back({visit.job.first, robots[robot].name, visit.load, step_});
+    if (visit.load != 0) transfers_.push_back({visit.job, robots[robot].name, visit.load, step_});
     state.ended.push_back(step_);
     return ++state.stage, state.begun = INF, true;
   }

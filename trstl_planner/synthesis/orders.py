@@ -1,0 +1,153 @@
+"""Orders, stations and batteries as `fleet`'s jobs, bays and charges."""
+
+import math
+from collections.abc import Mapping
+from functools import cache, cached_property, lru_cache, partial
+
+import numpy as np
+import shapely
+
+from trstl_planner.fleet.core import NEVER, Job, Region, Time, Tour, Visit, Way
+from trstl_planner.fleet.replanning.operation import Bay, Charge, Operation, OrderJob
+from trstl_planner.fleet.site import Floor, region_of
+from trstl_planner.fleet.spots import along_walls, deepest_in, spread_out
+from trstl_planner.logic.tree import STEP_TOLERANCE
+from trstl_planner.mission.model import Mission
+from trstl_planner.mission.orders import Order
+from trstl_planner.mission.servable import why_unservable
+from trstl_planner.synthesis.compiler.robots import site_of
+from trstl_planner.synthesis.results import Load, ReplanRequest
+from trstl_planner.world.shapes import Shape
+
+#: The metres around the place to stand, where that is not a station.
+_TOLERANCE = 0.15
+#: How many compiled orders are kept, and how many spots there are for each robot.
+_KEPT, _SPOTS_EACH = 20_000, 3
+
+
+class OrderCompiler:
+    def __init__(self, mission: Mission) -> None:
+        self._mission, self._numbers = mission, {n: k for k, n in enumerate(mission.agents)}
+        self._radius = max(agent.radius for agent in mission.agents.values()) or _TOLERANCE
+        self._stop, self._job = cache(self._find_stop), lru_cache(_KEPT)(self._compile)
+        self.refusal = lru_cache(_KEPT)(partial(why_unservable, mission))
+
+    @cached_property
+    def _floor(self) -> Floor:
+        mission = self._mission
+        site = site_of(mission, next(iter(mission.agents)))
+        places = [agent.initial_state[:2] for agent in mission.agents.values()]
+        places += [c for shape in mission.regions.values() for c in shape.corners(2)]
+        finite = np.array([place for place in places if np.isfinite(place).all()])
+        return site.floor(site.extent(finite, self._radius))
+
+    def _find_stop(self, name: str) -> Region:
+        """Robots take turns at one place in a region: the furthest from its edge and from walls."""
+        shape = self._mission.regions[name]
+        radii = sorted({agent.radius for agent in self._mission.agents.values()}, reverse=True)
+        circles = (deepest_in(self._floor, shape.footprint, radius) for radius in radii)
+        if name not in self._mission.stations and (circle := next(filter(None, circles), None)):
+            shape = Shape.circle(circle[:2], min(circle[2], _TOLERANCE))
+        return region_of(shape, f"in {name}", f"stop {name}")
+
+    def _visit(self, job: tuple[str, int], order: Order, place: str, load: float) -> Visit:
+        mission, station = self._mission, self._mission.stations.get(place)
+        earliest, dwell = (
+            math.ceil(seconds / mission.dt - STEP_TOLERANCE)
+            for seconds in (order.release, order.load_time if load > 0 else order.unload_time)
+        )
+        is_due = load < 0 and not job[1] and order.deadline < math.inf
+        latest = mission.steps(order.deadline) - dwell if is_due else NEVER
+        return Visit(
+            job,
+            int(load < 0),
+            self._stop(place),
+            Time(earliest),
+            Time(latest),
+            Time(dwell),
+            stands=True,
+            heading=station.heading if station else None,
+            load=load,
+            priority=order.priority,
+        )
+
+    def _compile(self, name: str, order: Order, robot: str | None, is_open: bool) -> OrderJob:
+        """`robot` has the load on board. It takes that of a cancelled order back."""
+        job, robots = (name, int(not is_open)), (robot,) if robot else self._mission.carriers(order)
+        visits = [self._visit(job, order, order.drop if is_open else order.pick, -order.size)]
+        if robot is None:
+            visits = [self._visit(job, order, order.pick, order.size), visits[0].replace(after=0)]
+        eligible = tuple(self._numbers[one] for one in robots)
+        return OrderJob(
+            Job(job, [Way(robots, Tour(visits))]), eligible, int(visits[0].earliest.base)
+        )
+
+    def job(self, name: str, order: Order) -> OrderJob:
+        return self._job(name, order, None, True)
+
+    def regions(self) -> list[Region]:
+        """Those that the mission's stations and orders are known to need."""
+        mission = self._mission
+        names = (name for order in mission.orders.values() for name in (order.pick, order.drop))
+        return [self._stop(name) for name in dict.fromkeys([*mission.stations, *names])]
+
+    @cached_property
+    def _bays(self) -> tuple[Bay, ...]:
+        """The site's own, and spots near the work for when those are taken."""
+        mission, radius = self._mission, self._radius
+        bays = [
+            Bay(self._stop(name), one.kind, one.tolerance, one.heading)
+            for name, one in mission.stations.items()
+            if one.kind != "work"
+        ]
+        used = {name for order in mission.orders.values() for name in (order.pick, order.drop)}
+        shapes = [mission.regions[name] for name in (*mission.stations, *sorted(used))]
+        work = shapely.union_all([s.footprint for s in shapes or mission.regions.values()])
+        ruled = (z for z in mission.zones.values() if z.one_way is not None or z.capacity)
+        busy = shapely.union_all([work, *(zone.shape.footprint for zone in ruled)])
+        starts = [agent.initial_state[:2] for agent in mission.agents.values()]
+        if mission.lanes is None:
+            places = along_walls(self._floor, radius)
+            order = np.argsort(shapely.distance(work, shapely.points(np.reshape(places, (-1, 2)))))
+            candidates = [*(places[k] for k in order), *starts]
+        else:
+            joined = {frozenset((lane.start, lane.end)) for lane in mission.lanes.lanes}
+            degrees = np.bincount([node for ends in joined for node in ends])
+            candidates = [*starts, *mission.lanes.nodes[np.flatnonzero(degrees == 1)]]
+        for place in spread_out(candidates, busy, radius, _SPOTS_EACH * len(mission.agents) + 8):
+            region = region_of(Shape.circle(place, _TOLERANCE), "parked", f"spot {place}")
+            bays.append(Bay(region, "spot", _TOLERANCE))
+        return tuple(bays)
+
+    def operation(
+        self, request: ReplanRequest, orders: Mapping[str, Order], parks: bool
+    ) -> Operation:
+        """`orders` are the open ones that can be served. With `parks`, idle robots go to bays."""
+        mission, loads = self._mission, request.loads
+        jobs = {name: self.job(name, order) for name, order in orders.items() if name not in loads}
+        jobs |= {name: self._on_board(name, load, name in orders) for name, load in loads.items()}
+        charges = {}
+        for name, battery in mission.batteries.items():
+            steps, charge = battery.runtime / mission.dt, request.charges.get(name, battery.charge)
+            above = (charge - battery.reserve) * steps, (1 - battery.reserve) * steps
+            charges[self._numbers[name]] = Charge(*above)
+        return Operation(
+            jobs,
+            self._bays if parks else (),
+            charges,
+            tuple(closed_region(shape) for shape in request.closed.values()),
+            frozenset(self._numbers[name] for name in request.withdrawn if name in self._numbers),
+            request.is_paused,
+        )
+
+    def _on_board(self, name: str, load: Load, is_open: bool) -> OrderJob:
+        return self._job(name, load.order, load.robot, is_open)
+
+
+def closed_region(shape: Shape) -> Region:
+    return _closed_region(shape.footprint.wkb_hex)
+
+
+@lru_cache(maxsize=256)
+def _closed_region(wkb: str) -> Region:
+    return region_of(Shape.from_geometry(shapely.from_wkb(wkb)), "closed", f"closed {wkb}")
