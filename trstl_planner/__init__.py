@@ -19,7 +19,7 @@ if TYPE_CHECKING:
         stress,
     )
     from trstl_planner.api.planning import plan, risk, simulate, stress_promise, tradeoff
-    from trstl_planner.api.reports import write_report
+    from trstl_planner.api.reports import write_orders, write_report
     from trstl_planner.api.traces import make_trace, read_trace, shift, write_trace
     from trstl_planner.errors import InputError, SolverError, TrstlError
     from trstl_planner.mission.model import Mission
@@ -66,6 +66,7 @@ __all__ = [
     "stress_promise",
     "tradeoff",
     "with_objective",
+    "write_orders",
     "write_report",
     "write_trace",
 ]

@@ -43,3 +43,34 @@ def timetable(mission, end, **stays):
         headings = np.repeat([place.heading or 0.0 for place in places], 2)
         signals[f"{robot}.yaw"] = np.interp(times, knots, headings)
     return Trace(times, signals)
+
+
+DRIVE = {"max_speed": 2, "max_accel": 2, "radius": 0.3, "drive": "differential", "max_turn_rate": 2}
+SHIFT = {
+    "dt": 0.5,
+    "workspace": {"x": [0, 10], "y": [0, 6]},
+    "regions": {"Aisle": {"x": [4, 6], "y": [0, 2]}},
+    "stations": {
+        "P": {"position": [2, 1], "heading": 1.0},
+        "Q": {"position": [2, 4]},
+        "D": {"position": [9, 1]},
+        "E": {"position": [9, 4]},
+        "Home": {"position": [1, 5], "kind": "parking"},
+        "Plug": {"position": [1, 3], "kind": "charger"},
+    },
+    "zones": {"Aisle": {"max_speed": 1.2, "one_way": 0}},
+    "agents": {
+        "a": {"start": [1, 3], **DRIVE, "battery": {"runtime": 60, "charge_time": 30}},
+        "b": {"start": [1, 5], **DRIVE},
+    },
+    "orders": {
+        "o1": {"pick": "P", "drop": "D", "within": 30, "load_time": 2, "unload_time": 1},
+        "o2": {"pick": "Q", "drop": "E", "release": 15, "load_time": 2, "unload_time": 1},
+    },
+}
+
+
+def shift_trace(mission, end=40):
+    """It serves the orders of `SHIFT`."""
+    a = [("Plug", 0, 0), ("P", 5, 9), ("D", 16, 18)]
+    return timetable(mission, end, a=a, b=[("Home", 0, 15), ("Q", 18, 21), ("E", 28, 30)])

@@ -11,6 +11,7 @@ from trstl_planner.logic.parser import parse
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import Comparison, InRegion, Predicate
 from trstl_planner.mission.model import Mission
+from trstl_planner.mission.orders import OrderStatus
 from trstl_planner.monitor.delay import shifts
 from trstl_planner.monitor.delay import stress as replays
 from trstl_planner.monitor.delay.stress import TRIALS, Stress
@@ -34,12 +35,14 @@ def evaluate(
     continuous: bool = False,
     dt: float | None = None,
     predicate_delays: Mapping[str, float] | None = None,
+    claims: Mapping[str, OrderStatus] | None = None,
 ) -> Verdict:
     """The verdict and every measure, `at` seconds after the first sample.
 
     With a mission, a collision is a failure. `predicate_delays` makes the predicates with these
     texts late by their own amounts; it moves no robot, so the tasks alone are then evaluated.
-    `dt` is the step, for a trace of one sample and no mission.
+    `dt` is the step, for a trace of one sample and no mission. `claims` is an account of the
+    orders, such as a run's `verdict.orders`, to check in place of a search for one.
     """
     tasks, shapes, trace, dt = problem_of(spec, regions, trace, dt)
     how: dict[str, Any] = {"at": at, "before": before, "after": after, "continuous": continuous}
@@ -47,7 +50,7 @@ def evaluate(
         delays = {_predicate(text, trace): delay for text, delay in predicate_delays.items()}
         return shifts.evaluate_shifted(tasks, trace, delays, shapes, dt=dt, **how)
     if isinstance(spec, Mission):
-        return judge(spec, trace, **how)
+        return judge(spec, trace, claims=claims, **how)
     return offline.evaluate(tasks, trace, shapes, dt=dt, **how)
 
 
@@ -79,9 +82,12 @@ def online_monitor(
     return OnlineMonitor(*tasks_of(spec, regions, ()), dt)
 
 
-def guarantee(mission: Mission, trace: Trace) -> Guarantee:
+def guarantee(
+    mission: Mission, trace: Trace, *, claims: Mapping[str, OrderStatus] | None = None
+) -> Guarantee:
     """The trajectory's guarantee under the mission's objective, as a sentence and as numbers."""
-    verdict, trace = judge(a_mission(mission), a_trace(trace)), with_agent_axes(mission, trace)
+    verdict = judge(a_mission(mission), a_trace(trace), claims=claims)
+    trace = with_agent_axes(mission, trace)
     return guarantee_of(
         verdict, mission.objective, mission.tasks, mission=mission, trace=trace, loop=default_loop
     )

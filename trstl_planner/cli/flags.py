@@ -223,7 +223,12 @@ def add_execution(parser: ArgumentParser) -> None:
 
 
 def add_outputs(
-    parser: ArgumentParser, *, out: str | None = None, report: bool = True, figure: bool = True
+    parser: ArgumentParser,
+    *,
+    out: str | None = None,
+    orders: bool = False,
+    report: bool = True,
+    figure: bool = True,
 ) -> None:
     """The output flags. `--out` is among them if `out` says what that file holds."""
     group = parser.add_argument_group("output")
@@ -233,6 +238,13 @@ def add_outputs(
     )
     if out:
         group.add_argument("--out", type=output_file(), metavar="FILE.csv", help=f"write {out}")
+    if orders:
+        group.add_argument(
+            "--orders-out",
+            type=output_file(),
+            metavar="FILE.csv",
+            help="write each order's state, robot, times, slack and reason",
+        )
     if report:
         group.add_argument(
             "--report",

@@ -142,9 +142,9 @@ def _refuse_overwriting(args: argparse.Namespace) -> None:
     for name, path in vars(args).items():
         if not isinstance(path, Path) or (os.path.exists(path) and not os.path.isfile(path)):
             continue
-        owner = taken.setdefault(os.path.realpath(path), f"--{name}")
-        if owner != f"--{name}":
-            raise InputError(f"--{name} would overwrite {owner}. Give another name.", str(path))
+        flag = f"--{name.replace('_', '-')}"
+        if (owner := taken.setdefault(os.path.realpath(path), flag)) != flag:
+            raise InputError(f"{flag} would overwrite {owner}. Give another name.", str(path))
 
 
 def _fail(error: BaseException, json_stream: TextIO | None) -> int:

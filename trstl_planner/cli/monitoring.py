@@ -19,6 +19,7 @@ from trstl_planner.logic.parser import parse
 from trstl_planner.logic.tree import Comparison, Formula
 from trstl_planner.mission.model import Mission, Objective
 from trstl_planner.monitor.collision.bodies import gaps_of
+from trstl_planner.monitor.site import ruled_robots
 from trstl_planner.traces.options import LogOptions
 from trstl_planner.traces.readers import open_log
 from trstl_planner.traces.trace import Trace
@@ -44,6 +45,8 @@ def monitor_log(args: Namespace) -> Outcome:
         assumed = _assumed_in_gaps(subject)
         notes = (*trace.warnings, *assumed)
         answer = Answer(replace(subject, title=title, measure=objective, notes=notes, facts=facts))
+    if args.orders_out:
+        trstl.write_orders(args.orders_out, answer.verdict)
     write_pictures(args, answer.subject)
     gap = answer.verdict.gap
     data = {**answer.data(), "gap": gap and asdict(gap), "warnings": notes}
@@ -55,8 +58,8 @@ def _facts(subject: Subject) -> dict[str, str]:
     facts = {"trace": f"{count} sample{'s' * (count > 1)} over {subject.times[-1]:g} s"}
     if (
         subject.verdict
+        and any(math.isnan(t.robustness.spatial.value) for t in subject.verdict.tasks.values())
         and subject.verdict.gap is None
-        and math.isnan(subject.verdict.robustness.spatial.value)
         and count > 1
         and step
     ):
@@ -81,7 +84,8 @@ def _mission_with_spec(args: Namespace) -> Mission:
     mission = mission_from(args)
     if args.spec is None:
         return mission
-    return replace(mission, tasks=_spec(lambda: read_task(args.spec, mission, max_size=MAX_SIZE)))
+    tasks = _spec(lambda: read_task(args.spec, mission, max_size=MAX_SIZE))
+    return replace(mission, tasks=tasks, orders={})
 
 
 def _spec(read: Callable[[], Formula]) -> Mapping[str, Formula]:
@@ -111,7 +115,8 @@ def _longest_interval(tasks: Mapping[str, Formula]) -> float:
 
 
 def _needed(tasks: Mapping[str, Formula], mission: Mission | None) -> list[str]:
-    """What the predicates read, and the position of every agent that could collide."""
+    """What the predicates read, and the position of every agent that could collide, carry an
+    order or break a rule."""
     names: list[str] = []
     placed = []
     for predicate in (p for formula in tasks.values() for p in inspect.predicates(formula)):
@@ -127,13 +132,17 @@ def _needed(tasks: Mapping[str, Formula], mission: Mission | None) -> list[str]:
         has_bodies = len(agents) > 1 and any(agent.radius for agent in agents)
         if has_bodies or mission.obstacles or mission.workspace is not None:
             placed = agents
+        placed += [mission.agents[name] for name in ruled_robots(mission)]
+        placed += list(mission.double_integrators.values()) if mission.orders else []
         names += [f"{agent.name}.{axis}" for agent in placed for axis in AXES[: agent.dimensions]]
     return list(dict.fromkeys(names))
 
 
 def _optional(mission: Mission, shown: bool) -> list[str]:
-    """States give the motion between samples. Inputs and the yaw only show in a picture."""
-    return [
+    """States give the motion between samples. Inputs only show in a picture, and so does the yaw
+    unless a robot must dock."""
+    yaws = [f"{name}.yaw" for name in mission.differential_drives if mission.orders and not shown]
+    return yaws + [
         name
         for agent in mission.agents.values()
         for name in recorded_names(agent)[: None if shown else len(agent.states)]

@@ -9,6 +9,8 @@
   the tasks' alone, and counts that waiting as delay.
 - None counts what a stop costs besides its length. The promise for the closed loop does.
 - All cover whole steps, at the samples. Delays of any other size have a figure of their own.
+- All count the orders' releases and deadlines. No delay changes a robot's path or raises its
+  speed, so speed limits, one-way zones and lanes are kept. The sentence names what is left aside.
 """
 
 import math
@@ -20,7 +22,7 @@ from trstl_planner.logic.inspect import is_open_ended
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import And, Formula
 from trstl_planner.mission.model import Mission, Objective, Separation
-from trstl_planner.monitor.closed_loop.chains import Chain, Graph, Loop, StallBudget
+from trstl_planner.monitor.closed_loop.chains import Chain, Graph, Loop, StallBudget, uncovered
 from trstl_planner.monitor.collision.bodies import body_groups
 from trstl_planner.monitor.collision.separation import (
     holdup_separation_slack,
@@ -28,8 +30,9 @@ from trstl_planner.monitor.collision.separation import (
     separation_slack,
 )
 from trstl_planner.monitor.delay.real_delay import coupling_predicates, real_delay_tolerance
+from trstl_planner.monitor.site import rules_on_timing
 from trstl_planner.monitor.stl.timeline import fits
-from trstl_planner.monitor.verdict import Measure, Verdict, in_contact
+from trstl_planner.monitor.verdict import OPEN, Measure, Verdict, in_contact
 from trstl_planner.traces.trace import Trace
 
 #: What is shifted by an amount of its own. "common" is everything by one amount.
@@ -46,6 +49,13 @@ _NOT_STALLS = (
     "Stalls must be much shorter than that. With 'kind: holdup', the output says how long."
 )
 _RELEASED = "The closed loop learns of a task only at its release, and may then promise less."
+_BROKEN = {
+    "max_speed": "breaks a speed limit",
+    "one_way": "drives the wrong way",
+    "capacity": "enters a full zone",
+    "lane": "leaves the lanes",
+    "reserve": "goes under its battery's reserve",
+}
 _FIXED_END = "A task has no end of its own. In a run of fixed length, the guarantee is {} s."
 
 
@@ -109,6 +119,9 @@ def guarantee_of(
     if verdict.gap is not None:
         return Guarantee(f"{subject} is undecided: it depends on the log's gap {verdict.gap}.")
     if verdict.satisfied is None:
+        for name in (name for name, one in verdict.orders.items() if one.state in OPEN):
+            why = verdict.orders[name].reason
+            return Guarantee(f"{subject} is undecided, as order '{name}' is. {why}")
         return Guarantee(f"{subject} is undecided: the trace ends before its samples decide it.")
     if not verdict.satisfied:
         return Guarantee(f"{subject} {_failure(verdict, len(tasks))}.")
@@ -116,7 +129,8 @@ def guarantee_of(
     if math.isnan(measure.value):
         return Guarantee(f"{subject} holds, but the trace is too short to say by how much.")
     if objective.kind == "spatial":
-        return Guarantee(f"{subject} holds, {_spatial(measure)}.")
+        aside = _left_aside(mission, "spatial")
+        return Guarantee(f"{subject} holds, {_spatial(measure)}{aside}.")
 
     cover = _Cover("common" if objective.kind == "sync" else "predicate", measure.value)
     real, caveats, promise = None, [], None
@@ -132,7 +146,7 @@ def guarantee_of(
         if is_holdup and not continuous:
             caveats.append(f"That counts whole steps of {mission.dt:.6g} s.")
         elif not is_holdup and at == 0 and before == "hold" and not continuous and not trace.gaps:
-            real = real_delay_tolerance(mission, trace)
+            real = real_delay_tolerance(mission, trace) if tasks and not mission.orders else -1
             real = real if real >= 0 else None
         if real is not None:
             caveats.append(_real_delay(real, mission))
@@ -140,7 +154,7 @@ def guarantee_of(
         if is_holdup and loop and (at, before, after, continuous) == (0, "hold", "cut", False):
             promise = _promise(mission, trace, verdict, loop) if is_stepped else _UNEVEN
     if isinstance(promise, tuple):
-        caveats += [_RELEASED] if mission and mission.releases else []
+        caveats += [_RELEASED] if mission and has_releases(mission) else []
     elif is_holdup and 0 < cover.seconds < math.inf:
         adding = ", and that robots which wait for each other pass their delays on"
         caveats.append(_LEFT_OUT.format(adding * (cover.without_waiting is not None)))
@@ -164,7 +178,7 @@ def guarantee_of(
     if is_bound:
         caveats.insert(0, _GAP_LIMITS if trace is not None and trace.gaps else _END_LIMITS)
     return Guarantee(
-        f"{sentence}.",
+        f"{sentence}{_left_aside(mission, objective.kind)}.",
         cover.seconds,
         cover.by,
         is_bound,
@@ -176,10 +190,28 @@ def guarantee_of(
     )
 
 
+def has_releases(mission: Mission) -> bool:
+    return bool(mission.releases) or any(order.release for order in mission.orders.values())
+
+
+def _left_aside(mission: Mission | None, kind: str) -> str:
+    """A clause on the rules of the site that a measure of this kind does not cover."""
+    if mission is None:
+        return ""
+    rules = ["batteries"] * bool(mission.batteries)
+    if kind == "spatial":
+        rules += ["zones"] * bool(mission.zones) + ["lanes"] * bool(mission.lanes)
+    elif kind != "sync":
+        rules = rules_on_timing(mission)
+    return f", leaving aside {' and '.join(rules)}" * bool(rules)
+
+
 def _promise(
     mission: Mission, trace: Trace, verdict: Verdict, loop: Callable[[Mission, Trace], Loop | str]
 ) -> tuple[StallBudget, dict[str, Chain]] | str:
     """Or else a clause on why there is none."""
+    if flaw := uncovered(mission):
+        return flaw
     if isinstance(assumed := loop(mission, trace), str):
         return f"it runs by MPC: {assumed}"
     return Graph(mission, trace, verdict, assumed).promise()
@@ -197,9 +229,13 @@ def amount(value: float) -> str:
 def _failure(verdict: Verdict, task_count: int) -> str:
     causes = []
     broken = [name for name, task in verdict.tasks.items() if task.satisfied is False]
-    if broken and task_count > 1:
+    if broken and (task_count > 1 or verdict.orders or verdict.breaches):
         names = ", ".join(f"'{name}'" for name in broken)
         causes.append(f"task {names} fails" if len(broken) == 1 else f"tasks {names} fail")
+    if missed := verdict.missed:
+        causes.append(f"{len(missed)} orders fail" if missed[1:] else f"order '{missed[0]}' fails")
+    for breach in verdict.breaches[:1]:
+        causes.append(f"{breach.robot} {_BROKEN[breach.rule]}")
     if verdict.clearance is not None and in_contact(verdict.clearance):
         agent, other = verdict.clearance.agent, verdict.clearance.other
         what = "leaves the workspace" if other == "workspace" else f"collides with {other}"

@@ -51,6 +51,19 @@ def ruled_robots(mission: Mission) -> list[str]:
     return list(dict.fromkeys([*zoned, *_on_lanes(mission), *mission.batteries]))
 
 
+def rules_on_timing(mission: Mission) -> list[str]:
+    """In words, the rules that robots could break, without touching, by being out of step."""
+    radii = sorted(robot.radius for robot in mission.double_integrators.values())
+    places = {place for order in mission.orders.values() for place in (order.pick, order.drop)}
+    widths = [2 * one.tolerance for name, one in mission.stations.items() if name in places]
+    rules = {
+        "zones' capacities": any(zone.capacity is not None for zone in mission.zones.values()),
+        "turns at a station": len(radii) > 1 and sum(radii[:2]) <= max(widths, default=-1.0),
+        "batteries": bool(mission.batteries),
+    }
+    return [words for words, applies in rules.items() if applies]
+
+
 def charge_of(tracks: Tracks, robot: str) -> Floats:
     """At each sample, by the model. It goes below 0 if the robot drives on."""
     mission, track = tracks.mission, tracks[robot]

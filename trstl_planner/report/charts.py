@@ -14,6 +14,8 @@ from trstl_planner.logic import inspect
 from trstl_planner.logic.tree import Comparison, Expression, Predicate
 from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.motion import is_held
+from trstl_planner.monitor.site import charge_of
+from trstl_planner.monitor.tracks import Tracks
 from trstl_planner.report.subject import Subject, Tradeoff, colour
 from trstl_planner.world.agents import AXES, DoubleIntegrator
 from trstl_planner.world.polytope import Span
@@ -64,6 +66,7 @@ def sections(subject: Subject) -> dict[str, list[Chart]]:
     """Every chart of a page, by heading."""
     found = curves(subject)
     if subject.trace is not None:
+        found["Charge against the reserve"] = list(charge_charts(subject))
         found["Signals and their thresholds"] = signal_charts(subject)
         found["Inputs against their limits"] = list(_input_charts(subject))
         found["Speeds against their limits"] = list(_speed_charts(subject))
@@ -95,6 +98,16 @@ def signal_chart(subject: Subject, name: str, predicates: Iterable[Predicate]) -
     relations = (r for p in predicates if isinstance(p, Comparison) for r in p.relations)
     levels = {level for relation in relations for level in _zeros(relation.expression, name)}
     return Chart(name, (line,), tuple(sorted(levels)), owner, gaps=tuple(subject.gaps_in([name])))
+
+
+def charge_charts(subject: Subject) -> Iterator[Chart]:
+    if subject.mission is None or subject.trace is None:
+        return
+    tracks = Tracks(subject.mission, subject.trace)
+    for name, battery in subject.mission.batteries.items():
+        line = over_time("", subject.times, 100 * charge_of(tracks, name).clip(0), colour(0))
+        gaps, levels = tuple(subject.gaps_in([f"{name}.x"])), (100 * battery.reserve,)
+        yield Chart(f"{name}: charge (%)", (line,), levels, name, y_includes=(0, 100), gaps=gaps)
 
 
 def stress_chart(stress: Stress) -> Chart:

@@ -8,6 +8,7 @@ import numpy as np
 from trstl_planner.arrays import Bools
 from trstl_planner.monitor.motion import length
 from trstl_planner.monitor.passing.order import Order, Passing
+from trstl_planner.monitor.verdict import Transfer
 from trstl_planner.report import scene
 from trstl_planner.report.lanes import Lane, Task, true_intervals
 from trstl_planner.report.subject import Subject
@@ -40,6 +41,17 @@ class Wait:
 
 
 @dataclass(frozen=True)
+class Load:
+    """An order on board, from the start of its loading to the end of its unloading."""
+
+    order: str
+    span: Span
+    #: The loading and the unloading, each with its place.
+    transfers: tuple[tuple[Span, str], ...]
+    is_missed: bool
+
+
+@dataclass(frozen=True)
 class Row:
     robot: str
     #: Turning on the spot counts as driving.
@@ -48,13 +60,15 @@ class Row:
     waits: tuple[Wait, ...]
     stalls: tuple[Span, ...]
     gaps: tuple[Span, ...]
+    loads: tuple[Load, ...]
 
 
 def rows_of(subject: Subject, tasks: Sequence[Task], order: Order) -> dict[str, Row]:
-    """A row for each robot that has a position, unless there is only one and it never stalls."""
+    """A row for each robot that has a position, unless a lone one has no stall or load."""
     agents = subject.mission.agents.values() if subject.mission else ()
     robots = [agent for agent in agents if scene.is_located(subject, agent)]
-    if (len(robots) < 2 and not subject.stalls) or len(subject.times) < 2:
+    loads = _loads(subject)
+    if (len(robots) < 2 and not subject.stalls and not loads) or len(subject.times) < 2:
         return {}
     visits: dict[str, list[Visit]] = {}
     for task in tasks:
@@ -71,10 +85,33 @@ def rows_of(subject: Subject, tasks: Sequence[Task], order: Order) -> dict[str, 
         own = tuple(sorted(visits.get(name, ()), key=lambda visit: visit.span))
         stalls = tuple((a, min(b, end)) for a, b in subject.stalls.get(name, ()) if a < end)
         gaps = tuple(subject.gaps_in(scene.position_signals(robot)))
-        busy = [*(visit.counts for visit in own), *stalls, *gaps]
+        carried = tuple(loads.get(name, ()))
+        handled = (span for load in carried for span, _ in load.transfers)
+        busy = [*(visit.counts for visit in own), *stalls, *gaps, *handled]
         waits = tuple(_waits(drives, busy, follows.get(name, []), margin, subject.step))
-        rows[name] = Row(name, drives, own, waits, stalls, gaps)
+        rows[name] = Row(name, drives, own, waits, stalls, gaps, carried)
     return rows
+
+
+def _loads(subject: Subject) -> dict[str, list[Load]]:
+    """By robot."""
+    by_order: dict[str, list[Transfer]] = {}
+    for one in subject.verdict.transfers if subject.verdict else ():
+        by_order.setdefault(one.order, []).append(one)
+    found: dict[str, list[Load]] = {}
+    missed = set(subject.verdict.missed if subject.verdict else ())
+    for name, own in by_order.items():
+        span = own[0].start, own[1].end if own[1:] else subject.duration
+        transfers = tuple(((one.start, one.end), one.place) for one in own)
+        found.setdefault(own[0].robot, []).append(Load(name, span, transfers, name in missed))
+    return found
+
+
+def stay_in_words(subject: Subject) -> str:
+    """What a solid bar stands for."""
+    if not (subject.verdict and subject.verdict.transfers):
+        return "in a task's region"
+    return "loads, unloads or is in a task's region" if subject.tasks else "loads or unloads"
 
 
 def time_waited(rows: Iterable[Row]) -> dict[Passing, float]:

@@ -9,7 +9,7 @@ from itertools import islice
 from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.passing.order import Order, Passing, order_of
 from trstl_planner.monitor.passing.places import Place, Rank, places_of
-from trstl_planner.monitor.verdict import in_contact
+from trstl_planner.monitor.verdict import OPEN, in_contact
 from trstl_planner.report import jobs, lanes, summary
 from trstl_planner.report.lanes import Task
 from trstl_planner.report.subject import Subject, colour
@@ -26,7 +26,7 @@ _MAX_LIMITS = 4
 
 @dataclass(frozen=True)
 class Weakness:
-    """A task, a passing or a collision, and how little it has to spare."""
+    """A task, an order, a passing, a breach or a collision, and how little it has to spare."""
 
     #: Failures come first, then what is undecided, and then the least robustness.
     rank: tuple[int, float]
@@ -83,6 +83,7 @@ def overview_of(subject: Subject) -> Overview:
     if subject.mission and subject.timeline and subject.can_collide:
         order = order_of(subject.mission, subject.timeline.trace)
     found = [*_collision(subject), *_passings(subject, order), *_tasks(subject, tasks)]
+    found += _site(subject)
     found.sort(key=lambda weakness: weakness.rank)
     has_failed = bool(found) and found[0].rank[0] < 2
     worth_naming = (w for w in found if (w.rank[0] < 2 if has_failed else w.rank[1] < math.inf))
@@ -122,6 +123,30 @@ def _collision(subject: Subject) -> Iterator[Weakness]:
         detail = f"they overlap by {amount(-gap.distance)} m at {gap.time:.2f} s"
         name = f"{gap.agent} and {other}"
         yield Weakness((0, -math.inf), name, "collide", "collides", detail, owners, gap.time)
+
+
+def _site(subject: Subject) -> Iterator[Weakness]:
+    """The breaches and the orders. An order's slack limits only a measure of lateness."""
+    verdict, objective = subject.verdict, subject.objective
+    if verdict is None:
+        return
+    for breach in verdict.breaches:
+        robot, rank = breach.robot, (0, -math.inf)
+        yield Weakness(rank, robot, "breaks a rule", "breaks", str(breach), (robot,), breach.time)
+    missed = set(verdict.missed)
+    for name, one in verdict.orders.items():
+        owners = (one.robot,) if one.robot and one.robot in subject.owner_indices else ()
+        slack, detail = -math.inf if one.slack is None else one.slack, one.reason or ""
+        if name in missed:
+            level, result, tone = 0, one.state.replace("delivered", "late"), "breaks"
+        elif one.state in OPEN:
+            level, result, tone = 1, "undecided", "undecided"
+        elif one.slack is not None and objective.kind != "spatial" and objective.shift != "early":
+            level, result, tone = 2, lanes.spare_in_words(slack, "late"), "holds"
+            detail = f"{one.robot} delivers it at {amount(one.delivered_at or 0.0)} s"
+        else:
+            continue
+        yield Weakness((level, slack), name, result, tone, detail, owners, one.delivered_at)
 
 
 def _passings(subject: Subject, order: Order) -> Iterator[Weakness]:

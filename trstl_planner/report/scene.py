@@ -11,13 +11,16 @@ from shapely.geometry.polygon import orient
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.motion import Motion, signal_motion
+from trstl_planner.report import site_marks
 from trstl_planner.report.subject import Subject
 from trstl_planner.traces.trace import Trace
 from trstl_planner.world.agents import AXES, Agent
 from trstl_planner.world.polytope import ENDLESS, Span
 from trstl_planner.world.shapes import Shape
 
-Role = Literal["workspace", "region", "obstacle"]
+Role = Literal["workspace", "region", "obstacle"] | site_marks.Role
+#: What is named on the map, as far as there is room.
+NAMED = ("region", "zone", "work", "parking", "charger")
 #: The share of a view's size that is left free around what it shows.
 _PADDING = 0.03
 #: The most points of one path, and of all of them. Fewer serve to keep names off the paths.
@@ -50,6 +53,8 @@ class View:
     #: Each agent's motion, as points along the two axes at `times`.
     paths: tuple[Floats, ...]
     times: Floats
+    #: What the marks of the site mean.
+    key: str = ""
 
     @property
     def is_to_scale(self) -> bool:
@@ -80,7 +85,8 @@ def views(subject: Subject) -> tuple[View, ...]:
             times = np.linspace(0, subject.times[-1], count)
             paths = tuple(path_of(subject, agent, axes, times) for agent in agents)
             patches = tuple(_patches(mission, axes, spans, sparse_points(paths)))
-            found.append(View(title, axes, spans, patches, agents, paths, times))
+            key = site_marks.key(mission) if axes == ("x", "y") else ""
+            found.append(View(title, axes, spans, patches, agents, paths, times, key))
     return tuple(found)
 
 
@@ -147,6 +153,8 @@ def _widened(span: Span, by: float) -> Span:
 def _extent(subject: Subject, mission: Mission, axis: str, agents: tuple[Agent, ...]) -> Span:
     """The least span that holds the bodies and the shapes' finite ends, within the workspace."""
     ends = [end for _, _, shape in _shapes(mission) for end in _range(shape, axis)]
+    if mission.lanes and axis != "z":
+        ends += mission.lanes.nodes[:, AXES.index(axis)].tolist()
     limits = ENDLESS if mission.workspace is None else _range(mission.workspace, axis)
     values = [end for end in ends if np.isfinite(end) and limits[0] <= end <= limits[1]]
     for agent in agents:
@@ -165,8 +173,13 @@ def _range(shape: Shape, axis: str) -> Span:
 def _patches(
     mission: Mission, axes: tuple[str, str], spans: tuple[Span, Span], visited: Floats
 ) -> Iterator[Patch]:
-    for name, role, shape in _shapes(mission):
-        parts = shapely.get_parts(_projected(shape, axes, spans))
+    frame = shapely.box(spans[0][0], spans[1][0], spans[0][1], spans[1][1])
+    marks = list(site_marks.marks(mission, frame)) if axes == ("x", "y") else []
+    marked = {*mission.stations, *mission.zones} if marks else set()
+    shapes = (one for one in _shapes(mission) if one[1] != "region" or one[0] not in marked)
+    projected = [(name, role, _projected(shape, axes, spans)) for name, role, shape in shapes]
+    for name, role, geometry in [*projected, *marks]:
+        parts = shapely.get_parts(geometry)
         if areas := [orient(part) for part in parts if part.area > 0]:
             yield _patch(name, role, areas, visited)
 
@@ -188,15 +201,16 @@ def _patch(name: str, role: Role, areas: list[shapely.Polygon], visited: Floats)
     """A region's name goes at its top, or at its bottom if the paths leave more room there."""
     rings = tuple(np.array(ring.coords) for a in areas for ring in (a.exterior, *a.interiors))
     area = max(areas, key=lambda area: area.area)
-    if area.area < 0.99 * area.convex_hull.area:
+    if area.area < 0.99 * area.convex_hull.area and role not in site_marks.GLYPHS:
         inside = area.representative_point()
         return Patch(name, role, rings, (inside.x, inside.y), "center", (0.0, 0.0))
     west, south, east, north = area.bounds
     x, y, room = area.centroid.x, area.centroid.y, (east - west, north - south)
-    if role != "region":
+    if role not in NAMED:
         return Patch(name, role, rings, (x, y), "center", room)
     # A shape that does not fill its box is too narrow at the very top.
     reach = room[1] / 2 * area.area / (room[0] * room[1])
+    reach = room[1] / 2 if role in site_marks.GLYPHS else reach
     above, below = (
         (np.abs(visited - (x, y + 0.8 * side)) / room / (1.5, 1)).max(axis=1).min()
         for side in (reach, -reach)

@@ -95,7 +95,7 @@ class Subject:
             self.tasks,
             mission=self.mission,
             trace=self.trace,
-            loop=default_loop,
+            loop=None if self.is_run and self.verdict.orders else default_loop,
             **how,
         )
         # A run's own promise is that of its first plan.
@@ -159,8 +159,8 @@ class Subject:
     def duration(self) -> float:
         """The seconds to show: the trace's, or else the mission's horizon or last time window."""
         if self.trace is None and self.mission is not None:
-            ahead = inspect.lookahead(self.mission.formula, self.step) * self.step
-            return max(self.mission.horizon, ahead)
+            ahead = (inspect.lookahead(task, self.step) * self.step for task in self.tasks.values())
+            return max([self.mission.horizon, *ahead])
         return float(self.times[-1]) or 1.0
 
     @cached_property

@@ -8,6 +8,7 @@ from trstl_planner.mission.model import Objective
 from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.verdict import Limit, Measure, Robustness, Verdict
 from trstl_planner.report.lanes import in_words
+from trstl_planner.report.orders import site_facts
 from trstl_planner.report.subject import Subject, Table
 
 #: A verdict in a word, and the name of its colour.
@@ -50,7 +51,8 @@ def facts(subject: Subject) -> dict[str, str]:
     if verdict := subject.verdict:
         objective = subject.objective
         measure = verdict.robustness.of(objective.kind, objective.shift)
-        name = f"{'tasks alone' if found else 'robustness'}, {measure_name(objective)}"
+        alone = "tasks and orders alone" if verdict.orders else "tasks alone"
+        name = f"{alone if found else 'robustness'}, {measure_name(objective)}"
         found[name] = in_words(measure, unit_of(objective))
         if verdict.violation:
             found["first violation"] = _in_task(verdict.violation)
@@ -61,7 +63,7 @@ def facts(subject: Subject) -> dict[str, str]:
             found["least clearance"] = f"{amount(gap.distance)} m, {between}"
     if subject.trace and (gaps := subject.trace.gaps):
         found["gaps in the log"] = str(gaps[0]) if len(gaps) == 1 else str(len(gaps))
-    return {**found, **subject.facts}
+    return {**found, **subject.facts, **(site_facts(verdict) if verdict else {})}
 
 
 def measure_name(objective: Objective) -> str:
@@ -101,7 +103,9 @@ def timing(subject: Subject, limit: Limit) -> str:
     edge, shift = limit.edge, subject.objective.shift
     if edge is None or math.isinf(edge) or (edge == limit.time and shift == "both"):
         return place(limit)
-    predicate = subject.predicates_by_text[limit.predicate]
+    if (predicate := subject.predicates_by_text.get(limit.predicate)) is None:  # An order.
+        bound = "released at" if "starts loading" in limit.predicate else "needed by"
+        return f"{limit.predicate} at {amount(edge)} s, {bound} {amount(limit.time)} s"
     is_holdup = subject.objective.kind == "holdup"
     holds = subject.holds(predicate, edge if is_holdup else limit.time)
     is_late = shift == "late" if edge == limit.time else edge < limit.time

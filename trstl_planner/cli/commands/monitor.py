@@ -15,13 +15,13 @@ def configure(parser: ArgumentParser) -> None:
         "--spec",
         type=flags.typed,
         metavar="TEXT",
-        help="a formula; with --mission it replaces the tasks",
+        help="a formula; with --mission it replaces the tasks and the orders",
     )
     parser.add_argument("--mission", metavar="FILE", help="a mission file, or an example's name")
     _add_semantics(parser)
     _add_log_options(parser)
     flags.add_measure(parser.add_argument_group("the measure that is explained"))
-    flags.add_outputs(parser, out="the verdict and the measures at every time")
+    flags.add_outputs(parser, out="the verdict and the measures at every time", orders=True)
 
 
 def execute(args: Namespace) -> Outcome:

@@ -21,7 +21,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     flags.add_objective(parser)
     flags.add_solver(parser)
-    flags.add_outputs(parser, out="the trajectory, with inputs")
+    flags.add_outputs(parser, out="the trajectory, with inputs", orders=True)
 
 
 def execute(args: Namespace) -> Outcome:

@@ -36,6 +36,8 @@ def trajectory_outcome(
     answer = Answer(subject)
     if args.out:
         trstl.write_trace(args.out, result.trace)
+    if args.orders_out:
+        trstl.write_orders(args.orders_out, result.verdict)
     write_pictures(args, subject)
     text = answer.text(args.verbose, result.notes, status)
     return Outcome(Exit.of(result.verdict.satisfied), {**data, **answer.data()}, text)
@@ -51,7 +53,8 @@ def empty_outcome(
     """The answer where there is no trajectory. The `notes` in `data` say why."""
     notes = data["notes"]
     write_pictures(args, about(mission, status=data.get("status"), notes=notes, facts=facts))
-    unwritten = [f"{args.out} was not written."] if getattr(args, "out", None) else []
+    paths = (getattr(args, name, None) for name in ("out", "orders_out"))
+    unwritten = [f"{path} was not written." for path in paths if path]
     text = paragraphs([*notes, *unwritten], table(list(facts.items())) if args.verbose else "")
     return Outcome(status, {**data, **NO_VERDICT}, text)
 

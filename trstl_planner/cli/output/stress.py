@@ -17,6 +17,7 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.closed_loop.sentences import budget_clause
 from trstl_planner.monitor.delay.replays import objective_tested
 from trstl_planner.monitor.delay.stress import Curve, Failure, Point, Stress
+from trstl_planner.monitor.site import rules_on_timing
 
 if TYPE_CHECKING:
     from trstl_planner.api.planning import PromiseTest
@@ -35,12 +36,15 @@ def stress_outcome(
     """Failures beyond the guarantee are expected. Only one within it exits with 1."""
     refuted = any(curve.refuted for curve in stress.curves) or bool(tried and tried.refuted)
     in_loop = list(_promise_findings(mission, tried)) if tried else []
-    status, findings = planning.optimality(mission, plan), list(_findings(stress))
+    findings = list(_findings(stress, "a task or an order" if mission.orders else "a task"))
+    status = planning.optimality(mission, plan)
     shifted = f"Shifted: {_SHIFTED[stress.by]}, {stress.shift}."
     if stress.stalls:
         shifted = (
             "Replayed with no inertia: each agent stands at random steps, for the delay in all."
         )
+    if rules := rules_on_timing(mission):
+        shifted += f" A replay does not judge {' or '.join(rules)}."
     subject = results.about(
         mission,
         trace=plan.trace,
@@ -146,12 +150,13 @@ def _share(point: Point) -> str:
     return f"{percent:3d}% of {'all ' if point.exhaustive else ''}{point.trials}"
 
 
-def _findings(stress: Stress) -> Iterator[str]:
+def _findings(stress: Stress, what: str) -> Iterator[str]:
     for curve in stress.curves:
         if curve.refuted and curve.first_failure:
             yield (
                 f"A replay failed within the guarantee ({curve.label}): "
-                f"{_failure_text(curve.first_failure)}. This is a fault in trstl: please report it."
+                f"{_failure_text(curve.first_failure, what)}. "
+                "This is a fault in trstl: please report it."
             )
     main = stress.curves[0]
     if main.guarantee is not None and not any(curve.refuted for curve in stress.curves):
@@ -159,12 +164,12 @@ def _findings(stress: Stress) -> Iterator[str]:
     if main.first_failure is None:
         yield f"No whole-step replay failed, up to {quantity(main.points[-1].delay)}."
     elif not main.refuted:
-        yield f"The smallest whole-step failure found: {_failure_text(main.first_failure)}."
+        yield f"The smallest whole-step failure found: {_failure_text(main.first_failure, what)}."
     if stress.curves[-1].name != "baseline":
         yield "No plan that only satisfies the mission was found in time, to compare with."
 
 
-def _failure_text(failure: Failure) -> str:
+def _failure_text(failure: Failure, what: str) -> str:
     shifts = [
         f"'{name}' {quantity(abs(delay))} {'late' if delay > 0 else 'early'}"
         for name, delay in failure.delays.items()
@@ -172,5 +177,5 @@ def _failure_text(failure: Failure) -> str:
     ]
     if len(shifts) > _MOST_NAMED:
         shifts[_MOST_NAMED:] = [f"and {len(shifts) - _MOST_NAMED} more"]
-    cause = "a collision" if failure.collision else "a task fails"
+    cause = "a collision" if failure.collision else f"{what} fails"
     return f"{', '.join(shifts) or 'no delay'} ({cause})"

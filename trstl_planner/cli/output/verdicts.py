@@ -4,7 +4,16 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 
-from trstl_planner.api.reports import Subject, measure_name, place, timing, unit_of
+from trstl_planner.api.reports import (
+    Subject,
+    measure_name,
+    order_rows,
+    place,
+    site_facts,
+    timing,
+    unit_of,
+    weakest_orders,
+)
 from trstl_planner.cli.output.text import Rows, paragraphs, table
 from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.verdict import Clearance, Limit, Measure, Robustness
@@ -13,6 +22,7 @@ _KINDS = ("sync", "async")
 _SHIFTS = ("early", "late", "both")
 _VERDICTS = {True: "satisfied", False: "violated", None: "undecided"}
 _MOST_TASKS_SHOWN, _MOST_JOBS_SHOWN = 12, 30
+_MOST_FAILURES_SHOWN, _TIGHTEST_SHOWN = 20, 5
 _TOO_SHORT = "(the trace is too short to tell more)"
 _IN_A_GAP = "(a gap in the log hides the rest)"
 _GAP_OR_END = "(a gap or an end of the log hides the rest)"
@@ -21,7 +31,7 @@ _WHOLE_STEPS = "The figure counts whole steps. --verbose gives the one for shift
 #: The JSON of a command that has no trajectory.
 NO_VERDICT: Mapping[str, object] = dict.fromkeys(
     ("satisfied", "robustness", "bounds", "tasks", "limit", "violation", "clearance", "guarantee")
-) | {"assignment": None}
+) | dict.fromkeys(("assignment", "orders", "kpis", "breaches", "least_charge"))
 
 
 class Answer:
@@ -44,6 +54,10 @@ class Answer:
             **_robustness_data(verdict.robustness),
             "tasks": tasks,
             "assignment": verdict.assignment,
+            "orders": {name: asdict(status) for name, status in verdict.orders.items()},
+            "kpis": verdict.kpis and asdict(verdict.kpis),
+            "breaches": [asdict(breach) for breach in verdict.breaches],
+            "least_charge": verdict.least_charge,
             "limit": headline.limit and asdict(headline.limit),
             "violation": verdict.violation and asdict(verdict.violation),
             "clearance": verdict.clearance and asdict(verdict.clearance),
@@ -61,17 +75,30 @@ class Answer:
         """
         guarantee, clearance = self.guarantee, self.verdict.clearance
         promise, summary = self.subject.promise, [guarantee.sentence, *self._cause(), *status]
-        caveats = list(guarantee.caveats)
+        caveats, site = list(guarantee.caveats), self._site()
         if not verbose:
             # Under a per-predicate guarantee, the any-size figure is the only one about robots.
             if guarantee.by != "predicate":
                 caveats = [_WHOLE_STEPS if "of any size" in text else text for text in caveats]
-            return paragraphs(promise, summary, [*caveats, *notes], table(self._job_rows()))
+            return paragraphs(promise, summary, [*caveats, *notes], table(self._job_rows()), site)
         rows = [*self.subject.facts.items(), ("verdict", _VERDICTS[self.verdict.satisfied])]
         if clearance:
             rows.append(("least clearance", _clearance_text(clearance)))
         tables: list[Rows] = [rows, self._robustness_rows(), self._task_rows(), self._job_rows()]
-        return paragraphs(promise, summary, [*caveats, *notes], *map(table, tables))
+        return paragraphs(promise, summary, [*caveats, *notes], *map(table, tables), site)
+
+    def _site(self) -> str:
+        """The breaches, the KPIs, and the orders that fail or else are the tightest."""
+        verdict, most = self.verdict, _MOST_FAILURES_SHOWN
+        breaches = [f"{breach}." for breach in verdict.breaches[:most]]
+        breaches += [f"And {len(verdict.breaches) - most} more (see --json)."] * bool(
+            verdict.breaches[most:]
+        )
+        names = weakest_orders(verdict)[: min(max(len(verdict.missed), _TIGHTEST_SHOWN), most)]
+        rows = order_rows(verdict, names)
+        if rest := len(verdict.orders) - len(names):
+            rows.append((f"and {rest} more, none weaker (see --orders-out)",))
+        return paragraphs(breaches, table(list(site_facts(verdict).items())), table(rows))
 
     def _headline(self, robustness: Robustness) -> Measure:
         return robustness.of(self.objective.kind, self.objective.shift)
@@ -93,11 +120,18 @@ class Answer:
             yield f"The limit{task}: {timing(self.subject, measure.limit)}."
 
     def _task(self, limit: Limit, word: str) -> str:
-        return f" {word} task '{limit.task}'" if len(self.verdict.tasks) > 1 else ""
+        if limit.task in self.verdict.orders and limit.task not in self.verdict.tasks:
+            return f" {word} order '{limit.task}'"
+        return (
+            f" {word} task '{limit.task}'"
+            if self.verdict.orders or len(self.verdict.tasks) > 1
+            else ""
+        )
 
     def _robustness_rows(self) -> Rows:
         robustness = self.verdict.robustness
         holds = all(task.satisfied is not False for task in self.verdict.tasks.values())
+        holds &= not self.verdict.missed
         return [
             ("robustness", *_SHIFTS),
             *(
@@ -111,7 +145,7 @@ class Answer:
     def _task_rows(self) -> list[tuple[str, ...]]:
         """Each task's headline measure. Of many tasks, only the weakest are shown."""
         tasks = self.verdict.tasks
-        if len(tasks) < 2:
+        if len(tasks) < (1 if self.verdict.orders else 2):
             return []
         measures = {name: self._headline(task.robustness) for name, task in tasks.items()}
         weakest = sorted(

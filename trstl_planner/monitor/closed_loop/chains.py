@@ -21,6 +21,7 @@ from trstl_planner.monitor.closed_loop.braking import Drive
 from trstl_planner.monitor.closed_loop.tasks import Deadline, Demands
 from trstl_planner.monitor.collision.bodies import body_groups
 from trstl_planner.monitor.passing.conflicts import conflicts_of
+from trstl_planner.monitor.site import rules_on_timing
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.traces.trace import Trace
 
@@ -89,6 +90,7 @@ class Graph:
         #: Rows of the leader, the follower, the leader's step and the follower's, by the last.
         self.waits, is_whole = _waits(mission, trace, loop.room)
         self._flaw = None if is_whole else "the trace is too large to find its whole passing order"
+        self._flaw = uncovered(mission) or self._flaw
         if demands.cut:
             self._flaw = f"a robot that stalls between samples may break task '{min(demands.cut)}'"
         _, follower, led, follows = self.waits
@@ -154,6 +156,12 @@ class Graph:
         budget = StallBudget(floored(first.slack), floored(max(each, least)), self.per_stop)
         chains = {"total": first, "each": chain}
         return budget, {key: replace(one, slack=floored(one.slack)) for key, one in chains.items()}
+
+
+def uncovered(mission: Mission) -> str | None:
+    """A clause on the rules of the site that the graph has no waits for."""
+    rules = rules_on_timing(mission)
+    return f"the promise does not cover {' or '.join(rules)}" if rules else None
 
 
 def floored(seconds: float) -> float:

@@ -8,7 +8,7 @@ from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError
 from trstl_planner.logic import inspect
 from trstl_planner.logic.printer import show
-from trstl_planner.logic.tree import Eventually, Interval
+from trstl_planner.logic.tree import Constant, Eventually, Interval
 from trstl_planner.mission.model import Mission, Objective
 from trstl_planner.monitor.delay.shifts import holds_delayed, replay
 from trstl_planner.monitor.guarantee import By, guarantee_of
@@ -40,11 +40,14 @@ class Replays:
     def __init__(self, mission: Mission, trace: Trace, by: By) -> None:
         if not fits(trace, mission.dt):
             raise InputError(f"The samples must be the mission's step, {mission.dt:g} s, apart.")
+        if mission.orders and by == "predicate":
+            raise InputError("Orders are replayed by agent or in common, and not by predicate.")
         self.by = by
         self.dt = mission.dt
         self.shift = mission.objective.shift
         self.steps = len(trace) - 1
-        self._mission, self._trace = _with_history(mission, with_agent_axes(mission, trace))
+        tasked = replace(mission, tasks=mission.tasks or {"spec": Constant(True)})
+        self._mission, self._trace = _with_history(tasked, with_agent_axes(mission, trace))
         self._predicates = inspect.predicates(mission.formula)
         self.movers = {
             "agent": tuple(mission.agents),
@@ -54,6 +57,11 @@ class Replays:
 
         verdict = judge(mission, trace)
         self._touches = in_contact(verdict.clearance)
+        self._transfers = verdict.transfers
+        #: No delay mends a breach, or serves an order that the trace does not.
+        self._is_sound = not verdict.breaches and all(
+            one.state == "delivered" for one in verdict.orders.values()
+        )
         objective = objective_tested(mission, by)
         #: Whether the delays are stops on the way, during which a robot's rates are zero.
         self.stalls = objective.kind == "holdup"
@@ -71,6 +79,22 @@ class Replays:
 
     def run(self, delays: Floats) -> Result:
         """One replay. Each mover has a number, or a row with a number for each sample."""
+        result = self._for_tasks(delays)
+        return replace(result, success=result.success and self._is_sound and self._in_time(delays))
+
+    def _in_time(self, delays: Floats) -> bool:
+        """Whether no loading has begun before its release, and each unloading ends when due."""
+        for one in self._transfers:
+            order = self._mission.orders[one.order]
+            time = order.release if one.loads else order.deadline
+            own = np.atleast_1d(delays[self.movers.index(one.robot) if self.by == "agent" else 0])
+            step = time / self.dt + self.samples - self.steps - 1
+            reached = round(time - self.dt * float(np.interp(step, range(len(own)), own)), 6)
+            if reached > one.start if one.loads else reached < one.end:
+                return False
+        return True
+
+    def _for_tasks(self, delays: Floats) -> Result:
         if self.by == "predicate":
             return self._on_the_same_paths(self._holds_by_predicate(delays))
         if self.by == "common" and delays.ndim == 1 and float(delays[0]).is_integer():

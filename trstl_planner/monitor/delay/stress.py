@@ -1,7 +1,8 @@
 """Replay a trajectory under many delays, and count the replays that still meet the mission.
 
-A replay succeeds if the tasks hold at the samples and no body touches anything on the way. Nothing
-is replanned. The robustness is not used to judge a replay, so a test can refute a guarantee.
+A replay succeeds if the tasks hold at the samples, the orders are in time, and no body touches
+anything on the way. Nothing is replanned. The robustness is not used to judge a replay, so a test
+can refute a guarantee.
 """
 
 import math

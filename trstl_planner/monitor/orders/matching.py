@@ -17,8 +17,8 @@ from trstl_planner.mission.orders import Order
 from trstl_planner.monitor.orders.stays import Stays, Trip
 from trstl_planner.monitor.stl.timeline import INSTANT
 
-#: The most trips and the most branch-and-bound nodes, which limit the effort.
-_MOST_TRIPS, _MOST_NODES = 60_000, 200
+#: The most trips, branch-and-bound nodes and seconds of one solve. So few trips are always quick.
+_MOST_TRIPS, _MOST_NODES, _MOST_SECONDS, _FEW_TRIPS = 60_000, 200, 30.0, 3000
 #: Beside serving an order, what it is worth to serve it early.
 _EARLINESS = 0.01
 
@@ -47,7 +47,7 @@ class Matching:
             for trip in stays.trips(kind, releases, kind.deadline, reach)
         )
         self._trips = list(islice(trips, _MOST_TRIPS))
-        self.is_whole = len(self._trips) < _MOST_TRIPS
+        self.is_whole, self.is_small = (len(self._trips) < n for n in (_MOST_TRIPS, _FEW_TRIPS))
 
     def best(self) -> dict[str, Trip]:
         """The trips of as many orders as it finds room for. Each counts as its `priority`."""
@@ -89,6 +89,7 @@ class Matching:
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("mip_max_nodes", _MOST_NODES)
+        highs.setOptionValue("time_limit", _MOST_SECONDS)
         highs.passModel(model)
         highs.run()
         solution = highs.getSolution()

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import replace
 
 from trstl_planner.mission.orders import Order, OrderStatus
@@ -16,6 +16,8 @@ from trstl_planner.traces.trace import Gap
 _REACHES = (1, 3, 8, math.inf)
 #: An order that is on time counts as this many that are late.
 _ON_TIME = 8
+#: A proof takes in at least this many orders on either side of one that was missed.
+_NEAR, _MOST_PROOFS = 60, 20
 _CROWDED = "The robots' stays and capacities are not enough for it and the other orders."
 _UNPROVEN = "The search found no way to serve it with the other orders, and no proof against one."
 
@@ -30,8 +32,7 @@ def witness(tracks: Tracks) -> dict[str, OrderStatus]:
     if not (missed := [name for name in due if name not in found]):
         return found
     rivals = {n: order for n, order in due.items() if n in possible and not gap_in(tracks, order)}
-    is_crowded = bool(rivals.keys() - found) and Matching(stays, rivals, math.inf).is_impossible()
-    failed = {name: _CROWDED for name in missed if is_crowded and name in rivals}
+    failed = dict.fromkeys(_crowded_out(stays, rivals, rivals.keys() - found), _CROWDED)
     for name in missed:
         if name not in possible and not gap_in(tracks, due[name]):
             failed[name] = _why_impossible(stays, due[name])
@@ -54,6 +55,18 @@ def gap_in(tracks: Tracks, order: Order) -> Gap | None:
     return next((g for g in gaps if g.start < order.deadline and g.end > order.release), None)
 
 
+def _crowded_out(stays: Stays, orders: Mapping[str, Order], missed: Set[str]) -> Iterator[str]:
+    """The missed orders of each group, close in time, that provably cannot all be served."""
+    names = sorted(orders, key=lambda name: orders[name].release)
+    places, tried = [place for place, name in enumerate(names) if name in missed], 0
+    while places and (tried := tried + 1) <= _MOST_PROOFS:
+        first = places[0]
+        group = {name: orders[name] for name in names[max(first - _NEAR, 0) : first + 2 * _NEAR]}
+        if is_proven := Matching(stays, group, math.inf).is_impossible():
+            yield from (name for name in group if name in missed)
+        places = [place for place in places if place >= first + (1 + is_proven) * _NEAR]
+
+
 def _is_possible(stays: Stays, order: Order) -> bool:
     return any(stays.trips(order, [order.release], order.deadline, math.inf))
 
@@ -62,22 +75,24 @@ def _why_impossible(stays: Stays, order: Order) -> str:
     robots, load = stays.tracks.mission.carriers(order), stays.tracks.lasting(order.load_time)
     station = stays.tracks.mission.stations.get
     pick, drop = (
-        f"stood{' docked' * bool((one := station(place)) and one.heading is not None)} in {place}"
-        for place in (order.pick, order.drop)
+        f"{'docked ' * bool((one := station(place)) and one.heading is not None)}in {place}"
+        + f" for {seconds:g} s" * (seconds > 0)
+        for place, seconds in ((order.pick, order.load_time), (order.drop, order.unload_time))
     )
+    loads = (any(stays.within(r, order.pick, load, order.release, order.deadline)) for r in robots)
+    stood = f"{pick}, and then {drop}," if any(loads) else pick
     when = f"between {order.release:g} and {order.deadline:g} s"
-    if any(any(stays.within(r, order.pick, load, order.release, order.deadline)) for r in robots):
-        return f"No robot that could load it then {drop} for {order.unload_time:g} s {when}."
-    return f"No robot that may carry it {pick} for {order.load_time:g} s {when}."
+    return f"No robot that may carry it stood {stood} {when}."
 
 
 def _served(stays: Stays, orders: Mapping[str, Order]) -> dict[str, OrderStatus]:
     """As many of the orders as the trace is found to bear out together."""
-    best: dict[str, OrderStatus] = {}
+    best, has_gained = dict[str, OrderStatus](), True
     for reach in _REACHES:
         if len(best) == len(orders):
             break
-        if not (matching := Matching(stays, orders, reach)).is_whole and best:
+        matching = Matching(stays, orders, reach)
+        if best and not (matching.is_small or (has_gained and matching.is_whole)):
             break
         checked = verified(stays.tracks, _timed(stays.tracks, orders, matching.best()))[0]
         found = {
@@ -86,7 +101,8 @@ def _served(stays: Stays, orders: Mapping[str, Order]) -> dict[str, OrderStatus]
             if status.state == "delivered"
             if (status.slack or 0.0) >= 0 or math.isinf(orders[name].within)
         }
-        best = max(best, found, key=lambda names: sum(orders[name].priority for name in names))
+        before, now = (sum(orders[name].priority for name in names) for names in (best, found))
+        best = found if (has_gained := now > before) else best
     return best
 
 

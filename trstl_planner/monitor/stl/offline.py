@@ -122,7 +122,7 @@ def named(tasks: Tasks) -> Mapping[str, Formula]:
     if not isinstance(tasks, Mapping):
         return {"spec": tasks}
     if not tasks:
-        raise InputError("There is no task to judge.")
+        raise InputError("There is no task to judge. Orders are judged only over a whole trace.")
     return tasks
 
 

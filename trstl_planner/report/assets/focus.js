@@ -11,7 +11,10 @@ function focusOn(data, query) {
   if (!wanted) return { ...ranks, leads: leading(ranks.owners), isSearch: false };
 
   const regionsOf = ({ lanes }) => lanes.flatMap((lane) => predicates[lane.predicate].region ?? []);
-  const names = [...owners, ...tasks].map(({ name }) => name).concat(tasks.flatMap(regionsOf));
+  const ordersOf = ({ loads }) => loads.map(({ order }) => order);
+  const names = [...owners, ...tasks]
+    .map(({ name }) => name)
+    .concat(tasks.flatMap(regionsOf), owners.flatMap(ordersOf));
   const matching = (term) => {
     const found = names.filter((name) => name.toLowerCase().includes(term));
     const exact = found.filter((name) => name.toLowerCase() === term);
@@ -22,7 +25,8 @@ function focusOn(data, query) {
   const isNamed = (owner) => found.has(owners[owner].name);
   const isAskedFor = (task) => found.has(task.name) || regionsOf(task).some((r) => found.has(r));
   const working = new Set(tasks.filter(isAskedFor).flatMap((task) => task.owners));
-  const kept = ranks.owners.filter((owner) => isNamed(owner) || working.has(owner));
+  const carries = (owner) => ordersOf(owners[owner]).some((order) => found.has(order));
+  const kept = ranks.owners.filter((owner) => isNamed(owner) || working.has(owner) || carries(owner));
   return {
     owners: kept,
     tasks: ranks.tasks.filter((i) => isAskedFor(tasks[i]) || tasks[i].owners.some(isNamed)),

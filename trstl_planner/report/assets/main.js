@@ -23,6 +23,7 @@ class Report {
     show(byId("order"), data.passings.length > 0);
     show(byId("jobs"), this.hasJobs);
     show(byId("stall-key"), data.owners.some(({ stalls }) => stalls.length));
+    show(byId("load-key"), data.owners.some(({ loads }) => loads.length));
     // A large fleet on a long map needs the page's whole width.
     const isLong = ({ agents, spans: [x, y] }) => agents.length > CROWD && x[1] - x[0] > 1.6 * (y[1] - y[0]);
     byId("stage").classList.toggle("wide", data.views.some(isLong));
@@ -31,12 +32,14 @@ class Report {
     for (const element of document.querySelectorAll(".gap-key")) show(element, data.hasGaps);
     drawLimits(byId("limits"), data, this.select);
     const measures = document.querySelector("#measures table");
+    const orders = document.querySelector("#orders table");
     const sliders = data.delays && new Sliders(data, this.judge, (delays) => this.delay(delays));
     // These do not depend on the page's width.
     this.lists = [
       sliders,
       data.delays?.promise && new PromiseView(data, this.judge, sliders),
       measures && new MeasuresView(measures, data),
+      orders && new OrdersTable(orders, data),
       new OrderView(data, this.select),
     ].filter(Boolean);
     this.listen();

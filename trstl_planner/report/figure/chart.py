@@ -40,5 +40,5 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
     axes.autoscale_view()
     axes.set(xlabel=chart.x_label, ylabel=shortened(chart.title))
     axes.grid(axis="y", color=LINE, linewidth=0.6)
-    if len(chart.lines) > 1:
+    if len(chart.lines) > 1 and chart.lines[0].label:
         axes.legend(ncols=2, **ABOVE)

@@ -20,6 +20,7 @@ from trstl_planner.report.figure.map import draw_view
 from trstl_planner.report.figure.style import INK, SOFT, TONES, shortened
 from trstl_planner.report.figure.timeline import draw_jobs, draw_tasks
 from trstl_planner.report.lanes import Task
+from trstl_planner.report.orders import site_facts
 from trstl_planner.report.overview import Overview, overview_of
 from trstl_planner.report.subject import Subject, colour
 
@@ -44,11 +45,17 @@ def still(subject: Subject, robustness: bool = False) -> Figure:
         curve: Band = (3.0, lambda area: draw_chart(area.subplots(), curves[0]))
         return stacked([title_band(subject, 5.5), curve], 5.5)
     overview = overview_of(subject)
-    bands = [_view_band(subject, overview, view) for view in scene.views(subject)]
+    views = scene.views(subject)
+    bands = [_view_band(subject, overview, view) for view in views]
+    bands += [_note_band(view.key) for view in views if view.key]
     signals = [] if bands or subject.trace is None else charts.signal_charts(subject)
     if places := overview.places:
         bands.append(_text_band(list(_order_lines(places))))
-    below = [_robustness_chart(subject)] if robustness else []
+    below = [_robustness_chart(subject)] if robustness and subject.tasks else []
+    if charges := list(charts.charge_charts(subject)):
+        lines = (replace(c.lines[0], colour=overview.colours[c.owner or ""]) for c in charges)
+        levels = tuple({level for chart in charges for level in chart.levels})
+        below.append(Chart("charge (%)", tuple(lines), levels, y_includes=(0.0, 100.0)))
     return stacked([title_band(subject), *bands, *_time_bands(subject, overview, signals, below)])
 
 
@@ -75,7 +82,15 @@ def title_band(subject: Subject, width: float = _WIDTH) -> Band:
     lines += [(line, {}) for line in wrapped]
     if kind := summary.separation(subject):
         lines.append((f"{kind.capitalize()}.", {"color": SOFT}))
+    facts = site_facts(subject.verdict) if subject.verdict else {}
+    kpis = "; ".join(f"{name}: {value}" for name, value in facts.items())
+    lines += [(line, {"color": SOFT}) for line in textwrap.wrap(kpis, letters)]
     return _text_band(lines)
+
+
+def _note_band(text: str) -> Band:
+    lines = textwrap.wrap(text, int(_LETTERS_AN_INCH * _WIDTH))
+    return _text_band([(line, {"color": SOFT}) for line in lines])
 
 
 def _text_band(lines: Sequence[tuple[str, dict[str, Any]]]) -> Band:
@@ -166,7 +181,7 @@ def _time_bands(
     panels: list[Panel] = [(0.9, partial(draw_chart, chart=c)) for c in signals[:_MAX_SIGNALS]]
     if rows:
         panels.append((1.25 * _LINE * len(rows) + 0.1, partial(draw_jobs, rows=rows, **given)))
-    if tasks or not rows:
+    if tasks or not (rows or below):
         lanes = sum(len(task.lanes) for task in tasks)
         panels.append((_LINE * lanes + 0.1, partial(draw_tasks, tasks=tasks, **given)))
     panels += [(1.6, partial(draw_chart, chart=chart)) for chart in below]
@@ -187,4 +202,4 @@ def _time_bands(
     )
     omitted = [f"The {which} {n} of {m} {what} are shown." for which, n, m, what in counts if m > n]
     if omitted:
-        yield _text_band([(" ".join(omitted), {"color": SOFT})])
+        yield _note_band(" ".join(omitted))

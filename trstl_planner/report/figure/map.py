@@ -27,6 +27,11 @@ _FILLS = {
     "workspace": (FLOOR, "#8a94a3"),
     "region": ("#2a9d8f22", "#2a9d8faa"),
     "obstacle": ("#b3bbc7", "none"),
+    "zone": ("#f6c94f44", "#b98f22"),
+    "way": ("#5b667566", "none"),
+    "work": ("#2a9d8f88", "#17665d"),
+    "parking": ("#5b667544", SOFT),
+    "charger": ("#f6c94f", "#8a6a10"),
 }
 _ARROW = Path([(1, 0), (-1, 0.8), (-1, -0.8), (1, 0)], closed=True)
 _BACKING = {"boxstyle": "round,pad=0.1", "facecolor": FLOOR, "alpha": 0.85, "linewidth": 0}
@@ -57,21 +62,26 @@ def draw_view(axes: Axes, subject: Subject, overview: Overview, view: View, inch
     if subject.trace is None and others:
         axes.plot(*np.array([path[0] for path in others]).T, "o", color=SOFT, markersize=2)
     headings = scene.headings(subject, view)
+    # A shift's paths run over each other, and would hide the site.
+    is_busy = len(subject.verdict.orders if subject.verdict else ()) > 2 * len(paths)
     for agent, path in leads.items():
-        _draw_path(axes, path, agent.radius * view.is_to_scale, overview.colours[agent.name])
+        radius = agent.radius * view.is_to_scale
+        _draw_path(axes, path, radius, overview.colours[agent.name], 0.35 if is_busy else 1.3)
         _draw_gaps(axes, subject, view, agent)
         if (yaw := headings.get(view.agents.index(agent))) is not None:
             _draw_headings(axes, path, yaw, max(1.4 * agent.radius, 5 / labels.zoom[0]))
     _draw_failures(axes, subject, overview, view)
     _draw_places(labels, overview, view)
     lanes = (lane for task in overview.tasks.values() for lane in task.lanes)
-    _name_regions(labels, view, {x.region for x in lanes if x.visitor in overview.leads})
+    wanted = {x.region for x in lanes if x.visitor in overview.leads}
+    stations = subject.mission.stations if subject.mission else {}
+    _name_regions(labels, view, wanted | stations.keys())
     for agent, path in leads.items():
         name, body = shortened(agent.name), agent.radius * labels.zoom[0] * view.is_to_scale
         x, y = size_of(name) / 2 + max(body, 2.5) + (3, 1)
         around = [(0, -y), (0, y), (x, 0), (-x, 0)] if view.is_to_scale else [(x, -y), (x, y)]
         labels.place(name, path[0], around, color=overview.colours[agent.name], fontweight="bold")
-    if view.is_to_scale and len(subject.times) > 1:
+    if view.is_to_scale and len(subject.times) > 1 and not is_busy:
         most = 4 if len(leads) > 3 else 7
         for agent in leads:
             _draw_times(labels, subject, view, agent, overview.colours[agent.name], most)
@@ -95,8 +105,8 @@ def _draw_shapes(axes: Axes, view: View, inches: Inches) -> Labels:
     return Labels(axes, zoom, scene.sparse_points(view.paths))
 
 
-def _draw_path(axes: Axes, path: Floats, radius: float, colour: str) -> None:
-    axes.plot(*path.T, color=colour, linewidth=1.3, solid_capstyle="round")
+def _draw_path(axes: Axes, path: Floats, radius: float, colour: str, width: float) -> None:
+    axes.plot(*path.T, color=colour, linewidth=width, solid_capstyle="round")
     ends: dict[str, Any] = {"color": colour, "marker": "o", "zorder": 3, "clip_on": False}
     axes.plot(*path[-1], markerfacecolor="white", markersize=4.5, **ends)
     axes.plot(*path[0], markersize=5, **ends)
@@ -158,10 +168,12 @@ def _draw_places(labels: Labels, overview: Overview, view: View) -> None:
 
 
 def _failures(subject: Subject, overview: Overview) -> Iterator[tuple[str, str, float]]:
-    """The tone, the robot and the time of the first violation and of the deepest collision."""
+    """The tone, the robot and the time of the first violation and breach, and the worst contact."""
     for lane in (lane for task in overview.tasks.values() for lane in task.lanes):
         if lane.violation:
             yield from (("breaks", owner, lane.violation.time) for owner in lane.owners)
+    for breach in subject.verdict.breaches[:1] if subject.verdict else ():
+        yield "breaks", breach.robot, breach.time
     if subject.verdict and (gap := subject.verdict.clearance) and in_contact(gap):
         yield "collides", gap.agent, gap.time
 
@@ -180,13 +192,14 @@ def _fits(labels: Labels, patch: Patch, lines: int = 1) -> bool:
 
 def _name_regions(labels: Labels, view: View, wanted: Container[str | None]) -> None:
     """Of a crowd of regions, only the `wanted` ones are named."""
-    regions = [patch for patch in view.patches if patch.role == "region"]
+    regions = [patch for patch in view.patches if patch.role in scene.NAMED]
     if len(regions) > CROWD:
         regions = [patch for patch in regions if patch.name in wanted]
     for patch in regions:
         inwards = {"top": -6, "center": 0, "bottom": 6}[patch.align]
         offsets = [(0, inwards)] if _fits(labels, patch, 2) else [(0, -inwards), (0, inwards)]
-        labels.place(shortened(patch.name), np.array(patch.label_at), offsets, color="#17665d")
+        style = {"color": "#17665d", "bbox": None if patch.role == "region" else _BACKING}
+        labels.place(shortened(patch.name), np.array(patch.label_at), offsets, **style)
 
 
 def _name_obstacles(labels: Labels, view: View) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
@@ -22,7 +23,7 @@ from trstl_planner.report.figure.style import (
     TONES,
     shortened,
 )
-from trstl_planner.report.jobs import Row
+from trstl_planner.report.jobs import Row, stay_in_words
 from trstl_planner.report.lanes import Lane, Task, true_intervals, unknown_intervals
 from trstl_planner.report.overview import SHARED_COLOUR, Overview
 from trstl_planner.report.subject import Subject
@@ -64,7 +65,11 @@ def draw_jobs(axes: Axes, subject: Subject, overview: Overview, rows: Sequence[R
     for place, row in enumerate(rows):
         colour = overview.colours[row.robot]
         _bars(axes, row.drives, place, 0.12, color=colour)
-        _bars(axes, [visit.span for visit in row.visits], place, 0.72, color=colour)
+        for load_colour, is_missed in ((colour, False), (TONES["breaks"], True)):
+            spans = [load.span for load in row.loads if load.is_missed == is_missed]
+            _bars(axes, spans, place, 0.72, color=_pale(load_colour))
+        handled = [span for load in row.loads for span, _ in load.transfers]
+        _bars(axes, [*(visit.span for visit in row.visits), *handled], place, 0.72, color=colour)
         _bars(axes, [wait.span for wait in row.waits], place, 0.72, **_WAIT)
         _bars(axes, row.stalls, place, 0.72, **_STALL)
         _bars(axes, row.gaps, place, 0.84, **GAP)
@@ -76,14 +81,20 @@ def draw_jobs(axes: Axes, subject: Subject, overview: Overview, rows: Sequence[R
             _result(axes, subject, own[0], place)
     key: list[Artist] = [
         Line2D([], [], color=SHARED_COLOUR, linewidth=1.2, label="drives"),
-        Rectangle((0, 0), 1, 1, color=SHARED_COLOUR, label="in a task's region"),
+        Rectangle((0, 0), 1, 1, color=SHARED_COLOUR, label=stay_in_words(subject)),
     ]
+    if any(row.loads for row in rows):
+        key.append(Rectangle((0, 0), 1, 1, color=_pale(SHARED_COLOUR), label="carries"))
     if any(row.waits for row in rows):
         key.append(Rectangle((0, 0), 1, 1, label="waits", **_WAIT))
     if any(row.stalls for row in rows):
         key.append(Rectangle((0, 0), 1, 1, label="stalled", **_STALL))
-    key.append(_slack_key())
+    key += [_slack_key()] if subject.tasks else []
     _frame(axes, subject, [row.robot for row in rows], key)
+
+
+def _pale(colour: str) -> str:
+    return to_hex(tuple(0.7 + 0.3 * np.array(to_rgb(colour))))
 
 
 def _slack_key() -> Artist:
@@ -99,7 +110,9 @@ def _bars(axes: Axes, spans: Sequence[Span], row: float, height: float, **style:
 
 def _label_row(axes: Axes, subject: Subject, row: Row, place: int) -> None:
     """Each block gets the first of its texts that fits in it or, failing that, just after it."""
+    blocks: dict[Span, tuple[Sequence[str], str]]
     blocks = {v.span: ((f"{v.region} · {v.task.name}", v.region), "white") for v in row.visits}
+    blocks |= {load.span: ((load.order,), INK) for load in row.loads}
     blocks |= {w.span: ((f"for {w.passing.leader}", w.passing.leader), SOFT) for w in row.waits}
     blocks |= dict.fromkeys(row.stalls, (("stalled", "stall"), TONES["breaks"]))
     letter = subject.duration / _LETTERS

@@ -14,6 +14,7 @@ from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.collision.gaps import gap_hiding_contact
 from trstl_planner.monitor.passing.conflicts import binding
 from trstl_planner.monitor.passing.order import Order
+from trstl_planner.monitor.site import rules_on_timing
 from trstl_planner.monitor.stl.evaluation import last_tick
 from trstl_planner.monitor.stl.offline import ends_of
 from trstl_planner.monitor.stl.timeline import INSTANT, Timeline
@@ -41,6 +42,11 @@ def why_no_sliders(subject: Subject) -> str | None:
     """Why this trace gets no sliders, if it does not. A thinned trace would make them wrong."""
     if subject.timeline is not None and subject.timeline.continuous:
         return "The delay sliders need discrete time, so this page has none."
+    if mission := subject.mission:
+        rules = ["orders"] * bool(mission.orders) + rules_on_timing(mission)
+        if rules or (subject.verdict and subject.verdict.breaches):
+            what = " or ".join(rules or ["the site's rules"])
+            return f"The delay sliders do not judge {what}, so this page has none."
     size = _EXACT_BYTES * len(_shared_signals(subject))
     if subject.mission and subject.can_collide:
         size += _AXIS_BYTES * sum(agent.dimensions for agent in subject.mission.agents.values())
@@ -52,7 +58,7 @@ def why_no_sliders(subject: Subject) -> str | None:
 def delay_data(subject: Subject, order: Order) -> dict[str, Any] | None:
     """Times are in steps. None if there is nothing to delay."""
     timeline = subject.timeline
-    if not (timeline and timeline.last and subject.verdict and subject.owners):
+    if not (timeline and timeline.last and subject.verdict and subject.owners and subject.tasks):
         return None
     if why_no_sliders(subject):
         return None

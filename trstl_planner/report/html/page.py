@@ -10,6 +10,8 @@ from trstl_planner.files import PathLike, write_atomic
 from trstl_planner.report import summary
 from trstl_planner.report.html.delays import why_no_sliders
 from trstl_planner.report.html.page_data import page_json
+from trstl_planner.report.jobs import stay_in_words
+from trstl_planner.report.orders import order_rows, weakest_orders
 from trstl_planner.report.overview import Overview, overview_of
 from trstl_planner.report.subject import Subject, Table
 
@@ -46,6 +48,8 @@ def page(subject: Subject) -> str:
         separation=escape(summary.separation(subject)),
         sentences="".join(f"<p>{escape(sentence)}</p>" for sentence in sentences if sentence),
         facts=_facts(subject),
+        stay=escape(stay_in_words(subject)),
+        orders=_orders(subject),
         tables=_tables(subject, overview),
         pictures=_pictures(subject),
         data=page_json(subject, overview),
@@ -75,9 +79,16 @@ def _card(heading: str, content: str) -> str:
     return f'<section class="card"><h2>{escape(heading)}</h2>{content}</section>'
 
 
+def _orders(subject: Subject) -> str:
+    if not (subject.verdict and subject.verdict.orders):
+        return ""
+    rows = order_rows(subject.verdict, weakest_orders(subject.verdict))
+    return _card("Orders, the weakest first", f'<div id="orders">{_table(rows)}</div>')
+
+
 def _tables(subject: Subject, overview: Overview) -> str:
     cards = [_card("Results", _table(subject.table))] if subject.table else []
-    if subject.verdict is not None:
+    if subject.verdict is not None and subject.tasks:
         rows = summary.measures(subject.verdict, overview.task_names, subject.objective)
         note = _MEASURES_NOTE
         if any(cell.endswith("*") for row in rows for cell in row[1:]):

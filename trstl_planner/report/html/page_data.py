@@ -51,6 +51,10 @@ def page_json(subject: Subject, overview: Overview | None = None) -> str:
         },
         "limits": [{**vars(limit), "rank": None} for limit in overview.limits],
         "contact": _contact(subject),
+        "breaches": [
+            (owners[one.robot], one.time)
+            for one in (subject.verdict.breaches[:LEADING] if subject.verdict else ())
+        ],
         "sections": _sections(subject),
         "delays": delays,
         **_order(subject, overview),
@@ -71,6 +75,7 @@ def _owner(subject: Subject, overview: Overview, name: str, is_exact: bool) -> d
         "body": _body(subject, name, is_exact),
         "drives": row and row.drives,
         "stalls": row.stalls if row else (),
+        "loads": [vars(load) for load in row.loads] if row else (),
         "waits": [(*w.span, indices[w.passing.leader]) for w in (row.waits if row else ())],
     }
 
@@ -136,12 +141,13 @@ def _view(subject: Subject, view: scene.View) -> dict[str, Any]:
 
     def patch(shape: scene.Patch) -> dict[str, Any]:
         rings = [[packing.rounded(axis, unit) for axis in ring.T] for ring in shape.rings]
-        return {**vars(shape), "rings": rings}
+        return {**vars(shape), "rings": rings, "isNamed": shape.role in scene.NAMED}
 
     return {
         "title": view.title,
         "axes": view.axes,
         "spans": view.spans,
+        "key": view.key,
         "agents": [subject.owner_indices[agent.name] for agent in view.agents],
         "patches": [patch(shape) for shape in view.patches],
     }

@@ -1,4 +1,4 @@
-// For each robot, when it drives, which tasks' regions it is in, and whom it waits for.
+// For each robot, when it drives, which tasks' regions it is in, what it carries, and whom it waits for.
 
 class JobsView extends Timeline {
   constructor(parent, data, judge) {
@@ -34,12 +34,22 @@ class JobsView extends Timeline {
       const texts = [`waits for ${name}`, `for ${name}`, name];
       return { style: isCaused ? "wait caused" : "wait", span, texts };
     };
+    const carried = ({ order, span, is_missed }) =>
+      styled(this.block("load", span, [order]), {
+        background: `color-mix(in srgb, ${is_missed ? "var(--breaks)" : own.colour} 30%, var(--card))`,
+      });
+    const handled = ({ order, transfers }) =>
+      transfers.map(([span, place]) =>
+        styled(this.block("stay", span, [`${place} · ${order}`, place]), { background: own.colour }),
+      );
     const blocks = [
       ...lanes.flatMap(({ task, lane }) => (lane.visitor === owner ? this.stays(task, lane) : [])),
       ...waitsOf(data, owner, clock).map(wait),
       ...own.stalls.map((span) => ({ style: "stall", span: delayed(span), texts: ["stalled"] })),
     ];
     marks.replaceChildren(
+      ...own.loads.map(carried),
+      ...own.loads.flatMap(handled),
       ...blocks.flatMap((block) => this.labelled(block, blocks)),
       ...own.body.gaps.map((span) => this.gap(delayed(span))),
     );

@@ -29,3 +29,21 @@ class MeasuresView {
     this.list.set(tasks);
   }
 }
+
+class OrdersTable {
+  /** A search keeps the orders of the robots that it finds, or just those that it names. */
+  constructor(table, data) {
+    this.data = data;
+    this.rows = [...table.rows].slice(1);
+    for (const row of this.rows) row.remove();
+    this.list = new Shortlist(table.createTBody(), "order", data.few, (row) => row);
+  }
+
+  setFocus({ owners, isSearch }) {
+    const query = byId("search").value.trim().toLowerCase();
+    const robots = new Set(owners.map((owner) => this.data.owners[owner].name));
+    const named = this.rows.filter(({ cells }) => cells[0].textContent.toLowerCase() === query);
+    const isFound = ({ cells }) => !isSearch || robots.has(cells[2]?.textContent);
+    this.list.set(named.length ? named : this.rows.filter(isFound));
+  }
+}

@@ -22,8 +22,12 @@ class MapView {
     this.robots = new RobotLayer(data, port, select);
     port.drawAxes();
     if (data.views.length > 1 || !port.isToScale) parent.append(html("h3", {}, view.title));
-    const hint = data.tick && port.isToScale ? "Arrows give the time on schedule." : "";
-    parent.append(port.element, port.controls(hint));
+    // A shift's routes run over each other, and would hide the site.
+    this.isBusy = data.owners.flatMap(({ loads }) => loads).length > 2 * view.agents.length;
+    this.world.classList.toggle("busy", this.isBusy);
+    this.isTimed = data.tick && port.isToScale && !this.isBusy;
+    parent.append(port.element, port.controls(this.isTimed ? "Arrows give the time on schedule." : ""));
+    if (view.key) parent.append(html("p", { class: "note" }, view.key));
   }
 
   line(points) {
@@ -31,10 +35,10 @@ class MapView {
     return polyline(pixels, 3);
   }
 
-  patch({ name, role, rings }) {
+  patch({ name, role, rings, isNamed }) {
     const d = rings.map(([x, y]) => `${this.line(Array.from(x, (_, i) => [x[i], y[i]]))}Z`);
     const shape = svg("path", { class: role, d: d.join("") }, svg("title", {}, name));
-    if (role === "region") this.regions.set(name, shape);
+    if (isNamed) this.regions.set(name, shape);
     return shape;
   }
 
@@ -91,7 +95,7 @@ class MapView {
     this.robots.arrange(this.outcome.clocks, this.marked, this.fades, taken);
     const places = this.data.places.flatMap((place, index) => this.place(place, index, taken));
     const names = this.namedPatches().flatMap((patch) => this.name(patch, taken));
-    const timed = this.port.isToScale && this.data.tick ? this.marked : [];
+    const timed = this.isTimed ? this.marked : [];
     const times = timed.flatMap((owner) => this.timeMarks(owner, taken));
     this.notes.replaceChildren(...times, ...names, ...places, ...this.alarms());
     this.robots.setTime(this.time);
@@ -108,17 +112,18 @@ class MapView {
   }
 
   /** A shape's name, if there is room for it. That of a small region goes above it. */
-  name({ name, role, label_at, align, room }, taken) {
+  name({ name, role, isNamed, label_at, align, room }, taken) {
     const [wide, tall] = room.map((size, axis) => size * this.port.unit[axis]);
     const needed = LETTER_WIDTH * name.length;
     const isHidden = role === "obstacle" && (wide < needed || tall < 13);
-    if (role === "workspace" || isHidden) return [];
+    if (role === "workspace" || !name || isHidden) return [];
     const at = this.port.pixel(label_at);
-    const drops = tall < 13 ? { top: -3, center: 4, bottom: 11 } : { top: 12, center: 4, bottom: -4 };
+    const isSmall = tall < 13 || !["region", "zone", "obstacle"].includes(role);
+    const drops = isSmall ? { top: -3, center: 4, bottom: 11 } : { top: 12, center: 4, bottom: -4 };
     const x = clamp(at[0], needed / 2, this.port.wide - needed / 2);
     const y = clamp(at[1] + drops[align], 10, this.port.tall - 2);
     if (!claim(taken, needed, [[x, y]])) return [];
-    const style = role === "region" ? "region-name halo" : "obstacle-name";
+    const style = isNamed ? "region-name halo" : "obstacle-name";
     return [svg("text", { class: style, x, y, "text-anchor": "middle" }, name)];
   }
 
@@ -173,6 +178,7 @@ class MapView {
     };
     const blamed = ({ predicate }) => this.data.predicates[predicate]?.owners ?? [];
     return [
+      ...this.data.breaches.flatMap(([owner, time]) => ring("breaks", [owner], time)),
       ...this.outcome.collisions.flatMap(({ owners, time }) => ring("collides", owners, time)),
       ...this.outcome.breaches.flatMap((b) => blamed(b).flatMap((o) => ring("breaks", [o], b.time))),
     ];
