@@ -38,7 +38,7 @@ def test_the_guarantee_names_its_order_and_what_it_leaves_aside(monitor):
     assert "each robot may fall 13 s behind" in text
     assert "leaving aside batteries." in text
     assert "The limit is order 'o1': a ends unloading in D at 17 s, needed by 30 s." in text
-    assert "the promise does not cover batteries" in text
+    assert "Nothing is promised for the closed loop on this trajectory, since a delay can" in text
 
 
 def test_failures_come_with_reasons_and_the_text_stays_short(monitor):

@@ -5,15 +5,18 @@ import matplotlib
 import numpy as np
 import pytest
 from PIL import Image
-from support import subjects
+from support import shifts, subjects
 from support.formulas import trace_of
 
+from trstl_planner.api.reports import subject_of
 from trstl_planner.errors import InputError
+from trstl_planner.mission.loader import build_mission
 from trstl_planner.monitor.delay.stress import stress
 from trstl_planner.report import charts
 from trstl_planner.report.figure.files import write_figure
 from trstl_planner.report.subject import COLOURS, Subject
 from trstl_planner.synthesis.results import Plan
+from trstl_planner.world.site import Lane, LaneGraph
 
 pytestmark = pytest.mark.slow
 
@@ -119,3 +122,13 @@ def test_an_animation_with_no_map_has_a_playhead_and_with_no_trace_one_frame(tmp
     write_figure(tmp_path / "check.gif", Subject("check", mission.tasks, mission))
     with Image.open(tmp_path / "log.gif") as moving, Image.open(tmp_path / "check.gif") as still:
         assert (moving.n_frames, still.n_frames) == (51, 1)
+
+
+@pytest.mark.slow
+def test_a_shift_shows_its_site_its_loads_and_the_charge(tmp_path):
+    lanes = LaneGraph(np.array([[2.0, 1], [9, 1], [9, 4]]), (Lane(0, 1), Lane(1, 2), Lane(2, 1)))
+    mission = replace(build_mission(shifts.SHIFT), lanes=lanes)
+    write_figure(tmp_path / "a.svg", subject_of(mission, shifts.shift_trace(mission)))
+    found = texts(tmp_path / "a.svg")
+    assert {"Aisle, 1.2 m/s", "P", "o1", "carries", "charge (%)"} < set(found)
+    assert all(words in " ".join(found) for words in ("orders: 2 on time", "lanes are grey"))

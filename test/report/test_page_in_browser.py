@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import subjects
+from support import shifts, subjects
 from support.formulas import trace_of
 
-from trstl_planner.mission.loader import parse_mission
+from trstl_planner.api.reports import subject_of
+from trstl_planner.mission.loader import build_mission, parse_mission
 from trstl_planner.report.subject import Subject
 
 pytestmark = pytest.mark.slow
@@ -240,3 +241,18 @@ def test_a_gap_is_marked_and_leaves_the_sliders_undecided(browser):
     assert len(browser.texts("#robots .gap")) == len(browser.texts("#tasks .gap")) == 1
     browser.slide("#time", 6)
     assert browser.texts(".body.unseen") == ["b"]
+
+
+def test_a_shift_shows_its_site_its_loads_and_its_orders_as_text(browser):
+    orders, name = shifts.SHIFT["orders"], "<i>late</i>"
+    mission = build_mission(
+        shifts.SHIFT | {"orders": {"o1": orders["o1"], name: orders["o2"] | {"within": 10}}}
+    )
+    browser.open(subject_of(mission, shifts.shift_trace(mission)))
+    assert browser.texts("#orders td:first-child") == [name, "o1"]
+    assert browser.texts("#robots .load") == ["o1", name]
+    assert browser.texts("#map :is(.zone, .charger)") == ["Aisle, 1.2 m/s", "Plug"]
+    assert "Charge against the reserve" in browser.texts("h2")
+    assert not browser.find("#delays").is_displayed()
+    browser.slide("#search", "o1")
+    assert browser.texts("#orders td:first-child") == browser.texts("#robots .load") == ["o1"]

@@ -12,13 +12,20 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.mission.orders import OrderStatus
 from trstl_planner.monitor.delay.stress import Stress
 from trstl_planner.report.html.page import write_page
-from trstl_planner.report.orders import order_rows, site_facts, weakest_orders, write_orders
+from trstl_planner.report.orders import (
+    first_breaches,
+    order_rows,
+    site_facts,
+    weakest_orders,
+    write_orders,
+)
 from trstl_planner.report.subject import Subject
 from trstl_planner.report.summary import measure_name, place, timing, unit_of
 from trstl_planner.traces.trace import Trace
 
 __all__ = [
     "Subject",
+    "first_breaches",
     "measure_name",
     "order_rows",
     "place",

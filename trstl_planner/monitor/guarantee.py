@@ -154,7 +154,7 @@ def guarantee_of(
         if is_holdup and loop and (at, before, after, continuous) == (0, "hold", "cut", False):
             promise = _promise(mission, trace, verdict, loop) if is_stepped else _UNEVEN
     if isinstance(promise, tuple):
-        caveats += [_RELEASED] if mission and has_releases(mission) else []
+        caveats += [_RELEASED] if mission and mission.releases else []
     elif is_holdup and 0 < cover.seconds < math.inf:
         adding = ", and that robots which wait for each other pass their delays on"
         caveats.append(_LEFT_OUT.format(adding * (cover.without_waiting is not None)))
@@ -188,10 +188,6 @@ def guarantee_of(
         cover.without_waiting if relies_on_order else cover.seconds,
         *(promise if isinstance(promise, tuple) else ()),
     )
-
-
-def has_releases(mission: Mission) -> bool:
-    return bool(mission.releases) or any(order.release for order in mission.orders.values())
 
 
 def _left_aside(mission: Mission | None, kind: str) -> str:

@@ -1,4 +1,4 @@
-"""The orders and the KPIs, for people and as a CSV file."""
+"""The orders, the KPIs and the breaches for people, and the orders as a CSV file."""
 
 import csv
 import io
@@ -9,7 +9,7 @@ from dataclasses import astuple, fields
 from trstl_planner.files import PathLike, write_atomic
 from trstl_planner.mission.orders import OrderStatus
 from trstl_planner.monitor.guarantee import amount
-from trstl_planner.monitor.verdict import OPEN, Verdict
+from trstl_planner.monitor.verdict import OPEN, Breach, Verdict
 
 #: A spreadsheet runs a cell that begins with one of these.
 _FORMULA = ("=", "+", "-", "@")
@@ -49,6 +49,18 @@ def order_rows(verdict: Verdict, names: Sequence[str]) -> list[tuple[str, ...]]:
         picked, delivered, slack = map(_seconds, (one.picked_at, one.delivered_at, one.slack))
         rows.append((name, one.state, one.robot or "", picked, delivered, slack, one.reason or ""))
     return list(zip(*(cells for cells in zip(*rows, strict=True) if any(cells[1:])), strict=True))
+
+
+def first_breaches(verdict: Verdict) -> dict[Breach, str]:
+    """The first of each rule in each zone, and for each battery, in words with the count."""
+    alike: dict[object, list[Breach]] = {}
+    for one in verdict.breaches:
+        key = one.rule, one.robot if one.rule == "reserve" else one.zone
+        alike.setdefault(key, []).append(one)
+    return {
+        first: f"{first}" + f" (the first of {len(rest) + 1} such breaches)" * bool(rest)
+        for first, *rest in alike.values()
+    }
 
 
 def site_facts(verdict: Verdict) -> dict[str, str]:

@@ -12,6 +12,7 @@ from trstl_planner.monitor.passing.places import Place, Rank, places_of
 from trstl_planner.monitor.verdict import OPEN, in_contact
 from trstl_planner.report import jobs, lanes, summary
 from trstl_planner.report.lanes import Task
+from trstl_planner.report.orders import first_breaches
 from trstl_planner.report.subject import Subject, colour
 from trstl_planner.world.agents import AXES
 
@@ -130,9 +131,9 @@ def _site(subject: Subject) -> Iterator[Weakness]:
     verdict, objective = subject.verdict, subject.objective
     if verdict is None:
         return
-    for breach in verdict.breaches:
+    for breach, words in first_breaches(verdict).items():
         robot, rank = breach.robot, (0, -math.inf)
-        yield Weakness(rank, robot, "breaks a rule", "breaks", str(breach), (robot,), breach.time)
+        yield Weakness(rank, robot, "breaks a rule", "breaks", words, (robot,), breach.time)
     missed = set(verdict.missed)
     for name, one in verdict.orders.items():
         owners = (one.robot,) if one.robot and one.robot in subject.owner_indices else ()

@@ -12,7 +12,6 @@ from trstl_planner.cli.output.results import empty_outcome, trajectory_outcome
 from trstl_planner.cli.output.text import wall_time
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.closed_loop.sentences import promise_sentences
-from trstl_planner.monitor.guarantee import has_releases
 
 _INFEASIBLE = "No plan meets the mission, even undisturbed. 'trstl plan' says why."
 
@@ -47,7 +46,7 @@ def _promised(mission: Mission, run: trstl.Execution) -> tuple[str, ...]:
         return ()
     budget = run.promise.budget
     first, *chains = promise_sentences(budget, run.promise.chains, len(mission.agents))
-    scope = ", for the tasks that were known then" * has_releases(mission)
+    scope = ", for the tasks that were known then" * bool(mission.releases)
     lines = [f"Promised at the start{scope}: {first[0].lower()}{first[1:]}"]
     used = [sum(end - at + budget.per_stop for at, end in own) for own in run.stalls.values()]
     if used and math.isfinite(sum(used)):

@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 from trstl_planner.api.reports import (
     Subject,
+    first_breaches,
     measure_name,
     order_rows,
     place,
@@ -90,10 +91,8 @@ class Answer:
     def _site(self) -> str:
         """The breaches, the KPIs, and the orders that fail or else are the tightest."""
         verdict, most = self.verdict, _MOST_FAILURES_SHOWN
-        breaches = [f"{breach}." for breach in verdict.breaches[:most]]
-        breaches += [f"And {len(verdict.breaches) - most} more (see --json)."] * bool(
-            verdict.breaches[most:]
-        )
+        breaches = [f"{words}." for words in first_breaches(verdict).values()]
+        breaches[most:] = ["--json has the rest."] * bool(breaches[most:])
         names = weakest_orders(verdict)[: min(max(len(verdict.missed), _TIGHTEST_SHOWN), most)]
         rows = order_rows(verdict, names)
         if rest := len(verdict.orders) - len(names):

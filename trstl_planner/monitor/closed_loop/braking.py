@@ -59,18 +59,14 @@ class Drive:
         return _STILL * min(self.accel * self.dt**2, float(np.diff(self.along).max(initial=0.0)))
 
     @property
-    def turning(self) -> int:
-        """The most steps that a turn on the spot takes."""
-        return math.ceil(_LONGEST_TURN / self.turn_rate / self.dt)
-
-    @property
     def waits(self) -> Floats:
         """For each step, the seconds that it stands for no reason of its own motion."""
         stands = np.append(np.diff(self.along) <= self._still, False)
         edges, found = np.flatnonzero(np.diff(stands, prepend=False)), np.zeros(len(stands))
+        turning = math.ceil(_LONGEST_TURN / self.turn_rate / self.dt)
         for first, end in zip(edges[::2], edges[1::2], strict=True):
             if end < len(stands) - 1:
-                found[first : max(end - 1 - self.turning, first)] = self.dt
+                found[first : max(end - 1 - turning, first)] = self.dt
         return found
 
     @property

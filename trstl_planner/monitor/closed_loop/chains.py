@@ -159,7 +159,9 @@ class Graph:
 
 
 def uncovered(mission: Mission) -> str | None:
-    """A clause on the rules of the site that the graph has no waits for."""
+    """A clause on what the graph has no waits or deadlines for."""
+    if mission.takes_orders:
+        return "a delay can change which robot is sent for an order"
     rules = rules_on_timing(mission)
     return f"the promise does not cover {' or '.join(rules)}" if rules else None
 

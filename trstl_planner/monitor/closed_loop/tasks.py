@@ -1,4 +1,4 @@
-"""What tasks and orders ask of each robot's delay, and where they slow the closed loop.
+"""What the tasks ask of each robot's delay, and where they make the closed loop slower than a plan.
 
 A plan may drive through a region at speed. A robot that has left its timetable stays able to stop
 there until it has been measured inside, and stands there until a stay is over.
@@ -70,11 +70,6 @@ class Demands:
                 if len(parts) > 1:
                     slack = measure(whole, trace, mission.regions, mission.dt, "holdup", "late")[1]
                 self._add(name, whole, slack)
-        self._transfers = verdict.transfers
-        for name, one in verdict.orders.items():
-            if one.robot and one.slack is not None:
-                sample = mission.steps(one.delivered_at or 0.0)
-                self.deadlines.append(Deadline(name, one.robot, sample, one.slack, False))
 
     def _add(self, task: str, formula: Formula, slack: float) -> None:
         dt, last, part = self._mission.dt, len(self._trace) - 1, inspect.released(formula)[1]
@@ -155,11 +150,6 @@ class Demands:
                 stands = deep if holds and need.dwell else last
                 for step, loss in _visit_losses(drive, first, stands, ends, again):
                     lost[step] = max(lost[step], loss)
-        for one in (one for one in self._transfers if one.robot == robot):
-            # It docks first. It is measured to stand, and sets off, only at the start of a step.
-            first, last = self._mission.steps(one.start), self._mission.steps(one.end)
-            gained[max(first - drive.turning - 1, 0) : last] = 0.0
-            lost[max(first - 1, 0)] += 2 * drive.dt
         return np.where(lost > 0, lost, -gained) + drive.bends + drive.ramps
 
 
