@@ -42,7 +42,7 @@ class Wait:
 
 @dataclass(frozen=True)
 class Load:
-    """An order on board, from the start of its loading to the end of its unloading."""
+    """An order on board, from the end of its loading to the start of its unloading."""
 
     order: str
     span: Span
@@ -61,6 +61,8 @@ class Row:
     stalls: tuple[Span, ...]
     gaps: tuple[Span, ...]
     loads: tuple[Load, ...]
+    #: When it stands in a charger or a parking place, with which of those it does.
+    rests: tuple[tuple[Span, str], ...]
 
 
 def rows_of(subject: Subject, tasks: Sequence[Task], order: Order) -> dict[str, Row]:
@@ -86,11 +88,25 @@ def rows_of(subject: Subject, tasks: Sequence[Task], order: Order) -> dict[str, 
         stalls = tuple((a, min(b, end)) for a, b in subject.stalls.get(name, ()) if a < end)
         gaps = tuple(subject.gaps_in(scene.position_signals(robot)))
         carried = tuple(loads.get(name, ()))
-        handled = (span for load in carried for span, _ in load.transfers)
+        rests = tuple(_rests(subject, robot))
+        handled = [span for load in carried for span, _ in load.transfers]
+        handled += [span for span, _ in rests]
         busy = [*(visit.counts for visit in own), *stalls, *gaps, *handled]
         waits = tuple(_waits(drives, busy, follows.get(name, []), margin, subject.step))
-        rows[name] = Row(name, drives, own, waits, stalls, gaps, carried)
+        rows[name] = Row(name, drives, own, waits, stalls, gaps, carried, rests)
     return rows
+
+
+def _rests(subject: Subject, robot: Agent) -> Iterator[tuple[Span, str]]:
+    mission, words = subject.mission, {"parking": "parked", "charger": "charges"}
+    assert mission is not None
+    if bays := {
+        name: words[one.kind] for name, one in mission.stations.items() if one.kind in words
+    }:
+        points, stands = scene.motion_of(subject, robot).points, ~_moves(subject, robot)
+        for name, word in bays.items():
+            inside = mission.regions[name].contains(points[1:])
+            yield from ((span, word) for span in _runs(subject, stands & inside))
 
 
 def _loads(subject: Subject) -> dict[str, list[Load]]:
@@ -101,7 +117,7 @@ def _loads(subject: Subject) -> dict[str, list[Load]]:
     found: dict[str, list[Load]] = {}
     missed = set(subject.verdict.missed if subject.verdict else ())
     for name, own in by_order.items():
-        span = own[0].start, own[1].end if own[1:] else subject.duration
+        span = own[0].end, own[1].start if own[1:] else subject.duration
         transfers = tuple(((one.start, one.end), one.place) for one in own)
         found.setdefault(own[0].robot, []).append(Load(name, span, transfers, name in missed))
     return found

@@ -26,8 +26,12 @@ def marks(mission: Mission, frame: shapely.Polygon) -> Iterator[tuple[str, Role,
         area = zone.shape.footprint.intersection(frame)
         yield ", ".join([name, *_limits(zone)]), "zone", area
         if zone.one_way is not None and not area.is_empty:
-            at = area.representative_point()
-            yield "", "way", _arrow((at.x, at.y), zone.one_way, 1.5 * size)
+            way = frame.length * np.array([math.cos(zone.one_way), math.sin(zone.one_way)])
+            middle = shapely.get_coordinates(area.representative_point())[0]
+            line = area.intersection(shapely.LineString([middle - way, middle + way]))
+            axis = max(shapely.get_parts(line), key=shapely.length)
+            for at in (axis.interpolate(share, normalized=True) for share in (0.2, 0.8)):
+                yield "", "way", _arrow((at.x, at.y), zone.one_way, 1.5 * size)
     if mission.lanes:
         yield "", "way", shapely.union_all(list(_lanes(mission.lanes, size)))
     for name, station in mission.stations.items():

@@ -73,4 +73,5 @@ def risk(
             successes += bool(verdict.satisfied)
             contacts += in_contact(verdict.clearance)
             failures.update(name for name, task in verdict.tasks.items() if not task.satisfied)
+            failures.update(verdict.missed)
     return Risk(runs, successes, {name: n / runs for name, n in failures.most_common()}, contacts)

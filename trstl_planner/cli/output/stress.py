@@ -99,7 +99,8 @@ def risk_outcome(args: Namespace, mission: Mission, plan: trstl.Plan, risk: trst
     rows = [
         (name, f"{round(share * risk.runs)} of {risk.runs}") for name, share in risk.tasks.items()
     ]
-    worst = [table([("task at risk", "failed in"), *rows[:_MOST_NAMED]])] if rows else []
+    what = "task or order at risk" if mission.orders else "task at risk"
+    worst = [table([(what, "failed in"), *rows[:_MOST_NAMED]])] if rows else []
     text = paragraphs(answer.text(args.verbose, plan.notes, [status]), findings, worst)
     return Outcome(Exit.of(answer.verdict.satisfied and not risk.contacts), data, text)
 

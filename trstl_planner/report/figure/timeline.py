@@ -30,6 +30,7 @@ from trstl_planner.report.subject import Subject
 from trstl_planner.world.polytope import Span
 
 _WINDOW = "#fbe9b7"
+_RESTS = {"parked": LINE, "charges": _WINDOW}
 _WAIT: dict[str, Any] = {"facecolor": "white", "edgecolor": SOFT, "lw": 0.6, "linestyle": "--"}
 _STALL: dict[str, Any] = {"facecolor": "#fbe3e3", "edgecolor": TONES["breaks"], "lw": 0.6}
 #: About how many letters of a bar's label would fill the time axis.
@@ -65,6 +66,8 @@ def draw_jobs(axes: Axes, subject: Subject, overview: Overview, rows: Sequence[R
     for place, row in enumerate(rows):
         colour = overview.colours[row.robot]
         _bars(axes, row.drives, place, 0.12, color=colour)
+        for word, fill in _RESTS.items():
+            _bars(axes, [span for span, own in row.rests if own == word], place, 0.72, color=fill)
         for load_colour, is_missed in ((colour, False), (TONES["breaks"], True)):
             spans = [load.span for load in row.loads if load.is_missed == is_missed]
             _bars(axes, spans, place, 0.72, color=_pale(load_colour))
@@ -113,6 +116,7 @@ def _label_row(axes: Axes, subject: Subject, row: Row, place: int) -> None:
     blocks: dict[Span, tuple[Sequence[str], str]]
     blocks = {v.span: ((f"{v.region} · {v.task.name}", v.region), "white") for v in row.visits}
     blocks |= {load.span: ((load.order,), INK) for load in row.loads}
+    blocks |= {span: ((word,), SOFT) for span, word in row.rests}
     blocks |= {w.span: ((f"for {w.passing.leader}", w.passing.leader), SOFT) for w in row.waits}
     blocks |= dict.fromkeys(row.stalls, (("stalled", "stall"), TONES["breaks"]))
     letter = subject.duration / _LETTERS
@@ -126,6 +130,8 @@ def _label_row(axes: Axes, subject: Subject, row: Row, place: int) -> None:
         clear = min([end, *(low for low, _ in blocks if low > start)])
         if text := fitting(texts, clear - start):
             write((start + clear) / 2, place, text, color=colour, ha="center", va="center_baseline")
+        elif row.loads:
+            continue
         elif text := fitting(texts, min([*later, subject.duration]) - end - letter):
             write(end + letter / 3, place - 0.14, text, color=SOFT, fontsize=5.5)
 

@@ -76,6 +76,7 @@ def _owner(subject: Subject, overview: Overview, name: str, is_exact: bool) -> d
         "drives": row and row.drives,
         "stalls": row.stalls if row else (),
         "loads": [vars(load) for load in row.loads] if row else (),
+        "rests": row.rests if row else (),
         "waits": [(*w.span, indices[w.passing.leader]) for w in (row.waits if row else ())],
     }
 

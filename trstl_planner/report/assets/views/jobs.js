@@ -48,9 +48,10 @@ class JobsView extends Timeline {
       ...own.stalls.map((span) => ({ style: "stall", span: delayed(span), texts: ["stalled"] })),
     ];
     marks.replaceChildren(
+      ...own.rests.map(([span, word]) => this.block(`rest ${word}`, span, [word])),
       ...own.loads.map(carried),
       ...own.loads.flatMap(handled),
-      ...blocks.flatMap((block) => this.labelled(block, blocks)),
+      ...blocks.flatMap((block) => this.labelled(block, blocks).slice(0, own.loads.length ? 1 : 2)),
       ...own.body.gaps.map((span) => this.gap(delayed(span))),
     );
     for (const { task, lane } of lanes) {
