@@ -89,3 +89,16 @@ def test_replays_fail_a_step_beyond_what_the_orders_allow(kind, shift, most):
     mission = api.with_objective(mission, kind=kind, shift=shift)
     curve = api.stress(mission, shift_trace(mission), trials=3).curves[0]
     assert (curve.guarantee, curve.first_failure.delay) == (most, most + 0.5)
+
+
+@pytest.mark.slow
+def test_a_run_and_its_log_give_the_same_orders_and_replays_keep_the_guarantee(tmp_path):
+    path = saved(tmp_path, json.dumps({key: SHIFT[key] for key in SHIFT if key != "zones"}))
+    run = trstl("simulate", path, "--json", "--out", tmp_path / "run.csv").json
+    log = trstl("monitor", tmp_path / "run.csv", "--mission", path, "--json").json
+    assert run["satisfied"] is log["satisfied"] is True
+    assert run["orders"]["o1"]["robot"] == log["orders"]["o1"]["robot"]
+    assert 0 <= log["orders"]["o1"]["slack"] - run["orders"]["o1"]["slack"] <= 1
+    mission, trace = api.load_mission(path), api.read_trace(tmp_path / "run.csv")
+    assert not api.stress(mission, trace, trials=2).curves[0].refuted
+    assert trstl("tradeoff", path).status == 2

@@ -80,6 +80,8 @@ def tradeoff(
     progress: Callable[[Progress], None] | None = None,
 ) -> tuple[tuple[float, Plan], ...]:
     """Each margin with its best plan. By default they run from 0 to the most that is possible."""
+    if a_mission(mission).takes_orders:
+        raise InputError("A mission with orders has no margin to trade off.", mission.source)
     if margins is not None:
         margins = [with_objective(mission, margin=margin).objective.margin for margin in margins]
     options = _options(encoding, solver, time_limit, duration)

@@ -71,21 +71,26 @@ def execute(args: Namespace) -> Outcome:
                 **solving,
             )
         return risk_outcome(args, mission, found, risk)
-    with progress("planning the baseline"):
-        baseline = trstl.plan(trstl.with_objective(mission, minimum=0.0), maximise=False, **solving)
+    baseline = None
+    if not mission.takes_orders:
+        with progress("planning the baseline"):
+            least = trstl.with_objective(mission, minimum=0.0)
+            baseline = trstl.plan(least, maximise=False, **solving).trace
     with progress("replaying") as show:
         result = trstl.stress(
             mission,
             found.trace,
             by=args.by,
-            baseline=baseline.trace,
+            baseline=baseline,
             max_delay=args.max_delay,
             trials=args.trials,
             seed=args.seed,
             progress=show,
         )
     tried = None
-    if mission.objective.kind == "holdup" and trstl.guarantee(mission, found.trace).closed_loop:
+    if mission.objective.kind == "holdup" and (
+        mission.takes_orders or trstl.guarantee(mission, found.trace).closed_loop
+    ):
         with progress("simulating") as show:
             tried = trstl.stress_promise(
                 mission,

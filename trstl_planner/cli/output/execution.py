@@ -47,6 +47,7 @@ def _promised(mission: Mission, run: trstl.Execution) -> tuple[str, ...]:
     budget = run.promise.budget
     first, *chains = promise_sentences(budget, run.promise.chains, len(mission.agents))
     scope = ", for the tasks that were known then" * bool(mission.releases)
+    scope = ", for the work that was assigned then" if mission.orders else scope
     lines = [f"Promised at the start{scope}: {first[0].lower()}{first[1:]}"]
     used = [sum(end - at + budget.per_stop for at, end in own) for own in run.stalls.values()]
     if used and math.isfinite(sum(used)):

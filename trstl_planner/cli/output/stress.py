@@ -36,7 +36,7 @@ def stress_outcome(
     """Failures beyond the guarantee are expected. Only one within it exits with 1."""
     refuted = any(curve.refuted for curve in stress.curves) or bool(tried and tried.refuted)
     in_loop = list(_promise_findings(mission, tried)) if tried else []
-    findings = list(_findings(stress, "a task or an order" if mission.orders else "a task"))
+    findings = list(_findings(stress, mission))
     status = planning.optimality(mission, plan)
     shifted = f"Shifted: {_SHIFTED[stress.by]}, {stress.shift}."
     if stress.stalls:
@@ -151,7 +151,8 @@ def _share(point: Point) -> str:
     return f"{percent:3d}% of {'all ' if point.exhaustive else ''}{point.trials}"
 
 
-def _findings(stress: Stress, what: str) -> Iterator[str]:
+def _findings(stress: Stress, mission: Mission) -> Iterator[str]:
+    what = "a task or an order" if mission.orders else "a task"
     for curve in stress.curves:
         if curve.refuted and curve.first_failure:
             yield (
@@ -166,7 +167,7 @@ def _findings(stress: Stress, what: str) -> Iterator[str]:
         yield f"No whole-step replay failed, up to {quantity(main.points[-1].delay)}."
     elif not main.refuted:
         yield f"The smallest whole-step failure found: {_failure_text(main.first_failure, what)}."
-    if stress.curves[-1].name != "baseline":
+    if stress.curves[-1].name != "baseline" and not mission.takes_orders:
         yield "No plan that only satisfies the mission was found in time, to compare with."
 
 
