@@ -7,7 +7,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.world.agents import DifferentialDrive
-from trstl_planner.world.turning import direction
+from trstl_planner.world.turning import along
 
 #: The longest step, in seconds, over which a differential drive is taken to follow an arc.
 _ARC = 0.01
@@ -29,7 +29,7 @@ class Base:
         return -math.expm1(-seconds / self.lag) if self.lag else float(seconds > 0)
 
     def advance(self, state: Floats, command: Floats, seconds: float) -> Floats:
-        position, velocity = np.split(state, 2)
+        position, velocity = state[: len(command)], state[len(command) :]
         final, gone = self.gain * command, self.closed(seconds)
         way = final * seconds + (velocity - final) * gone * self.lag
         return np.concatenate([position + way, velocity + (final - velocity) * gone])
@@ -47,20 +47,19 @@ class Unicycle:
         if seconds <= 0:
             return state
         robot, parts = self._robot, math.ceil(seconds / _ARC - 1e-6) or 1
-        dt, (x, y), speed = seconds / parts, state[:2], float(state[2:] @ direction(self.yaw))
+        dt, (x, y, vx, vy), yaw, rate = seconds / parts, state.tolist(), self.yaw, self.turn_rate
         final_speed, final_rate = (self._base.gain * command).tolist()
-        gone = self._base.closed(dt)
+        speed, gone = along(yaw, vx, vy), self._base.closed(dt)
         for _ in range(parts):
             before = speed
             speed += _within((final_speed - speed) * gone, robot.max_accel * dt)
             speed = _within(speed, robot.max_speed)
-            rate = self.turn_rate + (final_rate - self.turn_rate) * gone
-            self.turn_rate = _within(rate, robot.max_turn_rate)
-            way, middle = (before + speed) / 2 * dt, self.yaw + self.turn_rate * dt / 2
-            x, y = x + way * math.cos(middle), y + way * math.sin(middle)
-            self.yaw += self.turn_rate * dt
-        return np.array([x, y, *speed * direction(self.yaw)])
+            rate = _within(rate + (final_rate - rate) * gone, robot.max_turn_rate)
+            way, middle = (before + speed) / 2 * dt, yaw + rate * dt / 2
+            x, y, yaw = x + way * math.cos(middle), y + way * math.sin(middle), yaw + rate * dt
+        self.yaw, self.turn_rate = yaw, rate
+        return np.array([x, y, speed * math.cos(yaw), speed * math.sin(yaw)])
 
 
 def _within(value: float, limit: float) -> float:
-    return min(max(value, -limit), limit)
+    return limit if value > limit else -limit if value < -limit else value

@@ -59,10 +59,8 @@ class _Body:
                     self.base.turn_rate = 0.0
             if since >= until:
                 return
-            motion = [
-                *self.state[self.agent.velocity_indices],
-                *self.command * (self.expires > since),
-            ]
+            motion = self.state.tolist()[self.agent.dimensions :] if self._robot else []
+            motion += self.command.tolist() if self.expires > since else []
             driving = not stalled and max(map(abs, motion), default=0.0) > _AT_REST
             stop = min(until, self.stalls.next_change(since, driving))
             stop = min(stop, self.queue[0][0]) if self.queue else stop
@@ -76,12 +74,11 @@ class _Body:
             return
         held_until = min(max(self.expires, since), until)
         if self.base:
-            before, held = (
-                self.state,
-                self.base.advance(self.state, self.command, held_until - since),
-            )
-            self.state = self.base.advance(held, 0 * self.command, until - held_until)
-            self.impulse = self.impulse + (self.state - before)[self.agent.velocity_indices]
+            before, d = self.state, self.agent.dimensions
+            self.state = self.base.advance(before, self.command, held_until - since)
+            if until > held_until:
+                self.state = self.base.advance(self.state, 0 * self.command, until - held_until)
+            self.impulse = self.impulse + (self.state - before)[d:]
             return
         self.state = self.agent.advance(self.state, self.command, held_until - since)
         self.impulse = self.impulse + self.command * (held_until - since)
@@ -170,7 +167,7 @@ class World:
         """Its states and then, for a differential drive, its yaw and its turn rate."""
         base = self._bodies[agent].base
         turning = [base.yaw, base.turn_rate] if isinstance(base, Unicycle) else []
-        return np.append(self._bodies[agent].state, turning)
+        return np.array(self._bodies[agent].state.tolist() + turning)
 
     def yaws(self) -> dict[str, float]:
         """Of the differential drives, with no jumps of 2π."""
@@ -185,7 +182,7 @@ class World:
         """Hold these inputs once the latency has passed, cut to the limit. NaN is no command."""
         body = self._bodies[agent]
         inputs = np.array(inputs, dtype=float)
-        if np.isfinite(inputs).all():
+        if all(map(math.isfinite, inputs.tolist())):
             held = inputs if body.base else body.agent.saturate(inputs)
             latency = self.latency + self._hidden_latency * bool(body.base)
             body.queue.append((self.time + latency, held))

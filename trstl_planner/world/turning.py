@@ -24,6 +24,11 @@ def direction(yaw: float) -> Floats:
     return np.array([math.cos(yaw), math.sin(yaw)])
 
 
+def along(yaw: float, x: float, y: float) -> float:
+    """A vector's component in the direction of a yaw."""
+    return x * math.cos(yaw) + y * math.sin(yaw)
+
+
 def headings(velocities: Floats, first: float, most: float) -> Floats | None:
     """The yaw at each sample, with no jumps of 2π, of a robot that starts with the yaw `first`.
 

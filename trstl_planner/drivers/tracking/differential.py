@@ -5,6 +5,7 @@ the errors across it and in yaw change the turn rate. Each of the two has its ow
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from trstl_planner.drivers.driver import Heading
 from trstl_planner.drivers.settings import BASE, DIFFERENTIAL
 from trstl_planner.drivers.tracking.velocity import VelocityBase
 from trstl_planner.world.agents import DifferentialDrive
-from trstl_planner.world.turning import direction, wrapped
+from trstl_planner.world.turning import along, wrapped
 
 
 class DifferentialBase:
@@ -25,7 +26,7 @@ class DifferentialBase:
         self._seen, self._stamp = Heading(robot.heading), -math.inf
         self._accel = robot.max_accel
 
-    def note_command(self, command: Floats, now: float) -> None:
+    def note_command(self, command: Sequence[float], now: float) -> None:
         self._linear.note_command(command[:1], now)
         self._angular.note_command(command[1:], now)
 
@@ -34,32 +35,29 @@ class DifferentialBase:
         self._angular.shift(seconds)
         self._stamp += seconds
 
-    def learn(self, motion: Floats, stamp: float) -> None:
+    def learn(self, motion: Sequence[float], stamp: float) -> None:
         """Take a measured velocity, yaw and turn rate."""
-        yaw, rate = motion[2:].tolist()
-        self._seen, self._stamp = Heading(yaw, rate, float(motion[:2] @ direction(yaw))), stamp
-        self._linear.learn(np.array([self._seen.speed]), stamp)
-        self._angular.learn(np.array([rate]), stamp)
+        vx, vy, yaw, rate = motion
+        self._seen, self._stamp = Heading(yaw, rate, along(yaw, vx, vy)), stamp
+        self._linear.learn([self._seen.speed], stamp)
+        self._angular.learn([rate], stamp)
 
-    def _ahead(self, now: float) -> tuple[Floats, Heading]:
+    def predicted(self, x: float, y: float, now: float) -> tuple[Floats, Heading]:
+        """From the measured position, the state and the heading when a command sent now acts."""
         seen = self._seen
-        way, speed = self._linear.predicted(np.array([seen.speed]), self._stamp, now)
+        way, speed = self._linear.predicted(0, seen.speed, self._stamp, now)
         # The model knows no limit, and would have a base leap to its command after a stall.
         ahead = now - self._stamp + self._linear.latency
-        if abs(change := speed[0] - seen.speed) > self._accel * ahead:
-            speed = np.array([seen.speed + math.copysign(self._accel * ahead, change)])
+        if abs(change := speed - seen.speed) > self._accel * ahead:
+            speed = seen.speed + math.copysign(self._accel * ahead, change)
             way = (seen.speed + speed) / 2 * ahead
-        turn, rate = self._angular.predicted(np.array([seen.rate]), self._stamp, now)
-        return way * direction(seen.yaw + turn[0] / 2), Heading(seen.yaw + turn[0], *rate, *speed)
-
-    def heading(self, now: float) -> Heading:
-        """When a command that is sent now acts."""
-        return self._ahead(now)[1]
-
-    def predicted(self, _: Floats, __: float, now: float) -> tuple[Floats, Floats]:
-        """As for `VelocityBase`. Plans go forwards from rest, so a creep or a reversal is rest."""
-        way, heading = self._ahead(now)
-        return way, heading.speed * (heading.speed > DIFFERENTIAL.creep) * direction(heading.yaw)
+        turn, rate = self._angular.predicted(0, seen.rate, self._stamp, now)
+        middle, yaw = seen.yaw + turn / 2, seen.yaw + turn
+        x, y = x + way * math.cos(middle), y + way * math.sin(middle)
+        # Plans go forwards from rest, so a creep or a reversal is rest.
+        forwards = speed * (speed > DIFFERENTIAL.creep)
+        state = np.array([x, y, forwards * math.cos(yaw), forwards * math.sin(yaw)])
+        return state, Heading(yaw, rate, speed)
 
     def driven(
         self,
@@ -77,28 +75,25 @@ class DifferentialBase:
             braking = np.array([-math.copysign(math.hypot(*command.feedforward), heading.speed)])
             speed = self._linear.slowing(np.array([heading.speed]), braking, period)
             return replace(command, drive=np.append(speed, 0.0), yaw=heading.yaw)
-        ahead, aside = direction(heading.yaw), direction(wanted.yaw + math.pi / 2)
-        error = command.position - position
-        drive = np.array(
-            [
-                self._speed(robot, command, float(error @ ahead), heading, period),
-                self._turn_rate(robot, wanted, float(error @ aside), heading),
-            ]
-        )
-        return replace(command, drive=drive, yaw=wanted.yaw, turn_rate=wanted.rate)
+        x, y = (command.position - position).tolist()
+        drive = [
+            self._speed(robot, command, along(heading.yaw, x, y), heading, period),
+            self._turn_rate(robot, wanted, along(wanted.yaw, y, -x), heading),
+        ]
+        set_point = command.position, command.velocity, command.feedforward
+        return Command(command.acceleration, *set_point, np.array(drive), wanted.yaw, wanted.rate)
 
     def _speed(
         self, robot: DifferentialDrive, command: Command, error: float, at: Heading, period: float
     ) -> float:
-        ahead = direction(at.yaw)
-        speed, accel = float(command.velocity @ ahead), float(command.feedforward @ ahead)
-        if not (command.velocity.any() or command.feedforward.any()):
+        (vx, vy), (ax, ay) = command.velocity.tolist(), command.feedforward.tolist()
+        speed, accel = along(at.yaw, vx, vy), along(at.yaw, ax, ay)
+        if not (vx or vy or ax or ay):
             # A robot that stands does not chase the noise of its localisation.
             error = math.copysign(max(abs(error) - DIFFERENTIAL.dead_band, 0.0), error)
         wanted = speed + BASE.position_gain * error + BASE.velocity_gain * (speed - at.speed)
         most = robot.max_speed * self._linear.headroom
-        drive = self._linear.command_for(np.array([wanted]), np.array([accel]), period)
-        return float(drive[0].clip(-most, most))
+        return min(max(self._linear.command_for(wanted, accel, period), -most), most)
 
     def _turn_rate(
         self, robot: DifferentialDrive, wanted: Heading, aside: float, at: Heading

@@ -64,13 +64,15 @@ class TrackingDriver:
 
     def estimate(self, step: int, phase: float, time: float, now: float) -> Estimate:
         """The states at `time`, with each stale agent at the centre of its reachable set."""
-        states, stale = {}, {}
+        states, stale, headings = {}, {}, {}
         for name, estimator in self._estimators.items():
-            if not estimator.is_stale(now):
-                states[name] = estimator.likeliest(time)
-            elif estimator.seen is not None:
+            if estimator.seen is None:
+                continue
+            states[name], heading = estimator.likeliest(time)
+            if estimator.is_stale(now):
                 states[name], stale[name] = estimator.reachable_ball(now)
-        headings = {n: own for n, one in self._estimators.items() if (own := one.heading(time))}
+            if heading:
+                headings[name] = heading
         return Estimate(step, phase, states, stale, headings)
 
     def stale(self, now: float) -> tuple[str, ...]:
@@ -146,15 +148,15 @@ class TrackingDriver:
 
     def commands(self, now: Estimate, time: float, sent_at: float) -> dict[str, Command]:
         self._step = now.step, time - now.phase
-        predicted = {name: self.state_at(name, time) for name in now.stale}
-        now = replace(now, states={**now.states, **predicted})
+        if predicted := {name: self.state_at(name, time) for name in now.stale}:
+            now = replace(now, states={**now.states, **predicted})
         bases = {name: one.base for name, one in self._estimators.items() if one.base}
         commands = self._tracker.commands(
             now, self._references if self.is_following else None, bases
         )
         for name, command in commands.items():
             if name in bases:
-                bases[name].note_command(command.drive, sent_at)
+                bases[name].note_command(command.drive.tolist(), sent_at)
             sent = command.acceleration
             self._estimators[name].note_command(
                 np.zeros_like(command.drive) if sent is None else sent, sent_at
@@ -167,7 +169,7 @@ class TrackingDriver:
         estimator, (step, began) = self._estimators[robot], self._step
         if not self.is_following or estimator.base:
             return None
-        state = estimator.likeliest(now)
+        state = estimator.likeliest(now)[0]
         if self._references.at(robot, Estimate(step, now - began, {robot: state}, {})) is not None:
             return None
         inputs = braking(self._mission.agents[robot], state, CONTROLLER.reaction)

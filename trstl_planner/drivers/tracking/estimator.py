@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections import deque
 
 import numpy as np
@@ -26,7 +27,7 @@ class StateEstimator:
         """It carries on from `earlier`, the same robot's estimator in the last mission."""
         self._agent = agent = mission.agents[name]
         self._robot = mission.double_integrators.get(name)
-        self._settings = settings
+        self._settings, self._size = settings, len(agent.states)
         self.stamp = -math.inf
         #: The newest good measurement.
         self.seen: Floats | None = None
@@ -34,7 +35,7 @@ class StateEstimator:
         self._sent: deque[tuple[float, Floats]] = deque()
         self._fault = (-math.inf, "")
         self._ball: tuple[Floats, float] | None = None
-        #: False while the robot does not act on its commands: it is late, or stuck.
+        #: False while a robot that takes accelerations does not act on them: it is late, or stuck.
         self.obeys = True
         self._changes = np.zeros((2, agent.dimensions))
         #: The model of a robot that takes velocities.
@@ -55,13 +56,14 @@ class StateEstimator:
         if fault := self._fault_in(measured, stamp, now):
             self.reject(fault, now)
             return
-        state = measured[: len(self._agent.states)]
-        self._check_response(state, stamp)
+        state = measured[: self._size]
+        if self.base:
+            self.base.learn(measured.tolist()[self._agent.dimensions :], stamp)
+        else:
+            self._check_response(state, stamp)
         self.stamp, self.seen = stamp, state
         self._base = (stamp, state)
         self._ball = None
-        if self.base:
-            self.base.learn(measured[self._agent.dimensions :], stamp)
 
     def _check_response(self, state: Floats, stamp: float) -> None:
         """Compare the change in velocity with the commanded one, once that is large enough."""
@@ -78,10 +80,10 @@ class StateEstimator:
             self._changes[:] = 0.0
 
     def _fault_in(self, state: Floats, stamp: float, now: float) -> str | None:
-        size = len(self._agent.states) + 2 * isinstance(self.base, DifferentialBase)
+        size = self._size + 2 * isinstance(self.base, DifferentialBase)
         if state.shape != (size,):
             return f"wrong size: {state.size} values, not {size}"
-        if not (np.isfinite(state).all() and math.isfinite(stamp)):
+        if not all(map(math.isfinite, [stamp, *state.tolist()])):
             return "NaN or infinite value"
         if stamp < self.stamp:
             return f"out of order: stamped {self.stamp - stamp:.3f} s before an earlier measurement"
@@ -126,23 +128,21 @@ class StateEstimator:
             state = self._agent.advance(state, acceleration, math.copysign(seconds, time - since))
         return state
 
-    def likeliest(self, time: float) -> Floats:
-        """The estimate, unless the robot stands and has not been obeying."""
+    def likeliest(self, time: float) -> tuple[Floats, Heading | None]:
+        """The state by the base's model, or else the estimate, unless the robot stands and has not
+        been obeying. A differential drive has a heading too, and a stale one keeps its last."""
         if self.seen is None:
-            return self.estimate(time)
-        velocity = self.seen[self._agent.velocity_indices]
-        if not self.obeys and math.hypot(*velocity) <= CONTROLLER.rest_speed and not self.base:
-            return self.seen
-        if self.base is None:
-            return self.estimate(time)
-        way, velocity = self.base.predicted(velocity, self.stamp, time)
-        return np.concatenate([self.seen[: len(way)] + way, velocity])
-
-    def heading(self, time: float) -> Heading | None:
-        """A differential drive's, once it has been measured. A stale one keeps its last."""
-        if self.seen is None or not isinstance(self.base, DifferentialBase):
-            return None
-        return self.base.heading(min(time, self.stamp + self._settings.stale_after))
+            return self.estimate(time), None
+        seen, d = self.seen.tolist(), self._agent.dimensions
+        if isinstance(self.base, DifferentialBase):
+            time = min(time, self.stamp + self._settings.stale_after)
+            return self.base.predicted(seen[0], seen[1], time)
+        if self.base:
+            axes = [self.base.predicted(k, seen[d + k], self.stamp, time) for k in range(d)]
+            ways, velocity = zip(*axes, strict=True)
+            return np.array([*map(operator.add, seen, ways), *velocity]), None
+        is_stuck = not self.obeys and math.hypot(*seen[d:]) <= CONTROLLER.rest_speed
+        return self.seen if is_stuck else self.estimate(time), None
 
     def _segments(self, since: float, until: float) -> list[tuple[Floats, float]]:
         """Each acceleration in force between two times, and for how long. A robot that has had
