@@ -24,7 +24,8 @@ def marks(mission: Mission, frame: shapely.Polygon) -> Iterator[tuple[str, Role,
     size = _SIZE * max(east - west, north - south)
     for name, zone in mission.zones.items():
         area = zone.shape.footprint.intersection(frame)
-        yield ", ".join([name, *_limits(zone)]), "zone", area
+        # The name of a mask's zone has its limit in it.
+        yield ", ".join([name, *_limits(zone) * (name in mission.regions)]), "zone", area
         if zone.one_way is not None and not area.is_empty:
             way = frame.length * np.array([math.cos(zone.one_way), math.sin(zone.one_way)])
             middle = shapely.get_coordinates(area.representative_point())[0]

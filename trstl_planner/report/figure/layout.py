@@ -181,11 +181,12 @@ def _time_bands(
     panels: list[Panel] = [(0.9, partial(draw_chart, chart=c)) for c in signals[:_MAX_SIGNALS]]
     if rows:
         panels.append((1.25 * _LINE * len(rows) + 0.1, partial(draw_jobs, rows=rows, **given)))
-    if tasks or not (rows or below):
+    if tasks:
         lanes = sum(len(task.lanes) for task in tasks)
         panels.append((_LINE * lanes + 0.1, partial(draw_tasks, tasks=tasks, **given)))
     panels += [(1.6, partial(draw_chart, chart=chart)) for chart in below]
-    heights = [height for height, _ in panels]
+    if not (heights := [height for height, _ in panels]):
+        return
 
     def draw(area: SubFigure) -> None:
         grid = area.subplots(len(panels), sharex=True, squeeze=False, height_ratios=heights)
