@@ -11,7 +11,7 @@ import copy
 from collections.abc import Collection, Iterator, Sequence
 
 from trstl_planner.fleet.clearances import least_room
-from trstl_planner.fleet.core import Release, RobotState, Schedule, Traffic
+from trstl_planner.fleet.core import Region, Release, RobotState, Schedule, Traffic
 from trstl_planner.fleet.settings import SCHEDULE
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.compiler.robots import groups_of, running_robot
@@ -46,6 +46,11 @@ class TrafficControl:
             own.adopt(
                 schedule, {k for k, name in enumerate(names) if is_timed and name in standing}
             )
+
+    def close(self, regions: Sequence[Region]) -> None:
+        """From the next step on, robots stop before these areas. Any others are open again."""
+        for own in self.groups.values():
+            own.close(regions)
 
     def progress(self) -> tuple[list[RobotState], ...]:
         """By group, as the drivers last reported it."""

@@ -19,6 +19,7 @@ from trstl_planner.fleet.core import (
 )
 from trstl_planner.fleet.settings import RouterSettings
 from trstl_planner.fleet.site import Site, contours
+from trstl_planner.fleet.zones import LANE_STRAY, lanes_of
 
 #: Metres by which a route clears a wall at the least, since touching is contact.
 _WALL_MARGIN = 1e-4
@@ -56,7 +57,7 @@ def router_for(
     d, radii = site.dimensions, sorted({robot.radius for robot in robots})
     corners = (corner for one in layout.regions for corner in (one.box.lo, one.box.hi))
     places = np.array([*(state.position for state in layout.starts), *corners])[:, :d]
-    extent = site.extent(places, radii[-1])
+    extent = site.extent(np.vstack([places, site.lanes.nodes]) if site.lanes else places, radii[-1])
     sides = np.subtract(extent[1], extent[0])
     across = float(sides.max())
     robots = [r.replace(speed=min(r.speed, math.sqrt(r.accel * across))) for r in robots]
@@ -67,9 +68,10 @@ def router_for(
     comfort = max(settings.comfort * size, settings.comfort_pushes * pushes)
     # A step cuts a corner by a share of its length, however small the robot is.
     stride = float(np.clip(settings.stride * min(r.speed for r in robots), size, 4 * size))
-    deviation = max(settings.deviation * stride + layout.safety_margin / 2, pushes)
+    deviation = settings.deviation * stride + layout.safety_margin / 2
+    deviation = max(min(deviation, LANE_STRAY if site.lanes else math.inf), pushes)
     rings, marks = [], np.zeros((0, 2))
-    if d == 2:
+    if d == 2 and not site.lanes:
         floor = site.floor(extent)
         sizes = np.unique(np.quantile(radii, np.linspace(0, 1, _MOST_SIZES), method="higher"))
         rings = [Contour(r, ring) for r in (sizes + margin).tolist() for ring in contours(floor, r)]
@@ -86,7 +88,8 @@ def router_for(
         cost_resolution=settings.cost_resolution,
     )
     space = site.space(extent, radii[-1] + margin + comfort + 2 * deviation)
-    landmarks = Landmarks(layout.regions, rings, marks, np.array(layout.nodes))
+    lanes = lanes_of(site.lanes) if site.lanes else []
+    landmarks = Landmarks(layout.regions, rings, marks, np.array(layout.nodes), lanes)
     return Router(
         space, robots, layout.starts, landmarks, scales, times, settings.seed, TimeLimit(seconds)
     )

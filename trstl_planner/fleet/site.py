@@ -14,6 +14,7 @@ from trstl_planner.deadline import check_time
 from trstl_planner.fleet.core import Box, ConvexPiece, FreeSpace, HalfSpace, Region
 from trstl_planner.world.convex import edges_of
 from trstl_planner.world.shapes import Shape, simple_parts
+from trstl_planner.world.site import LaneGraph, Zone
 
 #: A circle's footprint lies inside it, by less than this share of its radius.
 _CHORD = 1e-4
@@ -41,6 +42,9 @@ class Site:
     obstacles: tuple[Shape, ...]
     #: The shapes that regions are made of, by name.
     shapes: Mapping[str, Shape]
+    #: Each robot carries the rules that bind it: see `zones.with_site_rules`.
+    zones: tuple[Zone, ...] = ()
+    lanes: LaneGraph | None = None
 
     def extent(self, places: Floats, radius: float) -> Extent:
         """The workspace's box. Where that has no end, a box around the places and the obstacles."""
@@ -87,8 +91,12 @@ class Site:
     ) -> Floats:
         """Points just inside or just outside the shapes of the regions, along their edges."""
         found, near = [np.zeros((0, 2))], floor.area.envelope.buffer(4 * depth, join_style="mitre")
-        for name, inside in dict.fromkeys(one for region in regions for one in region.shapes):
-            part = self.shapes[name].footprint & near
+        named = dict.fromkeys(one for region in regions for one in region.shapes)
+        shapes = [(self.shapes[name], inside) for name, inside in named]
+        # Robots pass beside a one-way zone, and wait at the edge of one that is full.
+        shapes += [(z.shape, False) for z in self.zones if z.one_way is not None or z.capacity]
+        for shape, inside in shapes:
+            part = shape.footprint & near
             if not inside or part.area < 0.99 * part.convex_hull.area:
                 edge = part.simplify(depth / 4).buffer(
                     -depth if inside else depth, join_style="mitre"

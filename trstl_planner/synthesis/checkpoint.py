@@ -36,7 +36,7 @@ FORMAT = 2
 _FIELDS: dict[type, tuple[str, ...]] = {
     Visit: ("job", "index", "region", "earliest", "latest", "dwell", "leave", "after", "within"),
     Rule: ("job", "region", "first", "last", "since", "until"),
-    Mutex: ("job", "region", "partner", "partner_region", "first", "last"),
+    Mutex: ("job", "region", "partner", "partner_region", "first", "last", "capacity"),
     Tour: ("visits", "rules", "mutexes"),
     Way: ("robots", "tour"),
     Job: ("id", "ways", "repeats"),

@@ -55,6 +55,8 @@ class ClosedLoopPlanner:
         known = {name: task for name, task in mission.tasks.items() if name not in mission.releases}
         own = with_tasks if mission.takes_orders else with_any_tasks
         self._mission, self._options, self._end = own(mission, known), options, end
+        #: MPC knows nothing of these.
+        self._needs_schedule = bool(mission.takes_orders or mission.zones or mission.lanes)
         self._is_large = len(mission.agents) > SEARCH.few_robots
         self._expects_jobs = bool(mission.groups or mission.releases or mission.takes_orders)
         last = None if mission.takes_orders else self._first_length()
@@ -64,9 +66,10 @@ class ClosedLoopPlanner:
         #: A clause on why the mission cannot follow a schedule.
         self.mpc_reason = self._unfit_robots() or self._unfit_tasks(mission)
         self._scheduler: ScheduleReplanner | None = None
-        if mission.takes_orders and self.mpc_reason:
+        if self._needs_schedule and self.mpc_reason:
+            what = "Orders" if mission.takes_orders else "Zones and lanes"
             cause = (
-                f"Orders need a schedule, and this mission cannot follow one: {self.mpc_reason}."
+                f"{what} need a schedule, and this mission cannot follow one: {self.mpc_reason}."
             )
             raise InputError(cause, mission.source)
 
@@ -109,7 +112,8 @@ class ClosedLoopPlanner:
             return "the objective is not a tolerance of being late"
         if (self._options.encoding, self._options.maximise) != ("levels", True):
             return "the options ask for the paper's encoding, or for no maximisation"
-        if not (is_crowded or has_walls or self._expects_jobs or objective.kind == "holdup"):
+        has_traffic = is_crowded or has_walls or self._needs_schedule
+        if not (has_traffic or self._expects_jobs or objective.kind == "holdup"):
             return "the robots can run into nothing, and take no jobs"
         return None
 
@@ -123,7 +127,7 @@ class ClosedLoopPlanner:
             return jobs
         if not all(compiler.regions.owner(Literal(one, True)) for one in mission.constraints):
             return "a constraint reads more than one robot's position"
-        is_few = not (self._is_large or self._expects_jobs)
+        is_few = not (self._is_large or self._expects_jobs or self._needs_schedule)
         if (
             self._is_long
             and is_few
@@ -167,6 +171,8 @@ class ClosedLoopPlanner:
         wants_schedule = previous is None and request.step == 0 and not self.mpc_reason
         if wants_schedule and (planned := self._first_schedule(request, budget)):
             return planned
+        if self._needs_schedule:
+            return self._started(next(self._easier(request)), request, budget)
         if (planned := self._mpc.replan(request, budget)) is None:
             return None
         if wants_schedule and (scheduled := self._as_schedule(planned, request)):
@@ -216,17 +222,24 @@ class ClosedLoopPlanner:
     def _first_schedule(self, request: ReplanRequest, budget: Budget) -> Proposal | None:
         for problem in self._easier(request):
             if self._is_long:
-                self._scheduler = scheduler = ScheduleReplanner(problem, self._expects_jobs)
-                jobs = compiled(scheduler.compiler, self._mission.tasks)
-                assert not isinstance(jobs, str)
                 # MPC would be no use to a large fleet, so that starts on what it can do.
-                if not (planned := scheduler.started(jobs, request, budget.share(0.9))).lost:
+                if not (planned := self._started(problem, request, budget.share(0.9))).lost:
                     return planned
             else:
                 best = self._optimum(problem, budget.share(0.9))
                 if best.trajectory is not None and best.level >= problem.least_level:
                     return self._promising(problem, best, request, budget)
-        return planned if self._is_long and (self._is_large or self._mission.takes_orders) else None
+        return planned if self._is_long and (self._is_large or self._needs_schedule) else None
+
+    def _started(self, problem: Problem, request: ReplanRequest, budget: Budget) -> Proposal:
+        """A schedule from the tour search alone, which may lose tasks."""
+        self._scheduler = scheduler = ScheduleReplanner(problem, self._expects_jobs)
+        if isinstance(jobs := compiled(scheduler.compiler, self._mission.tasks), str):
+            cause = (
+                f"No plan was found that keeps the site's rules and meets every task, and {jobs}."
+            )
+            raise InputError(cause, self._mission.source)
+        return scheduler.started(jobs, request, budget)
 
     def _promising(
         self, problem: Problem, best: Optimum, request: ReplanRequest, budget: Budget
@@ -255,7 +268,7 @@ class ClosedLoopPlanner:
         rows, tours, level = best.trajectory, best.tours, best.level
         assert rows is not None
         scheduler = self._scheduler_for(problem.safety_margin, problem.margin)
-        strict = not (self._is_large or self._expects_jobs)
+        strict = not (self._is_large or self._expects_jobs or self._needs_schedule)
         if tours is None:
             compiler = Compiler(best.assigned or problem, scheduler.compiler.regions)
             lowest = level if strict else min(level, problem.least_level)

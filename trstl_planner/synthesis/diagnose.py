@@ -16,6 +16,7 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.synthesis.assignment.search import optimise
 from trstl_planner.synthesis.bounds.travel import Travel
+from trstl_planner.synthesis.compiler.jobs import Compiler
 from trstl_planner.synthesis.length import MOST_VALUES
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.synthesis.model.problem import Problem
@@ -38,11 +39,21 @@ def why_infeasible(problem: Problem, optimum: Optimum, budget: Budget) -> tuple[
     )
 
 
-def why_unplanned(optimum: Optimum) -> tuple[str, ...]:
-    if optimum.deadlock is None:
-        return ()
-    robots, place = _listed(optimum.deadlock.robots), _place(optimum.deadlock)
-    return (f"No way was found for {robots} to pass each other near {place}.",)
+def why_unplanned(problem: Problem, optimum: Optimum) -> tuple[str, ...]:
+    notes = []
+    if optimum.deadlock is not None:
+        robots, place = _listed(optimum.deadlock.robots), _place(optimum.deadlock)
+        notes.append(f"No way was found for {robots} to pass each other near {place}.")
+    if problem.has_site_rules:
+        if optimum.unable:
+            robots = _listed(optimum.unable)
+            notes.append(
+                f"No way was found for {robots} that keeps the site's rules and is on time."
+            )
+        obstacle = next(filter(None, map(Compiler(problem).obstacle, problem.goals)), None)
+        end = f"and {obstacle}" if obstacle else "so this does not prove that there is no plan"
+        notes.append(f"With zones or lanes a mission is planned by routes only, {end}.")
+    return tuple(notes)
 
 
 def _place(deadlock: Deadlock) -> str:

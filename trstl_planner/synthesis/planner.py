@@ -134,6 +134,8 @@ def best_trajectory(
     use_all_time: bool = True,
 ) -> Optimum:
     """Search and smoothing. Without `use_all_time`, it ends once it has stopped improving."""
+    if encoding == "paper" and problem.has_site_rules:
+        raise InputError("the paper's encoding knows no zones or lanes: use --encoding levels.")
     if encoding == "paper":
         return _smoothed(MetaAgents(problem), paper.optimise(problem, budget.share(0.95)), budget)
 
@@ -166,7 +168,7 @@ def best_trajectory(
 
 
 def _smoothed(metas: MetaAgents, optimum: Optimum, budget: Budget) -> Optimum:
-    if optimum.trajectory is None or budget.spent:
+    if optimum.trajectory is None or budget.spent or metas.problem.has_site_rules:
         return optimum
     best = Candidate(optimum.trajectory, optimum.level)
     return _with_trajectory(optimum, metas.smooth(best, budget.share(SEARCH.smoothing_share)))
@@ -205,7 +207,7 @@ def _conclude(
             notes = diagnose.why_below_minimum(mission, claim.objective, claim.upper)
         return Plan("infeasible", None, None, 0.0, notes=notes)
     if optimum.trajectory is None or claim.objective < minimum:
-        notes = diagnose.why_unplanned(optimum) if optimum.trajectory is None else ()
+        notes = diagnose.why_unplanned(problem, optimum) if optimum.trajectory is None else ()
         return Plan("timeout", None, claim.upper, 0.0, notes=notes)
     checked = checker.check(optimum.trajectory)
     if checked.objective < claim.objective - 1e-6:

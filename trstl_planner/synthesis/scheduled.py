@@ -83,7 +83,9 @@ class ScheduleReplanner:
         self._memory = max(SCHEDULE.memory, rows * expects_jobs)
         self._names = names = tuple(problem.mission.agents)
         self._orders, mission = OrderCompiler(problem.mission), problem.mission
-        self._named = self.compiler.regions.named(names[0]) if expects_jobs else []
+        # A robot leaves the lanes only for a region that it has to go to.
+        names_all = expects_jobs and not problem.mission.lanes
+        self._named = self.compiler.regions.named(names[0]) if names_all else []
         self._parks = bool(
             mission.orders or any(s.kind != "work" for s in mission.stations.values())
         )

@@ -27,6 +27,9 @@ void bind_map(py::module_& m) {
            "box"_a = Box(), "margin"_a = 0.0)
       .def(pickled<Region>())
       .def("depths", &at_each<Region, &Region::depth>, "points"_a);
+  py::class_<Footprint, std::shared_ptr<Footprint>>(m, "Footprint")
+      .def(py::init<const Region&>(), "region"_a);
+  input<Zone>(m, "Zone");
   py::class_<FreeSpace>(m, "FreeSpace")
       .def(py::init([](int dimensions, Box extent, double far, const std::vector<Vec>& ends,
                        const Region& open) {
@@ -99,19 +102,20 @@ void bind_schedule(py::module_& m) {
                  (timed && timed->steps.size() != timed->tour.visits.size()))
                throw py::value_error(
                    "a route needs a velocity for each place, and a step for each visit");
-             Course course = Course::of_states(robot, places, velocities, step, approach);
+             Course course = Course::of_states(robot, places, velocities, step, approach, depth);
              if (!timed) return Route{std::make_shared<Course>(std::move(course)), true};
              std::vector<double> along;
              for (int ends : timed->steps) along.push_back(course.distance_at(ends));
-             return Placement::route(std::move(course), timed->tour, along, depth);
+             return Placement::route(robot, std::move(course), timed->tour, along, depth);
            }),
            "robot"_a, "places"_a, "velocities"_a, "step"_a, "approach"_a = 0,
            "timed"_a = py::none(), "depth"_a = 0.0)
       .def_static(
           "standing",
           [](const Robot& robot, Vec place, int step) {
-            return Route{std::make_shared<Course>(
-                Course::of_waypoints(robot, {{place, {1. * step, 1. * step}}}, step))};
+            return Placement::route(
+                robot, Course::of_waypoints(robot, {{place, {1. * step, 1. * step}}}, step), {}, {},
+                0);
           },
           "robot"_a, "place"_a, "step"_a)
       .def_readonly("keeps_time", &Route::keeps_time)
@@ -120,6 +124,11 @@ void bind_schedule(py::module_& m) {
       .def_property_readonly("points", [](const Route& route) { return route.path().points; })
       .def_property_readonly("along", [](const Route& route) { return route.path().along; })
       .def("left", &Route::left, "state"_a, "step"_a)
+      .def(
+          "entry",
+          [](const Route& route, const std::vector<std::shared_ptr<Region>>& closed, double radius,
+             double along) { return route.entry(footprints(closed), radius, along); },
+          "closed"_a, "radius"_a, "along"_a)
       .def("stop_for", &Route::stop_for, "visit"_a)
       .def("room", &Route::room, "space"_a, "radius"_a, "state"_a);
 
@@ -183,6 +192,7 @@ void bind_schedule(py::module_& m) {
 
 void bind_search(py::module_& m) {
   input<Contour>(m, "Contour");
+  input<Lane>(m, "Lane");
   input<Landmarks>(m, "Landmarks");
   input<SearchScales>(m, "SearchScales");
   input<Timeframe>(m, "Timeframe");
@@ -232,6 +242,12 @@ void bind_search(py::module_& m) {
           },
           "level"_a, "speedup"_a, "is_dense"_a, "limit"_a, Unlocked())
       .def("sample", &Router::sample)
+      .def(
+          "close",
+          [](Router& own, const std::vector<std::shared_ptr<Region>>& closed) {
+            own.distances.close(closed);
+          },
+          "closed"_a)
       .def("resume", &Router::resume, "scales"_a)
       .def(
           "prepare",
@@ -286,6 +302,7 @@ void bind_traffic(py::module_& m) {
       .def("__copy__", [](const Traffic& own) { return own; })
       .def("admits", &Traffic::admits, "schedule"_a)
       .def("adopt", &Traffic::adopt, "schedule"_a, "kept"_a = std::set<int>())
+      .def("close", &Traffic::close, "closed"_a)
       .def("begin_step", &Traffic::begin_step, "step"_a, "margin"_a)
       .def("report", &Traffic::report, "robot"_a, "state"_a, "measured"_a)
       .def("extend", &Traffic::extend, "robot"_a, "wanted"_a, "deviation"_a)

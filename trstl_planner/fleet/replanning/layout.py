@@ -54,6 +54,7 @@ class Roadmaps:
             pace=SCHEDULE.pace,
         )
         router.resume(scales)
+        router.close(layout.closed)
         return router
 
     def surrounding(

@@ -101,11 +101,24 @@ class AssignmentSearch(Anytime):
                 # A limit on nodes asks for the same answer on every machine, so time is not filled.
                 if budget.nodes is not None and self.level >= self._problem.least_level:
                     break
+                if self._has_best_routes(scale):
+                    break
                 self._prove(branching, budget)
                 scale *= 2
         leader = self._leader.search.metas.problem if self._leader else None
         found = self.trajectory, self.level, max(self.upper, self.level)
-        return Optimum(*found, (), self._deadlock, leader, self.tours)
+        unable = self._leader.search.routing.unable() if self._leader else ()
+        return Optimum(*found, (), self._deadlock, leader, self.tours, unable)
+
+    def _has_best_routes(self, scale: float) -> bool:
+        """With nothing but routes there is no proof to end the search. It ends once the robots'
+        own tasks, and not the traffic, limit the best assignment."""
+        problem, leader = self._problem, self._leader
+        if leader is None or not leader.search.routing.is_exhausted:
+            return False
+        if self.best is None:
+            return problem.has_site_rules and scale > ASSIGNMENT.hopeless_scale
+        return problem.has_site_rules or problem.routes_only
 
     @property
     def metas(self) -> MetaAgents:
@@ -209,7 +222,8 @@ class AssignmentSearch(Anytime):
             _log.info("bounding every assignment by travel times")
             budget = self._in_time(whole).share(share)
             self._lower(branching.upper_bound(self.level, self.upper, budget))
-        if self._is_open(whole) and (can_branch or self.best is None):
+        by_routes = self._problem.has_site_rules or (self._problem.routes_only and self.best)
+        if self._is_open(whole) and (can_branch or self.best is None) and not by_routes:
             with whole.share(0.8 if can_branch else 0.3).enforced() as budget:
                 self._branch(branching, budget)
                 self._share_jobs(budget)

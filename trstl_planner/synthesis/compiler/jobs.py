@@ -18,6 +18,7 @@ from trstl_planner.synthesis.model.goals import Goal, goals_for, options_of
 from trstl_planner.synthesis.model.normal_form import Junction, Literal, agents_of, descendants
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.robustness import spread
+from trstl_planner.synthesis.model.zones import is_kept_by_zones
 from trstl_planner.synthesis.settings import ASSIGNMENT, COMPILER
 
 
@@ -37,7 +38,7 @@ class Compiler:
         )
 
     def mutexes(self, goal: Goal, part: int = 0) -> Tours:
-        """The goal as zones for one robot at a time. It is empty for any other goal."""
+        """The goal as zones for only so many robots at a time. It is empty for any other goal."""
         node, problem, regions = goal.node, self.problem, self.regions
         if not isinstance(node, Junction) or not 0 < node.count < len(node.operands):
             return {}
@@ -55,6 +56,9 @@ class Compiler:
         )
         own = {robot: regions.of([literal]) for robot, literal in outside.items()}
         job = goal.task, part
+        if len(own) > 2 and len({region.id for region in own.values()}) == 1:
+            most = len(own) - node.count
+            return {r: Tour(mutexes=[Mutex(job, o, "", o, *window, most)]) for r, o in own.items()}
         return merged(
             {a: Tour(mutexes=[Mutex(job, own[a], b, own[b], *window)])}
             for a, b in permutations(own, 2)
@@ -70,6 +74,8 @@ class Compiler:
 
     def _expanded(self, goal: Goal, job: JobId) -> tuple[list[Tours], bool]:
         problem = self.problem
+        if is_kept_by_zones(problem.mission, goal):
+            return [{}], False
         if problem.now == 0 and problem.end <= problem.last:
             for waits in (False, True) if problem.mission.objective.kind == "holdup" else (False,):
                 ways = alternatives_of(problem, goal, COMPILER.alternatives, waits)
@@ -83,6 +89,8 @@ class Compiler:
 
     def obstacle(self, goal: Goal) -> str | None:
         """A clause on why robots that make their tours would not surely meet the goal."""
+        if is_kept_by_zones(self.problem.mission, goal):
+            return None
         options = options_of(goal)
         for own in goals_for(goal, next(iter(options))) if options else [goal]:
             for node in descendants(own.node):

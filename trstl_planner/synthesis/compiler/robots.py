@@ -5,9 +5,11 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.fleet.core import Robot, RobotState
 from trstl_planner.fleet.site import Site
+from trstl_planner.fleet.zones import with_site_rules
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.reach import limits_of
+from trstl_planner.synthesis.model.zones import written_zones
 from trstl_planner.synthesis.settings import STEERING
 
 
@@ -19,8 +21,15 @@ def groups_of(mission: Mission) -> list[tuple[str, ...]]:
 
 
 def site_of(mission: Mission, agent: str) -> Site:
-    obstacles = tuple(mission.obstacles.values())
-    return Site(mission.agents[agent].dimensions, mission.workspace, obstacles, mission.regions)
+    d, obstacles = mission.agents[agent].dimensions, tuple(mission.obstacles.values())
+    zones = *mission.zones.values(), *written_zones(mission)
+    lanes = mission.lanes if d == 2 else None
+    return Site(d, mission.workspace, obstacles, mission.regions, zones, lanes)
+
+
+def _on_site(mission: Mission, robot: Robot) -> Robot:
+    top = mission.double_integrators[robot.name].max_speed
+    return with_site_rules(robot, site_of(mission, robot.name), top, mission.dt)
 
 
 def running_robot(mission: Mission, name: str) -> Robot:
@@ -33,7 +42,7 @@ def running_robot(mission: Mission, name: str) -> Robot:
     accel *= STEERING.closed_loop_share if drive else 1.0
     speed = min(speed, accel * mission.horizon)
     limits = speed * dt, accel * dt**2, agent.round_limits, turn
-    return Robot(name, agent.radius, *limits, agent.capacity)
+    return _on_site(mission, Robot(name, agent.radius, *limits, agent.capacity))
 
 
 def planned_robot(problem: Problem, name: str) -> Robot:
@@ -41,9 +50,8 @@ def planned_robot(problem: Problem, name: str) -> Robot:
     agent, dt = problem.mission.double_integrators[name], problem.mission.dt
     speed, accel = limits_of(problem.mission, agent)
     accel = problem.usable_accel(accel) * dt**2
-    return Robot(
-        name, agent.radius, speed * dt, accel, agent.round_limits, problem.usable_turn(name)
-    )
+    limits = speed * dt, accel, agent.round_limits, problem.usable_turn(name)
+    return _on_site(problem.mission, Robot(name, agent.radius, *limits))
 
 
 def motion_of(mission: Mission, rows: Floats, name: str) -> tuple[Floats, Floats]:

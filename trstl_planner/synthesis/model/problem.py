@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from trstl_planner.synthesis.model.forms import TOLERANCE, Form, form_of
 from trstl_planner.synthesis.model.goals import Goal, goals_of
 from trstl_planner.synthesis.model.normal_form import Literal, descendants, has_endless, horizon_of
 from trstl_planner.synthesis.model.reach import braking_power, narrowed, reachable, room
+from trstl_planner.synthesis.model.zones import is_kept_by_zones, written_limits
 from trstl_planner.synthesis.settings import STEERING
 from trstl_planner.traces.trace import Trace
 
@@ -72,7 +73,16 @@ class Problem:
         top = min(level_cap(mission, last), infinite_level_of(goals, size))
         margin = mission.objective.margin
         headway = braking_headway(mission) if mission.objective.separation == "ordered" else 0
-        return cls(mission, goals, start, last, size, last, top, margin, headway=headway)
+        whole = cls(mission, goals, start, last, size, last, top, margin, headway=headway)
+        # The LPs and the MILP are slow with such limits, and gain little but for one robot's waits.
+        gains = len(mission.agents) == 1 and mission.objective.kind != "holdup"
+        return replace(whole, routes_only=bool(written_limits(mission)) and not gains)
+
+    @property
+    def has_site_rules(self) -> bool:
+        """Whether only routes can give a plan. The model knows nothing of zones and lanes, so its
+        bounds hold, and its plans do not."""
+        return bool(self.mission.zones or self.mission.lanes)
 
     @property
     def now(self) -> int:
@@ -153,7 +163,12 @@ class Problem:
         literals = [node for node in nodes if isinstance(node, Literal)]
         if self.mission.objective.kind == "holdup":
             literals += [one.at_rest for one in literals if isinstance(one.at_rest, Literal)]
-        return {literal: form_of(literal, self.mission, self.margin) for literal in literals}
+        margins = dict.fromkeys(literals, self.margin)
+        # A robot that stands in a one-way zone is on the boundary of what that allows.
+        for node in descendants(*(g.node for g in self.goals if is_kept_by_zones(self.mission, g))):
+            if isinstance(node, Literal) and node.at_rest:
+                margins[node] = 0.0
+        return {one: form_of(one, self.mission, margin) for one, margin in margins.items()}
 
     @cached_property
     def earliest(self) -> int:

@@ -43,6 +43,8 @@ class Optimum:
     assigned: Problem | None = None
     #: What each robot does on the trajectory, unless a MILP or an LP has made or changed that.
     tours: Mapping[str, TimedTour] | None = None
+    #: With no trajectory: robots that the route search found no way for, even by themselves.
+    unable: tuple[str, ...] = ()
 
 
 class Search(Anytime):
@@ -67,9 +69,13 @@ class Search(Anytime):
     def run(self, budget: Budget) -> Optimum:
         with budget.enforced():
             self.begin()
-            (self._run_small if self.metas.is_small else self._run_large)(budget)
+            if routes_first := self._problem.has_site_rules or self._problem.routes_only:
+                self._run_routes(budget)
+            if not (routes_first and self._keeps_to_routes):
+                (self._run_small if self.metas.is_small else self._run_large)(budget)
         found = self.trajectory, self.level, max(self.upper, self.level)
-        return Optimum(*found, self.metas.blocked, self.routing.deadlock, None, self.tours)
+        stuck = self.metas.blocked, self.routing.deadlock
+        return Optimum(*found, *stuck, None, self.tours, self.routing.unable())
 
     def begin(self) -> None:
         self.upper = self._reach_bound = self.metas.reach_bound
@@ -86,9 +92,16 @@ class Search(Anytime):
         if rival is not None and rival.level > self.level:
             self.best, self.routing.level = rival, rival.level
 
+    def _run_routes(self, budget: Budget) -> None:
+        problem = self._problem
+        effort = SEARCH.restart_effort * len(problem.mission.agents)
+        share = 0.9 if problem.has_site_rules else 0.5
+        self.route(budget.share(share), math.inf if budget.nodes is None else effort)
+        self.bound(budget.share(0.5), thorough=False)
+
     def _run_small(self, budget: Budget) -> None:
         metas = self.metas
-        needs_routes = metas.problem.mission.differential_drives or metas.problem.routes_only
+        needs_routes = metas.problem.mission.differential_drives
         if metas.interacting or needs_routes or metas.problem.size > SEARCH.long_plan:
             self.route(budget.share(0.5), SEARCH.first_effort)
         self.bound(budget.share(0.3))
@@ -135,7 +148,7 @@ class Search(Anytime):
                     break
 
     def bound(self, budget: Budget, thorough: bool = True) -> None:
-        if self._is_open(budget) and not self._keeps_to_routes:
+        if self._is_open(budget) and not (self._keeps_to_routes and self.best):
             _log.info("bounding by travel times")
             self._lower(self.metas.upper_bound(self._in_time(budget), thorough, self.level))
 
@@ -170,7 +183,7 @@ class Search(Anytime):
         """For `each` a level is only a guide. LPs would raise it by waits that promise no more."""
         is_for_each = self._problem.mission.objective.maximises_each
         is_wanted = self._problem.routes_only or (is_for_each and self.metas.interacting)
-        return is_wanted and self.best is not None
+        return self._problem.has_site_rules or (is_wanted and self.best is not None)
 
     def _state(self) -> tuple[float, int]:
         return max(self.routing.best_routed, self.level), self.upper
@@ -200,6 +213,8 @@ class Search(Anytime):
 
     def decide(self, level: int, budget: Budget) -> None:
         """Have the MILP reach the level, or lower the bound to below it."""
+        if self._problem.has_site_rules:
+            return
         _log.info("deciding level %d by MILP", level)
         deadlock = self.routing.deadlock if self.best is None else None
         with budget.enforced():

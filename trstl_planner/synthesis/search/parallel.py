@@ -37,7 +37,7 @@ def in_parallel(
     walled = mission.obstacles or (
         mission.workspace and isinstance(mission.workspace.outline, Area)
     )
-    if len(mission.agents) < _FEWEST or walled:
+    if len(mission.agents) < _FEWEST or walled or problem.has_site_rules or problem.routes_only:
         return None
     if len(groups := independent_groups(problem)) < _FEWEST:
         return None

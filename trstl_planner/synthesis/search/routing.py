@@ -134,6 +134,11 @@ class Routing:
         """Whether some robot's own tasks, and not the traffic, rule out a higher level."""
         return self._search is not None and self._search.exhausted
 
+    def unable(self) -> tuple[str, ...]:
+        """The robots that have no route at any level, whatever the others do."""
+        search = self._search
+        return search.router.unable() if search and search.exhausted and search.routed < 0 else ()
+
     def hindered(self) -> tuple[str, ...]:
         """The robots that the search last failed for."""
         if self._search is None:

@@ -23,22 +23,25 @@ RECORD(Box, F(lo), F(hi));
 RECORD(HalfSpace, F(normal), F(limit));
 RECORD(ConvexPiece, F(faces), F(box));
 RECORD(Region, F(clauses), F(name), F(key), F(shapes), F(box), F(margin), F(id));
+RECORD(Zone, F(area), F(speed), F(way), F(slack));
 RECORD(Time, F(base), F(slope));
 RECORD(Visit, F(job), F(index), F(region), F(earliest), F(latest), F(dwell), F(leave), F(after),
        F(within), F(stands), F(heading), F(load), F(priority));
 RECORD(Rule, F(job), F(region), F(first), F(last), F(since), F(until));
-RECORD(Mutex, F(job), F(region), F(partner), F(partner_region), F(first), F(last));
+RECORD(Mutex, F(job), F(region), F(partner), F(partner_region), F(first), F(last), F(capacity));
 RECORD(Tour, F(visits), F(rules), F(mutexes));
 RECORD(Way, F(robots), F(tour));
 RECORD(Job, F(id), F(ways), F(repeats));
 RECORD(Prices, F(slack_scale), F(lost), F(time), F(driving), F(split), F(service), F(inversion));
-RECORD(Robot, F(name), F(radius), F(speed), F(accel), F(round), F(turn), F(capacity));
+RECORD(Robot, F(name), F(radius), F(speed), F(accel), F(round), F(turn), F(capacity), F(zones),
+       F(mutexes), F(stray));
 RECORD(RobotState, F(position), F(velocity), F(yaw), F(stale), F(uncertainty), F(past), F(along),
        F(on_time), F(stalled), F(blocked), F(waits_for), F(released), F(stage), F(begun), F(ended),
        F(stands));
 
 RECORD(Contour, F(radius), F(points));
-RECORD(Landmarks, F(regions), F(contours), F(places), F(exact));
+RECORD(Lane, F(a), F(b), F(is_one_way));
+RECORD(Landmarks, F(regions), F(contours), F(places), F(exact), F(lanes));
 RECORD(SearchScales, F(pitch), F(comfort), F(deviation), F(wall_margin), F(conflict_cost),
        F(length_cost), F(time_cost), F(time_resolution), F(cost_resolution));
 RECORD(Timeframe, F(last), F(horizon), F(skew), F(least_headway), F(closed_loop));
@@ -63,6 +66,8 @@ RECORD(StallScales, F(response_share), F(least_stride), F(turn_share), F(least_s
 RECORD(Reference, F(position), F(velocity), F(accel), F(yaw), F(spin), F(off_path));
 
 // These are only pickled, as the parts of a schedule.
+RECORD(Polygon, F(corners), F(box));
+RECORD(Footprint, F(pieces));
 RECORD(Polyline, F(points), F(along));
 RECORD(Course, F(path), F(marks), F(made_at), F(knots), F(solo));
 RECORD(Checkpoint, F(job), F(at), F(time), F(edge));

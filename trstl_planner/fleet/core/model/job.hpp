@@ -74,13 +74,15 @@ struct Rule {
 };
 
 // From `first` to `last`, the robot is in `region` or else its partner is in `partner_region`.
-// For a zone that holds one robot at a time, both regions are the outside of the zone.
+// With no partner, it is shared by all robots that have one with the same region, which is the
+// outside of a zone. No more than `capacity` of them are in the zone at a time.
 struct Mutex {
   JobId job;
   std::shared_ptr<Region> region;
   std::string partner;
   std::shared_ptr<Region> partner_region;
   Time first, last;
+  int capacity = 1;
 
   Span window(double level) const { return {first.at(level), last.at(level)}; }
 };

@@ -4,7 +4,8 @@
 #include <stdexcept>
 #include <string>
 
-#include "geometry.hpp"
+#include "job.hpp"
+#include "zone.hpp"
 
 namespace fleet {
 
@@ -16,7 +17,15 @@ struct Robot {
   // The radians that a differential drive can turn in a step.
   double turn = INF;
   double capacity = 1;
+  // The site's rules for it, whatever its tour, and how far they let it stray from its path.
+  std::vector<Zone> zones = {};
+  std::vector<Mutex> mutexes = {};
+  double stray = INF;
 
+  // Whether the two take equally long over every way that both fit.
+  bool drives_like(const Robot& other) const {
+    return round == other.round && zones == other.zones && (zones.empty() || speed == other.speed);
+  }
   double size(Vec v) const { return round ? norm(v) : max_norm(v); }
   Span within(Vec a, Vec b, Vec p, double limit) const {
     return round ? within_ball(a, b, p, limit) : within_cube(a, b, p, limit);
@@ -56,6 +65,12 @@ int index_of(const Robots& robots, const std::string& name) {
   for (size_t k = 0; k < robots.size(); ++k)
     if (robots[k].name == name) return int(k);
   throw std::invalid_argument("there is no robot named " + name);
+}
+
+// A mutex's partner, or -1 if it is shared.
+template <class Robots>
+int partner_of(const Robots& robots, const Mutex& mutex) {
+  return mutex.partner.empty() ? -1 : index_of(robots, mutex.partner);
 }
 
 }  // namespace fleet

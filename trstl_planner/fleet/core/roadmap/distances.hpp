@@ -22,14 +22,72 @@ class Distances {
 
   Distances(const Instance& instance, const Roadmap& map) : instance_(instance), map_(map) {}
 
-  // The edge's length for this robot, which is infinite if it does not fit, and greater if it is
-  // so near a wall that the robot must slow down.
-  double effort(const Robot& robot, const Edge& edge) const {
+  // The arc's length for this robot, which is infinite if it does not fit or may not go that way,
+  // and greater if it must slow down, in a zone or near a wall.
+  double effort(const Robot& robot, Arc arc) {
+    const Edge& edge = map_.edges[arc.edge];
     const double room = edge.clearance - instance_.body(robot);
-    if (room < 0) return INF;
-    const double length = robot.round ? edge.length : edge.axis_length;
-    return (room < instance_.settings.deviation ? 1.3 : 1) * caution(robot, edge) * length;
+    if (room < 0 || (edge.is_one_way && arc.to != edge.to)) return INF;
+    return (room < instance_.settings.deviation ? 1.3 : 1) * caution(robot, edge) *
+           length(robot, arc);
   }
+
+  // The same with no regard for walls.
+  double length(const Robot& robot, Arc arc) {
+    const Edge& edge = map_.edges[arc.edge];
+    if (!has_rules(robot)) return robot.round ? edge.length : edge.axis_length;
+    std::vector<float>& lengths = kinds_[kind_of(robot)].lengths;
+    if (lengths.empty()) lengths.assign(2 * map_.edges.size(), -1);
+    float& known = lengths[2 * arc.edge + (arc.to == edge.to)];
+    if (known < 0)
+      known = length(robot, map_.nodes[edge.from + edge.to - arc.to], map_.nodes[arc.to]);
+    return known;
+  }
+
+  // The metres that a route pays for, of which a slow one has more.
+  float paid_length(const Robot& robot, Arc arc) {
+    const Edge& edge = map_.edges[arc.edge];
+    return has_rules(robot) ? std::max<float>(edge.length, length(robot, arc)) : edge.length;
+  }
+
+  bool has_rules(const Robot& robot) const { return !robot.zones.empty() || !closed_.empty(); }
+
+  // The same for any straight.
+  double length(const Robot& robot, Vec a, Vec b) const {
+    const double pad = instance_.zone_pad(), plain = robot.size(b - a);
+    double scale = 1, sum = 0, from = 0;
+    for (const Zone& zone : robot.zones)
+      if (const double along = dot(b - a, zone.way);
+          norm(zone.way) > 0 && along < ACROSS * norm(b - a) && zone.area->is_near(a, b, pad)) {
+        if (along < -1e-10) return INF;
+        scale = ACROSS_COST;
+      }
+    for (const Footprint& area : closed_) {
+      if (!area.is_near(a, b, robot.radius + pad)) continue;
+      if (area.entry(a, b, robot.radius) < INF) return INF;
+      if (area.is_near(a, a, robot.radius)) scale = CLOSED_COST;
+      else if (area.entry(a, b, robot.radius + pad / 2) < INF) return INF;
+    }
+    for (const auto [until, limit] : limits_along(robot.zones, a, b, pad))
+      sum +=
+          (until - std::exchange(from, until)) * std::max(plain, norm(b - a) * robot.speed / limit);
+    return scale * sum;
+  }
+
+  // No new way leads a robot's body into these areas, or ends in one.
+  void close(const std::vector<std::shared_ptr<Region>>& regions) {
+    std::vector<Footprint> closed = footprints(regions);
+    if (closed == closed_) return;
+    closed_ = std::move(closed), kinds_.clear();
+    for (auto& [id, known] : areas_) known.fields.clear();
+  }
+
+  bool is_closed(const Robot& robot, Vec p) const {
+    return std::any_of(closed_.begin(), closed_.end(),
+                       [&](const Footprint& area) { return area.is_near(p, p, robot.radius); });
+  }
+
+  bool has_lanes() const { return map_.has_lanes; }
 
   // How many times as long an edge counts, since a push there could end at a wall.
   double caution(const Robot& robot, const Edge& edge) const {
@@ -76,13 +134,14 @@ class Distances {
     auto key = [](Distance way) { return way.effort + 0.01f * way.length; };
     using Item = std::pair<float, int>;
     std::priority_queue<Item, std::vector<Item>, std::greater<>> open;
-    for (int node : nodes(region)) found[node] = {0, 0}, open.push({0, node});
+    for (int node : nodes(region))
+      if (!is_closed(robot, map_.nodes[node])) found[node] = {0, 0}, open.push({0, node});
     while (!open.empty()) {
       const auto [reached, node] = open.top();
       open.pop();
       if (reached > key(found[node])) continue;
       for (const Arc& arc : map_.arcs[node]) {
-        const Distance way = through(found[node], robot, arc);
+        const Distance way = through(found[node], robot, {node, arc.edge});
         auto is_open = [&](const Region* one) { return contains(*one, map_.site_of(arc.edge)); };
         if (key(way) < key(found[arc.to]) && std::all_of(kept.begin(), kept.end(), is_open))
           found[arc.to] = way, open.push({key(way), arc.to});
@@ -101,16 +160,17 @@ class Distances {
 
   // The effort from any point, by way of a node that is in sight of it.
   double from(Vec p, const Region& region, const Robot& robot) {
-    if (region.depth(p) >= 0) return 0;
+    if (region.depth(p) >= 0 && !is_closed(robot, p)) return 0;
     const Field& ways = to(region, robot);
     const double needed = std::min(instance_.body(robot), instance_.space.clearance(p)) - 1e-9;
     double best = INF;
-    map_.index.near(Box::around(p, p, Roadmap::SPARE_REACH * instance_.settings.pitch),
-                    [&](int node) {
-                      const double effort = robot.size(map_.nodes[node] - p) + ways[node].effort;
-                      if (effort < best && instance_.space.clearance(p, map_.nodes[node]) >= needed)
-                        best = effort;
-                    });
+    for (const auto& [apart, node] : map_.around(p, instance_.settings.pitch)) {
+      const Vec next = map_.nodes[node];
+      if (robot.size(next - p) + ways[node].effort >= best) continue;
+      const double effort =
+          (has_rules(robot) ? length(robot, p, next) : robot.size(next - p)) + ways[node].effort;
+      if (effort < best && instance_.space.clearance(p, next) >= needed) best = effort;
+    }
     return best;
   }
 
@@ -119,12 +179,15 @@ class Distances {
     const std::vector<int> spare = map_.spare_sites(robot);
     for (auto& [id, known] : areas_)
       for (int site : spare) known.members[site] = UNKNOWN;
+    for (Kind& kind : kinds_)
+      if (!kind.lengths.empty())
+        std::fill_n(&kind.lengths[2 * (spare[1] - map_.site_of(0))], 2 * Roadmap::SPARE_EDGES, -1);
     const Agent& own = instance_.robots[robot];
     for (const auto& itinerary : own.itineraries)
       for (const Visit& visit : itinerary->tour.visits) {
         Field& ways = field(*visit.region, own);
         Distance& best = ways[spare[0]] = {};
-        if (contains(*visit.region, spare[0])) best = {0, 0};
+        if (contains(*visit.region, spare[0]) && !is_closed(own, own.start)) best = {0, 0};
         for (const Arc& arc : map_.arcs[spare[0]])
           if (const Distance way = through(ways[arc.to], own, arc); way.effort < best.effort)
             best = way;
@@ -132,17 +195,32 @@ class Distances {
   }
 
   // Forgets everything, since the settings have changed.
-  void clear() { areas_.clear(); }
+  void clear() { areas_.clear(), kinds_.clear(); }
 
  private:
   static constexpr char UNKNOWN = 2;
+  // A way that crosses a one-way zone at a cosine below this leaves no room to steer, and counts
+  // so many times. A way out of a closed area counts so many times, so that it is a short one.
+  static constexpr double ACROSS = 0.15, ACROSS_COST = 2, CLOSED_COST = 3;
+
+  // Robots that drive alike, and the lengths of each edge's two arcs, which are -1 until known.
+  struct Kind {
+    Robot robot;
+    std::vector<float> lengths;
+  };
+
+  size_t kind_of(const Robot& robot) {
+    for (size_t k = 0; k < kinds_.size(); ++k)
+      if (kinds_[k].robot.radius == robot.radius && kinds_[k].robot.drives_like(robot)) return k;
+    return kinds_.push_back({robot, {}}), kinds_.size() - 1;
+  }
 
   struct Area {
     double margin = 0;
     std::vector<char> members;
     std::optional<std::vector<int>> nodes;
-    // By a robot's radius and norm.
-    std::map<std::pair<double, bool>, Field> fields;
+    // By the kind of robot.
+    std::map<size_t, Field> fields;
   };
 
   Area& area(const Region& region) {
@@ -159,14 +237,13 @@ class Distances {
   }
 
   Field& field(const Region& region, const Robot& robot) {
-    Field& known = area(region).fields[{robot.radius, robot.round}];
+    Field& known = area(region).fields[kind_of(robot)];
     if (known.empty()) known = within(region, robot, {});
     return known;
   }
 
-  Distance through(Distance rest, const Robot& robot, const Arc& arc) const {
-    const Edge& edge = map_.edges[arc.edge];
-    return {float(rest.effort + effort(robot, edge)), rest.length + edge.length};
+  Distance through(Distance rest, const Robot& robot, Arc arc) {
+    return {float(rest.effort + effort(robot, arc)), rest.length + paid_length(robot, arc)};
   }
 
   bool measure(const Region& region, int site) {
@@ -184,6 +261,8 @@ class Distances {
   const Instance& instance_;
   const Roadmap& map_;
   std::unordered_map<size_t, Area> areas_;
+  std::vector<Kind> kinds_;
+  std::vector<Footprint> closed_;
 };
 
 }  // namespace fleet

@@ -46,9 +46,10 @@ struct Agent : Robot {
   Vec start, velocity;
   double heading;
   std::vector<Vec> past;
-  // The search chooses one of them. They all have the same mutexes, each here with its partner.
+  // The search chooses one of them. They all have the same mutexes.
   std::vector<std::shared_ptr<const Itinerary>> itineraries;
-  std::vector<std::pair<Mutex, int>> mutexes;
+  // Those and the site's, each with its partner.
+  std::vector<std::pair<Mutex, int>> exclusions;
   // The share of `speed` at which the search takes it to drive.
   double pace = 1;
   // In a running mission: the way that it drives whatever the search decides, with the times at
@@ -98,9 +99,10 @@ struct Instance : Timeframe {
 
   void assign(int robot, std::vector<std::shared_ptr<const Itinerary>> itineraries) {
     Agent& own = robots.at(robot);
-    own.mutexes.clear();
+    own.exclusions.clear();
+    for (const Mutex& mutex : own.mutexes) own.exclusions.push_back({mutex, -1});
     for (const Mutex& mutex : itineraries.at(0)->tour.mutexes)
-      own.mutexes.push_back({mutex, index_of(robots, mutex.partner)});
+      own.exclusions.push_back({mutex, partner_of(robots, mutex)});
     own.itineraries = std::move(itineraries);
   }
 
@@ -112,6 +114,9 @@ struct Instance : Timeframe {
 
   // The least clearance from walls at which the robot may drive.
   double body(const Robot& robot) const { return robot.radius + settings.wall_margin; }
+
+  // How near a zone or a closed area a path is taken to be in it.
+  double zone_pad() const { return settings.deviation + settings.wall_margin; }
 
   // How far apart two robots' paths keep. `scale` widens that.
   double separation(int i, int j, double scale) const {

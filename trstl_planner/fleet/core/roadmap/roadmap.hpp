@@ -3,7 +3,11 @@
 // Nodes lie at the starts, in the regions, along the walls, and on a lattice in the open. The
 // nodes along the walls follow the outline of the space in which a robot's centre can be. That
 // outline runs through every door that the robot fits, so the roadmap does too.
+//
+// A site with lanes has only those, and a straight from each start and region to the nearest.
 #pragma once
+
+#include <set>
 
 #include "instance.hpp"
 
@@ -15,17 +19,24 @@ struct Contour {
   std::vector<Vec> points;
 };
 
+struct Lane {
+  Vec a, b;
+  bool is_one_way = false;
+};
+
 // What a roadmap has nodes for.
 struct Landmarks {
   std::vector<std::shared_ptr<Region>> regions;
   std::vector<Contour> contours;
   // A node that is near one of the `places` may stand for it, but not for an `exact` one.
   std::vector<Vec> places, exact;
+  std::vector<Lane> lanes = {};
 };
 
 struct Edge {
   int from, to;
   float length, axis_length, clearance;
+  bool is_one_way = false;
 };
 
 struct Arc {
@@ -65,6 +76,36 @@ struct Roadmap {
     return found;
   }
 
+  bool has_lanes = false;
+  // In metres: how much further than the nearest lane another may be, for a robot to be on both.
+  static constexpr double ON_LANE = 0.06;
+
+  // The nodes that a robot may head for from any point, with their distances, the nearest first.
+  std::vector<std::pair<double, int>> around(Vec p, double pitch) const {
+    std::vector<std::pair<double, int>> near;
+    const double reach = SPARE_REACH * pitch;
+    index.near(Box::around(p, p, reach), [&](int other) {
+      if (const double length = norm(nodes[other] - p); length <= reach)
+        near.push_back({length, other});
+    });
+    std::sort(near.begin(), near.end());
+    if (!has_lanes) return near;
+    double least = INF;
+    for (const auto& [length, node] : near)
+      for (const Arc& arc : arcs[node])
+        least = std::min(least, distance(nodes[node], nodes[arc.to], p));
+    erase_if(near, [&](const auto& one) {
+      const int node = one.second;
+      return std::none_of(arcs[node].begin(), arcs[node].end(), [&](const Arc& arc) {
+        const Edge& edge = edges[arc.edge];
+        const Vec a = nodes[arc.to], b = nodes[node];
+        return distance(a, b, p) <= least + ON_LANE &&
+               (!edge.is_one_way || (edge.to == node && dot(b - p, b - a) >= 0));
+      });
+    });
+    return near;
+  }
+
   // Makes the robot's spare node its first, at its present `start`.
   void attach(const Instance& instance, int robot) {
     const Vec p = instance.robots[robot].start;
@@ -72,16 +113,9 @@ struct Roadmap {
     const int node = starts[robot] = spare[0];
     nodes[node] = p;
     arcs[node].clear();
-    std::vector<std::pair<double, int>> near;
-    const double reach = SPARE_REACH * instance.settings.pitch;
-    index.near(Box::around(p, p, reach), [&](int other) {
-      if (const double length = norm(nodes[other] - p); length <= reach)
-        near.push_back({length, other});
-    });
-    std::sort(near.begin(), near.end());
     const double body = instance.body(instance.robots[robot]), own = instance.space.clearance(p);
     for (int k = 1; k <= SPARE_EDGES; ++k) edges[spare[k] - nodes.size()] = {node, node, 0, 0, 0};
-    for (const auto& [length, other] : near) {
+    for (const auto& [length, other] : around(p, instance.settings.pitch)) {
       if (arcs[node].size() == SPARE_EDGES) break;
       // A robot that is too near a wall may drive away from it.
       const double clearance = instance.space.clearance(p, nodes[other]);
@@ -111,6 +145,18 @@ class RoadmapBuilder {
   Roadmap build(const Landmarks& marks) {
     for (const Agent& robot : instance_.robots) map_.starts.push_back(add(robot.rest(), 1e-12));
     map_.start_nodes = int(map_.nodes.size());
+    if ((map_.has_lanes = !marks.lanes.empty())) add_lanes(marks);
+    else fill(marks);
+    map_.lasting_nodes = int(map_.nodes.size());
+    if (instance_.closed_loop) add_spares();
+    return std::move(map_);
+  }
+
+ private:
+  // In pitches: the longest edge, and how near a node must be to stand for another place.
+  static constexpr double REACH = 1.5, MERGE = 0.6;
+
+  void fill(const Landmarks& marks) {
     for (int robot = 0; robot < int(map_.starts.size()); ++robot) add_exits(robot);
     for (const auto& region : marks.regions) add_region(*region);
     for (const Contour& contour : marks.contours) add_corners(contour);
@@ -124,14 +170,64 @@ class RoadmapBuilder {
     for (Vec p : marks.exact)
       if (is_clear(p, smallest_)) add(p, 1e-9);
     connect();
-    map_.lasting_nodes = int(map_.nodes.size());
-    if (instance_.closed_loop) add_spares();
-    return std::move(map_);
   }
 
- private:
-  // In pitches: the longest edge, and how near a node must be to stand for another place.
-  static constexpr double REACH = 1.5, MERGE = 0.6;
+  void add_lanes(const Landmarks& marks) {
+    const std::vector<Lane>& lanes = marks.lanes;
+    // For each lane, the shares of it at which it needs a node.
+    std::vector<std::set<double>> cuts(lanes.size(), {0, 1});
+    auto nearest_lane = [&](Vec p) {
+      const auto lane = std::min_element(lanes.begin(), lanes.end(), [&](auto& one, auto& other) {
+        return distance(one.a, one.b, p) < distance(other.a, other.b, p);
+      });
+      const double share = nearest_share(lane->a, lane->b, p);
+      cuts[lane - lanes.begin()].insert(share);
+      return lerp(lane->a, lane->b, share);
+    };
+    std::vector<Lane> straights;
+    for (Vec p : map_.nodes) straights.push_back({p, nearest_lane(p), true});
+    for (const auto& region : marks.regions) {
+      deadline_.check();
+      const auto places = places_in(*region);
+      if (places.empty()) continue;
+      const Vec p = *std::max_element(places.begin(), places.end(), [&](Vec one, Vec other) {
+        return region->depth(one) < region->depth(other);
+      });
+      const double enough = std::min(region->depth(p) / 2, 2 * settings_.deviation);
+      const Vec joins = nearest_lane(p);
+      if (region->depth(joins) >= enough) continue;
+      // A lane may yet pass through it, far from its middle.
+      Vec deepest = joins;
+      for (const Lane& lane : lanes)
+        for (int k = 0, count = pieces_of(norm(lane.b - lane.a), settings_.pitch / 8); k <= count;
+             ++k)
+          if (const Vec q = lerp(lane.a, lane.b, 1. * k / count);
+              region->depth(q) > region->depth(deepest))
+            deepest = q;
+      if (region->depth(deepest) > 0 && norm(joins - p) > 3 * Roadmap::ON_LANE)
+        nearest_lane(deepest);
+      else add(p, 1e-9), straights.push_back({p, joins});
+    }
+    for (size_t k = 0; k < lanes.size(); ++k)
+      for (auto to = cuts[k].begin(), from = to++; to != cuts[k].end(); from = to++)
+        add_straight({lerp(lanes[k].a, lanes[k].b, *from), lerp(lanes[k].a, lanes[k].b, *to),
+                      lanes[k].is_one_way});
+    for (const Lane& straight : straights) add_straight(straight);
+  }
+
+  void add_straight(const Lane& lane) {
+    const int count = pieces_of(norm(lane.b - lane.a), settings_.pitch);
+    const double merge = std::min(Roadmap::ON_LANE, settings_.deviation) / 2;
+    for (int k = 1, last = add(lane.a, merge); k <= count; ++k) {
+      const int from = std::exchange(last, add(lerp(lane.a, lane.b, 1. * k / count), merge));
+      const size_t before = map_.edges.size();
+      join(from, last);
+      for (const Arc& arc : map_.arcs[from])
+        if (Edge& edge = map_.edges[arc.edge]; arc.to == last)
+          edge.is_one_way = lane.is_one_way &&
+                            (size_t(arc.edge) == before || (edge.is_one_way && edge.from == from));
+    }
+  }
 
   bool is_clear(Vec p, double by) const { return space_.clearance(p) >= by && space_.contains(p); }
 
@@ -185,17 +281,49 @@ class RoadmapBuilder {
 
   void add_region(const Region& region) {
     deadline_.check();
-    for (const auto& clause : region.clauses)
-      for (const ConvexPiece& piece : clause)
-        for (int side : {7, 25})
-          if (add_piece(region, piece.box.meet(space_.extent), side)) break;
+    for_each_piece(region, [&](Box box, const Places& places, auto best) {
+      add(best.second, 1e-9);
+      if (max_norm(box.hi - box.lo) > 4 * settings_.pitch) return;
+      // At the rim, a robot can stand out of others' way.
+      const double enough = std::min(best.first, settings_.deviation);
+      for (Vec way : {Vec{1, 1.01}, Vec{-1.01, 1}, Vec{-1, -1.01}, Vec{1.01, -1}}) {
+        Vec far = best.second;
+        for (const auto& [merit, p] : places)
+          if (merit >= enough && dot(p, way) > dot(far, way)) far = p;
+        add(far, smallest_ / 2);
+      }
+    });
   }
 
-  // The best place in a box, and some at its rim, where a robot can stand out of others' way.
-  bool add_piece(const Region& region, Box box, int side) {
+  // The best place in each piece.
+  std::vector<Vec> places_in(const Region& region) {
+    std::vector<Vec> found;
+    for_each_piece(region, [&](Box, const Places&, auto best) { found.push_back(best.second); });
+    return found;
+  }
+
+  // Places at which a robot can stand, each with its merit.
+  using Places = std::vector<std::pair<double, Vec>>;
+
+  // Calls `act(box, places, best)` for each piece that has such places.
+  template <class Act>
+  void for_each_piece(const Region& region, Act act) {
+    for (const auto& clause : region.clauses)
+      for (const ConvexPiece& piece : clause) {
+        const Box box = piece.box.meet(space_.extent);
+        Places places = sampled(region, box, 7);
+        if (places.empty()) places = sampled(region, box, 25);
+        if (!places.empty())
+          act(box, places, *std::max_element(places.begin(), places.end(), [](auto& a, auto& b) {
+                return a.first < b.first;
+              }));
+      }
+  }
+
+  Places sampled(const Region& region, Box box, int side) const {
     const Vec size = box.hi - box.lo, middle = lerp(box.lo, box.hi, 0.5);
-    if (std::min({size.x, size.y, size.z}) < 0) return true;
-    std::vector<std::pair<double, Vec>> places;
+    if (std::min({size.x, size.y, size.z}) < 0) return {};
+    Places places;
     const int ys = space_.dimensions > 1 ? side : 1, zs = space_.dimensions > 2 ? side : 1;
     for (int k = 0; k < side * ys * zs; ++k) {
       const Vec p =
@@ -207,19 +335,7 @@ class RoadmapBuilder {
       if (clearance >= smallest_)
         places.push_back({std::min(depth, clearance - largest_) - 1e-6 * norm(p - middle), p});
     }
-    if (places.empty()) return false;
-    const auto best = *std::max_element(places.begin(), places.end(),
-                                        [](auto& a, auto& b) { return a.first < b.first; });
-    add(best.second, 1e-9);
-    if (max_norm(size) > 4 * settings_.pitch) return true;
-    const double enough = std::min(best.first, settings_.deviation);
-    for (Vec way : {Vec{1, 1.01}, Vec{-1.01, 1}, Vec{-1, -1.01}, Vec{1.01, -1}}) {
-      Vec far = best.second;
-      for (const auto& [merit, p] : places)
-        if (merit >= enough && dot(p, way) > dot(far, way)) far = p;
-      add(far, smallest_ / 2);
-    }
-    return true;
+    return places;
   }
 
   // The point moved off the wall: to a comfortable clearance, or to the middle of a narrow place.

@@ -30,8 +30,9 @@ struct Course {
   std::vector<double> solo;
 
   // The curve of a double integrator through its states, which begin `approach` steps early.
+  // Speed limits count within `pad` of their zones.
   static Course of_states(const Robot& robot, const std::vector<Vec>& places,
-                          const std::vector<Vec>& velocities, int step, int approach) {
+                          const std::vector<Vec>& velocities, int step, int approach, double pad) {
     Course course;
     course.made_at = step;
     std::vector<double> sampled;
@@ -54,13 +55,13 @@ struct Course {
       const double next = sampled[std::min(k + 1, places.size() - 1)];
       course.knots.push_back({places[k] + half, std::min(sampled[k] + norm(half), next)});
     }
-    course.time_alone(robot);
+    course.time_alone(robot, pad);
     return course;
   }
 
   // Straight between the points, each with when the robot is there.
   static Course of_waypoints(const Robot& robot, const std::vector<std::pair<Vec, Span>>& points,
-                             int step, const std::vector<Halt>& halts = {}) {
+                             int step, const std::vector<Halt>& halts = {}, double pad = 0) {
     Course course;
     course.made_at = step;
     for (size_t k = 0; k + 1 < points.size(); ++k) {
@@ -74,7 +75,7 @@ struct Course {
       }
     }
     course.add(points.back().first, {points.back().second.lo, points.back().second.lo});
-    course.time_alone(robot, halts);
+    course.time_alone(robot, pad, halts);
     return course;
   }
 
@@ -117,7 +118,7 @@ struct Course {
 
   // A speed for each point from its curvature, which is then limited forwards and backwards. A
   // differential drive stops for a turn that takes more than a step.
-  void time_alone(const Robot& robot, const std::vector<Halt>& halts = {}) {
+  void time_alone(const Robot& robot, double pad, const std::vector<Halt>& halts = {}) {
     const int count = path.segments();
     std::vector<const Halt*> halt_at(count + 1);
     for (const Halt& halt : halts) {
@@ -126,15 +127,18 @@ struct Course {
     }
     auto way = [&](int k) { return path.points[k + 1] - path.points[k]; };
     auto scale = [&](int k) { return 1 / std::max(robot.size(unit(way(k))), 0.5); };
-    std::vector<double> speeds(count + 1, 0);
+    std::vector<double> speeds(count + 1, 0), limits(count, INF);
+    for (int k = 0; k < count && !robot.zones.empty(); ++k)
+      for (Limited part : limits_along(robot.zones, path.points[k], path.points[k + 1], pad))
+        limits[k] = std::min(limits[k], part.speed);
     for (int k = 0; k < count; ++k) {
-      speeds[k] = halt_at[k] ? 0 : robot.speed * scale(k);
+      speeds[k] = halt_at[k] ? 0 : std::min(robot.speed * scale(k), limits[k]);
       if (k == 0) continue;
       const double turn = norm(unit(way(k)) - unit(way(k - 1)));
       const double span = (norm(way(k)) + norm(way(k - 1))) / 2;
       const double turning = std::sqrt(CORNERING * robot.accel * span / std::max(turn, 1e-12));
       const double gained = speeds[k - 1] * speeds[k - 1] + 2 * robot.accel * norm(way(k - 1));
-      speeds[k] = std::min({speeds[k], turning, std::sqrt(gained)});
+      speeds[k] = std::min({speeds[k], turning, std::sqrt(gained), limits[k - 1]});
     }
     for (int k = count - 1; k >= 0; --k)
       speeds[k] = std::min(speeds[k], std::sqrt(speeds[k + 1] * speeds[k + 1] +
@@ -142,7 +146,8 @@ struct Course {
     solo = {0};
     for (int k = 0; k < count; ++k) {
       const double length = norm(way(k)), sum = speeds[k] + speeds[k + 1];
-      const double drives = sum > 0 ? 2 * length / sum : 2 * std::sqrt(length / robot.accel);
+      const double drives = std::max(
+          sum > 0 ? 2 * length / sum : 2 * std::sqrt(length / robot.accel), length / limits[k]);
       auto from_heading = [&](int point) {
         return std::abs(turn_to(*halt_at[point]->heading, way(k))) / robot.turn;
       };

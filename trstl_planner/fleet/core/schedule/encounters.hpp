@@ -22,10 +22,11 @@ struct Precedence {
   int leader;
 };
 
-// A robot's stay in a zone that holds one of two robots at a time, during `window`.
+// A robot's stay in a zone that holds only so many at a time, during `window`.
 struct ZoneStay {
   int robot;
   Span along, when, window;
+  int capacity;
 };
 
 // The motion that an order is found from. Each robot's moves are in the order of its path.
@@ -43,14 +44,15 @@ struct Encounters {
   // The longest way between two precedences, in radii. A short one makes a robot wait no longer
   // than it must.
   double resolution = INF;
-  // The stays of two robots in a zone that holds one of them, by the pair and their regions.
+  // The stays in each mutex's zone, by its two robots, or -1 if it is shared, and their regions.
   std::map<std::tuple<int, int, size_t, size_t>, std::vector<ZoneStay>> stays;
 
   void add_stay(int robot, int partner, const Mutex& mutex, Span along, Span when) {
     const size_t ours = mutex.region->id, theirs = mutex.partner_region->id;
-    stays[robot < partner ? std::tuple{robot, partner, ours, theirs}
-                          : std::tuple{partner, robot, theirs, ours}]
-        .push_back({robot, along, when, mutex.window(0)});
+    stays[partner < 0       ? std::tuple{-1, -mutex.capacity, ours, ours}
+          : robot < partner ? std::tuple{robot, partner, ours, theirs}
+                            : std::tuple{partner, robot, theirs, ours}]
+        .push_back({robot, along, when, mutex.window(0), mutex.capacity});
   }
 
   double apart(int one, int other) const { return (radii[one] + radii[other] + gap) * scale; }
@@ -128,13 +130,15 @@ struct Encounters {
     });
   }
 
-  // Calls `act(one, other)` for each two stays in one zone that are not of the same robot.
+  // Calls `act(one, other, all)` for each two stays in one zone that are not of the same robot.
+  // Any two that do not overlap get an order. Of more stays than the zone holds, some two do not
+  // overlap, so that keeps to its capacity.
   template <class Act>
   void for_each_two_stays(Act act) const {
     for (const auto& [key, own] : stays)
       for (const ZoneStay& one : own)
         for (const ZoneStay& other : own)
-          if (one.robot != other.robot) act(one, other);
+          if (one.robot != other.robot) act(one, other, own);
   }
 
  private:
@@ -189,7 +193,7 @@ inline std::vector<std::vector<Precedence>> fixed_order(const Encounters& given,
     all[robot].insert(all[robot].end(), found.begin(), found.end());
     found.clear();
   });
-  given.for_each_two_stays([&](const ZoneStay& one, const ZoneStay& other) {
+  given.for_each_two_stays([&](const ZoneStay& one, const ZoneStay& other, const auto&) {
     if (other.when.hi <= one.when.lo)
       all[one.robot].push_back({one.along.lo, other.along.hi, other.robot});
   });

@@ -19,7 +19,7 @@ struct SharedStretch {
 class PairOrder {
  public:
   // The least distance between the two centres at one time, if that is within the gap. It is
-  // negative if both are in a zone that holds one.
+  // negative if one enters a zone that is full, with the other in it.
   double nearest = INF;
 
   // The first move is that of the robot with the lower number.
@@ -37,9 +37,12 @@ class PairOrder {
     });
   }
 
-  void add_stays(const ZoneStay& one, const ZoneStay& other) {
+  void add_stays(const ZoneStay& one, const ZoneStay& other, const std::vector<ZoneStay>& all) {
     if (const Span both = one.when.meet(other.when); both.lo < both.hi) {
-      if (!both.meet(one.window).empty()) nearest = -1;
+      const auto inside = std::count_if(all.begin(), all.end(), [&](const ZoneStay& stay) {
+        return stay.when.lo <= both.lo && both.lo < stay.when.hi;
+      });
+      if (inside > one.capacity && both.lo > -INF && !both.meet(one.window).empty()) nearest = -1;
       return;
     }
     const size_t next = waits_.size();
@@ -157,9 +160,9 @@ struct PassingOrder {
         else if (!given.changed[robot]) pairs[{other.robot, robot}].add(given, other, move);
       });
     });
-    given.for_each_two_stays([&](const ZoneStay& one, const ZoneStay& other) {
+    given.for_each_two_stays([&](const ZoneStay& one, const ZoneStay& other, const auto& all) {
       if (one.robot < other.robot && is_changed(one.robot, other.robot))
-        pairs[{one.robot, other.robot}].add_stays(one, other);
+        pairs[{one.robot, other.robot}].add_stays(one, other, all);
     });
     return conclude(), next;
   }

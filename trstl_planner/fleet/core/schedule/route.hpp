@@ -26,7 +26,7 @@ struct Checkpoint {
   double edge = at;
 };
 
-// A stretch in the zone of one of the tour's mutexes.
+// A stretch in the zone of a mutex. It begins below 0 if the route begins in the zone.
 struct ZoneStretch {
   Mutex mutex;
   Span along;
@@ -102,6 +102,19 @@ struct Route {
     return least;
   }
 
+  // Where, from a place on, it next brings a body into one of the areas from outside.
+  double entry(const std::vector<Footprint>& areas, double radius, double from) const {
+    const auto& [points, along] = path();
+    for (int k = path().segment_at(from); k < path().segments() && !areas.empty(); ++k) {
+      const double s = std::clamp(from, along[k], along[k + 1]);
+      double share = INF;
+      for (const Footprint& area : areas)
+        share = std::min(share, area.entry(path().on(k, s), points[k + 1], radius));
+      if (share < INF) return s + share * (along[k + 1] - s);
+    }
+    return INF;
+  }
+
   // The number of the stop at which this route makes another's visit, or -1.
   int stop_for(const Visit& visit) const {
     const int k = tour.position(visit.index);
@@ -133,10 +146,12 @@ class Placement {
  public:
   // `places` says where each visit is made. A robot waits `depth` inside a region, if the path
   // goes that deep.
-  static Route route(Course course, Tour tour, const std::vector<double>& places, double depth) {
+  static Route route(const Robot& robot, Course course, Tour tour,
+                     const std::vector<double>& places, double depth) {
     Placement placed({std::make_shared<Course>(std::move(course)), false, std::move(tour)}, places,
                      depth);
-    placed.add_visits(places), placed.add_rules(places), placed.add_mutexes();
+    placed.add_visits(places), placed.add_rules(places),
+        placed.add_mutexes(placed.route_.tour.mutexes), placed.add_mutexes(robot.mutexes);
     auto& holds = placed.route_.holds;
     std::stable_sort(holds.begin(), holds.end(), [](auto& a, auto& b) { return a.at < b.at; });
     return std::move(placed.route_);
@@ -246,11 +261,23 @@ class Placement {
     }
   }
 
-  void add_mutexes() {
+  // A robot that waits nearer to a zone than it should has not entered it.
+  std::vector<Span> stays_outside(const Region& region) const {
+    std::vector<Span> found = absences(region);
+    for (Span& stay : found) {
+      const double inside = edge(region, stay.lo);
+      for (const Mark& mark : route_.course->marks)
+        if (stay.lo < mark.s && mark.s <= inside && mark.when.lo < mark.when.hi) stay.lo = mark.s;
+    }
+    if (depth(region, 0) < -ROUNDING) found[0].lo = -1;
+    return found;
+  }
+
+  void add_mutexes(const std::vector<Mutex>& mutexes) {
     std::map<size_t, std::vector<Span>> known;
-    for (const Mutex& mutex : route_.tour.mutexes) {
+    for (const Mutex& mutex : mutexes) {
       const auto [stays, is_new] = known.try_emplace(mutex.region->id);
-      if (is_new) stays->second = absences(*mutex.region);
+      if (is_new) stays->second = stays_outside(*mutex.region);
       for (Span stay : stays->second) {
         route_.zones.push_back({mutex, stay});
         if (const double inside = edge(*mutex.region, stay.lo);

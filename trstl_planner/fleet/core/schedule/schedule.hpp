@@ -88,8 +88,8 @@ struct Schedule {
     }
     for (const auto& [mutex, along] : routes[robot]->zones)
       if (along.hi >= marks.front().s)
-        found.add_stay(robot, index_of(robots, mutex.partner), mutex, along,
-                       {along.lo <= 0 ? -INF : time_at(marks, along.lo).hi,
+        found.add_stay(robot, partner_of(robots, mutex), mutex, along,
+                       {along.lo < 0 ? -INF : time_at(marks, along.lo).hi,
                         along.hi >= path.length() ? INF : time_at(marks, along.hi).lo});
   }
 

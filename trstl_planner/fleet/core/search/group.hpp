@@ -105,7 +105,7 @@ class Group {
   }
 
   double effort(int member, Arc arc) const {
-    return agent(member).fixed ? INF : distances_.effort(agent(member), map.edges[arc.edge]);
+    return agent(member).fixed ? INF : distances_.effort(agent(member), arc);
   }
 
   // Whether the rules and the obstacles let a member take an arc.
@@ -123,7 +123,7 @@ class Group {
     for (int other = 0; other < size(); ++other)
       if (other != member &&
           (is_too_near(robots[member], from, arc.to, robots[other], places[other].node) ||
-           share_zone(member, map.site_of(arc.edge), other, places[other].node)))
+           share_zone(member, map.site_of(arc.edge), other, places[other].node, &places)))
         found |= 1u << other;
     return found;
   }
@@ -208,12 +208,26 @@ class Group {
     return nearest < norm(a - p) - 1e-9;
   }
 
-  // Whether two members at these sites would break a mutex, at whatever time.
-  bool share_zone(int member, int site, int other, int other_site) const {
-    for (const auto& [mutex, partner] : agent(member).mutexes)
-      if (partner == robots[other] && !distances_.contains(*mutex.region, site) &&
-          !distances_.contains(*mutex.partner_region, other_site))
-        return true;
+  // Whether two members at these sites would break a mutex, at whatever time. With no `places`, a
+  // zone is taken to be full.
+  bool share_zone(int member, int site, int other, int other_site,
+                  const std::vector<Place>* places = nullptr) const {
+    for (const auto& [mutex, partner] : agent(member).exclusions) {
+      const Region& theirs = *mutex.partner_region;
+      auto is_in = [&](int one, int at) {
+        const auto& own = agent(one).exclusions;
+        return !distances_.contains(theirs, at) &&
+               std::any_of(own.begin(), own.end(),
+                           [&](const auto& pair) { return pair.first.region->id == theirs.id; });
+      };
+      if ((partner >= 0 && partner != robots[other]) || distances_.contains(*mutex.region, site) ||
+          !is_in(other, other_site))
+        continue;
+      int inside = 0;
+      for (int one = 0; places && one < size(); ++one)
+        inside += one != member && is_in(one, (*places)[one].node);
+      if (!places || inside >= mutex.capacity) return true;
+    }
     return false;
   }
 

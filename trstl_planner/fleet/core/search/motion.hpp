@@ -36,7 +36,9 @@ class SplineBuilder {
         speed_(robot.speed * speedup),
         accel_(robot.accel * speedup * speedup),
         turn_(robot.turn * speedup),
+        zones_(robot.zones),
         yaw_(robot.heading) {
+    for (Zone& zone : zones_) zone.speed *= speedup;
     // A robot that starts close beside another keeps to its path more exactly until it is away.
     for (const Agent& other : instance.robots) {
       const double bodies = robot.bulk + other.bulk,
@@ -82,20 +84,27 @@ class SplineBuilder {
     };
     double bad = b < std::min(stop, path_.length()) ? std::min(reach(a, b).hi, stop) : b;
     if (bad > good + 1e-9 && !accept(bad)) {
+      if (const double most = b + limit_at(zones_, path_.at(b), instance_.zone_pad());
+          good < most && most < bad && accept(bad = most))
+        return take(a, b, good);
       // Stopping exactly on a corner is always possible, however little room there is.
       const double corner = path_.along[path_.segment_at(good) + 1];
       for (int halvings = 0; halvings < 5; ++halvings)
         if (const double middle = (good + bad) / 2; !accept(middle)) bad = middle;
       if (good < corner && corner <= bad) accept(corner);
     }
-    controls_.push_back(good);
+    take(a, b, good);
+  }
+
+ private:
+  void take(double a, double b, double c) {
+    controls_.push_back(c);
     if (turn_ == INF) return;
-    const Vec before = way(a, b), after = way(b, good);
+    const Vec before = way(a, b), after = way(b, c);
     if (!rests(before)) yaw_ = yaw_of(before);
     turned_ = rests(before) && rests(after) ? turned_ + turn_ : 0;
   }
 
- private:
   Vec way(double from, double to) const { return path_.at(to) - path_.at(from); }
 
   // Whether the turn rate allows the step. Only the present one can begin at rest.
@@ -147,6 +156,9 @@ class SplineBuilder {
     for (int k = step();; ++k) {
       if (k >= instance_.horizon || !allowed(k, a, b, c)) return false;
       if (!can_steer(a, b, c) || !stays_close(a, b, c)) return false;
+      if (!zones_.empty() &&
+          !obeys(zones_, path_.at(b), way(a, b), way(b, c), instance_.zone_pad()))
+        return false;
       if (c <= b) return true;
       const Span next = reach(b, c);
       if (next.empty()) return false;
@@ -160,6 +172,7 @@ class SplineBuilder {
   const Agent& robot_;
   const Path& path_;
   const double speed_, accel_, turn_;
+  std::vector<Zone> zones_;
   // The yaw at which it last drove, and the angle through which it could have turned since.
   double yaw_, turned_ = 0;
   double start_deviation_ = INF, start_reach_ = 0;

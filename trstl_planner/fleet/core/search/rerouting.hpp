@@ -150,9 +150,10 @@ class Rerouting {
     for (size_t k = 0; k < places.size(); ++k)
       if (const Visit& visit = tours_[robot].visits[k]; visit.stands)
         halts.push_back({places[k], visit.heading});
-    Course course = Course::of_waypoints(times_.schedule.robots[robot], points, times_.now, halts);
+    const Robot& own = times_.schedule.robots[robot];
+    Course course = Course::of_waypoints(own, points, times_.now, halts, depth);
     for (double& place : places) place = std::min(place, course.path.length());
-    return Placement::route(std::move(course), tours_[robot], places, depth);
+    return Placement::route(own, std::move(course), tours_[robot], places, depth);
   }
 
   Instance& instance_;

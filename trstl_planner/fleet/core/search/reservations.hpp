@@ -44,9 +44,26 @@ class Reservations {
 
   const std::vector<Reservation>& at(int site) const { return table_[site]; }
 
-  // The times at which a robot with a mutex on the region is outside it.
-  const std::vector<Span>& absences(int robot, const Region& region) {
-    return absences_[robot][region.id];
+  // The times at which a mutex's zone has no room for a robot, each with the one that leaves next.
+  using Taken = std::vector<std::pair<Span, int>>;
+  Taken taken(int robot, const Mutex& mutex, int partner) const {
+    Taken stays, found;
+    const int end = partner < 0 ? int(absences_.size()) : partner + 1;
+    for (int other = std::max(partner, 0); other < end; ++other)
+      if (const auto own = absences_[other].find(mutex.partner_region->id);
+          other != robot && own != absences_[other].end())
+        for (Span stay : own->second) stays.push_back({stay, other});
+    if (mutex.capacity == 1) return stays;
+    for (const auto& [stay, other] : stays) {
+      // It is full from when enough of those that outlast this one have come.
+      std::vector<double> entries;
+      for (const auto& [longer, third] : stays)
+        if (third != other && longer.has(stay.hi)) entries.push_back(longer.lo);
+      if (int(entries.size()) < mutex.capacity - 1) continue;
+      std::sort(entries.begin(), entries.end());
+      found.push_back({{std::max(stay.lo, entries[mutex.capacity - 2]), stay.hi}, other});
+    }
+    return found;
   }
 
   // In a running mission: the parts of the others' routes from which a robot could be touched
@@ -70,8 +87,8 @@ class Reservations {
       if (!own.committed.empty()) legs_[robot].push_back(move);
       if (largest_ > 0) add_leg(robot, move.a, move.b, move.when, reach);
     });
-    for (const auto& [mutex, partner] : own.mutexes)
-      if (absences(robot, *mutex.region).empty()) add_absences(robot, route, *mutex.region);
+    for (const auto& [mutex, partner] : own.exclusions)
+      if (!absences_[robot].count(mutex.region->id)) add_absences(robot, route, *mutex.region);
   }
 
   void remove(int robot) {
@@ -132,6 +149,10 @@ class Reservations {
     auto& spans = absences_[robot][region.id];
     const double margin = distances_.margin(region), resolution = instance_.settings.deviation;
     route.for_each_move(robot, [&](const Move& move) {
+      // A running robot waits at the very edge.
+      if (!instance_.robots[robot].committed.empty() &&
+          region.depth(move.a, move.b, 0, resolution) >= 0)
+        return;
       for_each_outside(region, margin, resolution, move.a, move.b, [&](Span shares) {
         const Span times = times_of(move.when, shares);
         if (!spans.empty() && times.lo <= spans.back().hi + 1e-9) spans.back().hi = times.hi;
@@ -145,6 +166,7 @@ class Reservations {
   Distances& distances_;
   std::vector<std::vector<Reservation>> table_;
   std::vector<std::vector<int>> touched_;
+  // The times at which each robot is outside the regions of its mutexes.
   std::vector<std::map<size_t, std::vector<Span>>> absences_;
   std::vector<std::vector<Move>> legs_;
   Buckets<Entry> index_;

@@ -59,7 +59,7 @@ class Router {
       Agent& robot = instance.robots[k];
       double effort = 0;
       for (const Waypoint& point : search.solved().routes.at(k).points)
-        if (point.edge >= 0) effort += distances.effort(robot, map.edges[point.edge]);
+        if (point.edge >= 0) effort += distances.effort(robot, {point.node, point.edge});
       const double ramp = robot.speed / robot.accel;
       if (effort > robot.speed * (ramp + 4))
         robot.pace =

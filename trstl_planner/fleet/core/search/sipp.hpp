@@ -192,6 +192,9 @@ class Sipp {
     neighbours_.clear();
     if (!robot_->committed.empty())
       neighbours_ = table_.around_start(robot, Roadmap::SPARE_REACH * settings_.pitch);
+    taken_.clear();
+    for (const auto& [mutex, partner] : robot_->exclusions)
+      taken_.push_back(table_.taken(robot, mutex, partner));
     ++stamp_;
     used_ = 0;
   }
@@ -224,12 +227,23 @@ class Sipp {
 
   // An edge is checked when the robot is at its middle, which stands for half of its length.
   float padding(int site) const {
-    const auto [a, b] = map_.segment(site);
     const Edge* edge = site < map_.site_of(0) ? nullptr : &map_.edges[site - map_.site_of(0)];
     // A running robot cannot choose how closely it follows another at its start.
     if (!robot_->committed.empty() && (edge ? edge->from : site) == map_.starts[index_]) return 0;
-    const double length = robot_->size(b - a) * (edge ? distances_.caution(*robot_, *edge) : 1);
-    return instance_.headway(level_) + length / 4 / speed_ + 0.25;
+    return instance_.headway(level_) + duration(site) / 4 + 0.25;
+  }
+
+  // The steps that it takes to pass a site, in a direction that is open.
+  double duration(int site) const {
+    const int number = site - map_.site_of(0);
+    if (number < 0) return 0;
+    const Edge& edge = map_.edges[number];
+    double length = robot_->size(map_.nodes[edge.to] - map_.nodes[edge.from]);
+    if (distances_.has_rules(*robot_))
+      for (int to : {edge.from, edge.to})
+        if (const double own = distances_.length(*robot_, {to, number}); own < INF)
+          length = std::max(length, own);
+    return length * distances_.caution(*robot_, edge) / speed_;
   }
 
   // A site's blocked times for this robot, widened by the skew between the robots' clocks.
@@ -243,15 +257,17 @@ class Sipp {
       if (other.robot != index_ &&
           other.distance < instance_.separation(index_, other.robot, a, ROUTE_SCALE))
         scratch_.push_back(blocked_by(other.robot, other.first - pad, other.last + pad));
-    for (const auto& [mutex, partner] : robot_->mutexes)
-      if (!distances_.contains(*mutex.region, site))
-        for (Span absent : table_.absences(partner, *mutex.partner_region)) {
-          const Span window = mutex.window(level_);
-          const Span both = Span{absent.lo - pad, absent.hi + pad}.meet(window);
-          if (!absent.meet(window).empty())
-            scratch_.push_back(
-                {float(both.lo), float(both.hi), partner, uint16_t(3 * partner + 3)});
-        }
+    for (size_t k = 0; k < robot_->exclusions.size(); ++k) {
+      const Mutex& mutex = robot_->exclusions[k].first;
+      if (distances_.contains(*mutex.region, site)) continue;
+      // An edge may be in the zone for all of its length.
+      const double wide = instance_.headway(level_) + duration(site) / 2 + 0.25;
+      const Span window = mutex.window(level_);
+      for (const auto& [full, other] : taken_[k])
+        if (const Span both = Span{full.lo - wide, full.hi + wide}.meet(window);
+            !full.meet(window).empty())
+          scratch_.push_back({float(both.lo), float(both.hi), other, uint16_t(3 * other + 3)});
+    }
     for (const Rule& rule : tour_->rules)
       if (const Span stages = Itinerary::stages(rule); !distances_.contains(*rule.region, site))
         scratch_.push_back({float(rule.first.at(level_)), float(rule.last.at(level_)), -1, 0,
@@ -346,13 +362,13 @@ class Sipp {
     // The robot waits through a conflict only where it has to stand anyway.
     const float patience = label.edge < 0 ? float(INF) : label.until;
     for (const Arc& arc : map_.arcs[label.node]) {
-      const Edge& edge = map_.edges[arc.edge];
-      const float takes = distances_.effort(*robot_, edge) / speed_;
+      const float takes = distances_.effort(*robot_, arc) / speed_;
       const float onwards = stage.ways ? (*stage.ways)[arc.to].effort / speed_ : 0;
       const float latest = std::min<float>(patience, stage.latest - onwards - takes);
       if (!(ready <= latest)) continue;
       const int site = map_.site_of(arc.edge);
-      const float cost = label.cost + settings_.length_cost * edge.length / speed_;
+      const float cost =
+          label.cost + settings_.length_cost * distances_.paid_length(*robot_, arc) / speed_;
       // Most arrivals are no better than one that is known, which is seen before any interval is.
       float covered = -float(INF);
       if (const auto [stamp, head] = heads_[label.stage * map_.nodes.size() + arc.to];
@@ -458,6 +474,8 @@ class Sipp {
   double level_ = 0, speed_ = 1, run_up_ = 0, delay_ = 0, cost_bound_ = INF;
   std::vector<Stage> stages_;
   std::vector<Move> neighbours_;
+  // For each of the robot's mutexes.
+  std::vector<Reservations::Taken> taken_;
 
   // Entries of these two tables count only if they carry the stamp of the present search.
   int stamp_ = 0;

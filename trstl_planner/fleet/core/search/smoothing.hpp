@@ -69,6 +69,8 @@ class Smoother {
 
  private:
   static constexpr int ROUNDS = 4;
+  // In metres: the longest cut of a corner between two lanes.
+  static constexpr double LANE_CUT = 0.2;
 
   // Whether the waypoint must stay: a visit is made there, or the robot cannot yet steer.
   bool is_pinned(int k) const {
@@ -77,8 +79,50 @@ class Smoother {
            points[k].stage != points[k - 1].stage;
   }
 
-  // Whether the robot can go straight from one waypoint to another. It needs no more clearance
-  // than `had`, which is that of the way that it replaces.
+  // A straight that takes the place of the way through some waypoints, from its second point on.
+  // It has one wherever the speed limit changes. There are none if the robot cannot go that way.
+  std::vector<Waypoint> straight(const Waypoint* first, const Waypoint* last, double had) const {
+    const Agent& robot = instance_.robots[index_];
+    const Vec a = first->place, b = last->place;
+    std::vector<Waypoint> found;
+    if (distances_.has_rules(robot)) {
+      double before = 0, gone = 0, from = 0;
+      for (const Waypoint* one = first; one != last; ++one)
+        before += distances_.length(robot, one->place, one[1].place);
+      if (const double length = distances_.length(robot, a, b);
+          length == INF || length > 1.01 * before)
+        return {};
+      for (const auto [until, limit] : limits_along(robot.zones, a, b, instance_.zone_pad())) {
+        gone += (until - std::exchange(from, until)) / std::min(limit, robot.speed);
+        found.push_back({lerp(a, b, until), gone, gone, first->stage});
+      }
+      found.pop_back();
+      for (Waypoint& one : found)
+        one.arrive = one.leave = first->leave + (last->arrive - first->leave) * one.leave / gone;
+    }
+    found.push_back(*last);
+    size_t checked = 0;
+    for (const auto& [mutex, partner] : robot.exclusions)
+      if (std::exchange(checked, mutex.region->id) != mutex.region->id &&
+          changes_stay(*mutex.region, first, last))
+        return {};
+    for (size_t k = 0; k < found.size(); ++k)
+      if (!can_go(k ? found[k - 1] : *first, found[k], had)) return {};
+    return found;
+  }
+
+  // Whether such a straight is in a mutex's zone, but for one that is all in it, as the way was.
+  bool changes_stay(const Region& outside, const Waypoint* first, const Waypoint* last) const {
+    bool is_in = false, is_all_in = false;
+    for_each_outside(
+        outside, distances_.margin(outside), settings_.deviation, first->place, last->place,
+        [&](Span shares) { is_in = true, is_all_in = shares.lo == 0 && shares.hi == 1; });
+    return is_in && !(is_all_in && std::all_of(first, last + 1, [&](const Waypoint& one) {
+                        return outside.depth(one.place) < 0;
+                      }));
+  }
+
+  // It needs no more clearance than `had`, which is that of the way that it replaces.
   bool can_go(const Waypoint& from, const Waypoint& to, double had) const {
     const Agent& robot = instance_.robots[index_];
     const Vec a = from.place, b = to.place;
@@ -98,11 +142,6 @@ class Smoother {
     for (const Rule& rule : route_->tour().rules)
       if (Itinerary::stages(rule).has(from.stage) && leaves(*rule.region, rule.window(level_)))
         return false;
-    size_t checked = 0;
-    for (const auto& [mutex, partner] : robot.mutexes)
-      if (std::exchange(checked, mutex.region->id) != mutex.region->id &&
-          leaves(*mutex.region, when))
-        return false;
     const int count = pieces_of(norm(b - a), 0.8 * (robot.radius + settings_.deviation));
     const double skew = instance_.headway(level_) + (when.hi - when.lo) / count / 2;
     for (int k = 0; k <= count; ++k) {
@@ -119,19 +158,31 @@ class Smoother {
     return true;
   }
 
+  bool is_straight(int from, int to) const {
+    const auto& points = route_->points;
+    return std::all_of(&points[from], &points[to], [&](const Waypoint& one) {
+      return distance(points[from].place, points[to].place, one.place) <= Roadmap::ON_LANE / 2;
+    });
+  }
+
   void shortcut() {
     const auto& points = route_->points;
     std::vector<Waypoint> kept(points.begin(), points.begin() + route_->free + 1);
     for (int from = route_->free; from + 1 < int(points.size());) {
       int best = from + 1;
+      std::vector<Waypoint> way{points[best]};
       double had = instance_.space.clearance(points[from].place, points[best].place);
       for (int to = from + 2; !is_pinned(to - 1) && to <= best + 3; ++to) {
         had = std::min(had, instance_.space.clearance(points[to - 1].place, points[to].place));
         // A long straight is checked at ever longer intervals.
         const bool due = to - from < 8 || (to - from) % (1 + (to - from) / 8) == 0 || is_pinned(to);
-        if (due && can_go(points[from], points[to], had)) best = to;
+        if (distances_.has_lanes() && !is_straight(from, to)) break;
+        if (!due) continue;
+        if (auto found = straight(&points[from], &points[to], had); !found.empty())
+          best = to, way = std::move(found);
       }
-      kept.push_back(points[from = best]);
+      kept.insert(kept.end(), way.begin(), way.end());
+      from = best;
     }
     route_->points = std::move(kept);
   }
@@ -151,6 +202,7 @@ class Smoother {
       if (turn * robot.speed < std::min(robot.accel / 2, 2 * settings_.deviation)) continue;
       const double turning_radius = robot.speed * std::max(2.0, robot.speed / robot.accel);
       double cut = std::min({in * 0.45, out * 0.35, 1.5 * turning_radius * turn});
+      if (distances_.has_lanes()) cut = std::min(cut, LANE_CUT);
       const double had = std::min(instance_.space.clearance(before.place, corner.place),
                                   instance_.space.clearance(corner.place, after.place));
       for (int tries = 0; tries < 4 && cut > settings_.deviation / 2; ++tries, cut /= 2) {
@@ -162,7 +214,8 @@ class Smoother {
                               corner.stage};
         const double room = had - instance_.body(robot);
         const double less = instance_.body(robot) + std::max(0.8 * room, instance_.wall_room);
-        if (!can_go(first, second, std::min(had, less))) continue;
+        const Waypoint way[] = {first, corner, second};
+        if (straight(way, way + 2, std::min(had, less)).empty()) continue;
         kept.back() = first;
         kept.push_back(second);
         break;

@@ -155,6 +155,15 @@ class Timing {
       }
   }
 
+  // A robot has always been at its start, and stays at its end.
+  Span with_rests(int robot, const Region& region, const Stretch& out) const {
+    const Path& path = paths_[robot];
+    return {out.along.lo <= 0 && region.depth(path.points[0]) < 0 ? -INF : out.when.lo,
+            out.along.hi >= path.length() - 1e-9 && region.depth(path.points.back()) < 0
+                ? INF
+                : out.when.hi};
+  }
+
   void add_order(Distances& distances, double level, const TimeLimit& deadline) {
     Encounters found(routes_.size());
     for (int robot = 0; robot < int(routes_.size()); ++robot) {
@@ -167,14 +176,16 @@ class Timing {
                               [&](const Move& piece) { found.moves.push_back(piece); });
       });
       std::map<size_t, std::vector<Stretch>> zones;
-      for (const auto& [mutex, partner] : own.mutexes) {
+      for (const auto& [mutex, partner] : own.exclusions) {
         const auto [known, is_new] = zones.try_emplace(mutex.region->id);
         if (is_new) known->second = outside(robot, *mutex.region, distances.margin(*mutex.region));
         for (const Stretch& stay : known->second)
           // A robot that enters a zone after its rule has lapsed must not do so any sooner.
           if (stay.when.lo > mutex.last.at(level) - 1)
             constraints_[robot].gates.push_back({stay.along.lo, mutex.last});
-          else found.add_stay(robot, partner, mutex, stay.along, stay.when);
+          else
+            found.add_stay(robot, partner, mutex, stay.along,
+                           with_rests(robot, *mutex.region, stay));
       }
     }
     found.gap = instance_.gap, found.scale = TIMING_SCALE;

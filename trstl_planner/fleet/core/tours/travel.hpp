@@ -40,7 +40,7 @@ class Travel {
       if (one.router) radii.push_back(agent(one).radius);
     std::sort(radii.begin(), radii.end());
     for (int merged = 0; merged < 3 && (merged == 0 || kinds_.size() > most); ++merged) {
-      std::map<std::tuple<Router*, double, bool, std::set<int>>, int> known;
+      std::map<std::tuple<Router*, double, size_t, std::set<int>>, int> known;
       kinds_.clear();
       for (size_t k = 0; k < vehicles.size(); ++k) {
         Vehicle& one = vehicles[k];
@@ -48,8 +48,10 @@ class Travel {
         Robot robot = agent(one);
         if (merged == 2) robot.radius = rounded_up(radii, robot.radius, most / 2);
         const std::set<int> own = merged ? std::set<int>{} : kept[k];
+        size_t alike = 0;
+        while (!robot.drives_like(one.router->instance.robots[alike])) ++alike;
         const auto [found, is_new] =
-            known.try_emplace({one.router, robot.radius, robot.round, own}, int(kinds_.size()));
+            known.try_emplace({one.router, robot.radius, alike, own}, int(kinds_.size()));
         if (is_new) kinds_.push_back({one.router, robot, own, Rows(places_.size())});
         one.kind = found->second;
       }

@@ -257,7 +257,8 @@ class Follower {
 
   // How far it may stray from its path. A differential drive is slow to get back.
   double usual_tolerance() const {
-    return std::max({robot_.radius / 5, robot_.accel / 16, margin()}) / (robot_.turn < INF ? 2 : 1);
+    const double own = std::min(std::max(robot_.radius / 5, robot_.accel / 16), robot_.stray);
+    return std::max(own, margin()) / (robot_.turn < INF ? 2 : 1);
   }
 
   // The course's next knot. Where that leaves no room to brake within `tolerance` of the path, the
@@ -290,7 +291,8 @@ class Follower {
     };
     auto take_on_path = [&](double s) { return take({path().at(s), s}); };
     const double most = std::min(std::max(std::min(limit_, clock_limit(0)), b.s), path().length());
-    const Span span = path().reach(robot_, b.p, b.p - a.p, b.s, robot_.speed, robot_.accel);
+    top_speed_ = std::min(robot_.speed, limit_at(robot_.zones, b.p, margin()));
+    const Span span = path().reach(robot_, b.p, b.p - a.p, b.s, top_speed_, robot_.accel);
     // A differential drive that is off its path joins it at a shallow angle, if it can.
     const double off = norm(b.p - path().at(b.s));
     if (robot_.turn < INF && off > robot_.accel / 10)
@@ -318,7 +320,7 @@ class Follower {
     const Vec velocity = b.p - a.p, way = path().at(s) - b.p;
     const double speed =
         share * std::max(std::sqrt(robot_.accel * robot_.size(way)), robot_.size(velocity));
-    const Vec change = shortened(way, std::min(speed, robot_.speed)) - velocity;
+    const Vec change = shortened(way, std::min(speed, top_speed_)) - velocity;
     return after(b, velocity + shortened(change, robot_.accel));
   }
 
@@ -328,7 +330,7 @@ class Follower {
     const Vec velocity = b.p - a.p, way = path().at(s) - b.p;
     const double now = norm(velocity);
     const double speed =
-        std::clamp(now + gain * robot_.accel, 0.0, std::min(robot_.speed, norm(way)));
+        std::clamp(now + gain * robot_.accel, 0.0, std::min(top_speed_, norm(way)));
     if (rests(velocity)) return after(b, shortened(way, speed));
     const double ratio = std::max(now, speed) / std::max(std::min(now, speed), AT_REST);
     const double most =
@@ -393,6 +395,10 @@ class Follower {
     const double limit = by_the_clock ? std::min(limit_, clock_limit(later)) : limit_;
     if (r.s > std::max(limit, b.s) + 1e-9 || !can_turn(q.p - p.p, r.p - q.p, robot_.turn))
       return false;
+    // A plan keeps to the zones by itself, and the present velocity can no longer be chosen.
+    if (by_the_clock && !robot_.zones.empty() &&
+        !obeys(robot_.zones, q.p, later ? q.p - p.p : r.p - q.p, r.p - q.p, margin(), true))
+      return false;
     auto planned = [&](double u) { return path().at(std::max(spline(p.s, q.s, r.s, u), 0.0)); };
     for (double u : {0.25, 0.5, 0.75, 1.0})
       if (tolerance_ < INF && norm(spline(p.p, q.p, r.p, u) - planned(u)) > tolerance_)
@@ -420,7 +426,8 @@ class Follower {
       if (own.stops[k].number == state.stage && state.begun < INF && leaves(own.tour.visits[k]))
         return true;
     return std::any_of(own.tour.rules.begin(), own.tour.rules.end(), leaves) ||
-           std::any_of(own.tour.mutexes.begin(), own.tour.mutexes.end(), leaves);
+           std::any_of(own.tour.mutexes.begin(), own.tour.mutexes.end(), leaves) ||
+           std::any_of(robot_.mutexes.begin(), robot_.mutexes.end(), leaves);
   }
 
   bool is_clear(double room) {
@@ -487,7 +494,7 @@ class Follower {
   // For the length of one call.
   Traffic* traffic_ = nullptr;
   int blocker_ = -1;
-  double limit_ = INF, tolerance_ = INF, clearance_ = 0;
+  double limit_ = INF, tolerance_ = INF, clearance_ = 0, top_speed_ = 0;
   Vec position_;
   std::vector<Control> trial_;
   std::vector<Sweep> pieces_;

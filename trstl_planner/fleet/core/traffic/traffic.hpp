@@ -99,9 +99,16 @@ class Traffic {
       if (!record.route || route.keeps_time || route.course->made_at != record.release.route)
         renumber(record, route);
       record.is_on_old_route |= record.route && route.course->made_at != record.release.route;
+      if (record.route && route.course->made_at != record.release.route) record.barrier.reset();
       record.route = next.routes[robot], record.release.route = route.course->made_at;
     }
     schedule_ = std::move(next);
+  }
+
+  // From the next reports on, no release grows into these areas. Those before are open again.
+  void close(const std::vector<std::shared_ptr<Region>>& regions) {
+    closed_ = footprints(regions);
+    for (Record& record : records_) record.barrier.reset();
   }
 
   // A robot may be `margin` from where it should be.
@@ -114,6 +121,7 @@ class Traffic {
     reported.ended = std::move(record.state.ended);
     reported.released = std::max(record.release.until, reported.along);
     record.state = std::move(reported), record.measured = measured;
+    if (!record.barrier) record.barrier = barrier(robot);
     count_visits(robot);
   }
 
@@ -145,6 +153,15 @@ class Traffic {
         found.by_tour = std::min(found.by_tour, hold.at);
     for (const Stop& stop : record.route->stops)
       if (stop.number >= record.state.stage) found.by_tour = std::min(found.by_tour, stop.along.hi);
+    for (const ZoneStretch& zone : record.route->zones)
+      if (zone.mutex.capacity > 1 && zone.along.lo < found.by_order &&
+          zone.along.lo >= record.release.until - 1e-6 && zone.mutex.window(0).has(step_))
+        if (const auto inside = admitted(robot, zone.mutex);
+            int(inside.size()) >= zone.mutex.capacity)
+          found.by_order = zone.along.lo, found.leader = inside[0];
+    const double barrier = record.barrier.value_or(INF);
+    if (barrier <= found.by_order && barrier < INF) found.by_order = barrier, found.leader = -1;
+    found.by_tour = std::min(found.by_tour, barrier);
     found.has_overshot = record.has_overshot;
     return found;
   }
@@ -249,7 +266,39 @@ class Traffic {
     // Whether the present stop has had its least stay, and for how long the robot has missed it.
     bool has_stayed = false, has_overshot = false;
     int outside = 0;
+    // Where on its route it stops for a closed area, once that is known.
+    std::optional<double> barrier;
   };
+
+  // As far as leaves the margin to the next closed area that its release has not reached.
+  double barrier(int robot) const {
+    const double radius = robots[robot].radius, from = state(robot).released;
+    const double step = std::max(margin_, 1e-3);
+    double s = route(robot).entry(closed_, radius, from);
+    auto is_near = [&](const Footprint& area) {
+      return area.is_near(route(robot).path().at(s), route(robot).path().at(s), radius + step);
+    };
+    while (from < s && s < INF && std::any_of(closed_.begin(), closed_.end(), is_near)) s -= step;
+    return std::max(s, from);
+  }
+
+  // The other robots that are in a shared mutex's zone, or are released into it. The order does not
+  // count them: it has none for two stays that once overlapped.
+  std::vector<int> admitted(int robot, const Mutex& mutex) const {
+    std::vector<int> found;
+    for (int other = 0; other < int(records_.size()); ++other) {
+      const auto& zones = route(other).zones;
+      if (other != robot && std::any_of(zones.begin(), zones.end(), [&](const ZoneStretch& zone) {
+            const bool stays = zone.along.hi >= route(other).path().length();
+            return zone.mutex.region->id == mutex.region->id && zone.mutex.partner.empty() &&
+                   zone.mutex.capacity == mutex.capacity &&
+                   state(other).released > zone.along.lo + 1e-6 &&
+                   (stays || state(other).along < zone.along.hi - 1e-6);
+          }))
+        found.push_back(other);
+    }
+    return found;
+  }
 
   // The stops that were made on the last route are made on the new one.
   static void renumber(Record& record, const Route& next) {
@@ -360,9 +409,13 @@ class Traffic {
         fail(robot, rule.job, *rule.region, "broke");
     }
     for (const Mutex& mutex : own.tour.mutexes)
-      if (mutex.window(0).has(step_) && is_out(record, *mutex.region) &&
-          is_out(records_[index_of(robots, mutex.partner)], *mutex.partner_region))
-        fail(robot, mutex.job, *mutex.region, "broke");
+      if (mutex.window(0).has(step_) && is_out(record, *mutex.region)) {
+        const int partner = partner_of(robots, mutex);
+        int inside = 0;
+        for (int other : partner < 0 ? admitted(robot, mutex) : std::vector<int>{partner})
+          inside += is_out(records_[other], *mutex.partner_region);
+        if (inside >= mutex.capacity) fail(robot, mutex.job, *mutex.region, "broke");
+      }
   }
 
   // What to leave between a robot's body and another's release.
@@ -396,6 +449,7 @@ class Traffic {
   const double least_room_;
   std::optional<Schedule> schedule_;
   std::vector<Record> records_;
+  std::vector<Footprint> closed_;
   std::vector<Failure> failures_;
   std::vector<Transfer> transfers_;
   int step_ = 0;
