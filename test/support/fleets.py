@@ -14,6 +14,7 @@ from trstl_planner.fleet.core import (
     Visit,
     Way,
 )
+from trstl_planner.fleet.replanning.operation import Operation
 from trstl_planner.fleet.replanning.planner import FleetPlanner
 from trstl_planner.fleet.roadmap import Layout
 from trstl_planner.fleet.site import Site, faces
@@ -56,4 +57,6 @@ def under_way(trips, door=False):
     ]
     starts = tuple(RobotState(own[0]) for own in trips.values())
     layout = Layout(starts, tuple(region for tour in tours for region in tour.regions))
-    return planner, planner.set_off(planner.standing(layout, 0, 0, 0.01), tours, Budget())
+    return planner, planner.set_off(
+        planner.standing(layout, 0, 0, 0.01), tours, Operation(), Budget()
+    )
