@@ -13,6 +13,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.logic import inspect, tree
+from trstl_planner.logic.substitution import at_rest
 from trstl_planner.logic.tree import Formula, Predicate
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.closed_loop.braking import Drive
@@ -109,7 +110,9 @@ class Demands:
 
     def _dips(self, robot: str, predicate: Predicate, holds: bool, least: float) -> Ints:
         """The steps within which a literal holds by less than `least`, and by less than at either
-        end."""
+        end. One that reads a velocity is judged at rest by the hold-up's own measure."""
+        if at_rest(predicate) is not predicate:
+            return np.zeros(0, dtype=np.int64)
         depth, agent = self._depth(predicate, holds), self._mission.agents[robot]
         ends = np.minimum(depth[1:], depth[:-1])
         if not len(steps := np.flatnonzero(ends >= 0)):

@@ -67,6 +67,7 @@ def routers_for(
         problem.skew,
         problem.headway,
         problem.safety_margin > 0,
+        mission.objective.is_per_robot * (2 if mission.objective.shift == "both" else 1),
     )
     distinct = {region.id: (mission.agents[robot].dimensions, region) for robot, region in regions}
     for group in groups_of(mission):

@@ -44,7 +44,7 @@ RECORD(Lane, F(a), F(b), F(is_one_way));
 RECORD(Landmarks, F(regions), F(contours), F(places), F(exact), F(lanes));
 RECORD(SearchScales, F(pitch), F(comfort), F(deviation), F(wall_margin), F(conflict_cost),
        F(length_cost), F(time_cost), F(time_resolution), F(cost_resolution));
-RECORD(Timeframe, F(last), F(horizon), F(skew), F(least_headway), F(closed_loop));
+RECORD(Timeframe, F(last), F(horizon), F(skew), F(least_headway), F(closed_loop), F(mutex_skew));
 RECORD(RerouteScales, F(gap), F(least_gap), F(margin), F(length_cost), F(time_cost), F(pace));
 RECORD(TimedTour, F(tour), F(steps));
 RECORD(Timetable, F(controls), F(tours));

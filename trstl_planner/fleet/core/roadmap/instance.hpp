@@ -84,6 +84,8 @@ struct Timeframe {
   int least_headway = 0;
   // Whether the paths are for the closed loop, which may ask for new ones from other starts.
   bool closed_loop = false;
+  // The skew for a tour's mutex. A formula allows for no waiting, even where the bodies do.
+  int mutex_skew = 0;
 };
 
 struct Instance : Timeframe {

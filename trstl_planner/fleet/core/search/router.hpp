@@ -87,7 +87,7 @@ class Router {
     instance.settings.length_cost = scales.length_cost,
     instance.settings.time_cost = scales.time_cost;
     instance.last = instance.horizon = int(Rerouting::FOR_EVER);
-    instance.skew = instance.least_headway = 0;
+    instance.skew = instance.mutex_skew = instance.least_headway = 0;
     for (Agent& robot : instance.robots) robot.pace = scales.pace;
   }
 

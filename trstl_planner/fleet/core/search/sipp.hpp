@@ -261,7 +261,8 @@ class Sipp {
       const Mutex& mutex = robot_->exclusions[k].first;
       if (distances_.contains(*mutex.region, site)) continue;
       // An edge may be in the zone for all of its length.
-      const double wide = instance_.headway(level_) + duration(site) / 2 + 0.25;
+      const double skew = k < robot_->mutexes.size() ? 0 : instance_.mutex_skew * level_;
+      const double wide = std::max(instance_.headway(level_), skew) + duration(site) / 2 + 0.25;
       const Span window = mutex.window(level_);
       for (const auto& [full, other] : taken_[k])
         if (const Span both = Span{full.lo - wide, full.hi + wide}.meet(window);

@@ -67,7 +67,11 @@ class Timing {
       deadline.check();
       for (size_t robot = 0; robot < drives.size(); ++robot) {
         if (step <= instance_.last && !observe(robot, drives[robot], level)) return {};
-        look_ahead(robot, drives, step, is_dense ? 0 : level);
+        const Constraints& own = constraints_[robot];
+        const int skew = std::max(instance_.skew * level * !is_dense, instance_.least_headway);
+        look_ahead(own.precedences, drives[robot].order, drives, step, skew);
+        look_ahead(own.turns, drives[robot].turns, drives, step,
+                   std::max(skew, instance_.mutex_skew * level));
       }
       for (size_t robot = 0; robot < drives.size(); ++robot)
         advance(robot, drives[robot], level, step);
@@ -92,17 +96,25 @@ class Timing {
   };
 
   struct Constraints {
-    std::vector<Precedence> precedences;
+    // The `turns` are those of the tour's mutexes.
+    std::vector<Precedence> precedences, turns;
     std::vector<Gate> gates;
     // For each visit, the stretch of the path on which it is made.
     std::vector<Span> visits;
   };
 
+  // How far some precedences let a robot go at each tick, as far ahead as that is known.
+  struct Limits {
+    std::vector<double> known;
+    size_t next = 0;
+
+    double at(size_t tick) const { return known[std::min(tick, known.size() - 1)]; }
+  };
+
   struct Drive {
     SplineBuilder follower;
-    // How far the passing order lets the robot go at each tick, as far ahead as that is known.
-    std::vector<double> limits = {};
-    size_t precedence = 0, stage = 0;
+    Limits order = {}, turns = {};
+    size_t stage = 0;
     // When the present visit began, if the robot is in its region.
     std::optional<double> begun = {};
     std::vector<int> ended = {};
@@ -165,7 +177,7 @@ class Timing {
   }
 
   void add_order(Distances& distances, double level, const TimeLimit& deadline) {
-    Encounters found(routes_.size());
+    Encounters found(routes_.size()), turns(routes_.size());
     for (int robot = 0; robot < int(routes_.size()); ++robot) {
       deadline.check();
       const Agent& own = instance_.robots[robot];
@@ -176,7 +188,9 @@ class Timing {
                               [&](const Move& piece) { found.moves.push_back(piece); });
       });
       std::map<size_t, std::vector<Stretch>> zones;
-      for (const auto& [mutex, partner] : own.exclusions) {
+      for (size_t k = 0; k < own.exclusions.size(); ++k) {
+        const auto& [mutex, partner] = own.exclusions[k];
+        Encounters& kind = k < own.mutexes.size() ? found : turns;
         const auto [known, is_new] = zones.try_emplace(mutex.region->id);
         if (is_new) known->second = outside(robot, *mutex.region, distances.margin(*mutex.region));
         for (const Stretch& stay : known->second)
@@ -184,8 +198,8 @@ class Timing {
           if (stay.when.lo > mutex.last.at(level) - 1)
             constraints_[robot].gates.push_back({stay.along.lo, mutex.last});
           else
-            found.add_stay(robot, partner, mutex, stay.along,
-                           with_rests(robot, *mutex.region, stay));
+            kind.add_stay(robot, partner, mutex, stay.along,
+                          with_rests(robot, *mutex.region, stay));
       }
     }
     found.gap = instance_.gap, found.scale = TIMING_SCALE;
@@ -193,9 +207,11 @@ class Timing {
       return instance_.separation(i, j, p, TIMING_SCALE);
     };
     found.resolution = 0.2;
-    auto waits = fixed_order(found, deadline);
-    for (size_t robot = 0; robot < waits.size(); ++robot)
+    auto waits = fixed_order(found, deadline), others = fixed_order(turns, deadline);
+    for (size_t robot = 0; robot < waits.size(); ++robot) {
       constraints_[robot].precedences = std::move(waits[robot]);
+      constraints_[robot].turns = std::move(others[robot]);
+    }
   }
 
   // Looks at the robot's present sample. False if a job can no longer be met.
@@ -225,20 +241,17 @@ class Timing {
   }
 
   // A leader's past tells how far a robot may go until the skew of the clocks from now.
-  void look_ahead(int robot, std::vector<Drive>& drives, int step, int level) const {
-    Drive& drive = drives[robot];
-    const auto& precedences = constraints_[robot].precedences;
-    const int skew =
-        std::min(std::max(instance_.skew * level, instance_.least_headway), instance_.horizon + 1);
-    while (int(drive.limits.size()) <= (step + skew) * TICKS) {
-      const double then = 1. * drive.limits.size() / TICKS - skew;
+  void look_ahead(const std::vector<Precedence>& precedences, Limits& limits,
+                  const std::vector<Drive>& drives, int step, int skew) const {
+    if (precedences.empty()) return limits.known.assign(1, INF);
+    skew = std::min(skew, instance_.horizon + 1);
+    while (int(limits.known.size()) <= (step + skew) * TICKS) {
+      const double then = 1. * limits.known.size() / TICKS - skew;
       auto is_met = [&](const Precedence& one) {
         return drives[one.leader].follower.progress(then) >= one.passed - 1e-9;
       };
-      while (drive.precedence < precedences.size() && is_met(precedences[drive.precedence]))
-        ++drive.precedence;
-      drive.limits.push_back(
-          drive.precedence < precedences.size() ? precedences[drive.precedence].at : INF);
+      while (limits.next < precedences.size() && is_met(precedences[limits.next])) ++limits.next;
+      limits.known.push_back(limits.next < precedences.size() ? precedences[limits.next].at : INF);
     }
   }
 
@@ -255,7 +268,7 @@ class Timing {
       return stage < visits.size() ? std::min(limit, own.visits[stage].hi) : limit;
     };
     auto order_limit = [&](size_t tick) {
-      return drive.limits[std::min(tick, drive.limits.size() - 1)];
+      return std::min(drive.order.at(tick), drive.turns.at(tick));
     };
     // The robot comes to rest at a control point, so none lies beyond a stop that it must make.
     const int soon = step + 2;
