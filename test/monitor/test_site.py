@@ -54,6 +54,8 @@ def test_robots_keep_to_lanes_but_for_the_straight_to_a_station():
     route = [("P", 0, 0), ((0, 2), 2, 2), ((4, 2), 6, 6), ("D", 8, 9)]
     assert breaches(mission, a=route) == []
     assert breaches(mission, a=EAST) == [("lane", "a", 1.5, 4.5)]
+    bay = replace(mission, regions={"Bay": Shape.box((1.8, 2.2), (5, 6))})
+    assert breaches(bay, a=[*route[:2], ((2, 2), 4, 4), ((2, 5.5), 8, 9)]) == []
     backwards = replace(mission, lanes=LaneGraph(nodes, (Lane(1, 0),)))
     assert breaches(backwards, a=route) == [("one_way", "a", 2.5, 5.5)]
     slow = replace(mission, lanes=LaneGraph(nodes, (Lane(0, 1, 0.5), Lane(1, 0))))

@@ -11,8 +11,6 @@ import numpy as np
 import shapely
 
 from trstl_planner.arrays import Bools, Floats
-from trstl_planner.logic import inspect
-from trstl_planner.logic.tree import InRegion
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.motion import dot, length
 from trstl_planner.monitor.tracks import Tracks, runs
@@ -160,11 +158,9 @@ def _lane_breaches(tracks: Tracks, graph: LaneGraph) -> Iterator[Breach]:
 
 
 def _destinations(mission: Mission, lines: shapely.STRtree) -> Iterator[shapely.Geometry]:
-    """The stations, and the other regions off the graph that an order or a task names."""
+    """The stations, and the other regions that are off the graph."""
     yield from (shapely.Point(station.position) for station in mission.stations.values())
-    names = {place for order in mission.orders.values() for place in (order.pick, order.drop)}
-    names |= {p.region for p in inspect.predicates(mission.formula) if isinstance(p, InRegion)}
-    areas = (mission.regions[name].footprint for name in names - mission.stations.keys())
+    areas = (one.footprint for name, one in mission.regions.items() if name not in mission.stations)
     yield from (area for area in areas if not len(lines.query(area, "intersects")))
 
 
