@@ -76,7 +76,7 @@ def _why_impossible(stays: Stays, order: Order) -> str:
     station = stays.tracks.mission.stations.get
     pick, drop = (
         f"{'docked ' * bool((one := station(place)) and one.heading is not None)}in {place}"
-        + f" for {seconds:g} s" * (seconds > 0)
+        + f" for {seconds:g} s" * bool(seconds)
         for place, seconds in ((order.pick, order.load_time), (order.drop, order.unload_time))
     )
     loads = (any(stays.within(r, order.pick, load, order.release, order.deadline)) for r in robots)
