@@ -73,7 +73,7 @@ class StateEstimator:
             self._changes[:] = 0.0
             return
         changes = np.array([self.estimate(stamp), state]) - self.seen
-        self._changes += changes[:, self._robot.velocity_indices]
+        self._changes += changes[:, self._robot.dimensions :]
         asked, made = self._changes
         if math.hypot(*asked) >= min(ESTIMATOR.least_change, self._robot.max_speed / 4):
             self.obeys = bool(made @ asked >= ESTIMATOR.response_share * (asked @ asked))

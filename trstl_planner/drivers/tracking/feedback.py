@@ -23,14 +23,14 @@ def brake_for(agent: DoubleIntegrator, state: Floats, seconds: float) -> Floats:
 
 def within_limits(agent: DoubleIntegrator, state: Floats, wanted: Floats, dt: float) -> Floats:
     """`wanted`, cut to what the agent can give and to what keeps it under its top speed."""
-    excess = float(np.abs(wanted).max()) / agent.max_accel
+    excess = max(map(abs, wanted.tolist())) / agent.max_accel
     # Cutting each axis by itself would turn a robot that is far behind off its path.
     command = agent.saturate(wanted / excess if excess > _FAR_BEYOND else wanted)
 
     velocity = state[agent.dimensions :]
     reached = velocity + command * dt
     speed = np.linalg.norm(reached) if agent.round_limits else np.abs(reached)
-    if np.all(speed <= agent.max_speed):
+    if speed.max() <= agent.max_speed:
         return command
     allowed = reached * (agent.max_speed / np.maximum(speed, agent.max_speed))
     return agent.saturate((allowed - velocity) / dt)
@@ -50,7 +50,7 @@ def feedback(
     damping = (1 - pole) * (3 + pole) / (2 * dt)
     error = reference - state
     position_error, velocity_error = error[: agent.dimensions], error[agent.dimensions :]
-    distance = max(math.hypot(*position_error), 1e-12)
+    distance = max(math.hypot(*position_error.tolist()), 1e-12)
     rate = min(stiffness / damping, math.sqrt(agent.max_accel / distance))
     return damping * (velocity_error + rate * position_error)
 

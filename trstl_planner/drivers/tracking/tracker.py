@@ -71,14 +71,15 @@ class TrackingController:
         if name not in self._mission.double_integrators:
             return Command(inputs, None, np.zeros(0), inputs, np.zeros(0))
         d = len(inputs)
-        position, velocity, still = now.states[name][:d], now.states[name][d:], np.zeros(d)
-        if name in now.stale:
-            stopped = math.hypot(*velocity) <= EXACT
-            return Command(None if stopped else inputs, None, still, still, still)
+        position, velocity = now.states[name][:d], now.states[name][d:]
         drive = velocity + inputs * self._period
         if reference is not None:
             self._parked.pop(name, None)
             return Command(inputs, reference[0][:d], reference[0][d:], reference[1], drive)
+        still = np.zeros(d)
+        if name in now.stale:
+            stopped = math.hypot(*velocity) <= EXACT
+            return Command(None if stopped else inputs, None, still, still, still)
         if math.hypot(*drive) > EXACT:
             return Command(inputs, position, velocity, inputs, drive)
         return Command(inputs, self._park(name, position), still, still, still)

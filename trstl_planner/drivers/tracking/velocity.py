@@ -8,6 +8,7 @@ a command will begin to act (a Smith predictor), and the lead that makes up for 
 import math
 from bisect import bisect
 from collections.abc import Sequence
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -49,7 +50,8 @@ class _Responses:
 
     def grid(self, time: float) -> Floats:
         """By latency and lag."""
-        rows = np.array([self._in_force(time - latency) for latency in BASE.latencies])
+        found = chain.from_iterable([self._in_force(time - latency) for latency in BASE.latencies])
+        rows = np.fromiter(found, float).reshape(len(_LATENCIES), -1)
         left = np.exp(np.minimum(rows[:, :1] - (time - _LATENCIES), 0.0) / _LAGS)
         return np.asarray(rows[:, 1:2] + rows[:, 2:] * left)
 
