@@ -96,7 +96,7 @@ def _bound_for_drives(problem: Problem, claim: _Claim, options: Options, budget:
     is_planned = claim.objective >= mission.objective.minimum and claim.upper > -math.inf
     if is_planned and mission.objective.kind != "spatial":
         top = easier.max_level if options.maximise else min(easier.max_level, easier.least_level)
-        metas = MetaAgents(replace(easier, max_level=top))
+        metas = MetaAgents(replace(easier.without_limits(), max_level=top))
         level = metas.reach_bound if budget.spent else metas.upper_bound(budget, metas.is_small)
         return max(claim.upper, easier.seconds(level))
     return max(claim.upper, _optimise(easier, options, budget, Checker(easier)).upper)

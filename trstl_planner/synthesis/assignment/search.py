@@ -90,7 +90,7 @@ class AssignmentSearch(Anytime):
         self._deadline = budget.deadline
         with budget.enforced():
             tours = JobTours(Compiler(self._problem), self._jobs, budget)
-            branching = Branching(self._problem, tours.tightest())
+            branching = Branching(self._problem.without_limits(), tours.tightest())
             self.upper = self._reach_bound = branching.reach_bound()
             self._report()
             scale, is_last = 1.0, False

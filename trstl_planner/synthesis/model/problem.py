@@ -84,6 +84,11 @@ class Problem:
         bounds hold, and its plans do not."""
         return bool(self.mission.zones or self.mission.lanes)
 
+    def without_limits(self) -> Problem:
+        """Without the goals that zones keep. They only slow a bound by travel times."""
+        kept = (goal for goal in self.goals if not is_kept_by_zones(self.mission, goal))
+        return replace(self, goals=tuple(kept))
+
     @property
     def now(self) -> int:
         return len(self.history) - 1
