@@ -18,6 +18,7 @@ from benchmarks import (
     planning,
     promise,
     report,
+    shift,
     stalls,
     startup,
     velocity_bases,
@@ -36,10 +37,13 @@ for part in (
     stalls,
     promise,
     job_stream,
+    shift,
     velocity_bases,
 ):
     part.run(*sys.argv[1:2] if part in (fleets, deliveries, stalls) else ())
     print(flush=True)
+promise.run(200, 0, "orders")
+print(flush=True)
 for part in (monitor, report, startup):
     part.run()
     print(flush=True)

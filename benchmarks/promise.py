@@ -1,6 +1,6 @@
 """Random missions under stalls that use the whole of their promise, and how timid that is.
 
-`python -m benchmarks.promise [MISSIONS] [FIRST_SEED]` runs this part alone.
+`python -m benchmarks.promise [MISSIONS] [FIRST_SEED] [orders]` runs this part alone.
 """
 
 import random
@@ -74,9 +74,44 @@ def _tasks(rng: random.Random, k: int) -> list[str]:
     )
 
 
-def stalled_runs(seed: int, limit: float | None = LIMIT) -> StalledRuns | None:
+def random_orders(seed: int):
+    """One to four robots with a few orders, among walls, with zones, bays and batteries."""
+    rng = random.Random(seed)
+    side, has_drives = rng.uniform(8, 12), rng.random() < 0.2
+    room, walls = shapely.box(0, 0, side, side), random_walls(rng, side)
+    usable = max(shapely.get_parts(room.difference(walls).buffer(-0.45)), key=lambda p: p.area)
+    count = rng.randint(1, 2 if has_drives else 4)
+    points = [[point.x, point.y] for point in spread_points(rng, usable, count + 6)]
+    agents, stations = {}, {f"S{k}": {"position": at} for k, at in enumerate(points[count:])}
+    for k, start in enumerate(points[:count]):
+        agents[f"r{k}"] = own = {"start": start, "radius": rng.uniform(0.15, 0.3)}
+        own |= {"max_speed": rng.uniform(0.7, 1.5), "max_accel": rng.choice([0.3, 0.5, 1, 3])}
+        own |= {"round_limits": has_drives or rng.random() < 0.5, "capacity": rng.choice([1, 1, 2])}
+        if has_drives:
+            own |= {"drive": "differential", "max_turn_rate": rng.uniform(0.8, 3)}
+        if rng.random() < 0.3:
+            own["battery"] = {"runtime": 600, "charge_time": 60, "charge": rng.uniform(0.3, 1)}
+    work = list(stations)[:4]
+    for name, station in stations.items():
+        station |= {"heading": rng.uniform(-3, 3)} if rng.random() < 0.5 else {}
+        station |= {} if name in work else {"kind": rng.choice(["parking", "charger"])}
+    orders = {}
+    for k in range(rng.randint(1, 2 * count)):
+        pick, drop = rng.sample(work, 2)
+        orders[f"o{k}"] = {"pick": pick, "drop": drop, "priority": int(rng.random() < 0.2)}
+        orders[f"o{k}"] |= {key: rng.choice([0, 1, 3.3]) for key in ("load_time", "unload_time")}
+        orders[f"o{k}"] |= {"within": rng.randint(70, 120)} if k == 0 or rng.random() < 0.8 else {}
+    fields = {"dt": rng.choice([0.25, 0.5, 0.5, 0.5, 1]), "workspace": room, "orders": orders}
+    if rng.random() < 0.3:
+        fields["regions"] = {"Slow": {"center": rng.choice(points), "radius": 2}}
+        fields["zones"] = {"Slow": {"max_speed": rng.uniform(0.3, 0.6)}}
+    fields |= {"obstacles": {"Walls": walls}, "stations": stations, "agents": agents}
+    return build_mission(fields), Faults(latency=rng.choice([0, 0, 0.05, 0.1]))
+
+
+def stalled_runs(seed: int, limit: float | None = LIMIT, make=random_mission) -> StalledRuns | None:
     """None if the mission got no plan in time."""
-    mission, faults = random_mission(seed)
+    mission, faults = make(seed)
     try:
         runs = StalledRuns(mission, Options(time_limit=limit), faults)
     except SolverError:
@@ -93,11 +128,12 @@ def trials_of(runs: StalledRuns, seed: int) -> list:
     return [*trials, runs.trial(other, False, pattern)]
 
 
-def run(missions: int | str = 1000, first: int | str = 0) -> None:
+def run(missions: int | str = 1000, first: int | str = 0, kind: str = "missions") -> None:
     """Seeds are drawn until so many missions have had a promise."""
+    how = (None, random_orders) if kind == "orders" else (LIMIT, random_mission)
     counts, shares, seed = Counter(), {"total": [], "each": []}, int(first) - 1
     while counts["with a promise"] < int(missions):
-        runs = stalled_runs(seed := seed + 1)
+        runs = stalled_runs(seed := seed + 1, *how)
         if runs is None or (budget := runs.undisturbed.promised) is None:
             counts["with no plan in time" if runs is None else "with no promise"] += 1
             continue
@@ -113,8 +149,8 @@ def run(missions: int | str = 1000, first: int | str = 0) -> None:
                 own.append(1 - max(getattr(budget, figure) - budget.per_stop, 0) / least)
     print("| the promise | measure | result |\n|---|---|---|")
     for name, count in counts.items():
-        print_row("random missions", name, str(count))
-    for figure, own in shares.items():
+        print_row(f"random {kind}", name, str(count))
+    for figure, own in shares.items() if kind != "orders" else ():
         spread = " / ".join(f"{share:.0%}" for share in np.percentile(own or [np.nan], [50, 90]))
         print_row(
             f"`{figure}`, {len(own)} missions",
@@ -124,4 +160,4 @@ def run(missions: int | str = 1000, first: int | str = 0) -> None:
 
 
 if __name__ == "__main__":
-    run(*sys.argv[1:3])
+    run(*sys.argv[1:4])

@@ -5,18 +5,14 @@ for that long, and prints the steps of each that fails.
 """
 
 import math
-import os
 import re
 import sys
 import tempfile
-import time
-import traceback
 from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -24,9 +20,9 @@ from hypothesis.stateful import (
     invariant,
     precondition,
     rule,
-    run_state_machine_as_test,
 )
 from support.depot import CART
+from support.fuzzing import SECONDS, failures_of
 from support.loop import Rig, SlowSolver, full_disk, jobs_in
 from support.releases import assert_apart, assert_kept
 
@@ -38,7 +34,6 @@ from trstl_planner.mission.jobs import read_task
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.stl.offline import satisfies
 
-SECONDS = float(os.environ.get("TRSTL_STATE_MACHINE_SECONDS", 0))
 STARTS = {"a": [1, 1], "b": [7, 1], "c": [4, 5]}
 PLACES = {"West": [1, 4.5], "East": [7, 4.5], "Dock": [4, 1]}
 MISSION = build_mission(
@@ -272,31 +267,10 @@ class Fleet(RuleBasedStateMachine):
         assert not self.rig.store.read(MISSION).changes.added
 
 
-CASES = settings(
-    max_examples=8,
-    stateful_step_count=15,
-    deadline=None,
-    database=None,
-    phases=[Phase.generate],
-    suppress_health_check=list(HealthCheck),
-)
-
-
 @pytest.mark.slow
 @pytest.mark.timeout(SECONDS + 300)
 def test_no_order_of_jobs_and_faults_breaks_an_invariant():
-    if not SECONDS:
-        run_state_machine_as_test(Fleet, settings=settings(CASES, derandomize=True))
-    failures, end = 0, time.monotonic() + SECONDS
-    while time.monotonic() < end:
-        try:
-            longer = settings(CASES, derandomize=False, stateful_step_count=40)
-            run_state_machine_as_test(Fleet, settings=longer)
-        except Exception as error:
-            failures += 1
-            place = traceback.format_tb(error.__traceback__)[-2:]
-            print(*place, repr(error), *getattr(error, "__notes__", ()), sep="\n", flush=True)
-    assert not failures
+    assert not failures_of(Fleet)
 
 
 def test_a_new_route_that_turns_back_on_itself_keeps_its_visit():

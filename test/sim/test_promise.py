@@ -11,7 +11,7 @@ import yaml
 from support.command import trstl
 from support.loop import Rig, SlowSolver
 
-from benchmarks.promise import stalled_runs, trials_of
+from benchmarks.promise import random_orders, stalled_runs, trials_of
 from trstl_planner import build_mission, guarantee, plan, simulate, stress_promise, with_objective
 from trstl_planner.drivers.settings import Settings
 from trstl_planner.fleet.replanning.promise import Allowance
@@ -153,6 +153,15 @@ def test_a_mission_that_is_too_long_for_one_plan_has_a_promise(monkeypatch):
 @pytest.mark.parametrize("seed", [1, 5, 37, 59, 63, 64, 239])
 def test_stalls_that_use_the_whole_promise_miss_no_deadline(seed):
     runs = stalled_runs(seed, limit=None)
+    trials = trials_of(runs, seed)
+    assert runs.undisturbed.verdict.satisfied and any(trial.stalls for trial in trials)
+    assert [trial for trial in trials if not trial.satisfied] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
+def test_stalls_that_use_the_whole_promise_make_no_order_late(seed):
+    runs = stalled_runs(seed, None, random_orders)
     trials = trials_of(runs, seed)
     assert runs.undisturbed.verdict.satisfied and any(trial.stalls for trial in trials)
     assert [trial for trial in trials if not trial.satisfied] == []

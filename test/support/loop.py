@@ -1,6 +1,7 @@
 """An executive and a simulated world on a clock of the test's own, with faults to switch on."""
 
 import gc
+import json
 import re
 import resource
 from concurrent.futures import Executor, Future
@@ -11,7 +12,7 @@ import numpy as np
 
 from trstl_planner.drivers.settings import Settings
 from trstl_planner.drivers.tracking.driver import TrackingDriver
-from trstl_planner.executive.commands import CancelTask, OfferTask, Start
+from trstl_planner.executive.commands import CancelTask, OfferOrder, OfferTask, Start
 from trstl_planner.executive.executive import Executive, InlineWorker
 from trstl_planner.executive.replanning.solver import Answer, InlineSolver
 from trstl_planner.executive.status import State
@@ -134,6 +135,17 @@ class Rig:
 
     def set_task(self, name, formula):
         return self.ask(OfferTask(name, formula) if formula else CancelTask(name))
+
+    def order(self, name, pick, drop, **keys):
+        return self.ask(OfferOrder(name, json.dumps({"pick": pick, "drop": drop, **keys})))
+
+    def until(self, name, state):
+        """Run until an order has that state."""
+        for _ in range(5000):
+            if (status := self.snapshot.orders[name]).state == state:
+                return status
+            self.tick()
+        raise AssertionError(f"{name} is {status}")
 
     def events(self, *kinds):
         return [event for tick in self.ticks for event in tick.events if event.kind in kinds]

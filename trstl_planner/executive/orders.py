@@ -140,7 +140,7 @@ class OrderLog:
         """Take these orders' robots, slack and troubles from the plan."""
         for name in names:
             status, reason = self.statuses[name], planned.at_risk.get(name)
-            if reason and not status.reason:
+            if reason and not status.reason and self._orders[name].within < math.inf:
                 self._events.add("order_at_risk", f"Order '{name}' is at risk. {reason}", task=name)
             changes: dict[str, Any] = {"reason": reason, "slack": planned.slack.get(name)}
             if name not in self.loads:

@@ -65,7 +65,14 @@ class StalledRuns:
         assert run.verdict is not None
         tasks, later = run.verdict.tasks.items(), self._mission.releases
         is_missed = any(not own.satisfied for name, own in tasks if name not in later)
-        is_broken = in_contact(run.verdict.clearance) or (is_missed and run.lowered is None)
+        is_missed |= any(
+            self._mission.orders[name].within < math.inf for name in run.verdict.missed
+        )
+        is_broken = (
+            bool(run.verdict.breaches)
+            or in_contact(run.verdict.clearance)
+            or (is_missed and run.lowered is None)
+        )
         return Trial(figure, on_chain, stalls, bool(run.verdict.satisfied), is_broken)
 
     def on_links(self, links: Sequence[Link], seconds: float) -> Pattern:
@@ -99,6 +106,18 @@ class StalledRuns:
             ends = dict.fromkeys([chain.links[:1], chain.links[-1:]])
             for links in ends if figure == "total" else [chain.links]:
                 yield self.on_links(links, seconds)
+        elif figure == "total":
+            yield from self._before_tightest_delivery(promise.budget)
+
+    def _before_tightest_delivery(self, budget: StallBudget) -> Iterator[Pattern]:
+        """Orders have no chain. The robot with the least slack stalls on its way to unload."""
+        verdict, seconds = self.undisturbed.verdict, budget.total - budget.per_stop
+        assert verdict is not None
+        slacks = {n: one.slack for n, one in verdict.orders.items() if one.slack is not None}
+        if slacks and 0 < seconds < math.inf:
+            name = min(slacks, key=slacks.__getitem__)
+            loads, unloads = (one for one in verdict.transfers if one.order == name)
+            yield {loads.robot: [((loads.end + unloads.start) / 2, seconds)]}
 
     def at_random(
         self, figure: Figure, budget: StallBudget, random: np.random.Generator, since: float = 0.0

@@ -131,8 +131,10 @@ class Dispatcher:
         repair = self._repair
         repair.shorten_visits()
         self.make_nodes([one.job])
-        options = self._options(replace(one, eligible=tuple(robots)), is_last_resort=False)
-        if options and max(option.slack for option in options) < 0:
+        narrowed = replace(one, eligible=tuple(robots))
+        if not (options := self._options(narrowed, is_last_resort=False)):
+            return replace(one, reason=self.why_none(narrowed))
+        if max(option.slack for option in options) < 0:
             options = self._options(one, is_last_resort=False)
         one = self._placed(one, options, -math.inf, promise)
         if one.robot is not None and len(one.eligible) > 1:
@@ -298,7 +300,7 @@ class Dispatcher:
                     break
         if not found:
             return replace(
-                one, reason=reasons[0] if reasons else self._why_none(one, options, least)
+                one, reason=reasons[0] if reasons else self.why_none(one, options, least)
             )
         _, robot, draft = max(found, key=lambda candidate: candidate[0])
         displaced = [other for other in draft.lost_since(repair.current) if other != name]
@@ -328,13 +330,13 @@ class Dispatcher:
             lost = [n for n in lost if n not in orders or orders[n].visits[0].priority >= rank]
         return f"It would make {', '.join(map(repr, lost))} late." if lost else ""
 
-    def _why_none(self, one: OpenJob, options: Sequence[Insertion], least: float) -> str:
+    def why_none(self, one: OpenJob, options: Sequence[Insertion] = (), least: float = 0) -> str:
         repair, fleet = self._repair, self._repair.roadmaps.robots
         if not one.eligible:
             return "Every robot that could do it breaks it where it is now."
         causes = {r: "Stopped" for r in one.eligible if repair.has_stopped(r)} | self._barred(one)
         able = [robot for robot in one.eligible if robot not in causes]
-        if not options and repair.operation.charges:
+        if able and not options and repair.operation.charges:
             for option in repair.router.insertions(repair.times, one.job, able, _SCALES, PRICES, 1):
                 if not self._parking.can_afford(option):
                     causes[option.robot] = "Too low on charge"

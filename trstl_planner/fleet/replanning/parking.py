@@ -112,7 +112,7 @@ class Parking:
         free = (bay for kind in kinds for bay in self._free(times, robot, tour, kind))
         if not (bays := [bay for _, bay in zip(range(failures % 3 + 1), free, strict=False)]):
             return tour
-        window = Time(0), Time(NEVER)
+        window = Time(self._repair.step), Time(NEVER)  # That tells it from the last such visit.
         visit = Visit(PARKING, 0, bays[-1].region, *window, stands=True, heading=bays[-1].heading)
         return tour + Tour([visit])
 

@@ -64,7 +64,9 @@ class OrderQueue:
         """An order with no deadline waits if it would break what is left of the promise."""
         repair, queued, failures = self._repair, self.queued(), 0
         ids, budget = {one.job.id for one in queued}, repair.budget.share(0.5)
-        repair.waiting = {job: one for job, one in repair.waiting.items() if job in ids}
+        repair.waiting = {
+            job: one for job, one in repair.waiting.items() if job in ids and one.failures
+        }
         retries = {job: one.retry for job, one in repair.waiting.items()}
         due = [one for one in queued if retries.get(one.job.id, 0) <= repair.step]
         for one, robots in self._in_turn(due):
@@ -77,7 +79,22 @@ class OrderQueue:
                 found = replace(found, retry=retry, failures=known.failures + 1)
                 repair.waiting, failures = {**repair.waiting, one.job.id: found}, failures + 1
             if budget.spent or failures >= SCHEDULE.most_tries:
-                return
+                break
+        self._note_unserved()
+
+    def _note_unserved(self) -> None:
+        """Give a reason to each order that is overdue, or that no robot is there for."""
+        repair, noted = self._repair, {}
+        available = set(filter(repair.is_available, repair.robots))
+        for one in self.queued():
+            if available.isdisjoint(one.eligible):
+                reason = Dispatcher(repair).why_none(OpenJob(one.job, one.eligible))
+            elif one.visits[-1].latest.base < repair.step:
+                reason = "It is past its deadline, and every robot that could do it is busy."
+            else:
+                continue
+            noted[one.job.id] = OpenJob(one.job, one.eligible, reason=reason)
+        repair.waiting = {**noted, **repair.waiting}
 
     def _in_turn(self, due: Sequence[OrderJob]) -> Iterator[tuple[OrderJob, Sequence[int]]]:
         """Each order that is to be routed now, with the robots that have room for it."""
