@@ -11,7 +11,7 @@ from setuptools import Extension, find_packages, setup
 
 MANIFEST = ElementTree.parse("package.xml")
 NAME = MANIFEST.findtext("name")
-MESSAGES = ["diagnostic", "geometry", "nav", "trajectory", "visualization"]
+MESSAGES = ["diagnostic", "geometry", "nav", "sensor", "trajectory", "visualization"]
 NODES = ["planner", "simulator", "monitor", "watchdog"]
 COMPILER_FLAGS = ["-std=c++17", "-O2", "-g0", "-fvisibility=hidden", "-Wall", "-Wextra"]
 # The user's flags come last, so that they win over these.

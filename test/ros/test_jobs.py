@@ -7,6 +7,7 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
+from sensor_msgs.msg import BatteryState
 from support.ros_lab import PATIENCE, descendants, is_alive, wait_for
 
 from trstl_planner.ros.parameters import for_simulation
@@ -42,8 +43,12 @@ def job(region, seconds):
 
 
 def set_tasks(lab, **tasks):
+    return set_each(lab, "tasks", **tasks)
+
+
+def set_each(lab, kind, **tasks):
     changes = [Parameter(name, value=text).to_parameter_msg() for name, text in tasks.items()]
-    return lab.probe.call("/planner/set_tasks", SetParameters, parameters=changes).results
+    return lab.probe.call(f"/planner/set_{kind}", SetParameters, parameters=changes).results
 
 
 def start(lab, planner=(), **given):
@@ -148,3 +153,34 @@ def test_a_restart_with_no_state_file_does_not_move_the_deadline(lab):
     summary = lab.summary()
     assert summary["tasks"]["shelf"] is False
     assert summary["satisfied"] is False and summary["restarted"]
+
+
+def test_orders_an_operators_commands_and_a_measured_charge(lab):
+    cart = {"max_accel": 4, "max_speed": 2, "radius": 0.2}
+    battery = {"runtime": 600, "charge_time": 60}
+    agents = {"a": {"start": [1, 1], "battery": battery, **cart}, "b": {"start": [9, 1], **cart}}
+    own = {"own": {"pick": "Shelf", "drop": "Dock", "release": 6, "within": 60, "load_time": 1}}
+    probe, mission = lab.probe, depot(lab, agents=agents, orders=own)
+    start(lab, mission=mission, time_scale=2)
+    probe.until_status(PLANNER, state="running")
+    assert probe.call("/planner/pause").success
+    probe.until_status(PLANNER, state="paused")
+    answers = [
+        *set_each(lab, "robots", b="withdraw", a="go home", c="admit"),
+        *set_each(lab, "closures", spill="{x: [4, 6], y: [2, 4]}", dock="Dock", typo="Dokc"),
+        *set_each(lab, "orders", live="{pick: Gate, drop: Shelf}", bad="{pick: Gate}"),
+    ]
+    assert [one.successful for one in answers] == [1, 0, 0, 1, 1, 0, 1, 0]
+    assert "endangers 'own'" in answers[4].reason and "'Dock'" in answers[5].reason
+    assert set_each(lab, "closures", dock="")[0].successful
+    probe.until_status(PLANNER, closed="spill", withdrawn="b")
+    charge = probe.node.create_publisher(BatteryState, "/a/battery_state", 1)
+    probe.until(charge.get_subscription_count, "the planner to listen")
+    charge.publish(BatteryState(percentage=0.5))
+    probe.until_status("planner: agent a", charge="0.5")
+    assert probe.call("/planner/resume").success
+
+    summary = lab.summary()
+    assert summary["satisfied"] and summary["complete"] and summary["kpis"]["on_time"] == 1
+    done = {name: (one["state"], one["robot"]) for name, one in summary["orders"].items()}
+    assert done == {"own": ("delivered", "a"), "live": ("delivered", "a")}

@@ -1,5 +1,6 @@
 """The state machine of a mission: start, run, stop, change, resume and shut down."""
 
+import itertools
 import logging
 import math
 import threading
@@ -291,6 +292,10 @@ class Executive:
         """How far each robot may drive now. There are none until the mission runs."""
         return self._execution.traffic.releases() if self._execution else {}
 
+    def latest_orders(self, count: int) -> dict[str, str]:
+        """Of `OrderLog.stored`."""
+        return dict(itertools.islice(reversed(self._jobs.orders.stored.items()), count))
+
     def _wind_down(self) -> None:
         self._braking_left -= self.period
         self._ticks_at_rest = self._ticks_at_rest + 1 if self.at_rest else 0
@@ -518,6 +523,7 @@ class Executive:
             started_at=self._started_at,
             will_resume=self._will_resume,
             tasks=execution.jobs.changes if execution else None,
+            end=self._jobs.end,
             robustness=execution.trajectory.robustness
             if execution and not execution.lost
             else None,

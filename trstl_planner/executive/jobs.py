@@ -50,9 +50,13 @@ class TaskChanges:
         return cls(added, tuple(values["cancelled"]), values["end"])
 
 
+def is_order_text(text: str) -> bool:
+    return text.startswith("{")
+
+
 def read_added(text: str, step: int, mission: Mission) -> Formula | Order:
     """An entry of `TaskChanges.added`."""
-    if text.startswith("{"):
+    if is_order_text(text):
         return Order(**json.loads(text))
     return read_task(text, mission, round(step * mission.dt, 9))
 

@@ -13,10 +13,16 @@ from trstl_planner.executive.events import EventSource
 from trstl_planner.executive.settings import EXECUTIVE
 from trstl_planner.mission.model import Mission
 from trstl_planner.mission.orders import Order, OrderState, OrderStatus
+from trstl_planner.monitor.verdict import OPEN
 from trstl_planner.synthesis.results import Load, Proposal, Transfer
 
-_OPEN = ("queued", "assigned", "loaded")
 _VERBS = {"refused": "is refused", "failed": "has failed"}
+
+
+def read_record(text: str) -> tuple[Order, OrderStatus]:
+    """An entry of `OrderLog.stored`."""
+    order, status = json.loads(text)
+    return Order(*order), OrderStatus(*status)
 
 
 class OrderLog:
@@ -28,16 +34,16 @@ class OrderLog:
         self.statuses = dict.fromkeys(mission.orders, OrderStatus("queued"))
         #: What is on board, of cancelled orders too.
         self.loads: dict[str, Load] = {}
-        #: As JSON, each order that has been loaded or has ended. A restart needs no more.
+        #: As JSON, each order that has been loaded or has ended, in the order of their last
+        #: changes. A restart needs no more.
         self.stored: dict[str, str] = {}
         self._ended: deque[str] = deque()
         for name, text in stored.items():
-            order, status = json.loads(text)
-            self._orders[name] = Order(*order)
-            self._set(name, **vars(OrderStatus(*status)))
+            self._orders[name], status = read_record(text)
+            self._set(name, **vars(status))
 
     def is_open(self, name: str) -> bool:
-        return name in self.statuses and self.statuses[name].state in _OPEN
+        return name in self.statuses and self.statuses[name].state in OPEN
 
     def has_ended(self, name: str) -> bool:
         return name in self.statuses and not self.is_open(name)
@@ -59,6 +65,7 @@ class OrderLog:
         else:
             self.loads.pop(name, None)
         if status.state not in ("queued", "assigned"):
+            self.stored.pop(name, None)
             self.stored[name] = json.dumps([astuple(order), astuple(status)])
         if was_open and self.has_ended(name) and name not in self._mission.orders:
             self._ended.append(name)

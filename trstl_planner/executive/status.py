@@ -62,6 +62,8 @@ class Snapshot:
     will_resume: bool
     #: None unless the mission's clock has started.
     tasks: TaskChanges | None
+    #: The run's last step. None if it has none, or orders keep it going.
+    end: int | None
     #: Of the newest trajectory, for what is still to be done. None once a task is lost.
     robustness: float | None
     #: What the first plan promised, and the stalls that are predicted to be survived from now on.

@@ -8,19 +8,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.executive.jobs import TaskChanges
+from trstl_planner.executive.jobs import TaskChanges, is_order_text, read_added
+from trstl_planner.executive.orders import read_record
 from trstl_planner.mission.model import Mission
+from trstl_planner.mission.orders import Order, OrderStatus
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.guarantee import guarantee_of
 from trstl_planner.monitor.judge import judge
-from trstl_planner.monitor.verdict import Clearance, in_contact
+from trstl_planner.monitor.site import ruled_robots
+from trstl_planner.monitor.verdict import Clearance, Verdict, in_contact
 from trstl_planner.ros.sampler import Sample, Sampler
 from trstl_planner.ros.task_monitor import MAX_NAMED, TaskMonitor
 from trstl_planner.traces.headings import by_agent, with_headings
 from trstl_planner.traces.trace import Trace
 
 #: A run of at most this many steps is kept even if no file is asked for, for its robustness.
-_ALWAYS_KEPT = 10_000
+#: Orders and a site's rules are judged only on a run that is kept, so there it is more.
+_ALWAYS_KEPT, _KEPT_FOR_SITE = 10_000, 100_000
 VERDICTS = {True: "satisfied", False: "violated", None: "open"}
 
 
@@ -52,16 +56,39 @@ class ExecutionMonitor:
         self._known_rows: list[Floats] = []
         self._yaws: list[Mapping[str, float]] = []
         self._rows: list[Floats] | None = None
-        if record or (end is not None and end <= _ALWAYS_KEPT):
+        self._is_held = False
+        #: Every order so far, the planner's account of them if there is one, and the final verdict.
+        self._orders, self._claims = dict(mission.orders), dict[str, OrderStatus]()
+        self._has_planner = False
+        self.verdict: Verdict | None = None
+        if record or self._has_site or (end is not None and end <= _ALWAYS_KEPT):
             self._rows = []
         self.online = TaskMonitor(mission, keeps_jobs=self._rows is not None)
 
-    def follow(self, changes: TaskChanges, may_extend: bool) -> None:
+    @property
+    def _has_site(self) -> bool:
+        """Whether there is more to judge than the online monitor does."""
+        mission = self.mission
+        return bool(self._orders or mission.takes_orders or ruled_robots(mission))
+
+    def follow(self, changes: TaskChanges, records: Mapping[str, str], may_extend: bool) -> None:
         self.online.follow(changes)
-        if may_extend and self._end is not None and changes.end is not None:
-            self._end = max(self._end, changes.end)
-        if not self._record and (self._end or 0) > _ALWAYS_KEPT:
-            self._rows, self._known_rows = None, []
+        self._has_planner, self._is_held = True, may_extend and changes.end is None
+        if may_extend and changes.end is not None:
+            self._end = max(self._end or 0, changes.end)
+        for name, (text, step) in changes.added.items():
+            if name not in self._orders and is_order_text(text):
+                order = read_added(text, step, self.mission)
+                assert isinstance(order, Order)
+                self._orders[name] = order
+        for name, text in records.items():
+            self._orders[name], self._claims[name] = read_record(text)
+        if not self._has_site and (self._end or 0) > _ALWAYS_KEPT:
+            self._stop_keeping()
+
+    def _stop_keeping(self) -> None:
+        if not self._record and self._rows is not None:
+            self._rows, self._known_rows, self._yaws = None, [], []
             self.online.stop_keeping_jobs()
 
     @property
@@ -72,13 +99,14 @@ class ExecutionMonitor:
     @property
     def is_over(self) -> bool:
         missed_start = self._waiting is None and self.gap is not None
-        return missed_start or (self._end is not None and self.steps > self._end)
+        is_past = self._end is not None and self.steps > self._end
+        return missed_start or (is_past and not self._is_held)
 
     @property
     def satisfied(self) -> bool | None:
         """The verdict so far. After a gap, only a failure can be certain."""
         verdict = False if in_contact(self.clearance) else self.online.satisfied
-        return None if self.gap and verdict else verdict
+        return None if (self.gap or self._has_site) and verdict else verdict
 
     def catch_up(self, sampler: Sampler) -> None:
         while not self.is_over and (sample := sampler.sample(self.next_instant)):
@@ -115,6 +143,8 @@ class ExecutionMonitor:
             self._yaws.append(sample.yaws)
             self._known_rows.append(known)
         self.steps += 1
+        if self.steps > _KEPT_FOR_SITE:
+            self._stop_keeping()
 
     def _measure_clearance(self, ends: Floats, missing: set[str]) -> None:
         """Over one step, of the agents that were measured at both of its ends."""
@@ -138,10 +168,13 @@ class ExecutionMonitor:
         if (trace := self.trace()) is None:
             word = "undecided" if self.satisfied is None else VERDICTS[self.satisfied]
             elapsed = max(self.steps - 1, 0) * self.mission.dt
-            causes = f": {failures}" if (failures := self._online_failures()) else ""
+            unkept = "its orders and site rules are judged only with `out`" * self._has_site
+            causes = f": {why}" if (why := self._online_failures() or unkept) else ""
             return Finding(self.satisfied, f"The mission is {word} after {elapsed:g} s{causes}.")
-        mission = self.online.mission()
-        verdict, goal = judge(mission, trace), mission.objective
+        mission = replace(self.online.mission(), orders=self._orders)
+        claims = self._claims if self._has_planner else None
+        self.verdict = verdict = judge(mission, trace, claims=claims)
+        goal = mission.objective
         if self.satisfied is False and verdict.satisfied is not False:
             return Finding(False, "The mission is violated: its last step ends in a collision.")
         sentence = guarantee_of(verdict, goal, mission.tasks, mission=mission, trace=trace).sentence

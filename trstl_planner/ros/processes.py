@@ -23,6 +23,7 @@ from trstl_planner.executive.events import Event, lowering_in, notes_on
 from trstl_planner.executive.replanning.timing import ReplanTime
 from trstl_planner.executive.status import State
 from trstl_planner.mission.model import Mission
+from trstl_planner.mission.orders import OrderStatus
 from trstl_planner.monitor.judge import judge
 from trstl_planner.processes import Helper
 from trstl_planner.ros.entry import TETHERED
@@ -167,7 +168,8 @@ def _execution(mission: Mission, out: Path, summary: dict[str, Any]) -> Executio
             None, None, infeasible=state is State.INFEASIBLE, notes=(summary["sentence"],)
         )
     trace = read_csv(out, mission.recorded_signals, dt=mission.dt)
-    verdict = judge(mission, trace)
+    claims = {name: OrderStatus(**one) for name, one in (summary.get("orders") or {}).items()}
+    verdict = judge(mission, trace, claims=claims or None)
     lost = tuple(name for name in summary["lost"] if not verdict.tasks[name].satisfied)
     events = [Event(**event) for event in summary.get("events") or ()]
     told = {event.task for event in events if event.kind == "task_lost"}

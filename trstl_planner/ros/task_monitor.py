@@ -10,7 +10,7 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.drivers.settings import CONTROLLER
-from trstl_planner.executive.jobs import TaskChanges
+from trstl_planner.executive.jobs import TaskChanges, is_order_text
 from trstl_planner.logic.inspect import released
 from trstl_planner.logic.tree import Formula
 from trstl_planner.mission.jobs import read_task, with_tasks
@@ -89,7 +89,7 @@ class TaskMonitor:
         self._listed = {name: entry for name, entry in self._listed.items() if name in listed}
         for name, (text, release) in changes.added.items():
             job = _Job(name, text, release)
-            if name not in self._listed or self._listed[name][0] != job:
+            if not is_order_text(text) and self._listed.get(name, [None])[0] != job:
                 self._listed[name] = job, self._add(job)
         own = self._online.tasks
         for name in changes.cancelled:

@@ -72,7 +72,9 @@ def execute(args: Namespace) -> Outcome:
     with _environment(args) as environment:
         processes.require_ros()
         domain = environment.get("ROS_DOMAIN_ID") or "0"
-        write(sys.stderr, f"trstl: running for {duration:g} s in ROS domain {domain}")
+        is_open = mission.orders and not args.duration
+        length = "until the last order ends" if is_open else f"for {duration:g} s"
+        write(sys.stderr, f"trstl: running {length} in ROS domain {domain}")
         # A background job inherits an ignored SIGINT, but moving robots must always be stoppable.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.default_int_handler)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from trstl_planner.executive.status import Snapshot, State
+from trstl_planner.monitor.verdict import OPEN
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+_MOST_NAMED = 20
 
 
 def status(
@@ -30,18 +33,20 @@ def _shown(value: object) -> str:
 def of_planner(
     now: Snapshot, message: str, dt: float, more: Mapping[str, object]
 ) -> DiagnosticStatus:
+    at_risk = {n: one.reason for n, one in now.orders.items() if one.reason and one.state in OPEN}
     troubles = {
         "Stale": now.stale if now.step is not None else (),
         "Faulty odometry": [name for name in now.faults if name not in now.stale],
         "Off track": now.off_track,
         "Stopped for good": now.stopped,
         "Lost": list(now.lost),
+        "Orders at risk": list(at_risk)[:_MOST_NAMED],
         "Solver": [now.solver_error] if now.solver_error else [],
     }
     sentences = [f"{label}: {_shown(names)}." for label, names in troubles.items() if names]
     if now.store_error:
         sentences.append(f"The progress is not being saved: {now.store_error}")
-    level = WARN if sentences or now.state in (State.WAITING, State.BRAKING) else OK
+    level = WARN if sentences or now.state in (State.WAITING, State.BRAKING, State.PAUSED) else OK
     if now.lost or now.state in (State.INFEASIBLE, State.FAILED):
         level = ERROR
     values = {
@@ -60,7 +65,12 @@ def of_planner(
         "waiting": [f"{name} for {leader}" for name, leader in now.waiting.items()],
         "solver_restarts": now.solver_restarts,
         "clock_jumps": now.clock_jumps,
+        "closed": now.closed,
+        "withdrawn": now.withdrawn,
     }
+    states = Counter(one.state for one in now.orders.values())
+    values |= {f"orders_{state}": count for state, count in states.items()}
+    values |= {f"cause {name}": at_risk[name] for name in list(at_risk)[:_MOST_NAMED]}
     for name, budget in (
         ("promised", now.promised and now.promised.budget),
         ("guarantee", now.guarantee),
@@ -78,10 +88,11 @@ def of_agents(now: Snapshot, agents: Iterable[str]) -> list[DiagnosticStatus]:
         fault = now.faults.get(name)
         level = ERROR if name in now.stale else WARN if fault else OK
         leader = now.waiting.get(name)
+        charge = {"charge": now.charges[name]} if name in now.charges else {}
         text = f"{name}: {fault or 'odometry is good'}" + (
             f"; waits for {leader}" if leader else ""
         )
-        entry = status(f"agent {name}", level, text, {"waits_for": leader})
+        entry = status(f"agent {name}", level, text, {"waits_for": leader, **charge})
         entry.hardware_id = name
         entries.append(entry)
     return entries

@@ -37,6 +37,8 @@ class MissionStatus:
     #: Those of the run's `RunSummary`.
     events: tuple[Event, ...] = ()
     promised: Promised | None = None
+    #: The latest of `OrderLog.stored`.
+    orders: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def is_final(self) -> bool:

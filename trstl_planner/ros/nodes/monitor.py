@@ -120,7 +120,9 @@ class Monitor(LoopNode):
             if is_new:
                 self._begin(planner.started_at, planner.duration)
             if self._execution and planner.tasks:
-                self._execution.follow(planner.tasks, may_extend=not self._given.duration)
+                self._execution.follow(
+                    planner.tasks, planner.orders, may_extend=not self._given.duration
+                )
         elif planner.state is State.INFEASIBLE:
             self._publish(Finding(False, planner.message))
         elif planner.state is State.FAILED:
@@ -152,7 +154,9 @@ class Monitor(LoopNode):
 
     def _begin(self, started_at: int, duration: float) -> None:
         assert self._mission is not None
-        end = run_length(self._mission, self._given.duration or duration or None)
+        seconds = self._given.duration or duration or None
+        # Only a planner can say when the last order has ended.
+        end = None if self._mission.orders and not seconds else run_length(self._mission, seconds)
         self._execution = ExecutionMonitor(
             self._mission, started_at, end, record=bool(self._given.out)
         )
@@ -191,6 +195,7 @@ class Monitor(LoopNode):
         self._finding, self._last_run = finding, execution
         self.get_logger().info(finding.sentence)
         if self._given.summary:
+            verdict = execution and execution.verdict
             summary = {
                 **asdict(finding),
                 "robustness": _finite_or_text(finding.robustness),
@@ -198,6 +203,8 @@ class Monitor(LoopNode):
                 "restarted": execution is not None and execution.was_restarted,
                 "tasks": execution and execution.online.tasks,
                 "jobs": execution and execution.online.job_counts,
+                "orders": verdict and {name: asdict(one) for name, one in verdict.orders.items()},
+                "kpis": verdict and verdict.kpis and asdict(verdict.kpis),
                 "doubt": execution and execution.gap,
                 "planner": self._planner and self._planner.state.value,
                 "lost": self._planner and self._planner.lost,

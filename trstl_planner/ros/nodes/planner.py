@@ -30,6 +30,7 @@ from trstl_planner.executive.store import Store
 from trstl_planner.mission.model import Mission
 from trstl_planner.ros.localization.odometry_input import OdometryInput
 from trstl_planner.ros.messages import diagnostics
+from trstl_planner.ros.messages.batteries import BatteryInput
 from trstl_planner.ros.messages.markers import Scene
 from trstl_planner.ros.messages.mission_status import MissionStatus
 from trstl_planner.ros.messages.odometry import Reading
@@ -50,6 +51,8 @@ _HEAD_START = 0.025
 _INBOX = 10_000
 #: Seconds of wall time after which a clock that stands still counts as gone.
 _CLOCK_GONE = 0.5
+#: How many of the orders that changed last are announced. A monitor may miss some messages.
+_ANNOUNCED_ORDERS = 200
 #: Seconds for which a worker may keep the interpreter from the loop. Python's default is 5 ms,
 #: which the loop would lose at each of its many calls into C.
 _SWITCH_INTERVAL = 1e-4
@@ -88,11 +91,12 @@ class Planner(LoopNode):
         self._inbox: deque[tuple[str, Reading]] = deque(maxlen=_INBOX)
         self._robots: dict[str, RobotPublishers] = {}
         self._odometry = OdometryInput(self, given, lambda *arrival: self._inbox.append(arrival))
+        self._batteries = BatteryInput(self, executive.observe_charge)
         self._markers = self.create_publisher(MarkerArray, "~/markers", LATCHED)
         self._mission: Mission | None = None
         self._follow_mission()
         self._odometry.adopt(executive.origins)
-        self._requests = PlannerServices(self, executive.submit)
+        self._requests = PlannerServices(self, executive)
         if given.autostart:
             executive.submit(Start(is_automatic=True))
 
@@ -121,6 +125,7 @@ class Planner(LoopNode):
             robot.close(self)
         self._inbox.clear()
         self._odometry.follow(mission)
+        self._batteries.follow(mission)
         self._scene = Scene(mission, self._given.frame_id, clears=self._changes > 0)
         self._markers.publish(self._scene.markers(self._positions(), {}))
 
@@ -240,7 +245,8 @@ class Planner(LoopNode):
             lost=tuple(now.lost),
             origins=self._odometry.origins,
             instance=self._instance,
-            tasks=now.tasks,
+            tasks=now.tasks and replace(now.tasks, end=now.end),
+            orders=self._executive.latest_orders(_ANNOUNCED_ORDERS),
             events=self._summary.events,
             promised=now.promised,
         )

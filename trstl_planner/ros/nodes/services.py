@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
 from rcl_interfaces.msg import Parameter, ParameterType, SetParametersResult
@@ -17,16 +18,26 @@ from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import QoSProfile
 from std_srvs.srv import Trigger
 
+from trstl_planner.errors import InputError
 from trstl_planner.executive.commands import (
+    Admit,
     AnyCommand,
     CancelTask,
+    CloseArea,
     Decision,
     Load,
+    OfferOrder,
     OfferTask,
+    OpenArea,
+    Pause,
+    Resume,
     Start,
     Stop,
+    Withdraw,
     answered,
 )
+from trstl_planner.executive.executive import Executive
+from trstl_planner.mission.order_reading import read_area
 from trstl_planner.ros.nodes.base import LoopNode
 
 #: The default queue holds 10 requests, and drops the rest of a burst.
@@ -37,6 +48,8 @@ _TAKEN_AT_ONCE = 200
 _SENT_AT_ONCE = 4
 
 _Ask = Callable[[Any], list[Future[Decision]]]
+#: The command for a name and its text. An empty text takes the name's last one back.
+_Read = Callable[[str, str], AnyCommand]
 _Respond = Callable[[Any, list[Decision]], Any]
 
 
@@ -69,23 +82,30 @@ class _DeferredService:
 
 
 class PlannerServices:
-    """`start`, `stop`, `set_tasks`, and the two services that can set the `mission` parameter."""
+    """The planner's own, and the two services that can set the `mission` parameter."""
 
-    def __init__(self, node: LoopNode, submit: Callable[[AnyCommand], Future[Decision]]) -> None:
-        self._node, self._submit = node, submit
+    def __init__(self, node: LoopNode, executive: Executive) -> None:
+        self._node, self._executive, self._submit = node, executive, executive.submit
         #: The decisions on the missions in the request that rclpy is being given.
         self._loaded: list[Decision] = []
         node.add_on_set_parameters_callback(self._on_parameters)
         kinds = (SetParameters, SetParametersAtomically)
         self._services = [self._for_parameters(s) for s in node.services if s.srv_type in kinds]
-        start = node.create_service(Trigger, "~/start", _unused, qos_profile=_QUEUE)
-        stop = node.create_service(Trigger, "~/stop", _unused, qos_profile=_QUEUE)
-        tasks = node.create_service(SetParameters, "~/set_tasks", _unused, qos_profile=_QUEUE)
-        self._services += [
-            _DeferredService(start, lambda _: [submit(Start())], _triggered),
-            _DeferredService(stop, lambda _: [submit(Stop())], _triggered),
-            _DeferredService(tasks, self._set_tasks, _tasks_set),
-        ]
+        triggers: dict[str, AnyCommand] = {
+            "start": Start(),
+            "stop": Stop(),
+            "pause": Pause(),
+            "resume": Resume(),
+        }
+        for name, command in triggers.items():
+            self._add(Trigger, name, partial(self._trigger, command), _triggered)
+        setters = {"tasks": _task, "orders": _order, "closures": self._closure, "robots": _robot}
+        for name, read in setters.items():
+            self._add(SetParameters, f"set_{name}", partial(self._set_each, read), _each_set)
+
+    def _add(self, kind: Any, name: str, ask: _Ask, respond: _Respond) -> None:
+        service = self._node.create_service(kind, f"~/{name}", _unused, qos_profile=_QUEUE)
+        self._services.append(_DeferredService(service, ask, respond))
 
     def take_requests(self) -> None:
         for service in self._services:
@@ -95,14 +115,24 @@ class PlannerServices:
         for service in self._services:
             service.send_answers(most)
 
-    def _set_tasks(self, request: SetParameters.Request) -> list[Future[Decision]]:
-        return [self._set_task(task) for task in request.parameters]
+    def _trigger(self, command: AnyCommand, _: Trigger.Request) -> list[Future[Decision]]:
+        return [self._submit(command)]
 
-    def _set_task(self, task: Parameter) -> Future[Decision]:
-        if task.value.type not in (ParameterType.PARAMETER_NOT_SET, ParameterType.PARAMETER_STRING):
-            return answered(False, "A task's value is its formula, as a string (type 4).")
-        text = task.value.string_value
-        return self._submit(OfferTask(task.name, text) if text.strip() else CancelTask(task.name))
+    def _set_each(self, read: _Read, request: SetParameters.Request) -> list[Future[Decision]]:
+        return [self._set(read, one) for one in request.parameters]
+
+    def _set(self, read: _Read, one: Parameter) -> Future[Decision]:
+        if one.value.type not in (ParameterType.PARAMETER_NOT_SET, ParameterType.PARAMETER_STRING):
+            return answered(False, "The value must be a string (type 4).")
+        try:
+            return self._submit(read(one.name, one.value.string_value))
+        except InputError as error:
+            return answered(False, str(error))
+
+    def _closure(self, name: str, text: str) -> AnyCommand:
+        if not text.strip():
+            return OpenArea(name)
+        return CloseArea(name, read_area(text, self._executive.mission))
 
     def _for_parameters(self, service: Any) -> _DeferredService:
         """rclpy's own callback gets the request, but only once its missions have been loaded."""
@@ -131,6 +161,20 @@ class PlannerServices:
         return SetParametersResult(successful=True)
 
 
+def _task(name: str, text: str) -> AnyCommand:
+    return OfferTask(name, text) if text.strip() else CancelTask(name)
+
+
+def _order(name: str, text: str) -> AnyCommand:
+    return OfferOrder(name, text) if text.strip() else CancelTask(name)
+
+
+def _robot(name: str, text: str) -> AnyCommand:
+    if (word := text.strip().lower()) not in ("withdraw", "withdrawn", "admit", "admitted", ""):
+        raise InputError(f"A robot's value is 'withdraw' or 'admit', not {text!r}.")
+    return Withdraw(name) if word.startswith("withdraw") else Admit(name)
+
+
 def _unused(_: object, response: Any) -> Any:
     return response
 
@@ -139,7 +183,7 @@ def _triggered(_: object, decisions: list[Decision]) -> Trigger.Response:
     return Trigger.Response(success=decisions[0].accepted, message=decisions[0].sentence)
 
 
-def _tasks_set(_: object, decisions: list[Decision]) -> SetParameters.Response:
+def _each_set(_: object, decisions: list[Decision]) -> SetParameters.Response:
     reasons = [(one.accepted, "Refused. " * (not one.accepted) + one.sentence) for one in decisions]
     results = [SetParametersResult(successful=ok, reason=reason) for ok, reason in reasons]
     return SetParameters.Response(results=results)
