@@ -333,7 +333,8 @@ class Dispatcher:
     def why_none(self, one: OpenJob, options: Sequence[Insertion] = (), least: float = 0) -> str:
         repair, fleet = self._repair, self._repair.roadmaps.robots
         if not one.eligible:
-            return "Every robot that could do it breaks it where it is now."
+            needs = sorted({r.region.name for r in one.job.ways[0].tour.rules if r.since < 0})
+            return f"It needs its robot {' and '.join(needs)} from the start, and none has been."
         causes = {r: "Stopped" for r in one.eligible if repair.has_stopped(r)} | self._barred(one)
         able = [robot for robot in one.eligible if robot not in causes]
         if able and not options and repair.operation.charges:
