@@ -30,7 +30,7 @@ def test_a_robot_stands_to_load_and_the_run_ends_with_the_last_order():
     assert one.robot == "a" and one.picked_at >= 7 + 4 and one.slack is None
     for station, end, lasts in (("West", one.picked_at, 4), ("East", one.delivered_at, 2.5)):
         for time in np.arange(end - lasts, end + 0.1, 0.5):
-            assert math.dist(place(run, "a", time), STATIONS[station]["position"]) <= 0.1
+            assert math.dist(place(run, "a", time), STATIONS[station]["position"]) <= 0.03
     assert one.delivered_at <= run.trace.times[-1] <= one.delivered_at + 1
 
 
@@ -48,6 +48,11 @@ def test_a_robot_carries_as_much_as_it_has_room_for(capacity, most):
     done = delivered(simulate(hall(orders, "a", own={"a": {"capacity": capacity}}))).values()
     loads = [sum(o.picked_at <= one.picked_at < o.delivered_at for o in done) for one in done]
     assert max(loads) == most
+
+
+def test_a_robot_docks_at_a_station_that_leaves_it_hardly_any_room_to_the_wall():
+    tight = {"West": {"position": [0.25, 6]}, "East": {"position": [11.72, 7.72]}}
+    assert delivered(simulate(hall({"o": order("West", "East")}, "a", tight)))
 
 
 def test_work_is_shared_and_loads_at_one_station_take_turns():

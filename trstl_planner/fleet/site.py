@@ -105,11 +105,11 @@ class Site:
         return np.vstack(found)
 
 
-def region_of(shape: Shape, name: str, key: str) -> Region:
+def region_of(shape: Shape, name: str, key: str, margin: float = 0.0) -> Region:
     """A shape in the plane, exactly but for a circle, which becomes a polygon inside it."""
     box = Box(*shape.corners(2).tolist())
     pieces = [ConvexPiece(faces(one.normals, one.offsets), box) for one in shape.inside(2)]
-    return Region([pieces], name, key, box=box)
+    return Region([pieces], name, key, box=box, margin=margin)
 
 
 def faces(normals: Floats, limits: Floats) -> list[HalfSpace]:

@@ -16,10 +16,8 @@ from trstl_planner.world.shapes import simple_parts
 _WIDE, _FROM_WALL, _APART = 3.4, 1.6, 3.6
 
 
-def deepest_in(
-    floor: Floor, area: BaseGeometry, radius: float
-) -> tuple[float, float, float] | None:
-    """The x, y and radius of the largest circle in an area in which a robot's centre can be."""
+def deepest_in(floor: Floor, area: BaseGeometry, radius: float) -> shapely.Point | None:
+    """The middle of the part of an area in which a robot's centre can be."""
     near = floor.area & area.envelope.buffer(2 * radius + 1e-3, join_style="mitre")
     parts = [part for part in simple_parts(near.buffer(-radius) & area) if part.area > 0]
     if not parts:
@@ -27,9 +25,7 @@ def deepest_in(
     part = max(parts, key=lambda one: one.area)
     centre, other = polylabel(part, part.area / part.length / 20), part.centroid
     depth = part.boundary.distance(centre)
-    if part.contains(other) and part.boundary.distance(other) > 0.9 * depth:
-        centre = other
-    return centre.x, centre.y, part.boundary.distance(centre)
+    return other if part.contains(other) and part.boundary.distance(other) > 0.9 * depth else centre
 
 
 def along_walls(floor: Floor, radius: float) -> list[tuple[float, float]]:

@@ -19,8 +19,11 @@ from trstl_planner.synthesis.compiler.robots import site_of
 from trstl_planner.synthesis.results import Load, ReplanRequest
 from trstl_planner.world.shapes import Shape
 
-#: The metres around the place to stand, where that is not a station.
-_TOLERANCE = 0.15
+#: In metres: how near its place a route ends, the most that a robot may stand from a place that is
+#: not a station, and the room to a wall that a place has if it can.
+_AIM, _TOLERANCE, _WALL_ROOM = 0.02, 0.25, 0.1
+#: The share of a tolerance that is used. The rest is for the error of the estimated position.
+_TRUSTED = 0.85
 #: How many compiled orders are kept, and how many spots there are for each robot.
 _KEPT, _SPOTS_EACH = 20_000, 3
 
@@ -28,7 +31,7 @@ _KEPT, _SPOTS_EACH = 20_000, 3
 class OrderCompiler:
     def __init__(self, mission: Mission) -> None:
         self._mission, self._numbers = mission, {n: k for k, n in enumerate(mission.agents)}
-        self._radius = max(agent.radius for agent in mission.agents.values()) or _TOLERANCE
+        self._radius = max(agent.radius for agent in mission.agents.values()) or _WALL_ROOM
         self._stop, self._job = cache(self._find_stop), lru_cache(_KEPT)(self._compile)
         self.refusal = lru_cache(_KEPT)(partial(why_unservable, mission))
 
@@ -43,12 +46,15 @@ class OrderCompiler:
 
     def _find_stop(self, name: str) -> Region:
         """Robots take turns at one place in a region: the furthest from its edge and from walls."""
-        shape = self._mission.regions[name]
+        area, station = self._mission.regions[name].footprint, self._mission.stations.get(name)
         radii = sorted({agent.radius for agent in self._mission.agents.values()}, reverse=True)
-        circles = (deepest_in(self._floor, shape.footprint, radius) for radius in radii)
-        if name not in self._mission.stations and (circle := next(filter(None, circles), None)):
-            shape = Shape.circle(circle[:2], min(circle[2], _TOLERANCE))
-        return region_of(shape, f"in {name}", f"stop {name}")
+        rooms = (radius + room for radius in radii for room in (_WALL_ROOM, _WALL_ROOM / 2, 0))
+        found = next(filter(None, (deepest_in(self._floor, area, room) for room in rooms)), None)
+        place = found or area.representative_point()
+        if station and self._floor.area.contains(area.centroid.buffer(radii[0] + _WALL_ROOM / 2)):
+            place = shapely.Point(station.position)
+        tolerance = min(area.boundary.distance(place), math.inf if station else _TOLERANCE)
+        return _place((place.x, place.y), tolerance, f"in {name}")
 
     def _visit(self, job: tuple[str, int], order: Order, place: str, load: float) -> Visit:
         mission, station = self._mission, self._mission.stations.get(place)
@@ -115,8 +121,7 @@ class OrderCompiler:
             degrees = np.bincount([node for ends in joined for node in ends])
             candidates = [*starts, *mission.lanes.nodes[np.flatnonzero(degrees == 1)]]
         for place in spread_out(candidates, busy, radius, _SPOTS_EACH * len(mission.agents) + 8):
-            region = region_of(Shape.circle(place, _TOLERANCE), "parked", f"spot {place}")
-            bays.append(Bay(region, "spot", _TOLERANCE))
+            bays.append(Bay(_place(place, _TOLERANCE, "parked"), "spot", _TOLERANCE))
         return tuple(bays)
 
     def operation(
@@ -142,6 +147,12 @@ class OrderCompiler:
 
     def _on_board(self, name: str, load: Load, is_open: bool) -> OrderJob:
         return self._job(name, load.order, load.robot, is_open)
+
+
+def _place(centre: tuple[float, float], tolerance: float, name: str) -> Region:
+    """Routes end in the region, and a robot counts as there within its margin too."""
+    aim = min(_AIM, tolerance / 2)
+    return region_of(Shape.circle(centre, aim), name, f"place {centre}", _TRUSTED * tolerance - aim)
 
 
 def closed_region(shape: Shape) -> Region:

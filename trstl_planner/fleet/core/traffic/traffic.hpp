@@ -324,7 +324,7 @@ class Traffic {
   bool has_stood(int robot, const Visit& visit, double place) {
     Record& record = records_[robot];
     RobotState& state = record.state;
-    const bool is_in = visit.region->depth(record.measured) >= 0;
+    const bool is_in = visit.region->depth(record.measured) >= -visit.region->margin;
     const bool is_docked = !visit.heading || robots[robot].turn == INF ||
                            std::abs(std::remainder(state.yaw - *visit.heading, 2 * M_PI)) <= DOCKED;
     record.has_overshot = !is_in && state.along > place + margin_;
