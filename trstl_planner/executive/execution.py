@@ -22,6 +22,7 @@ from trstl_planner.executive.saver import CheckpointMaker, Saver
 from trstl_planner.executive.settings import EXECUTIVE
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.orders import closed_region
 from trstl_planner.synthesis.results import Proposal, ReplanRequest, Task
 from trstl_planner.world.shapes import Shape
 from trstl_planner.world.site import STANDING_SPEED
@@ -115,6 +116,8 @@ class MissionExecution:
         self, now: float, stopping: bool, rulings: Rulings
     ) -> tuple[dict[str, Command], Proposal | None]:
         """The commands, and the trajectory that was taken up if there is a new one."""
+        if rulings.closed is not self._rulings.closed:
+            self.traffic.close([closed_region(shape) for shape in rulings.closed.values()])
         self._rulings = rulings
         driver, period, history = self._driver, self._driver.period, self.history
         ticks_per_step = round(self._mission.dt / period)

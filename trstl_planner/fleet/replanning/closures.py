@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from trstl_planner.fleet.core import PARKING, Tour
 from trstl_planner.fleet.replanning.parking import Parking
+from trstl_planner.fleet.replanning.queue import OrderQueue
 from trstl_planner.fleet.replanning.repair import Repair
 
 _CUT_OFF = "No route for it was found that keeps out of the closed areas."
@@ -24,6 +25,7 @@ def avoid_closed(repair: Repair) -> None:
             if draft := repair.reroute(repair.times, {robot: tour}, [robot]):
                 repair.adopt(draft)
                 _put_off(repair, robot, whole, whole.jobs - tour.jobs - {PARKING})
+                OrderQueue(repair).clear_out()
                 break
 
 

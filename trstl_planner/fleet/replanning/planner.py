@@ -22,6 +22,7 @@ from trstl_planner.fleet.core import (
     Schedule,
     Tour,
 )
+from trstl_planner.fleet.replanning.closures import avoid_closed
 from trstl_planner.fleet.replanning.dispatch import (
     Dispatcher,
     begun_by,
@@ -193,6 +194,7 @@ class FleetPlanner:
         dispatcher = Dispatcher(repair)
         dispatcher.cancel(news.cancelled)
         OrderQueue(repair).clear_out()
+        avoid_closed(repair)
         if news.released:
             dispatcher.admit(self._new(news.released, news), None)
         dispatcher.repeat(state.step)
