@@ -404,6 +404,10 @@ class Follower {
       if (tolerance_ < INF && norm(spline(p.p, q.p, r.p, u) - planned(u)) > tolerance_)
         return false;
     if (cuts_a_corner(lerp(q.p, r.p, 0.5), planned(1))) return false;
+    auto is_closed = [&](Vec place) { return traffic_->touches_closed(index_, place); };
+    for (double u : {0.25, 0.5, 0.75, 1.0})
+      if (is_closed(spline(p.p, q.p, r.p, u)) && !is_closed(planned(u)) && !is_closed(position_))
+        return false;
     // Where the path itself has less room than the margin, most of that is kept.
     double room = margin();
     for (int k = path().segment_at(p.s); k < path().segments() && path().along[k] <= r.s; ++k) {

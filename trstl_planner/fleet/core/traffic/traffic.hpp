@@ -111,6 +111,11 @@ class Traffic {
     for (Record& record : records_) record.barrier.reset();
   }
 
+  bool touches_closed(int robot, Vec p) const {
+    auto is_near = [&](const Footprint& area) { return area.is_near(p, p, robots[robot].radius); };
+    return std::any_of(closed_.begin(), closed_.end(), is_near);
+  }
+
   // A robot may be `margin` from where it should be.
   void begin_step(int step, double margin) { step_ = step, margin_ = margin; }
 
