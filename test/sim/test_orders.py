@@ -151,3 +151,12 @@ def test_nothing_is_promised_for_deadlines_that_the_planner_has_yet_to_hear_of()
     now, later = order("West", "East", within=60), order("North", "South", release=5, within=60)
     assert 20 < simulate(hall({"now": now})).promised.total < 45
     assert simulate(hall({"now": now, "later": later})).promised is None
+    assert simulate(hall({"whenever": order("West", "East")})).promised is None
+
+
+def test_no_robot_parks_at_a_parking_place_that_an_order_needs():
+    orders = {"o": order("East", "Park", unload_time=2)}
+    mission = hall(orders, stations=STATIONS | {"Park": BAYS["Park"]})
+    run = simulate(mission)
+    assert delivered(run)["o"].robot == "b"
+    assert min(math.dist(place(run, "a", t), (3, 0.5)) for t in run.trace.times) > 0.5

@@ -136,9 +136,11 @@ class OrderCompiler:
             steps, charge = battery.runtime / mission.dt, request.charges.get(name, battery.charge)
             above = (charge - battery.reserve) * steps, (1 - battery.reserve) * steps
             charges[self._numbers[name]] = Charge(*above)
+        busy = {visit.region.id for job in jobs.values() for visit in job.visits}
+        bays = self._bays if parks else ()
         return Operation(
             jobs,
-            self._bays if parks else (),
+            tuple(bay for bay in bays if bay.kind == "charger" or bay.region.id not in busy),
             charges,
             tuple(closed_region(shape) for shape in request.closed.values()),
             frozenset(self._numbers[name] for name in request.withdrawn if name in self._numbers),

@@ -194,10 +194,7 @@ class ScheduleReplanner:
         """The proposal that a run begins with, and its promise. `rows` is a plan of every step."""
         mission, state, promised = self._mission, memo.state, None
         loop = Loop(state.schedule.gap, request.reaction)
-        now = request.step * mission.dt
-        is_known = not any(o.job.repeats for o in state.open_jobs) and not any(
-            order.release > now and order.within < math.inf for order in mission.orders.values()
-        )
+        is_known = not any(o.job.repeats for o in state.open_jobs) and self._knows_orders(request)
         if mission.objective.kind == "holdup" and is_known:
             promised = (
                 promise.predicted(state, loop, mission.dt)
@@ -209,6 +206,13 @@ class ScheduleReplanner:
             memo = replace(memo, state=promise.unbound(state, loop, mission.dt))
         rows = request.history[-1:] if rows is None else rows
         return replace(self.proposal(memo, request.step, rows), promised=promised)
+
+    def _knows_orders(self, request: ReplanRequest) -> bool:
+        """Whether every deadline is released and can be met. Orders with none promise nothing."""
+        mission, now = self._mission, request.step * self._mission.dt
+        due = [order for order in mission.orders.values() if order.within < math.inf]
+        is_known = not any(order.release > now or self._orders.refusal(order) for order in due)
+        return is_known and bool(due or mission.tasks or not mission.orders)
 
     def replan(self, memo: Scheduled, request: ReplanRequest, budget: Budget) -> Proposal:
         previous, (states,) = request.previous, request.progress
