@@ -82,8 +82,8 @@ class AssignmentSettings:
     route_effort: float = 4e3
     #: New assignments are routed until this many in a row have gained nothing.
     idle_rounds: int = 3
-    #: With zones or lanes, a search with no routes at all ends at so many times its first effort.
-    hopeless_scale: float = 4.0
+    #: A search by routes only ends at so many times its first effort.
+    routes_scale: float = 4.0
     #: The shares of the time that is left: for new assignments, for the best one, and for a large
     #: fleet's bound.
     rounds_share: float = 0.6

@@ -112,13 +112,14 @@ class AssignmentSearch(Anytime):
 
     def _has_best_routes(self, scale: float) -> bool:
         """With nothing but routes there is no proof to end the search. It ends once the robots'
-        own tasks, and not the traffic, limit the best assignment."""
+        own tasks, and not the traffic, limit the best assignment, or else by its effort."""
         problem, leader = self._problem, self._leader
-        if leader is None or not leader.search.routing.is_exhausted:
-            return False
+        is_exhausted = leader is not None and leader.search.routing.is_exhausted
+        is_spent = scale >= ASSIGNMENT.routes_scale
         if self.best is None:
-            return problem.has_site_rules and scale > ASSIGNMENT.hopeless_scale
-        return problem.has_site_rules or problem.routes_only
+            return problem.has_site_rules and is_exhausted and is_spent
+        is_over = is_exhausted or (is_spent and not self._use_all_time)
+        return (problem.has_site_rules or problem.routes_only) and is_over
 
     @property
     def metas(self) -> MetaAgents:

@@ -93,10 +93,12 @@ class Search(Anytime):
             self.best, self.routing.level = rival, rival.level
 
     def _run_routes(self, budget: Budget) -> None:
+        """No proof will end this search, so for a few robots its effort does."""
         problem = self._problem
-        effort = SEARCH.restart_effort * len(problem.mission.agents)
-        share = 0.9 if problem.has_site_rules else 0.5
-        self.route(budget.share(share), math.inf if budget.nodes is None else effort)
+        share = budget.share(0.9 if problem.has_site_rules else 0.5)
+        self.route(share, SEARCH.restart_effort * len(problem.mission.agents))
+        if budget.nodes is None and (self._use_all_time or not self.is_small or self.best is None):
+            self.route(share)
         self.bound(budget.share(0.5), thorough=False)
 
     def _run_small(self, budget: Budget) -> None:
