@@ -18,6 +18,8 @@ from trstl_planner.sim.stalls import NO_STALLS, StallClock, Stalls
 
 #: The speed and acceleration below which a robot is not driving.
 _AT_REST = 1e-3
+#: A speed in m/s that is only rounding.
+_ROUNDING = 1e-11
 
 
 class _Body:
@@ -99,6 +101,9 @@ class _Body:
             self.state = self.agent.advance(self.state, command, dt)
             self.impulse = self.impulse + command * dt
         self.state[self.agent.position_indices] += push
+        if self._robot:  # Rounding would otherwise break a rule such as vx >= 0 at rest.
+            velocity = self.state[self.agent.dimensions :]
+            velocity[np.abs(velocity) < _ROUNDING] = 0.0
 
 
 class World:

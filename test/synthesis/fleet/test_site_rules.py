@@ -114,7 +114,8 @@ def test_a_robot_that_waits_at_the_edge_of_a_full_zone_takes_a_new_job(as_formul
         ("always (a in South implies a.vx >= 0)", math.inf, 0),
         ("always[0, 60] (a not in South or a.vx + a.vy <= 0)", math.inf, -3 * math.pi / 4),
         ("not eventually (a in South and a.vy < 0)", math.inf, math.pi / 2),
-        ("always (a in South implies abs(a.vx) <= 0.4)", 0.4, None),
+        ("always (a in South implies a.vx >= -0.05)", math.inf, 0),
+        ("always (a in South implies abs(a.vx) <= 0.1)", 0.1, None),
         ("always (a in South implies abs(a.vx) + abs(a.vy) <= 1)", math.sqrt(0.5), None),
         ("always ((4 <= a.x <= 10 and a.y <= 1.5) implies -0.3 <= a.vx <= 0.5)", 0.3, None),
     ],
@@ -155,6 +156,16 @@ def test_rules_that_are_formulas_get_a_promise_and_run_by_schedule():
 
 
 @pytest.mark.slow
+def test_a_robot_that_waits_in_a_one_way_aisle_meets_the_formula_exactly():
+    spec = {name: f"eventually[0, 60] ({name} in East)" for name in "ab"}
+    spec["way"] = "forall r in G (always (r in South implies r.vx >= 0))"
+    mission = loop({"a": [3, 0.8], "b": [1.5, 0.7]}, spec, groups={"G": ["a", "b"]})
+    run = trstl.simulate(mission, stalls={"a": (6.2, 2.3)})
+    assert speeds(run.trace, "b")[inside(mission, run.trace, "b", "South")].min() == 0
+    assert run.verdict.satisfied
+
+
+@pytest.mark.slow
 def test_a_mission_that_only_the_zones_rule_out_is_not_called_infeasible():
     zones = {name: {"one_way": math.pi} for name in ("North", "South")}
     mission = loop({"a": [1, 1]}, "eventually[0, 60] (a in East)", zones=zones)
@@ -162,6 +173,13 @@ def test_a_mission_that_only_the_zones_rule_out_is_not_called_infeasible():
     assert (plan.status, plan.trace) == ("timeout", None)
     assert "No way was found for 'a' that keeps the site's rules" in plan.notes[0]
     assert trstl.simulate(mission, duration=2).trace.rows(["a.x"]).max() < 4
+
+
+@pytest.mark.slow
+def test_no_linear_program_widens_a_plan_through_a_zone():
+    more = {"zones": {"South": {"max_speed": 0.3}}, "objective": {"kind": "spatial"}}
+    plan = trstl.plan(loop({"a": [1, 1]}, "eventually[0, 60] (a in East)", **more))
+    assert plan.verdict.satisfied
 
 
 def test_a_mission_with_zones_that_needs_mpc_is_refused():

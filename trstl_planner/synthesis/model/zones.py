@@ -26,6 +26,8 @@ from trstl_planner.world.site import Zone
 _MOST_CLAUSES = 64
 #: In metres: where a zone with no end stops.
 _FAR = 1e6
+#: In m/s. `vx >= -0.05` is a one-way rule with a tolerance, and not a speed limit.
+_TOLERANCE = 0.1
 
 
 class Limit(NamedTuple):
@@ -87,9 +89,12 @@ def limits_in(mission: Mission, node: Node) -> list[Limit]:
         if (area := _where_none_holds(mission, places, first)).is_empty:
             return []
         rows = [row for (one,) in form.clauses for row in _rows(one, form.columns - first - 2)]
-        found += [Limit(robot, area, one_way=math.atan2(-y, -x)) for (x, y), at in rows if not at]
-        if limits := [at for _, at in rows if at]:
-            found.append(Limit(robot, area, min(limits)))
+        slow = [normal for normal, limit in rows if limit <= _TOLERANCE]
+        is_way = all(one @ other > -0.5 for one, other in combinations(slow, 2))
+        speed = min((limit for _, limit in rows if limit > _TOLERANCE * is_way), default=None)
+        found += [] if speed is None else [Limit(robot, area, speed)]
+        ways = (normal for normal, limit in rows if limit <= _TOLERANCE * is_way)
+        found += [Limit(robot, area, one_way=math.atan2(-y, -x)) for x, y in ways]
     return found
 
 

@@ -55,7 +55,8 @@ def widest(problem: Problem, budget: Budget, search: Optimiser) -> Widest:
 def _widened(problem: Problem, trajectory: Floats, budget: Budget) -> tuple[Floats, float]:
     wider = None
     with budget.enforced():
-        wider = MetaAgents(problem).refit(0, trajectory, budget, "widen")
+        if not problem.has_site_rules:
+            wider = MetaAgents(problem).refit(0, trajectory, budget, "widen")
     options = [trajectory] if wider is None else [trajectory, wider]
     return max(((option, _margin_of(problem, option)) for option in options), key=lambda o: o[1])
 

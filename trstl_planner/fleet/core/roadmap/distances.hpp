@@ -36,12 +36,7 @@ class Distances {
   double length(const Robot& robot, Arc arc) {
     const Edge& edge = map_.edges[arc.edge];
     if (!has_rules(robot)) return robot.round ? edge.length : edge.axis_length;
-    std::vector<float>& lengths = kinds_[kind_of(robot)].lengths;
-    if (lengths.empty()) lengths.assign(2 * map_.edges.size(), -1);
-    float& known = lengths[2 * arc.edge + (arc.to == edge.to)];
-    if (known < 0)
-      known = length(robot, map_.nodes[edge.from + edge.to - arc.to], map_.nodes[arc.to]);
-    return known;
+    return ruled_length(robot, arc);
   }
 
   // The metres that a route pays for, of which a slow one has more.
@@ -208,6 +203,17 @@ class Distances {
     Robot robot;
     std::vector<float> lengths;
   };
+
+  // Out of line, so that the search is no slower on a site with no rules.
+  [[gnu::noinline]] float ruled_length(const Robot& robot, Arc arc) {
+    const Edge& edge = map_.edges[arc.edge];
+    std::vector<float>& lengths = kinds_[kind_of(robot)].lengths;
+    if (lengths.empty()) lengths.assign(2 * map_.edges.size(), -1);
+    float& known = lengths[2 * arc.edge + (arc.to == edge.to)];
+    if (known < 0)
+      known = length(robot, map_.nodes[edge.from + edge.to - arc.to], map_.nodes[arc.to]);
+    return known;
+  }
 
   size_t kind_of(const Robot& robot) {
     for (size_t k = 0; k < kinds_.size(); ++k)
