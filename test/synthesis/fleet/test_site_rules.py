@@ -16,6 +16,10 @@ CART = {"max_accel": 1, "max_speed": 1, "round_limits": True, "radius": 0.3}
 WHEELED = {"max_accel": 0.8, "max_speed": 1, "radius": 0.3}
 WHEELED |= {"drive": "differential", "max_turn_rate": 1.5}
 HOLDUP = {"kind": "holdup", "separation": "ordered"}
+RING = LaneGraph(
+    np.array([[3.3, 0.75], [11, 0.75], [11, 5.25], [3.3, 5.25]]),
+    (Lane(0, 1, 0.5), Lane(1, 2), Lane(2, 3), Lane(3, 0)),
+)
 
 
 def loop(starts, spec, robot=CART, turn=0.0, horizon=60, **more):
@@ -191,10 +195,17 @@ def test_a_mission_with_zones_that_needs_mpc_is_refused():
 @pytest.mark.slow
 @pytest.mark.parametrize("robot", [CART, WHEELED])
 def test_robots_keep_to_the_lanes_their_directions_and_their_limits(robot):
-    nodes = np.array([[3.3, 0.75], [11, 0.75], [11, 5.25], [3.3, 5.25]])
-    lanes = LaneGraph(nodes, (Lane(0, 1, 0.5), Lane(1, 2), Lane(2, 3), Lane(3, 0)))
     spec = {"a": "eventually[0, 60] (a in East)", "b": "eventually[0, 60] (b in Shelf)"}
-    mission = replace(loop({"a": [1, 4], "b": [8, 0.75]}, spec, robot), lanes=lanes)
+    mission = replace(loop({"a": [1, 4], "b": [8, 0.75]}, spec, robot), lanes=RING)
     for one in results(mission, stalls={"a": (9, 3)}):
         assert speeds(one.trace, "a")[inside(mission, one.trace, "a", "South")].max() <= 0.5
         assert inside(mission, one.trace, "b", "North").any()
+
+
+@pytest.mark.slow
+def test_two_robots_that_are_rerouted_at_once_keep_their_order_where_their_lanes_merge():
+    """Neither could back out again."""
+    goals = {"a": "East", "b": "East", "c": "Shelf"}
+    spec = {name: f"eventually[0, 60] ({name} in {goal})" for name, goal in goals.items()}
+    mission = replace(loop({"a": [1, 1], "b": [2, 2], "c": [1, 4]}, spec, WHEELED), lanes=RING)
+    assert trstl.simulate(mission, stalls={"a": (1.79, 0.49), "b": (5.48, 0.15)}).verdict.satisfied

@@ -99,7 +99,8 @@ class Traffic {
       if (!record.route || route.keeps_time || route.course->made_at != record.release.route)
         renumber(record, route);
       record.is_on_old_route |= record.route && route.course->made_at != record.release.route;
-      if (record.route && route.course->made_at != record.release.route) record.barrier.reset();
+      if (record.route && route.course->made_at != record.release.route)
+        record.barrier.reset(), record.is_reported = false;
       record.route = next.routes[robot], record.release.route = route.course->made_at;
     }
     schedule_ = std::move(next);
@@ -125,7 +126,7 @@ class Traffic {
     reported.stage = record.state.stage, reported.begun = record.state.begun;
     reported.ended = std::move(record.state.ended);
     reported.released = std::max(record.release.until, reported.along);
-    record.state = std::move(reported), record.measured = measured;
+    record.state = std::move(reported), record.measured = measured, record.is_reported = true;
     if (!record.barrier) record.barrier = barrier(robot);
     count_visits(robot);
   }
@@ -148,7 +149,7 @@ class Traffic {
     Record& record = records_.at(robot);
     Limit found;
     const auto& waits = schedule().waits()[robot];
-    while (record.wait < waits.size() &&
+    while (record.wait < waits.size() && records_[waits[record.wait].leader].is_reported &&
            state(waits[record.wait].leader).along >= waits[record.wait].passed - 1e-6)
       ++record.wait;
     if (record.wait < waits.size())
@@ -264,6 +265,8 @@ class Traffic {
     Release release;
     // Whether the release's distances are still those of the route before this one.
     bool is_on_old_route = false;
+    // Until its first report on a route, its state says nothing of what it has passed there.
+    bool is_reported = true;
     Box box;
     double spread = 0;
     // Its first precedence that may not be met yet.
