@@ -148,10 +148,18 @@ class ScheduleSettings:
 class OrderSettings:
     #: How many full loads of orders with a deadline a robot is routed for, beyond those on board.
     ahead: int = 3
-    #: Of the oldest orders with no deadline, so many are compared for the nearest. A step of
-    #: waiting makes one as much nearer as this many steps of driving.
-    most_compared: int = 40
-    ageing: float = 0.05
+    #: Orders with no deadline are matched with robots. Each side is compared with so many.
+    most_compared: int = 6
+    #: In steps on the way to a pick: a step of the order's own trip, since serving short ones first
+    #: lowers the mean wait, and a step that it has waited.
+    trip_weight: float = 0.4
+    ageing: float = 0.02
+    #: What a higher priority multiplies an order's worth by.
+    priority_weight: float = 4.0
+    #: In seconds: what a change of robot must save, and how long before it has room a robot is
+    #: routed for its next order.
+    least_gain: float = 2.0
+    lead: float = 2.0
     #: In the prices of `ScheduleSettings`: a step until a delivery, and an order that is put before
     #: one of higher priority. The latter is less than the cost of making an order late.
     service_penalty: float = 2e-3

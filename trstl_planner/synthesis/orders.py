@@ -1,7 +1,7 @@
 """Orders, stations and batteries as `fleet`'s jobs, bays and charges."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
@@ -91,11 +91,12 @@ class OrderCompiler:
     def job(self, name: str, order: Order) -> OrderJob:
         return self._job(name, order, None, True)
 
-    def regions(self) -> list[Region]:
+    def regions(self, parks: bool) -> list[Region]:
         """Those that the mission's stations and orders are known to need."""
         mission = self._mission
         names = (name for order in mission.orders.values() for name in (order.pick, order.drop))
-        return [self._stop(name) for name in dict.fromkeys([*mission.stations, *names])]
+        stops = [self._stop(name) for name in dict.fromkeys([*mission.stations, *names])]
+        return stops + [bay.region for bay in (self._bays if parks else ()) if bay.kind == "spot"]
 
     @cached_property
     def _bays(self) -> tuple[Bay, ...]:
@@ -109,8 +110,12 @@ class OrderCompiler:
         used = {name for order in mission.orders.values() for name in (order.pick, order.drop)}
         shapes = [mission.regions[name] for name in (*mission.stations, *sorted(used))]
         work = shapely.union_all([s.footprint for s in shapes or mission.regions.values()])
+        most, kept_clear = _SPOTS_EACH * len(mission.agents) + 8, work
+        if len(used) > most:  # Each region is seldom needed, and robots do best to wait among them.
+            most = len(used)
+            kept_clear = shapely.union_all([mission.regions[n].footprint for n in mission.stations])
         ruled = (z for z in mission.zones.values() if z.one_way is not None or z.capacity)
-        busy = shapely.union_all([work, *(zone.shape.footprint for zone in ruled)])
+        busy = shapely.union_all([kept_clear, *(zone.shape.footprint for zone in ruled)])
         starts = [agent.initial_state[:2] for agent in mission.agents.values()]
         if mission.lanes is None:
             places = along_walls(self._floor, radius)
@@ -120,7 +125,7 @@ class OrderCompiler:
             joined = {frozenset((lane.start, lane.end)) for lane in mission.lanes.lanes}
             degrees = np.bincount([node for ends in joined for node in ends])
             candidates = [*starts, *mission.lanes.nodes[np.flatnonzero(degrees == 1)]]
-        for place in spread_out(candidates, busy, radius, _SPOTS_EACH * len(mission.agents) + 8):
+        for place in spread_out(candidates, busy, radius, most):
             bays.append(Bay(_place(place, _TOLERANCE, "parked"), "spot", _TOLERANCE))
         return tuple(bays)
 
@@ -136,16 +141,21 @@ class OrderCompiler:
             steps, charge = battery.runtime / mission.dt, request.charges.get(name, battery.charge)
             above = (charge - battery.reserve) * steps, (1 - battery.reserve) * steps
             charges[self._numbers[name]] = Charge(*above)
-        busy = {visit.region.id for job in jobs.values() for visit in job.visits}
-        bays = self._bays if parks else ()
         return Operation(
             jobs,
-            tuple(bay for bay in bays if bay.kind == "charger" or bay.region.id not in busy),
+            self._free_bays(jobs.values()) if parks else (),
             charges,
             tuple(closed_region(shape) for shape in request.closed.values()),
             frozenset(self._numbers[name] for name in request.withdrawn if name in self._numbers),
             request.is_paused,
         )
+
+    def _free_bays(self, jobs: Iterable[OrderJob]) -> tuple[Bay, ...]:
+        """The chargers, and the others at which a robot would keep no open order from its place."""
+        needed = np.reshape(list({place for job in jobs for place in job.places}), (-1, 1, 2))
+        places = np.reshape([bay.place for bay in self._bays], (-1, 2))
+        is_clear = (np.linalg.norm(places - needed, axis=2) > 2.5 * self._radius).all(axis=0)
+        return tuple(b for k, b in enumerate(self._bays) if is_clear[k] or b.kind == "charger")
 
     def _on_board(self, name: str, load: Load, is_open: bool) -> OrderJob:
         return self._job(name, load.order, load.robot, is_open)

@@ -90,7 +90,7 @@ class ScheduleReplanner:
             mission.orders or any(s.kind != "work" for s in mission.stations.values())
         )
         if mission.takes_orders:
-            self._named = self._orders.regions()
+            self._named = self._orders.regions(self._parks)
         robots = [running_robot(problem.mission, name) for name in names]
         self.fleet = FleetPlanner(site_of(problem.mission, names[0]), robots, problem.mission.dt)
 

@@ -24,6 +24,10 @@ class Bay:
     tolerance: float
     heading: float | None = None
 
+    @cached_property
+    def place(self) -> tuple[float, float]:
+        return centre_of(self.region)
+
 
 @dataclass(frozen=True)
 class Charge:
@@ -53,6 +57,18 @@ class OrderJob:
         last = self.visits[-1]
         return -last.priority, min(last.latest.base + last.dwell.base, NEVER)
 
+    @cached_property
+    def robots(self) -> frozenset[int]:
+        return frozenset(self.eligible)
+
+    @cached_property
+    def size(self) -> float:
+        return -self.visits[-1].load
+
+    @cached_property
+    def places(self) -> list[tuple[float, float]]:
+        return [centre_of(visit.region) for visit in self.visits]
+
     @property
     def has_deadline(self) -> bool:
         return self.rank[1] < NEVER / 2
@@ -76,7 +92,7 @@ class Operation:
     @cached_property
     def places(self) -> Floats:
         """Of the bays."""
-        return np.array([centre_of(bay.region) for bay in self.bays]).reshape(-1, 2)
+        return np.array([bay.place for bay in self.bays]).reshape(-1, 2)
 
     @property
     def is_empty(self) -> bool:

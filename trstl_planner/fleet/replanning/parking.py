@@ -149,7 +149,7 @@ class Parking:
             bay, share = users.get(robot), self._share(robot)
             if robot in line[:free]:
                 yield robot, ("charger",) if bay else ("charger", "parking", "spot")
-            elif bay is None:
+            elif bay is None or robot in repair.attempts.outdated:
                 yield robot, ("parking", "spot")
             elif bay.kind == "spot" and has_parking:
                 yield robot, ("parking",)

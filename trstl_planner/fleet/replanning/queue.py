@@ -1,17 +1,17 @@
 """Keeps the robots' tours in line with the open orders. An order that is in no tour is queued.
 
-Orders with a deadline are routed a few ahead, so that their slack is known. One with none waits
-for a robot that is nearly free, which then takes a near one.
+Orders with a deadline are routed a few ahead, so that their slack is known. One with none is
+routed just before the robot that `matching.py` finds for it has room.
 """
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from trstl_planner.fleet.core import Visit
+from trstl_planner.fleet.core import PARKING, Visit
 from trstl_planner.fleet.replanning.dispatch import Dispatcher
-from trstl_planner.fleet.replanning.operation import OrderJob, centre_of, is_order
+from trstl_planner.fleet.replanning.matching import matched, slot_of
+from trstl_planner.fleet.replanning.operation import OrderJob, is_order
 from trstl_planner.fleet.replanning.parking import Parking
 from trstl_planner.fleet.replanning.promise import Allowance
 from trstl_planner.fleet.replanning.repair import Repair, pause_after
@@ -97,54 +97,46 @@ class OrderQueue:
         repair.waiting = {**noted, **repair.waiting}
 
     def _in_turn(self, due: Sequence[OrderJob]) -> Iterator[tuple[OrderJob, Sequence[int]]]:
-        """Each order that is to be routed now, with the robots that have room for it."""
+        """Each order that is to be routed now, with the robots to choose from."""
         yield from ((one, one.eligible) for one in due if one.is_on_board)
-        ranked = sorted((one for one in due if not one.is_on_board), key=lambda one: one.rank)
-        for rank, group in itertools.groupby(ranked, key=lambda one: one.rank):
-            alike = list(group)
-            while alike and (rooms := self._rooms(rank, alike[0].has_deadline)):
-                able = (o for o in alike if any(_fits(o, r, rooms) for r in o.eligible))
-                if not (some := list(itertools.islice(able, ORDERS.most_compared))):
-                    break
-                one = some[0] if some[0].has_deadline else self._nearest(some, rooms)
-                alike.remove(one)
-                yield one, [robot for robot in one.eligible if _fits(one, robot, rooms)]
-            if alike and alike[0].has_deadline and not rooms:
-                return
+        waiting = sorted((one for one in due if not one.is_on_board), key=lambda one: one.rank)
+        for one in (one for one in waiting if one.has_deadline):
+            rooms = self._rooms(one.rank)
+            if robots := [r for r in one.eligible if rooms.get(r, 0.0) >= one.size - 1e-9]:
+                yield one, robots
+            elif not rooms:
+                break
+        yield from self._matched([one for one in waiting if not one.has_deadline])
 
-    def _rooms(self, rank: tuple[int, float], has_deadline: bool) -> dict[int, float]:
+    def _rooms(self, rank: tuple[int, float]) -> dict[int, float]:
         """The load that each robot may still be booked for, after the orders that come first."""
         repair, rooms = self._repair, {}
-        for robot in repair.robots:
-            if not repair.is_available(robot) or (robot in repair.charging and not has_deadline):
-                continue
+        for robot in filter(repair.is_available, repair.robots):
             picks = (v for v in self._transfers(robot) if v.load > 0)
             booked = sum(v.load for v in picks if self._orders[v.job[0]].rank <= rank)
-            most = repair.roadmaps.robots[robot].capacity * (ORDERS.ahead if has_deadline else 1)
-            if most > booked + 1e-9:
-                rooms[robot] = most - booked
+            if (room := ORDERS.ahead * repair.roadmaps.robots[robot].capacity - booked) > 1e-9:
+                rooms[robot] = room
         return rooms
 
-    def _nearest(self, orders: Sequence[OrderJob], rooms: dict[int, float]) -> OrderJob:
-        """To where some robot will be free. The longer an order has waited, the nearer it counts.
-        With robots for all, the oldest has the first choice."""
+    def _matched(self, queued: Sequence[OrderJob]) -> Iterator[tuple[OrderJob, Sequence[int]]]:
+        """After a failure, any robot that is about to have room will do."""
         repair = self._repair
-        if len(orders) <= len(rooms):
-            return orders[0]
+        if all(one.has_deadline or one.is_on_board for one in self._orders.values()):
+            return
+        robots = (r for r in repair.robots if repair.is_available(r) and r not in repair.charging)
+        slots = [slot_of(repair, robot) for robot in robots]
+        if not slots or not (orders := [*queued, *(slot.order for slot in slots if slot.order)]):
+            return
         Dispatcher(repair).make_nodes(one.job for one in orders)
-        picks, costs = [one.visits[0].region for one in orders], []
-        for robot in rooms:
-            last = self._transfers(robot)[-1:]
-            place = centre_of(last[0].region) if last else repair.states[robot].position
-            efforts = repair.router.efforts(robot, place, picks)
-            speed = repair.roadmaps.robots[robot].speed
-            costs += [
-                (effort / speed + ORDERS.ageing * one.release, number)
-                for number, (one, effort) in enumerate(zip(orders, efforts, strict=True))
-                if robot in one.eligible and _fits(one, robot, rooms)
-            ]
-        return orders[min(costs)[1]]
-
-
-def _fits(order: OrderJob, robot: int, rooms: dict[int, float]) -> bool:
-    return rooms.get(robot, 0.0) >= order.visits[0].load - 1e-9
+        pairs = matched(repair, slots, orders)
+        kept = {slot.robot for slot, one in pairs if one is slot.order}
+        for slot in slots:
+            if slot.order and slot.robot not in kept:
+                repair.take_out(slot.robot, {slot.order.job.id, PARKING})
+        ready = [
+            s.robot for s in slots if s.wait * repair.dt <= ORDERS.lead and s.robot not in kept
+        ]
+        for slot, one in sorted(pairs, key=lambda pair: pair[1].rank):
+            if slot.robot in ready:
+                has_failed = one.job.id in repair.waiting
+                yield one, [r for r in ready if r in one.robots] if has_failed else [slot.robot]
