@@ -35,7 +35,7 @@ def depot(lab, name="depot", **keys):
         "spec": {"rule": "forall r in Carts (always[0, 8] (r not in Office))"},
         "objective": {"kind": "holdup", "separation": "ordered", "margin": 0.05},
     }
-    return lab.mission(name, **(mission | keys))
+    return lab.mission(name, **{k: v for k, v in (mission | keys).items() if v is not None})
 
 
 def job(region, seconds):
@@ -160,7 +160,7 @@ def test_orders_an_operators_commands_and_a_measured_charge(lab):
     battery = {"runtime": 600, "charge_time": 60}
     agents = {"a": {"start": [1, 1], "battery": battery, **cart}, "b": {"start": [9, 1], **cart}}
     own = {"own": {"pick": "Shelf", "drop": "Dock", "release": 6, "within": 60, "load_time": 1}}
-    probe, mission = lab.probe, depot(lab, agents=agents, orders=own)
+    probe, mission = lab.probe, depot(lab, agents=agents, orders=own, spec=None)
     start(lab, mission=mission, time_scale=2)
     probe.until_status(PLANNER, state="running")
     assert probe.call("/planner/pause").success

@@ -108,8 +108,8 @@ def test_with_no_charger_an_order_fails_and_says_why():
         hall({f"o{k}": order("West", "East") for k in range(3)}, "a", cart=cart)
     ).verdict
     assert verdict.satisfied is False and not verdict.breaches
-    assert verdict.orders["o0"].state == "delivered" and verdict.orders["o2"].state == "failed"
-    assert "Too low on charge: 'a'" in verdict.orders["o2"].reason
+    failed = [one.reason for one in verdict.orders.values() if one.state != "delivered"]
+    assert len(failed) == 2 and all("Too low on charge: 'a'" in reason for reason in failed)
 
 
 def test_a_late_order_is_still_delivered_and_one_that_no_robot_can_serve_is_refused():

@@ -14,6 +14,7 @@ from trstl_planner.executive.batteries import Batteries
 from trstl_planner.executive.checkpoint import Checkpoint
 from trstl_planner.executive.events import EventSource
 from trstl_planner.executive.jobs import JobList
+from trstl_planner.executive.orders import Idleness
 from trstl_planner.executive.replanning.history import History
 from trstl_planner.executive.replanning.proposals import is_mpc, left_to_do
 from trstl_planner.executive.replanning.scheduler import Replan, ReplanScheduler
@@ -25,7 +26,6 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.orders import closed_region
 from trstl_planner.synthesis.results import Proposal, ReplanRequest, Task
 from trstl_planner.world.shapes import Shape
-from trstl_planner.world.site import STANDING_SPEED
 
 _log = logging.getLogger(__name__)
 
@@ -55,8 +55,7 @@ class MissionExecution:
         #: What holds now, and the closed areas that the trajectory knows of.
         self._rulings = Rulings()
         self.closed_in_plan: Mapping[str, Shape] = {}
-        #: The last step at which anything moved, loaded or charged, or an operator held it up.
-        self._active_at = first[0].step
+        self._idleness = Idleness(self._mission, first[0].step)
         request, self.trajectory = first
         self.promised = self.trajectory.promised
         is_over = jobs.end is not None and request.step >= jobs.end
@@ -206,16 +205,13 @@ class MissionExecution:
             if name in orders and not self._planned_for[name].is_offer:
                 log.end(name, "refused", reason)
         log.follow({**orders, **log.loads}, planned)
-        least, rulings = STANDING_SPEED * self._mission.dt, self._rulings
-        states = (own for _, own in self.traffic.states())
-        is_busy = any(math.hypot(*s.velocity) > least or s.begun < math.inf for s in states)
+        rulings = self._rulings
         is_held = rulings.is_paused or rulings.closed or rulings.withdrawn or now.stale
-        if is_busy or is_held or self._batteries.is_charging:
-            self._active_at = now.step
-        idle = (now.step - self._active_at) * self._mission.dt
+        idle = self._idleness.seconds(now, log.loads, bool(is_held) or self._batteries.is_charging)
         if idle > EXECUTIVE.give_up_time and jobs.waits_only_for_orders:
-            for name in {**orders, **log.loads}:
-                log.give_up(name, self.stopped)
+            longest = max((max(o.load_time, o.unload_time) for o in orders.values()), default=0.0)
+            for name in {**orders, **log.loads} if idle > EXECUTIVE.give_up_time + longest else ():
+                log.give_up(name, self.stopped, now.states)
         jobs.drop_ended_orders()
 
     def _replan_at_once(self, now: Estimate) -> None:

@@ -9,13 +9,20 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import astuple, replace
 from typing import Any
 
+from shapely import Point
+
+from trstl_planner.arrays import Floats
+from trstl_planner.drivers.driver import Estimate
 from trstl_planner.executive.events import EventSource
 from trstl_planner.executive.settings import EXECUTIVE
+from trstl_planner.fleet.replanning.outlook import displacement
 from trstl_planner.mission.model import Mission
 from trstl_planner.mission.orders import Order, OrderState, OrderStatus
 from trstl_planner.monitor.verdict import OPEN
 from trstl_planner.synthesis.results import Load, Proposal, Transfer
 
+#: Metres within which a robot has come to a place, or has got nowhere.
+_NEAR = 0.5
 _VERBS = {"refused": "is refused", "failed": "has failed"}
 
 
@@ -38,6 +45,7 @@ class OrderLog:
         #: changes. A restart needs no more.
         self.stored: dict[str, str] = {}
         self._ended: deque[str] = deque()
+        self._displaced: Mapping[str, str] = {}
         for name, text in stored.items():
             self._orders[name], status = read_record(text)
             self._set(name, **vars(status))
@@ -87,11 +95,19 @@ class OrderLog:
                     "order_failed", f"Order '{name}' {_VERBS[state]}. {reason}", task=name
                 )
 
-    def give_up(self, name: str, stopped: Collection[str]) -> None:
+    def give_up(self, name: str, stopped: Collection[str], states: Mapping[str, Floats]) -> None:
         """The run ends without it. The load of a cancelled order stays on board."""
-        status = self.statuses[name]
-        stood = f"'{status.robot}' has stopped." if status.robot in stopped else None
-        reason = stood or status.reason or "No robot has got any further with it."
+        order, status = self._orders[name], self.statuses[name]
+        place = order.drop if status.state == "loaded" else order.pick
+        reason, robot = status.reason or "No robot has got any further with it.", status.robot
+        if robot in stopped:
+            reason = f"'{robot}' has stopped."
+        elif robot and self._mission.regions[place].footprint.dwithin(
+            Point(states[robot][:2]), _NEAR
+        ):
+            reason = (
+                f"'{robot}' has come to '{place}', but has not stood still in it for long enough."
+            )
         self.end(name, "failed", reason)
         self._set(name, reason=reason)
         self.loads.pop(name, None)
@@ -124,8 +140,8 @@ class OrderLog:
 
     def _unloaded(self, name: str, robot: str, time: float, is_delivery: bool) -> None:
         slack = round(self._orders[name].deadline - time, 9) if is_delivery else math.inf
-        state, reason = "delivered" if is_delivery else "cancelled", self.statuses[name].reason
-        reason = reason if slack < 0 else None
+        state = "delivered" if is_delivery else "cancelled"
+        reason = displacement(self._displaced.get(name)) if slack < 0 else None
         finite = slack if slack < math.inf else None
         self._set(name, state=state, delivered_at=time, slack=finite, reason=reason)
         sentence = f"'{robot}' {'delivered' if is_delivery else 'returned'} order '{name}'"
@@ -145,6 +161,7 @@ class OrderLog:
 
     def follow(self, names: Iterable[str], planned: Proposal) -> None:
         """Take these orders' robots, slack and troubles from the plan."""
+        self._displaced = planned.displaced
         for name in names:
             status, reason = self.statuses[name], planned.at_risk.get(name)
             if reason and not status.reason and self._orders[name].within < math.inf:
@@ -155,3 +172,18 @@ class OrderLog:
                 changes |= {"state": "assigned" if robot else "queued", "robot": robot}
             if name in self.loads or self.is_open(name):
                 self.statuses[name] = replace(status, **changes)
+
+
+class Idleness:
+    """For how long no robot has got anywhere, and no load has been put on or taken off."""
+
+    def __init__(self, mission: Mission, step: int) -> None:
+        self._dt, self._since = mission.dt, step
+        self._states: Mapping[str, Floats] = {}
+        self._loads: Collection[str] = ()
+
+    def seconds(self, now: Estimate, loads: Collection[str], is_excused: bool) -> float:
+        moves = (math.dist(now.states[n][:2], own[:2]) > _NEAR for n, own in self._states.items())
+        if is_excused or not self._states or set(loads) != self._loads or any(moves):
+            self._since, self._states, self._loads = now.step, now.states, set(loads)
+        return (now.step - self._since) * self._dt

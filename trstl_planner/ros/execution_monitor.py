@@ -71,7 +71,7 @@ class ExecutionMonitor:
         mission = self.mission
         return bool(self._orders or mission.takes_orders or ruled_robots(mission))
 
-    def follow(self, changes: TaskChanges, records: Mapping[str, str], may_extend: bool) -> None:
+    def follow(self, changes: TaskChanges, may_extend: bool, records: Mapping[str, str] | None = None) -> None:
         self.online.follow(changes)
         self._has_planner, self._is_held = True, may_extend and changes.end is None
         if may_extend and changes.end is not None:
@@ -81,7 +81,7 @@ class ExecutionMonitor:
                 order = read_added(text, step, self.mission)
                 assert isinstance(order, Order)
                 self._orders[name] = order
-        for name, text in records.items():
+        for name, text in (records or {}).items():
             self._orders[name], self._claims[name] = read_record(text)
         if not self._has_site and (self._end or 0) > _ALWAYS_KEPT:
             self._stop_keeping()

@@ -13,7 +13,7 @@ from trstl_planner.drivers.settings import CONTROLLER
 from trstl_planner.executive.jobs import TaskChanges, is_order_text
 from trstl_planner.logic.inspect import released
 from trstl_planner.logic.tree import Formula
-from trstl_planner.mission.jobs import read_task, with_tasks
+from trstl_planner.mission.jobs import read_task, with_any_tasks, with_tasks
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.online.partial import PartialMonitor
 from trstl_planner.monitor.stl.evaluation import overall
@@ -38,7 +38,7 @@ class TaskMonitor:
 
     def __init__(self, mission: Mission, keeps_jobs: bool) -> None:
         self._own = mission
-        self._online = PartialMonitor(mission)
+        self._online = PartialMonitor(with_any_tasks(mission, mission.tasks))
         self._own_tasks = dict(mission.tasks)
         #: A job is announced after its release, so the recent rows are kept for it.
         self._recent: deque[Floats] = deque(maxlen=mission.steps(CONTROLLER.job_memory) + 1)
@@ -158,4 +158,4 @@ class TaskMonitor:
 
     def violated_in(self, rows: Floats) -> list[str]:
         """The tasks that a whole run violates, now that no more samples will come."""
-        return PartialMonitor(self.mission()).violated_in(rows)
+        return PartialMonitor(with_any_tasks(self._own, self.mission().tasks)).violated_in(rows)

@@ -280,7 +280,7 @@ class ScheduleReplanner:
             outlook.robots,
             causes={name: outlook.lost[name] for name in lost},
             at_risk=outlook.at_risk,
-            displaced={n: by for n, by in memo.state.displaced.items() if n in outlook.at_risk},
+            displaced=memo.state.displaced,
             memory=self._memory,
             guarantee=None if lost else promise.present(memo.state, dt),
             lowered=promise.lowering(memo.state, dt),

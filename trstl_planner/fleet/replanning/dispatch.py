@@ -305,6 +305,12 @@ class Dispatcher:
         _, robot, draft = max(found, key=lambda candidate: candidate[0])
         displaced = [other for other in draft.lost_since(repair.current) if other != name]
         repair.displaced = {**repair.displaced, **dict.fromkeys(displaced, name)}
+        if is_order(one.job) and name in draft.lost_since(repair.current):
+            rank = one.job.ways[0].tour.visits[0].priority
+            if first := [
+                v.job[0] for v in draft.tours[robot].visits if v.load and v.priority > rank
+            ]:
+                repair.displaced = {**repair.displaced, name: first[0]}
         repair.outdate([] if one.robot is None else [one.robot])
         repair.adopt(draft)
         return replace(one, robot=robot, reason="")
@@ -350,8 +356,19 @@ class Dispatcher:
             first = "No robot that could do it is available."
         else:
             closed = " that keeps out of the closed areas" if repair.layout.closed else ""
-            first = f"No robot has a way to do it{closed}."
+            first = f"No robot has a way to {self._out_of_reach(one.job, able)}{closed}."
         return " ".join([first, *(f"{cause}: {', '.join(own)}." for cause, own in named.items())])
+
+    def _out_of_reach(self, job: Job, robots: Sequence[int]) -> str:
+        """In words, the place of an order that none of them can get to."""
+        repair = self._repair
+        for visit in job.ways[0].tour.visits if is_order(job) else ():
+            ways = (
+                repair.router.efforts(r, repair.states[r].position, [visit.region]) for r in robots
+            )
+            if all(way == [math.inf] for way in ways):
+                return f"stand {visit.region.name}"
+        return "do it"
 
     def _too_late(self, slack: float, least: float) -> str:
         if slack < 0:

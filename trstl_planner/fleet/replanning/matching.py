@@ -60,7 +60,7 @@ def matched(
     if not (pairs := list(_costs(repair, slots, orders))):
         return []
     ranks = sorted({one.rank for one in orders}, reverse=True)
-    reward = 2 * max((cost for *_, cost in pairs if cost < math.inf), default=0.0) + 2
+    reward = 2 * max([1.0, *(cost for *_, cost in pairs if cost < math.inf)])
     # A pair that cannot work is chosen last, so that the attempt gives its order a reason.
     gains = [
         (reward - cost) * ORDERS.priority_weight ** min(ranks.index(orders[o].rank), 8)

@@ -10,6 +10,10 @@ from trstl_planner.fleet.replanning.state import Outlook, PlannerState
 from trstl_planner.fleet.settings import SCHEDULE
 
 
+def displacement(by: str | None) -> str | None:
+    return by and f"'{by}' has a higher priority, and has displaced it."
+
+
 def outlook_of(state: PlannerState, times: Prediction, clock: Clock, dt: float) -> PlannerState:
     """The state with the outlook that these times give. A job with no name is left out of it."""
     names = [robot.name for robot in state.schedule.robots]
@@ -31,11 +35,9 @@ def outlook_of(state: PlannerState, times: Prediction, clock: Clock, dt: float) 
             name, latest = arrival.job[0], arrival.latest.base
             if name in orders:
                 if arrival.time - latest > SCHEDULE.time_error:
-                    by = state.displaced.get(name)
-                    cause = f" '{by}' has a higher priority, and has displaced it." if by else ""
-                    at_risk[name] = (
-                        f"'{own}' would be {(arrival.time - latest) * dt:.1f} s late.{cause}"
-                    )
+                    cause = displacement(state.displaced.get(name)) or ""
+                    late = (arrival.time - latest) * dt
+                    at_risk[name] = f"'{own}' would be {late:.1f} s late. {cause}".strip()
             elif latest < state.step:
                 missed.setdefault(name, f"'{own}' has missed its deadline of {latest * dt:g} s.")
             elif (late := arrival.time - latest) > SCHEDULE.time_error:

@@ -216,7 +216,9 @@ STATION = Record(
         "heading": Key(Heading(), "The yaw at which a differential drive docks, in radians."),
         "kind": Key(Choice(*get_args(StationKind)), "What it is for.", default=Station.kind),
         "tolerance": Key(
-            POSITIVE, "The radius of the station's region, in metres.", default=Station.tolerance
+            Number(least=0.02),
+            "The radius of the station's region, in metres.",
+            default=Station.tolerance,
         ),
     },
     synonyms={"center": "position", "at": "position", "pose": "position", "x": "position"}

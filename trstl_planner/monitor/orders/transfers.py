@@ -47,7 +47,8 @@ def verified(
 def _delivered(status: OrderStatus, order: Order, time: float) -> OrderStatus:
     slack = round(order.deadline - time, 6) + 0.0
     late = f"It was delivered {-slack:g} s after its deadline." if slack < 0 else None
-    return replace(status, slack=slack if math.isfinite(slack) else None, reason=late)
+    reason = late and f"{late} {(status.reason or '').removeprefix(late).strip()}".strip()
+    return replace(status, slack=slack if math.isfinite(slack) else None, reason=reason)
 
 
 def _transfers(tracks: Tracks, name: str, claim: OrderStatus) -> Iterator[Transfer]:

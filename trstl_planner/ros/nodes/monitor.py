@@ -121,7 +121,7 @@ class Monitor(LoopNode):
                 self._begin(planner.started_at, planner.duration)
             if self._execution and planner.tasks:
                 self._execution.follow(
-                    planner.tasks, planner.orders, may_extend=not self._given.duration
+                    planner.tasks, not self._given.duration, planner.orders
                 )
         elif planner.state is State.INFEASIBLE:
             self._publish(Finding(False, planner.message))

@@ -110,11 +110,26 @@ class Follower {
   static constexpr double ALIGNED = 0.12, YAW_ERROR = 0.25;
   // In metres: a little more than the least step from which a stall is judged.
   static constexpr double NUDGE = 0.012;
+  // The share of a step by which a differential drive may be ahead, besides the margin.
+  static constexpr double AHEAD = 0.15;
 
   const Polyline& path() const { return course_->path; }
   const Route& route() const { return traffic_->route(index_); }
   double margin() const { return traffic_->margin(); }
   int due() const { return traffic_->step() - course_->made_at + 1; }
+
+  // Whether it is at rest where it has to stand, and so has at most to turn.
+  bool is_docked(const Observation& seen) const {
+    const Route& own = route();
+    const RobotState& state = traffic_->state(index_);
+    const Visit* visit = own.halt(state, margin());
+    // It stays so once it has made a visit at the end of its route.
+    if (!own.stops.empty() && own.tour.visits.back().stands &&
+        own.stops.back().number < state.stage && own.stops.back().place >= own.path().length() - 1e-6)
+      visit = &own.tour.visits.back();
+    return visit && rests(b.p - a.p) &&
+           visit->region->depth(seen.position) >= -visit->region->margin;
+  }
 
   // True if the route's course is a new one.
   bool take_course() {
@@ -134,9 +149,16 @@ class Follower {
     a = b, b = c;
     const Vec half = seen.velocity * 0.5;
     auto fits = [&](Vec before, Vec after) {
-      return std::max(norm(lerp(before, after, 0.5) - seen.position),
-                      norm(after - seen.position - half)) <= margin();
+      // A differential drive that starts again in a bend can only brake off its path. One that is
+      // a little ahead is still within its release.
+      const Vec ahead = (after - before) * (robot_.turn < INF ? AHEAD : 0);
+      auto error = [&](Vec own, Vec measured) { return distance(own, own + ahead, measured); };
+      return std::max(error(lerp(before, after, 0.5), seen.position),
+                      error(after, seen.position + half)) <= margin();
     };
+    // Feedback against a push would keep a robot from standing still.
+    if (!is_lost_ && course_ == route().course && is_docked(seen) && fits(a.p, b.p))
+      a.p = b.p = seen.position, backup_.assign(2, b);
     const bool restarts = std::exchange(is_lost_, false) || !fits(a.p, b.p);
     const Control old = b;
     if (restarts) a = {seen.position - half, 0}, b = {seen.position + half, 0};
@@ -215,7 +237,8 @@ class Follower {
     const int blocked = std::exchange(blocked_, 0);
     limit_ = most.by_order, waits_for_ = -1;
     if (most.has_overshot) return blocked_ = blocked + 1, false;
-    if (const RobotState& own = traffic_->state(index_); own.begun < INF && route().halt(own, INF))
+    if (const RobotState& own = traffic_->state(index_);
+        (own.begun < INF && route().halt(own, INF)) || is_docked(seen))
       return false;
 
     // One that is late skips its plan's waits, unless its tour is not known.
