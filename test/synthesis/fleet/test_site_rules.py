@@ -203,9 +203,13 @@ def test_robots_keep_to_the_lanes_their_directions_and_their_limits(robot):
 
 
 @pytest.mark.slow
-def test_two_robots_that_are_rerouted_at_once_keep_their_order_where_their_lanes_merge():
-    """Neither could back out again."""
+@pytest.mark.parametrize(
+    ("robot", "stalls"),
+    [(WHEELED, {"a": (1.79, 0.49), "b": (5.48, 0.15)}), (CART, {"b": (25.55, 26.05)})],
+    ids=["two that are rerouted at once keep their order", "none overshoots the end of its path"],
+)
+def test_robots_that_cannot_back_out_of_their_lanes_survive_stalls(robot, stalls):
     goals = {"a": "East", "b": "East", "c": "Shelf"}
     spec = {name: f"eventually[0, 60] ({name} in {goal})" for name, goal in goals.items()}
-    mission = replace(loop({"a": [1, 1], "b": [2, 2], "c": [1, 4]}, spec, WHEELED), lanes=RING)
-    assert trstl.simulate(mission, stalls={"a": (1.79, 0.49), "b": (5.48, 0.15)}).verdict.satisfied
+    mission = replace(loop({"a": [1, 1], "b": [2, 2], "c": [1, 4]}, spec, robot), lanes=RING)
+    assert trstl.simulate(mission, stalls=stalls).verdict.satisfied

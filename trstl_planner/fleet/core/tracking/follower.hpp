@@ -422,6 +422,7 @@ class Follower {
     if (by_the_clock && !robot_.zones.empty() &&
         !obeys(robot_.zones, q.p, later ? q.p - p.p : r.p - q.p, r.p - q.p, margin(), true))
       return false;
+    if (by_the_clock && overshoots(q, r)) return false;
     auto planned = [&](double u) { return path().at(std::max(spline(p.s, q.s, r.s, u), 0.0)); };
     for (double u : {0.25, 0.5, 0.75, 1.0})
       if (tolerance_ < INF && norm(spline(p.p, q.p, r.p, u) - planned(u)) > tolerance_)
@@ -439,6 +440,12 @@ class Follower {
     }
     cut(p, q, r);
     return is_clear(room);
+  }
+
+  // Whether a robot that the site's rules may not let back would go past the end of its path.
+  bool overshoots(Control from, Control to) const {
+    return (robot_.stray < INF || !robot_.zones.empty()) && to.s >= path().length() - 1e-9 &&
+           dot(to.p - path().points.back(), unit(to.p - from.p)) > 1e-3;
   }
 
   // Whether the robot would leave a region that its tour keeps it in, though its path does not.
