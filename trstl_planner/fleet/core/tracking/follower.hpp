@@ -125,7 +125,8 @@ class Follower {
     const Visit* visit = own.halt(state, margin());
     // It stays so once it has made a visit at the end of its route.
     if (!own.stops.empty() && own.tour.visits.back().stands &&
-        own.stops.back().number < state.stage && own.stops.back().place >= own.path().length() - 1e-6)
+        own.stops.back().number < state.stage &&
+        own.stops.back().place >= own.path().length() - 1e-6)
       visit = &own.tour.visits.back();
     return visit && rests(b.p - a.p) &&
            visit->region->depth(seen.position) >= -visit->region->margin;
