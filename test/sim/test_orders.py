@@ -160,3 +160,20 @@ def test_no_robot_parks_at_a_parking_place_that_an_order_needs():
     run = simulate(mission)
     assert delivered(run)["o"].robot == "b"
     assert min(math.dist(place(run, "a", t), (3, 0.5)) for t in run.trace.times) > 0.5
+
+
+def test_a_robot_that_is_pushed_about_stands_still_to_load():
+    mission = hall({"o": order("West", "East", load_time=4, within=60)}, "a")
+    assert delivered(simulate(mission, noise=0.01))
+
+
+def test_a_busy_robot_that_will_be_near_is_waited_for():
+    """`b` is idle, and 10 m from the second pick. `a` unloads there within 4 s of its release."""
+    orders = {"first": order("South", "West"), "second": order("West", "North", release=10)}
+    stations = STATIONS | {"Park": {"position": [11, 2], "kind": "parking"}}
+    assert (
+        delivered(simulate(hall(orders, stations=stations, own={"a": {"start": [5, 1]}})))[
+            "second"
+        ].robot
+        == "a"
+    )

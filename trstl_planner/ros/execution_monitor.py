@@ -71,7 +71,9 @@ class ExecutionMonitor:
         mission = self.mission
         return bool(self._orders or mission.takes_orders or ruled_robots(mission))
 
-    def follow(self, changes: TaskChanges, may_extend: bool, records: Mapping[str, str] | None = None) -> None:
+    def follow(
+        self, changes: TaskChanges, may_extend: bool, records: Mapping[str, str] | None = None
+    ) -> None:
         self.online.follow(changes)
         self._has_planner, self._is_held = True, may_extend and changes.end is None
         if may_extend and changes.end is not None:

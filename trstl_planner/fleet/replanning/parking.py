@@ -16,18 +16,15 @@ from trstl_planner.fleet.core import (
     Clock,
     Insertion,
     Prediction,
-    Rule,
     Time,
     Tour,
     Visit,
 )
 from trstl_planner.fleet.replanning.operation import Bay, centre_of
-from trstl_planner.fleet.replanning.repair import Draft, Repair, pause_after
+from trstl_planner.fleet.replanning.repair import Repair, pause_after
 from trstl_planner.fleet.settings import CHARGING, SCHEDULE
 
 _log = logging.getLogger(__name__)
-
-_STAYING = ("", 2)
 
 
 class Parking:
@@ -178,7 +175,9 @@ class Parking:
             return
         left = repair.current.tours[robot]
         tour = self.ended(repair.times, robot, left, failures, kinds)
-        draft = self._routed(robot, tour, failures) if tour.visits else None
+        draft = (
+            repair.reroute(repair.times, {robot: tour}, [robot], failures) if tour.visits else None
+        )
         if is_kept := draft is not None and not draft.lost_since(repair.current):
             assert draft is not None
             repair.adopt(draft)
@@ -189,12 +188,3 @@ class Parking:
             robot: (repair.step + pause_after(failures), failures),
         }
         repair.attempts = replace(repair.attempts, parking=retries)
-
-    def _routed(self, robot: int, tour: Tour, failures: int) -> Draft | None:
-        """The route ends in the bay, though it would be sooner to call there and then make way.
-        Later routes may still ask the robot to."""
-        repair, visit = self._repair, tour.visits[-1]
-        stay = Rule(_STAYING, visit.region, Time(0), Time(NEVER), visit.index)
-        tour = tour.replace(rules=[*tour.rules, stay])
-        draft = repair.reroute(repair.times, {robot: tour}, [robot], failures)
-        return draft and repair.draft(draft.times.without(robot, {_STAYING}), draft.rerouted)

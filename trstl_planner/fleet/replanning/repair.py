@@ -15,12 +15,16 @@ import numpy as np
 
 from trstl_planner.fleet.clearances import gap_for
 from trstl_planner.fleet.core import (
+    NEVER,
+    PARKING,
     Clock,
     Job,
     Prediction,
     Prices,
     RobotState,
     Router,
+    Rule,
+    Time,
     TimeLimit,
     Tour,
     Way,
@@ -34,6 +38,8 @@ from trstl_planner.milp.budget import Budget
 
 _log = logging.getLogger(__name__)
 
+#: The job of a rule that only one search is given.
+_STAYING = ("", 2)
 PRICES = Prices(
     slack_scale=SCHEDULE.slack_scale,
     lost=SCHEDULE.lost_penalty,
@@ -158,7 +164,12 @@ class Repair:
         if failures >= SCHEDULE.failures_to_refine:
             self._refine_roadmap(wanted)
         effort = SCHEDULE.reroute_effort * (len(wanted) + min(failures, SCHEDULE.most_doublings))
-        router, found = self.router, None
+        router, found, first = self.router, None, next(iter(wanted), 0)
+        tour = tours[first] if first in tours else times.left(first)
+        if parks := len(wanted) == 1 and [visit.job for visit in tour.visits] == [PARKING]:
+            # To call at the bay and then make way would be sooner. Later routes may ask for that.
+            stay = Rule(_STAYING, tour.visits[0].region, Time(0), Time(NEVER), tour.visits[0].index)
+            tours = {first: tour.replace(rules=[*tour.rules, stay])}
         # A search that runs out of time has failed like any other, and is not tried again at once.
         with self.budget.enforced():
             for level in dict.fromkeys([self.level, 0]):
@@ -167,7 +178,7 @@ class Repair:
         if found is None:
             _log.info("step %d: found no new routes for robots %s", self.step, wanted)
             return None
-        draft = self.draft(*found)
+        draft = self.draft(found[0].without(first, {_STAYING}) if parks else found[0], found[1])
         if math.isinf(draft.cost) or not draft.rerouted.isdisjoint(draft.times.schedule.within(0)):
             _log.info("step %d: the new routes for robots %s collide", self.step, wanted)
             return None

@@ -120,9 +120,7 @@ class Monitor(LoopNode):
             if is_new:
                 self._begin(planner.started_at, planner.duration)
             if self._execution and planner.tasks:
-                self._execution.follow(
-                    planner.tasks, not self._given.duration, planner.orders
-                )
+                self._execution.follow(planner.tasks, not self._given.duration, planner.orders)
         elif planner.state is State.INFEASIBLE:
             self._publish(Finding(False, planner.message))
         elif planner.state is State.FAILED:

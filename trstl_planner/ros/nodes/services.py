@@ -92,19 +92,24 @@ class PlannerServices:
         kinds = (SetParameters, SetParametersAtomically)
         self._services = [self._for_parameters(s) for s in node.services if s.srv_type in kinds]
         triggers: dict[str, AnyCommand] = {
-            "start": Start(),
-            "stop": Stop(),
-            "pause": Pause(),
-            "resume": Resume(),
+            "~/start": Start(),
+            "~/stop": Stop(),
+            "~/pause": Pause(),
+            "~/resume": Resume(),
         }
         for name, command in triggers.items():
             self._add(Trigger, name, partial(self._trigger, command), _triggered)
-        setters = {"tasks": _task, "orders": _order, "closures": self._closure, "robots": _robot}
+        setters = {
+            "~/set_tasks": _task,
+            "~/set_orders": _order,
+            "~/set_closures": self._closure,
+            "~/set_robots": _robot,
+        }
         for name, read in setters.items():
-            self._add(SetParameters, f"set_{name}", partial(self._set_each, read), _each_set)
+            self._add(SetParameters, name, partial(self._set_each, read), _each_set)
 
     def _add(self, kind: Any, name: str, ask: _Ask, respond: _Respond) -> None:
-        service = self._node.create_service(kind, f"~/{name}", _unused, qos_profile=_QUEUE)
+        service = self._node.create_service(kind, name, _unused, qos_profile=_QUEUE)
         self._services.append(_DeferredService(service, ask, respond))
 
     def take_requests(self) -> None:
