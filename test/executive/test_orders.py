@@ -1,11 +1,12 @@
 """Orders and an operator's commands while the mission runs."""
 
 import math
+from dataclasses import replace
 
 import pytest
 import shapely
 from support.depot import CART, SLOW, depot
-from support.loop import Rig, SlowSolver, full_disk
+from support.loop import Rig, SlowSolver, full_disk, jobs_in
 from support.warehouse import BAYS, STATIONS, hall, judged, order
 
 from trstl_planner.executive.commands import (
@@ -18,6 +19,7 @@ from trstl_planner.executive.commands import (
     Resume,
     Withdraw,
 )
+from trstl_planner.executive.settings import EXECUTIVE
 from trstl_planner.executive.status import State
 from trstl_planner.mission.orders import Order
 from trstl_planner.world.shapes import Shape
@@ -201,3 +203,14 @@ def test_a_measured_charge_sends_a_loaded_robot_to_charge_first():
     least = min(rig.run(0.5).charges["a"] for _ in range(20))
     assert 0.15 <= least < 0.17 and path_of(rig, "a").distance(shapely.Point(1, 4)) < 0.1
     assert rig.until("o", "delivered") and rig.snapshot.charges["a"] > 0.2
+
+
+def test_only_the_latest_orders_that_have_ended_are_remembered(monkeypatch):
+    kept = replace(EXECUTIVE, kept_orders=2)
+    monkeypatch.setattr("trstl_planner.executive.orders.EXECUTIVE", kept)
+    rig = running(hall(robots="a"))
+    for k in range(5):
+        assert rig.order(f"job{k}", *[("North", "East"), ("East", "North")][k % 2]).accepted
+        rig.until(f"job{k}", "delivered")
+    rig.run(2)
+    assert jobs_in(rig.executive, but=[rig.solver.requests]) == {"job3", "job4"}

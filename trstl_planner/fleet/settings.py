@@ -158,8 +158,8 @@ class OrderSettings:
     priority_weight: float = 4.0
     #: In seconds: what a change of robot must save, and how long before it has room a robot is
     #: routed for its next order.
-    least_gain: float = 2.0
-    lead: float = 2.0
+    least_gain: float = 1.0
+    lead: float = 1.0
     #: In the prices of `ScheduleSettings`: a step until a delivery, and an order that is put before
     #: one of higher priority. The latter is less than the cost of making an order late.
     service_penalty: float = 2e-3

@@ -1,8 +1,10 @@
 """Orders, stations and batteries as `fleet`'s jobs, bays and charges."""
 
 import math
-from collections.abc import Iterable, Mapping
-from functools import cache, cached_property, lru_cache, partial
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, cached_property, lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 import shapely
@@ -24,16 +26,27 @@ from trstl_planner.world.shapes import Shape
 _AIM, _TOLERANCE, _WALL_ROOM = 0.02, 0.25, 0.1
 #: The share of a tolerance that is used. The rest is for the error of the estimated position.
 _TRUSTED = 0.85
-#: How many compiled orders are kept, and how many spots there are for each robot.
-_KEPT, _SPOTS_EACH = 20_000, 3
+#: How many spots there are for each robot.
+_SPOTS_EACH = 3
+
+T = TypeVar("T")
 
 
 class OrderCompiler:
     def __init__(self, mission: Mission) -> None:
         self._mission, self._numbers = mission, {n: k for k, n in enumerate(mission.agents)}
         self._radius = max(agent.radius for agent in mission.agents.values()) or _WALL_ROOM
-        self._stop, self._job = cache(self._find_stop), lru_cache(_KEPT)(self._compile)
-        self.refusal = lru_cache(_KEPT)(partial(why_unservable, mission))
+        self._stop = cache(self._find_stop)
+        #: What this replan and the last have asked for, which is only of the open orders.
+        self._recent: ChainMap[object, Any] = ChainMap({}, {})
+
+    def _cached(self, make: Callable[..., T], *key: object) -> T:
+        found: T = self._recent[key] if key in self._recent else make(*key)
+        self._recent[key] = found
+        return found
+
+    def refusal(self, order: Order) -> str | None:
+        return self._cached(why_unservable, self._mission, order)
 
     @cached_property
     def _floor(self) -> Floor:
@@ -89,7 +102,7 @@ class OrderCompiler:
         )
 
     def job(self, name: str, order: Order) -> OrderJob:
-        return self._job(name, order, None, True)
+        return self._cached(self._compile, name, order, None, True)
 
     def regions(self, parks: bool) -> list[Region]:
         """Those that the mission's stations and orders are known to need."""
@@ -136,7 +149,7 @@ class OrderCompiler:
         mission, loads = self._mission, request.loads
         jobs = {name: self.job(name, order) for name, order in orders.items() if name not in loads}
         jobs |= {name: self._on_board(name, load, name in orders) for name, load in loads.items()}
-        charges = {}
+        self._recent, charges = ChainMap({}, self._recent.maps[0]), {}
         for name, battery in mission.batteries.items():
             steps, charge = battery.runtime / mission.dt, request.charges.get(name, battery.charge)
             above = (charge - battery.reserve) * steps, (1 - battery.reserve) * steps
@@ -158,7 +171,7 @@ class OrderCompiler:
         return tuple(b for k, b in enumerate(self._bays) if is_clear[k] or b.kind == "charger")
 
     def _on_board(self, name: str, load: Load, is_open: bool) -> OrderJob:
-        return self._job(name, load.order, load.robot, is_open)
+        return self._cached(self._compile, name, load.order, load.robot, is_open)
 
 
 def _place(centre: tuple[float, float], tolerance: float, name: str) -> Region:
