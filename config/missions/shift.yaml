@@ -43,12 +43,12 @@ agents:
     max_accel: 0.8
     max_turn_rate: 1.5
     radius: 0.35
-    battery: {runtime: 3600, charge_time: 900, charge: 0.9}
+    battery: {runtime: 3600, charge_time: 600, charge: 0.9}
   amr2: {<<: *amr, start: [9, 0.7]}
   amr3: {<<: *amr, start: [17, 0.7]}
-  amr4: {<<: *amr, start: [19, 0.7], battery: {runtime: 3600, charge_time: 900, charge: 0.2}}
+  amr4: {<<: *amr, start: [19, 0.7], battery: {runtime: 3600, charge_time: 600, charge: 0.35}}
   amr5: {<<: *amr, start: [7, 17.3], heading: -1.57}
   amr6: {<<: *amr, start: [9, 17.3], heading: -1.57}
   amr7: {<<: *amr, start: [17, 17.3], heading: -1.57}
-  amr8: {<<: *amr, start: [19, 17.3], heading: -1.57, battery: {runtime: 3600, charge_time: 900, charge: 0.7}}
+  amr8: {<<: *amr, start: [19, 17.3], heading: -1.57, battery: {runtime: 3600, charge_time: 600, charge: 0.7}}
 orders: shift.csv

@@ -214,3 +214,17 @@ def test_only_the_latest_orders_that_have_ended_are_remembered(monkeypatch):
         rig.until(f"job{k}", "delivered")
     rig.run(2)
     assert jobs_in(rig.executive, but=[rig.solver.requests]) == {"job3", "job4"}
+
+
+def test_a_short_stall_moves_no_order_that_has_time_to_spare():
+    rig = running(hall({"o": order("North", "West", within=100)}))
+    robot = rig.snapshot.orders["o"].robot
+    rig.stall(robot, 8)
+    assert rig.until("o", "delivered").robot == robot
+
+
+def test_an_order_that_is_cancelled_just_before_a_restart_keeps_its_id(tmp_path):
+    rig = running(hall(), tmp_path / "state")
+    assert rig.order("o", "West", "East").accepted and rig.ask(CancelTask("o")).accepted
+    rig.restart(0)
+    assert rig.run(2).orders["o"].state == "cancelled"

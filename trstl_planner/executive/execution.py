@@ -301,9 +301,15 @@ class MissionExecution:
         step = self.history.step
         schedule = left_to_do(self.trajectory, self.traffic.progress(), step, self._failed)
         rows = None if schedule else self.history.rows
-        more = rows, origins, dict(self.jobs.orders.stored), dict(self._batteries.charges)
+        charges = dict(self._batteries.charges)
         return lambda changes: Checkpoint(
-            changes, started_at, step, schedule() if schedule else None, *more
+            changes,
+            started_at,
+            step,
+            schedule() if schedule else None,
+            rows,
+            origins,
+            charges=charges,
         )
 
 

@@ -41,8 +41,8 @@ class OrderLog:
         self.statuses = dict.fromkeys(mission.orders, OrderStatus("queued"))
         #: What is on board, of cancelled orders too.
         self.loads: dict[str, Load] = {}
-        #: As JSON, each order that has been loaded or has ended, in the order of their last
-        #: changes. A restart needs no more.
+        #: As JSON, each order that came live, has been loaded or has ended, in the order of their
+        #: last changes. A restart needs no more.
         self.stored: dict[str, str] = {}
         self._ended: deque[str] = deque()
         self._displaced: Mapping[str, str] = {}
@@ -72,7 +72,7 @@ class OrderLog:
             self.loads[name] = Load(status.robot, order)
         else:
             self.loads.pop(name, None)
-        if status.state not in ("queued", "assigned"):
+        if status.state not in ("queued", "assigned") or name not in self._mission.orders:
             self.stored.pop(name, None)
             self.stored[name] = json.dumps([astuple(order), astuple(status)])
         if was_open and self.has_ended(name) and name not in self._mission.orders:

@@ -70,11 +70,11 @@ class Saver:
             _answer(answers, _NOT_STORED, None)
             return False
         (mission, jobs, progress), self._is_due = self._run, False
-        edits, rulings = jobs.begin_edits(), self.rulings
+        edits, rulings, orders = jobs.begin_edits(), self.rulings, dict(jobs.orders.stored)
 
         def write() -> None:
             assert store and progress
-            store.write(mission, replace(progress(edits.changes), rulings=rulings))
+            store.write(mission, replace(progress(edits.changes), orders=orders, rulings=rulings))
 
         def then(error: str | None) -> None:
             jobs.end_edits(edits, error)

@@ -148,6 +148,8 @@ class ScheduleSettings:
 class OrderSettings:
     #: How many full loads of orders with a deadline a robot is routed for, beyond those on board.
     ahead: int = 3
+    #: With more seconds of slack, an order stays with a stalled robot until that has stopped.
+    ample_slack: float = 30.0
     #: Orders with no deadline are matched with robots. Each side is compared with so many.
     most_compared: int = 6
     #: In steps on the way to a pick: a step of the order's own trip, since serving short ones first

@@ -222,16 +222,15 @@ class Dispatcher:
 
     def _needs_robot(self, one: OpenJob) -> bool:
         repair = self._repair
-        if (
-            one.robot is None
-            or self._is_stalled(one.robot)
-            or one.robot in repair.operation.withdrawn
-        ):
+        if one.robot is None or one.robot in repair.operation.withdrawn:
             return True
         slack = repair.current.slacks.get(one.job.id[0], math.inf)
-        # With no deadline, only the time shows that it waits behind a robot that has stopped.
+        # With no deadline, only the time shows that it waits for a robot that has stopped.
         is_held = slack > NEVER / 2 and repair.is_for_good(NEVER - slack)
-        return slack * self._dt < SCHEDULE.low_slack or is_held
+        # An order that has time to spare would gain less by moving than it would cost the others.
+        has_time = is_order(one.job) and slack * self._dt > ORDERS.ample_slack
+        is_delayed = repair.has_stopped(one.robot) or (self._is_stalled(one.robot) and not has_time)
+        return slack * self._dt < SCHEDULE.low_slack or is_held or is_delayed
 
     def _options(self, one: OpenJob, is_last_resort: bool) -> list[Insertion]:
         """Only as a last resort does a robot that has stopped for good get a job."""
