@@ -187,3 +187,10 @@ def test_memory_does_not_grow_with_the_jobs_that_have_come_and_gone():
     rig.solver.requests.clear()
     assert "job39" in (remembered := jobs_in(rig.executive))
     assert remembered <= {f"job{k}" for k in range(28, 40)}
+
+
+def test_a_job_that_its_robot_breaks_by_standing_on_the_drop_names_that_region():
+    rig = Rig(SlowSolver(depot({"stay": "always[15, 40] (west in West)"})))
+    rig.run(20)
+    job = "(west not in West) until[0, 15] (west in Middle) and eventually[0, 15] (west in West)"
+    assert "outside West" in rig.set_task("parcel", job).sentence

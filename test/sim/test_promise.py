@@ -10,16 +10,19 @@ import shapely
 import yaml
 from support.command import trstl
 from support.loop import Rig, SlowSolver
+from support.warehouse import hall, order
 
 from benchmarks.promise import random_orders, stalled_runs, trials_of
 from trstl_planner import build_mission, guarantee, plan, simulate, stress_promise, with_objective
 from trstl_planner.drivers.settings import Settings
+from trstl_planner.executive.commands import CloseArea, OfferOrder, Pause, Resume, Withdraw
 from trstl_planner.fleet.replanning.promise import Allowance
 from trstl_planner.monitor.closed_loop.chains import Graph
 from trstl_planner.sim.promise import StalledRuns
 from trstl_planner.sim.simulate import Faults
 from trstl_planner.sim.stalls import Stalls
 from trstl_planner.synthesis.results import Options
+from trstl_planner.world.shapes import Shape
 
 ORDERED = {"kind": "holdup", "separation": "ordered"}
 CART = {"max_accel": 1, "max_speed": 1, "round_limits": True, "radius": 0.3}
@@ -330,3 +333,31 @@ def test_a_stopped_robot_that_waits_for_others_is_seen_to_move_again():
     rig = Rig(SlowSolver(mission), stalls=Stalls.of({"a": (5.2, 12), "b": (8, math.inf)}, None))
     rig.run(30)
     assert [event.robot for event in rig.events("robot_moving")] == ["a"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "command",
+    [
+        CloseArea("gap", Shape.box((5.5, 6.5), (4.5, 8))),
+        Withdraw("b"),
+        OfferOrder("live", "{pick: South, drop: North, within: 50}"),
+        OfferOrder("whenever", "{pick: South, drop: North}"),
+        Pause(),
+    ],
+    ids=lambda command: type(command).__name__,
+)
+def test_a_command_keeps_the_promise_for_orders_or_says_what_is_left(command):
+    orders = {"o": order("West", "East", within=70), "p": order("East", "West", within=70)}
+    rig = Rig(SlowSolver(hall(orders)))
+    promised = rig.run(2).promised.budget
+    assert rig.ask(command).accepted
+    rig.run(3)
+    assert rig.ask(Resume()).accepted
+    now = rig.run(1)
+    budget = now.guarantee if rig.events("promise_lowered") else promised
+    due = {name: one for name, one in now.orders.items() if (one.slack or 0) > 0}
+    tightest = min(due, key=lambda name: due[name].slack)
+    rig.stall(due[tightest].robot, budget.total - budget.per_stop)
+    rig.finish()
+    assert budget.total > 10 and min(rig.snapshot.orders[name].slack for name in due) >= 0

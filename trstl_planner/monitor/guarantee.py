@@ -143,7 +143,7 @@ def guarantee_of(
         mission = replace(mission, objective=objective, tasks=tasks, dt=_mean_step(mission, trace))
         if objective.is_per_robot:
             cover = _by_agent(measure.value, mission, trace, continuous)
-        if is_holdup and not continuous:
+        if is_holdup and not continuous and tasks:
             caveats.append(f"That counts whole steps of {mission.dt:.6g} s.")
         elif not is_holdup and at == 0 and before == "hold" and not continuous and not trace.gaps:
             real = real_delay_tolerance(mission, trace) if tasks and not mission.orders else -1
@@ -277,7 +277,7 @@ def _by_agent(seconds: float, mission: Mission, trace: Trace, continuous: bool) 
     if mission.objective.separation == "ordered" and not math.isinf(slack):
         timed = min(slack, seconds)
         caveat = f"Separation is ordered. If no robot waits, the guarantee is {amount(timed)} s."
-        return _Cover("agent", seconds, (caveat,), timed)
+        return _Cover("agent", seconds, (caveat,) if mission.tasks else (), timed)
     if slack < seconds and not math.isclose(slack, seconds):
         alone = "any shift" if math.isinf(seconds) else f"{amount(seconds)} s"
         caveat = f"The tasks alone tolerate {alone}, but robots could then collide."
