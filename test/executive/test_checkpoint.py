@@ -9,7 +9,7 @@ from support.depot import SLOW, STAY, arrival, depot, visit
 from support.loop import Rig, SlowSolver
 
 from trstl_planner import InputError, Trace, load_mission
-from trstl_planner.executive.commands import Load, ShutDown, Start, Stop
+from trstl_planner.executive.commands import Load, Resume, ShutDown, Start, Stop
 from trstl_planner.executive.status import State
 from trstl_planner.mission.jobs import read_task
 from trstl_planner.monitor.stl.offline import satisfies
@@ -128,3 +128,15 @@ def test_the_progress_is_discarded_before_a_stop_or_a_load_is_answered(command, 
     rig.executive.decide()
     assert answer.result(0).accepted
     assert rig.store.read(rig.mission) is None
+
+
+def test_a_released_state_file_keeps_its_orders_loads_charges_and_rulings(tmp_path):
+    folder = DATA / "state_format_3"
+    solver = SlowSolver(load_mission(folder / "orders.yaml"))
+    rig = Rig(solver, now=120.0, state_file=shutil.copy(folder / "orders.sqlite", tmp_path))
+    now = rig.run(2)
+    assert (now.state, now.closed, now.withdrawn) == (State.PAUSED, ("spill",), ("b",))
+    assert [now.orders[name].state for name in ("done", "loaded")] == ["delivered", "loaded"]
+    assert 0.95 < now.charges["a"] < 1 and rig.ask(Resume()).accepted
+    assert rig.until("live", "delivered").robot == "a"
+    assert rig.snapshot.orders["loaded"].picked_at == now.orders["loaded"].picked_at
