@@ -1,12 +1,13 @@
 """Every benchmark in one run, as Markdown tables. Run it on an idle machine.
 
-`python -m benchmarks [FOLDER]` also uses the MovingAI maps in a folder.
+`python -m benchmarks [FOLDER]` also uses the MovingAI maps and Kiva instances in a folder.
 """
 
 import os
 import platform
 import sys
 from importlib.metadata import version
+from pathlib import Path
 
 from benchmarks import (
     closed_loop,
@@ -14,6 +15,7 @@ from benchmarks import (
     deliveries,
     fleets,
     job_stream,
+    kiva,
     monitor,
     planning,
     promise,
@@ -41,6 +43,9 @@ for part in (
     velocity_bases,
 ):
     part.run(*sys.argv[1:2] if part in (fleets, deliveries, stalls) else ())
+    print(flush=True)
+if sys.argv[1:] and any(Path(sys.argv[1]).glob("kiva-*.task")):
+    kiva.run(sys.argv[1])
     print(flush=True)
 promise.run(200, 0, "orders")
 print(flush=True)

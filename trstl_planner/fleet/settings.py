@@ -126,6 +126,8 @@ class ScheduleSettings:
     length_cost: float = 0.4
     time_cost: float = 1.0
     pace: float = 0.9
+    #: The same where no robot has to turn, and each is at its top speed well within a step.
+    agile_pace: float = 0.99
     #: After this many refusals, the roadmap gains nodes around the robots that have stopped.
     failures_to_refine: int = 2
     #: The rows of history in which a robot may have broken a job that it could be given.
@@ -154,8 +156,8 @@ class OrderSettings:
     most_compared: int = 6
     #: In steps on the way to a pick: a step of the order's own trip, since serving short ones first
     #: lowers the mean wait, and a step that it has waited.
-    trip_weight: float = 0.4
-    ageing: float = 0.02
+    trip_weight: float = 0.3
+    ageing: float = 0.01
     #: What a higher priority multiplies an order's worth by.
     priority_weight: float = 4.0
     #: In seconds: what a change of robot must save, and how long before it has room a robot is

@@ -21,7 +21,7 @@ from trstl_planner.synthesis.compiler.robots import site_of
 from trstl_planner.synthesis.results import Load, ReplanRequest
 from trstl_planner.world.shapes import Shape
 
-#: In metres: how near its place a route ends, the most that a robot may stand from a place that is
+#: In metres: how near a station a route ends, the most that a robot may stand from a place that is
 #: not a station, and the room to a wall that a place has if it can.
 _AIM, _TOLERANCE, _WALL_ROOM = 0.02, 0.25, 0.1
 #: The share of a tolerance that is used. The rest is for the error of the estimated position.
@@ -67,7 +67,7 @@ class OrderCompiler:
         if station and self._floor.area.contains(area.centroid.buffer(radii[0] + _WALL_ROOM / 2)):
             place = shapely.Point(station.position)
         tolerance = min(area.boundary.distance(place), math.inf if station else _TOLERANCE)
-        return _place((place.x, place.y), tolerance, f"in {name}")
+        return _place((place.x, place.y), tolerance, f"in {name}", _AIM if station else math.inf)
 
     def _visit(self, job: tuple[str, int], order: Order, place: str, load: float) -> Visit:
         mission, station = self._mission, self._mission.stations.get(place)
@@ -174,9 +174,9 @@ class OrderCompiler:
         return self._cached(self._compile, name, load.order, load.robot, is_open)
 
 
-def _place(centre: tuple[float, float], tolerance: float, name: str) -> Region:
+def _place(centre: tuple[float, float], tolerance: float, name: str, aim: float = _AIM) -> Region:
     """Routes end in the region, and a robot counts as there within its margin too."""
-    aim = min(_AIM, tolerance / 2)
+    aim = min(aim, max(tolerance / 2, _TRUSTED * tolerance - _AIM))
     return region_of(Shape.circle(centre, aim), name, f"place {centre}", _TRUSTED * tolerance - aim)
 
 

@@ -26,6 +26,7 @@ class Roadmaps:
 
     def __init__(self, site: Site, robots: Sequence[Robot]) -> None:
         self.site, self.robots = site, robots
+        self._is_agile = all(one.accel > 1.5 * one.speed and one.turn == math.inf for one in robots)
         self._built: dict[object, Router] = {}
 
     def router(self, layout: Layout, margin: float) -> Router:
@@ -51,7 +52,7 @@ class Roadmaps:
             margin=margin,
             length_cost=SCHEDULE.length_cost,
             time_cost=SCHEDULE.time_cost,
-            pace=SCHEDULE.pace,
+            pace=SCHEDULE.agile_pace if self._is_agile else SCHEDULE.pace,
         )
         router.resume(scales)
         router.close(layout.closed)

@@ -172,7 +172,8 @@ class Repair:
             tours = {first: tour.replace(rules=[*tour.rules, stay])}
         # A search that runs out of time has failed like any other, and is not tried again at once.
         with self.budget.enforced():
-            for level in dict.fromkeys([self.level, 0]):
+            # From level 1 on, the search leaves a step between two robots, which a follower needs.
+            for level in dict.fromkeys([self.level or int(bool(self.operation.orders)), 0]):
                 limit = TimeLimit(self.budget.left)
                 found = found or router.reroute(times, dict(tours), wanted, level, effort, limit)
         if found is None:

@@ -40,6 +40,8 @@ def running_robot(mission: Mission, name: str) -> Robot:
     drive = mission.differential_drives.get(name)
     turn = drive.max_turn_rate * dt * STEERING.closed_loop_share if drive else np.inf
     accel *= STEERING.closed_loop_share if drive else 1.0
+    if mission.takes_orders and not (drive or mission.constraints):
+        speed = agent.max_speed  # No LP plans it, so a round limit need not be a polygon.
     speed = min(speed, accel * mission.horizon)
     limits = speed * dt, accel * dt**2, agent.round_limits, turn
     return _on_site(mission, Robot(name, agent.radius, *limits, agent.capacity))
