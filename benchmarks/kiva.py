@@ -48,9 +48,7 @@ def instance(folder: Path, robots: int, rate: str):
 
 
 def run(folder: str, row: str | None = None) -> None:
-    print(
-        "| robots, orders a second | service time | best published | delivered | least clearance | times real time |"
-    )
+    print("| robots, rate | service time | published | delivered | least clearance | speed |")
     print("|---|---|---|---|---|---|")
     for robots, rate, best in ROWS if row is None else [ROWS[int(row)]]:
         mission, began = instance(Path(folder), robots, rate), time.perf_counter()

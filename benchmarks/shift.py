@@ -28,7 +28,7 @@ from trstl_planner.sim.stalls import Stalls
 from trstl_planner.synthesis.results import Options
 from trstl_planner.traces.trace import Trace
 
-ROBOTS, CHARGERS, STALLS = 20, 6, (90, 3)
+ROBOTS, CHARGERS, STALLS = 20, 4, (90, 3)
 #: Seconds: the mean time between two orders, and the deadline of those that have one.
 EVERY, WITHIN = 4.5, 400
 
@@ -91,7 +91,7 @@ def run(hours: float | str = 8, seed: int | str = 0) -> None:
     accepted = replace(mission, orders={name: orders[name] for name in claims})
     verdict = judge(accepted, Trace.from_rows(mission.signals, rows, dt), claims=claims)
     done = sum(one.state == "delivered" for one in verdict.orders.values())
-    label, kpis = f"{ROBOTS} robots, {hours} h", verdict.kpis
+    label, kpis, least = f"{ROBOTS} robots, {hours} h", verdict.kpis, verdict.clearance
     print("| shift | measure | result |\n|---|---|---|")
     counts = len(orders), refused, done, len(verdict.missed)
     print_row(
@@ -102,7 +102,7 @@ def run(hours: float | str = 8, seed: int | str = 0) -> None:
         "mean service time; utilization",
         f"{kpis.service_time:.0f} s; {kpis.utilization:.0%}",
     )
-    print_row(label, "least clearance", f"{verdict.clearance.distance:.3f} m")
+    print_row(label, "least clearance", f"{least.distance:.4f} m, to {least.other}")
     print_row(
         label, "least charge, with a reserve of 15%", f"{min(verdict.least_charge.values()):.1%}"
     )
