@@ -167,7 +167,7 @@ def test_a_withdrawn_robot_delivers_its_load_parks_and_works_again_once_admitted
     assert not rig.ask(Withdraw("nobody")).accepted
 
 
-@pytest.mark.parametrize(("within", "endangered"), [(60, ()), (20.5, ("o",))])
+@pytest.mark.parametrize(("within", "endangered"), [(60, ()), (20, ("o",))])
 def test_a_closure_is_driven_round_and_names_what_it_makes_late(within, endangered):
     rig = running(hall({"o": order("West", "East", within=within)}, "a"))
     rig.until("o", "loaded")
