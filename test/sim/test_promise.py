@@ -361,3 +361,14 @@ def test_a_command_keeps_the_promise_for_orders_or_says_what_is_left(command):
     rig.stall(due[tightest].robot, budget.total - budget.per_stop)
     rig.finish()
     assert budget.total > 10 and min(rig.snapshot.orders[name].slack for name in due) >= 0
+
+
+@pytest.mark.slow
+def test_a_base_keeps_a_speed_limit_as_it_sets_off_after_a_stall():
+    stalls = {
+        "r0": [(10.367380206, 36.23)],
+        "r1": [(0.981054664, 0.33800164), (28.366158432, 17.36591824), (49.334761288, 15.98608012)],
+    }
+    assert simulate(
+        random_orders(69)[0], stalls=stalls, latency=random_orders(69)[1].latency
+    ).verdict.satisfied

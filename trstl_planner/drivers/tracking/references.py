@@ -41,12 +41,13 @@ class References:
         self._halted: set[str] = set()
         self._braking: set[str] = set()
         self._is_stopping = False
+        self._speed_limits: dict[str, float] = {}
 
     def step(self, now: Estimate, margin: float, stopping: bool = False) -> None:
         """Choose the references for the step that begins."""
         mission, planned, dt = self._mission, self.plan, self._mission.dt
         assert planned is not None
-        self._is_stopping = stopping
+        self._is_stopping, self._speed_limits = stopping, {}
         self._references, self._spins, self.off_path, self._halted = {}, {}, {}, set()
         for names, followers in self._followers.items():
             seen = [self._observed(name, now) for name in names]
@@ -103,6 +104,20 @@ class References:
         if (speed := math.hypot(vx, vy)) <= _AT_REST:
             return Heading(yaw + spin * phase, spin)
         return Heading(math.atan2(vy, vx), (vx * ay - vy * ax) / speed**2, speed)
+
+    def speed_limit(self, name: str) -> float:
+        """That of the zones in which a robot's present step ends."""
+        if name not in self._speed_limits:
+            agent, (start, inputs) = self._mission.double_integrators[name], self._references[name]
+            end = agent.advance(start, inputs, self._mission.dt)[None, : agent.dimensions]
+            zones = (z for z in self._mission.zones.values() if name in z.robots)
+            limits = (
+                min(zone.max_speed, zone.speed_share * agent.max_speed)
+                for zone in zones
+                if zone.shape.contains(end)[0]
+            )
+            self._speed_limits[name] = min(limits, default=math.inf)
+        return self._speed_limits[name]
 
     @property
     def halted(self) -> frozenset[str]:

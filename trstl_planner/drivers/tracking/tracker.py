@@ -63,6 +63,11 @@ class TrackingController:
             heading = chosen.heading(name, now.phase) if chosen and follows else None
             robot, pose = self._mission.differential_drives[name], (state[:2], now.headings[name])
             commands[name] = base.driven(robot, commands[name], pose, heading, self._period)
+        for name in bases.keys() & commands.keys() if self._mission.zones else ():
+            if chosen and references[name] is not None:
+                commands[name] = _slowed(
+                    commands[name], chosen.speed_limit(name), name in now.headings
+                )
         return commands
 
     def _command(
@@ -109,3 +114,11 @@ class TrackingController:
         if spot is None or math.dist(spot, position) > self._settings.tolerance:
             spot = self._parked[name] = position
         return spot
+
+
+def _slowed(command: Command, limit: float, has_turn_rate: bool) -> Command:
+    """So that feedback does not take a base over a zone's limit, as it would after a stall."""
+    drive, most = command.drive.copy(), max(limit, math.hypot(*command.velocity))
+    velocity = drive[:1] if has_turn_rate else drive
+    velocity *= min(1.0, most / max(math.hypot(*velocity), EXACT))
+    return replace(command, drive=drive)
