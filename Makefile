@@ -38,7 +38,8 @@ sanitize: $(VENV)/.has-dev
 	  $(BIN)/python setup.py --quiet build --build-base build/sanitize --build-lib build/sanitize/lib
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	  ASAN_OPTIONS=detect_leaks=0 $(BIN)/pytest --capture=sys -o pythonpath="build/sanitize/lib test ." \
-	  test/fleet test/executive/test_features_together.py test/executive/test_state_machine.py
+	  test/fleet test/executive/test_features_together.py test/executive/test_state_machine.py \
+	  test/executive/test_orders.py
 
 # MAPS=folder adds the MovingAI maps in that folder.
 bench: $(VENV)/.has-bench
