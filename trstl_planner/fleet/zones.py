@@ -34,7 +34,7 @@ def with_site_rules(robot: Robot, site: Site, max_speed: float, dt: float) -> Ro
     d, zones, mutexes = min(site.dimensions, 2), [], []
     own = [zone for zone in site.zones if robot.name in zone.robots]
     for zone in [*own, *(_lane_zones(site.lanes) if site.lanes else ())]:
-        limit = min(zone.max_speed, zone.speed_share * max_speed) * _SPEED_SHARE * dt
+        limit = zone.speed_limit(max_speed) * _SPEED_SHARE * dt
         way = () if zone.one_way is None else (math.cos(zone.one_way), math.sin(zone.one_way))
         if limit < robot.speed * (1 if robot.round else math.sqrt(site.dimensions)):
             zones.append(Zone(_footprint(zone, d), limit))

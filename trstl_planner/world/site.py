@@ -39,6 +39,10 @@ class Zone:
     #: The most of those robots in it at one time.
     capacity: int | None = None
 
+    def speed_limit(self, top_speed: float) -> float:
+        """For a robot with that `max_speed`."""
+        return min(self.max_speed, self.speed_share * top_speed)
+
 
 @dataclass(frozen=True)
 class Lane:

@@ -112,9 +112,7 @@ class References:
             end = agent.advance(start, inputs, self._mission.dt)[None, : agent.dimensions]
             zones = (z for z in self._mission.zones.values() if name in z.robots)
             limits = (
-                min(zone.max_speed, zone.speed_share * agent.max_speed)
-                for zone in zones
-                if zone.shape.contains(end)[0]
+                zone.speed_limit(agent.max_speed) for zone in zones if zone.shape.contains(end)[0]
             )
             self._speed_limits[name] = min(limits, default=math.inf)
         return self._speed_limits[name]

@@ -3,7 +3,6 @@ robots short of those."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 from trstl_planner.fleet.core import PARKING, Tour
 from trstl_planner.fleet.replanning.parking import Parking
@@ -24,7 +23,7 @@ def avoid_closed(repair: Repair) -> None:
         for tour in _shorter(repair, robot, whole):
             if draft := repair.reroute(repair.times, {robot: tour}, [robot]):
                 repair.adopt(draft)
-                _put_off(repair, robot, whole, whole.jobs - tour.jobs - {PARKING})
+                repair.set_aside(robot, whole, whole.jobs - tour.jobs - {PARKING}, _CUT_OFF)
                 OrderQueue(repair).clear_out()
                 break
 
@@ -39,14 +38,3 @@ def _shorter(repair: Repair, robot: int, whole: Tour) -> Iterator[Tour]:
             whole = whole.without(job)
         yield parking.ended(repair.times, robot, whole)
     yield whole
-
-
-def _put_off(repair: Repair, robot: int, tour: Tour, jobs: set[tuple[str, int]]) -> None:
-    """An order needs no entry, since it is queued once it is in no tour."""
-    known = {one.job.id: one for one in repair.open_jobs if one.robot == robot}
-    tasks = sorted(job for job in jobs if job[0] not in repair.operation.orders)
-    waiting = (known.get(job) or repair.rest_of(robot, tour, job) for job in tasks)
-    repair.open_jobs = (
-        *(one for one in repair.open_jobs if one.robot != robot or one.job.id not in jobs),
-        *(replace(one, robot=None, reason=_CUT_OFF) for one in waiting),
-    )

@@ -302,9 +302,10 @@ class Dispatcher:
                 one, reason=reasons[0] if reasons else self.why_none(one, options, least)
             )
         _, robot, draft = max(found, key=lambda candidate: candidate[0])
-        displaced = [other for other in draft.lost_since(repair.current) if other != name]
+        lost = draft.lost_since(repair.current)
+        displaced = (other for other in lost if other != name)
         repair.displaced = {**repair.displaced, **dict.fromkeys(displaced, name)}
-        if is_order(one.job) and name in draft.lost_since(repair.current):
+        if is_order(one.job) and name in lost:
             rank = one.job.ways[0].tour.visits[0].priority
             if first := [
                 v.job[0] for v in draft.tours[robot].visits if v.load and v.priority > rank

@@ -95,10 +95,10 @@ def _costs(
     rough -= np.array([one.visits[0].priority for one in orders]) * 2 * rough.max()
     for s, slot in enumerate(slots):
         rough[s, [slot.robot not in o.robots or o.size > slot.room + 1e-9 for o in orders]] = np.inf
-    places = (rough.argsort(axis).argsort(axis) for axis in (0, 1))
-    is_near = (np.minimum(*places) < ORDERS.most_compared) & (rough < np.inf)
+    among_robots, among_orders = (rough.argsort(axis).argsort(axis) for axis in (0, 1))
+    is_near = (np.minimum(among_robots, among_orders) < ORDERS.most_compared) & (rough < np.inf)
     if len(orders) > 2 * len(slots):
-        is_near &= rough.argsort(1).argsort(1) < 2 * ORDERS.most_compared
+        is_near &= among_orders < 2 * ORDERS.most_compared
     trips: dict[int, float] = {}
     for s, slot in enumerate(slots):
         own = [o for o, one in enumerate(orders) if is_near[s, o] or one is slot.order]

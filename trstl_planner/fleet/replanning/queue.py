@@ -29,6 +29,8 @@ class OrderQueue:
         return [visit for visit in self._repair.current.tours[robot].visits if visit.load]
 
     def queued(self) -> list[OrderJob]:
+        if not self._orders:  # A mission of tasks need not list every robot's tour for this.
+            return []
         routed = {v.job[0] for robot in self._repair.robots for v in self._transfers(robot)}
         return [one for name, one in self._orders.items() if name not in routed]
 

@@ -299,17 +299,27 @@ class Repair:
         ids = {job for job in tour.jobs if job[0] == name}
         if not self._try([robot], -SCHEDULE.least_gain, ids):
             return
+        reason = "It was put off, since it could not be on time and held up other jobs."
+        self.set_aside(robot, tour, ids, reason, self.step + SCHEDULE.retry_steps)
+        _log.info("step %d: put off job %s", self.step, name)
+
+    def set_aside(
+        self,
+        robot: int,
+        tour: Tour,
+        ids: set[tuple[str, int]],
+        reason: str,
+        retry: int | None = None,
+    ) -> None:
+        """Let jobs that a robot's tour has lost wait for a place, if need be only from `retry`."""
         known = {
             one.job.id: one for one in self.open_jobs if one.robot == robot and one.job.id in ids
         }
-        reason = "It was put off, since it could not be on time and held up other jobs."
         waiting = (known.get(job) or self.rest_of(robot, tour, job) for job in sorted(ids))
-        retry = self.step + SCHEDULE.retry_steps
         self.open_jobs = (
             *(one for one in self.open_jobs if one not in known.values()),
-            *(replace(one, robot=None, reason=reason, retry=retry) for one in waiting),
+            *(replace(o, robot=None, reason=reason, retry=retry or o.retry) for o in waiting),
         )
-        _log.info("step %d: put off job %s", self.step, name)
 
     def rest_of(self, robot: int, tour: Tour, job: tuple[str, int]) -> OpenJob:
         """What a tour has left of a job, as a job for that robot alone."""
