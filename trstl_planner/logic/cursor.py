@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from trstl_planner.errors import InputError
-from trstl_planner.logic.lexer import Lexer, Token, composed, error_at
+from trstl_planner.logic.lexer import Lexer, Token, by_composed, composed, error_at
 from trstl_planner.logic.limits import MAX_BRACKET_DEPTH, MAX_CHARACTERS
 
 Role = Literal["signal", "agent", "region"]
@@ -28,7 +28,7 @@ class Cursor:
             cause = f"The formula has {len(text):,} characters, past the limit of {longest:,}."
             raise error_at(text, 0, cause)
         self.text = text
-        self.signals = {composed(name): name for name in signals}
+        self.signals = by_composed(tuple(signals))
         #: Where a role, some owners and a field were first named together.
         self._offsets: dict[tuple[Role, tuple[str, ...], str], int] = {}
         #: For each variable in scope, its placeholder and the agents that it stands for.

@@ -7,8 +7,9 @@ the part of a name before the dot (`r-1.x`), and subtracts anywhere else (`x-1`,
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Container
 from dataclasses import dataclass
+from functools import lru_cache
 
 from trstl_planner.errors import InputError
 from trstl_planner.logic.spellings import CONNECTIVES, SYMBOLS, TEAMS, keyword
@@ -62,10 +63,18 @@ def composed(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
+@lru_cache(maxsize=4)
+def by_composed(names: tuple[str, ...]) -> dict[str, str]:
+    """It is kept, since each of a fleet's formulas is read with all of the fleet's signals."""
+    return {composed(name): name for name in names}
+
+
 class Lexer:
-    def __init__(self, text: str, signals: Iterable[str]) -> None:
+    """`signals` are composed."""
+
+    def __init__(self, text: str, signals: Container[str]) -> None:
         self._text = text
-        self._signals = {composed(name) for name in signals}
+        self._signals = signals
         self._tokens: list[Token] = []
         self._in_team = False
 

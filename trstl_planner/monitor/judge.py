@@ -12,7 +12,7 @@ from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.collision.gaps import gap_hiding_contact
 from trstl_planner.monitor.orders.outcome import with_orders
 from trstl_planner.monitor.site import with_site_rules
-from trstl_planner.monitor.stl.offline import evaluate
+from trstl_planner.monitor.stl.offline import evaluate, read, timeline_of
 from trstl_planner.monitor.stl.predicates import column
 from trstl_planner.monitor.stl.timeline import fits
 from trstl_planner.monitor.tracks import Tracks
@@ -51,7 +51,27 @@ def judge(
             dt=step_for(mission, trace),
             ranking=(mission.objective.kind, mission.objective.shift),
         )
-    verdict = _with_site(verdict, mission, trace, at, claims)
+    return _with_bodies(_with_site(verdict, mission, trace, at, claims), mission, trace)
+
+
+def objective_of(mission: Mission, trace: Trace) -> float:
+    """The measure that the mission maximises, as `judge` gives it, or −∞ unless the mission holds.
+
+    It leaves out the other measures and the explanations, and so is several times as quick.
+    """
+    trace, objective, value = with_agent_axes(mission, trace), mission.objective, math.inf
+    if mission.tasks:
+        timeline = timeline_of(trace, mission.regions, False, step_for(mission, trace))
+        reading = read(mission.tasks, timeline, 0.0, "hold", "cut")
+        if (value := reading.least(objective.kind, objective.shift)) == -math.inf:
+            return value
+    verdict = Verdict(True, Robustness(*[Measure(value)] * 8), {})
+    verdict = _with_bodies(_with_site(verdict, mission, trace, 0.0, None), mission, trace)
+    found = verdict.robustness.of(objective.kind, objective.shift).value
+    return found if verdict.satisfied else -math.inf
+
+
+def _with_bodies(verdict: Verdict, mission: Mission, trace: Trace) -> Verdict:
     clearance = least_clearance(mission, trace)
     verdict = replace(verdict, clearance=clearance)
     if in_contact(clearance):

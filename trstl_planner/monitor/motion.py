@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
-from trstl_planner.arrays import Floats, Ints
+from trstl_planner.arrays import Bools, Floats, Ints
 from trstl_planner.monitor import polynomials
 from trstl_planner.monitor.stl.predicates import column
 from trstl_planner.monitor.stl.timeline import elapsed
@@ -38,12 +38,37 @@ class Motion:
         start = self.points[..., :-1, :]
         return np.array([start, self.points[..., 1:, :] - start - self.bows, self.bows])
 
+    def curves_of(self, agents: Ints, steps: Ints) -> Floats:
+        """Those of a fleet's agents at these steps. `take` is far quicker than an index."""
+        powers, _, count, dimensions = self.curves.shape
+        flat = self.curves.reshape(powers, -1, dimensions)
+        return flat.take(agents.astype(np.intp) * count + steps, axis=1)
+
     @cached_property
     def boxes(self) -> tuple[Floats, Floats]:
         """The least and the greatest of each coordinate over each step."""
         start, end = self.points[..., :-1, :], self.points[..., 1:, :]
-        turn = polynomials.value(self.curves, polynomials.roots(polynomials.slope(self.curves))[0])
-        return np.minimum(np.minimum(start, end), turn), np.maximum(np.maximum(start, end), turn)
+        low, high = np.minimum(start, end), np.maximum(start, end)
+        # Only a step that bows by more than it advances turns back.
+        turns = np.flatnonzero(np.abs(self.bows) > high - low)
+        curves = self.curves.reshape(3, -1).take(turns, axis=1)
+        turn = polynomials.value(curves, polynomials.roots(polynomials.slope(curves))[0])
+        low.put(turns, np.minimum(low.take(turns), turn))
+        high.put(turns, np.maximum(high.take(turns), turn))
+        return low, high
+
+    def boxes_of(self, agents: Ints, steps: Ints) -> tuple[Floats, Floats]:
+        low, high = self.boxes
+        rows, flat = agents.astype(np.intp) * low.shape[1] + steps, (-1, low.shape[2])
+        return low.reshape(flat).take(rows, axis=0), high.reshape(flat).take(rows, axis=0)
+
+    @cached_property
+    def changes(self) -> Bools:
+        """The steps that are not merely one more of a standstill."""
+        stands = on_all_axes(np.equal(*self.boxes))
+        stands[..., 1:] &= stands[..., :-1].copy()
+        stands[..., 0] = False
+        return ~stands
 
     def at(self, times: Floats) -> Floats:
         """Where it is. It waits at its first sample, and stays at its last."""
@@ -81,29 +106,31 @@ def locate(samples: Floats, times: Floats) -> tuple[Ints, Floats]:
 
 def signal_motion(trace: Trace, names: Sequence[str], agent: Agent | None = None) -> Motion:
     """The signals' motion. It is quadratic for a position with a velocity, and otherwise linear."""
-    times = elapsed(trace)
-    points = np.array([column(trace, name) for name in names]).T
-    if len(times) == 1:
-        return Motion(np.array([0.0, _REST]), points.repeat(2, axis=0), np.zeros_like(points))
-    bows = np.zeros_like(points[1:])
-    for place, name in enumerate(names):
-        owner, _, axis = name.rpartition(".")
-        speed = f"{owner}.v{axis}"
-        if axis in AXES and speed in trace.signals and (agent is None or agent.is_continuous):
-            speeds = column(trace, speed)
-            bows[:, place] = (speeds[1:] - speeds[:-1]) * (times[1:] - times[:-1]) / 2
-    return Motion(times, points, bows)
+    whole = _motions(trace, [(names, agent)])
+    return Motion(whole.times, whole.points[0], whole.bows[0])
 
 
 def motion_of(trace: Trace, agents: Sequence[Agent]) -> Motion:
     """The positions of a fleet whose agents have the same number of dimensions."""
-    each = [
-        signal_motion(trace, [f"{agent.name}.{axis}" for axis in AXES[: agent.dimensions]], agent)
-        for agent in agents
-    ]
-    return Motion(
-        each[0].times, np.array([m.points for m in each]), np.array([m.bows for m in each])
-    )
+    named = [([f"{one.name}.{axis}" for axis in AXES[: one.dimensions]], one) for one in agents]
+    return _motions(trace, named)
+
+
+def _motions(trace: Trace, owners: Sequence[tuple[Sequence[str], Agent | None]]) -> Motion:
+    times = elapsed(trace)
+    points = np.zeros((len(owners), len(times), len(owners[0][0])))
+    speeds = np.zeros_like(points)
+    for row, (names, agent) in enumerate(owners):
+        for place, name in enumerate(names):
+            points[row, :, place] = column(trace, name)
+        for place, name in enumerate(names if len(times) > 1 else ()):
+            owner, _, axis = name.rpartition(".")
+            speed = f"{owner}.v{axis}"
+            if axis in AXES and speed in trace.signals and (agent is None or agent.is_continuous):
+                speeds[row, :, place] = column(trace, speed)
+    if len(times) == 1:
+        return Motion(np.array([0.0, _REST]), points.repeat(2, axis=1), speeds)
+    return Motion(times, points, np.diff(speeds, axis=1) * np.diff(times)[:, None] / 2)
 
 
 def is_held(name: str, agent: Agent | None) -> bool:
@@ -152,6 +179,11 @@ def box_gap(first: tuple[Floats, Floats], second: tuple[Floats, Floats]) -> Floa
 
 def length(vectors: Floats) -> Floats:
     return np.sqrt(dot(vectors, vectors))
+
+
+def on_all_axes(holds: Bools) -> Bools:
+    """`all` over the coordinates, which NumPy's own is slow at."""
+    return np.array(reduce(np.logical_and, np.moveaxis(holds, -1, 0)))
 
 
 def dot(first: Floats, second: Floats) -> Floats:

@@ -3,13 +3,15 @@
 import math
 import time
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.logic.tree import STEP_TOLERANCE
+from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.collision.separation import holdup_separation_slack, separation_slack
-from trstl_planner.monitor.judge import judge
+from trstl_planner.monitor.judge import judge, objective_of
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.synthesis.levels.meta_agent import MetaAgent
 from trstl_planner.synthesis.model.motion import obeys_constraints
@@ -24,11 +26,16 @@ _SOLVER_DECIMALS = 7
 
 @dataclass(frozen=True, eq=False)
 class Checked:
+    mission: Mission
     trajectory: Floats
     trace: Trace
-    verdict: Verdict
     #: The objective as the monitor measures it, separation included. −∞ if it is violated.
     objective: float
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """With every measure of every task, which only the last plan needs."""
+        return judge(self.mission, self.trace)
 
 
 class Checker:
@@ -44,22 +51,13 @@ class Checker:
         if self.best is not None and np.array_equal(self.best.trajectory, trajectory):
             return self.best
         started, mission = time.monotonic(), self._problem.mission
-        trace = Trace.from_rows(mission.signals, trajectory[: self._problem.last + 1], mission.dt)
+        by_signal = np.asfortranarray(trajectory[: self._problem.last + 1])
+        trace = Trace.from_rows(mission.signals, by_signal, mission.dt)
         yaws = self._headings(trajectory)
         is_drivable = len(yaws) == len(mission.differential_drives)
         trace = with_headings(mission, trace, yaws) if is_drivable else trace
-        verdict, objective = judge(mission, trace), mission.objective
-        value = verdict.robustness.of(objective.kind, objective.shift).value
-        if not verdict.satisfied or not is_drivable:
-            value = -math.inf
-        elif objective.separation == "ordered":
-            room = (self._problem.headway - STEP_TOLERANCE) * mission.dt
-            value = value if separation_slack(mission, trace, "late") >= room else -math.inf
-        elif objective.kind == "async":
-            value = min(value, separation_slack(mission, trace, objective.shift))
-        elif objective.kind == "holdup":
-            value = min(value, holdup_separation_slack(mission, trace))
-        checked = Checked(trajectory, trace, verdict, value)
+        value = _with_separation(self._problem, trace) if is_drivable else -math.inf
+        checked = Checked(mission, trajectory, trace, value)
         if value > (-math.inf if self.best is None else self.best.objective):
             self.best = checked
         self.seconds = time.monotonic() - started
@@ -87,3 +85,17 @@ class Checker:
         """The trajectory, rounded if the solver's tolerance has left it just beyond a boundary."""
         rounded = np.vstack([trajectory[:1], trajectory[1:].round(_SOLVER_DECIMALS)])
         return next((one for one in (trajectory, rounded) if self.level(one) >= level), None)
+
+
+def _with_separation(problem: Problem, trace: Trace) -> float:
+    mission, objective = problem.mission, problem.mission.objective
+    if (value := objective_of(mission, trace)) == -math.inf:
+        return value
+    if objective.separation == "ordered":
+        room = (problem.headway - STEP_TOLERANCE) * mission.dt
+        return value if separation_slack(mission, trace, "late") >= room else -math.inf
+    if objective.kind == "async":
+        return min(value, separation_slack(mission, trace, objective.shift))
+    if objective.kind == "holdup":
+        return min(value, holdup_separation_slack(mission, trace))
+    return value

@@ -4,8 +4,9 @@ from trstl_planner.errors import InputError
 from trstl_planner.logic.inspect import is_open_ended, lookahead
 from trstl_planner.mission.model import Mission
 
-#: The most signals times steps in one plan.
+#: The most signals times steps in one plan. A plan of up to `FLEET_STEPS` steps may have more.
 MOST_VALUES = 2_000_000
+FLEET_STEPS, FLEET_VALUES = 1_000, 12_000_000
 
 
 def own_length(mission: Mission) -> int:
@@ -48,10 +49,11 @@ def plan_length(mission: Mission, duration: float | None) -> int:
             "at least that.",
             mission.source,
         )
-    if last * len(mission.signals) > MOST_VALUES:
+    most = MOST_VALUES if last > FLEET_STEPS else FLEET_VALUES
+    if last * len(mission.signals) > most:
         raise InputError(
             f"a plan of {last} steps for {len(mission.signals)} signals is past the limit of "
-            f"{MOST_VALUES:,} values. Use a longer dt, or run the closed loop with "
+            f"{most:,} values. Use a longer dt, or run the closed loop with "
             "'trstl simulate'.",
             mission.source,
         )

@@ -38,7 +38,7 @@ def test_no_order_is_read_from_a_gap():
 
 
 def test_a_trace_with_too_many_cells_is_thinned_and_keeps_its_order(monkeypatch):
-    monkeypatch.setattr(conflicts, "_MAX_CELLS", 200)
+    monkeypatch.setattr(conflicts, "_MAX_CELLS", 30)
     order = order_in(subjects.junction())
     assert order.groups[0].conflicts.is_thinned
     assert [(p.leader, p.follower) for p in order.passings] == [("a", "b")]

@@ -7,6 +7,9 @@ leader has been seen to leave that space, and has then lost what it costs to bra
 A *chain* is a path from the start to a deadline. Stalls anywhere on it add up, so `total` is the
 least slack of a chain, and `each` the least slack for each robot on one. The latter is a minimum
 ratio, found by Dinkelbach's method.
+
+A fleet's waits grow with the square of its size, and few of them bind. So chains are sought among
+those found so far, and are final once no other wait would delay any robot further.
 """
 
 import math
@@ -19,11 +22,12 @@ from trstl_planner.arrays import Floats, Ints
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.closed_loop.braking import Drive
 from trstl_planner.monitor.closed_loop.tasks import Deadline, Demands
-from trstl_planner.monitor.collision.bodies import body_groups
-from trstl_planner.monitor.passing.conflicts import conflicts_of
+from trstl_planner.monitor.closed_loop.waits import Waits
 from trstl_planner.monitor.site import rules_on_timing
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.traces.trace import Trace
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,17 @@ class Loop:
         return math.ceil(100 * (restart + 2 * dt + 2 * self.reaction) - 1e-6) / 100
 
 
+@dataclass(frozen=True, eq=False)
+class _Delays:
+    """By robot and step, if each robot on a chain stalls: the longest delay, before and after the
+    step's own loss, and the wait that causes it or -1."""
+
+    stall: float
+    before: Floats
+    after: Floats
+    causes: Ints
+
+
 class Graph:
     """For a trace, at the mission's step, in which double integrators meet every task."""
 
@@ -77,7 +92,7 @@ class Graph:
         restarts = np.array([drive.restarts for drive in self._drives.values()])
         stops = np.array([drive.stops for drive in self._drives.values()])
         self.per_stop = loop.per_stop(float(restarts.max()), mission.dt)
-        yielding = np.maximum(restarts, stops) + mission.dt + loop.reaction
+        self._yielding = yielding = np.maximum(restarts, stops) + mission.dt + loop.reaction
         demands = Demands(mission, trace, verdict)
         #: By robot and step, what it loses there by itself, or makes up if it is late.
         self.losses = np.array([demands.losses(*one) for one in self._drives.items()])
@@ -87,46 +102,63 @@ class Graph:
             replace(one, slack=one.slack - one.is_shared * most[one.robot])
             for one in demands.deadlines
         ]
-        #: Rows of the leader, the follower, the leader's step and the follower's, by the last.
-        self.waits, is_whole = _waits(mission, trace, loop.room)
-        self._flaw = None if is_whole else "the trace is too large to find its whole passing order"
-        self._flaw = uncovered(mission) or self._flaw
+        self._waits, self._flaw = Waits(mission, trace, loop.room), uncovered(mission)
+        self._rows = {name: row for row, name in enumerate(self.names)}
         if demands.cut:
             self._flaw = f"a robot that stalls between samples may break task '{min(demands.cut)}'"
-        _, follower, led, follows = self.waits
-        #: How much later than its leader each wait leaves the follower. It is mostly negative.
-        self.costs: Floats = (led + 1 - follows) * mission.dt + yielding[follower, follows]
+
+    def all_waits(self) -> tuple[Ints, Floats] | None:
+        """The table of `Waits` with its costs, or None if it is too large."""
+        return (self._waits.table, self._costs()) if self._waits.find_all() else None
+
+    def _costs(self) -> Floats:
+        """How much later than its leader each wait leaves the follower. It is mostly negative."""
+        _, follower, led, follows = self._waits.table
+        return np.asarray((led + 1 - follows) * self._dt + self._yielding[follower, follows])
 
     def tightest(self, stall: float) -> Chain | None:
         """The chain with the least slack left if every robot on it stalls for this long."""
         if not self.deadlines:
             return None
-        delays, causes = self._delays(stall)
-        rows = [self.names.index(one.robot) for one in self.deadlines]
-        steps = [max(one.sample - 1, 0) for one in self.deadlines]
-        left = np.array([one.slack for one in self.deadlines]) - delays[rows, steps]
-        worst = int(left.argmin())
-        return self._chain(self.deadlines[worst], float(left[worst]), stall, causes)
+        while self._finds_more(found := self._delays(stall)):
+            pass
+        return self._worst(found)
 
-    def _delays(self, stall: float) -> tuple[Floats, Ints]:
-        """By robot and step: the longest delay, and the wait that causes it or -1."""
-        leader, follower, led, follows = self.waits
-        delays, causes = np.zeros(self.losses.shape), np.zeros(self.losses.shape, dtype=np.int64)
+    def _finds_more(self, found: _Delays) -> bool:
+        """Whether some wait that was not known would make a robot later."""
+        times = np.arange(self.losses.shape[1]) * self._dt
+        leaves = times + self._dt + found.after + found.stall
+        return self._waits.find(leaves, times + found.before - self._yielding + _ROUNDING)
+
+    def _worst(self, found: _Delays) -> Chain:
+        rows = [self._rows[one.robot] for one in self.deadlines]
+        steps = [max(one.sample - 1, 0) for one in self.deadlines]
+        left = np.array([one.slack for one in self.deadlines]) - found.after[rows, steps]
+        worst = int(left.argmin())
+        return self._chain(self.deadlines[worst], float(left[worst]), found.stall, found.causes)
+
+    def _delays(self, stall: float) -> _Delays:
+        (leader, follower, led, follows), costs = self._waits.table, self._costs()
+        losses = self.losses.T.copy()
+        before, after = np.zeros((2, *losses.shape))
+        causes = np.zeros(losses.shape, dtype=np.int64)
         late, cause = np.full(len(self.names), float(stall)), np.full(len(self.names), -1)
-        firsts = np.searchsorted(follows, np.arange(len(delays[0]) + 1)).tolist()
+        firsts = np.searchsorted(follows, np.arange(len(losses) + 1)).tolist()
         for step, (first, end) in enumerate(pairwise(firsts)):
-            found = delays[leader[first:end], led[first:end]] + self.costs[first:end] + stall
-            binding = np.flatnonzero(found > late[follower[first:end]] + 1e-9)
-            binding = binding[found[binding].argsort()]  # Of a follower's waits, the last counts.
-            late[follower[first + binding]] = found[binding]
-            cause[follower[first + binding]] = first + binding
-            late += self.losses[:, step]
+            if first < end:
+                found = after[led[first:end], leader[first:end]] + costs[first:end] + stall
+                binding = np.flatnonzero(found > late[follower[first:end]] + _ROUNDING)
+                binding = binding[found[binding].argsort()]  # Of a follower's, the last counts.
+                late[follower[first + binding]] = found[binding]
+                cause[follower[first + binding]] = first + binding
+            before[step] = late
+            late += losses[step]
             cause[late < stall], late[late < stall] = -1, stall
-            delays[:, step], causes[:, step] = late, cause
-        return delays, causes
+            after[step], causes[step] = late, cause
+        return _Delays(stall, before.T, after.T, causes.T)
 
     def _chain(self, deadline: Deadline, left: float, stall: float, causes: Ints) -> Chain:
-        row, step, links = self.names.index(deadline.robot), max(deadline.sample - 1, 0), []
+        row, step, links = self._rows[deadline.robot], max(deadline.sample - 1, 0), []
         while True:
             name = self.names[row]
             along = self._drives[name].along
@@ -136,7 +168,7 @@ class Graph:
             links.append(Link(name, round(moves * self._dt, 9), place))
             if (wait := causes[row, step]) < 0:
                 return Chain(deadline.task, left + stall * len(links), tuple(reversed(links)))
-            row, step = self.waits[0, wait], self.waits[2, wait]
+            row, step = self._waits.table[0, wait], self._waits.table[2, wait]
 
     def promise(self) -> tuple[StallBudget, dict[str, Chain]] | str:
         """The figures and the chain that sets each, or else a clause on why there are none."""
@@ -148,10 +180,11 @@ class Graph:
             return "waiting and braking alone could use up the slack"
         chain, least = first, first.slack / len(self.names)
         while (each := chain.slack / len(chain.links)) > least:
-            found = self.tightest(each) or chain
-            if found.slack / len(found.links) >= each - 1e-9:
+            found = self._worst(delays := self._delays(each))
+            if found.slack / len(found.links) < each - _ROUNDING:
+                chain = found
+            elif not self._finds_more(delays):
                 break
-            chain = found
         # A chain may come back to a robot, but that robot's stalls count only once.
         budget = StallBudget(floored(first.slack), floored(max(each, least)), self.per_stop)
         chains = {"total": first, "each": chain}
@@ -168,19 +201,3 @@ def uncovered(mission: Mission) -> str | None:
 
 def floored(seconds: float) -> float:
     return math.floor(100 * seconds + 1e-6) / 100 if math.isfinite(seconds) else seconds
-
-
-def _waits(mission: Mission, trace: Trace, room: float) -> tuple[Ints, bool]:
-    """The passing order, and whether the trace was small enough to find all of it."""
-    tables, is_exact = [np.zeros((4, 0), dtype=np.int64)], True
-    for fleet in body_groups(mission, trace):
-        if fleet.can_collide and len(trace) > 1:
-            rows = np.array([list(mission.agents).index(name) for name in fleet.names])
-            found = conflicts_of(replace(fleet, radii=fleet.radii + room / 2), [()] * len(rows))
-            leader, follower, led, follows = found.precedences
-            table = np.array([rows[leader], rows[follower], led - 1, follows - 1])
-            # Nobody waits for the time before the start, or after its own last step.
-            tables.append(table[:, (led > 0) & (led < follows) & (follows < len(trace))])
-            is_exact &= not found.is_thinned
-    table = np.hstack(tables)
-    return table[:, table[3].argsort(kind="stable")], is_exact

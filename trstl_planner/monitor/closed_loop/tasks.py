@@ -62,6 +62,7 @@ class Demands:
         #: The tasks with a rule that holds at the samples, but not where a robot may stall between.
         self.cut: set[str] = set()
         self._needs: dict[str, set[tuple[Predicate, bool, _Need]]] = defaultdict(set)
+        self._depths: dict[tuple[Predicate, bool], Floats] = {}
         for name, task in mission.tasks.items():
             own = verdict.tasks[name]
             release, formula = inspect.released(inspect.options(task).get(own.robot or "", task))
@@ -127,9 +128,12 @@ class Demands:
 
     def _depth(self, predicate: Predicate, holds: bool) -> Floats:
         """It is 0 or more just where the literal holds."""
-        regions = self._mission.regions
-        size = np.abs(predicates.margin(self._trace, predicate, regions))
-        return np.where(predicates.holds(self._trace, predicate, regions) == holds, size, -1.0)
+        if (key := (predicate, holds)) not in self._depths:
+            trace, regions = self._trace, self._mission.regions
+            size = np.abs(predicates.margin(trace, predicate, regions))
+            is_met = predicates.holds(trace, predicate, regions) == holds
+            self._depths[key] = np.where(is_met, size, -1.0)
+        return self._depths[key]
 
     def losses(self, robot: str, drive: Drive) -> Floats:
         """By step, the seconds that may be lost there with no stall and no other robot. They are

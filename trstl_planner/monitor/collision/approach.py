@@ -87,7 +87,7 @@ def _straight(
     reach: Floats | None,
     heights: list[Floats],
 ) -> Equations:
-    corners, normals, tree = _edges(outline)
+    corners, _, normals, tree = edges_of(outline)
     room = np.full(curves.shape[1], _SLACK) if reach is None else reach + _SLACK
     around = np.hstack([boxes[0] - room[:, None], boxes[1] + room[:, None]])
     which, edge = tree.query(shapely.box(*around.T))
@@ -106,12 +106,12 @@ def _straight(
 
 
 @lru_cache(maxsize=1024)
-def _edges(outline: Outline) -> tuple[Floats, Floats, shapely.STRtree]:
-    """Each edge's first corner and unit normal, and an index of the edges."""
+def edges_of(outline: Outline) -> tuple[Floats, Floats, Floats, shapely.STRtree]:
+    """Each edge's two corners and unit normal, and an index of the edges."""
     rings = shapely.get_rings(shapely.get_parts(outline.footprint))
     points, ring = shapely.get_coordinates(rings, return_index=True)
     joined = (ring[1:] == ring[:-1]) & (points[1:] != points[:-1]).any(axis=1)
     starts, ends = points[:-1][joined], points[1:][joined]
     along = (ends - starts) / length(ends - starts)[:, None]
     tree = shapely.STRtree(np.asarray(shapely.linestrings(np.stack([starts, ends], axis=1))))
-    return starts, along[:, ::-1] * [1, -1], tree
+    return starts, ends, along[:, ::-1] * [1, -1], tree

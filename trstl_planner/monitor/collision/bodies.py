@@ -6,9 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from trstl_planner.arrays import Floats, Ints
+from trstl_planner.arrays import Bools, Floats, Ints
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor import polynomials
+from trstl_planner.monitor.collision.grid import Grid
 from trstl_planner.monitor.motion import Motion, dot, grouped, length, motion_of
 from trstl_planner.monitor.stl.timeline import INSTANT, within_any
 from trstl_planner.traces.trace import Gap, Trace
@@ -18,6 +19,8 @@ from trstl_planner.world.agents import AXES, Agent
 TOUCH = 1e-9
 _FAN = 4
 _BATCH = 16384
+#: With more bodies than this, looking at every pair of them costs more than a grid.
+_CROWD = 64
 #: From a lower bound on the gap between two bodies, and on how many steps apart they are there,
 #: how much the cell could still matter: the lower the more, and not at all from 0 upwards.
 Priority = Callable[[Floats, Ints], Floats]
@@ -75,6 +78,8 @@ def near_cells(fleet: Bodies, priority: Priority, simultaneous: bool) -> Iterato
 
     This is a best-first search of a bounding-volume hierarchy over time.
     `priority` is called again for each batch, so the best result so far prunes the rest.
+    In a crowd it begins with the bodies that a grid finds near in space and time, and looks
+    further only while that could still matter. A cell may then come twice.
     """
     levels = [fleet.motion.boxes]
     while levels[-1][0].shape[1] > _FAN:
@@ -84,10 +89,14 @@ def near_cells(fleet: Bodies, priority: Priority, simultaneous: bool) -> Iterato
     children = np.array([own, own] if simultaneous else [own.repeat(_FAN), np.tile(own, _FAN)])
 
     def descend(parents: Ints, level: int) -> Iterator[Ints]:
-        lower = levels[level][0]
         cells = parents.repeat(children.shape[1], axis=1)
         cells[2:] = (parents[2:, :, None] * _FAN + children[:, None]).reshape(2, -1)
-        cells = cells[:, np.maximum(cells[2], cells[3]) < lower.shape[1]]
+        yield from search(
+            cells[:, np.maximum(cells[2], cells[3]) < levels[level][0].shape[1]], level
+        )
+
+    def search(cells: Ints, level: int) -> Iterator[Ints]:
+        lower = levels[level][0]
         i, j, a, b = cells
         ours, theirs, squares = i * lower.shape[1] + a, j * lower.shape[1] + b, 0.0
         for low, high in by_axis[level]:
@@ -108,28 +117,54 @@ def near_cells(fleet: Bodies, priority: Priority, simultaneous: bool) -> Iterato
             if len(batch):
                 yield from descend(cells[:, batch], level - 1) if level else [cells[:, batch]]
 
+    for level in range(1, len(levels) - 1) if len(fleet.names) > _CROWD else ():
+        room = float(fleet.radii.max()) * 2 ** (level - 1)
+        for cells in _neighbours(levels[level], fleet.radii, room, 0 if simultaneous else 1):
+            yield from search(cells, level)
+        beyond = priority(np.array([room, -np.inf]), np.array([0, _FAN**level + 1]))
+        if beyond[0] >= 0 and (simultaneous or beyond[1] >= 0):
+            return
     index = np.arange(len(fleet.names))
     i, j = ((index[:, None] < index) & (fleet.radii[:, None] + fleet.radii > 0)).nonzero()
     yield from descend(np.array([i, j, 0 * i, 0 * i]), len(levels) - 1)
 
 
+def _neighbours(
+    boxes: tuple[Floats, Floats], radii: Floats, room: float, lag: int
+) -> Iterator[Ints]:
+    """Cells in which two bodies may come within `room` of each other, up to `lag` boxes apart."""
+    robot, step = np.indices(boxes[0].shape[:2]).reshape(2, -1)
+    low, high = (corner.reshape(len(robot), -1) for corner in boxes)
+    reach, times = radii[robot, None] + room / 2, step.astype(float)
+    for one, other in Grid(low - reach, high + reach, robot, step).pairs(times + lag + 0.5, times):
+        one, other = np.minimum(one, other), np.maximum(one, other)
+        cells = np.array([robot[one], robot[other], step[one], step[other]])
+        yield cells[:, radii[cells[0]] + radii[cells[1]] > 0]
+
+
+def touch_in_step(fleet: Bodies, cells: Ints) -> Bools:
+    """Whether two bodies that run through a cell's steps together overlap."""
+    return closest_in_step(fleet, cells, -TOUCH, sign_only=True)[0] < -TOUCH
+
+
 def closest_in_step(
-    fleet: Bodies, cells: Ints, upper_bound: float, least_only: bool = False
+    fleet: Bodies, cells: Ints, upper_bound: float, sign_only: bool = False
 ) -> tuple[Floats, Floats]:
     """For two bodies that run through a cell's steps together, their least gap and its u.
 
-    Gaps below `upper_bound` are exact (with `least_only`, the least). Others may be overstated.
+    The least of the gaps is exact if it is below `upper_bound`, and others may be overstated. With
+    `sign_only`, each is only on the right side of that bound.
     """
     i, j, a, b = cells
-    curves = fleet.motion.curves[:, i, a] - fleet.motion.curves[:, j, b]
+    curves = fleet.motion.curves_of(i, a) - fleet.motion.curves_of(j, b)
     radii = fleet.radii[i] + fleet.radii[j]
     chord = curves[1] + curves[2]
     share = np.clip(-dot(curves[0], chord) / np.maximum(dot(chord, chord), 1e-300), 0, 1)
     gaps = length(polynomials.value(curves, share[:, None])) - radii
     bow = length(curves[2]) / 4
     floor = length(curves[0] + share[:, None] * chord) - bow - radii
-    limit = min(upper_bound, gaps.min()) if least_only else upper_bound
-    doubtful = np.flatnonzero((floor < limit) & (bow > 1e-13))
+    limit = upper_bound if sign_only else min(upper_bound, gaps.min())
+    doubtful = np.flatnonzero((floor < limit) & (gaps >= limit) & (bow > 1e-13))
     if len(doubtful):
         curves = curves[:, doubtful]
         turns = polynomials.roots(polynomials.slope(polynomials.squared_length(curves)))

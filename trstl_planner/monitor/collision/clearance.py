@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from trstl_planner.arrays import Floats, Ints
+from trstl_planner.arrays import Bools, Floats, Ints
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor import polynomials
-from trstl_planner.monitor.collision.approach import critical_points
+from trstl_planner.monitor.collision.approach import critical_points, edges_of
 from trstl_planner.monitor.collision.bodies import (
     TOUCH,
     Bodies,
@@ -24,14 +24,18 @@ from trstl_planner.monitor.collision.bodies import (
     near_cells,
     observed,
 )
+from trstl_planner.monitor.collision.grid import Grid
+from trstl_planner.monitor.collision.separation import swept_distance
 from trstl_planner.monitor.motion import box_gap, grouped, length
 from trstl_planner.monitor.verdict import Clearance
 from trstl_planner.traces.trace import Trace
-from trstl_planner.world.outlines import Box
+from trstl_planner.world.outlines import Area, Box
 from trstl_planner.world.shapes import Shape
 
 _STRETCH = 32
 _BATCH = 8192
+#: Of more steps than `_BATCH`, about so many give a first bound on the gap to a polygon.
+_SAMPLE = 512
 #: A gap must be less than the least so far by this much to be worth a look.
 _BETTER = 1e-12
 
@@ -86,21 +90,19 @@ class _Search:
             return gap - self.upper_bound
 
         for cells in near_cells(fleet, priority, simultaneous=True):
-            gaps, shares = closest_in_step(fleet, cells, self.upper_bound, least_only=True)
+            gaps, shares = closest_in_step(fleet, cells, self.upper_bound)
             best = gaps.argmin()
             i, j, step, _ = cells[:, best]
             time = float(fleet.motion.time_of(step, shares[best]))
             self.offer(Clearance(float(gaps[best]), fleet.names[i], fleet.names[j], time))
 
     def workspace(self, fleet: Bodies, shape: Shape) -> None:
-        lower, upper = fleet.motion.boxes
-        agents, steps = np.divmod(np.arange(lower.shape[0] * lower.shape[1]), lower.shape[1])
+        agents, steps = fleet.motion.changes.nonzero()
         if not isinstance(shape.outline, Box):
             self._shape(fleet, "workspace", shape, agents, steps)
             return
         # Inside a box, the gap is least where some coordinate is at its least or greatest.
-        corners = np.array([lower, upper]).reshape(-1, lower.shape[-1])
-        depths = shape.signed_distance(corners).reshape(2, -1).min(axis=0)
+        depths = np.minimum(*map(shape.signed_distance, fleet.motion.boxes_of(agents, steps)))
         worst = int((depths - fleet.radii[agents]).argmin())
         turns = polynomials.roots(
             polynomials.slope(fleet.motion.curves[:, agents[worst], steps[worst]])
@@ -123,8 +125,9 @@ class _Search:
             wanted = nearest[place] < self.upper_bound
             if not wanted.any():
                 break
-            agents, steps = wanted.repeat(_STRETCH, axis=1)[:, : lower.shape[1]].nonzero()
-            boxes = lower[agents, steps], upper[agents, steps]
+            wanted = wanted.repeat(_STRETCH, axis=1)[:, : lower.shape[1]]
+            agents, steps = (wanted & fleet.motion.changes).nonzero()
+            boxes = fleet.motion.boxes_of(agents, steps)
             keep = floors(boxes, corners[place], fleet.radii[agents]) < self.upper_bound
             if keep.any():
                 name, shape = shapes[place]
@@ -135,7 +138,12 @@ class _Search:
     ) -> None:
         """Looks at the steps' middles, and then closely at the steps that could still matter."""
         motion = fleet.motion
-        curves = motion.curves[:, agents, steps]
+        is_flat = motion.points.shape[-1] == 2 or (motion.points.shape[-1] == 3 and not shape.z)
+        if len(steps) > _BATCH and is_flat and isinstance(shape.outline, Area):
+            if not (near := self._near_edges(fleet, shape, agents, steps, inside)).any():
+                return
+            agents, steps = agents[near], steps[near]
+        curves = motion.curves_of(agents, steps)
         gaps = self._look(fleet, name, shape, agents, steps, np.full(len(steps), 0.5), inside)
         floors = gaps - length(curves[1] + curves[2]) / 2 - length(curves[2]) / 4
         order = np.flatnonzero(floors < self.upper_bound)
@@ -147,13 +155,50 @@ class _Search:
                 break
             which = agents[batch], steps[batch]
             reach = np.maximum(self.upper_bound + fleet.radii[which[0]], 0.0)
-            boxes = motion.boxes[0][which], motion.boxes[1][which]
+            boxes = motion.boxes_of(*which)
             index, shares = critical_points(shape, curves[:, batch], boxes, reach)
             # Half way between two crossings is a point on the wrong side, however thin that is.
             same = index[1:] == index[:-1]
             shares = np.concatenate([shares, (shares[1:] + shares[:-1])[same] / 2])
             index = np.concatenate([index, index[1:][same]])
             self._look(fleet, name, shape, which[0][index], which[1][index], shares, inside)
+
+    def _near_edges(
+        self, fleet: Bodies, shape: Shape, agents: Ints, steps: Ints, inside: bool
+    ) -> Bools:
+        """Which steps could have the least gap to a polygon. They are in order, agent by agent.
+
+        A centre that begins on the right side and crosses no edge is as far from the polygon as
+        from its nearest edge. Of any other, every step counts.
+        """
+        motion, sign = fleet.motion, 1 if inside else -1
+        some = slice(None, None, len(steps) // _SAMPLE)
+        depths = sign * shape.signed_distance(motion.points[agents[some], steps[some]])
+        bound = min(self.upper_bound, float((depths - fleet.radii[agents[some]]).min()) + TOUCH)
+        reach = np.maximum(fleet.radii[agents] + bound, 0.0) + TOUCH
+        starts, ends = edges_of(shape.outline)[:2]
+        edges = np.array([starts, ends - starts, np.zeros_like(starts)])
+        low, high = (corner[:, :2] for corner in motion.boxes_of(agents, steps))
+        is_step = np.arange(-len(starts), len(steps)) >= 0
+        grid = Grid(
+            np.vstack([np.minimum(starts, ends), low - reach[:, None]]),
+            np.vstack([np.maximum(starts, ends), high + reach[:, None]]),
+            *[is_step.astype(np.int8)] * 2,
+        )
+        near = np.zeros(len(steps), dtype=bool)
+        is_astray = np.zeros(len(fleet.names), dtype=bool)
+        for edge, own in grid.pairs(np.ones(len(is_step)), np.zeros(len(is_step))):
+            own = own - len(starts)
+            curves = motion.curves_of(agents[own], steps[own])[..., :2]
+            apart = swept_distance(curves, edges.take(edge, axis=1))
+            near[own[apart < reach[own]]] = True
+            is_astray[agents[own[apart < TOUCH]]] = True
+        first = np.flatnonzero(
+            (np.diff(agents, prepend=-1) != 0) | (np.diff(steps, prepend=0) != 1)
+        )
+        is_wrong = shape.contains(motion.points[agents[first], steps[first]]) != inside
+        is_astray[agents[first[is_wrong]]] = True
+        return near | is_astray[agents]
 
     def _look(
         self,
@@ -171,7 +216,7 @@ class _Search:
             depth = shape.signed_distance(polynomials.value(curves, shares[:, None]))
             return depth if inside else -depth
 
-        gaps = depths(fleet.motion.curves[:, agents, steps], shares) - fleet.radii[agents]
+        gaps = depths(fleet.motion.curves_of(agents, steps), shares) - fleet.radii[agents]
         best = gaps.argmin()
         curve = fleet.motion.curves[:, agents[best], steps[best], None]
         radius, share, gap = fleet.radii[agents[best]], shares[best], gaps[best]

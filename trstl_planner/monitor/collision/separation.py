@@ -12,8 +12,8 @@ from trstl_planner.monitor.collision.bodies import (
     TOUCH,
     Bodies,
     body_groups,
-    closest_in_step,
     near_cells,
+    touch_in_step,
 )
 from trstl_planner.monitor.motion import Motion, dot, length
 from trstl_planner.monitor.stl.timeline import fits, step_of
@@ -105,7 +105,7 @@ def _least_offset(fleet: Bodies) -> float:
         offsets = np.abs(cells[2] - cells[3])
         order = np.argsort(offsets, kind="stable")
         for batch in np.split(order, [n for n in (64, 512, 4096) if n < len(order)]):
-            touching = closest_in_step(fleet, cells[:, batch], -TOUCH)[0] < -TOUCH
+            touching = touch_in_step(fleet, cells[:, batch])
             if touching.any():
                 least = min(least, float(offsets[batch][touching].min()))
                 break
@@ -127,7 +127,7 @@ def _least_lag(fleet: Bodies, enough: float) -> float:
 def _halve(fleet: Bodies, cells: Ints, least: float) -> float:
     """Branch and bound: cuts each pair of steps in four until it is clear, or too far apart."""
     i, j, a, b = cells
-    first, second = fleet.motion.curves[:, i, a], fleet.motion.curves[:, j, b]
+    first, second = fleet.motion.curves_of(i, a), fleet.motion.curves_of(j, b)
     reach, offset = fleet.radii[i] + fleet.radii[j] - TOUCH, (a - b).astype(float)
     size = 1.0
     for halvings in range(_MAX_HALVINGS + 1):

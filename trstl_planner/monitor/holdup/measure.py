@@ -7,7 +7,7 @@ from trstl_planner.logic.substitution import at_rest
 from trstl_planner.logic.tree import Formula
 from trstl_planner.monitor.holdup.condition import Condition
 from trstl_planner.monitor.holdup.critical import Cause, Critical
-from trstl_planner.monitor.holdup.parts import literals, normal_form
+from trstl_planner.monitor.holdup.parts import normal_form
 from trstl_planner.monitor.stl.recursion import Ends, longest_run
 from trstl_planner.monitor.stl.timeline import Timeline
 
@@ -15,18 +15,27 @@ from trstl_planner.monitor.stl.timeline import Timeline
 _GRAIN = 1000
 
 
+def tolerates_async_late(formula: Formula) -> bool:
+    """Whether its hold-up is surely no shorter: no predicate reads two robots or a velocity."""
+    read = inspect.predicates(formula)
+    return all(len(inspect.agents(one)) <= 1 and at_rest(one) is one for one in read)
+
+
 def longest_holdup(
-    timeline: Timeline, ends: Ends, formula: Formula, tick: int, known: tuple[float, float]
+    timeline: Timeline,
+    ends: Ends,
+    formula: Formula,
+    tick: int,
+    known: tuple[float, float],
+    enough: float = math.inf,
 ) -> tuple[float, Cause]:
     """The ticks that each robot may lose, for a formula that holds, and what limits them.
 
-    `known` is async late and sync late, in seconds. The answer is often one of them, and is not
-    below the first unless a predicate reads two robots or a velocity.
+    `known` is async late and sync late, in seconds. The answer is often one of them. The search
+    ends, with no cause, once it has reached `enough` seconds.
     """
     root, (back, ahead) = normal_form(formula, timeline), timeline.reach(formula)
-    is_plain = all(
-        len(one.robots) <= 1 and at_rest(one.predicate) is one.predicate for one in literals(root)
-    )
+    is_plain = tolerates_async_late(formula)
     if is_plain and math.isinf(known[0]):
         return math.inf, None
     looks_back = any(isinstance(part, inspect.PAST) for part in inspect.walk(formula))
@@ -45,9 +54,12 @@ def longest_holdup(
     low, guess = (int(min(s / timeline.tick + 0.5, endless)) // grain * grain for s in known)
     met, missed = condition(max(low - (grain > 1) * grain, 0) if is_plain else 0), None
     guesses = [low, low + grain, guess + grain, guess] if is_plain else [grain]
+    guesses = [guess] * (enough < math.inf) + guesses
     while missed is None or missed.ticks > met.ticks + grain:
         if met.ticks >= endless:
             return math.inf, None
+        if met.ticks and timeline.seconds(met.ticks) >= enough:
+            return met.ticks, None
         guesses = [g for g in guesses if met.ticks < g < (missed.ticks if missed else math.inf)]
         if guesses:
             ticks = guesses[0]

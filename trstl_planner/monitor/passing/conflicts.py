@@ -4,24 +4,23 @@ These are the edges of an action dependency graph (Hönig et al. 2019). Robots t
 cannot collide, however late any of them is.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
 
 import numpy as np
-import shapely
 
 from trstl_planner.arrays import Bools, Floats, Ints
-from trstl_planner.monitor.collision.bodies import TOUCH, Bodies, closest_in_step
+from trstl_planner.monitor import polynomials
+from trstl_planner.monitor.collision.bodies import TOUCH, Bodies, touch_in_step
+from trstl_planner.monitor.collision.grid import Grid
 from trstl_planner.monitor.collision.separation import swept_distance
-from trstl_planner.monitor.motion import Motion, length
+from trstl_planner.monitor.motion import Motion, length, on_all_axes
 from trstl_planner.traces.trace import Gap
 
 #: The most pairs of steps to examine, and the most steps of a fleet. Beyond either it is thinned.
-_MAX_CELLS = 12_000_000
+_MAX_CELLS = 40_000_000
 _MAX_STEPS = 1_000_000
-_BATCH = 256
 _PARTS = 3
 
 
@@ -47,11 +46,45 @@ def conflicts_of(fleet: Bodies, gaps: Sequence[Sequence[Gap]]) -> Conflicts:
     steps = len(fleet.motion.times) - 1
     stride = -(-len(fleet.names) * steps // _MAX_STEPS)
     while True:
-        padded = replace(fleet, motion=_at_rest_around(_thinned(fleet.motion, stride)))
-        cells = _overlapping_boxes(padded, _distinct_steps(padded.motion, gaps), stride >= steps)
-        if cells is not None:
-            return Conflicts(padded, *_tables(padded, cells), is_thinned=stride > 1)
+        sweeps = Sweeps(replace(fleet, motion=_thinned(fleet.motion, stride)), gaps)
+        if stride >= steps or sweeps.are_few:
+            return Conflicts(sweeps.fleet, *_tables(sweeps), is_thinned=stride > 1)
         stride *= 4
+
+
+class Sweeps:
+    """The spaces that a fleet sweeps, step by step. Its steps are as those of `Conflicts`."""
+
+    def __init__(self, fleet: Bodies, gaps: Sequence[Sequence[Gap]]) -> None:
+        self.fleet = fleet = replace(fleet, motion=_at_rest_around(fleet.motion))
+        #: The robot and the step of each sweep.
+        self.robots, self.steps = _distinct_steps(fleet.motion, gaps).nonzero()
+        low, high = fleet.motion.boxes_of(self.robots, self.steps)
+        radii = fleet.radii[self.robots, None]
+        self._grid = Grid(low - radii, high + radii, self.robots, self.steps)
+
+    @property
+    def work(self) -> int:
+        """How many pairs of sweeps must be examined to find every overlap."""
+        return self._grid.work(np.ones(len(self.steps)), np.zeros(len(self.steps)))
+
+    @property
+    def are_few(self) -> bool:
+        return self.work <= _MAX_CELLS
+
+    def overlaps(
+        self, leaves: Floats | float = 1.0, arrives: Floats | float = 0.0
+    ) -> Iterator[Ints]:
+        """Batches of the cells in which two sweeps may overlap, the earlier step first.
+
+        Given a time for each sweep, only those where the first `leaves` after the second `arrives`.
+        """
+        leaves, arrives = (np.broadcast_to(one, len(self.steps)) for one in (leaves, arrives))
+        for one, other in self._grid.pairs(leaves, arrives):
+            cells = np.array(
+                [self.robots[one], self.robots[other], self.steps[one], self.steps[other]], np.int32
+            )
+            yield cells[:, _may_overlap(self.fleet, cells)]
 
 
 def _thinned(motion: Motion, stride: int) -> Motion:
@@ -71,7 +104,7 @@ def _at_rest_around(motion: Motion) -> Motion:
 def _distinct_steps(motion: Motion, gaps: Sequence[Sequence[Gap]]) -> Bools:
     """The steps that were seen. Of a standstill, the first and the last say all that there is."""
     low, high = motion.boxes
-    stands = np.pad((high - low).max(axis=2) <= TOUCH, ((0, 0), (1, 1)))
+    stands = np.pad(on_all_axes(high - low <= TOUCH), ((0, 0), (1, 1)))
     kept: Bools = ~(stands[:, :-2] & stands[:, 1:-1] & stands[:, 2:])
     for own, dropouts in zip(kept, gaps, strict=True):
         for gap in dropouts:
@@ -79,32 +112,15 @@ def _distinct_steps(motion: Motion, gaps: Sequence[Sequence[Gap]]) -> Bools:
     return kept
 
 
-def _overlapping_boxes(fleet: Bodies, kept: Bools, must_finish: bool) -> list[Ints] | None:
-    """Batches of the cells whose boxes meet, seen from above. None if there are too many."""
-    robot, step = kept.nonzero()
-    radii = fleet.radii[robot, None]
-    flat = ((0, 0), (0, 1))  # Robots on a line have no y.
-    low, high = (np.pad(corner[robot, step], flat)[:, :2] for corner in fleet.motion.boxes)
-    boxes = np.asarray(shapely.box(*(low - radii).T, *(high + radii).T))
-    tree, examined = shapely.STRtree(boxes), 0
-    found: list[Any] = []
-    for first in range(0, len(boxes), _BATCH):
-        one, other = tree.query(boxes[first : first + _BATCH])
-        examined += len(one)
-        if examined > _MAX_CELLS and not must_finish:
-            return None
-        one = one + first
-        ordered = (robot[one] != robot[other]) & (step[one] <= step[other])
-        one, other = one[ordered], other[ordered]
-        found.append(np.array([robot[one], robot[other], step[one], step[other]], dtype=np.int32))
-    return found
-
-
-def _tables(fleet: Bodies, batches: list[Ints]) -> tuple[Ints, Ints]:
-    none = np.zeros((4, 0), dtype=np.int32)
-    swept = [cells for cells in _swept(fleet, batches) if cells.size]
-    touching = [c[:, closest_in_step(fleet, c, -TOUCH)[0] < -TOUCH] for c in swept]
-    cells, contacts = np.hstack([none, *swept]), np.hstack([none, *touching])
+def _tables(sweeps: Sweeps) -> tuple[Ints, Ints]:
+    fleet, none = sweeps.fleet, np.zeros((4, 0), dtype=np.int32)
+    in_turn, contacts, close = [], [], [none]
+    for cells in sweeps.overlaps():
+        close.append(cells[:, cells[3] - cells[2] <= 1])
+        cells = cells[:, cells[2] < cells[3]]
+        in_turn.append(latest([cells]))
+        contacts.append(latest([cells[:, touch_in_step(fleet, cells)]]))
+    cells = np.hstack(close)
     shape = (len(fleet.names),) * 2 + (len(fleet.motion.times),) * 2
 
     def keys(table: Ints) -> Ints:
@@ -112,26 +128,28 @@ def _tables(fleet: Bodies, batches: list[Ints]) -> tuple[Ints, Ints]:
 
     # In simultaneous steps, the leader is the one whose space the other takes up a step later.
     together, adjacent = cells[:, cells[2] == cells[3]], cells[:, cells[2] + 1 == cells[3]]
+    together = np.hstack([together, together[[1, 0, 2, 3]]])
     led = np.concatenate([keys(adjacent[[0, 1, 2, 2]]), keys(adjacent[[0, 1, 3, 3]])])
-    in_turn = _latest(cells[:, cells[2] < cells[3]])
-    precedences = _sorted(np.hstack([in_turn, together[:, np.isin(keys(together), led)]]))
-    return precedences, _latest(contacts[:, contacts[2] < contacts[3]])
+    precedences = np.hstack([latest(in_turn), together[:, np.isin(keys(together), led)]])
+    return _sorted(precedences), latest(contacts)
 
 
-def _swept(fleet: Bodies, batches: list[Ints]) -> Iterator[Ints]:
-    """The cells in which the spaces that the two bodies sweep may overlap."""
-    curves = fleet.motion.curves
-    for cells in batches:
-        i, j, a, b = cells
-        reach = fleet.radii[i] + fleet.radii[j] - TOUCH
-        ours, theirs = curves[:, i, a], curves[:, j, b]
-        apart = swept_distance(ours, theirs)
-        # That bound errs by as much as the two steps bend. For their parts it errs far less.
-        doubt = (length(ours[2]) + length(theirs[2])) / 2
-        near = np.flatnonzero((apart < reach) & (apart + doubt >= reach))
-        pairs = product(_parts(ours[:, near]), _parts(theirs[:, near]))
-        apart[near] = np.min([swept_distance(*pair) for pair in pairs], axis=0)
-        yield cells[:, (apart < reach) & (reach > 0)]
+def _may_overlap(fleet: Bodies, cells: Ints) -> Bools:
+    i, j, a, b = cells
+    reach = fleet.radii[i] + fleet.radii[j] - TOUCH
+    ours, theirs = fleet.motion.curves_of(i, a), fleet.motion.curves_of(j, b)
+    apart = length(polynomials.value(ours - theirs, np.array(0.5)))
+    rest = np.flatnonzero(apart >= reach)
+    ours, theirs = ours.take(rest, axis=1), theirs.take(rest, axis=1)
+    apart[rest] = swept_distance(ours, theirs)
+    # That bound errs by as much as the two steps bend. For their parts it errs far less.
+    doubt = (length(ours[2]) + length(theirs[2])) / 2
+    near = np.flatnonzero((apart[rest] < reach[rest]) & (apart[rest] + doubt >= reach[rest]))
+    if len(near):
+        pairs = product(_parts(ours.take(near, axis=1)), _parts(theirs.take(near, axis=1)))
+        first, second = (np.hstack(side) for side in zip(*pairs, strict=True))
+        apart[rest[near]] = swept_distance(first, second).reshape(-1, len(near)).min(axis=0)
+    return np.asarray((apart < reach) & (reach > 0))
 
 
 def _parts(curves: Floats) -> Iterator[Floats]:
@@ -143,12 +161,14 @@ def _parts(curves: Floats) -> Iterator[Floats]:
 
 
 def _sorted(cells: Ints) -> Ints:
-    return cells[:, np.lexsort(cells[[2, 3, 1, 0]])]
+    robots, steps = (int(rows.max(initial=0)) + 1 for rows in (cells[:2], cells[2:]))
+    keys = np.ravel_multi_index(tuple(cells[[0, 1, 3, 2]]), (robots, robots, steps, steps))
+    return cells.take(keys.argsort(), axis=1)
 
 
-def _latest(cells: Ints) -> Ints:
+def latest(tables: Iterable[Ints]) -> Ints:
     """For each leader, follower and follower's step, the cell with the leader's last step."""
-    cells = _sorted(cells)
+    cells = _sorted(np.hstack([np.zeros((4, 0), dtype=np.int32), *tables]))
     return cells[:, np.diff(cells[[0, 1, 3]], append=-1).any(axis=0)]
 
 

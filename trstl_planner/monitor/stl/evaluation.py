@@ -11,7 +11,7 @@ import numpy as np
 from trstl_planner.logic import inspect, tree
 from trstl_planner.logic.printer import show
 from trstl_planner.logic.tree import Formula, Predicate
-from trstl_planner.monitor.holdup.measure import longest_holdup
+from trstl_planner.monitor.holdup.measure import longest_holdup, tolerates_async_late
 from trstl_planner.monitor.stl import recursion
 from trstl_planner.monitor.stl.explain import cause
 from trstl_planner.monitor.stl.recursion import Ends, Recursion
@@ -109,6 +109,35 @@ class Reading:
             tasks,
             self._violation([name for name, task in tasks.items() if task.satisfied is False]),
         )
+
+    def least(self, kind: str, side: Side) -> float:
+        """The value of one measure of all the tasks, as in `verdict`, which takes far longer.
+
+        It is −∞ unless each of them exists here and holds.
+        """
+        timeline, ends, formulas = self.timeline, self.ends, list(self.tasks.values())
+        if not all(self.exists(formula) and self.satisfied(formula) for formula in formulas):
+            return -math.inf
+        if kind == "spatial":
+            return (
+                min(recursion.spatial(timeline, ends).value(f, self.tick) for f in formulas) + 0.0
+            )
+        if kind == "sync":
+            truths = dict(zip(self.tasks, whole_truth(timeline, ends, formulas), strict=True))
+            return self._sync(truths, side).value
+        runs = (recursion.asynchronous(timeline, ends, f, side, ends.held) for f in formulas)
+        shifts = [
+            in_seconds(timeline, own.value(formula, self.tick))
+            for own, formula in zip(runs, formulas, strict=True)
+        ]
+        if kind == "async":
+            return min(shifts)
+        least = math.inf
+        for late, formula in sorted(zip(shifts, formulas, strict=True), key=lambda pair: pair[0]):
+            if late < least or not tolerates_async_late(formula):
+                ticks = longest_holdup(timeline, ends, formula, self.tick, (late, least), least)[0]
+                least = min(least, timeline.seconds(ticks))
+        return least
 
     def _has_measures(self, formula: Formula) -> bool:
         if not self.exists(formula):

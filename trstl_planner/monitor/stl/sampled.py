@@ -69,6 +69,8 @@ class Sampled:
         return Sampled(self.start, until_scan(self.values, right.values))
 
     def runs(self, side: Side, start: int, stop: int, endless: tuple[bool, bool]) -> Sampled:
+        if start == stop and self.start <= start <= self.stop:
+            return Sampled(start, np.array([self._run_at(side, start - self.start, endless)]))
         truth = self.over(start, stop).values
         flips = (self.values[1:] != self.values[:-1]).nonzero()[0] + (self.start + 1)
         # Run k holds the samples from edges[k] up to, but not including, edges[k + 1].
@@ -87,6 +89,14 @@ class Sampled:
         run = np.minimum(*lengths) if side == "both" else lengths[0]
         run[truth == 0] = 0  # What is unknown has no run, not even an endless one.
         return Sampled(start, truth * run)
+
+    def _run_at(self, side: Side, index: int, endless: tuple[bool, bool]) -> float:
+        value, run = self.values[index], np.inf
+        for is_ahead in (False, True) if side == "both" else (side == "early",):
+            rest = self.values[index:] if is_ahead else self.values[index::-1]
+            length = int((rest != value).argmax())
+            run = min(run, length or (np.inf if endless[is_ahead] else len(rest)))
+        return float(value) * run if value else 0.0
 
     def at(self, tick: int) -> float:
         return float(self.values[tick - self.start])

@@ -132,12 +132,12 @@ class Timeline(ABC):
 
     def where(self, predicate: Predicate, tick: int) -> dict[str, float]:
         """The signals that the predicate reads, at one time."""
+        names, signals = predicates.signals_read(self.trace, predicate), self.trace.signals
+        if not self.continuous:
+            return {name: float(signals[name][min(max(int(tick), 0), self.last)]) for name in names}
         row = int(np.searchsorted(self.ticks, tick))
         near = slice(max(row - 1, 0), row + 1)
-        return {
-            name: float(np.interp(tick, self.ticks[near], self.trace.signals[name][near]))
-            for name in predicates.signals_read(self.trace, predicate)
-        }
+        return {n: float(np.interp(tick, self.ticks[near], signals[n][near])) for n in names}
 
 
 def _finite_end(window: Window) -> int:

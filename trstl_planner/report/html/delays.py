@@ -69,8 +69,8 @@ def delay_data(subject: Subject, order: Order) -> dict[str, Any] | None:
     guarantee = _guarantee(subject, timeline)
     stops = _stops(subject, timeline, guarantee["steps"] if guarantee else 0, bool(collisions))
     precedences: list[Any] | None
-    if subject.promise:
-        promise, precedences = promise_data(subject)
+    if subject.promise and (promised := promise_data(subject)):
+        promise, precedences = promised
     else:
         promise, precedences = None, _precedences(subject, order, stops["most"] - stops["least"])
     return {

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from trstl_planner.arrays import Floats, Ints
 from trstl_planner.executive.loop import default_loop
 from trstl_planner.monitor.closed_loop.chains import Graph
 from trstl_planner.report.html import packing
@@ -15,8 +16,9 @@ from trstl_planner.report.subject import Subject
 _COST_UNIT = 1e-6
 
 
-def promise_data(subject: Subject) -> tuple[dict[str, Any], list[Any]]:
-    """For a subject that has a promise: its figures and deadlines, and its precedences."""
+def promise_data(subject: Subject) -> tuple[dict[str, Any], list[Any]] | None:
+    """For a subject that has a promise: its figures and deadlines, and its precedences. None if
+    those are too many."""
     mission, trace, verdict, made = (
         subject.mission, subject.trace, subject.verdict, subject.guarantee
     )  # fmt: skip
@@ -25,6 +27,8 @@ def promise_data(subject: Subject) -> tuple[dict[str, Any], list[Any]]:
     loop = default_loop(mission, trace)
     assert not isinstance(loop, str)
     graph, budget, dt = Graph(mission, trace, verdict, loop), made.closed_loop, mission.dt
+    if (waits := graph.all_waits()) is None:
+        return None
     # The mission's agents are the first owners, so a row of the graph is an owner's index.
     owners, tasks = subject.owner_indices, {name: i for i, name in enumerate(subject.tasks)}
     deadlines: list[list[tuple[int, int, float]]] = [[] for _ in tasks]
@@ -39,16 +43,15 @@ def promise_data(subject: Subject) -> tuple[dict[str, Any], list[Any]]:
         },
         "deadlines": deadlines,
     }
-    return data, _precedences(graph, dt)
+    return data, _precedences(*waits, graph.losses, dt)
 
 
-def _precedences(graph: Graph, dt: float) -> list[Any]:
+def _precedences(waits: Ints, costs: Floats, losses: Floats, dt: float) -> list[Any]:
     """The graph's waits, and the time that each has to spare. A robot that loses or gains time by
     itself follows its own step before."""
-    losses = graph.losses
     robots, steps = np.nonzero(losses)
-    table = np.hstack([graph.waits, [robots, robots, steps - 1, steps]])
-    costs = np.append(graph.costs, np.zeros(len(robots))) + losses[table[1], table[3]]
+    table = np.hstack([waits, [robots, robots, steps - 1, steps]])
+    costs = np.append(costs, np.zeros(len(robots))) + losses[table[1], table[3]]
     by_pair = np.lexsort(table[[3, 1, 0]])
     table, costs = table[:, by_pair], costs[by_pair]
     # A wait is implied by the pair's wait before, if that is for as late a step and costs as much.

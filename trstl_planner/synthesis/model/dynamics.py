@@ -2,16 +2,18 @@
 
 A new kind registers one function with each of `bound`, `roll_out_agent` and `motion.add_rows`.
 Arrays have a row for each step and hold one agent's columns. The formula sees rows up to `last`.
+Robots with the same limits come together, as one robot with all of their axes: see `batches`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import singledispatch
+from functools import lru_cache, singledispatch
 
 import numpy as np
 
-from trstl_planner.arrays import Floats
+from trstl_planner.arrays import Floats, Ints
+from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.forms import greatest
 from trstl_planner.world.agents import Agent, DoubleIntegrator, LinearSystem
 
@@ -21,6 +23,31 @@ ROUND_SIDES = 16
 DECIMALS = 10
 #: Position bounds this many steps apart are compared to bound the speed between them.
 _LAGS = (1, 2, 3, 5, 8, 13)
+
+
+@lru_cache(maxsize=256)
+def batches(mission: Mission) -> list[tuple[Agent, Ints, int]]:
+    """An agent, the columns of it and of those like it, and how many of these are states."""
+    alike: dict[object, list[Agent]] = {}
+    for name, agent in mission.agents.items():
+        key: object = name
+        if isinstance(agent, DoubleIntegrator):
+            key = (
+                agent.dimensions,
+                agent.radius,
+                agent.max_speed,
+                agent.max_accel,
+                agent.round_limits,
+            )
+        alike.setdefault(key, []).append(agent)
+    found = []
+    for agent, *others in alike.values():
+        firsts = [mission.state_columns(one.name).start for one in (agent, *others)]
+        columns = np.add.outer(firsts, np.arange(len(agent.states) + len(agent.inputs)))
+        if others:  # All positions, then all velocities, then all accelerations.
+            columns = np.vstack(np.hsplit(columns, 3))
+        found.append((agent, columns.ravel(), len(agent.states) * len(firsts)))
+    return found
 
 
 @singledispatch
@@ -39,7 +66,7 @@ def roll_out_agent(agent: Agent, dt: float, states: Floats, inputs: Floats, last
 def _bound_integrator(
     agent: DoubleIntegrator, dt: float, lower: Floats, upper: Floats, last: int
 ) -> None:
-    d, a = agent.dimensions, agent.max_accel
+    d, a = lower.shape[1] // 3, agent.max_accel
     gain = a * dt * np.arange(len(lower))[:, None]
     top, speed = _both_ways(lower, upper, d)
     # An agent measured above its speed limit may take the time that it needs to slow down.
@@ -92,7 +119,7 @@ def _forwards(top: Floats, speed: Floats, a: float, dt: float, lags: Sequence[in
 def _roll_integrator(
     agent: DoubleIntegrator, dt: float, states: Floats, inputs: Floats, _: int
 ) -> None:
-    d = agent.dimensions
+    d = inputs.shape[1]
     inputs.clip(-agent.max_accel, agent.max_accel, out=inputs)
     speed = states[0, d:] + np.cumsum(inputs[:-1], axis=0) * dt
     position = states[0, :d] + np.cumsum(speed * dt - inputs[:-1] * (dt * dt / 2), axis=0)

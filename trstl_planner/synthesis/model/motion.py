@@ -148,19 +148,22 @@ def roll_out(problem: Problem, rows: Floats) -> Floats:
     """
     mission, dt = problem.mission, problem.mission.dt
     rows = np.round(rows, dynamics.DECIMALS + 3)
-    for name, agent in mission.agents.items():
-        states, inputs = mission.state_columns(name), mission.input_columns(name)
-        rows[0, states] = problem.history[-1, states]
+    batches = dynamics.batches(mission)
+    for agent, columns, states in batches:
+        own = rows.take(columns, axis=1)
+        own[0, :states] = problem.history[-1, columns[:states]]
         dynamics.roll_out_agent(
-            agent, dt, rows[:, states], rows[:, inputs], problem.last - problem.now
+            agent, dt, own[:, :states], own[:, states:], problem.last - problem.now
         )
+        rows[:, columns] = own
     for name in mission.differential_drives:
         if not steering.is_drivable(problem, name, rows):
             steering.steer(problem, name, rows)
-    rounded = np.round(rows, dynamics.DECIMALS) + 0.0
-    for name in mission.agents:
-        rounded[0, mission.state_columns(name)] = problem.history[-1, mission.state_columns(name)]
-    return np.concatenate([problem.history[:-1], rounded])
+    rows.round(dynamics.DECIMALS, out=rows)
+    rows += 0.0
+    for _, columns, states in batches:
+        rows[0, columns[:states]] = problem.history[-1, columns[:states]]
+    return np.concatenate([problem.history[:-1], rows]) if problem.now else rows
 
 
 def coasting(problem: Problem) -> Floats:

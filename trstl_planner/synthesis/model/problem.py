@@ -150,7 +150,7 @@ class Problem:
             ahead = reachable(mission, self.history[now], self.last - now, self.size - now)
         else:
             ahead = narrowed(mission, self.tube[0][now:], self.tube[1][now:])
-        lower, upper = (np.concatenate([self.history[:now], part]) for part in ahead)
+        lower, upper = (np.vstack([self.history[:now], part]) if now else part for part in ahead)
         for name, agent in mission.double_integrators.items() if self.reserve else ():
             most = self.usable_accel(agent.max_accel)
             for ends in (lower, upper):

@@ -10,7 +10,7 @@ from trstl_planner.milp.model import Model
 from trstl_planner.milp.solve import solve
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model import dynamics
-from trstl_planner.synthesis.model.forms import Form, form_of, position_columns
+from trstl_planner.synthesis.model.forms import Form, form_of
 from trstl_planner.synthesis.model.normal_form import Literal
 from trstl_planner.world.agents import AXES, Agent, DoubleIntegrator
 
@@ -81,15 +81,18 @@ def reachable(mission: Mission, start: Floats, last: int, size: int) -> tuple[Fl
     """
     lower, upper = np.full((size, len(start)), -math.inf), np.full((size, len(start)), math.inf)
     lower[: last + 1], upper[: last + 1] = _constrained(mission)
-    for name, agent in mission.agents.items():
-        states, inputs = mission.state_columns(name), mission.input_columns(name)
+    for agent, columns, states in dynamics.batches(mission):
+        least, most = lower.take(columns, axis=1), upper.take(columns, axis=1)
         if agent.dimensions:
-            columns, (low, high) = position_columns(mission, name), room(mission, agent)
-            lower[:, columns] = np.maximum(lower[:, columns], low)
-            upper[:, columns] = np.minimum(upper[:, columns], high)
-        lower[0, states] = upper[0, states] = start[states]
-        own = slice(states.start, inputs.stop)
-        dynamics.bound(agent, mission.dt, lower[:, own], upper[:, own], last)
+            robots, (low, high) = states // len(agent.states), room(mission, agent)
+            places = (
+                slice(robots * agent.dimensions) if robots > 1 else list(agent.position_indices)
+            )
+            least[:, places] = np.maximum(least[:, places], np.tile(low, robots))
+            most[:, places] = np.minimum(most[:, places], np.tile(high, robots))
+        least[0, :states] = most[0, :states] = start[columns[:states]]
+        dynamics.bound(agent, mission.dt, least, most, last)
+        lower[:, columns], upper[:, columns] = least, most
     return _uncrossed(lower, upper)
 
 
@@ -104,8 +107,9 @@ def narrowed(mission: Mission, lower: Floats, upper: Floats) -> tuple[Floats, Fl
 
 def _uncrossed(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """Bounds that cross by a rounding error describe one point."""
-    touching = (lower > upper) & (lower < upper + 1e-9)
-    return np.where(touching, upper, lower), upper
+    if (crossed := lower > upper).any():
+        lower = np.where(crossed & (lower < upper + 1e-9), upper, lower)
+    return lower, upper
 
 
 @lru_cache(maxsize=256)

@@ -54,8 +54,8 @@ def written_limits(mission: Mission) -> frozenset[Limit]:
 
 def is_kept_by_zones(mission: Mission, goal: Goal) -> bool:
     """Whether a robot meets the goal by keeping to the written limits."""
-    known = written_limits(mission)
-    return bool(known and (own := limits_in(mission, goal.node)) and known.issuperset(own))
+    own = limits_in(mission, goal.node)
+    return bool(own) and written_limits(mission).issuperset(own)
 
 
 @lru_cache(maxsize=16)
