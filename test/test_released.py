@@ -121,6 +121,7 @@ def ros_names(_):
     """The topics and services that the source creates. The tests in `ros` use them over DDS."""
     folder = importlib.resources.files("trstl_planner.ros")
     source = "".join(path.read_text(encoding="utf-8") for path in folder.rglob("*.py"))
+    source = source.replace("_polled(", "_subscription(").replace("_quiet_publisher", "_publisher")
     created = re.findall(r'create_(publisher|subscription|service)\(\s*\w+,\s*f?"(.+?)"', source)
     created += [("service", name) for name in re.findall(r'"(~/\w+)": ', source)]
     return {"created": [f"{kind}:{re.sub('{.*?}', 'AGENT', name)}" for kind, name in created]}

@@ -61,7 +61,8 @@ def test_a_lookup_names_what_is_wrong_with_the_tree():
 def test_a_late_pose_anchors_the_odometry_of_its_own_instant(lab):
     node, faults = lab.probe.node, []
     node.now = lambda: 100 * NANO
-    localizer = PoseLocalizer(node, "a", "map", faults.append)
+    node.create_polled = node.create_subscription  # The probe is a plain node.
+    localizer = PoseLocalizer(node, "a", "map", faults.append, 10)
     publisher = node.create_publisher(PoseStamped, "a/pose", 10)
     lab.probe.until(publisher.get_subscription_count, "the localizer")
     for second in (97, 98, 99):

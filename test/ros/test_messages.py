@@ -67,7 +67,7 @@ def test_the_odometrys_frame_moves_the_pose_and_only_turns_the_twist(twist_frame
 
 def test_the_simulators_twist_is_in_the_child_frame():
     state = np.array([1, 2, 0, 3], dtype=np.float32)
-    message = write_odometry(state, 5, "map", "a/base_link", math.pi / 2, "body")
+    write_odometry(message := odometry(), state, 5, math.pi / 2, "body")
     assert (message.twist.twist.linear.x, message.twist.twist.linear.y) == pytest.approx((3, 0))
     assert read_odometry(message, 2, OdomLocalizer("/map").locate, "body").state == pytest.approx(
         state

@@ -42,7 +42,7 @@ def test_an_operators_whole_routine_in_a_namespace(lab):
     rules = ["__ns:=/site", "r_1/odom:=ekf"]
     nodes = for_simulation({"mission": mission, "frame_id": "hall", **lab.files()})
     nodes["planner"] |= {"autostart": False, "cmd_vel": "twist_stamped"}
-    nodes["simulator"]["patience"] = 1.0
+    nodes["simulator"]["patience"] = nodes["planner"]["patience"] = 1.0
     planner = lab.start("planner", *rules, **nodes["planner"])
     lab.start("monitor", *rules, **nodes["monitor"])
     probe.until_status("site/planner: agent r-1", message="no good measurement")

@@ -283,7 +283,7 @@ def test_a_visit_that_is_overshot_is_made_again():
     }
     rig = Rig(SlowSolver(floor(spec, {"Spot": (4, 1), "End": (10, 1)}, {"a": [1, 1]})))
     rig.run(4.5)
-    rig.world._bodies["a"].state[0] += 1.5
+    rig.push("a", [1.5])
     assert rig.finish().satisfied and not rig.events("task_lost")
 
 

@@ -38,7 +38,10 @@ def test_a_robot_stops_dead_and_starts_again_from_rest(stalls, x, vx, pieces):
 
 def test_random_stalls_are_seeded_and_take_the_stated_share_of_the_time():
     stalls = Stalls.of(None, (4, 1))
-    active = [driven(stalls, 1000, *how).impulse("a")[0] for how in ((1, 0), (333, 0), (1, 1))]
+    active = [
+        driven(stalls, 1000, *how).rows()[1][MISSION.input_columns("a")][0]
+        for how in ((1, 0), (333, 0), (1, 1))
+    ]
     assert active[0] == pytest.approx(active[1]) != active[2]
     assert active[0] == pytest.approx(800, rel=0.05)
 

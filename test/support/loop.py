@@ -118,10 +118,14 @@ class Rig:
         """Abandon the executive, as if it were killed, and launch another after some seconds."""
         self.store.close()
         self.worker.waiting, self.store_worker.waiting = [], []
-        for _ in range(round(pause / self.executive.period)):
+        self.freeze(pause)
+        self.launch(SlowSolver(self.mission, duration=self.solver.options.duration))
+
+    def freeze(self, seconds):
+        """Let time pass with no tick."""
+        for _ in range(round(seconds / self.executive.period)):
             self.now += self.executive.period
             self._advance({})
-        self.launch(SlowSolver(self.mission, duration=self.solver.options.duration))
 
     def ask(self, command):
         """Run until the command has its decision."""
@@ -202,11 +206,11 @@ class Rig:
 
     def push(self, name, offset):
         """Move a robot, unknown to the executive."""
-        self.world._bodies[name].state[: len(offset)] += offset
+        self.world.push(name, offset)
 
     def stall(self, name, seconds):
         """From now on."""
-        self.world._bodies[name].stalls._begin(self.world.time, self.world.time + seconds)
+        self.world.stall(name, seconds)
 
     def speed(self, name):
         return float(np.linalg.norm(np.split(self.world.state(name), 2)[1]))

@@ -1,24 +1,18 @@
 """What the executive needs of whatever makes the robots drive."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
 from typing import Protocol
 
-from trstl_planner.arrays import Floats
-from trstl_planner.drivers.command import Command
+from trstl_planner.arrays import Bools, Floats
+from trstl_planner.drivers.command import Commands
+from trstl_planner.drivers.robots import Motion, RobotTable
 from trstl_planner.drivers.settings import Settings
 from trstl_planner.drivers.traffic import TrafficControl
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.results import Proposal, ReplanRequest
-
-
-@dataclass(frozen=True)
-class Heading:
-    """A yaw and its rate, and the speed along it, which is negative when reversing."""
-
-    yaw: float
-    rate: float = 0.0
-    speed: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +21,38 @@ class Estimate:
 
     step: int
     phase: float
-    states: Mapping[str, Floats]
+    robots: RobotTable
+    motion: Motion
+    #: The other robots' rows mean nothing.
+    is_measured: Bools
+    #: The states of the measured agents that have a model.
+    of_models: Mapping[str, Floats]
     #: For each stale agent, how far it may be from its state here.
     stale: Mapping[str, float]
-    #: Of the differential drives.
-    headings: Mapping[str, Heading] = field(default_factory=dict)
+
+    @cached_property
+    def is_stale(self) -> Bools:
+        return self.robots.mask(self.stale)
+
+    def row(self) -> Floats:
+        """The states over the mission's signals, in which the inputs are 0."""
+        row = self.robots.row(self.motion.position, self.motion.velocity, 0.0)
+        for name, state in self.of_models.items():
+            row[self.robots.state_columns[name]] = state
+        return row
+
+    @cached_property
+    def states(self) -> Mapping[str, Floats]:
+        """Of each agent that has been measured."""
+        row, columns = self.row(), self.robots.state_columns
+        names = compress(self.robots.names, self.is_measured.tolist())
+        return {name: row[columns[name]] for name in (*names, *self.of_models)}
 
     @property
     def yaws(self) -> dict[str, float]:
-        return {name: heading.yaw for name, heading in self.headings.items()}
+        """Of the differential drives."""
+        pairs = zip(self.robots.names, self.motion.yaw.tolist(), strict=True)
+        return dict(compress(pairs, self.robots.is_differential & self.is_measured))
 
 
 class Driver(Protocol):
@@ -53,18 +70,26 @@ class Driver(Protocol):
     def load(self, mission: Mission) -> None:
         """Change to a mission, and keep what is known of the robots that the last one had."""
 
-    def observe(self, robot: str, measurement: Floats, stamp: float, now: float) -> None: ...
+    def observe(
+        self, robot: str, measurement: Floats | Sequence[float], stamp: float, now: float
+    ) -> None: ...
 
     def reject(self, robot: str, fault: str, now: float) -> None: ...
+
+    def time_out(self, expired: float, now: float) -> None:
+        """The last commands expired at that time, and the robots began to brake by themselves."""
 
     def shift(self, seconds: float | None) -> None:
         """Follow a clock that was set. With None the world was reset, and nothing is known."""
 
-    def measured(self, robot: str) -> tuple[float, Floats | None]:
-        """The stamp and the states of the newest good measurement."""
+    def stamps(self) -> Mapping[str, float]:
+        """Of each agent's newest good measurement, in the mission's order. −∞ before the first."""
 
-    def state_at(self, robot: str, time: float) -> Floats:
-        """The states at a time near that stamp, if the robot has obeyed its commands."""
+    def measurements(self) -> Mapping[str, Sequence[float]]:
+        """Those measurements. Each begins with the agent's states."""
+
+    def row_at(self, time: float) -> Floats:
+        """The states at a time near those stamps, if the robots have obeyed their commands."""
 
     def estimate(self, step: int, phase: float, time: float, now: float) -> Estimate: ...
 
@@ -97,5 +122,6 @@ class Driver(Protocol):
     def brake(self, now: Estimate) -> None:
         """Let each robot leave its path and brake, if it can do so at once."""
 
-    def commands(self, now: Estimate, time: float, sent_at: float) -> dict[str, Command]:
-        """For each agent that has been measured. The caller must send them."""
+    def commands(self, now: Estimate, time: float, sent_at: float, hold: float) -> Commands:
+        """For each agent that has been measured. They are to be safe for `hold` seconds, which is
+        more than the period while ticks are being missed."""

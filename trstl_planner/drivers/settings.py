@@ -29,6 +29,8 @@ class Settings:
     command_latency: float = 0.0
     #: Anything but "none" says that the robots follow `Command.drive`, and not the acceleration.
     cmd_vel: str = "none"
+    #: Whether each release covers where its robot goes if its commands end, and it times out.
+    reserve_timeout: bool = False
 
     def __post_init__(self) -> None:
         for name in ("stale_after", "command_timeout", "max_period", "response", "tolerance"):
@@ -43,7 +45,12 @@ class Settings:
     @property
     def reaction(self) -> float:
         """What the promise allows for a command to take its full effect."""
-        return self.command_latency + BASE.promised_lag * self.takes_velocities
+        lag = BASE.promised_lag * self.takes_velocities
+        return self.command_latency + lag + self.reserved_time
+
+    @property
+    def reserved_time(self) -> float:
+        return self.command_timeout * self.reserve_timeout
 
     def tracking_margin(self, mission: Mission) -> float:
         """What plans keep from the edges of regions, as well as from walls and robots."""
@@ -79,6 +86,8 @@ class EstimatorSettings:
     fault_duration: float = 3.0
     #: Samples of a stale agent's path for each command. The path is a parabola, so few will do.
     path_points: int = 5
+    #: The accelerations that stand for the robots' own braking after a time-out.
+    braking_parts: int = 8
     #: A robot is stuck if it makes less than this share of a commanded change of velocity,
     #: which is judged only once it is large enough, in m/s, to show above noise.
     response_share: float = 0.25

@@ -8,7 +8,7 @@ such group has a `Traffic` of its own.
 from __future__ import annotations
 
 import copy
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 
 from trstl_planner.fleet.clearances import least_room
 from trstl_planner.fleet.core import Region, Release, RobotState, Schedule, Traffic
@@ -56,10 +56,6 @@ class TrafficControl:
         """By group, as the drivers last reported it."""
         return tuple(own.states for own in self.groups.values())
 
-    def states(self) -> Iterator[tuple[str, RobotState]]:
-        for names, own in self.groups.items():
-            yield from zip(names, own.states, strict=True)
-
     def releases(self) -> dict[str, Release]:
         return {
             n: own.release(k) for names, own in self.groups.items() for k, n in enumerate(names)
@@ -68,15 +64,20 @@ class TrafficControl:
     def waiting(self) -> dict[str, str]:
         """Each robot that is held back, with the robot that it waits for."""
         return {
-            name: names[state.waits_for]
+            name: names[leader]
             for names, own in self.groups.items()
-            for name, state in zip(names, own.states, strict=True)
-            if state.waits_for >= 0
+            for name, leader in zip(names, own.waits_for, strict=True)
+            if leader >= 0
         }
 
     def stalled(self, seconds: float = 0.0) -> frozenset[str]:
         """The robots that have been stale, or have not obeyed, for longer than that."""
-        return frozenset(name for name, own in self.states() if own.stalled * self._dt > seconds)
+        return frozenset(
+            name
+            for names, own in self.groups.items()
+            for name, steps in zip(names, own.stalled, strict=True)
+            if steps * self._dt > seconds
+        )
 
     def stopped(self) -> frozenset[str]:
         """The robots that are taken to have stopped for good."""

@@ -27,6 +27,8 @@ EventKind = Literal[
     "promise_lowered",
     "mpc",
     "solver_error",
+    "overloaded",
+    "on_time",
 ]
 
 #: The most events that wait for a tick, and that a summary keeps.
@@ -35,6 +37,7 @@ _MOST_WAITING, _MOST_KEPT = 10_000, 200
 _MOST_NAMED = 3
 _NOTED: dict[EventKind, str] = {
     "mpc": "",
+    "overloaded": "",
     "robot_stale": "More robots went stale: {} in all.",
     "robot_stopped": "More robots stopped for good: {} in all.",
     "task_moved": "More tasks moved to another robot: {} in all.",
@@ -125,6 +128,16 @@ class EventSource:
         if lowered and lowered != self._lowered:
             self.add("promise_lowered", lowered)
         self._lowered = lowered
+
+    def note_overload(self, gap: float, calm: float) -> None:
+        self.add(
+            "overloaded",
+            f"The planner was overloaded {self._at}, and sent no command for {gap:.2f} s. "
+            f"The robots are held until it has kept time for {calm:g} s.",
+        )
+
+    def note_recovery(self) -> None:
+        self.add("on_time", f"The planner kept time again {self._at}, and the robots go on.")
 
     def note_planner(self, mpc: str | None, error: str | None) -> None:
         if mpc and mpc != self._mpc:

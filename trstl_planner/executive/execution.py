@@ -7,14 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from trstl_planner.drivers.command import Command
+from trstl_planner.arrays import Floats
+from trstl_planner.drivers.command import Commands
 from trstl_planner.drivers.driver import Driver, Estimate
+from trstl_planner.drivers.robots import lengths
 from trstl_planner.drivers.traffic import TrafficControl
 from trstl_planner.executive.batteries import Batteries
 from trstl_planner.executive.checkpoint import Checkpoint
 from trstl_planner.executive.events import EventSource
 from trstl_planner.executive.jobs import JobList
 from trstl_planner.executive.orders import Idleness
+from trstl_planner.executive.overload import Overload
 from trstl_planner.executive.replanning.history import History
 from trstl_planner.executive.replanning.proposals import is_mpc, left_to_do
 from trstl_planner.executive.replanning.scheduler import Replan, ReplanScheduler
@@ -74,7 +77,12 @@ class MissionExecution:
         self._planned_for: Mapping[str, Task] = {}
         self._frozen_until: dict[str, int] = {}
         self._upcoming: tuple[ReplanRequest, Proposal] | None = first
-        self._has_begun = False
+        self._has_begun = self._is_held = False
+        #: For each signal, the number of its agent and whether it is an input.
+        kinds = [(len(one.states), len(one.inputs)) for one in self._mission.agents.values()]
+        self._owners = np.repeat(range(len(kinds)), np.sum(kinds, axis=1))
+        self._is_input = np.repeat([False, True] * len(kinds), np.ravel(kinds))
+        self._measured_in = self._steps_of_stamps()
         driver.begin(self.traffic)
 
     @property
@@ -112,8 +120,8 @@ class MissionExecution:
         return {name: cause for name, cause in lost.items() if not self.jobs.is_cancelled(name)}
 
     def tick(
-        self, now: float, stopping: bool, rulings: Rulings
-    ) -> tuple[dict[str, Command], Proposal | None]:
+        self, now: float, stopping: bool, rulings: Rulings, overload: Overload
+    ) -> tuple[Commands, Proposal | None]:
         """The commands, and the trajectory that was taken up if there is a new one."""
         if rulings.closed is not self._rulings.closed:
             self.traffic.close([closed_region(shape) for shape in rulings.closed.values()])
@@ -125,6 +133,9 @@ class MissionExecution:
         step, part = divmod(count, ticks_per_step)
         due, is_new_step, taken = self.started_at + count * period, step > history.step, None
         self._events.step, self._events.time = step, round(step * self._mission.dt, 9)
+        self._correct_history()
+        overload.check(now)
+        self._is_held = rulings.is_paused or overload.is_active
         if is_new_step:
             taken = self._step(driver.estimate(step, 0.0, due - part * period, now), stopping)
         elif self.is_over:
@@ -134,33 +145,34 @@ class MissionExecution:
         estimate = driver.estimate(step, part * period, due, now)
         if stopping or self._has_ended:
             driver.brake(estimate)
-        commands = driver.commands(estimate, due, now)
+        commands = driver.commands(estimate, due, now, overload.hold)
         self._events.note_robots(estimate.stale, self.stopped)
-        for name, command in commands.items() if is_new_step else ():
-            if command.acceleration is not None:
-                history.rewrite(step, step, self._mission.input_columns(name), command.acceleration)
+        if is_new_step:
+            history.rewrite(step, step, self._is_input, commands.row()[self._is_input])
         if is_new_step and not stopping:
             self.lost = self._lost_tasks()
             self._events.note_tasks(self.trajectory.robots, self.lost, self.jobs.counts)
             self._events.note_promise(self.trajectory.lowered)
         return commands, taken
 
-    def correct_history(self, agent: str, before: float) -> None:
-        """Correct a row that was predicted from a measurement at `before`, if one from after it
-        has come. A robot that ignores its commands would otherwise seem to have moved."""
-        stamp = self._driver.measured(agent)[0]
-        if (
-            stamp > before
-            and self._step_at(before) < (step := self._step_at(stamp)) <= self.history.step
-        ):
-            state = self._driver.state_at(agent, self.started_at + step * self._mission.dt)
-            self.history.rewrite(step, step, self._mission.state_columns(agent), state)
+    def _correct_history(self) -> None:
+        """Correct each state that was predicted from a measurement before its step, if one from
+        after it has come. A robot that ignores its commands would otherwise seem to have moved."""
+        steps = self._steps_of_stamps()
+        is_due, self._measured_in = steps > self._measured_in, steps
+        for step in set(steps[is_due & (steps <= self.history.step)].astype(int).tolist()):
+            columns = (is_due & (steps == step))[self._owners] & ~self._is_input
+            row = self._driver.row_at(self.started_at + step * self._mission.dt)
+            self.history.rewrite(step, step, columns, row[columns])
+
+    def _steps_of_stamps(self) -> Floats:
+        stamps = np.fromiter(self._driver.stamps().values(), float)
+        return np.floor((stamps - self.started_at) / self._mission.dt + STEP_TOLERANCE)
 
     def _freeze_history(self, agent: str) -> None:
         """Record a stale agent as standing where it was last measured."""
-        stamp, seen = self._driver.measured(agent)
-        assert seen is not None
-        state = self._mission.agents[agent].standing(seen)
+        stamp, own = self._driver.stamps()[agent], self._mission.agents[agent]
+        state = own.standing(np.array(self._driver.measurements()[agent][: len(own.states)]))
         first = max(self._step_at(stamp) + 1, self._frozen_until.get(agent, 0))
         self.history.rewrite(first, self.history.step, self._mission.state_columns(agent), state)
         self._frozen_until[agent] = self.history.step
@@ -171,7 +183,7 @@ class MissionExecution:
     def _step(self, now: Estimate, stopping: bool) -> Proposal | None:
         """Do a step's planning. Returns the trajectory that it took up, if that is a new one."""
         self._batteries.advance(now.states, now.step - self.history.step)
-        self.history.add(now.step, self._mission.row(now.states, {}))
+        self.history.add(now.step, now.row())
         for name in now.stale:
             self._freeze_history(name)
         if stopping or self.is_over:
@@ -183,7 +195,7 @@ class MissionExecution:
         self.jobs.forget([n for n in self._planned_for if stopped.issuperset(robots.get(n, ()))])
         if (not stopping or before is None) and not self._take_up(now):
             self._replan_at_once(now)
-        self._driver.step(now, stopping or self._has_ended or self._rulings.is_paused)
+        self._driver.step(now, stopping or self._has_ended or self._is_held)
         self._follow_orders(now)
         waited, self.waiting, self.stopped = (
             self.waiting,
@@ -206,7 +218,7 @@ class MissionExecution:
                 log.end(name, "refused", reason)
         log.follow({**orders, **log.loads}, planned)
         rulings = self._rulings
-        is_held = rulings.is_paused or rulings.closed or rulings.withdrawn or now.stale
+        is_held = self._is_held or rulings.closed or rulings.withdrawn or now.stale
         idle = self._idleness.seconds(now, log.loads, bool(is_held) or self._batteries.is_charging)
         if idle > EXECUTIVE.give_up_time and jobs.waits_only_for_orders:
             longest = max((max(o.load_time, o.unload_time) for o in orders.values()), default=0.0)
@@ -331,12 +343,14 @@ def completed(
 
 def distance_from(mission: Mission, planned: Proposal, now: Estimate) -> float:
     """The most metres that an agent is from a plan, or will be after a step if that is more."""
-    row, distances = planned.rows[min(now.step - planned.start, len(planned.rows) - 1)], [0.0]
-    for name in now.states.keys() - now.stale.keys():
-        agent, error = mission.agents[name], now.states[name] - row[mission.state_columns(name)]
-        distances.append(math.hypot(*error[agent.position_indices]))
-        if agent.is_continuous:
-            distances.append(
-                math.hypot(*agent.advance(error, np.zeros(1), mission.dt)[agent.position_indices])
-            )
+    errors = now.row() - planned.rows[min(now.step - planned.start, len(planned.rows) - 1)]
+    position, velocity, _ = now.robots.split(errors)[:, now.is_measured & ~now.is_stale]
+    distances = [
+        0.0,
+        *lengths(position).tolist(),
+        *lengths(position + velocity * mission.dt).tolist(),
+    ]
+    for name in now.of_models.keys() - now.stale.keys():
+        error = errors[mission.state_columns(name)]
+        distances.append(math.hypot(*error[mission.agents[name].position_indices]))
     return max(distances)

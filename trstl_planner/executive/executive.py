@@ -5,7 +5,7 @@ import logging
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import replace
 from typing import Any
@@ -32,6 +32,7 @@ from trstl_planner.executive.events import EventSource
 from trstl_planner.executive.execution import MissionExecution, completed, distance_from
 from trstl_planner.executive.jobs import JobList, TaskChanges
 from trstl_planner.executive.operator import Operator
+from trstl_planner.executive.overload import Overload
 from trstl_planner.executive.replanning.scheduler import Replan, ReplanScheduler
 from trstl_planner.executive.replanning.shortfall import shortfall, violation_at_start
 from trstl_planner.executive.replanning.solver import Answer, Solver
@@ -135,6 +136,7 @@ class Executive:
         self._standing: dict[str, tuple[float, ...]] = {}
         self._new_run(None)
         self.driver.load(self.mission)
+        self._overload = Overload(self._events, self.period, self.driver.settings.command_timeout)
 
     def _new_run(self, saved: Checkpoint | None) -> None:
         saved = saved or Checkpoint(TaskChanges({}, (), self.solver.end), 0, 0)
@@ -327,14 +329,13 @@ class Executive:
             for solver in filter(None, (self.solver, self._successor)):
                 solver.close()
 
-    def observe(self, robot: str, measurement: Floats, stamp: float, now: float) -> None:
+    def observe(
+        self, robot: str, measurement: Floats | Sequence[float], stamp: float, now: float
+    ) -> None:
         """Take a robot's states as they were at `stamp`. A faulty measurement is only reported."""
         with self._lock:
             self._check_clock(now)
-            before = self.driver.measured(robot)[0]
             self.driver.observe(robot, measurement, stamp, now)
-            if self._execution is not None:
-                self._execution.correct_history(robot, before)
             self._snapshot = None
 
     def observe_charge(self, robot: str, charge: float) -> None:
@@ -351,13 +352,21 @@ class Executive:
             self.driver.reject(robot, fault, now)
             self._snapshot = None
 
+    def note_dropped(self) -> None:
+        """Say that the last tick's commands were too old to send."""
+        with self._lock:
+            self._overload.note_dropped()
+
     def _check_clock(self, now: float) -> None:
         """A clock that goes back to before the mission began means a world that was reset, and
         the mission starts again. After any other jump it goes on, with its deadlines unmoved."""
         jump = 0.0 if self._now is None else now - self._now
         if -EXECUTIVE.early_share * self.period <= jump <= EXECUTIVE.clock_jump:
+            if (expired := self._overload.time_out(now)) is not None:
+                self.driver.time_out(expired, now)
             return
         self._now = now
+        self._overload.forget_times()
         self._clock_jumps += 1
         if self._execution is not None and now > self._execution.started_at + self.period:
             self._execution.started_at += jump
@@ -386,8 +395,12 @@ class Executive:
                 tick = self._execute(execution, now)
             else:
                 estimate = self.driver.estimate(0, 0.0, now, now)
-                commands = self.driver.commands(estimate, now, now) if self.is_engaged else {}
+                self._overload.check(now)
+                hold = self._overload.hold
+                commands = self.driver.commands(estimate, now, now, hold) if self.is_engaged else {}
                 tick = Tick(self._state, commands)
+            if tick.commands:
+                self._overload.note_sent(now)
             self._events.note_planner(execution.mpc if execution else None, self._scheduler.error)
             self._saver.poll()
             if self._shutdowns:
@@ -477,7 +490,7 @@ class Executive:
     def _execute(self, execution: MissionExecution, now: float) -> Tick:
         is_running, before = self._state in _RUNNING, execution.history.step
         stopping = not is_running and self._state is not State.FINISHED
-        commands, taken = execution.tick(now, stopping, self._operator.rulings)
+        commands, taken = execution.tick(now, stopping, self._operator.rulings, self._overload)
         if stopping:
             return Tick(self._state, commands)
         self._started_at = self.epoch + round(execution.started_at * _NANO)
@@ -493,6 +506,8 @@ class Executive:
             self._enter(State.FINISHED, message)
         elif self._operator.rulings.is_paused:
             self._enter(State.PAUSED, "Paused by an operator.")
+        elif self._overload.is_active:
+            self._enter(State.BRAKING, "Holding the robots until the planner keeps time.")
         elif execution.has_run_out:
             self._enter(State.BRAKING, "Standing until there is a safe plan to follow.")
         else:
@@ -500,10 +515,11 @@ class Executive:
         return Tick(self._state, commands, (), execution.history.step, execution.started_at, taken)
 
     def _positions(self) -> dict[str, tuple[float, ...]]:
+        seen = self.driver.measurements()
         return {
-            name: tuple(seen[agent.position_indices].tolist())
+            name: tuple([seen[name][k] for k in agent.position_indices])
             for name, agent in self.mission.agents.items()
-            if (seen := self.driver.measured(name)[1]) is not None
+            if name in seen
         }
 
     @property
@@ -549,6 +565,8 @@ class Executive:
             solver_error=self._scheduler.error,
             store_error=self._saver.error,
             clock_jumps=self._clock_jumps,
+            overloaded=self._overload.is_active,
+            missed_ticks=self._overload.missed,
         )
 
 

@@ -36,5 +36,23 @@ class SchedulerSettings:
     recent: int = 5
 
 
+@dataclass(frozen=True)
+class OverloadSettings:
+    """Times are in seconds."""
+
+    #: A gap between commands is long if it exceeds one and a half periods by this. Feedback makes
+    #: up for less, and a simulator's clock may move in steps of 0.1 s.
+    jitter: float = 0.05
+    #: Long gaps are an overload once they add up to so much within the window.
+    most_silent: float = 0.4
+    window: float = 1.0
+    #: The time with no long gap that ends an overload. It doubles for one that comes within
+    #: `memory` of the last, since a fleet that drives costs more than one that stands.
+    least_calm: float = 2.0
+    most_calm: float = 16.0
+    memory: float = 30.0
+
+
+OVERLOAD = OverloadSettings()
 EXECUTIVE = ExecutiveSettings()
 SCHEDULER = SchedulerSettings()

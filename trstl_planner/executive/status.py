@@ -21,7 +21,7 @@ class State(Enum):
     #: Started, but without measurements or a first plan. The mission's clock has not started.
     WAITING = "waiting"
     RUNNING = "running"
-    #: The mission's clock runs, but there is no safe plan to follow until the next one comes.
+    #: The mission's clock runs, but there is no safe plan, or the planner is overloaded.
     BRAKING = "braking"
     #: The mission's clock runs, and an operator holds the robots.
     PAUSED = "paused"
@@ -101,6 +101,9 @@ class Snapshot:
     solver_error: str | None
     store_error: str | None
     clock_jumps: int
+    #: Whether the robots are held because their commands were late, and the ticks that sent none.
+    overloaded: bool
+    missed_ticks: int
 
     def to_json(self) -> dict[str, Any]:
         """JSON has no infinity, so an unbounded figure is text."""

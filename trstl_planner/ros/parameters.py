@@ -99,6 +99,12 @@ class PlannerParameters(ListenerParameters):
     safety_margin: float = _parameter(
         Settings.safety_margin, "Metres to keep from walls and robots, for tracking error.", least=0
     )
+    reserve_timeout: bool = _parameter(
+        True, "Keep clear of where each robot would go if its commands ended, and it timed out."
+    )
+    patience: float = _parameter(
+        0.0, "Seconds for which a simulator waits for a late command. 0 for real robots.", least=0
+    )
     state_file: str = _parameter("", "Keep the progress in this file, and resume from it.")
 
     def objective(self, of_mission: Objective) -> Objective:
@@ -115,7 +121,10 @@ class PlannerParameters(ListenerParameters):
         )
 
     def settings(self) -> Settings:
-        return Settings(**{item.name: getattr(self, item.name) for item in fields(Settings)})
+        given = {item.name: getattr(self, item.name) for item in fields(Settings)}
+        # A simulator that waits lets no command time out.
+        given["reserve_timeout"] &= not self.patience
+        return Settings(**given)
 
 
 @dataclass(frozen=True)

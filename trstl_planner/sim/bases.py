@@ -1,13 +1,15 @@
 """Simulated bases that take velocities, and follow them slowly, late and inexactly."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.drivers.robots import dots, within
+from trstl_planner.drivers.tracking.differential import facing
 from trstl_planner.world.agents import DifferentialDrive
-from trstl_planner.world.turning import along
 
 #: The longest step, in seconds, over which a differential drive is taken to follow an arc.
 _ARC = 0.01
@@ -24,42 +26,45 @@ class Base:
     gain: float = 1.0
     latency: float = 0.0
 
-    def closed(self, seconds: float) -> float:
+    def closed(self, seconds: Floats) -> Floats:
         """The share of the gap to its final velocity that it closes in a time."""
-        return -math.expm1(-seconds / self.lag) if self.lag else float(seconds > 0)
+        return -np.expm1(-seconds / self.lag) if self.lag else np.sign(seconds)
 
-    def advance(self, state: Floats, command: Floats, seconds: float) -> Floats:
-        position, velocity = state[: len(command)], state[len(command) :]
+    def advance(
+        self, position: Floats, velocity: Floats, command: Floats, seconds: Floats
+    ) -> tuple[Floats, Floats]:
+        """With a row for each robot. The times are a column."""
         final, gone = self.gain * command, self.closed(seconds)
         way = final * seconds + (velocity - final) * gone * self.lag
-        return np.concatenate([position + way, velocity + (final - velocity) * gone])
+        return position + way, velocity + (final - velocity) * gone
 
 
-class Unicycle:
-    """A differential drive. It takes a speed and a turn rate, and never exceeds its limits."""
+class Unicycles:
+    """Differential drives. Each takes a speed and a turn rate, and never exceeds its limits."""
 
-    def __init__(self, robot: DifferentialDrive, base: Base) -> None:
-        self._robot, self._base = robot, base
-        self.yaw, self.turn_rate = robot.heading, 0.0
+    def __init__(self, robots: Sequence[DifferentialDrive], base: Base) -> None:
+        self._base = base
+        self._limits = np.array([(one.max_speed, one.max_turn_rate) for one in robots]).T
+        self._accel = np.array([one.max_accel for one in robots], float)
+        self.yaw, self.turn_rate = np.array([(one.heading, 0.0) for one in robots]).T.copy()
 
-    def advance(self, state: Floats, command: Floats, seconds: float) -> Floats:
-        """The centre's state after a time. The yaw moves on with it."""
-        if seconds <= 0:
-            return state
-        robot, parts = self._robot, math.ceil(seconds / _ARC - 1e-6) or 1
-        dt, (x, y, vx, vy), yaw, rate = seconds / parts, state.tolist(), self.yaw, self.turn_rate
-        final_speed, final_rate = (self._base.gain * command).tolist()
-        speed, gone = along(yaw, vx, vy), self._base.closed(dt)
-        for _ in range(parts):
-            before = speed
-            speed += _within((final_speed - speed) * gone, robot.max_accel * dt)
-            speed = _within(speed, robot.max_speed)
-            rate = _within(rate + (final_rate - rate) * gone, robot.max_turn_rate)
-            way, middle = (before + speed) / 2 * dt, yaw + rate * dt / 2
-            x, y, yaw = x + way * math.cos(middle), y + way * math.sin(middle), yaw + rate * dt
-        self.yaw, self.turn_rate = yaw, rate
-        return np.array([x, y, speed * math.cos(yaw), speed * math.sin(yaw)])
-
-
-def _within(value: float, limit: float) -> float:
-    return limit if value > limit else -limit if value < -limit else value
+    def advance(
+        self, position: Floats, velocity: Floats, command: Floats, seconds: Floats
+    ) -> tuple[Floats, Floats]:
+        """As `Base.advance`, for the centres. The yaws move on with them."""
+        parts = math.ceil(seconds.max() / _ARC - 1e-6) or 1
+        dt, final = seconds[:, 0] / parts, self._base.gain * command.T
+        gone, most = self._base.closed(dt), self._accel * dt
+        # The speed and the turn rate, at the ends of the parts.
+        rates = np.empty((parts + 1, 2, len(dt)))
+        rates[0] = dots(velocity, facing(self.yaw)), self.turn_rate
+        for part in range(parts):
+            change = (final - rates[part]) * gone
+            change[0] = within(change[0], most)
+            rates[part + 1] = within(rates[part] + change, self._limits)
+        turns, ways = rates[1:, 1] * dt, (rates[:-1, 0] + rates[1:, 0]) * (dt / 2)
+        yaws = self.yaw + turns.cumsum(axis=0)
+        middle = yaws - turns / 2
+        way = np.add.reduce(ways * np.array([np.cos(middle), np.sin(middle)]), axis=1).T
+        self.yaw, self.turn_rate = yaws[-1], rates[-1, 1]
+        return position + way, np.where(seconds > 0, rates[-1, :1].T * facing(self.yaw), velocity)

@@ -1,20 +1,24 @@
 """Simulated robots: exact dynamics, late starts, stalls, latency, lag and seeded noise."""
 
 import hashlib
+import heapq
 import math
-from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import count
 
 import numpy as np
 
-from trstl_planner.arrays import Floats
+from trstl_planner.arrays import Floats, Ints
+from trstl_planner.drivers.command import Commands
+from trstl_planner.drivers.robots import RobotTable, advanced, selection
 from trstl_planner.drivers.settings import Settings
 from trstl_planner.drivers.tracking.feedback import brake_for
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
-from trstl_planner.sim.bases import Base, Unicycle
+from trstl_planner.sim.bases import Base, Unicycles
 from trstl_planner.sim.stalls import NO_STALLS, StallClock, Stalls
+from trstl_planner.world.agents import Agent, DifferentialDrive
 
 #: The speed and acceleration below which a robot is not driving.
 _AT_REST = 1e-3
@@ -22,88 +26,106 @@ _AT_REST = 1e-3
 _ROUNDING = 1e-11
 
 
-class _Body:
-    """One agent, with the command that it holds and its own stream of pushes."""
+def _stream(seed: int, name: str, *which: int) -> np.random.Generator:
+    return np.random.default_rng([*hashlib.sha256(f"{seed} {name}".encode()).digest(), *which])
 
-    def __init__(
-        self, mission: Mission, name: str, delay: float, seed: int, stalls: Stalls, timeout: float
-    ) -> None:
-        self.agent = agent = mission.agents[name]
-        self._robot = mission.double_integrators.get(name)
-        self.delay, self._timeout = delay, timeout
-        self.state = agent.initial_state
-        self.command = np.zeros(len(agent.inputs))
+
+class _Model:
+    """An agent with a model. It exists only at samples."""
+
+    def __init__(self, agent: Agent, delay: float) -> None:
+        self.agent, self.delay, self.state = agent, delay, agent.initial_state
+        self.command, self.impulse = np.zeros((2, len(agent.inputs)))
         self.expires = -math.inf
-        #: Set for a base whose commands are velocities.
-        self.base: Base | Unicycle | None = None
-        digest = hashlib.sha256(f"{seed} {name}".encode()).digest()
-        self._random = np.random.default_rng(list(digest))
-        self.stalls = StallClock(
-            stalls if self._robot else NO_STALLS, name, np.random.default_rng([*digest, 1])
-        )
-        #: The integral of the inputs that took effect.
-        self.impulse = np.zeros(len(agent.inputs))
-        #: Commands on their way, each with the time at which it acts.
-        self.queue: deque[tuple[float, Floats]] = deque()
 
-    def move(self, since: float, until: float, dt: float) -> None:
-        """Drive, but for the stalls. One that begins at `until` has stopped the robot by then."""
-        rounding, driven = STEP_TOLERANCE * dt, 0.0
-        since = min(max(since, self.delay), until)
-        while True:
-            while self.queue and self.queue[0][0] <= since + rounding:
-                acts, self.command = self.queue.popleft()
-                self.expires = acts + self._timeout
-            self.stalls.advance(since, driven, rounding)
-            if stalled := since < self.stalls.ends:
-                self.state = self.agent.standing(self.state)
-                if isinstance(self.base, Unicycle):
-                    self.base.turn_rate = 0.0
-            if since >= until:
-                return
-            motion = self.state.tolist()[self.agent.dimensions :] if self._robot else []
-            motion += self.command.tolist() if self.expires > since else []
-            driving = not stalled and max(map(abs, motion), default=0.0) > _AT_REST
-            stop = min(until, self.stalls.next_change(since, driving))
-            stop = min(stop, self.queue[0][0]) if self.queue else stop
-            if not stalled:
-                self._drive(since, stop, dt)
-            since, driven = stop, (stop - since) * driving
-
-    def _drive(self, since: float, until: float, dt: float) -> None:
-        """Follow the command for as long as it lasts, and then brake."""
-        if not self.agent.is_continuous or until - since < STEP_TOLERANCE * dt:
-            return
-        held_until = min(max(self.expires, since), until)
-        if self.base:
-            before, d = self.state, self.agent.dimensions
-            self.state = self.base.advance(before, self.command, held_until - since)
-            if until > held_until:
-                self.state = self.base.advance(self.state, 0 * self.command, until - held_until)
-            self.impulse = self.impulse + (self.state - before)[d:]
-            return
-        self.state = self.agent.advance(self.state, self.command, held_until - since)
-        self.impulse = self.impulse + self.command * (held_until - since)
-        if (rest := until - held_until) > 0 and self._robot:
-            self.state = brake_for(self._robot, self.state, rest)
-        elif rest > 0:
-            self.state = self.agent.advance(self.state, self.agent.brake(self.state, rest), rest)
-
-    def end_step(self, time: float, dt: float, noise: float) -> None:
-        """Take the step's push. A linear system exists only at samples, so it moves here too."""
-        push = noise * self._random.standard_normal(self.agent.dimensions)
-        active = (time - self.delay) / dt
-        least = STEP_TOLERANCE if self.agent.is_continuous else 1 - STEP_TOLERANCE
-        if active < least or time < self.stalls.ends:
-            return
-        if not self.agent.is_continuous:
+    def end_step(self, time: float, dt: float, push: Floats | float) -> None:
+        if (time - self.delay) / dt >= 1 - STEP_TOLERANCE:
             command = self.command * (self.expires > time - dt)
             self.state = self.agent.advance(self.state, command, dt)
             self.impulse = self.impulse + command * dt
-        self.state[self.agent.position_indices] += push
-        if self._robot:  # Rounding would otherwise break a rule such as vx >= 0 at rest.
-            velocity = self.state[self.agent.dimensions :]
-            velocity[np.abs(velocity) < _ROUNDING] = 0.0
+            self.state[self.agent.position_indices] += push
+
+
+class _Bodies:
+    """The robots, with a row for each, and the commands that they hold."""
+
+    def __init__(
+        self, robots: RobotTable, delays: Floats, stalls: StallClock, base: Base | None, dt: float
+    ) -> None:
+        self.robots, self.stalls, self._delays, self._dt = robots, stalls, delays, dt
+        self.position, self.velocity, self.command = np.zeros((3, len(robots), robots.width))
+        for row, agent in enumerate(robots.agents):
+            self.position[row, : agent.dimensions] = agent.start
+            self.velocity[row, : agent.dimensions] = agent.velocity
+        self.expires = np.full(len(robots), -math.inf)
+        #: The integral of the inputs that took effect.
+        self.impulse = robots.zeros()
+        self.takes_velocities = robots.is_differential | (base is not None)
+        drives = [one for one in robots.agents if isinstance(one, DifferentialDrive)]
+        self.unicycles = Unicycles(drives, base or Base()) if drives else None
+        self._wheeled = selection(robots.is_differential)
+        self._base, self._holonomic = base, ~robots.is_differential[:, None]
+
+    def move(self, start: float, until: float) -> None:
+        """Drive, but for the stalls. One that begins at `until` has stopped its robot by then."""
+        since, rounding = (
+            np.minimum(np.maximum(self._delays, start), until),
+            STEP_TOLERANCE * self._dt,
+        )
+        stalls, driven = self.stalls, np.zeros(len(since))
+        while True:
+            stalls.advance(since, driven, rounding)
+            if (stalled := since < stalls.ends).any():
+                self.velocity[stalled] = 0.0
+                if self.unicycles:
+                    self.unicycles.turn_rate[stalled[self._wheeled]] = 0.0
+            if (since >= until).all():
+                return
+            held = np.abs(self.command) * (self.expires > since)[:, None]
+            driving = ~stalled & (np.maximum(np.abs(self.velocity), held) > _AT_REST).any(axis=1)
+            stop = np.minimum(stalls.next_change(since, driving), until)
+            seconds = stop - since
+            self._drive(since, seconds * (~stalled & (seconds >= rounding)))
+            since, driven = stop, seconds * driving
+
+    def _drive(self, since: Floats, seconds: Floats) -> None:
+        """Follow each command for as long as it lasts, and then brake."""
+        held = np.minimum(np.maximum(self.expires - since, 0.0), seconds)[:, None]
+        rest, before = seconds[:, None] - held, self.velocity
+        self._follow(self.command, held)
+        if rest.any():
+            self._follow(None, rest)
+        gained = np.where(
+            self.takes_velocities[:, None], self.velocity - before, self.command * held
+        )
+        self.impulse = self.impulse + gained
+
+    def _follow(self, command: Floats | None, seconds: Floats) -> None:
+        """With no command, a base is asked for zero, and any other robot brakes."""
+        states, given = (
+            (self.position, self.velocity),
+            0 * self.command if command is None else command,
+        )
+        if not self._holonomic.any():
+            position, velocity = self.position.copy(), self.velocity.copy()
+        elif self._base:
+            position, velocity = self._base.advance(*states, given, seconds)
+        elif command is None:
+            position, velocity = brake_for(self.robots, *states, seconds)
+        else:
+            position, velocity = advanced(*states, command, seconds)
+        if self.unicycles:
+            own = self._wheeled, slice(2)
+            position[own], velocity[own] = self.unicycles.advance(
+                self.position[own], self.velocity[own], given[own], seconds[self._wheeled]
+            )
+        self.position, self.velocity = position, velocity
+
+    def end_step(self, time: float, pushes: Floats) -> None:
+        is_active = (time - self._delays >= STEP_TOLERANCE * self._dt) & (time >= self.stalls.ends)
+        self.position += pushes * is_active[:, None]
+        # Rounding would otherwise break a rule such as vx >= 0 at rest.
+        self.velocity[(np.abs(self.velocity) < _ROUNDING) & is_active[:, None]] = 0.0
 
 
 class World:
@@ -152,54 +174,122 @@ class World:
         self._dt = mission.dt
         self._noise = noise
         self._step = 0
-        self._bodies = {
-            name: _Body(mission, name, delays.get(name, 0.0), seed, stalls, timeout)
+        self._timeout, self._base_latency = timeout, base.latency if base else 0.0
+        self._robots = robots = RobotTable(mission, self.agents)
+        clock = StallClock(stalls, {name: _stream(seed, name, 1) for name in robots.names})
+        late = np.array([delays.get(name, 0.0) for name in robots.names])
+        self._bodies = _Bodies(robots, late, clock, base, mission.dt)
+        self._models = {
+            name: _Model(mission.agents[name], delays.get(name, 0.0))
             for name in self.agents
+            if name not in robots.index
         }
-        for name in self._bodies.keys() & mission.double_integrators.keys():
-            drive = mission.differential_drives.get(name)
-            self._bodies[name].base = Unicycle(drive, base or Base()) if drive else base
-        self._hidden_latency = base.latency if base else 0.0
+        self._pushes = {name: _stream(seed, name) for name in self.agents if noise}
+        wheeled = (name for name in robots.names if name in mission.differential_drives)
+        self._wheeled = {name: number for number, name in enumerate(wheeled)}
+        #: Commands on their way, each with the time at which it acts, and its model or its rows.
+        self._queue: list[tuple[float, int, _Model | Ints | int, Floats]] = []
+        self._sent = count()
 
     def takes_velocities(self, agent: str) -> bool:
-        return self._bodies[agent].base is not None
+        row = self._robots.index.get(agent)
+        return row is not None and bool(self._bodies.takes_velocities[row])
+
+    def _own(self, robot: str) -> tuple[int, slice]:
+        row = self._robots.index[robot]
+        return row, slice(self._robots.agents[row].dimensions)
 
     def state(self, agent: str) -> Floats:
         """The agent's states: for a double integrator, its position and then its velocity."""
-        return self._bodies[agent].state.copy()
+        if agent in self._models:
+            return self._models[agent].state.copy()
+        own = self._own(agent)
+        return np.concatenate([self._bodies.position[own], self._bodies.velocity[own]])
 
     def measurement(self, agent: str) -> Floats:
         """Its states and then, for a differential drive, its yaw and its turn rate."""
-        base = self._bodies[agent].base
-        turning = [base.yaw, base.turn_rate] if isinstance(base, Unicycle) else []
-        return np.array(self._bodies[agent].state.tolist() + turning)
+        if (number := self._wheeled.get(agent)) is None or not (own := self._bodies.unicycles):
+            return self.state(agent)
+        return np.concatenate([self.state(agent), [own.yaw[number], own.turn_rate[number]]])
+
+    def measurements(self) -> Iterator[tuple[str, list[float]]]:
+        """Every agent's, with its name."""
+        bodies, own = self._bodies, self._bodies.unicycles
+        turning = iter(np.array([own.yaw, own.turn_rate]).T.tolist() if own else ())
+        states = zip(
+            self._robots.agents, bodies.position.tolist(), bodies.velocity.tolist(), strict=True
+        )
+        for agent, position, velocity in states:
+            values = position[: agent.dimensions] + velocity[: agent.dimensions]
+            yield agent.name, values + next(turning) if agent.name in self._wheeled else values
+        yield from ((name, model.state.tolist()) for name, model in self._models.items())
 
     def yaws(self) -> dict[str, float]:
         """Of the differential drives, with no jumps of 2π."""
-        bases = {name: body.base for name, body in self._bodies.items()}
-        return {name: base.yaw for name, base in bases.items() if isinstance(base, Unicycle)}
+        own = self._bodies.unicycles
+        return dict(zip(self._wheeled, own.yaw.tolist(), strict=True)) if own else {}
 
-    def impulse(self, agent: str) -> Floats:
-        """The integral of its commands over the time that it was neither late nor stalled."""
-        return self._bodies[agent].impulse
+    def rows(self) -> tuple[Floats, Floats]:
+        """Over the mission's signals: the states, and in place of the inputs their integrals over
+        the time that each agent was neither late nor stalled."""
+        robots, bodies = self._robots, self._bodies
+        states = robots.row(bodies.position, bodies.velocity, 0.0)
+        impulses = robots.row(0.0, 0.0, bodies.impulse)
+        for name, model in self._models.items():
+            states[robots.state_columns[name]] = model.state
+            impulses[robots.input_columns[name]] = model.impulse
+        return states, impulses
 
     def command(self, agent: str, inputs: Floats) -> None:
         """Hold these inputs once the latency has passed, cut to the limit. NaN is no command."""
-        body = self._bodies[agent]
         inputs = np.array(inputs, dtype=float)
-        if all(map(math.isfinite, inputs.tolist())):
-            held = inputs if body.base else body.agent.saturate(inputs)
-            latency = self.latency + self._hidden_latency * bool(body.base)
-            body.queue.append((self.time + latency, held))
+        if not all(map(math.isfinite, inputs.tolist())):
+            return
+        if model := self._models.get(agent):
+            self._send(model, model.agent.saturate(inputs), False)
+            return
+        row, is_base = self._robots.index[agent], self.takes_velocities(agent)
+        held = np.zeros(self._robots.width)
+        held[: len(inputs)] = inputs if is_base else self._robots.agents[row].saturate(inputs)
+        self._send(row, held, is_base)
+
+    def command_all(self, commands: Commands) -> None:
+        """As `command`, for a world of all the mission's agents: each in the form that it takes."""
+        is_base = self._bodies.takes_velocities
+        held = np.where(
+            is_base[:, None], commands.drive, self._robots.saturate(commands.acceleration)
+        )
+        is_sent = commands.is_sent & (is_base | commands.has_acceleration)
+        is_sent &= np.isfinite(held).all(axis=1)
+        for kind in (False, True):
+            if len(rows := (is_sent & (is_base == kind)).nonzero()[0]):
+                self._send(rows, held[rows], kind)
+        for name, inputs in commands.of_models.items():
+            self.command(name, inputs)
+
+    def _send(self, to: _Model | Ints | int, inputs: Floats, is_base: bool) -> None:
+        acts = self.time + self.latency + self._base_latency * is_base
+        heapq.heappush(self._queue, (acts, next(self._sent), to, inputs))
+
+    def push(self, robot: str, offset: Sequence[float]) -> None:
+        """Add to a robot's first states at once."""
+        own, state = self._own(robot), self.state(robot)
+        state[: len(offset)] += offset
+        self._bodies.position[own], self._bodies.velocity[own] = np.split(state, 2)
+
+    def stall(self, robot: str, seconds: float) -> None:
+        """Stall a robot from now on."""
+        self._bodies.stalls.begin(self._robots.index[robot], self.time, self.time + seconds)
 
     def stalled(self) -> dict[str, list[tuple[float, float]]]:
         """When each stall so far began and ends, for the robots that have had one."""
-        return {name: body.stalls.spans for name, body in self._bodies.items() if body.stalls.spans}
+        pairs = zip(self._robots.names, self._bodies.stalls.spans, strict=True)
+        return {name: spans for name, spans in pairs if spans}
 
     def may_stall(self, seconds: float) -> dict[str, float]:
         """The robots whose next stall can begin within a time, each with its soonest time."""
-        soonest = {name: body.stalls.soonest(self.time) for name, body in self._bodies.items()}
-        return {name: time for name, time in soonest.items() if time < self.time + seconds}
+        soonest, names = self._bodies.stalls.soonest(self.time), self._robots.names
+        return {names[k]: float(soonest[k]) for k in (soonest < self.time + seconds).nonzero()[0]}
 
     def lead_in(self) -> None:
         """Go back by the latency, so that a command that is given now acts at time 0."""
@@ -212,13 +302,38 @@ class World:
         while (boundary := (self._step + 1) * self._dt) <= until + STEP_TOLERANCE * self._dt:
             self._move(boundary)
             self._step += 1
-            for body in self._bodies.values() if self._step else ():
-                body.end_step(boundary, self._dt, self._noise)
+            if self._step:
+                self._end_step()
             on_step()
         if until > self.time + STEP_TOLERANCE * self._dt:
             self._move(until)
 
     def _move(self, until: float) -> None:
-        for body in self._bodies.values():
-            body.move(self.time, until, self._dt)
-        self.time = until
+        queue, bodies, rounding = self._queue, self._bodies, STEP_TOLERANCE * self._dt
+        while True:
+            self._take_commands(self.time + rounding)
+            stop = queue[0][0] if queue and queue[0][0] < until - rounding else until
+            bodies.move(self.time, stop)
+            self.time = stop
+            if stop == until:
+                return self._take_commands(until + rounding)
+
+    def _take_commands(self, due: float) -> None:
+        while self._queue and self._queue[0][0] <= due:
+            acts, _, to, inputs = heapq.heappop(self._queue)
+            if isinstance(to, _Model):
+                to.command, to.expires = inputs, acts + self._timeout
+            else:
+                self._bodies.command[to], self._bodies.expires[to] = inputs, acts + self._timeout
+
+    def _end_step(self) -> None:
+        """Take the step's pushes. An agent with a model moves here too."""
+        pushes = self._robots.zeros()
+        for row, agent in enumerate(self._robots.agents) if self._noise else ():
+            pushes[row, : agent.dimensions] = self._push(agent)
+        self._bodies.end_step(self.time, pushes)
+        for model in self._models.values():
+            model.end_step(self.time, self._dt, self._push(model.agent) if self._noise else 0.0)
+
+    def _push(self, agent: Agent) -> Floats:
+        return self._noise * self._pushes[agent.name].standard_normal(agent.dimensions)

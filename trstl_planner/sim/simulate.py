@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from trstl_planner.arrays import Floats
+from trstl_planner.drivers.command import Commands
 from trstl_planner.drivers.settings import CONTROLLER, Settings
 from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.errors import InputError, SolverError
@@ -132,24 +133,17 @@ def run_closed_loop(
     return replace(run, promise=last.promised, lowered=lowering_in(summary.events))
 
 
-@dataclass(frozen=True, eq=False)
-class _Sample:
-    states: dict[str, Floats]
-    impulses: dict[str, Floats]
-
-
 def lockstep(
     executive: Executive, world: World, on_sample: Callable[[], None] = lambda: None
 ) -> Iterator[tuple[Floats, list[Event]]]:
     """Start an executive, and yield each step's row over the mission's signals and the events since
     the last, until the mission ends or fails to begin. The executive ticks ahead of the world by
     the latency. The mission begins when its first command acts, as it does under ROS."""
-    mission, events, samples = executive.mission, list[Event](), deque[_Sample]()
+    mission, events, samples = executive.mission, list[Event](), deque[tuple[Floats, Floats]]()
     ticks, end = round(mission.dt / executive.period), math.inf
 
     def record() -> None:
-        impulses = {name: world.impulse(name) for name in mission.agents}
-        samples.append(_Sample({name: world.state(name) for name in mission.agents}, impulses))
+        samples.append(world.rows())
         on_sample()
 
     world.lead_in()
@@ -162,16 +156,12 @@ def lockstep(
         end = min(end, tick.step) if tick.state is State.FINISHED else end
         for part in range(ticks):
             commands = (_tick(executive, world, events) if part else tick).commands
-            for name, command in commands.items():
-                sent = command.drive if world.takes_velocities(name) else command.acceleration
-                assert sent is not None
-                world.command(name, sent)
+            assert isinstance(commands, Commands)
+            world.command_all(commands)
             _advance(executive, world, record)
         while len(samples) > 1:
-            first, after = samples.popleft(), samples[0].impulses
-            inputs = {n: (after[n] - own) / mission.dt for n, own in first.impulses.items()}
-            row = mission.row(first.states, {n: own.round(10) + 0.0 for n, own in inputs.items()})
-            yield row, events[:]
+            (states, before), after = samples.popleft(), samples[0][1]
+            yield states + ((after - before) / mission.dt).round(10), events[:]
             events.clear()
             if next(steps) >= end:
                 return
@@ -180,8 +170,8 @@ def lockstep(
 
 def _tick(executive: Executive, world: World, events: list[Event]) -> Tick:
     now = world.time + world.latency
-    for name in world.agents:
-        executive.observe(name, world.measurement(name), world.time, now)
+    for name, measurement in world.measurements():
+        executive.observe(name, measurement, world.time, now)
     tick = executive.tick(now)
     events += tick.events
     return tick
@@ -195,13 +185,15 @@ def _advance(executive: Executive, world: World, on_step: Callable[[], None]) ->
     assert isinstance(driver, TrackingDriver)
     for look in range(1, looks if watched else 1):
         time = start + executive.period * look / looks
-        for name in [name for name, soonest in watched.items() if soonest <= time]:
-            world.advance(time - world.time, on_step)
+        if not (names := [name for name, soonest in watched.items() if soonest <= time]):
+            continue
+        world.advance(time - world.time, on_step)
+        for name in names:
             executive.observe(name, world.measurement(name), time, time + world.latency)
-            if (inputs := driver.react(name, time + world.latency)) is not None:
-                world.command(name, inputs)
-                if not inputs.any() and not world.latency:
-                    del watched[name]
+        for name, inputs in driver.react(names, time + world.latency).items():
+            world.command(name, inputs)
+            if not inputs.any() and not world.latency:
+                del watched[name]
     world.advance(start + executive.period - world.time, on_step)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trstl_planner.arrays import Bools, Floats
 from trstl_planner.errors import InputError
 
 #: When a stall begins and how long it lasts, in seconds.
@@ -66,41 +67,46 @@ NO_STALLS = Stalls({})
 
 
 class StallClock:
-    """One robot's stalls as time passes."""
+    """The robots' stalls as time passes. Arrays have an entry for each robot."""
 
-    def __init__(self, stalls: Stalls, name: str, random: np.random.Generator) -> None:
-        self._scripted = list(stalls.scripted.get(name, ()))
-        self._rates, self._random = stalls.random, random
+    def __init__(self, stalls: Stalls, random: Mapping[str, np.random.Generator]) -> None:
+        """Each robot has its own stream of random numbers."""
+        self._scripted = [list(stalls.scripted.get(name, ())) for name in random]
+        self._rates, self._random = stalls.random, list(random.values())
+        robots = range(len(random))
         #: When the present or the last stall ends.
-        self.ends = -math.inf
+        self.ends = np.full(len(robots), -math.inf)
         #: When each stall so far began and ends.
-        self.spans: list[tuple[float, float]] = []
-        self._driving_left = self._draw(0)
+        self.spans: list[list[tuple[float, float]]] = [[] for _ in robots]
+        self._driving_left = np.array([self._draw(robot, 0) for robot in robots])
+        self._next = np.array([own[0][0] if own else math.inf for own in self._scripted])
 
-    def _draw(self, which: int) -> float:
-        return self._random.exponential(self._rates[which]) if self._rates else math.inf
+    def _draw(self, robot: int, which: int) -> float:
+        return self._random[robot].exponential(self._rates[which]) if self._rates else math.inf
 
-    def next_change(self, now: float, driving: bool) -> float:
+    def next_change(self, now: Floats, driving: Bools) -> Floats:
         """The next time at which a stall begins or ends."""
-        scripted = self._scripted[0][0] if self._scripted else math.inf
-        if now < self.ends:
-            return min(self.ends, scripted)
-        return min(scripted, now + self._driving_left if driving else math.inf)
+        random = np.where(driving, now + self._driving_left, math.inf)
+        return np.minimum(self._next, np.where(now < self.ends, self.ends, random))
 
-    def soonest(self, now: float) -> float:
+    def soonest(self, now: float) -> Floats:
         """The earliest that the next stall can begin."""
-        return min(self._scripted[0][0] if self._scripted else math.inf, now + self._driving_left)
+        return np.minimum(self._next, now + self._driving_left)
 
-    def advance(self, now: float, driven: float, rounding: float) -> None:
+    def advance(self, now: Floats, driven: Floats | float, rounding: float) -> None:
         """Begin the stalls that are due, after `driven` more seconds of driving."""
         self._driving_left -= driven
-        if self._driving_left <= rounding:
-            self._begin(now, now + self._draw(1))
-            self._driving_left = self._draw(0)
-        while self._scripted and self._scripted[0][0] <= now + rounding:
-            self._begin(now, sum(self._scripted.pop(0)))
+        is_due = (self._driving_left <= rounding) | (self._next <= now + rounding)
+        for robot in is_due.nonzero()[0].tolist():
+            time, scripted = float(now[robot]), self._scripted[robot]
+            if self._driving_left[robot] <= rounding:
+                self.begin(robot, time, time + self._draw(robot, 1))
+                self._driving_left[robot] = self._draw(robot, 0)
+            while scripted and scripted[0][0] <= time + rounding:
+                self.begin(robot, time, sum(scripted.pop(0)))
+            self._next[robot] = scripted[0][0] if scripted else math.inf
 
-    def _begin(self, now: float, ends: float) -> None:
-        began = self.spans.pop()[0] if now < self.ends else now
-        self.ends = max(self.ends, ends)
-        self.spans.append((began, self.ends))
+    def begin(self, robot: int, now: float, ends: float) -> None:
+        began = self.spans[robot].pop()[0] if now < self.ends[robot] else now
+        self.ends[robot] = ends = max(float(self.ends[robot]), ends)
+        self.spans[robot].append((began, ends))

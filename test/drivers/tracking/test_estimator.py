@@ -19,15 +19,19 @@ spec: always[0, 1] (a.x >= 0)
 """)
 
 
+def state(estimator, time):
+    return np.hstack(estimator.dead_reckoned(time))[0]
+
+
 @pytest.fixture
 def estimator():
-    estimator = StateEstimator(MISSION, "a", Settings())
-    estimator.measure([0, 0, 1, 0], 10.0, 10.0)
+    estimator = StateEstimator(MISSION, Settings())
+    estimator.measurements.add("a", [0, 0, 1, 0], 10.0, 10.0)
     return estimator
 
 
 @pytest.mark.parametrize(
-    ("state", "stamp", "words"),
+    ("values", "stamp", "words"),
     [
         ([9, math.nan, 0, 0], 10.1, "NaN"),
         ([9, 9, math.inf, 0], 10.1, "NaN"),
@@ -37,46 +41,46 @@ def estimator():
         ([9, 9], 10.1, "wrong size"),
     ],
 )
-def test_a_faulty_measurement_is_named_and_not_used(estimator, state, stamp, words):
-    estimator.measure(state, stamp, 10.1)
-    assert words in estimator.fault(10.1)
-    assert list(estimator.estimate(10.1)) == [0, 0, 1, 0]
+def test_a_faulty_measurement_is_named_and_not_used(estimator, values, stamp, words):
+    estimator.measurements.add("a", values, stamp, 10.1)
+    assert words in estimator.measurements.faults(10.1).get("a")
+    assert list(state(estimator, 10.1)) == [0, 0, 1, 0]
 
 
 def test_old_stamps_leave_an_agent_stale_however_often_they_come(estimator):
-    estimator.measure([9, 9, 0, 0], 10.1, 11.0)
-    assert estimator.is_stale(11.0)
-    assert "stamped 0.90 s ago" in estimator.fault(11.0)
+    estimator.measurements.add("a", [9, 9, 0, 0], 10.1, 11.0)
+    assert estimator.measurements.stale(11.0) == ("a",)
+    assert "stamped 0.90 s ago" in estimator.measurements.faults(11.0).get("a")
 
 
 def test_a_fault_shows_for_a_while_after_good_measurements_resume(estimator):
-    estimator.reject("bad quaternion", 10.0)
+    estimator.measurements.reject("a", "bad quaternion", 10.0)
     for now, fault in ((11.0, "bad quaternion"), (20.0, None)):
-        estimator.measure([0, 0, 0, 0], now, now)
-        assert estimator.fault(now) == fault
+        estimator.measurements.add("a", [0, 0, 0, 0], now, now)
+        assert estimator.measurements.faults(now).get("a") == fault
 
 
 def test_a_measurement_is_carried_both_ways_through_the_commands(estimator):
-    estimator.note_command(np.array([2.0, 0]), 10.0)
-    estimator.note_command(np.array([0, 1.0]), 10.2)
-    later = estimator.estimate(10.4)
+    estimator.note_command(np.array([[2.0, 0]]), 10.0)
+    estimator.note_command(np.array([[0, 1.0]]), 10.2)
+    later = state(estimator, 10.4)
     assert later == pytest.approx([0.52, 0.02, 1.4, 0.2])
-    estimator.measure(later, 10.4, 10.4)
-    assert estimator.estimate(10.0) == pytest.approx([0, 0, 1, 0])
+    estimator.measurements.add("a", later, 10.4, 10.4)
+    assert state(estimator, 10.0) == pytest.approx([0, 0, 1, 0])
 
 
 @settings(derandomize=True, max_examples=30, deadline=None)
 @given(st.lists(st.tuples(st.floats(-2, 2), st.floats(-2, 2)), min_size=6, max_size=6), st.data())
 def test_a_stale_agent_stays_within_its_reachable_ball(commands, data):
     heard = data.draw(st.integers(0, len(commands)))
-    estimator, world = StateEstimator(MISSION, "a", Settings()), World(MISSION)
-    estimator.measure(world.state("a"), 0.0, 0.0)
+    estimator, world = StateEstimator(MISSION, Settings()), World(MISSION)
+    estimator.measurements.add("a", world.state("a"), 0.0, 0.0)
     for index, command in enumerate(commands):
-        estimator.note_command(np.array(command), world.time)
+        estimator.note_command(np.array([command]), world.time)
         if index < heard:
             world.command("a", command)
         world.advance(0.1)
-    centre, radius = estimator.reachable_ball(world.time)
+    (centre,), (radius,) = estimator.reachable_balls(np.array([True]), world.time)
     for _ in range(30):
         assert math.dist(world.state("a")[:2], centre[:2]) <= radius + 0.01
         world.advance(0.1)
@@ -84,9 +88,9 @@ def test_a_stale_agent_stays_within_its_reachable_ball(commands, data):
 
 def test_a_robot_that_ignores_its_commands_is_noticed_until_it_obeys(estimator):
     for now, speed, obeys in ((10.1, 1.0, False), (10.2, 1.0, False), (10.3, 1.1, True)):
-        estimator.note_command(np.array([1.0, 0]), now - 0.1)
-        estimator.measure([0, 0, speed, 0], now, now)
-        assert estimator.obeys is obeys
+        estimator.note_command(np.array([[1.0, 0]]), now - 0.1)
+        estimator.measurements.add("a", [0, 0, speed, 0], now, now)
+        assert estimator.obeys[0] == obeys
 
 
 def test_settings_are_checked():

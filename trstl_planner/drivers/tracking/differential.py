@@ -1,107 +1,94 @@
-"""Tracking for a differential drive, which takes a speed along its heading and a turn rate.
+"""Tracking for differential drives, which take a speed along their heading and a turn rate.
 
 The feedback is that of Kanayama et al. (1990): the error along the heading changes the speed, and
-the errors across it and in yaw change the turn rate. Each of the two has its own `VelocityBase`.
+the errors across it and in yaw change the turn rate.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from trstl_planner.arrays import Floats
-from trstl_planner.drivers.command import Command
-from trstl_planner.drivers.driver import Heading
+from trstl_planner.arrays import Bools, Floats
+from trstl_planner.drivers.robots import Motion, dots, lengths, within
 from trstl_planner.drivers.settings import BASE, DIFFERENTIAL
-from trstl_planner.drivers.tracking.velocity import VelocityBase
+from trstl_planner.drivers.tracking.velocity import VelocityBases
 from trstl_planner.world.agents import DifferentialDrive
-from trstl_planner.world.turning import along, wrapped
 
 
-class DifferentialBase:
-    def __init__(self, robot: DifferentialDrive) -> None:
-        self._linear = VelocityBase(1, min(robot.max_speed, robot.max_accel))
-        self._angular = VelocityBase(1, min(robot.max_turn_rate, DIFFERENTIAL.usual_turn_rate))
-        self._seen, self._stamp = Heading(robot.heading), -math.inf
-        self._accel = robot.max_accel
+class DifferentialBases:
+    """Vectors are in the plane. In `models`, each robot's speed is followed by its turn rate, as
+    bases of one axis."""
 
-    def note_command(self, command: Sequence[float], now: float) -> None:
-        self._linear.note_command(command[:1], now)
-        self._angular.note_command(command[1:], now)
+    def __init__(self, robots: Sequence[DifferentialDrive]) -> None:
+        self._limits = np.array([(one.max_speed, one.max_turn_rate) for one in robots], float)
+        self._accel = np.array([one.max_accel for one in robots], float)
+        usual = [(one.max_accel, DIFFERENTIAL.usual_turn_rate) for one in robots]
+        self.models = VelocityBases(np.minimum(self._limits, usual).ravel(), 1)
 
-    def shift(self, seconds: float) -> None:
-        self._linear.shift(seconds)
-        self._angular.shift(seconds)
-        self._stamp += seconds
+    def note_command(self, commands: Floats, now: float) -> None:
+        self.models.note_command(commands.reshape(-1, 1), now)
 
-    def learn(self, motion: Sequence[float], stamp: float) -> None:
-        """Take a measured velocity, yaw and turn rate."""
-        vx, vy, yaw, rate = motion
-        self._seen, self._stamp = Heading(yaw, rate, along(yaw, vx, vy)), stamp
-        self._linear.learn([self._seen.speed], stamp)
-        self._angular.learn([rate], stamp)
+    def learn(self, seen: Motion, stamps: Floats) -> None:
+        self.models.learn(_paired(seen.speed, seen.turn_rate), stamps.repeat(2))
 
-    def predicted(self, x: float, y: float, now: float) -> tuple[Floats, Heading]:
-        """From the measured position, the state and the heading when a command sent now acts."""
-        seen = self._seen
-        way, speed = self._linear.predicted(0, seen.speed, self._stamp, now)
+    def predicted(self, seen: Motion, stamps: Floats, now: Floats) -> Motion:
+        """From the measured motion, that at which a command sent now acts."""
+        measured = _paired(seen.speed, seen.turn_rate)
+        ways, speeds = self.models.predicted(measured, stamps.repeat(2), now.repeat(2))
+        (way, turn), (speed, rate) = ways.reshape(-1, 2).T, speeds.reshape(-1, 2).T
         # The model knows no limit, and would have a base leap to its command after a stall.
-        ahead = now - self._stamp + self._linear.latency
-        if abs(change := speed - seen.speed) > self._accel * ahead:
-            speed = seen.speed + math.copysign(self._accel * ahead, change)
-            way = (seen.speed + speed) / 2 * ahead
-        turn, rate = self._angular.predicted(0, seen.rate, self._stamp, now)
-        middle, yaw = seen.yaw + turn / 2, seen.yaw + turn
-        x, y = x + way * math.cos(middle), y + way * math.sin(middle)
+        ahead = now - stamps + self.models.latency[::2]
+        change, most = speed - seen.speed, self._accel * ahead
+        if (is_sudden := np.abs(change) > most).any():
+            speed = np.where(is_sudden, seen.speed + np.copysign(most, change), speed)
+            way = np.where(is_sudden, (seen.speed + speed) / 2 * ahead, way)
+        position, yaw = seen.position + way[:, None] * facing(seen.yaw + turn / 2), seen.yaw + turn
         # Plans go forwards from rest, so a creep or a reversal is rest.
         forwards = speed * (speed > DIFFERENTIAL.creep)
-        state = np.array([x, y, forwards * math.cos(yaw), forwards * math.sin(yaw)])
-        return state, Heading(yaw, rate, speed)
+        return Motion(position, forwards[:, None] * facing(yaw), yaw, rate, speed)
 
     def driven(
-        self,
-        robot: DifferentialDrive,
-        command: Command,
-        measured: tuple[Floats, Heading],
-        wanted: Heading | None,
-        period: float,
-    ) -> Command:
-        """The command with its speed and turn rate. With no `wanted` heading it brakes."""
-        position, heading = measured
-        if command.position is None:
-            return command
-        if wanted is None:
-            braking = np.array([-math.copysign(math.hypot(*command.feedforward), heading.speed)])
-            speed = self._linear.slowing(np.array([heading.speed]), braking, period)
-            return replace(command, drive=np.append(speed, 0.0), yaw=heading.yaw)
-        x, y = (command.position - position).tolist()
-        drive = [
-            self._speed(robot, command, along(heading.yaw, x, y), heading, period),
-            self._turn_rate(robot, wanted, along(wanted.yaw, y, -x), heading),
-        ]
-        set_point = command.position, command.velocity, command.feedforward
-        return Command(command.acceleration, *set_point, np.array(drive), wanted.yaw, wanted.rate)
+        self, at: Motion, wanted: Motion, feedforward: Floats, follows: Bools, period: float
+    ) -> Floats:
+        """Each robot's speed and turn rate. One that follows no reference brakes."""
+        models, error, ahead = self.models, wanted.position - at.position, facing(at.yaw)
+        speed, accel, gap = (
+            dots(ahead, wanted.velocity),
+            dots(ahead, feedforward),
+            dots(ahead, error),
+        )
+        # A robot that stands does not chase the noise of its localisation.
+        stands = ~(wanted.velocity.any(axis=1) | feedforward.any(axis=1))
+        gap -= within(gap, np.where(stands, DIFFERENTIAL.dead_band, 0.0))
+        speed = speed + BASE.position_gain * gap + BASE.velocity_gain * (speed - at.speed)
+        asked = _paired(speed, self._turn_rate(at, wanted, error))
+        drive = models.command_for(asked, _paired(accel, 0.0), period).reshape(-1, 2)
+        drive = within(drive, self._limits * models.headroom.reshape(-1, 2))
+        if follows.all():
+            return drive
+        braking = _paired(-np.copysign(lengths(feedforward), at.speed), 0.0)
+        slowing = models.slowing(_paired(at.speed, 0.0), braking, period).reshape(-1, 2)
+        return np.where(follows[:, None], drive, slowing)
 
-    def _speed(
-        self, robot: DifferentialDrive, command: Command, error: float, at: Heading, period: float
-    ) -> float:
-        (vx, vy), (ax, ay) = command.velocity.tolist(), command.feedforward.tolist()
-        speed, accel = along(at.yaw, vx, vy), along(at.yaw, ax, ay)
-        if not (vx or vy or ax or ay):
-            # A robot that stands does not chase the noise of its localisation.
-            error = math.copysign(max(abs(error) - DIFFERENTIAL.dead_band, 0.0), error)
-        wanted = speed + BASE.position_gain * error + BASE.velocity_gain * (speed - at.speed)
-        most = robot.max_speed * self._linear.headroom
-        return min(max(self._linear.command_for(wanted, accel, period), -most), most)
-
-    def _turn_rate(
-        self, robot: DifferentialDrive, wanted: Heading, aside: float, at: Heading
-    ) -> float:
+    def _turn_rate(self, at: Motion, wanted: Motion, error: Floats) -> Floats:
         """It aims at a point ahead on the reference. A robot at rest cannot close in on that."""
-        ahead = max(wanted.speed * DIFFERENTIAL.look_ahead, DIFFERENTIAL.least_look_ahead)
-        aim = math.atan(aside / ahead) * min(wanted.speed / DIFFERENTIAL.steering_speed, 1.0)
-        rate = wanted.rate + DIFFERENTIAL.yaw_gain * wrapped(wanted.yaw + aim - at.yaw)
-        lead = max(self._angular.lag / DIFFERENTIAL.turn_response - 1, 0.0) * (rate - at.rate)
-        most = robot.max_turn_rate * self._angular.headroom
-        return min(max((rate + lead) / self._angular.gain, -most), most)
+        aside = np.cos(wanted.yaw) * error[:, 1] - np.sin(wanted.yaw) * error[:, 0]
+        ahead = np.maximum(wanted.speed * DIFFERENTIAL.look_ahead, DIFFERENTIAL.least_look_ahead)
+        aim = np.arctan(aside / ahead) * np.minimum(wanted.speed / DIFFERENTIAL.steering_speed, 1.0)
+        turn = (wanted.yaw + aim - at.yaw + math.pi) % math.tau - math.pi
+        rate = wanted.turn_rate + DIFFERENTIAL.yaw_gain * turn
+        lead = np.maximum(self.models.lag[1::2] / DIFFERENTIAL.turn_response - 1, 0.0)
+        return rate + lead * (rate - at.turn_rate)
+
+
+def facing(yaws: Floats) -> Floats:
+    """The unit vector of each."""
+    return _paired(np.cos(yaws), np.sin(yaws)).reshape(-1, 2)
+
+
+def _paired(first: Floats, second: Floats | float) -> Floats:
+    """A column that takes from each in turn."""
+    column = np.empty((2 * len(first), 1))
+    column[::2, 0], column[1::2, 0] = first, second
+    return column

@@ -1,13 +1,15 @@
 """The driver that closes the loop itself: state estimation, references and tracking feedback."""
 
 import math
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.drivers.command import Command
+from trstl_planner.drivers.command import Commands
 from trstl_planner.drivers.driver import Estimate
+from trstl_planner.drivers.robots import lengths
 from trstl_planner.drivers.settings import CONTROLLER, Settings
 from trstl_planner.drivers.tracking.disturbance import Disturbance
 from trstl_planner.drivers.tracking.estimator import StateEstimator
@@ -26,68 +28,69 @@ class TrackingDriver:
 
     def __init__(self, settings: Settings | None = None) -> None:
         self.settings = settings or Settings()
-        self._estimators: dict[str, StateEstimator] = {}
+        self._earlier: StateEstimator | None = None
         #: The present step, and the time at which it began.
         self._step = (0, 0.0)
+        self._has_timed_out = False
 
     def load(self, mission: Mission) -> None:
         self._mission, settings = mission, self.settings
         ticks = max(1, math.ceil(mission.dt / settings.max_period - STEP_TOLERANCE))
         self.period = mission.dt / ticks
         self.is_following = False
+        self._was_stale = np.zeros(len(mission.double_integrators), bool)
         self._least_margin = settings.least_margin(mission)
-        self._tracker = TrackingController(mission, settings, self.period)
-        self._estimators = {
-            name: StateEstimator(mission, name, settings, self._estimators.get(name))
-            for name in mission.agents
-        }
+        self._earlier = self._estimator = StateEstimator(mission, settings, self._earlier)
+        self._robots, self._measurements = self._estimator.robots, self._estimator.measurements
+        self._tracker = TrackingController(mission, settings, self._robots, self._estimator.bases)
 
-    def observe(self, robot: str, measurement: Floats, stamp: float, now: float) -> None:
-        self._estimators[robot].measure(measurement, stamp, now)
+    def observe(
+        self, robot: str, measurement: Floats | Sequence[float], stamp: float, now: float
+    ) -> None:
+        self._measurements.add(robot, measurement, stamp, now)
 
     def reject(self, robot: str, fault: str, now: float) -> None:
-        self._estimators[robot].reject(fault, now)
+        self._measurements.reject(robot, fault, now)
+
+    def time_out(self, expired: float, now: float) -> None:
+        self._has_timed_out = True
+        self._estimator.time_out(expired, now)
 
     def shift(self, seconds: float | None) -> None:
         if seconds is None:
-            self._estimators = {}
+            self._earlier = None
             self.load(self._mission)
-            return
-        for estimator in self._estimators.values():
-            estimator.shift(seconds)
+        else:
+            self._estimator.shift(seconds)
 
-    def measured(self, robot: str) -> tuple[float, Floats | None]:
-        return self._estimators[robot].stamp, self._estimators[robot].seen
+    def stamps(self) -> Mapping[str, float]:
+        return self._measurements.stamps
 
-    def state_at(self, robot: str, time: float) -> Floats:
-        return self._estimators[robot].estimate(time)
+    def measurements(self) -> Mapping[str, Sequence[float]]:
+        return self._measurements.values
+
+    def row_at(self, time: float) -> Floats:
+        row, values = (
+            self._robots.row(*self._estimator.dead_reckoned(time), 0.0),
+            self.measurements(),
+        )
+        for name in values.keys() - self._robots.index.keys():
+            row[self._robots.state_columns[name]] = values[name]
+        return row
 
     def estimate(self, step: int, phase: float, time: float, now: float) -> Estimate:
-        """The states at `time`, with each stale agent at the centre of its reachable set."""
-        states, stale, headings = {}, {}, {}
-        for name, estimator in self._estimators.items():
-            if estimator.seen is None:
-                continue
-            states[name], heading = estimator.likeliest(time)
-            if estimator.is_stale(now):
-                states[name], stale[name] = estimator.reachable_ball(now)
-            if heading:
-                headings[name] = heading
-        return Estimate(step, phase, states, stale, headings)
+        return self._estimator.estimate(step, phase, time, now)
 
     def stale(self, now: float) -> tuple[str, ...]:
-        return tuple(name for name, one in self._estimators.items() if one.is_stale(now))
+        return self._measurements.stale(now)
 
     def faults(self, now: float) -> dict[str, str]:
-        return {name: fault for name, one in self._estimators.items() if (fault := one.fault(now))}
+        return self._measurements.faults(now)
 
     def braking_time(self, now: float) -> float:
-        times = [self.period * self.is_following]
-        for name, robot in self._mission.double_integrators.items():
-            if self._estimators[name].seen is not None:
-                speed = math.hypot(*self.state_at(name, now)[robot.velocity_indices])
-                times.append(speed / robot.max_accel * (speed > CONTROLLER.rest_speed))
-        return max(times)
+        speeds = lengths(self._estimator.dead_reckoned(now)[1])
+        times = speeds / self._robots.max_accel[:, 0] * (speeds > CONTROLLER.rest_speed)
+        return float(times.max(initial=self.period * self.is_following))
 
     @property
     def _margin(self) -> float:
@@ -98,7 +101,7 @@ class TrackingDriver:
         mission = self._mission
         first = ReplanRequest(
             now.step,
-            mission.row(now.states, {})[None],
+            now.row()[None],
             margin=self._least_margin,
             region_margin=self.settings.tracking_margin(mission),
             reaction=self.settings.reaction,
@@ -106,24 +109,24 @@ class TrackingDriver:
         )
         if steps is None:
             return first
-        later, inputs, traffic = self._references.forecast(now, steps, self._margin)
-        pairs = zip([now, *later], [*inputs, {}], strict=True)
+        later, rows, traffic = self._references.forecast(now, steps, self._margin)
         return replace(
             first,
             step=now.step + steps,
-            history=np.array([mission.row(one.states, used) for one, used in pairs]),
+            history=rows,
             stale={**self._references.obstructing, **now.stale},
             disturbance=self._disturbance.deviation,
             margin=self._margin,
             forecast=steps,
             progress=traffic.progress(),
             transfers=traffic.transfers(),
-            headings=[now, *later][-1].yaws,
+            headings=later.yaws,
         )
 
     def begin(self, traffic: TrafficControl) -> None:
-        self._references = References(self._mission, traffic)
-        self._disturbance, self.is_following = Disturbance(self._mission), True
+        timeout = self.settings.reserved_time
+        self._references = References(self._mission, self._robots, traffic, timeout)
+        self._disturbance, self.is_following = Disturbance(self._mission.dt), True
 
     def follow(self, proposal: Proposal) -> None:
         self._references.plan = proposal
@@ -134,44 +137,48 @@ class TrackingDriver:
     def step(self, now: Estimate, stopping: bool) -> None:
         halted = self._references.halted
         self._references.step(now, self._margin, stopping)
-        self._disturbance.add(now, halted | self._references.traffic.stalled())
+        self._disturbance.add(now, halted | self._robots.mask(self._references.traffic.stalled()))
+        self._was_stale = now.is_stale
 
     def off_track(self) -> tuple[str, ...]:
-        off, tolerance = self._references.off_path, self.settings.tolerance
-        states = self._references.traffic.states()
-        return tuple(
-            n for n, own in states if not own.stale and (own.stalled or off[n] > tolerance)
-        )
+        is_off = self._references.off_path > self.settings.tolerance
+        is_off |= self._robots.mask(self._references.traffic.stalled())
+        return tuple(self._robots.names[row] for row in np.flatnonzero(is_off & ~self._was_stale))
 
     def brake(self, now: Estimate) -> None:
         self.is_following = self.is_following and not self._references.leave_paths(now)
 
-    def commands(self, now: Estimate, time: float, sent_at: float) -> dict[str, Command]:
+    def commands(self, now: Estimate, time: float, sent_at: float, hold: float) -> Commands:
+        if self._has_timed_out and self.is_following:
+            self._references.halt()
+        self._has_timed_out = False
         self._step = now.step, time - now.phase
-        if predicted := {name: self.state_at(name, time) for name in now.stale}:
-            now = replace(now, states={**now.states, **predicted})
-        bases = {name: one.base for name, one in self._estimators.items() if one.base}
-        commands = self._tracker.commands(
-            now, self._references if self.is_following else None, bases
-        )
-        for name, command in commands.items():
-            if name in bases:
-                bases[name].note_command(command.drive.tolist(), sent_at)
-            sent = command.acceleration
-            self._estimators[name].note_command(
-                np.zeros_like(command.drive) if sent is None else sent, sent_at
-            )
+        if now.stale:
+            pairs = zip(self._estimator.dead_reckoned(time), now.motion[:2], strict=True)
+            position, velocity = (np.where(now.is_stale[:, None], *pair) for pair in pairs)
+            now = replace(now, motion=now.motion._replace(position=position, velocity=velocity))
+        chosen = self._references if self.is_following else None
+        commands = self._tracker.commands(now, chosen, hold)
+        self._estimator.bases.note_command(commands.drive, sent_at)
+        self._estimator.note_command(commands.acceleration, sent_at)
         return commands
 
-    def react(self, robot: str, now: float) -> Floats | None:
-        """For a caller that ticks once a step: an acceleration for the next `CONTROLLER.reaction`
-        seconds, if the robot has stopped on its way and its last command would mislead it."""
-        estimator, (step, began) = self._estimators[robot], self._step
-        if not self.is_following or estimator.base:
-            return None
-        state = estimator.likeliest(now)[0]
-        if self._references.at(robot, Estimate(step, now - began, {robot: state}, {})) is not None:
-            return None
-        inputs = braking(self._mission.agents[robot], state, CONTROLLER.reaction)
-        estimator.note_command(inputs, now)
-        return inputs
+    def react(self, names: Collection[str], now: float) -> dict[str, Floats]:
+        """For a caller that ticks once a step: accelerations for the next `CONTROLLER.reaction`
+        seconds, for those of these robots that have stopped on their way and would be misled by
+        their last command."""
+        estimator, robots, (step, began) = self._estimator, self._robots, self._step
+        if (
+            not self.is_following
+            or not (judged := robots.mask(names) & ~estimator.bases.includes).any()
+        ):
+            return {}
+        at = estimator.likeliest(now)
+        follows = self._references.at(
+            Estimate(step, now - began, robots, at, judged, {}, {}), judged
+        )[0]
+        if not (brakes := judged & ~follows).any():
+            return {}
+        inputs = braking(robots, at.velocity, CONTROLLER.reaction)
+        estimator.note_command(np.where(brakes[:, None], inputs, estimator.last_sent), now)
+        return {robots.names[k]: inputs[k, robots.has_axis[k]] for k in np.flatnonzero(brakes)}

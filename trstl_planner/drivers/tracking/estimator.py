@@ -1,197 +1,249 @@
-"""State estimation by dead reckoning from the newest good measurement, and fault detection."""
+"""State estimation by dead reckoning from the newest good measurements."""
 
 from __future__ import annotations
 
 import math
-import operator
-from collections import deque
+from bisect import bisect
 
 import numpy as np
 
-from trstl_planner.arrays import Floats
-from trstl_planner.drivers.driver import Heading
+from trstl_planner.arrays import Bools, Floats
+from trstl_planner.drivers.driver import Estimate
+from trstl_planner.drivers.robots import Motion, RobotTable, advanced, dots, lengths
 from trstl_planner.drivers.settings import CONTROLLER, ESTIMATOR, Settings
-from trstl_planner.drivers.tracking.differential import DifferentialBase
-from trstl_planner.drivers.tracking.feedback import brake_for
-from trstl_planner.drivers.tracking.velocity import VelocityBase
+from trstl_planner.drivers.tracking.bases import Bases
+from trstl_planner.drivers.tracking.feedback import brake_for, braking
+from trstl_planner.drivers.tracking.measurements import Measurements
 from trstl_planner.mission.model import Mission
 from trstl_planner.world.agents import recorded_names
 
+_SHARES = np.linspace(0, 1, ESTIMATOR.path_points)[:, None, None]
+
 
 class StateEstimator:
-    """One agent's newest good measurement, propagated through the commands sent since."""
+    """Each robot's newest good measurement, propagated through the commands sent since.
+
+    An agent with a model is taken to be as it was measured.
+    """
 
     def __init__(
-        self, mission: Mission, name: str, settings: Settings, earlier: StateEstimator | None = None
+        self, mission: Mission, settings: Settings, earlier: StateEstimator | None = None
     ) -> None:
-        """It carries on from `earlier`, the same robot's estimator in the last mission."""
-        self._agent = agent = mission.agents[name]
-        self._robot = mission.double_integrators.get(name)
-        self._settings, self._size = settings, len(agent.states)
-        self.stamp = -math.inf
-        #: The newest good measurement.
-        self.seen: Floats | None = None
-        self._base = (self.stamp, agent.initial_state)
-        self._sent: deque[tuple[float, Floats]] = deque()
-        self._fault = (-math.inf, "")
-        self._ball: tuple[Floats, float] | None = None
+        """It carries on from `earlier` for the agents that the last mission had too."""
+        self._mission, self._settings = mission, settings
+        self.robots = robots = RobotTable(mission)
+        self.measurements = Measurements(mission, settings.stale_after)
+        self.bases = Bases(robots, settings)
+        self._models = [name for name in mission.agents if name not in robots.index]
+        self._dimensions = [agent.dimensions for agent in robots.agents]
+        self._has_bases, self._has_others = self.bases.includes.any(), not self.bases.includes.all()
+        self._stamps = np.full(len(robots), -math.inf)
+        self._seen = Motion(robots.zeros(), robots.zeros(), *np.zeros((3, len(robots))))
+        #: The state from which each robot is propagated, and its time.
+        self._origin = np.zeros((2, len(robots), robots.width))
+        self._origin_at = self._stamps.copy()
+        #: When each command was sent, and its accelerations.
+        self._times: list[float] = []
+        self._sent: list[Floats] = []
+        #: Of `reachable_balls`. A radius is NaN until it has been worked out.
+        self._centres, self._radii = robots.zeros(), np.full(len(robots), math.nan)
         #: False while a robot that takes accelerations does not act on them: it is late, or stuck.
-        self.obeys = True
-        self._changes = np.zeros((2, agent.dimensions))
-        #: The model of a robot that takes velocities.
-        self.base: VelocityBase | DifferentialBase | None = None
-        if drive := mission.differential_drives.get(name):
-            self.base = DifferentialBase(drive)
-        elif self._robot and settings.takes_velocities:
-            top = min(self._robot.max_speed, self._robot.max_accel)
-            self.base = VelocityBase(agent.dimensions, top)
-        if earlier is not None and recorded_names(earlier._agent) == recorded_names(agent):
-            self.stamp, self.seen = earlier.stamp, earlier.seen
-            self._base, self._sent = earlier._base, earlier._sent
-            self.base = earlier.base
+        self._obeys = np.ones(len(robots), bool)
+        #: The changes in velocity that were asked for and made since that was last judged.
+        self._changes = np.zeros((2, len(robots), robots.width))
+        if earlier is not None:
+            self._inherit(earlier)
 
-    def measure(self, state: Floats, stamp: float, now: float) -> None:
-        """A differential drive's states are followed by its yaw and its turn rate."""
-        measured = np.array(state, dtype=float)
-        if fault := self._fault_in(measured, stamp, now):
-            self.reject(fault, now)
-            return
-        state = measured[: self._size]
-        if self.base:
-            self.base.learn(measured.tolist()[self._agent.dimensions :], stamp)
-        else:
-            self._check_response(state, stamp)
-        self.stamp, self.seen = stamp, state
-        self._base = (stamp, state)
-        self._ball = None
+    def _inherit(self, earlier: StateEstimator) -> None:
+        earlier._absorb()
+        agents, before, own = self._mission.agents, earlier._mission.agents, self.measurements
+        kept = {
+            name
+            for name in agents.keys() & earlier.measurements.values.keys()
+            if recorded_names(agents[name]) == recorded_names(before[name])
+        }
+        for name in kept:
+            stamp = earlier.measurements.stamps[name]
+            own.add(name, earlier.measurements.values[name], stamp, stamp)
+        self._absorb()
+        names, axes = kept & self.robots.index.keys(), min(self.robots.width, earlier.robots.width)
+        rows, theirs = ([one.robots.index[n] for n in names] for one in (self, earlier))
+        self._origin[:, rows, :axes] = earlier._origin[:, theirs, :axes]
+        self._origin_at[rows], self._times = earlier._origin_at[theirs], earlier._times[:]
+        for sent in earlier._sent:
+            self._sent.append(self.robots.zeros())
+            self._sent[-1][rows, :axes] = sent[theirs, :axes]
+        self.bases.inherit(earlier.bases, names)
 
-    def _check_response(self, state: Floats, stamp: float) -> None:
-        """Compare the change in velocity with the commanded one, once that is large enough."""
-        if self.seen is None or self._robot is None:
+    def _absorb(self) -> None:
+        """Take the new measurements in, all at once."""
+        own, index, width = self.measurements, self.robots.index, self.robots.width
+        names, own.fresh = [name for name in own.fresh if name in index], set()
+        if not names:
             return
-        if self.is_stale(stamp) and self._ball is not None:
-            self._changes[:] = 0.0
+        rows, values = np.array([index[name] for name in names]), []
+        for name in names:
+            one, d = own.values[name], self._dimensions[index[name]]
+            if d < width:
+                one = [
+                    *one[:d],
+                    *[0.0] * (width - d),
+                    *one[d : 2 * d],
+                    *[0.0] * (width - d),
+                    *one[2 * d :],
+                ]
+            values.append(one if len(one) > 2 * width else [*one, 0.0, 0.0])
+        table, seen = np.array(values), self._seen
+        stamps, velocity = self._stamps.copy(), seen.velocity.copy()
+        stamps[rows], velocity[rows] = [own.stamps[n] for n in names], table[:, width : 2 * width]
+        is_new = np.zeros(len(stamps), bool)
+        is_new[rows] = True
+        if self._has_others:
+            self._check_response(is_new & (self._stamps > -math.inf), velocity, stamps)
+        self._stamps, seen.velocity[:], seen.position[rows] = stamps, velocity, table[:, :width]
+        self._origin[0, rows], self._origin[1, rows] = table[:, :width], velocity[rows]
+        self._origin_at[rows], self._radii[rows] = stamps[rows], math.nan
+        if self._has_bases:
+            seen.yaw[rows], seen.turn_rate[rows] = table[:, -2], table[:, -1]
+            seen.speed[:] = (
+                np.cos(seen.yaw) * velocity[:, 0] + np.sin(seen.yaw) * velocity[:, :2][:, -1]
+            )
+            self.bases.learn(seen, np.where(is_new, stamps, -math.inf))
+
+    def _check_response(self, is_new: Bools, velocity: Floats, stamps: Floats) -> None:
+        """Compare each change in velocity with the commanded one, once that is large enough."""
+        if not is_new.any():
             return
-        changes = np.array([self.estimate(stamp), state]) - self.seen
-        self._changes += changes[:, self._robot.dimensions :]
+        expected = self._propagated(np.where(is_new, stamps, stamps.max()))[1]
+        self._changes += (np.array([expected, velocity]) - self._seen.velocity) * is_new[:, None]
+        was_lost = ~np.isnan(self._radii) & (stamps > self._stamps + self._settings.stale_after)
+        self._changes[:, was_lost] = 0.0
         asked, made = self._changes
-        if math.hypot(*asked) >= min(ESTIMATOR.least_change, self._robot.max_speed / 4):
-            self.obeys = bool(made @ asked >= ESTIMATOR.response_share * (asked @ asked))
-            self._changes[:] = 0.0
+        square = dots(asked, asked)
+        is_judged = (
+            square >= np.minimum(ESTIMATOR.least_change, self.robots.max_speed[:, 0] / 4) ** 2
+        )
+        self._obeys[is_judged] = (dots(made, asked) >= ESTIMATOR.response_share * square)[is_judged]
+        self._changes[:, is_judged] = 0.0
 
-    def _fault_in(self, state: Floats, stamp: float, now: float) -> str | None:
-        size = self._size + 2 * isinstance(self.base, DifferentialBase)
-        if state.shape != (size,):
-            return f"wrong size: {state.size} values, not {size}"
-        if not all(map(math.isfinite, [stamp, *state.tolist()])):
-            return "NaN or infinite value"
-        if stamp < self.stamp:
-            return f"out of order: stamped {self.stamp - stamp:.3f} s before an earlier measurement"
-        if now - stamp > self._settings.stale_after:
-            return f"stale: stamped {now - stamp:.2f} s ago (do the clocks agree?)"
-        if stamp - now > self._settings.stale_after:
-            return f"stamped {stamp - now:.2f} s in the future (do the clocks agree?)"
-        return None
+    @property
+    def obeys(self) -> Bools:
+        self._absorb()
+        return self._obeys
 
-    def reject(self, fault: str, now: float) -> None:
-        self._fault = (now, fault)
+    @property
+    def last_sent(self) -> Floats:
+        return self._sent[-1] if self._sent else self.robots.zeros()
 
-    def is_stale(self, now: float) -> bool:
-        return now - self.stamp > self._settings.stale_after
+    def note_command(self, accelerations: Floats, now: float) -> None:
+        """Log commands, and fold into the origins those that no new measurement can precede."""
+        self._absorb()
+        self._times.append(max([now, *self._times[-1:]]))
+        self._sent.append(accelerations)
+        if (count := bisect(self._times, now - 2 * self._settings.stale_after) - 1) < 1:
+            return
+        ended = self._times[count]
+        if (is_old := (self._origin_at < ended) & (self._stamps > -math.inf)).any():
+            self.reachable_balls(is_old, now)  # Kept while the log still reaches back far enough.
+            self._origin[:, is_old] = np.array(self._propagated(ended))[:, is_old]
+            self._origin_at[is_old] = ended
+        del self._times[:count], self._sent[:count]
 
-    def fault(self, now: float) -> str | None:
-        """What is wrong with this agent's measurements, or was a moment ago."""
-        when, fault = self._fault
-        faults = [fault] if now - when <= ESTIMATOR.fault_duration else []
-        if self.seen is None:
-            faults.append("no good measurement yet")
-        elif self.is_stale(now):
-            faults.append(f"stale: no good measurement for {now - self.stamp:.1f} s")
-        return "; ".join(faults) or None
+    def time_out(self, expired: float, now: float) -> None:
+        """Log the braking that the robots have done by themselves."""
+        self.bases.note_command(self.robots.zeros(), expired)
+        velocity = self.dead_reckoned(expired)[1]
+        longest = (self.robots.sizes(velocity) / self.robots.max_accel).max(initial=0.0)
+        part = max(min(longest, now - expired), 1e-9) / ESTIMATOR.braking_parts
+        for k in range(ESTIMATOR.braking_parts):
+            self._times.append(expired + k * part)
+            self._sent.append(braking(self.robots, velocity, part))
+            velocity = velocity + self._sent[-1] * part
+        self._times.append(min(expired + ESTIMATOR.braking_parts * part, now))
+        self._sent.append(self.robots.zeros())
 
-    def note_command(self, acceleration: Floats, now: float) -> None:
-        """Log a command, and fold into the base state those that no new measurement can precede."""
-        self._sent.append((now, acceleration))
-        while len(self._sent) > 1 and self._sent[1][0] < now - 2 * self._settings.stale_after:
-            if (ended := self._sent[1][0]) > self._base[0]:
-                self.reachable_ball(now)  # Cached while the log still reaches back far enough.
-                self._base = (ended, self.estimate(ended))
-            self._sent.popleft()
+    def dead_reckoned(self, time: float) -> tuple[Floats, Floats]:
+        """The positions and velocities at `time`, if every command has been obeyed."""
+        self._absorb()
+        return self._propagated(time)
 
-    def estimate(self, time: float) -> Floats:
-        """The state at `time`, if every command has been obeyed."""
-        since, state = self._base
-        if not self._agent.is_continuous or time == since:
-            return state
-        segments = self._segments(min(since, time), max(since, time))
-        for acceleration, seconds in segments if time > since else reversed(segments):
-            state = self._agent.advance(state, acceleration, math.copysign(seconds, time - since))
-        return state
+    def _propagated(self, time: Floats | float) -> tuple[Floats, Floats]:
+        """Until the first command, a robot is taken to be as it was measured."""
+        position, velocity = self._origin
+        since = np.where(self._stamps > -math.inf, self._origin_at, time)
+        if not self._times or (since == time).all():
+            return position.copy(), velocity.copy()
+        since, until = np.maximum(since, self._times[0]), np.maximum(time, self._times[0])
+        first = bisect(self._times, np.minimum(since, until).min()) - 1
+        starts = np.array(self._times[first:])[:, None]
+        ends = np.array([*self._times[first + 1 :], math.inf])[:, None]
+        # By command and robot. Going back in time, `last` is before `begin`.
+        begin, last = (np.minimum(np.maximum(t, starts), ends) for t in (since, until))
+        gains = np.array(self._sent[first:]) * (last - begin)[..., None]
+        moves = gains * (until - (begin + last) / 2)[..., None]
+        drift = velocity * (until - since)[:, None]
+        return position + drift + moves.sum(axis=0), velocity + gains.sum(axis=0)
 
-    def likeliest(self, time: float) -> tuple[Floats, Heading | None]:
-        """The state by the base's model, or else the estimate, unless the robot stands and has not
-        been obeying. A differential drive has a heading too, and a stale one keeps its last."""
-        if self.seen is None:
-            return self.estimate(time), None
-        seen, d = self.seen.tolist(), self._agent.dimensions
-        if isinstance(self.base, DifferentialBase):
-            time = min(time, self.stamp + self._settings.stale_after)
-            return self.base.predicted(seen[0], seen[1], time)
-        if self.base:
-            axes = [self.base.predicted(k, seen[d + k], self.stamp, time) for k in range(d)]
-            ways, velocity = zip(*axes, strict=True)
-            return np.array([*map(operator.add, seen, ways), *velocity]), None
-        is_stuck = not self.obeys and math.hypot(*seen[d:]) <= CONTROLLER.rest_speed
-        return self.seen if is_stuck else self.estimate(time), None
+    def likeliest(self, time: float) -> Motion:
+        """By a base's model, and else by dead reckoning, unless the robot stands and has not been
+        obeying. A stale differential drive keeps its last heading."""
+        self._absorb()
+        seen = self._seen
+        states = self._propagated(time) if self._has_others else self._origin.copy()
+        found = Motion(states[0], states[1], *np.zeros((3, len(self.robots))))
+        if not self._obeys.all():
+            stuck = ~self._obeys & (lengths(seen.velocity) <= CONTROLLER.rest_speed)
+            found.position[stuck], found.velocity[stuck] = (
+                seen.position[stuck],
+                seen.velocity[stuck],
+            )
+        if self._has_bases:
+            stamps = np.where(self._stamps > -math.inf, self._stamps, time)
+            until = np.minimum(time, stamps + self._settings.stale_after)
+            self.bases.predict(seen, stamps, until, found)
+        return found
 
-    def _segments(self, since: float, until: float) -> list[tuple[Floats, float]]:
-        """Each acceleration in force between two times, and for how long. A robot that has had
-        no command yet is taken to be as it was measured."""
-        if not self._sent or until <= self._sent[0][0]:
-            return []
-        segments = []
-        since, current = max(since, self._sent[0][0]), self._sent[0][1]
-        for time, acceleration in self._sent:
-            if time >= until:
-                break
-            if time > since:
-                segments.append((current, time - since))
-                since = time
-            current = acceleration
-        return [*segments, (current, until - since)]
+    def estimate(self, step: int, phase: float, time: float, now: float) -> Estimate:
+        """The states at `time`, with each stale robot at the centre of its reachable set."""
+        motion, own, names = self.likeliest(time), self.measurements, self.robots.names
+        is_measured, stale_after = self._stamps > -math.inf, self._settings.stale_after
+        models = {name: np.array(own.values[name]) for name in self._models if name in own.values}
+        stale = {name: 0.0 for name in models if now - own.stamps[name] > stale_after}
+        if (is_stale := is_measured & (now - self._stamps > stale_after)).any():
+            centres, radii = self.reachable_balls(is_stale, now)
+            motion.position[is_stale], motion.velocity[is_stale] = centres[is_stale], 0.0
+            stale |= {names[row]: float(radii[row]) for row in np.flatnonzero(is_stale)}
+        return Estimate(step, phase, self.robots, motion, is_measured, models, stale)
 
-    def reachable_ball(self, now: float) -> tuple[Floats, float]:
-        """A ball that holds a stale agent's position from now on: its centre, as a state at rest,
-        and its radius.
+    def reachable_balls(self, wanted: Bools, now: float) -> tuple[Floats, Floats]:
+        """For these robots, the centre and radius of a ball that holds the position from now on.
 
-        Its link may have failed after any command since it was last seen. It then braked, at once
-        or after holding that command until it timed out.
+        A link may have failed after any command since the robot was last seen. It then braked, at
+        once or after holding that command until it timed out.
         """
-        if self._ball is None:
-            self._ball = self._enclose(now)
-        return self._ball
-
-    def _enclose(self, now: float) -> tuple[Floats, float]:
-        agent, state = self._robot, self._base[1]
-        if agent is None:
-            return state, 0.0
-        passed = [state, brake_for(agent, state, math.inf)]
-        for acceleration, seconds in self._segments(self._base[0], now):
-            longest = seconds + self._settings.command_timeout
-            for held in np.linspace(0, longest, ESTIMATOR.path_points):
-                released = agent.advance(state, acceleration, held)
-                passed += [released, brake_for(agent, released, math.inf)]
-            state = agent.advance(state, acceleration, seconds)
-        points = np.array(passed)[:, agent.position_indices]
-        middle = (points.min(axis=0) + points.max(axis=0)) / 2
-        radius = float(np.linalg.norm(points - middle, axis=1).max())
-        return np.concatenate([middle, np.zeros_like(middle)]), radius
+        self._absorb()
+        if not (wanted := wanted & np.isnan(self._radii)).any():
+            return self._centres, self._radii
+        robots, timeout, times = self.robots, self._settings.command_timeout, self._times
+        (position, velocity), since = self._origin, np.where(wanted, self._origin_at, now)
+        passed = [position[None], brake_for(robots, position, velocity, math.inf)[0][None]]
+        for k in range(max(bisect(times, since.min()) - 1, 0), len(times)):
+            ended = min([now, *times[k + 1 : k + 2]])
+            seconds = np.maximum(ended - np.maximum(since, times[k]), 0.0)[:, None]
+            longest = np.where(seconds > 0, seconds + timeout, 0.0)
+            released = advanced(position, velocity, self._sent[k], _SHARES * longest)
+            passed += [released[0], brake_for(robots, *released, math.inf)[0]]
+            position, velocity = advanced(position, velocity, self._sent[k], seconds)
+        points = np.concatenate([one[:, wanted] for one in passed])
+        self._centres[wanted] = middle = (points.min(axis=0) + points.max(axis=0)) / 2
+        self._radii[wanted] = lengths(points - middle).max(axis=0)
+        return self._centres, self._radii
 
     def shift(self, seconds: float) -> None:
         """Follow a clock that has been set forward or back."""
-        if self.base:
-            self.base.shift(seconds)
-        self.stamp += seconds
-        self._base = (self._base[0] + seconds, self._base[1])
-        self._fault = (self._fault[0] + seconds, self._fault[1])
-        self._sent = deque((time + seconds, acceleration) for time, acceleration in self._sent)
+        self._absorb()
+        self.measurements.shift(seconds)
+        self.bases.shift(seconds)
+        self._stamps += seconds
+        self._origin_at += seconds
+        self._times = [time + seconds for time in self._times]

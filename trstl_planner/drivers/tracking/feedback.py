@@ -1,65 +1,58 @@
-"""The tracking controller's PD feedback, saturation and braking, for one agent."""
+"""The tracking controller's PD feedback, saturation and braking, with a row for each robot."""
 
 import math
 
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.world.agents import Agent, DoubleIntegrator
+from trstl_planner.drivers.robots import RobotTable, lengths
 
 #: Above this many times its limit, an acceleration keeps its direction when it is cut.
 _FAR_BEYOND = 1.5
+_TINY = np.finfo(float).tiny
 
 
-def brake_for(agent: DoubleIntegrator, state: Floats, seconds: float) -> Floats:
-    """The exact state after braking at the limit for a time, which may be infinite."""
-    position, velocity = np.split(state, 2)
-    speed = np.linalg.norm(velocity) if agent.round_limits else np.abs(velocity)
-    needed = speed / agent.max_accel
+def brake_for(
+    robots: RobotTable, position: Floats, velocity: Floats, seconds: Floats | float
+) -> tuple[Floats, Floats]:
+    """The exact positions and velocities after braking at the limit, for any time or for ever."""
+    needed = robots.sizes(velocity) / robots.max_accel
     spent = np.minimum(seconds, needed)
-    left = velocity * (1 - spent / np.maximum(needed, np.finfo(float).tiny))
-    return np.concatenate([position + (velocity + left) / 2 * spent, left])
+    left = velocity * (1 - spent / np.maximum(needed, _TINY))
+    return position + (velocity + left) / 2 * spent, left
 
 
-def within_limits(agent: DoubleIntegrator, state: Floats, wanted: Floats, dt: float) -> Floats:
-    """`wanted`, cut to what the agent can give and to what keeps it under its top speed."""
-    excess = max(map(abs, wanted.tolist())) / agent.max_accel
+def within_limits(robots: RobotTable, velocity: Floats, wanted: Floats, dt: float) -> Floats:
+    """`wanted`, cut to what each robot can give and to what keeps it under its top speed."""
+    excess = np.abs(wanted).max(axis=1, keepdims=True) / robots.max_accel
     # Cutting each axis by itself would turn a robot that is far behind off its path.
-    command = agent.saturate(wanted / excess if excess > _FAR_BEYOND else wanted)
-
-    velocity = state[agent.dimensions :]
+    command = robots.saturate(wanted / np.where(excess > _FAR_BEYOND, excess, 1.0))
     reached = velocity + command * dt
-    speed = np.linalg.norm(reached) if agent.round_limits else np.abs(reached)
-    if speed.max() <= agent.max_speed:
+    shares = robots.sizes(reached) / robots.max_speed
+    if not (is_fast := (shares > 1).any(axis=1, keepdims=True)).any():
         return command
-    allowed = reached * (agent.max_speed / np.maximum(speed, agent.max_speed))
-    return agent.saturate((allowed - velocity) / dt)
+    allowed = reached / np.maximum(shares, 1.0)
+    return np.where(is_fast, robots.saturate((allowed - velocity) / dt), command)
 
 
 def feedback(
-    agent: DoubleIntegrator, state: Floats, reference: Floats, dt: float, response: float
+    robots: RobotTable, position_error: Floats, velocity_error: Floats, dt: float, response: float
 ) -> Floats:
-    """The acceleration to add to the planned one, to bring `state` to `reference`.
+    """The acceleration to add to the planned one. An error is the reference less the state.
 
     Near the reference, the gains (1 − p)² / dt² and (1 − p)(3 + p) / 2dt place both poles of the
     sampled loop at p = exp(−dt / response). Far from it, the closing speed is no more than half
-    the agent's braking can shed on the way, so that saturation causes no overshoot.
+    the robot's braking can shed on the way, so that saturation causes no overshoot.
     """
     pole = math.exp(-dt / response)
     stiffness = ((1 - pole) / dt) ** 2
     damping = (1 - pole) * (3 + pole) / (2 * dt)
-    error = reference - state
-    position_error, velocity_error = error[: agent.dimensions], error[agent.dimensions :]
-    distance = max(math.hypot(*position_error.tolist()), 1e-12)
-    rate = min(stiffness / damping, math.sqrt(agent.max_accel / distance))
+    distance = np.maximum(lengths(position_error), 1e-12)[:, None]
+    rate = np.minimum(stiffness / damping, np.sqrt(robots.max_accel / distance))
     return damping * (velocity_error + rate * position_error)
 
 
-def braking(agent: Agent, state: Floats, seconds: float) -> Floats:
+def braking(robots: RobotTable, velocity: Floats, seconds: float) -> Floats:
     """The inputs that shed the most speed in a time, in a straight line and without reversing."""
-    inputs = agent.brake(state, seconds)
-    velocity = state[agent.velocity_indices]
-    if not velocity.any():
-        return inputs
-    fastest = np.abs(velocity).argmax()
-    return velocity * (inputs[fastest] / velocity[fastest])
+    speed = robots.sizes(velocity).max(axis=1, keepdims=True)
+    return 0.0 - velocity / np.maximum(speed, _TINY) * np.minimum(speed / seconds, robots.max_accel)

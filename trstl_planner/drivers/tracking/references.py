@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import copy
 import math
-from itertools import compress
+from dataclasses import replace
+from itertools import compress, product
 
 import numpy as np
 
-from trstl_planner.arrays import Floats
-from trstl_planner.drivers.driver import Estimate, Heading
+from trstl_planner.arrays import Bools, Floats
+from trstl_planner.drivers.driver import Estimate
+from trstl_planner.drivers.robots import Motion, RobotTable, advanced, dots, lengths
 from trstl_planner.drivers.settings import EXECUTOR
 from trstl_planner.drivers.traffic import TrafficControl
-from trstl_planner.fleet.core import Followers, Observation, StallScales
+from trstl_planner.fleet.core import Followers, StallScales
 from trstl_planner.fleet.site import Extent
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.compiler.robots import running_robot, site_of
@@ -28,130 +30,157 @@ _STANDS = 0.6 * STANDING_SPEED
 class References:
     """An agent with a model cannot wait, so it follows its plan by the clock."""
 
-    def __init__(self, mission: Mission, traffic: TrafficControl) -> None:
-        self._mission, self.traffic = mission, traffic
-        self._followers = {names: _followers(mission, names) for names in traffic.groups}
+    def __init__(
+        self, mission: Mission, robots: RobotTable, traffic: TrafficControl, timeout: float
+    ) -> None:
+        """Each release covers a last command that is held for `timeout` seconds."""
+        self._mission, self._robots, self.traffic = mission, robots, traffic
+        self._followers = {own: _followers(mission, own, timeout) for own in traffic.groups}
+        #: For each group: where its robots are in it, and their rows in the table.
+        self._rows = [
+            (
+                np.array([k for k, name in enumerate(names) if name in robots.index], int),
+                np.array([robots.index[name] for name in names if name in robots.index], int),
+            )
+            for names in traffic.groups
+        ]
+        self._models = [name for name in mission.agents if name not in robots.index]
+        self._is_wheeled = robots.is_differential.any()
+        #: Each zone with the speed that it allows each robot.
+        self._zones = [
+            (
+                zone.shape,
+                np.array(
+                    [
+                        zone.speed_limit(one.max_speed) if one.name in zone.robots else math.inf
+                        for one in robots.agents
+                    ]
+                ),
+            )
+            for zone in mission.zones.values()
+        ]
         self.plan: Proposal | None = None
-        #: The state at the start of the present step, and the inputs, of each agent that has them.
-        self._references: dict[str, tuple[Floats, Floats]] = {}
-        self._spins: dict[str, tuple[float, float]] = {}
+        #: The robots that brake in a straight line for good.
+        self._braking = np.zeros(len(robots), bool)
+        self._is_stopping = self._have_models_stopped = False
+        self._begin(np.zeros((4, len(robots), 3)))
+
+    def _begin(self, chosen: Floats) -> None:
+        """Take a step's references, in the form of `Followers.references`."""
+        dt, (position, velocity, accel) = self._mission.dt, chosen[:3, :, : self._robots.width]
+        #: The state at the start of the step, and the acceleration.
+        self._start = position, velocity / dt, accel / dt**2
+        self._yaw, self._spin = chosen[3, :, 0], chosen[3, :, 1] / dt
         #: How far each robot's reference is from its path.
-        self.off_path: dict[str, float] = {}
-        #: The robots that brake in a straight line: for the rest of the step, or for good.
-        self._halted: set[str] = set()
-        self._braking: set[str] = set()
-        self._is_stopping = False
-        self._speed_limits: dict[str, float] = {}
+        self.off_path: Floats = chosen[3, :, 2]
+        #: The robots that brake in a straight line for the rest of the step.
+        self.halted: Bools = np.zeros(len(position), bool)
+        self._of_models: dict[str, Floats] = {}
+        self._speed_limits: Floats | None = None
 
     def step(self, now: Estimate, margin: float, stopping: bool = False) -> None:
         """Choose the references for the step that begins."""
-        mission, planned, dt = self._mission, self.plan, self._mission.dt
+        planned, at, width = self.plan, now.motion, self._robots.width
         assert planned is not None
-        self._is_stopping, self._speed_limits = stopping, {}
-        self._references, self._spins, self.off_path, self._halted = {}, {}, {}, set()
-        for names, followers in self._followers.items():
-            seen = [self._observed(name, now) for name in names]
-            followers.step(self.traffic.groups[names], seen, now.step, margin, stopping)
-            for robot, name in enumerate(names):
-                if agent := mission.double_integrators.get(name):
-                    own, d = followers.reference(robot), agent.dimensions
-                    state = np.array([*own.position[:d], *(v / dt for v in own.velocity[:d])])
-                    self._references[name] = state, np.array(own.accel[:d]) / dt**2
-                    self._spins[name], self.off_path[name] = (own.yaw, own.spin / dt), own.off_path
+        self._is_stopping, chosen = stopping, np.zeros((4, len(self._robots), 3))
+        is_standing = lengths(at.velocity) <= _STANDS
+        for (names, followers), (own, rows) in zip(
+            self._followers.items(), self._rows, strict=True
+        ):
+            position, velocity = np.zeros((2, len(names), 3))
+            yaws, stands = np.zeros(len(names)), np.zeros(len(names), bool)
+            position[own, :width] = at.position[rows]
+            velocity[own, :width] = at.velocity[rows] * self._mission.dt
+            yaws[own], stands[own], stale = at.yaw[rows], is_standing[rows], {}
+            for k, name in enumerate(names) if now.stale or self._models else ():
+                if name in now.of_models:
+                    place = now.of_models[name][self._mission.agents[name].position_indices]
+                    position[k, : len(place)], stale[k] = place, 0.0
+                elif name in now.stale:
+                    stale[k] = now.stale[name]
+            seen = position, velocity, yaws.tolist(), stands.tolist(), stale
+            followers.step(self.traffic.groups[names], *seen, now.step, margin, stopping)
+            chosen[:, rows] = np.array(followers.references())[:, own]
+        self._begin(chosen)
         if not stopping and (index := now.step - planned.start) < len(planned.rows):
-            row = planned.rows[index]
-            for name in mission.agents.keys() - mission.double_integrators.keys():
-                self._references[name] = (
-                    row[mission.state_columns(name)],
-                    row[mission.input_columns(name)],
-                )
-
-    def _observed(self, name: str, now: Estimate) -> Observation:
-        agent, state = self._mission.agents[name], now.states[name]
-        if name not in self._mission.double_integrators:
-            return Observation(state[agent.position_indices].tolist(), stale=True)
-        d, yaw = agent.dimensions, now.headings[name].yaw if name in now.headings else 0.0
-        position, velocity = state[:d].tolist(), (state[d:] * self._mission.dt).tolist()
-        stands = math.hypot(*state[d:]) <= _STANDS
-        stale = name in now.stale, now.stale.get(name, 0.0)
-        return Observation(position, velocity, yaw, *stale, stands)
+            columns = self._robots.input_columns
+            self._of_models = {name: planned.rows[index][columns[name]] for name in self._models}
 
     def leave_paths(self, now: Estimate) -> bool:
         """Let the robots brake that can do so at once. True when none is left on its path."""
         for names, followers in self._followers.items():
             may = followers.leave_paths(self.traffic.groups[names], now.phase / self._mission.dt)
-            self._braking.update(compress(names, may))
-        self._braking.update(self._mission.agents.keys() - self._mission.double_integrators.keys())
-        return self._braking.union(now.stale).issuperset(self._mission.agents)
+            self._braking = self._braking | self._robots.mask(compress(names, may))
+        self._have_models_stopped = True
+        return bool((self._braking | now.is_stale).all())
 
-    def at(self, name: str, now: Estimate) -> tuple[Floats, Floats] | None:
-        """An agent's reference state and inputs. None if it is to brake instead."""
-        if name in now.stale or name in self._braking or name not in self._references:
-            return None
-        start, inputs = self._references[name]
-        if not now.phase or name not in self._mission.double_integrators:
-            return start, inputs
-        state = self._mission.agents[name].advance(start, inputs, now.phase)
-        if name in self._halted or _has_stopped(start, state, now.states[name]):
-            self._halted.add(name)
-            return None
-        return state, inputs
+    def halt(self) -> None:
+        """Let every robot brake in a straight line for the rest of the step."""
+        self.halted = np.ones(len(self._robots), bool)
 
-    def heading(self, name: str, phase: float) -> Heading:
-        """A differential drive's reference, `phase` seconds into the step."""
-        (start, accel), (yaw, spin) = self._references[name], self._spins[name]
-        (vx, vy), (ax, ay) = start[2:] + accel * phase, accel
-        if (speed := math.hypot(vx, vy)) <= _AT_REST:
-            return Heading(yaw + spin * phase, spin)
-        return Heading(math.atan2(vy, vx), (vx * ay - vy * ax) / speed**2, speed)
+    def inputs_of(self, model: str) -> Floats | None:
+        """None if the agent is to brake."""
+        return None if self._have_models_stopped else self._of_models.get(model)
 
-    def speed_limit(self, name: str) -> float:
-        """That of the zones in which a robot's present step ends."""
-        if name not in self._speed_limits:
-            agent, (start, inputs) = self._mission.double_integrators[name], self._references[name]
-            end = agent.advance(start, inputs, self._mission.dt)[None, : agent.dimensions]
-            zones = (z for z in self._mission.zones.values() if name in z.robots)
-            limits = (
-                zone.speed_limit(agent.max_speed) for zone in zones if zone.shape.contains(end)[0]
-            )
-            self._speed_limits[name] = min(limits, default=math.inf)
-        return self._speed_limits[name]
+    def at(self, now: Estimate, judged: Bools | bool = True) -> tuple[Bools, Motion, Floats]:
+        """Which robots follow their reference, its motion and its acceleration. The others are to
+        brake. Of the robots that are `judged`, any that has stopped on its way is halted."""
+        wanted, may_follow = self._motion(now.phase), ~(now.is_stale | self._braking)
+        if now.phase:
+            has_stopped = _has_stopped(self._start[1], wanted.velocity, now.motion.velocity)
+            self.halted = self.halted | (has_stopped & may_follow & judged)
+        return may_follow & ~self.halted, wanted, self._start[2]
 
-    @property
-    def halted(self) -> frozenset[str]:
-        return frozenset(self._halted)
+    def _motion(self, phase: float) -> Motion:
+        position, velocity = advanced(*self._start, phase)
+        if not self._is_wheeled:
+            return Motion(position, velocity, *np.zeros((3, len(position))))
+        (vx, vy), (ax, ay) = velocity.T[:2], self._start[2].T[:2]
+        speed = np.hypot(vx, vy)
+        drives = speed > _AT_REST
+        yaw = np.where(drives, np.arctan2(vy, vx), self._yaw + self._spin * phase)
+        rate = np.where(drives, (vx * ay - vy * ax) / np.maximum(speed, _AT_REST) ** 2, self._spin)
+        return Motion(position, velocity, yaw, rate * self._robots.is_differential, speed * drives)
+
+    def speed_limits(self) -> Floats:
+        """For each robot, that of the zones in which its present step ends."""
+        if self._speed_limits is None:
+            ends = advanced(*self._start, self._mission.dt)[0]
+            self._speed_limits = found = np.full(len(ends), math.inf)
+            dimensions = self._robots.has_axis.sum(axis=1)
+            for d, (shape, limits) in product(set(dimensions.tolist()), self._zones):
+                binds = (dimensions == d) & shape.contains(ends[:, :d])
+                found[binds] = np.minimum(found, limits)[binds]
+        return self._speed_limits
 
     def forecast(
         self, now: Estimate, steps: int, margin: float
-    ) -> tuple[list[Estimate], list[dict[str, Floats]], TrafficControl]:
-        """The states at the next steps and the inputs before each, and traffic control at the last.
+    ) -> tuple[Estimate, Floats, TrafficControl]:
+        """The states so many steps on, the mission's rows from now until then, and traffic control
+        at that step.
 
         The present step has been chosen, unless `steps` is 0. A robot that stalls goes on doing so.
         """
-        other = copy.copy(self)
+        other, robots, dt = copy.copy(self), self._robots, self._mission.dt
         other.traffic = self.traffic.copy()
         other._followers = {names: copy.copy(own) for names, own in self._followers.items()}
-        stalled = self.traffic.stalled() if steps else frozenset()
-        snapshots, inputs = [now], []
+        held = (self.traffic.stalled() if steps else frozenset()).union(now.stale)
+        moves, rows = ~robots.mask(held), []
         for ahead in range(1, steps + 1):
-            states, used = dict(snapshots[-1].states), {}
-            for name in states.keys() - stalled - now.stale.keys():
+            row, of_models = now.row(), dict(now.of_models)
+            for name in of_models.keys() - held:
                 agent = self._mission.agents[name]
-                state, used[name] = other._references.get(
-                    name, (states[name], np.zeros(len(agent.inputs)))
-                )
-                states[name] = agent.advance(
-                    state if agent.is_continuous else states[name], used[name], self._mission.dt
-                )
-            headings = dict(snapshots[-1].headings)
-            for name in headings.keys() & used.keys():
-                headings[name] = other.heading(name, self._mission.dt)
-            snapshots.append(Estimate(now.step + ahead, 0.0, states, now.stale, headings))
-            inputs.append(used)
+                inputs = other._of_models.get(name, np.zeros(len(agent.inputs)))
+                of_models[name] = agent.advance(of_models[name], inputs, dt)
+                row[robots.input_columns[name]] = inputs
+            rows.append(row + robots.row(0.0, 0.0, other._start[2] * moves[:, None]))
+            pairs = zip(other._motion(dt), now.motion, strict=True)
+            motion = Motion(*(np.where(moves, new.T, old.T).T for new, old in pairs))
+            now = replace(now, step=now.step + 1, phase=0.0, motion=motion, of_models=of_models)
             if ahead < steps:
-                other.step(snapshots[-1], margin, self._is_stopping)
-        other.step(snapshots[-1], margin, stopping=True)
-        return snapshots[1:], inputs, other.traffic
+                other.step(now, margin, self._is_stopping)
+        other.step(now, margin, stopping=True)
+        return now, np.array([*rows, now.row()]), other.traffic
 
     @property
     def obstructing(self) -> dict[str, float]:
@@ -160,7 +189,7 @@ class References:
         return {name: 2 * EXECUTOR.probe for names in groups for name in names}
 
 
-def _followers(mission: Mission, names: tuple[str, ...]) -> Followers:
+def _followers(mission: Mission, names: tuple[str, ...], timeout: float) -> Followers:
     robots = [running_robot(mission, name) for name in names]
     far = max(robot.radius for robot in robots) + EXECUTOR.far
     scales = StallScales(
@@ -172,7 +201,8 @@ def _followers(mission: Mission, names: tuple[str, ...]) -> Followers:
         long_stall=math.ceil(EXECUTOR.obstruction / mission.dt - 1e-9),
     )
     space = site_of(mission, names[0]).space(_extent(mission, names[0]), far)
-    return Followers(space, robots, [name in mission.double_integrators for name in names], scales)
+    commanded = [name in mission.double_integrators for name in names]
+    return Followers(space, robots, commanded, scales, timeout / mission.dt)
 
 
 def _extent(mission: Mission, name: str) -> Extent:
@@ -191,11 +221,9 @@ def _extent(mission: Mission, name: str) -> Extent:
     return tuple(lower.tolist()), tuple(upper.tolist())
 
 
-def _has_stopped(start: Floats, reference: Floats, state: Floats) -> bool:
-    """Whether a robot has lost most of the speed that it had. The step's acceleration would then
+def _has_stopped(start: Floats, reference: Floats, velocity: Floats) -> Bools:
+    """Whether each robot has lost most of the speed that it had. The step's acceleration would then
     take it off its path."""
-    d = len(state) // 2
-    speed = float(np.sqrt(reference[d:] @ reference[d:]))
-    least = min(speed, float(np.sqrt(start[d:] @ start[d:])))
-    made = float(state[d:] @ reference[d:]) / max(speed, 1e-12)
-    return least > EXECUTOR.least_speed and made < EXECUTOR.halt_share * least
+    speed = lengths(reference)
+    least, made = np.minimum(speed, lengths(start)), dots(velocity, reference)
+    return (least > EXECUTOR.least_speed) & (made < EXECUTOR.halt_share * least * speed)

@@ -1,20 +1,18 @@
 """The tracking controller: the planned inputs as feedforward, plus feedback."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
-from trstl_planner.arrays import Floats
-from trstl_planner.drivers.command import Command
+from trstl_planner.arrays import Bools, Floats
+from trstl_planner.drivers.command import Commands
 from trstl_planner.drivers.driver import Estimate
-from trstl_planner.drivers.settings import BASE, Settings
-from trstl_planner.drivers.tracking.differential import DifferentialBase
+from trstl_planner.drivers.robots import RobotTable, lengths
+from trstl_planner.drivers.settings import Settings
+from trstl_planner.drivers.tracking.bases import Bases
 from trstl_planner.drivers.tracking.feedback import braking, feedback, within_limits
 from trstl_planner.drivers.tracking.limits import InputLimits
 from trstl_planner.drivers.tracking.references import References
-from trstl_planner.drivers.tracking.velocity import VelocityBase
 from trstl_planner.mission.model import Mission
 
 #: Metres of deviation that are only rounding, and m/s of speed.
@@ -22,103 +20,96 @@ EXACT = 1e-7
 
 
 class TrackingController:
-    """Turns a reference and the measured states into commands, one every `period` seconds."""
+    """Turns the references and the estimated states into commands."""
 
-    def __init__(self, mission: Mission, settings: Settings, period: float) -> None:
-        self._mission = mission
-        self._settings = settings
-        self._period = period
+    def __init__(
+        self, mission: Mission, settings: Settings, robots: RobotTable, bases: Bases
+    ) -> None:
+        self._mission, self._settings, self._robots, self._bases = mission, settings, robots, bases
         self._limits = InputLimits(mission)
-        self._parked: dict[str, Floats] = {}
+        self._has_holonomic, self._has_bases = (
+            not robots.is_differential.all(),
+            bases.includes.any(),
+        )
+        #: A fixed set-point for each robot at rest, which would drift after one that followed it.
+        self._parked = robots.zeros() + math.nan
 
-    def commands(
-        self,
-        now: Estimate,
-        chosen: References | None,
-        bases: Mapping[str, VelocityBase | DifferentialBase],
-    ) -> dict[str, Command]:
-        """A command for each agent in the estimate, where a stale one has its likeliest state.
+    def commands(self, now: Estimate, chosen: References | None, period: float) -> Commands:
+        """To hold for a period. In the estimate, a stale robot has its likeliest state.
 
         An agent with no reference brakes. A linear system gets feedback only by replans.
         """
-        references = {name: chosen.at(name, now) if chosen else None for name in now.states}
-        planned, wanted = {}, {}
-        for name, state in now.states.items():
-            if (reference := references[name]) is None:
-                planned[name] = wanted[name] = braking(
-                    self._mission.agents[name], state, self._period
-                )
-                continue
-            wanted[name] = planned[name] = reference[1]
-            if (robot := self._mission.double_integrators.get(name)) and name not in now.headings:
-                pull = feedback(robot, state, reference[0], self._period, self._settings.response)
-                wanted[name] = within_limits(robot, state, planned[name] + pull, self._period)
-        inputs = self._limits.restrain(now.states, planned, wanted) if chosen else wanted
-        commands = {n: self._command(n, now, inputs[n], references[n]) for n in now.states}
-        for name in bases.keys() & commands.keys():
-            base, state, follows = bases[name], now.states[name], references[name] is not None
-            if isinstance(base, VelocityBase):
-                commands[name] = self._driven(base, name, state, commands[name], follows)
-                continue
-            heading = chosen.heading(name, now.phase) if chosen and follows else None
-            robot, pose = self._mission.differential_drives[name], (state[:2], now.headings[name])
-            commands[name] = base.driven(robot, commands[name], pose, heading, self._period)
-        for name in bases.keys() & commands.keys() if self._mission.zones else ():
-            if chosen and references[name] is not None:
-                commands[name] = _slowed(
-                    commands[name], chosen.speed_limit(name), name in now.headings
-                )
+        robots, at, is_stale = self._robots, now.motion, now.is_stale
+        follows, wanted, planned = np.zeros(len(robots), bool), at, robots.zeros()
+        if chosen:
+            follows, wanted, planned = chosen.at(now)
+        if not (all_follow := follows.all()):
+            planned = np.where(follows[:, None], planned, braking(robots, at.velocity, period))
+        inputs = planned.copy()
+        if self._has_holonomic:
+            errors = wanted.position - at.position, wanted.velocity - at.velocity
+            pull = feedback(robots, *errors, period, self._settings.response)
+            pulled = within_limits(robots, at.velocity, planned + pull, period)
+            inputs = np.where((follows & ~robots.is_differential)[:, None], pulled, planned)
+        of_models = {name: self._model_inputs(name, now, chosen, period) for name in now.of_models}
+        if chosen and self._mission.constraints:
+            inputs = self._restrained(now, planned, inputs, of_models)
+        commands = Commands(
+            robots,
+            inputs,
+            wanted.position,
+            wanted.velocity,
+            planned,
+            at.velocity + inputs * period,
+            wanted.yaw,
+            wanted.turn_rate,
+            now.is_measured,
+            np.ones(len(robots), bool),
+            ~is_stale,
+            of_models,
+        )
+        self._parked[follows] = math.nan
+        if not all_follow:
+            self._brake(commands, now, ~follows)
+        if self._has_bases:
+            self._bases.drive(commands, at, wanted, follows, period)
+            if chosen and self._mission.zones:
+                self._bases.slow_down(commands, np.where(follows, chosen.speed_limits(), math.inf))
+        commands.drive[is_stale] = 0.0
         return commands
 
-    def _command(
-        self, name: str, now: Estimate, inputs: Floats, reference: tuple[Floats, Floats] | None
-    ) -> Command:
-        if name not in self._mission.double_integrators:
-            return Command(inputs, None, np.zeros(0), inputs, np.zeros(0))
-        d = len(inputs)
-        position, velocity = now.states[name][:d], now.states[name][d:]
-        drive = velocity + inputs * self._period
-        if reference is not None:
-            self._parked.pop(name, None)
-            return Command(inputs, reference[0][:d], reference[0][d:], reference[1], drive)
-        still = np.zeros(d)
-        if name in now.stale:
-            stopped = math.hypot(*velocity) <= EXACT
-            return Command(None if stopped else inputs, None, still, still, still)
-        if math.hypot(*drive) > EXACT:
-            return Command(inputs, position, velocity, inputs, drive)
-        return Command(inputs, self._park(name, position), still, still, still)
+    def _model_inputs(
+        self, name: str, now: Estimate, chosen: References | None, period: float
+    ) -> Floats:
+        planned = chosen.inputs_of(name) if chosen and name not in now.stale else None
+        agent = self._mission.agents[name]
+        return agent.brake(now.of_models[name], period) if planned is None else planned
 
-    def _driven(
-        self, base: VelocityBase, name: str, state: Floats, command: Command, follows: bool
-    ) -> Command:
-        """The command with the velocity to ask of a base: the reference's, with feedback."""
-        robot, d = self._mission.double_integrators[name], len(command.velocity)
-        if command.position is None:
-            return command
-        if not follows:
-            return replace(
-                command, drive=base.slowing(state[d:], command.feedforward, self._period)
-            )
-        pull = BASE.position_gain * (command.position - state[:d])
-        wanted = command.velocity + pull + BASE.velocity_gain * (command.velocity - state[d:])
-        drive = base.command_for(wanted, command.feedforward, self._period)
-        speed = float(np.linalg.norm(drive, 2 if robot.round_limits else np.inf))
-        return replace(
-            command, drive=drive * min(1.0, robot.max_speed * base.headroom / max(speed, EXACT))
-        )
+    def _restrained(
+        self, now: Estimate, planned: Floats, wanted: Floats, of_models: dict[str, Floats]
+    ) -> Floats:
+        robots = self._robots
+        own = {agent.name: (k, slice(agent.dimensions)) for k, agent in enumerate(robots.agents)}
+        given = ({n: one[at] for n, at in own.items()} | of_models for one in (planned, wanted))
+        found, inputs = self._limits.restrain(now.states, *given), robots.zeros()
+        for name, at in own.items():
+            inputs[at] = found[name]
+        return inputs
 
-    def _park(self, name: str, position: Floats) -> Floats:
-        """A fixed set-point for a robot at rest, which would drift after one that followed it."""
-        spot = self._parked.get(name)
-        if spot is None or math.dist(spot, position) > self._settings.tolerance:
-            spot = self._parked[name] = position
-        return spot
-
-
-def _slowed(command: Command, limit: float, has_turn_rate: bool) -> Command:
-    """So that feedback does not take a base over a zone's limit, as it would after a stall."""
-    drive, most = command.drive.copy(), max(limit, math.hypot(*command.velocity))
-    velocity = drive[:1] if has_turn_rate else drive
-    velocity *= min(1.0, most / max(math.hypot(*velocity), EXACT))
-    return replace(command, drive=drive)
+    def _brake(self, commands: Commands, now: Estimate, brakes: Bools) -> None:
+        """Give these robots set-points that go with their braking."""
+        at, is_stale = now.motion, now.is_stale
+        is_moving = brakes & ~is_stale & (lengths(commands.drive) > EXACT)
+        parks = brakes & ~is_stale & ~is_moving & now.is_measured
+        is_new = parks & ~(lengths(self._parked - at.position) <= self._settings.tolerance)
+        self._parked[is_new] = at.position[is_new]
+        position = np.where(parks[:, None], self._parked, at.position)
+        own, moving = brakes[:, None], is_moving[:, None]
+        commands.position = np.where(own, position, commands.position)
+        commands.velocity = np.where(own, at.velocity * moving, commands.velocity)
+        commands.feedforward = np.where(own, commands.acceleration * moving, commands.feedforward)
+        commands.drive[brakes & ~is_moving] = 0.0
+        commands.yaw = np.where(brakes, at.yaw, commands.yaw)
+        commands.turn_rate = np.where(brakes, 0.0, commands.turn_rate)
+        commands.has_acceleration = ~is_stale | (lengths(at.velocity) > EXACT)
+        commands.acceleration[~commands.has_acceleration] = 0.0

@@ -513,6 +513,10 @@ class Traffic:
     def __init__(self, robots: Sequence[Robot], least_room: float) -> None: ...
     @property
     def states(self) -> list[RobotState]: ...
+    @property
+    def stalled(self) -> list[int]: ...
+    @property
+    def waits_for(self) -> list[int]: ...
     def admits(self, schedule: Schedule) -> bool: ...
     def adopt(self, schedule: Schedule, kept: set[int] = ...) -> None: ...
     def close(self, closed: Sequence[Region]) -> None: ...
@@ -528,15 +532,6 @@ class Traffic:
 # The references of our own tracking: tracking/
 
 @dataclass(frozen=True)
-class Observation:
-    position: _Point
-    velocity: _Point = ...
-    yaw: float = ...
-    stale: bool = ...
-    uncertainty: float = ...
-    stands: bool = ...
-
-@dataclass(frozen=True)
 class StallScales:
     response_share: float
     least_stride: float
@@ -545,15 +540,6 @@ class StallScales:
     probe: float
     long_stall: int
 
-@dataclass(frozen=True)
-class Reference:
-    position: Point
-    velocity: Point
-    accel: Point
-    yaw: float
-    spin: float
-    off_path: float
-
 class Followers:
     def __init__(
         self,
@@ -561,16 +547,23 @@ class Followers:
         robots: Sequence[Robot],
         commanded: Sequence[bool],
         scales: StallScales,
+        timeout: float,
     ) -> None: ...
     @property
     def obstructing(self) -> list[bool]: ...
     def step(
         self,
         traffic: Traffic,
-        seen: Sequence[Observation],
+        positions: Floats,
+        velocities: Floats,
+        yaws: Sequence[float],
+        stands: Sequence[bool],
+        stale: dict[int, float],
         step: int,
         margin: float,
         stopping: bool,
     ) -> None: ...
     def leave_paths(self, traffic: Traffic, share: float) -> list[bool]: ...
-    def reference(self, robot: int) -> Reference: ...
+    def references(self) -> list[Floats]:
+        """With a row for each robot: the positions, the velocities, the accelerations, and the yaw,
+        the spin and the distance from the path."""

@@ -292,6 +292,35 @@ void bind_search(py::module_& m) {
       .def("delay", &TourSearch::delay, "losses"_a);
 }
 
+template <int RobotState::* field>
+std::vector<int> of_each(const Traffic& traffic) {
+  std::vector<int> found;
+  for (size_t k = 0; k < traffic.robots.size(); ++k) found.push_back(traffic.state(int(k)).*field);
+  return found;
+}
+
+// A fleet crosses the boundary as arrays, since an object for each robot costs more than its step.
+void step_followers(Followers& own, Traffic& traffic, const std::vector<Vec>& positions,
+                    const std::vector<Vec>& velocities, const std::vector<double>& yaws,
+                    const std::vector<bool>& stands, const std::map<int, double>& stale, int step,
+                    double margin, bool stopping) {
+  std::vector<Observation> seen;
+  for (int k = 0; k < own.size(); ++k)
+    seen.push_back({positions.at(k), velocities.at(k), yaws.at(k), false, 0, stands.at(k)});
+  for (auto [k, uncertainty] : stale) seen.at(k).stale = true, seen[k].uncertainty = uncertainty;
+  own.step(traffic, std::move(seen), step, margin, stopping);
+}
+
+std::array<std::vector<Vec>, 4> references(const Followers& own) {
+  std::array<std::vector<Vec>, 4> found;
+  for (int k = 0; k < own.size(); ++k) {
+    const Reference one = own.reference(k);
+    found[0].push_back(one.position), found[1].push_back(one.velocity);
+    found[2].push_back(one.accel), found[3].push_back({one.yaw, one.spin, one.off_path});
+  }
+  return found;
+}
+
 void bind_traffic(py::module_& m) {
   input<Sweep>(m, "Sweep");
   result<Release>(m, "Release");
@@ -312,6 +341,8 @@ void bind_traffic(py::module_& m) {
       .def("transfers", &Traffic::transfers)
       .def(
           "release", [](const Traffic& own, int robot) { return own.release(robot); }, "robot"_a)
+      .def_property_readonly("stalled", &of_each<&RobotState::stalled>)
+      .def_property_readonly("waits_for", &of_each<&RobotState::waits_for>)
       .def_property_readonly("states", [](const Traffic& own) {
         std::vector<RobotState> states;
         for (size_t robot = 0; robot < own.robots.size(); ++robot)
@@ -319,17 +350,17 @@ void bind_traffic(py::module_& m) {
         return states;
       });
 
-  input<Observation>(m, "Observation");
   input<StallScales>(m, "StallScales");
-  result<Reference>(m, "Reference");
   py::class_<Followers>(m, "Followers")
-      .def(py::init<const FreeSpace&, const std::vector<Robot>&, std::vector<bool>, StallScales>(),
-           "space"_a, "robots"_a, "commanded"_a, "scales"_a)
+      .def(py::init<const FreeSpace&, const std::vector<Robot>&, std::vector<bool>, StallScales,
+                    double>(),
+           "space"_a, "robots"_a, "commanded"_a, "scales"_a, "timeout"_a)
       .def("__copy__", [](const Followers& own) { return own; })
       .def_readonly("obstructing", &Followers::obstructing)
-      .def("step", &Followers::step, "traffic"_a, "seen"_a, "step"_a, "margin"_a, "stopping"_a)
+      .def("step", &step_followers, "traffic"_a, "positions"_a, "velocities"_a, "yaws"_a,
+           "stands"_a, "stale"_a, "step"_a, "margin"_a, "stopping"_a)
       .def("leave_paths", &Followers::leave_paths, "traffic"_a, "share"_a)
-      .def("reference", &Followers::reference, "robot"_a);
+      .def("references", &references);
 }
 
 }  // namespace

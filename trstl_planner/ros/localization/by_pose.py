@@ -12,7 +12,7 @@ from std_msgs.msg import Header
 from trstl_planner.ros.localization.localizer import Localizer
 from trstl_planner.ros.localization.rigid import Rigid
 from trstl_planner.ros.messages.odometry import rigid, same_frame
-from trstl_planner.ros.nodes.base import BEST_EFFORT, LATCHED, NANO, LoopNode, from_stamp
+from trstl_planner.ros.nodes.base import LATCHED, NANO, LoopNode, from_stamp
 
 #: Seconds by which a pose may be ahead of the node's clock, and behind it unless it is the first.
 _AHEAD, _BEHIND = 1, 5
@@ -24,7 +24,7 @@ class PoseLocalizer(Localizer):
     """Odometry carries the robot on between poses, since AMCL sends none while it stands."""
 
     def __init__(
-        self, node: LoopNode, token: str, frame: str, reject: Callable[[str], None]
+        self, node: LoopNode, token: str, frame: str, reject: Callable[[str], None], depth: int
     ) -> None:
         self._node, self._frame, self._reject = node, frame, reject
         self._unknown = f"no good pose on {token}/pose or {token}/amcl_pose yet"
@@ -35,8 +35,8 @@ class PoseLocalizer(Localizer):
         self._newest = 0
         amcl = (PoseWithCovarianceStamped, f"{token}/amcl_pose", self._on_amcl_pose)
         self._subscriptions = [
-            node.create_subscription(PoseStamped, f"{token}/pose", self._on_pose, BEST_EFFORT),
-            node.create_subscription(*amcl, BEST_EFFORT),
+            node.create_polled(PoseStamped, f"{token}/pose", self._on_pose, depth),
+            node.create_polled(*amcl, depth),
             # This one gets AMCL's last pose. That other publishers do not match it is no fault.
             node.create_subscription(
                 *amcl,

@@ -17,7 +17,7 @@ from trstl_planner.errors import TrstlError
 from trstl_planner.ros.localization.localizer import Localizer
 from trstl_planner.ros.localization.rigid import Rigid
 from trstl_planner.ros.messages.odometry import rigid
-from trstl_planner.ros.nodes.base import BEST_EFFORT, NANO, LoopNode, from_stamp
+from trstl_planner.ros.nodes.base import NANO, LoopNode, from_stamp
 
 #: Seconds for which a transform that is not static holds, as in tf2's buffer.
 _LIFETIME = 10
@@ -76,7 +76,7 @@ class TfListener:
         self._node = node
         self.links: dict[str, Link] = {}
         self._subscriptions = [
-            node.create_subscription(TFMessage, f"{prefix}/tf", self._on_dynamic, BEST_EFFORT),
+            node.create_polled(TFMessage, f"{prefix}/tf", self._on_dynamic),
             node.create_subscription(TFMessage, f"{prefix}/tf_static", self._on_static, _STATIC),
         ]
 

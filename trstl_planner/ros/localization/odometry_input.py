@@ -30,8 +30,14 @@ class OdometryInput:
     """Passes each measurement to `receive`, with its agent's name."""
 
     def __init__(
-        self, node: LoopNode, given: ListenerParameters, receive: Callable[[str, Reading], None]
+        self,
+        node: LoopNode,
+        given: ListenerParameters,
+        receive: Callable[[str, Reading], None],
+        depth: int = BEST_EFFORT.depth,
     ) -> None:
+        """`LoopNode.poll` passes on the newest `depth` messages of each agent."""
+        self._depth = depth
         self._node = node
         self._given = given
         self._receive = receive
@@ -51,8 +57,8 @@ class OdometryInput:
             self._localizers.pop(token).close()
         for token in self._agents.keys() - self._subscriptions.keys():
             self._localizers[token] = self._localizer(token)
-            self._subscriptions[token] = self._node.create_subscription(
-                Odometry, f"{token}/odom", partial(self._on_message, token), BEST_EFFORT
+            self._subscriptions[token] = self._node.create_polled(
+                Odometry, f"{token}/odom", partial(self._on_message, token), self._depth
             )
 
     def _localizer(self, token: str) -> Localizer:
@@ -61,7 +67,11 @@ class OdometryInput:
             return TfLocalizer(self._node, token, frame, self._shared_tf)
         if mode == "pose":
             return PoseLocalizer(
-                self._node, token, frame, lambda fault: self._pass_on(token, Reading.faulty(fault))
+                self._node,
+                token,
+                frame,
+                lambda fault: self._pass_on(token, Reading.faulty(fault)),
+                self._depth,
             )
         return StartLocalizer(self._agents[token]) if mode == "start" else OdomLocalizer(frame)
 

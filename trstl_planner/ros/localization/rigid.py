@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -23,22 +24,24 @@ class Rigid:
 
     @property
     def yaw(self) -> float:
-        forward = self.turn((1.0, 0.0, 0.0))
-        return math.atan2(forward[1], forward[0])
+        x, y, z, w = self.rotation
+        return math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
 
     def turn(self, vector: Sequence[float]) -> Vector:
         """A direction in the child frame, as seen from the parent."""
-        *axis, w = self.rotation
-        once = _cross(axis, vector)
-        twice = _cross(axis, once)
-        return tuple(v + 2 * (w * a + b) for v, a, b in zip(vector, once, twice, strict=True))
+        (x, y, z, w), (a, b, c) = self.rotation, vector
+        i, j, k = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+        return a + w * i + y * k - z * j, b + w * j + z * i - x * k, c + w * k + x * j - y * i
 
     def __matmul__(self, other: Rigid) -> Rigid:
-        (*u, s), (*v, t) = self.rotation, other.rotation
-        axis = (s * b + t * a + c for a, b, c in zip(u, v, _cross(u, v), strict=True))
-        w = s * t - sum(a * b for a, b in zip(u, v, strict=True))
-        offsets = zip(self.position, self.turn(other.position), strict=True)
-        return Rigid(tuple(a + b for a, b in offsets), (*axis, w))
+        (x, y, z, s), (a, b, c, t) = self.rotation, other.rotation
+        axis = (
+            s * a + t * x + y * c - z * b,
+            s * b + t * y + z * a - x * c,
+            s * c + t * z + x * b - y * a,
+        )
+        position = tuple(map(operator.add, self.position, self.turn(other.position)))
+        return Rigid(position, (*axis, s * t - x * a - y * b - z * c))
 
     def inverse(self) -> Rigid:
         x, y, z, w = self.rotation
@@ -54,7 +57,3 @@ class Rigid:
         ends = zip(self.position, other.position, strict=True)
         position = tuple(a + share * (b - a) for a, b in ends)
         return Rigid(position, tuple(value / math.hypot(*blend) for value in blend))
-
-
-def _cross(a: Sequence[float], b: Sequence[float]) -> Vector:
-    return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])

@@ -7,7 +7,7 @@ from typing import Any
 from sensor_msgs.msg import BatteryState
 
 from trstl_planner.mission.model import Mission
-from trstl_planner.ros.nodes.base import BEST_EFFORT, LoopNode
+from trstl_planner.ros.nodes.base import LoopNode
 from trstl_planner.traces.topic_names import topic_names
 
 
@@ -21,8 +21,8 @@ class BatteryInput:
         for subscription in self._subscriptions:
             self._node.destroy_subscription(subscription)
         self._subscriptions = [
-            self._node.create_subscription(
-                BatteryState, f"{token}/battery_state", partial(self._on_message, name), BEST_EFFORT
+            self._node.create_polled(
+                BatteryState, f"{token}/battery_state", partial(self._on_message, name), 1
             )
             for name, token in topic_names(mission.agents).items()
             if name in mission.batteries

@@ -44,10 +44,12 @@ def of_planner(
         "Solver": [now.solver_error] if now.solver_error else [],
     }
     sentences = [f"{label}: {_shown(names)}." for label, names in troubles.items() if names]
+    if now.overloaded:
+        sentences.append("Overloaded: commands were late.")
     if now.store_error:
         sentences.append(f"The progress is not being saved: {now.store_error}")
     level = WARN if sentences or now.state in (State.WAITING, State.BRAKING, State.PAUSED) else OK
-    if now.lost or now.state in (State.INFEASIBLE, State.FAILED):
+    if now.lost or now.overloaded or now.state in (State.INFEASIBLE, State.FAILED):
         level = ERROR
     values = {
         "state": now.state.value,
@@ -65,6 +67,8 @@ def of_planner(
         "waiting": [f"{name} for {leader}" for name, leader in now.waiting.items()],
         "solver_restarts": now.solver_restarts,
         "clock_jumps": now.clock_jumps,
+        "overloaded": now.overloaded,
+        "missed_ticks": now.missed_ticks,
         "closed": now.closed,
         "withdrawn": now.withdrawn,
     }

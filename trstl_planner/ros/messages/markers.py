@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import colorsys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 import shapely
-from geometry_msgs.msg import Point
+from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from trstl_planner.arrays import Floats
 from trstl_planner.mission.model import Mission
-from trstl_planner.ros.messages.odometry import point, vector
+from trstl_planner.ros.messages.odometry import fill, point
 from trstl_planner.ros.nodes.base import header
 from trstl_planner.world.shapes import Shape
 
@@ -45,22 +45,34 @@ class Scene:
             *self._outlines("regions", mission.regions, _REGION),
             *self._region_names(),
         ]
+        #: Each agent's body, label and plan, and the positions that this plan was drawn from.
+        self._agents = {name: self._of_agent(k, name) for k, name in enumerate(mission.agents)}
+        self._drawn: dict[str, Floats] = {}
 
-    def markers(self, positions: Mapping[str, Floats], plans: Mapping[str, Floats]) -> MarkerArray:
+    def _of_agent(self, index: int, name: str) -> tuple[Marker, Marker, Marker]:
+        colour = colorsys.hsv_to_rgb((0.58 + index * _HUE_STEP) % 1, 0.7, 1.0)
+        size = 2 * self._mission.agents[name].radius or _DOT * self._width
+        return (
+            self._marker("agents", index, Marker.SPHERE, colour, size),
+            self._label("agent names", index, name, Point(), colour),
+            self._line("plans", index, Marker.LINE_STRIP, colour),
+        )
+
+    def markers(
+        self, positions: Mapping[str, Sequence[float]], plans: Mapping[str, Floats]
+    ) -> MarkerArray:
         """An agent with no position is drawn at its start."""
         wipe = Marker(header=header(0, self._frame), action=Marker.DELETEALL)
         markers = [wipe, *self._map] if self._clears else list(self._map)
-        for index, (name, agent) in enumerate(self._mission.agents.items()):
-            place = point(positions.get(name, np.array(agent.start)))
-            colour = colorsys.hsv_to_rgb((0.58 + index * _HUE_STEP) % 1, 0.7, 1.0)
-            size = 2 * agent.radius or _DOT * self._width
-            body = self._marker("agents", index, Marker.SPHERE, colour, size)
-            body.pose.position = place
-            above = Point(x=place.x, y=place.y + size / 2 + _TEXT * self._width, z=place.z)
-            markers += [body, self._label("agent names", index, name, above, colour)]
-            if len(plans.get(name, ())) > 1:
-                line = self._line("plans", index, Marker.LINE_STRIP, colour)
-                line.points = [point(p, positions.get(name)) for p in plans[name]]
+        for name, (body, label, line) in self._agents.items():
+            fill(place := body.pose.position, positions.get(name, self._mission.agents[name].start))
+            above = place.y + body.scale.x / 2 + _TEXT * self._width
+            fill(label.pose.position, (place.x, above, place.z))
+            markers += [body, label]
+            if name in plans and len(plan := plans[name]) > 1:
+                if self._drawn.get(name) is not plan:
+                    self._drawn[name], corners = plan, _corners(plan, _LINE * self._width / 4)
+                    line.points = [point(one, positions.get(name)) for one in corners]
                 markers.append(line)
         return MarkerArray(markers=markers)
 
@@ -71,7 +83,7 @@ class Scene:
             ns=group,
             id=index,
             type=kind,
-            scale=vector(np.full(3, size)),
+            scale=Vector3(x=float(size), y=float(size), z=float(size)),
             color=ColorRGBA(r=red, g=green, b=blue, a=1.0),
         )
 
@@ -111,6 +123,14 @@ class Scene:
             inside = (shape.footprint & self._window).representative_point()
             place = point(np.array([inside.x, inside.y, self._heights(shape)[-1]]))
             yield self._label("region names", index, name, place, _REGION)
+
+
+def _corners(path: Floats, tolerance: float) -> Floats:
+    """A plan has a point for each step, and most of those in a plane lie on straight lines."""
+    if path.shape[1] != 2:
+        return path
+    line = shapely.LineString(path).simplify(tolerance, preserve_topology=False)
+    return shapely.get_coordinates(line)
 
 
 def _extent(mission: Mission) -> tuple[float, float, float, float]:

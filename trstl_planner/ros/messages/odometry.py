@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,30 +12,33 @@ from nav_msgs.msg import Odometry
 
 from trstl_planner.arrays import Floats
 from trstl_planner.ros.localization.rigid import Rigid
-from trstl_planner.ros.nodes.base import from_stamp, header
+from trstl_planner.ros.nodes.base import from_stamp, set_stamp
 from trstl_planner.world.agents import Agent, DifferentialDrive
 
 #: How far from 1 a quaternion's length may be. Rounding is normalised away; more is a fault.
 _LENGTH_TOLERANCE = 0.1
 
 
-def in_space(values: Floats, rest: Floats | None = None) -> list[float]:
+def in_space(values: Floats | Sequence[float], rest: Sequence[float] | None = None) -> list[float]:
     """Three Python floats: `values`, and then zeros or the remaining axes of `rest`.
 
     Messages send any other type of number as garbage, with no error.
     """
     tail = [0.0] * 3 if rest is None else rest
-    return [float(value) for value in (*values, *tail[len(values) :])]
+    own = values.tolist() if isinstance(values, np.ndarray) else values
+    return list(map(float, (*own, *tail[len(own) :])))
 
 
-def vector(values: Floats, rest: Floats | None = None) -> Vector3:
-    x, y, z = in_space(values, rest)
-    return Vector3(x=x, y=y, z=z)
-
-
-def point(values: Floats, rest: Floats | None = None) -> Point:
+def point(values: Floats | Sequence[float], rest: Sequence[float] | None = None) -> Point:
     x, y, z = in_space(values, rest)
     return Point(x=x, y=y, z=z)
+
+
+def fill(
+    xyz: Point | Vector3, values: Floats | Sequence[float], rest: Sequence[float] | None = None
+) -> None:
+    """Changing a message takes a tenth of the time of making one."""
+    xyz.x, xyz.y, xyz.z = in_space(values, rest)
 
 
 def array(xyz: Point | Vector3) -> Floats:
@@ -62,22 +65,21 @@ class Reading:
     stamp: int
     #: Position and then velocity, in the agent's dimensions.
     state: Floats
-    position: Floats
-    orientation: Quaternion
+    pose: Rigid
     #: The heading about the z axis, from −π to π, and its rate.
     yaw: float
     yaw_rate: float
     body_frame: str
     fault: str | None = None
 
-    def measurement(self, agent: Agent) -> Floats:
+    def measurement(self, agent: Agent) -> list[float]:
         """What the controller takes: the state, and a differential drive's yaw and turn rate."""
         is_differential = isinstance(agent, DifferentialDrive)
-        return np.append(self.state, [self.yaw, self.yaw_rate] if is_differential else [])
+        return [*self.state.tolist(), *((self.yaw, self.yaw_rate) if is_differential else ())]
 
     @classmethod
     def faulty(cls, fault: str) -> Reading:
-        return cls(0, np.empty(0), np.empty(0), Quaternion(), 0.0, 0.0, "", fault)
+        return cls(0, np.empty(0), Rigid(), 0.0, 0.0, "", fault)
 
 
 #: From an odometry message's frame, stamp and pose, the pose of that frame in the mission's.
@@ -89,7 +91,8 @@ def read_odometry(message: Odometry, dimensions: int, locate: Locate, twist_fram
     """The velocity is the twist, turned. So a jump in localisation moves the position alone."""
     measured, twist = message.pose.pose, message.twist.twist
     linear, angular = ((v.x, v.y, v.z) for v in (twist.linear, twist.angular))
-    if not math.isfinite(sum(linear) + array(measured.position).sum()):
+    place = measured.position
+    if not math.isfinite(sum(linear) + place.x + place.y + place.z):
         return Reading.faulty("NaN or infinite value")
     local = rigid(measured.position, measured.orientation)
     if local is None:
@@ -103,36 +106,30 @@ def read_odometry(message: Odometry, dimensions: int, locate: Locate, twist_fram
     state = np.array([*pose.position[:dimensions], *of_twist.turn(linear)[:dimensions]])
     # A driver that does not measure turning may send NaN for it.
     yaw_rate = of_twist.turn(angular)[2] if math.isfinite(sum(angular)) else 0.0
+    return Reading(stamp, state, pose, pose.yaw, yaw_rate, message.child_frame_id)
+
+
+def in_body_frame(velocity: Floats | Sequence[float], pose: Rigid) -> Sequence[float]:
     x, y, z, w = pose.rotation
-    position, orientation = np.array(pose.position), Quaternion(x=x, y=y, z=z, w=w)
-    return Reading(stamp, state, position, orientation, pose.yaw, yaw_rate, message.child_frame_id)
+    return Rigid(rotation=(-x, -y, -z, w)).turn(in_space(velocity))
 
 
-def in_body_frame(velocity: Floats, orientation: Quaternion) -> Floats:
-    q = orientation
-    return np.array(Rigid(rotation=(-q.x, -q.y, -q.z, q.w)).turn(in_space(velocity)))
-
-
-def about_z(yaw: float) -> Quaternion:
-    return Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+def fill_rotation(q: Quaternion, pose: Rigid) -> None:
+    q.x, q.y, q.z, q.w = pose.rotation
 
 
 def write_odometry(
+    message: Odometry,
     state: Floats,
     stamp: int,
-    frame: str,
-    body_frame: str,
     yaw: float,
     twist_frame: str,
     yaw_rate: float = 0.0,
-) -> Odometry:
-    position, velocity = np.split(state, 2)
-    orientation = about_z(yaw)
-    message = Odometry(header=header(stamp, frame), child_frame_id=body_frame)
-    message.pose.pose.position = point(position)
-    message.pose.pose.orientation = orientation
-    if twist_frame == "body":
-        velocity = in_body_frame(velocity, orientation)
-    message.twist.twist.linear = vector(velocity)
-    message.twist.twist.angular.z = float(yaw_rate)
-    return message
+) -> None:
+    """Fill in all but the names of the frames."""
+    d, turned, twist = len(state) // 2, Rigid.about_z(yaw), message.twist.twist
+    set_stamp(message.header, stamp)
+    fill(message.pose.pose.position, state[:d])
+    fill_rotation(message.pose.pose.orientation, turned)
+    fill(twist.linear, in_body_frame(state[d:], turned) if twist_frame == "body" else state[d:])
+    twist.angular.z = float(yaw_rate)

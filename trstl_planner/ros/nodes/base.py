@@ -2,19 +2,24 @@
 
 The loop takes every message that has arrived and only then lets the node act. With timers, a
 process that was held up would act first, and mistake its own backlog for stale odometry.
+
+The robots' topics are polled. rclpy's executor builds a wait set over all of them for each message,
+which costs more than the message does.
 """
 
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import rclpy
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -43,6 +48,10 @@ _REPORT_PERIOD = 0.2
 _LONGEST_EXIT = 3
 
 
+def best_effort(depth: int) -> QoSProfile:
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
 def to_stamp(nanoseconds: int) -> Time:
     seconds, rest = divmod(int(nanoseconds), NANO)
     return Time(sec=seconds, nanosec=rest)
@@ -52,8 +61,19 @@ def from_stamp(stamp: Time) -> int:
     return stamp.sec * NANO + stamp.nanosec
 
 
+def set_stamp(header: Header, nanoseconds: int) -> None:
+    header.stamp.sec, header.stamp.nanosec = divmod(int(nanoseconds), NANO)
+
+
 def header(nanoseconds: int, frame: str = "") -> Header:
     return Header(stamp=to_stamp(nanoseconds), frame_id=frame)
+
+
+class NeverExecuted(MutuallyExclusiveCallbackGroup):  # type: ignore[misc]
+    """For entities that the node takes from by itself."""
+
+    def can_execute(self, entity: object) -> bool:
+        return False
 
 
 class LoopNode(Node):
@@ -64,6 +84,37 @@ class LoopNode(Node):
         self.exit_status: int | None = None
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._next_report = 0.0
+        self._polled = NeverExecuted()
+
+    def create_polled(
+        self,
+        kind: Any,
+        topic: str,
+        receive: Callable[[Any], None],
+        depth: int = BEST_EFFORT.depth,
+        wakes: bool = False,
+    ) -> Any:
+        """A best-effort subscription that `poll` reads. It keeps the newest `depth` messages. One
+        that `wakes` the loop is read at once instead."""
+        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+        group, qos = None if wakes else self._polled, best_effort(depth)
+        return self.create_subscription(
+            kind, topic, receive, qos, callback_group=group, event_callbacks=quiet
+        )
+
+    def create_quiet_publisher(self, kind: Any, topic: str, qos: QoSProfile) -> Any:
+        """One that adds no handler of events to the executor's wait set."""
+        quiet = PublisherEventCallbacks(use_default_callbacks=False)
+        return self.create_publisher(kind, topic, qos, event_callbacks=quiet)
+
+    def poll(self) -> None:
+        """Pass on what the polled subscriptions hold, in the order in which those were made."""
+        for one in [one for one in self.subscriptions if one.callback_group is self._polled]:
+            with one.handle:
+                for _ in range(one.qos_profile.depth):
+                    if (taken := one.handle.take_message(one.msg_type, False)) is None:
+                        break
+                    one.callback(taken[0])
 
     def act(self) -> float:
         """Do what is due, and give the wall seconds until more may be."""
@@ -142,7 +193,7 @@ class LoopNode(Node):
         executor.add_node(self)
         wait = 0.0
         while self.exit_status is None:
-            _take_messages(executor, min(max(wait, 0.0), _LONGEST_WAIT))
+            take_messages(executor, min(max(wait, 0.0), _LONGEST_WAIT))
             wait = self.act()
             if interrupt.requested and self.exit_status is None:
                 self.wind_down()
@@ -153,7 +204,7 @@ class LoopNode(Node):
         return self.exit_status
 
 
-def _take_messages(executor: SingleThreadedExecutor, wait: float) -> None:
+def take_messages(executor: SingleThreadedExecutor, wait: float) -> None:
     """Wait for a callback, and then run callbacks until a whole pass finds none."""
     executor.spin_once(timeout_sec=wait)
     deadline = time.monotonic() + _LONGEST_BACKLOG

@@ -162,6 +162,7 @@ class Monitor(LoopNode):
         self._faults.clear()
 
     def act(self) -> float:
+        self.poll()
         self._check_clock()
         self._listen_when_ready()
         sampler, planner = self._sampler, self._planner

@@ -1,7 +1,8 @@
 """The `planner` node: it feeds odometry to the executive, and publishes its commands.
 
 The executive ticks on an exact grid of time, and each command is stamped with its tick. If the
-process is held up, the missed ticks are run in order, each with the odometry stamped by then.
+process is held up, it skips to the newest tick and the newest odometry, and sends no old command.
+Only for a simulator with `patience` are the missed ticks run in order.
 """
 
 from __future__ import annotations
@@ -12,13 +13,13 @@ import sys
 import time
 import uuid
 from collections import deque
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from visualization_msgs.msg import MarkerArray
 
-from trstl_planner.arrays import Floats
 from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.executive.commands import Decision, ShutDown, Start
 from trstl_planner.executive.events import RunSummary
@@ -36,15 +37,21 @@ from trstl_planner.ros.messages.mission_status import MissionStatus
 from trstl_planner.ros.messages.odometry import Reading
 from trstl_planner.ros.messages.publishers import RobotPublishers
 from trstl_planner.ros.missions import open_mission
-from trstl_planner.ros.nodes.base import LATCHED, NANO, LoopNode, header
+from trstl_planner.ros.nodes.base import BEST_EFFORT, LATCHED, NANO, LoopNode, header
 from trstl_planner.ros.nodes.services import PlannerServices
 from trstl_planner.ros.nodes.start_gate import ADVICE, StartGate
 from trstl_planner.ros.parameters import PlannerParameters
 from trstl_planner.synthesis.length import run_length
 from trstl_planner.traces.topic_names import topic_names
 
-#: More missed ticks than this are skipped.
-_LONGEST_CATCH_UP = 100
+#: The messages of each robot that a tick reads. One alone might be faulty, or from the future.
+_NEWEST = 3
+#: A command is too old to send after this share of the robots' time-out, or a period if longer.
+_OLDEST_SHARE = 1 / 3
+#: Seconds to wait for new odometry after a freeze, in which the sockets filled up with old.
+_WAKING = 0.075
+#: The share of the time that markers and paths may take, and the seconds for paths at one go.
+_DRAWING_SHARE, _PATHS_TIME = 0.1, 0.01
 #: Seconds before its time at which a tick is computed.
 _HEAD_START = 0.025
 #: Odometry messages kept for the next tick, which never comes while the clock is paused.
@@ -84,13 +91,19 @@ class Planner(LoopNode):
         self._shutdown: Future[Decision] | None = None
         #: The time of the last tick. It counts from the executive's epoch, for its precision.
         self._ticked = -math.inf
+        #: After a freeze, the time until which to wait for odometry.
+        self._waking: float | None = None
+        self._next_drawing = 0.0
         self._clock_moved = (0, time.monotonic())
         self._summary = RunSummary()
         self._announced: MissionStatus | None = None
         self._logged = self._last_event = ""
         self._inbox: deque[tuple[str, Reading]] = deque(maxlen=_INBOX)
         self._robots: dict[str, RobotPublishers] = {}
-        self._odometry = OdometryInput(self, given, lambda *arrival: self._inbox.append(arrival))
+        depth = BEST_EFFORT.depth if given.patience else _NEWEST
+        self._odometry = OdometryInput(
+            self, given, lambda *arrival: self._inbox.append(arrival), depth
+        )
         self._batteries = BatteryInput(self, executive.observe_charge)
         self._markers = self.create_publisher(MarkerArray, "~/markers", LATCHED)
         self._mission: Mission | None = None
@@ -146,8 +159,9 @@ class Planner(LoopNode):
         self._executive.decide()
         self._follow_mission()
         self._requests.send_answers()
-        executive, now = self._executive, self.now()
+        executive, wall, now = self._executive, time.monotonic(), self.now()
         if not now:
+            self.poll()
             self._inbox.clear()
             return executive.period
         if self._ticked == -math.inf:
@@ -156,9 +170,31 @@ class Planner(LoopNode):
                 path, elapsed = self._given.state_file, (now - executive.epoch) / NANO
                 self.get_logger().info(f"Resuming from {path}, at {elapsed:.1f} s.")
         seconds = (now - executive.epoch) / NANO + self._given.command_latency + self._head_start()
+        if wait := self._wake(seconds):
+            return wait
+        if self._next_tick(seconds) <= seconds:
+            self.poll()
         while (due := self._next_tick(seconds)) <= seconds:
-            self._tick(due, now)
+            self._tick(due, wall + due - seconds + self._head_start())
         return due - seconds - (self.now() - now) / NANO
+
+    def _wake(self, seconds: float) -> float:
+        """The seconds to wait before a tick, once the robots have timed out."""
+        longest = max(self._given.command_timeout, self._given.patience) + self._executive.period
+        if not longest < seconds - self._ticked < math.inf:
+            self._waking = None
+            return 0.0
+        if self._waking is None:
+            self._waking = seconds + _WAKING
+        if seconds >= self._waking:
+            return 0.0
+        self.poll()
+        self._drop_odometry_before(self.now() - round(self._given.stale_after / 2 * NANO))
+        return self._waking - seconds
+
+    def _drop_odometry_before(self, stamp: int) -> None:
+        kept = [one for one in self._inbox if one[1].stamp >= stamp]
+        self._inbox = deque(kept, _INBOX)
 
     def _head_start(self) -> float:
         """How early to compute a tick, so that computing it does not delay its commands."""
@@ -167,31 +203,35 @@ class Planner(LoopNode):
 
     def _next_tick(self, seconds: float) -> float:
         period = self._executive.period
-        if not -period <= seconds - self._ticked <= _LONGEST_CATCH_UP * period:
+        if not -period <= seconds - self._ticked < period + max(period, self._given.patience):
             return min(math.floor(seconds / period) * period, seconds)
         return (round(self._ticked / period) + 1) * period
 
     def _stamp(self, seconds: float) -> int:
         return self._executive.epoch + round(seconds * NANO)
 
-    def _tick(self, seconds: float, now: int) -> None:
+    def _tick(self, seconds: float, due: float) -> None:
+        """Its commands are `due` to be sent at that time on the steady clock."""
         if seconds < self._ticked:
             self.get_logger().warning(f"The clock went back by {self._ticked - seconds:.3f} s.")
             self._inbox.clear()
             for robot in self._robots.values():
                 robot.latest = None
         self._ticked = seconds
-        self._deliver(seconds, now)
+        self._deliver(seconds, self.now())
         self._executive.origins = self._odometry.origins
         tick = self._executive.tick(seconds)
         self._follow_mission()
-        self._send(tick, self._stamp(seconds))
+        self._send(tick, self._stamp(seconds), due)
         if tick.state is State.WAITING:
             self._summary = RunSummary()
         self._summary.add(tick.events)
         for event in tick.events:
             self._last_event = event.sentence
-            self.get_logger().info(event.sentence)
+            if event.kind == "overloaded":
+                self.get_logger().warning(event.sentence)
+            else:
+                self.get_logger().info(event.sentence)
         self._announce()
 
     def _deliver(self, seconds: float, now: int) -> None:
@@ -212,14 +252,17 @@ class Planner(LoopNode):
                 if is_newest and abs(reading.stamp - tick) <= trusted:
                     robot.latest = reading
 
-    def _send(self, tick: Tick, stamp: int) -> None:
+    def _send(self, tick: Tick, stamp: int, due: float) -> None:
         mission = self._executive.mission
         for robot in self._robots.values() if tick.step == 0 else ():
             robot.initial = robot.latest
-        early = (stamp - self.now()) / NANO - self._given.command_latency
-        if tick.commands and (pause := min(early, self._head_start())) > 0:
+        if tick.commands and (pause := min(due - time.monotonic(), self._head_start())) > 0:
             time.sleep(pause)
+        oldest = max(self._executive.period, _OLDEST_SHARE * self._given.command_timeout)
         for name, command in tick.commands.items():
+            if time.monotonic() > due + oldest and not self._given.patience:
+                self._executive.note_dropped()
+                break
             self._robots[name].send(command, stamp)
         if (plan := tick.new_trajectory) and tick.started_at is not None:
             first = self._stamp(tick.started_at + plan.start * mission.dt)
@@ -227,8 +270,8 @@ class Planner(LoopNode):
                 states = plan.rows[:, mission.state_columns(name)]
                 self._robots[name].set_plan(first, mission.dt, states[:, : agent.dimensions])
 
-    def _positions(self) -> dict[str, Floats]:
-        return {name: r.latest.position for name, r in self._robots.items() if r.latest}
+    def _positions(self) -> dict[str, Sequence[float]]:
+        return {name: r.latest.pose.position for name, r in self._robots.items() if r.latest}
 
     def _announce(self) -> None:
         """Tell the monitors, if more has changed than the replans' times."""
@@ -256,12 +299,21 @@ class Planner(LoopNode):
             array = DiagnosticArray(header=header(self.now()), status=[entry])
             self._status_publisher.publish(array)
 
-    def report(self) -> list[DiagnosticStatus]:
-        for robot in self._robots.values():
-            robot.send_plan()
+    def _draw(self) -> None:
+        """Markers and paths, for those who subscribe."""
+        if (began := time.monotonic()) < self._next_drawing or self._executive.snapshot.overloaded:
+            return
+        spent = time.thread_time()
+        for robot in sorted(self._robots.values(), key=lambda robot: robot.path_sent_at):
+            if time.monotonic() < began + _PATHS_TIME:
+                robot.send_plan()
         if self._markers.get_subscription_count():
             plans = {name: robot.planned for name, robot in self._robots.items()}
             self._markers.publish(self._scene.markers(self._positions(), plans))
+        self._next_drawing = began + (time.thread_time() - spent) / _DRAWING_SHARE
+
+    def report(self) -> list[DiagnosticStatus]:
+        self._draw()
         executive, now = self._executive, self._executive.snapshot
         message = "Waiting for /clock." if self._ticked == -math.inf else now.message
         if now.state is State.IDLE and message == now.message:

@@ -13,7 +13,6 @@ from typing import Any
 
 from rcl_interfaces.msg import Parameter, ParameterType, SetParametersResult
 from rcl_interfaces.srv import SetParameters, SetParametersAtomically
-from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import QoSProfile
 from std_srvs.srv import Trigger
@@ -38,7 +37,7 @@ from trstl_planner.executive.commands import (
 )
 from trstl_planner.executive.executive import Executive
 from trstl_planner.mission.order_reading import read_area
-from trstl_planner.ros.nodes.base import LoopNode
+from trstl_planner.ros.nodes.base import LoopNode, NeverExecuted
 
 #: The default queue holds 10 requests, and drops the rest of a burst.
 _QUEUE = QoSProfile(depth=5000)
@@ -53,15 +52,10 @@ _Read = Callable[[str, str], AnyCommand]
 _Respond = Callable[[Any, list[Decision]], Any]
 
 
-class _NeverExecuted(MutuallyExclusiveCallbackGroup):  # type: ignore[misc]
-    def can_execute(self, entity: object) -> bool:
-        return False
-
-
 class _DeferredService:
     def __init__(self, service: Any, ask: _Ask, respond: _Respond) -> None:
         self._service, self._ask, self._respond = service, ask, respond
-        service.callback_group = _NeverExecuted()
+        service.callback_group = NeverExecuted()
         self._open: list[tuple[Any, Any, list[Future[Decision]]]] = []
 
     def take_requests(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Sequence
 from functools import partial
@@ -19,7 +20,15 @@ from trstl_planner.ros.localization.rigid import Rigid
 from trstl_planner.ros.messages.diagnostics import OK, WARN, status
 from trstl_planner.ros.messages.odometry import array, same_frame, write_odometry
 from trstl_planner.ros.missions import open_mission
-from trstl_planner.ros.nodes.base import BEST_EFFORT, NANO, RELIABLE, LoopNode, from_stamp, to_stamp
+from trstl_planner.ros.nodes.base import (
+    BEST_EFFORT,
+    NANO,
+    RELIABLE,
+    LoopNode,
+    from_stamp,
+    header,
+    to_stamp,
+)
 from trstl_planner.ros.parameters import SimulatorParameters, parse_delays
 from trstl_planner.sim.bases import Base
 from trstl_planner.sim.plant import World
@@ -30,6 +39,8 @@ from trstl_planner.traces.topic_names import topic_names
 #: Seconds of wall time: between `/clock` messages, and for which the clock waits for a command.
 _CLOCK_PERIOD = 0.01
 _CLOCK_HOLD = 2.0
+#: The most seconds for which a command lies unread.
+_LONGEST_WAIT = 0.02
 
 
 class PacedClock:
@@ -70,11 +81,18 @@ class Simulator(LoopNode):
         self._tokens = topic_names(self._mission.agents)
         self._refused: dict[str, str] = {}
         self._odometry = {}
+        self._arrived: list[tuple[str, int, Floats]] = []
         commands = []
         for agent in self._playback.world.agents:
             token = self._tokens[agent]
             qos = RELIABLE if given.reliability == "reliable" else BEST_EFFORT
-            self._odometry[agent] = self.create_publisher(Odometry, f"{token}/odom", qos)
+            message = Odometry(
+                header=header(0, given.frame_id), child_frame_id=f"{token}/base_link"
+            )
+            self._odometry[agent] = (
+                self.create_quiet_publisher(Odometry, f"{token}/odom", qos),
+                message,
+            )
             commands.append(self._listen(agent))
         # Odometry lets a planner start, and its first command must not be lost to discovery.
         self._unconnected = commands if given.wait_for_planner else []
@@ -84,25 +102,39 @@ class Simulator(LoopNode):
 
     def _listen(self, agent: str) -> Any:
         token, receive = self._tokens[agent], partial(self._on_command, agent)
-        if self._playback.world.takes_velocities(agent):
+        world = self._playback.world
+        # A robot that does not wait has no use for any command but the newest.
+        depth = BEST_EFFORT.depth if self._given.patience else 1
+        # The planner sends this agent's command last, so it wakes the loop for them all.
+        wakes = agent == world.agents[-1]
+        if world.takes_velocities(agent):
             kind = Twist if self._given.cmd_vel == "twist" else TwistStamped
-            return self.create_subscription(kind, f"{token}/cmd_vel", receive, BEST_EFFORT)
-        return self.create_subscription(AccelStamped, f"{token}/cmd_accel", receive, BEST_EFFORT)
+            return self.create_polled(kind, f"{token}/cmd_vel", receive, depth, wakes)
+        return self.create_polled(AccelStamped, f"{token}/cmd_accel", receive, depth, wakes)
 
     def now(self) -> int:
         return self._own_clock.time if self._own_clock else super().now()
 
     def act(self) -> float:
+        self.poll()
         ticked = self._own_clock is not None and self._own_clock.advance(self._playback)
         now = self.now()
         self._check_clock(now)
+        # Commands that came together act together, so that the world moves once for them all.
+        for arrival in self._arrived if now else ():
+            self._playback.receive(*arrival, now)
+        self._arrived.clear()
         gap = NANO / self._given.rate
         for ends_step in self._playback.advance(now):
-            if ends_step or self._playback.reached - self._published >= gap:
+            if ends_step or (self._playback.reached // gap > self._published // gap):
                 self._publish_odometry()
         if ticked:
             self._clock_out.publish(Clock(clock=to_stamp(now)))
-        return _CLOCK_PERIOD if self._own_clock else 1 / self._given.rate
+        return (
+            _CLOCK_PERIOD
+            if self._own_clock
+            else min((gap - self.now() % gap) / NANO, _LONGEST_WAIT)
+        )
 
     def report(self) -> list[DiagnosticStatus]:
         playback = self._playback
@@ -154,14 +186,10 @@ class Simulator(LoopNode):
         if self._unconnected:
             return
         given, self._published = self._given, self._playback.reached
-        for agent, publisher in self._odometry.items():
-            state, body = self._playback.world.state(agent), f"{self._tokens[agent]}/base_link"
-            yaw, rate = self._turning(agent)
-            publisher.publish(
-                write_odometry(
-                    state, self._published, given.frame_id, body, yaw, given.twist_frame, rate
-                )
-            )
+        for agent, (publisher, message) in self._odometry.items():
+            state, (yaw, rate) = self._playback.world.state(agent), self._turning(agent)
+            write_odometry(message, state, self._published, yaw, given.twist_frame, rate)
+            publisher.publish(message)
 
     def _turning(self, agent: str) -> Sequence[float]:
         """The yaw and its rate. A holonomic robot never turns."""
@@ -187,16 +215,17 @@ class Simulator(LoopNode):
         now = self.now()
         if not same_frame(message.header.frame_id, frame):
             self._refused[agent] = f"{agent}'s commands are in frame '{message.header.frame_id}'."
-        elif not np.isfinite(command).all():
+        elif not all(map(math.isfinite, command.tolist())):
             self._refused[agent] = f"{agent}'s commands hold NaN or infinity."
         elif self._own_clock and stamp > now + self._mission.dt * NANO:
             # Sent before a reset, or by a node on real time. Either way it is not for this world.
             self._refused[agent] = f"{agent}'s commands are ahead of /clock: set use_sim_time."
         elif now:
             self._refused.pop(agent, None)
-            self._playback.receive(agent, stamp, command, now)
+            self._arrived.append((agent, stamp, command))
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._reset()
+        self._arrived.clear()
         response.success, response.message = True, "The agents are back at their starts."
         return response

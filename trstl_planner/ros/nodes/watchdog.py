@@ -8,15 +8,14 @@ import time
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.duration import Duration
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from trstl_planner.errors import InputError
 from trstl_planner.ros.messages.diagnostics import ERROR, OK, WARN, status
-from trstl_planner.ros.nodes.base import RELIABLE, LoopNode, header
+from trstl_planner.ros.nodes.base import RELIABLE, LoopNode, best_effort, header
 from trstl_planner.ros.parameters import WatchdogParameters
 
 #: Commands that were held up are dropped, and not played back.
-_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+_NEWEST = best_effort(1)
 #: Seconds: between zeros, and to wait for the base to acknowledge the last one.
 _ZERO_PERIOD = 0.05
 _LAST_WAIT = 1.0

@@ -60,10 +60,8 @@ RECORD(Sweep, F(a), F(b), F(s), F(spread));
 RECORD(Release, F(until), F(space), F(route), F(given_back));
 RECORD(Failure, F(job), F(robot), F(region), F(kind), F(step));
 RECORD(Transfer, F(job), F(robot), F(load), F(step));
-RECORD(Observation, F(position), F(velocity), F(yaw), F(stale), F(uncertainty), F(stands));
 RECORD(StallScales, F(response_share), F(least_stride), F(turn_share), F(least_spin), F(probe),
        F(long_stall));
-RECORD(Reference, F(position), F(velocity), F(accel), F(yaw), F(spin), F(off_path));
 
 // These are only pickled, as the parts of a schedule.
 RECORD(Polygon, F(corners), F(box));

@@ -26,9 +26,15 @@ struct Observation {
 
 class Follower {
  public:
-  // A robot that has stalled for `patience` steps gives its release back.
-  Follower(std::shared_ptr<const FreeSpace> space, Robot robot, int index, int patience)
-      : space_(std::move(space)), robot_(std::move(robot)), index_(index), patience_(patience) {}
+  // A robot that has stalled for `patience` steps gives its release back. It holds its last command
+  // for `timeout` steps if no other comes, and its release covers that.
+  Follower(std::shared_ptr<const FreeSpace> space, Robot robot, int index, int patience,
+           double timeout)
+      : space_(std::move(space)),
+        robot_(std::move(robot)),
+        index_(index),
+        patience_(patience),
+        timeout_(timeout) {}
 
   // The three control points of the present step.
   Control a = {}, b = {}, c = {};
@@ -295,7 +301,7 @@ class Follower {
       planned.push_back(course_->knot(knot_ + count));
       const Control* last = &planned.back();
       if (last->s > std::max(limit_, b.s) + 1e-9) return false;
-      cut(last[-2], last[-1], *last);
+      cut(last[-2], last[-1], *last), add_run_on(last[-2], last[-1], *last);
       if (!is_clear_of_robots()) return false;
       trial_ = planned;
       if (add_stop(false)) return accept(), ++knot_, true;
@@ -440,7 +446,10 @@ class Follower {
       room = std::min({room, 0.6 * spare, spare - 1e-9});
     }
     cut(p, q, r);
-    return is_clear(room);
+    if (!is_clear(room)) return false;
+    pieces_.clear();
+    if (!later) add_run_on(p, q, r);
+    return pieces_.empty() || is_clear_of_robots();
   }
 
   // Whether a robot that the site's rules may not let back would go past the end of its path.
@@ -490,6 +499,23 @@ class Follower {
           {spline(p.p, q.p, r.p, 1. * k / count), spline(p.p, q.p, r.p, (k + 1.) / count), r.s});
   }
 
+  // Where the robot goes if its commands end at either end of a step: it holds the last one until
+  // that times out, and then brakes in a straight line. Braking is not counted on while it holds,
+  // since that command may be a velocity. A plan by MPC leaves no time to drive more cautiously.
+  void add_run_on(Control p, Control q, Control r) {
+    if (timeout_ == 0 || route().keeps_time || norm(r.p - q.p) + norm(q.p - p.p) < 1e-12) return;
+    for (double u : {0.0, 1.0}) {
+      const Vec from = spline(p.p, q.p, r.p, u), velocity = lerp(q.p - p.p, r.p - q.p, u);
+      Vec accel = p.p + r.p - q.p * 2;
+      if (norm(velocity) < 1e-12 && u > 0) continue;
+      if (dot(accel, velocity) < 0) accel = accel - unit(velocity) * dot(accel, unit(velocity));
+      const Vec last = velocity + accel * timeout_,
+                held = from + (velocity + last) * (timeout_ / 2);
+      pieces_.push_back({from, held, r.s});
+      pieces_.push_back({held, held + last * (robot_.size(last) / robot_.accel / 2), r.s});
+    }
+  }
+
   // The curve of the present step and of the stop after it.
   std::vector<Sweep> swept() {
     std::vector<Sweep> space;
@@ -497,6 +523,7 @@ class Follower {
     for (size_t k = 0; k <= backup_.size(); ++k) {
       const Control r = backup_[std::min(k, backup_.size() - 1)];
       cut(p, q, r);
+      if (k == 0 || norm(r.p - q.p) > norm(q.p - p.p)) add_run_on(p, q, r);
       space.insert(space.end(), pieces_.begin(), pieces_.end());
       p = q, q = r;
     }
@@ -519,6 +546,7 @@ class Follower {
   std::shared_ptr<const std::vector<double>> clearances_;
   Robot robot_;
   int index_, patience_;
+  double timeout_;
   // The control points of its stop, from c on, and the index of c in the knots, or -1.
   std::vector<Control> backup_;
   int knot_ = -1;

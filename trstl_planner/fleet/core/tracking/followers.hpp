@@ -21,7 +21,7 @@ class Followers {
  public:
   // A robot that is not `commanded` is only an obstacle.
   Followers(const FreeSpace& space, const std::vector<Robot>& robots, std::vector<bool> commanded,
-            StallScales scales)
+            StallScales scales, double timeout)
       : obstructing(robots.size()),
         robots_(robots),
         commanded_(std::move(commanded)),
@@ -29,7 +29,7 @@ class Followers {
         seen_(robots.size()) {
     const auto shared = std::make_shared<FreeSpace>(space);
     for (int k = 0; k < int(robots.size()); ++k)
-      followers_.emplace_back(shared, robots[k], k, scales.long_stall);
+      followers_.emplace_back(shared, robots[k], k, scales.long_stall, timeout);
   }
 
   // The stalled robots that MPC plans around. They keep their paths, and try short steps.
