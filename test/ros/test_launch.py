@@ -9,6 +9,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
 from types import SimpleNamespace
 from unittest import mock
 
@@ -18,6 +19,7 @@ from support.ros_lab import PATIENCE, ROOT
 
 from trstl_planner.cli.main import main
 from trstl_planner.errors import InputError
+from trstl_planner.fleet.core import _native
 from trstl_planner.ros.entry import NODES
 
 needs_ros2 = pytest.mark.skipif(not shutil.which("ros2"), reason="ros2 is not on the PATH")
@@ -31,8 +33,13 @@ def prefix(tmp_path_factory):
         ".*", "__pycache__", "*.egg-info", "build", "install", "log", "*.so"
     )
     shutil.copytree(ROOT, workspace / "src/trstl_planner", ignore=unwanted)
-    quick = os.environ | {"CXXFLAGS": "-O0"}
-    subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=workspace, env=quick, check=True)
+    # The same setup.py has compiled the core for this run. Given that, the build is incremental.
+    built = (
+        f"build/trstl_planner/build/lib.{sysconfig.get_platform()}-{sys.implementation.cache_tag}"
+    )
+    (folder := workspace / built / "trstl_planner/fleet/core").mkdir(parents=True)
+    shutil.copy(_native.__file__, folder)
+    subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=workspace, check=True)
     return workspace / "install/trstl_planner"
 
 
