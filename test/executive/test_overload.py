@@ -16,11 +16,11 @@ CART = {"max_accel": 2, "max_speed": 1.5, "round_limits": True, "radius": 0.3}
 CONVOY = build_mission(
     {
         "dt": 0.5,
-        "horizon": 14,
+        "horizon": 20,
         "workspace": {"x": [0, 14], "y": [0, 1]},
         "regions": {"Front": {"x": [12, 13], "y": [0, 1]}, "Back": {"x": [10, 11], "y": [0, 1]}},
         "agents": {"a": {"start": [5, 0.5], **CART}, "b": {"start": [1, 0.5], **CART}},
-        "spec": "always[13.5, 14] (a in Front and b in Back)",
+        "spec": "always[19.5, 20] (a in Front and b in Back)",
         "objective": {"kind": "holdup", "separation": "ordered"},
     }
 )

@@ -34,10 +34,9 @@ def prefix(tmp_path_factory):
     )
     shutil.copytree(ROOT, workspace / "src/trstl_planner", ignore=unwanted)
     # The same setup.py has compiled the core for this run. Given that, the build is incremental.
-    built = (
-        f"build/trstl_planner/build/lib.{sysconfig.get_platform()}-{sys.implementation.cache_tag}"
-    )
-    (folder := workspace / built / "trstl_planner/fleet/core").mkdir(parents=True)
+    built = f"build/lib.{sysconfig.get_platform()}-{sys.implementation.cache_tag}"
+    folder = workspace / "build/trstl_planner" / built / "trstl_planner/fleet/core"
+    folder.mkdir(parents=True)
     shutil.copy(_native.__file__, folder)
     subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=workspace, check=True)
     return workspace / "install/trstl_planner"
