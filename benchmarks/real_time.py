@@ -115,8 +115,7 @@ def _robots(mission: str, rate: float, planner: int) -> str:
     )
 
 
-def _in_domain(domain: int, *arguments) -> str:
-    environment = local_environment(domain)
+def _robots_in(environment: dict[str, str], *arguments) -> str:
     os.environ.clear()
     os.environ.update(environment)
     return _robots(*arguments)
@@ -130,11 +129,15 @@ def over_dds(fields: dict, rate: float) -> str:
         mission.write_text(yaml.safe_dump(fields, sort_keys=False))
         given = {"mission": str(mission), "time_limit": LIMIT, "safety_margin": 0.08}
         command = node_command("planner", given, Path(folder, "planner.yaml"))
-        environment = local_environment(domain) | {"ROS_LOG_DIR": folder}
+        # Robots are reached over UDP, and not through shared memory.
+        own = {"ROS_LOG_DIR": folder, "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+        environment = local_environment(domain) | own
         planner = Helper.run(command, environment, subprocess.DEVNULL, subprocess.DEVNULL)
         try:
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as robots:
-                return robots.submit(_in_domain, domain, str(mission), rate, planner.pid).result()
+                return robots.submit(
+                    _robots_in, environment, str(mission), rate, planner.pid
+                ).result()
         finally:
             planner.stop(10)
 
@@ -179,14 +182,15 @@ def run() -> None:
     print_row("ROS, 50 robots, odometry at 20 Hz", over_dds(warehouse(50), 20))
     print_row("ROS, 20 robots, odometry at 50 Hz", over_dds(warehouse(20), 50))
     print_row("ROS, 50 differential drives at 20 Hz", over_dds(warehouse(50, **WHEELS), 20))
-    (holonomic, each), (wheeled, per_wheel) = (
-        simulated(warehouse(20, **own)) for own in ({}, WHEELS)
-    )
-    print_row(
-        "`simulate`, 20 differential drives beside holonomic robots",
-        f"{wheeled:.1f} s of CPU against {holonomic:.1f} s: {wheeled / holonomic:.1f} times. "
-        f"Besides planning, {1000 * per_wheel:.2f} against {1000 * each:.2f} ms a robot and step",
-    )
+    for robots in (20, 50):
+        holonomic, each = simulated(warehouse(robots))
+        wheeled, each_wheeled = simulated(warehouse(robots, **WHEELS))
+        print_row(
+            f"`simulate`, {robots} differential drives beside holonomic robots",
+            f"{wheeled:.1f} s of CPU against {holonomic:.1f} s: {wheeled / holonomic:.1f} times. "
+            f"Outside the planner, {1000 * each_wheeled:.2f} against {1000 * each:.2f} ms for each "
+            "robot and step",
+        )
     each = simulated(side_by_side(200))[1]
     print_row(
         "`simulate`, 200 holonomic robots, outside the planner",

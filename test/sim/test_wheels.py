@@ -9,6 +9,10 @@ from support.command import saved, trstl
 from benchmarks import velocity_bases
 from trstl_planner import InputError, build_mission, plan, simulate
 from trstl_planner.sim.bases import Base
+from trstl_planner.sim.plant import World
+from trstl_planner.sim.risk import OneFirstPlan
+from trstl_planner.sim.simulate import Faults, run_closed_loop
+from trstl_planner.synthesis.results import Options
 
 BURGER = {"drive": "differential", "max_speed": 0.3, "max_turn_rate": 1.5, "max_accel": 1}
 
@@ -109,3 +113,19 @@ def test_a_base_that_lags_meets_the_mission_and_stops_in_time(base):
     whole = velocity_bases.drive(mission, base)
     assert whole.satisfied and whole.clearance > 0
     assert velocity_bases.drive(mission, base, stop_at=3.1).overrun <= 0.01
+
+
+@pytest.mark.slow
+def test_the_ticks_that_a_standing_fleet_skips_change_nothing(monkeypatch):
+    solver, ticks, command_all = (
+        OneFirstPlan(doorway(), Options(time_limit=1), 70),
+        [],
+        World.command_all,
+    )
+    monkeypatch.setattr(World, "command_all", lambda *given: ticks.append(command_all(*given)))
+    skipping, count = run_closed_loop(solver, Faults(latency=0.05)), len(ticks)
+    monkeypatch.setattr(World, "is_still", False)
+    every = run_closed_loop(solver, Faults(latency=0.05))
+    assert count < 0.8 * (len(ticks) - count) and skipping.notes == every.notes
+    for name, values in every.trace.signals.items():
+        assert skipping.trace.signals[name] == pytest.approx(values, abs=1e-4)

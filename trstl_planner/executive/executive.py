@@ -357,6 +357,11 @@ class Executive:
         with self._lock:
             self._overload.note_dropped()
 
+    def note_repeated(self, until: float) -> None:
+        """Say that the last tick's commands were sent again in each tick up to that time."""
+        with self._lock:
+            self._overload.note_repeated(until)
+
     def _check_clock(self, now: float) -> None:
         """A clock that goes back to before the mission began means a world that was reset, and
         the mission starts again. After any other jump it goes on, with its deadlines unmoved."""

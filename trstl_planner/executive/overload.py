@@ -73,6 +73,9 @@ class Overload:
         self._sent.append(now)
         self._has_timed_out = False
 
+    def note_repeated(self, until: float) -> None:
+        self._sent.extend([until - self._period, until])
+
     def note_dropped(self) -> None:
         """The last tick's commands did not go out after all."""
         if len(self._sent) > 1:

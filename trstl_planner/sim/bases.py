@@ -58,10 +58,15 @@ class Unicycles:
         # The speed and the turn rate, at the ends of the parts.
         rates = np.empty((parts + 1, 2, len(dt)))
         rates[0] = dots(velocity, facing(self.yaw)), self.turn_rate
-        for part in range(parts):
-            change = (final - rates[part]) * gone
-            change[0] = within(change[0], most)
-            rates[part + 1] = within(rates[part] + change, self._limits)
+        if self._base.lag:
+            for part in range(parts):
+                change = (final - rates[part]) * gone
+                change[0] = within(change[0], most)
+                rates[part + 1] = within(rates[part] + change, self._limits)
+        else:
+            change = (within(final, self._limits) - rates[0]) * gone
+            rates[1:, 0] = rates[0, 0] + within(change[0], most * np.arange(1, parts + 1)[:, None])
+            rates[1:, 1] = rates[0, 1] + change[1]
         turns, ways = rates[1:, 1] * dt, (rates[:-1, 0] + rates[1:, 0]) * (dt / 2)
         yaws = self.yaw + turns.cumsum(axis=0)
         middle = yaws - turns / 2

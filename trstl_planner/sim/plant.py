@@ -24,6 +24,8 @@ from trstl_planner.world.agents import Agent, DifferentialDrive
 _AT_REST = 1e-3
 #: A speed in m/s that is only rounding.
 _ROUNDING = 1e-11
+#: What feedback leaves of a speed, a turn rate or a command, once it has settled.
+_STILL = 1e-5
 
 
 def _stream(seed: int, name: str, *which: int) -> np.random.Generator:
@@ -64,15 +66,14 @@ class _Bodies:
         drives = [one for one in robots.agents if isinstance(one, DifferentialDrive)]
         self.unicycles = Unicycles(drives, base or Base()) if drives else None
         self._wheeled = selection(robots.is_differential)
-        self._base, self._holonomic = base, ~robots.is_differential[:, None]
+        self._base = base
 
     def move(self, start: float, until: float) -> None:
         """Drive, but for the stalls. One that begins at `until` has stopped its robot by then."""
-        since, rounding = (
-            np.minimum(np.maximum(self._delays, start), until),
-            STEP_TOLERANCE * self._dt,
-        )
-        stalls, driven = self.stalls, np.zeros(len(since))
+        since = np.minimum(np.maximum(self._delays, start), until)
+        stalls, driven, rounding = self.stalls, np.zeros(len(since)), STEP_TOLERANCE * self._dt
+        if not stalls.can_occur:
+            return self._drive(since, (until - since) * (until - since >= rounding))
         while True:
             stalls.advance(since, driven, rounding)
             if (stalled := since < stalls.ends).any():
@@ -80,7 +81,7 @@ class _Bodies:
                 if self.unicycles:
                     self.unicycles.turn_rate[stalled[self._wheeled]] = 0.0
             if (since >= until).all():
-                return
+                return None
             held = np.abs(self.command) * (self.expires > since)[:, None]
             driving = ~stalled & (np.maximum(np.abs(self.velocity), held) > _AT_REST).any(axis=1)
             stop = np.minimum(stalls.next_change(since, driving), until)
@@ -102,11 +103,9 @@ class _Bodies:
 
     def _follow(self, command: Floats | None, seconds: Floats) -> None:
         """With no command, a base is asked for zero, and any other robot brakes."""
-        states, given = (
-            (self.position, self.velocity),
-            0 * self.command if command is None else command,
-        )
-        if not self._holonomic.any():
+        states = self.position, self.velocity
+        given = 0 * self.command if command is None else command
+        if isinstance(self._wheeled, slice):
             position, velocity = self.position.copy(), self.velocity.copy()
         elif self._base:
             position, velocity = self._base.advance(*states, given, seconds)
@@ -179,6 +178,8 @@ class World:
         clock = StallClock(stalls, {name: _stream(seed, name, 1) for name in robots.names})
         late = np.array([delays.get(name, 0.0) for name in robots.names])
         self._bodies = _Bodies(robots, late, clock, base, mission.dt)
+        kinds = ((kind, self._bodies.takes_velocities == kind) for kind in (False, True))
+        self._kinds = [(is_base, rows) for is_base, rows in kinds if rows.any()]
         self._models = {
             name: _Model(mission.agents[name], delays.get(name, 0.0))
             for name in self.agents
@@ -255,21 +256,25 @@ class World:
 
     def command_all(self, commands: Commands) -> None:
         """As `command`, for a world of all the mission's agents: each in the form that it takes."""
-        is_base = self._bodies.takes_velocities
-        held = np.where(
-            is_base[:, None], commands.drive, self._robots.saturate(commands.acceleration)
-        )
-        is_sent = commands.is_sent & (is_base | commands.has_acceleration)
-        is_sent &= np.isfinite(held).all(axis=1)
-        for kind in (False, True):
-            if len(rows := (is_sent & (is_base == kind)).nonzero()[0]):
-                self._send(rows, held[rows], kind)
+        for is_base, of_kind in self._kinds:
+            held = commands.drive if is_base else self._robots.saturate(commands.acceleration)
+            is_sent = of_kind & commands.is_sent & np.isfinite(np.add.reduce(held, axis=1))
+            rows = (is_sent if is_base else is_sent & commands.has_acceleration).nonzero()[0]
+            self._send(rows, held[rows], is_base)
         for name, inputs in commands.of_models.items():
             self.command(name, inputs)
 
     def _send(self, to: _Model | Ints | int, inputs: Floats, is_base: bool) -> None:
         acts = self.time + self.latency + self._base_latency * is_base
         heapq.heappush(self._queue, (acts, next(self._sent), to, inputs))
+
+    @property
+    def is_still(self) -> bool:
+        """Whether no robot moves or turns, or has a command to."""
+        bodies = self._bodies
+        turning = [bodies.unicycles.turn_rate] if bodies.unicycles else []
+        motions = (bodies.velocity, bodies.command, *turning, *(entry[3] for entry in self._queue))
+        return all(np.abs(one).max(initial=0.0) < _STILL for one in motions)
 
     def push(self, robot: str, offset: Sequence[float]) -> None:
         """Add to a robot's first states at once."""
@@ -288,6 +293,8 @@ class World:
 
     def may_stall(self, seconds: float) -> dict[str, float]:
         """The robots whose next stall can begin within a time, each with its soonest time."""
+        if not self._bodies.stalls.can_occur:
+            return {}
         soonest, names = self._bodies.stalls.soonest(self.time), self._robots.names
         return {names[k]: float(soonest[k]) for k in (soonest < self.time + seconds).nonzero()[0]}
 

@@ -158,6 +158,11 @@ def lockstep(
             commands = (_tick(executive, world, events) if part else tick).commands
             assert isinstance(commands, Commands)
             world.command_all(commands)
+            if not part and ticks > 1 and world.is_still:
+                # The step's other ticks would only repeat these commands.
+                world.advance(mission.dt, record)
+                executive.note_repeated(world.time + world.latency - executive.period)
+                break
             _advance(executive, world, record)
         while len(samples) > 1:
             (states, before), after = samples.popleft(), samples[0][1]

@@ -74,6 +74,7 @@ class StallClock:
         self._scripted = [list(stalls.scripted.get(name, ())) for name in random]
         self._rates, self._random = stalls.random, list(random.values())
         robots = range(len(random))
+        self.can_occur = bool(self._rates) or any(self._scripted)
         #: When the present or the last stall ends.
         self.ends = np.full(len(robots), -math.inf)
         #: When each stall so far began and ends.
@@ -107,6 +108,7 @@ class StallClock:
             self._next[robot] = scripted[0][0] if scripted else math.inf
 
     def begin(self, robot: int, now: float, ends: float) -> None:
+        self.can_occur = True
         began = self.spans[robot].pop()[0] if now < self.ends[robot] else now
         self.ends[robot] = ends = max(float(self.ends[robot]), ends)
         self.spans[robot].append((began, ends))
