@@ -33,6 +33,15 @@ def driving(**settings):
     return rig
 
 
+def frozen_at_each_tick(rig, seconds):
+    """The world as it would come to rest if each tick were the last."""
+    for _ in range(round(seconds / rig.executive.period)):
+        rig.tick()
+        frozen = copy.deepcopy(rig.world)
+        frozen.advance(2)
+        yield frozen
+
+
 def clearance(world):
     return math.dist(world.state("a")[:2], world.state("b")[:2]) - 2 * CART["radius"]
 
@@ -40,15 +49,28 @@ def clearance(world):
 @pytest.mark.parametrize("is_reserved", [True, False])
 def test_a_freeze_at_any_tick_brings_no_contact_if_the_time_out_is_reserved(is_reserved):
     """b drives up to a, which has stalled."""
-    rig, least = driving(reserve_timeout=is_reserved), math.inf
+    rig = driving(reserve_timeout=is_reserved)
     rig.stall("a", math.inf)
-    for _ in range(80):
-        rig.tick()
-        frozen = copy.deepcopy(rig.world)
-        frozen.advance(2)
-        least = min(least, clearance(frozen))
+    least = min(map(clearance, frozen_at_each_tick(rig, 4)))
     assert clearance(rig.world) < 0.3, "b still comes close"
     assert (least > 0) == is_reserved
+
+
+@pytest.mark.parametrize("is_reserved", [True, False])
+def test_nor_does_it_take_a_robot_into_the_wall_of_a_bend(is_reserved):
+    bend = {
+        "dt": 0.5,
+        "horizon": 12,
+        "workspace": {"x": [0, 4], "y": [0, 4]},
+        "obstacles": {"Block": {"x": [0, 3.1], "y": [0.9, 4]}},
+        "regions": {"End": {"x": [3.1, 4], "y": [3, 4]}},
+        "agents": {"a": {"start": [0.5, 0.45], **CART}},
+        "spec": "always[11, 12] (a in End)",
+    }
+    rig = Rig(SlowSolver(build_mission(bend)), Settings(reserve_timeout=is_reserved))
+    furthest = max(world.state("a")[:2].max() for world in frozen_at_each_tick(rig, 7))
+    assert rig.world.state("a")[1] > 3
+    assert (furthest < 4 - CART["radius"]) == is_reserved
 
 
 def test_after_a_freeze_the_robots_stand_until_the_planner_has_kept_time():

@@ -47,7 +47,7 @@ def test_a_starved_planner_holds_the_robots_and_sends_no_old_command(lab):
         time.sleep(0.1)
     probe.until_status("planner: mission", overloaded="True", state="braking", message="Overloaded")
     assert "The planner was overloaded" in planner.log
-    probe.until_newest(odometry, lambda m: m.pose.pose.position.x < -2.4, "r0 to arrive")
+    probe.until_newest(odometry, lambda m: m.pose.pose.position.x < -1, "r0 to pass them")
     assert int(probe.until_status("planner: mission")["missed_ticks"]) >= 40
     # A stop can fall between the check of a command's age and its sending, for one command.
     assert len(ages) > 40 and sorted(ages)[-2] < 0.15

@@ -100,7 +100,7 @@ class PlannerParameters(ListenerParameters):
         Settings.safety_margin, "Metres to keep from walls and robots, for tracking error.", least=0
     )
     reserve_timeout: bool = _parameter(
-        True, "Keep clear of where each robot would go if its commands ended, and it timed out."
+        True, "Drive so that a robot whose commands end, and time out, meets no wall or robot."
     )
     patience: float = _parameter(
         0.0, "Seconds for which a simulator waits for a late command. 0 for real robots.", least=0

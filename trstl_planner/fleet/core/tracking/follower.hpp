@@ -301,8 +301,8 @@ class Follower {
       planned.push_back(course_->knot(knot_ + count));
       const Control* last = &planned.back();
       if (last->s > std::max(limit_, b.s) + 1e-9) return false;
-      cut(last[-2], last[-1], *last), add_run_on(last[-2], last[-1], *last);
-      if (!is_clear_of_robots()) return false;
+      cut(last[-2], last[-1], *last);
+      if (!is_clear_of_robots() || !may_run_on(last[-2], last[-1], *last)) return false;
       trial_ = planned;
       if (add_stop(false)) return accept(), ++knot_, true;
       if (knot_ + count > int(course_->knots.size()) + 2) return false;
@@ -446,10 +446,12 @@ class Follower {
       room = std::min({room, 0.6 * spare, spare - 1e-9});
     }
     cut(p, q, r);
-    if (!is_clear(room)) return false;
-    pieces_.clear();
-    if (!later) add_run_on(p, q, r);
-    return pieces_.empty() || is_clear_of_robots();
+    return is_clear(room) && (later || may_run_on(p, q, r));
+  }
+
+  bool may_run_on(Control p, Control q, Control r) {
+    pieces_.clear(), add_run_on(p, q, r);
+    return pieces_.empty() || is_clear(0);
   }
 
   // Whether a robot that the site's rules may not let back would go past the end of its path.
