@@ -28,6 +28,8 @@ def lab(tmp_path):
             # Shared memory would pass between network namespaces, and outlive a killed process.
             "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
         }
+        # Each node would otherwise compile the package again, which is half of its start.
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
         with mock.patch.dict(os.environ, environment, clear=True):
             lab = Lab(tmp_path)
             yield lab
