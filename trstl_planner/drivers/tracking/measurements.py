@@ -60,7 +60,7 @@ class Measurements:
             age = f"stale: no good measurement for {now - self.stamps[name]:.1f} s"
             gap = age if name in self.values else "no good measurement yet"
             found[name] = f"{found[name]}; {gap}" if name in found else gap
-        return found
+        return {name: found[name] for name in self.stamps if name in found} if found else {}
 
     def shift(self, seconds: float) -> None:
         self.stamps = {name: stamp + seconds for name, stamp in self.stamps.items()}

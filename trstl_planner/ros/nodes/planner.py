@@ -186,15 +186,7 @@ class Planner(LoopNode):
             return 0.0
         if self._waking is None:
             self._waking = seconds + _WAKING
-        if seconds >= self._waking:
-            return 0.0
-        self.poll()
-        self._drop_odometry_before(self.now() - round(self._given.stale_after / 2 * NANO))
-        return self._waking - seconds
-
-    def _drop_odometry_before(self, stamp: int) -> None:
-        kept = [one for one in self._inbox if one[1].stamp >= stamp]
-        self._inbox = deque(kept, _INBOX)
+        return max(self._waking - seconds, 0.0)
 
     def _head_start(self) -> float:
         """How early to compute a tick, so that computing it does not delay its commands."""
@@ -217,8 +209,8 @@ class Planner(LoopNode):
             self._inbox.clear()
             for robot in self._robots.values():
                 robot.latest = None
+        self._deliver(seconds, has_skipped=seconds - self._ticked > 1.5 * self._executive.period)
         self._ticked = seconds
-        self._deliver(seconds, self.now())
         self._executive.origins = self._odometry.origins
         tick = self._executive.tick(seconds)
         self._follow_mission()
@@ -234,9 +226,10 @@ class Planner(LoopNode):
                 self.get_logger().info(event.sentence)
         self._announce()
 
-    def _deliver(self, seconds: float, now: int) -> None:
-        """Deliver the odometry stamped by this tick, and any so far ahead that it is faulty."""
-        executive = self._executive
+    def _deliver(self, seconds: float, has_skipped: bool) -> None:
+        """Deliver the odometry stamped by this tick, and any so far ahead that it is faulty. What
+        has grown old while ticks were skipped is dropped, since that is no fault of its robot."""
+        executive, now = self._executive, self.now()
         tick, trusted = self._stamp(seconds), self._given.stale_after * NANO
         for _ in range(len(self._inbox)):
             name, reading = self._inbox.popleft()
@@ -244,7 +237,7 @@ class Planner(LoopNode):
                 executive.reject(name, reading.fault, seconds)
             elif tick + 1 < reading.stamp <= now + trusted:
                 self._inbox.append((name, reading))
-            else:
+            elif not has_skipped or reading.stamp >= tick - trusted:
                 measured = reading.measurement(executive.mission.agents[name])
                 executive.observe(name, measured, (reading.stamp - executive.epoch) / NANO, seconds)
                 robot = self._robots[name]
