@@ -13,7 +13,7 @@ MANIFEST = ElementTree.parse("package.xml")
 NAME = MANIFEST.findtext("name")
 MESSAGES = ["diagnostic", "geometry", "nav", "sensor", "trajectory", "visualization"]
 NODES = ["planner", "simulator", "monitor", "watchdog"]
-COMPILER_FLAGS = ["-std=c++17", "-O2", "-g0", "-fvisibility=hidden", "-Wall", "-Wextra"]
+COMPILER_FLAGS = ["-std=c++17", "-O2", "-g0", "-pthread", "-fvisibility=hidden", "-Wall", "-Wextra"]
 # The user's flags come last, so that they win over these.
 COMPILER_FLAGS += shlex.split(os.environ.get("CXXFLAGS", ""))
 CORE = Path(NAME, "fleet", "core")
@@ -54,6 +54,7 @@ setup(
             depends=[path.as_posix() for path in sorted(CORE.rglob("*.hpp"))],
             define_macros=[("SOURCE_DIGEST", f'"{DIGEST}"')],
             extra_compile_args=[*COMPILER_FLAGS, *pybind11_headers()],
+            extra_link_args=["-pthread"],
         )
     ],
     package_data={

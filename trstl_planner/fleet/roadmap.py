@@ -86,6 +86,8 @@ def router_for(
         time_cost=settings.time_cost,
         time_resolution=settings.time_resolution,
         cost_resolution=settings.cost_resolution,
+        contraflow_cost=settings.contraflow_cost * (len(robots) >= settings.guided_robots),
+        flow_cost=settings.flow_cost,
     )
     space = site.space(extent, radii[-1] + margin + comfort + 2 * deviation)
     lanes = lanes_of(site.lanes) if site.lanes else []

@@ -32,6 +32,11 @@ class RouterSettings:
     #: A search label that gains less than this on another, in time and in cost, is dropped.
     time_resolution: float = 0.5
     cost_resolution: float = 12.0
+    #: With at least so many robots, a way counts this much longer for each route that goes against
+    #: it, and for each that goes along it.
+    guided_robots: int = int(__import__("os").environ.get("G", 30))
+    contraflow_cost: float = 0.1
+    flow_cost: float = 0.02
     #: How many tours each robot may choose from, and how many partial orders are kept.
     tours: int = 5
     beam: int = 24

@@ -32,6 +32,10 @@ class SearchSettings:
     #: the estimate, so it takes a step for every so many pairs of robots.
     first_steps: int = 8
     pairs_per_step: int = 3000
+    #: Under `ordered`, a large fleet begins at this share of the estimate. That is halved each time
+    #: that so much effort for each robot has found no routes.
+    first_aim: float = 0.6
+    first_aim_effort: float = 2e3
     #: The levels by which timing may differ from its routes.
     timing_error: int = 4
     #: An itinerary that is late by this share of the plan is replaced by fixed time windows.

@@ -251,10 +251,9 @@ void bind_search(py::module_& m) {
       .def("resume", &Router::resume, "scales"_a)
       .def(
           "prepare",
-          [](Router& own, int robot, const Region& region) {
-            own.distances.to(region, own.instance.robots.at(robot));
-          },
-          "robot"_a, "region"_a, Unlocked())
+          [](Router& own, const std::vector<std::pair<int, std::shared_ptr<Region>>>& wanted,
+             const TimeLimit& limit) { own.distances.prepare(wanted, limit); },
+          "wanted"_a, "limit"_a, Unlocked())
       .def(
           "efforts",
           [](Router& own, int robot, Vec place, const std::vector<std::shared_ptr<Region>>& ends) {

@@ -20,6 +20,7 @@ from trstl_planner.fleet.core import (
     RobotState,
     Route,
     Schedule,
+    TimeLimit,
     Tour,
 )
 from trstl_planner.fleet.replanning.closures import avoid_closed
@@ -83,9 +84,8 @@ class FleetPlanner:
         robots, router = range(len(routes)), self._roadmaps.router(layout, margin)
         schedule = Schedule(self.robots, routes, gap_for(self.robots, margin))
         times = Prediction(schedule, layout.starts, [0.0] * len(routes), 0, level)
-        for robot in robots:
-            for visit in times.left(robot).visits:  # So that no replan searches the whole map.
-                router.prepare(robot, visit.region)
+        ahead = [(robot, visit.region) for robot in robots for visit in times.left(robot).visits]
+        router.prepare(ahead, TimeLimit(math.inf))  # So that no replan searches the whole map.
         spare = tuple(times.delay(robot, Clock.PLANNED) > SCHEDULE.spare_time for robot in robots)
         schedule = times.schedule.driven(level, [own and may_hurry for own in spare], {})
         state = PlannerState(schedule, layout, 0, level, margin, spare)

@@ -99,6 +99,18 @@ class Routers:
         self._places = {
             n: (one, k) for names, one in self._routers.items() for k, n in enumerate(names)
         }
+        ends = [
+            (self._places[robot], visit.region)
+            for options in self.goals.values()
+            if len(options) == 1
+            for robot, tour in options[0].items()
+            for visit in tour.visits
+            if robot in self._places
+        ]
+        for one in self._routers.values():
+            one.prepare([(k, end) for (own, k), end in ends if own is one], TimeLimit(budget.left))
+        #: By how many levels the last trajectory beat its deadlines.
+        self.spare = 0.0
         steps = problem.last - problem.now
         self._scales = TourScales(steps, min(problem.max_level, steps), driving_cost=0.01)
         self._resting = coasting(problem)
@@ -218,12 +230,13 @@ class Routers:
         With a `speedup`, it is only a seed path, for robots that are so many times as quick. With
         `is_dense`, robots keep only room to brake between them.
         """
-        controls = []
+        controls, self.spare = [], np.inf
         tours: dict[str, TimedTour] = {}
         for names, one in self._routers.items():
             if (found := one.timetable(level, speedup, is_dense, TimeLimit(budget.left))) is None:
                 return None
             controls.append(found.controls)
+            self.spare = min(self.spare, found.spare)
             tours |= dict(zip(names, found.tours, strict=True))
         return Candidate(self._rows(controls), level, tours)
 

@@ -53,6 +53,11 @@ class RoadmapSearch:
         self._unreachable = problem.max_level + 2.0 * SEARCH.timing_error
         steps = max(SEARCH.first_steps, len(group_of) ** 2 / SEARCH.pairs_per_step)
         self._step = max(1.0, estimate // steps)
+        if problem.skew == 0 and len(group_of) >= settings.guided_robots and estimate > 0:
+            # Where a level only brings deadlines forward, a tight one also keeps the search small.
+            self._aim = float(int(SEARCH.first_aim * estimate))
+            self._step = max(1.0, (estimate - self._aim) // SEARCH.first_steps * 2)
+        self._patience = SEARCH.first_aim_effort * len(group_of)
         self._assigned: int | None = None
         #: The effort spent when the last routes were found, and when the present level was begun.
         self.succeeded = self._begun = 0.0
@@ -73,7 +78,11 @@ class RoadmapSearch:
             self.routed, self.succeeded = self._aim, self.router.effort
         elif outcome == Outcome.UNREACHABLE:
             self._unreachable = self._aim
-        elif not hard or self._aim <= self.routed + SEARCH.least_step or self.routed < 0:
+        elif not hard or self._aim <= self.routed + SEARCH.least_step:
+            return False
+        if self.routed < 0 < self._aim:
+            if outcome == Outcome.UNREACHABLE or spent > self._patience:
+                self._aim, self._begun = self._aim // 2, self.router.effort
             return False
         if hard or outcome != Outcome.SOLVED:
             self._step = max(self._step // 2, SEARCH.least_step)
@@ -202,12 +211,15 @@ class Routing:
         top = min(self._problem.max_level, int(search.routed) if search.scheduled else sys.maxsize)
         reached, step, best = self.level, 1, None
         level = min(max(int(search.routed), reached + 1), top)
+        # With no skew the times hardly depend on the level, so any trajectory shows the highest.
+        is_steady = self._problem.skew == 0
         while reached < level <= top:
             if (found := router.plan_at(level, budget)) is None:
                 top = level - 1
                 level = min(max(level - step, (reached + level + 1) // 2), top)
+                level = reached + 1 if is_steady and best is None else level
             else:
-                best, reached = found, level
-                level = min(level + step, (level + top + 1) // 2)
+                best, reached, top = found, level, int(min(top, level + router.spare + 1e-6))
+                level = top if is_steady and step <= 2 else min(level + step, (level + top + 1) // 2)
             step *= 2
         return best

@@ -43,11 +43,12 @@ RECORD(Contour, F(radius), F(points));
 RECORD(Lane, F(a), F(b), F(is_one_way));
 RECORD(Landmarks, F(regions), F(contours), F(places), F(exact), F(lanes));
 RECORD(SearchScales, F(pitch), F(comfort), F(deviation), F(wall_margin), F(conflict_cost),
-       F(length_cost), F(time_cost), F(time_resolution), F(cost_resolution));
+       F(length_cost), F(time_cost), F(time_resolution), F(cost_resolution), F(contraflow_cost),
+       F(flow_cost));
 RECORD(Timeframe, F(last), F(horizon), F(skew), F(least_headway), F(closed_loop), F(mutex_skew));
 RECORD(RerouteScales, F(gap), F(least_gap), F(margin), F(length_cost), F(time_cost), F(pace));
 RECORD(TimedTour, F(tour), F(steps));
-RECORD(Timetable, F(controls), F(tours));
+RECORD(Timetable, F(controls), F(tours), F(spare));
 RECORD(TourScales, F(last), F(top), F(driving_cost), F(pace), F(stop_steps), F(stop_share),
        F(stop_turn), F(most_kinds));
 RECORD(Column, F(robot), F(level), F(cost), F(jobs), F(ways), F(visits));

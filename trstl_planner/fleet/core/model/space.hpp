@@ -48,6 +48,16 @@ struct Region {
     return least;
   }
 
+  // Whether the depth is 0 or more. Most faces need not be looked at for that.
+  bool has(Vec p) const {
+    auto is_within = [&](const HalfSpace& face) { return face.limit >= dot(face.normal, p); };
+    return std::all_of(clauses.begin(), clauses.end(), [&](const auto& clause) {
+      return std::any_of(clause.begin(), clause.end(), [&](const ConvexPiece& piece) {
+        return std::all_of(piece.faces.begin(), piece.faces.end(), is_within);
+      });
+    });
+  }
+
   // The least depth from a to b, up to `enough`, looking at points `resolution` apart.
   double depth(Vec a, Vec b, double enough, double resolution) const {
     const double length = norm(b - a);

@@ -4,9 +4,10 @@
 #pragma once
 
 #include <map>
-#include <queue>
 #include <unordered_map>
 
+#include "../model/parallel.hpp"
+#include "bucket_queue.hpp"
 #include "roadmap.hpp"
 
 namespace fleet {
@@ -110,7 +111,7 @@ class Distances {
     if (!found) {
       found.emplace();
       for (int node = 0; node < map_.lasting_nodes; ++node)
-        if (contains(region, node)) found->push_back(node);
+        if (region.has(map_.nodes[node]) && contains(region, node)) found->push_back(node);
     }
     return *found;
   }
@@ -123,26 +124,64 @@ class Distances {
   // By Dijkstra's algorithm, once for each region and kind of robot.
   const Field& to(const Region& region, const Robot& robot) { return field(region, robot); }
 
-  // The same for a robot that must not leave any of the regions in `kept`.
+  // Finds the fields that some robots will need, on all cores.
+  void prepare(const std::vector<std::pair<int, std::shared_ptr<Region>>>& wanted,
+               const TimeLimit& limit) {
+    std::map<Field*, std::pair<const Robot*, const Region*>> missing;
+    for (const auto& [number, region] : wanted) {
+      limit.check();
+      const Robot& robot = instance_.robots.at(number);
+      nodes(*region), graph_for(robot);  // The threads then only read what they share.
+      if (Field& known = area(*region).fields[kind_of(robot)]; known.empty())
+        missing[&known] = {&robot, region.get()};
+    }
+    const std::vector<decltype(missing)::value_type> all(missing.begin(), missing.end());
+    in_parallel(all.size(), 8, [&](size_t k) {
+      limit.check();
+      *all[k].first = within(*all[k].second.second, *all[k].second.first, {});
+    });
+  }
+
+  // A field for a robot that must not leave any of the regions in `kept`.
   Field within(const Region& region, const Robot& robot, const std::vector<const Region*>& kept) {
     Field found(map_.nodes.size());
     auto key = [](Distance way) { return way.effort + 0.01f * way.length; };
-    using Item = std::pair<float, int>;
-    std::priority_queue<Item, std::vector<Item>, std::greater<>> open;
+    const Graph& graph = graph_for(robot);
+    BucketQueue open(instance_.settings.pitch / 4);
     for (int node : nodes(region))
-      if (!is_closed(robot, map_.nodes[node])) found[node] = {0, 0}, open.push({0, node});
-    while (!open.empty()) {
-      const auto [reached, node] = open.top();
-      open.pop();
-      if (reached > key(found[node])) continue;
-      for (const Arc& arc : map_.arcs[node]) {
-        const Distance way = through(found[node], robot, {node, arc.edge});
-        auto is_open = [&](const Region* one) { return contains(*one, map_.site_of(arc.edge)); };
-        if (key(way) < key(found[arc.to]) && std::all_of(kept.begin(), kept.end(), is_open))
-          found[arc.to] = way, open.push({key(way), arc.to});
+      if (!is_closed(robot, map_.nodes[node])) found[node] = {0, 0}, open.push(0, node);
+    open.drain([&](float reached, int node) {
+      const Distance rest = found[node];
+      if (reached > key(rest)) return;
+      for (int k = graph.first[node]; k < graph.first[node + 1]; ++k) {
+        const auto& [from, arc, own] = graph.links[k];
+        const Distance way{rest.effort + own.effort, rest.length + own.length};
+        auto is_open = [&](const Region* one) { return contains(*one, map_.site_of(arc / 2)); };
+        if (key(way) < key(found[from]) && std::all_of(kept.begin(), kept.end(), is_open))
+          found[from] = way, open.push(key(way), from);
       }
-    }
+    });
     return found;
+  }
+
+  // The field of a region, with the lengths of the shortest ways if each arc counts `scale(arc)`
+  // times. The efforts stay those of the quickest.
+  template <class Scale>
+  void weigh(Field& found, const Region& region, const Robot& robot, Scale scale) {
+    found = to(region, robot);
+    const Graph& graph = graph_for(robot);
+    BucketQueue open(instance_.settings.pitch / 4);
+    for (int node = 0; node < map_.lasting_nodes; ++node)
+      if (found[node].effort == 0) open.push(0, node);
+      else found[node].length = float(INF);
+    open.drain([&](float reached, int node) {
+      if (reached > found[node].length) return;
+      for (int k = graph.first[node]; k < graph.first[node + 1]; ++k) {
+        const auto& [from, arc, own] = graph.links[k];
+        if (const float length = reached + own.length * scale(arc); length < found[from].length)
+          open.push(found[from].length = length, from);
+      }
+    });
   }
 
   // The least of a field over a region.
@@ -198,18 +237,42 @@ class Distances {
   // so many times. A way out of a closed area counts so many times, so that it is a short one.
   static constexpr double ACROSS = 0.15, ACROSS_COST = 2, CLOSED_COST = 3;
 
-  // Robots that drive alike, and the lengths of each edge's two arcs, which are -1 until known.
+  // The arcs that a robot may take, by the node that they lead to. No spare node has any.
+  struct Graph {
+    struct Link {
+      int from, arc;
+      Distance own;
+    };
+    std::vector<int> first;
+    std::vector<Link> links;
+  };
+
+  // Robots that drive alike, and the length of each arc, which is -1 until known.
   struct Kind {
     Robot robot;
-    std::vector<float> lengths;
+    std::vector<float> lengths = {};
+    Graph graph = {};
   };
+
+  const Graph& graph_for(const Robot& robot) {
+    Graph& graph = kinds_[kind_of(robot)].graph;
+    if (!graph.first.empty()) return graph;
+    graph.first = {0};
+    for (int node = 0; node < map_.lasting_nodes; ++node) {
+      for (const Arc& back : map_.arcs[node])
+        if (const Distance own = through({0, 0}, robot, {node, back.edge}); own.effort < INF)
+          graph.links.push_back({back.to, map_.number({node, back.edge}), own});
+      graph.first.push_back(int(graph.links.size()));
+    }
+    return graph;
+  }
 
   // Out of line, so that the search is no slower on a site with no rules.
   [[gnu::noinline]] float ruled_length(const Robot& robot, Arc arc) {
     const Edge& edge = map_.edges[arc.edge];
     std::vector<float>& lengths = kinds_[kind_of(robot)].lengths;
     if (lengths.empty()) lengths.assign(2 * map_.edges.size(), -1);
-    float& known = lengths[2 * arc.edge + (arc.to == edge.to)];
+    float& known = lengths[map_.number(arc)];
     if (known < 0)
       known = length(robot, map_.nodes[edge.from + edge.to - arc.to], map_.nodes[arc.to]);
     return known;
@@ -218,7 +281,7 @@ class Distances {
   size_t kind_of(const Robot& robot) {
     for (size_t k = 0; k < kinds_.size(); ++k)
       if (kinds_[k].robot.radius == robot.radius && kinds_[k].robot.drives_like(robot)) return k;
-    return kinds_.push_back({robot, {}}), kinds_.size() - 1;
+    return kinds_.push_back({robot}), kinds_.size() - 1;
   }
 
   struct Area {
@@ -235,7 +298,8 @@ class Distances {
       const double wanted = instance_.settings.deviation;
       double deepest = 0;
       for (int node = 0; node < map_.lasting_nodes && deepest < 2 * wanted; ++node)
-        deepest = std::max(deepest, region.depth(map_.nodes[node]));
+        if (region.has(map_.nodes[node]))
+          deepest = std::max(deepest, region.depth(map_.nodes[node]));
       found->second.margin = std::min(wanted, deepest / 2);
       found->second.members.assign(map_.sites(), UNKNOWN);
     }

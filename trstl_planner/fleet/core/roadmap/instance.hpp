@@ -72,6 +72,7 @@ struct SearchScales {
   double pitch = 1, comfort = 0, deviation = 0, wall_margin = 0;
   double conflict_cost = 0, length_cost = 0, time_cost = 0, time_resolution = 0,
          cost_resolution = 0;
+  double contraflow_cost = 0, flow_cost = 0;
 };
 
 // In steps.

@@ -59,6 +59,9 @@ struct Roadmap {
   // How far those edges reach, in pitches.
   static constexpr double SPARE_REACH = 3;
 
+  // An edge's two arcs have the numbers `2 * edge` and, towards its `to`, one more.
+  int number(Arc arc) const { return 2 * arc.edge + (arc.to == edges[arc.edge].to); }
+
   // Reservations are kept for *sites*: the nodes, and after them the edges.
   int sites() const { return int(nodes.size() + edges.size()); }
   int site_of(int edge) const { return int(nodes.size()) + edge; }
@@ -155,6 +158,8 @@ class RoadmapBuilder {
  private:
   // In pitches: the longest edge, and how near a node must be to stand for another place.
   static constexpr double REACH = 1.5, MERGE = 0.6;
+  // With more robots, nodes at the rims of their regions cost the search more than they gain.
+  static constexpr size_t FEW = 100;
 
   void fill(const Landmarks& marks) {
     for (int robot = 0; robot < int(map_.starts.size()); ++robot) add_exits(robot);
@@ -283,7 +288,7 @@ class RoadmapBuilder {
     deadline_.check();
     for_each_piece(region, [&](Box box, const Places& places, auto best) {
       add(best.second, 1e-9);
-      if (max_norm(box.hi - box.lo) > 4 * settings_.pitch) return;
+      if (max_norm(box.hi - box.lo) > 4 * settings_.pitch || instance_.robots.size() > FEW) return;
       // At the rim, a robot can stand out of others' way.
       const double enough = std::min(best.first, settings_.deviation);
       for (Vec way : {Vec{1, 1.01}, Vec{-1.01, 1}, Vec{-1, -1.01}, Vec{1.01, -1}}) {

@@ -11,6 +11,7 @@
 #include <tuple>
 
 #include "../model/job.hpp"
+#include "../model/parallel.hpp"
 #include "../model/polyline.hpp"
 #include "../model/time_limit.hpp"
 
@@ -60,10 +61,11 @@ struct Encounters {
     return near_start ? near_start(one, other, p) : apart(one, other);
   }
 
-  // Calls `act(move, near)` for each move. `near(act)` then gives the changed robots' moves that
-  // may come too close to it.
+  // Calls `act(robot, for_each_move)` for each robot with moves, on all cores. There
+  // `for_each_move(act)` calls `act(move, near)`, and `near(act)` gives the changed robots' moves
+  // that may come too close to that one.
   template <class Act>
-  void for_each_move(const TimeLimit& limit, Act act) const {
+  void for_each_robot(const TimeLimit& limit, Act act) const {
     const int largest = int(std::max_element(radii.begin(), radii.end()) - radii.begin());
     if (moves.empty() || radii[largest] == 0) return;
     struct Entry {
@@ -83,20 +85,29 @@ struct Encounters {
     for (const Move& move : moves)
       if (const Entry own = entry_of(move); changed[move.robot])
         index.add({own.middle, own.middle}, own);
-    int count = 0;
-    for (const Move& move : moves) {
-      if (++count % 1024 == 0) limit.check();
+    std::vector<size_t> firsts;
+    for (size_t k = 0; k <= moves.size(); ++k)
+      if (k == 0 || k == moves.size() || moves[k].robot != moves[k - 1].robot) firsts.push_back(k);
+    auto near = [&](const Move& move, auto visit) {
       const Entry own = entry_of(move);
       const double most = apart(move.robot, largest) + own.half;
-      act(move, [&](auto visit) {
-        index.near(Box::around(own.middle, own.middle, most + longest), [&](const Entry& other) {
-          const Vec offset = other.middle - own.middle;
-          if (dot(offset, offset) <= (most + other.half) * (most + other.half) &&
-              other.move->robot != move.robot && radii[move.robot] + radii[other.move->robot] > 0)
-            visit(*other.move);
-        });
+      index.near(Box::around(own.middle, own.middle, most + longest), [&](const Entry& other) {
+        const Vec offset = other.middle - own.middle;
+        if (dot(offset, offset) <= (most + other.half) * (most + other.half) &&
+            other.move->robot != move.robot && radii[move.robot] + radii[other.move->robot] > 0)
+          visit(*other.move);
       });
-    }
+    };
+    const size_t robots = firsts.size() - 1;
+    const bool is_much =
+        std::count(changed.begin(), changed.end(), true) * robots > PAIRS_FOR_A_THREAD;
+    in_parallel(robots, is_much ? 1 : robots, [&](size_t k) {
+      limit.check();
+      act(moves[firsts[k]].robot, [&](auto each) {
+        for (size_t m = firsts[k]; m < firsts[k + 1]; ++m)
+          each(moves[m], [&](auto visit) { near(moves[m], visit); });
+      });
+    });
   }
 
   // Calls `act(ours, theirs, theirs_is_first)` for each cell of two moves.
@@ -144,6 +155,7 @@ struct Encounters {
  private:
   // How often a cell that the times run through, or a piece that they leave no room, is halved.
   static constexpr int HALVINGS = 3;
+  static constexpr size_t PAIRS_FOR_A_THREAD = 300;
   static constexpr Span HALVES[2] = {{0, 0.5}, {0.5, 1}};
 
   void add_wait(const Move& piece, const Move& leader, int halvings, double& known,
@@ -178,20 +190,20 @@ void drop_implied(std::vector<Precedence>& waits, Awaited awaited) {
 inline std::vector<std::vector<Precedence>> fixed_order(const Encounters& given,
                                                         const TimeLimit& limit) {
   std::vector<std::vector<Precedence>> all(given.radii.size());
-  std::vector<double> awaited;
-  std::vector<Precedence> found;
-  int robot = -1;
-  given.for_each_move(limit, [&](const Move& move, auto near) {
-    if (std::exchange(robot, move.robot) != move.robot) awaited.assign(all.size(), 0);
-    near([&](const Move& other) {
-      if (other.when.lo > move.when.hi || other.along.hi <= awaited[other.robot]) return;
-      given.for_each_cell(move, other, [&](const Move& ours, const Move& theirs, bool follows) {
-        if (follows) given.add_waits(ours, theirs, true, awaited[other.robot], found);
+  given.for_each_robot(limit, [&](int robot, auto for_each_move) {
+    std::vector<double> awaited(all.size());
+    std::vector<Precedence> found;
+    for_each_move([&](const Move& move, auto near) {
+      near([&](const Move& other) {
+        if (other.when.lo > move.when.hi || other.along.hi <= awaited[other.robot]) return;
+        given.for_each_cell(move, other, [&](const Move& ours, const Move& theirs, bool follows) {
+          if (follows) given.add_waits(ours, theirs, true, awaited[other.robot], found);
+        });
       });
+      drop_implied(found, [&](int leader) -> double& { return awaited[leader]; });
+      all[robot].insert(all[robot].end(), found.begin(), found.end());
+      found.clear();
     });
-    drop_implied(found, [&](int leader) -> double& { return awaited[leader]; });
-    all[robot].insert(all[robot].end(), found.begin(), found.end());
-    found.clear();
   });
   given.for_each_two_stays([&](const ZoneStay& one, const ZoneStay& other, const auto&) {
     if (other.when.hi <= one.when.lo)

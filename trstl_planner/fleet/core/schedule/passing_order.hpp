@@ -141,30 +141,41 @@ struct PassingOrder {
       if (!is_changed(one.leader(), one.follower())) next.entries.push_back(one);
     for (const auto& pair : tight)
       if (!is_changed(pair.first.first, pair.first.second)) next.tight.insert(pair);
-    // One robot's pairs with those of higher numbers, or with all the changed ones if it is not.
-    std::map<std::pair<int, int>, PairOrder> pairs;
-    auto conclude = [&] {
-      for (auto& [pair, found] : std::exchange(pairs, {})) {
+    using Pairs = std::map<std::pair<int, int>, PairOrder>;
+    auto concluded = [&](Pairs& pairs) {
+      PassingOrder part;
+      for (auto& [pair, found] : pairs) {
         if (found.nearest < INF)
-          next.tight[pair] = std::min(
-              found.nearest - given.radii[pair.first] - given.radii[pair.second], next.room(pair));
+          part.tight[pair] = found.nearest - given.radii[pair.first] - given.radii[pair.second];
         for (auto& [stretch, first] : found.stretches(pair.first, pair.second))
-          next.entries.push_back({std::make_shared<SharedStretch>(std::move(stretch)), first});
+          part.entries.push_back({std::make_shared<SharedStretch>(std::move(stretch)), first});
       }
+      return part;
     };
-    int robot = -1;
-    given.for_each_move(TimeLimit(INF), [&](const Move& move, auto near) {
-      if (std::exchange(robot, move.robot) != move.robot) conclude();
-      near([&](const Move& other) {
-        if (other.robot > robot) pairs[{robot, other.robot}].add(given, move, other);
-        else if (!given.changed[robot]) pairs[{other.robot, robot}].add(given, other, move);
+    // Each robot's pairs with those of higher numbers, or with all the changed ones if it is not.
+    std::vector<PassingOrder> parts(given.radii.size());
+    given.for_each_robot(TimeLimit(INF), [&](int robot, auto for_each_move) {
+      Pairs pairs;
+      for_each_move([&](const Move& move, auto near) {
+        near([&](const Move& other) {
+          if (other.robot > robot) pairs[{robot, other.robot}].add(given, move, other);
+          else if (!given.changed[robot]) pairs[{other.robot, robot}].add(given, other, move);
+        });
       });
+      parts[robot] = concluded(pairs);
     });
+    Pairs pairs;
     given.for_each_two_stays([&](const ZoneStay& one, const ZoneStay& other, const auto& all) {
       if (one.robot < other.robot && is_changed(one.robot, other.robot))
         pairs[{one.robot, other.robot}].add_stays(one, other, all);
     });
-    return conclude(), next;
+    parts.push_back(concluded(pairs));
+    for (const PassingOrder& part : parts) {
+      next.entries.insert(next.entries.end(), part.entries.begin(), part.entries.end());
+      for (const auto& [pair, room] : part.tight)
+        next.tight[pair] = std::min(room, next.room(pair));
+    }
+    return next;
   }
 
   // The least room that the times leave a pair of robots, if that is within the gap.

@@ -32,6 +32,8 @@ class ConflictSearch {
         routed_(count_) {
     for (int robot = 0; robot < count_; ++robot) {
       routes_.push_back(fixed_prefix(instance.robots[robot], map.starts[robot]));
+      if (const Agent& own = instance.robots[robot]; instance.settings.contraflow_cost > 0)
+        routes_.back().points.back().leave += HEAD_START * instance.settings.pitch / own.speed;
       table_.add(robot, routes_.back());
     }
   }
@@ -136,12 +138,28 @@ class ConflictSearch {
       else
         for (const Conflict& conflict : *found) link(robot, conflict.robot);
     }
-    // Robots with nothing to do go first, so that they stay put unless they are in the way.
+    // Robots with nothing to do go first, so that they stay put unless they are in the way. In a
+    // large fleet, those with the least time to spare are next.
     std::shuffle(waiting_.begin(), waiting_.end(), random_);
+    if (instance_.settings.contraflow_cost > 0) {
+      std::vector<double> spare(count_);
+      for (int robot : waiting_) spare[robot] = spare_time(robot);
+      std::stable_sort(waiting_.begin(), waiting_.end(),
+                       [&](int one, int other) { return spare[one] > spare[other]; });
+    }
     std::stable_partition(waiting_.begin(), waiting_.end(), [&](int robot) {
       const auto& own = instance_.robots[robot].itineraries;
       return own.empty() || !own.front()->tour.visits.empty();
     });
+  }
+
+  // At its first visit, with the map to itself.
+  double spare_time(int robot) {
+    const Agent& own = instance_.robots[robot];
+    if (own.itineraries.empty() || own.itineraries[0]->tour.visits.empty()) return INF;
+    const Visit& visit = own.itineraries[0]->tour.visits[0];
+    return std::min<double>(visit.latest.at(level_), instance_.last) -
+           distances_.to(*visit.region, own)[map_.starts[robot]].effort / own.speed;
   }
 
   void adopt(std::vector<TimedPath> routes) {
@@ -307,6 +325,9 @@ class ConflictSearch {
   // How often each robot of a group is then rerouted alone, which cuts out needless moves and
   // waits.
   static constexpr int SHORTENING_ROUNDS = 3;
+  // In a large fleet, a robot with no route yet keeps its start for as long as so many pitches
+  // take.
+  static constexpr double HEAD_START = 8;
   // What a reroute costs besides its search, in expansions.
   static constexpr long OVERHEAD = 200;
   // In first prices: what is added each time that a conflict remains, and when a pair is stuck.

@@ -70,6 +70,9 @@ class SplineBuilder {
     return spline(controls_[k], controls_[k + 1], controls_[k + 2], std::min(time - k, 1.0));
   }
 
+  bool has_arrived() const { return controls_.end()[-2] >= path_.length() && braking_.empty(); }
+  void stand() { controls_.push_back(controls_.back()); }
+
   // One step. `allowed(step, a, b, c)` says whether the robot may be that far along in a step.
   template <class Allowed>
   void advance(double stop, Allowed allowed) {

@@ -10,7 +10,9 @@ struct Reservation {
   float first, last;
   // How near the robot comes, so that smaller robots can pass where larger ones cannot.
   float distance;
-  int robot;
+  short robot;
+  // At an edge: 1 if the robot drives towards its `to`, 0 if the other way, and else -1.
+  short way;
 };
 
 class Reservations {
@@ -20,6 +22,7 @@ class Reservations {
         map_(map),
         distances_(distances),
         table_(map.sites()),
+        flow_(2 * map.edges.size()),
         touched_(instance.robots.size()),
         absences_(instance.robots.size()),
         legs_(instance.robots.size()),
@@ -42,7 +45,10 @@ class Reservations {
     for (const Agent& robot : instance_.robots) largest_ = std::max(largest_, robot.bulk);
   }
 
+  // In the order in which they begin.
   const std::vector<Reservation>& at(int site) const { return table_[site]; }
+  // How many routes go along an arc, or too near it to be passed.
+  float flow(int arc) const { return flow_[arc]; }
 
   // The times at which a mutex's zone has no room for a robot, each with the one that leaves next.
   using Taken = std::vector<std::pair<Span, int>>;
@@ -87,14 +93,27 @@ class Reservations {
       if (!own.committed.empty()) legs_[robot].push_back(move);
       if (largest_ > 0) add_leg(robot, move.a, move.b, move.when, reach);
     });
+    for (int site : touched_[robot]) {
+      auto& list = table_[site];
+      auto next = list.end();
+      while (next != list.begin() && next[-1].robot == robot) --next;
+      for (; next != list.end(); ++next) {
+        count(site, *next, 1);
+        const Reservation own = *next;
+        auto place = next;
+        for (; place != list.begin() && place[-1].first > own.first; --place) *place = place[-1];
+        *place = own;
+      }
+    }
     for (const auto& [mutex, partner] : own.exclusions)
       if (!absences_[robot].count(mutex.region->id)) add_absences(robot, route, *mutex.region);
   }
 
   void remove(int robot) {
-    for (int site : touched_[robot]) {
-      erase_if(table_[site], [&](const Reservation& one) { return one.robot == robot; });
-    }
+    for (int site : touched_[robot])
+      erase_if(table_[site], [&](const Reservation& one) {
+        return one.robot == robot && (count(site, one, -1), true);
+      });
     touched_[robot].clear();
     absences_[robot].clear();
     legs_[robot].clear();
@@ -107,6 +126,10 @@ class Reservations {
     int site;
   };
 
+  void count(int site, const Reservation& one, int change) {
+    if (one.way >= 0) flow_[2 * (site - map_.site_of(0)) + one.way] += change;
+  }
+
   // A site is found from its middle, so a long edge goes into every square that it crosses.
   Box box_of(int site) const {
     const auto [a, b] = map_.segment(site);
@@ -117,15 +140,16 @@ class Reservations {
 
   void add_leg(int robot, Vec a, Vec b, Span when, double reach) {
     const double look = std::hypot(reach, 0.8 * instance_.settings.pitch);
+    const Vec heading = unit(b - a);
     index_.near(Box::around(a, b, look), [&](const Entry& entry) {
       const double share = nearest_share(a, b, entry.middle);
       const Vec offset = lerp(a, b, share) - entry.middle;
       if (dot(offset, offset) >= reach * reach + entry.half * entry.half) return;
       Span shares = within_ball(a, b, entry.middle, reach);
-      double nearest = norm(offset);
+      double nearest = norm(offset), cosine = 0;
       if (entry.half > 0) {
         const auto [c, d] = map_.segment(entry.site);
-        nearest = distance(a, b, c, d);
+        nearest = distance(a, b, c, d), cosine = dot(heading, d - c) / (2 * entry.half);
         // Away from the edge's middle, only what its two nodes do not show is recorded.
         if (shares.empty() &&
             nearest < std::min({reach, distance(a, b, c), distance(a, b, d)}) - 1e-6)
@@ -141,7 +165,8 @@ class Reservations {
         list.back().distance = std::min(list.back().distance, float(nearest));
         return;
       }
-      list.push_back({float(times.lo), float(times.hi), float(nearest), robot});
+      const short way = std::abs(cosine) < 0.8 ? -1 : cosine > 0;
+      list.push_back({float(times.lo), float(times.hi), float(nearest), short(robot), way});
     });
   }
 
@@ -165,6 +190,7 @@ class Reservations {
   const Roadmap& map_;
   Distances& distances_;
   std::vector<std::vector<Reservation>> table_;
+  std::vector<float> flow_;
   std::vector<std::vector<int>> touched_;
   // The times at which each robot is outside the regions of its mutexes.
   std::vector<std::map<size_t, std::vector<Span>>> absences_;

@@ -7,6 +7,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <queue>
 
 #include "reservations.hpp"
 
@@ -81,7 +82,7 @@ class Sipp {
         found.push_back({blocked.robot, place});
     };
     auto look = [&](int site, int stage, double from, double to) {
-      for (const Blocked& blocked : intervals(site))
+      for (const Blocked& blocked : intervals(site).since(float(from)))
         if (blocked.first < to && blocked.last > from && blocked.applies(stage))
           note(blocked, map_.segment(site).a);
     };
@@ -137,6 +138,10 @@ class Sipp {
   static constexpr float ROUNDING = 2e-3f;
   // The weight on the heuristic. Above 1, routes are slightly longer and found much sooner.
   static constexpr double HEURISTIC_WEIGHT = 1.4;
+  // The most that routes the other way add to an arc, in its lengths.
+  static constexpr float MOST_CROWDING = 5;
+  // So many nodes of a shortest-path search take as long as an expansion.
+  static constexpr size_t NODES_PER_EXPANSION = 16;
   // In the times that a robot takes to set off.
   static constexpr double LONGEST_DELAY = 16;
   // What it costs to be in another robot's way, at its start and at its last stop. It can change
@@ -151,13 +156,23 @@ class Sipp {
     // all three, two that each cannot avoid the other's start would have no reason to change.
     uint16_t part = 0;
     short first_stage = 0, last_stage = 32767;
+    // The latest `last` of this one and those before it at its site.
+    float latest = 0;
     bool applies(int stage) const { return first_stage <= stage && stage <= last_stage; }
   };
 
+  // In the order in which they begin.
   struct Intervals {
     const Blocked *first, *last;
     const Blocked* begin() const { return first; }
     const Blocked* end() const { return last; }
+    // Without the first ones, which are over by a time.
+    Intervals since(float time) const {
+      const Blocked* from = first;
+      for (ptrdiff_t size = last - first; size > 0; size /= 2)
+        from += from[size / 2].latest <= time ? size - size / 2 : 0;
+      return {from, last};
+    }
   };
 
   struct Label {
@@ -192,6 +207,10 @@ class Sipp {
     neighbours_.clear();
     if (!robot_->committed.empty())
       neighbours_ = table_.around_start(robot, Roadmap::SPARE_REACH * settings_.pitch);
+    apart_.resize(instance_.robots.size());
+    for (int other = 0; other < int(apart_.size()); ++other)
+      apart_[other] = other == robot ? 0 : float(instance_.separation(robot, other, ROUTE_SCALE));
+    start_reach_ = 2 * *std::max_element(apart_.begin(), apart_.end());
     taken_.clear();
     for (const auto& [mutex, partner] : robot_->exclusions)
       taken_.push_back(table_.taken(robot, mutex, partner));
@@ -209,20 +228,53 @@ class Sipp {
     const auto& visits = tour_->visits;
     stages_.assign(visits.size() + 1, {});
     stages_.back().latest = instance_.horizon;
+    guided_.resize(std::max(guided_.size(), visits.size()));
     for (int k = int(visits.size()) - 1; k >= 0; --k) {
       Stage& stage = stages_[k] = stage_of(visits[k]);
       const Stage& next = stages_[k + 1];
       stage.ways = &distances_.to(*visits[k].region, *robot_);
+      if (is_guided()) {
+        auto scale = [&](int arc) { return crowding(arc); };
+        distances_.weigh(guided_[k], *visits[k].region, *robot_, scale);
+        stage.ways = &guided_[k], expansions += map_.nodes.size() / NODES_PER_EXPANSION;
+      }
       const Distance way =
           next.ways ? distances_.least(*next.ways, *visits[k].region) : Distance{0, 0};
       const double onwards = stage.dwell + way.effort / speed_;
       stage.latest = std::min(stage.latest, next.latest - onwards);
       stage.time_after = onwards + next.time_after;
       stage.length_after = way.length + next.length_after;
-      stage.finish = std::max(stage.earliest + stage.time_after, next.finish);
+      stage.finish = parks_after(k) ? vacated(*visits[k].region, stage.latest) + stage.time_after
+                                    : std::max(stage.earliest + stage.time_after, next.finish);
       if (!(stage.earliest <= stage.latest + ROUNDING)) return false;
     }
     return true;
+  }
+
+  // Whether a visit is the last, and at fixed times. What counts then is when the robot arrives.
+  bool parks_after(size_t visit) const {
+    return visit + 1 == tour_->visits.size() && tour_->visits[visit].leave;
+  }
+
+  // The soonest time from which no other robot passes some place in a region, up to `until`.
+  double vacated(const Region& region, double until) {
+    float soonest = float(until);
+    for (int node : distances_.nodes(region)) {
+      float own = 0;
+      for (const Blocked& blocked : intervals(node))
+        if (blocked.robot >= 0 && blocked.last < until) own = std::max(own, blocked.last);
+      if ((soonest = std::min(soonest, own)) == 0) break;
+    }
+    return soonest;
+  }
+
+  bool is_guided() const { return settings_.contraflow_cost > 0; }
+
+  // How many times as long an arc counts for the others' routes along it, whenever they pass. So
+  // aisles become one-way streets, as in traffic flow optimisation (Chen et al., 2024).
+  float crowding(int arc) const {
+    return 1 + std::min(float(settings_.contraflow_cost) * table_.flow(arc ^ 1), MOST_CROWDING) +
+           float(settings_.flow_cost) * table_.flow(arc);
   }
 
   // An edge is checked when the robot is at its middle, which stands for half of its length.
@@ -249,14 +301,20 @@ class Sipp {
   // A site's blocked times for this robot, widened by the skew between the robots' clocks.
   Intervals intervals(int site) {
     auto& [stamp, list] = cached_[site];
-    if (stamp == stamp_) return list;
+    if (stamp != stamp_) stamp = stamp_, list = find_intervals(site);
+    return list;
+  }
+
+  Intervals find_intervals(int site) {
     const Vec a = map_.segment(site).a;
     const float pad = padding(site);
     scratch_.clear();
+    const bool is_away = norm(a - robot_->start) > start_reach_;
     for (const Reservation& other : table_.at(site))
-      if (other.robot != index_ &&
-          other.distance < instance_.separation(index_, other.robot, a, ROUTE_SCALE))
+      if (other.distance < apart_[other.robot] &&
+          (is_away || other.distance < instance_.separation(index_, other.robot, a, ROUTE_SCALE)))
         scratch_.push_back(blocked_by(other.robot, other.first - pad, other.last + pad));
+    const size_t sorted = scratch_.size();
     for (size_t k = 0; k < robot_->exclusions.size(); ++k) {
       const Mutex& mutex = robot_->exclusions[k].first;
       if (distances_.contains(*mutex.region, site)) continue;
@@ -273,8 +331,13 @@ class Sipp {
       if (const Span stages = Itinerary::stages(rule); !distances_.contains(*rule.region, site))
         scratch_.push_back({float(rule.first.at(level_)), float(rule.last.at(level_)), -1, 0,
                             short(stages.lo), short(std::min(stages.hi, 32767.))});
-    stamp = stamp_;
-    return list = stored(scratch_);
+    for (auto next = scratch_.begin() + sorted; next != scratch_.end(); ++next)
+      std::rotate(std::upper_bound(scratch_.begin(), next, *next,
+                                   [](auto& one, auto& other) { return one.first < other.first; }),
+                  next, next + 1);
+    float latest = -float(INF);
+    for (Blocked& blocked : scratch_) blocked.latest = latest = std::max(latest, blocked.last);
+    return stored(scratch_);
   }
 
   Blocked blocked_by(int other, float first, float last) const {
@@ -322,8 +385,10 @@ class Sipp {
 
   // Adds the price of being at a site from one time to another. False if that is forbidden.
   bool pay(Label& label, int site, float from, float to) {
-    for (const Blocked& blocked : intervals(site))
-      if (blocked.first < to && blocked.last > from && !pay(label, blocked)) return false;
+    for (const Blocked& blocked : intervals(site).since(from)) {
+      if (blocked.first >= to) break;
+      if (blocked.last > from && !pay(label, blocked)) return false;
+    }
     return true;
   }
 
@@ -355,6 +420,8 @@ class Sipp {
       const double begins =
           at_start ? stage.earliest : std::max<double>(label.time, stage.earliest);
       next.time = std::max<double>(label.time, begins + stage.dwell);
+      if (parks_after(label.stage))
+        next.cost -= settings_.time_cost * std::max(begins - label.time, 0.0);
       if (begins <= stage.latest + ROUNDING && pay(next, label.node, label.time, next.time))
         ++next.stage, push(next);
     }
@@ -368,8 +435,8 @@ class Sipp {
       const float latest = std::min<float>(patience, stage.latest - onwards - takes);
       if (!(ready <= latest)) continue;
       const int site = map_.site_of(arc.edge);
-      const float cost =
-          label.cost + settings_.length_cost * distances_.paid_length(*robot_, arc) / speed_;
+      const float cost = label.cost + settings_.length_cost * distances_.paid_length(*robot_, arc) /
+                                          speed_ * (is_guided() ? crowding(map_.number(arc)) : 1);
       // Most arrivals are no better than one that is known, which is seen before any interval is.
       float covered = -float(INF);
       if (const auto [stamp, head] = heads_[label.stage * map_.nodes.size() + arc.to];
@@ -392,7 +459,8 @@ class Sipp {
       };
       go(ready);
       for (const auto& [blocking, offset] : {std::pair{site, takes / 2}, std::pair{arc.to, takes}})
-        for (const Blocked& blocked : intervals(blocking)) {
+        for (const Blocked& blocked : intervals(blocking).since(ready + offset - 2 * ROUNDING)) {
+          if (blocked.first - offset > latest) break;
           const float depart = blocked.last - offset + ROUNDING;
           if (ready < depart && depart <= latest && !is_open(label, blocked)) go(depart);
         }
@@ -424,9 +492,11 @@ class Sipp {
         if (dominates(labels_[k], label, settings_.time_resolution, settings_.cost_resolution))
           return;
       label.until = float(INF);
-      for (const Blocked& blocked : intervals(label.node))
-        if (blocked.last > label.time && !is_open(label, blocked))
-          label.until = std::min(label.until, blocked.first);
+      for (const Blocked& blocked : intervals(label.node).since(label.time))
+        if (blocked.last > label.time && !is_open(label, blocked)) {
+          label.until = blocked.first;
+          break;
+        }
       for (int* link = &head; *link >= 0;) {
         Label& other = labels_[*link];
         other.dominated = dominates(label, other, 0, 0);
@@ -474,6 +544,10 @@ class Sipp {
   const float* prices_ = nullptr;
   double level_ = 0, speed_ = 1, run_up_ = 0, delay_ = 0, cost_bound_ = INF;
   std::vector<Stage> stages_;
+  // How far it keeps from each robot, once it is further than `start_reach_` from its start.
+  std::vector<float> apart_;
+  double start_reach_ = 0;
+  std::vector<Distances::Field> guided_;
   std::vector<Move> neighbours_;
   // For each of the robot's mutexes.
   std::vector<Reservations::Taken> taken_;

@@ -14,37 +14,51 @@ namespace fleet {
 // Short parts of the robots' paths, by the squares of the plane from which they could be touched.
 class LegIndex {
  public:
-  explicit LegIndex(const Instance& instance) {
+  explicit LegIndex(const Instance& instance) : own_(instance.robots.size()) {
     for (const Agent& robot : instance.robots) reach_ = std::max(reach_, robot.bulk);
     solid_ = reach_ > 0;
     reach_ = 2.3 * (reach_ + instance.settings.deviation);
-    legs_ = {instance.space.extent, reach_};
+    squares_ = {instance.space.extent, reach_};
   }
 
-  const std::vector<Move>& near(Vec p) const { return legs_.at(p); }
+  // Whether the test holds for a leg of any route near a place, during a time.
+  template <class Test>
+  bool any_near(Vec p, Span when, Test test) const {
+    for (const Entry& one : squares_.at(p))
+      if (one.first <= when.hi && one.last >= when.lo && legs_[one.leg].robot >= 0 &&
+          test(legs_[one.leg]))
+        return true;
+    return false;
+  }
 
   void add(int robot, const TimedPath& route) {
-    for_each(robot, route,
-             [&](const Move& leg) { legs_.add(Box::around(leg.a, leg.b, reach_), leg); });
-  }
-  void remove(int robot, const TimedPath& route) {
-    for_each(robot, route, [&](const Move& leg) {
-      legs_.remove(Box::around(leg.a, leg.b, reach_),
-                   [&](auto& one) { return one.robot == robot; });
+    if (!solid_) return;
+    own_[robot].first = legs_.size();
+    route.for_each_move(robot, [&](const Move& move) {
+      move.for_each_piece(2 * squares_.side(), [&](const Move& leg) {
+        squares_.add(Box::around(leg.a, leg.b, reach_),
+                     {float(leg.when.lo - 0.01), float(leg.when.hi + 0.01), int(legs_.size())});
+        legs_.push_back(leg);
+      });
     });
+    own_[robot].second = legs_.size();
+  }
+  void remove(int robot) {
+    for (size_t k = own_[robot].first; k < own_[robot].second; ++k) legs_[k].robot = -1;
   }
 
  private:
-  template <class Act>
-  void for_each(int robot, const TimedPath& route, Act act) {
-    if (solid_)
-      route.for_each_move(robot,
-                          [&](const Move& move) { move.for_each_piece(2 * legs_.side(), act); });
-  }
+  struct Entry {
+    float first, last;
+    int leg;
+  };
 
   double reach_ = 0;
   bool solid_;
-  Buckets<Move> legs_;
+  std::vector<Move> legs_;
+  // Where each robot's legs begin and end.
+  std::vector<std::pair<size_t, size_t>> own_;
+  Buckets<Entry> squares_;
 };
 
 class Smoother {
@@ -58,7 +72,7 @@ class Smoother {
 
   void smooth(int robot, TimedPath& route) {
     index_ = robot, route_ = &route;
-    others_.remove(robot, route);
+    others_.remove(robot);
     shortcut();
     for (int round = 0; round < ROUNDS; ++round) {
       cut_corners();
@@ -148,12 +162,12 @@ class Smoother {
       const Vec p = lerp(a, b, 1. * k / count);
       const double time = when.lo + (when.hi - when.lo) * k / count;
       const Span exposed{time - skew, time + skew};
-      for (const Move& leg : others_.near(p)) {
-        if (leg.when.meet(exposed).empty()) continue;
+      auto touches = [&](const Move& leg) {
         const double apart = instance_.separation(index_, leg.robot, SMOOTHING_SCALE);
         const Span shares = within_ball(leg.a, leg.b, p, apart);
-        if (!shares.empty() && !times_of(leg.when, shares).meet(exposed).empty()) return false;
-      }
+        return !shares.empty() && !times_of(leg.when, shares).meet(exposed).empty();
+      };
+      if (others_.any_near(p, exposed, touches)) return false;
     }
     return true;
   }

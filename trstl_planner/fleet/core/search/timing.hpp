@@ -24,6 +24,8 @@ struct TimedTour {
 struct Timetable {
   std::vector<Vec> controls;
   std::vector<TimedTour> tours;
+  // The levels that could be added before some visit began too late, if nothing else changed.
+  double spare = INF;
 };
 
 class Timing {
@@ -81,6 +83,7 @@ class Timing {
       for (double s : drives[robot].follower.controls())
         found.controls.push_back(paths_[robot].at(s));
       found.tours.push_back({routes_[robot].itinerary->given, std::move(drives[robot].ended)});
+      found.spare = std::min(found.spare, drives[robot].spare);
     }
     return found;
   }
@@ -115,9 +118,11 @@ class Timing {
     SplineBuilder follower;
     Limits order = {}, turns = {};
     size_t stage = 0;
-    // When the present visit began, if the robot is in its region.
+    // When the present visit began, if the robot is in its region, and when it came there.
     std::optional<double> begun = {};
+    int came = 0;
     std::vector<int> ended = {};
+    double spare = INF;
   };
 
   // A stretch of a path, and when the robot drives it.
@@ -232,10 +237,14 @@ class Timing {
       const bool there =
           drive.follower.progress(step) >= constraints_[robot].visits[drive.stage].lo;
       if (!there || !is_in(visit.region)) drive.begun.reset();
-      else if (!drive.begun) drive.begun = step ? std::max<double>(step, earliest) : earliest;
+      else if (!drive.begun)
+        drive.begun = step ? std::max<double>(step, earliest) : earliest, drive.came = step;
       if (drive.begun.value_or(step + 1) > latest) return false;
       if (!drive.begun || *drive.begun + dwell > step) break;
       drive.ended.push_back(step);
+      if (visit.latest.slope < 0 && drive.came > 0)
+        drive.spare =
+            std::min(drive.spare, (drive.came - visit.latest.at(level)) / visit.latest.slope);
     }
     return true;
   }
@@ -256,6 +265,7 @@ class Timing {
   }
 
   void advance(int robot, Drive& drive, int level, int step) const {
+    if (drive.follower.has_arrived()) return drive.follower.stand();
     const Constraints& own = constraints_[robot];
     const auto& visits = routes_[robot].tour().visits;
     // How far the jobs let the robot have gone at a sample.
