@@ -76,17 +76,18 @@ def router_for(
         sizes = np.unique(np.quantile(radii, np.linspace(0, 1, _MOST_SIZES), method="higher"))
         rings = [Contour(r, ring) for r in (sizes + margin).tolist() for ring in contours(floor, r)]
         marks = site.landmarks(floor, layout.regions, layout.region_margin + 2.5 * deviation, pitch)
+    is_guided = len(robots) >= settings.guided_robots
     scales = SearchScales(
         pitch=pitch,
         comfort=comfort,
         deviation=deviation,
         wall_margin=margin,
-        conflict_cost=settings.conflict_cost,
+        conflict_cost=settings.conflict_cost * (settings.guided_conflicts if is_guided and not times.closed_loop else 1),
         length_cost=settings.length_cost,
         time_cost=settings.time_cost,
         time_resolution=settings.time_resolution,
         cost_resolution=settings.cost_resolution,
-        contraflow_cost=settings.contraflow_cost * (len(robots) >= settings.guided_robots),
+        contraflow_cost=settings.contraflow_cost * is_guided,
         flow_cost=settings.flow_cost,
     )
     space = site.space(extent, radii[-1] + margin + comfort + 2 * deviation)

@@ -37,6 +37,8 @@ class RouterSettings:
     guided_robots: int = int(__import__("os").environ.get("G", 30))
     contraflow_cost: float = 0.1
     flow_cost: float = 0.02
+    #: Such ways cost more, so a conflict does too, by this factor.
+    guided_conflicts: float = 3.3
     #: How many tours each robot may choose from, and how many partial orders are kept.
     tours: int = 5
     beam: int = 24
@@ -133,6 +135,8 @@ class ScheduleSettings:
     pace: float = 0.9
     #: The same where no robot has to turn, and each is at its top speed well within a step.
     agile_pace: float = 0.99
+    spacing: float = 1.0
+    reroutes: int = 1
     #: After this many refusals, the roadmap gains nodes around the robots that have stopped.
     failures_to_refine: int = 2
     #: The rows of history in which a robot may have broken a job that it could be given.

@@ -258,7 +258,9 @@ class ScheduleReplanner:
         if not state.is_disturbed:
             return replace(previous, memo=memo, refused=refused, undecided=undecided)
         start, rows = previous.start, previous.rows
-        if state.schedule.made_at == request.step or request.step >= start + COMPILER.rows_every:
+        pause = len(self._names) // COMPILER.rows_robots
+        pause += COMPILER.rows_every * (state.schedule.made_at <= start < request.step)
+        if request.step >= start + pause:
             start, rows = request.step, self._predicted_rows(state)
         return replace(self.proposal(memo, start, rows), refused=refused, undecided=undecided)
 

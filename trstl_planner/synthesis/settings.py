@@ -111,6 +111,8 @@ class CompilerSettings:
     #: For display: the steps after which a schedule's motion is predicted anew, and the most rows.
     rows_every: int = 10
     most_rows: int = 600
+    #: For every so many robots, it is predicted a step later, after a change too.
+    rows_robots: int = 10
     #: For a job's robustness to what came before its release: the most rows and values of history.
     past_rows: int = 400
     past_values: int = 20_000

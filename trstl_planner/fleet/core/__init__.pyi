@@ -353,6 +353,7 @@ class Timeframe:
 
 @dataclass(frozen=True)
 class RerouteScales:
+    spacing: float
     gap: float
     least_gap: float
     margin: float

@@ -28,8 +28,12 @@ class Roadmaps:
         self.site, self.robots = site, robots
         self._is_agile = all(one.accel > 1.5 * one.speed and one.turn == math.inf for one in robots)
         self._built: dict[object, Router] = {}
+        self._last: tuple[Layout, float, Router] | None = None
 
     def router(self, layout: Layout, margin: float) -> Router:
+        if self._last and self._last[:2] == (layout, margin):
+            return self._last[2]
+        self._last = None
         starts = tuple(state.position for state in layout.starts)
         pushes = max(margin - layout.safety_margin, 0.0)
         key = (
@@ -53,9 +57,11 @@ class Roadmaps:
             length_cost=SCHEDULE.length_cost,
             time_cost=SCHEDULE.time_cost,
             pace=SCHEDULE.agile_pace if self._is_agile else SCHEDULE.pace,
+            spacing=SCHEDULE.spacing,
         )
         router.resume(scales)
         router.close(layout.closed)
+        self._last = layout, margin, router
         return router
 
     def surrounding(

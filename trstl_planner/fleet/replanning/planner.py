@@ -202,7 +202,8 @@ class FleetPlanner:
         _serve(repair, state.allowance)
         resolve_standstill(repair)
         is_stuck = any(one.blocked >= SCHEDULE.blocked_steps for one in news.states)
-        _within(None if is_stuck else state.allowance, repair, repair.reroute_one)
+        for _ in range(SCHEDULE.reroutes):
+            _within(None if is_stuck else state.allowance, repair, repair.reroute_one)
 
     def _concluded(
         self, state: PlannerState, repair: Repair, assumed: dict[int, RobotState]

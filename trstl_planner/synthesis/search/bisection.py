@@ -126,6 +126,9 @@ class Search(Anytime):
             self.prove(budget.share(0.3))
         if budget.nodes is None:
             self.route(budget)
+            # What is left is less than a check takes, so no LP or MILP could be of use.
+            if self.best is not None and budget.left <= self.routing.reserve:
+                return
         else:
             self.route(budget, SEARCH.restart_effort * robots)
             if self.best is not None:

@@ -116,17 +116,17 @@ class Routing:
         self.deadlock: Deadlock | None = None
         self._pending = False
         #: The effort when routes were last timed, and the seconds to keep back for doing so again.
-        self._timed_at, self._reserve = -math.inf, 0.0
+        self._timed_at, self.reserve = -math.inf, 0.0
 
     def search(self, effort: float, time_left: Callable[[], Budget]) -> Iterator[Candidate]:
         """Better and better trajectories. Time is kept back to check the last of them."""
         spent = 0.0
-        while spent < effort and (budget := time_left()).left > self._reserve:
+        while spent < effort and (budget := time_left()).left > self.reserve:
             search = self._current(budget)
             if search.exhausted:
                 break
             before = search.router.effort
-            with budget.at_most(budget.left - self._reserve).enforced() as rest:
+            with budget.at_most(budget.left - self.reserve).enforced() as rest:
                 self._pending |= search.advance(min(SEARCH.slice_effort, effort - spent), rest)
             spent += search.router.effort - before + 1
             if search.routed < 0:
@@ -204,7 +204,7 @@ class Routing:
             yield Candidate(
                 router.driven(found), found.level, None if search.scheduled else found.tours
             )
-        self._reserve = SEARCH.check_reserve * (time.monotonic() - started)
+        self.reserve = SEARCH.check_reserve * (time.monotonic() - started)
 
     def _highest(self, router: Routers, search: RoadmapSearch, budget: Budget) -> Candidate | None:
         """The trajectory at the highest level above the best so far, by galloping bisection."""

@@ -23,13 +23,25 @@ struct Polyline {
   int segments() const { return int(points.size()) - 1; }
   int segment_at(double s) const {
     if (segments() < 2) return 0;
-    return int(std::upper_bound(along.begin() + 1, along.end() - 1, s) - along.begin()) - 1;
+    // The points are about evenly spaced, so the search widens from where that would put it.
+    const int last = segments() - 1;
+    int lo = int(clamp01(s / std::max(length(), 1e-300)) * last), hi = lo + 1;
+    for (int step = 1; lo > 0 && along[lo] > s; step *= 2) hi = lo, lo = std::max(lo - step, 0);
+    for (int step = 1; hi <= last && along[hi] <= s; step *= 2)
+      lo = hi, hi = std::min(hi + step, last + 1);
+    return int(std::upper_bound(along.begin() + lo + 1, along.begin() + hi, s) - along.begin()) - 1;
   }
   Vec on(int k, double s) const {
     return lerp(points[k], points[k + 1],
                 (s - along[k]) / std::max(along[k + 1] - along[k], 1e-300));
   }
   Vec at(double s) const { return segments() ? on(segment_at(s), s) : points[0]; }
+
+  // The same for rising distances. `segment` is that of the last one.
+  Vec at(double s, int& segment) const {
+    while (segment + 1 < segments() && along[segment + 1] <= s) ++segment;
+    return segments() ? on(segment, s) : points[0];
+  }
 
   // The first of the points within `window` that are nearest to p.
   double project(Vec p, Span window) const {

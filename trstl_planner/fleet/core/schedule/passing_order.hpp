@@ -2,6 +2,8 @@
 // each of which the order can be reversed.
 #pragma once
 
+#include <set>
+
 #include "encounters.hpp"
 
 namespace fleet {
@@ -107,6 +109,9 @@ class PairOrder {
   std::vector<Precedence> waits_;
 };
 
+// What each robot waits for, in the order of its path.
+using Waits = std::vector<std::shared_ptr<const std::vector<Precedence>>>;
+
 struct PassingOrder {
   struct Entry {
     std::shared_ptr<const SharedStretch> stretch;
@@ -119,16 +124,41 @@ struct PassingOrder {
   // For the pairs whose times bring them within the gap: the least room between their bodies.
   std::map<std::pair<int, int>, double> tight;
 
-  // What each robot waits for, in the order of its path.
-  std::vector<std::vector<Precedence>> waits(size_t robots) const {
-    std::vector<std::vector<Precedence>> all(robots);
-    for (const Entry& one : entries) {
-      const auto& more = one.stretch->waits[1 - one.first];
-      all[one.follower()].insert(all[one.follower()].end(), more.begin(), more.end());
+  // From those of an earlier order. Only the pairs of robots whose entries differ cost anything.
+  Waits waits(const PassingOrder& earlier, Waits known) const {
+    // What both have is in the same order in each.
+    std::vector<std::set<int>> leaders(known.size());
+    auto note = [&](const Entry& one) { leaders[one.follower()].insert(one.leader()); };
+    auto next = entries.begin();
+    for (const Entry& one : earlier.entries) {
+      if (next == entries.end() || next->stretch != one.stretch) note(one);
+      else if (next++->first != one.first) note(one), note(next[-1]);
     }
-    for (auto& own : all)
-      std::stable_sort(own.begin(), own.end(), [](auto& a, auto& b) { return a.at < b.at; });
-    return all;
+    std::for_each(next, entries.end(), note);
+    std::vector<std::vector<Precedence>> added(known.size());
+    for (const Entry& one : entries)
+      if (auto& own = added[one.follower()]; leaders[one.follower()].count(one.leader()))
+        own.insert(own.end(), one.stretch->waits[1 - one.first].begin(),
+                   one.stretch->waits[1 - one.first].end());
+    auto is_before = [](auto& a, auto& b) {
+      return a.at < b.at ||
+             (a.at == b.at && std::tie(a.leader, a.passed) < std::tie(b.leader, b.passed));
+    };
+    std::vector<char> is_gone(known.size());
+    for (size_t robot = 0; robot < known.size(); ++robot) {
+      if (leaders[robot].empty()) continue;
+      for (int leader : leaders[robot]) is_gone[leader] = true;
+      std::vector<Precedence>& own = added[robot];
+      std::sort(own.begin(), own.end(), is_before);
+      const size_t middle = own.size();
+      own.reserve(middle + known[robot]->size());
+      for (const Precedence& one : *known[robot])
+        if (!is_gone[one.leader]) own.push_back(one);
+      std::inplace_merge(own.begin(), own.begin() + middle, own.end(), is_before);
+      known[robot] = std::make_shared<std::vector<Precedence>>(std::move(own));
+      for (int leader : leaders[robot]) is_gone[leader] = false;
+    }
+    return known;
   }
 
   // With the order of the changed robots found anew.

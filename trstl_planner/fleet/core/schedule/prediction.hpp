@@ -29,7 +29,8 @@ class Prediction {
         states(std::move(states)),
         stalls(std::move(stalls)),
         now(now),
-        level(level) {
+        level(level),
+        timelines_(this->states.size()) {
     if (this->states.size() != schedule.robots.size() || this->stalls.size() != this->states.size())
       throw std::invalid_argument("a prediction needs one state and one stall for each robot");
     solve(false);
@@ -122,6 +123,12 @@ class Prediction {
   double cost(int robot, Clock clock, const Prices& prices) const {
     double sum = prices.time * finish(robot, clock);
     for (const auto& [name, slack] : slacks(robot, clock)) sum += prices.of(slack);
+    // A delivery with no deadline is to be as soon as it can.
+    const Route& own = route(robot);
+    for (size_t k = 0; k < own.stops.size(); ++k)
+      if (const Visit& visit = own.tour.visits[k];
+          visit.load < 0 && visit.latest.base > NEVER / 2 && own.is_pending(k, states[robot]))
+        sum += prices.service * arrival(robot, own.stops[k].along.lo, clock);
     return sum;
   }
 
@@ -139,20 +146,26 @@ class Prediction {
   }
 
   // The rest of a robot's path with its predicted times.
-  std::vector<Mark> timeline(int robot) const {
+  const std::vector<Mark>& timeline(int robot) const {
+    std::vector<Mark>& marks = timelines_.at(robot);
+    if (!marks.empty()) return marks;
     const Course& course = *route(robot).course;
     const auto& delays = delays_[robot];
-    std::vector<Mark> marks;
-    size_t next = 0;
-    auto add = [&](double s) {
+    const double here = states[robot].along;
+    size_t before = 1, next = 0;
+    auto add = [&](double s, double solo) {
       if (!marks.empty() && s <= marks.back().s) return;
+      while (before < delays.size() && delays[before].at < s - ROUNDING) ++before;
       while (next < delays.size() && delays[next].at <= s) ++next;
-      marks.push_back({s, {arrival(robot, s), course.solo_at(s) + delays[next - 1].steps}});
+      const double arrives = s <= here + ROUNDING ? now : solo + delays[before - 1].steps;
+      marks.push_back({s, {arrives, solo + delays[next - 1].steps}});
     };
-    add(states[robot].along);
-    for (double s : course.path.along) {
-      while (next < delays.size() && delays[next].at < s) add(delays[next].at);
-      add(s);
+    add(here, course.solo_at(here));
+    for (size_t k = course.path.segment_at(here); k < course.solo.size(); ++k) {
+      const double s = course.path.along[k];
+      while (next < delays.size() && delays[next].at < s)
+        add(delays[next].at, course.solo_at(delays[next].at));
+      add(s, course.solo[k]);
     }
     return marks;
   }
@@ -221,7 +234,7 @@ class Prediction {
   // With `force`, it passes one precedence whose time is not known.
   bool advance(int robot, std::vector<Cursor>& cursors, bool ordered, bool force) {
     const Route& own = route(robot);
-    const auto& waits = schedule.waits()[robot];
+    const auto& waits = schedule.waits(robot);
     const RobotState& here = states[robot];
     Cursor& cursor = cursors[robot];
     for (bool moved = false;; moved = true) {
@@ -265,6 +278,8 @@ class Prediction {
     }
   }
 
+  // Each is found when it is first asked for.
+  mutable std::vector<std::vector<Mark>> timelines_;
   std::vector<std::vector<Delay>> delays_, alone_;
   // Only within `spare`.
   std::vector<double> budgets_;

@@ -41,13 +41,15 @@ struct Schedule {
   int size() const { return int(robots.size()); }
 
   // What each robot waits for, in the order of its path.
-  const std::vector<std::vector<Precedence>>& waits() const {
-    if (!waits_) waits_ = std::make_shared<Waits>(order->waits(robots.size()));
-    return *waits_;
+  const std::vector<Precedence>& waits(int robot) const {
+    if (waits_.empty())
+      waits_ = order->waits({}, Waits(robots.size(), std::make_shared<std::vector<Precedence>>()));
+    return *waits_[robot];
   }
 
   void set_order(PassingOrder next) {
-    order = std::make_shared<PassingOrder>(std::move(next)), waits_ = nullptr;
+    if (!waits_.empty()) waits_ = next.waits(*order, std::move(waits_));
+    order = std::make_shared<PassingOrder>(std::move(next));
   }
 
   // Finds the order of the changed robots anew, from each robot's marks.
@@ -73,17 +75,16 @@ struct Schedule {
   }
 
  private:
-  using Waits = std::vector<std::vector<Precedence>>;
-
   void add_motion(int robot, const std::vector<Mark>& marks, Encounters& found) const {
     const Polyline& path = routes[robot]->path();
+    int segment = path.segment_at(marks[0].s);
     Vec p = path.at(marks[0].s);
     for (size_t k = 0; k < marks.size(); ++k) {
       const auto& [s, when] = marks[k];
       if (when.hi > when.lo) found.moves.push_back({p, p, {s, s}, when, robot});
       if (k + 1 == marks.size()) break;
       const Mark& next = marks[k + 1];
-      const Vec from = std::exchange(p, path.at(next.s));
+      const Vec from = std::exchange(p, path.at(next.s, segment));
       found.moves.push_back({from, p, {s, next.s}, {when.hi, next.when.lo}, robot});
     }
     for (const auto& [mutex, along] : routes[robot]->zones)
@@ -93,7 +94,7 @@ struct Schedule {
                         along.hi >= path.length() ? INF : time_at(marks, along.hi).lo});
   }
 
-  mutable std::shared_ptr<const Waits> waits_;
+  mutable Waits waits_;
 };
 
 }  // namespace fleet

@@ -27,7 +27,7 @@ class ConflictSearch {
         table_(instance, map, distances),
         sipp_(instance, map, distances, table_),
         random_(seed),
-        prices_(size_t(count_) * count_),
+        prices_(size_t(count_) * count_, float(instance.settings.conflict_cost)),
         conflicts_(count_),
         routed_(count_) {
     for (int robot = 0; robot < count_; ++robot) {
@@ -45,6 +45,9 @@ class ConflictSearch {
   // The last routes that had no conflict, and the present ones.
   const Routes& solved() const { return solved_; }
   Routes present() const { return {routes_, level_}; }
+  const TimedPath& route(int robot) const { return routes_[robot]; }
+  // In a running mission: those routes by place.
+  LegIndex& legs() { return table_.legs(); }
   long expansions() const { return sipp_.expansions + joint_effort_ / JOINT_NODES; }
 
   // The robot's itineraries have changed, so its route no longer counts.
@@ -60,16 +63,12 @@ class ConflictSearch {
   // and those that get in their way, each from the end of the way that it is committed to.
   void resume(std::vector<TimedPath> routes, std::vector<int> wanted, double level, unsigned seed) {
     random_.seed(seed);
-    for (int robot = 0; robot < count_; ++robot) {
-      for (int site : map_.spare_sites(robot)) table_.unindex(site);
-      map_.attach(instance_, robot);
-      for (int site : map_.spare_sites(robot)) table_.index(site);
-      conflicts_[robot].clear();
-    }
-    for (int robot = 0; robot < count_; ++robot) distances_.refresh(robot);
-    table_.measure_robots();
+    for (auto& own : conflicts_) own.clear();
+    is_attached_.assign(count_, false);
+    table_.resume();
     adopt(std::move(routes));
-    std::fill(prices_.begin(), prices_.end(), float(instance_.settings.conflict_cost));
+    for (int robot : std::exchange(priced_, {}))
+      std::fill_n(&price(robot, 0), count_, float(instance_.settings.conflict_cost));
     std::fill(routed_.begin(), routed_.end(), false);
     waiting_.assign(wanted.rbegin(), wanted.rend());
     level_ = level;
@@ -168,6 +167,13 @@ class ConflictSearch {
     for (int robot = 0; robot < count_; ++robot) table_.add(robot, routes_[robot]);
   }
 
+  // In a running mission, a robot joins the roadmap only once it is searched for.
+  void attach(int robot) {
+    if (is_attached_.empty() || std::exchange(is_attached_[robot], true)) return;
+    map_.attach(instance_, robot);
+    distances_.refresh(robot);
+  }
+
   double chance() { return random_() / (random_.max() + 1.0); }
   float& price(int robot, int other) { return prices_[size_t(robot) * count_ + other]; }
 
@@ -201,6 +207,7 @@ class ConflictSearch {
   std::optional<Sipp::Found> cheapest(int robot, const float* prices, double start_delay,
                                       const TimeLimit& deadline) {
     std::optional<Sipp::Found> best;
+    attach(robot);
     for (const auto& itinerary : instance_.robots[robot].itineraries)
       if (auto found = sipp_.search(robot, itinerary, level_, prices, start_delay,
                                     best ? best->cost : INF, deadline))
@@ -230,6 +237,7 @@ class ConflictSearch {
     const auto conflicts = sipp_.check(robot, routes_[robot], level_);
     for (const auto& [other, place] : conflicts.value_or(NO_CONFLICTS)) {
       link(robot, other);
+      priced_.insert({robot, other});
       price(robot, other) += PRICE_RISE * instance_.settings.conflict_cost;
       price(other, robot) += PRICE_RISE * instance_.settings.conflict_cost;
       const float reached = std::min(price(robot, other), price(other, robot));
@@ -255,6 +263,7 @@ class ConflictSearch {
   // (Standley, 2010), any other that cannot make way for them joins them. If that fails, nothing
   // has changed.
   bool route_together(int robot, double enough, const TimeLimit& deadline) {
+    for (int other = 0; other < count_; ++other) attach(other);
     const auto before = std::tuple{routes_, conflicts_, routed_};
     auto restore = [&] {
       std::tie(routes_, conflicts_, routed_) = before;
@@ -344,7 +353,10 @@ class ConflictSearch {
   std::mt19937 random_;
   double level_ = -INF;
   std::vector<TimedPath> routes_;
+  // By robot and robot, and the robots for which any has been raised.
   std::vector<float> prices_;
+  std::set<int> priced_;
+  std::vector<char> is_attached_;
   std::vector<std::vector<int>> conflicts_;
   std::vector<char> routed_;
   std::vector<int> waiting_;

@@ -58,18 +58,18 @@ class Rerouting {
   }
 
   // For the robots that the search has rerouted.
-  std::map<int, Route> routes(const ConflictSearch& search, Distances& distances,
-                              double depth) const {
-    std::vector<TimedPath> paths = search.present().routes;
-    LegIndex legs(instance_);
-    for (int robot = 0; robot < int(paths.size()); ++robot) legs.add(robot, paths[robot]);
+  std::map<int, Route> routes(ConflictSearch& search, Distances& distances, double depth) const {
+    LegIndex& legs = search.legs();
     Smoother smoother(instance_, distances, legs, level_);
     std::map<int, Route> found;
-    for (int robot = 0; robot < int(paths.size()); ++robot)
+    for (int robot = 0; robot < int(tours_.size()); ++robot)
       if (search.is_routed(robot)) {
-        smoother.smooth(robot, paths[robot]);
-        found[robot] = route(robot, paths[robot], depth);
+        TimedPath path = search.route(robot);
+        smoother.smooth(robot, path);
+        found[robot] = route(robot, path, depth);
       }
+    // The search may go on, with its own paths.
+    for (const auto& [robot, own] : found) legs.remove(robot), legs.add(robot, search.route(robot));
     return found;
   }
 
@@ -79,9 +79,10 @@ class Rerouting {
     const Polyline& path = times_.route(robot).path();
     const RobotState& state = times_.states[robot];
     std::vector<Waypoint> points;
+    int segment = path.segment_at(state.along);
     for (const auto& [s, when] : times_.timeline(robot)) {
       if (s >= until && !points.empty()) break;
-      const Vec p = points.empty() ? state.position : path.at(s);
+      const Vec p = points.empty() ? state.position : path.at(s, segment);
       points.push_back({p, when.lo - times_.now, when.hi - times_.now, 0});
     }
     if (until < INF && until > state.along + 1e-6) {

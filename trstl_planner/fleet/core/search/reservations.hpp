@@ -1,8 +1,11 @@
 // The reservation table: when each robot is near each site of the roadmap.
+//
+// A first plan searches many times among the same routes, so it keeps a list for each site. In a
+// running mission all times change between two searches, so a site's list is made when it is read.
 #pragma once
 
 #include "../roadmap/distances.hpp"
-#include "timed_path.hpp"
+#include "leg_index.hpp"
 
 namespace fleet {
 
@@ -25,28 +28,32 @@ class Reservations {
         flow_(2 * map.edges.size()),
         touched_(instance.robots.size()),
         absences_(instance.robots.size()),
-        legs_(instance.robots.size()),
         index_(instance.space.extent, instance.settings.pitch) {
-    for (int site = 0; site < map.sites(); ++site) index(site);
+    for (int site = 0; site < map.sites(); ++site) index_.add(box_of(site), entry_of(site));
     measure_robots();
   }
 
-  // A site that moves is taken out of the index before, and put back after.
-  void index(int site) {
-    const auto [a, b] = map_.segment(site);
-    index_.add(box_of(site), {lerp(a, b, 0.5), norm(b - a) / 2, site});
+  // Empties it, for a running mission.
+  void resume() {
+    measure_robots();
+    if (!legs_) table_ = {}, index_ = {}, touched_.assign(touched_.size(), {});
+    legs_.emplace(instance_);
+    for (auto& own : absences_) own.clear();
   }
-  void unindex(int site) {
-    index_.remove(box_of(site), [&](const Entry& entry) { return entry.site == site; });
-  }
+  LegIndex& legs() { return legs_.value(); }
 
-  void measure_robots() {
-    largest_ = 0;
-    for (const Agent& robot : instance_.robots) largest_ = std::max(largest_, robot.bulk);
+  // In the order in which they begin. The list is valid until the next call.
+  const std::vector<Reservation>& at(int site) {
+    if (!legs_) return table_[site];
+    const Entry entry = entry_of(site);
+    made_.clear();
+    legs_->for_each_near(map_.segment(site), reach(largest_), [&](const Move& leg) {
+      reserve(made_, entry, leg, reach(instance_.robots[leg.robot].bulk));
+    });
+    std::stable_sort(made_.begin(), made_.end(),
+                     [](auto& one, auto& other) { return one.first < other.first; });
+    return made_;
   }
-
-  // In the order in which they begin.
-  const std::vector<Reservation>& at(int site) const { return table_[site]; }
   // How many routes go along an arc, or too near it to be passed.
   float flow(int arc) const { return flow_[arc]; }
 
@@ -76,23 +83,19 @@ class Reservations {
   // within `radius` of its start.
   std::vector<Move> around_start(int robot, double radius) const {
     std::vector<Move> found;
-    for (int other = 0; other < int(legs_.size()); ++other) {
-      const double apart = instance_.separation(robot, other, 1);
-      if (other == robot || apart == 0) continue;
-      for (const Move& leg : legs_[other])
-        if (distance(leg.a, leg.b, instance_.robots[robot].start) < radius + apart)
-          found.push_back(leg);
-    }
+    const Vec start = instance_.robots[robot].start;
+    legs_->for_each_near({start, start}, radius + reach(largest_), [&](const Move& leg) {
+      const double apart = instance_.separation(robot, leg.robot, 1);
+      if (leg.robot != robot && apart > 0 && distance(leg.a, leg.b, start) < radius + apart)
+        found.push_back(leg);
+    });
     return found;
   }
 
   void add(int robot, const TimedPath& route) {
     const Agent& own = instance_.robots[robot];
-    const double reach = (own.bulk + largest_ + instance_.gap) * ROUTE_SCALE;
-    route.for_each_move(robot, [&](const Move& move) {
-      if (!own.committed.empty()) legs_[robot].push_back(move);
-      if (largest_ > 0) add_leg(robot, move.a, move.b, move.when, reach);
-    });
+    if (legs_) legs_->add(robot, route);
+    else if (largest_ > 0) route.for_each_move(robot, [&](const Move& move) { add_leg(move); });
     for (int site : touched_[robot]) {
       auto& list = table_[site];
       auto next = list.end();
@@ -116,7 +119,7 @@ class Reservations {
       });
     touched_[robot].clear();
     absences_[robot].clear();
-    legs_[robot].clear();
+    if (legs_) legs_->remove(robot);
   }
 
  private:
@@ -125,6 +128,17 @@ class Reservations {
     double half;
     int site;
   };
+
+  void measure_robots() {
+    largest_ = 0;
+    for (const Agent& robot : instance_.robots) largest_ = std::max(largest_, robot.bulk);
+  }
+  double reach(double bulk) const { return (bulk + largest_ + instance_.gap) * ROUTE_SCALE; }
+
+  Entry entry_of(int site) const {
+    const auto [a, b] = map_.segment(site);
+    return {lerp(a, b, 0.5), norm(b - a) / 2, site};
+  }
 
   void count(int site, const Reservation& one, int change) {
     if (one.way >= 0) flow_[2 * (site - map_.site_of(0)) + one.way] += change;
@@ -138,36 +152,44 @@ class Reservations {
     return is_long ? Box::around(a, b, 0) : Box{middle, middle};
   }
 
-  void add_leg(int robot, Vec a, Vec b, Span when, double reach) {
-    const double look = std::hypot(reach, 0.8 * instance_.settings.pitch);
-    const Vec heading = unit(b - a);
-    index_.near(Box::around(a, b, look), [&](const Entry& entry) {
-      const double share = nearest_share(a, b, entry.middle);
-      const Vec offset = lerp(a, b, share) - entry.middle;
-      if (dot(offset, offset) >= reach * reach + entry.half * entry.half) return;
-      Span shares = within_ball(a, b, entry.middle, reach);
-      double nearest = norm(offset), cosine = 0;
-      if (entry.half > 0) {
-        const auto [c, d] = map_.segment(entry.site);
-        nearest = distance(a, b, c, d), cosine = dot(heading, d - c) / (2 * entry.half);
-        // Away from the edge's middle, only what its two nodes do not show is recorded.
-        if (shares.empty() &&
-            nearest < std::min({reach, distance(a, b, c), distance(a, b, d)}) - 1e-6)
-          shares = norm(b - a) > 0 ? Span{share, share} : Span{0, 1};
-      }
-      if (shares.empty()) return;
-      const Span times = times_of(when, shares);
-      auto& list = table_[entry.site];
-      if (list.empty() || list.back().robot != robot) {
-        touched_[robot].push_back(entry.site);
-      } else if (times.lo <= list.back().last + 1 && list.back().first > -INF && times.hi < INF) {
-        list.back().last = std::max(list.back().last, float(times.hi));
-        list.back().distance = std::min(list.back().distance, float(nearest));
-        return;
-      }
-      const short way = std::abs(cosine) < 0.8 ? -1 : cosine > 0;
-      list.push_back({float(times.lo), float(times.hi), float(nearest), short(robot), way});
+  void add_leg(const Move& leg) {
+    const double own = reach(instance_.robots[leg.robot].bulk);
+    const double look = std::hypot(own, 0.8 * instance_.settings.pitch);
+    index_.near(Box::around(leg.a, leg.b, look), [&](const Entry& entry) {
+      if (reserve(table_[entry.site], entry, leg, own)) touched_[leg.robot].push_back(entry.site);
     });
+  }
+
+  // Adds when a leg is within `reach` of a site. True if that is the robot's first time there.
+  bool reserve(std::vector<Reservation>& list, const Entry& entry, const Move& leg,
+               double reach) const {
+    const Vec a = leg.a, b = leg.b;
+    const double share = nearest_share(a, b, entry.middle);
+    const Vec offset = lerp(a, b, share) - entry.middle;
+    if (dot(offset, offset) >= reach * reach + entry.half * entry.half) return false;
+    Span shares = within_ball(a, b, entry.middle, reach);
+    double nearest = norm(offset), cosine = 0;
+    if (entry.half > 0) {
+      const auto [c, d] = map_.segment(entry.site);
+      nearest = distance(a, b, c, d);
+      cosine = dot(b - a, d - c) / std::max((leg.along.hi - leg.along.lo) * 2 * entry.half, 1e-300);
+      // Away from the edge's middle, only what its two nodes do not show is recorded.
+      if (shares.empty() &&
+          nearest < std::min({reach, distance(a, b, c), distance(a, b, d)}) - 1e-6)
+        shares = norm(b - a) > 0 ? Span{share, share} : Span{0, 1};
+    }
+    if (shares.empty()) return false;
+    const Span times = times_of(leg.when, shares);
+    const bool is_first = list.empty() || list.back().robot != leg.robot;
+    if (!is_first && times.lo <= list.back().last + 1 && list.back().first > -INF &&
+        times.hi < INF) {
+      list.back().last = std::max(list.back().last, float(times.hi));
+      list.back().distance = std::min(list.back().distance, float(nearest));
+    } else {
+      const short way = std::abs(cosine) < 0.8 ? -1 : cosine > 0;
+      list.push_back({float(times.lo), float(times.hi), float(nearest), short(leg.robot), way});
+    }
+    return is_first;
   }
 
   void add_absences(int robot, const TimedPath& route, const Region& region) {
@@ -194,7 +216,8 @@ class Reservations {
   std::vector<std::vector<int>> touched_;
   // The times at which each robot is outside the regions of its mutexes.
   std::vector<std::map<size_t, std::vector<Span>>> absences_;
-  std::vector<std::vector<Move>> legs_;
+  std::optional<LegIndex> legs_;
+  std::vector<Reservation> made_;
   Buckets<Entry> index_;
   double largest_ = 0;
 };

@@ -12,7 +12,7 @@ struct RerouteScales {
   double gap = 0, least_gap = 0;
   // What routes keep from boundaries, if that is more than the roadmap's deviation.
   double margin = 0;
-  double length_cost = 0, time_cost = 0, pace = 1;
+  double length_cost = 0, time_cost = 0, pace = 1, spacing = 1;
 };
 
 class Router {
@@ -86,7 +86,7 @@ class Router {
     instance.gap = scales.gap, instance.least_gap = scales.least_gap, margin_ = scales.margin;
     instance.settings.length_cost = scales.length_cost,
     instance.settings.time_cost = scales.time_cost;
-    instance.settings.contraflow_cost = 0;
+    instance.settings.contraflow_cost = 0, instance.spacing = scales.spacing;
     instance.last = instance.horizon = int(Rerouting::FOR_EVER);
     instance.skew = instance.mutex_skew = instance.least_headway = 0;
     for (Agent& robot : instance.robots) robot.pace = scales.pace;

@@ -7,59 +7,9 @@
 #include <utility>
 
 #include "../roadmap/distances.hpp"
-#include "timed_path.hpp"
+#include "leg_index.hpp"
 
 namespace fleet {
-
-// Short parts of the robots' paths, by the squares of the plane from which they could be touched.
-class LegIndex {
- public:
-  explicit LegIndex(const Instance& instance) : own_(instance.robots.size()) {
-    for (const Agent& robot : instance.robots) reach_ = std::max(reach_, robot.bulk);
-    solid_ = reach_ > 0;
-    reach_ = 2.3 * (reach_ + instance.settings.deviation);
-    squares_ = {instance.space.extent, reach_};
-  }
-
-  // Whether the test holds for a leg of any route near a place, during a time.
-  template <class Test>
-  bool any_near(Vec p, Span when, Test test) const {
-    for (const Entry& one : squares_.at(p))
-      if (one.first <= when.hi && one.last >= when.lo && legs_[one.leg].robot >= 0 &&
-          test(legs_[one.leg]))
-        return true;
-    return false;
-  }
-
-  void add(int robot, const TimedPath& route) {
-    if (!solid_) return;
-    own_[robot].first = legs_.size();
-    route.for_each_move(robot, [&](const Move& move) {
-      move.for_each_piece(2 * squares_.side(), [&](const Move& leg) {
-        squares_.add(Box::around(leg.a, leg.b, reach_),
-                     {float(leg.when.lo - 0.01), float(leg.when.hi + 0.01), int(legs_.size())});
-        legs_.push_back(leg);
-      });
-    });
-    own_[robot].second = legs_.size();
-  }
-  void remove(int robot) {
-    for (size_t k = own_[robot].first; k < own_[robot].second; ++k) legs_[k].robot = -1;
-  }
-
- private:
-  struct Entry {
-    float first, last;
-    int leg;
-  };
-
-  double reach_ = 0;
-  bool solid_;
-  std::vector<Move> legs_;
-  // Where each robot's legs begin and end.
-  std::vector<std::pair<size_t, size_t>> own_;
-  Buckets<Entry> squares_;
-};
 
 class Smoother {
  public:

@@ -148,7 +148,7 @@ class Traffic {
   Limit limit(int robot) {
     Record& record = records_.at(robot);
     Limit found;
-    const auto& waits = schedule().waits()[robot];
+    const auto& waits = schedule().waits(robot);
     while (record.wait < waits.size() && records_[waits[record.wait].leader].is_reported &&
            state(waits[record.wait].leader).along >= waits[record.wait].passed - 1e-6)
       ++record.wait;
