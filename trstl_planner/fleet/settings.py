@@ -34,7 +34,7 @@ class RouterSettings:
     cost_resolution: float = 12.0
     #: With at least so many robots, a way counts this much longer for each route that goes against
     #: it, and for each that goes along it.
-    guided_robots: int = int(__import__("os").environ.get("G", 30))
+    guided_robots: float = 30
     contraflow_cost: float = 0.1
     flow_cost: float = 0.02
     #: Such ways cost more, so a conflict does too, by this factor.
@@ -135,8 +135,6 @@ class ScheduleSettings:
     pace: float = 0.9
     #: The same where no robot has to turn, and each is at its top speed well within a step.
     agile_pace: float = 0.99
-    spacing: float = 1.0
-    reroutes: int = 1
     #: After this many refusals, the roadmap gains nodes around the robots that have stopped.
     failures_to_refine: int = 2
     #: The rows of history in which a robot may have broken a job that it could be given.
@@ -169,7 +167,7 @@ class OrderSettings:
     ageing: float = 0.01
     #: What a higher priority multiplies an order's worth by.
     priority_weight: float = 4.0
-    #: In seconds: what a change of robot must save, and how long before it has room a robot is
+    #: In steps: what a change of robot must save, and how long before it has room a robot is
     #: routed for its next order.
     least_gain: float = 1.0
     lead: float = 1.0
@@ -177,6 +175,15 @@ class OrderSettings:
     #: one of higher priority. The latter is less than the cost of making an order late.
     service_penalty: float = 2e-3
     inversion_penalty: float = 0.4
+    #: A replan searches for quicker routes for so many robots, and for the same one again only
+    #: after so many steps.
+    hastened: int = 4
+    hasten_every: int = 4
+    #: The most robots that make way for one, the steps that each is taken to lose by that, and the
+    #: steps that the fleet's deliveries must gain in all.
+    most_displaced: int = 3
+    displacement_cost: float = 6.0
+    least_saving: float = 0.3
     #: What it costs to take a robot from its charger.
     charging_penalty: float = 1.0
 

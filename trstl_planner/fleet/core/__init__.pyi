@@ -353,7 +353,6 @@ class Timeframe:
 
 @dataclass(frozen=True)
 class RerouteScales:
-    spacing: float
     gap: float
     least_gap: float
     margin: float
@@ -464,6 +463,9 @@ class Router:
         level: int,
         effort: float,
         limit: TimeLimit,
+    ) -> tuple[Prediction, list[int]] | None: ...
+    def with_priority(
+        self, times: Prediction, robot: int, level: int, price: float, most: int, limit: TimeLimit
     ) -> tuple[Prediction, list[int]] | None: ...
 
 class TourSearch:

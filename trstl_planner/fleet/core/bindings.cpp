@@ -271,7 +271,9 @@ void bind_search(py::module_& m) {
           },
           "times"_a, "job"_a, "robots"_a, "scales"_a, "prices"_a, "each"_a, Unlocked())
       .def("reroute", &Router::reroute, "times"_a, "changed"_a, "wanted"_a, "level"_a, "effort"_a,
-           "limit"_a, Unlocked());
+           "limit"_a, Unlocked())
+      .def("with_priority", &Router::with_priority, "times"_a, "robot"_a, "level"_a, "price"_a,
+           "most"_a, "limit"_a, Unlocked());
 
   py::class_<TourSearch>(m, "TourSearch")
       .def(py::init([](std::vector<Job> jobs, const std::vector<std::string>& robots,

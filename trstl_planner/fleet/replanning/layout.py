@@ -19,6 +19,8 @@ _RING = 16
 _RING_SCALE = 1.06 / math.cos(math.pi / _RING)
 #: The roadmaps that are kept: the present one, and that of a job that may yet be refused.
 _KEPT = 2
+#: A running mission keeps no count of the routes along each arc.
+_UNGUIDED = RouterSettings(guided_robots=math.inf)
 
 
 class Roadmaps:
@@ -45,7 +47,7 @@ class Roadmaps:
         )
         times = Timeframe(closed_loop=True)
         router = self._built.pop(key, None) or router_for(
-            self.site, self.robots, layout, times, RouterSettings(), pushes=pushes
+            self.site, self.robots, layout, times, _UNGUIDED, pushes=pushes
         )
         self._built = dict([*self._built.items(), (key, router)][-_KEPT:])
         gap, largest = gap_for(self.robots, margin), max(robot.radius for robot in self.robots)
@@ -57,7 +59,6 @@ class Roadmaps:
             length_cost=SCHEDULE.length_cost,
             time_cost=SCHEDULE.time_cost,
             pace=SCHEDULE.agile_pace if self._is_agile else SCHEDULE.pace,
-            spacing=SCHEDULE.spacing,
         )
         router.resume(scales)
         router.close(layout.closed)

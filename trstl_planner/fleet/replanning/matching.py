@@ -109,7 +109,7 @@ def _costs(
                 (trips[o],) = router.efforts(slot.robot, picks[o], [orders[o].visits[1].region])
             cost = fixed[s, o] + (way + ORDERS.trip_weight * trips[o]) / speed
             if orders[o] is slot.order:
-                cost -= ORDERS.least_gain / repair.dt
+                cost -= ORDERS.least_gain
             elif charge and charge.left < CHARGING.safety * (slot.wait + (way + trips[o]) / speed):
                 cost = math.inf
             yield s, o, cost

@@ -31,6 +31,7 @@ from trstl_planner.fleet.replanning.dispatch import (
     still_eligible,
     with_leeway,
 )
+from trstl_planner.fleet.replanning.improvement import hasten_deliveries
 from trstl_planner.fleet.replanning.layout import Roadmaps, including
 from trstl_planner.fleet.replanning.operation import Operation
 from trstl_planner.fleet.replanning.outlook import outlook_of
@@ -86,7 +87,9 @@ class FleetPlanner:
         times = Prediction(schedule, layout.starts, [0.0] * len(routes), 0, level)
         ahead = [(robot, visit.region) for robot in robots for visit in times.left(robot).visits]
         router.prepare(ahead, TimeLimit(math.inf))  # So that no replan searches the whole map.
-        spare = tuple(times.delay(robot, Clock.PLANNED) > SCHEDULE.spare_time for robot in robots)
+        # A plan's first turn on the spot is no wait that a robot could skip.
+        least = [SCHEDULE.spare_time + math.pi / robot.turn for robot in self.robots]
+        spare = tuple(times.delay(robot, Clock.PLANNED) > least[robot] for robot in robots)
         schedule = times.schedule.driven(level, [own and may_hurry for own in spare], {})
         state = PlannerState(schedule, layout, 0, level, margin, spare)
         outlook = outlook_of(state, times, Clock.PLANNED, self._dt).outlook
@@ -202,8 +205,8 @@ class FleetPlanner:
         _serve(repair, state.allowance)
         resolve_standstill(repair)
         is_stuck = any(one.blocked >= SCHEDULE.blocked_steps for one in news.states)
-        for _ in range(SCHEDULE.reroutes):
-            _within(None if is_stuck else state.allowance, repair, repair.reroute_one)
+        _within(None if is_stuck else state.allowance, repair, repair.reroute_one)
+        _within(state.allowance, repair, partial(hasten_deliveries, repair))
 
     def _concluded(
         self, state: PlannerState, repair: Repair, assumed: dict[int, RobotState]

@@ -136,7 +136,7 @@ class OrderQueue:
             if slot.order and slot.robot not in kept:
                 repair.take_out(slot.robot, {slot.order.job.id, PARKING})
         ready = [
-            s.robot for s in slots if s.wait * repair.dt <= ORDERS.lead and s.robot not in kept
+            s.robot for s in slots if s.wait <= ORDERS.lead and s.robot not in kept
         ]
         for slot, one in sorted(pairs, key=lambda pair: pair[1].rank):
             if slot.robot in ready:

@@ -46,8 +46,7 @@ RECORD(SearchScales, F(pitch), F(comfort), F(deviation), F(wall_margin), F(confl
        F(length_cost), F(time_cost), F(time_resolution), F(cost_resolution), F(contraflow_cost),
        F(flow_cost));
 RECORD(Timeframe, F(last), F(horizon), F(skew), F(least_headway), F(closed_loop), F(mutex_skew));
-RECORD(RerouteScales, F(gap), F(least_gap), F(margin), F(length_cost), F(time_cost), F(pace),
-       F(spacing));
+RECORD(RerouteScales, F(gap), F(least_gap), F(margin), F(length_cost), F(time_cost), F(pace));
 RECORD(TimedTour, F(tour), F(steps));
 RECORD(Timetable, F(controls), F(tours), F(spare));
 RECORD(TourScales, F(last), F(top), F(driving_cost), F(pace), F(stop_steps), F(stop_share),

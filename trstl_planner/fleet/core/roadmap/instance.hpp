@@ -99,8 +99,6 @@ struct Instance : Timeframe {
   double least_gap = 0;
   // There too: the room to the walls that a route gives up only where the map has no more.
   double wall_room = 0;
-  // The headway from level 1 on.
-  double spacing = 1;
 
   void assign(int robot, std::vector<std::shared_ptr<const Itinerary>> itineraries) {
     Agent& own = robots.at(robot);
@@ -114,7 +112,7 @@ struct Instance : Timeframe {
   // The steps between two robots' paths at one place. Even on one clock they keep a step apart
   // above level 0, since a ring of robots that follow each other with no gap can never set off.
   double headway(double level) const {
-    return std::max({skew * level, std::min(level, 1.0) * spacing, 1. * least_headway});
+    return std::max({skew * level, std::min(level, 1.0), 1. * least_headway});
   }
 
   // The least clearance from walls at which the robot may drive.

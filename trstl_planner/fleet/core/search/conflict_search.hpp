@@ -104,6 +104,22 @@ class ConflictSearch {
     return true;
   }
 
+  // A move of large-neighbourhood search, as in MAPF-LNS (Li et al., 2021). The robot is routed
+  // first, and pays `cost` for each other in its way. Those then avoid it, if they are few enough.
+  bool give_priority(int robot, float cost, int most, const TimeLimit& deadline) {
+    auto route = [&](int one, const float* prices) {
+      auto found = cheapest(one, prices, 0, deadline);
+      if (found) set_route(one, std::move(found->route));
+      return found.has_value();
+    };
+    if (!route(robot, std::vector<float>(count_, cost).data())) return false;
+    const auto others = sipp_.check(robot, routes_[robot], level_).value_or(NO_CONFLICTS);
+    return int(others.size()) <= most &&
+           std::all_of(others.begin(), others.end(), [&](const Conflict& other) {
+             return route(other.robot, &price(other.robot, 0));
+           });
+  }
+
   // Of the pairs that have been stuck at this level, the worst, and where it was.
   struct Deadlock {
     int one = -1, other = -1;

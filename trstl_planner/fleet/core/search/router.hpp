@@ -12,7 +12,7 @@ struct RerouteScales {
   double gap = 0, least_gap = 0;
   // What routes keep from boundaries, if that is more than the roadmap's deviation.
   double margin = 0;
-  double length_cost = 0, time_cost = 0, pace = 1, spacing = 1;
+  double length_cost = 0, time_cost = 0, pace = 1;
 };
 
 class Router {
@@ -86,43 +86,60 @@ class Router {
     instance.gap = scales.gap, instance.least_gap = scales.least_gap, margin_ = scales.margin;
     instance.settings.length_cost = scales.length_cost,
     instance.settings.time_cost = scales.time_cost;
-    instance.settings.contraflow_cost = 0, instance.spacing = scales.spacing;
+    instance.settings.contraflow_cost = 0;
     instance.last = instance.horizon = int(Rerouting::FOR_EVER);
     instance.skew = instance.mutex_skew = instance.least_headway = 0;
     for (Agent& robot : instance.robots) robot.pace = scales.pace;
   }
 
   // The prediction with new routes, and the robots that have them. None if there is no way.
-  std::optional<std::pair<Prediction, std::vector<int>>> reroute(const Prediction& times,
-                                                                 const std::map<int, Tour>& changed,
-                                                                 std::vector<int> wanted, int level,
-                                                                 double effort,
-                                                                 const TimeLimit& limit) {
-    if (margin_ < 0 || times.states.size() != instance.robots.size())
-      throw std::logic_error("the search is not set up for this running mission");
-    for (int robot : wanted) times.route(robot);
-    const Rerouting rerouting(instance, times, changed, level);
-    rerouting.begin(search, std::move(wanted));
+  using Rerouted = std::optional<std::pair<Prediction, std::vector<int>>>;
+
+  Rerouted reroute(const Prediction& times, const std::map<int, Tour>& changed,
+                   std::vector<int> wanted, int level, double effort, const TimeLimit& limit) {
+    const Rerouting rerouting = begin(times, changed, std::move(wanted), level);
     const Outcome outcome = search.solve(level, 0, effort, limit);
-    auto result = [&]() -> std::optional<std::pair<Prediction, std::vector<int>>> {
-      const auto routes = rerouting.routes(search, distances, margin_);
-      if (routes.empty()) return {};
-      std::vector<int> robots;
-      for (const auto& [robot, route] : routes) robots.push_back(robot);
-      return std::pair{with_routes(times, routes), robots};
-    };
     if (outcome == Outcome::unreachable) return {};
-    auto found = result();
+    auto found = result(rerouting, times);
     if (!found) return {};
     // Conflicts that remain may be only of the search's headway, so the passing order judges them.
     const auto colliding = too_near(found->first, found->second, 0);
     const bool is_tight = !too_near(found->first, found->second, instance.least_gap).empty();
     const bool is_stuck = outcome != Outcome::solved && (is_tight || !found->first.is_acyclic);
     if (colliding.empty() && !is_stuck) return found;
-    return search.solve_jointly(colliding, JOINT_EFFORT * effort, limit) ? result() : found;
+    return search.solve_jointly(colliding, JOINT_EFFORT * effort, limit) ? result(rerouting, times)
+                                                                         : found;
+  }
+
+  // The robot takes the route that is cheapest if each robot in its way costs `price` steps, and
+  // those make way. None if they are more than `most`, or if any is left with too little room.
+  Rerouted with_priority(const Prediction& times, int robot, int level, double price, int most,
+                         const TimeLimit& limit) {
+    const Rerouting rerouting = begin(times, {}, {robot}, level);
+    if (!search.give_priority(robot, float(price), most, limit)) return {};
+    auto found = result(rerouting, times);
+    return too_near(found->first, found->second, instance.least_gap).empty() ? found : std::nullopt;
   }
 
  private:
+  Rerouting begin(const Prediction& times, const std::map<int, Tour>& changed,
+                  std::vector<int> wanted, int level) {
+    if (margin_ < 0 || times.states.size() != instance.robots.size())
+      throw std::logic_error("the search is not set up for this running mission");
+    for (int robot : wanted) times.route(robot);
+    Rerouting rerouting(instance, times, changed, level);
+    rerouting.begin(search, std::move(wanted));
+    return rerouting;
+  }
+
+  Rerouted result(const Rerouting& rerouting, const Prediction& times) {
+    const auto routes = rerouting.routes(search, distances, margin_);
+    if (routes.empty()) return {};
+    std::vector<int> robots;
+    for (const auto& [robot, route] : routes) robots.push_back(robot);
+    return std::pair{with_routes(times, routes), robots};
+  }
+
   // The room to a wall in margins. A driver that cuts a corner uses some of it.
   static constexpr double WALL_MARGINS = 1.7;
   // What the joint search may use, as a multiple of the effort that found no way.
