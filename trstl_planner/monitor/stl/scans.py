@@ -8,16 +8,17 @@ from numpy.typing import NDArray
 from trstl_planner.arrays import Floats, Ints
 
 Array = NDArray[Any]
-#: Up to this width, a few whole-array passes that double the window beat a running maximum.
+#: Up to this width, a few whole-array passes that double the window beat a running maximum. A
+#: pass over truth values, which are bytes, is so quick that they do at any width.
 _NARROW = 128
 
 
 def sliding_max(values: Array, width: int) -> Array:
-    """The maximum of every `width` consecutive values, in time linear in their number."""
+    """The maximum of every `width` consecutive values, in time about linear in their number."""
     count = len(values) - width + 1
     if count == 1:
         return values.max(keepdims=True)
-    if width <= _NARROW:
+    if width <= _NARROW or values.itemsize == 1:
         covered = 1
         while covered < width:
             step = min(covered, width - covered)

@@ -59,7 +59,9 @@ class RowReader:
         while lines := stream.readlines(_BLOCK_CHARACTERS):
             if not self._rows:
                 self._learn_conventions(lines[:_SAMPLE_ROWS])
-            filled = np.flatnonzero([line != "\n" for line in lines])
+            filled = np.arange(len(lines))
+            if "\n" in lines:
+                filled = np.flatnonzero([line != "\n" for line in lines])
             if (values := self._plain_block(lines, len(filled))) is not None:
                 blocks.append((values, done + 1 + filled))
                 done += len(lines)
