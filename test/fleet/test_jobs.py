@@ -42,7 +42,7 @@ def test_the_order_of_a_robots_visits_is_as_good_as_the_best_of_all_orders(seed)
 def test_each_job_goes_to_the_robot_that_is_near_it():
     starts = {"a": (1, 1), "b": (11, 7)}
     jobs = [job(name, "ab", visit(name, at, 30)) for name, at in (("x", (10, 5)), ("y", (2, 3)))]
-    allocator = Allocator(jobs, list(starts), [router(starts, jobs)], 100, 100, False)
+    allocator = Allocator(jobs, list(starts), [router(starts, jobs)], 100, 100, False, Budget())
     allocation = allocator.improve(1e4, Budget())
     assert allocation.robots == ("b", "a")
     assert [tour.jobs for tour in allocation.tours.values()] == [{("y", 0)}, {("x", 0)}]

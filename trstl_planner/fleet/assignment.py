@@ -51,6 +51,7 @@ class Allocator:
         last: int,
         top: int,
         halts: bool,
+        budget: Budget,
     ) -> None:
         scales = TourScales(
             last=last,
@@ -60,7 +61,7 @@ class Allocator:
             stop_turn=np.pi / 2,
             most_kinds=TOURS.most_kinds,
         )
-        self._search = TourSearch(jobs, robots, tuple(routers), scales)
+        self._search = TourSearch(jobs, robots, tuple(routers), scales, TimeLimit(budget.left))
         self._robots, self._count = list(robots), len(jobs)
         ways = [job.ways for job in jobs]
         shared = sum(len({robot for way in own for robot in way.robots}) > 1 for own in ways)

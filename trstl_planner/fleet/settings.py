@@ -179,6 +179,10 @@ class OrderSettings:
     #: after so many steps.
     hastened: int = 4
     hasten_every: int = 4
+    #: A search costs more in a larger fleet, so this is the most for their product with its size.
+    hastened_robots: int = 200
+    #: The same for the idle robots that a replan sends to their bays.
+    parked_robots: int = 1000
     #: The most robots that make way for one, the steps that each is taken to lose by that, and the
     #: steps that the fleet's deliveries must gain in all.
     most_displaced: int = 3

@@ -28,14 +28,13 @@ def unservable(mission: Mission) -> dict[str, str]:
 def why_unservable(mission: Mission, order: Order) -> str | None:
     """The reason as a sentence, or None if some robot may be able to serve the order."""
     whose = "" if order.group is None else f" of '{order.group}'"
-    robots = [mission.double_integrators[name] for name in mission.planar_robots(order.group)]
-    if not robots:
+    floor = _floor(mission)
+    if not (robots := floor.kinds(order.group)):
         return f"No robot{whose} drives in the plane."
     if (most := max(robot.capacity for robot in robots)) < order.size:
         return f"Its size is {order.size:g}, and no robot{whose} has a capacity above {most:g}."
     if (carriers := [robot for robot in robots if robot.capacity >= order.size]) != robots:
         robots, whose = carriers, f"{whose} with the capacity"
-    floor = _floor(mission)
     for place in (order.pick, order.drop):
         if not (robots := [robot for robot in robots if floor.rooms_at(place, robot.radius)]):
             return f"No robot{whose} fits in '{place}', clear of obstacles and in the workspace."
@@ -99,11 +98,11 @@ class _Floor:
 
     def __init__(self, mission: Mission) -> None:
         self.lanes = _Lanes(mission.lanes) if mission.lanes else None
-        self._regions = mission.regions
+        self._mission, self._regions = mission, mission.regions
         self._ground = (mission.workspace or Shape.box()).footprint
         self._walls = [shape.footprint for shape in mission.true_obstacles.values()]
         self._rooms, self.rooms_at = cache(self._find_rooms), cache(self._find_rooms_at)
-        self.reaches = cache(self._reaches)
+        self.kinds, self._around = cache(self._find_kinds), cache(self._find_around)
 
     def _find_rooms(self, radius: float) -> shapely.STRtree:
         radius = max(radius - _PLAY, 0.0)
@@ -116,9 +115,21 @@ class _Floor:
     def _find_rooms_at(self, region: str, radius: float) -> set[int]:
         return self._touching(self._regions[region].footprint, radius)
 
-    def _reaches(self, robot: DoubleIntegrator, region: str) -> bool:
-        rooms = self._touching(shapely.Point(robot.start), robot.radius)
-        return bool(rooms & self.rooms_at(region, robot.radius))
+    def _find_around(self, start: tuple[float, ...], radius: float) -> frozenset[int]:
+        return frozenset(self._touching(shapely.Point(start), radius))
+
+    def reaches(self, robot: DoubleIntegrator, region: str) -> bool:
+        return bool(self._around(robot.start, robot.radius) & self.rooms_at(region, robot.radius))
+
+    def _find_kinds(self, group: str | None) -> list[DoubleIntegrator]:
+        """Of a group's robots that could serve the same orders, the first."""
+        found: dict[object, DoubleIntegrator] = {}
+        for name in self._mission.planar_robots(group):
+            one = self._mission.double_integrators[name]
+            place = one.start if self.lanes else self._around(one.start, one.radius)
+            limits = one.max_speed, one.max_accel, one.round_limits
+            found.setdefault((place, one.radius, limits, one.capacity, one.battery), one)
+        return list(found.values())
 
 
 _floor = lru_cache(maxsize=1)(_Floor)

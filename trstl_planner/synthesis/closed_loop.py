@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from trstl_planner.arrays import Floats
-from trstl_planner.deadline import OutOfTime
+from trstl_planner.deadline import OutOfTime, until
 from trstl_planner.errors import InputError
 from trstl_planner.fleet.clearances import gap_for
 from trstl_planner.fleet.core import Route, Schedule
@@ -173,7 +173,10 @@ class ClosedLoopPlanner:
             return planned
         if self._needs_schedule:
             return self._started(next(self._easier(request)), request, budget)
-        if (planned := self._mpc.replan(request, budget)) is None:
+        # For thousands of jobs, even to set MPC up takes longer than a usual limit.
+        with until(budget.deadline if wants_schedule else math.inf):
+            mpc = self._mpc
+        if (planned := mpc.replan(request, budget)) is None:
             return None
         if wants_schedule and (scheduled := self._as_schedule(planned, request)):
             return scheduled

@@ -47,7 +47,12 @@ def plan(mission: Mission, options: Options = DEFAULT_OPTIONS) -> Plan:
     last = plan_length(mission, options.duration)
     advises = options.advise and options.encoding == "levels" and may_gain_by_holdup(mission)
     main = budget.share(1 - SEARCH.advice_share) if advises else budget
-    result = _plan(Problem.whole(mission, last), options, main)
+    problem = None
+    with budget.enforced():
+        problem = Problem.whole(mission, last)
+    if problem is None:
+        return Plan("timeout", None, None, time.monotonic() - started)
+    result = _plan(problem, options, main)
     if advises:
         spare = max(SEARCH.advice_seconds, SEARCH.advice_share * (time.monotonic() - started))
         notes = holdup_notes(mission, last, result, budget.share(0.8).at_most(spare))

@@ -277,12 +277,13 @@ void bind_search(py::module_& m) {
 
   py::class_<TourSearch>(m, "TourSearch")
       .def(py::init([](std::vector<Job> jobs, const std::vector<std::string>& robots,
-                       const std::vector<Router*>& routers, TourScales scales) {
+                       const std::vector<Router*>& routers, TourScales scales,
+                       const TimeLimit& limit) {
              const py::gil_scoped_release unlocked;
              return std::make_unique<TourSearch>(std::move(jobs), vehicles_of(robots, routers),
-                                                 scales);
+                                                 scales, limit);
            }),
-           "jobs"_a, "robots"_a, "routers"_a, "scales"_a, py::keep_alive<1, 4>())
+           "jobs"_a, "robots"_a, "routers"_a, "scales"_a, "limit"_a, py::keep_alive<1, 4>())
       .def("improve", &TourSearch::improve, "effort"_a, "anneals"_a, "limit"_a, Unlocked())
       .def("learn_detours", &TourSearch::learn_detours, "least"_a, "limit"_a, Unlocked())
       .def("best", &TourSearch::best)

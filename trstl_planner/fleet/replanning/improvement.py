@@ -14,14 +14,15 @@ from trstl_planner.fleet.settings import ORDERS
 
 def hasten_deliveries(repair: Repair) -> None:
     """A change is kept if the whole graph predicts a lower cost, and no job becomes late."""
-    if all(one.has_deadline for one in repair.operation.orders.values()):
+    tries = min(ORDERS.hastened, ORDERS.hastened_robots // len(repair.robots))
+    if not tries or all(one.has_deadline for one in repair.operation.orders.values()):
         return
     tried, since = dict(repair.attempts.hastened), repair.step - ORDERS.hasten_every
     due = (r for r in repair.robots if tried.get(r, since) <= since and not repair.stalls[r])
     delays = {robot: _delay(repair, robot) for robot in filter(repair.is_available, due)}
     slowest = sorted((r for r in delays if delays[r] > 0), key=delays.__getitem__, reverse=True)
     with repair.budget.share(0.5).enforced() as budget:
-        for robot in slowest[: ORDERS.hastened]:
+        for robot in slowest[:tries]:
             tried[robot], now, limit = repair.step, repair.current, TimeLimit(budget.left)
             found = repair.router.with_priority(
                 now.times, robot, 1, ORDERS.displacement_cost, ORDERS.most_displaced, limit
@@ -38,7 +39,8 @@ def _delay(repair: Repair, robot: int) -> float:
     visits = [visit for visit in repair.current.tours[robot].visits if visit.job != PARKING]
     if not visits or not all(visit.load for visit in visits):
         return 0.0
-    own, place, soonest = repair.roadmaps.robots[robot], repair.states[robot].position, repair.step
+    own, place = repair.roadmaps.robots[robot], repair.states[robot].position
+    soonest = float(repair.step)
     for visit in visits:
         (way,) = repair.router.efforts(robot, place, [visit.region])
         soonest += way / own.speed + 1 + own.speed / own.accel + visit.dwell.base

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+import shapely
 
 from trstl_planner.arrays import Floats
 from trstl_planner.fleet.core import NEVER, Job, Region, Visit
@@ -93,6 +94,11 @@ class Operation:
     def places(self) -> Floats:
         """Of the bays."""
         return np.array([bay.place for bay in self.bays]).reshape(-1, 2)
+
+    @cached_property
+    def index(self) -> shapely.STRtree:
+        """Of those places."""
+        return shapely.STRtree(np.asarray(shapely.points(self.places)))
 
     @property
     def is_empty(self) -> bool:

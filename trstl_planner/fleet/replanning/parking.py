@@ -9,6 +9,8 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
+import shapely
+from numpy.typing import NDArray
 
 from trstl_planner.fleet.core import (
     NEVER,
@@ -22,7 +24,7 @@ from trstl_planner.fleet.core import (
 )
 from trstl_planner.fleet.replanning.operation import Bay, centre_of
 from trstl_planner.fleet.replanning.repair import Repair, pause_after
-from trstl_planner.fleet.settings import CHARGING, SCHEDULE
+from trstl_planner.fleet.settings import CHARGING, ORDERS, SCHEDULE
 
 _log = logging.getLogger(__name__)
 
@@ -66,10 +68,14 @@ class Parking:
 
     def _users(self, times: Prediction) -> dict[int, Bay]:
         """The robots whose routes end in a bay."""
+        index, ends = self._repair.operation.index, self._ends(times)
+        pairs, apart = index.query_nearest(ends, return_distance=True, all_matches=False)
+        found = zip(*pairs.tolist(), apart, strict=True)
+        return {r: self._bays[k] for r, k, far in found if far <= self._bays[k].tolerance}
+
+    def _ends(self, times: Prediction) -> NDArray[np.object_]:
         ends = np.array([times.route(robot).end[:2] for robot in self._repair.robots])
-        apart = np.linalg.norm(ends[:, None] - self._repair.operation.places, axis=2)
-        pairs = enumerate(zip(apart.argmin(axis=1), apart.min(axis=1), strict=True))
-        return {r: self._bays[k] for r, (k, far) in pairs if far <= self._bays[k].tolerance}
+        return np.asarray(shapely.points(ends))
 
     def _is_idle(self, robot: int) -> bool:
         return all(visit.job == PARKING for visit in self._repair.current.tours[robot].visits)
@@ -90,16 +96,15 @@ class Parking:
         """The nearest first."""
         repair, places = self._repair, self._repair.operation.places
         is_free = np.array([bay.kind == kind for bay in self._bays])
-        others = [other for other in repair.robots if other != robot]
-        ends = np.array([times.route(other).end[:2] for other in others]).reshape(-1, 2)
-        rooms = np.array([self._fleet[other].radius for other in others]) + times.schedule.gap
-        apart = np.linalg.norm(places[:, None] - ends, axis=2) - rooms
-        is_free &= (apart >= self._fleet[robot].radius).all(axis=1)
+        radii = np.array([one.radius for one in self._fleet])
+        rooms = radii + radii[robot] + times.schedule.gap - 1e-9
+        users, taken = repair.operation.index.query(self._ends(times), "dwithin", rooms)
+        is_free[taken[users != robot]] = False
         for rule in tour.rules:
             is_free &= rule.until >= 0 or np.array(rule.region.depths(places)) >= 0
         start = centre_of(tour.visits[-1].region) if tour.visits else times.state(robot).position
         near = np.argsort(np.linalg.norm(places - start[:2], axis=1), kind="stable")
-        bays = [self._bays[k] for k in near if is_free[k]]
+        bays = [self._bays[k] for k in near[is_free[near]].tolist()]
         for first in range(0, len(bays), SCHEDULE.most_tries):
             some = bays[first : first + SCHEDULE.most_tries]
             efforts = repair.router.efforts(robot, start, [bay.region for bay in some])
@@ -144,7 +149,20 @@ class Parking:
                 chosen.add(robot)
         repair.charging = frozenset(chosen)
 
-    def moves(self) -> Iterator[tuple[int, tuple[str, ...]]]:
+    def due(self) -> list[tuple[int, tuple[str, ...]]]:
+        """The moves to try now, those that have waited longest first."""
+        repair = self._repair
+        retries = {robot: retry for robot, (retry, _) in repair.attempts.parking.items()}
+        due = [
+            (robot, kinds)
+            for robot, kinds in self._moves()
+            if retries.get(robot, 0) <= repair.step
+            if not (repair.states[robot].stale or repair.stalls[robot])
+        ]
+        most = max(ORDERS.parked_robots // len(repair.robots), 1)
+        return due if len(due) <= most else sorted(due, key=lambda m: retries.get(m[0], 0))[:most]
+
+    def _moves(self) -> Iterator[tuple[int, tuple[str, ...]]]:
         """Each idle robot that should be in another bay, with the kinds of bay that will do."""
         repair, users = self._repair, self._users(self._repair.times)
         line = self._in_line(users)
@@ -170,9 +188,7 @@ class Parking:
 
     def move(self, robot: int, kinds: Collection[str]) -> None:
         repair = self._repair
-        retry, failures = repair.attempts.parking.get(robot, (0, 0))
-        if retry > repair.step or repair.states[robot].stale or repair.stalls[robot]:
-            return
+        _, failures = repair.attempts.parking.get(robot, (0, 0))
         left = repair.current.tours[robot]
         tour = self.ended(repair.times, robot, left, failures, kinds)
         draft = (

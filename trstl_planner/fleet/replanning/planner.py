@@ -235,7 +235,7 @@ def _serve(repair: Repair, allowance: Allowance | None) -> None:
     parking.choose_who_charges()
     OrderQueue(repair).dispatch(allowance)
     budget = repair.budget.share(0.5)
-    for robot, kinds in list(parking.moves()) if repair.operation.bays else ():
+    for robot, kinds in parking.due() if repair.operation.bays else ():
         if not budget.spent:
             _within(allowance, repair, partial(parking.move, robot, kinds))
 

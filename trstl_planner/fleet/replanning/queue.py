@@ -135,9 +135,7 @@ class OrderQueue:
         for slot in slots:
             if slot.order and slot.robot not in kept:
                 repair.take_out(slot.robot, {slot.order.job.id, PARKING})
-        ready = [
-            s.robot for s in slots if s.wait <= ORDERS.lead and s.robot not in kept
-        ]
+        ready = [s.robot for s in slots if s.wait <= ORDERS.lead and s.robot not in kept]
         for slot, one in sorted(pairs, key=lambda pair: pair[1].rank):
             if slot.robot in ready:
                 has_failed = one.job.id in repair.waiting

@@ -19,7 +19,13 @@ def allocator_for(problem: Problem, jobs: Sequence[Job], budget: Budget) -> Allo
     routers = routers_for(problem, regions, RouterSettings(), budget).values()
     halts = problem.mission.objective.kind == "async"
     return Allocator(
-        jobs, list(problem.mission.agents), list(routers), problem.last, problem.max_level, halts
+        jobs,
+        list(problem.mission.agents),
+        list(routers),
+        problem.last,
+        problem.max_level,
+        halts,
+        budget,
     )
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trstl_planner.arrays import Bools, Floats, Ints
+from trstl_planner.deadline import check_time
 from trstl_planner.synthesis.bounds.grid import grid_for, has_detours
 from trstl_planner.synthesis.model.forms import position_columns
 from trstl_planner.synthesis.model.graph import LiteralInterval
@@ -50,7 +51,11 @@ class Travel:
         self._upper = np.full((len(self._literals), width), math.inf)
         for index, form in enumerate(problem.forms.values()):
             self._lower[index, form.columns], self._upper[index, form.columns] = form.box
-        apart = np.any(self._lower[:, None] > self._upper[None] + 1e-9, axis=-1)
+        apart = np.zeros((len(self._literals),) * 2, dtype=bool)
+        for lower, upper in zip(self._lower.T, self._upper.T, strict=True):
+            check_time()
+            if len(own := np.flatnonzero((lower > -math.inf) | (upper < math.inf))):
+                apart[np.ix_(own, own)] |= lower[own, None] > upper[own] + 1e-9
         predicates: dict[object, int] = {}
         same = np.array(
             [predicates.setdefault(lit.predicate, i) for lit, i in self._literals.items()]

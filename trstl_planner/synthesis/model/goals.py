@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from trstl_planner.deadline import check_time
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.normal_form import Junction, Literal, Node, NormalForm, Window
 
@@ -35,9 +36,11 @@ class Goal:
 
 def goals_of(mission: Mission, patience: int | None = None) -> tuple[Goal, ...]:
     """Split the tasks at every leading `and` and `always`."""
-    form = NormalForm(mission.dt, patience)
-    whole = (Goal(name, form.of(task)) for name, task in mission.tasks.items())
-    return tuple(dict.fromkeys(part for goal in whole for part in split(goal)))
+    form, goals = NormalForm(mission.dt, patience), list[Goal]()
+    for name, task in mission.tasks.items():
+        check_time()
+        goals += split(Goal(name, form.of(task)))
+    return tuple(dict.fromkeys(goals))
 
 
 def split(goal: Goal) -> Iterator[Goal]:

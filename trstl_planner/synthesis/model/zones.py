@@ -13,7 +13,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from trstl_planner.arrays import Floats, Ints
-from trstl_planner.logic.inspect import lookahead, signals
+from trstl_planner.logic.inspect import lookahead, predicates, signals
 from trstl_planner.logic.tree import InRegion
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.forms import Piece, form_of
@@ -44,6 +44,9 @@ def written_limits(mission: Mission) -> frozenset[Limit]:
     """Those of the tasks that hold from the start, for as long as the others last."""
     objective = mission.objective
     if objective.kind == "spatial" or objective.margin or not mission.tasks:
+        return frozenset()
+    read = (predicates(task) for task in mission.tasks.values())
+    if all(isinstance(one, InRegion) for own in read for one in own):
         return frozenset()
     known = [task for name, task in mission.tasks.items() if name not in mission.releases]
     ends = max((lookahead(task, mission.dt) for task in known), default=0)

@@ -220,6 +220,8 @@ class Routing:
                 level = reached + 1 if is_steady and best is None else level
             else:
                 best, reached, top = found, level, int(min(top, level + router.spare + 1e-6))
-                level = top if is_steady and step <= 2 else min(level + step, (level + top + 1) // 2)
+                level = (
+                    top if is_steady and step <= 2 else min(level + step, (level + top + 1) // 2)
+                )
             step *= 2
         return best

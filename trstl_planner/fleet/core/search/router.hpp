@@ -86,7 +86,6 @@ class Router {
     instance.gap = scales.gap, instance.least_gap = scales.least_gap, margin_ = scales.margin;
     instance.settings.length_cost = scales.length_cost,
     instance.settings.time_cost = scales.time_cost;
-    instance.settings.contraflow_cost = 0;
     instance.last = instance.horizon = int(Rerouting::FOR_EVER);
     instance.skew = instance.mutex_skew = instance.least_headway = 0;
     for (Agent& robot : instance.robots) robot.pace = scales.pace;

@@ -26,7 +26,8 @@ class TourSearch {
  public:
   using Tours = std::vector<Sequence>;
 
-  TourSearch(std::vector<Job> jobs, std::vector<Vehicle> vehicles, TourScales scales)
+  TourSearch(std::vector<Job> jobs, std::vector<Vehicle> vehicles, TourScales scales,
+             const TimeLimit& limit)
       : model(std::move(jobs), std::move(vehicles), scales),
         count_(int(model.able.size())),
         insertion_(model),
@@ -41,7 +42,7 @@ class TourSearch {
     }
     std::stable_sort(order.begin(), order.end(),
                      [&](int a, int b) { return urgency[a] < urgency[b]; });
-    for (int job : order) insert(present_, job);
+    for (int job : order) limit.check(), insert(present_, job);
     best_ = present_;
     reset();
   }
