@@ -7,7 +7,7 @@ comma := ,
 CORE := $(shell find trstl_planner/fleet/core -name '*pp')
 BUILT_FROM := setup.py $(CORE)
 
-.PHONY: demo watch test test-quick lint sanitize bench clean
+.PHONY: demo watch test test-quick lint sanitize bench soak clean
 
 demo: $(VENV)/.has-ros
 	$(BIN)/trstl run crossing --stall a=3+3 --latency 0.05
@@ -41,9 +41,12 @@ sanitize: $(VENV)/.has-dev
 	  test/fleet test/executive/test_features_together.py test/executive/test_state_machine.py \
 	  test/executive/test_orders.py
 
-# MAPS=folder adds the MovingAI maps in that folder.
+# Both write their tables into docs/performance.md. KIVA=folder adds the Kiva instances.
 bench: $(VENV)/.has-bench
-	$(BIN)/python -m benchmarks $(MAPS)
+	$(BIN)/python -m benchmarks $(if $(KIVA),--kiva "$(KIVA)")
+
+soak: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks soak
 
 clean:
 	rm -rf $(VENV) build dist install log *.egg-info trstl_planner/fleet/core/*.so

@@ -12,7 +12,7 @@ import shapely
 from shapely import affinity
 
 from benchmarks.random_missions import first_feasible_run
-from benchmarks.tables import print_row
+from benchmarks.tables import print_row, seeds_text
 from trstl_planner import Mission, build_mission
 
 RUNS = 1000
@@ -133,8 +133,7 @@ def run(count: int = RUNS, first: int = 0) -> None:
         "runs with a contact": [seed for seed, one in ran.items() if one.clearance < 0],
         "runs with a standstill": [seed for seed, one in ran.items() if one.has_standstill],
     }.items():
-        listed = f" (seeds {', '.join(map(str, seeds))})" if seeds else ""
-        print_row(f"{count:,} random missions", measure, f"{len(seeds)}{listed}")
+        print_row(f"{count:,} random missions", measure, seeds_text(seeds))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,9 @@ from benchmarks import grids
 from benchmarks.planning import seconds_text, timed
 from benchmarks.prioritized import Prioritized
 from trstl_planner import build_mission, guarantee, plan, with_objective
+from trstl_planner.mission.model import Mission
+from trstl_planner.synthesis.checker import Checker
+from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.results import Options
 
 #: Seconds, for the product and for the baseline alike.
@@ -35,13 +38,23 @@ def from_folder(folder: Path) -> Iterator[Case]:
         yield from ((path.stem, grids.movingai(path, count), 0.0) for count in (20, 50, 100))
 
 
+def baseline(mission: Mission, fleet: grids.Fleet, angle: float) -> float | None:
+    """The robustness of the prioritized planner's trajectory, by the same check as our own."""
+    planner = Prioritized(fleet)
+    if (paths := planner.best(LIMIT)) is None:
+        return None
+    checker = Checker(Problem.whole(mission, mission.steps(mission.horizon)))
+    return checker.check(planner.rows(paths, angle)).objective
+
+
 def compared(cases: Iterable[Case]) -> Iterator[str]:
     yield "| map | robots | first plan | robustness | prioritized planner | ratio |"
     yield "|---|---|---|---|---|---|"
     ratios = []
     for name, fleet, angle in cases:
-        ours = timed(build_mission(fleet.mission(angle)), Options(time_limit=LIMIT))
-        theirs, ratio = Prioritized(fleet).best(LIMIT), ""
+        mission = build_mission(fleet.mission(angle))
+        ours = timed(mission, Options(time_limit=LIMIT))
+        theirs, ratio = baseline(mission, fleet, angle), ""
         if theirs and ours.objective:
             ratios.append(ours.objective / theirs)
             ratio = f"{ratios[-1]:.2f}"
@@ -52,16 +65,14 @@ def compared(cases: Iterable[Case]) -> Iterator[str]:
 
 
 def growth() -> Iterator[str]:
-    yield "| robots in the warehouse | limit | first plan | `timed` | `ordered` | peak memory |"
+    yield "| robots in the warehouse | limit | first plan | `ordered` | peak memory | `timed` |"
     yield "|---|---|---|---|---|---|"
-    for count, limit in ((20, LIMIT), (50, LIMIT), (200, LIMIT), (500, 3 * LIMIT)):
+    for count, limit in ((20, LIMIT), (50, LIMIT), (200, LIMIT), (500, LIMIT), (1000, 3 * LIMIT)):
         mission = build_mission(grids.scattered(grids.warehouse(), count).mission())
-        run, ordered = (
-            timed(with_objective(mission, separation=separation), Options(time_limit=limit))
-            for separation in ("timed", "ordered")
-        )
-        times = (seconds_text([v]) for v in (run.first_plan, run.objective, ordered.objective))
-        yield f"| {count} | {limit:g} s | {' | '.join(times)} | {run.megabytes:.0f} MB |"
+        run = timed(with_objective(mission, separation="ordered"), Options(time_limit=limit))
+        other = run.objective and timed(mission, Options(time_limit=limit)).objective
+        first, own, other = (seconds_text([v]) for v in (run.first_plan, run.objective, other))
+        yield f"| {count:,} | {limit:g} s | {first} | {own} | {run.megabytes:.0f} MB | {other} |"
 
 
 def budgets(cases: Iterable[Case]) -> Iterator[str]:

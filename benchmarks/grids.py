@@ -53,11 +53,15 @@ class Fleet:
         return {**layout(self.free, starts, goals, angle), "horizon": end + 1, "spec": spec}
 
 
+def rotation(angle: float) -> np.ndarray:
+    return np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+
+
 def layout(
     free: np.ndarray, starts: Sequence[Cell], goals: Sequence[Cell], angle: float = 0.0
 ) -> dict:
     """A mission's map, its robots `r0`, `r1`… and its regions `G0`, `G1`…"""
-    turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+    turn = rotation(angle)
 
     def turned(shape):
         return shapely.transform(shape, lambda points: points @ turn)

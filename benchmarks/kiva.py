@@ -10,7 +10,7 @@ from pathlib import Path
 
 import shapely
 
-from benchmarks.tables import print_row
+from benchmarks.tables import print_header, print_row
 from trstl_planner import build_mission, simulate
 
 #: Robots, orders a second, and the best service time in Xu et al. (2022).
@@ -48,8 +48,8 @@ def instance(folder: Path, robots: int, rate: str):
 
 
 def run(folder: str, row: str | None = None) -> None:
-    print("| robots, rate | service time | published | delivered | least clearance | speed |")
-    print("|---|---|---|---|---|---|")
+    figures = "service time", "best published", "delivered", "least clearance"
+    print_header("robots, orders a second", *figures, "times as fast as real time")
     for robots, rate, best in ROWS if row is None else [ROWS[int(row)]]:
         mission, began = instance(Path(folder), robots, rate), time.perf_counter()
         done = simulate(mission)

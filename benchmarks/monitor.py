@@ -7,6 +7,9 @@ RTAMT is optional (`pip install rtamt`). It gives the spatial robustness at ever
 from __future__ import annotations
 
 import importlib.util
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -19,6 +22,7 @@ from trstl_planner.logic.parser import parse
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.collision.clearance import least_clearance
 from trstl_planner.monitor.stl.offline import evaluate
+from trstl_planner.traces.csv.file import write_csv
 from trstl_planner.traces.trace import Trace
 from trstl_planner.world.agents import DoubleIntegrator
 from trstl_planner.world.shapes import Shape
@@ -56,22 +60,40 @@ def peak_megabytes(work: Callable[[], object]) -> float:
     return peak / 1e6
 
 
-def rtamt_seconds(text: str, trace: Trace, expected: float) -> float:
-    """RTAMT is given the inner formula, since its time grows with a window's width."""
+def with_rtamt(path: str, text: str) -> float:
+    """The spatial robustness of a CSV file. RTAMT is given the inner formula, since its time grows
+    with a window's width."""
     import rtamt
 
     outer, inner = text.split(" ", 1)
+    _, x, y = np.loadtxt(path, delimiter=",", skiprows=1, unpack=True)
     specification = rtamt.StlDiscreteTimeOfflineSpecification()
-    for name in trace.signals:
+    for name in "xy":
         specification.declare_var(name, "float")
     specification.spec = inner
     specification.parse()
-    data = {"time": list(range(len(trace)))} | {n: v.tolist() for n, v in trace.signals.items()}
-    seconds, values = timed(lambda: specification.evaluate(data), repeats=1)
-    found = min(value for _, value in values[: int(outer[9:-1]) + 1])
-    if abs(found - expected) > 1e-9:
-        raise RuntimeError(f"RTAMT's spatial robustness is {found}, and ours is {expected}")
-    return seconds
+    values = specification.evaluate({"time": list(range(len(x))), "x": x.tolist(), "y": y.tolist()})
+    return min(value for _, value in values[: int(outer[9:-1]) + 1])
+
+
+def whole_command(trace: Trace, text: str) -> tuple[float, str]:
+    """The wall time of `trstl monitor`, and how it compares with a program that uses RTAMT."""
+
+    def wall_time(*words: str) -> tuple[float, str]:
+        began = time.perf_counter()
+        done = subprocess.run([sys.executable, *words], capture_output=True, text=True, check=True)
+        return time.perf_counter() - began, done.stdout
+
+    with tempfile.TemporaryDirectory() as folder:
+        write_csv(path := f"{folder}/log.csv", trace)
+        command = "-m", "trstl_planner", "monitor", path, "--spec", text
+        ours = float(np.median([wall_time(*command)[0] for _ in range(3)]))
+        if not importlib.util.find_spec("rtamt"):
+            return ours, "RTAMT is not installed"
+        theirs, found = wall_time("-m", "benchmarks.monitor", path, text)
+    if abs(float(found) - evaluate(parse(text), trace).robustness.spatial.value) > 1e-9:
+        raise RuntimeError(f"RTAMT's spatial robustness is {found}, and ours is not")
+    return ours, f"{theirs / ours:.1f} times as fast as RTAMT ({theirs:.1f} s)"
 
 
 def circling(agents: int, steps: int) -> tuple[Mission, Trace]:
@@ -95,17 +117,13 @@ def circling(agents: int, steps: int) -> tuple[Mission, Trace]:
 def run() -> None:
     print("| monitor | seconds | peak MB | ratio |\n|---|---|---|---|")
     trace, first = noisy_sines(SAMPLES), None
+    seconds, ratio = whole_command(trace, nested(100, SAMPLES))
+    print(f"| the whole command, on a file of {SAMPLES:,} rows | {seconds:.2f} | | {ratio} |")
     for width in (100, 10_000):
         text = nested(width, SAMPLES)
         work = partial(evaluate, parse(text), trace)
-        seconds, verdict = timed(work)
-        if first is not None:
-            ratio = f"{seconds / first:.1f} times the time for windows of 100"
-        elif importlib.util.find_spec("rtamt"):
-            theirs = rtamt_seconds(text, trace, verdict.robustness.spatial.value)
-            ratio = f"{theirs / seconds:.0f} times as fast as RTAMT ({theirs:.1f} s)"
-        else:
-            ratio = "RTAMT is not installed"
+        seconds = timed(work)[0]
+        ratio = f"{seconds / first:.1f} times the time for windows of 100" if first else ""
         first = first or seconds
         what = f"{SAMPLES:,} samples, nested windows of {width:,}"
         print(f"| {what} | {seconds:.2f} | {peak_megabytes(work):.0f} | {ratio} |")
@@ -119,4 +137,7 @@ def run() -> None:
 
 
 if __name__ == "__main__":
-    run()
+    if sys.argv[1:]:
+        print(with_rtamt(*sys.argv[1:]))
+    else:
+        run()

@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 
-from benchmarks.grids import SLACK, Fleet
+from benchmarks.grids import SLACK, Fleet, rotation
 
 
 class Prioritized:
@@ -62,11 +62,23 @@ class Prioritized:
             order.insert(0, order.pop(len(paths)))
         return None
 
-    def best(self, seconds: float) -> int | None:
-        """The highest tolerance that it reaches in the time."""
+    def best(self, seconds: float) -> dict[int, list[int]] | None:
+        """The paths with the highest tolerance that it reaches in the time."""
         until, best = time.monotonic() + seconds, None
         for r in range(1, SLACK):
-            if self.paths(r, until) is None:
+            if (paths := self.paths(r, until)) is None:
                 break
-            best = r
+            best = paths
         return best
+
+    def rows(self, paths: dict[int, list[int]], angle: float) -> np.ndarray:
+        """At half-second steps: the quadratic B-spline through the cells' centres."""
+        columns = []
+        for _, path in sorted(paths.items()):
+            cells = [divmod(cell.bit_length() - 1, self._row) for cell in path]
+            centres = np.add([cells[0], *cells, cells[-1]], 0.5) @ rotation(angle)
+            accels = np.diff(centres, 2, axis=0).repeat(2, axis=0)
+            speeds = (accels.cumsum(axis=0) - accels) / 2
+            moves = speeds / 2 + accels / 8
+            columns += [centres[0] + moves.cumsum(axis=0) - moves, speeds, accels]
+        return np.hstack(columns)

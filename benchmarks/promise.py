@@ -128,7 +128,7 @@ def trials_of(runs: StalledRuns, seed: int) -> list:
     return [*trials, runs.trial(other, False, pattern)]
 
 
-def run(missions: int | str = 1000, first: int | str = 0, kind: str = "missions") -> None:
+def run(missions: int | str = 1000, first: int | str = 20_000, kind: str = "missions") -> None:
     """Seeds are drawn until so many missions have had a promise."""
     how = (None, random_orders) if kind == "orders" else (LIMIT, random_mission)
     counts, shares, seed = Counter(), {"total": [], "each": []}, int(first) - 1
@@ -161,3 +161,6 @@ def run(missions: int | str = 1000, first: int | str = 0, kind: str = "missions"
 
 if __name__ == "__main__":
     run(*sys.argv[1:4])
+    if not sys.argv[1:]:
+        print()
+        run(200, 0, "orders")

@@ -1,12 +1,17 @@
 """Random missions with random stalls, and the check that a run of one was safe and live."""
 
 import math
+import multiprocessing
 import random
+import sys
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
+import numpy as np
 import shapely
 from shapely import affinity
 
+from benchmarks.tables import print_header, print_row, seeds_text
 from trstl_planner import Execution, Mission, SolverError, build_mission, simulate
 from trstl_planner.drivers.settings import Settings
 
@@ -150,3 +155,25 @@ def _has_way(
     parts = shapely.get_parts(free.buffer(-radius - room))
     own = min(parts, key=start.distance, default=None)
     return own is not None and own.distance(start) <= room and own.intersects(goal.buffer(-ROOM))
+
+
+def _random_run(seed: int):
+    return run_case(random_case(seed))
+
+
+def run(count: int = 1000) -> None:
+    # HiGHS hangs in a fork of a process in which it has run.
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        results = dict(enumerate(pool.map(_random_run, range(count))))
+    ran = {seed: result for seed, result in results.items() if result}
+    robots, dead, cut_off = np.sum([(r.robots, r.dead, r.cut_off) for r in ran.values()], axis=0)
+    print_header(f"{count:,} random missions", "result")
+    print_row("missions with a plan", len(ran))
+    print_row("robots / stopped for good / left with no way", f"{robots} / {dead} / {cut_off}")
+    print_row("runs with a contact", seeds_text([s for s, r in ran.items() if r.clearance < 0]))
+    stranded = [seed for seed, result in ran.items() if result.stranded]
+    print_row("runs in which a robot with a way did not arrive", seeds_text(stranded))
+
+
+if __name__ == "__main__":
+    run(*map(int, sys.argv[1:2]))
