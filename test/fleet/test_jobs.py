@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from support.fleets import job, robot, under_way, visit, yard
 
+from trstl_planner.deadline import OutOfTime
 from trstl_planner.fleet.assignment import Allocator
-from trstl_planner.fleet.core import RobotState, Time, Timeframe, TimeLimit, TourScales
+from trstl_planner.fleet.core import Prediction, RobotState, Time, Timeframe, TimeLimit, TourScales
+from trstl_planner.fleet.replanning.layout import Roadmaps
 from trstl_planner.fleet.replanning.planner import News
 from trstl_planner.fleet.roadmap import Layout, router_for
 from trstl_planner.fleet.settings import RouterSettings
@@ -47,6 +49,25 @@ def test_each_job_goes_to_the_robot_that_is_near_it():
     assert allocation.robots == ("b", "a")
     assert [tour.jobs for tour in allocation.tours.values()] == [{("y", 0)}, {("x", 0)}]
     assert allocation.level in (26, 27)
+
+
+def test_the_first_tours_are_not_made_past_the_time_limit():
+    jobs = [job("x", "a", visit("x", (10, 5), 30))]
+    with pytest.raises(OutOfTime):
+        Allocator(jobs, ["a"], [router({"a": (1, 1)}, jobs)], 99, 99, False, Budget(deadline=0))
+
+
+def test_a_robot_with_priority_goes_first_through_a_door_and_the_other_makes_way():
+    trips = {"a": [(1, 4), (11, 7)], "b": [(11, 4), (1, 1)]}
+    planner, state = under_way(trips, door=True)
+    times = Prediction(state.schedule, state.states, [0, 0], 0, 0)
+    search = Roadmaps(yard(door=True), planner.robots).router(state.layout, state.margin)
+    second = max((0, 1), key=times.finish)
+    assert search.with_priority(times, second, 1, 0.1, 0, TimeLimit(np.inf)) is None
+    after, rerouted = search.with_priority(times, second, 1, 0.1, 1, TimeLimit(np.inf))
+    assert rerouted == [0, 1] and after.is_acyclic and not after.schedule.within(0)
+    assert after.finish(second) < times.finish(second) - 1
+    assert after.finish(1 - second) > times.finish(1 - second)
 
 
 def news(state, **changes):

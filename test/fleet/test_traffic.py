@@ -5,10 +5,21 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from support.fleets import RADIUS, job, under_way, visit
+from support import fleets
+from support.fleets import RADIUS, job, square, under_way, visit
 from support.releases import assert_apart
 
-from trstl_planner.fleet.core import Prediction, RobotState, Traffic
+from trstl_planner.fleet.core import (
+    Prediction,
+    RobotState,
+    Route,
+    Schedule,
+    Time,
+    TimedTour,
+    Tour,
+    Traffic,
+    Visit,
+)
 from trstl_planner.fleet.replanning.planner import News
 from trstl_planner.milp.budget import Budget
 
@@ -140,3 +151,37 @@ def test_a_stall_delays_those_that_follow_and_a_reversal_frees_them():
     stalled = Prediction(state.schedule, state.states, np.eye(2)[leader] * 30, 0, 0)
     assert stalled.delay(follower) > 25
     assert stalled.with_reversed([crossing.entry]).delay(follower) == 0
+
+
+def passing_through(margin, dwell=0):
+    """Traffic control for a robot whose path crosses a square from x = 4.5 to 5.5."""
+    region = square(5, 1, margin=margin)
+    tour = Tour([Visit(("j", 0), 0, region, Time(0), Time(100), Time(dwell))])
+    places, own = np.column_stack([np.arange(1.0, 10), np.ones(9)]), fleets.robot("a")
+    route = Route(own, places, np.tile([1.0, 0], (9, 1)), 0, 0, TimedTour(tour, [4]))
+    traffic = Traffic([own], 0.0)
+    traffic.adopt(Schedule([own], [route], 0.1))
+    return traffic
+
+
+@pytest.mark.parametrize(("outside", "is_made"), [(0.015, True), (0.025, False)])
+def test_a_robot_on_its_timetable_may_use_half_of_a_regions_margin(outside, is_made):
+    traffic, place = passing_through(margin=0.04), (5, 1.5 + outside)
+    traffic.begin_step(4, 0.04)
+    traffic.report(0, RobotState(place, (1, 0), along=4, on_time=True), place)
+    assert traffic.states[0].stage == is_made
+
+
+def test_a_stay_counts_from_a_sample_in_the_region_before_the_last_entry_of_the_path():
+    traffic = passing_through(margin=0.0, dwell=2)
+    traffic.begin_step(2, 0.01)
+    traffic.report(0, RobotState((5, 1), along=2.5, on_time=True), (5, 1))
+    assert traffic.states[0].begun == 2
+
+
+def test_a_visit_is_not_given_up_before_its_deadline_by_a_robot_that_stands_just_short():
+    traffic = passing_through(margin=0.0)
+    for step in range(30):
+        traffic.begin_step(step, 0.05)
+        traffic.report(0, RobotState((5.5, 1), along=4.5), (5.53, 1))
+    assert traffic.states[0].stage == 0 and not traffic.failures()

@@ -19,7 +19,8 @@ from trstl_planner.executive.commands import CloseArea, OfferOrder, Pause, Resum
 from trstl_planner.fleet.replanning.promise import Allowance
 from trstl_planner.monitor.closed_loop.chains import Graph
 from trstl_planner.sim.promise import StalledRuns
-from trstl_planner.sim.simulate import Faults
+from trstl_planner.sim.risk import OneFirstPlan
+from trstl_planner.sim.simulate import Faults, run_closed_loop
 from trstl_planner.sim.stalls import Stalls
 from trstl_planner.synthesis.results import Options
 from trstl_planner.world.shapes import Shape
@@ -274,6 +275,15 @@ def test_a_plan_that_cuts_a_corner_has_no_promise_and_the_run_goes_round():
     runs = StalledRuns(mission, Options(), Faults())
     assert runs.undisturbed.promised.total > 8
     assert all(runs.run({"a": [(at / 10, 2)]}).verdict.satisfied for at in range(42, 56, 2))
+
+
+def test_a_differential_drive_keeps_to_a_plan_that_begins_with_a_turn():
+    """The turn is no wait that it could skip, and off its timetable it is slower in bends."""
+    drive = {**CART, "drive": "differential", "heading": math.pi, "max_turn_rate": 0.8}
+    mission = build_mission({**LONE, "agents": {"a": {**drive, "start": [12, 2]}}})
+    solver = OneFirstPlan(mission, Options(), mission.steps(31))
+    assert run_closed_loop(solver, Faults()).verdict.satisfied
+    assert solver._first.trajectory.schedules[0].ignores_timetable == [False]
 
 
 def test_a_visit_that_is_overshot_is_made_again():

@@ -28,10 +28,12 @@ def robot(name):
     return Robot(name, RADIUS, speed=1.0, accel=1.0, round=True)
 
 
-def square(x, y, half=0.5):
+def square(x, y, half=0.5, margin=0.0):
     box = Box((x - half, y - half), (x + half, y + half))
     sides = faces(np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]]), np.array([x, y, -x, -y]) + half)
-    return Region([[ConvexPiece(sides, box)]], f"at {x}, {y}", f"{x} {y} {half}", box=box)
+    return Region(
+        [[ConvexPiece(sides, box)]], f"at {x}, {y}", f"{x} {y} {half}", box=box, margin=margin
+    )
 
 
 def visit(name, place, latest=100, index=0, **more):

@@ -12,7 +12,7 @@ import shapely
 from shapely import affinity
 from support.missions import assert_obeys_dynamics, fine_path, least_gap_to_map, rover
 
-from benchmarks import grids
+from benchmarks import deliveries, grids
 from benchmarks.prioritized import Prioritized
 from trstl_planner.deadline import OutOfTime, ended_by_interrupt, until
 from trstl_planner.milp.budget import Budget
@@ -63,6 +63,26 @@ def test_a_fleet_tolerates_as_much_however_the_map_is_turned(angle):
     best = routed(mission, 4e5)
     assert best.objective > 10
     assert_safe_under_delay(mission, best)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("angle", [0, 0.5])
+def test_a_large_fleets_first_plan_in_one_lane_aisles_has_most_of_the_slack(angle):
+    fields = grids.scattered(grids.warehouse(3, 8, 8), 40).mission(angle)
+    mission = build_mission({**fields, "objective": {"separation": "ordered"}})
+    problem, levels = Problem.whole(mission, plan_length(mission, None)), []
+    search = Search(
+        MetaAgents(problem), lambda level, _: levels.append(level), Checker(problem).level
+    )
+    search.route(Budget(), 2e5)
+    assert next(level for level in levels if level >= 0) * mission.dt > grids.SLACK / 2
+
+
+def test_the_time_limit_holds_while_jobs_are_converted():
+    mission = build_mission(deliveries.scattered(grids.rooms(4), 3, 6, 0).mission())
+    assert plan(mission, Options(time_limit=1e-9)).status == "timeout"
+    with pytest.raises(OutOfTime), until(0.0):
+        Problem.whole(mission, 10)
 
 
 def test_the_benchmarks_baseline_keeps_visits_to_a_cell_apart():

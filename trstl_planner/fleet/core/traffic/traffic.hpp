@@ -253,7 +253,8 @@ class Traffic {
   }
 
  private:
-  // The steps that a robot waits at the end of a stop without being measured in its region.
+  // The steps that a robot waits at the end of a stop without being measured in its region,
+  // before it needs a new route.
   static constexpr int PATIENCE = 8;
   // In radians: how far from a visit's heading a robot may be.
   static constexpr double DOCKED = 0.07;
@@ -365,8 +366,13 @@ class Traffic {
         if (!has_stood(robot, visit, place)) return;
         continue;
       }
-      const double least = state.begun < INF || record.outside ? -visit.region->margin : 0;
-      if (state.along >= along.lo - margin_ && visit.region->depth(record.measured) >= least) {
+      // A robot on its timetable may have only this sample in the region, so half of the margin is
+      // left for its tracking. Its path may leave the region between the samples of its stay.
+      const double share = state.begun < INF || record.outside ? 1 : state.on_time ? 0.5 : 0;
+      const double way = norm(state.velocity) + robots[robot].speed * visit.dwell.base;
+      const double early = margin_ + (state.on_time ? way : 0);
+      if (state.along >= along.lo - early &&
+          visit.region->depth(record.measured) >= -share * visit.region->margin) {
         state.begun = std::min<double>(state.begun, step_);
         record.has_stayed |= std::min(visit.ends(state.begun, 0),
                                       visit.ends(state.begun, schedule_->level)) <= step_;
@@ -378,8 +384,10 @@ class Traffic {
       const bool is_staying = state.begun < INF && !record.has_stayed;
       const bool is_past =
           (state.along > along.hi + margin_ && !is_staying) || record.outside > PATIENCE;
-      record.has_overshot = is_past && !record.has_stayed && record.outside <= PATIENCE &&
-                            step_ < own.latest(k, state).base;
+      const double latest = own.latest(k, state).base;
+      // With no deadline, a robot that cannot get there would try for ever.
+      record.has_overshot = is_past && !record.has_stayed && step_ < latest &&
+                            (record.outside <= PATIENCE || latest < NEVER / 2);
       if (record.has_overshot || (!is_past && visit.ends(state.begun, schedule_->level) > step_))
         return;
       for (size_t same = k; !record.has_stayed && same < own.stops.size(); ++same)
