@@ -31,9 +31,9 @@ def machine() -> str:
 
 
 def write(part: str, output: str) -> None:
-    page = with_tables(PAGE.read_text(), part, output)
+    page = with_tables(PAGE.read_text("utf-8"), part, output)
     with open_atomic(PAGE) as file:
-        file.write(page)
+        file.write(page.encode())
 
 
 def main() -> int:

@@ -128,7 +128,7 @@ def trials_of(runs: StalledRuns, seed: int) -> list:
     return [*trials, runs.trial(other, False, pattern)]
 
 
-def run(missions: int | str = 1000, first: int | str = 30_000, kind: str = "missions") -> None:
+def run(missions: int | str = 1000, first: int | str = 40_000, kind: str = "missions") -> None:
     """Seeds are drawn until so many missions have had a promise."""
     how = (None, random_orders) if kind == "orders" else (LIMIT, random_mission)
     counts, shares, seed = Counter(), {"total": [], "each": []}, int(first) - 1

@@ -277,6 +277,23 @@ def test_a_plan_that_cuts_a_corner_has_no_promise_and_the_run_goes_round():
     assert all(runs.run({"a": [(at / 10, 2)]}).verdict.satisfied for at in range(42, 56, 2))
 
 
+def test_a_plan_in_which_robots_would_take_short_turns_is_replaced_or_promises_less(monkeypatch):
+    runs = stalled_runs(2831, None)
+    assert all(trial.satisfied for trial in trials_of(runs, 2831))
+    monkeypatch.setattr("trstl_planner.synthesis.promise.least_slacks", lambda *_: {})
+    assert stalled_runs(2831, None).undisturbed.promised.total < runs.undisturbed.promised.total
+
+
+def test_the_promise_is_no_more_than_the_schedule_has_to_spare(monkeypatch):
+    monkeypatch.setattr("trstl_planner.synthesis.promise.least_slacks", lambda *_: {"dock": 6})
+    promised = simulate(build_mission(LONE)).promised
+    assert promised.total == promised.each == 3
+
+
+def test_a_differential_drive_that_halts_for_its_bends_keeps_the_promise():
+    assert all(trial.satisfied for trial in trials_of(stalled_runs(30435, None), 30435))
+
+
 def test_a_differential_drive_keeps_to_a_plan_that_begins_with_a_turn():
     """The turn is no wait that it could skip, and off its timetable it is slower in bends."""
     drive = {**CART, "drive": "differential", "heading": math.pi, "max_turn_rate": 0.8}

@@ -34,6 +34,7 @@ from trstl_planner.synthesis.model.normal_form import Literal, agents_of
 from trstl_planner.synthesis.model.problem import Problem, braking_headway, braking_steps
 from trstl_planner.synthesis.mpc.jobs import JobReplanner
 from trstl_planner.synthesis.planner import TIME_LIMITS, best_trajectory
+from trstl_planner.synthesis.promise import is_cut_short
 from trstl_planner.synthesis.results import Options, Proposal, ReplanRequest
 from trstl_planner.synthesis.scheduled import (
     Scheduled,
@@ -247,16 +248,18 @@ class ClosedLoopPlanner:
     def _promising(
         self, problem: Problem, best: Optimum, request: ReplanRequest, budget: Budget
     ) -> Proposal | None:
-        """The best plan as a schedule. Under `holdup`, routes replace one that has no promise, as
-        when it keeps a rule at its samples only."""
+        """The best plan as a schedule. Under `holdup`, routes that keep the closed loop's gap may
+        replace one that it would be slow to follow, or that keeps a rule at its samples only."""
         planned = self._schedule(problem, best, request)
-        if self._mission.objective.kind != "holdup" or (planned and planned.promised) or best.tours:
+        promised = planned and planned.promised
+        is_final = best.tours and (self._is_large or problem.has_site_rules or problem.routes_only)
+        is_whole = promised and not is_cut_short(promised)
+        if self._mission.objective.kind != "holdup" or is_final or is_whole:
             return planned
         with budget.enforced():
             best = self._optimum(replace(problem, routes_only=True), budget.share(0.8))
             if best.trajectory is not None and best.level >= problem.least_level:
-                routed = self._schedule(problem, best, request)
-                return routed if routed and (routed.promised or not planned) else planned
+                return max(planned, self._schedule(problem, best, request), key=_promised_total)
         return planned
 
     def _as_schedule(self, planned: Proposal, request: ReplanRequest) -> Proposal | None:
@@ -286,6 +289,12 @@ class ClosedLoopPlanner:
         if self._is_large:
             return search_for(problem, None, checker, use_all_time=False).run(budget)
         return best_trajectory(problem, budget, "levels", None, checker, use_all_time=False)
+
+
+def _promised_total(proposal: Proposal | None) -> float:
+    if proposal is None:
+        return -math.inf
+    return proposal.promised.budget.total if proposal.promised else -1.0
 
 
 def _timed_schedules(

@@ -5,7 +5,9 @@ import math
 from dataclasses import replace
 
 from trstl_planner.arrays import Floats
+from trstl_planner.fleet.core import NEVER, Clock, Prediction
 from trstl_planner.fleet.replanning.promise import Allowance
+from trstl_planner.fleet.replanning.repair import least_slacks
 from trstl_planner.fleet.replanning.state import PlannerState
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.closed_loop.chains import Graph, Loop, StallBudget, floored
@@ -15,12 +17,31 @@ from trstl_planner.synthesis.results import Promised
 from trstl_planner.traces.trace import Trace
 
 
-def confirmed(mission: Mission, rows: Floats, loop: Loop) -> Promised | None:
-    """What the monitor finds in a plan's rows."""
+def confirmed(mission: Mission, rows: Floats, loop: Loop, state: PlannerState) -> Promised | None:
+    """What the monitor finds in a plan's rows, and no more than its schedule has to spare.
+
+    Two robots that move side by side may have to take many short turns, which samples do not show.
+    """
     trace = Trace.from_rows(mission.signals, rows, mission.dt)
     verdict = judge(mission, trace)
     found = Graph(mission, trace, verdict, loop).promise() if verdict.satisfied else None
-    return Promised(*found) if isinstance(found, tuple) else None
+    if not isinstance(found, tuple):
+        return None
+    (budget, chains), robots = found, range(len(mission.agents))
+    times = Prediction(state.schedule, state.layout.starts, [0.0] * len(robots), 0, 0)
+    slacks = least_slacks(times, robots, Clock.PREDICTED).values()
+    spare = min((steps for steps in slacks if steps < NEVER / 2), default=math.inf) * mission.dt
+    if spare >= budget.total:
+        return Promised(budget, chains)
+    total = floored(spare)
+    each = floored(max(budget.each - (budget.total - total), total / len(robots)))
+    return Promised(replace(budget, total=total, each=each), chains) if total >= 0 else None
+
+
+def is_cut_short(promised: Promised) -> bool:
+    """Whether the schedule has taken more than the cost of a stop from the monitor's `total`."""
+    chain, budget = promised.chains.get("total"), promised.budget
+    return chain is not None and chain.slack > budget.total + budget.per_stop
 
 
 def predicted(state: PlannerState, loop: Loop, dt: float) -> Promised | None:

@@ -199,7 +199,7 @@ class ScheduleReplanner:
             promised = (
                 promise.predicted(state, loop, mission.dt)
                 if rows is None
-                else promise.confirmed(mission, rows[: self.problem.last + 1], loop)
+                else promise.confirmed(mission, rows[: self.problem.last + 1], loop, state)
             )
         memo = replace(memo, state=promise.bound_by(state, promised, mission.dt))
         if mission.takes_orders and mission.objective.kind == "holdup" and promised is None:

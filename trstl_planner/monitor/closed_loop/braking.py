@@ -18,8 +18,9 @@ _ALONG = 0.9
 _BEND_STEPS, _BEND_TURNS = 0.4, 0.4
 #: The share of its acceleration that the closed loop lets a differential drive use.
 _DRIVE_SHARE = 0.8
+#: In radians: a differential drive may come to rest for a bend of this much in a step.
+_SHARP = 0.5
 #: The share of a first step that counts as standing.
-
 _STILL = 1e-3
 #: In radians: half a turn on the spot, with what the closed loop keeps for feedback.
 _LONGEST_TURN = 4.0
@@ -87,7 +88,8 @@ class Drive:
         sideways = angles * (strides[1:] + strides[:-1]) / (2 * self.accel * self.dt**2)
         tightness = np.maximum(sideways, angles / (self.turn_rate * self.dt)).clip(0, 1)
         cost = _BEND_STEPS * self.dt + _BEND_TURNS / self.turn_rate
-        losses[moves[:-1]] = angles * tightness * cost
+        halts = self.turn_rate < math.inf and angles > _SHARP
+        losses[moves[:-1]] = np.maximum(angles * tightness * cost, halts * self.dt)
         return losses
 
     @cached_property

@@ -70,11 +70,13 @@ def routers_for(
         mission.objective.is_per_robot * (2 if mission.objective.shift == "both" else 1),
     )
     distinct = {region.id: (mission.agents[robot].dimensions, region) for robot, region in regions}
+    is_promised = mission.objective.kind == "holdup" and problem.safety_margin > 0
+    keeps_gap = mission.objective.maximises_each or (is_promised and problem.routes_only)
     for group in groups_of(mission):
         names = tuple(name for name in group if name in mission.double_integrators)
         robots = [planned_robot(problem, name) for name in names]
         # Robots that pass within the closed loop's gap wait for each other, and so share stalls.
-        room = gap_for(robots, problem.safety_margin) * mission.objective.maximises_each
+        room = gap_for(robots, problem.safety_margin) * keeps_gap
         site, starts = site_of(mission, names[0]), tuple(start_of(problem, n, room) for n in names)
         own = tuple(region for d, region in distinct.values() if d == site.dimensions)
         layout = Layout(starts, own, problem.safety_margin, problem.margin)
