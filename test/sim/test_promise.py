@@ -277,21 +277,22 @@ def test_a_plan_that_cuts_a_corner_has_no_promise_and_the_run_goes_round():
     assert all(runs.run({"a": [(at / 10, 2)]}).verdict.satisfied for at in range(42, 56, 2))
 
 
-def test_a_plan_in_which_robots_would_take_short_turns_is_replaced_or_promises_less(monkeypatch):
-    runs = stalled_runs(2831, None)
-    assert all(trial.satisfied for trial in trials_of(runs, 2831))
-    monkeypatch.setattr("trstl_planner.synthesis.promise.least_slacks", lambda *_: {})
-    assert stalled_runs(2831, None).undisturbed.promised.total < runs.undisturbed.promised.total
+def test_a_plan_that_its_schedule_would_slow_is_replaced_by_routes_that_keep_the_gap(monkeypatch):
+    slacks, whole = iter([{"dock": 5}, {}]), simulate(build_mission(LONE)).promised
+    monkeypatch.setattr("trstl_planner.synthesis.promise.least_slacks", lambda *_: next(slacks))
+    assert simulate(build_mission(LONE)).promised.total == pytest.approx(whole.total, abs=2)
+    assert next(slacks, None) is None
 
 
 def test_the_promise_is_no_more_than_the_schedule_has_to_spare(monkeypatch):
-    monkeypatch.setattr("trstl_planner.synthesis.promise.least_slacks", lambda *_: {"dock": 6})
+    monkeypatch.setattr("trstl_planner.synthesis.promise.least_slacks", lambda *_: {"dock": 5})
     promised = simulate(build_mission(LONE)).promised
     assert promised.total == promised.each == 3
 
 
-def test_a_differential_drive_that_halts_for_its_bends_keeps_the_promise():
-    assert all(trial.satisfied for trial in trials_of(stalled_runs(30435, None), 30435))
+@pytest.mark.parametrize("seed", [2831, 20191, 30435])
+def test_the_promise_holds_where_robots_pass_closely_or_halt_for_bends(seed):
+    assert all(trial.satisfied for trial in trials_of(stalled_runs(seed, None), seed))
 
 
 def test_a_differential_drive_keeps_to_a_plan_that_begins_with_a_turn():

@@ -48,7 +48,7 @@ def plan(mission: Mission, options: Options = DEFAULT_OPTIONS) -> Plan:
     advises = options.advise and options.encoding == "levels" and may_gain_by_holdup(mission)
     main = budget.share(1 - SEARCH.advice_share) if advises else budget
     problem = None
-    with budget.enforced():
+    with Budget.of(options.solver, max(limit, SEARCH.least_conversion)).enforced():
         problem = Problem.whole(mission, last)
     if problem is None:
         return Plan("timeout", None, None, time.monotonic() - started)

@@ -9,6 +9,7 @@ from trstl_planner.fleet.core import NEVER, Clock, Prediction
 from trstl_planner.fleet.replanning.promise import Allowance
 from trstl_planner.fleet.replanning.repair import least_slacks
 from trstl_planner.fleet.replanning.state import PlannerState
+from trstl_planner.fleet.settings import SCHEDULE
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.closed_loop.chains import Graph, Loop, StallBudget, floored
 from trstl_planner.monitor.closed_loop.sentences import budget_clause
@@ -30,7 +31,8 @@ def confirmed(mission: Mission, rows: Floats, loop: Loop, state: PlannerState) -
     (budget, chains), robots = found, range(len(mission.agents))
     times = Prediction(state.schedule, state.layout.starts, [0.0] * len(robots), 0, 0)
     slacks = least_slacks(times, robots, Clock.PREDICTED).values()
-    spare = min((steps for steps in slacks if steps < NEVER / 2), default=math.inf) * mission.dt
+    least = min((steps for steps in slacks if steps < NEVER / 2), default=math.inf)
+    spare = (least + SCHEDULE.time_error) * mission.dt
     if spare >= budget.total:
         return Promised(budget, chains)
     total = floored(spare)

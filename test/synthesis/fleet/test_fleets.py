@@ -78,9 +78,11 @@ def test_a_large_fleets_first_plan_in_one_lane_aisles_has_most_of_the_slack(angl
     assert next(level for level in levels if level >= 0) * mission.dt > grids.SLACK / 2
 
 
-def test_the_time_limit_holds_while_jobs_are_converted():
+def test_the_time_limit_holds_while_jobs_are_converted(monkeypatch):
+    monkeypatch.setitem(vars(SEARCH), "least_conversion", 0.0)
     mission = build_mission(deliveries.scattered(grids.rooms(4), 3, 6, 0).mission())
-    assert plan(mission, Options(time_limit=1e-9)).status == "timeout"
+    found = plan(mission, Options(time_limit=1e-9))
+    assert (found.status, found.upper_bound) == ("timeout", None)
     with pytest.raises(OutOfTime), until(0.0):
         Problem.whole(mission, 10)
 
