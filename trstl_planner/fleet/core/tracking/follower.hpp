@@ -47,6 +47,11 @@ class Follower {
     return course_ ? norm(lerp(a.p, b.p, 0.5) - path().at(std::max(progress_, 0.0))) : 0;
   }
 
+  // Whether it is at the end of a route from the search, where it is told to move no more.
+  bool is_idle() const {
+    return course_ && course_->knots.empty() && progress_ >= path().length() - 1e-9;
+  }
+
   // Reports the robot, and lets go of the space behind it. One that is more than the margin from
   // where it should be starts again from where it is.
   void observe(Traffic& traffic, const Observation& seen) {

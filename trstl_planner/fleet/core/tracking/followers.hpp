@@ -78,7 +78,8 @@ class Followers {
  private:
   // A robot stalls if it lacks most of the speed that it was told to have. One that is told to
   // stand may have recovered, so a short stall is then forgotten step by step. A long one goes on
-  // while the robot blocks another, since that may be why it is not told to move.
+  // while the robot blocks another, since that may be why it is not told to move. An idle
+  // robot could never show that it has recovered, so its stall is forgotten too.
   int stalled(int robot, const Observation& seen, bool blocks) const {
     const Observation& last = seen_[robot];
     if (seen.stale || last.stale) return seen.stale ? last.stalled + 1 : 0;
@@ -94,7 +95,9 @@ class Followers {
                  ? 0
                  : last.stalled + 1;
     if (norm(seen.position - told.position - way) < scales_.response_share * norm(way)) return 0;
-    return std::max(last.stalled + (last.stalled < scales_.long_stall ? -1 : blocks), 0);
+    const bool fades =
+        last.stalled < scales_.long_stall || (followers_[robot].is_idle() && !blocks);
+    return std::max(last.stalled + (fades ? -1 : blocks), 0);
   }
 
   std::vector<Robot> robots_;
