@@ -19,8 +19,8 @@ from trstl_planner.sim.stalls import Stalls
 from trstl_planner.synthesis.results import Options
 
 RUNS, ROBOTS = 100, 50
-#: A stall in every 40 s of driving, of 5 s on average.
-STALLS = (40, 5)
+#: A stall in every 20 s of driving, of 5 s on average.
+STALLS = (20, 5)
 
 
 class Compared(OneFirstPlan):
