@@ -98,7 +98,7 @@ class _Floor:
 
     def __init__(self, mission: Mission) -> None:
         self.lanes = _Lanes(mission.lanes) if mission.lanes else None
-        self._mission, self._regions = mission, mission.regions
+        self._mission = mission
         self._ground = (mission.workspace or Shape.box()).footprint
         self._walls = [shape.footprint for shape in mission.true_obstacles.values()]
         self._rooms, self.rooms_at = cache(self._find_rooms), cache(self._find_rooms_at)
@@ -113,7 +113,7 @@ class _Floor:
         return set(self._rooms(radius).query(geometry, "dwithin", _PLAY).tolist())
 
     def _find_rooms_at(self, region: str, radius: float) -> set[int]:
-        return self._touching(self._regions[region].footprint, radius)
+        return self._touching(self._mission.regions[region].footprint, radius)
 
     def _find_around(self, start: tuple[float, ...], radius: float) -> frozenset[int]:
         return frozenset(self._touching(shapely.Point(start), radius))

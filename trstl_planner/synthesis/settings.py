@@ -62,9 +62,9 @@ class SearchSettings:
     #: A large fleet gains more from search, so it is smoothed for at most these seconds.
     fleet_share: float = 0.98
     fleet_smoothing: float = 2.0
-    #: `plan` speaks of `holdup` if that gives this many times the robustness. To find out, it keeps
     #: Seconds to convert the tasks, however short the limit, so that the answer has a bound.
     least_conversion: float = 1.0
+    #: `plan` speaks of `holdup` if that gives this many times the robustness. To find out, it keeps
     #: back a share of the time, and uses at most these seconds or that share.
     clear_gain: float = 1.25
     advice_share: float = 0.1

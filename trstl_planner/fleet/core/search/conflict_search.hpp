@@ -107,16 +107,11 @@ class ConflictSearch {
   // A move of large-neighbourhood search, as in MAPF-LNS (Li et al., 2021). The robot is routed
   // first, and pays `cost` for each other in its way. Those then avoid it, if they are few enough.
   bool give_priority(int robot, float cost, int most, const TimeLimit& deadline) {
-    auto route = [&](int one, const float* prices) {
-      auto found = cheapest(one, prices, 0, deadline);
-      if (found) set_route(one, std::move(found->route));
-      return found.has_value();
-    };
-    if (!route(robot, std::vector<float>(count_, cost).data())) return false;
+    if (!take_cheapest(robot, std::vector<float>(count_, cost).data(), deadline)) return false;
     const auto others = sipp_.check(robot, routes_[robot], level_).value_or(NO_CONFLICTS);
     return int(others.size()) <= most &&
            std::all_of(others.begin(), others.end(), [&](const Conflict& other) {
-             return route(other.robot, &price(other.robot, 0));
+             return take_cheapest(other.robot, &price(other.robot, 0), deadline);
            });
   }
 
@@ -322,7 +317,11 @@ class ConflictSearch {
   bool avoid(int robot, const std::vector<int>& others, const TimeLimit& deadline) {
     std::vector<float> prices(&price(robot, 0), &price(robot, 0) + count_);
     for (int other : others) prices[other] = float(INF);
-    auto found = cheapest(robot, prices.data(), 0, deadline);
+    return take_cheapest(robot, prices.data(), deadline);
+  }
+
+  bool take_cheapest(int robot, const float* prices, const TimeLimit& deadline) {
+    auto found = cheapest(robot, prices, 0, deadline);
     if (found) set_route(robot, std::move(found->route));
     return found.has_value();
   }
