@@ -9,6 +9,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from trstl_planner.api.closed_loop import ClosedLoop, closed_loop
     from trstl_planner.api.missions import build_mission, load_mission, with_objective
     from trstl_planner.api.monitoring import (
         evaluate,
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     Flight, Promise = Execution, Guarantee
 
 __all__ = [
+    "ClosedLoop",
     "Execution",
     "Flight",
     "Guarantee",
@@ -50,6 +52,7 @@ __all__ = [
     "TrstlError",
     "Verdict",
     "build_mission",
+    "closed_loop",
     "evaluate",
     "evaluate_over_time",
     "format_formula",
@@ -74,7 +77,15 @@ __all__ = [
 #: Earlier names, which keep working.
 _ALIASES = {"Flight": "Execution", "Promise": "Guarantee"}
 #: Where the names are looked for, the quickest to import first.
-_HOMES = ("errors", "api.traces", "api.monitoring", "api.missions", "api.planning", "api.reports")
+_HOMES = (
+    "errors",
+    "api.traces",
+    "api.monitoring",
+    "api.missions",
+    "api.planning",
+    "api.closed_loop",
+    "api.reports",
+)
 
 
 def __getattr__(name: str) -> object:

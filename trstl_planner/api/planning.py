@@ -1,22 +1,22 @@
 """Open-loop planning, and closed-loop simulation."""
 
-import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any
 
 from trstl_planner.api.arguments import a_mission
 from trstl_planner.api.missions import with_objective
 from trstl_planner.api.monitoring import guarantee
+from trstl_planner.api.options import options_of
 from trstl_planner.errors import InputError
 from trstl_planner.executive.replanning.solver import InlineSolver
 from trstl_planner.files import PathLike
-from trstl_planner.milp.solve import check_solver
 from trstl_planner.mission.model import Mission
 from trstl_planner.sim import risk as monte_carlo
-from trstl_planner.sim import simulate as closed_loop
+from trstl_planner.sim import simulate as simulation
 from trstl_planner.sim.bases import Base
+from trstl_planner.sim.outside import Change, Script, parse_changes
 from trstl_planner.sim.plant import World
 from trstl_planner.sim.promise import PromiseTest, try_promise
 from trstl_planner.sim.risk import Risk
@@ -42,12 +42,12 @@ def plan(
     `progress` is called during the search with the best `objective` so far and its `upper_bound`.
     The plan for a mission with orders is a run of the closed loop in which nothing goes wrong.
     """
-    options = _options(encoding, solver, time_limit, duration)
+    options = options_of(encoding, solver, time_limit, duration)
     options = replace(options, maximise=maximise, progress=progress, advise=maximise)
     if a_mission(mission).takes_orders:
         return _rollout(mission, options)
     found = planner.plan(mission, options)
-    if not mission.objective.maximises_each or found.trace is None or len(mission.agents) == 1:
+    if not mission.objective.maximises_each or found.trace is None or len(mission.commanded) == 1:
         return found
     # The search raises the time between robots, which only approximates `each`.
     budget = guarantee(mission, found.trace).closed_loop
@@ -59,7 +59,7 @@ def plan(
 def _rollout(mission: Mission, options: Options) -> Plan:
     """Nothing is proven of it, so a run that fails is only no plan found."""
     began = time.perf_counter()
-    run = closed_loop.simulate(mission, options)
+    run = simulation.simulate(mission, options)
     seconds, verdict = time.perf_counter() - began, run.verdict
     if verdict is None:
         return Plan("timeout", None, None, seconds, notes=run.notes)
@@ -84,7 +84,7 @@ def tradeoff(
         raise InputError("A mission with orders has no margin to trade off.", mission.source)
     if margins is not None:
         margins = [with_objective(mission, margin=margin).objective.margin for margin in margins]
-    options = _options(encoding, solver, time_limit, duration)
+    options = options_of(encoding, solver, time_limit, duration)
     return margin_tradeoff(a_mission(mission), replace(options, progress=progress), margins)
 
 
@@ -98,6 +98,8 @@ def simulate(
     random_stalls: tuple[float, float] | None = None,
     latency: float = 0.0,
     lag: float = 0.0,
+    signals: Mapping[str, Change | Sequence[Change]] | None = None,
+    keep_plans: bool = False,
     encoding: Encoding = "levels",
     solver: str = "highs",
     time_limit: float | None = None,
@@ -108,10 +110,11 @@ def simulate(
 
     `stalls` gives an agent one (at, for) or a list of them, and `random_stalls` is (every, mean).
     Commands act `latency` seconds late. With a `lag`, robots follow velocity commands that slowly.
+    `signals` gives a signal one (at, value) or a list of them. `keep_plans` fills `plans`.
     `progress` is called with each step and the last one.
     """
-    options = _options(encoding, solver, time_limit, duration)
-    return closed_loop.simulate(
+    options = options_of(encoding, solver, time_limit, duration)
+    return simulation.simulate(
         a_mission(mission),
         options,
         delays=delays or {},
@@ -120,6 +123,8 @@ def simulate(
         stalls=Stalls.of(stalls, random_stalls),
         latency=latency,
         base=Base(lag) if lag else None,
+        signals=signals or {},
+        keep_plans=keep_plans,
         progress=progress,
     )
 
@@ -141,7 +146,7 @@ def risk(
     `progress` is called with each run's number and `runs`.
     """
     options, stalls = (
-        _options(encoding, solver, time_limit, duration),
+        options_of(encoding, solver, time_limit, duration),
         Stalls.of(None, random_stalls),
     )
     return monte_carlo.risk(a_mission(mission), options, stalls, runs, seed, progress)
@@ -162,7 +167,7 @@ def stress_promise(
     in `runs` random patterns. None if it promises nothing. `progress` is as for `risk`."""
     if runs < 0 or seed < 0:
         raise InputError("Neither the number of runs nor the seed can be negative.")
-    options = _options(encoding, solver, time_limit, duration)
+    options = options_of(encoding, solver, time_limit, duration)
     return try_promise(a_mission(mission), options, runs, seed, progress)
 
 
@@ -173,26 +178,20 @@ def checked_stalls(mission: Mission, entries: Sequence[str], random: Sequence[st
     return stalls
 
 
+def checked_changes(mission: Mission, entries: Sequence[str]) -> dict[str, list[Change]]:
+    """The same for the changes of signals."""
+    Script(mission, changes := parse_changes(entries))
+    return changes
+
+
 def export_model(path: PathLike, mission: Mission, found: Plan, **solving: Any) -> None:
     """Write the MILP behind a plan as LP or MPS."""
-    export.export_model(mission, _options(**solving), found, path)
+    export.export_model(mission, options_of(**solving), found, path)
 
 
 def checked_duration(mission: Mission, **solving: Any) -> float:
     """The seconds that the closed loop would run. Raises if it cannot plan this mission."""
-    options = _options(**solving)
-    end = closed_loop.last_step(mission, options.duration)
+    options = options_of(**solving)
+    end = simulation.last_step(mission, options.duration)
     InlineSolver(mission, options, end)
     return end * mission.dt
-
-
-def _options(
-    encoding: Encoding, solver: str, time_limit: float | None, duration: float | None
-) -> Options:
-    if encoding not in get_args(Encoding):
-        raise InputError(f"encoding is 'levels' or 'paper', not {encoding!r}.")
-    for name, seconds in (("time_limit", time_limit), ("duration", duration)):
-        if seconds is not None and not 0 < seconds < math.inf:
-            raise InputError(f"{name} must be a finite time above 0 s, not {seconds}.")
-    check_solver(solver)
-    return Options(encoding, solver, time_limit, duration)

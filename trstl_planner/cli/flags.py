@@ -198,9 +198,18 @@ def add_execution(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="AGENT=AT+FOR",
-        help="this robot stops dead at AT seconds, and stands FOR seconds or inf; repeatable",
+        help="this agent stops dead at AT seconds, and stands FOR seconds or inf; repeatable",
     )
     add_random_stalls(parser)
+    parser.add_argument(
+        "--set",
+        dest="signals",
+        type=typed,
+        action="append",
+        default=[],
+        metavar="SIGNAL=AT:VALUE",
+        help="this signal has that value from AT seconds on; repeatable",
+    )
     parser.add_argument(
         "--latency", type=not_negative, default=0.0, metavar="S", help="commands act S seconds late"
     )

@@ -1,13 +1,14 @@
 """What the executive needs of whatever makes the robots drive."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
 from typing import Protocol
 
 from trstl_planner.arrays import Bools, Floats
 from trstl_planner.drivers.command import Commands
+from trstl_planner.drivers.observed import Sighting
 from trstl_planner.drivers.robots import Motion, RobotTable
 from trstl_planner.drivers.settings import Settings
 from trstl_planner.drivers.traffic import TrafficControl
@@ -29,6 +30,7 @@ class Estimate:
     of_models: Mapping[str, Floats]
     #: For each stale agent, how far it may be from its state here.
     stale: Mapping[str, float]
+    observed: Mapping[str, Sighting] = field(default_factory=dict)
 
     @cached_property
     def is_stale(self) -> Bools:
@@ -39,11 +41,14 @@ class Estimate:
         row = self.robots.row(self.motion.position, self.motion.velocity, 0.0)
         for name, state in self.of_models.items():
             row[self.robots.state_columns[name]] = state
+        for name, seen in self.observed.items():
+            state = seen.agent.standing(seen.measured) if name in self.stale else seen.state
+            row[self.robots.state_columns[name]] = state
         return row
 
     @cached_property
     def states(self) -> Mapping[str, Floats]:
-        """Of each agent that has been measured."""
+        """Of each commanded agent that has been measured."""
         row, columns = self.row(), self.robots.state_columns
         names = compress(self.robots.names, self.is_measured.tolist())
         return {name: row[columns[name]] for name in (*names, *self.of_models)}
@@ -105,7 +110,7 @@ class Driver(Protocol):
         plan. Its history has only the rows from `now` on."""
 
     def begin(self, traffic: TrafficControl) -> None:
-        """Start a run. Traffic control has its first schedule before the first step."""
+        """Start a run. Traffic control adopts its first schedule before the first step."""
 
     def follow(self, proposal: Proposal) -> None:
         """Traffic control has adopted its schedules. Only agents with a model need more of it."""

@@ -48,6 +48,11 @@ class Settings:
         lag = BASE.promised_lag * self.takes_velocities
         return self.command_latency + lag + self.reserved_time
 
+    def stop_delay(self, period: float) -> float:
+        """How long a robot may go on for, besides braking: until its next command, for the last
+        one's period, and for a base's lag."""
+        return 2 * period + BASE.promised_lag * self.takes_velocities
+
     @property
     def reserved_time(self) -> float:
         return self.command_timeout * self.reserve_timeout

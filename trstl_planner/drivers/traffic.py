@@ -1,8 +1,8 @@
 """Traffic control for a mission's robots, by their names. The executive owns it.
 
 It takes schedules from the executive, and gives each robot's driver a release: see
-`fleet/core/traffic/traffic.hpp`. Robots with different numbers of dimensions never meet, so each
-such group has a `Traffic` of its own.
+`fleet/core/traffic/traffic.hpp`. Each schedule has a `Traffic` of its own: robots with different
+numbers of dimensions never meet, and those under MPC have no passing order with a fleet's.
 """
 
 from __future__ import annotations
@@ -14,7 +14,6 @@ from trstl_planner.fleet.clearances import least_room
 from trstl_planner.fleet.core import Region, Release, RobotState, Schedule, Traffic
 from trstl_planner.fleet.settings import SCHEDULE
 from trstl_planner.mission.model import Mission
-from trstl_planner.synthesis.compiler.robots import groups_of, running_robot
 from trstl_planner.synthesis.results import Transfer
 
 _CAUSES = {
@@ -25,10 +24,19 @@ _CAUSES = {
 
 
 class TrafficControl:
-    def __init__(self, mission: Mission) -> None:
-        self._dt = mission.dt
-        fleets = {own: [running_robot(mission, n) for n in own] for own in groups_of(mission)}
-        self.groups = {own: Traffic(fleet, least_room(fleet)) for own, fleet in fleets.items()}
+    def __init__(self, mission: Mission, schedules: Sequence[Schedule]) -> None:
+        self._dt, self._agents = mission.dt, mission.agents
+        self.groups = {
+            tuple(robot.name for robot in fleet): Traffic(fleet, least_room(fleet))
+            for fleet in (schedule.robots for schedule in schedules)
+        }
+
+    def turn_of(self, names: tuple[str, ...]) -> Traffic:
+        """A group's, told what the other groups on its floor hold. Ask before each use."""
+        own, dimensions = self.groups[names], self._agents[names[0]].dimensions
+        floor = (t for n, t in self.groups.items() if self._agents[n[0]].dimensions == dimensions)
+        own.share_with([other for other in floor if other is not own])
+        return own
 
     def copy(self) -> TrafficControl:
         other = copy.copy(self)

@@ -19,11 +19,12 @@ from trstl_planner.executive.jobs import JobList
 from trstl_planner.executive.orders import Idleness
 from trstl_planner.executive.overload import Overload
 from trstl_planner.executive.replanning.history import History
-from trstl_planner.executive.replanning.proposals import is_mpc, left_to_do
+from trstl_planner.executive.replanning.proposals import left_to_do
 from trstl_planner.executive.replanning.scheduler import Replan, ReplanScheduler
 from trstl_planner.executive.rulings import Rulings
 from trstl_planner.executive.saver import CheckpointMaker, Saver
 from trstl_planner.executive.settings import EXECUTIVE
+from trstl_planner.executive.signals import Signals
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.orders import closed_region
@@ -48,6 +49,7 @@ class MissionExecution:
         events: EventSource,
         jobs: JobList,
         batteries: Batteries,
+        signals: Signals,
         first: tuple[ReplanRequest, Proposal],
         started_at: float,
     ) -> None:
@@ -55,6 +57,7 @@ class MissionExecution:
         self._scheduler, self._driver, self._saver, self._events = scheduler, driver, saver, events
         self._mission = scheduler.solver.mission
         self.started_at, self.jobs, self._batteries = started_at, jobs, batteries
+        self._signals = signals
         #: What holds now, and the closed areas that the trajectory knows of.
         self._rulings = Rulings()
         self.closed_in_plan: Mapping[str, Shape] = {}
@@ -65,7 +68,7 @@ class MissionExecution:
         self.history = History(
             1 if is_over else self.trajectory.memory, request.history[:-1], request.step - 1
         )
-        self.traffic = TrafficControl(self._mission)
+        self.traffic = TrafficControl(self._mission, self.trajectory.schedules)
         #: Who waits for whom, and the robots that are taken to have stopped for good.
         self.waiting: dict[str, str] = {}
         self.stopped: frozenset[str] = frozenset()
@@ -82,6 +85,7 @@ class MissionExecution:
         kinds = [(len(one.states), len(one.inputs)) for one in self._mission.agents.values()]
         self._owners = np.repeat(range(len(kinds)), np.sum(kinds, axis=1))
         self._is_input = np.repeat([False, True] * len(kinds), np.ravel(kinds))
+        self._agent_columns = np.arange(len(self._owners))
         self._measured_in = self._steps_of_stamps()
         driver.begin(self.traffic)
 
@@ -94,18 +98,21 @@ class MissionExecution:
     def has_run_out(self) -> bool:
         """Whether the robots have come to the end of a plan that MPC should have replaced."""
         planned = self.trajectory
-        return is_mpc(planned) and self.history.step >= planned.start + len(planned.rows)
+        return bool(planned.by_mpc) and self.history.step >= planned.start + len(planned.rows)
 
     @property
     def _has_ended(self) -> bool:
         """Whether there is nothing more to follow. A late robot does not drive on past the end."""
-        return self.is_over and (self.has_run_out or not is_mpc(self.trajectory))
+        return self.is_over and (self.has_run_out or not self.trajectory.by_mpc)
 
     @property
     def mpc(self) -> str | None:
         """A sentence that says that the mission runs by MPC, if it does."""
-        reason = self.trajectory.mpc_reason
-        return reason and f"The mission runs by MPC, because {reason}."
+        names, reason = self.trajectory.by_mpc, self.trajectory.mpc_reason
+        if len(names) in (0, len(self._mission.commanded)):
+            return reason and f"The mission runs by MPC, because {reason}."
+        team = f"{', '.join(map(repr, names))} run{'s' * (len(names) == 1)}"
+        return f"{team} by MPC, because {reason}. The other robots follow a schedule."
 
     def _lost_tasks(self) -> dict[str, str]:
         """Every lost task and its cause is gathered here."""
@@ -148,7 +155,8 @@ class MissionExecution:
         commands = driver.commands(estimate, due, now, overload.hold)
         self._events.note_robots(estimate.stale, self.stopped)
         if is_new_step:
-            history.rewrite(step, step, self._is_input, commands.row()[self._is_input])
+            inputs = self._agent_columns[self._is_input]
+            history.rewrite(step, step, inputs, commands.row()[inputs])
         if is_new_step and not stopping:
             self.lost = self._lost_tasks()
             self._events.note_tasks(self.trajectory.robots, self.lost, self.jobs.counts)
@@ -161,7 +169,9 @@ class MissionExecution:
         steps = self._steps_of_stamps()
         is_due, self._measured_in = steps > self._measured_in, steps
         for step in set(steps[is_due & (steps <= self.history.step)].astype(int).tolist()):
-            columns = (is_due & (steps == step))[self._owners] & ~self._is_input
+            columns = self._agent_columns[
+                (is_due & (steps == step))[self._owners] & ~self._is_input
+            ]
             row = self._driver.row_at(self.started_at + step * self._mission.dt)
             self.history.rewrite(step, step, columns, row[columns])
 
@@ -183,7 +193,7 @@ class MissionExecution:
     def _step(self, now: Estimate, stopping: bool) -> Proposal | None:
         """Do a step's planning. Returns the trajectory that it took up, if that is a new one."""
         self._batteries.advance(now.states, now.step - self.history.step)
-        self.history.add(now.step, now.row())
+        self.history.add(now.step, self._signals.fill(now.row()))
         for name in now.stale:
             self._freeze_history(name)
         if stopping or self.is_over:
@@ -244,7 +254,7 @@ class MissionExecution:
         if latency < self._scheduler.solver.latency_steps:
             return None
         request = self._driver.request(now, latency)
-        history = self.history.followed_by(request.history)
+        history = self.history.followed_by(self._signals.fill(request.history))
         request = replace(request, history=history, previous=self.trajectory)
         self._scheduler.ask(Replan(completed(request, self.jobs, self._batteries, self._rulings)))
         return set(jobs)
@@ -268,7 +278,7 @@ class MissionExecution:
             return False
         (request, planned), self._upcoming = self._upcoming, None
         is_first = request.previous is None
-        is_late = request.step < now.step and is_mpc(self.trajectory) and not is_first
+        is_late = request.step < now.step and self.trajectory.by_mpc and not is_first
         if not self._is_admitted(planned, now) or (
             is_late and not self._is_on(planned, request, now)
         ):
@@ -277,7 +287,7 @@ class MissionExecution:
         self.jobs.settle(request.jobs, planned)
         self._saver.poll()
         # MPC plans up to the end of the run, which a refused offer must not have moved.
-        is_too_long = is_mpc(planned) and (request.end or 0) > (self.jobs.for_planner()[1] or 0)
+        is_too_long = planned.by_mpc and (request.end or 0) > (self.jobs.for_planner()[1] or 0)
         if is_too_long or not self.jobs.has_accepted(request.jobs, planned):
             _log.info("step %d: dropped a replan: it counts on a job that is not stored", now.step)
             return False
@@ -312,7 +322,7 @@ class MissionExecution:
         """As it is now. The slow part is left to the call that is returned."""
         step = self.history.step
         schedule = left_to_do(self.trajectory, self.traffic.progress(), step, self._failed)
-        rows = None if schedule else self.history.rows
+        rows = None if schedule and not self.trajectory.by_mpc else self.history.rows
         charges = dict(self._batteries.charges)
         return lambda changes: Checkpoint(
             changes,
@@ -344,7 +354,8 @@ def completed(
 def distance_from(mission: Mission, planned: Proposal, now: Estimate) -> float:
     """The most metres that an agent is from a plan, or will be after a step if that is more."""
     errors = now.row() - planned.rows[min(now.step - planned.start, len(planned.rows) - 1)]
-    position, velocity, _ = now.robots.split(errors)[:, now.is_measured & ~now.is_stale]
+    counts = now.is_measured & ~now.is_stale & now.robots.mask(planned.by_mpc or now.robots.names)
+    position, velocity, _ = now.robots.split(errors)[:, counts]
     distances = [
         0.0,
         *lengths(position).tolist(),

@@ -38,6 +38,7 @@ from trstl_planner.executive.replanning.shortfall import shortfall, violation_at
 from trstl_planner.executive.replanning.solver import Answer, Solver
 from trstl_planner.executive.saver import Saver
 from trstl_planner.executive.settings import EXECUTIVE
+from trstl_planner.executive.signals import Signals
 from trstl_planner.executive.start_check import StartCheck
 from trstl_planner.executive.status import Snapshot, State, Tick
 from trstl_planner.executive.store import Store
@@ -97,6 +98,7 @@ class Executive:
         self._operator = Operator(self._saver, self._events)
         #: The newest measured charge of each battery, for a run that has yet to start.
         self._charges: dict[str, float] = {}
+        self._signals = Signals()
         #: The caller's time 0, in nanoseconds on a clock that outlasts a restart. It and the pose
         #: of each odometry frame are the caller's to set, and are stored with the progress.
         self.epoch = 0
@@ -124,6 +126,7 @@ class Executive:
         self.resuming: Checkpoint | None = None
         if store and (saved := store.read(self.mission)):
             self._prepare(saved)
+            self._signals.restore(saved.history)
             self._operator.rulings = self._saver.rulings = saved.rulings
             # The robots of a planner that died may still hold its last command.
             self.is_engaged, self.origins = True, saved.origins
@@ -135,6 +138,7 @@ class Executive:
         self._shortfall: str | None = None
         self._standing: dict[str, tuple[float, ...]] = {}
         self._new_run(None)
+        self._signals.follow(self.mission)
         self.driver.load(self.mission)
         self._overload = Overload(self._events, self.period, self.driver.settings.command_timeout)
 
@@ -270,7 +274,7 @@ class Executive:
 
     def _refusal_of(self, mission: Mission) -> Decision | None:
         """A robot that the next mission lacks would get no more commands, and so no braking."""
-        dropped = ", ".join(f"'{n}'" for n in self.mission.agents if n not in mission.agents)
+        dropped = ", ".join(f"'{n}'" for n in self.mission.commanded if n not in mission.commanded)
         if dropped and self.is_engaged and not self.at_rest:
             cause = f"This mission leaves out {dropped}, while the robots are moving."
             return Decision(False, str(InputError(f"{cause} Stop them first.", mission.source)))
@@ -344,6 +348,12 @@ class Executive:
             if 0 <= charge <= 1:
                 self._charges[robot] = charge
                 self._batteries.observe(robot, charge)
+
+    def set_signal(self, name: str, value: float) -> None:
+        """Take a value from outside. The next sample has it, and is replanned from."""
+        with self._lock:
+            self._signals.set(name, value)
+            self._snapshot = None
 
     def reject(self, robot: str, fault: str, now: float) -> None:
         """Report a measurement that was too faulty to pass on."""
@@ -429,7 +439,8 @@ class Executive:
         # A robot that drifts while the first plan is made has to be braked for it.
         for name, position in self._positions().items():
             moved = math.dist(position, self._standing.setdefault(name, position))
-            self.is_engaged |= moved > self.driver.settings.tolerance
+            is_own = name in self.mission.commanded
+            self.is_engaged |= is_own and moved > self.driver.settings.tolerance
         if stale := self.driver.stale(now):
             self._enter(State.WAITING, f"Waiting for measurements of {', '.join(stale)}.")
             return
@@ -440,6 +451,7 @@ class Executive:
         estimate = self.driver.estimate(0, 0.0, now, now)
         if not self._scheduler.is_busy:
             request = self.driver.request(estimate, None)
+            self._signals.fill(request.history)
             if saved:
                 step = math.floor((now - self._time_of(saved)) / self.mission.dt)
                 request = resumed_request(request, saved, self._jobs, step)
@@ -478,7 +490,7 @@ class Executive:
     ) -> None:
         """Start the mission's clock, unless the robots have moved since the plan was asked for."""
         settings = self.driver.settings
-        standing = replace(first, start=0, rows=request.history[-1:])
+        standing = replace(first, start=0, rows=request.history[-1:], by_mpc=())
         if distance_from(self.mission, standing, estimate) > settings.tolerance:
             _log.info("dropped the first plan: the robots have moved")
             return
@@ -487,7 +499,8 @@ class Executive:
             return
         started_at = self._time_of(self.resuming) if self.resuming else now
         parts = self._scheduler, self.driver, self._saver, self._events, self._jobs
-        self._execution = MissionExecution(*parts, self._batteries, (request, first), started_at)
+        measured = self._batteries, self._signals
+        self._execution = MissionExecution(*parts, *measured, (request, first), started_at)
         self._events.reset()
         self.is_engaged, self.resuming = True, None
         self._enter(State.RUNNING, "Starting.")
@@ -555,6 +568,7 @@ class Executive:
             lost=dict(execution.lost) if execution else {},
             orders=dict(self._jobs.orders.statuses),
             charges=dict(self._batteries.charges),
+            signals=self._signals.values,
             closed=tuple(self._operator.rulings.closed),
             withdrawn=tuple(sorted(self._operator.rulings.withdrawn)),
             shortfall=self._shortfall,

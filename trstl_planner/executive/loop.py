@@ -14,7 +14,9 @@ def default_loop(mission: Mission, trace: Trace) -> Loop | str:
     from trstl_planner.synthesis.compiler.robots import running_robot
     from trstl_planner.synthesis.results import Options
 
+    if mission.observed:
+        return "robots wait for observed agents, for as long as those take"
     if reason := ClosedLoopPlanner(mission, Options(), len(trace) - 1).mpc_reason:
-        return reason
+        return f"it runs by MPC: {reason}"
     robots = [running_robot(mission, name) for name in mission.agents]
     return Loop(gap_for(robots, Settings().least_margin(mission)), Settings().reaction)

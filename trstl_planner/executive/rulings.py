@@ -53,8 +53,8 @@ class Rulings:
             case OpenArea(name):
                 closed = {other: shape for other, shape in self.closed.items() if other != name}
                 return replace(self, closed=closed), Decision(True, "Opened.")
-            case Withdraw(robot) | Admit(robot) if robot not in mission.agents:
-                sentence = f"There is no robot '{robot}'.{did_you_mean(robot, mission.agents)}"
+            case Withdraw(robot) | Admit(robot) if robot not in mission.commanded:
+                sentence = f"There is no robot '{robot}'.{did_you_mean(robot, mission.commanded)}"
                 return self, Decision(False, sentence)
             case Withdraw(robot):
                 sentence = "Withdrawn. It delivers what it has on board, and takes on no more."

@@ -32,13 +32,14 @@ class StartCheck:
 
         After the first start they may have driven to the origin, so only an overlap counts.
         """
+        positions = {name: one for name, one in positions.items() if name in mission.commanded}
         fault = _all_at_origin(mission, positions, self.frame) if is_first else None
         fault = fault or _overlap(mission, positions)
         return fault and f"Refusing to start: {fault} {self.advice}".strip()
 
 
 def _all_at_origin(mission: Mission, positions: Positions, frame: str) -> str | None:
-    agents = mission.agents.values()
+    agents = mission.commanded.values()
     # One robot may well stand at the origin of a map.
     if len(positions) < len(agents) or (len(agents) == 1 and "odom" not in frame):
         return None

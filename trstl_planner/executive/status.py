@@ -79,6 +79,8 @@ class Snapshot:
     orders: Mapping[str, OrderStatus]
     #: Each battery's share of a full charge.
     charges: Mapping[str, float]
+    #: The newest value of each signal from outside.
+    signals: Mapping[str, float]
     #: The names of the closed areas, and of the withdrawn robots.
     closed: tuple[str, ...]
     withdrawn: tuple[str, ...]

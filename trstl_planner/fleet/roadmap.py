@@ -9,6 +9,7 @@ import numpy as np
 from trstl_planner.fleet.core import (
     Contour,
     Landmarks,
+    MovingObstacle,
     Region,
     Robot,
     RobotState,
@@ -52,6 +53,7 @@ def router_for(
     settings: RouterSettings,
     seconds: float = math.inf,
     pushes: float = 0.0,
+    obstacles: Sequence[MovingObstacle] = (),
 ) -> Router:
     """`pushes` is the metres by which a robot may leave its path, beyond the safety margin."""
     d, radii = site.dimensions, sorted({robot.radius for robot in robots})
@@ -94,6 +96,5 @@ def router_for(
     space = site.space(extent, radii[-1] + margin + comfort + 2 * deviation)
     lanes = lanes_of(site.lanes) if site.lanes else []
     landmarks = Landmarks(layout.regions, rings, marks, np.array(layout.nodes), lanes)
-    return Router(
-        space, robots, layout.starts, landmarks, scales, times, settings.seed, TimeLimit(seconds)
-    )
+    starts, seed, limit = layout.starts, settings.seed, TimeLimit(seconds)
+    return Router(space, robots, starts, landmarks, scales, times, seed, limit, obstacles)

@@ -119,6 +119,11 @@ class ScheduleSettings:
     #: A robot is rerouted if it is to wait this long, or has been blocked for this long.
     detour_wait: float = 5.0
     blocked_steps: int = 3
+    #: A replan takes so many robots out of the way of obstacles that they would meet within this
+    #: many seconds. After a try that gained nothing, a robot waits so many steps for the next.
+    most_avoidances: int = 3
+    obstacle_time: float = 8.0
+    avoidance_pause: int = 2
     #: Robots below this share of their speed stand. If they wait only for each other or for an idle
     #: one, and one of them has been blocked for this long, that is a standstill.
     standing_share: float = 0.05

@@ -11,6 +11,7 @@ from trstl_planner.arrays import Floats
 from trstl_planner.errors import did_you_mean
 from trstl_planner.logic.tree import Expression, Relation
 from trstl_planner.mission.formulas import convex_comparisons, parse_node
+from trstl_planner.mission.observed import read_observed
 from trstl_planner.mission.validation import limits
 from trstl_planner.mission.validation.nodes import Node
 from trstl_planner.world.agents import (
@@ -34,7 +35,14 @@ def read_agents(nodes: Mapping[str, Node]) -> dict[str, Agent]:
     agents: dict[str, Agent] = {}
     owners: dict[str, str] = {}
     for name, node in nodes.items():
-        agent = _linear_system(name, node) if "model" in node else _double_integrator(name, node)
+        if node.get("observed", False):
+            agent: Agent = read_observed(name, node, *_first_state(node))
+        elif "forecast" in node:
+            raise node["forecast"].key_error(
+                "'forecast' is for an agent that gets no command. Add 'observed: true'."
+            )
+        else:
+            agent = (_linear_system if "model" in node else _double_integrator)(name, node)
         for signal in recorded_names(agent):
             if owners.setdefault(signal, name) != name:
                 raise node.key_error(f"'{owners[signal]}' also has a signal called '{signal}'.")
@@ -42,19 +50,31 @@ def read_agents(nodes: Mapping[str, Node]) -> dict[str, Agent]:
     return agents
 
 
-def _double_integrator(name: str, node: Node) -> DoubleIntegrator:
+def _first_state(node: Node) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The position and the velocity."""
     start = tuple(node.get("start"))
     if len(start) > 3:
         raise node["start"].error(
             f"A position has 1, 2 or 3 numbers, not {len(start)}. Give a velocity under "
             "'velocity', and write decimals with a point."
         )
+    velocity = tuple(node.get("velocity", [0.0] * len(start)))
+    if len(velocity) != len(start):
+        cause = f"It needs as many numbers as start, {len(start)}, but has {len(velocity)}."
+        raise node["velocity"].error(cause)
+    return start, velocity
+
+
+def _double_integrator(name: str, node: Node) -> DoubleIntegrator:
+    start, velocity = _first_state(node)
     if "max_accel" not in node:
-        raise node.key_error("The key 'max_accel' is missing. An agent needs it, or a 'model'.")
+        raise node.key_error(
+            "The key 'max_accel' is missing. An agent needs it, or a 'model', or 'observed: true'."
+        )
     agent = DoubleIntegrator(
         name,
         start,
-        tuple(node.get("velocity", [0.0] * len(start))),
+        velocity,
         node.get("max_accel"),
         node.get("max_speed", math.inf),
         node.get("radius", 0.0),
@@ -63,9 +83,6 @@ def _double_integrator(name: str, node: Node) -> DoubleIntegrator:
         capacity=node.get("capacity", 1.0),
         battery=Battery(**node.get("battery")) if "battery" in node else None,
     )
-    if len(agent.velocity) != len(start):
-        cause = f"It needs as many numbers as start, {len(start)}, but has {len(agent.velocity)}."
-        raise node["velocity"].error(cause)
     if agent.battery and agent.battery.reserve == 1:
         raise node["battery"]["reserve"].error("A reserve of 1 leaves no charge to drive with.")
     if node.get("drive") == "differential":
@@ -105,7 +122,7 @@ def _differential_drive(centre: DoubleIntegrator, node: Node) -> DifferentialDri
 
 
 def _linear_system(name: str, node: Node) -> LinearSystem:
-    if key := next((k for k in node.value if k not in ("model", "start")), None):
+    if key := next((k for k in node.value if k not in ("model", "start", "observed")), None):
         raise node[key].key_error(
             f"'{key}' is for a double integrator. A model is a point, whose whole state is in "
             "'start' and whose limits are in 'constraints'."

@@ -67,15 +67,18 @@ class Vocabulary:
     regions: Mapping[str, Shape]
     obstacles: Collection[str] = ()
     groups: Groups = field(default_factory=dict)
+    external: Collection[str] = ()
 
     @classmethod
     def of(cls, mission: Mission) -> "Vocabulary":
-        return cls(mission.dt, mission.agents, mission.regions, mission.obstacles, mission.groups)
+        scene = mission.regions, mission.obstacles
+        return cls(mission.dt, mission.agents, *scene, mission.groups, mission.external)
 
     @cached_property
     def signals(self) -> dict[str, str]:
-        """Each signal's agent."""
-        return {s: name for name, agent in self.agents.items() for s in signal_names(agent)}
+        """Each signal's agent, which is "" for one from outside."""
+        own = {s: name for name, agent in self.agents.items() for s in signal_names(agent)}
+        return own | dict.fromkeys(self.external, "")
 
     def read(self, node: Node, release: float = 0.0, max_size: int = MAX_SIZE) -> Formula:
         """The formula as judged at time 0, if its intervals count from `release`."""
@@ -97,6 +100,8 @@ class Vocabulary:
                 f"'{name}' is a group: write any({name}) or all({name}), or "
                 f"'exists r in {name} (...)'."
             )
+        if name in self.external:
+            return f"'{name}' is a signal, and has no position. Compare it, as in '{name} > 0'."
         if name not in self.agents:
             swapped = " It is a region: write AGENT in REGION." if name in self.regions else ""
             return f"Unknown agent '{name}'.{swapped or suggest(name, self.agents, 'agents')}"

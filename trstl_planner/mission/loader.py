@@ -14,7 +14,7 @@ import shapely
 
 from trstl_planner.errors import did_you_mean
 from trstl_planner.files import PathLike
-from trstl_planner.logic.inspect import lookahead, predicates
+from trstl_planner.logic.inspect import lookahead, predicates, signals
 from trstl_planner.logic.tree import Comparison, InRegion, Release
 from trstl_planner.mission.agents import read_agents
 from trstl_planner.mission.formulas import (
@@ -26,6 +26,7 @@ from trstl_planner.mission.formulas import (
 from trstl_planner.mission.maps.formats import refuse_other_formats
 from trstl_planner.mission.maps.scene import read_scene
 from trstl_planner.mission.model import Mission, Objective
+from trstl_planner.mission.observed import read_signals
 from trstl_planner.mission.order_reading import with_orders
 from trstl_planner.mission.servable import unservable
 from trstl_planner.mission.site import read_zones
@@ -69,17 +70,21 @@ def _mission(document: Node) -> Mission:
         raise root.key_error(f"The key '{key}' is missing. {layout.MISSION.keys[key].about}")
     dt = root.get("dt")
     horizon = root.get("horizon", max(layout.HORIZON, dt))
-    mission = Mission(dt, horizon, read_agents(root["agents"].value), {})
+    agents = read_agents(root["agents"].value)
+    external = read_signals(root.children("signals"), agents)
+    mission = Mission(dt, horizon, agents, {}, external=external)
+    if not mission.commanded:
+        raise root["agents"].key_error("Every agent is observed, so there is nothing to plan.")
     _check_horizon(mission, root.value.get("horizon", root["dt"]))
     folder = Path(root.file or "").parent
     scene = read_scene(root, folder, mission.agents.values())
     groups = {name: _group(name, node, mission) for name, node in root.children("groups").items()}
-    words = Vocabulary(mission.dt, mission.agents, scene.regions, scene.obstacles, groups)
+    words = Vocabulary(dt, agents, scene.regions, scene.obstacles, groups, external)
     entries = _task_nodes(root["spec"]) if "spec" in root else {}
     timed = {name: node for name, node in entries.items() if isinstance(node.value, dict)}
     releases = {name: node.get("release") for name, node in timed.items()}
     tasks = entries | {name: node["formula"] for name, node in timed.items()}
-    constraints = list(_constraints(root, words))
+    constraints = list(_constraints(root, words, mission))
     mission = replace(
         mission,
         tasks={name: words.read(node, releases.get(name, 0.0)) for name, node in tasks.items()},
@@ -166,10 +171,17 @@ def _task_nodes(spec: Node) -> dict[str, Node]:
     return {"spec": spec}
 
 
-def _constraints(root: Node, words: Vocabulary) -> Iterator[Comparison]:
+def _constraints(root: Node, words: Vocabulary, mission: Mission) -> Iterator[Comparison]:
     values = starting_values(words.agents)
     for node in root["constraints"].items() if "constraints" in root else ():
         for comparison in convex_comparisons(words.read(node), node):
+            for name in (
+                n for n in signals(comparison) if words.signals[n] not in mission.commanded
+            ):
+                raise node.error(
+                    f"A constraint binds only what the planner controls, and it does not control "
+                    f"'{name}'. Write this under spec, as 'always (...)'."
+                )
             check_constraint(comparison, values, node)
             yield comparison
 
@@ -227,7 +239,8 @@ def _shut_off(mission: Mission) -> Iterator[str]:
     named = dict.fromkeys(
         p.region
         for p in predicates(mission.formula)
-        if isinstance(p, InRegion) and mission.agents[p.agent].dimensions > 1
+        if isinstance(p, InRegion) and p.agent in mission.commanded
+        if mission.agents[p.agent].dimensions > 1
     )
     walls = [name for name, shape in mission.true_obstacles.items() if shape.z is None]
     index = shapely.STRtree([mission.true_obstacles[name].footprint for name in walls])

@@ -21,6 +21,7 @@ from trstl_planner.world.agents import (
     recorded_names,
     signal_names,
 )
+from trstl_planner.world.observed import ObservedAgent
 from trstl_planner.world.shapes import Shape
 from trstl_planner.world.site import LaneGraph, Station, Zone
 
@@ -93,6 +94,22 @@ class Mission:
     zones: Mapping[str, Zone] = field(default_factory=dict)
     lanes: LaneGraph | None = None
     orders: Mapping[str, Order] = field(default_factory=dict)
+    #: The file's `signals`: values from outside, each with its first value.
+    external: Mapping[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def observed(self) -> Mapping[str, ObservedAgent]:
+        return {n: one for n, one in self.agents.items() if isinstance(one, ObservedAgent)}
+
+    @cached_property
+    def commanded(self) -> Mapping[str, Agent]:
+        """The agents that are not `observed`."""
+        return {name: one for name, one in self.agents.items() if name not in self.observed}
+
+    @cached_property
+    def models(self) -> tuple[str, ...]:
+        """The commanded agents that have a model of their own."""
+        return tuple(name for name in self.commanded if name not in self.double_integrators)
 
     @cached_property
     def batteries(self) -> Mapping[str, Battery]:
@@ -143,12 +160,18 @@ class Mission:
     @cached_property
     def recorded_signals(self) -> tuple[str, ...]:
         """The columns of the trace of a plan or a run: `signals`, and each differential's yaw."""
-        return tuple(name for agent in self.agents.values() for name in recorded_names(agent))
+        own = (name for agent in self.agents.values() for name in recorded_names(agent))
+        return (*own, *self.external)
 
     @cached_property
     def signals(self) -> tuple[str, ...]:
-        """The columns of a trajectory: agent by agent, states and then inputs."""
-        return tuple(name for agent in self.agents.values() for name in signal_names(agent))
+        """The columns of a trajectory: each agent's states and inputs, and then `external`."""
+        own = (name for agent in self.agents.values() for name in signal_names(agent))
+        return (*own, *self.external)
+
+    @property
+    def external_columns(self) -> slice:
+        return slice(len(self.signals) - len(self.external), len(self.signals))
 
     @cached_property
     def _first_columns(self) -> dict[str, int]:

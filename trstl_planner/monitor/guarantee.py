@@ -113,7 +113,7 @@ def guarantee_of(
     """The measure's guarantee. A per-robot guarantee needs a mission and a trace.
 
     `at` to `continuous` are as the verdict was reached with. `loop` describes the closed loop, or
-    says in a clause why that follows no schedule.
+    says in a clause why that promises nothing.
     """
     subject = "The formula" if mission is None else "The mission"
     if verdict.gap is not None:
@@ -209,7 +209,7 @@ def _promise(
     if flaw := uncovered(mission):
         return flaw
     if isinstance(assumed := loop(mission, trace), str):
-        return f"it runs by MPC: {assumed}"
+        return assumed
     return Graph(mission, trace, verdict, assumed).promise()
 
 

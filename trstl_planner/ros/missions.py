@@ -1,4 +1,4 @@
-"""The missions that ROS can run: those whose agents are all robots."""
+"""The missions that ROS can run: those in which no agent has a model."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ def open_mission(name_or_path: str) -> Mission:
 
 
 def require_robots(mission: Mission) -> None:
-    if models := [f"'{name}'" for name in mission.agents if name not in mission.double_integrators]:
+    if models := [f"'{name}'" for name in mission.models]:
         raise InputError(
             f"The ROS nodes cannot run an agent with a 'model' ({', '.join(models)}): its states "
             "and inputs have no standard message. 'trstl simulate' runs it without ROS.",

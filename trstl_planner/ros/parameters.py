@@ -133,6 +133,7 @@ class SimulatorParameters(CommonParameters):
     delays: tuple[str, ...] = _parameter((), "Late starts, each as AGENT=SECONDS.")
     stalls: tuple[str, ...] = _parameter((), "Stops on the way, each as AGENT=AT+FOR seconds.")
     random_stalls: tuple[str, ...] = _parameter((), "EVERY,MEAN: seconds of driving, of standing.")
+    signals: tuple[str, ...] = _parameter((), "Changes of signals, each as SIGNAL=AT:VALUE.")
     noise: float = _parameter(
         0.0, "The standard deviation, in metres, of a push on each position, each step.", least=0
     )

@@ -42,12 +42,18 @@ class Sampler:
         self._buffers: dict[str, deque[Point]] = {
             name: deque(maxlen=memory) for name in mission.agents
         }
+        self._signals = {n: deque([(0, first)], memory) for n, first in mission.external.items()}
+
+    def set_signal(self, name: str, stamp: int, value: float) -> None:
+        if value != self._signals[name][-1][1]:
+            self._signals[name].append((max(stamp, self._signals[name][-1][0]), value))
 
     def add(self, agent: str, stamp: int, state: Floats, yaw: float = 0.0) -> bool:
         """False if it is out of order, and so left out."""
         buffer = self._buffers[agent]
         if not buffer or stamp > buffer[-1][0]:
-            last = buffer[-1][2] if buffer else self._mission.double_integrators[agent].heading
+            robot = self._mission.double_integrators.get(agent)
+            last = buffer[-1][2] if buffer else robot.heading if robot else 0.0
             buffer.append((stamp, state, last + wrapped(yaw - last)))
         return stamp == buffer[-1][0]
 
@@ -97,6 +103,10 @@ class Sampler:
             if name in self._mission.differential_drives:
                 ends = [(end[0] - instant, end[2]) for end in (before, after) if end] or [(0, 0.0)]
                 yaws[name] = float(np.interp(0, *np.transpose(ends)))
+        row[self._mission.external_columns] = [
+            own[max(bisect_left(own, instant + _SAME, key=itemgetter(0)) - 1, 0)][1]
+            for own in self._signals.values()
+        ]
         return Sample(row, tuple(missing), yaws)
 
 

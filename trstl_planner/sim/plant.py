@@ -17,6 +17,7 @@ from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.sim.bases import Base, Unicycles
+from trstl_planner.sim.outside import Change, Script, Walker
 from trstl_planner.sim.stalls import NO_STALLS, StallClock, Stalls
 from trstl_planner.world.agents import Agent, DifferentialDrive
 
@@ -134,7 +135,8 @@ class World:
     push of standard deviation `noise` at the end of every mission step. The pushes depend on the
     seed and the agent's name alone, so agents may be split between simulators at will. An agent
     that gets no command for `timeout` seconds brakes. With a `base`, robots take velocities. A
-    differential drive always does: its speed and its turn rate.
+    differential drive always does: its speed and its turn rate. An observed agent follows its
+    forecast, but for its delay and its scripted stalls.
     """
 
     def __init__(
@@ -149,6 +151,7 @@ class World:
         latency: float = 0.0,
         base: Base | None = None,
         timeout: float = Settings.command_timeout,
+        signals: Mapping[str, Change | Sequence[Change]] | None = None,
     ) -> None:
         delays = delays or {}
         self.agents = tuple(mission.agents if agents is None else agents)
@@ -156,7 +159,7 @@ class World:
             if name not in mission.agents:
                 hint = did_you_mean(name, mission.agents)
                 raise InputError(f"The mission has no agent '{name}'.{hint}", mission.source)
-        for name in stalls.scripted.keys() - mission.double_integrators.keys():
+        for name in stalls.scripted.keys() & set(mission.models):
             raise InputError(f"'{name}' has no velocity, so it cannot stall.", mission.source)
         for name, delay in delays.items():
             if not 0 <= delay < math.inf:
@@ -183,8 +186,16 @@ class World:
         self._models = {
             name: _Model(mission.agents[name], delays.get(name, 0.0))
             for name in self.agents
-            if name not in robots.index
+            if name in mission.models
         }
+        self._walkers = {
+            name: Walker(agent, [(0.0, delays.get(name, 0.0)), *stalls.scripted.get(name, ())])
+            for name, agent in mission.observed.items()
+            if name in self.agents
+        }
+        #: The agents that take commands.
+        self.commanded = tuple(name for name in self.agents if name not in self._walkers)
+        self._script, self._external = Script(mission, signals or {}), mission.external_columns
         self._pushes = {name: _stream(seed, name) for name in self.agents if noise}
         wheeled = (name for name in robots.names if name in mission.differential_drives)
         self._wheeled = {name: number for number, name in enumerate(wheeled)}
@@ -204,6 +215,8 @@ class World:
         """The agent's states: for a double integrator, its position and then its velocity."""
         if agent in self._models:
             return self._models[agent].state.copy()
+        if agent in self._walkers:
+            return self._walkers[agent].state(self.time)
         own = self._own(agent)
         return np.concatenate([self._bodies.position[own], self._bodies.velocity[own]])
 
@@ -223,7 +236,11 @@ class World:
         for agent, position, velocity in states:
             values = position[: agent.dimensions] + velocity[: agent.dimensions]
             yield agent.name, values + next(turning) if agent.name in self._wheeled else values
-        yield from ((name, model.state.tolist()) for name, model in self._models.items())
+        yield from ((name, self.state(name).tolist()) for name in (*self._models, *self._walkers))
+
+    def signals(self) -> dict[str, float]:
+        """The present values of those from outside."""
+        return self._script.at(self.time)
 
     def yaws(self) -> dict[str, float]:
         """Of the differential drives, with no jumps of 2π."""
@@ -239,6 +256,9 @@ class World:
         for name, model in self._models.items():
             states[robots.state_columns[name]] = model.state
             impulses[robots.input_columns[name]] = model.impulse
+        for name in self._walkers:
+            states[robots.state_columns[name]] = self.state(name)
+        states[self._external] = list(self.signals().values())
         return states, impulses
 
     def command(self, agent: str, inputs: Floats) -> None:

@@ -25,14 +25,14 @@ class Playback:
         self.reached = max(now - self._patience, 0)
         self.started_at: int | None = None
         self._step = 0
-        self._newest = dict.fromkeys(world.agents, 0)
+        self._newest = dict.fromkeys(world.commanded, 0)
         self._queue: list[tuple[int, int, str, Floats]] = []
         self._arrivals = count()
 
     @property
     def horizon(self) -> int:
         """The latest that the clock can show before the world gives up waiting for a command."""
-        return min(self._newest.values()) + self._patience
+        return min(self._newest.values(), default=self.reached) + self._patience
 
     def commanded_at(self, agent: str) -> int:
         return self._newest[agent]
@@ -45,6 +45,10 @@ class Playback:
         self._newest[agent] = stamp
         heapq.heappush(self._queue, (stamp, next(self._arrivals), agent, acceleration))
 
+    def start(self, stamp: int) -> None:
+        """For a world in which nothing takes commands."""
+        self.started_at = self.started_at or max(stamp, self.reached)
+
     def shift(self, jump: int) -> None:
         """Carry on under a clock that has been set back."""
         self.reached += jump
@@ -54,7 +58,7 @@ class Playback:
 
     def advance(self, now: int) -> Iterator[bool]:
         """Move on as far as is safe, yielding at each new instant: True if it ends a step."""
-        target = min(now, max(min(self._newest.values()), now - self._patience))
+        target = min(now, max(min(self._newest.values(), default=now), now - self._patience))
         while True:
             while self._queue and self._queue[0][0] <= self.reached:
                 _, _, agent, acceleration = heapq.heappop(self._queue)

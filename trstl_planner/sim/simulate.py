@@ -17,6 +17,7 @@ from trstl_planner.errors import InputError, SolverError
 from trstl_planner.executive.commands import Start
 from trstl_planner.executive.events import Event, RunSummary, lowering_in, notes_on
 from trstl_planner.executive.executive import Executive
+from trstl_planner.executive.replanning.proposals import trace_of
 from trstl_planner.executive.replanning.solver import InlineSolver
 from trstl_planner.executive.replanning.timing import ReplanTime
 from trstl_planner.executive.status import State, Tick
@@ -26,10 +27,11 @@ from trstl_planner.monitor.closed_loop.chains import StallBudget
 from trstl_planner.monitor.judge import judge
 from trstl_planner.monitor.verdict import Verdict
 from trstl_planner.sim.bases import Base
+from trstl_planner.sim.outside import Change
 from trstl_planner.sim.plant import World
 from trstl_planner.sim.stalls import NO_STALLS, Stalls
 from trstl_planner.synthesis.length import run_length
-from trstl_planner.synthesis.results import Options, Promised
+from trstl_planner.synthesis.results import Options, Promised, Proposal
 from trstl_planner.traces.headings import by_agent, with_headings
 from trstl_planner.traces.trace import Trace
 
@@ -55,6 +57,8 @@ class Execution:
     promise: Promised | None = None
     #: A sentence on the last time that the run lowered that promise.
     lowered: str | None = None
+    #: On request: each plan that the closed loop took up, from the time at which it did.
+    plans: tuple[Trace, ...] = ()
 
     @property
     def promised(self) -> StallBudget | None:
@@ -73,6 +77,8 @@ class Faults:
     seed: int = 0
     latency: float = 0.0
     base: Base | None = None
+    #: When each signal from outside changes, and to what.
+    signals: Mapping[str, Change | Sequence[Change]] = field(default_factory=dict)
 
 
 def simulate(
@@ -81,6 +87,7 @@ def simulate(
     *,
     duration: float | None = None,
     progress: Callable[[int, int], None] | None = None,
+    keep_plans: bool = False,
     **faults: Any,
 ) -> Execution:
     """Run a mission under `Faults`. The same seed gives the same run, unless the options set a
@@ -89,27 +96,36 @@ def simulate(
     options = options or Options()
     options = options if duration is None else replace(options, duration=duration)
     end = last_step(mission, options.duration)
-    return run_closed_loop(InlineSolver(mission, options, end), Faults(**faults), progress)
+    solver = InlineSolver(mission, options, end)
+    return run_closed_loop(solver, Faults(**faults), progress, keep_plans)
 
 
 def run_closed_loop(
-    solver: InlineSolver, faults: Faults, progress: Callable[[int, int], None] | None = None
+    solver: InlineSolver,
+    faults: Faults,
+    progress: Callable[[int, int], None] | None = None,
+    keep_plans: bool = False,
+    truth: Mission | None = None,
 ) -> Execution:
+    """`truth` is the mission with the forecasts that its observed agents really follow."""
     mission, end = solver.mission, solver.end or 0
-    world = World(mission, timeout=math.inf, **vars(faults))
+    world = World(truth or mission, timeout=math.inf, **vars(faults))
     settings = Settings(stale_after=Settings.stale_after + faults.latency, allow_partial=True)
     settings = replace(settings, command_latency=faults.latency)
-    # An acceleration that is held over a step is exact. A velocity has to change more often.
+    # An acceleration that is held over a step is exact. A velocity has to change more often,
+    # and a robot among observed agents has to be able to brake at any time.
     if faults.base:
         settings = replace(settings, cmd_vel="twist")
-    elif not mission.differential_drives:
+    elif not (mission.differential_drives or mission.observed):
         settings = replace(settings, max_period=mission.dt)
     executive = Executive(solver, TrackingDriver(settings))
     rows, yaws, summary, held = [], list[dict[str, float]](), RunSummary(None), Counter[str]()
+    plans = list[Trace]()
+    keep = (lambda planned: plans.append(trace_of(mission, planned))) if keep_plans else None
     releases = [] if solver.options.duration else [one.release for one in mission.orders.values()]
     released = mission.steps(max(releases, default=0.0))
     for step, (row, events) in enumerate(
-        lockstep(executive, world, lambda: yaws.append(world.yaws()))
+        lockstep(executive, world, lambda: yaws.append(world.yaws()), keep)
     ):
         rows.append(row)
         summary.add(events)
@@ -130,11 +146,15 @@ def run_closed_loop(
     told = notes_on(summary.events, [name for name in lost if given_up[name] or not flaw])
     notes = (*([flaw] if flaw else []), *told, *_waiting_notes(held, mission.dt))
     run = Execution(trace, verdict, last.replan_time, lost, bool(flaw), notes, world.stalled())
-    return replace(run, promise=last.promised, lowered=lowering_in(summary.events))
+    lowered = lowering_in(summary.events)
+    return replace(run, promise=last.promised, lowered=lowered, plans=tuple(plans))
 
 
 def lockstep(
-    executive: Executive, world: World, on_sample: Callable[[], None] = lambda: None
+    executive: Executive,
+    world: World,
+    on_sample: Callable[[], None] = lambda: None,
+    on_plan: Callable[[Proposal], None] | None = None,
 ) -> Iterator[tuple[Floats, list[Event]]]:
     """Start an executive, and yield each step's row over the mission's signals and the events since
     the last, until the mission ends or fails to begin. The executive ticks ahead of the world by
@@ -153,6 +173,8 @@ def lockstep(
         pass
     steps = itertools.count()
     while tick.step is not None:
+        if on_plan and tick.new_trajectory:
+            on_plan(tick.new_trajectory)
         end = min(end, tick.step) if tick.state is State.FINISHED else end
         for part in range(ticks):
             commands = (_tick(executive, world, events) if part else tick).commands
@@ -177,6 +199,8 @@ def _tick(executive: Executive, world: World, events: list[Event]) -> Tick:
     now = world.time + world.latency
     for name, measurement in world.measurements():
         executive.observe(name, measurement, world.time, now)
+    for name, value in world.signals().items():
+        executive.set_signal(name, value)
     tick = executive.tick(now)
     events += tick.events
     return tick

@@ -28,7 +28,7 @@ class Stalls:
         """From what users pass. An agent has one stall, or a list of them."""
         checked = {}
         for name, given in (scripted or {}).items():
-            stalls = _pairs(given, f"A stall of '{name}' is (at, for), in seconds")
+            stalls = pairs_in(given, f"A stall of '{name}' is (at, for), in seconds")
             if not all(0 <= at < math.inf and lasts > 0 for at, lasts in stalls):
                 raise InputError(
                     f"A stall of '{name}' must begin at 0 s or later, and last some time."
@@ -36,7 +36,7 @@ class Stalls:
             checked[name] = sorted(stalls)
         if random is None:
             return cls(checked)
-        rates = _pairs(random, "Random stalls are EVERY,MEAN in seconds, such as 40,5")
+        rates = pairs_in(random, "Random stalls are EVERY,MEAN in seconds, such as 40,5")
         if len(rates) != 1 or not all(0.01 <= seconds < math.inf for seconds in rates[0]):
             raise InputError("Random stalls take two finite times of 0.01 s or more, such as 40,5.")
         return cls(checked, rates[0])
@@ -48,12 +48,12 @@ class Stalls:
         for entry in entries:
             name, _, times = entry.rpartition("=")
             form = f"A stall is AGENT=AT+FOR, such as a=4+2.5 or a=4+inf, so '{entry}' is wrong"
-            found = _pairs(times.split("+") if name.strip() else None, form, echo=False)
+            found = pairs_in(times.split("+") if name.strip() else None, form, echo=False)
             scripted.setdefault(name.strip(), []).extend(found)
         return cls.of(scripted, list(random) or None)  # type: ignore[arg-type]
 
 
-def _pairs(given: object, form: str, echo: bool = True) -> list[Stall]:
+def pairs_in(given: object, form: str, echo: bool = True) -> list[Stall]:
     try:
         numbers = np.array(given, dtype=float)
     except (TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""The replanner that the executive asks. It chooses between two at the first plan.
+"""The replanner for robots that are all planned alike. It chooses between two at the first plan.
 
 Robots whose tasks are visits and regions to stay in or out of follow a schedule (`scheduled.py`),
 whose order and routes are then repaired. Any other mission gets `mpc/`: a new plan at every step.
@@ -17,7 +17,8 @@ from trstl_planner.deadline import OutOfTime, until
 from trstl_planner.errors import InputError
 from trstl_planner.fleet.clearances import gap_for
 from trstl_planner.fleet.core import Route, Schedule
-from trstl_planner.logic.inspect import is_open_ended, lookahead
+from trstl_planner.logic.inspect import is_open_ended, lookahead, released
+from trstl_planner.logic.tree import Comparison, Formula
 from trstl_planner.milp.budget import Budget
 from trstl_planner.mission.jobs import with_any_tasks, with_tasks
 from trstl_planner.mission.model import Mission
@@ -52,13 +53,16 @@ _NO_SCHEDULE = "no schedule was found that meets every task"
 class ClosedLoopPlanner:
     """It keeps only caches, so that a new one can take over from a solver that died."""
 
-    def __init__(self, mission: Mission, options: Options, end: int | None) -> None:
+    def __init__(
+        self, mission: Mission, options: Options, end: int | None, has_others: bool = False
+    ) -> None:
+        """With `has_others`, the robots are among some that another planner commands."""
         known = {name: task for name, task in mission.tasks.items() if name not in mission.releases}
         own = with_tasks if mission.takes_orders else with_any_tasks
         self._mission, self._options, self._end = own(mission, known), options, end
         #: MPC knows nothing of these.
-        self._needs_schedule = bool(mission.takes_orders or mission.zones or mission.lanes)
-        self._is_large = len(mission.agents) > SEARCH.few_robots
+        self.needs_schedule = bool(mission.takes_orders or mission.zones or mission.lanes)
+        self.is_large = len(mission.commanded) > SEARCH.few_robots or has_others
         self._expects_jobs = bool(mission.groups or mission.releases or mission.takes_orders)
         last = None if mission.takes_orders else self._first_length()
         #: Whether one plan of every step would have no end, or be too large.
@@ -67,12 +71,6 @@ class ClosedLoopPlanner:
         #: A clause on why the mission cannot follow a schedule.
         self.mpc_reason = self._unfit_robots() or self._unfit_tasks(mission)
         self._scheduler: ScheduleReplanner | None = None
-        if self._needs_schedule and self.mpc_reason:
-            what = "Orders" if mission.takes_orders else "Zones and lanes"
-            cause = (
-                f"{what} need a schedule, and this mission cannot follow one: {self.mpc_reason}."
-            )
-            raise InputError(cause, mission.source)
 
     @cached_property
     def _whole(self) -> Problem:
@@ -105,7 +103,7 @@ class ClosedLoopPlanner:
         has_walls = mission.obstacles or (
             mission.workspace and isinstance(mission.workspace.outline, Area)
         )
-        if len(mission.double_integrators) < len(agents):
+        if mission.models:
             return "an agent has a model of its own"
         if len(groups_of(mission)) > 1:
             return "the robots differ in their dimensions"
@@ -113,22 +111,43 @@ class ClosedLoopPlanner:
             return "the objective is not a tolerance of being late"
         if (self._options.encoding, self._options.maximise) != ("levels", True):
             return "the options ask for the paper's encoding, or for no maximisation"
-        has_traffic = is_crowded or has_walls or self._needs_schedule
+        has_traffic = is_crowded or has_walls or self.needs_schedule
         if not (has_traffic or self._expects_jobs or objective.kind == "holdup"):
-            return "the robots can run into nothing, and take no jobs"
+            return "the robots can run into no wall and no other robot, and take no jobs"
         return None
+
+    def obstacle_in(self, task: str, part: Formula) -> str | None:
+        """A clause on why no schedule describes a part of a task, or with no name a constraint."""
+        compiler = self._compiler
+        if not task:
+            assert isinstance(part, Comparison)
+            is_fit = compiler.regions.owner(Literal(part, True))
+            return None if is_fit else "a constraint reads more than one robot's position"
+        if self._is_long or released(part)[0]:
+            jobs = compiled(self._endless_compiler, {task: part})
+            return jobs if isinstance(jobs, str) else None
+        goals = goals_of(with_tasks(self._mission, {task: part}))
+        return next(filter(None, map(compiler.obstacle, goals)), None)
+
+    @cached_property
+    def _compiler(self) -> Compiler:
+        return Compiler(self._whole)
+
+    @cached_property
+    def _endless_compiler(self) -> Compiler:
+        return endless_compiler(self._whole)
 
     def _unfit_tasks(self, with_later: Mission) -> str | None:
         """The same for the tasks. MPC can choose anew between alternatives, and time two robots
         together. It is too slow for a large fleet or for jobs, which keep the first choices."""
-        mission, compiler = self._mission, Compiler(self._whole)
+        mission, compiler = self._mission, self._compiler
         later = {name: with_later.tasks[name] for name in with_later.releases}
         tasks = {**mission.tasks, **later} if self._is_long else later
-        if isinstance(jobs := compiled(endless_compiler(self._whole), tasks), str):
+        if isinstance(jobs := compiled(self._endless_compiler, tasks), str):
             return jobs
-        if not all(compiler.regions.owner(Literal(one, True)) for one in mission.constraints):
-            return "a constraint reads more than one robot's position"
-        is_few = not (self._is_large or self._expects_jobs or self._needs_schedule)
+        for reason in filter(None, (self.obstacle_in("", one) for one in mission.constraints)):
+            return reason
+        is_few = not (self.is_large or self._expects_jobs or self.needs_schedule)
         if (
             self._is_long
             and is_few
@@ -172,7 +191,7 @@ class ClosedLoopPlanner:
         wants_schedule = previous is None and request.step == 0 and not self.mpc_reason
         if wants_schedule and (planned := self._first_schedule(request, budget)):
             return planned
-        if self._needs_schedule:
+        if self.needs_schedule:
             return self._started(next(self._easier(request)), request, budget)
         # For thousands of jobs, even to set MPC up takes longer than a usual limit.
         with until(budget.deadline if wants_schedule else math.inf):
@@ -183,7 +202,8 @@ class ClosedLoopPlanner:
             return scheduled
         rows = np.vstack([request.history[-1 - request.forecast : -1], planned.rows])
         schedules = _timed_schedules(self._mission, rows, request, len(rows) - len(planned.rows))
-        return replace(planned, schedules=schedules, mpc_reason=self.mpc_reason or _NO_SCHEDULE)
+        names, reason = tuple(self._mission.commanded), self.mpc_reason or _NO_SCHEDULE
+        return replace(planned, schedules=schedules, by_mpc=names, mpc_reason=reason)
 
     def _scheduler_for(self, safety_margin: float, margin: float) -> ScheduleReplanner:
         known = self._scheduler
@@ -211,6 +231,8 @@ class ClosedLoopPlanner:
             # A base that speeds up or brakes at its limit cannot correct an error.
             reserve=math.inf if self._mission.differential_drives else 0.0,
             headings=request.headings,
+            others=request.others,
+            stop_delay=request.stop_delay,
         )
 
     def _easier(self, request: ReplanRequest) -> Iterator[Problem]:
@@ -233,7 +255,7 @@ class ClosedLoopPlanner:
                 best = self._optimum(problem, budget.share(0.9))
                 if best.trajectory is not None and best.level >= problem.least_level:
                     return self._promising(problem, best, request, budget)
-        return planned if self._is_long and (self._is_large or self._needs_schedule) else None
+        return planned if self._is_long and (self.is_large or self.needs_schedule) else None
 
     def _started(self, problem: Problem, request: ReplanRequest, budget: Budget) -> Proposal:
         """A schedule from the tour search alone, which may lose tasks."""
@@ -252,7 +274,7 @@ class ClosedLoopPlanner:
         replace one that it would be slow to follow, or that keeps a rule at its samples only."""
         planned = self._schedule(problem, best, request)
         promised = planned and planned.promised
-        is_final = best.tours and (self._is_large or problem.has_site_rules or problem.routes_only)
+        is_final = best.tours and (self.is_large or problem.has_site_rules or problem.routes_only)
         is_whole = promised and not is_cut_short(promised)
         if self._mission.objective.kind != "holdup" or is_final or is_whole:
             return planned
@@ -274,7 +296,7 @@ class ClosedLoopPlanner:
         rows, tours, level = best.trajectory, best.tours, best.level
         assert rows is not None
         scheduler = self._scheduler_for(problem.safety_margin, problem.margin)
-        strict = not (self._is_large or self._expects_jobs or self._needs_schedule)
+        strict = not (self.is_large or self._expects_jobs or self.needs_schedule)
         if tours is None:
             compiler = Compiler(best.assigned or problem, scheduler.compiler.regions)
             lowest = level if strict else min(level, problem.least_level)
@@ -286,7 +308,7 @@ class ClosedLoopPlanner:
     def _optimum(self, problem: Problem, budget: Budget) -> Optimum:
         checker = Checker(problem)
         # Robots that hurry do not drive the plan as it is, so it is not smoothed.
-        if self._is_large:
+        if self.is_large:
             return search_for(problem, None, checker, use_all_time=False).run(budget)
         return best_trajectory(problem, budget, "levels", None, checker, use_all_time=False)
 

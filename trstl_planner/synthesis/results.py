@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from trstl_planner.arrays import Floats
-from trstl_planner.fleet.core import RobotState, Schedule
+from trstl_planner.fleet.core import MovingObstacle, RobotState, Schedule
 from trstl_planner.logic.tree import Formula
 from trstl_planner.mission.orders import Order
 from trstl_planner.monitor.closed_loop.chains import Chain, Link, StallBudget
 from trstl_planner.monitor.verdict import Verdict
+from trstl_planner.synthesis.settings import PROTECTION
 from trstl_planner.traces.trace import Trace
 from trstl_planner.world.shapes import Shape
 
@@ -119,7 +120,8 @@ class Proposal:
     at_risk: Mapping[str, str] = field(default_factory=dict)
     #: For each of those that an order of higher priority has made late, that order.
     displaced: Mapping[str, str] = field(default_factory=dict)
-    #: Why the mission runs by MPC, as a clause. None if it follows a schedule.
+    #: The agents that run by MPC, and why, as a clause. Any others follow a schedule.
+    by_mpc: tuple[str, ...] = ()
     mpc_reason: str | None = None
     #: How many rows of history the next replan needs. None is all of them.
     memory: int | None = None
@@ -189,6 +191,12 @@ class ReplanRequest:
     checkpoint: Mapping[str, Any] | None = None
     #: The yaw of each differential drive at `step`.
     headings: Mapping[str, float] = field(default_factory=dict)
+    #: How far along its forecast each observed agent is, and the seconds that a robot may go on for
+    #: once one has come too near.
+    forecast_times: Mapping[str, float] = field(default_factory=dict)
+    stop_delay: float = PROTECTION.usual_delay
+    #: The bodies that this planner does not command, if they are not among its mission's agents.
+    others: tuple[MovingObstacle, ...] = ()
     #: The transfers that the forecast makes, and by order what is on board after them.
     transfers: Sequence[Transfer] = ()
     loads: Mapping[str, Load] = field(default_factory=dict)

@@ -114,7 +114,8 @@ class ScheduleReplanner:
                 refused[name] = reason
             elif order.release <= now and not self._must_fit(order, request.jobs[name]):
                 orders[name] = order
-        return self._orders.operation(request, orders, self._parks or has_orders), refused
+        operation = self._orders.operation(request, orders, self._parks or has_orders)
+        return replace(operation, obstacles=request.others), refused
 
     def _must_fit(self, order: Order, one: Task) -> bool:
         """An offer that is released at once is refused, unless it can be routed in time."""
@@ -134,7 +135,7 @@ class ScheduleReplanner:
         routes = [
             Route(
                 robot, *motion_of(self._mission, rows, robot.name), 0, 0, tours[robot.name], margin
-            )
+            ).yielding(robot.radius + margin, request.others, 0)
             for robot in self.fleet.robots
         ]
         if strict and any(route.cuts_corners for route in routes):

@@ -221,6 +221,36 @@ class SteeringSettings:
     linearised_share: float = 0.8
 
 
+@dataclass(frozen=True)
+class ProtectionSettings:
+    """For the distance from observed agents. Times are in seconds."""
+
+    #: How long a robot may go on for with commands at 20 Hz: until the next, and for the last.
+    usual_delay: float = 0.1
+    #: A plan and a step's reference allow so much longer, and count on this share of the braking.
+    #: So a robot that follows either is not halted.
+    planned_delay: float = 0.05
+    planned_braking: float = 0.85
+    followed_delay: float = 0.02
+    followed_braking: float = 0.95
+    #: How far ahead of an observed agent a route crosses, and of another planner's robot.
+    lead: float = 3.0
+    robot_lead: float = 1.0
+    #: How far ahead a schedule is given their motion, and how long one that stands may go on to.
+    horizon: float = 40.0
+    standing_speed: float = 0.05
+
+
+@dataclass(frozen=True)
+class HybridSettings:
+    #: The share of a replan's time that the robots under MPC may use.
+    team_share: float = 0.5
+    #: In metres: how near a robot stands to one that it blocks, and how far it moves to have left.
+    beside: float = 1.0
+    moved: float = 0.1
+
+
+PROTECTION, HYBRID = ProtectionSettings(), HybridSettings()
 SEARCH, BOUNDS, MILP = SearchSettings(), BoundSettings(), MilpSettings()
 LP, MPC = LpSettings(), MpcSettings()
 STEERING, ASSIGNMENT = SteeringSettings(), AssignmentSettings()

@@ -22,6 +22,11 @@ def topic_names(names: Iterable[str]) -> dict[str, str]:
     return {name: tokens[name] for name in names}
 
 
+def signal_topics(names: Iterable[str]) -> dict[str, str]:
+    """Of the signals from outside."""
+    return {name: f"signals/{token}" for name, token in topic_names(names).items()}
+
+
 def _spelled_in_ascii(name: str) -> str:
     letters = (c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     text = "".join(f"u{ord(c):04x}" if c.isalnum() and not c.isascii() else c for c in letters)

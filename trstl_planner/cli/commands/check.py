@@ -33,7 +33,13 @@ def execute(args: Namespace) -> Outcome:
     starts = {name: f"from {at:g} s: {tasks[name]}" for name, at in mission.releases.items()}
     length = lookahead(mission.formula, mission.dt) * mission.dt
     is_endless = is_open_ended(mission.formula)
-    named = {"agents": mission.agents, "regions": mission.regions, "obstacles": mission.obstacles}
+    named = {
+        "agents": mission.agents,
+        "observed": mission.observed,
+        "signals": mission.external,
+        "regions": mission.regions,
+        "obstacles": mission.obstacles,
+    }
     site = {"stations": mission.stations, "zones": mission.zones, "orders": mission.orders}
     lanes = len(mission.lanes.lanes) if mission.lanes else 0
     hopeless, orders = unservable(mission), mission.orders if args.verbose else {}

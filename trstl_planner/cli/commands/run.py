@@ -51,7 +51,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Outcome:
-    from trstl_planner.api.planning import checked_duration, checked_stalls
+    from trstl_planner.api.planning import checked_changes, checked_duration, checked_stalls
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output.execution import execution_outcome
     from trstl_planner.ros import processes
@@ -63,6 +63,7 @@ def execute(args: Namespace) -> Outcome:
         raise InputError("The nodes each read the mission, so it must be a file.", args.mission)
     duration = checked_duration(mission, **inputs.solving_from(args))
     checked_stalls(mission, args.stalls, args.random_stalls)
+    checked_changes(mission, args.signals)
     parameters = {
         **vars(args),
         **asdict(mission.objective),

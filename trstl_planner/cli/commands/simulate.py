@@ -19,7 +19,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Outcome:
-    from trstl_planner.api.planning import checked_stalls
+    from trstl_planner.api.planning import checked_changes, checked_stalls
     from trstl_planner.cli import inputs
     from trstl_planner.cli.output.execution import execution_outcome
     from trstl_planner.processes import freeze_imports
@@ -37,6 +37,8 @@ def execute(args: Namespace) -> Outcome:
             random_stalls=stalls.random,
             latency=args.latency,
             lag=args.lag,
+            signals=checked_changes(mission, args.signals),
+            keep_plans=bool(args.report),
             progress=lambda step, last: show(f"step {step} of {last}"),
             **inputs.solving_from(args),
         )

@@ -22,6 +22,9 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.results import Proposal, ReplanRequest
 from trstl_planner.synthesis.settings import MPC
 
+#: Seconds, to a multiple of which the age of an observed agent's measurement is rounded up.
+_AGE = 0.05
+
 
 class TrackingDriver:
     """A `Driver`. The executive loads its mission."""
@@ -75,7 +78,10 @@ class TrackingDriver:
             self.measurements(),
         )
         for name in values.keys() - self._robots.index.keys():
-            row[self._robots.state_columns[name]] = values[name]
+            state, agent = np.array(values[name]), self._mission.observed.get(name)
+            if agent:
+                state = agent.advance(state, np.zeros(0), time - self.stamps()[name])
+            row[self._robots.state_columns[name]] = state
         return row
 
     def estimate(self, step: int, phase: float, time: float, now: float) -> Estimate:
@@ -98,7 +104,9 @@ class TrackingDriver:
         return max(self._least_margin, MPC.new_margin * self._disturbance.deviation)
 
     def request(self, now: Estimate, steps: int | None) -> ReplanRequest:
-        mission = self._mission
+        mission, age = self._mission, max((one.age for one in now.observed.values()), default=0.0)
+        # Measurements are of any age up to their period, and plans should not change with that.
+        age = math.ceil(min(age, self.settings.stale_after) / _AGE - STEP_TOLERANCE) * _AGE
         first = ReplanRequest(
             now.step,
             now.row()[None],
@@ -106,6 +114,8 @@ class TrackingDriver:
             region_margin=self.settings.tracking_margin(mission),
             reaction=self.settings.reaction,
             headings=now.yaws,
+            forecast_times=_forecast_times(now),
+            stop_delay=self.settings.stop_delay(self.period) + max(age, 0.0),
         )
         if steps is None:
             return first
@@ -121,11 +131,13 @@ class TrackingDriver:
             progress=traffic.progress(),
             transfers=traffic.transfers(),
             headings=later.yaws,
+            forecast_times=_forecast_times(later),
         )
 
     def begin(self, traffic: TrafficControl) -> None:
         timeout = self.settings.reserved_time
         self._references = References(self._mission, self._robots, traffic, timeout)
+        self._references.stop_delay = self.settings.stop_delay(self.period)
         self._disturbance, self.is_following = Disturbance(self._mission.dt), True
 
     def follow(self, proposal: Proposal) -> None:
@@ -158,6 +170,8 @@ class TrackingDriver:
             position, velocity = (np.where(now.is_stale[:, None], *pair) for pair in pairs)
             now = replace(now, motion=now.motion._replace(position=position, velocity=velocity))
         chosen = self._references if self.is_following else None
+        if chosen and now.observed:
+            chosen.protect(now, hold, self.settings.stop_delay(hold))
         commands = self._tracker.commands(now, chosen, hold)
         self._estimator.bases.note_command(commands.drive, sent_at)
         self._estimator.note_command(commands.acceleration, sent_at)
@@ -182,3 +196,7 @@ class TrackingDriver:
         inputs = braking(robots, at.velocity, CONTROLLER.reaction)
         estimator.note_command(np.where(brakes[:, None], inputs, estimator.last_sent), now)
         return {robots.names[k]: inputs[k, robots.has_axis[k]] for k in np.flatnonzero(brakes)}
+
+
+def _forecast_times(now: Estimate) -> dict[str, float]:
+    return {name: one.progress + one.age for name, one in now.observed.items()}

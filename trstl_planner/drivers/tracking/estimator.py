@@ -9,6 +9,7 @@ import numpy as np
 
 from trstl_planner.arrays import Bools, Floats
 from trstl_planner.drivers.driver import Estimate
+from trstl_planner.drivers.observed import Sightings
 from trstl_planner.drivers.robots import Motion, RobotTable, advanced, dots, lengths
 from trstl_planner.drivers.settings import CONTROLLER, ESTIMATOR, Settings
 from trstl_planner.drivers.tracking.bases import Bases
@@ -34,7 +35,7 @@ class StateEstimator:
         self.robots = robots = RobotTable(mission)
         self.measurements = Measurements(mission, settings.stale_after)
         self.bases = Bases(robots, settings)
-        self._models = [name for name in mission.agents if name not in robots.index]
+        self._sightings = Sightings(mission.observed)
         self._dimensions = [agent.dimensions for agent in robots.agents]
         self._has_bases, self._has_others = self.bases.includes.any(), not self.bases.includes.all()
         self._stamps = np.full(len(robots), -math.inf)
@@ -207,13 +208,14 @@ class StateEstimator:
         """The states at `time`, with each stale robot at the centre of its reachable set."""
         motion, own, names = self.likeliest(time), self.measurements, self.robots.names
         is_measured, stale_after = self._stamps > -math.inf, self._settings.stale_after
-        models = {name: np.array(own.values[name]) for name in self._models if name in own.values}
-        stale = {name: 0.0 for name in models if now - own.stamps[name] > stale_after}
+        models = {n: np.array(own.values[n]) for n in self._mission.models if n in own.values}
+        observed = self._sightings.at(time, own.values, own.stamps, bool(step or phase))
+        stale = {name: 0.0 for name in (*models, *observed) if now - own.stamps[name] > stale_after}
         if (is_stale := is_measured & (now - self._stamps > stale_after)).any():
             centres, radii = self.reachable_balls(is_stale, now)
             motion.position[is_stale], motion.velocity[is_stale] = centres[is_stale], 0.0
             stale |= {names[row]: float(radii[row]) for row in np.flatnonzero(is_stale)}
-        return Estimate(step, phase, self.robots, motion, is_measured, models, stale)
+        return Estimate(step, phase, self.robots, motion, is_measured, models, stale, observed)
 
     def reachable_balls(self, wanted: Bools, now: float) -> tuple[Floats, Floats]:
         """For these robots, the centre and radius of a ball that holds the position from now on.

@@ -14,11 +14,12 @@ from trstl_planner.drivers.driver import Estimate
 from trstl_planner.drivers.robots import Motion, RobotTable, advanced, dots, lengths
 from trstl_planner.drivers.settings import EXECUTOR
 from trstl_planner.drivers.traffic import TrafficControl
-from trstl_planner.fleet.core import Followers, StallScales
+from trstl_planner.fleet.core import Followers, MovingObstacle, StallScales
 from trstl_planner.fleet.site import Extent
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.compiler.robots import running_robot, site_of
 from trstl_planner.synthesis.results import Proposal
+from trstl_planner.synthesis.settings import PROTECTION
 from trstl_planner.world.site import STANDING_SPEED
 
 #: A speed in m/s that gives no direction.
@@ -44,7 +45,9 @@ class References:
             )
             for names in traffic.groups
         ]
-        self._models = [name for name in mission.agents if name not in robots.index]
+        self._models = mission.models
+        #: As `Settings.stop_delay`, while commands come on time.
+        self.stop_delay = 0.0
         self._is_wheeled = robots.is_differential.any()
         #: Each zone with the speed that it allows each robot.
         self._zones = [
@@ -99,17 +102,42 @@ class References:
                 elif name in now.stale:
                     stale[k] = now.stale[name]
             seen = position, velocity, yaws.tolist(), stands.tolist(), stale
-            followers.step(self.traffic.groups[names], *seen, now.step, margin, stopping)
+            delay = self.stop_delay + PROTECTION.followed_delay
+            people = self._people(now, names, delay, PROTECTION.followed_braking)
+            followers.step(self.traffic.turn_of(names), *seen, now.step, margin, stopping, people)
             chosen[:, rows] = np.array(followers.references())[:, own]
         self._begin(chosen)
         if not stopping and (index := now.step - planned.start) < len(planned.rows):
             columns = self._robots.input_columns
             self._of_models = {name: planned.rows[index][columns[name]] for name in self._models}
 
+    def _people(
+        self, now: Estimate, names: tuple[str, ...], delay: float, braking: float = 1.0
+    ) -> list[MovingObstacle]:
+        dt, dimensions = self._mission.dt, self._mission.agents[names[0]].dimensions
+        met = (one for one in now.observed.values() if one.agent.dimensions == dimensions)
+        return [one.obstacle(dt, delay, braking) for one in met]
+
+    def protect(self, now: Estimate, hold: float, delay: float) -> None:
+        """Halt each robot that an observed agent could reach before it stood, if it went on for
+        `hold` seconds more. This alone is the guarantee, whatever the plans assume."""
+        at, dt = now.motion, self._mission.dt
+        wanted = self._motion(min(now.phase + hold, dt)).velocity
+        fastest = np.where((lengths(wanted) > lengths(at.velocity))[:, None], wanted, at.velocity)
+        halts = np.zeros(len(self._robots), bool)
+        for (names, followers), (own, rows) in zip(
+            self._followers.items(), self._rows, strict=True
+        ):
+            position, velocity = np.zeros((2, len(names), self._robots.width))
+            position[own], velocity[own] = at.position[rows], fastest[rows] * dt
+            people = self._people(now, names, delay)
+            halts[rows] = np.array(followers.must_halt(position, velocity, people))[own]
+        self.halted = self.halted | halts
+
     def leave_paths(self, now: Estimate) -> bool:
         """Let the robots brake that can do so at once. True when none is left on its path."""
         for names, followers in self._followers.items():
-            may = followers.leave_paths(self.traffic.groups[names], now.phase / self._mission.dt)
+            may = followers.leave_paths(self.traffic.turn_of(names), now.phase / self._mission.dt)
             self._braking = self._braking | self._robots.mask(compress(names, may))
         self._have_models_stopped = True
         return bool((self._braking | now.is_stale).all())
@@ -177,6 +205,8 @@ class References:
             pairs = zip(other._motion(dt), now.motion, strict=True)
             motion = Motion(*(np.where(moves, new.T, old.T).T for new, old in pairs))
             now = replace(now, step=now.step + 1, phase=0.0, motion=motion, of_models=of_models)
+            observed = {n: one if n in held else one.after(dt) for n, one in now.observed.items()}
+            now = replace(now, observed=observed)
             if ahead < steps:
                 other.step(now, margin, self._is_stopping)
         other.step(now, margin, stopping=True)

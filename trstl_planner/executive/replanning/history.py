@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from trstl_planner.arrays import Bools, Floats
+from trstl_planner.arrays import Floats, Ints
 
 
 class History:
@@ -32,7 +32,7 @@ class History:
     def rows(self) -> Floats:
         return np.array(self._rows)
 
-    def rewrite(self, first: int, last: int, columns: slice | Bools, values: Floats) -> None:
+    def rewrite(self, first: int, last: int, columns: slice | Ints, values: Floats) -> None:
         """Set some signals at the steps from `first` to `last`, as far as those are kept."""
         for behind in range(max(self.step - last, 0), min(self.step - first + 1, len(self._rows))):
             self._rows[-1 - behind][columns] = values

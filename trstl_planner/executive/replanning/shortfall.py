@@ -1,5 +1,7 @@
 """Whether the first plan of a mission meets it."""
 
+from dataclasses import replace
+
 from trstl_planner.arrays import Floats
 from trstl_planner.executive.replanning.solver import Solver
 from trstl_planner.logic.tree import STEP_TOLERANCE
@@ -53,9 +55,16 @@ def _cause(solver: Solver, first: Proposal) -> str | None:
 
 
 def _collision(mission: Mission, first: Proposal) -> tuple[str, str] | None:
-    """What the plan leads deeper into than it starts. A robot in contact must be free to leave."""
+    """What the plan leads deeper into than it starts. A robot in contact must be free to leave.
+
+    Robots that another planner's rows meet, or an observed agent's, are kept clear as they go.
+    """
+    signals = mission.signals
+    mission = replace(
+        mission, agents={n: mission.agents[n] for n in first.by_mpc or mission.commanded}
+    )
     whole, start = (
-        least_clearance(mission, Trace.from_rows(mission.signals, rows, mission.dt))
+        least_clearance(mission, Trace.from_rows(signals, rows, mission.dt))
         for rows in (first.rows, first.rows[:1])
     )
     if whole and start and whole.distance < min(start.distance, 0.0) - _ROUNDING:

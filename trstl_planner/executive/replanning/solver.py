@@ -56,12 +56,12 @@ class InlineSolver:
     restarts = 0
 
     def __init__(self, mission: Mission, options: Options, end: int | None) -> None:
-        from trstl_planner.synthesis.closed_loop import ClosedLoopPlanner
+        from trstl_planner.synthesis.hybrid.planner import planner_for
 
         self.mission = mission
         self.options = options
         self.end = end
-        self._replanner = ClosedLoopPlanner(mission, options, end)
+        self._replanner = planner_for(mission, options, end)
         self.memory = self._replanner.memory
         self._answer: Answer | None = None
 

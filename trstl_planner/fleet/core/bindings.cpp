@@ -90,6 +90,7 @@ void bind_jobs(py::module_& m) {
   input<Prices>(m, "Prices").def("of", &Prices::of, "slack"_a);
   value<Robot>(m, "Robot");
   value<RobotState>(m, "RobotState");
+  value<MovingObstacle>(m, "MovingObstacle");
   value<TimedTour>(m, "TimedTour");
 }
 
@@ -129,6 +130,7 @@ void bind_schedule(py::module_& m) {
           [](const Route& route, const std::vector<std::shared_ptr<Region>>& closed, double radius,
              double along) { return route.entry(footprints(closed), radius, along); },
           "closed"_a, "radius"_a, "along"_a)
+      .def("yielding", &Route::yielding, "room"_a, "obstacles"_a, "now"_a)
       .def("stop_for", &Route::stop_for, "visit"_a)
       .def("room", &Route::room, "space"_a, "radius"_a, "state"_a);
 
@@ -209,9 +211,10 @@ void bind_search(py::module_& m) {
 
   py::class_<Router>(m, "Router")
       .def(py::init<const FreeSpace&, const std::vector<Robot>&, const std::vector<RobotState>&,
-                    const Landmarks&, SearchScales, Timeframe, unsigned, const TimeLimit&>(),
+                    const Landmarks&, SearchScales, Timeframe, unsigned, const TimeLimit&,
+                    std::vector<MovingObstacle>>(),
            "space"_a, "robots"_a, "states"_a, "landmarks"_a, "scales"_a, "times"_a, "seed"_a,
-           "limit"_a, Unlocked())
+           "limit"_a, "obstacles"_a = std::vector<MovingObstacle>(), Unlocked())
       .def_property_readonly("nodes", [](const Router& own) { return own.map.nodes.size(); })
       .def_property_readonly("effort", [](const Router& own) { return own.search.expansions(); })
       .def_property_readonly("unable", [](const Router& own) { return own.search.unable(); })
@@ -248,6 +251,12 @@ void bind_search(py::module_& m) {
             own.distances.close(closed);
           },
           "closed"_a)
+      .def(
+          "expect",
+          [](Router& own, const std::vector<MovingObstacle>& obstacles) {
+            own.instance.obstacles = obstacles;
+          },
+          "obstacles"_a)
       .def("resume", &Router::resume, "scales"_a)
       .def(
           "prepare",
@@ -305,12 +314,12 @@ std::vector<int> of_each(const Traffic& traffic) {
 void step_followers(Followers& own, Traffic& traffic, const std::vector<Vec>& positions,
                     const std::vector<Vec>& velocities, const std::vector<double>& yaws,
                     const std::vector<bool>& stands, const std::map<int, double>& stale, int step,
-                    double margin, bool stopping) {
+                    double margin, bool stopping, const std::vector<MovingObstacle>& people) {
   std::vector<Observation> seen;
   for (int k = 0; k < own.size(); ++k)
     seen.push_back({positions.at(k), velocities.at(k), yaws.at(k), false, 0, stands.at(k)});
   for (auto [k, uncertainty] : stale) seen.at(k).stale = true, seen[k].uncertainty = uncertainty;
-  own.step(traffic, std::move(seen), step, margin, stopping);
+  own.step(traffic, std::move(seen), step, margin, stopping, people);
 }
 
 std::array<std::vector<Vec>, 4> references(const Followers& own) {
@@ -334,6 +343,7 @@ void bind_traffic(py::module_& m) {
       .def("admits", &Traffic::admits, "schedule"_a)
       .def("adopt", &Traffic::adopt, "schedule"_a, "kept"_a = std::set<int>())
       .def("close", &Traffic::close, "closed"_a)
+      .def("share_with", &Traffic::share_with, "fleets"_a)
       .def("begin_step", &Traffic::begin_step, "step"_a, "margin"_a)
       .def("report", &Traffic::report, "robot"_a, "state"_a, "measured"_a)
       .def("extend", &Traffic::extend, "robot"_a, "wanted"_a, "deviation"_a)
@@ -360,7 +370,9 @@ void bind_traffic(py::module_& m) {
       .def("__copy__", [](const Followers& own) { return own; })
       .def_readonly("obstructing", &Followers::obstructing)
       .def("step", &step_followers, "traffic"_a, "positions"_a, "velocities"_a, "yaws"_a,
-           "stands"_a, "stale"_a, "step"_a, "margin"_a, "stopping"_a)
+           "stands"_a, "stale"_a, "step"_a, "margin"_a, "stopping"_a,
+           "people"_a = std::vector<MovingObstacle>())
+      .def("must_halt", &Followers::must_halt, "positions"_a, "velocities"_a, "people"_a)
       .def("leave_paths", &Followers::leave_paths, "traffic"_a, "share"_a)
       .def("references", &references);
 }

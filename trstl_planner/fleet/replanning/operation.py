@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from trstl_planner.arrays import Floats
-from trstl_planner.fleet.core import NEVER, Job, Region, Visit
+from trstl_planner.fleet.core import NEVER, Job, MovingObstacle, Region, Visit
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +89,8 @@ class Operation:
     #: The robots that take on no more work.
     withdrawn: frozenset[int] = frozenset()
     is_paused: bool = False
+    #: What moves on the floor besides the fleet, from now on.
+    obstacles: tuple[MovingObstacle, ...] = ()
 
     @cached_property
     def places(self) -> Floats:

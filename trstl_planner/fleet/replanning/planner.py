@@ -23,6 +23,7 @@ from trstl_planner.fleet.core import (
     TimeLimit,
     Tour,
 )
+from trstl_planner.fleet.replanning.avoidance import avoid_obstacles, first_meetings
 from trstl_planner.fleet.replanning.closures import avoid_closed
 from trstl_planner.fleet.replanning.dispatch import (
     Dispatcher,
@@ -153,6 +154,7 @@ class FleetPlanner:
             or news.released
             or not news.operation.is_empty
             or _is_late(state, news)
+            or self._meets_obstacle(state, news)
         )
         state = replace(
             state,
@@ -186,6 +188,13 @@ class FleetPlanner:
         state = _with_promise(replace(state, missed=missed), before, repair)
         return self._concluded(state, repair, assumed), answers
 
+    def _meets_obstacle(self, state: PlannerState, news: News) -> bool:
+        if not (obstacles := news.operation.obstacles):
+            return False
+        schedule, stalls = state.schedule, [0.0] * len(self.robots)
+        times = Prediction(schedule, news.states, stalls, news.step, schedule.level)
+        return bool(first_meetings(times, self.robots, obstacles, self._dt))
+
     def _new(self, jobs: Sequence[Job], news: News) -> list[OpenJob]:
         opened = (self.open_job(begun_by(job, news.step)) for job in jobs)
         past = news.positions, news.step
@@ -203,6 +212,7 @@ class FleetPlanner:
         dispatcher.repeat(state.step)
         _within(state.allowance, repair, dispatcher.review)
         _serve(repair, state.allowance)
+        avoid_obstacles(repair)
         resolve_standstill(repair)
         is_stuck = any(one.blocked >= SCHEDULE.blocked_steps for one in news.states)
         _within(None if is_stuck else state.allowance, repair, repair.reroute_one)

@@ -128,7 +128,9 @@ class Repair:
 
     @property
     def router(self) -> Router:
-        return self.roadmaps.router(self.layout, self.margin)
+        router = self.roadmaps.router(self.layout, self.margin)
+        router.expect(self.operation.obstacles)
+        return router
 
     def draft(self, times: Prediction, rerouted: Collection[int] = ()) -> Draft:
         return Draft(times, self.robots, frozenset(rerouted))

@@ -39,6 +39,8 @@ class Attempts:
     parking: Mapping[int, tuple[int, int]] = field(default_factory=dict)
     #: The step at which a quicker route was last searched for, for each robot.
     hastened: Mapping[int, int] = field(default_factory=dict)
+    #: When to try again to take each robot out of a moving obstacle's way.
+    avoidances: Mapping[int, int] = field(default_factory=dict)
     #: The robots whose paths have less room than the margin, which has grown.
     cramped: tuple[int, ...] = ()
     #: The robots whose paths still serve jobs that they no longer have.

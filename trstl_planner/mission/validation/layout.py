@@ -130,6 +130,11 @@ AGENT = Record(
         ),
         "battery": Key(BATTERY, "It runs down while the robot moves. Endless if left out."),
         "model": Key(MODEL, "A linear or piecewise-affine system, in place of the above."),
+        "observed": Key(Flag(), "It is measured and predicted, and never commanded, as a person."),
+        "forecast": Key(
+            ListOf(ListOf(Number(), "a row such as [t, x, y]"), "a list of rows [t, x, y]", 1),
+            "Where an observed agent is expected, and when. It keeps its velocity if left out.",
+        ),
     },
     synonyms={"position": "start", "x0": "start", "max_velocity": "max_speed"}
     | {"max_vel": "max_speed", "vmax": "max_speed", "amax": "max_accel", "modes": "model"}
@@ -304,6 +309,10 @@ MISSION = Record(
         ),
         "agents": Key(
             Named(AGENT, "agents by name", 1, limits.AGENTS), "The agents, by name.", required=True
+        ),
+        "signals": Key(
+            Named(Number(), "first values by name", limit=limits.AGENTS),
+            "Values from outside that formulas read, such as an alarm, each with its first value.",
         ),
         "groups": Key(
             Named(ListOf(Name(), "a list of at least one agent", 1), "groups by name"),

@@ -12,6 +12,7 @@ from trstl_planner.mission.formulas import value_of
 from trstl_planner.mission.model import Mission
 from trstl_planner.mission.validation.nodes import Node
 from trstl_planner.world.agents import AXES, Agent, LinearSystem, signal_names
+from trstl_planner.world.observed import ObservedAgent
 
 #: Touching is allowed, and so is an overlap no deeper than rounding.
 _ROUNDING = 1e-9
@@ -27,7 +28,7 @@ def check_starts(mission: Mission, nodes: Mapping[str, Node], hints: Mapping[str
     obstacles = mission.true_obstacles
     names = list(obstacles)
     boxes = np.array([shape.bounds for shape in obstacles.values()]).reshape(-1, 2, 2)
-    for agent in placed:
+    for agent in (one for one in placed if one.name in mission.commanded):
         point, node = start_position(agent), nodes[agent.name]["start"]
         if mission.workspace:
             _check_room(agent, node, mission.workspace.signed_distance(point[None])[0], "workspace")
@@ -57,9 +58,11 @@ def _check_room(agent: Agent, node: Node, room: float, what: str, hint: str = ""
 def _check_apart(agents: list[Agent], nodes: Mapping[str, Node]) -> None:
     points = np.array([start_position(agent) for agent in agents])
     radii = np.array([agent.radius for agent in agents])
+    is_observed = np.array([isinstance(agent, ObservedAgent) for agent in agents])
     for i, agent in enumerate(agents):
         distances = np.linalg.norm(points[:i] - points[i], axis=1)
-        if len(near := np.flatnonzero(distances < radii[:i] + agent.radius - _ROUNDING)):
+        is_near = distances < radii[:i] + agent.radius - _ROUNDING
+        if len(near := np.flatnonzero(is_near & ~(is_observed[:i] & is_observed[i]))):
             other = agents[near[0]]
             raise nodes[agent.name]["start"].error(
                 f"'{agent.name}' overlaps '{other.name}' at the start: they are "

@@ -1,7 +1,8 @@
 """A mission's bodies in motion, and a search for the steps at which two of them come near."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -33,6 +34,23 @@ class Bodies:
     names: tuple[str, ...]
     radii: Floats
     motion: Motion
+    #: The observed agents. What they touch, but for the others, is no fault of a robot.
+    observed: frozenset[str] = frozenset()
+
+    def only(self, who: Ints) -> "Bodies":
+        motion = Motion(self.motion.times, self.motion.points[who], self.motion.bows[who])
+        return Bodies(tuple(self.names[i] for i in who), self.radii[who], motion, self.observed)
+
+    @cached_property
+    def is_observed(self) -> Bools:
+        return np.array([name in self.observed for name in self.names])
+
+    @property
+    def robots(self) -> "Bodies":
+        return self.only(np.flatnonzero(~self.is_observed)) if self.observed else self
+
+    def can_meet(self, i: Ints, j: Ints) -> Bools:
+        return (self.radii[i] + self.radii[j] > 0) & ~(self.is_observed[i] & self.is_observed[j])
 
     @property
     def can_collide(self) -> bool:
@@ -45,8 +63,9 @@ def body_groups(mission: Mission, trace: Trace) -> Iterator[Bodies]:
     for dimensions in (1, 2, 3):
         agents = [agent for agent in mission.agents.values() if agent.dimensions == dimensions]
         radii = np.array([agent.radius for agent in agents], dtype=float)
-        if agents and (has_map or (len(agents) > 1 and radii.any())):
-            yield Bodies(tuple(agent.name for agent in agents), radii, motion_of(trace, agents))
+        names = tuple(agent.name for agent in agents)
+        if mission.commanded.keys() & names and (has_map or (len(agents) > 1 and radii.any())):
+            yield Bodies(names, radii, motion_of(trace, agents), frozenset(mission.observed))
 
 
 def gaps_of(trace: Trace, agent: Agent) -> list[Gap]:
@@ -68,9 +87,7 @@ def observed(fleet: Bodies, gaps: Sequence[Sequence[Gap]]) -> Iterator[Bodies]:
     cuts = np.flatnonzero((is_seen[:, 1:] != is_seen[:, :-1]).any(axis=0)) + 1
     for start, stop in pairwise([0, *cuts.tolist(), is_seen.shape[1]]):
         if (who := np.flatnonzero(is_seen[:, start])).size:
-            part = motion.between(start // 2, stop // 2)
-            part = Motion(part.times, part.points[who], part.bows[who])
-            yield Bodies(tuple(fleet.names[i] for i in who), fleet.radii[who], part)
+            yield replace(fleet, motion=motion.between(start // 2, stop // 2)).only(who)
 
 
 def near_cells(fleet: Bodies, priority: Priority, simultaneous: bool) -> Iterator[Ints]:
@@ -120,12 +137,12 @@ def near_cells(fleet: Bodies, priority: Priority, simultaneous: bool) -> Iterato
     for level in range(1, len(levels) - 1) if len(fleet.names) > _CROWD else ():
         room = float(fleet.radii.max()) * 2 ** (level - 1)
         for cells in _neighbours(levels[level], fleet.radii, room, 0 if simultaneous else 1):
-            yield from search(cells, level)
+            yield from search(cells[:, fleet.can_meet(cells[0], cells[1])], level)
         beyond = priority(np.array([room, -np.inf]), np.array([0, _FAN**level + 1]))
         if beyond[0] >= 0 and (simultaneous or beyond[1] >= 0):
             return
     index = np.arange(len(fleet.names))
-    i, j = ((index[:, None] < index) & (fleet.radii[:, None] + fleet.radii > 0)).nonzero()
+    i, j = ((index[:, None] < index) & fleet.can_meet(index[:, None], index)).nonzero()
     yield from descend(np.array([i, j, 0 * i, 0 * i]), len(levels) - 1)
 
 
@@ -138,8 +155,7 @@ def _neighbours(
     reach, times = radii[robot, None] + room / 2, step.astype(float)
     for one, other in Grid(low - reach, high + reach, robot, step).pairs(times + lag + 0.5, times):
         one, other = np.minimum(one, other), np.maximum(one, other)
-        cells = np.array([robot[one], robot[other], step[one], step[other]])
-        yield cells[:, radii[cells[0]] + radii[cells[1]] > 0]
+        yield np.array([robot[one], robot[other], step[one], step[other]])
 
 
 def touch_in_step(fleet: Bodies, cells: Ints) -> Bools:

@@ -59,12 +59,13 @@ def least_clearance(mission: Mission, trace: Trace) -> Clearance | None:
 def clearance_of(mission: Mission, moving: Iterable[Bodies]) -> Clearance | None:
     search = _Search()
     for fleet in moving:
-        if isinstance(mission.workspace, Shape):
-            search.workspace(fleet, mission.workspace)
+        robots = fleet.robots
+        if robots.names and isinstance(mission.workspace, Shape):
+            search.workspace(robots, mission.workspace)
         if fleet.can_collide:
             search.pairs(fleet)
-        if mission.obstacles:
-            search.obstacles(fleet, list(mission.true_obstacles.items()))
+        if robots.names and mission.obstacles:
+            search.obstacles(robots, list(mission.true_obstacles.items()))
     return search.least
 
 

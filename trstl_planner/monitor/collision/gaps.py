@@ -13,6 +13,7 @@ from trstl_planner.monitor.motion import Motion, length
 from trstl_planner.monitor.verdict import in_contact
 from trstl_planner.traces.trace import Gap, Trace
 from trstl_planner.world.agents import Agent, DoubleIntegrator
+from trstl_planner.world.observed import ObservedAgent
 
 
 def gap_hiding_contact(mission: Mission, trace: Trace) -> Gap | None:
@@ -40,7 +41,7 @@ def _risky(mission: Mission, trace: Trace, fleet: Bodies) -> Iterator[Gap]:
                 yield gap
                 return
             reaches[i] = max(reaches[i], reach + length(motion.bows[i]).max() / 4)
-        grown = Bodies(fleet.names, fleet.radii + reaches, motion)
+        grown = replace(fleet, radii=fleet.radii + reaches, motion=motion)
         if in_contact(least := clearance_of(mission, [grown])):
             assert least is not None
             involved = (gap for gap, i in group if fleet.names[i] in (least.agent, least.other))
@@ -61,9 +62,10 @@ def _overlapping(gaps: Sequence[tuple[Gap, int]]) -> list[list[tuple[Gap, int]]]
 
 def _reach(agent: Agent, gap: Gap, motion: Motion, index: int) -> float:
     """How far from the bridge the agent can be. Infinite if its limit is unknown, or was broken."""
-    if not isinstance(agent, DoubleIntegrator) or math.isinf(gap.end - gap.start):
+    if not isinstance(agent, (DoubleIntegrator, ObservedAgent)) or math.isinf(gap.end - gap.start):
         return math.inf
-    speed = agent.max_speed * (1 if agent.round_limits else math.sqrt(agent.dimensions))
+    is_round = isinstance(agent, ObservedAgent) or agent.round_limits
+    speed = agent.max_speed * (1 if is_round else math.sqrt(agent.dimensions))
     own = replace(motion, points=motion.points[index], bows=motion.bows[index])
     before, after = own.at(np.array([gap.start, gap.end]))
     longest = speed * (gap.end - gap.start)

@@ -70,7 +70,7 @@ def order_of(mission: Mission, trace: Trace) -> Order:
     if len(trace) < 2:
         return Order()
     groups = []
-    for fleet in body_groups(mission, trace):
+    for fleet in (group.robots for group in body_groups(mission, trace)):
         if fleet.can_collide:
             gaps = [gaps_of(trace, mission.agents[name]) for name in fleet.names]
             groups.append(Stretches(conflicts_of(fleet, gaps)))

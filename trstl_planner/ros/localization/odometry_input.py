@@ -18,7 +18,7 @@ from trstl_planner.ros.messages.odometry import Reading, read_odometry
 from trstl_planner.ros.nodes.base import BEST_EFFORT, LoopNode, from_stamp
 from trstl_planner.ros.parameters import ListenerParameters
 from trstl_planner.traces.topic_names import topic_names
-from trstl_planner.world.agents import DoubleIntegrator
+from trstl_planner.world.agents import Agent, DoubleIntegrator
 
 #: Seconds of wall time for which a message may be on its way.
 _IN_TRANSIT = 1.0
@@ -44,14 +44,14 @@ class OdometryInput:
         self._shared_tf = TfListener(node, "") if given.localization == "tf" else None
         self._subscriptions: dict[str, Any] = {}
         self._localizers: dict[str, Localizer] = {}
-        self._agents: dict[str, DoubleIntegrator] = {}
+        self._agents: dict[str, Agent] = {}
         self._logged: set[tuple[str, str]] = set()
         self._seen, self._suspect_until = 0, 0.0
 
     def follow(self, mission: Mission) -> None:
         """Listen to this mission's agents. Those that the last one had keep their localisation."""
         tokens = topic_names(mission.agents)
-        self._agents = {token: mission.double_integrators[name] for name, token in tokens.items()}
+        self._agents = {token: mission.agents[name] for name, token in tokens.items()}
         for token in self._subscriptions.keys() - self._agents.keys():
             self._node.destroy_subscription(self._subscriptions.pop(token))
             self._localizers.pop(token).close()
@@ -65,6 +65,8 @@ class OdometryInput:
         mode, frame = self._given.localization, self._given.frame_id
         if self._shared_tf is not None:
             return TfLocalizer(self._node, token, frame, self._shared_tf)
+        if not isinstance(robot := self._agents[token], DoubleIntegrator):
+            return OdomLocalizer(frame)  # Whatever tracks a person knows the map.
         if mode == "pose":
             return PoseLocalizer(
                 self._node,
@@ -73,7 +75,7 @@ class OdometryInput:
                 lambda fault: self._pass_on(token, Reading.faulty(fault)),
                 self._depth,
             )
-        return StartLocalizer(self._agents[token]) if mode == "start" else OdomLocalizer(frame)
+        return StartLocalizer(robot) if mode == "start" else OdomLocalizer(frame)
 
     @property
     def origins(self) -> dict[str, list[float]]:

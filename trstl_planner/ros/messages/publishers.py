@@ -23,7 +23,42 @@ _VELOCITY_TYPES = {"twist_stamped": TwistStamped, "twist": Twist}
 _NEWEST = QoSProfile(depth=1)
 
 
-class RobotPublishers:
+class AgentPublishers:
+    """An observed agent has only these: its plan is its prediction."""
+
+    def __init__(self, node: LoopNode, token: str, given: PlannerParameters) -> None:
+        self.token, self._given = token, given
+        self._path = node.create_quiet_publisher(Path, f"{token}/plan", LATCHED)
+        #: The positions of the newest plan, and their timing while the path is not yet sent.
+        self.planned: Floats = np.empty((0, 3))
+        self._unsent: tuple[int, float] | None = None
+        self.path_sent_at = 0.0
+        #: The newest good odometry, and the newest before the mission's start.
+        self.latest: Reading | None = None
+        self.initial: Reading | None = None
+
+    def set_plan(self, first_stamp: int, dt: float, positions: Floats) -> None:
+        self.planned, self._unsent = positions, (first_stamp, dt)
+
+    def send_plan(self) -> None:
+        """A path is costly to build, so the newest one waits until something subscribes."""
+        if not (self._unsent and self.initial and self._path.get_subscription_count()):
+            return
+        (first, dt), positions, self._unsent = self._unsent, self.planned, None
+        frame, initial = self._given.frame_id, self.initial.pose
+        self.path_sent_at = time.monotonic()
+        stamps = first + np.round(np.arange(len(positions)) * dt * NANO).astype(np.int64)
+        poses = [PoseStamped(header=header(stamp, frame)) for stamp in stamps]
+        for one, place in zip(poses, positions, strict=True):
+            fill(one.pose.position, place, initial.position)
+            fill_rotation(one.pose.orientation, initial)
+        self._path.publish(Path(header=header(first, frame), poses=poses))
+
+    def close(self, node: LoopNode) -> None:
+        node.destroy_publisher(self._path)
+
+
+class RobotPublishers(AgentPublishers):
     """The axes and the heading that the mission does not plan stay as they were at its start.
 
     So a drone in a 2-D mission is told to keep its height, not to go to z = 0. A message is
@@ -31,14 +66,12 @@ class RobotPublishers:
     """
 
     def __init__(self, node: LoopNode, token: str, given: PlannerParameters) -> None:
-        self.token = token
-        self._given = given
+        super().__init__(node, token, given)
         self._qos = RELIABLE if given.patience else _NEWEST
         self._accel = node.create_quiet_publisher(AccelStamped, f"{token}/cmd_accel", self._qos)
         self._setpoint = node.create_quiet_publisher(
             MultiDOFJointTrajectory, f"{token}/setpoint", self._qos
         )
-        self._path = node.create_quiet_publisher(Path, f"{token}/plan", LATCHED)
         self._velocity: Any = None
         self._is_differential = False
         self._accel_message = AccelStamped(header=header(0, given.frame_id))
@@ -47,13 +80,6 @@ class RobotPublishers:
         self._setpoint_message = MultiDOFJointTrajectory(
             header=header(0, given.frame_id), points=[target]
         )
-        #: The positions of the newest plan, and their timing while the path is not yet sent.
-        self.planned: Floats = np.empty((0, 3))
-        self._unsent: tuple[int, float] | None = None
-        self.path_sent_at = 0.0
-        #: The newest good odometry, and the newest before the mission's start.
-        self.latest: Reading | None = None
-        self.initial: Reading | None = None
 
     def set_drive(self, node: LoopNode, is_differential: bool) -> None:
         """A differential drive takes only velocities, so it gets `cmd_vel` whatever is set."""
@@ -117,23 +143,7 @@ class RobotPublishers:
         message.header.frame_id = latest.body_frame
         self._velocity.publish(message.twist if self._given.cmd_vel == "twist" else message)
 
-    def set_plan(self, first_stamp: int, dt: float, positions: Floats) -> None:
-        self.planned, self._unsent = positions, (first_stamp, dt)
-
-    def send_plan(self) -> None:
-        """A path is costly to build, so the newest one waits until something subscribes."""
-        if not (self._unsent and self.initial and self._path.get_subscription_count()):
-            return
-        (first, dt), positions, self._unsent = self._unsent, self.planned, None
-        frame, initial = self._given.frame_id, self.initial.pose
-        self.path_sent_at = time.monotonic()
-        stamps = first + np.round(np.arange(len(positions)) * dt * NANO).astype(np.int64)
-        poses = [PoseStamped(header=header(stamp, frame)) for stamp in stamps]
-        for one, place in zip(poses, positions, strict=True):
-            fill(one.pose.position, place, initial.position)
-            fill_rotation(one.pose.orientation, initial)
-        self._path.publish(Path(header=header(first, frame), poses=poses))
-
     def close(self, node: LoopNode) -> None:
-        for publisher in filter(None, (self._accel, self._setpoint, self._path, self._velocity)):
+        super().close(node)
+        for publisher in filter(None, (self._accel, self._setpoint, self._velocity)):
             node.destroy_publisher(publisher)

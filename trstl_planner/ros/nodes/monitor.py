@@ -21,6 +21,7 @@ from trstl_planner.ros.localization.odometry_input import OdometryInput
 from trstl_planner.ros.messages.diagnostics import ERROR, OK, WARN, status
 from trstl_planner.ros.messages.mission_status import MissionStatus
 from trstl_planner.ros.messages.odometry import Reading
+from trstl_planner.ros.messages.signals import SignalInput
 from trstl_planner.ros.missions import open_mission
 from trstl_planner.ros.nodes.base import LATCHED, NANO, LoopNode
 from trstl_planner.ros.parameters import MonitorParameters
@@ -40,6 +41,7 @@ class Monitor(LoopNode):
         for path in filter(None, (given.out, given.summary)):
             check_writable(path)
         self._odometry = OdometryInput(self, given, self._on_odometry)
+        self._signals = SignalInput(self, self._on_signal)
         self._mission: Mission | None = None
         self._sampler: Sampler | None = None
         self._planner: MissionStatus | None = None
@@ -68,6 +70,11 @@ class Monitor(LoopNode):
             self._sampler = Sampler(mission, self._given.stale_after)
         self._mission = mission
         self._odometry.follow(mission)
+        self._signals.follow(mission)
+
+    def _on_signal(self, name: str, value: float) -> None:
+        assert self._sampler is not None
+        self._sampler.set_signal(name, self.now(), value)
 
     def _on_odometry(self, agent: str, reading: Reading) -> None:
         assert self._sampler is not None
@@ -221,6 +228,7 @@ class Monitor(LoopNode):
         self.exit_status = self.exit_status or 0
 
     def report(self) -> list[DiagnosticStatus]:
+        self._signals.match_publishers()
         finding, execution = self._finding, self._execution or self._last_run
         if self._execution is not None:
             satisfied = self._execution.satisfied

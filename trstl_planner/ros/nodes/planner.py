@@ -35,7 +35,8 @@ from trstl_planner.ros.messages.batteries import BatteryInput
 from trstl_planner.ros.messages.markers import Scene
 from trstl_planner.ros.messages.mission_status import MissionStatus
 from trstl_planner.ros.messages.odometry import Reading
-from trstl_planner.ros.messages.publishers import RobotPublishers
+from trstl_planner.ros.messages.publishers import AgentPublishers, RobotPublishers
+from trstl_planner.ros.messages.signals import SignalInput
 from trstl_planner.ros.missions import open_mission
 from trstl_planner.ros.nodes.base import BEST_EFFORT, LATCHED, NANO, LoopNode, header
 from trstl_planner.ros.nodes.services import PlannerServices
@@ -83,7 +84,7 @@ class Planner(LoopNode):
             start_check=StartCheck(
                 given.frame_id,
                 ADVICE[given.localization],
-                lambda start, now: gate.awaited(start, self._stamp(now), self._robots),
+                lambda start, now: gate.awaited(start, self._stamp(now), self._agents),
             ),
             open_mission=self._open,
         )
@@ -99,12 +100,14 @@ class Planner(LoopNode):
         self._announced: MissionStatus | None = None
         self._logged = self._last_event = ""
         self._inbox: deque[tuple[str, Reading]] = deque(maxlen=_INBOX)
+        self._agents: dict[str, AgentPublishers] = {}
         self._robots: dict[str, RobotPublishers] = {}
         depth = BEST_EFFORT.depth if given.patience else _NEWEST
         self._odometry = OdometryInput(
             self, given, lambda *arrival: self._inbox.append(arrival), depth
         )
         self._batteries = BatteryInput(self, executive.observe_charge)
+        self._signals = SignalInput(self, executive.set_signal)
         self._markers = self.create_publisher(MarkerArray, "~/markers", LATCHED)
         self._mission: Mission | None = None
         self._follow_mission()
@@ -125,20 +128,27 @@ class Planner(LoopNode):
             return
         self._mission = mission
         self._changes += 1
-        spare = {robot.token: robot for robot in self._robots.values()}
-        self._robots = {}
+        spare = {(type(own), own.token): own for own in self._agents.values()}
+        self._agents, self._robots = {}, {}
         for name, token in topic_names(mission.agents).items():
-            self._robots[name] = (
-                spare.pop(token) if token in spare else RobotPublishers(self, token, self._given)
+            kind = AgentPublishers if name in mission.observed else RobotPublishers
+            own = (
+                spare.pop((kind, token))
+                if (kind, token) in spare
+                else kind(self, token, self._given)
             )
-            self._robots[name].set_drive(self, name in mission.differential_drives)
+            self._agents[name] = own
+            if isinstance(own, RobotPublishers):
+                self._robots[name] = own
+                own.set_drive(self, name in mission.differential_drives)
             if token != name:
                 self.get_logger().info(f"The topics of agent '{name}' are under '{token}'.")
-        for robot in spare.values():
-            robot.close(self)
+        for own in spare.values():
+            own.close(self)
         self._inbox.clear()
         self._odometry.follow(mission)
         self._batteries.follow(mission)
+        self._signals.follow(mission)
         self._scene = Scene(mission, self._given.frame_id, clears=self._changes > 0)
         self._markers.publish(self._scene.markers(self._positions(), {}))
 
@@ -207,7 +217,7 @@ class Planner(LoopNode):
         if seconds < self._ticked:
             self.get_logger().warning(f"The clock went back by {self._ticked - seconds:.3f} s.")
             self._inbox.clear()
-            for robot in self._robots.values():
+            for robot in self._agents.values():
                 robot.latest = None
         self._deliver(seconds, has_skipped=seconds - self._ticked > 1.5 * self._executive.period)
         self._ticked = seconds
@@ -240,14 +250,14 @@ class Planner(LoopNode):
             elif not has_skipped or reading.stamp >= tick - trusted:
                 measured = reading.measurement(executive.mission.agents[name])
                 executive.observe(name, measured, (reading.stamp - executive.epoch) / NANO, seconds)
-                robot = self._robots[name]
+                robot = self._agents[name]
                 is_newest = robot.latest is None or reading.stamp >= robot.latest.stamp
                 if is_newest and abs(reading.stamp - tick) <= trusted:
                     robot.latest = reading
 
     def _send(self, tick: Tick, stamp: int, due: float) -> None:
         mission = self._executive.mission
-        for robot in self._robots.values() if tick.step == 0 else ():
+        for robot in self._agents.values() if tick.step == 0 else ():
             robot.initial = robot.latest
         if tick.commands and (pause := min(due - time.monotonic(), self._head_start())) > 0:
             time.sleep(pause)
@@ -261,10 +271,10 @@ class Planner(LoopNode):
             first = self._stamp(tick.started_at + plan.start * mission.dt)
             for name, agent in mission.agents.items():
                 states = plan.rows[:, mission.state_columns(name)]
-                self._robots[name].set_plan(first, mission.dt, states[:, : agent.dimensions])
+                self._agents[name].set_plan(first, mission.dt, states[:, : agent.dimensions])
 
     def _positions(self) -> dict[str, Sequence[float]]:
-        return {name: r.latest.pose.position for name, r in self._robots.items() if r.latest}
+        return {name: r.latest.pose.position for name, r in self._agents.items() if r.latest}
 
     def _announce(self) -> None:
         """Tell the monitors, if more has changed than the replans' times."""
@@ -297,16 +307,17 @@ class Planner(LoopNode):
         if (began := time.monotonic()) < self._next_drawing or self._executive.snapshot.overloaded:
             return
         spent = time.thread_time()
-        for robot in sorted(self._robots.values(), key=lambda robot: robot.path_sent_at):
+        for robot in sorted(self._agents.values(), key=lambda robot: robot.path_sent_at):
             if time.monotonic() < began + _PATHS_TIME:
                 robot.send_plan()
         if self._markers.get_subscription_count():
-            plans = {name: robot.planned for name, robot in self._robots.items()}
+            plans = {name: robot.planned for name, robot in self._agents.items()}
             self._markers.publish(self._scene.markers(self._positions(), plans))
         self._next_drawing = began + (time.thread_time() - spent) / _DRAWING_SHARE
 
     def report(self) -> list[DiagnosticStatus]:
         self._draw()
+        self._signals.match_publishers()
         executive, now = self._executive, self._executive.snapshot
         message = "Waiting for /clock." if self._ticked == -math.inf else now.message
         if now.state is State.IDLE and message == now.message:

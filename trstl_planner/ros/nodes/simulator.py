@@ -5,23 +5,27 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import AccelStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 from trstl_planner.arrays import Floats
 from trstl_planner.ros.localization.rigid import Rigid
 from trstl_planner.ros.messages.diagnostics import OK, WARN, status
+from trstl_planner.ros.messages.mission_status import MissionStatus
 from trstl_planner.ros.messages.odometry import array, same_frame, write_odometry
 from trstl_planner.ros.missions import open_mission
 from trstl_planner.ros.nodes.base import (
     BEST_EFFORT,
+    LATCHED,
     NANO,
     RELIABLE,
     LoopNode,
@@ -31,10 +35,11 @@ from trstl_planner.ros.nodes.base import (
 )
 from trstl_planner.ros.parameters import SimulatorParameters, parse_delays
 from trstl_planner.sim.bases import Base
+from trstl_planner.sim.outside import parse_changes
 from trstl_planner.sim.plant import World
 from trstl_planner.sim.playback import Playback
 from trstl_planner.sim.stalls import Stalls
-from trstl_planner.traces.topic_names import topic_names
+from trstl_planner.traces.topic_names import signal_topics, topic_names
 
 #: Seconds of wall time: between `/clock` messages, and for which the clock waits for a command.
 _CLOCK_PERIOD = 0.01
@@ -93,7 +98,14 @@ class Simulator(LoopNode):
                 self.create_quiet_publisher(Odometry, f"{token}/odom", qos),
                 message,
             )
-            commands.append(self._listen(agent))
+            commands += [self._listen(agent)] if agent in self._mission.commanded else []
+        if not commands:
+            self.create_subscription(DiagnosticArray, "planner/flight", self._on_status, LATCHED)
+        topics, self._sent = signal_topics(self._mission.external), dict[str, float]()
+        self._signals = {
+            name: self.create_quiet_publisher(Float64, topics[name], LATCHED)
+            for name in parse_changes(given.signals)
+        }
         # Odometry lets a planner start, and its first command must not be lost to discovery.
         self._unconnected = commands if given.wait_for_planner else []
         if given.time_scale:
@@ -106,11 +118,18 @@ class Simulator(LoopNode):
         # A robot that does not wait has no use for any command but the newest.
         depth = BEST_EFFORT.depth if self._given.patience else 1
         # The planner sends this agent's command last, so it wakes the loop for them all.
-        wakes = agent == world.agents[-1]
+        wakes = agent == world.commanded[-1]
         if world.takes_velocities(agent):
             kind = Twist if self._given.cmd_vel == "twist" else TwistStamped
             return self.create_polled(kind, f"{token}/cmd_vel", receive, depth, wakes)
         return self.create_polled(AccelStamped, f"{token}/cmd_accel", receive, depth, wakes)
+
+    def _on_status(self, message: DiagnosticArray) -> None:
+        """Observed agents that are simulated by themselves set off when the mission does."""
+        with suppress(LookupError, TypeError, ValueError):
+            planner = MissionStatus.decode({v.key: v.value for v in message.status[0].values})
+            if planner.started_at is not None:
+                self._playback.start(planner.started_at)
 
     def now(self) -> int:
         return self._own_clock.time if self._own_clock else super().now()
@@ -139,7 +158,9 @@ class Simulator(LoopNode):
     def report(self) -> list[DiagnosticStatus]:
         playback = self._playback
         oldest = playback.reached - self._given.command_timeout * NANO
-        braking = [agent for agent in self._odometry if playback.commanded_at(agent) < oldest]
+        braking = [
+            agent for agent in playback.world.commanded if playback.commanded_at(agent) < oldest
+        ]
         if playback.started_at is None:
             level, text = OK, "Waiting for the first command." if self.now() else "No /clock yet."
         elif braking:
@@ -174,6 +195,7 @@ class Simulator(LoopNode):
             latency=given.latency,
             base=Base(given.lag) if given.lag else None,
             timeout=given.command_timeout,
+            signals=parse_changes(given.signals),
         )
         if given.time_scale:
             self._own_clock = PacedClock(given.time_scale)
@@ -190,12 +212,17 @@ class Simulator(LoopNode):
             state, (yaw, rate) = self._playback.world.state(agent), self._turning(agent)
             write_odometry(message, state, self._published, yaw, given.twist_frame, rate)
             publisher.publish(message)
+        values, sent = self._playback.world.signals(), self._sent
+        for name in (name for name in self._signals if values[name] != sent.get(name)):
+            self._signals[name].publish(Float64(data=float(values[name])))
+        self._sent = values
 
     def _turning(self, agent: str) -> Sequence[float]:
         """The yaw and its rate. A holonomic robot never turns."""
         if agent in self._mission.differential_drives:
             return list(self._playback.world.measurement(agent)[-2:])
-        return self._mission.double_integrators[agent].heading + self._given.yaw, 0.0
+        robot = self._mission.double_integrators.get(agent)
+        return (robot.heading if robot else 0.0) + self._given.yaw, 0.0
 
     def _inputs(self, agent: str, twist: Twist) -> Floats:
         """A velocity in the body's frame as the world takes it."""

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from trstl_planner.executive.commands import Start
-from trstl_planner.ros.messages.publishers import RobotPublishers
+from trstl_planner.ros.messages.publishers import AgentPublishers, RobotPublishers
 from trstl_planner.ros.nodes.base import LoopNode
 from trstl_planner.ros.parameters import PlannerParameters
 
@@ -40,7 +40,7 @@ class StartGate:
         self._start: Start | None = None
         self._measured_at = self._monitored_at = math.inf
 
-    def awaited(self, start: Start, tick: int, robots: Mapping[str, RobotPublishers]) -> str | None:
+    def awaited(self, start: Start, tick: int, robots: Mapping[str, AgentPublishers]) -> str | None:
         """What a start waits for in the tick with this stamp."""
         if start is not self._start:
             self._start, self._measured_at, self._monitored_at = start, math.inf, math.inf
@@ -49,7 +49,7 @@ class StartGate:
         return awaited
 
     def _awaited(
-        self, start: Start, tick: int, robots: Mapping[str, RobotPublishers]
+        self, start: Start, tick: int, robots: Mapping[str, AgentPublishers]
     ) -> str | None:
         if missing := [name for name, robot in robots.items() if robot.latest is None]:
             return f"the odometry of {', '.join(missing)}"
@@ -62,7 +62,9 @@ class StartGate:
                 return "subscribers"
         elif self._needs_monitor or (is_discovering and self._sees_monitor()):
             return "a monitor that has every agent's odometry"
-        is_heard = all(robot.has_subscriber for robot in robots.values())
+        is_heard = all(
+            robot.has_subscriber for robot in robots.values() if isinstance(robot, RobotPublishers)
+        )
         return "subscribers" if start.is_automatic and is_discovering and not is_heard else None
 
     def _sees_monitor(self) -> bool:

@@ -20,7 +20,7 @@ def allocator_for(problem: Problem, jobs: Sequence[Job], budget: Budget) -> Allo
     halts = problem.mission.objective.kind == "async"
     return Allocator(
         jobs,
-        list(problem.mission.agents),
+        list(problem.mission.commanded),
         list(routers),
         problem.last,
         problem.max_level,

@@ -14,8 +14,8 @@ from trstl_planner.synthesis.settings import STEERING
 
 
 def groups_of(mission: Mission) -> list[tuple[str, ...]]:
-    """The agents that have a position, by its dimensions. Only those of one group can meet."""
-    agents = mission.agents.items()
+    """The commanded agents that have a position, by its dimensions. Only a group's can meet."""
+    agents = mission.commanded.items()
     groups = (tuple(name for name, a in agents if a.dimensions == d) for d in (1, 2, 3))
     return [group for group in groups if not mission.double_integrators.keys().isdisjoint(group)]
 

@@ -121,9 +121,7 @@ def add_collision_constraints(
     if not len(constraints):
         return
     variables, weights, limits = collision.rows(motion, constraints)
-    lower, upper = (
-        e[motion.problem.now :].ravel()[variables[:, None]] for e in motion.problem.bounds
-    )
+    lower, upper = (ends[variables[:, None]] for ends in motion.limits)
     possible = np.all(-greatest(-weights, lower, upper) <= limits, axis=-1)
     needed = ~np.all(greatest(weights, lower, upper) <= limits, axis=-1).any(axis=1)
     if switches is None:

@@ -133,7 +133,7 @@ class Fit:
         collision, problem, model = self.collision, motion.problem, motion.model
         count, scale = problem.size - problem.now, 1 / problem.mission.dt
         slack = np.zeros((len(collision.agents), count, 2), dtype=np.int64)
-        lower, upper = (ends[problem.now :].ravel() for ends in problem.bounds)
+        lower, upper = motion.limits
         for i, (variables, weights, limits) in zip(
             collision.moving, collision.hull_rows(motion), strict=True
         ):
@@ -152,8 +152,9 @@ class Fit:
         if len(constraints):
             variables, weights, limits = collision.rows(motion, constraints, seed)
             own = np.repeat(slack[constraints[:, 0], constraints[:, 1] - problem.now], 4, axis=0)
+            flat = limits.size, -1
             _add_elastic(
-                motion, variables.reshape(-1, 12), weights.reshape(-1, 12), limits.ravel(), own
+                motion, variables.reshape(flat), weights.reshape(flat), limits.ravel(), own
             )
 
 
@@ -208,7 +209,7 @@ def _add_sizes(
 
 def _add_distance(motion: Motion, seed: Floats) -> None:
     problem = motion.problem
-    for name, agent in problem.mission.agents.items():
+    for name, agent in problem.mission.commanded.items():
         if agent.dimensions:
             cells = np.ix_(
                 np.arange(problem.now + 1, problem.size), position_columns(problem.mission, name)
@@ -220,7 +221,7 @@ def _add_distance(motion: Motion, seed: Floats) -> None:
 def _add_effort(motion: Motion, weight: float) -> None:
     problem, mission = motion.problem, motion.problem.mission
     future, endless = motion.variables[problem.now :], np.array([math.inf])
-    for name, agent in mission.agents.items():
+    for name, agent in mission.commanded.items():
         columns = mission.input_columns(name)
         largest = np.abs([ends[problem.now, columns] for ends in problem.bounds]).max(axis=0)
         widths = (

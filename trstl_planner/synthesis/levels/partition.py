@@ -55,7 +55,7 @@ class MetaAgents:
         #: Whether robots can be in each other's way.
         self.interacting = len(agents) > 1 and (solid or bool(problem.stale))
         self._share_space = self.interacting and len(self._groups) > 1
-        self.is_small = len(agents) <= SEARCH.few_robots
+        self.is_small = len(problem.mission.commanded) <= SEARCH.few_robots
         #: The agents of the last group that was proven to have no trajectory at some level.
         self.blocked: tuple[str, ...] = ()
         self._merged: dict[Group, MetaAgent] = {}

@@ -29,7 +29,7 @@ _LAGS = (1, 2, 3, 5, 8, 13)
 def batches(mission: Mission) -> list[tuple[Agent, Ints, int]]:
     """An agent, the columns of it and of those like it, and how many of these are states."""
     alike: dict[object, list[Agent]] = {}
-    for name, agent in mission.agents.items():
+    for name, agent in mission.commanded.items():
         key: object = name
         if isinstance(agent, DoubleIntegrator):
             key = (

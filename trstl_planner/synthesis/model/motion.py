@@ -19,7 +19,7 @@ from trstl_planner.world.agents import Agent, DoubleIntegrator, LinearSystem
 _BREACH = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Motion:
     """A model with a problem's dynamics, and nothing yet of its goals or collisions."""
 
@@ -27,6 +27,14 @@ class Motion:
     model: Model
     #: The variable of each step and signal. Steps before now have none, and hold 0.
     variables: Ints
+    #: The least and the greatest value of each of those, and of each from `add_bounded`, by number.
+    limits: tuple[Floats, Floats]
+
+    def add_bounded(self, lower: Floats, upper: Floats) -> Ints:
+        """Further variables that switched rows may have."""
+        unused, (least, most) = np.zeros(self.model.size - len(self.limits[0])), self.limits
+        self.limits = np.concatenate([least, unused, lower]), np.concatenate([most, unused, upper])
+        return self.model.add_variables(len(lower), lower, upper)
 
     def add_switched(
         self, variables: Ints, weights: Floats, limits: Floats, switches: Ints | None
@@ -36,8 +44,7 @@ class Motion:
         Each takes the tightest M that the bounds give, and is left out if they imply it.
         """
         variables, weights = np.broadcast_arrays(variables, weights)
-        shape, now = variables.shape[:-1], self.problem.now
-        lower, upper = (ends[now:].ravel()[variables] for ends in self.problem.bounds)
+        shape, (lower, upper) = variables.shape[:-1], (ends[variables] for ends in self.limits)
         excess = greatest(weights, lower, upper) - limits
         needed = excess > 0
         limits = np.broadcast_to(limits, shape)[needed]
@@ -163,6 +170,7 @@ def roll_out(problem: Problem, rows: Floats) -> Floats:
     rows += 0.0
     for _, columns, states in batches:
         rows[0, columns[:states]] = problem.history[-1, columns[:states]]
+    problem.with_predictions(rows)
     return np.concatenate([problem.history[:-1], rows]) if problem.now else rows
 
 
@@ -187,8 +195,8 @@ def build_motion(problem: Problem, seed: Floats | None = None) -> Motion:
     variables = np.zeros((problem.size, len(mission.signals)), dtype=np.int64)
     numbers = model.add_variables(lower.size, lower.ravel(), upper.ravel())
     variables[now:] = numbers.reshape(lower.shape)
-    motion = Motion(problem, model, variables)
-    for name, agent in mission.agents.items():
+    motion = Motion(problem, model, variables, (lower.ravel(), upper.ravel()))
+    for name, agent in mission.commanded.items():
         own = slice(mission.state_columns(name).start, mission.input_columns(name).stop)
         if name in problem.stale:
             continue

@@ -11,16 +11,29 @@ from functools import cached_property
 import numpy as np
 
 from trstl_planner.arrays import Bools, Floats, Ints
+from trstl_planner.fleet.core import MovingObstacle
 from trstl_planner.logic.inspect import lookahead
 from trstl_planner.logic.tree import STEP_TOLERANCE
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.stl import predicates
 from trstl_planner.synthesis.model.forms import TOLERANCE, Form, form_of
 from trstl_planner.synthesis.model.goals import Goal, goals_of
-from trstl_planner.synthesis.model.normal_form import Literal, descendants, has_endless, horizon_of
-from trstl_planner.synthesis.model.reach import braking_power, narrowed, reachable, room
+from trstl_planner.synthesis.model.normal_form import (
+    Literal,
+    agents_of,
+    descendants,
+    has_endless,
+    horizon_of,
+)
+from trstl_planner.synthesis.model.reach import (
+    braking_power,
+    narrowed,
+    reachable,
+    room,
+    usual_speed,
+)
 from trstl_planner.synthesis.model.zones import is_kept_by_zones, written_limits
-from trstl_planner.synthesis.settings import STEERING
+from trstl_planner.synthesis.settings import PROTECTION, STEERING
 from trstl_planner.traces.trace import Trace
 
 
@@ -61,6 +74,12 @@ class Problem:
     routes_only: bool = False
     #: The yaw of each differential drive now, if that is not the mission's `heading`.
     headings: Mapping[str, float] = field(default_factory=dict)
+    #: How far along its forecast each observed agent is now, in seconds, if not at its beginning.
+    forecast_times: Mapping[str, float] = field(default_factory=dict)
+    #: Bodies that are not among the mission's agents, from now on.
+    others: tuple[MovingObstacle, ...] = ()
+    #: The seconds that a robot may go on for, once an observed agent has come too near.
+    stop_delay: float = PROTECTION.usual_delay
 
     @classmethod
     def whole(cls, mission: Mission, last: int) -> Problem:
@@ -68,6 +87,7 @@ class Problem:
         start = np.zeros((1, len(mission.signals)))
         for name, agent in mission.agents.items():
             start[0, mission.state_columns(name)] = agent.initial_state
+        start[0, mission.external_columns] = list(mission.external.values())
         size = last + 1 + (braking_steps(mission, start[0], last) if has_collisions(mission) else 0)
         goals = goals_of(mission)
         top = min(level_cap(mission, last), infinite_level_of(goals, size))
@@ -75,7 +95,7 @@ class Problem:
         headway = braking_headway(mission) if mission.objective.separation == "ordered" else 0
         whole = cls(mission, goals, start, last, size, last, top, margin, headway=headway)
         # The LPs and the MILP are slow with such limits, and gain little but for one robot's waits.
-        gains = len(mission.agents) == 1 and mission.objective.kind != "holdup"
+        gains = len(mission.commanded) == 1 and mission.objective.kind != "holdup"
         return replace(whole, routes_only=bool(written_limits(mission)) and not gains)
 
     @property
@@ -143,6 +163,28 @@ class Problem:
         return self.safety_margin * self.ramp(steps)
 
     @cached_property
+    def observed_rows(self) -> dict[str, Floats]:
+        """Each observed agent's predicted states from now on."""
+        mission, ahead = self.mission, np.arange(self.size - self.now) * self.mission.dt
+        return {
+            name: agent.predicted(
+                self.history[-1, mission.state_columns(name)],
+                self.forecast_times.get(name, 0.0),
+                ahead * (name not in self.stale),
+            )
+            for name, agent in mission.observed.items()
+        }
+
+    def with_predictions(self, rows: Floats) -> Floats:
+        """Fill in what the planner does not control, in a trajectory or in its rows from now on. A
+        signal from outside keeps its value."""
+        future, external = rows[self.now - self.size :], self.mission.external_columns
+        future[:, external] = self.history[-1, external]
+        for name, own in self.observed_rows.items():
+            future[:, self.mission.state_columns(name)] = own
+        return rows
+
+    @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
         """The least and greatest trajectory, signal by signal."""
         mission, now = self.mission, self.now
@@ -160,7 +202,7 @@ class Problem:
             states, inputs = mission.state_columns(name), mission.input_columns(name)
             lower[now:, states] = upper[now:, states] = self.history[now, states]
             lower[now:, inputs] = upper[now:, inputs] = 0.0
-        return lower, upper
+        return self.with_predictions(lower), self.with_predictions(upper)
 
     @cached_property
     def forms(self) -> dict[Literal, Form]:
@@ -173,6 +215,10 @@ class Problem:
         for node in descendants(*(g.node for g in self.goals if is_kept_by_zones(self.mission, g))):
             if isinstance(node, Literal) and node.at_rest:
                 margins[node] = 0.0
+        # No plan can gain a margin on what it does not control, such as `alarm > 0` at 0.
+        is_open = self.mission.observed or self.mission.external
+        if is_open and (self.running or self.mission.objective.kind != "spatial"):
+            margins |= {o: 0.0 for o in margins if agents_of(o).isdisjoint(self.mission.commanded)}
         return {one: form_of(one, self.mission, margin) for one, margin in margins.items()}
 
     @cached_property
@@ -261,9 +307,7 @@ def braking_headway(mission: Mission) -> int:
     """
     most = 0
     for agent in mission.double_integrators.values():
-        a, (low, high) = braking_power(mission, agent), room(mission, agent)
-        across = math.sqrt(a * max(float(np.max(high - low)), 0.0))
-        speed = min(agent.max_speed, across, a * mission.horizon / 4)
+        a, speed = braking_power(mission, agent), usual_speed(mission, agent)
         most = max(most, 1 + math.ceil(speed / (2 * a * mission.dt) - STEP_TOLERANCE))
     return most
 

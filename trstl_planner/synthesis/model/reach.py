@@ -49,6 +49,13 @@ def braking_power(mission: Mission, agent: DoubleIntegrator) -> float:
     return power
 
 
+def usual_speed(mission: Mission, agent: DoubleIntegrator) -> float:
+    """The top speed, or the most that a trip across the workspace or the horizon gives time for."""
+    a, (low, high) = braking_power(mission, agent), room(mission, agent)
+    across = math.sqrt(a * max(float(np.max(high - low)), 0.0))
+    return min(agent.max_speed, across, a * mission.horizon / 4)
+
+
 def limits_of(mission: Mission, agent: DoubleIntegrator) -> tuple[float, float]:
     """A speed and an acceleration that the model allows in every direction, in the agent's norm."""
     speed, accel = agent.max_speed, agent.max_accel

@@ -11,15 +11,21 @@ from trstl_planner.logic.inspect import agents
 from trstl_planner.logic.tree import InRegion
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.model.forms import position_columns
+from trstl_planner.synthesis.model.goals import Goal
 from trstl_planner.synthesis.model.normal_form import agents_of as agents_of
 from trstl_planner.synthesis.model.problem import Problem
 
 Group = tuple[str, ...]
 
 
+def owners_of(goal: Goal) -> frozenset[str]:
+    """The agents that it reads. A signal from outside joins none, since each part has them all."""
+    return agents_of(goal.node) - {""}
+
+
 def meta_agents_of(problem: Problem) -> list[Group]:
     """The groups that no goal or constraint joins. They may still be in each other's way."""
-    links = [agents_of(goal.node) for goal in problem.goals]
+    links = [owners_of(goal) for goal in problem.goals]
     links += [frozenset(agents(constraint)) for constraint in problem.mission.constraints]
     return _joined(tuple(problem.mission.agents), links)
 
@@ -62,6 +68,7 @@ def columns_of(mission: Mission, group: Group) -> Ints:
     spans = [
         (mission.state_columns(name).start, mission.input_columns(name).stop) for name in group
     ]
+    spans.append((mission.external_columns.start, mission.external_columns.stop))
     return np.concatenate([np.arange(*span) for span in spans])
 
 
@@ -73,15 +80,15 @@ def part_of(problem: Problem, group: Group) -> Problem:
     first = frozenset([next(iter(mission.agents))])
     return replace(
         problem,
-        mission=_mission_of(mission, group),
-        goals=tuple(g for g in problem.goals if not (agents_of(g.node) or first).isdisjoint(group)),
+        mission=mission_of(mission, group),
+        goals=tuple(g for g in problem.goals if not (owners_of(g) or first).isdisjoint(group)),
         history=problem.history[:, columns_of(mission, group)],
         stale={name: gap for name, gap in problem.stale.items() if name in group},
     )
 
 
 @lru_cache(maxsize=1024)
-def _mission_of(mission: Mission, group: Group) -> Mission:
+def mission_of(mission: Mission, group: Group) -> Mission:
     return replace(
         mission,
         agents={name: mission.agents[name] for name in group},

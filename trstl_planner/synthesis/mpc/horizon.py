@@ -100,6 +100,9 @@ class PredictionHorizon:
             running=True,
             stale=request.stale,
             headings=request.headings,
+            forecast_times=request.forecast_times,
+            others=request.others,
+            stop_delay=request.stop_delay,
         )
 
     def _pending(self, request: ReplanRequest, dropped: Mapping[str, int]) -> Iterator[Goal]:

@@ -41,8 +41,8 @@ from trstl_planner.synthesis.settings import MPC, SEARCH
 @dataclass(frozen=True)
 class _Memo:
     level: int = 0
-    #: The last step in the horizon, and the stale agents, when the trajectory was made.
-    context: tuple[int, frozenset[str]] | None = None
+    #: The horizon's last step, the stale agents and the signals from outside, when it was made.
+    context: tuple[int, frozenset[str], list[float]] | None = None
     dropped: Mapping[str, int] = field(default_factory=dict)
     #: The share of the usual safety margin that the map has room for.
     safety_margin: float = 1.0
@@ -88,10 +88,11 @@ class _Replan:
         self._request, self._budget = request, budget
         previous = request.previous
         memo = previous.memo if previous and isinstance(previous.memo, _Memo) else _Memo()
-        context = prediction.last(request.step), frozenset(request.stale)
+        self._all = prediction.problem(request, {})
+        external = request.history[-1, self._all.mission.external_columns].tolist()
+        context = prediction.last(request.step), frozenset(request.stale), external
         self._same_context = memo.context == context
         self._memo = memo if self._same_context else _Memo(memo.level, context, widest=memo.widest)
-        self._all = prediction.problem(request, {})
         self._noise = request.disturbance
         objective = self._all.mission.objective
         if previous is None and objective.kind == "spatial" and options.maximise:
@@ -150,7 +151,8 @@ class _Replan:
 
     def _level_of(self, trajectory: Floats, seed: Floats) -> int:
         """Robots that are exactly on a checked trajectory need no second check for collisions."""
-        if self._same_context and not self._noise and np.abs(trajectory - seed).max() < TOLERANCE:
+        is_known = self._same_context and not (self._all.mission.observed or self._all.others)
+        if is_known and not self._noise and np.abs(trajectory - seed).max() < TOLERANCE:
             return self._bare.whole.goal_level(trajectory)
         return self._bare.judged(trajectory).level
 

@@ -17,13 +17,13 @@ def continued(problem: Problem, planned: Proposal, step: int) -> Floats:
     rows = np.clip(
         np.arange(problem.size - problem.now) + step - planned.start, 0, len(planned.rows) - 1
     )
-    return np.concatenate([problem.history[:-1], planned.rows[rows]])
+    return problem.with_predictions(np.concatenate([problem.history[:-1], planned.rows[rows]]))
 
 
 def tracked(problem: Problem, seed: Floats) -> Floats | None:
     """The trajectory on which feedback steers onto the seed path, if it gets there."""
     mission, rows = problem.mission, seed[problem.now :].copy()
-    for name, agent in mission.agents.items():
+    for name, agent in mission.commanded.items():
         states, inputs = mission.state_columns(name), mission.input_columns(name)
         state = problem.history[-1, states]
         if name in problem.stale:

@@ -25,7 +25,7 @@ class Anytime:
         self.best: Candidate | None = None
         self.upper = self._reach_bound = problem.max_level
         self._problem, self._observer, self._use_all_time = problem, observer, use_all_time
-        self.is_small = len(problem.mission.agents) <= SEARCH.few_robots
+        self.is_small = len(problem.mission.commanded) <= SEARCH.few_robots
         self._started = self._progressed = time.monotonic()
 
     @property

@@ -39,7 +39,7 @@ def in_parallel(
     )
     if len(mission.agents) < _FEWEST or walled or problem.has_site_rules or problem.routes_only:
         return None
-    if len(groups := independent_groups(problem)) < _FEWEST:
+    if mission.observed or len(groups := independent_groups(problem)) < _FEWEST:
         return None
     budget = budget.share(0.5) if solid else budget
     workers = _workers() if budget.solver == DIRECT else 1

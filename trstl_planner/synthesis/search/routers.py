@@ -32,6 +32,7 @@ from trstl_planner.fleet.settings import RouterSettings
 from trstl_planner.milp.budget import Budget
 from trstl_planner.synthesis.compiler.jobs import Compiler, merged
 from trstl_planner.synthesis.compiler.network import Tours, tours_of_intervals
+from trstl_planner.synthesis.compiler.obstacles import obstacles_in
 from trstl_planner.synthesis.compiler.robots import groups_of, planned_robot, site_of, start_of
 from trstl_planner.synthesis.levels.partition import Candidate
 from trstl_planner.synthesis.model.goals import Goal
@@ -80,7 +81,10 @@ def routers_for(
         site, starts = site_of(mission, names[0]), tuple(start_of(problem, n, room) for n in names)
         own = tuple(region for d, region in distinct.values() if d == site.dimensions)
         layout = Layout(starts, own, problem.safety_margin, problem.margin)
-        found[names] = router_for(site, robots, layout, times, settings, budget.left)
+        obstacles = obstacles_in(problem, site.dimensions)
+        found[names] = router_for(
+            site, robots, layout, times, settings, budget.left, obstacles=obstacles
+        )
     return found
 
 

@@ -17,7 +17,7 @@ from trstl_planner.synthesis.model.goals import Goal
 from trstl_planner.synthesis.model.motion import coasting
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.robustness import VIOLATED
-from trstl_planner.synthesis.model.split import Group, agents_of, meta_agents_of, part_of
+from trstl_planner.synthesis.model.split import Group, meta_agents_of, owners_of, part_of
 from trstl_planner.synthesis.search.routers import NO_TOURS, Deadlock, OwnTours, Routers
 from trstl_planner.synthesis.settings import SEARCH
 
@@ -40,7 +40,7 @@ class RoadmapSearch:
         group_of = {name: group for group in groups for name in group}
         goals: dict[Group, list[Goal]] = {group: [] for group in groups}
         for goal in router.goals:
-            goals[group_of[min(agents_of(goal.node), default=groups[0][0])]].append(goal)
+            goals[group_of[min(owners_of(goal), default=groups[0][0])]].append(goal)
         for group, own in goals.items():
             is_timed = all(map(router.goals.get, own))
             reach = router.assign(group, budget, own, given=tours) if is_timed else -math.inf

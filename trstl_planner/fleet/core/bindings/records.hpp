@@ -38,6 +38,8 @@ RECORD(Robot, F(name), F(radius), F(speed), F(accel), F(round), F(turn), F(capac
 RECORD(RobotState, F(position), F(velocity), F(yaw), F(stale), F(uncertainty), F(past), F(along),
        F(on_time), F(stalled), F(blocked), F(waits_for), F(released), F(stage), F(begun), F(ended),
        F(stands));
+RECORD(MovingObstacle, F(points), F(radius), F(dimensions), F(speed), F(delay), F(braking),
+       F(lead));
 
 RECORD(Contour, F(radius), F(points));
 RECORD(Lane, F(a), F(b), F(is_one_way));

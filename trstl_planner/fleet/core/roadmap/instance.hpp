@@ -2,7 +2,7 @@
 #pragma once
 
 #include "../model/job.hpp"
-#include "../model/robot.hpp"
+#include "../model/obstacle.hpp"
 #include "../model/time_limit.hpp"
 
 namespace fleet {
@@ -99,6 +99,20 @@ struct Instance : Timeframe {
   double least_gap = 0;
   // There too: the room to the walls that a route gives up only where the map has no more.
   double wall_room = 0;
+  // As bodies, they have the numbers after the robots'.
+  std::vector<MovingObstacle> obstacles = {};
+
+  int bodies() const { return int(robots.size() + obstacles.size()); }
+  bool is_obstacle(int body) const { return body >= int(robots.size()); }
+  const MovingObstacle& obstacle(int body) const { return obstacles[body - robots.size()]; }
+  double bulk(int body) const {
+    return is_obstacle(body) ? obstacle(body).bulk() : robots[body].bulk;
+  }
+  // How long before a body comes to a place at some time it must be clear. Robots need time to
+  // leave.
+  double lead(int body, double time) const {
+    return is_obstacle(body) ? std::clamp(time / 2, 0.0, obstacle(body).lead) : 0;
+  }
 
   void assign(int robot, std::vector<std::shared_ptr<const Itinerary>> itineraries) {
     Agent& own = robots.at(robot);
@@ -123,7 +137,7 @@ struct Instance : Timeframe {
 
   // How far apart two robots' paths keep. `scale` widens that.
   double separation(int i, int j, double scale) const {
-    const double bodies = robots[i].bulk + robots[j].bulk;
+    const double bodies = bulk(i) + bulk(j);
     return bodies > 0 ? (bodies + gap) * scale : 0;
   }
 
@@ -132,8 +146,9 @@ struct Instance : Timeframe {
     const double usual = separation(i, j, scale);
     const Vec start = robots[i].start;
     if (dot(p - start, p - start) > 4 * usual * usual) return usual;
-    const double bodies = robots[i].bulk + robots[j].bulk;
-    const double room = norm(start - robots[j].start) - bodies;
+    const double bodies = bulk(i) + bulk(j);
+    const double room =
+        norm(start - (is_obstacle(j) ? obstacle(j).at(0) : robots[j].start)) - bodies;
     return std::min(usual, bodies + std::min(room, std::max(0.7 * room, least_gap)) - 1e-6);
   }
 };

@@ -4,6 +4,7 @@
 #include <map>
 
 #include "../model/job.hpp"
+#include "../model/obstacle.hpp"
 #include "course.hpp"
 
 namespace fleet {
@@ -128,6 +129,21 @@ struct Route {
     return false;
   }
 
+  // With holds for the obstacles that it passes behind. Their points count from step `now`.
+  Route yielding(double room, const std::vector<MovingObstacle>& obstacles, int now) const {
+    Route next = *this;
+    std::vector<Mark> marks = obstacles.empty() ? std::vector<Mark>() : course->marks;
+    for (Mark& mark : marks) mark.when.lo -= now;
+    for_each_yield(path(), marks, room, obstacles, [&](double s, double time) {
+      next.holds.push_back({{"", 3}, s, {time + now}});
+    });
+    return next.sort_holds(), next;
+  }
+
+  void sort_holds() {
+    std::stable_sort(holds.begin(), holds.end(), [](auto& a, auto& b) { return a.at < b.at; });
+  }
+
   // The same course, with nothing left of some jobs.
   template <class Test>
   Route without(Test is_gone) const {
@@ -152,8 +168,7 @@ class Placement {
                      depth);
     placed.add_visits(places), placed.add_rules(places),
         placed.add_mutexes(placed.route_.tour.mutexes), placed.add_mutexes(robot.mutexes);
-    auto& holds = placed.route_.holds;
-    std::stable_sort(holds.begin(), holds.end(), [](auto& a, auto& b) { return a.at < b.at; });
+    placed.route_.sort_holds();
     return std::move(placed.route_);
   }
 

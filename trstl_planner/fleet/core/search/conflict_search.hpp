@@ -29,7 +29,8 @@ class ConflictSearch {
         random_(seed),
         prices_(size_t(count_) * count_, float(instance.settings.conflict_cost)),
         conflicts_(count_),
-        routed_(count_) {
+        routed_(count_),
+        meets_obstacle_(count_) {
     for (int robot = 0; robot < count_; ++robot) {
       routes_.push_back(fixed_prefix(instance.robots[robot], map.starts[robot]));
       if (const Agent& own = instance.robots[robot]; instance.settings.contraflow_cost > 0)
@@ -144,7 +145,7 @@ class ConflictSearch {
     waiting_.clear();
     for (int robot = 0; robot < count_; ++robot) {
       const auto found = routed_[robot] ? sipp_.check(robot, routes_[robot], level) : std::nullopt;
-      if (!found) waiting_.push_back(robot);
+      if (!found || sipp_.meets_obstacle > meets_obstacle_[robot]) waiting_.push_back(robot);
       else
         for (const Conflict& conflict : *found) link(robot, conflict.robot);
     }
@@ -246,6 +247,11 @@ class ConflictSearch {
     if (!found) return pace = usual, unable_ = robot, false;
     set_route(robot, std::move(found->route));
     const auto conflicts = sipp_.check(robot, routes_[robot], level_);
+    // A first plan's level is out of reach if it costs a robot its way past an obstacle.
+    if (level_ <= 0 || !is_attached_.empty() || solved_.routes.empty())
+      meets_obstacle_[robot] = sipp_.meets_obstacle;
+    else if (sipp_.meets_obstacle > meets_obstacle_[robot])
+      return routed_[robot] = false, unable_ = robot, false;
     for (const auto& [other, place] : conflicts.value_or(NO_CONFLICTS)) {
       link(robot, other);
       priced_.insert({robot, other});
@@ -373,7 +379,7 @@ class ConflictSearch {
   std::set<int> priced_;
   std::vector<char> is_attached_;
   std::vector<std::vector<int>> conflicts_;
-  std::vector<char> routed_;
+  std::vector<char> routed_, meets_obstacle_;
   std::vector<int> waiting_;
   Deadlock deadlock_;
   int unable_ = -1;

@@ -27,6 +27,7 @@ inline void propagate_delays(std::vector<TimedPath>& routes, double level, Sipp&
   // For each robot, the times at which it used to leave its waypoints, and its delay from then on.
   std::vector<std::vector<std::pair<double, double>>> delays(routes.size(), {{-INF, 0}});
   auto delayed = [&](int robot, double time) {
+    if (robot >= int(delays.size())) return time;  // An obstacle keeps its times.
     const auto& own = delays[robot];
     return time + std::upper_bound(own.begin(), own.end(), std::pair{time + 0.01, INF})[-1].second;
   };

@@ -1,5 +1,5 @@
-// The robots' paths, cut into short legs, by the squares of the plane from which each could be
-// touched.
+// The robots' and the obstacles' paths, cut into short legs, by the squares of the plane from which
+// each could be touched.
 #pragma once
 
 #include "timed_path.hpp"
@@ -8,11 +8,14 @@ namespace fleet {
 
 class LegIndex {
  public:
-  explicit LegIndex(const Instance& instance) : own_(instance.robots.size()) {
-    for (const Agent& robot : instance.robots) reach_ = std::max(reach_, robot.bulk);
+  explicit LegIndex(const Instance& instance) : own_(instance.bodies()) {
+    for (int body = 0; body < instance.bodies(); ++body)
+      reach_ = std::max(reach_, instance.bulk(body));
     solid_ = reach_ > 0;
     reach_ = 2.3 * (reach_ + instance.settings.deviation);
     squares_ = {instance.space.extent, reach_};
+    for (int body = int(instance.robots.size()); body < instance.bodies(); ++body)
+      add(body, path_of(instance.obstacle(body)), instance.obstacle(body).lead);
   }
 
   // Whether the test holds for a leg of any route near a place, during a time.
@@ -37,13 +40,14 @@ class LegIndex {
       if (legs_[leg].robot >= 0) act(legs_[leg]);
   }
 
-  void add(int robot, const TimedPath& route) {
+  void add(int robot, const TimedPath& route, double lead = 0) {
     if (!solid_) return;
     own_[robot].first = legs_.size();
     route.for_each_move(robot, [&](const Move& move) {
       move.for_each_piece(2 * squares_.side(), [&](const Move& leg) {
-        squares_.add(Box::around(leg.a, leg.b, reach_),
-                     {float(leg.when.lo - 0.01), float(leg.when.hi + 0.01), int(legs_.size())});
+        squares_.add(
+            Box::around(leg.a, leg.b, reach_),
+            {float(leg.when.lo - lead - 0.01), float(leg.when.hi + 0.01), int(legs_.size())});
         legs_.push_back(leg);
       });
     });

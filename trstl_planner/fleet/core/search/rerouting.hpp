@@ -154,7 +154,8 @@ class Rerouting {
     const Robot& own = times_.schedule.robots[robot];
     Course course = Course::of_waypoints(own, points, times_.now, halts, depth);
     for (double& place : places) place = std::min(place, course.path.length());
-    return Placement::route(own, std::move(course), tours_[robot], places, depth);
+    return Placement::route(own, std::move(course), tours_[robot], places, depth)
+        .yielding(own.radius + instance_.gap / 2, instance_.obstacles, times_.now);
   }
 
   Instance& instance_;

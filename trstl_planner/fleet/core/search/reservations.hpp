@@ -26,11 +26,13 @@ class Reservations {
         distances_(distances),
         table_(map.sites()),
         flow_(2 * map.edges.size()),
-        touched_(instance.robots.size()),
+        touched_(instance.bodies()),
         absences_(instance.robots.size()),
         index_(instance.space.extent, instance.settings.pitch) {
     for (int site = 0; site < map.sites(); ++site) index_.add(box_of(site), entry_of(site));
     measure_robots();
+    for (int body = int(instance.robots.size()); body < instance.bodies(); ++body)
+      add(body, path_of(instance.obstacle(body)));
   }
 
   // Empties it, for a running mission.
@@ -48,7 +50,7 @@ class Reservations {
     const Entry entry = entry_of(site);
     made_.clear();
     legs_->for_each_near(map_.segment(site), reach(largest_), [&](const Move& leg) {
-      reserve(made_, entry, leg, reach(instance_.robots[leg.robot].bulk));
+      reserve(made_, entry, leg, reach(instance_.bulk(leg.robot)));
     });
     std::stable_sort(made_.begin(), made_.end(),
                      [](auto& one, auto& other) { return one.first < other.first; });
@@ -93,7 +95,6 @@ class Reservations {
   }
 
   void add(int robot, const TimedPath& route) {
-    const Agent& own = instance_.robots[robot];
     if (legs_) legs_->add(robot, route);
     else if (largest_ > 0) route.for_each_move(robot, [&](const Move& move) { add_leg(move); });
     for (int site : touched_[robot]) {
@@ -108,7 +109,8 @@ class Reservations {
         *place = own;
       }
     }
-    for (const auto& [mutex, partner] : own.exclusions)
+    if (instance_.is_obstacle(robot)) return;
+    for (const auto& [mutex, partner] : instance_.robots[robot].exclusions)
       if (!absences_[robot].count(mutex.region->id)) add_absences(robot, route, *mutex.region);
   }
 
@@ -131,7 +133,8 @@ class Reservations {
 
   void measure_robots() {
     largest_ = 0;
-    for (const Agent& robot : instance_.robots) largest_ = std::max(largest_, robot.bulk);
+    for (int body = 0; body < instance_.bodies(); ++body)
+      largest_ = std::max(largest_, instance_.bulk(body));
   }
   double reach(double bulk) const { return (bulk + largest_ + instance_.gap) * ROUTE_SCALE; }
 
@@ -153,7 +156,7 @@ class Reservations {
   }
 
   void add_leg(const Move& leg) {
-    const double own = reach(instance_.robots[leg.robot].bulk);
+    const double own = reach(instance_.bulk(leg.robot));
     const double look = std::hypot(own, 0.8 * instance_.settings.pitch);
     index_.near(Box::around(leg.a, leg.b, look), [&](const Entry& entry) {
       if (reserve(table_[entry.site], entry, leg, own)) touched_[leg.robot].push_back(entry.site);

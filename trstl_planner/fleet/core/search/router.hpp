@@ -19,8 +19,16 @@ class Router {
  public:
   Router(const FreeSpace& space, const std::vector<Robot>& robots,
          const std::vector<RobotState>& states, const Landmarks& landmarks, SearchScales scales,
-         Timeframe times, unsigned seed, const TimeLimit& limit)
-      : instance{times, scales, space, agents(robots, states)},
+         Timeframe times, unsigned seed, const TimeLimit& limit,
+         std::vector<MovingObstacle> obstacles)
+      : instance{times,
+                 scales,
+                 space,
+                 agents(robots, states),
+                 2 * scales.deviation,
+                 0,
+                 0,
+                 std::move(obstacles)},
         map(RoadmapBuilder(instance, limit).build(landmarks)),
         distances(instance, map),
         search(instance, map, distances, seed),

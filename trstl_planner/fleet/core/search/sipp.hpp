@@ -2,7 +2,7 @@
 //
 // A* runs over (visits done, node, safe interval). The robot's own jobs are hard constraints.
 // Another robot may be passed too closely, at a price that is paid once for that robot, so there
-// is a route even where none is free of conflicts.
+// is a route even where none is free of conflicts. A moving obstacle's price is far higher.
 #pragma once
 
 #include <cstdint>
@@ -30,6 +30,9 @@ class Sipp {
 
   // How many labels have been expanded, which measures effort alike on every machine.
   long expansions = 0;
+
+  // Whether the last route that was checked comes too near a moving obstacle.
+  bool meets_obstacle = false;
 
   struct Found {
     TimedPath route;
@@ -75,9 +78,11 @@ class Sipp {
     begin(robot, route.tour(), level, nullptr);
     std::vector<Conflict> found;
     bool valid = true;
+    meets_obstacle = false;
     auto note = [&](const Blocked& blocked, Vec place) {
       auto same = [&](const Conflict& known) { return known.robot == blocked.robot; };
       if (blocked.robot < 0) valid = false;
+      else if (instance_.is_obstacle(blocked.robot)) meets_obstacle = true;
       else if (std::none_of(found.begin(), found.end(), same))
         found.push_back({blocked.robot, place});
     };
@@ -147,6 +152,10 @@ class Sipp {
   // What it costs to be in another robot's way, at its start and at its last stop. It can change
   // the first, but hardly the others.
   static constexpr float PART_PRICES[3] = {1, 4, 2};
+  // An obstacle is paid for again at each step, in so many first prices of a conflict. Those parts
+  // have the numbers from this one on.
+  static constexpr float OBSTACLE_PRICE = 50;
+  static constexpr int OBSTACLE_PARTS = 60000;
 
   // A time at which a site is taken by another robot, or forbidden (robot -1) in some stages.
   struct Blocked {
@@ -207,7 +216,7 @@ class Sipp {
     neighbours_.clear();
     if (!robot_->committed.empty())
       neighbours_ = table_.around_start(robot, Roadmap::SPARE_REACH * settings_.pitch);
-    apart_.resize(instance_.robots.size());
+    apart_.resize(instance_.bodies());
     for (int other = 0; other < int(apart_.size()); ++other)
       apart_[other] = other == robot ? 0 : float(instance_.separation(robot, other, ROUTE_SCALE));
     start_reach_ = 2 * *std::max_element(apart_.begin(), apart_.end());
@@ -313,8 +322,10 @@ class Sipp {
     for (const Reservation& other : table_.at(site))
       if (other.distance < apart_[other.robot] &&
           (is_away || other.distance < instance_.separation(index_, other.robot, a, ROUTE_SCALE)))
-        scratch_.push_back(blocked_by(other.robot, other.first - pad, other.last + pad));
-    const size_t sorted = scratch_.size();
+        scratch_.push_back(blocked_by(other.robot,
+                                      other.first - pad - instance_.lead(other.robot, other.first),
+                                      other.last + pad));
+    const size_t sorted = instance_.obstacles.empty() ? scratch_.size() : 0;
     for (size_t k = 0; k < robot_->exclusions.size(); ++k) {
       const Mutex& mutex = robot_->exclusions[k].first;
       if (distances_.contains(*mutex.region, site)) continue;
@@ -341,6 +352,8 @@ class Sipp {
   }
 
   Blocked blocked_by(int other, float first, float last) const {
+    if (instance_.is_obstacle(other))
+      return {first, last, other, uint16_t(OBSTACLE_PARTS + int(std::clamp(first, 0.f, 5000.f)))};
     const bool is_start = first == -INF;
     return {first, last, is_start && instance_.robots[other].stalled ? -1 : other,
             uint16_t(3 * other + (is_start      ? 1
@@ -395,7 +408,9 @@ class Sipp {
   bool pay(Label& label, const Blocked& blocked) const {
     if (is_open(label, blocked)) return true;
     if (blocked.robot < 0) return false;
-    label.cost += prices_[blocked.robot] * PART_PRICES[blocked.part % 3];
+    label.cost += instance_.is_obstacle(blocked.robot)
+                      ? OBSTACLE_PRICE * settings_.conflict_cost
+                      : prices_[blocked.robot] * PART_PRICES[blocked.part % 3];
     label.paid = label.paid << 16 | blocked.part;
     return true;
   }

@@ -115,7 +115,9 @@ class Smoother {
       auto touches = [&](const Move& leg) {
         const double apart = instance_.separation(index_, leg.robot, SMOOTHING_SCALE);
         const Span shares = within_ball(leg.a, leg.b, p, apart);
-        return !shares.empty() && !times_of(leg.when, shares).meet(exposed).empty();
+        if (shares.empty()) return false;
+        const auto [comes, goes] = times_of(leg.when, shares);
+        return !Span{comes - instance_.lead(leg.robot, comes), goes}.meet(exposed).empty();
       };
       if (others_.any_near(p, exposed, touches)) return false;
     }

@@ -50,6 +50,16 @@ struct TimedPath {
   }
 };
 
+inline TimedPath path_of(const MovingObstacle& obstacle) {
+  TimedPath path;
+  auto& points = path.points;
+  for (size_t k = 0; k < obstacle.points.size(); ++k)
+    if (k && norm(obstacle.points[k] - points.back().place) < 1e-9) points.back().leave = k;
+    else points.push_back({obstacle.points[k], 1. * k, 1. * k, 0});
+  points.at(0).arrive = -INF, points.back().leave = INF;
+  return path;
+}
+
 // What is already fixed of a robot's route: where it has been, and the way that it needs to brake.
 inline TimedPath fixed_prefix(const Agent& robot, int node) {
   TimedPath route;

@@ -43,7 +43,8 @@ class Timing {
       smoother.smooth(robot, routes_[robot]);
       paths_.emplace_back(instance, routes_[robot]);
     }
-    for (int robot = 0; robot < count; ++robot) add_jobs(robot, distances, level);
+    for (int robot = 0; robot < count; ++robot)
+      add_jobs(robot, distances, level), add_yields(robot);
     add_order(distances, level, deadline);
   }
 
@@ -172,6 +173,35 @@ class Timing {
       }
   }
 
+  void add_yields(int robot) {
+    if (instance_.obstacles.empty()) return;
+    const double room = instance_.robots[robot].bulk + instance_.gap;
+    std::vector<Mark> marks{{0, {0, 0}}};
+    routes_[robot].for_each_move(robot, [&](const Move& move) {
+      if (!move.is_wait() && move.along.hi > 1e-9)
+        move.for_each_piece(std::max(room / 2, instance_.settings.pitch / 4),
+                            [&](const Move& piece) {
+                              marks.push_back({piece.along.hi, {piece.when.hi, piece.when.hi}});
+                            });
+    });
+    for_each_yield(paths_[robot], marks, room, instance_.obstacles, [&](double s, double time) {
+      constraints_[robot].gates.push_back(
+          {s, {time + instance_.least_headway, 1. * instance_.skew}});
+    });
+  }
+
+  // Whether the robot is too fast, in step k, for how near an obstacle is.
+  bool is_exposed(int robot, int k, double a, double b, double c) const {
+    if (instance_.obstacles.empty() || c <= a) return false;
+    const Vec p = paths_[robot].at(a), q = paths_[robot].at(b), r = paths_[robot].at(c);
+    for (const MovingObstacle& one : instance_.obstacles)
+      for (double u : {0.5, 1.0})
+        if (one.could_reach(instance_.robots[robot], spline(p, q, r, u), lerp(q - p, r - q, u),
+                            k + u))
+          return true;
+    return false;
+  }
+
   // A robot has always been at its start, and stays at its end.
   Span with_rests(int robot, const Region& region, const Stretch& out) const {
     const Path& path = paths_[robot];
@@ -285,7 +315,7 @@ class Timing {
     drive.follower.advance(
         std::min(job_limit(soon), order_limit(soon * TICKS)),
         [&](int k, double a, double b, double c) {
-          if ((b + c) / 2 > job_limit(k + 1) + 1e-9) return false;
+          if ((b + c) / 2 > job_limit(k + 1) + 1e-9 || is_exposed(robot, k, a, b, c)) return false;
           for (int tick = 0; tick < TICKS; ++tick)
             if (spline(a, b, c, (tick + 1.) / TICKS) > order_limit(k * TICKS + tick) + 1e-9)
               return false;

@@ -40,6 +40,8 @@ class Follower {
   Control a = {}, b = {}, c = {};
   // A differential drive's yaw at the start of the step, and the angle that it turns at rest.
   double yaw = 0, spin = 0;
+  // The observed agents that could come near it in this step.
+  std::vector<MovingObstacle> people;
   // Whether it has left its path for good, to brake in a straight line.
   bool is_braking = false;
 
@@ -454,7 +456,15 @@ class Follower {
     return is_clear(room) && (later || may_run_on(p, q, r));
   }
 
+  // Whether it can halt at any time in the step: before an observed agent could reach it, and in
+  // space that is clear.
   bool may_run_on(Control p, Control q, Control r) {
+    for (const MovingObstacle& one : people)
+      for (double u : {0.25, 0.5, 0.75, 1.0})
+        if (const Vec velocity = lerp(q.p - p.p, r.p - q.p, u);
+            norm(velocity) > 1e-12 &&
+            one.could_reach(robot_, spline(p.p, q.p, r.p, u), velocity, u))
+          return false;
     pieces_.clear(), add_run_on(p, q, r);
     return pieces_.empty() || is_clear(0);
   }
@@ -492,7 +502,8 @@ class Follower {
 
   bool is_clear_of_robots() {
     const int other = traffic_->in_the_way(index_, position_, pieces_);
-    return other < 0 || (blocker_ = other, false);
+    return other < 0 ? !traffic_->meets_others(index_, position_, pieces_)
+                     : (blocker_ = other, false);
   }
 
   // A step's parabola as segments. A robot that stalls and then heads for where it should be takes
@@ -509,15 +520,16 @@ class Follower {
   // Where the robot goes if its commands end at either end of a step: it holds the last one until
   // that times out, and then brakes in a straight line. Braking is not counted on while it holds,
   // since that command may be a velocity. A plan by MPC leaves no time to drive more cautiously.
+  // Near an observed agent, any robot may have to brake in a straight line.
   void add_run_on(Control p, Control q, Control r) {
-    if (timeout_ == 0 || route().keeps_time || norm(r.p - q.p) + norm(q.p - p.p) < 1e-12) return;
+    const double timeout = route().keeps_time ? 0 : timeout_;
+    if ((timeout == 0 && people.empty()) || norm(r.p - q.p) + norm(q.p - p.p) < 1e-12) return;
     for (double u : {0.0, 1.0}) {
       const Vec from = spline(p.p, q.p, r.p, u), velocity = lerp(q.p - p.p, r.p - q.p, u);
       Vec accel = p.p + r.p - q.p * 2;
       if (norm(velocity) < 1e-12 && u > 0) continue;
       if (dot(accel, velocity) < 0) accel = accel - unit(velocity) * dot(accel, unit(velocity));
-      const Vec last = velocity + accel * timeout_,
-                held = from + (velocity + last) * (timeout_ / 2);
+      const Vec last = velocity + accel * timeout, held = from + (velocity + last) * (timeout / 2);
       pieces_.push_back({from, held, r.s});
       pieces_.push_back({held, held + last * (robot_.size(last) / robot_.accel / 2), r.s});
     }

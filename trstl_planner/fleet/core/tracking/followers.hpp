@@ -36,8 +36,8 @@ class Followers {
   std::vector<bool> obstructing;
 
   // Chooses every robot's next step. With `stopping`, all of them brake.
-  void step(Traffic& traffic, std::vector<Observation> seen, int step, double margin,
-            bool stopping) {
+  void step(Traffic& traffic, std::vector<Observation> seen, int step, double margin, bool stopping,
+            const std::vector<MovingObstacle>& people) {
     const bool keeps_time = traffic.schedule().routes[0]->keeps_time;
     std::vector<char> blocks(robots_.size()), awaited(robots_.size());
     for (int k = 0; k < size(); ++k)
@@ -47,6 +47,7 @@ class Followers {
     for (int k = 0; k < size(); ++k) {
       seen.at(k).stalled = commanded_.at(k) ? stalled(k, seen[k], blocks[k]) : 0;
       if (obstructing[k]) seen[k].stride = scales_.probe;
+      followers_[k].people = near(k, seen[k], people);
       followers_[k].observe(traffic, seen[k]);
     }
     seen_ = std::move(seen);
@@ -68,6 +69,16 @@ class Followers {
     return found;
   }
 
+  // Which robots must brake now, to have stopped before an observed agent can reach them.
+  std::vector<bool> must_halt(const std::vector<Vec>& positions, const std::vector<Vec>& velocities,
+                              const std::vector<MovingObstacle>& people) const {
+    std::vector<bool> found(robots_.size());
+    for (int k = 0; k < size(); ++k)
+      for (const MovingObstacle& one : people)
+        if (one.could_reach(robots_[k], positions.at(k), velocities.at(k), 0)) found[k] = true;
+    return found;
+  }
+
   Reference reference(int robot) const {
     const Follower& one = followers_.at(robot);
     const Vec a = one.a.p, b = one.b.p, c = one.c.p;
@@ -76,6 +87,19 @@ class Followers {
   int size() const { return int(robots_.size()); }
 
  private:
+  // Those that could reach the robot in this step, or during a stop after it.
+  std::vector<MovingObstacle> near(int robot, const Observation& seen,
+                                   std::vector<MovingObstacle> people) const {
+    const Robot& own = robots_[robot];
+    const double speed = norm(seen.velocity) + 2 * own.accel;
+    erase_if(people, [&](const MovingObstacle& one) {
+      const double steps = 1 + one.delay + speed / (one.braking * own.accel);
+      return norm(one.at(0) - seen.position) >
+             one.radius + own.radius + (one.speed + speed) * steps;
+    });
+    return people;
+  }
+
   // A robot stalls if it lacks most of the speed that it was told to have. One that is told to
   // stand may have recovered, so a short stall is then forgotten step by step. A long one goes on
   // while the robot blocks another, since that may be why it is not told to move. An idle

@@ -117,6 +117,19 @@ class Traffic {
     return std::any_of(closed_.begin(), closed_.end(), is_near);
   }
 
+  // Until the next call, releases keep clear of those that other fleets on the floor hold now. No
+  // order binds their robots, so the first to ask goes first.
+  void share_with(const std::vector<const Traffic*>& fleets) {
+    others_.clear();
+    for (const Traffic* fleet : fleets)
+      for (size_t k = 0; k < fleet->robots.size(); ++k) {
+        const Vec start = fleet->route(int(k)).path().points[0];
+        const auto& held = fleet->records_[k].release.space;
+        for (Sweep one : held.empty() ? std::vector<Sweep>{{start, start}} : held)
+          one.spread += fleet->robots[k].radius, others_.push_back(one);
+      }
+  }
+
   // A robot may be `margin` from where it should be.
   void begin_step(int step, double margin) { step_ = step, margin_ = margin; }
 
@@ -198,9 +211,20 @@ class Traffic {
     const Limit most = limit(robot);
     const double allowed = std::min(most.by_order, keeps_timetable ? INF : most.by_tour);
     if (space.empty() || space.back().s > std::max(allowed, release(robot).until) + 1e-9 ||
-        in_the_way(robot, state(robot).position, space) >= 0)
+        !is_clear(robot, space))
       return false;
     return occupy(robot, space), true;
+  }
+
+  // The same for the releases of other fleets.
+  bool meets_others(int robot, Vec position, const std::vector<Sweep>& space) const {
+    const double room = robots[robot].radius + std::max(1.2 * margin_, least_room_);
+    for (const Sweep& one : others_) {
+      const double needed = std::min(room + one.spread, distance(one.a, one.b, position) - 1e-9);
+      for (const Sweep& ours : space)
+        if (distance(ours.a, ours.b, one.a, one.b) - ours.spread < needed) return true;
+    }
+    return false;
   }
 
   // For a robot that keeps within `deviation` of its path: releases as much as can be of the path
@@ -218,7 +242,7 @@ class Traffic {
                               ? std::min(path.along[k + 1], std::max(wanted, release(robot).until))
                               : s;
       const Sweep piece{path.at(s), path.at(next), next, deviation};
-      if (next <= s || in_the_way(robot, state(robot).position, {piece}) >= 0) break;
+      if (next <= s || !is_clear(robot, {piece})) break;
       space.push_back(piece), s = next;
     }
     occupy(robot, std::move(space));
@@ -278,6 +302,11 @@ class Traffic {
     // Where on its route it stops for a closed area, once that is known.
     std::optional<double> barrier;
   };
+
+  bool is_clear(int robot, const std::vector<Sweep>& space) const {
+    const Vec position = state(robot).position;
+    return in_the_way(robot, position, space) < 0 && !meets_others(robot, position, space);
+  }
 
   // As far as leaves the margin to the next closed area that its release has not reached.
   double barrier(int robot) const {
@@ -465,6 +494,8 @@ class Traffic {
   const double least_room_;
   std::optional<Schedule> schedule_;
   std::vector<Record> records_;
+  // The other fleets' releases, each widened by its robot's radius.
+  std::vector<Sweep> others_;
   std::vector<Footprint> closed_;
   std::vector<Failure> failures_;
   std::vector<Transfer> transfers_;

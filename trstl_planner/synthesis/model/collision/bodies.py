@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
+from trstl_planner.fleet.core import MovingObstacle
+from trstl_planner.synthesis.model.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +18,15 @@ class Body:
     dimensions: int
     #: Control points in 3-D, (size + 1, 4, 3). Entry s + 1 is step s, and entry 0 the wait before.
     points: Floats
+    #: The top speed of an observed agent, which robots keep a protective distance from. Else 0.
+    speed: float = 0.0
+
+    @classmethod
+    def of(cls, obstacle: MovingObstacle, problem: Problem) -> "Body":
+        places, steps = obstacle.points, np.arange(-1, problem.size) - problem.now
+        ends = np.add.outer(steps, [0, 0, 1, 1]).clip(0, len(places) - 1)
+        speed = obstacle.speed / problem.mission.dt
+        return cls(obstacle.radius, obstacle.dimensions, places[ends], speed)
 
     @cached_property
     def boxes(self) -> tuple[Floats, Floats]:

@@ -8,7 +8,8 @@ box around their joint radius. At level r that is asked of steps up to r apart (
 
 A *constraint* is one such choice of face: a row [agent, step, other, other's step]. `other` is
 a body's index, or −1 − p for the obstacle piece p. There are far too many to put in a model, so
-they are added as trajectories come near them.
+they are added as trajectories come near them. From an observed agent, each control point also
+keeps the protective distance for the speed at its end of the step (`protection.py`).
 """
 
 import math
@@ -20,10 +21,12 @@ import numpy as np
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.deadline import check_time
 from trstl_planner.synthesis.model.collision.bodies import Body, lagged
+from trstl_planner.synthesis.model.collision.protection import Protection
 from trstl_planner.synthesis.model.collision.walls import face_towards, stacked_faces, tangent_faces
 from trstl_planner.synthesis.model.forms import TOLERANCE, greatest, position_columns
 from trstl_planner.synthesis.model.motion import Motion
 from trstl_planner.synthesis.model.problem import Problem
+from trstl_planner.world.observed import ObservedAgent
 
 #: Touching is contact, so every face is cleared by this much more, in metres.
 GAP = 2e-5
@@ -45,7 +48,7 @@ class CollisionModel:
     def __init__(self, problem: Problem, others: Sequence[Body] = ()) -> None:
         mission = problem.mission
         self.problem = problem
-        self.others = tuple(others)
+        self.others = others = (*others, *(Body.of(one, problem) for one in problem.others))
         self.agents = [agent for agent in mission.agents.values() if agent.dimensions]
         count = len(self.agents)
         self._columns = np.zeros((count, 3, 2), dtype=np.int64)
@@ -58,9 +61,12 @@ class CollisionModel:
                 self._factors[i, :, :d, 1] = _LEADS[:, None] * mission.dt
         own = [a.radius + problem.stale.get(a.name, 0.0) for a in self.agents]
         self.radii = np.array([*own, *(body.radius for body in others)])
-        self.moving = [i for i, a in enumerate(self.agents) if a.name not in problem.stale]
+        free = mission.commanded.keys() - problem.stale.keys()
+        self.moving = [i for i, agent in enumerate(self.agents) if agent.name in free]
         known = problem.history[np.minimum(np.arange(problem.size), problem.now)]
-        self._fixed = [*self.bodies(known), *others]
+        self._fixed = [*self.bodies(problem.with_predictions(known)), *others]
+        speeds = np.array([body.speed for body in self._fixed])
+        self._protection = Protection(problem, self.agents, speeds) if speeds.any() else None
         self._walls = {i: self._wall_faces(i) for i in self.moving}
         self._extents = [body.extent for body in others]
         dimensions = np.array([body.dimensions for body in self._fixed])
@@ -93,7 +99,9 @@ class CollisionModel:
         for i, agent in enumerate(self.agents):
             points = (trajectory[:, self._columns[i]][ends] * self._factors[i]).sum(axis=-1)
             waiting = np.broadcast_to(points[0, 0], (1, 4, 3))
-            found.append(Body(self.radii[i], agent.dimensions, np.concatenate([waiting, points])))
+            speed = agent.max_speed if isinstance(agent, ObservedAgent) else 0.0
+            points = np.concatenate([waiting, points])
+            found.append(Body(self.radii[i], agent.dimensions, points, speed))
         return found
 
     def near(self, trajectory: Floats, apart: int, within: float) -> tuple[Ints, Floats]:
@@ -135,6 +143,7 @@ class CollisionModel:
             step, piece = np.nonzero((gaps - limits).max(axis=-1) < within)
             found.append(np.column_stack([step * 0 + i, step + now, -1 - piece, step * 0]))
             reach = self.radii[i] + self.radii + within + GAP
+            reach += self._protection.most(i) if self._protection else 0.0
             spaces = np.maximum(overall[:, 0] - overall[i, 1], overall[i, 0] - overall[:, 1])
             for j in np.flatnonzero(self._can_meet[i] & (spaces.max(axis=1) < reach)):
                 check_time()
@@ -204,7 +213,8 @@ class CollisionModel:
             cells, factors, fixed = self._terms(some)
             points = (trajectory.ravel()[cells] * factors).sum(axis=-1) - fixed
             normals, limits = self._faces(some)
-            gaps = self._gaps(some, points, normals, limits)
+            extra = self._protection.along(some, trajectory) if self._protection else None
+            gaps = self._gaps(some, points, normals, limits, extra)
             best = np.arange(len(some)), gaps.argmax(axis=1)
             chosen = normals[best], limits[best], gaps[best]
             if len(tight := np.flatnonzero(chosen[2] < -GAP / 2)):
@@ -212,9 +222,8 @@ class CollisionModel:
                 faces = tangent_faces(
                     points[tight], normals[tight], limits[tight], radii, some[tight, 2] >= 0
                 )
-                gap = self._gaps(some[tight], points[tight], *(part[:, None] for part in faces))[
-                    :, 0
-                ]
+                own = faces[0][:, None], faces[1][:, None], None if extra is None else extra[tight]
+                gap = self._gaps(some[tight], points[tight], *own)[:, 0]
                 better = gap > chosen[2][tight] + 1e-9
                 for table, values in zip(chosen, (*faces, gap), strict=True):
                     table[tight[better]] = values[better]
@@ -222,9 +231,16 @@ class CollisionModel:
         normals, limits, gaps = map(np.concatenate, zip(*found, strict=True))
         return normals, limits, gaps
 
-    def _gaps(self, constraints: Ints, points: Floats, normals: Floats, limits: Floats) -> Floats:
+    def _gaps(
+        self,
+        constraints: Ints,
+        points: Floats,
+        normals: Floats,
+        limits: Floats,
+        extra: Floats | None,
+    ) -> Floats:
         beyond = np.einsum("nfd,nkd->nfk", normals, points) - self._needed(constraints, limits)
-        return np.asarray(beyond.min(axis=-1))
+        return np.asarray((beyond if extra is None else beyond - extra[:, None]).min(axis=-1))
 
     def _needed(self, constraints: Ints, limits: Floats) -> Floats:
         """How far along each face's normal each control point must be."""
@@ -250,7 +266,13 @@ class CollisionModel:
         weights = -normals[:, :, None, :, None] * factors[:, None]
         limits = -self._needed(constraints, limits) - np.einsum("nfd,nkd->nfk", normals, fixed)
         variables = motion.variables.ravel()[cells.reshape(len(constraints), 4, 12)]
-        return variables, weights.reshape(*limits.shape, 12), limits
+        weights = weights.reshape(*limits.shape, 12)
+        if self._protection:
+            distances, counts = self._protection.variables(motion, constraints)
+            variables = np.dstack([variables, distances])
+            counted = np.broadcast_to(counts[:, None], limits.shape)
+            weights = np.concatenate([weights, counted[..., None]], axis=-1)
+        return variables, weights, limits
 
     def _terms(self, constraints: Ints) -> tuple[Ints, Floats, Floats]:
         """Each control point, less the other body's: cells times factors, less a fixed part."""
