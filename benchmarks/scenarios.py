@@ -128,6 +128,18 @@ def warehouse(count):
     return _square(45, agents, regions, spec, racks, (30, height))
 
 
+def escorted(count):
+    """The warehouse, in which two more robots cross the hall and stay within 3 m of each other."""
+    fields = warehouse(count - 2)
+    fields["agents"] |= {"lead": robot(15, 1, radius=0.3), "escort": robot(13.6, 1, radius=0.3)}
+    fields["regions"]["Far"] = box(13.5, fields["workspace"]["y"][1] - 2.2, 3, 2)
+    fields["spec"] |= {
+        "cross": "eventually[0, 45] (lead in Far)",
+        "link": "always[0, 45] (abs(lead.x - escort.x) + abs(lead.y - escort.y) <= 3)",
+    }
+    return fields
+
+
 def teams(count):
     """Pairs of drones, each with a campus of its own to cover."""
     agents, regions, spec = {}, {}, {}

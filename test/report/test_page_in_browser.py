@@ -7,6 +7,7 @@ import pytest
 from support import shifts, subjects
 from support.formulas import trace_of
 
+from trstl_planner import simulate
 from trstl_planner.api.reports import subject_of
 from trstl_planner.mission.loader import build_mission, parse_mission
 from trstl_planner.report.subject import Subject
@@ -256,3 +257,17 @@ def test_a_shift_shows_its_site_its_loads_and_its_orders_as_text(browser):
     assert not browser.find("#delays").is_displayed()
     browser.slide("#search", "o1")
     assert browser.texts("#orders td:first-child") == browser.texts("#robots .load") == ["o1"]
+
+
+def test_the_plan_that_is_shown_follows_the_clock(browser):
+    mission = parse_mission(
+        "{dt: 0.5, horizon: 8, signals: {go: 0}, agents: {a: {start: [0, 0], max_accel: 1}},"
+        " spec: 'always[0, 3] (go > 0 implies eventually[0, 5] (a.x >= 4))'}"
+    )
+    run = simulate(mission, signals={"go": (2, 1)}, keep_plans=True)
+    browser.open(replace(subject_of(mission, run.trace), plans=run.plans))
+    widths = []
+    for time in (1.5, 2):
+        browser.slide("#time", time)
+        widths.append(browser.run("return document.querySelector('.planned').getBBox().width"))
+    assert widths[0] == 0 < 100 < widths[1]

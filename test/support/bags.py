@@ -80,3 +80,7 @@ def write_bag(path, topics, storage="mcap"):
             for index, message in enumerate(messages):
                 writer.write(connection, EPOCH + index * 10**8, STORE.serialize_cdr(message, kind))
     return path
+
+
+def number(value):
+    return _make("std_msgs/msg/Float64", float(value))

@@ -158,6 +158,8 @@ class Rig:
         mission, world = self.mission, self.world
         for name in mission.agents.keys() - self.mute:
             self.executive.observe(name, world.state(name), self.now, self.now)
+        for name in world.signals().keys() - self.mute:
+            self.executive.set_signal(name, world.signals()[name])
         tick = self.executive.tick(self.now)
         self.ticks.append(tick)
         self.now += self.executive.period
@@ -167,15 +169,14 @@ class Rig:
 
     def _advance(self, commands):
         mission, world = self.mission, self.world
-        row = np.zeros(len(mission.signals))
-        before = {name: world.state(name) for name in mission.agents}
+        row = world.rows()[0]
+        before = {name: world.state(name) for name in mission.commanded}
         for name, command in commands.items():
             if name not in self.deaf and command.acceleration is not None:
                 world.command(name, command.acceleration)
         self._times.append(world.time)
         world.advance(self.executive.period)
         for name, state in before.items():
-            row[mission.state_columns(name)] = state
             gained = np.split(world.state(name) - state, 2)[1]
             row[mission.input_columns(name)] = gained / self.executive.period
         self._rows.append(row)

@@ -1,6 +1,6 @@
 """Pages and figures."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -50,12 +50,16 @@ def write_report(
     continuous: bool = False,
     stress: Stress | None = None,
     claims: Mapping[str, OrderStatus] | None = None,
+    plans: Sequence[Trace] = (),
 ) -> None:
-    """Write an HTML page that works offline or, for .png, .svg, .pdf and .gif, a figure."""
+    """Write an HTML page that works offline or, for .png, .svg, .pdf and .gif, a figure.
+
+    The page plays the `plans` of an `Execution` along with its trace.
+    """
     subject = subject_of(spec, trace, regions, claims=claims, continuous=continuous)
     is_figure = Path(path).suffix.lower() in (".png", ".svg", ".pdf", ".gif")
     write = write_figure if is_figure else write_page
-    write(path, replace(subject, stress=stress))
+    write(path, replace(subject, stress=stress, plans=plans))
 
 
 def subject_of(

@@ -104,6 +104,7 @@ def _read(args: Namespace, mission: Mission | None) -> tuple[Mapping[str, Formul
     dt = args.dt or (mission.dt if mission else None)
     agents = mission.agents.values() if mission else ()
     starts = {agent.name: tuple(agent.initial_state[agent.position_indices]) for agent in agents}
+    starts |= {name: (first,) for name, first in mission.external.items()} if mission else {}
     how = {"dt": dt, "continuous": args.continuous, "lookahead": _longest_interval(tasks)}
     return tasks, log.read(needed, optional, starts=starts, **how)
 

@@ -336,7 +336,8 @@ def _real_delay(seconds: float, mission: Mission) -> str:
 
 
 def _noun(mission: Mission) -> str:
-    return "robot" if all(agent.dimensions for agent in mission.agents.values()) else "agent"
+    are_placed = all(agent.dimensions for agent in mission.agents.values())
+    return "robot" if are_placed and not mission.observed else "agent"
 
 
 def _each(mission: Mission) -> str:

@@ -74,6 +74,8 @@ class Subject:
     stalls: Mapping[str, Sequence[Span]] = field(default_factory=dict)
     #: Whether the trace is a run, and so no plan for a closed loop to follow.
     is_run: bool = False
+    #: The plans that a run made on its way, on the mission's clock.
+    plans: Sequence[Trace] = ()
     stress: Stress | None = None
     tradeoff: Tradeoff | None = None
     table: Table = ()

@@ -127,7 +127,7 @@ class ExecutionMonitor:
 
     def _judge(self, sample: Sample, following: Sample) -> None:
         mission, row = self.mission, sample.row
-        for name, agent in mission.agents.items():
+        for name, agent in mission.commanded.items():
             gained = (following.row - row)[mission.state_columns(name)][agent.velocity_indices]
             # Rounded, or an input at its limit would be past it by the subtraction's error.
             row[mission.input_columns(name)] = np.round(gained / mission.dt, 10)

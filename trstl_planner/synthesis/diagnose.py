@@ -112,6 +112,15 @@ def caveats(problem: Problem, verdict: Verdict, objective: float) -> tuple[str, 
     )
 
 
+def assumptions(mission: Mission) -> Iterator[str]:
+    """What a plan takes for granted of all that it does not control."""
+    if mission.observed:
+        yield f"The plan takes {_listed(mission.observed)} to move as the mission expects."
+    if mission.external:
+        values = ", ".join(f"{name} = {value:g}" for name, value in mission.external.items())
+        yield f"The plan takes each signal to keep its value: {values}."
+
+
 def _with(problem: Problem, tasks: Sequence[str]) -> Problem:
     return replace(problem, goals=tuple(goal for goal in problem.goals if goal.task in tasks))
 

@@ -23,6 +23,7 @@ from trstl_planner.synthesis.search.anytime import Observer
 from trstl_planner.synthesis.search.bisection import Optimum
 from trstl_planner.synthesis.search.parallel import in_parallel
 from trstl_planner.synthesis.search.spatial import widest
+from trstl_planner.synthesis.search.team_first import team_first
 from trstl_planner.synthesis.settings import SEARCH
 
 #: Seconds, when the options give no limit.
@@ -57,7 +58,8 @@ def plan(mission: Mission, options: Options = DEFAULT_OPTIONS) -> Plan:
         spare = max(SEARCH.advice_seconds, SEARCH.advice_share * (time.monotonic() - started))
         notes = holdup_notes(mission, last, result, budget.share(0.8).at_most(spare))
         result = replace(result, notes=(*result.notes, *notes))
-    return replace(result, solve_time=time.monotonic() - started)
+    notes = (*result.notes, *diagnose.assumptions(mission))
+    return replace(result, notes=notes, solve_time=time.monotonic() - started)
 
 
 def _plan(problem: Problem, options: Options, budget: Budget) -> Plan:
@@ -126,7 +128,14 @@ def _optimise(problem: Problem, options: Options, budget: Budget, checker: Check
             options.progress(Progress(best, problem.seconds(max(upper, 0))))
 
     use_all_time = options.time_limit is not None
-    optimum = best_trajectory(asked, budget, options.encoding, observer, checker, use_all_time)
+
+    def best_of(part: Problem, share: Budget) -> Optimum:
+        fills = use_all_time and len(part.mission.commanded) > SEARCH.few_robots
+        return best_trajectory(part, share, options.encoding, None, Checker(part), fills)
+
+    optimum = team_first(asked, budget.share(0.8), best_of, checker) or best_trajectory(
+        asked, budget, options.encoding, observer, checker, use_all_time
+    )
     return _Claim(optimum, problem.seconds(optimum.level), problem.seconds(optimum.upper))
 
 

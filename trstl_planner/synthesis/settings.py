@@ -10,6 +10,9 @@ class SearchSettings:
 
     #: Up to this many robots are planned together by linear programs and MILPs.
     few_robots: int = 8
+    #: Where tasks leave a choice of robots: the assignments that are ranked, and that are tried.
+    choice_beam: int = 64
+    most_choices: int = 6
     #: With more steps than this, even a lone robot is routed first, since its bound is slow.
     long_plan: int = 400
     #: Route search before the bound is known, and again before the MILP. Both are short, since
@@ -243,7 +246,8 @@ class ProtectionSettings:
 
 @dataclass(frozen=True)
 class HybridSettings:
-    #: The share of a replan's time that the robots under MPC may use.
+    #: The shares of a whole plan's time, and of a replan's, that the few may use.
+    first_share: float = 0.25
     team_share: float = 0.5
     #: In metres: how near a robot stands to one that it blocks, and how far it moves to have left.
     beside: float = 1.0

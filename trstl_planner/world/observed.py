@@ -30,6 +30,7 @@ class ObservedAgent(Agent):
     start: tuple[float, ...]
     velocity: tuple[float, ...]
     #: A bound on the length of its velocity. The robots' safety rests on this, and on no forecast.
+    #: It is 0 for a robot that another plan has placed, which needs no protective distance.
     max_speed: float
     radius: float = 0.0
     #: Rows of a time and a position, from time 0. With none, it is expected to keep its velocity.
@@ -89,7 +90,7 @@ class ObservedAgent(Agent):
         if self.forecast:
             rows = self.on_time(progress + ahead)
             offset = position - self.on_time(np.array([progress]))[0, : len(position)]
-            needed = np.linalg.norm(offset) / (_RETURN_SHARE * self.max_speed) + _ROUNDING
+            needed = np.linalg.norm(offset) / (_RETURN_SHARE * self.max_speed or 1.0) + _ROUNDING
             rows[:, : len(position)] += offset * np.maximum(1 - ahead / needed, 0.0)[:, None]
         else:
             rows = np.tile(state, (len(ahead), 1))

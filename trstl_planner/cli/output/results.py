@@ -31,7 +31,7 @@ def trajectory_outcome(
         "notes": (*status, *result.notes),
     }
     if isinstance(result, trstl.Execution):
-        shown |= {"stalls": result.stalls, "is_run": True}
+        shown |= {"stalls": result.stalls, "is_run": True, "plans": result.plans}
     subject = about(mission, facts=facts, **shown)
     answer = Answer(subject)
     if args.out:

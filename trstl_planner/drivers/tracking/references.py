@@ -15,9 +15,11 @@ from trstl_planner.drivers.robots import Motion, RobotTable, advanced, dots, len
 from trstl_planner.drivers.settings import EXECUTOR
 from trstl_planner.drivers.traffic import TrafficControl
 from trstl_planner.fleet.core import Followers, MovingObstacle, StallScales
+from trstl_planner.fleet.settings import SCHEDULE
 from trstl_planner.fleet.site import Extent
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.compiler.robots import running_robot, site_of
+from trstl_planner.synthesis.division import ties_of
 from trstl_planner.synthesis.results import Proposal
 from trstl_planner.synthesis.settings import PROTECTION
 from trstl_planner.world.site import STANDING_SPEED
@@ -232,7 +234,11 @@ def _followers(mission: Mission, names: tuple[str, ...], timeout: float) -> Foll
     )
     space = site_of(mission, names[0]).space(_extent(mission, names[0]), far)
     commanded = [name in mission.double_integrators for name in names]
-    return Followers(space, robots, commanded, scales, timeout / mission.dt)
+    followers = Followers(space, robots, commanded, scales, timeout / mission.dt)
+    for tied, first, last in ties_of(mission):
+        if len(own := [k for k, name in enumerate(names) if name in tied]) > 1:
+            followers.tie(own, first, last, mission.steps(SCHEDULE.patience))
+    return followers
 
 
 def _extent(mission: Mission, name: str) -> Extent:

@@ -7,7 +7,7 @@ from typing import Any
 from trstl_planner.fleet.core import RobotState
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.checkpoint import saved
-from trstl_planner.synthesis.hybrid.planner import Hybrid
+from trstl_planner.synthesis.hybrid import Hybrid
 from trstl_planner.synthesis.results import Proposal
 from trstl_planner.synthesis.scheduled import Scheduled
 from trstl_planner.traces.trace import Trace

@@ -56,7 +56,7 @@ class InlineSolver:
     restarts = 0
 
     def __init__(self, mission: Mission, options: Options, end: int | None) -> None:
-        from trstl_planner.synthesis.hybrid.planner import planner_for
+        from trstl_planner.synthesis.hybrid import planner_for
 
         self.mission = mission
         self.options = options

@@ -372,6 +372,7 @@ void bind_traffic(py::module_& m) {
       .def("step", &step_followers, "traffic"_a, "positions"_a, "velocities"_a, "yaws"_a,
            "stands"_a, "stale"_a, "step"_a, "margin"_a, "stopping"_a,
            "people"_a = std::vector<MovingObstacle>())
+      .def("tie", &Followers::tie, "robots"_a, "first"_a, "last"_a, "patience"_a)
       .def("must_halt", &Followers::must_halt, "positions"_a, "velocities"_a, "people"_a)
       .def("leave_paths", &Followers::leave_paths, "traffic"_a, "share"_a)
       .def("references", &references);

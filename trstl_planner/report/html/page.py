@@ -19,8 +19,8 @@ from trstl_planner.report.subject import Subject, Table
 _SCRIPTS = (
     "draw", "unpack", "focus",
     "judge/logic", "judge/clocks", "judge/motion", "judge/judge", "judge/promise",
-    "views/limits", "views/viewport", "views/robots", "views/map", "views/order", "views/lanes",
-    "views/jobs", "views/tasks", "views/charts", "views/outcome", "views/sliders",
+    "views/limits", "views/viewport", "views/robots", "views/plans", "views/map", "views/order",
+    "views/lanes", "views/jobs", "views/tasks", "views/charts", "views/outcome", "views/sliders",
     "views/promise", "main",
 )  # fmt: skip
 _MEASURES_NOTE = (

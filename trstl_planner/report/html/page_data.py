@@ -23,6 +23,8 @@ from trstl_planner.report.subject import Subject
 _MAX_PATH, _MAX_PATHS = 5000, 200_000
 #: The points of all the charts together, and the passings that can be looked up.
 _MAX_CHARTED, _MAX_PASSINGS = 400_000, 12_000
+#: The points of one robot's plan, and of all the plans together.
+_MAX_PLAN, _MAX_PLANS = 120, 200_000
 
 
 def page_json(subject: Subject, overview: Overview | None = None) -> str:
@@ -57,6 +59,7 @@ def page_json(subject: Subject, overview: Overview | None = None) -> str:
         ],
         "sections": _sections(subject),
         "delays": delays,
+        "plans": _plans(subject),
         **_order(subject, overview),
     }
     text = json.dumps(data, default=packing.exact, allow_nan=False, separators=(",", ":"))
@@ -100,6 +103,20 @@ def _body(subject: Subject, name: str, is_exact: bool) -> dict[str, Any] | None:
         "yaw": None if yaw is None else packing.rounded(np.interp(times, subject.times, yaw), 0.01),
         "gaps": subject.gaps_in(scene.position_signals(agent)),
     }
+
+
+def _plans(subject: Subject) -> list[dict[str, Any]]:
+    """Each with its paths by owner. Of too many plans, an even share is kept."""
+    if subject.mission is None:
+        return []
+    names = [scene.position_signals(agent) for agent in subject.mission.agents.values()]
+    points = len(names) * sum(min(len(plan), _MAX_PLAN) for plan in subject.plans)
+    found = []
+    for plan in subject.plans[:: points // _MAX_PLANS + 1]:
+        every = len(plan) // _MAX_PLAN + 1
+        paths = [[packing.rounded(plan.signals[n][::every], 1e-3) for n in own] for own in names]
+        found.append({"start": plan.times[0], "stride": every * subject.mission.dt, "paths": paths})
+    return found
 
 
 def _contact(subject: Subject) -> dict[str, Any] | None:

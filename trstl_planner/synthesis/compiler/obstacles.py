@@ -18,7 +18,7 @@ def obstacle_of(mission: Mission, name: str, rows: Floats, stop_delay: float) ->
     """An agent whose states from now on are these rows."""
     agent, dt = mission.agents[name], mission.dt
     own = MovingObstacle(rows[:, agent.position_indices], agent.radius, agent.dimensions)
-    if name not in mission.observed:
+    if name not in mission.observed or not mission.observed[name].max_speed:
         return own.replace(lead=PROTECTION.robot_lead / dt)
     return own.replace(
         speed=mission.observed[name].max_speed * dt,

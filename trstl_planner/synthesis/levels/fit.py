@@ -14,11 +14,12 @@ import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
 from trstl_planner.milp.budget import Budget
+from trstl_planner.synthesis.model import normal_form
 from trstl_planner.synthesis.model.collision.constraints import CollisionModel
 from trstl_planner.synthesis.model.forms import ROUNDING, Form, Piece, greatest, position_columns
 from trstl_planner.synthesis.model.graph import LiteralInterval
 from trstl_planner.synthesis.model.motion import Motion, build_motion
-from trstl_planner.synthesis.model.reach import room
+from trstl_planner.synthesis.model.reach import room, usual_speed
 from trstl_planner.synthesis.model.steering import Turning, add_turning
 from trstl_planner.synthesis.settings import LP
 
@@ -85,7 +86,10 @@ class Fit:
         # Each row is: weights · x − violation + the interval's clearance + the step's ≤ limits.
         shared = [*model.add_variables(1, -ROUNDING, math.inf, LP.violation_price * scale), *widest]
         own = np.zeros((len(steps), 0), dtype=np.int64)
-        if self.style == "smooth" and (wanted := self._wanted(form)) > 0:
+        if (
+            self.style == "smooth"
+            and (wanted := self._wanted(form) + self._stop_room(interval.literal)) > 0
+        ):
             shared += [
                 *model.add_variables(1, 0.0, 0.3 * wanted, -LP.least_clearance_price * scale)
             ]
@@ -120,6 +124,18 @@ class Fit:
             form.box[1] - form.box[0], np.where(upper > lower, upper - lower, math.inf)
         )
         return min(LP.enough_clearance, float(np.min(span, initial=math.inf)) / 4) + self.extra
+
+    def _stop_room(self, literal: normal_form.Literal) -> float:
+        """In a run, what a condition between moving agents should have to spare: if one of them
+        stops dead, the other goes on for a step and then brakes."""
+        problem, names = self.collision.problem, normal_form.agents_of(literal) - {""}
+        if not problem.running or len(names) < 2:
+            return 0.0
+        mission, most = problem.mission, 0.0
+        for robot in (one for name, one in mission.double_integrators.items() if name in names):
+            speed = usual_speed(mission, robot)
+            most = max(most, speed * mission.dt + speed**2 / (2 * robot.max_accel))
+        return most
 
     def _safety_margin(self, agent: int) -> float:
         """The clearance that the agent should keep. An idle one moves only if it must."""

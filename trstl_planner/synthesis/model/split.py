@@ -64,11 +64,11 @@ def _joined(names: Sequence[str], links: Iterable[Iterable[str]]) -> list[Group]
     return [tuple(group) for group in groups.values()]
 
 
-def columns_of(mission: Mission, group: Group) -> Ints:
+def columns_of(mission: Mission, group: Group, with_external: bool = True) -> Ints:
     spans = [
         (mission.state_columns(name).start, mission.input_columns(name).stop) for name in group
     ]
-    spans.append((mission.external_columns.start, mission.external_columns.stop))
+    spans += [(mission.external_columns.start, mission.external_columns.stop)] * with_external
     return np.concatenate([np.arange(*span) for span in spans])
 
 

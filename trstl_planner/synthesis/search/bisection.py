@@ -17,6 +17,7 @@ from trstl_planner.synthesis.levels.partition import Candidate, MetaAgents
 from trstl_planner.synthesis.model.problem import Problem
 from trstl_planner.synthesis.model.robustness import VIOLATED
 from trstl_planner.synthesis.search.anytime import Anytime, Observer
+from trstl_planner.synthesis.search.choices import with_named_robots
 from trstl_planner.synthesis.search.heuristic import Heuristic
 from trstl_planner.synthesis.search.independence import solve
 from trstl_planner.synthesis.search.routers import NO_TOURS, Deadlock, OwnTours
@@ -107,7 +108,12 @@ class Search(Anytime):
         if metas.interacting or needs_routes or metas.problem.size > SEARCH.long_plan:
             self.route(budget.share(0.5), SEARCH.first_effort)
         self.bound(budget.share(0.3))
+        # The LPs of robots that cannot collide are quick, whoever does what.
+        if metas.interacting:
+            self._name_robots(budget.share(0.4))
         self.refine(budget.share(0.3 if metas.interacting and self.best else 0.7))
+        if not metas.interacting:
+            self._name_robots(budget.share(0.4))
         if self.best is None or metas.interacting:
             self.route(budget.share(0.5), SEARCH.second_effort)
             self.refine(budget.share(0.5))
@@ -121,7 +127,8 @@ class Search(Anytime):
     def _run_large(self, budget: Budget) -> None:
         robots = len(self.metas.problem.mission.agents)
         self.route(budget, SEARCH.restart_effort * robots / 10)
-        if self.routing.best is None:
+        self._name_robots(budget.share(0.4))
+        if self.routing.best is None and self.best is None:
             self.bound(budget.share(0.2), thorough=False)
             self.prove(budget.share(0.3))
         if budget.nodes is None:
@@ -136,6 +143,23 @@ class Search(Anytime):
         self.bound(budget.share(0.4), thorough=False)
         self.refine(budget.share(0.7))
         self.prove(budget)
+
+    def _name_robots(self, budget: Budget) -> None:
+        """Plan for a few assignments of robots to the choices, with no proof for any."""
+        with budget.enforced():
+            for problem in with_named_robots(self._problem) if self._is_open(budget) else ():
+                _log.info("naming a robot for each choice")
+                trial = Search(MetaAgents(problem), None, self._confirm)
+                trial.must_beat(self.best)
+                with self._in_time(budget).share(0.5).enforced() as share:
+                    trial.glance(self.level + 1, share)
+                    if trial.is_small:
+                        trial.bound(share.share(0.3))
+                        trial.refine(share)
+                if trial.best is not None and trial.best is not self.best:
+                    self._accept(trial.best.trajectory)
+                if not self._is_open(budget):
+                    return
 
     def route(self, budget: Budget, effort: float = math.inf, idle_share: float = 1.0) -> None:
         if not self._is_open(budget):

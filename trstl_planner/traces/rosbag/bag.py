@@ -14,6 +14,7 @@ from trstl_planner.traces.log import Log
 from trstl_planner.traces.options import DEFAULTS, Expected, LogOptions
 from trstl_planner.traces.rosbag.frames import Frames
 from trstl_planner.traces.rosbag.messages import Messages, list_topics
+from trstl_planner.traces.rosbag.signals import held_signals, topics_of
 from trstl_planner.traces.rosbag.sources import Source, Sources
 from trstl_planner.traces.rosbag.topics import Topics
 
@@ -40,7 +41,8 @@ class BagLog(Log):
     @property
     def signals(self) -> tuple[str, ...]:
         agents = self._sources.agents
-        return tuple(f"{a}.{field}" if a else field for a in agents for field in _FIELDS)
+        fields = (f"{a}.{field}" if a else field for a in agents for field in _FIELDS)
+        return (*fields, *topics_of(self._sources))
 
     def _channels(
         self,
@@ -53,6 +55,10 @@ class BagLog(Log):
         if not signals:
             signals = tuple(s for s in self.signals if s.rpartition(".")[2] in _POSITION)
             optional = self.signals
+        external = topics_of(sources, [n for n in (*signals, *optional) if "." not in n])
+        signals, optional = (
+            tuple(n for n in own if n not in external) for own in (signals, optional)
+        )
         fleet = tuple({name.rpartition(".")[0] for name in (*signals, *optional)})
         topics = sources.topics = replace(sources.topics, fleet=fleet)
         for agent in sorted(self.options.topics.keys() - fleet):
@@ -86,10 +92,12 @@ class BagLog(Log):
                 f"The first cmd_accel comes {wait:.6g} s after the first sample. "
                 f"If the mission started then, give --at {wait:.6g}."
             )
-        return [
+        channels = [
             _named(replace(c, stamps=(c.stamps - first).round(9)), r.names, signals, warnings)
             for r, c in zip(requests, channels, strict=True)
         ]
+        beside = requests[-1].source, channels[-1]
+        return [*channels, *held_signals(sources, external, beside, expected.starts)]
 
     def _fields_by_agent(
         self, signals: tuple[str, ...], optional: tuple[str, ...]
@@ -102,6 +110,7 @@ class BagLog(Log):
             elif name in signals:
                 hint = did_you_mean(name, self.signals)
                 cause = f"A bag gives each agent's {', '.join(_FIELDS)}, but no '{name}'.{hint}"
+                cause += f" A signal from outside is a Float64 on signals/{name}." * (not agent)
                 raise InputError(cause, self.file)
         return agents
 

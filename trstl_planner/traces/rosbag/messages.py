@@ -23,6 +23,7 @@ ODOMETRY = "nav_msgs/msg/Odometry"
 POSE = "geometry_msgs/msg/PoseStamped"
 POSES = (POSE, "geometry_msgs/msg/PoseWithCovarianceStamped")
 ACCELERATION = "geometry_msgs/msg/AccelStamped"
+NUMBER = "std_msgs/msg/Float64"
 TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 
 
@@ -43,10 +44,10 @@ class Messages:
         return np.array(self.values).reshape(len(self.stamps), -1)
 
     def add(self, header: Any, arrival: int, values: tuple[float, ...]) -> None:
-        self.stamps.append(header.stamp.sec * 10**9 + header.stamp.nanosec)
+        self.stamps.append(header.stamp.sec * 10**9 + header.stamp.nanosec if header else arrival)
         self.arrivals.append(arrival)
         self.values.extend(values)
-        self.frames.append(sys.intern(header.frame_id.lstrip("/")))
+        self.frames.append(sys.intern(header.frame_id.lstrip("/") if header else ""))
 
     def at_origin_of(self, frame: str) -> Messages:
         """At the same times, the point (0, 0, 0) of a frame."""
@@ -72,7 +73,7 @@ def list_topics(path: Path) -> dict[str, str]:
 def read_topics(path: Path, topics: Collection[str]) -> dict[str, Messages]:
     found = {topic: Messages() for topic in topics}
     for topic, kind, arrival, message in _messages(path, topics):
-        found[topic].add(message.header, arrival, _values(message, kind))
+        found[topic].add(getattr(message, "header", None), arrival, _values(message, kind))
     for topic, messages in found.items():
         if not messages.stamps:
             raise InputError(f"The bag lists {topic}, but holds none of its messages.", str(path))
@@ -106,6 +107,8 @@ def _absolute(topic: str) -> str:
 
 
 def _values(message: Any, kind: str) -> tuple[float, ...]:
+    if kind == NUMBER:
+        return (message.data,)
     if kind == ACCELERATION:
         return _xyz(message.accel.linear)
     pose = message.pose if kind == POSE else message.pose.pose

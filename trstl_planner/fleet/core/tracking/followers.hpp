@@ -35,6 +35,12 @@ class Followers {
   // The stalled robots that MPC plans around. They keep their paths, and try short steps.
   std::vector<bool> obstructing;
 
+  // Robots that a condition ties together from one step to another. While one is held up, for at
+  // most `patience` steps, the others brake at once, and do not wait for a replan to tell them so.
+  void tie(const std::vector<int>& robots, double first, double last, int patience) {
+    ties_.push_back({robots, {first, last}, patience});
+  }
+
   // Chooses every robot's next step. With `stopping`, all of them brake.
   void step(Traffic& traffic, std::vector<Observation> seen, int step, double margin, bool stopping,
             const std::vector<MovingObstacle>& people) {
@@ -51,7 +57,16 @@ class Followers {
       followers_[k].observe(traffic, seen[k]);
     }
     seen_ = std::move(seen);
-    for (int k = 0; k < size(); ++k) followers_[k].advance(traffic, seen_[k], stopping);
+    std::vector<char> waits(robots_.size());
+    auto held = [&](int k) {
+      const RobotState& state = traffic.state(k);
+      return std::max(seen_[k].stalled, state.waits_for < 0 ? state.blocked : 0);
+    };
+    for (const Tie& tie : ties_)
+      for (int one : tie.robots)
+        if (tie.steps.has(step) && 0 < held(one) && held(one) <= tie.patience)
+          for (int other : tie.robots) waits.at(other) |= !held(other);
+    for (int k = 0; k < size(); ++k) followers_[k].advance(traffic, seen_[k], stopping || waits[k]);
     if (stopping) return;
     for (int k = 0; k < size(); ++k)
       if (const int leader = traffic.state(k).waits_for; leader >= 0) awaited[leader] = true;
@@ -124,7 +139,14 @@ class Followers {
     return std::max(last.stalled + (fades ? -1 : blocks), 0);
   }
 
+  struct Tie {
+    std::vector<int> robots;
+    Span steps;
+    int patience;
+  };
+
   std::vector<Robot> robots_;
+  std::vector<Tie> ties_;
   std::vector<bool> commanded_;
   StallScales scales_;
   std::vector<Observation> seen_;

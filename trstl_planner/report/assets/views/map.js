@@ -19,6 +19,7 @@ class MapView {
     this.world.append(...this.routes.values(), this.bridges());
     this.notes = svg("g");
     port.layer(this.world, this.notes);
+    this.plans = data.plans.length ? new PlanLayer(data, port) : null;
     this.robots = new RobotLayer(data, port, select);
     port.drawAxes();
     if (data.views.length > 1 || !port.isToScale) parent.append(html("h3", {}, view.title));
@@ -27,6 +28,7 @@ class MapView {
     this.world.classList.toggle("busy", this.isBusy);
     this.isTimed = data.tick && port.isToScale && !this.isBusy;
     parent.append(port.element, port.controls(this.isTimed ? "Arrows give the time on schedule." : ""));
+    if (this.plans) parent.append(html("p", { class: "note" }, "Dotted lines are the plan at the time shown."));
     if (view.key) parent.append(html("p", { class: "note" }, view.key));
   }
 
@@ -98,7 +100,7 @@ class MapView {
     const timed = this.isTimed ? this.marked : [];
     const times = timed.flatMap((owner) => this.timeMarks(owner, taken));
     this.notes.replaceChildren(...times, ...names, ...places, ...this.alarms());
-    this.robots.setTime(this.time);
+    this.setTime(this.time);
   }
 
   /** Regions have the first choice of room. Of a crowd of them, only the marked robots' are named. */
@@ -186,6 +188,7 @@ class MapView {
 
   setTime(time) {
     this.time = time;
+    this.plans?.setTime(time, this.marked);
     this.robots.setTime(time);
   }
 }

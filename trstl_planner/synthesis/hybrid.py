@@ -20,7 +20,7 @@ from trstl_planner.mission.model import Mission
 from trstl_planner.mission.orders import Order
 from trstl_planner.synthesis.closed_loop import ClosedLoopPlanner
 from trstl_planner.synthesis.compiler.obstacles import observed_obstacles, obstacle_of
-from trstl_planner.synthesis.hybrid.division import Division
+from trstl_planner.synthesis.division import Division
 from trstl_planner.synthesis.results import Options, Proposal, ReplanRequest, Task
 from trstl_planner.synthesis.settings import HYBRID
 

@@ -1,5 +1,6 @@
 """A mission in two: the *team*, whose tasks no schedule describes, and the rest of the fleet."""
 
+import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,6 +25,19 @@ def conjuncts(task: Formula) -> Iterator[Formula]:
         yield from (tree.Always(task.interval, part) for part in conjuncts(task.operand))
     else:
         yield task
+
+
+def ties_of(mission: Mission) -> Iterator[tuple[set[str], float, float]]:
+    """For each comparison of several agents that must hold for a time: they, and from which step to
+    which."""
+    yield from ((inspect.agents(one), 0, math.inf) for one in mission.constraints)
+    for part in (one for task in mission.tasks.values() for one in conjuncts(task)):
+        first = last = 0.0
+        while isinstance(part, tree.Always):
+            first, last = first + part.interval.low, last + part.interval.high
+            part = part.operand
+        if isinstance(part, tree.Comparison):
+            yield inspect.agents(part), first / mission.dt, last / mission.dt
 
 
 def _without(part: Formula, team: Collection[str]) -> Formula:
