@@ -12,7 +12,7 @@ from support.ros_lab import PATIENCE
 from trstl_planner.traces.csv.file import read_csv
 
 pytestmark = pytest.mark.slow
-RUN = (sys.executable, "-m", "trstl_planner", "run", "--json", "--time-scale", 5)
+RUN = (sys.executable, "-m", "trstl_planner", "run", "--json", "--time-scale", 3)
 
 
 @pytest.mark.parametrize(

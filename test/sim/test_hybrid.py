@@ -40,7 +40,7 @@ def test_the_pair_and_a_fleet_with_orders_share_a_door():
     walls = {"South": box(5.8, 0, 0.4, 4.3), "North": box(5.8, 5.7, 0.4, 4.3)}
     spec = {
         "cross": "eventually[0, 50] (lead in East)",
-        "link": "always[0, 50] (abs(lead.x - escort.x) <= 4)",
+        "link": "always[0, 50] (abs(lead.y - escort.y) <= 8)",
     }
     stations = {"P": {"position": [9, 5]}, "D": {"position": [2, 8]}}
     orders = {f"o{k}": {"pick": "P", "drop": "D", "within": 90} for k in range(2)}

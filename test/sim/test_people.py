@@ -120,7 +120,11 @@ def test_the_robots_leave_when_the_alarm_goes(at):
 
 
 def test_an_alarm_is_still_on_after_a_restart(tmp_path):
-    rig = Rig(SlowSolver(trstl.load_mission("alarm")), state_file=tmp_path / "state", signals={"alarm": (10, 1)})
+    rig = Rig(
+        SlowSolver(trstl.load_mission("alarm")),
+        state_file=tmp_path / "state",
+        signals={"alarm": (10, 1)},
+    )
     rig.run(11)
     rig.mute.add("alarm")
     rig.restart(0.5)

@@ -18,6 +18,7 @@ from trstl_planner.report.html import packing
 from trstl_planner.report.html.delays import POSITION_UNIT, delay_data
 from trstl_planner.report.overview import FEW, LEADING, Overview, coordinates, overview_of
 from trstl_planner.report.subject import Subject
+from trstl_planner.world.observed import ObservedAgent
 
 #: The samples that are drawn of one path and of all, unless collisions are checked on them.
 _MAX_PATH, _MAX_PATHS = 5000, 200_000
@@ -97,6 +98,7 @@ def _body(subject: Subject, name: str, is_exact: bool) -> dict[str, Any] | None:
         points, bows = motion.at(times), np.zeros((most - 1, agent.dimensions))
     return {
         "radius": agent.radius,
+        "observed": isinstance(agent, ObservedAgent),
         "times": None if len(times) == len(subject.times) else _times(times),
         "points": [packing.rounded(axis, POSITION_UNIT) for axis in points.T],
         "bows": [packing.rounded(axis, POSITION_UNIT) for axis in bows.T],

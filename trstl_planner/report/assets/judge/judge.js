@@ -128,6 +128,7 @@ class Judge {
       for (const j of bodies) {
         if ((only ? i === j : j <= i) || (!contact && delays[i] === delays[j])) continue;
         const [first, second, { touch }] = [owners[i].body, owners[j].body, this.model];
+        if (first.observed && second.observed) continue;
         const when = firstCollision(first, delays[i], second, delays[j], touch);
         if (when !== null) found.push({ owners: [i, j], time: when * step });
       }
