@@ -10,7 +10,7 @@ BUILT_FROM := setup.py $(CORE)
 .PHONY: demo watch test test-quick lint sanitize bench soak clean
 
 demo: $(VENV)/.has-ros
-	$(BIN)/trstl run crossing --stall a=3+3 --latency 0.05
+	$(BIN)/trstl run crossing --stall a=3+3 --latency 0.05 --http-port 0
 
 watch: $(VENV)/.has-mujoco
 	$(BIN)/python -m examples.mujoco_fleet turtlebots --stall tb3=3+5
@@ -57,7 +57,7 @@ $(BIN)/pip:
 
 $(VENV)/.has-ros: $(BUILT_FROM) | $(BIN)/pip
 	@echo "Installing into $(VENV). The first time takes two or three minutes."
-	$(BIN)/pip install --quiet --editable "$(if $(ROS_DISTRO),.,.[ros])"
+	$(BIN)/pip install --quiet --editable ".[server$(if $(ROS_DISTRO),,$(comma)ros)]"
 	touch $@
 
 $(VENV)/.has-%: $(BUILT_FROM) | $(BIN)/pip

@@ -32,6 +32,7 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <!-- rosdep has no key for highspy, PuLP or rosbags: docs/ros.md says how to install them. -->
+  <exec_depend>python3-aiohttp</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>

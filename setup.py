@@ -93,7 +93,9 @@ setup(
     extras_require={
         "ros": ros_wheels("ros"),
         "ros-jazzy": ros_wheels("ros-jazzy"),
+        "server": ["aiohttp>=3.9"],
         "dev": [
+            "aiohttp>=3.9",
             "clang-format~=23.1",
             "colcon-ros",
             "hypothesis",
@@ -106,11 +108,12 @@ setup(
             "pytest-timeout",
             "pytest-xdist",
             "ruff~=0.17.8",
+            "schemathesis>=4",
             "selenium",
             "types-PyYAML",
             "types-shapely",
         ],
         "mujoco": ["mujoco>=3.1"],
-        "bench": ["rtamt", "selenium"],
+        "bench": ["aiohttp>=3.9", "rtamt", "selenium"],
     },
 )

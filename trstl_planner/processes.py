@@ -98,6 +98,10 @@ class Helper:
                     os._exit(1)
         return cls(pid, ours, lambda: os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
 
+    def fileno(self) -> int:
+        """Of the socket that is the helper's standard input."""
+        return self._channel.fileno()
+
     def has_ended(self, wait: float = 0.0) -> bool:
         """Whether a helper that owes no answer has ended, or does within `wait` seconds."""
         return self.status is not None or bool(_readable([self], wait))
@@ -276,6 +280,13 @@ def _serve(
             answer, raised = error, True
         with contextlib.suppress(ConnectionError):
             channel.sendall(pickle.dumps((answer, raised)))
+
+
+def favour_real_time() -> None:
+    """For a process whose main thread commands robots. A worker may then keep the interpreter from
+    it for 0.1 ms, and not for the usual 5 ms, which it would lose at each call into C."""
+    sys.setswitchinterval(1e-4)
+    freeze_imports()
 
 
 def freeze_imports() -> None:

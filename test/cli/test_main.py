@@ -11,8 +11,8 @@ from support.command import CART, DATA, finish, saved, start_python, trstl
 
 from trstl_planner.cli.commands import check
 from trstl_planner.cli.main import COMMANDS
-from trstl_planner.cli.output.outcome import to_json
 from trstl_planner.errors import SolverError
+from trstl_planner.json_text import to_json
 
 SINES = DATA / "sines.csv"
 

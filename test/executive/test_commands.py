@@ -1,6 +1,5 @@
 """Every command is answered, and nothing that a worker does holds up a tick."""
 
-import json
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -194,11 +193,11 @@ def test_a_shutdown_ends_even_if_a_robot_does_not_brake():
     assert "not come to rest" in answer.result(0).sentence
 
 
-def test_a_snapshot_is_json_and_stays_as_it_was():
+def test_a_snapshot_stays_as_it_was():
     rig = running()
     snapshot = rig.snapshot
-    text = json.dumps(snapshot.to_json(), allow_nan=False)
+    text = repr(snapshot)
     assert rig.snapshot is snapshot and snapshot.state is State.RUNNING
     assert rig.ask(FETCH).accepted
-    assert json.dumps(snapshot.to_json()) == text
-    assert list(rig.snapshot.to_json()["tasks"]["added"]) == ["fetch"]
+    assert repr(snapshot) == text
+    assert list(rig.snapshot.tasks.added) == ["fetch"]

@@ -33,7 +33,7 @@ def test_a_file_wins_over_an_example_but_a_folder_does_not(tmp_path, monkeypatch
     [
         ("campsu", "Did you mean 'campus'"),
         ("campus.yaml", "Did you mean 'campus'"),
-        ("zzz", "The examples are campus"),
+        ("zzz", "The examples are alarm, campus"),
         ("./mien.yaml", "Did you mean 'mine.yaml'"),
         (".", "folder"),
     ],

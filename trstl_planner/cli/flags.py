@@ -172,6 +172,15 @@ def add_seed(parser: ArgumentParser) -> None:
     )
 
 
+def add_time_scale(parser: ArgumentParser | _ArgumentGroup) -> None:
+    parser.add_argument(
+        "--time-scale",
+        type=positive,
+        metavar="X",
+        help="run on simulated time, at up to X times real time",
+    )
+
+
 def add_random_stalls(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--random-stalls",

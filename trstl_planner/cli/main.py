@@ -14,14 +14,16 @@ from pathlib import Path
 from typing import NoReturn, TextIO
 
 from trstl_planner.cli.interrupt import on_blocked_interrupt
-from trstl_planner.cli.output.outcome import Exit, Outcome, to_json
+from trstl_planner.cli.output.outcome import Exit, Outcome
 from trstl_planner.cli.output.terminal import messages_shown, stdout_reserved, write
 from trstl_planner.errors import InputError, TrstlError, did_you_mean
+from trstl_planner.json_text import to_json
 
 COMMANDS = (
     "plan",
     "simulate",
     "run",
+    "serve",
     "monitor",
     "stress",
     "tradeoff",
@@ -96,8 +98,8 @@ def build_parser() -> argparse.ArgumentParser:
 def _execute(args: argparse.Namespace) -> Outcome:
     execute: Callable[[argparse.Namespace], Outcome] = args.execute
     with stdout_reserved() as stdout, messages_shown(args.verbose):
-        # `run` must be left to stop its processes, and `plan` to give its best plan so far.
-        if args.command in ("run", "plan"):
+        # These must be left to stop their robots, or to give the best plan so far.
+        if args.command in ("run", "serve", "plan"):
             return execute(args)
 
         def abort() -> None:

@@ -11,7 +11,7 @@ import copy
 from collections.abc import Collection, Sequence
 
 from trstl_planner.fleet.clearances import least_room
-from trstl_planner.fleet.core import Region, Release, RobotState, Schedule, Traffic
+from trstl_planner.fleet.core import Region, Release, RobotState, Schedule, Traffic, Visit
 from trstl_planner.fleet.settings import SCHEDULE
 from trstl_planner.mission.model import Mission
 from trstl_planner.synthesis.results import Transfer
@@ -67,6 +67,14 @@ class TrafficControl:
     def releases(self) -> dict[str, Release]:
         return {
             n: own.release(k) for names, own in self.groups.items() for k, n in enumerate(names)
+        }
+
+    def visits(self) -> dict[str, tuple[RobotState, Visit | None]]:
+        """Each robot's state, and the visit that it makes next or is making."""
+        return {
+            name: (own.state(k), (own.next_visit(k) or (None,))[0])
+            for names, own in self.groups.items()
+            for k, name in enumerate(names)
         }
 
     def waiting(self) -> dict[str, str]:

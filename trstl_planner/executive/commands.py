@@ -2,6 +2,7 @@
 
 from concurrent.futures import Future
 from dataclasses import dataclass
+from typing import Literal
 
 from trstl_planner.errors import TrstlError
 from trstl_planner.mission.model import Mission
@@ -101,6 +102,10 @@ OperatorCommand = Pause | Resume | CloseArea | OpenArea | Withdraw | Admit
 AnyCommand = Start | Stop | Load | OfferTask | OfferOrder | CancelTask | OperatorCommand | ShutDown
 
 
+#: It names nothing that exists; the write failed; or no mission runs that could take it.
+Fault = Literal["unknown", "not_stored", "not_running"]
+
+
 @dataclass(frozen=True)
 class Decision:
     accepted: bool
@@ -110,6 +115,8 @@ class Decision:
     slack: float | None = None
     #: The tasks and orders that a closure or a higher priority has put at risk.
     endangered: tuple[str, ...] = ()
+    #: An operator's command takes effect, and so is accepted, even if it is `not_stored`.
+    fault: Fault | None = None
 
 
 def answered(accepted: bool, sentence: str) -> Future[Decision]:

@@ -147,8 +147,6 @@ class MissionExecution:
             taken = self._step(driver.estimate(step, 0.0, due - part * period, now), stopping)
         elif self.is_over:
             self.jobs.close()
-        elif self.jobs.has_offers:
-            self._collect(step + 1)
         estimate = driver.estimate(step, part * period, due, now)
         if stopping or self._has_ended:
             driver.brake(estimate)
@@ -162,6 +160,11 @@ class MissionExecution:
             self._events.note_tasks(self.trajectory.robots, self.lost, self.jobs.counts)
             self._events.note_promise(self.trajectory.lowered)
         return commands, taken
+
+    def collect_offers(self) -> None:
+        """Between steps: take a replan that has arrived, so that its offers are answered sooner."""
+        if not self.is_over and self._has_begun:
+            self._collect(self.history.step + 1)
 
     def _correct_history(self) -> None:
         """Correct each state that was predicted from a measurement before its step, if one from

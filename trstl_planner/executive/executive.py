@@ -36,6 +36,7 @@ from trstl_planner.executive.overload import Overload
 from trstl_planner.executive.replanning.scheduler import Replan, ReplanScheduler
 from trstl_planner.executive.replanning.shortfall import shortfall, violation_at_start
 from trstl_planner.executive.replanning.solver import Answer, Solver
+from trstl_planner.executive.robots import RobotStatus, robot_statuses
 from trstl_planner.executive.saver import Saver
 from trstl_planner.executive.settings import EXECUTIVE
 from trstl_planner.executive.signals import Signals
@@ -46,7 +47,9 @@ from trstl_planner.fleet.core import Release
 from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import load_mission
 from trstl_planner.mission.model import Mission
+from trstl_planner.mission.orders import Order
 from trstl_planner.synthesis.results import Proposal, ReplanRequest
+from trstl_planner.world.shapes import Shape
 
 _log = logging.getLogger(__name__)
 
@@ -54,7 +57,7 @@ _NANO = 10**9
 _RUNNING = (State.RUNNING, State.BRAKING, State.PAUSED)
 _UNDER_WAY = (State.WAITING, *_RUNNING)
 _WAITING = "Waiting for a first plan from where the robots stand."
-_ENDING = Decision(False, "The planner is shutting down.")
+_ENDING = Decision(False, "The planner is shutting down.", fault="not_running")
 
 
 class InlineWorker(Executor):
@@ -183,6 +186,8 @@ class Executive:
                 self._on_loaded(*self._loads.popleft())
             self._jobs.refuse_malformed()
             self._operator.poll(self.mission, self._running)
+            if (running := self._running) and running.jobs.has_offers:
+                running.collect_offers()
             self._saver.poll()
             if not self.is_engaged:
                 self._end_shutdown(Decision(True, "No robot has had a command."))
@@ -201,7 +206,8 @@ class Executive:
             case Load(mission):
                 self._loads.append((self._worker.submit(self._solver_for, mission), answer))
             case OfferTask() | OfferOrder() | CancelTask() if self._state not in _RUNNING:
-                answer.set_result(Decision(False, f"The mission is not running. {self._message}"))
+                sentence = f"The mission is not running. {self._message}"
+                answer.set_result(Decision(False, sentence, fault="not_running"))
             case OfferTask() | OfferOrder():
                 self._jobs.offer(command, answer, self._worker)
             case CancelTask(name):
@@ -297,6 +303,26 @@ class Executive:
     def releases(self) -> dict[str, Release]:
         """How far each robot may drive now. There are none until the mission runs."""
         return self._execution.traffic.releases() if self._execution else {}
+
+    def robots(self) -> dict[str, RobotStatus]:
+        traffic = self._running.traffic if self._running else None
+        return dict(
+            robot_statuses(self.mission, self.snapshot, self.driver.measurements(), traffic)
+        )
+
+    def order(self, name: str) -> Order:
+        """One of the snapshot's."""
+        return self._jobs.orders.order(name)
+
+    @property
+    def closed(self) -> Mapping[str, Shape]:
+        return self._operator.rulings.closed
+
+    @property
+    def saves(self) -> tuple[int, int]:
+        """The present progress has been written, or has failed to be, once the second number has
+        reached what the first is now."""
+        return self._saver.saves, self._saver.written
 
     def latest_orders(self, count: int) -> dict[str, str]:
         """Of `OrderLog.stored`."""

@@ -17,7 +17,7 @@ from typing import Any
 
 from trstl_planner.drivers.settings import CONTROLLER
 from trstl_planner.errors import did_you_mean
-from trstl_planner.executive.commands import Decision, OfferOrder, OfferTask, cause_of
+from trstl_planner.executive.commands import Decision, Fault, OfferOrder, OfferTask, cause_of
 from trstl_planner.executive.events import EventKind, EventSource
 from trstl_planner.executive.orders import OrderLog
 from trstl_planner.executive.settings import EXECUTIVE
@@ -237,7 +237,7 @@ class JobList:
         refuse = partial(self._refuse, name, is_order, answer)
         storing = self._storing.cancels if self._storing else ()
         if self._is_closed:
-            refuse(_ENDED)
+            refuse(_ENDED, "not_running")
         elif cancel := dict([*storing, *self._cancels]).get(name):
             # The name is free once its cancellation has been stored.
             cancel.add_done_callback(lambda _: self.offer(command, answer, worker))
@@ -267,7 +267,7 @@ class JobList:
         else:
             kind = "order" if self._mission.takes_orders else "task"
             sentence = f"There is no {kind} '{name}'.{did_you_mean(name, known)}"
-            answer.set_result(Decision(False, sentence))
+            answer.set_result(Decision(False, sentence, fault="unknown"))
 
     def refuse_malformed(self) -> None:
         for name, offer in list(self._offers.items()):
@@ -343,9 +343,10 @@ class JobList:
         self._storing = None
         if error is not None:
             for name in edits.offers:
-                self._withdraw(name, f"It could not be stored: {error}")
+                self._withdraw(name, f"It could not be stored: {error}", "not_stored")
             for _, answer in edits.cancels:
-                answer.set_result(Decision(False, f"The cancellation could not be stored: {error}"))
+                sentence = f"The cancellation could not be stored: {error}"
+                answer.set_result(Decision(False, sentence, fault="not_stored"))
             return
         self._end = edits.changes.end and max(edits.changes.end, self._end or 0)
         for name in edits.offers:
@@ -371,18 +372,25 @@ class JobList:
         """Refuse whatever is open, unless it is being written."""
         self._is_closed, storing = True, self._storing.offers if self._storing else ()
         for name in [name for name in self._offers if name not in storing]:
-            self._withdraw(name, _ENDED)
+            self._withdraw(name, _ENDED, "not_running")
         while self._cancels:
-            self._cancels.pop()[1].set_result(Decision(False, _ENDED))
+            self._cancels.pop()[1].set_result(Decision(False, _ENDED, fault="not_running"))
 
-    def _withdraw(self, name: str, reason: str) -> None:
+    def _withdraw(self, name: str, reason: str, fault: Fault | None = None) -> None:
         offer = self._offers.pop(name)
         offer.parsed.cancel()
-        self._refuse(name, offer.is_order, offer.answer, reason)
+        self._refuse(name, offer.is_order, offer.answer, reason, fault)
 
-    def _refuse(self, name: str, is_order: bool, answer: Future[Decision], reason: str) -> None:
+    def _refuse(
+        self,
+        name: str,
+        is_order: bool,
+        answer: Future[Decision],
+        reason: str,
+        fault: Fault | None = None,
+    ) -> None:
         self._tell("task_refused", name, is_order, f"Refused. {reason}")
-        answer.set_result(Decision(False, reason))
+        answer.set_result(Decision(False, reason, fault=fault))
 
     def _tell(self, kind: EventKind, name: str, is_order: bool, sentence: str) -> None:
         self._events.add(kind, f"{'Order' if is_order else 'Task'} '{name}': {sentence}", task=name)

@@ -50,6 +50,9 @@ class OrderLog:
             self._orders[name], status = read_record(text)
             self._set(name, **vars(status))
 
+    def order(self, name: str) -> Order:
+        return self._orders[name]
+
     def is_open(self, name: str) -> bool:
         return name in self.statuses and self.statuses[name].state in OPEN
 

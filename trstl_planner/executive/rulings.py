@@ -49,13 +49,13 @@ class Rulings:
                 return replace(self, closed={**self.closed, name: shape}), Decision(True, "Closed.")
             case OpenArea(name) if name not in self.closed:
                 sentence = f"No area '{name}' is closed.{did_you_mean(name, self.closed)}"
-                return self, Decision(False, sentence)
+                return self, Decision(False, sentence, fault="unknown")
             case OpenArea(name):
                 closed = {other: shape for other, shape in self.closed.items() if other != name}
                 return replace(self, closed=closed), Decision(True, "Opened.")
             case Withdraw(robot) | Admit(robot) if robot not in mission.commanded:
                 sentence = f"There is no robot '{robot}'.{did_you_mean(robot, mission.commanded)}"
-                return self, Decision(False, sentence)
+                return self, Decision(False, sentence, fault="unknown")
             case Withdraw(robot):
                 sentence = "Withdrawn. It delivers what it has on board, and takes on no more."
                 return replace(self, withdrawn=self.withdrawn | {robot}), Decision(True, sentence)

@@ -28,6 +28,8 @@ class Saver:
         self.error: str | None = None
         self._run: tuple[Mission, JobList, CheckpointMaker | None] | None = None
         self._is_due = False
+        #: How often there was progress to save, and how many of those times a write has ended for.
+        self.saves = self.written = 0
         self.rulings = Rulings()
         self._discards: _Answers = []
         self._confirmations: _Answers = []
@@ -37,6 +39,7 @@ class Saver:
     def save(self, mission: Mission, jobs: JobList, progress: CheckpointMaker | None) -> None:
         """This progress takes the place of any that has not been written yet."""
         self._run, self._is_due = (mission, jobs, progress), progress is not None
+        self.saves += self._is_due
 
     def discard(self, answer: Future[Decision], decision: Decision) -> None:
         """Remove the stored progress, and then give the answer."""
@@ -67,16 +70,19 @@ class Saver:
             return True
         answers, self._confirmations = self._confirmations, []
         if self._run is None or not (self._is_due or answers or self._run[1].has_edits):
+            self.written = self.saves
             _answer(answers, _NOT_STORED, None)
             return False
         (mission, jobs, progress), self._is_due = self._run, False
         edits, rulings, orders = jobs.begin_edits(), self.rulings, dict(jobs.orders.stored)
+        saves = self.saves
 
         def write() -> None:
             assert store and progress
             store.write(mission, replace(progress(edits.changes), orders=orders, rulings=rulings))
 
         def then(error: str | None) -> None:
+            self.written = saves
             jobs.end_edits(edits, error)
             _answer(answers, _NOT_STORED, error)
 
@@ -101,5 +107,5 @@ class Saver:
 
 def _answer(answers: _Answers, warning: str, error: str | None) -> None:
     for answer, decision in answers:
-        more = f" {warning}: {error}" if error else ""
-        answer.set_result(replace(decision, sentence=decision.sentence + more))
+        failed = replace(decision, sentence=f"{decision.sentence} {warning}: {error}")
+        answer.set_result(replace(failed, fault="not_stored") if error else decision)

@@ -1,10 +1,8 @@
 """The executive's outputs: each tick's commands and events, and a snapshot."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from enum import Enum
-from typing import Any
 
 from trstl_planner.drivers.command import Command
 from trstl_planner.executive.events import Event
@@ -106,11 +104,3 @@ class Snapshot:
     #: Whether the robots are held because their commands were late, and the ticks that sent none.
     overloaded: bool
     missed_ticks: int
-
-    def to_json(self) -> dict[str, Any]:
-        """JSON has no infinity, so an unbounded figure is text."""
-        return {**asdict(self, dict_factory=_with_finite_numbers), "state": self.state.value}
-
-
-def _with_finite_numbers(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    return {k: str(v) if isinstance(v, float) and not math.isfinite(v) else v for k, v in pairs}

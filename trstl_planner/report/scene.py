@@ -1,8 +1,8 @@
 """A mission's map as 2-D projections, ready to draw on a page or in a figure."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import shapely
@@ -88,6 +88,17 @@ def views(subject: Subject) -> tuple[View, ...]:
             key = site_marks.key(mission) if axes == ("x", "y") else ""
             found.append(View(title, axes, spans, patches, agents, paths, times, key))
     return tuple(found)
+
+
+def view_data(view: View, packed: Callable[[Floats], Any]) -> dict[str, Any]:
+    """What `views/site.js` draws. Each ring is a list of x and one of y."""
+
+    def patch(shape: Patch) -> dict[str, Any]:
+        rings = [[packed(axis) for axis in ring.T] for ring in shape.rings]
+        return {**vars(shape), "rings": rings, "isNamed": shape.role in NAMED}
+
+    own = {key: getattr(view, key) for key in ("title", "axes", "spans", "key")}
+    return own | {"patches": [patch(shape) for shape in view.patches]}
 
 
 def position_signals(agent: Agent) -> list[str]:

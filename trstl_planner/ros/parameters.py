@@ -106,6 +106,9 @@ class PlannerParameters(ListenerParameters):
         0.0, "Seconds for which a simulator waits for a late command. 0 for real robots.", least=0
     )
     state_file: str = _parameter("", "Keep the progress in this file, and resume from it.")
+    http_port: int = _parameter(0, "Serve the console and the HTTP API here. 0 does not.", least=0)
+    http_host: str = _parameter("127.0.0.1", "Their address. Any but loopback needs a token.")
+    token_file: str = _parameter("", "Has that token, in place of the variable TRSTL_TOKEN.")
 
     def objective(self, of_mission: Objective) -> Objective:
         given = {item.name: getattr(self, item.name) for item in fields(Objective)}

@@ -110,15 +110,7 @@ def run_closed_loop(
     """`truth` is the mission with the forecasts that its observed agents really follow."""
     mission, end = solver.mission, solver.end or 0
     world = World(truth or mission, timeout=math.inf, **vars(faults))
-    settings = Settings(stale_after=Settings.stale_after + faults.latency, allow_partial=True)
-    settings = replace(settings, command_latency=faults.latency)
-    # An acceleration that is held over a step is exact. A velocity has to change more often,
-    # and a robot among observed agents has to be able to brake at any time.
-    if faults.base:
-        settings = replace(settings, cmd_vel="twist")
-    elif not (mission.differential_drives or mission.observed):
-        settings = replace(settings, max_period=mission.dt)
-    executive = Executive(solver, TrackingDriver(settings))
+    executive = Executive(solver, TrackingDriver(settings_for(mission, faults)))
     rows, yaws, summary, held = [], list[dict[str, float]](), RunSummary(None), Counter[str]()
     plans = list[Trace]()
     keep = (lambda planned: plans.append(trace_of(mission, planned))) if keep_plans else None
@@ -148,6 +140,18 @@ def run_closed_loop(
     run = Execution(trace, verdict, last.replan_time, lost, bool(flaw), notes, world.stalled())
     lowered = lowering_in(summary.events)
     return replace(run, promise=last.promised, lowered=lowered, plans=tuple(plans))
+
+
+def settings_for(mission: Mission, faults: Faults) -> Settings:
+    settings = Settings(stale_after=Settings.stale_after + faults.latency, allow_partial=True)
+    settings = replace(settings, command_latency=faults.latency)
+    if faults.base:
+        return replace(settings, cmd_vel="twist")
+    # An acceleration that is held over a step is exact. A velocity has to change more often,
+    # and a robot among observed agents has to be able to brake at any time.
+    if mission.differential_drives or mission.observed:
+        return settings
+    return replace(settings, max_period=mission.dt)
 
 
 def lockstep(
@@ -185,7 +189,7 @@ def lockstep(
                 world.advance(mission.dt, record)
                 executive.note_repeated(world.time + world.latency - executive.period)
                 break
-            _advance(executive, world, record)
+            advance(executive, world, record)
         while len(samples) > 1:
             (states, before), after = samples.popleft(), samples[0][1]
             yield states + ((after - before) / mission.dt).round(10), events[:]
@@ -196,17 +200,22 @@ def lockstep(
 
 
 def _tick(executive: Executive, world: World, events: list[Event]) -> Tick:
+    tick = tick_in(executive, world)
+    events += tick.events
+    return tick
+
+
+def tick_in(executive: Executive, world: World) -> Tick:
+    """A tick on the world's present measurements."""
     now = world.time + world.latency
     for name, measurement in world.measurements():
         executive.observe(name, measurement, world.time, now)
     for name, value in world.signals().items():
         executive.set_signal(name, value)
-    tick = executive.tick(now)
-    events += tick.events
-    return tick
+    return executive.tick(now)
 
 
-def _advance(executive: Executive, world: World, on_step: Callable[[], None]) -> None:
+def advance(executive: Executive, world: World, on_step: Callable[[], None] = lambda: None) -> None:
     """Let a period pass. A controller on a robot would look at it every `CONTROLLER.reaction`
     seconds. That changes a command only once the robot has stalled, so only then is it done."""
     start, looks = world.time, math.ceil(executive.period / CONTROLLER.reaction - STEP_TOLERANCE)

@@ -7,6 +7,7 @@ command a real robot. Ctrl-C brakes the agents, and evaluates the execution as f
 import contextlib
 import os
 import signal
+import socket
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Mapping
@@ -42,11 +43,12 @@ def configure(parser: ArgumentParser) -> None:
         metavar="S",
         help="wait this long for a late command, so that a busy machine does not change the run",
     )
+    flags.add_time_scale(group)
     group.add_argument(
-        "--time-scale",
-        type=flags.positive,
-        metavar="X",
-        help="run on simulated time, at X times real time",
+        "--http-port",
+        type=flags.whole(0),
+        metavar="PORT",
+        help="serve the console and the HTTP API on this port of loopback; 0 takes a free one",
     )
 
 
@@ -64,8 +66,10 @@ def execute(args: Namespace) -> Outcome:
     duration = checked_duration(mission, **inputs.solving_from(args))
     checked_stalls(mission, args.stalls, args.random_stalls)
     checked_changes(mission, args.signals)
+    port = None if args.http_port is None else _free_port(args.http_port)
     parameters = {
         **vars(args),
+        "http_port": port,
         **asdict(mission.objective),
         "mission": os.path.realpath(mission.source or ""),
         "delays": [f"{name}={late}" for name, late in inputs.delays_from(args, mission).items()],
@@ -76,6 +80,8 @@ def execute(args: Namespace) -> Outcome:
         is_open = mission.orders and not args.duration
         length = "until the last order ends" if is_open else f"for {duration:g} s"
         write(sys.stderr, f"trstl: running {length} in ROS domain {domain}")
+        if port:
+            write(sys.stderr, f"trstl: the console is at http://127.0.0.1:{port}/")
         # A background job inherits an ignored SIGINT, but moving robots must always be stoppable.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.default_int_handler)
@@ -87,6 +93,17 @@ def execute(args: Namespace) -> Outcome:
         return execution_outcome(args, mission, execution)
     execution = replace(execution, notes=(*execution.notes, "The execution was interrupted."))
     return replace(execution_outcome(args, mission, execution), status=Exit.INTERRUPTED)
+
+
+def _free_port(port: int) -> int:
+    from trstl_planner.server.endpoint import LOOPBACK, checked_endpoint
+
+    checked_endpoint(LOOPBACK, port, None)
+    try:
+        with socket.create_server((LOOPBACK, port)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError as error:
+        raise InputError(f"--http-port: {os.strerror(error.errno or 0)}: {port}.") from None
 
 
 @contextlib.contextmanager

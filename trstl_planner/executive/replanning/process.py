@@ -29,7 +29,7 @@ class SolverProcess:
     """A `Solver` whose process is replaced when it dies, or takes twice its limit plus `grace`.
 
     The process is a fresh interpreter, since a fork would copy the locks of the middleware's and
-    the solver's threads. A thread here does all the waiting, so no method but `close` blocks.
+    the solver's threads. A thread here does all the waiting, so only `wait` and `close` block.
     """
 
     latency_steps = 1
@@ -48,7 +48,8 @@ class SolverProcess:
         self._requests: queue.SimpleQueue[tuple[ReplanRequest, float] | None] = queue.SimpleQueue()
         self._answers: queue.SimpleQueue[Answer] = queue.SimpleQueue()
         self._helper: Helper | None = None
-        self._closed = threading.Event()
+        self._closed, self._is_idle = threading.Event(), threading.Event()
+        self._is_idle.set()
         self._thread = threading.Thread(target=self._supervise, name="solver", daemon=True)
         self._thread.start()
 
@@ -59,7 +60,12 @@ class SolverProcess:
         return None if helper is None else helper.pid
 
     def submit(self, request: ReplanRequest, time_limit: float) -> None:
+        self._is_idle.clear()
         self._requests.put((request, time_limit))
+
+    def wait(self, seconds: float) -> None:
+        """For the answer to the last request, if it has not come."""
+        self._is_idle.wait(seconds)
 
     def poll(self) -> Answer | None:
         try:
@@ -118,6 +124,7 @@ class SolverProcess:
                 answer = Answer(None, time.monotonic() - began, error="the solver's process died")
             except Exception as error:  # The robots need an answer, whatever went wrong.
                 answer = Answer(None, 0.0, error=f"{type(error).__name__}: {error}")
+            self._is_idle.set()
             self._answers.put(answer)
 
 

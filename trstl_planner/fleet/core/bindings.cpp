@@ -111,6 +111,7 @@ void bind_schedule(py::module_& m) {
            }),
            "robot"_a, "places"_a, "velocities"_a, "step"_a, "approach"_a = 0,
            "timed"_a = py::none(), "depth"_a = 0.0)
+      .def_property_readonly("solo", [](const Route& own) { return own.course->solo; })
       .def_static(
           "standing",
           [](const Robot& robot, Vec place, int step) {
@@ -337,6 +338,11 @@ void bind_traffic(py::module_& m) {
   result<Release>(m, "Release");
   result<Failure>(m, "Failure");
   result<Transfer>(m, "Transfer");
+  py::class_<Limit>(m, "Limit")
+      .def_readonly("by_order", &Limit::by_order)
+      .def_readonly("by_tour", &Limit::by_tour)
+      .def_readonly("leader", &Limit::leader)
+      .def_readonly("has_overshot", &Limit::has_overshot);
   py::class_<Traffic>(m, "Traffic")
       .def(py::init<std::vector<Robot>, double>(), "robots"_a, "least_room"_a)
       .def("__copy__", [](const Traffic& own) { return own; })
@@ -347,6 +353,13 @@ void bind_traffic(py::module_& m) {
       .def("begin_step", &Traffic::begin_step, "step"_a, "margin"_a)
       .def("report", &Traffic::report, "robot"_a, "state"_a, "measured"_a)
       .def("extend", &Traffic::extend, "robot"_a, "wanted"_a, "deviation"_a)
+      .def("occupy", &Traffic::occupy, "robot"_a, "space"_a)
+      .def("in_the_way", &Traffic::in_the_way, "robot"_a, "position"_a, "space"_a)
+      .def("note_wait", &Traffic::note_wait, "robot"_a, "blocked"_a, "waits_for"_a)
+      .def("next_visit", &Traffic::next_visit, "robot"_a)
+      .def("limit", &Traffic::limit, "robot"_a)
+      .def(
+          "state", [](const Traffic& own, int robot) { return own.state(robot); }, "robot"_a)
       .def("rebase", &Traffic::rebase, "robot"_a, "offset"_a)
       .def("give_back", &Traffic::give_back, "robot"_a)
       .def("failures", &Traffic::failures)
@@ -368,6 +381,7 @@ void bind_traffic(py::module_& m) {
                     double>(),
            "space"_a, "robots"_a, "commanded"_a, "scales"_a, "timeout"_a)
       .def("__copy__", [](const Followers& own) { return own; })
+      .def_readwrite("left_out", &Followers::left_out)
       .def_readonly("obstructing", &Followers::obstructing)
       .def("step", &step_followers, "traffic"_a, "positions"_a, "velocities"_a, "yaws"_a,
            "stands"_a, "stale"_a, "step"_a, "margin"_a, "stopping"_a,

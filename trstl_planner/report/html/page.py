@@ -1,13 +1,11 @@
 """One HTML page that needs no other file and no network."""
 
 import base64
-import hashlib
 from html import escape
-from importlib.resources import files
-from string import Template
 
 from trstl_planner.files import PathLike, write_atomic
 from trstl_planner.report import summary
+from trstl_planner.report.html.assets import filled
 from trstl_planner.report.html.delays import why_no_sliders
 from trstl_planner.report.html.page_data import page_json
 from trstl_planner.report.jobs import stay_in_words
@@ -19,9 +17,9 @@ from trstl_planner.report.subject import Subject, Table
 _SCRIPTS = (
     "draw", "unpack", "focus",
     "judge/logic", "judge/clocks", "judge/motion", "judge/judge", "judge/promise",
-    "views/limits", "views/viewport", "views/robots", "views/plans", "views/map", "views/order",
-    "views/lanes", "views/jobs", "views/tasks", "views/charts", "views/outcome", "views/sliders",
-    "views/promise", "main",
+    "views/limits", "views/viewport", "views/site", "views/robots", "views/plans", "views/map",
+    "views/order", "views/lanes", "views/jobs", "views/tasks", "views/charts", "views/outcome",
+    "views/sliders", "views/promise", "main",
 )  # fmt: skip
 _MEASURES_NOTE = (
     "Holdup: each robot may stand still this long in all, anywhere on its way. "
@@ -36,12 +34,14 @@ def write_page(path: PathLike, subject: Subject) -> None:
 
 def page(subject: Subject) -> str:
     """The page's text. Its security policy lets it run its own script, and load nothing."""
-    script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     overview = overview_of(subject)
     verdict, tone = summary.headline(subject)
     stated = (subject.guarantee.sentence, *subject.guarantee.caveats) if subject.guarantee else ()
     sentences = (*subject.promise, *stated, *subject.notes, why_no_sliders(subject))
-    return Template(_asset("page.html")).substitute(
+    return filled(
+        "page.html",
+        _SCRIPTS,
+        ["page"],
         title=escape(subject.title),
         verdict=escape(verdict),
         tone=tone,
@@ -53,14 +53,7 @@ def page(subject: Subject) -> str:
         tables=_tables(subject, overview),
         pictures=_pictures(subject),
         data=page_json(subject, overview),
-        style=_asset("page.css"),
-        script=script,
-        script_hash="sha256-" + _base64(hashlib.sha256(script.encode()).digest()),
     )
-
-
-def _asset(name: str) -> str:
-    return (files("trstl_planner.report") / "assets" / name).read_text(encoding="utf-8")
 
 
 def _base64(data: bytes) -> str:

@@ -159,18 +159,8 @@ def _order(subject: Subject, overview: Overview) -> dict[str, Any]:
 def _view(subject: Subject, view: scene.View) -> dict[str, Any]:
     unit = 1e-6 * min(high - low for low, high in view.spans)
 
-    def patch(shape: scene.Patch) -> dict[str, Any]:
-        rings = [[packing.rounded(axis, unit) for axis in ring.T] for ring in shape.rings]
-        return {**vars(shape), "rings": rings, "isNamed": shape.role in scene.NAMED}
-
-    return {
-        "title": view.title,
-        "axes": view.axes,
-        "spans": view.spans,
-        "key": view.key,
-        "agents": [subject.owner_indices[agent.name] for agent in view.agents],
-        "patches": [patch(shape) for shape in view.patches],
-    }
+    agents = [subject.owner_indices[agent.name] for agent in view.agents]
+    return scene.view_data(view, lambda axis: packing.rounded(axis, unit)) | {"agents": agents}
 
 
 def _predicate(subject: Subject, predicate: Predicate) -> dict[str, Any]:

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 import os
-import sys
 import time
 import uuid
 from collections import deque
@@ -29,6 +28,7 @@ from trstl_planner.executive.start_check import StartCheck
 from trstl_planner.executive.status import State, Tick
 from trstl_planner.executive.store import Store
 from trstl_planner.mission.model import Mission
+from trstl_planner.processes import favour_real_time
 from trstl_planner.ros.localization.odometry_input import OdometryInput
 from trstl_planner.ros.messages import diagnostics
 from trstl_planner.ros.messages.batteries import BatteryInput
@@ -42,6 +42,8 @@ from trstl_planner.ros.nodes.base import BEST_EFFORT, LATCHED, NANO, LoopNode, h
 from trstl_planner.ros.nodes.services import PlannerServices
 from trstl_planner.ros.nodes.start_gate import ADVICE, StartGate
 from trstl_planner.ros.parameters import PlannerParameters
+from trstl_planner.server.endpoint import checked_endpoint
+from trstl_planner.server.gateway import Gateway
 from trstl_planner.synthesis.length import run_length
 from trstl_planner.traces.topic_names import topic_names
 
@@ -61,17 +63,16 @@ _INBOX = 10_000
 _CLOCK_GONE = 0.5
 #: How many of the orders that changed last are announced. A monitor may miss some messages.
 _ANNOUNCED_ORDERS = 200
-#: Seconds for which a worker may keep the interpreter from the loop. Python's default is 5 ms,
-#: which the loop would lose at each of its many calls into C.
-_SWITCH_INTERVAL = 1e-4
 
 
 class Planner(LoopNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        sys.setswitchinterval(_SWITCH_INTERVAL)
         self._given = given = self.declare_all(PlannerParameters, changeable=["mission"])
         mission, options = self._open(given.mission), given.options()
+        endpoint = given.http_port and checked_endpoint(
+            given.http_host, given.http_port, given.token_file
+        )
         store = Store(given.state_file) if given.state_file else None
         self._status_publisher = self.create_publisher(DiagnosticArray, "~/flight", LATCHED)
         gate = StartGate(self, self._status_publisher, given)
@@ -113,6 +114,10 @@ class Planner(LoopNode):
         self._follow_mission()
         self._odometry.adopt(executive.origins)
         self._requests = PlannerServices(self, executive)
+        self._gateway = Gateway(executive, endpoint) if endpoint else None
+        if self._gateway:
+            self.get_logger().info(f"The console is at {self._gateway.url}")
+        favour_real_time()
         if given.autostart:
             executive.submit(Start(is_automatic=True))
 
@@ -155,6 +160,8 @@ class Planner(LoopNode):
     def close(self) -> None:
         self._executive.close()
         self._requests.send_answers(None)
+        if self._gateway:
+            self._gateway.close()
 
     def now(self) -> int:
         """The node's clock, carried on in real time if it stops while the robots must brake."""
@@ -169,6 +176,8 @@ class Planner(LoopNode):
         self._executive.decide()
         self._follow_mission()
         self._requests.send_answers()
+        if self._gateway:
+            self._gateway.exchange()
         executive, wall, now = self._executive, time.monotonic(), self.now()
         if not now:
             self.poll()
@@ -235,6 +244,8 @@ class Planner(LoopNode):
             else:
                 self.get_logger().info(event.sentence)
         self._announce()
+        if self._gateway:
+            self._gateway.exchange(tick.step, tick.events)
 
     def _deliver(self, seconds: float, has_skipped: bool) -> None:
         """Deliver the odometry stamped by this tick, and any so far ahead that it is faulty. What

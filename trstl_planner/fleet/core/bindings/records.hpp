@@ -37,7 +37,7 @@ RECORD(Robot, F(name), F(radius), F(speed), F(accel), F(round), F(turn), F(capac
        F(mutexes), F(stray));
 RECORD(RobotState, F(position), F(velocity), F(yaw), F(stale), F(uncertainty), F(past), F(along),
        F(on_time), F(stalled), F(blocked), F(waits_for), F(released), F(stage), F(begun), F(ended),
-       F(stands));
+       F(stands), F(is_handling), F(pace));
 RECORD(MovingObstacle, F(points), F(radius), F(dimensions), F(speed), F(delay), F(braking),
        F(lead));
 

@@ -58,6 +58,10 @@ struct RobotState {
   std::vector<double> ended = {};
   // Whether it was measured to stand still.
   bool stands = false;
+  // Whether it has yet to confirm the loading or unloading of its next stop.
+  bool is_handling = false;
+  // The share of the planned speed at which it has been measured to drive.
+  double pace = 1;
 };
 
 template <class Robots>

@@ -56,7 +56,7 @@ class Prediction {
     const auto& own = (clock == Clock::alone ? alone_ : delays_)[robot];
     const auto after = std::lower_bound(own.begin() + 1, own.end(), s - ROUNDING,
                                         [](const Delay& one, double at) { return one.at < at; });
-    return course.solo_at(s) + after[-1].steps;
+    return solo_at(robot, s) + after[-1].steps;
   }
   double finish(int robot, Clock clock) const {
     return arrival(robot, route(robot).path().length(), clock);
@@ -160,12 +160,12 @@ class Prediction {
       const double arrives = s <= here + ROUNDING ? now : solo + delays[before - 1].steps;
       marks.push_back({s, {arrives, solo + delays[next - 1].steps}});
     };
-    add(here, course.solo_at(here));
+    add(here, solo_at(robot, here));
     for (size_t k = course.path.segment_at(here); k < course.solo.size(); ++k) {
       const double s = course.path.along[k];
       while (next < delays.size() && delays[next].at < s)
-        add(delays[next].at, course.solo_at(delays[next].at));
-      add(s, course.solo[k]);
+        add(delays[next].at, solo_at(robot, delays[next].at));
+      add(s, course.solo[k] / states[robot].pace);
     }
     return marks;
   }
@@ -193,6 +193,10 @@ class Prediction {
     double known = 0;
   };
 
+  double solo_at(int robot, double s) const {
+    return route(robot).course->solo_at(s) / states[robot].pace;
+  }
+
   // The steps from when a robot should be at rest until it has been measured so.
   double settling() const { return budgets_.empty() ? 1 : 3; }
 
@@ -217,7 +221,7 @@ class Prediction {
       const double stall = budgets_.empty() ? stalls[robot] : budgets_[robot] + doubt(robot);
       const double ready = now + stall + lacking * lacking / (2 * own.accel * own.speed);
       const double s = cursors[robot].known = states[robot].along;
-      delays_[robot].push_back({s, ready - route(robot).course->solo_at(s)});
+      delays_[robot].push_back({s, ready - solo_at(robot, s)});
     }
     for (bool acyclic = true;;) {
       bool moved = false;
@@ -256,9 +260,9 @@ class Prediction {
         const Stop& next = own.stops[cursor.stop];
         const bool has_begun = next.number == here.stage && here.begun < INF;
         const Visit& visit = own.tour.visits[cursor.stop];
-        const double there =
-            visit.stands ? own.course->solo_at(at) + delays_[robot].back().steps + settling()
-                         : arrival(robot, next.along.lo);
+        const double there = visit.stands
+                                 ? solo_at(robot, at) + delays_[robot].back().steps + settling()
+                                 : arrival(robot, next.along.lo);
         leaves = visit.ends(has_begun ? here.begun : there, level);
         if (visit.stands) leaves = std::max(leaves, visit.ends(-INF, level) + stall);
         else if (!budgets_.empty() && !own.tour.shares_stay(cursor.stop))
@@ -273,7 +277,7 @@ class Prediction {
         ++cursor.wait;
       }
       auto& delays = delays_[robot];
-      if (const double steps = leaves - own.course->solo_at(at); steps > delays.back().steps)
+      if (const double steps = leaves - solo_at(robot, at); steps > delays.back().steps)
         delays.push_back({at, steps});
     }
   }

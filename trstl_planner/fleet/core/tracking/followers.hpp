@@ -35,6 +35,9 @@ class Followers {
   // The stalled robots that MPC plans around. They keep their paths, and try short steps.
   std::vector<bool> obstructing;
 
+  // The robots that steer themselves. Another driver reports them, and asks for their releases.
+  std::set<int> left_out;
+
   // Robots that a condition ties together from one step to another. While one is held up, for at
   // most `patience` steps, the others brake at once, and do not wait for a replan to tell them so.
   void tie(const std::vector<int>& robots, double first, double last, int patience) {
@@ -51,6 +54,7 @@ class Followers {
         blocks[state.waits_for] = true;
     traffic.begin_step(step, margin);
     for (int k = 0; k < size(); ++k) {
+      if (left_out.count(k)) continue;
       seen.at(k).stalled = commanded_.at(k) ? stalled(k, seen[k], blocks[k]) : 0;
       if (obstructing[k]) seen[k].stride = scales_.probe;
       followers_[k].people = near(k, seen[k], people);
@@ -66,7 +70,8 @@ class Followers {
       for (int one : tie.robots)
         if (tie.steps.has(step) && 0 < held(one) && held(one) <= tie.patience)
           for (int other : tie.robots) waits.at(other) |= !held(other);
-    for (int k = 0; k < size(); ++k) followers_[k].advance(traffic, seen_[k], stopping || waits[k]);
+    for (int k = 0; k < size(); ++k)
+      if (!left_out.count(k)) followers_[k].advance(traffic, seen_[k], stopping || waits[k]);
     if (stopping) return;
     for (int k = 0; k < size(); ++k)
       if (const int leader = traffic.state(k).waits_for; leader >= 0) awaited[leader] = true;
@@ -79,8 +84,10 @@ class Followers {
   // Lets each robot brake in a straight line from this share of the step on, if its way is clear.
   std::vector<bool> leave_paths(Traffic& traffic, double share) {
     std::vector<bool> found;
-    for (Follower& one : followers_)
-      one.leave_path(traffic, share), found.push_back(one.is_braking);
+    for (int k = 0; k < size(); ++k) {
+      if (!left_out.count(k)) followers_[k].leave_path(traffic, share);
+      found.push_back(left_out.count(k) || followers_[k].is_braking);
+    }
     return found;
   }
 

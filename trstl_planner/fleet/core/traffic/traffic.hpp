@@ -72,6 +72,15 @@ class Traffic {
   int step() const { return step_; }
   double margin() const { return margin_; }
 
+  // The visit that the robot makes next or is making, and where on its route.
+  std::optional<std::pair<Visit, double>> next_visit(int robot) const {
+    const Route* own = records_.at(robot).route.get();
+    for (size_t k = 0; own && k < own->stops.size(); ++k)
+      if (own->stops[k].number >= state(robot).stage)
+        return std::pair{own->tour.visits[k], own->stops[k].place};
+    return {};
+  }
+
   // False if some robot has been released too far for the schedule's changes, or has yet to make
   // a visit that they take for done.
   bool admits(const Schedule& next) const {
@@ -368,7 +377,7 @@ class Traffic {
     record.has_overshot = !is_in && state.along > place + margin_;
     if (!is_in || !is_docked || !state.stands || state.along < place - margin_) state.begun = INF;
     else if (state.begun == INF && !is_in_use(visit)) state.begun = step_;
-    if (visit.ends(state.begun, 0) > step_) return false;
+    if (visit.ends(state.begun, 0) > step_ || state.is_handling) return false;
     if (visit.load != 0) transfers_.push_back({visit.job, robots[robot].name, visit.load, step_});
     state.ended.push_back(step_);
     return ++state.stage, state.begun = INF, true;

@@ -9,11 +9,8 @@ class MapView {
   constructor(parent, data, view, width, height, select) {
     Object.assign(this, { data, view, time: 0 });
     const port = (this.port = new Viewport(view, width, height, () => this.redraw()));
-    this.regions = new Map();
-    this.world = svg("g", {}, ...view.patches.map((patch) => this.patch(patch)));
-    if (!view.patches.some((patch) => patch.role === "workspace")) {
-      this.world.prepend(svg("rect", { class: "floor", width: port.size[0], height: port.size[1] }));
-    }
+    this.site = new Site(port);
+    this.world = this.site.world;
     const route = (owner) => svg("path", { stroke: data.owners[owner].colour });
     this.routes = new Map(view.agents.map((owner) => [owner, route(owner)]));
     this.world.append(...this.routes.values(), this.bridges());
@@ -32,23 +29,11 @@ class MapView {
     if (view.key) parent.append(html("p", { class: "note" }, view.key));
   }
 
-  line(points) {
-    const pixels = points.map((point) => this.port.unzoomed(point));
-    return polyline(pixels, 3);
-  }
-
-  patch({ name, role, rings, isNamed }) {
-    const d = rings.map(([x, y]) => `${this.line(Array.from(x, (_, i) => [x[i], y[i]]))}Z`);
-    const shape = svg("path", { class: role, d: d.join("") }, svg("title", {}, name));
-    if (isNamed) this.regions.set(name, shape);
-    return shape;
-  }
-
   /** The straight lines that stand in for the robots' motion in the log's gaps. */
   bridges() {
     const lines = this.view.agents.flatMap((owner) => {
       const { body } = this.data.owners[owner];
-      return body.gaps.map((span) => this.line(span.map((t) => pointOf(this.view, body, t))));
+      return body.gaps.map((span) => this.site.line(span.map((t) => pointOf(this.view, body, t))));
     });
     return svg("path", { class: "bridge", d: lines.join("") });
   }
@@ -60,7 +45,7 @@ class MapView {
     const point = (time) => pointOf(view, body, clock.progress(time, data.step), time);
     const points = range(length + 1).map((i) => point((data.duration * i) / length));
     const moves = (p, i) => !i || p[0] !== points[i - 1][0] || p[1] !== points[i - 1][1];
-    return this.line(points.filter(moves));
+    return this.site.line(points.filter(moves));
   }
 
   setFocus(focus) {
@@ -86,7 +71,7 @@ class MapView {
     }
     this.fades = isSearch || this.routes.size > CROWD;
     const blamed = new Set(breaches.map((b) => this.data.predicates[b.predicate]?.region));
-    for (const [name, shape] of this.regions) shape.classList.toggle("blamed", blamed.has(name));
+    for (const [name, shape] of this.site.regions) shape.classList.toggle("blamed", blamed.has(name));
     this.redraw();
   }
 
@@ -96,37 +81,12 @@ class MapView {
     assign(this.world, { transform: this.port.transform });
     this.robots.arrange(this.outcome.clocks, this.marked, this.fades, taken);
     const places = this.data.places.flatMap((place, index) => this.place(place, index, taken));
-    const names = this.namedPatches().flatMap((patch) => this.name(patch, taken));
+    const own = this.data.predicates.filter(({ owners }) => this.marked.includes(owners[0]));
+    const names = this.site.names(taken, new Set(own.map(({ region }) => region)));
     const timed = this.isTimed ? this.marked : [];
     const times = timed.flatMap((owner) => this.timeMarks(owner, taken));
     this.notes.replaceChildren(...times, ...names, ...places, ...this.alarms());
     this.setTime(this.time);
-  }
-
-  /** Regions have the first choice of room. Of a crowd of them, only the marked robots' are named. */
-  namedPatches() {
-    const { predicates } = this.data;
-    const inSight = this.view.patches.filter((p) => this.port.contains(this.port.pixel(p.label_at)));
-    const own = predicates.filter(({ owners }) => this.marked.includes(owners[0]));
-    const wanted = new Set(own.map(({ region }) => region));
-    const isCrowd = inSight.filter(({ role }) => role === "region").length > CROWD;
-    return inSight.filter((p) => p.role !== "region" || !isCrowd || wanted.has(p.name)).reverse();
-  }
-
-  /** A shape's name, if there is room for it. That of a small region goes above it. */
-  name({ name, role, isNamed, label_at, align, room }, taken) {
-    const [wide, tall] = room.map((size, axis) => size * this.port.unit[axis]);
-    const needed = LETTER_WIDTH * name.length;
-    const isHidden = role === "obstacle" && (wide < needed || tall < 13);
-    if (role === "workspace" || !name || isHidden) return [];
-    const at = this.port.pixel(label_at);
-    const isSmall = tall < 13 || !["region", "zone", "obstacle"].includes(role);
-    const drops = isSmall ? { top: -3, center: 4, bottom: 11 } : { top: 12, center: 4, bottom: -4 };
-    const x = clamp(at[0], needed / 2, this.port.wide - needed / 2);
-    const y = clamp(at[1] + drops[align], 10, this.port.tall - 2);
-    if (!claim(taken, needed, [[x, y]])) return [];
-    const style = isNamed ? "region-name halo" : "obstacle-name";
-    return [svg("text", { class: style, x, y, "text-anchor": "middle" }, name)];
   }
 
   /** The number that a place has in the passing order. */

@@ -3,17 +3,6 @@
 /** The share of the whole run that a robot's trail shows, and the points that it is drawn with. */
 const TRAIL = 0.12;
 const TRAIL_POINTS = 48;
-/** With more robots than this in sight, only those that lead, fail or are late are named. */
-const CROWD = 30;
-
-/** Takes the room for a name centred at one of the places, and returns that place, if any is free. */
-function claim(taken, width, places) {
-  const isFree = ([x, y]) =>
-    taken.every((box) => Math.abs(box.x - x) > (box.width + width) / 2 || Math.abs(box.y - y) > 11);
-  const place = places.find(isFree);
-  if (place) taken.push({ x: place[0], y: place[1], width });
-  return place;
-}
 
 /** A point of a view: where a body is at a time of its plan, when the clock shows `time`. */
 function pointOf({ axes }, body, progress, time = progress) {

@@ -1,6 +1,9 @@
 // A frame with axes onto a view of the map, which can be zoomed and dragged.
 
 const MAX_ZOOM = 64;
+const KEYBOARD = { tabindex: 0, role: "group", "aria-label": "Map. + and − zoom, and the arrow keys pan" };
+const ARROWS = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] };
+const ZOOM_KEYS = { "+": 2, "=": 2, "-": 0.5 };
 
 class Viewport {
   /** Fits the view within a width and a height in pixels. `onChange` follows each move. */
@@ -24,7 +27,7 @@ class Viewport {
     this.layers = [];
     this.offset = [0, 0];
     this.axes = svg("svg", { role: "img", "aria-label": view.title });
-    this.element = html("div", { class: "viewport" }, this.axes);
+    this.element = html("div", { class: "viewport", ...KEYBOARD }, this.axes);
     this.listen();
   }
 
@@ -50,6 +53,18 @@ class Viewport {
 
   pixel(point) {
     return this.unzoomed(point).map((value, axis) => value * this.zoom + this.offset[axis]);
+  }
+
+  /** The point of the map at a pixel. */
+  point(pixel) {
+    const [x, y] = pixel.map((value, axis) => (value - this.offset[axis]) / this.zoom);
+    const [across, up] = this.view.spans;
+    return [scale([0, this.size[0]], across)(x), scale([this.size[1], 0], up)(y)];
+  }
+
+  /** Pans to a pixel that is out of sight. */
+  reveal([x, y]) {
+    if (!this.contains([x, y])) this.move(1, undefined, [this.wide / 2 - x, this.tall / 2 - y]);
   }
 
   contains([x, y]) {
@@ -88,8 +103,14 @@ class Viewport {
       event.preventDefault();
       this.move(Math.exp(-clamp(event.deltaY, -50, 50) / 120), this.pointer(event));
     });
+    on("keydown", (event) => {
+      const [factor, by] = [ZOOM_KEYS[event.key], this.zoom > 1 ? ARROWS[event.key] : undefined];
+      if (!(factor || by) || event.ctrlKey || event.metaKey || event.altKey) return;
+      event.preventDefault();
+      this.move(factor ?? 1, undefined, by);
+    });
     on("pointermove", ({ buttons, movementX, movementY }) => {
-      if (buttons === 1 && this.zoom > 1) this.move(1, undefined, [movementX, movementY]);
+      if (buttons === 1 && this.zoom > 1 && !this.isDrawnOn) this.move(1, undefined, [movementX, movementY]);
     });
   }
 
