@@ -18,7 +18,7 @@ from trstl_planner.files import open_atomic
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 SPEED = (
     *("fleets", "order_stream", "deliveries", "job_stream", "kiva", "stalls", "velocity_bases"),
-    *("real_time", "closed_loop", "report", "planning", "monitor", "limits", "startup"),
+    *("real_time", "server", "closed_loop", "report", "planning", "monitor", "limits", "startup"),
 )
 SOAK = ("shift", "random_missions", "promise", "dead_ends", "people")
 

@@ -20,7 +20,7 @@ from trstl_planner.cli.main import COMMANDS
 from trstl_planner.mission.loader import parse_mission
 
 PAGES = sorted([ROOT / "README.md", ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/*.md")])
-WITHOUT_EXAMPLES = ("architecture.md", "performance.md", "CONTRIBUTING.md")
+WITHOUT_EXAMPLES = ("architecture.md", "performance.md", "operating.md", "CONTRIBUTING.md")
 EXAMPLE_PAGES = [page for page in PAGES if page.name not in WITHOUT_EXAMPLES]
 BLOCK = re.compile(r"^( *)```(\w+)\n(.*?)^\1```$", re.DOTALL | re.MULTILINE)
 CLAIMS = ("The mission ", "The formula ", "No plan ", "trstl: error:")

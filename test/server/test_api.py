@@ -1,6 +1,9 @@
 """The HTTP API of a real `trstl serve`."""
 
+import json
 import math
+import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -9,6 +12,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 import pytest
+from support.command import ROOT
 
 from benchmarks.served import Server
 from benchmarks.server import killed
@@ -148,3 +152,13 @@ def test_every_answer_is_as_the_description_says(mission_file, tmp_path):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
         assert done.returncode == 0 and "Tested: 16" in done.stdout, done.stdout
         assert "Traceback" not in server.log
+
+
+def test_the_manual_from_serve_to_curl(tmp_path):
+    page = (ROOT / "docs" / "operating.md").read_text("utf-8")
+    words = re.search("^trstl serve (.*) shift.db$", page, re.MULTILINE)[1].split()
+    with Server(*words, tmp_path / "shift.db") as server:
+        for line in re.findall("^curl (?!-N).*", page, re.MULTILINE):
+            command = shlex.split(line.replace("8080", str(server.port)))
+            done = subprocess.run([*command, "--fail", "--noproxy", "*"], capture_output=True, check=True)
+            assert json.loads(done.stdout)["id"] == "rush-1"

@@ -14,14 +14,15 @@ from trstl_planner.world.site import LaneGraph, Station, Zone
 Role = Literal["zone", "way", "work", "parking", "charger"]
 #: Each kind of station in the key.
 GLYPHS = {"work": "● station", "parking": "■ parking", "charger": "◆ charger"}
-#: The radius of a station's mark, as a share of the map's longer side.
-_SIZE = 1 / 110
+#: The radius of a station's mark, as a share of the map's longer side and, on a long map, shorter.
+_SIZE, _MOST_SIZE = 1 / 110, 1 / 50
 
 
 def marks(mission: Mission, frame: shapely.Polygon) -> Iterator[tuple[str, Role, shapely.Geometry]]:
     """In the order of drawing, each with its label."""
     west, south, east, north = frame.bounds
-    size = _SIZE * max(east - west, north - south)
+    short, long = sorted((east - west, north - south))
+    size = min(_SIZE * long, _MOST_SIZE * short)
     for name, zone in mission.zones.items():
         area = zone.shape.footprint.intersection(frame)
         # The name of a mask's zone has its limit in it.

@@ -102,8 +102,9 @@ def _guarantee(now: Snapshot, robots: int) -> dict[str, Any]:
     late = len({*now.lost, *(name for name, slack in now.slack.items() if slack < 0)})
     if late:
         sentence = f"{late} deadline{'s are' if late > 1 else ' is'} predicted to be missed."
-    elif now.guarantee:
+    elif now.guarantee and now.slack:
         sentence = promise_sentences(now.guarantee, {}, robots)[0]
+        sentence = f"As predicted for the work in hand, {sentence[0].lower()}{sentence[1:]}"
     elif least < math.inf:
         sentence = f"The nearest deadline is predicted to be met by {least:.3g} s. "
         sentence += "Nothing is promised about stalls."

@@ -39,8 +39,9 @@ class Site {
   names(taken, wanted = new Set()) {
     const { port } = this;
     const inSight = port.view.patches.filter((patch) => port.contains(port.pixel(patch.label_at)));
-    const isCrowd = inSight.filter(({ role }) => role === "region").length > CROWD;
-    const named = inSight.filter((p) => p.role !== "region" || !isCrowd || wanted.has(p.name));
+    const among = (role) => inSight.filter((patch) => patch.role === role).length > CROWD;
+    const crowded = ["region", "work", "parking", "charger"].filter(among);
+    const named = inSight.filter(({ role, name }) => !crowded.includes(role) || wanted.has(name));
     return named.reverse().flatMap((patch) => this.name(patch, taken));
   }
 
