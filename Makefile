@@ -5,9 +5,11 @@ VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
 comma := ,
 CORE := $(shell find trstl_planner/fleet/core -name '*pp')
+# Without npm, what needs the virtual vehicles is skipped.
+VEHICLES := $(if $(shell command -v npm),examples/vda5050/node_modules)
 BUILT_FROM := setup.py $(CORE)
 
-.PHONY: demo watch test test-quick lint sanitize bench soak clean
+.PHONY: demo watch vehicles test test-quick lint sanitize bench soak clean
 
 demo: $(VENV)/.has-ros
 	$(BIN)/trstl run crossing --stall a=3+3 --latency 0.05 --http-port 0
@@ -15,11 +17,14 @@ demo: $(VENV)/.has-ros
 watch: $(VENV)/.has-mujoco
 	$(BIN)/python -m examples.mujoco_fleet turtlebots --stall tb3=3+5
 
+vehicles: $(VENV)/.has-vda5050 $(VEHICLES)
+	$(BIN)/python -m examples.vda5050
+
 test-quick: $(VENV)/.has-dev
 	$(BIN)/python -m pytest -m "not slow"
 
 # The nodes' tests run in real time, so they have the machine to themselves.
-test: $(VENV)/.has-dev
+test: $(VENV)/.has-dev $(VEHICLES)
 	$(BIN)/python -m pytest --numprocesses 2 --ignore test/ros
 	$(BIN)/python -m pytest test/ros
 
@@ -45,11 +50,15 @@ sanitize: $(VENV)/.has-dev
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(if $(KIVA),--kiva "$(KIVA)")
 
-soak: $(VENV)/.has-bench
+soak: $(VENV)/.has-bench $(VEHICLES)
 	$(BIN)/python -m benchmarks soak
 
 clean:
-	rm -rf $(VENV) build dist install log *.egg-info trstl_planner/fleet/core/*.so
+	rm -rf $(VENV) build dist install log *.egg-info trstl_planner/fleet/core/*.so $(VEHICLES)
+
+examples/vda5050/node_modules: examples/vda5050/package.json
+	cd $(@D) && npm install --silent --no-audit --no-fund --ignore-scripts
+	touch $@
 
 # A sourced ROS install is used as it is, with the system's packages. Without one, ROS comes as wheels.
 $(BIN)/pip:

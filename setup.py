@@ -94,6 +94,7 @@ setup(
         "ros": ros_wheels("ros"),
         "ros-jazzy": ros_wheels("ros-jazzy"),
         "server": ["aiohttp>=3.9"],
+        "vda5050": ["aiohttp>=3.9", "paho-mqtt>=1.6"],
         "dev": [
             "aiohttp>=3.9",
             "clang-format~=23.1",
@@ -103,6 +104,7 @@ setup(
             "jsonschema",
             "mujoco>=3.1",
             "mypy~=2.5.0",
+            "paho-mqtt>=2",
             "pybind11",
             "pytest",
             "pytest-timeout",
@@ -112,8 +114,9 @@ setup(
             "selenium",
             "types-PyYAML",
             "types-shapely",
+            "vda5050-sdk",
         ],
         "mujoco": ["mujoco>=3.1"],
-        "bench": ["aiohttp>=3.9", "rtamt", "selenium"],
+        "bench": ["aiohttp>=3.9", "paho-mqtt>=1.6", "rtamt", "selenium"],
     },
 )

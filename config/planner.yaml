@@ -11,7 +11,7 @@
   ros__parameters:
     autostart: false      # real robots wait for the planner/start service
     cmd_vel: none         # twist_stamped or twist, for holonomic bases
-    command_timeout: 0.3  # seconds for which the robots hold a command before they brake
+    command_timeout: 0.5  # seconds for which the robots hold a command before they brake
     command_latency: 0.0  # seconds from sending a command to its effect
     max_period: 0.05      # the most seconds between commands
     safety_margin: 0.08   # metres kept from walls and robots, for tracking error

@@ -50,11 +50,11 @@ def test_states_that_are_kept_follow_a_corrected_frame():
 
 def test_a_lookup_names_what_is_wrong_with_the_tree():
     links = {"odom": Link("map", at(1), 0), "x": Link("y", at(0), None), "y": Link("x", None, 0)}
-    assert look_up(links, "map", "odom", NANO).position == (1, 0, 0)
-    assert look_up(links, "odom", "map", NANO).position == (-1, 0, 0)
-    assert "more than 10 s old" in look_up(links, "map", "odom", 11 * NANO)
-    assert "NaN" in look_up(links, "y", "x", 0)
-    assert look_up(links, "map", "x", 0) is None
+    assert look_up(links, "map", "odom", NANO, 1).position == (1, 0, 0)
+    assert look_up(links, "odom", "map", NANO, 1).position == (-1, 0, 0)
+    assert "more than 0.5 s old" in look_up(links, "map", "odom", NANO, 0.5)
+    assert "NaN" in look_up(links, "y", "x", 0, 1)
+    assert look_up(links, "map", "x", 0, 1) is None
 
 
 @pytest.mark.slow

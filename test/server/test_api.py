@@ -160,5 +160,7 @@ def test_the_manual_from_serve_to_curl(tmp_path):
     with Server(*words, tmp_path / "shift.db") as server:
         for line in re.findall("^curl (?!-N).*", page, re.MULTILINE):
             command = shlex.split(line.replace("8080", str(server.port)))
-            done = subprocess.run([*command, "--fail", "--noproxy", "*"], capture_output=True, check=True)
+            done = subprocess.run(
+                [*command, "--fail", "--noproxy", "*"], capture_output=True, check=True
+            )
             assert json.loads(done.stdout)["id"] == "rush-1"

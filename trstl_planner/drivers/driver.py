@@ -9,6 +9,7 @@ from typing import Protocol
 from trstl_planner.arrays import Bools, Floats
 from trstl_planner.drivers.command import Commands
 from trstl_planner.drivers.observed import Sighting
+from trstl_planner.drivers.paths.link import Status, Stretch
 from trstl_planner.drivers.robots import Motion, RobotTable
 from trstl_planner.drivers.settings import Settings
 from trstl_planner.drivers.traffic import TrafficControl
@@ -78,6 +79,12 @@ class Driver(Protocol):
     def observe(
         self, robot: str, measurement: Floats | Sequence[float], stamp: float, now: float
     ) -> None: ...
+
+    def observe_status(self, robot: str, status: Status) -> None:
+        """Of a robot that steers itself."""
+
+    def stretches(self) -> Mapping[str, Stretch]:
+        """For those robots. There are none while they are to stop."""
 
     def reject(self, robot: str, fault: str, now: float) -> None: ...
 

@@ -14,7 +14,7 @@ class Settings:
     #: An agent whose newest good measurement is older than this is stale.
     stale_after: float = 0.5
     #: How long the robots hold a command before they brake by themselves.
-    command_timeout: float = 0.3
+    command_timeout: float = 0.5
     #: The longest time between commands. The period is the mission's step, divided to fit.
     max_period: float = 0.05
     #: The time constant of the tracking feedback.
@@ -31,6 +31,8 @@ class Settings:
     cmd_vel: str = "none"
     #: Whether each release covers where its robot goes if its commands end, and it times out.
     reserve_timeout: bool = False
+    #: Whether a base that is slower than it is told may be told more than the mission's limits.
+    exceed_limits: bool = False
 
     def __post_init__(self) -> None:
         for name in ("stale_after", "command_timeout", "max_period", "response", "tolerance"):
@@ -60,7 +62,14 @@ class Settings:
     def tracking_margin(self, mission: Mission) -> float:
         """What plans keep from the edges of regions, as well as from walls and robots."""
         turning = DIFFERENTIAL.margin * bool(mission.differential_drives)
-        return max(self.safety_margin, BASE.margin * self.takes_velocities, turning)
+        steering = PATHS.margin * bool(mission.steering)
+        return max(self.safety_margin, BASE.margin * self.takes_velocities, turning, steering)
+
+    def region_margin(self, mission: Mission) -> float:
+        """A robot that steers itself is in a region wherever it is within its deviation."""
+        return max(
+            [self.tracking_margin(mission), *(r.deviation for r in mission.steering.values())]
+        )
 
     def least_margin(self, mission: Mission) -> float:
         """The safety margin, or how far a wrong command moves a robot before it is corrected."""
@@ -145,7 +154,7 @@ class BaseSettings:
     usual_latency: float = 0.05
     #: The lag and latency together, of a base for which the promise holds.
     promised_lag: float = 0.3
-    #: Below this gain a base is commanded more than its top speed, so that it makes that speed.
+    #: Below this gain, `exceed_limits` commands a base more than its top speed.
     weak_gain: float = 0.9
     #: How long commands are kept, the least time between samples, and what a sample leaves of the
     #: weight of those before it.
@@ -182,6 +191,53 @@ class DifferentialSettings:
     usual_turn_rate: float = 1.0
 
 
+@dataclass(frozen=True)
+class PathSettings:
+    """For a robot that steers itself. Times are in seconds, and lengths in metres."""
+
+    #: A release reaches this much driving beyond a stop from full speed, and grows by that much.
+    lead: float = 2.0
+    piece: float = 1.5
+    #: Less is not sent to a robot that has some way left. So much more is sent as a forecast.
+    least_growth: float = 0.5
+    horizon: float = 5.0
+    #: The least time without a measurement after which it is stale. States may come once a second.
+    stale_after: float = 3.0
+    #: It has stalled if it has not driven so far, or turned by so many radians, in this time.
+    least_stride: float = 0.02
+    least_turn: float = 0.1
+    patience: float = 3.0
+    #: Its pace is a mean over the first time, and counts after the second, if it is unusual.
+    pace_memory: float = 20.0
+    pace_evidence: float = 3.0
+    usual_pace: float = 0.95
+    least_pace: float = 0.1
+    #: The margin of its plans, and what of that is for noise and for a path with fewer points.
+    margin: float = 0.03
+    noise: float = 0.01
+    simplification: float = 0.015
+    #: Radians from a station's heading. Traffic control allows a little more.
+    docking: float = 0.05
+
+
+@dataclass(frozen=True)
+class Vda5050Settings:
+    """In seconds."""
+
+    #: A state is asked for after so long without a position, and after so long in any case.
+    poll: float = 0.9
+    longest_silence: float = 10.0
+    #: For a message to arrive, before an order is sent again, and before a failure is tried again.
+    transit: float = 0.5
+    resend: float = 1.0
+    retry: float = 2.0
+    action_retry: float = 10.0
+    #: The share of a full charge from which charging is not begun.
+    full: float = 0.98
+
+
+PATHS = PathSettings()
+VDA5050 = Vda5050Settings()
 CONTROLLER = ControllerSettings()
 ESTIMATOR = EstimatorSettings()
 TRACKER = TrackerSettings()

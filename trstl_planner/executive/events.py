@@ -24,6 +24,8 @@ EventKind = Literal[
     "robot_back",
     "robot_stopped",
     "robot_moving",
+    "robot_fault",
+    "link",
     "promise_lowered",
     "mpc",
     "solver_error",

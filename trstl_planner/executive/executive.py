@@ -12,6 +12,8 @@ from typing import Any
 
 from trstl_planner.arrays import Floats
 from trstl_planner.drivers.driver import Driver, Estimate
+from trstl_planner.drivers.paths.follower import handling_of
+from trstl_planner.drivers.paths.link import Handling, Status, Stretch
 from trstl_planner.errors import InputError
 from trstl_planner.executive.batteries import Batteries
 from trstl_planner.executive.checkpoint import Checkpoint, resumed_request
@@ -48,7 +50,7 @@ from trstl_planner.mission.examples import find_mission
 from trstl_planner.mission.loader import load_mission
 from trstl_planner.mission.model import Mission
 from trstl_planner.mission.orders import Order
-from trstl_planner.synthesis.results import Proposal, ReplanRequest
+from trstl_planner.synthesis.results import Proposal, ReplanRequest, Transfer
 from trstl_planner.world.shapes import Shape
 
 _log = logging.getLogger(__name__)
@@ -102,6 +104,9 @@ class Executive:
         #: The newest measured charge of each battery, for a run that has yet to start.
         self._charges: dict[str, float] = {}
         self._signals = Signals()
+        #: What each robot that steers itself last said was wrong, and had done.
+        self._troubles: dict[str, str | None] = {}
+        self._handled: dict[str, frozenset[Handling]] = {}
         #: The caller's time 0, in nanoseconds on a clock that outlasts a restart. It and the pose
         #: of each odometry frame are the caller's to set, and are stored with the progress.
         self.epoch = 0
@@ -375,6 +380,43 @@ class Executive:
                 self._charges[robot] = charge
                 self._batteries.observe(robot, charge)
 
+    def observe_status(self, robot: str, status: Status, now: float) -> None:
+        """Of a robot that steers itself. Traffic control counts a handling that ends at its stop.
+        Any other was done while no planner ran, or before the robot had heard of a new route."""
+        with self._lock:
+            self.driver.observe_status(robot, status)
+            if status.trouble and status.trouble != self._troubles.get(robot):
+                self._events.add("robot_fault", f"'{robot}' cannot drive: {status.trouble}.", robot)
+            self._troubles[robot] = status.trouble
+            if not status.done or status.done == self._handled.get(robot):
+                return
+            if run := self._running:
+                if handling_of(run.traffic.visits()[robot][1]) in status.done:
+                    return
+                step = run.history.step
+            elif self.resuming:
+                step = math.floor((now - self._time_of(self.resuming)) / self.mission.dt)
+            else:
+                return
+            self._handled[robot] = status.done
+            self._jobs.orders.record(
+                Transfer(one.order, one.is_return, robot, 1 if one.is_pick else -1, step)
+                for one in status.done
+            )
+
+    def stretches(self) -> Mapping[str, Stretch] | None:
+        """None while the robots may be under other control."""
+        return self.driver.stretches() if self.is_engaged or self._is_started else None
+
+    @property
+    def run_id(self) -> int | None:
+        """It is the same after a restart. None until the mission's clock has started."""
+        return self._started_at
+
+    def note(self, sentence: str) -> None:
+        """Tell the operator of something about a link."""
+        self._events.add("link", sentence)
+
     def set_signal(self, name: str, value: float) -> None:
         """Take a value from outside. The next sample has it, and is replanned from."""
         with self._lock:
@@ -470,7 +512,7 @@ class Executive:
         if stale := self.driver.stale(now):
             self._enter(State.WAITING, f"Waiting for measurements of {', '.join(stale)}.")
             return
-        if saved and not self.at_rest:
+        if (saved or self.mission.steering) and not self.at_rest:
             # Nobody knows what the last planner had released to them.
             self._enter(State.WAITING, "Waiting for the robots to come to rest.")
             return

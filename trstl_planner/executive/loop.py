@@ -16,6 +16,8 @@ def default_loop(mission: Mission, trace: Trace) -> Loop | str:
 
     if mission.observed:
         return "robots wait for observed agents, for as long as those take"
+    if mission.steering:
+        return "robots that steer themselves choose their own speed"
     if reason := ClosedLoopPlanner(mission, Options(), len(trace) - 1).mpc_reason:
         return f"it runs by MPC: {reason}"
     robots = [running_robot(mission, name) for name in mission.agents]

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from trstl_planner.errors import did_you_mean
+from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.files import PathLike
 from trstl_planner.logic.inspect import lookahead, predicates, signals
 from trstl_planner.logic.tree import Comparison, InRegion, Release
 from trstl_planner.mission.agents import read_agents
+from trstl_planner.mission.drivers import read_vda5050, with_drivers
 from trstl_planner.mission.formulas import (
     Vocabulary,
     closed,
@@ -70,9 +71,10 @@ def _mission(document: Node) -> Mission:
         raise root.key_error(f"The key '{key}' is missing. {layout.MISSION.keys[key].about}")
     dt = root.get("dt")
     horizon = root.get("horizon", max(layout.HORIZON, dt))
-    agents = read_agents(root["agents"].value)
+    agents = with_drivers(read_agents(root["agents"].value), root)
     external = read_signals(root.children("signals"), agents)
-    mission = Mission(dt, horizon, agents, {}, external=external)
+    vda5050 = read_vda5050(root["vda5050"]) if "vda5050" in root else None
+    mission = Mission(dt, horizon, agents, {}, external=external, vda5050=vda5050)
     if not mission.commanded:
         raise root["agents"].key_error("Every agent is observed, so there is nothing to plan.")
     _check_horizon(mission, root.value.get("horizon", root["dt"]))
@@ -107,9 +109,15 @@ def _mission(document: Node) -> Mission:
     if takes_orders:
         mission = with_orders(mission, root["orders"], folder)
     check_starts(mission, root["agents"].value, scene.hints)
+    if mission.steering:
+        try:
+            check_starts(mission.with_deviations(), root["agents"].value, scene.hints)
+        except InputError as error:
+            error.cause += " That counts its deviation, which needs room too."
+            raise
     warnings = [*scene.warnings, *mission.warnings, *_check_dimensions(mission, tasks)]
     warnings += [*_shut_off(mission), *_between_samples(mission), *_site_warnings(mission)]
-    warnings += _never_served(mission)
+    warnings += _never_served(mission.with_deviations())
     if mission.constraints != tuple(constraints):
         warnings.append("A strict constraint ('<' or '>') is read as '<=' or '>='.")
     return replace(mission, warnings=tuple(dict.fromkeys(warnings)))

@@ -12,6 +12,7 @@ from trstl_planner.arrays import Floats
 from trstl_planner.errors import InputError
 from trstl_planner.logic.inspect import released
 from trstl_planner.logic.tree import STEP_TOLERANCE, And, Comparison, Formula
+from trstl_planner.mission.drivers import Vda5050
 from trstl_planner.mission.orders import Order
 from trstl_planner.world.agents import (
     Agent,
@@ -96,6 +97,20 @@ class Mission:
     orders: Mapping[str, Order] = field(default_factory=dict)
     #: The file's `signals`: values from outside, each with its first value.
     external: Mapping[str, float] = field(default_factory=dict)
+    vda5050: Vda5050 | None = None
+
+    @cached_property
+    def steering(self) -> Mapping[str, DoubleIntegrator]:
+        """The robots that steer themselves."""
+        return {n: one for n, one in self.double_integrators.items() if one.driver != "tracking"}
+
+    def with_deviations(self) -> "Mission":
+        """As it is planned: each robot that steers itself is wider by its deviation."""
+        wider = {
+            name: replace(one, radius=one.radius + one.deviation, deviation=0.0)
+            for name, one in self.steering.items()
+        }
+        return replace(self, agents={**self.agents, **wider}) if wider else self
 
     @cached_property
     def observed(self) -> Mapping[str, ObservedAgent]:

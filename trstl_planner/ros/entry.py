@@ -36,6 +36,8 @@ def main(name: str) -> int:
         module = importlib.import_module(f"trstl_planner.ros.nodes.{name}")
     except ImportError as error:
         hint = "The nodes need ROS 2, sourced or from the 'ros' extra, and the pip dependencies."
+        if error.name == "rclpy.event_handler":
+            hint = "This ROS is too old: the nodes need Jazzy or later."
         print(f"{name}: {error}. {hint}", file=sys.stderr)
         return 3
     freeze_imports()

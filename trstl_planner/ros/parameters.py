@@ -20,6 +20,7 @@ _SIMULATION = {
     "stale_after": 3.0,
     "wait_for_monitor": True,
     "wait_for_planner": True,
+    "simulated": True,
 }
 #: A simulated clock waits this many seconds for a command, so that it does not outrun the planner.
 _PACED = {"patience": 1.0}
@@ -52,6 +53,9 @@ class ListenerParameters(CommonParameters):
     )
     stale_after: float = _parameter(
         Settings.stale_after, "Seconds without good odometry after which an agent is stale."
+    )
+    transform_tolerance: float = _parameter(
+        0.5, "Seconds by which a transform that is not static may be older than the odometry."
     )
     duration: float = _parameter(0.0, "Seconds to run. 0 is the mission's own length.", least=0)
 
@@ -105,6 +109,12 @@ class PlannerParameters(ListenerParameters):
     patience: float = _parameter(
         0.0, "Seconds for which a simulator waits for a late command. 0 for real robots.", least=0
     )
+    exceed_limits: bool = _parameter(
+        False, "Command a base that is slower than it is told more than the mission's limits."
+    )
+    simulated: bool = _parameter(False, "Send every robot velocities, whatever its driver is.")
+    nav2_controller: str = _parameter("", "FollowPath's controller_id.")
+    nav2_goal_checker: str = _parameter("", "FollowPath's goal_checker_id.")
     state_file: str = _parameter("", "Keep the progress in this file, and resume from it.")
     http_port: int = _parameter(0, "Serve the console and the HTTP API here. 0 does not.", least=0)
     http_host: str = _parameter("127.0.0.1", "Their address. Any but loopback needs a token.")
@@ -184,9 +194,7 @@ class WatchdogParameters:
     cmd_vel: str = _parameter(
         "twist_stamped", "The message on both topics.", choices=("twist_stamped", "twist")
     )
-    command_timeout: float = _parameter(
-        Settings.command_timeout, "Seconds without a command after which zero is sent."
-    )
+    command_timeout: float = _parameter(0.3, "Seconds without a command after which zero is sent.")
 
 
 #: The nodes that run a mission, and that the launch files start.

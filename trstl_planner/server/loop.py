@@ -11,10 +11,12 @@ from typing import Any, Protocol
 
 from trstl_planner.api.options import options_of
 from trstl_planner.drivers.command import Commands
+from trstl_planner.drivers.settings import Settings
 from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.errors import InputError, SolverError
 from trstl_planner.executive.commands import Decision, ShutDown, Start
 from trstl_planner.executive.executive import Executive
+from trstl_planner.executive.links import Links, vda5050_master
 from trstl_planner.executive.replanning.process import SolverProcess
 from trstl_planner.executive.status import State, Tick
 from trstl_planner.executive.store import Store
@@ -33,6 +35,7 @@ _POLL = 0.02
 _CATCH_UP = 1.0
 #: What marks a simulated robot's pose among `Executive.origins`.
 _SIMULATED = "simulated "
+_VEHICLES = Settings(max_period=0.1, allow_partial=True)
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,33 @@ class _Simulation:
         return tick, self._due
 
 
+class _Vehicles:
+    """The mission's clock is the wall's, and goes on while no server runs."""
+
+    def __init__(self, executive: Executive, links: Links) -> None:
+        self._executive, self._links, now = executive, links, time.time_ns()
+        executive.epoch = executive.resuming.started_at if executive.resuming else now
+        self._zero = time.monotonic() - (now - executive.epoch) / _NANO
+
+    def tick(self) -> tuple[Tick, float]:
+        period = self._executive.period
+        count = math.floor((time.monotonic() - self._zero) / period + 1e-6)
+        self._links.receive(count * period)
+        tick = self._executive.tick(count * period)
+        self._links.send(count * period)
+        return tick, self._zero + (count + 1) * period
+
+
+def _require_vehicles(mission: Mission) -> None:
+    own = (name for name, robot in mission.steering.items() if robot.driver == "vda5050")
+    if others := [*(mission.agents.keys() - set(own)), *mission.external]:
+        raise InputError(
+            f"With no ROS, only robots with 'driver: vda5050' can be reached, and '{min(others)}' "
+            "is none. Add --simulate, or give the planner node an http_port.",
+            mission.source,
+        )
+
+
 def _standing_at(mission: Mission, poses: Mapping[str, Sequence[float]]) -> Mission:
     agents = dict(mission.agents)
     for name, robot in mission.double_integrators.items():
@@ -118,16 +148,22 @@ def serve(
     lag = given.pop("lag", 0.0)
     simulated = Faults(**given, base=Base(lag) if lag else None)
     if faults is None:
-        raise InputError("Give --simulate.")
-    settings = settings_for(mission, simulated)
+        _require_vehicles(mission)
+    settings = _VEHICLES if faults is None else settings_for(mission, simulated)
     with contextlib.ExitStack() as stack:
         store = Store(state_file) if state_file else None
         solver = stack.enter_context(contextlib.closing(SolverProcess(mission, options, end)))
         worker, writer = ThreadPoolExecutor(1, "worker"), ThreadPoolExecutor(1, "store")
-        driver = TrackingDriver(settings)
+        driver = TrackingDriver(settings, has_links=faults is None)
         executive = Executive(solver, driver, store=store, worker=worker, store_worker=writer)
         stack.callback(executive.close)
-        robots: _Robots = _Simulation(executive, simulated, time_scale)
+        if faults is None:
+            links = stack.enter_context(
+                contextlib.closing(Links(executive, {"vda5050": vda5050_master}))
+            )
+            robots: _Robots = _Vehicles(executive, links)
+        else:
+            robots = _Simulation(executive, simulated, time_scale)
         gateway = Gateway(executive, endpoint)
         stack.callback(gateway.close)
         stack.callback(executive.close)
@@ -135,14 +171,22 @@ def serve(
         if not executive.resuming:
             executive.submit(Start(is_automatic=True))
         favour_real_time()
-        return _run(executive, robots, gateway, stop)
+        return _run(executive, robots, gateway, stop, announce)
 
 
-def _run(executive: Executive, robots: _Robots, gateway: Gateway, stop: threading.Event) -> Served:
+def _run(
+    executive: Executive,
+    robots: _Robots,
+    gateway: Gateway,
+    stop: threading.Event,
+    announce: Callable[[str], object],
+) -> Served:
     shutdown: Future[Decision] | None = None
     while not (shutdown and shutdown.done()):
         tick, due = robots.tick()
         gateway.exchange(tick.step, tick.events)
+        for event in (one for one in tick.events if one.kind in ("link", "robot_fault")):
+            announce(event.sentence)
         if tick.state is State.FAILED:
             raise SolverError(executive.snapshot.message)
         if tick.state is State.INFEASIBLE:

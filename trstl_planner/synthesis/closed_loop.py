@@ -61,7 +61,9 @@ class ClosedLoopPlanner:
         own = with_tasks if mission.takes_orders else with_any_tasks
         self._mission, self._options, self._end = own(mission, known), options, end
         #: MPC knows nothing of these.
-        self.needs_schedule = bool(mission.takes_orders or mission.zones or mission.lanes)
+        self.needs_schedule = bool(
+            mission.takes_orders or mission.zones or mission.lanes or mission.steering
+        )
         self.is_large = len(mission.commanded) > SEARCH.few_robots or has_others
         self._expects_jobs = bool(mission.groups or mission.releases or mission.takes_orders)
         last = None if mission.takes_orders else self._first_length()
@@ -239,7 +241,8 @@ class ClosedLoopPlanner:
         """Problems with less and less room for error."""
         margin = request.margin
         while margin > 4 * MPC.least_safety_margin:
-            yield self._problem(request, margin, min(margin, request.region_margin))
+            share = request.region_margin * margin / request.margin
+            yield self._problem(request, margin, max(min(margin, request.region_margin), share))
             margin /= 2
         yield (problem := self._problem(request, min(margin, MPC.least_safety_margin), 0.0))
         if self._mission.objective.separation == "timed" and len(self._mission.agents) > 1:

@@ -34,6 +34,7 @@ def planner_for(
     mission: Mission, options: Options, end: int | None
 ) -> "ClosedLoopPlanner | HybridPlanner":
     """A few robots that need MPC for any task are all planned by it, since that is the better."""
+    mission = mission.with_deviations()
     whole = ClosedLoopPlanner(mission, options, end)
     if whole.mpc_reason or mission.observed or mission.external:
         division = Division.of(mission, whole.obstacle_in)
@@ -45,6 +46,7 @@ def planner_for(
             whole.mpc_reason = hybrid.fleet.mpc_reason
     if whole.needs_schedule and whole.mpc_reason:
         what = "Orders" if mission.takes_orders else "Zones and lanes"
+        what = "Robots that steer themselves" if mission.steering else what
         cause = f"{what} need a schedule, and this mission cannot follow one: {whole.mpc_reason}."
         raise InputError(cause, mission.source)
     return whole
@@ -58,7 +60,7 @@ def _is_worth_dividing(division: Division, whole: ClosedLoopPlanner) -> bool:
     placed = [name for name in team if mission.agents[name].dimensions]
     is_unruly = placed and (mission.zones or mission.lanes or set(placed) & set(mission.models))
     has_fleet = len(team) < len(mission.commanded) and (whole.is_large or whole.needs_schedule)
-    return has_fleet and not is_unruly
+    return has_fleet and not is_unruly and team.isdisjoint(mission.steering)
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,7 +42,7 @@ class _Claim:
 
 def plan(mission: Mission, options: Options = DEFAULT_OPTIONS) -> Plan:
     """The plan that tolerates the most, or the best that could be found in the time."""
-    started = time.monotonic()
+    started, mission = time.monotonic(), mission.with_deviations()
     limit = TIME_LIMITS[options.encoding] if options.time_limit is None else options.time_limit
     budget = Budget.of(options.solver, limit)
     last = plan_length(mission, options.duration)

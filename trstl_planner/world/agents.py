@@ -107,6 +107,12 @@ class DoubleIntegrator(Agent):
     #: The sum of the sizes of the orders that it can carry at once.
     capacity: float = field(default=1.0, kw_only=True)
     battery: Battery | None = field(default=None, kw_only=True)
+    #: With any but `tracking` it steers itself, and keeps within `deviation` metres of its path.
+    driver: str = field(default="tracking", kw_only=True)
+    deviation: float = field(default=0.0, kw_only=True)
+    #: Of a VDA 5050 vehicle.
+    manufacturer: str = field(default="", kw_only=True)
+    serial: str = field(default="", kw_only=True)
 
     @property
     def velocity_indices(self) -> list[int]:

@@ -26,9 +26,11 @@ class Bases:
         self._holonomic_rows = rows = selection(self._is_holonomic)
         self._wheeled_rows = selection(robots.is_differential)
         tops = np.minimum(robots.max_speed, robots.max_accel)[rows, 0]
-        self._holonomic = VelocityBases(tops, robots.width) if len(tops) else None
+        self._holonomic = (
+            VelocityBases(tops, robots.width, settings.exceed_limits) if len(tops) else None
+        )
         drives = [one for one in robots.agents if isinstance(one, DifferentialDrive)]
-        self._wheeled = DifferentialBases(drives) if drives else None
+        self._wheeled = DifferentialBases(drives, settings.exceed_limits) if drives else None
 
     def _models(self) -> Iterator[tuple[VelocityBases | None, list[str]]]:
         """Each kind's models, with the robot of each of their rows."""

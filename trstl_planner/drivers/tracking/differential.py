@@ -20,11 +20,11 @@ class DifferentialBases:
     """Vectors are in the plane. In `models`, each robot's speed is followed by its turn rate, as
     bases of one axis."""
 
-    def __init__(self, robots: Sequence[DifferentialDrive]) -> None:
+    def __init__(self, robots: Sequence[DifferentialDrive], exceeds: bool = False) -> None:
         self._limits = np.array([(one.max_speed, one.max_turn_rate) for one in robots], float)
         self._accel = np.array([one.max_accel for one in robots], float)
         usual = [(one.max_accel, DIFFERENTIAL.usual_turn_rate) for one in robots]
-        self.models = VelocityBases(np.minimum(self._limits, usual).ravel(), 1)
+        self.models = VelocityBases(np.minimum(self._limits, usual).ravel(), 1, exceeds)
 
     def note_command(self, commands: Floats, now: float) -> None:
         self.models.note_command(commands.reshape(-1, 1), now)

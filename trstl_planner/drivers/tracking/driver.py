@@ -9,6 +9,8 @@ import numpy as np
 from trstl_planner.arrays import Floats
 from trstl_planner.drivers.command import Commands
 from trstl_planner.drivers.driver import Estimate
+from trstl_planner.drivers.paths.followers import PathFollowers
+from trstl_planner.drivers.paths.link import Status, Stretch
 from trstl_planner.drivers.robots import lengths
 from trstl_planner.drivers.settings import CONTROLLER, Settings
 from trstl_planner.drivers.tracking.disturbance import Disturbance
@@ -29,8 +31,12 @@ _AGE = 0.05
 class TrackingDriver:
     """A `Driver`. The executive loads its mission."""
 
-    def __init__(self, settings: Settings | None = None) -> None:
-        self.settings = settings or Settings()
+    def __init__(self, settings: Settings | None = None, has_links: bool = False) -> None:
+        """With links, the robots that steer themselves get stretches. Without, as in a simulation,
+        they are tracked as the others are."""
+        self.settings, self._has_links = settings or Settings(), has_links
+        self._statuses: dict[str, Status] = {}
+        self._stretches: Mapping[str, Stretch] = {}
         self._earlier: StateEstimator | None = None
         #: The present step, and the time at which it began.
         self._step = (0, 0.0)
@@ -43,7 +49,10 @@ class TrackingDriver:
         self.is_following = False
         self._was_stale = np.zeros(len(mission.double_integrators), bool)
         self._least_margin = settings.least_margin(mission)
-        self._earlier = self._estimator = StateEstimator(mission, settings, self._earlier)
+        self._steering = tuple(mission.steering) if self._has_links else ()
+        self._statuses, self._stretches = dict.fromkeys(self._steering, Status()), {}
+        self._estimator = StateEstimator(mission, settings, self._earlier, self._steering)
+        self._earlier = self._estimator
         self._robots, self._measurements = self._estimator.robots, self._estimator.measurements
         self._tracker = TrackingController(mission, settings, self._robots, self._estimator.bases)
 
@@ -51,6 +60,12 @@ class TrackingDriver:
         self, robot: str, measurement: Floats | Sequence[float], stamp: float, now: float
     ) -> None:
         self._measurements.add(robot, measurement, stamp, now)
+
+    def observe_status(self, robot: str, status: Status) -> None:
+        self._statuses[robot] = status
+
+    def stretches(self) -> Mapping[str, Stretch]:
+        return self._stretches
 
     def reject(self, robot: str, fault: str, now: float) -> None:
         self._measurements.reject(robot, fault, now)
@@ -91,12 +106,16 @@ class TrackingDriver:
         return self._measurements.stale(now)
 
     def faults(self, now: float) -> dict[str, str]:
-        return self._measurements.faults(now)
+        found = self._measurements.faults(now)
+        for name, off in self._references.paths.astray.items() if self._stretches else ():
+            found[name] = f"it is {off:.1f} m from its path, which is more than its deviation"
+        return found | {name: one.trouble for name, one in self._statuses.items() if one.trouble}
 
     def braking_time(self, now: float) -> float:
         speeds = lengths(self._estimator.dead_reckoned(now)[1])
         times = speeds / self._robots.max_accel[:, 0] * (speeds > CONTROLLER.rest_speed)
-        return float(times.max(initial=self.period * self.is_following))
+        is_busy = self.is_following or not all(one.is_idle for one in self._statuses.values())
+        return float(times.max(initial=self.period * is_busy))
 
     @property
     def _margin(self) -> float:
@@ -111,7 +130,7 @@ class TrackingDriver:
             now.step,
             now.row()[None],
             margin=self._least_margin,
-            region_margin=self.settings.tracking_margin(mission),
+            region_margin=self.settings.region_margin(mission),
             reaction=self.settings.reaction,
             headings=now.yaws,
             forecast_times=_forecast_times(now),
@@ -120,6 +139,7 @@ class TrackingDriver:
         if steps is None:
             return first
         later, rows, traffic = self._references.forecast(now, steps, self._margin)
+        self._references.paths.cap(traffic, now.step + steps)
         return replace(
             first,
             step=now.step + steps,
@@ -136,28 +156,35 @@ class TrackingDriver:
 
     def begin(self, traffic: TrafficControl) -> None:
         timeout = self.settings.reserved_time
-        self._references = References(self._mission, self._robots, traffic, timeout)
+        paths = PathFollowers(self._mission, self._steering, traffic, self._statuses)
+        self._references = References(self._mission, self._robots, traffic, timeout, paths)
         self._references.stop_delay = self.settings.stop_delay(self.period)
         self._disturbance, self.is_following = Disturbance(self._mission.dt), True
 
     def follow(self, proposal: Proposal) -> None:
         self._references.plan = proposal
+        self._references.paths.adopt(self._references.traffic, proposal.schedules)
 
     def reported(self, now: Estimate) -> TrafficControl:
         return self._references.forecast(now, 0, self._margin)[2]
 
     def step(self, now: Estimate, stopping: bool) -> None:
-        halted = self._references.halted
+        halted = self._references.halted | self._estimator.steers
         self._references.step(now, self._margin, stopping)
+        if self.is_following:
+            self._stretches = self._references.paths.stretches(self._references.traffic)
         self._disturbance.add(now, halted | self._robots.mask(self._references.traffic.stalled()))
         self._was_stale = now.is_stale
 
     def off_track(self) -> tuple[str, ...]:
         is_off = self._references.off_path > self.settings.tolerance
-        is_off |= self._robots.mask(self._references.traffic.stalled())
+        is_off |= self._robots.mask(
+            {*self._references.traffic.stalled(), *self._references.paths.astray}
+        )
         return tuple(self._robots.names[row] for row in np.flatnonzero(is_off & ~self._was_stale))
 
     def brake(self, now: Estimate) -> None:
+        self._stretches = {}
         self.is_following = self.is_following and not self._references.leave_paths(now)
 
     def commands(self, now: Estimate, time: float, sent_at: float, hold: float) -> Commands:
@@ -173,6 +200,9 @@ class TrackingDriver:
         if chosen and now.observed:
             chosen.protect(now, hold, self.settings.stop_delay(hold))
         commands = self._tracker.commands(now, chosen, hold)
+        if self._steering:
+            commands.is_sent = commands.is_sent & ~self._estimator.steers
+            commands.acceleration[self._estimator.steers] = 0.0
         self._estimator.bases.note_command(commands.drive, sent_at)
         self._estimator.note_command(commands.acceleration, sent_at)
         return commands

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect
+from collections.abc import Collection
 
 import numpy as np
 
@@ -24,16 +25,22 @@ _SHARES = np.linspace(0, 1, ESTIMATOR.path_points)[:, None, None]
 class StateEstimator:
     """Each robot's newest good measurement, propagated through the commands sent since.
 
-    An agent with a model is taken to be as it was measured.
+    An agent with a model, and a robot that is `steering` itself, is taken to be as it was measured.
     """
 
     def __init__(
-        self, mission: Mission, settings: Settings, earlier: StateEstimator | None = None
+        self,
+        mission: Mission,
+        settings: Settings,
+        earlier: StateEstimator | None = None,
+        steering: Collection[str] = (),
     ) -> None:
         """It carries on from `earlier` for the agents that the last mission had too."""
         self._mission, self._settings = mission, settings
         self.robots = robots = RobotTable(mission)
-        self.measurements = Measurements(mission, settings.stale_after)
+        self.measurements = Measurements(mission, settings.stale_after, steering)
+        self.steers = robots.mask(steering)
+        self._stale_after = np.array([self.measurements.stale_after[n] for n in robots.names])
         self.bases = Bases(robots, settings)
         self._sightings = Sightings(mission.observed)
         self._dimensions = [agent.dimensions for agent in robots.agents]
@@ -202,6 +209,8 @@ class StateEstimator:
             stamps = np.where(self._stamps > -math.inf, self._stamps, time)
             until = np.minimum(time, stamps + self._settings.stale_after)
             self.bases.predict(seen, stamps, until, found)
+        for own, measured in zip(found, seen, strict=True) if self.steers.any() else ():
+            own[self.steers] = measured[self.steers]
         return found
 
     def estimate(self, step: int, phase: float, time: float, now: float) -> Estimate:
@@ -211,8 +220,9 @@ class StateEstimator:
         models = {n: np.array(own.values[n]) for n in self._mission.models if n in own.values}
         observed = self._sightings.at(time, own.values, own.stamps, bool(step or phase))
         stale = {name: 0.0 for name in (*models, *observed) if now - own.stamps[name] > stale_after}
-        if (is_stale := is_measured & (now - self._stamps > stale_after)).any():
+        if (is_stale := is_measured & (now - self._stamps > self._stale_after)).any():
             centres, radii = self.reachable_balls(is_stale, now)
+            centres[self.steers], radii[self.steers] = motion.position[self.steers], 0.0
             motion.position[is_stale], motion.velocity[is_stale] = centres[is_stale], 0.0
             stale |= {names[row]: float(radii[row]) for row in np.flatnonzero(is_stale)}
         return Estimate(step, phase, self.robots, motion, is_measured, models, stale, observed)

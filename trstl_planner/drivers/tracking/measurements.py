@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from trstl_planner.arrays import Floats
-from trstl_planner.drivers.settings import ESTIMATOR
+from trstl_planner.drivers.settings import ESTIMATOR, PATHS
 from trstl_planner.mission.model import Mission
 
 
 class Measurements:
     """A measurement is an agent's states, and then a differential drive's yaw and turn rate."""
 
-    def __init__(self, mission: Mission, stale_after: float) -> None:
-        self._stale_after = stale_after
+    def __init__(
+        self, mission: Mission, stale_after: float, steering: Collection[str] = ()
+    ) -> None:
+        longer = max(stale_after, PATHS.stale_after)
+        self.stale_after = {n: longer if n in steering else stale_after for n in mission.agents}
         self._sizes = {
             name: len(agent.states) + 2 * (name in mission.differential_drives)
             for name, agent in mission.agents.items()
@@ -40,9 +43,9 @@ class Measurements:
             return "NaN or infinite value"
         if (early := self.stamps[name] - stamp) > 0:
             return f"out of order: stamped {early:.3f} s before an earlier measurement"
-        if now - stamp > self._stale_after:
+        if now - stamp > self.stale_after[name]:
             return f"stale: stamped {now - stamp:.2f} s ago (do the clocks agree?)"
-        if stamp - now > self._stale_after:
+        if stamp - now > self.stale_after[name]:
             return f"stamped {stamp - now:.2f} s in the future (do the clocks agree?)"
         return None
 
@@ -50,7 +53,7 @@ class Measurements:
         self._faults[name] = (now, fault)
 
     def stale(self, now: float) -> tuple[str, ...]:
-        return tuple(n for n, stamp in self.stamps.items() if now - stamp > self._stale_after)
+        return tuple(n for n, stamp in self.stamps.items() if now - stamp > self.stale_after[n])
 
     def faults(self, now: float) -> dict[str, str]:
         """What is wrong with each agent's measurements, or was a moment ago."""

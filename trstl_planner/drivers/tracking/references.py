@@ -11,6 +11,7 @@ import numpy as np
 
 from trstl_planner.arrays import Bools, Floats
 from trstl_planner.drivers.driver import Estimate
+from trstl_planner.drivers.paths.followers import PathFollowers
 from trstl_planner.drivers.robots import Motion, RobotTable, advanced, dots, lengths
 from trstl_planner.drivers.settings import EXECUTOR
 from trstl_planner.drivers.traffic import TrafficControl
@@ -34,11 +35,21 @@ class References:
     """An agent with a model cannot wait, so it follows its plan by the clock."""
 
     def __init__(
-        self, mission: Mission, robots: RobotTable, traffic: TrafficControl, timeout: float
+        self,
+        mission: Mission,
+        robots: RobotTable,
+        traffic: TrafficControl,
+        timeout: float,
+        paths: PathFollowers,
     ) -> None:
-        """Each release covers a last command that is held for `timeout` seconds."""
+        """Each release covers a last command that is held for `timeout` seconds. The robots in
+        `paths` share the traffic, and get no reference."""
+        mission, self.paths = mission.with_deviations(), paths
         self._mission, self._robots, self.traffic = mission, robots, traffic
         self._followers = {own: _followers(mission, own, timeout) for own in traffic.groups}
+        for names, followers in self._followers.items():
+            followers.left_out = set(paths.of(names))
+        self._steers = robots.mask(names[k] for names in traffic.groups for k in paths.of(names))
         #: For each group: where its robots are in it, and their rows in the table.
         self._rows = [
             (
@@ -66,7 +77,7 @@ class References:
         ]
         self.plan: Proposal | None = None
         #: The robots that brake in a straight line for good.
-        self._braking = np.zeros(len(robots), bool)
+        self._braking = self._steers
         self._is_stopping = self._have_models_stopped = False
         self._begin(np.zeros((4, len(robots), 3)))
 
@@ -106,7 +117,12 @@ class References:
             seen = position, velocity, yaws.tolist(), stands.tolist(), stale
             delay = self.stop_delay + PROTECTION.followed_delay
             people = self._people(now, names, delay, PROTECTION.followed_braking)
-            followers.step(self.traffic.turn_of(names), *seen, now.step, margin, stopping, people)
+            traffic = self.traffic.turn_of(names)
+            traffic.begin_step(now.step, margin)
+            self.paths.observe(names, traffic, now)
+            followers.step(traffic, *seen, now.step, margin, stopping, people)
+            for follower in self.paths.of(names).values():
+                follower.advance(traffic, now.step, stopping)
             chosen[:, rows] = np.array(followers.references())[:, own]
         self._begin(chosen)
         if not stopping and (index := now.step - planned.start) < len(planned.rows):
@@ -192,10 +208,10 @@ class References:
         The present step has been chosen, unless `steps` is 0. A robot that stalls goes on doing so.
         """
         other, robots, dt = copy.copy(self), self._robots, self._mission.dt
-        other.traffic = self.traffic.copy()
+        other.traffic, other.paths = self.traffic.copy(), self.paths.copy()
         other._followers = {names: copy.copy(own) for names, own in self._followers.items()}
         held = (self.traffic.stalled() if steps else frozenset()).union(now.stale)
-        moves, rows = ~robots.mask(held), []
+        moves, rows = ~(robots.mask(held) | self._steers), []
         for ahead in range(1, steps + 1):
             row, of_models = now.row(), dict(now.of_models)
             for name in of_models.keys() - held:

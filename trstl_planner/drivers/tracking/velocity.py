@@ -23,8 +23,8 @@ _POINTS, _WEIGHTS = np.linspace(0, 1, 5), np.array([1, 2, 2, 2, 1]) / 8
 class VelocityBases:
     """Arrays have a row for each base. `tops` has the speed that each is used at."""
 
-    def __init__(self, tops: Floats, axes: int) -> None:
-        count = len(tops)
+    def __init__(self, tops: Floats, axes: int, exceeds: bool = False) -> None:
+        count, self._exceeds = len(tops), exceeds
         self._tops, self._rows = tops, np.arange(count)
         self.gain = np.ones(count)
         #: Indices into the grid.
@@ -58,7 +58,7 @@ class VelocityBases:
     @property
     def headroom(self) -> Floats:
         """By what factor commands may exceed the speed limit. Only a weak base needs that."""
-        return np.where(self.gain < BASE.weak_gain, 1 / self.gain, 1.0)
+        return np.where(self._exceeds & (self.gain < BASE.weak_gain), 1 / self.gain, 1.0)
 
     def _in_force(self, times: Floats) -> tuple[Ints, Floats]:
         """The command at each time, and its time less that one."""

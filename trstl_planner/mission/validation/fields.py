@@ -1,5 +1,6 @@
 """The kinds of value in a file. Each one reads a node, and describes itself in JSON Schema."""
 
+import json
 import math
 import numbers
 import re
@@ -148,6 +149,22 @@ class Name(Field):
 
     def schema(self) -> Schema:
         return {"type": "string", "minLength": 1}
+
+
+@dataclass(frozen=True)
+class Scalar(Field):
+    """A value that is passed on to another program. It is text unless JSON would read it."""
+
+    expects: str = "text, a number, true or false"
+
+    def read(self, node: Node) -> Node:
+        if not isinstance(value := node.value, (str, int, float)):
+            raise self.mismatch(node)
+        is_json = re.fullmatch(r"true|false|-?(0|[1-9]\d{0,14})(\.\d+)?", str(value))
+        return node.holding(json.loads(str(value)) if is_json else value)
+
+    def schema(self) -> Schema:
+        return {"type": ["string", "number", "boolean"]}
 
 
 class Choice(Field):

@@ -18,6 +18,7 @@ from trstl_planner.mission.validation.fields import (
     Named,
     Number,
     Record,
+    Scalar,
     Text,
 )
 from trstl_planner.world.agents import Battery
@@ -129,6 +130,13 @@ AGENT = Record(
             Number(least=0), "The sum of the sizes of the orders that it can carry. 1 if left out."
         ),
         "battery": Key(BATTERY, "It runs down while the robot moves. Endless if left out."),
+        "driver": Key(
+            Choice("tracking", "vda5050", "nav2"),
+            "tracking, the default, sends velocities or accelerations. The others send paths.",
+        ),
+        "deviation": Key(POSITIVE, "How far a robot that is sent paths may stray from them."),
+        "serial": Key(Name(), "A VDA 5050 vehicle's serialNumber. Its name if left out."),
+        "manufacturer": Key(Name(), "In place of that of the section vda5050."),
         "model": Key(MODEL, "A linear or piecewise-affine system, in place of the above."),
         "observed": Key(Flag(), "It is measured and predicted, and never commanded, as a person."),
         "forecast": Key(
@@ -279,6 +287,23 @@ LANES = Record(
     },
 )
 
+VDA5050 = Record(
+    "a mapping with a broker, a manufacturer and a map_id",
+    {
+        "broker": Key(Text("a URL"), "mqtt://HOST:PORT, or with TLS mqtts://HOST:PORT.", True),
+        "manufacturer": Key(Name(), "As it is in the vehicles' topics.", required=True),
+        "map_id": Key(Name(), "The vehicles' mapId for the mission's map.", required=True),
+        "interface": Key(Name(), "The first level of the topics.", default="uagv"),
+        "action_parameters": Key(
+            Named(Scalar(), "values by key"), "Those of each pick and drop, such as loadType."
+        ),
+    },
+    synonyms={"url": "broker", "host": "broker", "mapid": "map_id", "map": "map_id"},
+    misplaced=dict.fromkeys(
+        ("username", "password"), "Set TRSTL_MQTT_USERNAME and TRSTL_MQTT_PASSWORD instead."
+    ),
+)
+
 SHAPES = Named(SHAPE, "shapes by name", limit=limits.SHAPES)
 
 MISSION = Record(
@@ -328,6 +353,7 @@ MISSION = Record(
         "orders": Key(
             Either(ORDERS, FILE), "Loads to carry from place to place, or a CSV file of them."
         ),
+        "vda5050": Key(VDA5050, "How the robots with 'driver: vda5050' are reached."),
         "objective": Key(OBJECTIVE, "What the planner maximises."),
     },
     synonyms={"robots": "agents", "tasks": "spec", "formula": "spec", "specification": "spec"}

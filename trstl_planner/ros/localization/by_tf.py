@@ -19,8 +19,8 @@ from trstl_planner.ros.localization.rigid import Rigid
 from trstl_planner.ros.messages.odometry import rigid
 from trstl_planner.ros.nodes.base import NANO, LoopNode, from_stamp
 
-#: Seconds for which a transform that is not static holds, as in tf2's buffer.
-_LIFETIME = 10
+#: Seconds by which a transform may be dated ahead. AMCL usually takes 1.
+_AHEAD = 3
 #: Each static broadcaster latches one message.
 _STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -34,7 +34,9 @@ class Link:
     stamp: int | None
 
 
-def look_up(links: Mapping[str, Link], target: str, frame: str, stamp: int) -> Rigid | str | None:
+def look_up(
+    links: Mapping[str, Link], target: str, frame: str, stamp: int, tolerance: float
+) -> Rigid | str | None:
     """The pose of `frame` in `target`, a fault on the way, or None if nothing connects them."""
     up, down = _ancestry(links, frame), _ancestry(links, target)
     common = next((name for name in up if name in down), None)
@@ -48,8 +50,8 @@ def look_up(links: Mapping[str, Link], target: str, frame: str, stamp: int) -> R
             what = f"the transform from '{link.parent}' to '{child}'"
             if link.pose is None:
                 return f"{what} holds NaN, or its rotation is not a unit quaternion"
-            if link.stamp is not None and stamp - link.stamp > _LIFETIME * NANO:
-                return f"{what} is more than {_LIFETIME} s old"
+            if link.stamp is not None and stamp - link.stamp > tolerance * NANO:
+                return f"{what} is more than {tolerance:g} s old"
             pose = link.pose @ pose
         poses.append(pose)
     return poses[0].inverse() @ poses[1]
@@ -87,12 +89,15 @@ class TfListener:
         self._store(message, is_static=True)
 
     def _store(self, message: Any, is_static: bool) -> None:
+        latest = self._node.now() + _AHEAD * NANO
         for each in message.transforms:
-            self.links[each.child_frame_id.lstrip("/")] = Link(
-                each.header.frame_id.lstrip("/"),
-                rigid(each.transform.translation, each.transform.rotation),
-                None if is_static else from_stamp(each.header.stamp),
-            )
+            child, stamp = each.child_frame_id.lstrip("/"), from_stamp(each.header.stamp)
+            known = self.links.get(child)
+            # One from far in the future, as before the clock went back, must not stay for ever.
+            if is_static or not (known and stamp < (known.stamp or 0) <= latest):
+                pose = rigid(each.transform.translation, each.transform.rotation)
+                parent = each.header.frame_id.lstrip("/")
+                self.links[child] = Link(parent, pose, None if is_static else stamp)
 
     def close(self) -> None:
         for subscription in self._subscriptions:
@@ -102,13 +107,16 @@ class TfListener:
 class TfLocalizer(Localizer):
     """A link in the robot's own tree overrides one to the same frame in the shared tree."""
 
-    def __init__(self, node: LoopNode, token: str, frame: str, shared: TfListener) -> None:
+    def __init__(
+        self, node: LoopNode, token: str, frame: str, shared: TfListener, tolerance: float
+    ) -> None:
+        self._tolerance = tolerance
         self._token, self._frame = token, frame.lstrip("/")
         self._own = TfListener(node, token)
         self._links = ChainMap(self._own.links, shared.links)
 
     def locate(self, frame: str, stamp: int, pose: Rigid) -> Rigid | str:
-        return look_up(self._links, self._frame, frame.lstrip("/"), stamp) or (
+        return look_up(self._links, self._frame, frame.lstrip("/"), stamp, self._tolerance) or (
             f"no transform from '{self._frame}' to '{frame}' on {self._token}/tf or /tf yet"
         )
 

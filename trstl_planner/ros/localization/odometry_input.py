@@ -63,8 +63,12 @@ class OdometryInput:
 
     def _localizer(self, token: str) -> Localizer:
         mode, frame = self._given.localization, self._given.frame_id
+        if getattr(self._agents[token], "driver", "") == "vda5050":
+            return OdomLocalizer(frame)  # The planner publishes what the vehicle says.
         if self._shared_tf is not None:
-            return TfLocalizer(self._node, token, frame, self._shared_tf)
+            return TfLocalizer(
+                self._node, token, frame, self._shared_tf, self._given.transform_tolerance
+            )
         if not isinstance(robot := self._agents[token], DoubleIntegrator):
             return OdomLocalizer(frame)  # Whatever tracks a person knows the map.
         if mode == "pose":

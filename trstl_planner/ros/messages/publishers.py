@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import AccelStamped, PoseStamped, Transform, Twist, TwistStamped
-from nav_msgs.msg import Path
+from nav_msgs.msg import Odometry, Path
 from rclpy.qos import QoSProfile
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from trstl_planner.arrays import Floats
 from trstl_planner.drivers.command import Command
 from trstl_planner.ros.localization.rigid import Rigid
-from trstl_planner.ros.messages.odometry import Reading, fill, fill_rotation, in_body_frame
+from trstl_planner.ros.messages.odometry import (
+    Reading,
+    fill,
+    fill_rotation,
+    in_body_frame,
+    write_odometry,
+)
 from trstl_planner.ros.nodes.base import LATCHED, NANO, RELIABLE, LoopNode, header, set_stamp
 from trstl_planner.ros.parameters import PlannerParameters
 
@@ -58,6 +65,23 @@ class AgentPublishers:
         node.destroy_publisher(self._path)
 
 
+class VehiclePublishers(AgentPublishers):
+    """A VDA 5050 vehicle's position as odometry, for the monitor, RViz and recordings."""
+
+    def __init__(self, node: LoopNode, token: str, given: PlannerParameters) -> None:
+        super().__init__(node, token, given)
+        self._odometry = node.create_quiet_publisher(Odometry, f"{token}/odom", RELIABLE)
+
+    def send_odometry(self, measured: Sequence[float], stamp: int) -> None:
+        message = Odometry(header=header(0, self._given.frame_id), child_frame_id=self.token)
+        write_odometry(message, np.array(measured[:4]), stamp, measured[4], self._given.twist_frame)
+        self._odometry.publish(message)
+
+    def close(self, node: LoopNode) -> None:
+        super().close(node)
+        node.destroy_publisher(self._odometry)
+
+
 class RobotPublishers(AgentPublishers):
     """The axes and the heading that the mission does not plan stay as they were at its start.
 
@@ -90,6 +114,20 @@ class RobotPublishers(AgentPublishers):
         elif self._velocity and not kind:
             node.destroy_publisher(self._velocity)
             self._velocity = None
+
+    def mismatch(self, node: LoopNode) -> str | None:
+        """If nothing takes the commands, but something waits for velocities in another form."""
+        topic = f"{self.token}/cmd_vel"
+        infos = (
+            ()
+            if self.has_subscriber
+            else node.get_subscriptions_info_by_topic(node.resolve_topic_name(topic))
+        )
+        for word, kind in _VELOCITY_TYPES.items():
+            is_sent = self._velocity and self._velocity.msg_type is kind
+            if not is_sent and any(one.topic_type.endswith(f"/{kind.__name__}") for one in infos):
+                return f"it takes {kind.__name__} on {topic}. Set cmd_vel:={word}"
+        return None
 
     @property
     def has_subscriber(self) -> bool:

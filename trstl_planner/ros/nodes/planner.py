@@ -19,10 +19,12 @@ from dataclasses import replace
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from visualization_msgs.msg import MarkerArray
 
+from trstl_planner.drivers.paths.link import Link
 from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.executive.commands import Decision, ShutDown, Start
 from trstl_planner.executive.events import RunSummary
 from trstl_planner.executive.executive import Executive
+from trstl_planner.executive.links import Links, vda5050_master
 from trstl_planner.executive.replanning.process import SolverProcess
 from trstl_planner.executive.start_check import StartCheck
 from trstl_planner.executive.status import State, Tick
@@ -35,7 +37,11 @@ from trstl_planner.ros.messages.batteries import BatteryInput
 from trstl_planner.ros.messages.markers import Scene
 from trstl_planner.ros.messages.mission_status import MissionStatus
 from trstl_planner.ros.messages.odometry import Reading
-from trstl_planner.ros.messages.publishers import AgentPublishers, RobotPublishers
+from trstl_planner.ros.messages.publishers import (
+    AgentPublishers,
+    RobotPublishers,
+    VehiclePublishers,
+)
 from trstl_planner.ros.messages.signals import SignalInput
 from trstl_planner.ros.missions import open_mission
 from trstl_planner.ros.nodes.base import BEST_EFFORT, LATCHED, NANO, LoopNode, header
@@ -57,6 +63,8 @@ _WAKING = 0.075
 _DRAWING_SHARE, _PATHS_TIME = 0.1, 0.01
 #: Seconds before its time at which a tick is computed.
 _HEAD_START = 0.025
+#: Seconds between looks for a base that takes another message than it is sent.
+_MATCH_PERIOD = 2.0
 #: Odometry messages kept for the next tick, which never comes while the clock is paused.
 _INBOX = 10_000
 #: Seconds of wall time after which a clock that stands still counts as gone.
@@ -78,7 +86,7 @@ class Planner(LoopNode):
         gate = StartGate(self, self._status_publisher, given)
         self._executive = executive = Executive(
             SolverProcess(mission, options, run_length(mission, options.duration)),
-            TrackingDriver(given.settings()),
+            TrackingDriver(given.settings(), has_links=not given.simulated),
             store=store,
             worker=ThreadPoolExecutor(1, "worker"),
             store_worker=ThreadPoolExecutor(1, "store"),
@@ -95,7 +103,8 @@ class Planner(LoopNode):
         self._ticked = -math.inf
         #: After a freeze, the time until which to wait for odometry.
         self._waking: float | None = None
-        self._next_drawing = 0.0
+        self._next_drawing = self._next_match = 0.0
+        self._mismatches: list[str] = []
         self._clock_moved = (0, time.monotonic())
         self._summary = RunSummary()
         self._announced: MissionStatus | None = None
@@ -113,6 +122,8 @@ class Planner(LoopNode):
         self._mission: Mission | None = None
         self._follow_mission()
         self._odometry.adopt(executive.origins)
+        makers = {"vda5050": vda5050_master, "nav2": self._nav2_link}
+        self._links = Links(executive, {} if given.simulated else makers)
         self._requests = PlannerServices(self, executive)
         self._gateway = Gateway(executive, endpoint) if endpoint else None
         if self._gateway:
@@ -120,6 +131,11 @@ class Planner(LoopNode):
         favour_real_time()
         if given.autostart:
             executive.submit(Start(is_automatic=True))
+
+    def _nav2_link(self) -> Link:
+        from trstl_planner.ros.nav2 import Nav2Link
+
+        return Nav2Link(self, self._given)
 
     def _open(self, name_or_path: str) -> Mission:
         mission = open_mission(name_or_path)
@@ -137,6 +153,9 @@ class Planner(LoopNode):
         self._agents, self._robots = {}, {}
         for name, token in topic_names(mission.agents).items():
             kind = AgentPublishers if name in mission.observed else RobotPublishers
+            if name in mission.steering and not self._given.simulated:
+                is_vehicle = mission.steering[name].driver == "vda5050"
+                kind = VehiclePublishers if is_vehicle else AgentPublishers
             own = (
                 spare.pop((kind, token))
                 if (kind, token) in spare
@@ -160,6 +179,7 @@ class Planner(LoopNode):
     def close(self) -> None:
         self._executive.close()
         self._requests.send_answers(None)
+        self._links.close()
         if self._gateway:
             self._gateway.close()
 
@@ -231,9 +251,13 @@ class Planner(LoopNode):
         self._deliver(seconds, has_skipped=seconds - self._ticked > 1.5 * self._executive.period)
         self._ticked = seconds
         self._executive.origins = self._odometry.origins
+        for report in self._links.receive(seconds):
+            if report.measured and isinstance(own := self._agents[report.robot], VehiclePublishers):
+                own.send_odometry(report.measured, self._stamp(seconds))
         tick = self._executive.tick(seconds)
         self._follow_mission()
         self._send(tick, self._stamp(seconds), due)
+        self._links.send(seconds)
         if tick.state is State.WAITING:
             self._summary = RunSummary()
         self._summary.add(tick.events)
@@ -260,8 +284,9 @@ class Planner(LoopNode):
                 self._inbox.append((name, reading))
             elif not has_skipped or reading.stamp >= tick - trusted:
                 measured = reading.measurement(executive.mission.agents[name])
-                executive.observe(name, measured, (reading.stamp - executive.epoch) / NANO, seconds)
-                robot = self._agents[name]
+                robot, stamp = self._agents[name], (reading.stamp - executive.epoch) / NANO
+                if not isinstance(robot, VehiclePublishers):
+                    executive.observe(name, measured, stamp, seconds)
                 is_newest = robot.latest is None or reading.stamp >= robot.latest.stamp
                 if is_newest and abs(reading.stamp - tick) <= trusted:
                     robot.latest = reading
@@ -329,14 +354,23 @@ class Planner(LoopNode):
     def report(self) -> list[DiagnosticStatus]:
         self._draw()
         self._signals.match_publishers()
+        if time.monotonic() >= self._next_match:
+            self._next_match = time.monotonic() + _MATCH_PERIOD
+            found = {name: robot.mismatch(self) for name, robot in self._robots.items()}
+            self._mismatches = [
+                f"'{name}' gets no command: {why}." for name, why in found.items() if why
+            ]
         executive, now = self._executive, self._executive.snapshot
         message = "Waiting for /clock." if self._ticked == -math.inf else now.message
         if now.state is State.IDLE and message == now.message:
             message += f" Call {self.get_fully_qualified_name()}/start to begin."
+        message = " ".join([message, *self._mismatches[:1]])
         assert isinstance(executive.solver, SolverProcess)
         more = {"mission": executive.mission.source, "solver_pid": executive.solver.pid}
         more["last_event"] = self._last_event
         summary = diagnostics.of_planner(now, message, executive.mission.dt, more)
+        if self._mismatches:
+            summary.level = diagnostics.ERROR
         if summary.message != self._logged:
             self._logged = summary.message
             self.get_logger().info(summary.message)
