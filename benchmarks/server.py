@@ -50,7 +50,7 @@ def random_order(fields: dict, rng: random.Random, name: str) -> dict:
 
 
 async def _load(server: Server, fields: dict) -> tuple[dict[str, list[float]], Counter]:
-    times, statuses, rng = {"orders": [], "reads": []}, Counter(), random.Random(0)
+    times, statuses, rng = {"orders with no deadline": [], "orders with one": [], "reads": []}, Counter(), random.Random(0)
     async with aiohttp.ClientSession(server.url, connector=aiohttp.TCPConnector(limit=0)) as client:
 
         async def timed(kind, method, path, **more):
@@ -58,7 +58,7 @@ async def _load(server: Server, fields: dict) -> tuple[dict[str, list[float]], C
             async with client.request(method, path, **more) as response:
                 await response.read()
             times[kind].append(time.monotonic() - began)
-            statuses[kind, response.status] += 1
+            statuses[response.status] += 1
 
         async def poll(path, period):
             await asyncio.sleep(rng.uniform(0, period))
@@ -84,7 +84,7 @@ async def _load(server: Server, fields: dict) -> tuple[dict[str, list[float]], C
         for k in range(RATE * SECONDS):
             await asyncio.sleep(began + k / RATE - time.monotonic())
             order = random_order(fields, rng, f"o{k}") | ({"within": 600} if k % 2 else {})
-            sent.append(asyncio.create_task(timed("orders", "POST", "/api/orders", json=order)))
+            sent.append(asyncio.create_task(timed(list(times)[k % 2], "POST", "/api/orders", json=order)))
         await asyncio.gather(*sent)
         for task in consoles:
             task.cancel()
@@ -101,7 +101,7 @@ def load(folder: Path) -> None:
     for kind, own in times.items():
         figures = " / ".join(f"{1000 * value:.0f}" for value in np.percentile(own, [50, 99, 100]))
         print_row(label, f"{len(own):,} {kind}: an answer's median / p99 / max", f"{figures} ms")
-    print_row(label, "orders accepted", statuses["orders", 201])
+    print_row(label, "orders accepted", statuses[201])
 
 
 def killed(folder: Path, kills: int, seed: int = 0) -> tuple[set[str], dict[str, set[float]]]:

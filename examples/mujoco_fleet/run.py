@@ -36,14 +36,16 @@ class Record:
 
 
 def run(
-    mission, world: World, *, stalls, latency, localization, speed, show=lambda: True
+    mission, world: World, *, stalls, latency, localization, speed, show=lambda: True, **more
 ) -> Record:
-    """`stalls` gives each robot's (start, length) pairs. `show` returns False to end the run."""
+    """`stalls` gives each robot's (start, length) pairs. `show` returns False to end the run.
+    `more` are further parameters of the planner."""
     parameters = read_parameters(LAUNCH_DEFAULTS, "/planner") | {
         "mission": os.path.abspath(mission.source),
         "localization": localization,
         "autostart": True,
         "use_sim_time": True,
+        **more,
     }
     record = Record()
     with _node() as (node, executor), _planner(parameters) as planner:

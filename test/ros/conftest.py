@@ -1,5 +1,7 @@
 import importlib.util
 import os
+import subprocess
+import sys
 from unittest import mock
 
 import pytest
@@ -34,3 +36,19 @@ def lab(tmp_path):
             lab = Lab(tmp_path)
             yield lab
             lab.close()
+
+
+@pytest.fixture
+def built(lab, tmp_path_factory, monkeypatch):
+    """Gives this process and the nodes a package of messages that the wheels lack."""
+    from support.ros_lab import ROOT
+
+    def provide(package):
+        folder = tmp_path_factory.getbasetemp() / "messages"
+        if importlib.util.find_spec(package) is None and not (folder / package).exists():
+            script = ROOT / "test/support/messages_build.py"
+            subprocess.run([sys.executable, script, folder, package], check=True)
+        monkeypatch.syspath_prepend(folder)
+        monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+
+    return provide

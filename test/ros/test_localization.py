@@ -2,9 +2,6 @@
 
 import importlib.util
 import math
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -17,7 +14,7 @@ from geometry_msgs.msg import (
 )
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
-from support.ros_lab import PATIENCE, ROOT
+from support.ros_lab import PATIENCE
 
 from trstl_planner.ros.nodes.base import BEST_EFFORT, LATCHED
 from trstl_planner.ros.parameters import for_simulation
@@ -100,12 +97,8 @@ def run(lab, mode, localize, yaw=math.pi / 2, frames=("odom", "odom"), error=ERR
 
 
 @pytest.fixture
-def tf_message(lab, monkeypatch):
-    if importlib.util.find_spec("tf2_msgs") is None:
-        script = ROOT / "test/support/tf2_msgs_build.py"
-        subprocess.run([sys.executable, script, lab.folder / "tf"], check=True)
-        monkeypatch.syspath_prepend(lab.folder / "tf")
-        monkeypatch.setenv("PYTHONPATH", str(lab.folder / "tf"), prepend=os.pathsep)
+def tf_message(lab, built):
+    built("tf2_msgs")
     return importlib.import_module("tf2_msgs.msg").TFMessage
 
 

@@ -52,8 +52,8 @@ class Settings:
 
     def stop_delay(self, period: float) -> float:
         """How long a robot may go on for, besides braking: until its next command, for the last
-        one's period, and for a base's lag."""
-        return 2 * period + BASE.promised_lag * self.takes_velocities
+        one's period, and until a base has settled."""
+        return 2 * period + BASE.promised_settling * self.takes_velocities
 
     @property
     def reserved_time(self) -> float:
@@ -154,6 +154,8 @@ class BaseSettings:
     usual_latency: float = 0.05
     #: The lag and latency together, of a base for which the promise holds.
     promised_lag: float = 0.3
+    #: How much longer such a base takes to be at rest than its braking does. Its speed only fades.
+    promised_settling: float = 0.75
     #: Below this gain, `exceed_limits` commands a base more than its top speed.
     weak_gain: float = 0.9
     #: How long commands are kept, the least time between samples, and what a sample leaves of the

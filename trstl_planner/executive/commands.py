@@ -48,6 +48,8 @@ class OfferOrder:
     name: str
     #: Its keys, as YAML or JSON.
     text: str
+    #: The caller knows that it has no deadline and can be served, so it waits for no replan.
+    is_checked: bool = False
 
 
 @dataclass(frozen=True)

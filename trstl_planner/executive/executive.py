@@ -189,7 +189,7 @@ class Executive:
                 self._inbox.popleft()
             while self._loads and self._loads[0][0].done():
                 self._on_loaded(*self._loads.popleft())
-            self._jobs.refuse_malformed()
+            self._jobs.take_parsed()
             self._operator.poll(self.mission, self._running)
             if (running := self._running) and running.jobs.has_offers:
                 running.collect_offers()

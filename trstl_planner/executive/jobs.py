@@ -82,6 +82,7 @@ class _Offer:
     answer: Future[Decision]
     #: Set once a plan meets it. It is the answer if the job can be stored.
     acceptance: Decision | None = None
+    is_checked: bool = False
 
     @property
     def job(self) -> _Job | None:
@@ -251,7 +252,7 @@ class JobList:
             # The planner tells a job from a cancelled one of the same name by its release.
             release = max(self._step, self._cancelled.get(name, 0)) + 1
             parsed = worker.submit(self._parsed, command, release)
-            self._offers[name] = _Offer(release, is_order, parsed, answer)
+            self._offers[name] = _Offer(release, is_order, parsed, answer, None, getattr(command, "is_checked", False))
 
     def cancel(self, name: str, answer: Future[Decision]) -> None:
         if name in self._offers and not self._offers[name].acceptance:
@@ -269,9 +270,12 @@ class JobList:
             sentence = f"There is no {kind} '{name}'.{did_you_mean(name, known)}"
             answer.set_result(Decision(False, sentence, fault="unknown"))
 
-    def refuse_malformed(self) -> None:
+    def take_parsed(self) -> None:
+        """Refuse the offers that are malformed, and have those stored that need no replan."""
         for name, offer in list(self._offers.items()):
-            if offer.parsed.done() and (error := offer.parsed.exception()):
+            if offer.is_checked and offer.job:
+                offer.acceptance = Decision(True, "Accepted, and queued.")
+            elif offer.parsed.done() and (error := offer.parsed.exception()):
                 kind = "order" if offer.is_order else "formula"
                 self._withdraw(name, f"The {kind} is wrong: {cause_of(error)}")
 

@@ -95,7 +95,7 @@ def _mode(
         return "stalled"
     if name in now.waiting:
         return "waiting"
-    if visit and visit.load:
+    if state and (state.released > state.along + 1e-3 or (visit and visit.load)):
         return "driving"
     if name in now.withdrawn:
         return "withdrawn"

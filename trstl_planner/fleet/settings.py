@@ -156,6 +156,8 @@ class ScheduleSettings:
     low_slack: float = 6.0
     #: A robot whose only job repeats lets this share of its period pass before it does it again.
     idle_share: float = 0.25
+    #: The share of a replan's time for queued orders and better routes, while an offer waits.
+    share_beside_offers: float = 0.1
 
 
 @dataclass(frozen=True)

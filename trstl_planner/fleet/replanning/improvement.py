@@ -21,7 +21,7 @@ def hasten_deliveries(repair: Repair) -> None:
     due = (r for r in repair.robots if tried.get(r, since) <= since and not repair.stalls[r])
     delays = {robot: _delay(repair, robot) for robot in filter(repair.is_available, due)}
     slowest = sorted((r for r in delays if delays[r] > 0), key=delays.__getitem__, reverse=True)
-    with repair.budget.share(0.5).enforced() as budget:
+    with repair.optional_time().enforced() as budget:
         for robot in slowest[:tries]:
             tried[robot], now, limit = repair.step, repair.current, TimeLimit(budget.left)
             found = repair.router.with_priority(

@@ -164,12 +164,15 @@ class FleetPlanner:
         if is_quiet and not news.offers:
             return state, {}
         repair = self._repair(state, news.states, news.step, news.operation, budget)
-        spare, before = budget.share(0.5), repair.times
+        before = repair.times
+        if news.offers:  # Somebody waits for the answer, and a late replan delays the next too.
+            repair.for_optional = budget.share(SCHEDULE.share_beside_offers)
         if has_grown:
             repair.widen(news.margin)
         if not is_quiet:
             self._keep_up(repair, state, news)
         answers: dict[str, str | None] = {}
+        spare = budget.share(0.5)
         for name, jobs in news.offers.items():
             if answers and spare.spent:
                 break
@@ -216,7 +219,8 @@ class FleetPlanner:
         resolve_standstill(repair)
         is_stuck = any(one.blocked >= SCHEDULE.blocked_steps for one in news.states)
         _within(None if is_stuck else state.allowance, repair, repair.reroute_one)
-        _within(state.allowance, repair, partial(hasten_deliveries, repair))
+        if not news.offers:
+            _within(state.allowance, repair, partial(hasten_deliveries, repair))
 
     def _concluded(
         self, state: PlannerState, repair: Repair, assumed: dict[int, RobotState]
@@ -244,7 +248,7 @@ def _serve(repair: Repair, allowance: Allowance | None) -> None:
     parking = Parking(repair)
     parking.choose_who_charges()
     OrderQueue(repair).dispatch(allowance)
-    budget = repair.budget.share(0.5)
+    budget = repair.optional_time()
     for robot, kinds in parking.due() if repair.operation.bays else ():
         if not budget.spent:
             _within(allowance, repair, partial(parking.move, robot, kinds))

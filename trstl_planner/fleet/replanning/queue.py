@@ -65,7 +65,7 @@ class OrderQueue:
     def dispatch(self, allowance: Allowance | None) -> None:
         """An order with no deadline waits if it would break what is left of the promise."""
         repair, queued, failures = self._repair, self.queued(), 0
-        ids, budget = {one.job.id for one in queued}, repair.budget.share(0.5)
+        ids, budget = {one.job.id for one in queued}, repair.optional_time()
         repair.waiting = {
             job: one for job, one in repair.waiting.items() if job in ids and one.failures
         }

@@ -90,6 +90,9 @@ def least_slacks(times: Prediction, robots: range, clock: Clock) -> dict[str, fl
 class Repair:
     """Its attributes are replaced and never changed, so a shallow copy can be thrown away."""
 
+    #: If it is set, all optional work shares it.
+    for_optional: Budget | None = None
+
     def __init__(
         self,
         roadmaps: Roadmaps,
@@ -116,6 +119,10 @@ class Repair:
         self.affected: frozenset[int] = frozenset()
         self.stalls = [self._expected_stall(one.stalled) for one in states]
         self.current = self.draft(Prediction(state.schedule, states, self.stalls, step, self.level))
+
+    def optional_time(self) -> Budget:
+        """For one kind of work that the next replan can go on with."""
+        return self.for_optional or self.budget.share(0.5)
 
     def _expected_stall(self, stalled: int) -> float:
         if stalled * self.dt > SCHEDULE.patience:

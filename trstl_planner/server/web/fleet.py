@@ -18,9 +18,10 @@ from trstl_planner.server.web.limits import LIMITS
 
 
 class Fleet:
-    """`mission` and `latest` are there once `current` has returned."""
+    """These three are there once `current` has returned."""
 
     mission: Mission
+    as_planned: Mission
     latest: Update
 
     def __init__(self, send: Callable[[tuple[int, AnyCommand]], None]) -> None:
@@ -35,6 +36,7 @@ class Fleet:
     def take(self, update: Update) -> None:
         if update.mission:
             self.mission, self.orders = pickle.loads(update.mission), {}
+            self.as_planned = self.mission.with_deviations()
         for name, record in update.orders.items():
             if record:
                 self.orders[name] = record

@@ -16,6 +16,7 @@ from trstl_planner.executive.commands import CancelTask, Decision, OfferOrder, O
 from trstl_planner.mission.jobs import read_task
 from trstl_planner.mission.order_reading import read_order
 from trstl_planner.mission.orders import Order, OrderState
+from trstl_planner.mission.servable import why_unservable
 from trstl_planner.monitor.verdict import OPEN
 from trstl_planner.server.messages import OrderRecord
 from trstl_planner.server.web.answers import Refusal, accepted, answer
@@ -54,13 +55,21 @@ class JobRoutes:
         async with self._turn(name):
             order = read_order(body, fleet.mission)
             if name not in fleet.orders:
-                text = json.dumps(_keys(order), ensure_ascii=False)
-                decision, status = await fleet.ask(OfferOrder(name, text)), 201
+                decision, status = await self._offer(name, order), 201
             elif self._is_same(order, fleet.orders[name][0]):
                 decision, status = _REPEATED, 200
             else:
                 raise Refusal(409, f"There is an order '{name}' already, with other values.")
             return accepted(decision, status, **self._order(name) if decision.accepted else {})
+
+    async def _offer(self, name: str, order: Order) -> Decision:
+        """Only a plan can tell whether a deadline is met."""
+        mission = self._fleet.as_planned
+        is_checked = order.within == math.inf and mission.takes_orders
+        if is_checked and (reason := why_unservable(mission, order)):
+            raise Refusal(409, reason)
+        text = json.dumps(_keys(order), ensure_ascii=False)
+        return await self._fleet.ask(OfferOrder(name, text, is_checked))
 
     def _is_same(self, given: Order, known: Order) -> bool:
         """A release that had passed has become the time at which the order came."""
