@@ -20,7 +20,7 @@ SPEED = (
     *("fleets", "order_stream", "deliveries", "job_stream", "kiva", "stalls", "velocity_bases"),
     *("real_time", "server", "closed_loop", "report", "planning", "monitor", "limits", "startup"),
 )
-SOAK = ("shift", "random_missions", "promise", "dead_ends", "people")
+SOAK = ("shift", "random_missions", "promise", "dead_ends", "people", "vehicles")
 
 
 def machine() -> str:

@@ -50,7 +50,11 @@ def random_order(fields: dict, rng: random.Random, name: str) -> dict:
 
 
 async def _load(server: Server, fields: dict) -> tuple[dict[str, list[float]], Counter]:
-    times, statuses, rng = {"orders with no deadline": [], "orders with one": [], "reads": []}, Counter(), random.Random(0)
+    times, statuses, rng = (
+        {"orders with no deadline": [], "orders with one": [], "reads": []},
+        Counter(),
+        random.Random(0),
+    )
     async with aiohttp.ClientSession(server.url, connector=aiohttp.TCPConnector(limit=0)) as client:
 
         async def timed(kind, method, path, **more):
@@ -84,7 +88,9 @@ async def _load(server: Server, fields: dict) -> tuple[dict[str, list[float]], C
         for k in range(RATE * SECONDS):
             await asyncio.sleep(began + k / RATE - time.monotonic())
             order = random_order(fields, rng, f"o{k}") | ({"within": 600} if k % 2 else {})
-            sent.append(asyncio.create_task(timed(list(times)[k % 2], "POST", "/api/orders", json=order)))
+            sent.append(
+                asyncio.create_task(timed(list(times)[k % 2], "POST", "/api/orders", json=order))
+            )
         await asyncio.gather(*sent)
         for task in consoles:
             task.cancel()

@@ -72,10 +72,12 @@ def _solver(mission) -> OneFirstPlan:
     return OneFirstPlan(mission, Options(), run_length(mission, None))
 
 
-def drive(mission, base: Base, stop_at: float = math.inf) -> Drive:
+def drive(mission, base: Base, stop_at: float = math.inf, exceeds: bool = False) -> Drive:
     """Run a mission to its end, or stop it at a time."""
     executive, world = (
-        Executive(_solver(mission), TrackingDriver(Settings(cmd_vel="twist"))),
+        Executive(
+            _solver(mission), TrackingDriver(Settings(cmd_vel="twist", exceed_limits=exceeds))
+        ),
         World(mission, base=base),
     )
     executive.submit(Start())
@@ -113,13 +115,19 @@ def run() -> None:
     bases = [Base(lag, gain, late) for lag, late, gain in product(LAGS, LATENCIES, GAINS)]
     print("| `cmd_vel` | bases | met, with no contact | least clearance | overrun at a stop |")
     print("|---|---|---|---|---|")
-    for name, mission in missions().items():
-        runs = [drive(mission, base) for base in bases]
-        stops = [drive(mission, base, 2.1 + index % 5) for index, base in enumerate(bases)]
+    for (name, mission), exceeds in product(missions().items(), (False, True)):
+        runs = [drive(mission, base, exceeds=exceeds) for base in bases]
+        stops = [drive(mission, base, 2.1 + index % 5, exceeds) for index, base in enumerate(bases)]
         met = sum(one.satisfied and one.clearance > 0 for one in runs)
         clearance = min(one.clearance for one in runs + stops)
         overrun = max(one.overrun for one in stops)
-        print_row(name, len(bases), met, f"{clearance:.3f} m", f"{overrun:.3f} m")
+        print_row(
+            name + ", `exceed_limits`" * exceeds,
+            len(bases),
+            met,
+            f"{clearance:.3f} m",
+            f"{overrun:.3f} m",
+        )
 
 
 if __name__ == "__main__":

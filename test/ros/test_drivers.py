@@ -12,6 +12,7 @@ from support.vehicles import door, virtual_site
 
 import trstl_planner as trstl
 from trstl_planner.mission.examples import find_mission
+from trstl_planner.ros.nodes.base import best_effort
 
 pytestmark = pytest.mark.slow
 FOLLOW_PATH = (sys.executable, ROOT / "test/support/follow_path.py")
@@ -29,7 +30,9 @@ def test_the_contract_of_every_driver_in_one_fleet(lab, built):
     orders = zip(DRIVERS, fields["orders"].values(), strict=False)
     fields["orders"] = {name + "_load": one | {"group": f"only_{name}"} for name, one in orders}
     with virtual_site(fields, lab.folder) as site:
-        seen = {name: lab.probe.listen(Odometry, f"/{name}/odom") for name in DRIVERS}
+        seen = {
+            name: lab.probe.listen(Odometry, f"/{name}/odom", best_effort(1)) for name in DRIVERS
+        }
         gaps = []
 
         def places():
@@ -55,15 +58,16 @@ def test_the_contract_of_every_driver_in_one_fleet(lab, built):
 
         mission = str(site.mission)
         lab.start("simulator", mission=mission, agents="v1,v2", patience=0.0)
-        lab.run(*FOLLOW_PATH, 1.2, "v2")
+        server = lab.run(*FOLLOW_PATH, 1.2, "v2")
         planner = lab.start("planner", mission=mission, nav2_goal_checker="precise")
-        lab.probe.until(lambda: places().get("v2", [0])[0] > 1.7, "the robots to set off")
+        lab.probe.until(lambda: places().get("v1", [0])[0] > 1.2, "the robots to set off")
         assert lab.probe.call("/planner/pause").success
         held = stand()
         assert all(
             math.dist(held[n], fields["stations"][o["pick"]]["position"]) > 0.1
             for n, o in zip(DRIVERS, fields["orders"].values(), strict=True)
         )
+        assert "v2 canceled" in server.log and "startPause" in site.listener.instants()
         assert lab.probe.call("/planner/resume").success
         for count in "123":
             lab.probe.until(

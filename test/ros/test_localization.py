@@ -183,3 +183,21 @@ def test_tf_without_its_messages_ends_the_node_with_the_cause(lab):
     monitor = lab.start("monitor", localization="tf")
     assert monitor.wait(PATIENCE) == 3
     assert "needs tf2_msgs" in monitor.log
+
+
+def test_an_older_transform_replaces_no_newer_one_and_a_dead_localiser_is_stale(lab, tf_message):
+    probe, mission = lab.probe, two_carts(lab)
+    publisher, is_alive = probe.node.create_publisher(tf_message, "/tf", 10), [True]
+
+    def localize():
+        now = probe.node.get_clock().now().to_msg()
+        links = [transform(now, "map", "odom", 0.0, 0.0, 0.0)] * is_alive[0]
+        links.append(transform(type(now)(sec=now.sec - 5), "map", "odom", 9.0, 9.0, 0.0))
+        publisher.publish(tf_message(transforms=links))
+
+    probe.node.create_timer(0.05, localize)
+    probe.stand("a", "odom")
+    lab.start("planner", mission=mission, localization="tf", autostart=False, stale_after=3.0)
+    probe.until_status("planner: agent a", message="odometry is good")
+    is_alive[0] = False
+    probe.until_status("planner: agent a", message="more than 0.5 s old")

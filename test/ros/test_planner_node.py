@@ -1,6 +1,7 @@
 """The planner's interface, over real DDS."""
 
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -198,3 +199,16 @@ def test_bad_parameters_end_a_node_with_the_cause(lab, node, parameters, cause):
     process = lab.start(node, **parameters)
     assert process.wait(PATIENCE) == 2
     assert cause in process.log
+
+
+def test_a_base_that_takes_only_twist_is_named(lab):
+    lab.probe.listen(Twist, "/tb2/cmd_vel")
+    lab.start("planner", mission="turtlebots", autostart=False)
+    lab.probe.until_status("planner: mission", message="Twist on tb2/cmd_vel. Set cmd_vel:=twist.")
+
+
+def test_a_ros_that_is_too_old_is_named(lab):
+    hide = "import sys; sys.modules['rclpy.event_handler'] = None"
+    start = "from trstl_planner.ros.entry import main; sys.exit(main('planner'))"
+    process = lab.run(sys.executable, "-c", f"import rclpy.node; {hide}; {start}")
+    assert process.wait(30) == 3 and "Jazzy or later" in process.log

@@ -1,5 +1,6 @@
 """`trstl run`, as a user calls it."""
 
+import contextlib
 import json
 import os
 import sys
@@ -8,6 +9,7 @@ import pytest
 from nav_msgs.msg import Odometry
 from support.ros_lab import PATIENCE, descendants, is_alive, wait_for
 
+from benchmarks.served import Server
 from trstl_planner.cli.main import main
 from trstl_planner.ros.processes import free_domain, local_environment
 from trstl_planner.traces.csv.file import read_csv
@@ -117,3 +119,18 @@ def test_a_stalled_robot_stands_and_then_goes_on(lab):
     standing = places[(trace.times >= 1) & (trace.times <= 3)]
     assert (standing == standing[0]).all()
     assert (places[0] != standing[0]).any() and (places[-1] != standing[0]).any()
+
+
+@pytest.mark.slow
+def test_a_run_serves_the_api_which_pauses_the_robots(lab):
+    with Server("crossing", "--time-scale", 3, command=("run", "--http-port", 0)) as server:
+
+        def state():
+            with contextlib.suppress(ConnectionError):
+                return server.get("state")
+
+        server.until(state, "the server")
+        server.until_state(lambda now: now["robots"]["a"]["mode"] == "driving", "a to drive")
+        assert server.ask("POST", "/api/pause").status == 200
+        server.until_state(lambda now: now["robots"]["a"]["mode"] == "paused", "a to stand")
+        assert server.process.wait(PATIENCE) == 1

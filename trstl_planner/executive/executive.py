@@ -647,6 +647,7 @@ class Executive:
             off_track=self.driver.off_track() if running else (),
             waiting=dict(running.waiting) if running else {},
             faults=self.driver.faults(now),
+            troubled=tuple(name for name, trouble in self._troubles.items() if trouble),
             replan_time=self._scheduler.times.summary(),
             solver_restarts=self.solver.restarts,
             solver_error=self._scheduler.error,

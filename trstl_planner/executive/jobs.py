@@ -252,7 +252,9 @@ class JobList:
             # The planner tells a job from a cancelled one of the same name by its release.
             release = max(self._step, self._cancelled.get(name, 0)) + 1
             parsed = worker.submit(self._parsed, command, release)
-            self._offers[name] = _Offer(release, is_order, parsed, answer, None, getattr(command, "is_checked", False))
+            self._offers[name] = _Offer(
+                release, is_order, parsed, answer, None, getattr(command, "is_checked", False)
+            )
 
     def cancel(self, name: str, answer: Future[Decision]) -> None:
         if name in self._offers and not self._offers[name].acceptance:

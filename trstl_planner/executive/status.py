@@ -95,6 +95,8 @@ class Snapshot:
     waiting: Mapping[str, str]
     #: What is wrong, or was a moment ago, with each agent's measurements.
     faults: Mapping[str, str]
+    #: Those of the faults that are why a robot that steers itself cannot drive.
+    troubled: tuple[str, ...]
     replan_time: ReplanTime
     solver_restarts: int
     #: Why the last replan failed, and why the last write did.

@@ -178,7 +178,10 @@ class ClosedLoopPlanner:
             time_limit = TIME_LIMITS[self._options.encoding] / (6 if request.previous else 1)
         budget = Budget.of(self._options.solver, time_limit, nodes)
         with suppress(OutOfTime):
-            return self._replan(request, budget)
+            planned = self._replan(request, budget)
+            if planned and self._mission.steering:  # The promise counts on the planned speeds.
+                return replace(planned, promised=None, guarantee=None, lowered=None)
+            return planned
         return None
 
     def _replan(self, request: ReplanRequest, budget: Budget) -> Proposal | None:

@@ -36,7 +36,8 @@ def of_planner(
     at_risk = {n: one.reason for n, one in now.orders.items() if one.reason and one.state in OPEN}
     troubles = {
         "Stale": now.stale if now.step is not None else (),
-        "Faulty odometry": [name for name in now.faults if name not in now.stale],
+        "Faulty odometry": [name for name in now.faults if name not in now.stale + now.troubled],
+        "Cannot drive": now.troubled,
         "Off track": now.off_track,
         "Stopped for good": now.stopped,
         "Lost": list(now.lost),
