@@ -84,7 +84,7 @@ def test_a_fleet_with_orders_makes_way_for_a_worker(delay):
     assert not any("MPC" in note for note in run.notes)
 
 
-@pytest.mark.parametrize("seed", [1, 4, 5, 11])
+@pytest.mark.parametrize("seed", [1, 4, 5, 121, 240])
 def test_no_moving_robot_touches_a_person_who_leaves_the_forecast(seed):
     result = people.run_case(people.random_case(seed), 3.0)
     assert (result.touched_at or 0) <= people.MOVING

@@ -14,7 +14,7 @@ class Settings:
     #: An agent whose newest good measurement is older than this is stale.
     stale_after: float = 0.5
     #: How long the robots hold a command before they brake by themselves.
-    command_timeout: float = 0.5
+    command_timeout: float = 0.3
     #: The longest time between commands. The period is the mission's step, divided to fit.
     max_period: float = 0.05
     #: The time constant of the tracking feedback.

@@ -14,6 +14,8 @@ from trstl_planner.synthesis.results import Encoding, Options
 
 #: For `minimum` and `margin`: keep what the mission file says.
 UNSET = -1.0
+#: Seconds for which `diff_drive_controller` and a TurtleBot 4 hold a command.
+_BASE_TIMEOUT = 0.5
 #: What the nodes of a simulation agree on. Commands act when they arrive, as on real robots.
 _SIMULATION = {
     "patience": 0.0,
@@ -21,6 +23,7 @@ _SIMULATION = {
     "wait_for_monitor": True,
     "wait_for_planner": True,
     "simulated": True,
+    "command_timeout": Settings.command_timeout,
 }
 #: A simulated clock waits this many seconds for a command, so that it does not outrun the planner.
 _PACED = {"patience": 1.0}
@@ -87,7 +90,7 @@ class PlannerParameters(ListenerParameters):
         choices=("none", "twist_stamped", "twist"),
     )
     command_timeout: float = _parameter(
-        Settings.command_timeout, "Seconds for which the robots hold a command before they brake."
+        _BASE_TIMEOUT, "Seconds for which the robots hold a command before they brake."
     )
     command_latency: float = _parameter(
         0.0, "Seconds that a command takes to act. It is sent this long before its stamp.", least=0
@@ -194,7 +197,9 @@ class WatchdogParameters:
     cmd_vel: str = _parameter(
         "twist_stamped", "The message on both topics.", choices=("twist_stamped", "twist")
     )
-    command_timeout: float = _parameter(0.3, "Seconds without a command after which zero is sent.")
+    command_timeout: float = _parameter(
+        Settings.command_timeout, "Seconds without a command after which zero is sent."
+    )
 
 
 #: The nodes that run a mission, and that the launch files start.
