@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import json
 import os
 import re
 import shutil
@@ -14,18 +15,18 @@ from trstl_planner.errors import InputError, did_you_mean
 
 PathLike = str | os.PathLike[str]
 
-#: What a file that is not Unicode is taken to be in: Windows' Western code page.
-LEGACY_ENCODING = "cp1252"
-#: UTF-32's marks come first, since one of them begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+#: The handler for bytes that are not UTF-8: it reads them in Windows' Western code page.
+AS_WINDOWS = "trstl-cp1252"
 _PACKED = {b"PK\x03\x04": "a spreadsheet or ZIP archive", b"\x1f\x8b": "a gzip archive"}
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1f]")
-_BLOCK = 1 << 20
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(AS_WINDOWS, _as_windows)
 
 
 def read_text(path: PathLike) -> str:
@@ -35,16 +36,16 @@ def read_text(path: PathLike) -> str:
 
 
 @contextmanager
-def open_text(path: PathLike) -> Iterator[TextIO]:
+def open_text(path: PathLike, errors: str = AS_WINDOWS) -> Iterator[TextIO]:
     """The file as a seekable stream of text, in whichever encoding it has. It may be a pipe."""
     try:
         with open(path, "rb") as source:
             raw = source if source.seekable() else io.BytesIO(source.read())
-            encoding = _encoding_of(raw, str(path))
+            encoding = json.detect_encoding(head := raw.read(4096))
             raw.seek(0)
-            # A stray byte becomes U+FFFD: harmless in a note, and refused in a number or a formula.
-            errors = "replace" if encoding in ("utf-8-sig", LEGACY_ENCODING) else "strict"
-            with io.TextIOWrapper(raw, encoding, errors) as stream:
+            if is_bytewise := encoding.startswith("utf-8"):
+                _refuse_binary(head, str(path))
+            with io.TextIOWrapper(raw, encoding, errors if is_bytewise else "strict") as stream:
                 yield stream
     except UnicodeError as error:
         raise InputError(f"The text is damaged or cut short: {error}.", str(path)) from None
@@ -52,34 +53,12 @@ def open_text(path: PathLike) -> Iterator[TextIO]:
         raise InputError(_why_unreadable(Path(path), error), str(path)) from None
 
 
-def _encoding_of(raw: BinaryIO, file: str) -> str:
-    head = raw.read(4096)
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
+def _refuse_binary(head: bytes, file: str) -> None:
     for magic, kind in _PACKED.items():
         if head.startswith(magic):
             raise InputError(f"This is {kind}, not text. Unpack it, or save it as text.", file)
-    # UTF-16 with no mark: in mostly Latin text, every other byte is zero.
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 40:
-        return "utf-16-le" if odd > even else "utf-16-be"
     if len(_CONTROL.findall(head)) > 2 + len(head) / 20:
         raise InputError("This is a binary file, not text.", file)
-    return "utf-8-sig" if head.startswith(codecs.BOM_UTF8) or _is_utf8(raw) else LEGACY_ENCODING
-
-
-def _is_utf8(raw: BinaryIO) -> bool:
-    """Whether most of what is not ASCII is UTF-8, which text in a code page hardly ever is."""
-    raw.seek(0)
-    decoder = codecs.getincrementaldecoder("utf-8")("replace")
-    beyond_ascii = broken = 0
-    while block := raw.read(_BLOCK):
-        if not block.isascii():
-            text = decoder.decode(block)
-            beyond_ascii += len(text) - len(text.encode("ascii", "ignore"))
-            broken += text.count("\ufffd")
-    return 2 * broken <= beyond_ascii
 
 
 def _why_unreadable(path: Path, error: OSError) -> str:

@@ -7,7 +7,7 @@ import pytest
 from support import shifts, subjects
 from support.formulas import trace_of
 
-from trstl_planner import simulate
+from trstl_planner import load_mission, simulate
 from trstl_planner.api.reports import subject_of
 from trstl_planner.mission.loader import build_mission, parse_mission
 from trstl_planner.report.subject import Subject
@@ -271,3 +271,64 @@ def test_the_plan_that_is_shown_follows_the_clock(browser):
         browser.slide("#time", time)
         widths.append(browser.run("return document.querySelector('.planned').getBBox().width"))
     assert widths[0] == 0 < 100 < widths[1]
+
+
+@pytest.fixture(scope="module")
+def stalled_delivery():
+    mission = load_mission("deliveries")
+    run = simulate(mission, time_limit=3, stalls={"cart3": (3, 40)})
+    return run, replace(subject_of(mission, run.trace), stalls=run.stalls, waits=run.waits)
+
+
+def test_the_header_names_the_stall_and_the_table_has_only_true_waits(browser, stalled_delivery):
+    run, subject = stalled_delivery
+    browser.open(subject)
+    assert "cart3 from 3 s to 43 s" in browser.texts("header dd")
+    shown = browser.run("return report.data.passings.reduce((sum, one) => sum + one[5], 0)")
+    assert shown <= sum(end - start for own in run.waits.values() for start, end, _ in own)
+
+
+def test_a_search_marks_a_region_and_pans_to_what_it_finds(browser, stalled_delivery):
+    browser.open(stalled_delivery[1])
+    browser.find(".viewport").send_keys("+++" + "\ue012" * 40)  # The left arrow.
+    is_seen = (
+        "const [v] = report.views; return v.port.contains(v.robots.place(arguments[0], v.time))"
+    )
+    browser.slide("#time", 0)
+    assert not browser.run(is_seen, 3)
+    browser.find("#search").send_keys("cart4")
+    assert browser.run(is_seen, 3)
+    browser.slide("#search", "office")
+    assert browser.texts(".found") == ["Office"]
+
+
+def test_back_and_reset_leave_the_controls_as_the_picture_is(browser, stalled_delivery):
+    browser.open(stalled_delivery[1])
+    controls = (
+        "return [...document.querySelectorAll('#delays input')].map((e) => [e.value, e.checked])"
+    )
+    usual = browser.run(controls)
+    for leave in (
+        lambda: browser.find("#reset").click(),
+        lambda: browser.driver.get("about:blank"),
+    ):
+        browser.delay("cart1", 4)
+        browser.find("#waiting").click()
+        leave()
+        if browser.driver.current_url == "about:blank":
+            browser.driver.back()
+        is_moved = browser.run("return report.outcome.delays.some(Boolean)")
+        assert (browser.run(controls) != usual) == is_moved
+
+
+def test_the_keyboard_reaches_a_passing_and_a_finger_that_scrolls_moves_no_clock(
+    browser, stalled_delivery
+):
+    browser.open(stalled_delivery[1])
+    before = browser.texts("#clock")
+    finger = "{bubbles: true, pointerType: 'touch', buttons: 1, clientX: 600}"
+    touch = f"new PointerEvent('pointerdown', {finger})"
+    browser.run(f"document.querySelector('.seekable').dispatchEvent({touch})")
+    assert browser.texts("#clock") == before
+    browser.find("#passings button").send_keys("\ue007")
+    assert browser.find("#search").get_property("value").count("cart") == 2

@@ -6,29 +6,29 @@ import re
 from pathlib import Path
 
 from trstl_planner.errors import did_you_mean
-from trstl_planner.files import LEGACY_ENCODING, PathLike, open_text
+from trstl_planner.files import AS_WINDOWS, PathLike, open_text
 from trstl_planner.mission.validation import limits
 from trstl_planner.mission.validation.nodes import Node
 
 
+def _decoded(text: str) -> str:
+    return text.encode(errors="surrogateescape").decode(errors=AS_WINDOWS)
+
+
 def read_source(path: PathLike) -> tuple[str, list[str]]:
     """The file's text, and any warnings. Reading stops at the limit, however long the file is."""
-    with open_text(path) as stream:
+    with open_text(path, "surrogateescape") as stream:
         text = stream.read(limits.FILE_SIZE.most + 1)
-        is_guessed = stream.encoding == LEGACY_ENCODING
     with Node(None, os.fspath(path)).blamed():
         limits.FILE_SIZE.check(len(text))
     # A comment may be in any code page, since nothing reads it.
-    odd = (
-        re.search(r"^[^#\n]*?(\w{0,20}[^\x00-\x7f]\w{0,20})", text, re.MULTILINE)
-        if is_guessed
-        else None
-    )
+    odd = re.search(r"^[^#\n]*?(\w{0,20}[\udc80-\udcff]\w{0,20})", text, re.MULTILINE)
+    text = _decoded(text)
     if odd is None:
         return text, []
     return text, [
         f"{Path(path).name} is not in UTF-8, so it was read as Windows-1252, which gives "
-        f"'{odd[1]}'. If that is wrong, save the file as UTF-8."
+        f"'{_decoded(odd[1])}'. If that is wrong, save the file as UTF-8."
     ]
 
 

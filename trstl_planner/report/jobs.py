@@ -92,7 +92,10 @@ def rows_of(subject: Subject, tasks: Sequence[Task], order: Order) -> dict[str, 
         handled = [span for load in carried for span, _ in load.transfers]
         handled += [span for span, _ in rests]
         busy = [*(visit.counts for visit in own), *stalls, *gaps, *handled]
-        waits = tuple(_waits(drives, busy, follows.get(name, []), margin, subject.step))
+        if subject.waits is None:
+            waits = tuple(_waits(drives, busy, follows.get(name, []), margin, subject.step))
+        else:
+            waits = tuple(_known_waits(subject.waits.get(name, ()), follows.get(name, [])))
         rows[name] = Row(name, drives, own, waits, stalls, gaps, carried, rests)
     return rows
 
@@ -168,6 +171,15 @@ def _runs(subject: Subject, drives: Bools) -> tuple[Span, ...]:
         np.append(ends[:-1][parted], ends[-1:]),
     )
     return tuple(zip(starts.tolist(), ends.tolist(), strict=True))
+
+
+def _known_waits(
+    known: Iterable[tuple[float, float, str]], passings: Sequence[Passing]
+) -> Iterator[Wait]:
+    """Each with its passing. A robot that then took another way has none."""
+    for start, end, leader in known:
+        if own := [one for one in passings if one.leader == leader]:
+            yield Wait((start, end), min(own, key=lambda one: abs(one.arrives - end)))
 
 
 def _waits(

@@ -72,6 +72,8 @@ class Subject:
     facts: Mapping[str, str] = field(default_factory=dict)
     #: When each robot was stalled, if a simulation says so.
     stalls: Mapping[str, Sequence[Span]] = field(default_factory=dict)
+    #: When each waited and for whom, likewise. With None, the waits are inferred from the trace.
+    waits: Mapping[str, Sequence[tuple[float, float, str]]] | None = None
     #: Whether the trace is a run, and so no plan for a closed loop to follow.
     is_run: bool = False
     #: The plans that a run made on its way, on the mission's clock.

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -59,6 +59,8 @@ class Execution:
     lowered: str | None = None
     #: On request: each plan that the closed loop took up, from the time at which it did.
     plans: tuple[Trace, ...] = ()
+    #: For each robot in `simulate`: from when to when traffic control held it, and for whom.
+    waits: Mapping[str, Sequence[tuple[float, float, str]]] | None = None
 
     @property
     def promised(self) -> StallBudget | None:
@@ -111,7 +113,8 @@ def run_closed_loop(
     mission, end = solver.mission, solver.end or 0
     world = World(truth or mission, timeout=math.inf, **vars(faults))
     executive = Executive(solver, TrackingDriver(settings_for(mission, faults)))
-    rows, yaws, summary, held = [], list[dict[str, float]](), RunSummary(None), Counter[str]()
+    rows, yaws, summary = [], list[dict[str, float]](), RunSummary(None)
+    waits: dict[str, list[tuple[float, float, str]]] = {}
     plans = list[Trace]()
     keep = (lambda planned: plans.append(trace_of(mission, planned))) if keep_plans else None
     releases = [] if solver.options.duration else [one.release for one in mission.orders.values()]
@@ -121,7 +124,14 @@ def run_closed_loop(
     ):
         rows.append(row)
         summary.add(events)
-        held.update(executive.snapshot.waiting.keys())
+        for name, leader in executive.snapshot.waiting.items():
+            own, (start, until) = (
+                waits.setdefault(name, []),
+                (round(k * mission.dt, 9) for k in (step, step + 1)),
+            )
+            own.append(
+                (own.pop()[0] if own and own[-1][1:] == (start, leader) else start, until, leader)
+            )
         if progress is not None:
             progress(step, max(step, end, released))
     last = executive.snapshot
@@ -136,10 +146,10 @@ def run_closed_loop(
     lost = tuple(name for name in given_up if not verdict.tasks[name].satisfied)
     # The shortfall names the tasks that were lost from the start.
     told = notes_on(summary.events, [name for name in lost if given_up[name] or not flaw])
-    notes = (*([flaw] if flaw else []), *told, *_waiting_notes(held, mission.dt))
+    notes = (*([flaw] if flaw else []), *told, *_waiting_notes(waits))
     run = Execution(trace, verdict, last.replan_time, lost, bool(flaw), notes, world.stalled())
     lowered = lowering_in(summary.events)
-    return replace(run, promise=last.promised, lowered=lowered, plans=tuple(plans))
+    return replace(run, promise=last.promised, lowered=lowered, plans=tuple(plans), waits=waits)
 
 
 def settings_for(mission: Mission, faults: Faults) -> Settings:
@@ -248,8 +258,9 @@ def last_step(mission: Mission, duration: float | None) -> int:
     return end
 
 
-def _waiting_notes(held: Counter[str], dt: float) -> Iterator[str]:
-    for name, steps in held.most_common(_MOST_NAMED):
-        yield f"'{name}' waited for others for {steps * dt:g} s in all."
+def _waiting_notes(waits: Mapping[str, Sequence[tuple[float, float, str]]]) -> Iterator[str]:
+    held = {name: sum(end - start for start, end, _ in own) for name, own in waits.items()}
+    for name in sorted(held, key=lambda name: -held[name])[:_MOST_NAMED]:
+        yield f"'{name}' waited for others for {held[name]:g} s in all."
     if len(held) > _MOST_NAMED:
         yield f"{len(held) - _MOST_NAMED} more robots waited, and none for longer."

@@ -31,7 +31,12 @@ def trajectory_outcome(
         "notes": (*status, *result.notes),
     }
     if isinstance(result, trstl.Execution):
-        shown |= {"stalls": result.stalls, "is_run": True, "plans": result.plans}
+        shown |= {
+            "stalls": result.stalls,
+            "waits": result.waits,
+            "is_run": True,
+            "plans": result.plans,
+        }
     subject = about(mission, facts=facts, **shown)
     answer = Answer(subject)
     if args.out:

@@ -1,5 +1,7 @@
 """Which predicate, read at which instant, gives a formula its value."""
 
+import math
+
 import numpy as np
 
 from trstl_planner.arrays import Floats, Ints
@@ -21,10 +23,22 @@ def cause(
     and `nearest` picks the one that came closest. None means that a constant or an empty window
     gave the value.
     """
+    is_job = False
     while not isinstance(formula, (tree.Comparison, tree.InRegion)):
         chooser = recursion
         if nearest is not None and isinstance(formula, (*_LOWEST, *_HIGHEST, tree.Implies)):
             holds = recursion.value(formula, tick) > 0
+            if isinstance(formula, tree.Exists) and not holds:
+                formula = max(
+                    formula.operands, key=lambda one: _progress(recursion, nearest, one, tick)
+                )
+                is_job = True
+                continue
+            if is_job and isinstance(formula, tree.Eventually) and not holds:
+                own = recursion.windowed(formula, tick, tick)
+                ticks = _within(own.operands[0], own.start, own.window)[0]
+                if len(ticks) and isinstance(formula.operand, (tree.Comparison, tree.InRegion)):
+                    return formula.operand, int(ticks[-1])  # It has missed this deadline.
             if isinstance(formula, tree.Implies) and not holds:
                 formula = formula.right
                 continue
@@ -35,6 +49,17 @@ def cause(
             return None
         formula, tick = inspect.children(formula)[found[0]], found[1]
     return formula, tick
+
+
+def _progress(truth: Recursion, nearest: Recursion, job: Formula, tick: int) -> tuple[float, ...]:
+    """How far a robot got with a job that none did. The one to blame did nothing that the job
+    forbids, did most of its parts, and did the missing part too late."""
+    parts = job.operands if isinstance(job, tree.And) else (job,)
+    done, margin = sum(truth.value(part, tick) > 0 for part in parts), nearest.value(job, tick)
+    if (found := cause(truth, job, tick, nearest)) is None or truth.value(*found) > 0:
+        return 0, done, 0, margin
+    is_late = truth.value(tree.Eventually(tree.Interval(0, math.inf), found[0]), found[1]) > 0
+    return 1, done, is_late, margin
 
 
 def _descend(recursion: Recursion, formula: Formula, tick: int) -> tuple[int, int] | None:

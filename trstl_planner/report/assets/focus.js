@@ -8,13 +8,14 @@ function focusOn(data, query) {
   const { owners, tasks, predicates, ranks } = data;
   const leading = (found) => found.slice(0, shortlistSize(data, found.length));
   const wanted = query.trim().toLowerCase();
-  if (!wanted) return { ...ranks, leads: leading(ranks.owners), isSearch: false };
+  if (!wanted) return { ...ranks, leads: leading(ranks.owners), regions: new Set(), isSearch: false };
 
   const regionsOf = ({ lanes }) => lanes.flatMap((lane) => predicates[lane.predicate].region ?? []);
   const ordersOf = ({ loads }) => loads.map(({ order }) => order);
+  const drawn = data.views.flatMap(({ patches }) => patches.flatMap((p) => (p.isNamed ? p.name : [])));
   const names = [...owners, ...tasks]
     .map(({ name }) => name)
-    .concat(tasks.flatMap(regionsOf), owners.flatMap(ordersOf));
+    .concat(tasks.flatMap(regionsOf), owners.flatMap(ordersOf), drawn);
   const matching = (term) => {
     const found = names.filter((name) => name.toLowerCase().includes(term));
     const exact = found.filter((name) => name.toLowerCase() === term);
@@ -31,6 +32,7 @@ function focusOn(data, query) {
     owners: kept,
     tasks: ranks.tasks.filter((i) => isAskedFor(tasks[i]) || tasks[i].owners.some(isNamed)),
     leads: leading(kept),
+    regions: new Set(drawn.filter((name) => found.has(name))),
     isSearch: true,
   };
 }

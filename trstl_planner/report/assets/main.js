@@ -51,11 +51,13 @@ class Report {
     byId("play").addEventListener("click", () => this.play(!this.isPlaying));
     byId("time").addEventListener("input", ({ target }) => this.pauseAt(Number(target.value)));
     byId("search").addEventListener("input", ({ target }) => this.search(target.value));
-    const seek = ({ target, buttons, clientX }) => {
-      const box = buttons === 1 && target.closest(".seekable")?.getBoundingClientRect();
+    // A finger that comes down may be about to scroll, so only its tap counts.
+    const seek = ({ type, pointerType, target, buttons, clientX }) => {
+      const isMeant = pointerType === "touch" ? type === "click" : buttons === 1;
+      const box = isMeant && target.closest(".seekable")?.getBoundingClientRect();
       if (box) this.pauseAt(((clientX - box.left) / box.width) * this.data.duration);
     };
-    for (const event of ["pointerdown", "pointermove"]) {
+    for (const event of ["pointerdown", "pointermove", "click"]) {
       for (const id of ["tasks", "robots"]) byId(id).addEventListener(event, seek);
     }
     new ResizeObserver(() => {
@@ -86,13 +88,15 @@ class Report {
   }
 
   search(query) {
-    const { owners, tasks, isSearch } = (this.focus = focusOn(this.data, query));
+    const { owners, tasks, regions, isSearch } = (this.focus = focusOn(this.data, query));
     const noun = this.data.hasMission ? "robot" : "signal";
     const found = `${count(owners.length, noun)}, ${count(tasks.length, "task")}`;
+    const places = regions.size ? `, ${count(regions.size, "region")}` : "";
     if (byId("search").value !== query) byId("search").value = query;
-    byId("found").textContent = isSearch ? found : "";
+    byId("found").textContent = isSearch ? found + places : "";
     for (const view of this.views) view.setFocus(this.focus);
     this.render();
+    for (const view of isSearch ? this.views : []) view.reveal?.();
   }
 
   /** Judges the delays, and goes to the first failure so that the map shows it. */

@@ -6,6 +6,7 @@ import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import TextIO
 
 import numpy as np
@@ -16,6 +17,7 @@ from trstl_planner.files import PathLike, open_atomic, open_text, read_text
 from trstl_planner.traces.channels import Channel
 from trstl_planner.traces.csv import tum
 from trstl_planner.traces.csv.header import HEAD_LINES, Header, escaped, find_header
+from trstl_planner.traces.csv.robots import RobotRows, robot_column
 from trstl_planner.traces.csv.rows import RowReader
 from trstl_planner.traces.csv.time_units import in_seconds
 from trstl_planner.traces.log import Log
@@ -39,7 +41,16 @@ class CsvLog(Log):
     @property
     def signals(self) -> tuple[str, ...]:
         names = enumerate(self._header.names)
-        return tuple(name for column, name in names if name and column != self._header.time_column)
+        own = tuple(name for column, name in names if name and column != self._header.time_column)
+        return (*own, *(self._robots.signals if self._robots else ()))
+
+    @cached_property
+    def _robots(self) -> RobotRows | None:
+        if (column := robot_column(self._header)) is None:
+            return None
+        with self._open() as stream:
+            cells = RowReader(self._header, [], [], None).texts(stream, column)
+            return RobotRows.of(self._header, column, cells)
 
     @contextmanager
     def _open(self) -> Iterator[TextIO]:
@@ -58,23 +69,73 @@ class CsvLog(Log):
             warnings.append(tum.ASSUMED)
         elif header.skip > header.line:
             warnings.append(f"Line {header.skip} is taken for units. Only the time is converted.")
+        if self._robots and self._robots.serves(signals):
+            return self._by_robot(self._robots, signals, optional, expected, warnings)
         columns = self._columns(signals, optional, warnings)
-        needed = [columns[name] for name in signals or ()]
-        reader = RowReader(header, list(columns.values()), needed, self.options.decimal)
+        table, filled = self._table(columns, signals or (), expected, warnings)
+        return self._separated(table, filled, columns, signals, warnings)
+
+    def _by_robot(
+        self,
+        robots: RobotRows,
+        signals: tuple[str, ...] | None,
+        optional: tuple[str, ...],
+        expected: Expected,
+        warnings: list[str],
+    ) -> list[Channel]:
+        names = dict.fromkeys((*(robots.signals if signals is None else signals), *optional))
+        places = {name: robots.locate(name, name in (signals or ()), warnings) for name in names}
+        columns = {name: place[1] for name, place in places.items() if place}
+        table, filled = self._table(columns, signals or (), expected, warnings, is_sorted=False)
+        channels = []
+        for robot, lines in robots.lines.items():
+            own = [name for name, place in places.items() if place and place[0] == robot]
+            needed = None if signals is None else tuple(name for name in own if name in signals)
+            if own if needed is None else needed:
+                rows = np.isin(table.places, lines)
+                part = replace(table, signals={name: table.signals[name] for name in own})
+                masks = {name: filled[name][rows] for name in own}
+                channels += self._separated(part.select(rows), masks, columns, needed, warnings)
+        return channels
+
+    def _table(
+        self,
+        columns: Mapping[str, int],
+        needed: Collection[str],
+        expected: Expected,
+        warnings: list[str],
+        is_sorted: bool = True,
+    ) -> tuple[Channel, dict[str, Bools]]:
+        """Every row, and for each signal the rows in which its cell is not empty."""
+        header, used = self._header, list(dict.fromkeys(columns.values()))
+        reader = RowReader(header, used, [columns[name] for name in needed], self.options.decimal)
         with self._open() as stream:
             (stamps, *values), lines = reader.read(stream, warnings)
+        stamps, rows = (
+            (stamps, slice(None)) if is_sorted else np.unique(stamps, return_inverse=True)
+        )
         if reader.has_dates:
             stamps = np.round(stamps - stamps[0], 9)
         else:
             stamps = in_seconds(stamps, self.options.time_unit, header, expected, warnings)
-        table = Channel(self.file, stamps, dict(zip(columns, values, strict=True)), lines)
-        filled = {name: ~np.isin(lines, reader.empty[column]) for name, column in columns.items()}
+        read = dict(zip(used, values, strict=True))
+        table = Channel(self.file, stamps[rows], {n: read[k] for n, k in columns.items()}, lines)
+        return table, {name: ~np.isin(lines, reader.empty[k]) for name, k in columns.items()}
+
+    def _separated(
+        self,
+        table: Channel,
+        filled: Mapping[str, Bools],
+        columns: Mapping[str, int],
+        signals: tuple[str, ...] | None,
+        warnings: list[str],
+    ) -> list[Channel]:
         if signals is None:
             return _split(table, _with_holes_reported(table, filled, warnings), warnings)
         for name in signals:
             if not filled[name].any():
                 cause = f"'{name}' is empty in every row."
-                raise InputError(cause, self.file, int(lines[0]), columns[name] + 1)
+                raise InputError(cause, self.file, int(table.places[0]), columns[name] + 1)
         return _split(table, _usable(table, filled, signals, warnings), warnings)
 
     def _columns(
@@ -82,7 +143,8 @@ class CsvLog(Log):
     ) -> dict[str, int]:
         header, columns = self._header, {}
         aliases = tum.aliases(header, (*(signals or ()), *optional))
-        for name in dict.fromkeys((*(self.signals if signals is None else signals), *optional)):
+        own = (name for name in self.signals if name in header.names)
+        for name in dict.fromkeys((*(own if signals is None else signals), *optional)):
             if (column := aliases.get(name) or header.find(name, warnings)) is not None:
                 columns[name] = column
             elif name in (signals or ()):

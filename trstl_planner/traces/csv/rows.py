@@ -77,6 +77,13 @@ class RowReader:
         columns = [np.concatenate([v.pop(0) for v, _ in blocks]) for _ in self._columns]
         return columns, np.concatenate([places for _, places in blocks])
 
+    def texts(self, stream: TextIO, column: int) -> Iterator[tuple[int, str]]:
+        """Each row's line, and its cell in a column."""
+        done = sum(1 for _ in itertools.islice(stream, self._header.skip))
+        for line, _, cells in self._records(stream, done):
+            if cells:
+                yield line, "".join(cells[column : column + 1])
+
     def _learn_conventions(self, lines: Sequence[str]) -> None:
         header = self._header
         rows = ((line, split(line, header.delimiter)) for line in lines)

@@ -6,16 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from trstl_planner.arrays import Ints
+from trstl_planner.arrays import Bools, Ints
 from trstl_planner.errors import InputError, did_you_mean
 from trstl_planner.files import PathLike
 from trstl_planner.traces.channels import TOPIC_STALL, Channel, in_order
 from trstl_planner.traces.log import Log
 from trstl_planner.traces.options import DEFAULTS, Expected, LogOptions
 from trstl_planner.traces.rosbag.frames import Frames
-from trstl_planner.traces.rosbag.messages import Messages, list_topics
+from trstl_planner.traces.rosbag.messages import POSES, list_topics
 from trstl_planner.traces.rosbag.signals import held_signals, topics_of
 from trstl_planner.traces.rosbag.sources import Source, Sources
+from trstl_planner.traces.rosbag.stamps import times_of
 from trstl_planner.traces.rosbag.topics import Topics
 
 _POSITION, _VELOCITY, _COMMAND = ("x", "y", "z"), ("vx", "vy", "vz"), ("ax", "ay", "az")
@@ -75,18 +76,20 @@ class BagLog(Log):
             raise sources.missing("")
         by_arrival = _lacks_stamps([request.source for request in requests], warnings)
 
-        def times(messages: Messages) -> Ints:
-            return np.array(messages.arrivals if by_arrival else messages.stamps)
-
-        frames = Frames(sources, world, by_arrival)
-        origin = min(int(times(request.source.messages).min()) for request in requests)
-        channels = [
-            self._logged(r, times(r.source.messages), origin, frames, expected, warnings)
+        timed = [
+            times_of(r.source, by_arrival, topics.types[r.source.topic] in POSES, warnings)
             for r in requests
+        ]
+        frames = Frames(sources, world, by_arrival)
+        origin = min(int(times[is_timed].min()) for times, is_timed in timed)
+        channels = [
+            self._logged(request, *own, origin, frames, expected, warnings)
+            for request, own in zip(requests, timed, strict=True)
         ]
         warnings += frames.remarks()
         first = min(channel.stamps.min() for channel in channels)
-        waits = ((times(sources.read[topic])[0] - origin) / 1e9 - first for topic in commands)
+        sent = (sources.read[topic] for topic in commands)
+        waits = (((m.arrivals if by_arrival else m.stamps)[0] - origin) / 1e9 - first for m in sent)
         if (wait := min(waits, default=0.0)) > TOPIC_STALL:
             warnings.append(
                 f"The first cmd_accel comes {wait:.6g} s after the first sample. "
@@ -146,6 +149,7 @@ class BagLog(Log):
         self,
         request: _Request,
         times: Ints,
+        is_timed: Bools,
         origin: int,
         frames: Frames,
         expected: Expected,
@@ -156,19 +160,19 @@ class BagLog(Log):
         channel = Channel(self.file, stamps, {}, np.arange(1, len(times) + 1), source.label)
         if request.is_command:
             fields = dict(zip(_COMMAND, source.messages.table.T, strict=True))
-            return replace(channel, signals=fields, is_held=True)
+            return replace(channel, signals=fields, is_held=True).select(is_timed)
         states = frames.states(request.agent, source, times, expected.starts.get(request.agent, ()))
         fields = dict(zip(_POSITION, states.positions.T, strict=True))
         if source.has_twist:
             fields.update(zip(_VELOCITY, states.velocities.T, strict=True))
-        if (lost := np.flatnonzero(~states.is_known)).size:
+        if (lost := np.flatnonzero(is_timed & ~states.is_known)).size:
             warnings.append(
                 f"Dropped {lost.size} sample(s) for which tf has no transform, from "
                 f"{channel.place(lost[0])}."
                 + " Time counts from the first that has one."
                 * (not lost[0])
             )
-        return replace(channel, signals=fields).select(states.is_known)
+        return replace(channel, signals=fields).select(is_timed & states.is_known)
 
 
 def _named(

@@ -35,6 +35,7 @@ class Frames:
         #: The frames that the positions ended in, and those that tf took them from.
         self._final: set[str] = set()
         self._moved: set[str] = set()
+        self._changed: set[str] = set()
 
     def states(self, agent: str, source: Source, times: Ints, start: Sequence[float]) -> States:
         """`start` is where the mission has the agent, if there is a mission."""
@@ -45,14 +46,18 @@ class Frames:
             if self._options.twist_frame == "child":
                 velocities = rotated(velocities, normalised(table[:, 6:]))
         frames, is_known = np.array(source.messages.frames), np.ones(len(table), dtype=bool)
+        arrivals = np.array(source.messages.arrivals)
         for frame in dict.fromkeys(source.messages.frames):
             rows, target = frames == frame, self._target(source, frame)
             if target != frame:
                 path = self._sources.forest.tree(source.topic).path(frame, target)
                 how = self._by_arrival, self._options.max_gap
-                found = transformed(path, times[rows], positions[rows], velocities[rows], *how)
+                found = transformed(
+                    path, times[rows], arrivals[rows], positions[rows], velocities[rows], *how
+                )
                 positions[rows], velocities[rows], is_known[rows] = found
                 self._moved.add(frame)
+                self._changed |= {link.child for link, _ in path if link.is_sent_anew}
             self._final.add(target)
             if rows[0] and target not in (*WORLD_FRAMES, "") and not self._options.frame:
                 self._check_start(agent, source, target, positions[0], start)
@@ -63,7 +68,10 @@ class Frames:
 
     def remarks(self) -> list[str]:
         final = sorted(self._final - {""})
-        remarks = []
+        remarks = [
+            f"The static transform of '{child}' changes. Each value counts from its recording."
+            for child in sorted(self._changed)
+        ]
         if len(final) > 1:
             remarks.append(
                 f"The messages are in different frames ({', '.join(final[:12])}). They are read as "

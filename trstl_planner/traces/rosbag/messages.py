@@ -74,9 +74,6 @@ def read_topics(path: Path, topics: Collection[str]) -> dict[str, Messages]:
     found = {topic: Messages() for topic in topics}
     for topic, kind, arrival, message in _messages(path, topics):
         found[topic].add(getattr(message, "header", None), arrival, _values(message, kind))
-    for topic, messages in found.items():
-        if not messages.stamps:
-            raise InputError(f"The bag lists {topic}, but holds none of its messages.", str(path))
     return found
 
 
@@ -93,12 +90,20 @@ def read_transforms(path: Path, topics: Collection[str]) -> dict[str, dict[str, 
 
 def _messages(path: Path, topics: Collection[str]) -> Iterator[tuple[str, str, int, Any]]:
     """Each message's topic, type, time of recording and content."""
+    unread = set(topics)
     for part in _parts(path):
         with _opened(part) as (reader, decode):
             wanted = [c for c in reader.connections if _absolute(c.topic) in topics]
             for connection, arrival, data in reader.messages(wanted) if wanted else ():
-                kind = connection.msgtype
-                yield _absolute(connection.topic), kind, arrival, decode(data, kind)
+                topic, kind = _absolute(connection.topic), connection.msgtype
+                unread.discard(topic)
+                yield topic, kind, arrival, decode(data, kind)
+    if unread:
+        raise InputError(
+            f"The bag lists {min(unread)}, but holds none of its messages. If metadata.yaml was "
+            "edited, as for a topic's QoS, move that file away.",
+            str(path),
+        )
 
 
 def _absolute(topic: str) -> str:
@@ -127,6 +132,9 @@ def _parts(path: Path) -> list[Path]:
     if not path.is_dir() or (path / "metadata.yaml").exists():
         return [path]
     files = [file for suffix in STORAGE_SUFFIXES for file in path.glob(f"*{suffix}")]
+    for packed in (one for one in sorted(path.glob("*.zstd")) if one.with_suffix("") not in files):
+        cause = f"It has no metadata.yaml, and {packed.name} is compressed."
+        raise InputError(f"{cause} Unpack each such part with `zstd -d`.", str(path))
     if len({re.sub(r"_\d+$", "", file.stem) for file in files}) != 1:
         held = "several recordings" if files else "no metadata.yaml, .mcap or .db3 file"
         raise InputError(f"This folder is not a rosbag2: it holds {held}.", str(path))

@@ -16,6 +16,9 @@ from trstl_planner.traces.rosbag.rigid import Rigid, normalised, rotated
 
 #: AMCL stamps its transform this many seconds ahead, so the first one holds that much earlier.
 _POSTDATED = 1.0
+#: Of the sign of several senders: how many may take turns, how many jumps there must be, and their
+#: least size, in metres and as a multiple of the usual step.
+_MOST_SENDERS, _LEAST_JUMPS, _LEAST_JUMP, _JUMP_RATIO = 12, 5, 0.03, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +44,53 @@ class Link:
     def is_static(self) -> bool:
         return self.topic.endswith("tf_static") or len(self.messages.stamps) == 1
 
-    def at(self, times: Ints, by_arrival: bool, max_gap: float | None) -> tuple[Rigid, Bools]:
-        """The transform at each time, and whether it is known: not in a gap, nor long outside."""
-        stamps = np.array(self.messages.arrivals if by_arrival else self.messages.stamps)
-        stamps, kept = np.unique(stamps, return_index=True)
-        values = self.messages.table[kept]
-        if self.is_static or len(stamps) == 1:
-            values, stamps = self.messages.table[-1:], stamps[:1]
+    @property
+    def is_sent_anew(self) -> bool:
+        """Whether it is static, and has had more than one value."""
+        return self.is_static and bool((self.messages.table != self.messages.table[0]).any())
+
+    def _rigid(self, values: Floats) -> Rigid:
         rigid = Rigid(values[:, :3], normalised(values[:, 3:]))
         if not (np.isfinite(rigid.translations).all() and np.isfinite(rigid.rotations).all()):
             cause = f"On {self.topic}, a transform of '{self.child}' is NaN, or is no rotation."
             raise InputError(cause, self.file)
+        return rigid
+
+    def _check_one_publisher(self, rigid: Rigid) -> None:
+        """A bag does not say who sent what. Several senders show as jumps that are soon undone."""
+        tips = rigid.translations + rotated(np.array([[1.0, 0.0, 0.0]]), rigid.rotations)
+        points = np.hstack([rigid.translations, tips]) / np.sqrt(2)
+        if (count := len(points) - _MOST_SENDERS) < _LEAST_JUMPS:
+            return
+        lags = range(1, _MOST_SENDERS + 1)
+        ways = np.array([np.linalg.norm(points[k:][:count] - points[:count], axis=1) for k in lags])
+        least = max(_JUMP_RATIO * np.median(ways, axis=1).min(), _LEAST_JUMP)
+        is_brief = (ways[0] > least) & (np.roll(ways[0], -1) > least)
+        jumps = ways[0, is_brief & (ways[1:].min(axis=0) < ways[0] / 3)]
+        if len(jumps) >= max(_LEAST_JUMPS, count / 100):
+            raise InputError(
+                f"On {self.topic}, the transform from '{self.parent}' to '{self.child}' jumps by "
+                f"about {np.median(jumps):.2g} m and back, {len(jumps)} times. Two nodes publish "
+                "it, or two robots use these names for their frames. Record each robot's tf in its "
+                "own namespace, or choose a pose in the map's frame with --topic.",
+                self.file,
+            )
+
+    def at(
+        self, times: Ints, arrivals: Ints, by_arrival: bool, max_gap: float | None
+    ) -> tuple[Rigid, Bools]:
+        """The transform for messages with these stamps and times of recording, and whether it is
+        known: not in a gap, nor long outside."""
+        own, table = self.messages, self.messages.table
+        if self.is_static:  # Its stamp means nothing. The first value holds for earlier times too.
+            rows = np.flatnonzero(np.array(own.frames) == self.parent)
+            newest = np.array(own.arrivals)[rows].searchsorted(arrivals, "right") - 1
+            return self._rigid(table[rows[newest.clip(0)]]), np.ones(len(times), bool)
+        stamps = np.array(own.arrivals if by_arrival else own.stamps)
+        self._check_one_publisher(self._rigid(table[np.argsort(stamps, kind="stable")]))
+        stamps, kept = np.unique(stamps, return_index=True)
+        values = table[kept] if len(stamps) > 1 else table[-1:]
+        rigid = self._rigid(values)
         known, wanted = (stamps - stamps[0]) / 1e9, (times - stamps[0]) / 1e9
         before = np.maximum(np.searchsorted(known, wanted, "right") - 1, 0)
         after = np.minimum(np.searchsorted(known, wanted, "left"), len(known) - 1)
@@ -98,6 +137,7 @@ class Tree:
 def transformed(
     path: list[tuple[Link, bool]],
     times: Ints,
+    arrivals: Ints,
     points: Floats,
     vectors: Floats,
     by_arrival: bool,
@@ -106,7 +146,7 @@ def transformed(
     """Points and vectors taken along a path of links, and at which times every link was known."""
     is_known = np.ones(len(times), dtype=bool)
     for link, is_upwards in path:
-        rigid, is_fresh = link.at(times, by_arrival, max_gap)
+        rigid, is_fresh = link.at(times, arrivals, by_arrival, max_gap)
         rigid = rigid if is_upwards else rigid.inverse()
         points = rotated(points, rigid.rotations) + rigid.translations
         vectors = rotated(vectors, rigid.rotations)

@@ -50,6 +50,15 @@ class MapView {
 
   setFocus(focus) {
     this.focus = focus;
+    for (const [name, shape] of this.site.regions) shape.classList.toggle("found", focus.regions.has(name));
+  }
+
+  /** Pans to the first region or robot that was found, if that is out of sight. */
+  reveal() {
+    const patch = this.view.patches.find(({ name }) => this.focus.regions.has(name));
+    const owner = this.focus.leads.find((one) => this.routes.has(one));
+    if (patch) this.port.reveal(this.port.pixel(patch.label_at));
+    else if (owner !== undefined) this.port.reveal(this.robots.place(owner, this.time));
   }
 
   /** Shows the delays, and marks what they break. */
@@ -82,7 +91,7 @@ class MapView {
     this.robots.arrange(this.outcome.clocks, this.marked, this.fades, taken);
     const places = this.data.places.flatMap((place, index) => this.place(place, index, taken));
     const own = this.data.predicates.filter(({ owners }) => this.marked.includes(owners[0]));
-    const names = this.site.names(taken, new Set(own.map(({ region }) => region)));
+    const names = this.site.names(taken, new Set([...own.map(({ region }) => region), ...this.focus.regions]));
     const timed = this.isTimed ? this.marked : [];
     const times = timed.flatMap((owner) => this.timeMarks(owner, taken));
     this.notes.replaceChildren(...times, ...names, ...places, ...this.alarms());

@@ -36,7 +36,9 @@ class OrderView {
     const pair = [leader, follower].map((owner) => this.data.owners[owner]);
     const cells = [coordinates(point), ...[leaves, arrives, arrives - leaves].map(seconds)];
     if (this.hasWaits) cells.push(waits ? seconds(waits) : "");
-    const row = html("tr", {}, ...pair.map((owner) => html("td", {}, ...nameOf(owner))));
+    // The button's click reaches the row, so the keyboard does too.
+    const first = html("button", { type: "button", class: "link" }, ...nameOf(pair[0]));
+    const row = html("tr", {}, html("td", {}, first), html("td", {}, ...nameOf(pair[1])));
     row.append(...cells.map((cell) => html("td", {}, cell)));
     const names = pair.map(({ name }) => name);
     row.addEventListener("click", () => this.select(names, leaves));

@@ -20,7 +20,13 @@ class Sliders {
     const noun = !data.hasMission ? "a signal" : data.views.length ? "a robot" : "an agent";
     const what = judge.promise ? "stops on its way" : `is ${least < 0 ? "early or late" : "late"}`;
     byId("question").textContent = `What if ${noun} ${what}?`;
-    byId("reset").addEventListener("click", () => this.set(everyone, 0));
+    this.usual = { isWaiting: judge.isWaiting, stops: judge.stops };
+    byId("reset").addEventListener("click", () => {
+      Object.assign(judge, this.usual);
+      byId("waiting").checked = judge.isWaiting;
+      byId("stops").value = judge.stops ?? 1;
+      this.set(everyone, 0);
+    });
     byId("slider-list").addEventListener("scroll", () => this.paint());
     byId("waiting").checked = judge.isWaiting;
     byId("waiting").addEventListener("change", ({ target }) => {
@@ -59,7 +65,7 @@ class Sliders {
 
   row(name, label, owners) {
     const { least, most, stride } = this.model;
-    const limits = { min: least, max: most, step: stride, value: 0 };
+    const limits = { min: least, max: most, step: stride, value: 0, autocomplete: "off" };
     const input = html("input", { type: "range", ...limits, "aria-label": `Delay of ${name}` });
     input.addEventListener("input", () => this.set(owners, Number(input.value)));
     const [track, bracket, held] = ["track stale", "bracket", "held"].map((c) => html("div", { class: c }));
@@ -101,7 +107,8 @@ class Sliders {
   setOutcome(outcome) {
     const { guarantee, judge, model } = this;
     for (const row of this.rows) this.refresh(row, outcome.clocks, guarantee);
-    byId("reset").disabled = !this.delays.some(Boolean);
+    const isUsual = Object.entries(this.usual).every(([key, value]) => judge[key] === value);
+    byId("reset").disabled = isUsual && !this.delays.some(Boolean);
     show(byId("schedule-key"), this.delays.some(Boolean));
     show(byId("guarantee-key"), Boolean(guarantee));
     show(byId("waits-key"), judge.isWaiting && model.canCollide);
