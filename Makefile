@@ -9,7 +9,7 @@ CORE := $(shell find trstl_planner/fleet/core -name '*pp')
 VEHICLES := $(if $(shell command -v npm),examples/vda5050/node_modules)
 BUILT_FROM := setup.py $(CORE)
 
-.PHONY: demo watch vehicles test test-quick lint sanitize bench soak clean
+.PHONY: demo watch vehicles test test-quick lint reference sanitize bench soak clean
 
 demo: $(VENV)/.has-ros
 	$(BIN)/trstl run crossing --stall a=3+3 --latency 0.05 --http-port 0
@@ -34,6 +34,9 @@ lint: $(VENV)/.has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/clang-format --dry-run --Werror $(CORE)
+
+reference: $(VENV)/.has-dev
+	$(BIN)/python test/support/reference.py > docs/reference.md
 
 # The fleet's tests, on a build with the address and undefined-behaviour sanitizers and no warnings.
 SANITIZERS := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all

@@ -15,12 +15,18 @@ from pathlib import Path
 
 import pytest
 from support.command import ROOT, trstl
+from support.reference import reference
 
-from trstl_planner.cli.main import COMMANDS
 from trstl_planner.mission.loader import parse_mission
 
 PAGES = sorted([ROOT / "README.md", ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/*.md")])
-WITHOUT_EXAMPLES = ("architecture.md", "performance.md", "operating.md", "CONTRIBUTING.md")
+WITHOUT_EXAMPLES = (
+    "architecture.md",
+    "performance.md",
+    "operating.md",
+    "reference.md",
+    "CONTRIBUTING.md",
+)
 EXAMPLE_PAGES = [page for page in PAGES if page.name not in WITHOUT_EXAMPLES]
 BLOCK = re.compile(r"^( *)```(\w+)\n(.*?)^\1```$", re.DOTALL | re.MULTILINE)
 CLAIMS = ("The mission ", "The formula ", "No plan ", "trstl: error:")
@@ -85,11 +91,8 @@ def test_the_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_every_flag_is_documented(command):
-    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    flags = set(re.findall(r"\[(--[\w-]+)", trstl(command, "--help").out))
-    assert flags - set(re.findall(r"--[\w-]+", manual)) == set()
+def test_the_reference_has_the_flags_and_parameters_of_the_code():
+    assert (ROOT / "docs" / "reference.md").read_text("utf-8") == reference(), "Run make reference."
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ PLACES = {
 }
 
 
-@pytest.mark.parametrize("order", itertools.permutations(PLACES))
+@pytest.mark.parametrize("order", list(itertools.permutations(PLACES)))
 def test_it_is_the_one_that_misses_the_deadline(order):
     names = dict(zip("abc", order, strict=True))
     job = "((r not in Drop) until[0, 6] (r in Pick)) and eventually[0, 6] (r in Drop)"

@@ -28,7 +28,8 @@ def test_a_static_transform_counts_from_when_it_is_sent(tmp_path):
 @pytest.mark.parametrize(
     ("others", "every", "late"),
     [([{"position": (1, 5)}], 1, 0.03), ([{"position": (1, 2.2)}], 10, 0.0),
-     ([{"position": (1, 2), "yaw": 0.5}], 1, 0.03), ([{"position": (k, 9)} for k in range(4)], 1, 0.01)],
+     ([{"position": (1, 2), "yaw": 0.5}], 1, 0.03),
+     ([{"position": (k, 9)} for k in range(4)], 1, 0.01)],
     ids=["another robot", "rarely, at the same stamps", "only turned", "four more"],
 )  # fmt: skip
 def test_a_transform_from_several_senders_is_refused(tmp_path, others, every, late):
@@ -77,9 +78,8 @@ def test_transforms_are_not_lost_to_an_edit_of_their_qos(tmp_path, storage):
     bag = write_bag(tmp_path / "bag", {"/r1/odom": WHEELS, "/tf": LOCATED}, storage)
     metadata = yaml.safe_load((bag / "metadata.yaml").read_text())
     topic = metadata["rosbag2_bagfile_information"]["topics_with_message_count"][1]
-    times = dict.fromkeys(
-        ("deadline", "lifespan", "liveliness_lease_duration"), {"sec": 0, "nsec": 0}
-    )
+    spans = ("deadline", "lifespan", "liveliness_lease_duration")
+    times = {key: {"sec": 0, "nsec": 0} for key in spans}
     qos = {"history": "keep_last", "depth": 9, "reliability": "reliable", "durability": "volatile"}
     qos |= {"liveliness": "automatic", "avoid_ros_namespace_conventions": False} | times
     topic["topic_metadata"]["offered_qos_profiles"] = [qos]
