@@ -135,6 +135,16 @@ def test_a_slow_vehicle_shows_as_lost_slack_long_before_it_is_late():
     assert first - last > 30 and first - early > 0.7 * (first - last - 8)
 
 
+def test_one_that_was_slow_is_released_enough_to_regain_its_speed():
+    """Nav2 slows down near the end of its goal, so a short release would keep it slow."""
+    fleet = Fleet(orders=one_order(pick="Out_1", drop="In_2", group="G"), groups={"G": ["v1"]})
+    fleet.run(1)
+    robot = fleet.robots["v1"]
+    robot.speed = 0.15
+    fleet.run(15)
+    assert robot.stretch.until - robot.along > 2 * robot.agent.max_speed
+
+
 def test_one_that_is_moved_off_its_path_is_named_and_gets_a_route_from_there():
     fleet = Fleet(orders=one_order(group="G"), groups={"G": ["v1"]})
     robot = fleet.robots["v1"]

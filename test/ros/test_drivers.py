@@ -59,6 +59,7 @@ def test_the_contract_of_every_driver_in_one_fleet(lab, built):
         mission = str(site.mission)
         lab.start("simulator", mission=mission, agents="v1,v2", patience=0.0)
         server = lab.run(*FOLLOW_PATH, 1.2, "v2")
+        lab.probe.until(lambda: len(places()) == len(DRIVERS), "every robot's position")
         planner = lab.start("planner", mission=mission, nav2_goal_checker="precise")
         lab.probe.until(lambda: places().get("v1", [0])[0] > 1.2, "the robots to set off")
         assert lab.probe.call("/planner/pause").success

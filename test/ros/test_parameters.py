@@ -68,6 +68,6 @@ def test_the_shipped_parameter_file_holds_only_good_values():
 
 
 def test_the_manual_names_every_parameter():
-    named = set(re.findall(r"`(\w+)`", (ROOT / "docs/ros.md").read_text()))
+    named = set(re.findall(r"`(\w+)`", (ROOT / "docs/reference.md").read_text()))
     assert {item.name for item in fields(WatchdogParameters)} <= named
     assert set(described(list(PARAMETERS))) <= named

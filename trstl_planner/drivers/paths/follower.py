@@ -78,7 +78,7 @@ class PathFollower:
 
     @property
     def _braking(self) -> float:
-        return (self.robot.max_speed * self._pace) ** 2 / (2 * self.robot.max_accel)
+        return self.robot.max_speed**2 / (2 * self.robot.max_accel)
 
     def _until(self, traffic: Traffic) -> float:
         return max(traffic.release(self._index).until, self._along)
@@ -150,14 +150,15 @@ class PathFollower:
             self._planned, self._taken = kept * self._planned + gained, kept * self._taken + 1
         elif self._stalled == self._quiet > 0:  # The first steps of a stall looked like slowness.
             self._planned = self._taken = 0.0
-        self._had_room = left > self._braking + self.robot.max_speed * self._pace * self._dt
+        self._had_room = left > self._braking + self.robot.max_speed * self._dt
 
     def advance(self, traffic: Traffic, step: int, is_held: bool) -> None:
         """Ask for more, in few and long pieces, once every robot has been reported."""
         self._is_held, index, until = is_held, self._index, self._until(traffic)
         if is_held:
             return
-        limit, speed = traffic.limit(index), self.robot.max_speed * self._pace
+        # A robot slows down near the end of its release. One sized for its pace would keep it slow.
+        limit, speed = traffic.limit(index), self.robot.max_speed
         end = min(limit.by_order, limit.by_tour, self._path.along[-1])
         near = self._along + self._braking + speed * PATHS.lead
         if until < near and not (self.astray or traffic.state(index).stale):
