@@ -20,7 +20,8 @@ def flags():
     for name, parser in commands.choices.items():
         for action in (a for a in parser._actions if a.option_strings and a.dest != "help"):
             value = action.metavar or " or ".join(action.choices or ())
-            yield name, (f"`{action.option_strings[0]} {value}".strip() + "`", action.help or "")
+            meaning = (action.help or "") % vars(action)
+            yield name, (f"`{action.option_strings[0]} {value}".strip() + "`", meaning)
 
 
 def parameters():
