@@ -130,6 +130,16 @@ def test_stress_for_people(cart, tmp_path):
     assert "<svg" in (tmp_path / "curve.svg").read_text()
 
 
+def test_simulate_counts_the_stalls_of_a_run_with_no_promise(cart):
+    out = trstl("simulate", cart, "--stall", "cart=0+0.5", "--stall", "cart=1+0.5").out
+    assert "Stalls: 2, which lasted 1 s in all." in out
+
+
+def test_stress_says_by_which_measure_the_plan_is_the_best(cart):
+    out = trstl("stress", cart, "--kind", "spatial", "--trials", 5).out
+    assert "By its own objective, spatial, this plan is proven the best" in out
+
+
 @pytest.mark.parametrize(("by", "kind"), [("agent", "async"), ("common", "sync")])
 def test_stress_states_the_guarantee_that_it_tests(tmp_path, by, kind):
     mission = saved(tmp_path, CART.replace("always[4, 5]", "eventually"))

@@ -22,7 +22,7 @@ _AT_STATIONS: Mapping[str, Mode] = {"parking": "parked", "charger": "charging"}
 class RobotStatus:
     """Lengths are in metres, rounded to a millimetre."""
 
-    #: None until it has been measured. Only a differential drive has a heading.
+    #: None until it has been measured. Only a differential drive has a heading, within ±π.
     position: tuple[float, ...] | None
     heading: float | None
     mode: Mode
@@ -51,13 +51,14 @@ def robot_statuses(
         is_moving = bool(values) and (
             math.hypot(*(values[k] for k in agent.velocity_indices)) > STANDING_SPEED
         )
+        has_heading = bool(values) and name in mission.differential_drives
         sweeps = releases[name].space if name in releases else []
         points = [*(one.a for one in sweeps[:1]), *(one.b for one in sweeps)]
         yield (
             name,
             RobotStatus(
                 None if place is None else _rounded(place),
-                round(values[-2], 3) if values and name in mission.differential_drives else None,
+                round(math.remainder(values[-2], math.tau), 3) if has_heading else None,
                 _mode(name, mission, now, state, visit, is_moving),
                 order,
                 now.waiting.get(name),

@@ -43,6 +43,9 @@ def execution_outcome(args: Namespace, mission: Mission, run: trstl.Execution) -
 def _promised(mission: Mission, run: trstl.Execution) -> tuple[str, ...]:
     """What the run promised as it began, and whether its stalls went beyond that."""
     if run.promise is None:
+        lengths = [end - at for own in run.stalls.values() for at, end in own]
+        if lengths and math.isfinite(sum(lengths)):
+            return (f"Stalls: {len(lengths)}, which lasted {sum(lengths):.4g} s in all.",)
         return ()
     budget = run.promise.budget
     first, *chains = promise_sentences(budget, run.promise.chains, len(mission.agents))

@@ -77,8 +77,9 @@ def _speed_note(
     limits = {name: mission.double_integrators[name].max_speed for name in peaks}
     name = max(peaks, key=lambda name: peaks[name] / limits[name])
     others = f", and the same goes for {len(peaks) - 1} more" if len(peaks) > 1 else ""
+    digits = 3 if peaks[name] > 1.01 * limits[name] else 5
     return (
-        f"max_speed is per axis: {name} {verb} {peaks[name]:.3g} m/s with a max_speed of "
+        f"max_speed is per axis: {name} {verb} {peaks[name]:.{digits}g} m/s with a max_speed of "
         f"{limits[name]:g}{others}. Set round_limits: true to limit the speed itself.",
     )
 

@@ -37,7 +37,11 @@ def stress_outcome(
     refuted = any(curve.refuted for curve in stress.curves) or bool(tried and tried.refuted)
     in_loop = list(_promise_findings(mission, tried)) if tried else []
     findings = list(_findings(stress, mission))
-    status = planning.optimality(mission, plan)
+    status, tested = planning.optimality(mission, plan), objective_tested(mission, stress.by)
+    if tested.kind != mission.objective.kind:
+        status = status.replace(
+            "This plan", f"By its own objective, {mission.objective.kind}, this plan", 1
+        )
     shifted = f"Shifted: {_SHIFTED[stress.by]}, {stress.shift}."
     if stress.stalls:
         shifted = (
@@ -51,7 +55,7 @@ def stress_outcome(
         verdict=plan.verdict,
         stress=stress,
         # The guarantee shown is the one that these replays test, whatever the plan maximised.
-        measure=objective_tested(mission, stress.by),
+        measure=tested,
         notes=(status, *plan.notes, *in_loop, shifted, *findings),
         facts=planning.plan_facts(mission, plan),
     )

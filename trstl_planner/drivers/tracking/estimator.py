@@ -199,7 +199,7 @@ class StateEstimator:
         seen = self._seen
         states = self._propagated(time) if self._has_others else self._origin.copy()
         found = Motion(states[0], states[1], *np.zeros((3, len(self.robots))))
-        if not self._obeys.all():
+        if not self.obeys.all():
             stuck = ~self._obeys & (lengths(seen.velocity) <= CONTROLLER.rest_speed)
             found.position[stuck], found.velocity[stuck] = (
                 seen.position[stuck],
