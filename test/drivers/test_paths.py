@@ -181,3 +181,11 @@ def test_a_load_that_is_picked_as_its_order_is_cancelled_goes_back():
     fleet.executive.submit(CancelTask("o"))
     assert fleet.run(30).orders["o"].state == "cancelled"
     assert [(one.is_pick, one.is_return) for one in robot.handled] == [(True, False), (False, True)]
+
+
+def test_a_heading_is_reported_within_half_a_turn():
+    fleet = Fleet(orders=one_order())
+    fleet.run(1)
+    fleet.robots["v4"].yaw = 1 - 2 * math.tau
+    fleet.run(2)
+    assert fleet.executive.robots()["v4"].heading == pytest.approx(1.0)
