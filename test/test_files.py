@@ -30,9 +30,9 @@ def test_what_is_not_text_is_refused(tmp_path, content, words):
         read_text(tmp_path / "file")
 
 
-def test_a_stray_byte_spoils_only_itself(tmp_path):
+def test_a_stray_byte_alone_is_read_as_windows_1252(tmp_path):
     (tmp_path / "file").write_bytes("drône: a\0".encode() + b"\xff b")
-    assert read_text(tmp_path / "file") == "drône: a\0\ufffd b"
+    assert read_text(tmp_path / "file") == "drône: a\0ÿ b"
 
 
 def test_a_wrong_path_is_explained(tmp_path):

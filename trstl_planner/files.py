@@ -48,7 +48,8 @@ def open_text(path: PathLike, errors: str = AS_WINDOWS) -> Iterator[TextIO]:
             with io.TextIOWrapper(raw, encoding, errors if is_bytewise else "strict") as stream:
                 yield stream
     except UnicodeError as error:
-        raise InputError(f"The text is damaged or cut short: {error}.", str(path)) from None
+        cause = f"This is a binary file, or text that is damaged or cut short: {error}."
+        raise InputError(cause, str(path)) from None
     except OSError as error:
         raise InputError(_why_unreadable(Path(path), error), str(path)) from None
 
