@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -67,10 +68,29 @@ class Robot:
         return Report(self.agent.name, status, None if now % 1 or self.is_silent else measured)
 
 
+class CheckedRobot(Robot):
+    """Like Nav2's goal checker, it takes a stretch for driven whenever it is near the end."""
+
+    @property
+    def is_near_end(self):
+        end = self.stretch and self.stretch.path.at(self.stretch.until)
+        return self.stretch and math.dist(self.place, end) <= 0.9 * self.agent.deviation
+
+    def advance(self, now):
+        self.is_moving = False
+        if not self.is_near_end:
+            super().advance(now)
+
+    def report(self, now):
+        found = super().report(now)
+        return replace(found, status=Status(is_idle=True)) if self.is_near_end else found
+
+
 class Fleet:
     """A `Link`, and the executive that it serves."""
 
-    def __init__(self, **changes):
+    def __init__(self, kind=Robot, **changes):
+        self.kind = kind
         mission = trstl.build_mission(yaml.safe_load(DOOR.read_text()) | changes)
         driver = TrackingDriver(Settings(max_period=PERIOD), has_links=True)
         self.executive = Executive(InlineSolver(mission, Options(), None), driver)
@@ -78,7 +98,7 @@ class Fleet:
         self.executive.submit(Start())
 
     def follow(self, mission):
-        self.robots = {name: Robot(agent) for name, agent in mission.agents.items()}
+        self.robots = {name: self.kind(agent) for name, agent in mission.agents.items()}
 
     def receive(self, now, run):
         return [robot.report(now) for robot in self.robots.values()]
@@ -120,6 +140,27 @@ def test_any_speed_within_the_deviation_and_with_silences(seed):
     assert fleet.has_delivered() and fleet.gap > 0
     handled = [one for robot in fleet.robots.values() for one in robot.handled]
     assert len(handled) == len(set(handled)) == 8
+
+
+@pytest.mark.parametrize("seed", [0, 5, 13, 26])
+def test_a_stretch_that_comes_back_to_its_robot_holds_nobody_up(seed):
+    """Vehicles near the door change sides, so some step aside and turn back."""
+    rng, agents = random.Random(seed), yaml.safe_load(DOOR.read_text())["agents"]
+    for one, x, y in zip(agents.values(), (5.4, 5.4, 8.6, 8.6), (4.2, 5.8, 4.2, 5.8), strict=True):
+        one |= {"deviation": 0.2, "start": [round(at + rng.uniform(-0.2, 0.2), 2) for at in (x, y)]}
+    goals = {"West": {"x": [1, 4], "y": [1, 9]}, "East": {"x": [10, 13], "y": [1, 9]}}
+    sides = zip(agents, ("East", "East", "West", "West"), strict=True)
+    spec = {name: f"always[118, 120] ({name} in {side})" for name, side in sides}
+    fields = {"agents": agents, "regions": goals, "spec": spec, "horizon": 120}
+    fleet = Fleet(CheckedRobot, orders={}, stations={}, **fields)
+    for _ in range(6):
+        for robot in fleet.robots.values():
+            robot.speed = rng.choice([0, 0.5, 1.5, 1.5])
+        fleet.run(2)
+    for robot in fleet.robots.values():
+        robot.speed = 1.5
+    assert not fleet.run(40).stopped and fleet.gap > 0
+    assert min(abs(robot.place[0] - 7) for robot in fleet.robots.values()) > 3
 
 
 def one_order(**keys):

@@ -130,6 +130,7 @@ class _Robot:
         message.controller_id = self._given.nav2_controller
         message.goal_checker_id = self._given.nav2_goal_checker
         self._goal = goal = _Goal(stretch, now)
+        self._ended_at = now
         self.client.send_goal_async(message).add_done_callback(partial(_on_answer, goal))
 
     def close(self) -> None:

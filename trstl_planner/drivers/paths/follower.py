@@ -86,7 +86,7 @@ class PathFollower:
     def observe(self, traffic: Traffic, seen: Seen) -> None:
         index, status, before, self._seen = self._index, seen.status, self._along, seen
         stands = math.hypot(*seen.velocity) <= STANDING_SPEED
-        self._locate(seen.position, self._until(traffic), stands)
+        self._locate(seen, self._until(traffic), stands)
         # One that has come to rest off its path needs a new route, from where it is.
         was_adrift = self._is_adrift
         self._is_adrift = bool(self.astray) and status.is_idle and not seen.is_stale
@@ -123,13 +123,18 @@ class PathFollower:
             stray = Sweep(seen.position, place, self._along)
             traffic.occupy(index, [stray, *traffic.release(index).space])
 
-    def _locate(self, position: Floats, until: float, stands: bool) -> None:
-        deviation = self.robot.deviation
+    def _locate(self, seen: Seen, until: float, stands: bool) -> None:
+        """A robot that stands at the end of its release has driven it, unless a loop lies between
+        that it may yet drive. Nav2 ends a goal wherever it comes near the last pose."""
+        deviation, position = self.robot.deviation, seen.position
         along, off = self._path.part(self._along, until).locate(position, deviation)
         self.astray = off if off > deviation + PATHS.noise else 0.0
         if not self.astray:
             is_there = math.dist(position, self._path.at(until)) <= deviation
-            self._along = until if stands and is_there and until - along <= 2 * deviation else along
+            has_ended = until - along <= 2 * deviation or (
+                seen.status.is_idle and not seen.is_stale
+            )
+            self._along = until if stands and is_there and has_ended else along
 
     def _time(self, seen: Seen, left: float, before: float) -> None:
         """Find whether it has stalled, and how fast it drives where nothing holds it back."""
