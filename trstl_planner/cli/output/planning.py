@@ -21,8 +21,8 @@ from trstl_planner.cli.output.verdicts import quantity
 from trstl_planner.mission.model import Mission
 from trstl_planner.world.agents import AXES, DoubleIntegrator
 
-_UNPROVEN = "This plan is not proven the best. A longer --time-limit may show more."
-_ROLLOUT = "This plan is a run of the dispatcher with no delays. Another may do better."
+_UNPROVEN = "{subject} is not proven the best{bound}. A longer --time-limit may show more."
+_ROLLOUT = "{subject} is a run of the dispatcher with no delays. Another may do better."
 #: A speed must be this many times `max_speed` to count as above it.
 _SPEED_TOLERANCE = 1.001
 
@@ -94,8 +94,9 @@ def plan_data(plan: trstl.Plan) -> dict[str, object]:
     }
 
 
-def _unproven(plan: trstl.Plan) -> str:
-    return _ROLLOUT if plan.upper_bound is None else _UNPROVEN
+def _unproven(plan: trstl.Plan, subject: str = "This plan", bound: str = "") -> str:
+    sentence = _ROLLOUT if plan.upper_bound is None else _UNPROVEN
+    return sentence.format(subject=subject, bound=bound)
 
 
 def plan_facts(mission: Mission, plan: trstl.Plan) -> dict[str, str]:
@@ -108,16 +109,12 @@ def plan_facts(mission: Mission, plan: trstl.Plan) -> dict[str, str]:
     return {**facts, "solve time": wall_time(plan.solve_time)}
 
 
-def optimality(mission: Mission, plan: trstl.Plan) -> str:
+def optimality(mission: Mission, plan: trstl.Plan, subject: str = "This plan") -> str:
     if plan.status == "optimal":
         solid = any(agent.radius and agent.dimensions > 1 for agent in mission.agents.values())
-        return "This plan is proven the best" + (
-            ", for robots with square corners." if solid else "."
-        )
-    if plan.upper_bound is None:
-        return _ROLLOUT
+        return f"{subject} is proven the best{', for robots with square corners' * solid}."
     bound = quantity(plan.upper_bound, unit_of(mission.objective))
-    return _UNPROVEN.replace(".", f": the upper bound is {bound}.", 1)
+    return _unproven(plan, subject, f": the upper bound is {bound}")
 
 
 def no_plan_outcome(args: Namespace, mission: Mission, plan: trstl.Plan) -> Outcome:

@@ -37,11 +37,9 @@ def stress_outcome(
     refuted = any(curve.refuted for curve in stress.curves) or bool(tried and tried.refuted)
     in_loop = list(_promise_findings(mission, tried)) if tried else []
     findings = list(_findings(stress, mission))
-    status, tested = planning.optimality(mission, plan), objective_tested(mission, stress.by)
-    if tested.kind != mission.objective.kind:
-        status = status.replace(
-            "This plan", f"By its own objective, {mission.objective.kind}, this plan", 1
-        )
+    own, tested = mission.objective.kind, objective_tested(mission, stress.by)
+    this_plan = "This plan" if tested.kind == own else f"By its own objective, {own}, this plan"
+    status = planning.optimality(mission, plan, this_plan)
     shifted = f"Shifted: {_SHIFTED[stress.by]}, {stress.shift}."
     if stress.stalls:
         shifted = (
