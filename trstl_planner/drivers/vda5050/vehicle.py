@@ -24,6 +24,8 @@ from trstl_planner.mission.model import Mission
 #: In metres: less than this is not worth a node.
 _LEAST = 1e-3
 _INSTANT = {"stateRequest", "factsheetRequest", "startPause", "stopPause", "cancelOrder"}
+#: The limits of a vehicle until it sends its own.
+_NO_FACTSHEET = Factsheet()
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Vehicle:
         self.name, self._publish, self._site = name, publish, mission.vda5050
         self._robot = mission.double_integrators[name]
         self._zones = [zone for zone in mission.zones.values() if name in zone.robots]
-        self.factsheet: Factsheet | None = None
+        self.factsheet = _NO_FACTSHEET
         self.is_online = True
         self._state: VehicleState | None = None
         self._pose: Pose | None = None
@@ -153,7 +155,7 @@ class Vehicle:
         heard = self._state_at if is_active else self._pose_at - VDA5050.transit
         if now > min(heard + VDA5050.poll, self._state_at + VDA5050.longest_silence):
             self._instant("stateRequest", now, VDA5050.poll)
-        if self._state and self.factsheet is None:
+        if self._state and self.factsheet is _NO_FACTSHEET:
             self._instant(
                 "factsheetRequest", now, math.inf if "factsheetRequest" in self._sent_at else 0
             )
@@ -170,9 +172,7 @@ class Vehicle:
             if not (is_handling or "cancelOrder" in state.open_actions or state.is_manual):
                 self._instant("cancelOrder", now)
             return
-        is_ready = now >= max(
-            self._failure[1], self._last("order") + (self.factsheet or Factsheet()).interval
-        )
+        is_ready = now >= max(self._failure[1], self._last("order") + self.factsheet.interval)
         is_placed = self._pose and self._pose.map_id == self._site.map_id
         if (
             not (stretch and is_ready and is_placed)
@@ -217,7 +217,7 @@ class Vehicle:
         if order.end.action:
             return
         is_due = more >= PATHS.least_growth or stretch.is_stop or not state.base
-        room = (self.factsheet or Factsheet()).nodes - max(state.base, 1)
+        room = self.factsheet.nodes - max(state.base, 1)
         if more > _LEAST and is_due and room > 0:
             nodes = [order.end, *self._nodes(stretch, order.end.along)[:room]]
             self._issue((order.ids[0], order.ids[1] + 1), order.number, nodes, stretch, now)
@@ -233,7 +233,7 @@ class Vehicle:
             action = writing.handling_action(handling, self._run, self._site.action_parameters)
             nodes = [replace(here, action=action)]
         elif way := self._way_on(pose, stretch, now):
-            nodes += way[: (self.factsheet or Factsheet()).nodes - 1]
+            nodes += way[: self.factsheet.nodes - 1]
         elif stretch.charges and not state.is_charging and state.charge < VDA5050.full:
             if now < self._last("order") + VDA5050.retry:
                 return
