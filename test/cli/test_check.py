@@ -27,3 +27,11 @@ def test_an_output_never_replaces_the_file_of_orders(tmp_path):
     result = trstl("simulate", mission, "--out", orders)
     assert (result.status, "The mission reads this file" in result.err) == (2, True)
     assert orders.read_text() == "id,pick,drop\no,Rack,Dock\n"
+
+
+def test_the_robots_with_a_battery_are_named(tmp_path):
+    assert "batteries" not in trstl("check", saved(tmp_path, SITE)).out
+    battery = "max_accel: 1, battery: {runtime: 3600, charge_time: 600}"
+    mission = saved(tmp_path, SITE.replace("max_accel: 1", battery))
+    assert "batteries  1: a\n" in trstl("check", mission).out
+    assert trstl("check", mission, "--json").json["batteries"] == ["a"]

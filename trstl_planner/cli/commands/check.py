@@ -40,7 +40,7 @@ def execute(args: Namespace) -> Outcome:
         "regions": mission.regions,
         "obstacles": mission.obstacles,
     }
-    site = {"stations": mission.stations, "zones": mission.zones, "orders": mission.orders}
+    site = {kind: getattr(mission, kind) for kind in ("stations", "zones", "batteries", "orders")}
     lanes = len(mission.lanes.lanes) if mission.lanes else 0
     hopeless, orders = unservable(mission), mission.orders if args.verbose else {}
     formulas = {name: order_formula(mission, order) for name, order in orders.items()}
