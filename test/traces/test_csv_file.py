@@ -261,3 +261,9 @@ def test_a_log_may_come_through_a_pipe():
     os.close(out)
     assert log.signals == ("p", "q")
     assert list(log.read(["p"], ["q", "r"]).signals) == ["p", "q"]
+
+
+def test_a_column_that_robots_share_is_warned_of_once(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text("time,robot,x [m]\n0,a,1\n0,b,4\n1,a,1\n1,b,4\n")
+    assert len(read_trace(path, ["a.x", "b.x"]).warnings) == 1

@@ -69,7 +69,8 @@ def to_trace(
                 f"{channel.topic} is taken as zero for the {wait:.6g} s before it starts."
             )
     gaps.sort(key=lambda gap: gap.start)
-    return Trace(times, signals, channels[0].file, (*warnings, *spacing), tuple(gaps))
+    told = tuple(dict.fromkeys((*warnings, *spacing)))
+    return Trace(times, signals, channels[0].file, told, tuple(gaps))
 
 
 def _gap_limit(channel: Channel, dt: float | None, continuous: bool) -> float:
