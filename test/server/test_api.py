@@ -29,6 +29,7 @@ def test_an_order_from_its_request_to_its_delivery(server):
     answer = post(server, "first", within=120, load_time=4)
     assert answer.status == 201 and answer.body["slack"] > 60
     (robot,) = answer.body["robots"]
+    assert (answer.body["state"], answer.body["robot"]) == ("assigned", robot)
     state = server.until_state(lambda s: s["robots"][robot]["mode"] == "loading", "the loading")
     assert state["robots"][robot]["order"] == "first"
     assert math.dist(state["robots"][robot]["position"], [3, 5]) <= 0.1

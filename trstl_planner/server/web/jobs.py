@@ -54,13 +54,15 @@ class JobRoutes:
         name = checked_name(body.pop("id"), "id")
         async with self._turn(name):
             order = read_order(body, fleet.mission)
-            if name not in fleet.orders:
-                decision, status = await self._offer(name, order), 201
-            elif self._is_same(order, fleet.orders[name][0]):
-                decision, status = _REPEATED, 200
-            else:
+            if name in fleet.orders:
+                if self._is_same(order, fleet.orders[name][0]):
+                    return accepted(_REPEATED, **self._order(name))
                 raise Refusal(409, f"There is an order '{name}' already, with other values.")
-            return accepted(decision, status, **self._order(name) if decision.accepted else {})
+            decision = await self._offer(name, order)
+            # As it was accepted. Its record names the robot only once that plan is in use.
+            robot = next(iter(decision.robots), None)
+            taken = {"state": "assigned" if robot else "queued", "robot": robot}
+            return accepted(decision, 201, **self._order(name) | taken if decision.accepted else {})
 
     async def _offer(self, name: str, order: Order) -> Decision:
         """Only a plan can tell whether a deadline is met."""
