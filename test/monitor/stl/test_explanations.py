@@ -58,3 +58,11 @@ def test_the_earliest_violation_among_tasks_is_named():
     verdict = evaluate(tasks, trace_of(0.1, x=range(5)))
     assert verdict.violation == Limit("soon", "x < 1", 0.1, {"x": 1})
     assert [task.satisfied for task in verdict.tasks.values()] == [False, False, True]
+
+
+def test_in_continuous_time_an_until_is_limited_between_samples_too():
+    tasks, trace = {"t": parse("(x < 8) until[0, 10] (x > 4)")}, trace_of(x=range(20))
+    found = evaluate(tasks, trace, continuous=True).robustness
+    late, early = found.async_late.limit, found.async_early.limit
+    assert (late.predicate, late.time) == ("x > 4", pytest.approx(8))
+    assert (early.predicate, early.time) == ("x < 8", pytest.approx(4))

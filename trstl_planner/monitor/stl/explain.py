@@ -98,13 +98,14 @@ def _witness(windowed: WindowedOperands, weak: bool) -> tuple[int, int] | None:
     left_ticks, lefts = _within(left, now, up_to(windowed.window))
     if weak and lefts.min() >= value:
         return 0, int(left_ticks[lefts.argmin()])
-    ticks, rights = _within(right, now, windowed.window)
     equal = np.isclose(lefts, value, rtol=1e-7, atol=1e-7)
     giving_out = np.flatnonzero(equal | (lefts < value))
     blocking = np.flatnonzero(~equal & (lefts < value))
-    if len(blocking):
-        reached = ticks <= left_ticks[blocking[0]]
-        ticks, rights = ticks[reached], rights[reached]
+    if len(blocking) and (k := blocking[0]) and left_ticks[k] > left_ticks[k - 1] + 1:
+        # In continuous time it falls below the value between two knots.
+        left_ticks[k] = round(np.interp(value, lefts[[k, k - 1]], left_ticks[[k, k - 1]]))
+    reached = left_ticks[blocking[0]] if len(blocking) else math.inf
+    ticks, rights = _within(right, now, windowed.window, reached)
     met = len(ticks) and np.isclose(rights.max(), value, rtol=1e-7, atol=1e-7)
     # The left side is not needed at the window's last instant.
     gives_out = len(giving_out) and left_ticks[giving_out[0]] < now + windowed.window.last
@@ -115,9 +116,9 @@ def _witness(windowed: WindowedOperands, weak: bool) -> tuple[int, int] | None:
     return 1, int(ticks[rights.argmax()] if rights.min() < rights.max() or value > 0 else ticks[-1])
 
 
-def _within(signal: Signal, now: int, window: Window) -> tuple[Ints, Floats]:
+def _within(signal: Signal, now: int, window: Window, end: float = math.inf) -> tuple[Ints, Floats]:
     start = now + window.first + window.first_open
-    stop = min(now + window.last - window.last_open, signal.stop)
+    stop = int(min(now + window.last - window.last_open, signal.stop, end))
     if stop < start:
         return np.empty(0, np.int64), np.empty(0)
     return signal.points(start, stop)
