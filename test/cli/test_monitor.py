@@ -165,3 +165,22 @@ def test_a_bag_gets_the_verdict_of_the_same_csv(tmp_path):
     )
     assert (bag.status, bag.json["guarantee"]["seconds"]) == (0, 1)
     assert bag.json["robustness"] == csv_file.json["robustness"]
+
+
+@pytest.mark.parametrize(
+    ("deadline", "flags", "ending"),
+    [
+        (4, "", "from 1 s, needed by the time a arrives in Right at 3 s"),
+        (4, "--shift both", "from 1 s, needed by the time a arrives in Right at 3 s"),
+        (4, "--shift early --continuous", "needed only until 'b.x >= 1' turns true at 1 s"),
+        (4, "--continuous", "from 1 s, needed by the time a arrives in Right at 3 s"),
+        (4, "--shift early", "until 2 s, needed only until 'b.x >= 1' turns true at 1 s"),
+        (2, "", "from 1 s, needed by 2 s"),
+    ],
+)
+def test_the_limit_of_an_until_names_its_other_side(tmp_path, deadline, flags, ending):
+    rows = [f"{t},{t},0,{t},9" for t in range(7)]
+    log = saved(tmp_path, "\n".join(["time,a.x,a.y,b.x,b.y", *rows]), "log.csv")
+    words = ("monitor", log, "--mission", saved(tmp_path, PAIR), "--kind", "async")
+    spec = f"(a not in Right) until[0, {deadline}] (b.x >= 1)"
+    assert f" {ending}." in trstl(*words, "--spec", spec, *flags.split()).out

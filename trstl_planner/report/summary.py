@@ -3,7 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from trstl_planner.logic.tree import InRegion
+from trstl_planner.logic.inspect import predicates, walk
+from trstl_planner.logic.printer import show
+from trstl_planner.logic.tree import InRegion, Predicate, Unless, Until
 from trstl_planner.mission.model import Objective
 from trstl_planner.monitor.guarantee import amount
 from trstl_planner.monitor.verdict import Limit, Measure, Robustness, Verdict
@@ -61,10 +63,6 @@ def facts(subject: Subject) -> dict[str, str]:
         if gap := verdict.clearance:
             between = f"{gap.agent} to {gap.other} at {gap.time:.2f} s"
             found["least clearance"] = f"{amount(gap.distance)} m, {between}"
-    if stalls := sorted((at, name, end) for name, own in subject.stalls.items() for at, end in own):
-        at, name, end = max(stalls, key=lambda one: one[2] - one[0])
-        longest = f"{name} from {amount(at)} s" + f" to {amount(end)} s" * math.isfinite(end)
-        found["stalls"] = f"{len(stalls)}, the longest {longest}" if stalls[1:] else longest
     if subject.trace and (gaps := subject.trace.gaps):
         found["gaps in the log"] = str(gaps[0]) if len(gaps) == 1 else str(len(gaps))
     return {**found, **subject.facts, **(site_facts(verdict) if verdict else {})}
@@ -125,4 +123,29 @@ def timing(subject: Subject, limit: Limit) -> str:
     if holds and is_late and not is_holdup and not subject.holds(predicate, onwards):
         verb = "leaves" if isinstance(predicate, InRegion) else "ends"
         return f"{event} {amount(edge)} s, and {verb} after {amount(limit.time)} s"
-    return f"{event} {amount(edge)} s, needed {by} {amount(limit.time)} s"
+    need = _other_side(subject, limit, predicate, edge, is_late) or f"{by} {amount(limit.time)} s"
+    return f"{event} {amount(edge)} s, needed {need}"
+
+
+def _other_side(subject: Subject, limit: Limit, own: Predicate, edge: float, is_late: bool) -> str:
+    """The event on the other side of an `until`, if that sets the time and no window does."""
+    timeline, shift = subject.timeline, subject.objective.shift
+    if timeline is None or subject.objective.kind == "sync" or limit.task not in subject.tasks:
+        return ""
+    # With shifts both ways, the two sides meet halfway. A left side is needed for a step less.
+    tick = round((2 * limit.time - edge if shift == "both" else limit.time) / timeline.tick)
+    slack = 2 * timeline.continuous
+    first, last = max(tick - 1 - slack, 0), min(tick + (shift != "late") + slack, timeline.last)
+    for part in walk(subject.tasks[limit.task]) if first < last else ():
+        if isinstance(part, (Until, Unless)):
+            near, far = (part.right, part.left) if is_late else (part.left, part.right)
+            for other in predicates(far) if own in predicates(near) else ():
+                ticks, values = timeline.truth(other).points(first, last)
+                if len(changes := ticks[(values > 0) != (values[0] > 0)]):
+                    event = f"'{show(other)}' turns {'false' if values[0] > 0 else 'true'}"
+                    if isinstance(other, InRegion):
+                        verb = "leaves" if values[0] > 0 else "arrives in"
+                        event = f"{other.agent} {verb} {other.region}"
+                    when = "by the time" if is_late else "only until"
+                    return f"{when} {event} at {amount(changes[0] * timeline.tick)} s"
+    return ""
