@@ -29,6 +29,10 @@ class SearchSettings:
     restart_factor: float = 4.0
     restart_effort: float = 1e5
     restart_growth: float = 1.5
+    #: A fleet that has a plan gains more from a long search than from another roadmap. Each then
+    #: gets this many times the effort, and is refined only below this many nodes.
+    fleet_patience: float = 4.0
+    fleet_refinable_nodes: int = 2000
     #: The time that is kept back for the last check, as a multiple of what the one before took.
     check_reserve: float = 1.3
     #: Routes first rise to the estimated level in this many steps. A dense fleet ends far below

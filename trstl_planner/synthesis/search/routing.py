@@ -161,8 +161,13 @@ class Routing:
         return search.router.effort > allowed
 
     def _least_effort(self) -> float:
-        robots = len(self._problem.mission.agents)
-        return SEARCH.restart_effort * SEARCH.restart_growth**self._restarts * max(1.0, robots / 4)
+        scale = max(1.0, len(self._problem.mission.agents) / 4)
+        scale *= SEARCH.fleet_patience if self._is_improving_fleet else 1.0
+        return SEARCH.restart_effort * SEARCH.restart_growth**self._restarts * scale
+
+    @property
+    def _is_improving_fleet(self) -> bool:
+        return self.level >= 0 and len(self._problem.mission.agents) > SEARCH.few_robots
 
     def _current(self, budget: Budget) -> RoadmapSearch:
         search, settings = self._search, self._settings
@@ -172,7 +177,9 @@ class Routing:
                 return search
             # Restarts go through the roadmaps in turn, from the coarsest to the finest.
             self._restarts += 1
-            finer = blocked or (self._restarts % 3 and search.router.nodes < SEARCH.refinable_nodes)
+            is_fleet = self._is_improving_fleet
+            most = SEARCH.fleet_refinable_nodes if is_fleet else SEARCH.refinable_nodes
+            finer = blocked or (self._restarts % 3 and search.router.nodes < most)
             settings = search.router.settings.refined() if finer else settings
         settings = replace(settings, seed=self._restarts)
         self._compiler = self._compiler or Compiler(self._problem)
