@@ -19,8 +19,8 @@ from benchmarks.scenarios import escorted
 from benchmarks.tables import print_row
 from trstl_planner import build_mission
 from trstl_planner.arrays import Floats
+from trstl_planner.drivers.driver import Driver
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.executive.events import Event
 from trstl_planner.executive.executive import Executive
 from trstl_planner.executive.replanning.solver import InlineSolver
@@ -162,7 +162,7 @@ def replay(
 def _steps(
     mission: Mission, end: int | None, noise: float, seed: int
 ) -> Iterator[tuple[Floats, list[Event]]]:
-    driver = TrackingDriver(Settings(max_period=mission.dt))
+    driver = Driver(Settings(max_period=mission.dt))
     executive = Executive(InlineSolver(mission, Options(), end), driver)
     return lockstep(executive, World(mission, noise=noise, seed=seed, timeout=math.inf))
 

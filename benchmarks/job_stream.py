@@ -16,8 +16,8 @@ from benchmarks.closed_loop import resident_megabytes
 from benchmarks.deliveries import delivery
 from benchmarks.tables import print_row
 from trstl_planner import build_mission
+from trstl_planner.drivers.driver import Driver
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.executive.commands import OfferTask
 from trstl_planner.executive.executive import Executive
 from trstl_planner.executive.replanning.solver import InlineSolver
@@ -50,7 +50,7 @@ def fleet_mission(free: np.ndarray, robots: int, seed: int):
 def run(minutes: float | str = 60, seed: int | str = 0) -> None:
     rng, mission = random.Random(int(seed)), fleet_mission(grids.rooms(), ROBOTS, int(seed))
     dt, steps = mission.dt, mission.steps(60 * float(minutes))
-    driver = TrackingDriver(Settings(max_period=dt))
+    driver = Driver(Settings(max_period=dt))
     executive = Executive(InlineSolver(mission, Options(), steps), driver)
     world = World(mission, stalls=Stalls.of(None, STALLS), seed=int(seed), timeout=math.inf)
     rows, spent, memory = np.ones((steps + 1, len(mission.signals))), *np.ones((2, steps + 1))

@@ -14,8 +14,8 @@ import numpy as np
 from benchmarks.scenarios import box
 from benchmarks.tables import print_header, print_row, seeds_text
 from trstl_planner import Mission, Trace, build_mission
+from trstl_planner.drivers.driver import Driver
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.executive.commands import Start
 from trstl_planner.executive.executive import Executive
 from trstl_planner.executive.replanning.solver import InlineSolver
@@ -119,7 +119,7 @@ def run_case(case: Case, limit: float) -> Result | None:
     world = World(mission, base=Base(case.lag) if case.lag else None)
     settings = Settings(allow_partial=True, cmd_vel="twist" if case.lag else "none")
     solver = InlineSolver(mission, Options(time_limit=limit), mission.steps(mission.horizon))
-    executive = Executive(solver, TrackingDriver(settings))
+    executive = Executive(solver, Driver(settings))
     executive.submit(Start())
     people = {name: Person(agent, rng) for name, agent in mission.observed.items()}
     robots, part = mission.double_integrators, executive.period / LOOKS

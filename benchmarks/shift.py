@@ -15,8 +15,8 @@ import numpy as np
 from benchmarks.closed_loop import resident_megabytes
 from benchmarks.tables import print_row
 from trstl_planner import build_mission
+from trstl_planner.drivers.driver import Driver
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.executive.commands import OfferOrder
 from trstl_planner.executive.executive import Executive
 from trstl_planner.executive.replanning.solver import InlineSolver
@@ -68,9 +68,7 @@ def run(hours: float | str = 8, seed: int | str = 0) -> None:
     # All that the benchmark keeps is allocated before the run, so that growth is the product's.
     rows, (spent, memory) = np.ones((steps + 1, len(mission.signals))), np.ones((2, steps + 1))
     claims, answers, coming = dict.fromkeys(orders), {}, list(orders)[::-1]
-    executive = Executive(
-        InlineSolver(mission, Options(), None), TrackingDriver(Settings(max_period=dt))
-    )
+    executive = Executive(InlineSolver(mission, Options(), None), Driver(Settings(max_period=dt)))
     world = World(mission, stalls=Stalls.of(None, STALLS), seed=int(seed), timeout=math.inf)
     loop, refused = lockstep(executive, world), 0
     for step in range(steps + 1):

@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks.tables import print_row
 from trstl_planner import build_mission, load_mission
+from trstl_planner.drivers.driver import Driver
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.executive.commands import Start, Stop
 from trstl_planner.executive.executive import Executive
 from trstl_planner.executive.status import State
@@ -75,9 +75,7 @@ def _solver(mission) -> OneFirstPlan:
 def drive(mission, base: Base, stop_at: float = math.inf, exceeds: bool = False) -> Drive:
     """Run a mission to its end, or stop it at a time."""
     executive, world = (
-        Executive(
-            _solver(mission), TrackingDriver(Settings(cmd_vel="twist", exceed_limits=exceeds))
-        ),
+        Executive(_solver(mission), Driver(Settings(cmd_vel="twist", exceed_limits=exceeds))),
         World(mission, base=base),
     )
     executive.submit(Start())

@@ -131,8 +131,8 @@ def test_stress_for_people(cart, tmp_path):
 
 
 def test_simulate_counts_the_stalls_of_a_run_with_no_promise(cart):
-    out = trstl("simulate", cart, "--stall", "cart=0+0.5", "--stall", "cart=1+1").out
-    assert "Stalls: 2, which lasted 1.5 s in all. The longest was cart's, from 1 s." in out
+    out = trstl("simulate", cart, "--stall", "cart=0+0.5", "--stall", "cart=1+0.5").out
+    assert "Stalls: 2, which lasted 1 s in all." in out
 
 
 def test_stress_says_by_which_measure_the_plan_is_the_best(cart):

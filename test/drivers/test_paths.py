@@ -12,9 +12,9 @@ import yaml
 
 import trstl_planner as trstl
 from examples.vda5050.site import DOOR
+from trstl_planner.drivers.driver import Driver
 from trstl_planner.drivers.paths.link import Report, Status
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.executive.commands import CancelTask, Start
 from trstl_planner.executive.executive import Executive
 from trstl_planner.executive.links import Links
@@ -92,7 +92,7 @@ class Fleet:
     def __init__(self, kind=Robot, **changes):
         self.kind = kind
         mission = trstl.build_mission(yaml.safe_load(DOOR.read_text()) | changes)
-        driver = TrackingDriver(Settings(max_period=PERIOD), has_links=True)
+        driver = Driver(Settings(max_period=PERIOD), has_links=True)
         self.executive = Executive(InlineSolver(mission, Options(), None), driver)
         self.links, self.now, self.gap = Links(self.executive, {"vda5050": lambda: self}), 0.0, 9
         self.executive.submit(Start())

@@ -6,8 +6,8 @@ import pytest
 import shapely
 from support.loop import Rig, SlowSolver
 
+from trstl_planner.drivers.driver import Driver
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.executive.commands import Load, Start, Stop
 from trstl_planner.executive.executive import Executive
 from trstl_planner.executive.replanning.solver import Answer
@@ -51,7 +51,7 @@ def clearance(rig):
 
 def test_nothing_is_planned_before_start():
     solver = SlowSolver(parse_mission(ERRAND))
-    executive = Executive(solver, TrackingDriver())
+    executive = Executive(solver, Driver())
     executive.observe("a", [0, 0], 0.0, 0.0)
     assert executive.tick(0.0).state is State.IDLE
     assert not solver.requests

@@ -6,7 +6,7 @@ from support.depot import depot
 from support.loop import Rig, SlowSolver
 
 from trstl_planner import build_mission
-from trstl_planner.drivers.tracking.driver import TrackingDriver
+from trstl_planner.drivers.driver import Driver
 from trstl_planner.executive.commands import Load, Start
 from trstl_planner.executive.executive import Executive
 from trstl_planner.executive.start_check import StartCheck
@@ -57,7 +57,7 @@ def test_a_start_is_refused_until_the_robots_are_measured_apart():
 
 def test_a_start_that_is_asked_for_takes_the_place_of_an_automatic_one_that_is_held_back():
     check = StartCheck(awaited=lambda start, now: "subscribers" if start.is_automatic else None)
-    executive = Executive(SlowSolver(depot()), TrackingDriver(), start_check=check)
+    executive = Executive(SlowSolver(depot()), Driver(), start_check=check)
     executive.submit(Start(is_automatic=True))
     executive.tick(0.0)
     assert executive.snapshot.message == "Waiting for subscribers."

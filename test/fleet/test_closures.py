@@ -76,7 +76,7 @@ def test_a_release_stops_before_a_closed_area_until_it_is_opened():
         traffic.close(areas)
         traffic.begin_step(1, 0.02)
         traffic.report(0, RobotState(place, along=along), place)
-        traffic.extend(0, math.inf, 0.0)
+        traffic.extend(0, math.inf)
         return traffic.release(0).until
 
     until = released(closed(DOOR), 0.0)

@@ -59,9 +59,9 @@ class PathDriver:
             self.traffic.report(
                 robot, RobotState(self.place(robot), along=along), self.place(robot)
             )
-            self.traffic.extend(robot, along, 0.0)
+            self.traffic.extend(robot, along)
         for robot, along in enumerate(self.along):
-            self.traffic.extend(robot, along + reach, 0.0)
+            self.traffic.extend(robot, along + reach)
         releases = [self.traffic.release(robot) for robot in range(len(self.routes))]
         until = np.array([release.until for release in releases])
         self.along, self.now = (
@@ -122,7 +122,7 @@ def test_a_release_goes_over_to_a_new_route_as_it_is():
     careless = copy.copy(driver.traffic)
     careless.adopt(schedule)
     with pytest.raises(RuntimeError, match="rebase it"):
-        careless.extend(0, 0.5, 0.0)
+        careless.extend(0, 0.5)
 
     driver.adopt(schedule)
     (release,) = driver.step(np.zeros(1), reach=0.5)

@@ -10,8 +10,8 @@ from types import FunctionType, ModuleType
 
 import numpy as np
 
+from trstl_planner.drivers.driver import Driver
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.executive.commands import CancelTask, OfferOrder, OfferTask, Start
 from trstl_planner.executive.executive import Executive, InlineWorker
 from trstl_planner.executive.replanning.solver import Answer, InlineSolver
@@ -107,7 +107,7 @@ class Rig:
         self.store = self._state_file and Store(str(self._state_file))
         self.executive = Executive(
             solver,
-            TrackingDriver(self._settings),
+            Driver(self._settings),
             store=self.store,
             worker=self.worker,
             store_worker=self.store_worker,

@@ -9,8 +9,8 @@ import numpy as np
 from trstl_planner.api.arguments import a_mission
 from trstl_planner.api.options import options_of
 from trstl_planner.arrays import Floats
+from trstl_planner.drivers.driver import Driver
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.errors import InputError, SolverError, did_you_mean
 from trstl_planner.executive.commands import Start
 from trstl_planner.executive.executive import Executive
@@ -30,7 +30,7 @@ class ClosedLoop:
     def __init__(self, mission: Mission, options: Options, period: float) -> None:
         solver = InlineSolver(mission, options, run_length(mission, options.duration))
         settings = Settings(max_period=period, allow_partial=True)
-        self._mission, self._executive = mission, Executive(solver, TrackingDriver(settings))
+        self._mission, self._executive = mission, Executive(solver, Driver(settings))
         self._executive.submit(Start())
         self._steps = 0
         self._newest: Proposal | None = None

@@ -30,6 +30,7 @@ class TrafficControl:
             tuple(robot.name for robot in fleet): Traffic(fleet, least_room(fleet))
             for fleet in (schedule.robots for schedule in schedules)
         }
+        self._places = {name: (own, k) for own in self.groups for k, name in enumerate(own)}
 
     def turn_of(self, names: tuple[str, ...]) -> Traffic:
         """A group's, told what the other groups on its floor hold. Ask before each use."""
@@ -69,13 +70,10 @@ class TrafficControl:
             n: own.release(k) for names, own in self.groups.items() for k, n in enumerate(names)
         }
 
-    def visits(self) -> dict[str, tuple[RobotState, Visit | None]]:
-        """Each robot's state, and the visit that it makes next or is making."""
-        return {
-            name: (own.state(k), (own.next_visit(k) or (None,))[0])
-            for names, own in self.groups.items()
-            for k, name in enumerate(names)
-        }
+    def visit(self, robot: str) -> tuple[RobotState, Visit | None]:
+        """Its state, and the visit that it makes next or is making."""
+        names, k = self._places[robot]
+        return self.groups[names].state(k), (self.groups[names].next_visit(k) or (None,))[0]
 
     def waiting(self) -> dict[str, str]:
         """Each robot that is held back, with the robot that it waits for."""

@@ -28,7 +28,7 @@ class Batteries:
             battery, place = self._mission.batteries[name], states[name][:2]
             if name in moving or name in self._moving:
                 self.charges[name] = max(charge - seconds / battery.runtime, 0.0)
-            elif any(math.dist(place, one.position) <= one.tolerance for one in self._chargers):
+            elif any(one.holds(place) for one in self._chargers):
                 self.charges[name] = min(charge + seconds / battery.charge_time, 1.0)
                 self.is_charging |= charge < 1
         self._moving = moving

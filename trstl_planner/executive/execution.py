@@ -9,7 +9,8 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.drivers.command import Commands
-from trstl_planner.drivers.driver import Driver, Estimate
+from trstl_planner.drivers.driver import Driver
+from trstl_planner.drivers.estimate import Estimate
 from trstl_planner.drivers.robots import lengths
 from trstl_planner.drivers.traffic import TrafficControl
 from trstl_planner.executive.batteries import Batteries

@@ -11,7 +11,8 @@ from dataclasses import replace
 from typing import Any
 
 from trstl_planner.arrays import Floats
-from trstl_planner.drivers.driver import Driver, Estimate
+from trstl_planner.drivers.driver import Driver
+from trstl_planner.drivers.estimate import Estimate
 from trstl_planner.drivers.paths.follower import handling_of
 from trstl_planner.drivers.paths.link import Handling, Status, Stretch
 from trstl_planner.errors import InputError
@@ -391,11 +392,11 @@ class Executive:
             if not status.done or status.done == self._handled.get(robot):
                 return
             if run := self._running:
-                if handling_of(run.traffic.visits()[robot][1]) in status.done:
+                if handling_of(run.traffic.visit(robot)[1]) in status.done:
                     return
                 step = run.history.step
             elif self.resuming:
-                step = math.floor((now - self._time_of(self.resuming)) / self.mission.dt)
+                step = self._step_of(self.resuming, now)
             else:
                 return
             self._handled[robot] = status.done
@@ -464,6 +465,9 @@ class Executive:
     def _time_of(self, saved: Checkpoint) -> float:
         return (saved.started_at - self.epoch) / _NANO
 
+    def _step_of(self, saved: Checkpoint, now: float) -> int:
+        return math.floor((now - self._time_of(saved)) / self.mission.dt)
+
     def tick(self, now: float) -> Tick:
         with self._lock:
             self._check_clock(now)
@@ -521,8 +525,7 @@ class Executive:
             request = self.driver.request(estimate, None)
             self._signals.fill(request.history)
             if saved:
-                step = math.floor((now - self._time_of(saved)) / self.mission.dt)
-                request = resumed_request(request, saved, self._jobs, step)
+                request = resumed_request(request, saved, self._jobs, self._step_of(saved, now))
             self._jobs.advance(request.step)
             request = completed(request, self._jobs, self._batteries, self._operator.rulings)
             self._scheduler.ask(Replan(request, is_first=True))

@@ -158,8 +158,7 @@ class JobList:
             return self._job(read_task(command.formula, self._mission, now), step, command.formula)
         order = read_order(command.text, self._mission)
         order = replace(order, release=max(order.release, now))
-        keys = {key: value for key, value in vars(order).items() if value != math.inf}
-        return self._job(order, step, json.dumps(keys))
+        return self._job(order, step, json.dumps(order.fields))
 
     def _note_order(self, name: str, job: _Job) -> None:
         if isinstance(job.task.task, Order):

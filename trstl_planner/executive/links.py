@@ -9,7 +9,7 @@ from trstl_planner.mission.model import Mission
 
 class Links:
     def __init__(self, executive: Executive, makers: Mapping[str, Callable[[], Link]]) -> None:
-        """A driver's link is made once a mission needs it."""
+        """A driver's link is made once a mission needs it. With no makers, none is."""
         self._executive, self._makers = executive, makers
         self._links: dict[str, Link] = {}
         self._mission: Mission | None = None
@@ -19,7 +19,7 @@ class Links:
         if (mission := self._executive.mission) is not self._mission:
             self._mission = mission
             for driver in {one.driver for one in mission.steering.values()} - self._links.keys():
-                if driver in self._makers:
+                if self._makers:
                     self._links[driver] = self._makers[driver]()
             for link in self._links.values():
                 link.follow(mission)
@@ -53,8 +53,12 @@ class Links:
             link.close()
 
 
-def vda5050_master() -> Link:
+def _vda5050_master() -> Link:
     """paho is needed only by those who have such vehicles."""
     from trstl_planner.drivers.vda5050.master import Master
 
     return Master()
+
+
+#: The links that need no ROS.
+MAKERS: Mapping[str, Callable[[], Link]] = {"vda5050": _vda5050_master}

@@ -12,7 +12,7 @@ from typing import Any
 from shapely import Point
 
 from trstl_planner.arrays import Floats
-from trstl_planner.drivers.driver import Estimate
+from trstl_planner.drivers.estimate import Estimate
 from trstl_planner.executive.events import EventSource
 from trstl_planner.executive.settings import EXECUTIVE
 from trstl_planner.fleet.replanning.outlook import displacement

@@ -43,9 +43,9 @@ def robot_statuses(
     traffic: TrafficControl | None,
 ) -> Iterator[tuple[str, RobotStatus]]:
     """`traffic` is None unless the mission runs."""
-    visits, releases = (traffic.visits(), traffic.releases()) if traffic else ({}, {})
+    releases = traffic.releases() if traffic else {}
     for name, agent in mission.agents.items():
-        state, visit = visits.get(name, (None, None))
+        state, visit = traffic.visit(name) if traffic and name in releases else (None, None)
         order = visit.job[0] if visit and visit.load else None
         values, place = measured.get(name, ()), now.positions.get(name)
         is_moving = bool(values) and (
@@ -102,6 +102,6 @@ def _mode(
         return "withdrawn"
     place = now.positions[name]
     for station in mission.stations.values() if len(place) == 2 else ():
-        if station.kind in _AT_STATIONS and math.dist(place, station.position) <= station.tolerance:
+        if station.kind in _AT_STATIONS and station.holds(place):
             return _AT_STATIONS[station.kind]
     return "idle"

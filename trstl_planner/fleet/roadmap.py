@@ -79,13 +79,13 @@ def router_for(
         rings = [Contour(r, ring) for r in (sizes + margin).tolist() for ring in contours(floor, r)]
         marks = site.landmarks(floor, layout.regions, layout.region_margin + 2.5 * deviation, pitch)
     is_guided = len(robots) >= settings.guided_robots
-    conflicts = settings.guided_conflicts if is_guided else 1.0
+    conflicts = settings.timed_conflicts if times.skew else settings.guided_conflicts
     scales = SearchScales(
         pitch=pitch,
         comfort=comfort,
         deviation=deviation,
         wall_margin=margin,
-        conflict_cost=settings.conflict_cost * conflicts,
+        conflict_cost=settings.conflict_cost * (conflicts if is_guided else 1.0),
         length_cost=settings.length_cost,
         time_cost=settings.time_cost,
         time_resolution=settings.time_resolution,

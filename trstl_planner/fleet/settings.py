@@ -37,8 +37,10 @@ class RouterSettings:
     guided_robots: float = 30
     contraflow_cost: float = 0.1
     flow_cost: float = 0.02
-    #: Such ways cost more, so a conflict does too, by this factor.
+    #: Such ways cost more, so a conflict does too, by this factor. Robots that keep apart in time
+    #: are found routes sooner with the second.
     guided_conflicts: float = 3.3
+    timed_conflicts: float = 1.5
     #: How many tours each robot may choose from, and how many partial orders are kept.
     tours: int = 5
     beam: int = 24

@@ -8,10 +8,8 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from trstl_planner.mission.validation.nodes import Node
-from trstl_planner.world.agents import Agent, DoubleIntegrator
+from trstl_planner.world.agents import PATH_DRIVERS, Agent, DoubleIntegrator
 
-#: In metres. Nav2's goal checker is content 0.25 m from the end of a path, unless it is changed.
-DEVIATIONS = {"vda5050": 0.1, "nav2": 0.3}
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
@@ -59,11 +57,11 @@ def with_drivers(agents: Mapping[str, Agent], root: Node) -> dict[str, Agent]:
     found, addresses = dict(agents), dict[tuple[str, str], str]()
     for name, node in root["agents"].value.items():
         driver, robot = node.get("driver", "tracking"), agents[name]
-        own = {"vda5050": (), "nav2": ("serial", "manufacturer")}
-        for key in own.get(driver, ("serial", "manufacturer", "deviation")):
-            if key in node:
-                needed = "vda5050' or 'driver: nav2" if key == "deviation" else "vda5050"
-                raise node[key].key_error(f"'{key}' is for a robot with 'driver: {needed}'.")
+        for key in node.value:
+            users = [n for n, one in PATH_DRIVERS.items() if key in ("deviation", *one.keys)]
+            if users and driver not in users:
+                needed = " or ".join(f"'driver: {one}'" for one in users)
+                raise node[key].key_error(f"'{key}' is for a robot with {needed}.")
         if driver == "tracking":
             continue
         assert isinstance(robot, DoubleIntegrator)
@@ -71,7 +69,7 @@ def with_drivers(agents: Mapping[str, Agent], root: Node) -> dict[str, Agent]:
             raise node["driver"].error("Such a robot starts at [x, y], and needs a 'max_speed'.")
         if not node.get("round_limits", True):
             raise node["round_limits"].error("Its limits are along its path, and not per axis.")
-        deviation = node.get("deviation", DEVIATIONS[driver])
+        deviation = node.get("deviation", PATH_DRIVERS[driver].deviation)
         found[name] = robot = replace(robot, driver=driver, deviation=deviation, round_limits=True)
         if driver == "vda5050":
             address = _address(name, node, root)

@@ -10,7 +10,11 @@ OrderState = Literal["queued", "assigned", "loaded", "delivered", "refused", "ca
 @dataclass(frozen=True)
 class Order:
     """One robot stands in `pick` for `load_time`, no sooner than `release`. It then stands in
-    `drop` for `unload_time`, and that ends within `within` of the release."""
+    `drop` for `unload_time`, and that ends within `within` of the release.
+
+    State files hold these fields by position, and a hash of them. So a new field comes last, and
+    must leave the hash of a mission that does not use it as it is.
+    """
 
     pick: str
     drop: str
@@ -22,6 +26,11 @@ class Order:
     priority: int = 0
     #: With none, any robot may take it.
     group: str | None = None
+
+    @property
+    def fields(self) -> dict[str, object]:
+        """As in a mission, without those that have no value."""
+        return {key: value for key, value in vars(self).items() if value not in (None, math.inf)}
 
     @property
     def deadline(self) -> float:

@@ -1,1 +1,1 @@
-"""Figures and the HTML page. Start with `subject`, the input of `figures` and `html.page`."""
+"""Figures and the HTML page. Start with `subject`, the input of `figure` and `html.page`."""

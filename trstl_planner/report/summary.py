@@ -63,6 +63,10 @@ def facts(subject: Subject) -> dict[str, str]:
         if gap := verdict.clearance:
             between = f"{gap.agent} to {gap.other} at {gap.time:.2f} s"
             found["least clearance"] = f"{amount(gap.distance)} m, {between}"
+    if stalls := sorted((at, name, end) for name, own in subject.stalls.items() for at, end in own):
+        at, name, end = max(stalls, key=lambda one: one[2] - one[0])
+        longest = f"{name} from {amount(at)} s" + f" to {amount(end)} s" * math.isfinite(end)
+        found["stalls"] = f"{len(stalls)}, the longest {longest}" if stalls[1:] else longest
     if subject.trace and (gaps := subject.trace.gaps):
         found["gaps in the log"] = str(gaps[0]) if len(gaps) == 1 else str(len(gaps))
     return {**found, **subject.facts, **(site_facts(verdict) if verdict else {})}

@@ -1,1 +1,1 @@
-"""Thin ROS 2 nodes around `control`: the only importer of rclpy. Start at `nodes/planner.py`."""
+"""Thin ROS 2 nodes around `executive`: the only importer of rclpy. Start at `nodes/planner.py`."""

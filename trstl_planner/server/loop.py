@@ -11,12 +11,12 @@ from typing import Any, Protocol
 
 from trstl_planner.api.options import options_of
 from trstl_planner.drivers.command import Commands
+from trstl_planner.drivers.driver import Driver
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.errors import InputError, SolverError
 from trstl_planner.executive.commands import Decision, ShutDown, Start
 from trstl_planner.executive.executive import Executive
-from trstl_planner.executive.links import Links, vda5050_master
+from trstl_planner.executive.links import MAKERS, Links
 from trstl_planner.executive.replanning.process import SolverProcess
 from trstl_planner.executive.status import State, Tick
 from trstl_planner.executive.store import Store
@@ -111,10 +111,11 @@ class _Vehicles:
 
 
 def _require_vehicles(mission: Mission) -> None:
-    own = (name for name, robot in mission.steering.items() if robot.driver == "vda5050")
+    own = (name for name, robot in mission.steering.items() if robot.driver in MAKERS)
     if others := [*(mission.agents.keys() - set(own)), *mission.external]:
+        known = " or ".join(f"'driver: {name}'" for name in MAKERS)
         raise InputError(
-            f"With no ROS, only robots with 'driver: vda5050' can be reached, and '{min(others)}' "
+            f"With no ROS, only robots with {known} can be reached, and '{min(others)}' "
             "is none. Add --simulate, or give the planner node an http_port.",
             mission.source,
         )
@@ -154,13 +155,11 @@ def serve(
         store = Store(state_file) if state_file else None
         solver = stack.enter_context(contextlib.closing(SolverProcess(mission, options, end)))
         worker, writer = ThreadPoolExecutor(1, "worker"), ThreadPoolExecutor(1, "store")
-        driver = TrackingDriver(settings, has_links=faults is None)
+        driver = Driver(settings, has_links=faults is None)
         executive = Executive(solver, driver, store=store, worker=worker, store_worker=writer)
         stack.callback(executive.close)
         if faults is None:
-            links = stack.enter_context(
-                contextlib.closing(Links(executive, {"vda5050": vda5050_master}))
-            )
+            links = stack.enter_context(contextlib.closing(Links(executive, MAKERS)))
             robots: _Robots = _Vehicles(executive, links)
         else:
             robots = _Simulation(executive, simulated, time_scale)

@@ -11,8 +11,8 @@ import numpy as np
 
 from trstl_planner.arrays import Floats
 from trstl_planner.drivers.command import Commands
+from trstl_planner.drivers.driver import Driver
 from trstl_planner.drivers.settings import CONTROLLER, Settings
-from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.errors import InputError, SolverError
 from trstl_planner.executive.commands import Start
 from trstl_planner.executive.events import Event, RunSummary, lowering_in, notes_on
@@ -112,7 +112,7 @@ def run_closed_loop(
     """`truth` is the mission with the forecasts that its observed agents really follow."""
     mission, end = solver.mission, solver.end or 0
     world = World(truth or mission, timeout=math.inf, **vars(faults))
-    executive = Executive(solver, TrackingDriver(settings_for(mission, faults)))
+    executive = Executive(solver, Driver(settings_for(mission, faults)))
     rows, yaws, summary = [], list[dict[str, float]](), RunSummary(None)
     waits: dict[str, list[tuple[float, float, str]]] = {}
     plans = list[Trace]()
@@ -230,7 +230,7 @@ def advance(executive: Executive, world: World, on_step: Callable[[], None] = la
     seconds. That changes a command only once the robot has stalled, so only then is it done."""
     start, looks = world.time, math.ceil(executive.period / CONTROLLER.reaction - STEP_TOLERANCE)
     driver, watched = executive.driver, world.may_stall(executive.period)
-    assert isinstance(driver, TrackingDriver)
+    assert isinstance(driver, Driver)
     for look in range(1, looks if watched else 1):
         time = start + executive.period * look / looks
         if not (names := [name for name, soonest in watched.items() if soonest <= time]):

@@ -75,6 +75,25 @@ class Agent(ABC):
 
 
 @dataclass(frozen=True)
+class PathDriver:
+    """A value of `driver` for robots that steer themselves. A `Link` speaks its protocol."""
+
+    #: In metres, unless the mission gives one.
+    deviation: float
+    #: Whether the link has each robot's position. If not, that comes as odometry under ROS.
+    reports_positions: bool
+    #: The further keys that such a robot may have in a mission.
+    keys: tuple[str, ...] = ()
+
+
+PATH_DRIVERS = {
+    "vda5050": PathDriver(0.1, True, ("serial", "manufacturer")),
+    # Nav2's goal checker is content 0.25 m from the end of a path, unless it is changed.
+    "nav2": PathDriver(0.3, False),
+}
+
+
+@dataclass(frozen=True)
 class Battery:
     """It runs down while the robot moves, and charges while the robot stands in a charger."""
 
@@ -107,12 +126,16 @@ class DoubleIntegrator(Agent):
     #: The sum of the sizes of the orders that it can carry at once.
     capacity: float = field(default=1.0, kw_only=True)
     battery: Battery | None = field(default=None, kw_only=True)
-    #: With any but `tracking` it steers itself, and keeps within `deviation` metres of its path.
+    #: With one of `PATH_DRIVERS` it steers itself, and keeps within `deviation` metres of its path.
     driver: str = field(default="tracking", kw_only=True)
     deviation: float = field(default=0.0, kw_only=True)
     #: Of a VDA 5050 vehicle.
     manufacturer: str = field(default="", kw_only=True)
     serial: str = field(default="", kw_only=True)
+
+    @property
+    def is_located_by_link(self) -> bool:
+        return self.driver in PATH_DRIVERS and PATH_DRIVERS[self.driver].reports_positions
 
     @property
     def velocity_indices(self) -> list[int]:

@@ -1,6 +1,7 @@
 """What a site has besides its walls: stations, zones with rules, and lanes."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -23,6 +24,9 @@ class Station:
     heading: float | None = None
     kind: StationKind = "work"
     tolerance: float = 0.1
+
+    def holds(self, place: Iterable[float]) -> bool:
+        return math.dist(place, self.position) <= self.tolerance
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import trstl_planner as trstl
+from trstl_planner.drivers.driver import Driver
 from trstl_planner.drivers.settings import Settings
-from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.executive.commands import Start
 from trstl_planner.executive.executive import Executive
 from trstl_planner.executive.replanning.solver import InlineSolver
@@ -21,7 +21,7 @@ def greatest_share(keys, gain, lost, **settings):
     robot = {"start": [0, 0], "max_speed": 0.22, "max_accel": 1, "round_limits": True} | keys
     fields = {"dt": 0.5, "horizon": 20, "objective": {"kind": "holdup"}, "agents": {"a": robot}}
     mission = trstl.build_mission(fields | {"spec": "eventually[0, 20] (a.x >= 2)"})
-    driver = TrackingDriver(Settings(cmd_vel="twist", **settings))
+    driver = Driver(Settings(cmd_vel="twist", **settings))
     executive = Executive(InlineSolver(mission, Options(), 40), driver)
     world, shares = World(mission, base=Base(0.1, gain)), []
     executive.submit(Start())

@@ -12,7 +12,6 @@ from trstl_planner.cli.output.results import empty_outcome, trajectory_outcome
 from trstl_planner.cli.output.text import wall_time
 from trstl_planner.mission.model import Mission
 from trstl_planner.monitor.closed_loop.sentences import promise_sentences
-from trstl_planner.monitor.guarantee import amount
 
 _INFEASIBLE = "No plan meets the mission, even undisturbed. 'trstl plan' says why."
 
@@ -44,28 +43,21 @@ def execution_outcome(args: Namespace, mission: Mission, run: trstl.Execution) -
 def _promised(mission: Mission, run: trstl.Execution) -> tuple[str, ...]:
     """What the run promised as it began, and whether its stalls went beyond that."""
     if run.promise is None:
-        return _stalls(run)
+        lengths = [end - at for own in run.stalls.values() for at, end in own]
+        if lengths and math.isfinite(sum(lengths)):
+            return (f"Stalls: {len(lengths)}, which lasted {sum(lengths):.4g} s in all.",)
+        return ()
     budget = run.promise.budget
     first, *chains = promise_sentences(budget, run.promise.chains, len(mission.agents))
     scope = ", for the tasks that were known then" * bool(mission.releases)
     scope = ", for the work that was assigned then" if mission.orders else scope
-    promised = f"Promised at the start{scope}: {first[0].lower()}{first[1:]}"
+    lines = [f"Promised at the start{scope}: {first[0].lower()}{first[1:]}"]
     used = [sum(end - at + budget.per_stop for at, end in own) for own in run.stalls.values()]
-    if not used or math.isinf(sum(used)):
-        return (promised, *_stalls(run), *chains)
-    within = sum(used) <= budget.total + 1e-9 or max(used) <= budget.each + 1e-9
-    counted = (
-        f"Counted so, the stalls came to {sum(used):.4g} s in all"
-        + f", and at most {max(used):.4g} s for one robot" * (len(used) > 1)
-        + f", which is {'within' if within else 'beyond'} that promise."
-    )
-    return (promised, counted, *chains)
-
-
-def _stalls(run: trstl.Execution) -> tuple[str, ...]:
-    stalls = [(end - at, name, at) for name, own in run.stalls.items() for at, end in own]
-    if not stalls:
-        return ()
-    total, (_, name, at) = sum(one[0] for one in stalls), max(stalls)
-    lasted = f"which lasted {total:.4g} s in all" if total < math.inf else "with no end"
-    return (f"Stalls: {len(stalls)}, {lasted}. The longest was {name}'s, from {amount(at)} s.",)
+    if used and math.isfinite(sum(used)):
+        within = sum(used) <= budget.total + 1e-9 or max(used) <= budget.each + 1e-9
+        lines.append(
+            f"Counted so, the stalls came to {sum(used):.4g} s in all"
+            + f", and at most {max(used):.4g} s for one robot" * (len(used) > 1)
+            + f", which is {'within' if within else 'beyond'} that promise."
+        )
+    return (*lines, *chains)

@@ -5,6 +5,7 @@ Space behind it is freed only by a measurement, and never by a prediction.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from trstl_planner.drivers.paths.link import Handling, Path, Status, Stretch
 from trstl_planner.drivers.settings import PATHS
 from trstl_planner.fleet.core import PARKING, RobotState, Schedule, Sweep, Traffic, Visit
 from trstl_planner.world.agents import DifferentialDrive, DoubleIntegrator
-from trstl_planner.world.site import STANDING_SPEED
+from trstl_planner.world.site import STANDING_SPEED, Station
 
 _ROUNDING = 1e-6
 
@@ -118,7 +119,7 @@ class PathFollower:
         if self._is_adrift:
             traffic.occupy(index, [here])
             return
-        traffic.extend(index, self._along, 0.0)
+        traffic.extend(index, self._along)
         if self.astray:
             stray = Sweep(seen.position, place, self._along)
             traffic.occupy(index, [stray, *traffic.release(index).space])
@@ -168,7 +169,7 @@ class PathFollower:
         near = self._along + self._braking + speed * PATHS.lead
         if until < near and not (self.astray or traffic.state(index).stale):
             most = self._cap[1] - self._origin if step < self._cap[0] else math.inf
-            traffic.extend(index, min(near + speed * PATHS.piece, most), 0.0)
+            traffic.extend(index, min(near + speed * PATHS.piece, most))
             until = self._until(traffic)
         has_arrived, self._waits_for = until <= self._along + _ROUNDING, -1
         is_blocked = has_arrived and end > until + 1e-3
@@ -182,7 +183,7 @@ class PathFollower:
         self._blocked = self._blocked + 1 if is_blocked else 0
         traffic.note_wait(index, self._blocked, self._waits_for)
 
-    def stretch(self, traffic: Traffic, is_at_charger: bool) -> Stretch:
+    def stretch(self, traffic: Traffic, chargers: Iterable[Station]) -> Stretch:
         until, length = self._until(traffic), float(self._path.along[-1])
         visit, place = traffic.next_visit(self._index) or (None, length)
         stop = visit if visit and visit.stands and place <= until + _ROUNDING else None
@@ -208,6 +209,8 @@ class PathFollower:
             tolerance=tolerance,
             is_off=bool(stop and has_arrived and is_off),
             handling=handling_of(stop) if has_begun else None,
-            charges=is_at_charger and is_parked and has_arrived,
+            charges=is_parked
+            and has_arrived
+            and any(c.holds(self._seen.position) for c in chargers),
             is_held=self._is_held,
         )

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
-from trstl_planner.drivers.driver import Estimate
+from trstl_planner.drivers.estimate import Estimate
 from trstl_planner.drivers.paths.follower import PathFollower, Seen
 from trstl_planner.drivers.paths.link import Status, Stretch
 from trstl_planner.drivers.traffic import TrafficControl
@@ -34,7 +33,6 @@ class PathFollowers:
             }
             for names in traffic.groups
         }
-        self._at_chargers: frozenset[str] = frozenset()
 
     def copy(self) -> PathFollowers:
         other = copy.copy(self)
@@ -66,17 +64,10 @@ class PathFollowers:
             row, status = now.robots.index[name], self._statuses.get(name, Status())
             place, velocity = at.position[row, :2], at.velocity[row, :2]
             follower.observe(traffic, Seen(place, velocity, at.yaw[row], name in now.stale, status))
-            is_there = any(
-                math.dist(place, one.position) <= one.tolerance for one in self._chargers
-            )
-            self._at_chargers = (
-                self._at_chargers | {name} if is_there else self._at_chargers - {name}
-            )
 
     def stretches(self, traffic: TrafficControl) -> dict[str, Stretch]:
         return {
-            one.robot.name: one.stretch(own, one.robot.name in self._at_chargers)
-            for one, own in self._each(traffic)
+            one.robot.name: one.stretch(own, self._chargers) for one, own in self._each(traffic)
         }
 
     @property

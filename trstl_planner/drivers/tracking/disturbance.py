@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from trstl_planner.arrays import Bools, Floats
-from trstl_planner.drivers.driver import Estimate
+from trstl_planner.drivers.estimate import Estimate
 from trstl_planner.drivers.settings import ESTIMATOR
 
 #: Three quarters of a normal variable's sizes lie below this many standard deviations.

@@ -9,7 +9,7 @@ from collections.abc import Collection
 import numpy as np
 
 from trstl_planner.arrays import Bools, Floats
-from trstl_planner.drivers.driver import Estimate
+from trstl_planner.drivers.estimate import Estimate
 from trstl_planner.drivers.observed import Sightings
 from trstl_planner.drivers.robots import Motion, RobotTable, advanced, dots, lengths
 from trstl_planner.drivers.settings import CONTROLLER, ESTIMATOR, Settings

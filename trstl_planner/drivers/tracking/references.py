@@ -10,7 +10,7 @@ from itertools import compress, product
 import numpy as np
 
 from trstl_planner.arrays import Bools, Floats
-from trstl_planner.drivers.driver import Estimate
+from trstl_planner.drivers.estimate import Estimate
 from trstl_planner.drivers.paths.followers import PathFollowers
 from trstl_planner.drivers.robots import Motion, RobotTable, advanced, dots, lengths
 from trstl_planner.drivers.settings import EXECUTOR
@@ -120,7 +120,7 @@ class References:
             traffic = self.traffic.turn_of(names)
             traffic.begin_step(now.step, margin)
             self.paths.observe(names, traffic, now)
-            followers.step(traffic, *seen, now.step, margin, stopping, people)
+            followers.step(traffic, *seen, stopping, people)
             for follower in self.paths.of(names).values():
                 follower.advance(traffic, now.step, stopping)
             chosen[:, rows] = np.array(followers.references())[:, own]
@@ -246,7 +246,7 @@ def _followers(mission: Mission, names: tuple[str, ...], timeout: float) -> Foll
         turn_share=EXECUTOR.turn_share,
         least_spin=EXECUTOR.least_spin,
         probe=EXECUTOR.probe,
-        long_stall=math.ceil(EXECUTOR.obstruction / mission.dt - 1e-9),
+        obstruction=math.ceil(EXECUTOR.obstruction / mission.dt - 1e-9),
     )
     space = site_of(mission, names[0]).space(_extent(mission, names[0]), far)
     commanded = [name in mission.double_integrators for name in names]

@@ -6,7 +6,7 @@ import numpy as np
 
 from trstl_planner.arrays import Bools, Floats
 from trstl_planner.drivers.command import Commands
-from trstl_planner.drivers.driver import Estimate
+from trstl_planner.drivers.estimate import Estimate
 from trstl_planner.drivers.robots import RobotTable, lengths
 from trstl_planner.drivers.settings import Settings
 from trstl_planner.drivers.tracking.bases import Bases

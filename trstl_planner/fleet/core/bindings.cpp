@@ -277,7 +277,7 @@ void bind_search(py::module_& m) {
           "insertions",
           [](Router& own, const Prediction& times, const Job& job, const std::vector<int>& robots,
              TourScales scales, const Prices& prices, size_t each) {
-            return Dispatch(own, times, job, robots, scales, prices).insertions(each);
+            return InsertionSearch(own, times, job, robots, scales, prices).insertions(each);
           },
           "times"_a, "job"_a, "robots"_a, "scales"_a, "prices"_a, "each"_a, Unlocked())
       .def("reroute", &Router::reroute, "times"_a, "changed"_a, "wanted"_a, "level"_a, "effort"_a,
@@ -314,13 +314,13 @@ std::vector<int> of_each(const Traffic& traffic) {
 // A fleet crosses the boundary as arrays, since an object for each robot costs more than its step.
 void step_followers(Followers& own, Traffic& traffic, const std::vector<Vec>& positions,
                     const std::vector<Vec>& velocities, const std::vector<double>& yaws,
-                    const std::vector<bool>& stands, const std::map<int, double>& stale, int step,
-                    double margin, bool stopping, const std::vector<MovingObstacle>& people) {
+                    const std::vector<bool>& stands, const std::map<int, double>& stale,
+                    bool stopping, const std::vector<MovingObstacle>& people) {
   std::vector<Observation> seen;
   for (int k = 0; k < own.size(); ++k)
     seen.push_back({positions.at(k), velocities.at(k), yaws.at(k), false, 0, stands.at(k)});
   for (auto [k, uncertainty] : stale) seen.at(k).stale = true, seen[k].uncertainty = uncertainty;
-  own.step(traffic, std::move(seen), step, margin, stopping, people);
+  own.step(traffic, std::move(seen), stopping, people);
 }
 
 std::array<std::vector<Vec>, 4> references(const Followers& own) {
@@ -352,7 +352,7 @@ void bind_traffic(py::module_& m) {
       .def("share_with", &Traffic::share_with, "fleets"_a)
       .def("begin_step", &Traffic::begin_step, "step"_a, "margin"_a)
       .def("report", &Traffic::report, "robot"_a, "state"_a, "measured"_a)
-      .def("extend", &Traffic::extend, "robot"_a, "wanted"_a, "deviation"_a)
+      .def("extend", &Traffic::extend, "robot"_a, "wanted"_a)
       .def("occupy", &Traffic::occupy, "robot"_a, "space"_a)
       .def("in_the_way", &Traffic::in_the_way, "robot"_a, "position"_a, "space"_a)
       .def("note_wait", &Traffic::note_wait, "robot"_a, "blocked"_a, "waits_for"_a)
@@ -384,8 +384,7 @@ void bind_traffic(py::module_& m) {
       .def_readwrite("left_out", &Followers::left_out)
       .def_readonly("obstructing", &Followers::obstructing)
       .def("step", &step_followers, "traffic"_a, "positions"_a, "velocities"_a, "yaws"_a,
-           "stands"_a, "stale"_a, "step"_a, "margin"_a, "stopping"_a,
-           "people"_a = std::vector<MovingObstacle>())
+           "stands"_a, "stale"_a, "stopping"_a, "people"_a = std::vector<MovingObstacle>())
       .def("tie", &Followers::tie, "robots"_a, "first"_a, "last"_a, "patience"_a)
       .def("must_halt", &Followers::must_halt, "positions"_a, "velocities"_a, "people"_a)
       .def("leave_paths", &Followers::leave_paths, "traffic"_a, "share"_a)

@@ -21,7 +21,7 @@ from trstl_planner.mission.validation.fields import (
     Scalar,
     Text,
 )
-from trstl_planner.world.agents import Battery
+from trstl_planner.world.agents import PATH_DRIVERS, Battery
 from trstl_planner.world.shapes import Shape
 from trstl_planner.world.site import Station, StationKind
 
@@ -131,7 +131,7 @@ AGENT = Record(
         ),
         "battery": Key(BATTERY, "It runs down while the robot moves. Endless if left out."),
         "driver": Key(
-            Choice("tracking", "vda5050", "nav2"),
+            Choice("tracking", *PATH_DRIVERS),
             "tracking, the default, sends velocities or accelerations. The others send paths.",
         ),
         "deviation": Key(POSITIVE, "How far a robot that is sent paths may stray from them."),

@@ -63,7 +63,7 @@ class OdometryInput:
 
     def _localizer(self, token: str) -> Localizer:
         mode, frame = self._given.localization, self._given.frame_id
-        if getattr(self._agents[token], "driver", "") == "vda5050":
+        if getattr(self._agents[token], "is_located_by_link", False):
             return OdomLocalizer(frame)  # The planner publishes what the vehicle says.
         if self._shared_tf is not None:
             return TfLocalizer(

@@ -19,12 +19,12 @@ from dataclasses import replace
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from visualization_msgs.msg import MarkerArray
 
+from trstl_planner.drivers.driver import Driver
 from trstl_planner.drivers.paths.link import Link
-from trstl_planner.drivers.tracking.driver import TrackingDriver
 from trstl_planner.executive.commands import Decision, ShutDown, Start
 from trstl_planner.executive.events import RunSummary
 from trstl_planner.executive.executive import Executive
-from trstl_planner.executive.links import Links, vda5050_master
+from trstl_planner.executive.links import MAKERS, Links
 from trstl_planner.executive.replanning.process import SolverProcess
 from trstl_planner.executive.start_check import StartCheck
 from trstl_planner.executive.status import State, Tick
@@ -86,7 +86,7 @@ class Planner(LoopNode):
         gate = StartGate(self, self._status_publisher, given)
         self._executive = executive = Executive(
             SolverProcess(mission, options, run_length(mission, options.duration)),
-            TrackingDriver(given.settings(), has_links=not given.simulated),
+            Driver(given.settings(), has_links=not given.simulated),
             store=store,
             worker=ThreadPoolExecutor(1, "worker"),
             store_worker=ThreadPoolExecutor(1, "store"),
@@ -122,7 +122,7 @@ class Planner(LoopNode):
         self._mission: Mission | None = None
         self._follow_mission()
         self._odometry.adopt(executive.origins)
-        makers = {"vda5050": vda5050_master, "nav2": self._nav2_link}
+        makers = {**MAKERS, "nav2": self._nav2_link}
         self._links = Links(executive, {} if given.simulated else makers)
         self._requests = PlannerServices(self, executive)
         self._gateway = Gateway(executive, endpoint) if endpoint else None
@@ -154,7 +154,7 @@ class Planner(LoopNode):
         for name, token in topic_names(mission.agents).items():
             kind = AgentPublishers if name in mission.observed else RobotPublishers
             if name in mission.steering and not self._given.simulated:
-                is_vehicle = mission.steering[name].driver == "vda5050"
+                is_vehicle = mission.steering[name].is_located_by_link
                 kind = VehiclePublishers if is_vehicle else AgentPublishers
             own = (
                 spare.pop((kind, token))

@@ -7,7 +7,7 @@ executor, and the node's loop takes their requests and sends their answers.
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -34,6 +34,7 @@ from trstl_planner.executive.commands import (
     Stop,
     Withdraw,
     answered,
+    cause_of,
 )
 from trstl_planner.executive.executive import Executive
 from trstl_planner.mission.order_reading import read_area
@@ -93,14 +94,15 @@ class PlannerServices:
         }
         for name, command in triggers.items():
             self._add(Trigger, name, partial(self._trigger, command), _triggered)
-        setters = {
-            "~/set_tasks": _task,
-            "~/set_orders": _order,
-            "~/set_closures": self._closure,
-            "~/set_robots": _robot,
+        setters: dict[str, Callable[[Parameter], Future[Decision]]] = {
+            "~/set_tasks": partial(self._set, _task),
+            "~/set_orders": partial(self._set, _order),
+            "~/set_closures": self._set_closure,
+            "~/set_robots": partial(self._set, _robot),
         }
-        for name, read in setters.items():
-            self._add(SetParameters, name, partial(self._set_each, read), _each_set)
+        self._reader = ThreadPoolExecutor(1, "areas")
+        for name, ask in setters.items():
+            self._add(SetParameters, name, partial(_ask_each, ask), _each_set)
 
     def _add(self, kind: Any, name: str, ask: _Ask, respond: _Respond) -> None:
         service = self._node.create_service(kind, name, _unused, qos_profile=_QUEUE)
@@ -117,9 +119,6 @@ class PlannerServices:
     def _trigger(self, command: AnyCommand, _: Trigger.Request) -> list[Future[Decision]]:
         return [self._submit(command)]
 
-    def _set_each(self, read: _Read, request: SetParameters.Request) -> list[Future[Decision]]:
-        return [self._set(read, one) for one in request.parameters]
-
     def _set(self, read: _Read, one: Parameter) -> Future[Decision]:
         if one.value.type not in (ParameterType.PARAMETER_NOT_SET, ParameterType.PARAMETER_STRING):
             return answered(False, "The value must be a string (type 4).")
@@ -127,6 +126,19 @@ class PlannerServices:
             return self._submit(read(one.name, one.value.string_value))
         except InputError as error:
             return answered(False, str(error))
+
+    def _set_closure(self, one: Parameter) -> Future[Decision]:
+        """A large shape takes long to read, so a thread reads them, in the order that they came."""
+        answer: Future[Decision] = Future()
+
+        def pass_on(read: Future[Future[Decision]]) -> None:
+            if error := read.exception():
+                answer.set_result(Decision(False, cause_of(error)))
+            else:
+                read.result().add_done_callback(lambda done: answer.set_result(done.result()))
+
+        self._reader.submit(self._set, self._closure, one).add_done_callback(pass_on)
+        return answer
 
     def _closure(self, name: str, text: str) -> AnyCommand:
         if not text.strip():
@@ -158,6 +170,12 @@ class PlannerServices:
                 )
                 return SetParametersResult(successful=False, reason=reason)
         return SetParametersResult(successful=True)
+
+
+def _ask_each(
+    ask: Callable[[Parameter], Future[Decision]], request: SetParameters.Request
+) -> list[Future[Decision]]:
+    return [ask(one) for one in request.parameters]
 
 
 def _task(name: str, text: str) -> AnyCommand:

@@ -45,7 +45,7 @@ class JobRoutes:
         if name not in self._fleet.orders:
             raise Refusal(404, f"There is no order '{name}'.")
         order, status = self._fleet.orders[name]
-        return {"id": name, **vars(status), **_keys(order)}
+        return {"id": name, **vars(status), **order.fields}
 
     async def add_order(self, request: web.Request) -> web.Response:
         fleet, body = self._fleet, await body_of(request)
@@ -70,7 +70,7 @@ class JobRoutes:
         is_checked = order.within == math.inf and mission.takes_orders
         if is_checked and (reason := why_unservable(mission, order)):
             raise Refusal(409, reason)
-        text = json.dumps(_keys(order), ensure_ascii=False)
+        text = json.dumps(order.fields, ensure_ascii=False)
         return await self._fleet.ask(OfferOrder(name, text, is_checked))
 
     def _is_same(self, given: Order, known: Order) -> bool:
@@ -124,10 +124,6 @@ class JobRoutes:
             if name in latest.cancelled and name not in self._fleet.orders:
                 return accepted(_CANCELLED)
             raise Refusal(404, f"There is no task '{name}'.")
-
-
-def _keys(order: Order) -> dict[str, Any]:
-    return {key: value for key, value in vars(order).items() if value not in (None, math.inf)}
 
 
 def _urgency(record: OrderRecord) -> tuple[float, ...]:

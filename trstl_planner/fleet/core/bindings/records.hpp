@@ -64,7 +64,7 @@ RECORD(Release, F(until), F(space), F(route), F(given_back));
 RECORD(Failure, F(job), F(robot), F(region), F(kind), F(step));
 RECORD(Transfer, F(job), F(robot), F(load), F(step));
 RECORD(StallScales, F(response_share), F(least_stride), F(turn_share), F(least_spin), F(probe),
-       F(long_stall));
+       F(obstruction));
 
 // These are only pickled, as the parts of a schedule.
 RECORD(Polygon, F(corners), F(box));

@@ -113,10 +113,10 @@ struct Insertion {
 };
 
 // Cheapest insertion into a running schedule. A job's visits stay together.
-class Dispatch {
+class InsertionSearch {
  public:
-  Dispatch(Router& router, const Prediction& times, const Job& job, const std::vector<int>& robots,
-           TourScales scales, const Prices& prices)
+  InsertionSearch(Router& router, const Prediction& times, const Job& job,
+                  const std::vector<int>& robots, TourScales scales, const Prices& prices)
       : prices_(prices), now_(times.now) {
     std::vector<Job> jobs{job};
     std::vector<Vehicle> vehicles;

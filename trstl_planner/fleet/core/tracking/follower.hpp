@@ -26,14 +26,14 @@ struct Observation {
 
 class Follower {
  public:
-  // A robot that has stalled for `patience` steps gives its release back. It holds its last command
-  // for `timeout` steps if no other comes, and its release covers that.
-  Follower(std::shared_ptr<const FreeSpace> space, Robot robot, int index, int patience,
+  // A robot that has stalled for `obstruction` steps gives its release back. It holds its last
+  // command for `timeout` steps if no other comes, and its release covers that.
+  Follower(std::shared_ptr<const FreeSpace> space, Robot robot, int index, int obstruction,
            double timeout)
       : space_(std::move(space)),
         robot_(std::move(robot)),
         index_(index),
-        patience_(patience),
+        obstruction_(obstruction),
         timeout_(timeout) {}
 
   // The three control points of the present step.
@@ -60,7 +60,7 @@ class Follower {
     traffic_ = &traffic;
     if (is_braking) return;
     const bool stands = seen.stale || norm(seen.velocity) <= margin();
-    const bool gives_back = stands && (seen.stalled >= patience_ || waits_for_ >= 0);
+    const bool gives_back = stands && (seen.stalled >= obstruction_ || waits_for_ >= 0);
     if (seen.stale) {
       is_lost_ = true, waits_for_ = -1, blocked_ = 0;
       if (take_course()) {
@@ -102,7 +102,7 @@ class Follower {
       traffic.occupy(index_, swept());
     }
     if (std::abs(spin) > ALIGNED) blocked_ = 0;
-    if (!stopping && waits_for_ >= 0 && seen.stalled >= patience_) nudge();
+    if (!stopping && waits_for_ >= 0 && seen.stalled >= obstruction_) nudge();
     traffic.note_wait(index_, blocked_, waits_for_);
   }
 
@@ -279,7 +279,7 @@ class Follower {
   // A robot that has stopped is made to wait for every other, and would never show that it can move
   // again. So now and then it tries a short step, out of turn but clear of every release.
   void nudge() {
-    if (traffic_->step() % (2 * patience_) || norm(c.p - a.p) > 1e-12 || spin != 0) return;
+    if (traffic_->step() % (2 * obstruction_) || norm(c.p - a.p) > 1e-12 || spin != 0) return;
     const int knot = knot_;
     limit_ = std::min(traffic_->limit(index_).by_tour, b.s + NUDGE);
     if (!follow_path()) return;
@@ -564,7 +564,7 @@ class Follower {
   std::shared_ptr<const Course> course_;
   std::shared_ptr<const std::vector<double>> clearances_;
   Robot robot_;
-  int index_, patience_;
+  int index_, obstruction_;
   double timeout_;
   // The control points of its stop, from c on, and the index of c in the knots, or -1.
   std::vector<Control> backup_;

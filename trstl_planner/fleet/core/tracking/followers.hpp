@@ -8,7 +8,7 @@ namespace fleet {
 // What `ExecutorSettings` explains, in metres, radians and steps.
 struct StallScales {
   double response_share = 0, least_stride = 0, turn_share = 0, least_spin = 0, probe = 0;
-  int long_stall = 0;
+  int obstruction = 0;
 };
 
 // A robot's motion over one step.
@@ -29,7 +29,7 @@ class Followers {
         seen_(robots.size()) {
     const auto shared = std::make_shared<FreeSpace>(space);
     for (int k = 0; k < int(robots.size()); ++k)
-      followers_.emplace_back(shared, robots[k], k, scales.long_stall, timeout);
+      followers_.emplace_back(shared, robots[k], k, scales.obstruction, timeout);
   }
 
   // The stalled robots that MPC plans around. They keep their paths, and try short steps.
@@ -44,15 +44,15 @@ class Followers {
     ties_.push_back({robots, {first, last}, patience});
   }
 
-  // Chooses every robot's next step. With `stopping`, all of them brake.
-  void step(Traffic& traffic, std::vector<Observation> seen, int step, double margin, bool stopping,
+  // Chooses every robot's part of the step that traffic control has begun. With `stopping`, all of
+  // them brake.
+  void step(Traffic& traffic, std::vector<Observation> seen, bool stopping,
             const std::vector<MovingObstacle>& people) {
     const bool keeps_time = traffic.schedule().routes[0]->keeps_time;
     std::vector<char> blocks(robots_.size()), awaited(robots_.size());
     for (int k = 0; k < size(); ++k)
       if (const RobotState& state = traffic.state(k); state.blocked && state.waits_for >= 0)
         blocks[state.waits_for] = true;
-    traffic.begin_step(step, margin);
     for (int k = 0; k < size(); ++k) {
       if (left_out.count(k)) continue;
       seen.at(k).stalled = commanded_.at(k) ? stalled(k, seen[k], blocks[k]) : 0;
@@ -68,7 +68,7 @@ class Followers {
     };
     for (const Tie& tie : ties_)
       for (int one : tie.robots)
-        if (tie.steps.has(step) && 0 < held(one) && held(one) <= tie.patience)
+        if (tie.steps.has(traffic.step()) && 0 < held(one) && held(one) <= tie.patience)
           for (int other : tie.robots) waits.at(other) |= !held(other);
     for (int k = 0; k < size(); ++k)
       if (!left_out.count(k)) followers_[k].advance(traffic, seen_[k], stopping || waits[k]);
@@ -78,7 +78,7 @@ class Followers {
     for (int k = 0; k < size(); ++k)
       obstructing[k] =
           seen_[k].stalled > 0 &&
-          (obstructing[k] || (keeps_time && awaited[k] && seen_[k].stalled >= scales_.long_stall));
+          (obstructing[k] || (keeps_time && awaited[k] && seen_[k].stalled >= scales_.obstruction));
   }
 
   // Lets each robot brake in a straight line from this share of the step on, if its way is clear.
@@ -124,8 +124,8 @@ class Followers {
 
   // A robot stalls if it lacks most of the speed that it was told to have. One that is told to
   // stand may have recovered, so a short stall is then forgotten step by step. A long one goes on
-  // while the robot blocks another, since that may be why it is not told to move. An idle
-  // robot could never show that it has recovered, so its stall is forgotten too.
+  // while the robot is told to creep, or blocks another, which may be why it is not told to move.
+  // An idle robot could never show that it has recovered, so its stall is forgotten too.
   int stalled(int robot, const Observation& seen, bool blocks) const {
     const Observation& last = seen_[robot];
     if (seen.stale || last.stale) return seen.stale ? last.stalled + 1 : 0;
@@ -142,8 +142,8 @@ class Followers {
                  : last.stalled + 1;
     if (norm(seen.position - told.position - way) < scales_.response_share * norm(way)) return 0;
     const bool fades =
-        last.stalled < scales_.long_stall || (followers_[robot].is_idle() && !blocks);
-    return std::max(last.stalled + (fades ? -1 : blocks), 0);
+        last.stalled < scales_.obstruction || (followers_[robot].is_idle() && !blocks);
+    return std::max(last.stalled + (fades ? -1 : blocks || !rests(way)), 0);
   }
 
   struct Tie {

@@ -236,21 +236,20 @@ class Traffic {
     return false;
   }
 
-  // For a robot that keeps within `deviation` of its path: releases as much as can be of the path
-  // up to `wanted`, a piece at a time.
-  void extend(int robot, double wanted, double deviation) {
+  // For a robot that keeps to its path: releases as much as can be of that up to `wanted`.
+  void extend(int robot, double wanted) {
     if (records_.at(robot).is_on_old_route)
       throw std::logic_error("the release is on the old route: rebase it, or give it back");
     const Polyline& path = route(robot).path();
     const Limit most = limit(robot);
     wanted = std::min({wanted, most.by_order, most.by_tour, path.length()});
     double s = state(robot).along;
-    std::vector<Sweep> space{{state(robot).position, path.at(s), s, deviation}};
+    std::vector<Sweep> space{{state(robot).position, path.at(s), s}};
     for (int k = path.segment_at(s); s < std::max(wanted, release(robot).until); ++k) {
       const double next = k < path.segments()
                               ? std::min(path.along[k + 1], std::max(wanted, release(robot).until))
                               : s;
-      const Sweep piece{path.at(s), path.at(next), next, deviation};
+      const Sweep piece{path.at(s), path.at(next), next};
       if (next <= s || !is_clear(robot, {piece})) break;
       space.push_back(piece), s = next;
     }
