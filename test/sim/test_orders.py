@@ -177,3 +177,22 @@ def test_a_busy_robot_that_will_be_near_is_waited_for():
         ].robot
         == "a"
     )
+
+
+def test_an_order_with_no_deadline_does_not_use_the_least_slack():
+    """`a` has room for both, and passes the second's pick on its way."""
+    due, own = {"due": order("East", "North", within=300)}, {"a": {"capacity": 2}}
+    alone = delivered(simulate(hall(due, "a", own=own)))
+    both = delivered(
+        simulate(hall(due | {"free": order("South", "West", load_time=4)}, "a", own=own))
+    )
+    assert both["due"].slack >= alone["due"].slack - 1
+
+
+def test_the_order_with_the_least_slack_moves_though_it_has_plenty():
+    """Only `a` may take the urgent order, which then comes before its first."""
+    orders = {
+        "first": order("West", "North", within=100),
+        "urgent": order("South", "East", release=1, within=200, priority=1, group="A"),
+    }
+    assert delivered(simulate(hall(orders, groups={"A": ["a"]})))["first"].robot == "b"

@@ -172,15 +172,17 @@ class Dispatcher:
                 self.admit([OpenJob(job, one.eligible)], None)
 
     def review(self) -> None:
-        """Find a robot for one job that has none, or whose robot is stalled or late."""
+        """Find a robot for one job that has none, whose robot is stalled, or that has little slack."""
         repair = self._repair
         unsettled = [one for one in repair.open_jobs if not self._is_settled(one)]
         repair.open_jobs = tuple(o for o in repair.open_jobs if o.job.repeats or o in unsettled)
-        due = [one for one in unsettled if one.retry <= repair.step and self._needs_robot(one)]
-        if not due:
+        due = [one for one in unsettled if one.retry <= repair.step]
+        needy = list(filter(self._needs_robot, due))
+        if not (due := needy or list(filter(self._is_limit, due))):
             return
         one = min(due, key=lambda one: one.retry)
-        options = self._options(one, is_last_resort=one.robot is None)
+        # One that merely could gain takes only the cheapest place, which heeds the priorities.
+        options = self._options(one, is_last_resort=one.robot is None)[: None if needy else 1]
         least = self._least_to_move(one, options)
         moved = self._placed(one, options, least)
         if moved.robot != one.robot:
@@ -231,6 +233,12 @@ class Dispatcher:
         has_time = is_order(one.job) and slack * self._dt > ORDERS.ample_slack
         is_delayed = repair.has_stopped(one.robot) or (self._is_stalled(one.robot) and not has_time)
         return slack * self._dt < SCHEDULE.low_slack or is_held or is_delayed
+
+    def _is_limit(self, one: OpenJob) -> bool:
+        """Whether it is the order with the least slack, which sets the robustness."""
+        now = self._repair.current
+        slack = now.slacks.get(one.job.id[0], math.inf)
+        return is_order(one.job) and slack <= now.least_slack < NEVER / 2
 
     def _options(self, one: OpenJob, is_last_resort: bool) -> list[Insertion]:
         """Only as a last resort does a robot that has stopped for good get a job."""
@@ -330,6 +338,12 @@ class Dispatcher:
             return self._too_late(slack, least)
         lost = [other for other in draft.lost_since(repair.current) if other != name]
         orders = repair.operation.orders
+        if is_order(job) and slack > NEVER / 2 and len(job.ways[0].tour.visits) > 1:
+            # It can wait, so it may not lower the least slack, which is the mission's robustness.
+            before = repair.current.least_slack
+            after, tightest = min((steps, other) for other, steps in draft.slacks.items())
+            if after < min(before - SCHEDULE.time_error, NEVER / 2) and not lost:
+                return f"It waits, since it would use the slack of '{tightest}'."
         if is_order(job) and 0 <= slack < NEVER / 2:
             # An order that is then on time may displace those of a lower priority.
             rank = job.ways[0].tour.visits[0].priority

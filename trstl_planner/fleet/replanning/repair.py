@@ -71,6 +71,10 @@ class Draft:
         return least_slacks(self.times, self.robots, Clock.PREDICTED)
 
     @cached_property
+    def least_slack(self) -> float:
+        return min(self.slacks.values(), default=math.inf)
+
+    @cached_property
     def tours(self) -> list[Tour]:
         """What each robot has left."""
         return [self.times.left(robot) for robot in self.robots]
