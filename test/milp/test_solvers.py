@@ -71,6 +71,16 @@ def test_a_node_limit_gives_a_point_that_is_not_called_optimal(solver):
     assert worst_miss(model, solution.values) < 1e-4
 
 
+def test_a_model_that_rounding_leaves_undecided_is_no_failure():
+    """HiGHS 1.16 ends this one as 'Unknown'. One such LP must not cost a search its plan."""
+    model = Model()
+    x = model.add_variables(3, -1e6, 1e6, [-1, -1e5, 1e-3]).tolist()
+    model.add_row(x, [10, -0.1, 0.01], lower=-1e3)
+    model.add_row(x, [-1e6, 1e-6, 1e7], lower=1e-3)
+    model.add_row(x, [1e7, -1e-4, -1e8], lower=0.1)
+    assert solve(model).outcome in ("unknown", "infeasible", "optimal")
+
+
 def test_names():
     assert {"highs", "pulp-highs"} <= set(INSTALLED)
     assert solve(mixed_model(0)[0], "HiGHS").outcome == "optimal"

@@ -108,6 +108,7 @@ def test_the_agents_brake_when_the_planner_is_killed(lab):
     mission, probe = junction(lab, 12), lab.probe
     odometry = probe.listen(Odometry, "/a/odom")
     lab.start("simulator", mission=mission)
+    probe.until(lambda: odometry, "the first odometry")
     planner = lab.start("planner", mission=mission)
     probe.until_newest(odometry, lambda m: m.twist.twist.linear.x > 0.5, "a to move")
     solvers = descendants(planner.pid)

@@ -52,6 +52,8 @@ def solve(matrices: Matrices, limits: Limits) -> Solution:
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in _INFEASIBLE:
         return Solution("infeasible", bound=math.inf)
+    if status == _Status.kUnknown:
+        return Solution("unknown", bound=-math.inf)
     if status != _Status.kOptimal and status not in _STOPPED:
         raise SolverError(f"HiGHS stopped with the status '{highs.modelStatusToString(status)}'.")
     values = np.array(highs.getSolution().col_value)

@@ -8,7 +8,8 @@ from typing import Literal
 
 from trstl_planner.arrays import Floats
 
-#: "feasible" and "unknown" mean that a limit stopped the solver, with and without a point.
+#: "feasible" and "unknown" mean that a limit stopped the solver, with and without a point. A model
+#: that rounding leaves undecided is "unknown" too.
 #: Only "infeasible" means infeasible. A solver that fails raises `SolverError` instead.
 Outcome = Literal["optimal", "feasible", "infeasible", "unknown"]
 

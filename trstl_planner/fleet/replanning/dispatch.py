@@ -172,7 +172,7 @@ class Dispatcher:
                 self.admit([OpenJob(job, one.eligible)], None)
 
     def review(self) -> None:
-        """Find a robot for one job that has none, whose robot is stalled, or that has little slack."""
+        """Find a robot for one job that has none, a stalled one, or little slack."""
         repair = self._repair
         unsettled = [one for one in repair.open_jobs if not self._is_settled(one)]
         repair.open_jobs = tuple(o for o in repair.open_jobs if o.job.repeats or o in unsettled)

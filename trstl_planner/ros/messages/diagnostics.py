@@ -42,7 +42,7 @@ def of_planner(
         "Stopped for good": now.stopped,
         "Lost": list(now.lost),
         "Orders at risk": list(at_risk)[:_MOST_NAMED],
-        "Solver": [now.solver_error] if now.solver_error else [],
+        "Solver": [now.solver_error.rstrip(".")] if now.solver_error else [],
     }
     sentences = [f"{label}: {_shown(names)}." for label, names in troubles.items() if names]
     if now.overloaded:
