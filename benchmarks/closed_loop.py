@@ -54,10 +54,10 @@ def run(scale: float = 1.0) -> None:
     replan_times("campus, undisturbed", campus, 0.0, math.ceil(seeds / 10))
     replan_times(f"campus, noise {NOISE} m", campus, NOISE, math.ceil(seeds / 10))
     replan_times(f"campus, late, margin 0.1, noise {NOISE} m", late, NOISE, math.ceil(seeds / 10))
+    patrol(math.ceil(PATROL_STEPS * scale))  # Before the fleet, whose memory it would count.
     for kind, separation in (("holdup", "ordered"), ("async", "timed")):
         pair = build_mission(escorted(30) | {"objective": {"kind": kind, "separation": separation}})
         replan_times(f"30 robots, of which 2 are tied, {kind}, dt {pair.dt} s", pair, 0.0, 1)
-    patrol(math.ceil(PATROL_STEPS * scale))
     survival(late, NOISE, seeds)
     survival(late, ROUGH_NOISE, math.ceil(seeds / 5))
 
