@@ -43,9 +43,10 @@ def first_through_junction(trace):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [*range(6), 31, 796])
+@pytest.mark.parametrize("seed", [*range(6), 161, 31, 796])
 def test_random_missions_with_random_stalls_are_safe_and_live(seed):
-    """In the last two, a robot comes to rest against one that has stopped for good."""
+    """In 161 a robot stops for good beside its path. In the last two, another comes to rest against
+    such a one."""
     result = run_case(random_case(seed), duration=140)
     assert (result.clearance >= 0, result.stranded) == (True, ())
 

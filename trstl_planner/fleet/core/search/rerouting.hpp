@@ -95,8 +95,12 @@ class Rerouting {
   void prepare(int robot) {
     Agent& agent = instance_.robots.at(robot);
     const RobotState& state = times_.states[robot];
-    // A stale robot is taken to be no larger than leaves the others room to move away.
-    double room = state.uncertainty > 0 ? agent.radius + state.uncertainty : 0;
+    // The passing order has a robot on its path, so one that has stalled beside that takes up both
+    // places. Neither it nor a stale one is taken to be larger than leaves the others room to
+    // leave.
+    const double off = norm(state.position - times_.route(robot).path().at(state.along));
+    const double spread = std::max(state.uncertainty, state.stalled ? off : 0);
+    double room = spread > 0 ? agent.radius + spread : 0;
     for (int other = 0; room > 0 && other < times_.schedule.size(); ++other)
       if (other != robot)
         room = std::min(room, 0.99 * (norm(times_.states[other].position - state.position) -
