@@ -23,10 +23,10 @@ vehicles: $(VENV)/.has-vda5050 $(VEHICLES)
 test-quick: $(VENV)/.has-dev
 	$(BIN)/python -m pytest -m "not slow"
 
-# The nodes' tests run in real time, so they share the machine only with each other.
+# The nodes' tests run in real time, so they have the machine to themselves.
 test: $(VENV)/.has-dev $(VEHICLES)
 	$(BIN)/python -m pytest --numprocesses 2 --ignore test/ros
-	$(BIN)/python -m pytest --numprocesses 2 test/ros
+	$(BIN)/python -m pytest test/ros
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -60,10 +60,10 @@ def test_the_contract_of_every_driver_in_one_fleet(lab, built):
         lab.start("simulator", mission=mission, agents="v1,v2", patience=0.0)
         server = lab.run(*FOLLOW_PATH, 1.2, "v2")
         lab.probe.until(lambda: len(places()) == len(DRIVERS), "every robot's position")
-        lab.probe.until(
-            lambda: lab.probe.node.count_publishers("/v2/follow_path/_action/status"), "the server"
-        )
-        planner = lab.start("planner", mission=mission, nav2_goal_checker="precise")
+        given = {"nav2_goal_checker": "precise", "autostart": False}
+        planner = lab.start("planner", mission=mission, **given)
+        lab.probe.until_status("planner: mission", message=lambda text: "Cannot drive" not in text)
+        assert lab.probe.call("/planner/start").success
         lab.probe.until(
             lambda: min(places()["v1"][0], places()["v2"][0]) > 1.2, "the robots to set off"
         )

@@ -7,6 +7,7 @@ pose. The progress checker wants 0.5 m in 10 s, and a pre-emption does not reset
 
 import math
 import os
+import signal
 import sys
 
 import rclpy
@@ -16,6 +17,7 @@ from nav_msgs.msg import Odometry
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from trstl_planner.processes import on_end_of_input
@@ -111,15 +113,14 @@ def _spin(turn):
 
 
 if __name__ == "__main__":
-    rclpy.init()
+    # It ends with its input. A signal would shut the context down in the middle of a wait.
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     own = rclpy.create_node("controller_server")
     words = rclpy.utilities.remove_ros_args(sys.argv)[1:]
     controllers = [Controller(own, name, float(words[0])) for name in words[1:]]
     ended = Future()
     on_end_of_input(lambda: ended.set_result(None))
-    try:
-        while not ended.done():
-            rclpy.spin_once(own, timeout_sec=0.1)
-    except (KeyboardInterrupt, rclpy.executors.ExternalShutdownException):
-        pass
+    while not ended.done():
+        rclpy.spin_once(own, timeout_sec=0.1)
     os._exit(0)

@@ -58,7 +58,7 @@ class _Robot:
         self._goal: _Goal | None = None
         #: Nav2 goes on with the goal of a client that has died.
         self._clearing: Any = None
-        self._ended_at = -math.inf
+        self._asked_at = self._ended_at = -math.inf
         self._is_short = False
 
     def status(self, now: float) -> Status:
@@ -83,8 +83,9 @@ class _Robot:
         goal = self._goal
         if not self.client.server_is_ready():
             return
-        if self._clearing is None:
-            self._clearing = self._cancel_all()
+        # A server that has not yet discovered this client drops its answer.
+        if self._clearing is None or not (self._clearing.done() or now < self._asked_at + _ANSWER):
+            self._clearing, self._asked_at = self._cancel_all(), now
         if goal and not goal.has_ended:
             if stretch is None or stretch.is_held or stretch.series is not goal.series:
                 if goal.handle and not goal.is_cancelled:
