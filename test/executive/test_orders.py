@@ -228,3 +228,17 @@ def test_an_order_that_is_cancelled_just_before_a_restart_keeps_its_id(tmp_path)
     assert rig.order("o", "West", "East").accepted and rig.ask(CancelTask("o")).accepted
     rig.restart(0)
     assert rig.run(2).orders["o"].state == "cancelled"
+
+
+def test_no_robot_moves_after_a_restart_within_the_step_that_was_saved(tmp_path):
+    rig = running(hall(ONE), tmp_path / "state")
+    assert rig.ask(Pause()).accepted
+    rig.run(3)
+    step = rig.snapshot.step
+    while rig.snapshot.step == step:
+        rig.tick()
+    rig.restart(0)
+    for _ in range(20):
+        rig.tick()
+        assert max(rig.speed("a"), rig.speed("b")) < 1e-6
+    assert rig.snapshot.state is State.PAUSED

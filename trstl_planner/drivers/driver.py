@@ -221,7 +221,8 @@ class Driver:
             pairs = zip(self._estimator.dead_reckoned(time), now.motion[:2], strict=True)
             position, velocity = (np.where(now.is_stale[:, None], *pair) for pair in pairs)
             now = replace(now, motion=now.motion._replace(position=position, velocity=velocity))
-        chosen = self._references if self.is_following else None
+        # A run that resumes within the step that was saved has no reference until the next.
+        chosen = self._references if self.is_following and self._references.plan else None
         if chosen and now.observed:
             chosen.protect(now, hold, self.settings.stop_delay(hold))
         commands = self._tracker.commands(now, chosen, hold)
