@@ -9,6 +9,7 @@ from support.depot import CART, SLOW, depot
 from support.loop import Rig, SlowSolver, full_disk, jobs_in
 from support.warehouse import BAYS, STATIONS, hall, judged, order
 
+from trstl_planner.drivers.settings import Settings
 from trstl_planner.executive.commands import (
     Admit,
     CancelTask,
@@ -230,13 +231,12 @@ def test_an_order_that_is_cancelled_just_before_a_restart_keeps_its_id(tmp_path)
     assert rig.run(2).orders["o"].state == "cancelled"
 
 
-def test_no_robot_moves_after_a_restart_within_the_step_that_was_saved(tmp_path):
-    rig = running(hall(ONE), tmp_path / "state")
+@pytest.mark.parametrize("seconds", [3, 3.25])
+def test_no_robot_moves_after_a_restart_within_the_step_that_was_saved(tmp_path, seconds):
+    rig = Rig(SlowSolver(hall()), Settings(max_period=0.25), state_file=tmp_path / "state")
+    rig.run(1.5)
     assert rig.ask(Pause()).accepted
-    rig.run(3)
-    step = rig.snapshot.step
-    while rig.snapshot.step == step:
-        rig.tick()
+    rig.run(seconds)
     rig.restart(0)
     for _ in range(20):
         rig.tick()
