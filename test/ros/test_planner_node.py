@@ -1,7 +1,6 @@
 """The planner's interface, over real DDS."""
 
 import math
-import statistics
 import sys
 
 import numpy as np
@@ -185,8 +184,7 @@ def test_a_drone_that_takes_velocities_as_they_come(lab):
     lab.start("planner", mission=mission, cmd_vel="twist", stale_after=2, command_latency=0.03)
     probe.until(lambda: drone.pose.pose.position.x > 2, "the drone to arrive")
     assert {s.points[0].transforms[0].translation.z for s in setpoints} == {1.5}
-    assert max(margins) > 0, "commands are sent ahead of their stamps"
-    assert statistics.median(margins) <= 30_000_000, "but by no more than the latency"
+    assert 0 < max(margins) <= 30_000_000, "commands are sent ahead of their stamps"
 
 
 @pytest.mark.parametrize(
