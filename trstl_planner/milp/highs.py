@@ -53,7 +53,7 @@ def solve(matrices: Matrices, limits: Limits) -> Solution:
     if status in _INFEASIBLE:
         return Solution("infeasible", bound=math.inf)
     if status == _Status.kUnknown:
-        return Solution("unknown", bound=-math.inf)
+        return Solution("unknown")
     if status != _Status.kOptimal and status not in _STOPPED:
         raise SolverError(f"HiGHS stopped with the status '{highs.modelStatusToString(status)}'.")
     values = np.array(highs.getSolution().col_value)

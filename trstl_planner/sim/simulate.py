@@ -125,13 +125,11 @@ def run_closed_loop(
         rows.append(row)
         summary.add(events)
         for name, leader in executive.snapshot.waiting.items():
-            own, (start, until) = (
-                waits.setdefault(name, []),
-                (round(k * mission.dt, 9) for k in (step, step + 1)),
-            )
-            own.append(
-                (own.pop()[0] if own and own[-1][1:] == (start, leader) else start, until, leader)
-            )
+            own = waits.setdefault(name, [])
+            start, until = (round(k * mission.dt, 9) for k in (step, step + 1))
+            if own and own[-1][1:] == (start, leader):  # The last wait goes on.
+                start = own.pop()[0]
+            own.append((start, until, leader))
         if progress is not None:
             progress(step, max(step, end, released))
     last = executive.snapshot
@@ -230,7 +228,6 @@ def advance(executive: Executive, world: World, on_step: Callable[[], None] = la
     seconds. That changes a command only once the robot has stalled, so only then is it done."""
     start, looks = world.time, math.ceil(executive.period / CONTROLLER.reaction - STEP_TOLERANCE)
     driver, watched = executive.driver, world.may_stall(executive.period)
-    assert isinstance(driver, Driver)
     for look in range(1, looks if watched else 1):
         time = start + executive.period * look / looks
         if not (names := [name for name, soonest in watched.items() if soonest <= time]):
